@@ -1,0 +1,1 @@
+"""What every operator stands on: input checks, compilation, threads, progress and cancel."""

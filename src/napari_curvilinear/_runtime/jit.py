@@ -1,0 +1,45 @@
+"""The decorator of every compiled kernel.
+
+Importing this loads numba, which takes half a second. So modules that hold public signatures
+import their kernels inside the function that needs them, and ``--help`` stays quick.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from . import work
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compile ``function`` on first use, to run without the GIL on our own threads.
+
+    Kernels are serial on purpose: napari runs a numba-parallel kernel of its own, and under
+    numba's workqueue layer a second one aborts the process.
+    """
+    try:
+        compiled = numba.njit(nogil=True, error_model="numpy", cache=True)(function)
+    except RuntimeError:  # No writable folder for the cache.
+        compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    return cast(F, compiled)
+
+
+def inline(function: F) -> F:
+    """Mark a small helper that is compiled into the kernels that call it."""
+    return cast(F, numba.njit(nogil=True, error_model="numpy", forceinline=True)(function))
+
+
+class _CompileListener(event.Listener):
+    def on_start(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"].py_func.__module__.startswith("napari_curvilinear"):
+            work.compilations.add(compilation.data["dispatcher"])
+
+    def on_end(self, compilation: Any) -> None:
+        work.compilations.discard(compilation.data["dispatcher"])
+
+
+event.register("numba:compile", _CompileListener())

@@ -1,0 +1,1 @@
+"""Chains of operators, run on whole scans."""

@@ -1,0 +1,1 @@
+"""Plain filters that the other operators build on."""

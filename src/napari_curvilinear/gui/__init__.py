@@ -1,0 +1,1 @@
+"""All napari, magicgui and Qt code."""

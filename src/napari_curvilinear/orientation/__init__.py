@@ -1,0 +1,1 @@
+"""The structure tensor, its angles and their statistics."""
