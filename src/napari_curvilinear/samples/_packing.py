@@ -1,0 +1,145 @@
+"""Rigid rods in a periodic box, pushed apart until none overlaps another.
+
+Dropping long rods in at random places jams far below the density of a real composite. Moving and
+turning all of them at once, down the gradient of their overlaps, gets much further.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+_CLEARANCE = 1.02
+"""Rods are pushed to this many diameters apart, so that they pass 1 in a finite time."""
+_SKIN = 0.6
+"""Pairs this many diameters from touching are watched between two searches."""
+_MOMENTUM = 0.98
+_GAIN = 0.3
+_TOP_SPEED = 0.03
+"""In diameters per step. Faster rods outrun the watched pairs, collide, and never settle."""
+_STEPS_PER_SEARCH = 10
+_PATIENCE = 20
+"""The searches within which the overlaps must shrink by a third, or the rods have jammed."""
+
+
+@dataclass
+class Rods:
+    """Polylines of one diameter, each with the same number of vertices."""
+
+    vertices: np.ndarray
+    """(rods, vertices, axes). They are not wrapped into the box."""
+    diameter: float
+    period: np.ndarray
+
+    def push_apart(self, *, turn: bool) -> bool:
+        """Move 3D rods, and maybe turn them, until next to none overlap. False if they jam."""
+        count = len(self.vertices)
+        centers = self.vertices.mean(axis=1)
+        arms = self.vertices - centers[:, None]
+        inertia = (arms**2).sum(axis=2).mean(axis=1)[:, None] + self.diameter**2
+        levers = np.hstack([np.ones((count, 3)), np.repeat(inertia, 3, axis=1)])
+        motion = np.zeros((count, 6))
+        history: list[float] = []
+        while True:
+            pairs = self._near_pairs((1 + _SKIN) * self.diameter)
+            overlaps = np.maximum(self.diameter - self._gaps(pairs)[0], 0)
+            if np.count_nonzero(overlaps) <= count // 200:
+                return True
+            history.append(overlaps.sum())
+            if len(history) > _PATIENCE and history[-1] > history[-1 - _PATIENCE] * 2 / 3:
+                return False
+            for _ in range(_STEPS_PER_SEARCH):
+                push = self._pushes(pairs, centers)
+                push[:, 3:] *= turn / inertia
+                motion = _MOMENTUM * motion + _GAIN * push
+                speeds = np.sqrt(_dot(motion * levers, motion)) / (_TOP_SPEED * self.diameter)
+                motion /= np.maximum(speeds, 1)[:, None]
+                centers += motion[:, :3]
+                arms = arms @ Rotation.from_rotvec(motion[:, 3:]).as_matrix().mT
+                self.vertices = centers[:, None] + arms
+
+    def without_overlaps(self, crossing_angle: float | None = None) -> np.ndarray:
+        """The vertices of each rod that overlaps no earlier one that is kept.
+
+        Rods that meet at more than ``crossing_angle`` degrees may cross.
+        """
+        pairs = self._near_pairs(self.diameter)
+        if crossing_angle is not None:
+            first, second = (self._segments(side)[1] for side in (pairs.first, pairs.second))
+            cosines = np.abs(_dot(first, second)) / np.sqrt(
+                _dot(first, first) * _dot(second, second)
+            )
+            pairs = pairs.where(cosines > np.cos(np.radians(crossing_angle)))
+        clashes = np.column_stack([pairs.first, pairs.second]) // self.vertices.shape[1]
+        keep = np.ones(len(self.vertices), bool)
+        for earlier, later in np.unique(clashes, axis=0).tolist():
+            keep[later] &= not keep[earlier]
+        return self.vertices[keep]
+
+    def _segments(self, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first point and the span of the segments that start at flat vertex numbers."""
+        flat = self.vertices.reshape(-1, len(self.period))
+        origins = flat.take(starts, axis=0)
+        return origins, flat.take(starts + 1, axis=0) - origins
+
+    def _near_pairs(self, reach: float) -> "_Pairs":
+        count, each = self.vertices.shape[:2]
+        starts = np.arange(count * each).reshape(count, each)[:, :-1].ravel()
+        origins, spans = self._segments(starts)
+        middles = origins + spans / 2
+        # The second modulo catches a tiny negative value, which the first rounds to the period.
+        tree = KDTree(middles % self.period % self.period, boxsize=self.period)
+        found = tree.query_pairs(reach + np.sqrt(_dot(spans, spans).max()), output_type="ndarray")
+        first, second = found[starts[found[:, 0]] // each != starts[found[:, 1]] // each].T
+        shifts = self.period * np.rint((middles[first] - middles[second]) / self.period)
+        pairs = _Pairs(starts[first], starts[second], shifts)
+        return pairs.where(self._gaps(pairs)[0] < reach)
+
+    def _gaps(self, pairs: "_Pairs") -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The distance within each pair, and the closest points, both beside the first rod."""
+        (p, u), (q, v) = self._segments(pairs.first), self._segments(pairs.second)
+        q += pairs.shifts
+        w = p - q
+        uu, uv, vv, uw, vw = _dot(u, u), _dot(u, v), _dot(v, v), _dot(u, w), _dot(v, w)
+        s = np.clip((uv * vw - vv * uw) / np.maximum(uu * vv - uv**2, 1e-12 * uu * vv), 0, 1)
+        t = np.clip((uv * s + vw) / vv, 0, 1)
+        s = np.clip((uv * t - uw) / uu, 0, 1)
+        p += s[:, None] * u
+        q += t[:, None] * v
+        return np.sqrt(_dot(p - q, p - q)), p, q
+
+    def _pushes(self, pairs: "_Pairs", centers: np.ndarray) -> np.ndarray:
+        """The mean force and torque that its contacts put on each rod, as (rods, 6)."""
+        distances, p, q = self._gaps(pairs)
+        touching = distances < _CLEARANCE * self.diameter
+        pairs, distances, p, q = (
+            pairs.where(touching),
+            distances[touching],
+            p[touching],
+            q[touching],
+        )
+        depths = _CLEARANCE * self.diameter / np.maximum(distances, 1e-9 * self.diameter) - 1
+        force = (p - q) * depths[:, None]
+        rods = np.concatenate([pairs.first, pairs.second]) // self.vertices.shape[1]
+        forces = np.concatenate([force, -force])
+        torques = np.cross(np.concatenate([p, q - pairs.shifts]) - centers[rods], forces)
+        sums = [np.bincount(rods, column, len(centers)) for column in (*forces.T, *torques.T)]
+        return np.column_stack(sums) / (1 + np.bincount(rods, minlength=len(centers)))[:, None]
+
+
+@dataclass(frozen=True)
+class _Pairs:
+    """Segments of different rods, by their first vertex; ``first`` is of the earlier rod."""
+
+    first: np.ndarray
+    second: np.ndarray
+    shifts: np.ndarray
+    """The whole periods that bring the second segment beside the first."""
+
+    def where(self, chosen: np.ndarray) -> "_Pairs":
+        return _Pairs(self.first[chosen], self.second[chosen], self.shifts[chosen])
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", a, b)
