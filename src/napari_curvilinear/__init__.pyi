@@ -1,3 +1,5 @@
+from .filters.prepare import fill_missing as fill_missing
+from .filters.prepare import resample as resample
 from .graph.cocircular import cocircular_filter as cocircular_filter
 from .graph.cocircular import cocircularity_graph as cocircularity_graph
 from .graph.edges import graph_from_edges as graph_from_edges

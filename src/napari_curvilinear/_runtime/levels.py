@@ -17,7 +17,7 @@ class Levels:
         self._origin: np.generic | None = None
         self._values: np.ndarray | None = None
         codes = self._encode(image)
-        self.codes = self._flip(codes) if invert else codes
+        self.codes = self.flip(codes) if invert else codes
 
     def _encode(self, image: np.ndarray) -> np.ndarray:
         if image.dtype in (np.uint8, np.uint16, np.float32, np.float64):
@@ -33,13 +33,14 @@ class Levels:
         return ranks.reshape(image.shape).astype(_smallest_type(len(self._values) - 1))
 
     @staticmethod
-    def _flip(codes: np.ndarray) -> np.ndarray:
+    def flip(codes: np.ndarray) -> np.ndarray:
+        """Codes in the opposite order."""
         return 0 - codes if codes.dtype.kind == "f" else ~codes
 
     def decode(self, codes: np.ndarray) -> np.ndarray:
         """The values that ``codes`` stand for, as a contiguous array."""
         if self._invert:
-            codes = self._flip(codes)
+            codes = self.flip(codes)
         if self._values is not None:
             return self._values[codes.astype(np.intp)]
         if self._origin is not None:

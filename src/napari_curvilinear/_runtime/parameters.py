@@ -70,7 +70,9 @@ class Parameter:
         return self._scalar(value) if self.single else [self._scalar(value)]
 
     def _vector(self, value: Any) -> list[int]:
-        if np.ndim(value) != 1 or not all(isinstance(v, numbers.Real) and v % 1 == 0 for v in value):
+        if np.ndim(value) != 1 or not all(
+            isinstance(v, numbers.Real) and v % 1 == 0 for v in value
+        ):
             raise TypeError(
                 f"{self.name} must be a list of whole-number vectors such as [(0, 1), (1, 1)], "
                 f"but it holds {value!r}"
@@ -139,6 +141,8 @@ def _read(parameter: inspect.Parameter) -> Parameter:
             item = typing.get_args(member)[0]
             nesting = 2 if typing.get_origin(item) else 1
             kind = kind or (int if nesting == 2 else item)
+        elif member is not type(None):  # An array or a callback.
+            return Parameter(parameter.name, about, parameter.default, None, (), True, True, 0)
     optional = type(None) in members
     return Parameter(
         parameter.name, about, parameter.default, kind, choices, optional, single, nesting

@@ -1,7 +1,10 @@
 """Threads, progress and cancel."""
 
+import contextlib
+import ctypes
 import itertools
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -40,6 +43,28 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
+@cache
+def _libc() -> Any:
+    return ctypes.CDLL(None) if sys.platform == "linux" else None
+
+
+def _current_core() -> int | None:
+    return _libc().sched_getcpu() if _libc() else None
+
+
+def _leave_core(core: int | None) -> None:
+    """Move this thread off ``core``, if it is there and has another.
+
+    Linux in a virtual machine wakes a thread on the core of its waker and may leave both there
+    for tens of milliseconds, which is the whole of a preview.
+    """
+    if core is not None and _current_core() == core:
+        allowed = os.sched_getaffinity(0)
+        with contextlib.suppress(OSError):
+            os.sched_setaffinity(0, allowed - {core})
+            os.sched_setaffinity(0, allowed)
+
+
 class _Abandoned(Exception):
     """Stops a task once another task of the same job has failed."""
 
@@ -65,7 +90,9 @@ class Work:
         """The share of this work between two fractions."""
         if self._progress is None:
             return self
-        return Work(lambda done: self.report(min(stop, start + done * (stop - start))), self.workers)
+        return Work(
+            lambda done: self.report(min(stop, start + done * (stop - start))), self.workers
+        )
 
     def split(self, *weights: float) -> list["Work"]:
         """Consecutive shares of this work, in proportion to ``weights``."""
@@ -87,9 +114,7 @@ class Work:
             for number in itertools.count():
                 yield self.part(number / (number + 20), (number + 1) / (number + 21))
 
-    def ranges(
-        self, task: Callable[[int, int], R], start: int, stop: int, grain: int
-    ) -> list[R]:
+    def ranges(self, task: Callable[[int, int], R], start: int, stop: int, grain: int) -> list[R]:
         """Run ``task(first, last)`` on all threads, over pieces ``grain`` long."""
         grain = max(1, grain)
         firsts = range(start, stop, grain)
@@ -103,7 +128,7 @@ class Work:
         """
         results: list[Any] = [None] * len(items)
         numbers = iter(range(len(items)))
-        caller = threading.get_ident()
+        caller, core = threading.get_ident(), _current_core()
         failures: list[BaseException] = []
         done = [0.0] * self.workers
         reported = 0.0
@@ -118,6 +143,8 @@ class Work:
 
         def drain(slot: int) -> None:
             finished = 0
+            if slot:
+                _leave_core(core)
 
             def advance(fraction: float) -> None:
                 done[slot] = finished + fraction

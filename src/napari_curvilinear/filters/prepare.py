@@ -1,0 +1,87 @@
+"""Repairs that make an image fit for the operators."""
+
+import math
+
+import numpy as np
+
+from .._runtime.checks import Image, MissingValuesError, Spacing, as_image, as_spacing, float_type
+from .._runtime.memory import require_memory
+from .._runtime.parameters import checked
+from .._runtime.work import Progress, Work, Workers
+
+
+@checked
+def fill_missing(image: Image, *, progress: Progress = None, workers: Workers = None) -> np.ndarray:
+    """Replace each NaN or infinite pixel by the nearest finite one.
+
+    Returns
+    -------
+    ndarray
+        A copy, of the same dtype.
+
+    Examples
+    --------
+    >>> fill_missing([[1.0, np.nan, np.nan, 4.0]])
+    array([[1., 1., 4., 4.]])
+    """
+    from scipy import ndimage
+
+    work = Work(progress, workers)
+    try:
+        filled = as_image(image, bytes_per_pixel=32).copy()
+    except MissingValuesError:
+        array = np.asarray(image)
+        missing = ~np.isfinite(array)
+        if missing.all():
+            raise ValueError("image has no finite pixel to fill the others from") from None
+        work.report(0.1)
+        nearest = ndimage.distance_transform_edt(
+            missing, return_distances=False, return_indices=True
+        )
+        filled = array[tuple(nearest)]
+    work.report(1.0)
+    return filled
+
+
+@checked
+def resample(
+    image: Image, *, spacing: Spacing = None, progress: Progress = None, workers: Workers = None
+) -> np.ndarray:
+    """Interpolate an image to cubic voxels of its smallest spacing.
+
+    Operators that count pixels then treat all directions alike. The first pixel keeps its place.
+
+    Returns
+    -------
+    ndarray
+        Float, by linear interpolation; a boolean image stays boolean.
+
+    Examples
+    --------
+    >>> resample([[0], [6]], spacing=(3, 1)).ravel()
+    array([0., 2., 4., 6.], dtype=float32)
+    """
+    array = as_image(image)
+    sizes = as_spacing(spacing, array.ndim)
+    steps = [min(sizes) / size for size in sizes]
+    shape = [int((n - 1) / step + 1e-6) + 1 for n, step in zip(array.shape, steps, strict=True)]
+    dtype = float_type(array)
+    require_memory(2 * dtype.itemsize * math.prod(shape), f"resampling to shape {tuple(shape)}")
+    result = array.astype(dtype)
+    for axis, share in Work(progress, workers).over(range(array.ndim)):
+        if steps[axis] < 1:
+            result = _stretch(result, axis, np.arange(shape[axis]) * steps[axis], share)
+    return result >= 0.5 if array.dtype == bool else result
+
+
+def _stretch(array: np.ndarray, axis: int, positions: np.ndarray, work: Work) -> np.ndarray:
+    out = np.empty((*array.shape[:axis], len(positions), *array.shape[axis + 1 :]), array.dtype)
+    source, target = np.moveaxis(array, axis, 0), np.moveaxis(out, axis, 0)
+
+    def interpolate(index: int, _: Work) -> None:
+        fraction, low = math.modf(positions[index])
+        before, after = source[int(low)], source[min(int(low) + 1, len(source) - 1)]
+        target[index] = before + (after - before) * fraction
+
+    work.map(interpolate, range(len(positions)))
+    return out

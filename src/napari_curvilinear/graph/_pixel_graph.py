@@ -1,0 +1,125 @@
+"""The co-circularity graph of one or several direction fields."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._runtime.grid import LANES, Grid, aligned_empty, round_up
+from .._runtime.memory import require_memory
+from .._runtime.work import Work
+from . import _pixel_kernels as kernels
+from .operators import Graph, Steps
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Which pixels are joined, and how strongly; see `cocircularity_graph`."""
+
+    radius: int
+    tolerance: float
+    cone: float
+    cone_rule: str
+    weight_scale: float | None
+    """None for a graph without weights."""
+    spacing: tuple[float, ...]
+
+
+class PixelGraph(Graph):
+    """Edges are found at the first filter, so that a neighborhood costs only a local search."""
+
+    def __init__(self, directions: Sequence[np.ndarray], rule: Rule) -> None:
+        self.shape = directions[0].shape[:-1]
+        self.weighted = rule.weight_scale is not None
+        self._precise = directions[0].dtype == np.float64
+        self._rule = rule
+        self._radii = [min(rule.radius, length - 1) for length in self.shape]
+        self._grid = Grid(self.shape, max(self._radii), slack=LANES)
+        self._fields = [self._embed(direction) for direction in directions]
+        self._bits: list[np.ndarray] | None = None
+
+        window = list(itertools.product(*(range(-r, r + 1) for r in self._radii)))
+        self._steps = np.array(window[len(window) // 2 + 1 :], np.int64).reshape(
+            -1, len(self.shape)
+        )
+        self._offsets = self._grid.offsets(self._steps)
+        chords = self._steps * np.array(rule.spacing)
+        self._units = chords / np.linalg.norm(chords, axis=1, keepdims=True)
+
+    def _embed(self, direction: np.ndarray) -> np.ndarray:
+        field = aligned_empty(len(self.shape) * self._grid.size, direction.dtype)
+        field.fill(0)  # No edge reaches a pixel without a direction.
+        for axis, component in enumerate(field.reshape(len(self.shape), -1)):
+            self._grid.view(component)[...] = direction[..., axis]
+        return field
+
+    def _directions(self, box: tuple[Any, ...]) -> list[np.ndarray]:
+        return [
+            np.stack([self._grid.view(c)[box] for c in field.reshape(len(self.shape), -1)], -1)
+            for field in self._fields
+        ]
+
+    def _around(self, vertex: np.ndarray, steps: Steps) -> tuple[Graph, np.ndarray]:
+        reach = max(self.shape) if steps is None else min(steps * self._rule.radius, 2**31)
+        corner = np.maximum(vertex - reach, 0)
+        if not corner.any() and np.all(vertex + reach + 1 >= self.shape):
+            return self, corner
+        box = tuple(slice(low, high) for low, high in zip(corner, vertex + reach + 1, strict=True))
+        return PixelGraph(self._directions(box), self._rule), corner
+
+    def _ranges(self, task: partial, work: Work) -> bool:
+        grain = round_up(2**22 // max(1, len(self._offsets)))
+        return any(work.ranges(task, self._grid.start, self._grid.stop, grain))
+
+    def _connect(self, work: Work) -> list[np.ndarray]:
+        """One table of bits for a binary graph; with weights, one for each scale."""
+        rule, dtype = self._rule, self._fields[0].dtype
+        table = (self._grid.size // LANES, len(self._offsets))
+        count = len(self._fields) if self.weighted else 1
+        require_memory(8 * count * math.prod(table), f"a graph of radius {rule.radius}")
+        tables = [np.zeros(table, np.uint64) for _ in range(count)]
+
+        tested = np.full(len(self._steps), 3)
+        if rule.cone_rule == "first":  # The end with the smaller column, then row, then plane.
+            tested = np.array(
+                [1 if tuple(s[::-1]) > (0,) * len(s) else 2 for s in self._steps], int
+            )
+        # A cosine that ties with its limit passes, however it was rounded; zero never does.
+        slack, least = 4 * float(np.finfo(dtype).eps), 1e-30
+        cone = max(math.cos(math.radians(rule.cone)) - slack, least)
+        tolerance = max(
+            math.cos(math.radians(90 if self.weighted else rule.tolerance)) - slack, least
+        )
+        limits = (tested, rule.cone_rule == "both", cone, tolerance)
+        geometry = (self._offsets, self._units.astype(dtype))
+        for (field, bits), share in work.over(list(zip(self._fields, itertools.cycle(tables)))):
+            self._ranges(partial(kernels.connect, bits, field, *geometry, *limits), share)
+        return tables
+
+    def _dilate(self, values: np.ndarray, steps: Steps, transposed: bool, work: Work) -> np.ndarray:
+        if self._bits is None:
+            connecting, work = work.split(2, steps or 10)
+            self._bits = self._connect(connecting)
+        source = self._grid.embed(values, 0)
+        out = self._grid.embed(values, 0)
+        if self.weighted:
+            units, scale = self._units.astype(values.dtype), self._rule.weight_scale
+            fields = [field.astype(values.dtype, copy=False) for field in self._fields]
+            passes = [
+                partial(kernels.dilate_weighted, bits, field, self._offsets, units, scale)
+                for bits, field in zip(self._bits, fields, strict=True)
+            ]
+        else:
+            passes = [partial(kernels.dilate_flat, self._bits[0], self._offsets)]
+        for share in work.rounds(steps):
+            changed = False
+            for step, part in share.over(passes):
+                changed |= self._ranges(partial(step, source, out), part)
+            source, out = out, source
+            if not changed:
+                break
+        return self._grid.view(source)

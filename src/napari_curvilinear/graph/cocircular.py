@@ -1,0 +1,244 @@
+"""The co-circularity graph of an image, and filters along it."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from .._runtime.checks import ChannelAxis, Image, Spacing, as_channels
+from .._runtime.levels import difference
+from .._runtime.parameters import About, checked, checked_like
+from .._runtime.work import Progress, Work, Workers
+from ..orientation.field import DerivativeSigma, field_reach, orientation_field
+from .operators import First, Graph, Steps
+
+
+def window_radius(radius: int | None, ndim: int) -> int:
+    """The radius in use: a 3D window holds far more pixels, so its default is smaller."""
+    return radius or (7 if ndim == 2 else 3)
+
+
+def graph_reach(options: dict[str, Any], spacing: Sequence[float], steps: int) -> int:
+    """The farthest pixel that affects paths of ``steps`` edges, for a graph's keywords."""
+    field = field_reach(np.max(options["sigma"]), options["derivative_sigma"], spacing)
+    return field + steps * window_radius(options["radius"], len(spacing))
+
+
+def filter_reach(options: dict[str, Any], spacing: Sequence[float]) -> int | None:
+    """The farthest pixel that affects `cocircular_filter`; None if there is no bound."""
+    steps = options["steps"]
+    if steps is None:
+        return None
+    passes = {"dilation": 1, "erosion": 1, "alternating": 2 * (steps + 1)}
+    total = steps * passes.get(options["operation"], 2)
+    return options["rounds"] * graph_reach(options, spacing, total)
+
+
+def build_graph(
+    image: Image, options: dict[str, Any], work: Work, *, for_anisotropy: bool = False
+) -> tuple[Graph, np.ndarray, np.ndarray]:
+    """The graph for all keywords of `cocircularity_graph`.
+
+    Also returns the highest anisotropy over its scales, and the directions at the first.
+    """
+    from ._pixel_graph import PixelGraph, Rule
+
+    shared = {name: options[name] for name in ("derivative_sigma", "spacing", "channel_axis")}
+    directions, anisotropy = [], None
+    for sigma, share in work.over(np.atleast_1d(options["sigma"]).tolist()):
+        field = orientation_field(image, sigma, **shared, **share.options)
+        directions.append(field.direction)
+        anisotropy = np.maximum(field.anisotropy, 0 if anisotropy is None else anisotropy)
+        spacing = field.spacing
+        del field
+    assert anisotropy is not None
+    scale = None
+    if options["weighted"]:
+        scale = options["weight_scale"] or (1.0 if for_anisotropy else _value_range(image))
+    radius = window_radius(options["radius"], anisotropy.ndim)
+    angles = options["tolerance"], options["cone"], options["cone_rule"]
+    return PixelGraph(directions, Rule(radius, *angles, scale, spacing)), anisotropy, directions[0]
+
+
+def _value_range(image: Image) -> float:
+    return float(np.max(image)) - float(np.min(image)) or 1.0
+
+
+@checked
+def cocircularity_graph(
+    image: Image,
+    *,
+    sigma: Annotated[
+        float | Sequence[float],
+        About(
+            "Scale over which orientation is averaged: about the width of the structures. "
+            "Several scales give the union of their graphs.",
+            low=0,
+            usual=15,
+            unit="length",
+        ),
+    ] = 5.0,
+    radius: Annotated[
+        int | None,
+        About(
+            "How far one edge reaches along each axis. None is 7 in 2D and 3 in 3D.",
+            low=1,
+            usual=15,
+            start=7,
+            unit="px",
+        ),
+    ] = None,
+    tolerance: Annotated[
+        float,
+        About(
+            "How far two directions may stray from a common circle. Raise it for noisy images. "
+            "A weighted graph does not use it.",
+            low=0,
+            high=90,
+            usual=45,
+            unit="degrees",
+        ),
+    ] = 9.0,
+    cone: Annotated[
+        float,
+        About(
+            "Largest angle between a pixel's direction and the line to its neighbor.",
+            low=0,
+            high=90,
+            unit="degrees",
+            advanced=True,
+        ),
+    ] = 30.0,
+    weighted: Annotated[
+        bool,
+        About("Let an edge cost more the less co-circular it is, in place of the tolerance."),
+    ] = False,
+    weight_scale: Annotated[
+        float | None,
+        About(
+            "Factor from the log cosine of an edge's misfit to its weight. None is the value "
+            "range of the image, or 1 when filtering the anisotropy.",
+            positive=True,
+            start=1.0,
+            advanced=True,
+        ),
+    ] = None,
+    cone_rule: Annotated[
+        Literal["either", "both", "first"],
+        About(
+            "The end of an edge at which the cone must hold. 'first' is the paper's rule, whose "
+            "result changes when the image is flipped.",
+            advanced=True,
+        ),
+    ] = "either",
+    derivative_sigma: DerivativeSigma = 0.0,
+    spacing: Spacing = None,
+    channel_axis: ChannelAxis = None,
+    progress: Progress = None,
+    workers: Workers = None,
+) -> Graph:
+    """Join the pixels whose orientations continue one another.
+
+    Two pixels within ``radius`` are joined when one circle is tangent to both their directions,
+    up to ``tolerance``, and one lies inside the ``cone`` of the other. The graph is undirected.
+    A color image gives one graph for all its channels.
+
+    Returns
+    -------
+    Graph
+
+    References
+    ----------
+    Blusseau, Velasco-Forero, Angulo and Bloch, Image Processing On Line, 2022,
+    doi:10.5201/ipol.2022.397, section 3.
+
+    Examples
+    --------
+    >>> line = np.zeros((9, 9))
+    >>> line[4] = 1
+    >>> cocircularity_graph(line, sigma=1, radius=2).neighborhood((4, 4)).coordinates.tolist()
+    [[4, 2], [4, 3], [4, 4], [4, 5], [4, 6]]
+    """
+    return build_graph(image, dict(locals()), Work(progress, workers))[0]
+
+
+@checked_like(cocircularity_graph)
+def cocircular_filter(
+    image: Image,
+    operation: Annotated[
+        Literal[
+            "opening",
+            "closing",
+            "alternating",
+            "dilation",
+            "erosion",
+            "white_tophat",
+            "black_tophat",
+        ],
+        About(
+            "An opening removes bright details that continue nowhere, a closing dark ones, and "
+            "alternating both. A top-hat shows what they remove."
+        ),
+    ] = "opening",
+    *,
+    steps: Steps = 5,
+    target: Annotated[
+        Literal["image", "anisotropy"],
+        About("Filter the image, or its anisotropy, which is high on bright and dark lines alike."),
+    ] = "image",
+    first: First = "closing",
+    rounds: Annotated[
+        int,
+        About(
+            "Times to filter, rebuilding the graph from each result. Repeated closings bridge "
+            "longer gaps.",
+            low=1,
+            usual=10,
+            advanced=True,
+        ),
+    ] = 1,
+    **options: Any,
+) -> np.ndarray:
+    """Filter an image along its own co-circularity graph.
+
+    Color channels are filtered one by one on a shared graph. With several sigmas, the anisotropy
+    is the highest over them.
+
+    Returns
+    -------
+    ndarray
+        Of the image's dtype when it is filtered without weights, else float. The anisotropy has
+        no channel axis.
+
+    Examples
+    --------
+    >>> line = np.zeros((9, 21), np.uint8)
+    >>> line[4, :9] = line[4, 11:] = 9
+    >>> int(cocircular_filter(line, "closing", steps=1, sigma=3)[4, 10])
+    9
+    """
+    if rounds > 1 and target == "anisotropy":
+        raise ValueError("rounds above 1 rebuild the graph from the image, so need target='image'")
+    if rounds > 1 and operation.endswith("tophat"):
+        white = operation == "white_tophat"
+        base: Any = "opening" if white else "closing"
+        result = cocircular_filter(image, base, steps=steps, rounds=rounds, **options)
+        original = np.asarray(image, result.dtype)
+        return difference(original, result) if white else difference(result, original)
+
+    axis = options["channel_axis"]
+    keywords = {"first": first} if operation == "alternating" else {}
+    for share in Work(options["progress"], options["workers"]).rounds(rounds):
+        building, filtering = share.split(2, steps or 10)
+        graph, anisotropy = build_graph(
+            image, options, building, for_anisotropy=target == "anisotropy"
+        )[:2]
+        apply = getattr(graph, operation)
+        if target == "anisotropy":
+            return apply(anisotropy, steps, **keywords, **filtering.options)
+        results = [
+            apply(channel, steps, **keywords, **part.options)
+            for channel, part in filtering.over(as_channels(image, axis))
+        ]
+        image = results[0] if axis is None else np.stack(results, axis)
+    return np.asarray(image)

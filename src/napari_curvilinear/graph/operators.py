@@ -1,0 +1,204 @@
+"""Max-plus morphology, written once for every kind of graph."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._runtime.checks import as_array, float_type
+from .._runtime.levels import Levels, difference
+from .._runtime.parameters import About, checked, checked_like
+from .._runtime.work import Progress, Work, Workers
+
+Signal = Annotated[
+    ArrayLike, About("One value per vertex: an array of the graph's shape.", setting=False)
+]
+Steps = Annotated[
+    int | None,
+    About(
+        "Edges in the longest path: more steps look farther. None goes on until nothing changes.",
+        low=0,
+        usual=30,
+        none="until stable",
+    ),
+]
+First = Annotated[
+    Literal["closing", "opening"],
+    About("What each round of the alternating filter starts with.", advanced=True),
+]
+
+_DILATE, _ERODE = True, False
+
+
+class Neighborhood(NamedTuple):
+    """The vertices within reach of one vertex, itself included."""
+
+    coordinates: np.ndarray
+    """One row per vertex."""
+    weights: np.ndarray
+    """The weight of the best path to each: 0 or less."""
+
+
+class Graph(ABC):
+    """A weighted graph and its morphological operators.
+
+    Get one from `cocircularity_graph` or `graph_from_edges`. With ``w[i, j] <= 0`` the weight of
+    the edge from i to j, and ``w[i, i] = 0``, one step is::
+
+        dilation(x)[i] = max over j of x[j] + w[i, j]
+        erosion(x)[i]  = min over j of x[j] - w[j, i]
+
+    A graph without weights keeps the signal's dtype; one with weights gives floats.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The shape of a signal.
+    weighted : bool
+    """
+
+    shape: tuple[int, ...]
+    weighted: bool
+
+    @checked
+    def dilation(
+        self,
+        signal: Signal,
+        steps: Steps = 1,
+        *,
+        progress: Progress = None,
+        workers: Workers = None,
+    ) -> np.ndarray:
+        """Give each vertex the highest value within ``steps`` edges, less the path's cost."""
+        return self._run(signal, [(steps, [_DILATE])], progress=progress, workers=workers)
+
+    @checked_like(dilation)
+    def erosion(self, signal: Signal, steps: Steps = 1, **work: Any) -> np.ndarray:
+        """Give each vertex the lowest value within ``steps`` edges, plus the path's cost."""
+        return self._run(signal, [(steps, [_ERODE])], **work)
+
+    @checked_like(dilation)
+    def opening(self, signal: Signal, steps: Steps = 1, **work: Any) -> np.ndarray:
+        """Erode, then dilate: lower whatever is bright over no whole neighborhood."""
+        return self._run(signal, [(steps, [_ERODE, _DILATE])], **work)
+
+    @checked_like(dilation)
+    def closing(self, signal: Signal, steps: Steps = 1, **work: Any) -> np.ndarray:
+        """Dilate, then erode: raise whatever is dark over no whole neighborhood."""
+        return self._run(signal, [(steps, [_DILATE, _ERODE])], **work)
+
+    @checked_like(dilation)
+    def alternating(
+        self, signal: Signal, steps: Steps = 1, *, first: First = "closing", **work: Any
+    ) -> np.ndarray:
+        """Close and open with 1 step, then with 2, and so on up to ``steps``."""
+        if steps is None:
+            raise ValueError("steps must be a number for the alternating filter, not None")
+        pair = [[_DILATE, _ERODE], [_ERODE, _DILATE]][:: 1 if first == "closing" else -1]
+        return self._run(signal, [(k, each) for k in range(1, steps + 1) for each in pair], **work)
+
+    @checked_like(dilation)
+    def white_tophat(self, signal: Signal, steps: Steps = 1, **work: Any) -> np.ndarray:
+        """What the opening removes."""
+        opened = self.opening(signal, steps, **work)
+        return difference(np.asarray(signal, opened.dtype), opened)
+
+    @checked_like(dilation)
+    def black_tophat(self, signal: Signal, steps: Steps = 1, **work: Any) -> np.ndarray:
+        """What the closing adds."""
+        closed = self.closing(signal, steps, **work)
+        return difference(closed, np.asarray(signal, closed.dtype))
+
+    @checked
+    def granulometry(
+        self,
+        signal: Signal,
+        steps: Annotated[int, About("The largest number of steps.", low=0)] = 1,
+        *,
+        operation: Annotated[
+            Literal["opening", "closing"], About("Measure bright or dark structures.")
+        ] = "opening",
+        progress: Progress = None,
+        workers: Workers = None,
+    ) -> np.ndarray:
+        """The sum of the signal after the operation with 0, 1, ... ``steps`` steps.
+
+        The differences between successive sums are the pattern spectrum.
+        """
+        sums = [self._check(signal).sum(dtype=np.float64)]
+        shares = Work(progress, workers).split(*range(1, steps + 1))
+        for k, share in enumerate(shares, start=1):
+            sums.append(getattr(self, operation)(signal, k, **share.options).sum(dtype=np.float64))
+        return np.array(sums)
+
+    @checked
+    def neighborhood(
+        self,
+        index: Annotated[ArrayLike, About("The vertex: a pixel, or a number.", setting=False)],
+        steps: Steps = 1,
+        *,
+        progress: Progress = None,
+        workers: Workers = None,
+    ) -> Neighborhood:
+        """The vertices that paths of at most ``steps`` edges reach from one vertex.
+
+        Returns
+        -------
+        coordinates : (m, n) ndarray of int
+        weights : (m,) ndarray
+            The weight of the best path to each.
+        """
+        vertex = np.atleast_1d(index)
+        if vertex.dtype.kind not in "iu" or vertex.shape != (len(self.shape),):
+            raise TypeError(f"index must be {len(self.shape)} whole number(s), not {index!r}")
+        if np.any(vertex < 0) or np.any(vertex >= self.shape):
+            raise ValueError(f"index {index!r} lies outside the graph's shape, {self.shape}")
+        graph, corner = self._around(vertex.astype(np.intp), steps)
+        cost = np.full(graph.shape, np.inf, np.float64 if self._precise else np.float32)
+        cost[tuple(vertex.astype(np.intp) - corner)] = 0
+        cost = graph._iterate(cost, _ERODE, steps, Work(progress, workers))
+        reached = np.isfinite(cost)
+        return Neighborhood(np.argwhere(reached) + corner, 0 - cost[reached])
+
+    def _check(self, signal: Signal) -> np.ndarray:
+        array = as_array(signal, "signal", bytes_per_pixel=24)
+        if array.shape != self.shape:
+            raise ValueError(f"signal has shape {array.shape}; the graph needs {self.shape}")
+        return array
+
+    def _run(
+        self, signal: Signal, stages: Sequence[tuple[Steps, Iterable[bool]]], **options: Any
+    ) -> np.ndarray:
+        """Apply each stage: a number of steps and the dilations and erosions to take."""
+        array = self._check(signal)
+        levels = None if self.weighted else Levels(array)
+        values = array.astype(float_type(array)) if levels is None else levels.codes.copy()
+        work = Work(**options)
+        shares = work.split(*[steps or 1 for steps, _ in stages])
+        for (steps, moves), share in zip(stages, shares, strict=True):
+            before, moves = values, list(moves)
+            for dilate, part in share.over(moves):
+                values = self._iterate(values, dilate, steps, part)
+            if self.weighted and len(moves) == 2:
+                # Adding a weight and taking it off again may round past the start.
+                values = (np.maximum if moves[0] == _DILATE else np.minimum)(values, before)
+        work.report(1.0)
+        return values if levels is None else levels.decode(values)
+
+    def _iterate(self, values: np.ndarray, dilate: bool, steps: Steps, work: Work) -> np.ndarray:
+        if dilate:
+            return self._dilate(values, steps, False, work)
+        return Levels.flip(self._dilate(Levels.flip(values), steps, True, work))
+
+    _precise = True
+    """Whether weights are float64."""
+
+    def _around(self, vertex: np.ndarray, steps: Steps) -> tuple["Graph", np.ndarray]:
+        """A part of the graph that holds all paths from a vertex, and the part's first vertex."""
+        return self, np.zeros_like(vertex)
+
+    @abstractmethod
+    def _dilate(self, values: np.ndarray, steps: Steps, transposed: bool, work: Work) -> np.ndarray:
+        """Dilate into a new array, stopping early once nothing changes."""

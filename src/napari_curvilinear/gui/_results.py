@@ -1,0 +1,146 @@
+"""The layers that one widget has made."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+
+from ._layers import RECORD, placement
+from ._outputs import Output
+from ._source import Source
+
+_PER_ITEM = ("edge_color", "face_color", "features", "size")
+"""Attributes that napari loses or misaligns when ``data`` is replaced."""
+
+
+@dataclass
+class _Entry:
+    output: Output
+    layer_id: Any
+    name: str
+
+
+def _same(a: Any, b: Any) -> bool:
+    return np.array_equal(a, b) if isinstance(a, np.ndarray) else bool(a == b)
+
+
+class Results:
+    """Keeps one layer per source and role, so that reruns do not pile up layers."""
+
+    def __init__(self, viewer: Any) -> None:
+        self._viewer = viewer
+        self._entries: dict[tuple[Any, str, str], _Entry] = {}
+
+    def _layer(self, entry: _Entry | None) -> Any:
+        return next(
+            (x for x in self._viewer.layers if entry and x.unique_id == entry.layer_id), None
+        )
+
+    def get(self, parent: Any, role: str, group: str = "") -> Any:
+        """The layer with this role, or None."""
+        return self._layer(self._entries.get((parent.unique_id, group, role)))
+
+    def any(self, parent: Any) -> bool:
+        """Whether some result of this layer is in the viewer."""
+        ours = (entry for key, entry in self._entries.items() if key[0] == parent.unique_id)
+        return any(self._layer(entry) is not None for entry in ours)
+
+    def show(self, parent: Any, source: Source, outputs: Sequence[Output], group: str = "") -> None:
+        """Make the layers of a group on ``parent`` be exactly ``outputs``."""
+        self.clear(parent, group, keep=[output.role for output in outputs])
+        for output in outputs:
+            key = parent.unique_id, group, output.role
+            name = f"{source.name} {output.title or output.role}" + " (preview)" * (
+                group == "preview"
+            )
+            steps = [*source.history, *source.preparation, *output.steps]
+            record = {
+                "source": source.name,
+                "steps": [dataclasses.asdict(step) for step in steps],
+                "overlay": output.overlay or group == "preview",
+            }
+            entry = self._entries.get(key)
+            layer = self._layer(entry)
+            if entry and layer is not None and _fits(entry.output, output):
+                _update(layer, entry, output, name, self._placement(parent, output))
+                layer.metadata[RECORD] = record
+            else:
+                if layer is not None:
+                    self._viewer.layers.remove(layer.name)
+                layer = self._add(parent, output, name, record)
+            self._entries[key] = _Entry(output, layer.unique_id, name)
+
+    def clear(self, parent: Any, group: str, keep: Sequence[str] = ()) -> None:
+        """Remove the layers of a group, on one parent or on all if that is None."""
+        for key in list(self._entries):
+            ours = parent is None or key[0] == parent.unique_id
+            if ours and key[1] == group and key[2] not in keep:
+                layer = self._layer(self._entries.pop(key))
+                if layer is not None:
+                    self._viewer.layers.remove(layer.name)
+
+    def follow(self, parent: Any) -> None:
+        """Move the results of a layer that has moved."""
+        for key, entry in self._entries.items():
+            if key[0] == parent.unique_id and (layer := self._layer(entry)) is not None:
+                _move(layer, self._placement(parent, entry.output))
+
+    @staticmethod
+    def _placement(parent: Any, output: Output) -> dict[str, Any]:
+        ones = np.ones(parent.ndim)
+        return placement(parent, output.origin * ones, output.step * ones)
+
+    def _add(self, parent: Any, output: Output, name: str, record: dict[str, Any]) -> Any:
+        keywords = {"name": name, "metadata": {RECORD: record}, **self._placement(parent, output)}
+        style = dict(output.style)
+        if output.kind in ("vectors", "points"):
+            keywords["ndim"] = parent.ndim
+            if len(output.data) == 0:
+                style = {k: v for k, v in style.items() if k not in _PER_ITEM}
+        layer = Layer.create(output.data, keywords | style, output.kind)
+        selected = self._viewer.layers.selection.active
+        self._viewer.add_layer(layer)
+        if output.overlay and selected is not None:
+            self._viewer.layers.selection.active = selected
+        return layer
+
+
+def _fits(old: Output, new: Output) -> bool:
+    """Whether the layer of ``old`` can show ``new``."""
+    return (old.kind, old.data.ndim, old.style.get("rgb")) == (
+        new.kind,
+        new.data.ndim,
+        new.style.get("rgb"),
+    )
+
+
+def _move(layer: Any, target: dict[str, Any]) -> None:
+    for name, value in target.items():
+        now = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
+        same = np.allclose(now, value, 1e-12, 0) if isinstance(value, np.ndarray) else now == value
+        if not same:
+            setattr(layer, name, value)
+
+
+def _update(layer: Any, entry: _Entry, output: Output, name: str, target: dict[str, Any]) -> None:
+    old = entry.output
+    layer.data = output.data
+    _move(layer, target)
+    if name != entry.name and layer.name.startswith(entry.name):  # Unless the user renamed it.
+        layer.name = name
+    for key, value in output.style.items():
+        if key in _PER_ITEM:
+            if len(output.data):
+                setattr(layer, key, value)
+        elif key == "contrast_limits":
+            untouched = np.allclose(layer.contrast_limits, old.style[key], 1e-6, 0)
+            if not _same(value, old.style[key]) and (untouched or output.title != old.title):
+                layer.contrast_limits_range = value
+                layer.contrast_limits = value
+        elif not _same(value, old.style.get(key)):
+            setattr(layer, key, value)
+    if not layer.visible and output.title != old.title:
+        layer.visible = True

@@ -1,0 +1,85 @@
+"""An image together with the meaning and size of its axes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._runtime.checks import as_spacing
+
+SPACE = "ZYX"
+COLOR = "CS"
+_OTHERS = "QRUVW"
+
+_LABELS = {
+    "T": ("t", "time", "frame"),
+    "C": ("c", "channel", "ch"),
+    "Z": ("z", "depth", "slice", "plane"),
+    "Y": ("y", "row"),
+    "X": ("x", "column", "col"),
+    **{letter: (letter.lower(),) for letter in _OTHERS},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """An image with its axes and voxel size.
+
+    Attributes
+    ----------
+    data : array
+        A NumPy array, or a lazy one.
+    axes : str
+        One letter per axis: Z, Y and X (in that order) for space, T for time, C for channels and
+        S for the samples of an RGB pixel. Any other letter is treated like time.
+    spacing : tuple of float
+        The voxel size along the spatial axes; ones if it is not known.
+    unit : str or None
+        The unit of ``spacing``, such as ``"µm"``; None if it is not known.
+    """
+
+    data: Any = field(repr=False)
+    axes: str
+    spacing: tuple[float, ...] = ()
+    unit: str | None = None
+
+    def __post_init__(self) -> None:
+        check_axes(self.axes, self.data.shape)
+        given = self.spacing if len(self.spacing) else None
+        object.__setattr__(self, "spacing", as_spacing(given, len(spatial(self.axes))))
+
+
+def spatial(axes: str) -> str:
+    """The spatial letters of ``axes``."""
+    return "".join(letter for letter in axes if letter in SPACE)
+
+
+def check_axes(axes: str, shape: Sequence[int]) -> None:
+    """Raise ValueError unless ``axes`` can describe an array of this shape."""
+    if len(axes) != len(shape):
+        raise ValueError(f"axes is {axes!r}; give one letter for each axis of shape {tuple(shape)}")
+    letters = axes.isascii() and axes.isalpha() and axes.isupper()
+    if not letters or len(set(axes)) < len(axes) or spatial(axes) not in ("YX", "ZYX"):
+        raise ValueError(
+            f"axes is {axes!r}; give distinct capital letters with YX or ZYX in that order, "
+            "such as TYX or ZCYX"
+        )
+
+
+def guess_axes(shape: Sequence[int], labels: Sequence[str] = (), *, rgb: bool = False) -> str:
+    """Axes from their labels, or else from the shape: up to 4 entries are taken for channels."""
+    shape = shape[:-1] if rgb else shape
+    known = {name: letter for letter, names in _LABELS.items() for name in names}
+    axes = "".join(known.get(str(label).lower(), "?") for label in labels)
+    if axes.endswith("??"):
+        axes = axes[:-2] + "YX"
+    try:
+        check_axes(axes, shape)
+    except ValueError:
+        channel = None if rgb else next((i for i, n in enumerate(shape[:-2]) if 1 < n <= 4), None)
+        if channel is None and not rgb and len(shape) > 2 and 1 < shape[-1] <= 4:
+            channel = len(shape) - 1
+        letters = list((_OTHERS + "TZYX")[-(len(shape) - (channel is not None)) :])
+        if channel is not None:
+            letters.insert(channel, "C")
+        axes = "".join(letters)
+    return axes + "S" * rgb

@@ -1,0 +1,46 @@
+name: napari-curvilinear
+display_name: Curvilinear
+categories: ["Image Processing", "Measurement", "Visualization"]
+contributions:
+  commands:
+    - id: napari-curvilinear.tensor_field_viewer
+      title: Tensor field viewer
+      python_name: napari_curvilinear.gui.tensor_field:TensorFieldViewer
+    - id: napari-curvilinear.neighborhood_inspector
+      title: Neighborhood inspector
+      python_name: napari_curvilinear.gui.inspector:NeighborhoodInspector
+    - id: napari-curvilinear.cocircular_filter
+      title: Co-circular filter
+      python_name: napari_curvilinear.gui.cocircular:CocircularFilter
+    - id: napari-curvilinear.sample_retina
+      title: Retina sample
+      python_name: napari_curvilinear.gui.samples:retina
+    - id: napari-curvilinear.sample_broken_contours
+      title: Broken contours sample
+      python_name: napari_curvilinear.gui.samples:broken_contours
+    - id: napari-curvilinear.sample_fiber_phantom
+      title: Fiber phantom sample
+      python_name: napari_curvilinear.gui.samples:fiber_phantom
+  widgets:
+    - command: napari-curvilinear.tensor_field_viewer
+      display_name: Tensor field viewer
+    - command: napari-curvilinear.neighborhood_inspector
+      display_name: Neighborhood inspector
+    - command: napari-curvilinear.cocircular_filter
+      display_name: Co-circular filter
+  menus:
+    napari/layers/visualize:
+      - command: napari-curvilinear.tensor_field_viewer
+      - command: napari-curvilinear.neighborhood_inspector
+    napari/layers/filter:
+      - command: napari-curvilinear.cocircular_filter
+  sample_data:
+    - command: napari-curvilinear.sample_retina
+      key: retina
+      display_name: Retina (2D, color)
+    - command: napari-curvilinear.sample_broken_contours
+      key: broken_contours
+      display_name: Broken contours (2D)
+    - command: napari-curvilinear.sample_fiber_phantom
+      key: fiber_phantom
+      display_name: Fiber phantom with its truth (3D)

@@ -1,0 +1,70 @@
+"""Statistics of weighted sets of directions."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .angles import azimuth, elevation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class OrientationHistogram:
+    """The share of the total weight in each bin of angle.
+
+    Attributes
+    ----------
+    edges : (bins + 1,) ndarray
+        Bin edges in degrees, from -90 to 90, the same for both angles in 3D.
+    fractions : (bins,) or (bins, bins) ndarray
+        By angle in 2D; by azimuth, then elevation in 3D. They sum to 1, or are all zero when
+        nothing was counted. In 3D, bins near an elevation of 90 cover less of the sphere.
+    """
+
+    edges: np.ndarray
+    fractions: np.ndarray
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """One row per bin, with the angles of its center."""
+        import pandas as pd
+
+        centers = (self.edges[:-1] + self.edges[1:]) / 2
+        names = ["angle"] if self.fractions.ndim == 1 else ["azimuth", "elevation"]
+        index = pd.MultiIndex.from_product([centers] * len(names), names=names)
+        return pd.DataFrame({"fraction": self.fractions.ravel()}, index).reset_index()
+
+
+def binned_weights(directions: np.ndarray, weights: np.ndarray, bins: int) -> np.ndarray:
+    """The weight in each bin, for directions given as rows."""
+    angles = [azimuth, elevation][: directions.shape[1] - 1]
+    index = np.zeros(len(directions), np.intp)
+    for angle in angles:
+        position = ((angle(directions) + 90) * (bins / 180)).astype(np.intp)
+        index = index * bins + np.clip(position, 0, bins - 1)
+    return np.bincount(index, weights, bins ** len(angles)).reshape((bins,) * len(angles))
+
+
+def histogram_of(totals: np.ndarray) -> OrientationHistogram:
+    """The histogram for the result of `binned_weights`."""
+    return OrientationHistogram(np.linspace(-90, 90, len(totals) + 1), totals / (totals.sum() or 1))
+
+
+def second_moment(directions: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted sum of the outer products of directions given as rows."""
+    directions = directions.astype(np.float64)
+    return np.einsum("ki,kj->ij", directions * weights[:, None], directions)
+
+
+def unit_trace(tensor: np.ndarray) -> np.ndarray:
+    """``tensor`` divided by its trace, unless that is zero."""
+    return tensor / (np.trace(tensor) or 1)
+
+
+def principal_direction(tensor: np.ndarray) -> np.ndarray:
+    """The unit eigenvector of the largest eigenvalue, or zeros for a zero tensor."""
+    vector = np.linalg.eigh(tensor)[1][:, -1]
+    return vector * np.sign(vector[np.abs(vector).argmax()]) * tensor.any()
