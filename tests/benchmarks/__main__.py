@@ -1,0 +1,40 @@
+"""Run all benchmarks, or those named, and print their tables.
+
+    python -m tests.benchmarks [--write] [orientation paths ...]
+
+With --write, the tables also replace those in docs/benchmarks.md.
+"""
+
+import importlib
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.benchmarks.harness import table
+
+HERE = Path(__file__).parent
+PAGE = HERE.parents[1] / "docs" / "benchmarks.md"
+
+
+def main(arguments):
+    known = sorted(path.stem.removeprefix("bench_") for path in HERE.glob("bench_*.py"))
+    names = [word for word in arguments if word != "--write"] or known
+    if unknown := set(names) - set(known):
+        sys.exit(f"no benchmark named {', '.join(unknown)}; choose from {', '.join(known)}")
+    for name in names:
+        module = importlib.import_module(f"tests.benchmarks.bench_{name}")
+        try:
+            text = module.text() if hasattr(module, "text") else table(module.rows())
+        except pytest.skip.Exception as reason:
+            print(f"## {module.TITLE}\n\nSkipped: {reason}\n")
+            continue
+        print(f"## {module.TITLE}\n\n{text}\n", flush=True)
+        if "--write" in arguments:
+            before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", PAGE.read_text())
+            PAGE.write_text(f"{before}{text}\n{after}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
