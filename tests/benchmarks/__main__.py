@@ -32,7 +32,9 @@ def main(arguments):
             continue
         print(f"## {module.TITLE}\n\n{text}\n", flush=True)
         if "--write" in arguments:
-            before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", PAGE.read_text())
+            before, _, after = re.split(
+                rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", PAGE.read_text()
+            )
             PAGE.write_text(f"{before}{text}\n{after}")
 
 

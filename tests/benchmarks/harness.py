@@ -33,7 +33,9 @@ def duration(seconds):
 
 def speedup(job, ours, peer_name, peer, target):
     """A row for 'at least `target` times faster than the peer'."""
-    return Row(job, duration(ours), f"{peer_name} {duration(peer)}", f"{peer / ours:.1f}×", f"≥ {target}×")
+    return Row(
+        job, duration(ours), f"{peer_name} {duration(peer)}", f"{peer / ours:.1f}×", f"≥ {target}×"
+    )
 
 
 def isolated(setup, job, *, env=None):

@@ -130,7 +130,8 @@ def _read(parameter: inspect.Parameter) -> Parameter:
     hint, about = typing.get_args(parameter.annotation)[:2]
     union = typing.get_origin(hint) in (typing.Union, types.UnionType)
     members = typing.get_args(hint) if union else (hint,)
-    kind, choices, single, nesting = None, (), False, 0
+    choices: tuple[Any, ...] = ()
+    kind, single, nesting = None, False, 0
     for member in members:
         if typing.get_origin(member) is Literal:
             choices = typing.get_args(member)

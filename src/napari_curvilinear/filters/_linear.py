@@ -56,8 +56,8 @@ def smooth(
     along.ranges(smooth_lines, 0, image.size // length, _GRAIN // length)
     for axis, share in zip(reversed(axes), across, strict=True):
         inner = math.prod(image.shape[axis + 1 :])
-        weights = _taps(sigmas[axis], truncate, image.shape[axis], image.dtype)
-        task = partial(kernels.smooth_across, source, target, inner, *weights)
+        taps, scale = _taps(sigmas[axis], truncate, image.shape[axis], image.dtype)
+        task = partial(kernels.smooth_across, source, target, inner, taps, scale)
         share.ranges(task, 0, image.size // inner, max(16, _GRAIN // inner))
         source, target = target, source
     return out
@@ -77,4 +77,4 @@ def derivative(image: np.ndarray, axis: int, scale: float, work: Work) -> np.nda
 
 def _writable(image: np.ndarray) -> np.ndarray:
     """A flat array that numba does not compile a read-only variant for."""
-    return np.require(image.reshape(-1), requirements="CWA")
+    return np.require(image.reshape(-1), requirements=["C", "W", "A"])

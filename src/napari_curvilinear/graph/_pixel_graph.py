@@ -95,9 +95,9 @@ class PixelGraph(Graph):
             math.cos(math.radians(90 if self.weighted else rule.tolerance)) - slack, least
         )
         limits = (tested, rule.cone_rule == "both", cone, tolerance)
-        geometry = (self._offsets, self._units.astype(dtype))
+        units = self._units.astype(dtype)
         for (field, bits), share in work.over(list(zip(self._fields, itertools.cycle(tables)))):
-            self._ranges(partial(kernels.connect, bits, field, *geometry, *limits), share)
+            self._ranges(partial(kernels.connect, bits, field, self._offsets, units, *limits), share)
         return tables
 
     def _dilate(self, values: np.ndarray, steps: Steps, transposed: bool, work: Work) -> np.ndarray:
@@ -106,8 +106,8 @@ class PixelGraph(Graph):
             self._bits = self._connect(connecting)
         source = self._grid.embed(values, 0)
         out = self._grid.embed(values, 0)
-        if self.weighted:
-            units, scale = self._units.astype(values.dtype), self._rule.weight_scale
+        if (scale := self._rule.weight_scale) is not None:
+            units = self._units.astype(values.dtype)
             fields = [field.astype(values.dtype, copy=False) for field in self._fields]
             passes = [
                 partial(kernels.dilate_weighted, bits, field, self._offsets, units, scale)

@@ -1,0 +1,22 @@
+"""The structure tensor, as the paper's appendix states it."""
+
+import numpy as np
+from scipy import ndimage
+
+
+def gaussian(image, sigmas, truncate):
+    for axis, sigma in enumerate(sigmas):
+        if sigma > 0:
+            reach = int(np.ceil(truncate * sigma))
+            taps = np.exp(-(np.arange(-reach, reach + 1) ** 2) / (2 * sigma**2))
+            total = ndimage.correlate1d(np.ones_like(image), taps, axis, mode="constant")
+            image = ndimage.correlate1d(image, taps, axis, mode="constant") / total
+    return image
+
+
+def structure_tensor(image, sigma, derivative_sigma=0.0, spacing=None):
+    spacing = np.ones(image.ndim) if spacing is None else np.array(spacing)
+    gradient = np.gradient(image.astype(float), *spacing)
+    gradient = [gaussian(g, derivative_sigma / spacing, 3) for g in gradient]
+    rows = [[gaussian(a * b, sigma / spacing, 2) for b in gradient] for a in gradient]
+    return np.moveaxis(np.array(rows), (0, 1), (-2, -1))

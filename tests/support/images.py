@@ -1,0 +1,37 @@
+"""Small images for tests."""
+
+import numpy as np
+from hypothesis import strategies as st
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+def shapes(low=1, high_2d=12, high_3d=6):
+    return st.one_of(
+        st.tuples(*[st.integers(low, high_2d)] * 2), st.tuples(*[st.integers(low, high_3d)] * 3)
+    )
+
+
+def noise(shape, seed=0, levels=None):
+    """Random floats from 0 to 1, or uint8 with that many gray levels."""
+    rng = np.random.default_rng(seed)
+    return rng.random(shape) if levels is None else rng.integers(0, levels, shape, np.uint8)
+
+
+def distance_to_line(shape, direction, spacing=1.0, through=None):
+    """Physical distances across and along a line, by default through the middle of the image."""
+    through = (np.array(shape) - 1) / 2 if through is None else through
+    points = (np.moveaxis(np.indices(shape), 0, -1) - through) * spacing
+    unit = np.array(direction) / np.linalg.norm(direction)
+    along = points @ unit
+    return np.linalg.norm(points - along[..., None] * unit, axis=-1), along
+
+
+def ridge(shape, direction, width=1.5, spacing=1.0):
+    """A line with a Gaussian profile."""
+    return np.exp(-0.5 * (distance_to_line(shape, direction, spacing)[0] / width) ** 2)
+
+
+def heading(degrees):
+    """The (y, x) direction of an angle as displayed."""
+    return -np.sin(np.radians(degrees)), np.cos(np.radians(degrees))
