@@ -1,0 +1,90 @@
+"""Driving widgets as a user does: with the mouse and keyboard, and by waiting."""
+
+import time
+from importlib.resources import files
+
+import numpy as np
+from npe2 import PluginManifest
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication, QOpenGLWidget, QPushButton
+
+PLUGIN = "napari-curvilinear"
+MANIFEST_PATH = files("napari_curvilinear") / "napari.yaml"
+MANIFEST = PluginManifest.from_file(MANIFEST_PATH)
+WIDGETS = {widget.display_name: widget.command for widget in MANIFEST.contributions.widgets}
+_LEFT, _PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+
+
+def until(condition, seconds=120):
+    """Run the event loop until ``condition()`` holds; the limit allows for compiling."""
+    deadline = time.perf_counter() + seconds
+    QApplication.processEvents()
+    while not condition():
+        assert time.perf_counter() < deadline, "waited in vain"
+        time.sleep(0.001)
+        QApplication.processEvents()
+
+
+def wait(widget):
+    """Wait for a widget's jobs, and return its status line."""
+    until(lambda: not widget.busy)
+    QApplication.processEvents()
+    return widget.jobs.status.text()
+
+
+def press(widget, text):
+    """Click the button with this text."""
+    (button,) = (b for b in widget.findChildren(QPushButton) if b.text() == text)
+    assert button.isEnabled()
+    QTest.mouseClick(button, _LEFT)
+
+
+def type_into(control, text):
+    """Replace the text of a field, or of a setting's field, and press Enter."""
+    field = getattr(control, "field", control).native
+    field.selectAll()
+    QTest.keyClick(field, Qt.Key.Key_Delete)
+    QTest.keyClicks(field, text)
+    QTest.keyClick(field, Qt.Key.Key_Return)
+
+
+def choose(control, text):
+    """Pick an entry of a drop-down list by the start of its text."""
+    index = control.native.findText(text, Qt.MatchFlag.MatchStartsWith)
+    assert index >= 0, f"no entry {text!r}"
+    control.native.setCurrentIndex(index)
+
+
+class Mouse:
+    """Real mouse events on the canvas, aimed at pixels of a layer."""
+
+    def __init__(self, widget):
+        self.viewer = widget.viewer
+        self.canvas = widget.window().findChild(QOpenGLWidget)
+
+    def at(self, layer, pixel):
+        """The point of the canvas where a pixel is drawn."""
+        camera, shown = self.viewer.scene.camera, list(self.viewer.dims.displayed)
+        world = np.array(layer.data_to_world(pixel))[np.subtract(shown, self.viewer.dims.ndim)]
+        offset = (world - camera.center[-len(shown) :]) * camera.zoom
+        if len(shown) == 3:
+            up = np.array(camera.up_direction)
+            offset = -offset @ up, offset @ np.cross(camera.view_direction, up)
+        down, right = offset
+        return QPoint(
+            round(self.canvas.width() / 2 + right), round(self.canvas.height() / 2 + down)
+        )
+
+    def click(self, layer, pixel, *, shift=False):
+        modifier = Qt.KeyboardModifier.ShiftModifier if shift else _PLAIN
+        QTest.mouseClick(self.canvas, _LEFT, modifier, self.at(layer, pixel))
+
+    def drag(self, layer, start, end):
+        start, end = self.at(layer, start), self.at(layer, end)
+        QTest.mousePress(self.canvas, _LEFT, _PLAIN, start)
+        for share in (0.25, 0.5, 0.75, 1.0):
+            QTest.qWait(25)  # The canvas drops moves that come in quick succession.
+            QTest.mouseMove(self.canvas, start + (end - start) * share)
+        QTest.qWait(25)
+        QTest.mouseRelease(self.canvas, _LEFT, _PLAIN, end)
