@@ -1,0 +1,118 @@
+"""Kernels that build a component tree and pass values along it.
+
+Node 0 is the whole image, and every other node has a higher number than its parent.
+"""
+
+import numpy as np
+
+from .._runtime.jit import inline, kernel
+from ._watch import DONE, STOP
+
+
+@inline
+def _find(sets: np.ndarray, item: int) -> int:
+    while sets[item] != item:
+        sets[item] = sets[sets[item]]
+        item = sets[item]
+    return item
+
+
+@kernel
+def link_pixels(
+    pixels: np.ndarray,
+    offsets: np.ndarray,
+    ranks: np.ndarray,
+    sets: np.ndarray,
+    sizes: np.ndarray,
+    newest: np.ndarray,
+    links: np.ndarray,
+    status: np.ndarray,
+) -> None:
+    """Join ``pixels``, brightest first, and link the newest of each set to the one that takes it.
+
+    ``ranks`` is an image of -1. The other arrays have an entry per item of ``pixels``.
+    """
+    for rank in range(len(pixels)):
+        if status[STOP]:
+            return
+        status[DONE] = rank
+        pixel = pixels[rank]
+        ranks[pixel] = sets[rank] = links[rank] = newest[rank] = own = rank
+        sizes[rank] = 1
+        for offset in offsets:
+            other = ranks[np.uint64(pixel + offset)]
+            if other < 0 or sets[other] == own:
+                continue
+            other = _find(sets, other)
+            if other != own:
+                links[newest[other]] = rank
+                if sizes[other] > sizes[own]:
+                    own, other = other, own
+                sets[other] = own
+                sizes[own] += sizes[other]
+                newest[own] = rank
+
+
+@kernel
+def number_nodes(
+    links: np.ndarray, levels: np.ndarray, nodes: np.ndarray, parents: np.ndarray, seeds: np.ndarray
+) -> int:
+    """Give each linked pixel its node, and each node its parent and a pixel; count the nodes."""
+    count = 1
+    parents[0] = 0
+    for rank in range(len(links) - 1, -1, -1):
+        link = links[rank]
+        if link != rank and levels[link] == levels[rank]:
+            nodes[rank] = nodes[link]
+        else:
+            parents[count] = 0 if link == rank else nodes[link]
+            seeds[count] = rank
+            nodes[rank] = count
+            count += 1
+    return count
+
+
+@kernel
+def lay_out(parents: np.ndarray, areas: np.ndarray, starts: np.ndarray, free: np.ndarray) -> None:
+    """Add to each node's area that of its children, and give it a run that holds theirs.
+
+    ``free`` is left at the place of the node's own pixels.
+    """
+    for node in range(len(parents) - 1, 0, -1):
+        areas[parents[node]] += areas[node]
+    starts[0] = free[0] = 0
+    for node in range(1, len(parents)):
+        starts[node] = free[node] = free[parents[node]]
+        free[parents[node]] += areas[node]
+
+
+@kernel
+def place_pixels(labels: np.ndarray, free: np.ndarray, pixels: np.ndarray) -> None:
+    """Write each pixel into the run of its node."""
+    for pixel in range(len(labels)):
+        node = labels[pixel]
+        if node:
+            pixels[free[node]] = pixel
+            free[node] += 1
+
+
+@kernel
+def raise_ancestors(parents: np.ndarray, values: np.ndarray) -> None:
+    """Give each node the largest value at or above it."""
+    for node in range(len(parents) - 1, 0, -1):
+        values[parents[node]] = max(values[parents[node]], values[node])
+
+
+@kernel
+def add_ancestors(parents: np.ndarray, values: np.ndarray) -> None:
+    """Add to each node's value those of its ancestors."""
+    for node in range(1, len(parents)):
+        values[node] += values[parents[node]]
+
+
+@kernel
+def nearest_kept(parents: np.ndarray, kept: np.ndarray, nearest: np.ndarray) -> None:
+    """For each node, itself if it is kept, or else its closest ancestor that is."""
+    nearest[0] = 0
+    for node in range(1, len(parents)):
+        nearest[node] = node if kept[node] else nearest[parents[node]]

@@ -1,0 +1,37 @@
+"""Progress and cancel for kernels that cannot be cut into short calls."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+
+import numpy as np
+
+from .._runtime.work import Work
+
+STOP, DONE = 0, 1
+"""The entries of a kernel's ``status``: it returns once the first is set, and counts in the second."""
+
+_QUICK = 2**16
+
+
+def watch(
+    task: Callable[[int, np.ndarray], object], total: float, work: Work, threads: int = 1
+) -> None:
+    """Run ``task(thread, status)`` on each thread, reporting their counts against ``total``."""
+    statuses = np.zeros((threads, 16), np.int64)  # Rows this long share no cache line.
+
+    def run() -> None:
+        Work(None, threads).map(lambda slot, _: task(slot, statuses[slot]), range(threads))
+
+    work.report(0.0)
+    if total < _QUICK:
+        run()
+    else:
+        with ThreadPoolExecutor(1, "curvilinear") as pool:
+            running = pool.submit(run)
+            try:
+                while wait([running], timeout=0.05).not_done:
+                    work.report(min(1.0, int(statuses[:, DONE].sum()) / total))
+            finally:
+                statuses[:, STOP] = 1
+            running.result()
+    work.report(1.0)
