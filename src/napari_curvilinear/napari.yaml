@@ -12,6 +12,9 @@ contributions:
     - id: napari-curvilinear.cocircular_filter
       title: Co-circular filter
       python_name: napari_curvilinear.gui.cocircular:CocircularFilter
+    - id: napari-curvilinear.geodesic_filter
+      title: Geodesic filter
+      python_name: napari_curvilinear.gui.geodesic:GeodesicFilter
     - id: napari-curvilinear.sample_retina
       title: Retina sample
       python_name: napari_curvilinear.gui.samples:retina
@@ -28,12 +31,15 @@ contributions:
       display_name: Neighborhood inspector
     - command: napari-curvilinear.cocircular_filter
       display_name: Co-circular filter
+    - command: napari-curvilinear.geodesic_filter
+      display_name: Geodesic filter
   menus:
     napari/layers/visualize:
       - command: napari-curvilinear.tensor_field_viewer
       - command: napari-curvilinear.neighborhood_inspector
     napari/layers/filter:
       - command: napari-curvilinear.cocircular_filter
+      - command: napari-curvilinear.geodesic_filter
   sample_data:
     - command: napari-curvilinear.sample_retina
       key: retina

@@ -1,0 +1,134 @@
+"""The geodesic filter widget."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+
+from .._runtime.levels import difference
+from .._runtime.parameters import About, settings
+from .._runtime.work import Work
+from ..batch.selection import Assembly, pieces, take
+from ..batch.steps import Step
+from ..geodesic.filter import component_shapes, geodesic_filter
+from ._base import OperatorWidget, Task
+from ._outputs import Outcome, image_output
+from ._source import Source
+
+if TYPE_CHECKING:
+    from ..geodesic._shapes import Shapes
+
+_CACHED_PIXELS = 2**24
+"""A series of images keeps its components between jobs up to this size; one image always does."""
+
+
+@dataclass(frozen=True)
+class _Choices:
+    """A threshold for each attribute, since their ranges differ, and what else to show."""
+
+    diameter: Annotated[
+        float,
+        About("Keep structures at least this long, along their bends.", 0, usual=300, unit="px"),
+    ] = 40.0
+    elongation: Annotated[
+        float,
+        About("Keep structures at least this elongated: about length over width.", 1, usual=39),
+    ] = 8.0
+    elongation_3d: Annotated[
+        float,
+        About("Keep structures at least this elongated: 70 is ten widths long.", 1, usual=390),
+    ] = 50.0
+    tortuosity: Annotated[
+        float,
+        About("Keep structures at least this winding: a half circle is 1.6.", 1, usual=3.9),
+    ] = 1.3
+    residue: Annotated[bool, About("Also show what the filter removed, as a layer.")] = False
+
+
+_THRESHOLDS = [name for name in settings(_Choices) if name != "residue"]
+
+
+class GeodesicFilter(OperatorWidget):
+    """Keeps connected structures by their length, elongation or tortuosity."""
+
+    intro = "Keeps structures that are long, thin or winding enough. Drag the threshold."
+    mixes_channels = False
+
+    def build(self) -> None:
+        self._cache: list[tuple[Any, dict[int, Shapes]]] = []
+        self.settings.add(geodesic_filter, ["attribute"])
+        self.settings.add(_Choices, _THRESHOLDS, labels=dict.fromkeys(_THRESHOLDS, "Threshold"))
+        labels = {"bright": "Bright structures"}
+        self.settings.add(geodesic_filter, ["rule", "bright"], labels=labels, rule="subtractive")
+        self.settings.add(_Choices, ["residue"])
+        self.settings.advanced.hide()
+
+    def source_switched(self) -> None:
+        self._cache.clear()
+        super().source_switched()
+
+    def _threshold_name(self, source: Source | None) -> str:
+        name = self.settings["attribute"].value
+        solid = source is not None and len(source.space) == 3
+        return "elongation_3d" if solid and name == "elongation" else name
+
+    def adapt(self, source: Source | None) -> None:
+        if source is not None:  # In a color photograph, vessels and cracks are dark.
+            self.settings.suggest({"bright": "S" not in source.scan.axes})
+        current = self._threshold_name(source)
+        self.settings.show(**{name: name == current for name in _THRESHOLDS})
+
+    def halo(self, source: Source) -> int:
+        return max(source.scan.data.shape)  # A component may reach anywhere.
+
+    def task(self, source: Source) -> Task:
+        values = self.settings.of(geodesic_filter)
+        values["threshold"] = self.settings[self._threshold_name(source)].value
+        key = self.source.revision, source.key, source.slicewise, values["bright"]
+        if not self._cache or self._cache[0][0] != key:
+            self._cache[:] = [(key, {})]
+        step = source.step("geodesic_filter", **values)
+        return _Filtering(source, step, self.settings["residue"].value, self._cache[0][1])
+
+
+@dataclass(frozen=True, eq=False)
+class _Filtering:
+    """One job. It gives what its step would, but leaves the components for the next job."""
+
+    source: Source
+    step: Step
+    residue: bool
+    cache: dict[int, "Shapes"]
+
+    def __call__(self, work: Work) -> Outcome:
+        source = self.source
+        attribute, threshold, rule, bright = (
+            self.step.settings[name] for name in ("attribute", "threshold", "rule", "bright")
+        )
+        scan = source.load(work.part(0, 0.02))
+        places = pieces(scan, slicewise=source.slicewise, colors=False)
+        kept, removed = Assembly(scan), Assembly(scan)
+        for (number, place), share in work.part(0.02, 1).over(list(enumerate(places))):
+            building, filtering = share.split(1, 5)
+            image = take(scan, place).data
+            shapes = self.cache.get(number) or component_shapes(image, bright, None, building)
+            if len(places) == 1 or scan.data.size <= _CACHED_PIXELS:
+                self.cache[number] = shapes
+            result = shapes.filtered(attribute, threshold, rule, filtering)
+            kept.put(place, result)
+            if self.residue:
+                before = np.asarray(image, result.dtype)
+                removed.put(place, difference(*((before, result) if bright else (result, before))))
+        title = f"{attribute} filter"
+        outputs = [image_output(source, kept.scan, "filtered", [self.step], title=title)]
+        if self.residue:
+            title = f"{attribute} residue"
+            style: dict[str, Any] = {"colormap": "magenta", "blending": "additive", "opacity": 0.6}
+            outputs.append(
+                image_output(
+                    source, removed.scan, "residue", [], title=title, overlay=True, **style
+                )
+            )
+        empty = kept.scan.data.min() == kept.scan.data.max()
+        advice = "Nothing is left: lower the threshold, or try another rule or 'Bright structures'."
+        return Outcome(outputs, advice if empty else "")
