@@ -1,5 +1,7 @@
 """Geodesic attribute filters, stated threshold by threshold."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import ndimage
 from scipy.sparse.csgraph import shortest_path
@@ -42,7 +44,7 @@ def geodesic_filter(image, attribute, threshold, rule="direct", bright=True, mas
     inside = np.ones(image.shape, bool) if mask is None else mask
     judged = [
         (level, level - below, part, attributes(part)[attribute] >= threshold - TIE)
-        for below, level in zip(levels, levels[1:], strict=False)
+        for below, level in pairwise(levels)
         for part in components((image >= level) & inside)
     ]
     result = np.full(image.shape, levels[0])

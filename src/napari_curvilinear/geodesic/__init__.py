@@ -1,1 +1,1 @@
-"""Filters that keep connected components by their geodesic diameter, elongation or tortuosity."""
+"""Filters that keep connected components by their geodesic shape."""

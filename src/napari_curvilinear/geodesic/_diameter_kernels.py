@@ -32,9 +32,10 @@ def _relax(
     for index in range(first, last):
         neighbor = np.uint64(pixel + offsets[index])
         old = distances[neighbor]
-        distances[neighbor] = min(old, distance)
-        fronts[np.uint64(tail)] = neighbor  # Kept only if the tail moves: there is no branch.
-        tail += old > ceiling
+        if distance < old:
+            distances[neighbor] = distance
+            fronts[np.uint64(tail)] = neighbor
+            tail += old > ceiling
     return tail
 
 
@@ -170,7 +171,7 @@ def measure(
                 distances[:] = origin = 0
             for pixel in own:
                 distances[np.uint64(pixel)] = _UNREACHED
-            source = np.int64(sources[index])
+            source = sources[index]
             greatest, found = _propagate(source, origin, offsets, distances, fronts, ends, status)
             if status[STOP]:
                 return

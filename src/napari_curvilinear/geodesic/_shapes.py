@@ -49,6 +49,7 @@ class Shapes:
         # From any pixel, one of two opposite sides of the bounding box is half its length away.
         self._shortest = np.max(sides, axis=0).clip(0) / 2
         self._longest = (tree.areas - 1).clip(0) * math.sqrt(image.ndim)
+        work.report(1.0)
 
         self.exact = tree.areas[1:].sum() <= max(EXACT_DEPTH * image.size, EXACT_TOTAL)
         """Whether every component has a measurement of its own."""
@@ -59,6 +60,7 @@ class Shapes:
     def filtered(self, attribute: str, threshold: float, rule: str, work: Work) -> np.ndarray:
         """The image without the components whose attribute is below the threshold."""
         measuring, drawing = work.split(20, 1)
+        measuring.report(0.0)
         threshold *= 1 - _ROUNDING
         areas = self._tree.areas.clip(1)
         passes = self._attribute(attribute, self._shortest, np.inf, areas) >= threshold
@@ -68,6 +70,7 @@ class Shapes:
         self._measure(measured, measuring)
         lengths, chords = self._lengths[measured], self._chords[measured]
         passes[nodes] = self._attribute(attribute, lengths, chords, areas[nodes]) >= threshold
+        drawing.report(0.0)
         result = self._tree.filtered(passes, rule)
         drawing.report(1.0)
         return result
@@ -83,11 +86,14 @@ class Shapes:
 
     def _measure(self, nodes: np.ndarray, work: Work) -> None:
         tree, grid = self._tree, self._tree.grid
-        nodes = np.unique(nodes[np.isnan(self._lengths[nodes])])
+        wanted = np.zeros(len(tree.areas), bool)
+        wanted[nodes] = True
+        nodes = np.flatnonzero(wanted & np.isnan(self._lengths))
+        work.report(0.0)
         if len(nodes) == 0:
             return
         # Neighbors in this order overlap or lie close, and threads get like shares of each size.
-        nodes = nodes[np.lexsort((-tree.areas[nodes], tree.starts[nodes]))]
+        nodes = nodes[np.argsort(tree.starts[nodes])]
         room = int(tree.areas[nodes].max()) + 1
         affordable = free_memory() // (2 * (8 * grid.size + 20 * room))
         threads = max(1, min(work.workers, len(nodes), affordable))

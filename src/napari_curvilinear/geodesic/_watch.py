@@ -8,9 +8,10 @@ import numpy as np
 from .._runtime.work import Work
 
 STOP, DONE = 0, 1
-"""The entries of a kernel's ``status``: it returns once the first is set, and counts in the second."""
+"""The entries of a kernel's ``status``: a flag that makes it return, and its count of work."""
 
 _QUICK = 2**16
+"""Jobs smaller than this run unwatched, which saves starting a thread."""
 
 
 def watch(

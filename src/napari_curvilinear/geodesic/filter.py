@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._runtime.checks import Image, as_image, as_mask
+from .._runtime.checks import Bright, Image, Mask, as_image, as_mask
 from .._runtime.parameters import About, checked
 from .._runtime.work import Progress, Work, Workers
 
@@ -39,7 +39,9 @@ def component_shapes(
     image: ArrayLike, bright: bool, mask: ArrayLike | None, work: Work
 ) -> "Shapes":
     """Check an image and find its components, ready to be filtered any number of times."""
-    array = as_image(image, bytes_per_pixel=96)
+    # With many gray levels, nearly every pixel makes a component of its own.
+    few_levels = np.dtype(getattr(image, "dtype", float)).itemsize == 1
+    array = as_image(image, bytes_per_pixel=96 if few_levels else 192)
     inside = as_mask(mask, array.shape)
     from ._shapes import Shapes
 
@@ -53,16 +55,8 @@ def geodesic_filter(
     threshold: Threshold,
     *,
     rule: Rule = "direct",
-    bright: Annotated[
-        bool, About("Whether structures are brighter than their background, or darker.")
-    ] = True,
-    mask: Annotated[
-        ArrayLike | None,
-        About(
-            "Pixels where this is zero join no component and get the image's minimum.",
-            setting=False,
-        ),
-    ] = None,
+    bright: Bright = True,
+    mask: Mask = None,
     progress: Progress = None,
     workers: Workers = None,
 ) -> np.ndarray:
@@ -70,7 +64,8 @@ def geodesic_filter(
 
     Each connected component (8 or 26 neighbors) of each level set above the image's minimum is
     judged on its own. One that is removed falls to the level of the component around it, and at
-    last to the minimum. With ``bright=False`` all of this is upside down.
+    last to the minimum. Pixels outside the mask join no component and get the minimum. With
+    ``bright=False`` all of this is upside down.
 
     Returns
     -------
@@ -91,7 +86,8 @@ def geodesic_filter(
 
     References
     ----------
-    .. [1] F. Cokelaer, PhD thesis on path operators, 2013, section 5.2.
+    .. [1] F. Cokelaer, PhD thesis, Université de Grenoble, 2013, section 5.2.
+       https://theses.hal.science/tel-00952306
 
     Examples
     --------

@@ -91,6 +91,20 @@ class GeodesicFilter(OperatorWidget):
         return _Filtering(source, step, self.settings["residue"].value, self._cache[0][1])
 
 
+def _contrast_without_surround(image: Any, result: np.ndarray) -> dict[str, Any]:
+    """Contrast limits that ignore the black around a round field of view, if there is any.
+
+    The filter keeps such a frame as one long dark structure, far darker than the real ones.
+    """
+    sample: Any = (..., *(slice(None, None, 1 + length // 400) for length in result.shape[-2:]))
+    before, after = np.asarray(image[sample], float), result[sample].astype(float)
+    lit = before > before.min() + 0.5 * (np.median(before) - before.min())
+    if not 0.5 <= lit.mean() <= 0.9:
+        return {}
+    low, high = float(np.quantile(after[lit], 0.01)), float(after.max())
+    return {"contrast_limits": (low, high)} if low < high else {}
+
+
 @dataclass(frozen=True, eq=False)
 class _Filtering:
     """One job. It gives what its step would, but leaves the components for the next job."""
@@ -120,10 +134,11 @@ class _Filtering:
                 before = np.asarray(image, result.dtype)
                 removed.put(place, difference(*((before, result) if bright else (result, before))))
         title = f"{attribute} filter"
-        outputs = [image_output(source, kept.scan, "filtered", [self.step], title=title)]
+        style = {} if bright else _contrast_without_surround(scan.data, kept.scan.data)
+        outputs = [image_output(source, kept.scan, "filtered", [self.step], title=title, **style)]
         if self.residue:
             title = f"{attribute} residue"
-            style: dict[str, Any] = {"colormap": "magenta", "blending": "additive", "opacity": 0.6}
+            style = {"colormap": "magenta", "blending": "additive", "opacity": 0.6}
             outputs.append(
                 image_output(
                     source, removed.scan, "residue", [], title=title, overlay=True, **style
