@@ -10,9 +10,10 @@ from qtpy.QtWidgets import QFileDialog, QFrame, QScrollArea, QVBoxLayout, QWidge
 
 from .._runtime.checks import MissingValuesError
 from .._runtime.work import Work
-from ._controls import Settings, note
+from ._controls import Settings, later, note
 from ._jobs import EXPECTED_ERRORS, JobBar
 from ._layers import visible_box
+from ._opengl import guard_removals
 from ._outputs import Outcome
 from ._results import Results
 from ._source import Source
@@ -43,6 +44,7 @@ class OperatorWidget(QWidget):
             napari_viewer, mixes_channels=self.mixes_channels, counts_pixels=self.counts_pixels
         )
         self._previewed: Source | None = None
+        self._closed = False
         self._throttle = QTimer(self)
         self._throttle.setSingleShot(True)
         self._throttle.timeout.connect(self._preview)
@@ -101,11 +103,12 @@ class OperatorWidget(QWidget):
     def run(self) -> None:
         """Process the whole source."""
         self._throttle.stop()
+        self.source.revision += 1  # An array changed in place announces nothing.
         self._start(preview=False)
 
     def refresh(self, delay: int = 20) -> None:
         """Preview soon, if live preview is on."""
-        wanted = self.jobs.live.value and self.source.layer is not None
+        wanted = self.jobs.live.value and self.source.layer is not None and not self._closed
         if wanted and not self._throttle.isActive():
             self._throttle.start(delay)
 
@@ -142,7 +145,8 @@ class OperatorWidget(QWidget):
             self.results.clear(None, "preview")
         self.results.show(self.source.layer, source, outcome.outputs, "preview" * partial)
         self.present(source, outcome)
-        done = "Preview of the part in view; Run does it all." if partial else ""
+        kind = "Rough preview" if source.rough else "Preview"
+        done = f"{kind} of the part in view; Run does it all." if partial else ""
         self.jobs.say(f"{outcome.message} {done or f'Done in {seconds:.2f} s.'}".strip())
 
     def fail(self, error: Exception) -> None:
@@ -177,7 +181,7 @@ class OperatorWidget(QWidget):
         self.stop()
         self._previewed = None
         # This may run while napari is removing a layer, which is no time to remove another.
-        QTimer.singleShot(0, self._drop_preview)
+        later(self, self._drop_preview)
         self._adapt()
 
     def _drop_preview(self) -> None:
@@ -188,7 +192,7 @@ class OperatorWidget(QWidget):
         self.stop()
         self.results.follow(self.source.layer)
         self._adapt()
-        if self.results.any(self.source.layer) or self.source.fill.value:
+        if not self._closed and (self.results.any(self.source.layer) or self.source.fill.value):
             self.refresh()
 
     def _settings_changed(self) -> None:
@@ -214,14 +218,20 @@ class OperatorWidget(QWidget):
             self._drop_preview()
 
     def _view_changed(self, *_: object) -> None:
-        if self._previewed is not None and self.isVisible():
+        if self._previewed is not None and self.isVisible() and not self.jobs.running_in_full:
             self.refresh(200)
 
     def sizeHint(self) -> QSize:
         return QSize(340, 700)
 
     def event(self, event: QEvent) -> bool:
-        closed = event.type() == QEvent.Type.Close
-        if closed or (event.type() == QEvent.Type.ParentChange and self.parent() is None):
+        kind = event.type()
+        if kind == QEvent.Type.Show:
+            self._closed = False
+            guard_removals(self, self.viewer)
+        elif kind == QEvent.Type.Close or (kind == QEvent.Type.ParentChange and not self.parent()):
+            self._closed = True
             self.stop()
+            self._previewed = None
+            self._drop_preview()
         return super().event(event)

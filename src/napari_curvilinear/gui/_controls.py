@@ -7,7 +7,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton, Slider
 from psygnal import Signal
-from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import QComboBox, QFormLayout, QLabel, QSizePolicy, QWidget
 from superqt import QCollapsible
@@ -24,6 +24,15 @@ def note(text: str = "") -> QLabel:
     return label
 
 
+def later(owner: QObject, action: Callable[[], object]) -> None:
+    """Act once the present event has been handled, unless ``owner`` is deleted first."""
+    timer = QTimer(owner)
+    timer.setSingleShot(True)
+    timer.timeout.connect(action)
+    timer.timeout.connect(timer.deleteLater)
+    timer.start(0)
+
+
 class _WheelGuard(QObject):
     """Lets the wheel scroll the panel in place of changing whichever control it passes over."""
 
@@ -34,9 +43,16 @@ class _WheelGuard(QObject):
         return False
 
 
+class _Combo(ComboBox):
+    def reset_choices(self, *_: object) -> None:
+        """Keep the entries: magicgui would put back the first ones at every change of parent."""
+        if not self.choices:
+            super().reset_choices()
+
+
 def combo(choices: Any = (), **options: Any) -> ComboBox:
     """A drop-down list that does not widen its panel to fit its longest entry."""
-    box = ComboBox(choices=choices, **options)
+    box = _Combo(choices=choices, **options)
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.native.setMinimumContentsLength(8)
     box.native.installEventFilter(_WheelGuard(box.native))
@@ -215,6 +231,8 @@ class Settings:
         self.form = Form()
         self.advanced = Fold("Advanced")
         self._rows: dict[str, tuple[Any, Form, Parameter, str]] = {}
+        self.edited = False
+        """Whether the user has changed any setting."""
 
     def add(
         self,
@@ -238,6 +256,7 @@ class Settings:
             control.changed.connect(self._changed)
 
     def _changed(self) -> None:
+        self.edited = True
         self.changed.emit()
 
     def _label(self, name: str, length_unit: str) -> str:
@@ -254,12 +273,22 @@ class Settings:
 
     def update(self, values: dict[str, Any], *, in_pixels: bool = False) -> None:
         """Set several controls as one change."""
+        self._set(values, in_pixels)
+        self._changed()
+
+    def _set(self, values: dict[str, Any], in_pixels: bool) -> None:
         with self.changed.blocked():
             for name, value in values.items():
                 if name in self._rows:
                     factor = getattr(self[name], "factor", 1) if in_pixels else 1
-                    self[name].value = value if factor == 1 else float(f"{value * factor:.4g}")
-        self.changed.emit()
+                    plain = factor == 1 or value is None
+                    self[name].value = value if plain else float(f"{value * factor:.4g}")
+
+    def suggest(self, values: dict[str, Any]) -> None:
+        """Quietly take values that suit a source, lengths in pixels, unless the user chose any."""
+        if not self.edited:
+            self._set(values, in_pixels=True)
+            self.edited = False
 
     def show(self, **shown: bool) -> None:
         """Show only the controls that matter at present."""

@@ -98,6 +98,11 @@ class JobBar(QWidget):
         """Whether a job is running."""
         return bool(self._current)
 
+    @property
+    def running_in_full(self) -> bool:
+        """Whether the running job is one that no preview may interrupt."""
+        return any(not job.preview for job in self._current)
+
     def say(self, text: str, *, problem: bool = False) -> None:
         """Show a line of status."""
         self.status.setText(text[:1].upper() + text[1:] if not problem else f"⚠ {text}")
@@ -107,12 +112,11 @@ class JobBar(QWidget):
     ) -> None:
         """Run ``task`` on a thread, then ``done`` with its result here, unless it is superseded.
 
-        A preview never interrupts a full run.
+        A preview never interrupts a full run, but follows it.
         """
         job = _Job(task, done, preview)
         if preview and self._current:
-            if self._current[0].preview:
-                self._waiting = job
+            self._waiting = job
         else:
             self._start(job)
 
@@ -144,7 +148,7 @@ class JobBar(QWidget):
         job, waiting = self._current[0], self._waiting
         late = time.perf_counter() - job.started > _PATIENCE
         if not job.finished.is_set():
-            if late and waiting and not work.compilations:
+            if late and waiting and job.preview and not work.compilations:
                 self._start(waiting)
             elif late:
                 self._progress.setValue(round(100 * job.fraction))
@@ -155,5 +159,5 @@ class JobBar(QWidget):
             self._start(waiting)
         if job.error is None:
             job.done(job.result)
-        elif not waiting:
+        elif not (waiting and job.preview):
             self._on_error(job.error)

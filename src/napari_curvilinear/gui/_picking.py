@@ -34,7 +34,8 @@ def pick(viewer: Any, layer: Any, event: Any) -> np.ndarray | None:
         return None
     level = layer.data_level
     factors, data = _layers.level_factors(layer, level), _layers.level_data(layer, level)
-    points = np.linspace(*ends, 2 * int(np.abs((ends[1] - ends[0]) / factors).max()) + 2)
+    near, far = ends
+    points = np.linspace(near, far, 2 * int(np.abs((far - near) / factors).max()) + 2)
     pixels = np.floor((points + 0.5) / factors).astype(int)
     pixels = np.clip(pixels, 0, np.array(data.shape[: layer.ndim]) - 1)
     samples = np.asarray(getattr(data, "vindex", data)[tuple(pixels.T)], float)

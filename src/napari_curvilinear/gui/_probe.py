@@ -5,11 +5,24 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ._base import OperatorWidget, Task
-from ._controls import note
+from ._controls import later, note
 from ._jobs import EXPECTED_ERRORS, JobBar
-from ._outputs import Outcome
+from ._outputs import Outcome, Output
 from ._picking import ClickTool, pick
 from ._source import Source
+
+
+def _markers(pins: list[np.ndarray]) -> Output:
+    """Rings that keep their size on the screen, so that a pin can be found at any zoom."""
+    style = {
+        "size": 1,
+        "canvas_size_limits": (16, 16),
+        "symbol": "ring",
+        "face_color": "cyan",
+        "border_width": 0,
+        "blending": "translucent_no_depth",
+    }
+    return Output("pins", "points", np.array(pins), style=style, overlay=True)
 
 
 class Probe:
@@ -23,6 +36,22 @@ class Probe:
         self.pins: list[np.ndarray] = []
         self.readout = note()
         self._tool = ClickTool(widget, self._clicked, self.pins.copy, self._dragged)
+        self._place: dict[str, int] = {}
+        widget.source.switched.connect(self._source_switched)
+        widget.viewer.dims.events.point.connect(self._sliders_moved)
+
+    def _source_switched(self) -> None:
+        self.pins.clear()
+        self.readout.setText("")
+        self._jobs.cancel()
+        # This may run while napari is removing a layer, which is no time to remove another.
+        later(self._widget, lambda: self._widget.results.clear(None, self.GROUP))
+
+    def _sliders_moved(self, *_: object) -> None:
+        widget = self._widget
+        active = self.pins and widget.isVisible() and widget.source.layer is not None
+        if active and widget.source.read().place != self._place:
+            self.update()
 
     def _pick(self, event: Any) -> np.ndarray | None:
         return pick(self._widget.viewer, self._widget.source.layer, event)
@@ -55,13 +84,20 @@ class Probe:
             return
         try:
             source: Source = widget.source.read()
+            self._place = source.place
+            for pin in self.pins:  # Pins go with the chosen frame and channel.
+                for axis, letter in enumerate(source.axes):
+                    if letter in source.place:
+                        pin[axis] = source.place[letter] * source.factors[axis]
+            markers = _markers(self.pins)
             task: Task = self._task(source, list(self.pins))
         except EXPECTED_ERRORS as error:
             widget.fail(error)
             return
 
         def done(outcome: Outcome) -> None:
-            widget.results.show(widget.source.layer, source, outcome.outputs, self.GROUP)
+            outputs = [*outcome.outputs, markers]
+            widget.results.show(widget.source.layer, source, outputs, self.GROUP)
             self.readout.setText(outcome.message)
             self._jobs.say("")
 

@@ -103,8 +103,8 @@ class Results:
         layer = Layer.create(output.data, keywords | style, output.kind)
         selected = self._viewer.layers.selection.active
         self._viewer.add_layer(layer)
-        if output.overlay and selected is not None:
-            self._viewer.layers.selection.active = selected
+        if output.overlay:
+            self._viewer.layers.selection.active = parent if selected is None else selected
         return layer
 
 

@@ -33,6 +33,8 @@ class Source:
     """The part to show, where that is not everything."""
     halo: int = 0
     """Pixels to read around the box."""
+    rough: bool = False
+    """Whether the halo is less than the operator needs."""
 
     @property
     def axes(self) -> str:
@@ -119,11 +121,12 @@ class Source:
             longest = free[sides[free].argmax()]
             sides[longest] = sides[longest] * 15 // 16
         grows = np.array([a in self.space for a in self.axes])
+        needed = halo
         while halo > 4 and np.minimum(sides + 2 * halo * grows, ends)[free].prod() > 3 * budget:
             halo = halo * 7 // 8
         starts = (middle - sides / 2).astype(int)
         box = {self.axes[i]: slice(int(starts[i]), int(starts[i] + sides[i])) for i in free}
-        return dataclasses.replace(self, box=box, halo=halo)
+        return dataclasses.replace(self, box=box, halo=halo, rough=halo < needed)
 
     def around(self, point: np.ndarray, halo: int) -> "Source":
         """The neighborhood of a position in the layer, in the plane or volume that holds it."""

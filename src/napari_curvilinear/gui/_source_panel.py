@@ -175,7 +175,8 @@ class SourcePanel(Form):
         for emitter in self._watched:
             emitter.disconnect(self._reread)
         layer = self.layer
-        names = ["data", "scale", "translate", "rotate", "affine", "units", "axis_labels", "paint"]
+        names = ["data", "paint", "units", "axis_labels"]
+        names += ["scale", "translate", "rotate", "shear", "affine"]
         self._watched = [getattr(layer.events, n) for n in names if layer and n in layer.events]
         for emitter in self._watched:
             emitter.connect(self._reread)

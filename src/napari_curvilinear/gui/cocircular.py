@@ -16,10 +16,25 @@ PRESETS: dict[str, dict[str, Any]] = {
     "Edge completion, bright lines": {"operation": "closing", "sigma": 4.0, "steps": 1},
     "Edge completion, dark lines": {"operation": "opening", "sigma": 4.0, "steps": 1},
     "Regularization": {"operation": "alternating", "steps": 3},
+    "Fibers in a volume": {"sigma": 2.0, "tolerance": 20.0},
 }
-"""The paper's uses, as departures from the defaults, with lengths in pixels."""
+"""The paper's uses and one for 3D, as departures from the defaults, with lengths in pixels.
+
+A 3D window is small, so it offers few directions: at the 2D tolerance most voxels have no neighbor.
+"""
 
 _CUSTOM = "Custom"
+
+
+def first_preset(source: Source | None) -> str:
+    """The preset to start with."""
+    volume = source is not None and len(source.space) == 3
+    return "Fibers in a volume" if volume else "Vessels from anisotropy"
+
+
+def preset_values(name: str) -> dict[str, Any]:
+    """All settings of a preset."""
+    return {key: each.default for key, each in settings(cocircular_filter).items()} | PRESETS[name]
 
 
 class CocircularFilter(OperatorWidget):
@@ -33,14 +48,13 @@ class CocircularFilter(OperatorWidget):
         )
         names = ["operation", "target", "steps", "sigma", "radius"]
         names += [name for name in settings(cocircular_filter) if name not in names]
-        self.settings.add(cocircular_filter, names, **next(iter(PRESETS.values())))
+        self.settings.add(cocircular_filter, names)
         self.settings.changed.connect(self._leave_preset)
         self.preset.changed.connect(self._apply_preset)
 
     def _apply_preset(self, name: str) -> None:
         if name != _CUSTOM:
-            defaults = {key: each.default for key, each in settings(cocircular_filter).items()}
-            self.settings.update(defaults | PRESETS[name], in_pixels=True)
+            self.settings.update(preset_values(name), in_pixels=True)
             self._name_preset(name)
 
     def _leave_preset(self) -> None:
@@ -51,6 +65,9 @@ class CocircularFilter(OperatorWidget):
             self.preset.value = name
 
     def adapt(self, source: Source | None) -> None:
+        if not self.settings.edited:
+            self.settings.suggest(preset_values(first_preset(source)))
+            self._name_preset(first_preset(source))
         weighted = self.settings["weighted"].value
         self.settings.show(
             tolerance=not weighted,

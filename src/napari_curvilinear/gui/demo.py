@@ -10,7 +10,8 @@ from ..io.atomic import atomic
 from ..samples.images import retina
 
 _FILTER: dict[str, Any] = {"target": "anisotropy", "steps": 10}
-_PINS = [(385, 560), (1075, 640), (560, 620)]
+_PINS = [(319, 557), (1016, 467), (560, 620)]
+"""Two vessels, then the background."""
 
 
 def open_viewer() -> Any:

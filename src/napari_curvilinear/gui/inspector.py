@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from napari.utils import Colormap
-from qtpy.QtCore import QTimer
 
 from .._runtime.work import Work
 from ..batch.selection import geometry, pieces, take
@@ -19,6 +18,7 @@ from ._layers import RECORD, history
 from ._outputs import Outcome, Output, line_output
 from ._probe import Probe
 from ._source import Source
+from .cocircular import first_preset, preset_values
 
 _SETTINGS = [
     *("target", "steps", "sigma", "radius", "tolerance", "weighted"),
@@ -29,7 +29,7 @@ _COLORS = Colormap(
     name="path weight",
     controls=[0, 1 / 255, 0.6, 1],
 )
-_WHITE, _YELLOW, _RED = (1, 1, 1), (1, 0.9, 0), (1, 0.1, 0.1)
+_WHITE, _YELLOW, _RED = (1.0, 1.0, 1.0), (1.0, 0.9, 0.0), (1.0, 0.1, 0.1)
 _UNBOUNDED_STEPS = 100
 """How far the inspector looks when steps is empty."""
 
@@ -49,11 +49,11 @@ class NeighborhoodInspector(OperatorWidget):
 
     intro = (
         "Click a pixel to see the neighbors that the co-circular filter compares it with. "
-        "Drag its marker to move it; Shift-click to pin more."
+        "Drag its ring to move it; Shift-click to pin more."
     )
 
     def build(self) -> None:
-        self.settings.add(cocircular_filter, _SETTINGS, target="anisotropy", steps=10)
+        self.settings.add(cocircular_filter, _SETTINGS)
         self.probe = Probe(self, self._inspection, self.jobs)
         self.column.addWidget(self.probe.readout)
         self.jobs.live.hide()
@@ -71,13 +71,8 @@ class NeighborhoodInspector(OperatorWidget):
     def refresh(self, delay: int = 0) -> None:
         self.probe.update()
 
-    def source_switched(self) -> None:
-        super().source_switched()
-        if self.probe.pins:
-            self.probe.pins.clear()
-            QTimer.singleShot(0, self.probe.clear)
-
     def adapt(self, source: Source | None) -> None:
+        self.settings.suggest(preset_values(first_preset(source)))
         self.settings.show(tolerance=not self.settings["weighted"].value)
 
     def _match(self) -> None:
@@ -105,8 +100,8 @@ class NeighborhoodInspector(OperatorWidget):
                 if options["weighted"]
                 else "Green: the neighbors."
             )
-            texts = [finding.text for finding in findings]
-            texts.append(f"{legend} White: the window of one step. Yellow: its cone.")
+            texts = [f"{legend} White: one step's window. Yellow: its cone. Red ×: the weakest."]
+            texts += [finding.text for finding in findings]
             return Outcome(_outputs(source, findings, step), "\n\n".join(texts))
 
         return inspect
@@ -135,13 +130,16 @@ def _inspect(source: Source, pin: np.ndarray, options: dict[str, Any], work: Wor
     weakest = pixels[offers.argmin()]
 
     where = ", ".join(f"{coordinate:.0f}" for coordinate in pin)
-    angle = f"angle {angles.azimuth(direction):.0f}°" if direction.any() else "flat"
-    if len(pixel) == 3 and direction.any():
-        angle = f"azimuth {angles.azimuth(direction):.0f}°, elevation {angles.elevation(direction):.0f}°"
-    own = values[tuple(pixel)]
+    azimuth = f"{angles.azimuth(direction):.0f}°"
+    if not direction.any():
+        angle = "flat"
+    elif len(pixel) == 2:
+        angle = f"angle {azimuth}"
+    else:
+        angle = f"azimuth {azimuth}, elevation {angles.elevation(direction):.0f}°"
+    own, digits = values[tuple(pixel)], ".2f" if name == "anisotropy" else ".5g"
     verdict = (
-        f"The weakest (red ×) has {name} {values[tuple(weakest)]:.3g}, so an opening may lower "
-        f"this pixel from {own:.3g}, but not below {offers.min():.3g}."
+        f"An opening leaves its {name} between {offers.min():{digits}} and {own:{digits}}."
         if offers.min() < own
         else "None is weaker, so an opening keeps this pixel as it is."
     )
@@ -152,7 +150,6 @@ def _inspect(source: Source, pin: np.ndarray, options: dict[str, Any], work: Wor
     radius = window_radius(options["radius"], len(pixel))
     drawings = [
         (window.window(pixel, radius), _WHITE),
-        (window.marker(pixel, 1.5), _WHITE),
         (window.cone(pixel, direction, options["cone"], radius, source.spacing), _YELLOW),
     ]
     if offers.min() < own:
@@ -177,5 +174,8 @@ def _outputs(source: Source, findings: list[_Finding], made_by: Step) -> list[Ou
     drawings = [drawing for finding in findings for drawing in finding.drawings]
     segments = np.concatenate([segments for segments, _ in drawings])
     colors = np.array([color for segments, color in drawings for _ in segments], float)
-    width = (0.8 if len(source.space) == 2 else 0.3) * step[-1]
-    return [area, line_output("pins", segments, colors, width, steps=steps)]
+    width = (0.8 if len(source.space) == 2 else 0.4) * step[-1]
+    lines = line_output("window", segments, colors, width, steps=steps)
+    for output in (area, lines):  # Else the volume hides what lies inside it.
+        output.style["blending"] = "translucent_no_depth"
+    return [area, lines]

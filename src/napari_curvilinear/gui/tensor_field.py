@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
+from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from .._runtime.parameters import About
 from .._runtime.work import Work
@@ -18,7 +19,7 @@ from ..plots.colors import field_colors
 from ..plots.glyphs import Glyphs
 from ..plots.orientation import draw_histogram
 from ._base import OperatorWidget, Task
-from ._controls import Form, button, note, row
+from ._controls import button, note, row
 from ._layers import placement
 from ._outputs import Outcome, Output, image_output, line_output
 from ._plot import Plot
@@ -51,7 +52,7 @@ class _View:
     faintest: Annotated[
         float,
         About("Draw no glyph where the color map is darker than this.", 0, 1, advanced=True),
-    ] = 0.15
+    ] = 0.25
 
 
 @dataclass(frozen=True)
@@ -85,9 +86,11 @@ class TensorFieldViewer(OperatorWidget):
             button("Histogram CSV…", "Save the share in each bin.", partial(self._export, False)),
             button("Grid CSV…", "Save the field at each grid point.", partial(self._export, True)),
         )
-        self._report = Form()
-        for part in (self.plot, self.readout, self.exports):
-            self._report.add(None, part)
+        self._report = QWidget()
+        layout = QVBoxLayout(self._report)  # A form would clip the wrapped readout.
+        layout.setContentsMargins(0, 0, 0, 0)
+        for part in (self.plot, self.readout, self.exports.native):
+            layout.addWidget(part)
         self.column.addWidget(self._report)
         self._region_events: list[Any] = []
 
@@ -196,12 +199,15 @@ class _Survey:
                 maps.put(
                     place, field_colors(field, drawing) if colored else getattr(field, view.map)
                 )
-            glyphs = Glyphs.sample(field, view.grid)
+            mask = self._core(field.anisotropy.shape)
+            corner = -source.to_loaded(0.5 * source.factors - 0.5)
+            glyphs = Glyphs.sample(field, view.grid, corner).inside(mask)
             if view.glyphs != "none":
                 segments, colors = getattr(glyphs, view.glyphs)(view.faintest)
                 drawings.append((source.to_layer(segments, place), colors))
             tables.append(self._table(glyphs, place))
-            mask = self._mask(place, field.anisotropy.shape)
+            if self.region is not None:
+                mask &= self.region(source, place, mask.shape)
             piece_totals, piece_moment = field_sums(field, mask, **self.counting, work=counting)
             totals, moment = totals + piece_totals, moment + piece_moment
 
@@ -216,10 +222,10 @@ class _Survey:
         grid = pd.concat(tables, ignore_index=True)
         return Outcome(outputs, details=_Measures(histogram, tensor, grid, self.region is not None))
 
-    def _mask(self, place: dict[str, int], shape: tuple[int, ...]) -> np.ndarray:
+    def _core(self, shape: tuple[int, ...]) -> np.ndarray:
         mask, core = np.zeros(shape, bool), self.source.core()
         mask[tuple(core.get(letter, slice(None)) for letter in self.source.space)] = True
-        return mask if self.region is None else mask & self.region(self.source, place, shape)
+        return mask
 
     def _table(self, glyphs: Glyphs, place: dict[str, int]) -> "pd.DataFrame":
         table = glyphs.table().assign(unit=self.source.unit)

@@ -29,16 +29,26 @@ class Glyphs:
     """The physical distance between points."""
 
     @classmethod
-    def sample(cls, field: OrientationField, step: int) -> "Glyphs":
-        """Take a point every ``step`` of the smallest pixels, along each axis."""
+    def sample(cls, field: OrientationField, step: int, corner: np.ndarray | int = 0) -> "Glyphs":
+        """Take a point every ``step`` of the smallest pixels, along each axis.
+
+        For a crop that starts at ``corner``, the points are those of the whole image.
+        """
         spacing = np.array(field.spacing)
         strides = np.maximum(1, np.round(step * spacing.min() / spacing)).astype(int)
-        starts = np.minimum(strides, field.anisotropy.shape) // 2
+        starts = (np.minimum(strides, field.anisotropy.shape) // 2 - corner) % strides
         grid = tuple(slice(a, None, b) for a, b in zip(starts, strides, strict=True))
         points = np.argwhere(field.direction[grid].any(axis=-1)) * strides + starts
         at = tuple(points.T)
         values = field.direction[at], field.eigenvalues[at], field.anisotropy[at]
         return cls(points, *values, prominence(field)[at], spacing, step * spacing.min())
+
+    def inside(self, mask: np.ndarray) -> "Glyphs":
+        """Only the points in a mask."""
+        kept = mask[tuple(self.points.T)]
+        rows = self.points, self.direction, self.eigenvalues, self.anisotropy, self.prominence
+        points, direction, eigenvalues, anisotropy, clarity = (part[kept] for part in rows)
+        return Glyphs(points, direction, eigenvalues, anisotropy, clarity, self.spacing, self.pitch)
 
     def lines(self, least: float) -> tuple[np.ndarray, np.ndarray]:
         """Segments (start and end, in pixels) and colors, where prominence reaches ``least``."""

@@ -17,7 +17,10 @@ def window(point: np.ndarray, radius: int) -> np.ndarray:
     """The edges of the square or cube of pixels within ``radius``."""
     corners = np.array(list(itertools.product([-1, 1], repeat=len(point))))
     pairs = [(a, b) for a, b in itertools.combinations(corners, 2) if np.sum(a != b) == 1]
-    return point + (radius + 0.5) * np.array(pairs)
+    edges = np.array(pairs)
+    if len(point) == 3:  # A slice through the point shows only the lines in its plane.
+        edges = np.concatenate([edges, edges[(edges[..., 0] == 1).all(axis=1)] * [0, 1, 1]])
+    return point + (radius + 0.5) * edges
 
 
 def cone(

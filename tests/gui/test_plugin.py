@@ -1,0 +1,96 @@
+"""The plugin as a whole: its manifest, its samples, and a process that must not die."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from npe2.cli import app
+from typer.testing import CliRunner
+
+from tests.support.gui import MANIFEST, MANIFEST_PATH, PLUGIN, WIDGETS
+
+
+def test_manifest_is_valid():
+    result = CliRunner().invoke(app, ["validate", "--imports", str(MANIFEST_PATH)])
+    assert "valid!" in result.output
+    assert result.exit_code == 0
+
+
+def test_every_widget_is_in_a_layers_menu():
+    menus = MANIFEST.contributions.menus
+    listed = {i.command for key in menus if key.startswith("napari/layers/") for i in menus[key]}
+    assert set(WIDGETS.values()) <= listed
+
+
+def test_samples_open(viewer):
+    for sample in MANIFEST.contributions.sample_data:
+        layers = viewer.open_sample(PLUGIN, sample.key)
+        assert layers[-1].data.std() > 0
+        viewer.layers.clear()
+
+
+@pytest.mark.parametrize("name", WIDGETS)
+def test_widget_without_an_image_says_what_to_do(name, attach):
+    widget = attach(name)
+    assert "Open an image" in widget.jobs.status.text()
+    assert widget.minimumSizeHint().width() <= 400
+
+
+PRELUDE = f"""
+import napari, numpy as np
+from qtpy.QtTest import QTest
+from tests.support.gui import wait
+viewer, random = napari.Viewer(), np.random.default_rng(0)
+viewer.window.resize(1366, 740)
+def dock(name):
+    return viewer.window.add_plugin_dock_widget({PLUGIN!r}, name)[1]
+"""
+
+
+def survives(script, **environment):
+    process = subprocess.run(
+        [sys.executable, "-c", f"{PRELUDE}{script}\nprint('survived')\nviewer.close()"],
+        cwd=Path(__file__).parents[2],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert (process.returncode, process.stdout.split()[-1:]) == (0, ["survived"]), process.stderr
+    assert "Traceback" not in process.stderr
+
+
+def test_two_jobs_and_new_labels_under_the_workqueue_layer():
+    script = """
+viewer.add_image(random.random((700, 700), np.float32))
+widgets = [dock("Co-circular filter"), dock("Tensor field viewer")]
+for _ in range(2):
+    for widget in widgets:
+        widget.run()
+    viewer.add_labels(random.integers(0, 100_000, (700, 700), np.int32))
+    assert all("Done" in wait(widget) for widget in widgets)
+"""
+    survives(script, NUMBA_THREADING_LAYER="workqueue")
+
+
+def test_removing_layers_in_3d_does_not_crash_a_later_paint():
+    script = """
+shape = 128, 60, 128
+viewer.add_image(random.random(shape, np.float32))
+viewer.dims.ndisplay = 3
+widget = dock("Tensor field viewer")
+widget.run()
+wait(widget)
+QTest.qWait(300)
+viewer.window.remove_dock_widget(widget)
+QTest.qWait(300)
+del viewer.layers[1:]
+QTest.qWait(300)
+dock("Co-circular filter")
+QTest.qWait(300)
+viewer.add_image(random.random(shape, np.float32), colormap="magma")
+QTest.qWait(500)
+"""
+    survives(script)

@@ -1,0 +1,110 @@
+import numpy as np
+import pandas as pd
+import pytest
+from qtpy.QtWidgets import QFileDialog
+
+import napari_curvilinear as cl
+from napari_curvilinear.plots.colors import direction_colors
+from tests.support.gui import Mouse, choose, press, type_into, until, wait
+
+NAME = "Tensor field viewer"
+
+
+def stripes(angle, shape=(120, 120)):
+    y, x = np.indices(shape)
+    return np.cos((x * np.sin(np.radians(angle)) + y * np.cos(np.radians(angle))) / 2)
+
+
+def halves():
+    """30 degrees on the left, -60 on the right."""
+    return np.hstack([stripes(30, (120, 60)), stripes(-60, (120, 60))])
+
+
+def dominant(widget):
+    wait(widget)
+    return float(widget.readout.text().split(": ")[1].split("°")[0])
+
+
+def test_glyphs_keep_their_colors_as_their_number_changes(model, attach):
+    y, x = np.indices((400, 250))
+    rings = np.cos(np.hypot(y - 190, x - 120) / 2)
+    source = model.add_image(0 * rings)
+    widget = attach(NAME)
+    for image, grid, count in [(0 * rings, 25, 0), (rings, 32, 96), (rings, 10, 1000)] * 2:
+        source.data = image
+        widget.settings.update({"grid": grid, "faintest": 0})
+        wait(widget)
+        glyphs = widget.results.get(source, "glyphs")
+        assert len(glyphs.data) == count
+        along = glyphs.data[:, 1] / np.linalg.norm(glyphs.data[:, 1], axis=1, keepdims=True)
+        if count:
+            np.testing.assert_allclose(glyphs.edge_color[:, :3], direction_colors(along), atol=0.01)
+        else:
+            assert "flat" in widget.readout.text()
+    assert len(model.layers) == 3
+
+
+def test_maps_and_ellipses(model, attach):
+    source = model.add_image(halves())
+    widget, field = attach(NAME), cl.orientation_field(halves())
+    for name in ("anisotropy", "energy"):
+        choose(widget.settings["map"], name)
+        wait(widget)
+        np.testing.assert_array_equal(widget.results.get(source, "map").data, getattr(field, name))
+    lines = len(widget.results.get(source, "glyphs").data)
+    widget.settings.update({"map": "none", "glyphs": "ellipses"})
+    wait(widget)
+    assert [len(layer.data) for layer in model.layers] == [120, 16 * lines]
+
+
+def test_region_drawn_with_the_mouse(viewer, dock):
+    source = viewer.add_image(halves(), scale=(0.5, 0.5), translate=(10, 70))
+    widget = dock(NAME)
+    press(widget, "Draw")
+    wait(widget)
+    Mouse(widget).drag(source, (15, 75), (100, 110))
+    until(lambda: "in the region" in widget.readout.text(), 10)
+    assert dominant(widget) == pytest.approx(-60, abs=1)
+    assert widget.plot.isVisible()
+
+
+def test_region_painted_as_labels(model, attach):
+    model.add_image(halves(), translate=(0, 100))
+    widget = attach(NAME)
+    labels = model.add_labels(np.zeros((60, 60), np.uint8), scale=(2, 2), translate=(0, 100))
+    choose(widget.region.box, labels.name)
+    wait(widget)
+    assert "No orientation in the region" in widget.readout.text()
+    labels.brush_size = 14
+    labels.paint((30, 12), 1)
+    assert dominant(widget) == pytest.approx(30, abs=1)
+    model.layers.remove(labels.name)
+    wait(widget)
+    assert "overall" in widget.readout.text()
+
+
+def test_csv_exports(model, attach, monkeypatch, tmp_path):
+    image = stripes(32)
+    model.add_image(image, scale=(0.5, 0.5), units="µm")
+    widget = attach(NAME)
+    type_into(widget.settings["sigma"], "2")
+    wait(widget)
+
+    def export(button, path):
+        monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), ""))
+        press(widget, button)
+        return wait(widget)
+
+    field, path = cl.orientation_field(image, 2, spacing=0.5), tmp_path / "mesuré 1.csv"
+    assert str(path) in export("Histogram CSV…", path)
+    pd.testing.assert_frame_equal(pd.read_csv(path), field.histogram().table, check_dtype=False)
+
+    export("Grid CSV…", path)
+    table = pd.read_csv(path)
+    assert set(table.unit) == {"µm"}
+    assert table.angle.median() == pytest.approx(32, abs=1)
+    pixels = tuple((table[["y", "x"]].to_numpy().T / 0.5).astype(int))
+    np.testing.assert_allclose(table.anisotropy, field.anisotropy[pixels], 1e-5)
+
+    assert export("Grid CSV…", path / "below a file.csv").startswith("⚠")
+    assert list(tmp_path.iterdir()) == [path]
