@@ -13,6 +13,12 @@ from tests.support.images import noise
 
 FLAT = {
     "cocircular_filter": partial(cl.cocircular_filter, sigma=1, radius=2, steps=2),
+    "geodesic_filter": partial(cl.geodesic_filter, attribute="diameter", threshold=4),
+    "path_opening": partial(cl.path_opening, length=5, gap=1),
+    "path_closing": partial(cl.path_closing, length=5, missing=1),
+    "rorpo": partial(cl.rorpo, lengths=[4, 6]),
+    "selective_path_opening": partial(cl.selective_path_opening, length=5, attribute="diameter"),
+    "tophat": partial(cl.tophat, radius=2),
 }
 FLOATING = {
     "orientation_map": partial(cl.orientation_map, sigma=1),

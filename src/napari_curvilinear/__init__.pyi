@@ -1,5 +1,6 @@
 from .filters.prepare import fill_missing as fill_missing
 from .filters.prepare import resample as resample
+from .filters.tophat import tophat as tophat
 from .geodesic.filter import geodesic_filter as geodesic_filter
 from .graph.cocircular import cocircular_filter as cocircular_filter
 from .graph.cocircular import cocircularity_graph as cocircularity_graph
@@ -8,8 +9,8 @@ from .graph.operators import Graph as Graph
 from .orientation.field import OrientationField as OrientationField
 from .orientation.field import orientation_field as orientation_field
 from .orientation.field import orientation_map as orientation_map
-from .filters.tophat import tophat as tophat
 from .paths.opening import path_closing as path_closing
 from .paths.opening import path_opening as path_opening
 from .paths.opening import path_responses as path_responses
 from .paths.ranked import rorpo as rorpo
+from .paths.selective import selective_path_opening as selective_path_opening

@@ -15,6 +15,9 @@ contributions:
     - id: napari-curvilinear.geodesic_filter
       title: Geodesic filter
       python_name: napari_curvilinear.gui.geodesic:GeodesicFilter
+    - id: napari-curvilinear.path_filter
+      title: Path filter
+      python_name: napari_curvilinear.gui.paths:PathFilter
     - id: napari-curvilinear.sample_retina
       title: Retina sample
       python_name: napari_curvilinear.gui.samples:retina
@@ -33,11 +36,14 @@ contributions:
       display_name: Co-circular filter
     - command: napari-curvilinear.geodesic_filter
       display_name: Geodesic filter
+    - command: napari-curvilinear.path_filter
+      display_name: Path filter
   menus:
     napari/layers/visualize:
       - command: napari-curvilinear.tensor_field_viewer
       - command: napari-curvilinear.neighborhood_inspector
     napari/layers/filter:
+      - command: napari-curvilinear.path_filter
       - command: napari-curvilinear.cocircular_filter
       - command: napari-curvilinear.geodesic_filter
   sample_data:

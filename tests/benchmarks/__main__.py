@@ -6,7 +6,6 @@ With --write, the tables also replace those in docs/benchmarks.md.
 """
 
 import importlib
-import re
 import sys
 from pathlib import Path
 
@@ -32,10 +31,8 @@ def main(arguments):
             continue
         print(f"## {module.TITLE}\n\n{text}\n", flush=True)
         if "--write" in arguments:
-            before, _, after = re.split(
-                rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", PAGE.read_text()
-            )
-            PAGE.write_text(f"{before}{text}\n{after}")
+            before, mark, rest = PAGE.read_text().partition(f"<!-- {name} -->\n")
+            PAGE.write_text(f"{before}{mark}{text}\n{rest[rest.index('<!-- end -->') :]}")
 
 
 if __name__ == "__main__":

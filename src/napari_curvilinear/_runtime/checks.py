@@ -18,6 +18,10 @@ Spacing = Annotated[
 ChannelAxis = Annotated[
     int | None, About("The axis of color channels, if the image has one.", setting=False)
 ]
+Mask = Annotated[ArrayLike | None, About("Work only where this is not zero.", setting=False)]
+Bright = Annotated[
+    bool, About("Whether the structures are brighter than their background, or darker.")
+]
 
 
 class MissingValuesError(ValueError):

@@ -33,6 +33,15 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(nogil=True, error_model="numpy", forceinline=True)(function))
 
 
+def borrowing(function: F) -> F:
+    """Like `inline`, for a helper that takes arrays but makes and returns none.
+
+    It skips numba's reference counting, two atomic operations per array and call.
+    """
+    options = {"nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
+    return cast(F, numba.njit(**options)(function))
+
+
 class _CompileListener(event.Listener):
     def on_start(self, compilation: Any) -> None:
         if compilation.data["dispatcher"].py_func.__module__.startswith("napari_curvilinear"):

@@ -218,6 +218,23 @@ def where(_: Any, bits: Any, a: Any, b: Any) -> Any:
     return vector(types.uint64, a, b), emit
 
 
+def _window(start: int) -> Callable[..., Any]:
+    lanes = ir.Constant(ir.VectorType(_INDEX, LANES), list(range(start, start + LANES)))
+    return lambda context, builder, signature, values: builder.shuffle_vector(*values, lanes)
+
+
+@intrinsic
+def left_neighbors(_: Any, previous: Any, vector: Any) -> Any:
+    """The element before each lane of ``vector``, given the vector before it."""
+    return vector(previous, vector), _window(LANES - 1)
+
+
+@intrinsic
+def right_neighbors(_: Any, vector: Any, following: Any) -> Any:
+    """The element after each lane of ``vector``, given the vector after it."""
+    return vector(vector, following), _window(1)
+
+
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """``a * b + c``, fused where the processor can."""

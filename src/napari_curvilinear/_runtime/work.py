@@ -86,6 +86,10 @@ class Work:
         if self._progress is not None:
             self._progress(fraction)
 
+    def limited(self, workers: float) -> "Work":
+        """The same work on at most this many threads, and at least one."""
+        return Work(self._progress, max(1, min(self.workers, int(workers))))
+
     def part(self, start: float, stop: float) -> "Work":
         """The share of this work between two fractions."""
         if self._progress is None:

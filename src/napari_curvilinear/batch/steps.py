@@ -5,8 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 import napari_curvilinear
 
+from .._runtime.levels import difference
 from .._runtime.parameters import parameters
 from .._runtime.work import Work
 from ..io.scan import Scan, spatial
@@ -21,6 +24,8 @@ class Step:
     settings: dict[str, Any] = field(default_factory=dict)
     slicewise: bool = False
     """Whether the planes of a volume are filtered one by one."""
+    residue: bool = False
+    """Whether the result is what the operator changed, in place of what it left."""
 
     @property
     def function(self) -> Callable[..., Any]:
@@ -46,7 +51,15 @@ class Step:
             sizes = dict(zip(spatial(scan.axes), scan.spacing, strict=True))
             sizes.update(dict.fromkeys(spatial(piece.axes), min(piece.spacing)))
             return dataclasses.replace(results.scan, spacing=tuple(sizes.values()))
-        return results.scan
+        return residue(scan, results.scan) if self.residue else results.scan
+
+
+def residue(before: Scan, after: Scan) -> Scan:
+    """The absolute difference between two scans."""
+    if before.data.shape != after.data.shape:
+        raise ValueError("a residue needs an operator that keeps the shape of its image")
+    a, b = np.asarray(before.data, after.data.dtype), after.data
+    return dataclasses.replace(after, data=difference(np.maximum(a, b), np.minimum(a, b)))
 
 
 def run_steps(scan: Scan, steps: Sequence[Step], work: Work) -> Scan:

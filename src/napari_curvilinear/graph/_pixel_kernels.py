@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from .._runtime.grid import LANES
-from .._runtime.jit import inline, kernel
+from .._runtime.jit import borrowing, kernel
 from .._runtime.simd import absolute, fma, load, log, maximum, minimum, store, where
 
 
-@inline
+@borrowing
 def _cosines(field: np.ndarray, size: int, p: int, q: int, unit: Any) -> tuple[Any, Any, Any]:
     """The cosines of the directions at p and q with the chord, and of one with the other's mirror.
 
@@ -58,7 +58,7 @@ def connect(
             bits[p // LANES, k] |= inside & (mirror >= tolerance)
 
 
-@inline
+@borrowing
 def _arriving(bits: np.ndarray, p: int, k: int) -> np.uint64:
     """The bits of offset k for the 64 pixels from p on, where p need not start a word."""
     word, shift = np.uint64(p) >> np.uint64(6), np.uint64(p & 63)

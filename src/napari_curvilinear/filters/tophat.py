@@ -1,0 +1,51 @@
+"""Removal of an uneven background."""
+
+from typing import Annotated
+
+import numpy as np
+
+from .._runtime.checks import Bright, Image, Spacing, as_image, as_spacing
+from .._runtime.levels import Levels, difference
+from .._runtime.parameters import About, checked
+from .._runtime.work import Progress, Work, Workers
+
+
+@checked
+def tophat(
+    image: Image,
+    radius: Annotated[
+        float,
+        About(
+            "Radius of the disc or ball: more than half the width of the widest structure.",
+            positive=True,
+            usual=30,
+            start=8.0,
+            unit="length",
+        ),
+    ],
+    *,
+    bright: Bright = True,
+    spacing: Spacing = None,
+    progress: Progress = None,
+    workers: Workers = None,
+) -> np.ndarray:
+    """Keep what is too narrow for a disc or ball, and remove the background.
+
+    Returns
+    -------
+    ndarray
+        Bright structures on zero, whichever they were, in the image's dtype (unsigned if that
+        overflows).
+
+    Examples
+    --------
+    >>> tophat([[5, 5, 9, 5, 5, 8, 8, 8]], 1)
+    array([[0, 0, 4, 0, 0, 0, 0, 0]])
+    """
+    from ._flat import opening
+
+    array = as_image(image, bytes_per_pixel=16)
+    radii = [radius / size for size in as_spacing(spacing, array.ndim)]
+    levels = Levels(array, invert=not bright)
+    background = levels.decode(opening(levels.codes, radii, Work(progress, workers)))
+    return difference(array, background) if bright else difference(background, array)

@@ -1,0 +1,1 @@
+"""Path openings: complete, robust, incomplete, constrained, ranked and selective."""

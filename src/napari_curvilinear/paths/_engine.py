@@ -1,0 +1,207 @@
+"""Path openings along one direction at a time, in bands that bound the memory."""
+
+import itertools
+import math
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._runtime.grid import LANES, Grid, aligned_empty, round_up
+from .._runtime.memory import free_memory, require_memory
+from .._runtime.work import Work
+from . import _kernels as kernels
+from ._machines import DOMAIN, GATE, PARTNER, STATE, first_gates, gap_machine, path_machine
+from .directions import Vector, steps_along
+
+_CACHE_BYTES = 2**19
+_BATCH_BYTES = 2**29
+"""Bytes of layers that a kernel computes between two chances to cancel."""
+_RUN_LENGTHS_FROM = 40
+"""From this length on, two scalar sweeps of a binary image beat the vector recurrence."""
+
+
+@dataclass(frozen=True)
+class Paths:
+    """The paths to look for; see `path_opening`."""
+
+    length: int
+    gap: int = 0
+    missing: int = 0
+    constrained: bool = False
+
+    @property
+    def machine(self) -> np.ndarray:
+        """The table of states. A kept pixel is never missing itself."""
+        return path_machine(min(self.missing, self.length - 1), self.constrained)
+
+
+class Frame:
+    """A layout of the image, flipped and transposed so that all steps of a direction go forward."""
+
+    def __init__(self, shape: Sequence[int], direction: Vector) -> None:
+        self._order = sorted(range(len(shape)), key=lambda axis: direction[axis] == 0)
+        lead = next(entry for entry in reversed(direction) if entry)  # Rather flip rows than x.
+        self._flips = tuple(slice(None, None, entry * lead or 1) for entry in direction)
+        self.grid = Grid([shape[axis] for axis in self._order], 1)
+        forward = tuple(abs(direction[axis]) for axis in self._order)
+        self.offsets = self.grid.offsets(steps_along(forward))
+        rows = sorted({(*step[:-1], 0) for step in steps_along(forward) if any(step[:-1])})
+        row_offsets = tuple(np.resize(self.grid.offsets(rows), 3).tolist())
+        self._steps = row_offsets, int(self.offsets[0]), bool(forward[-1])
+        self.longest = 1 + sum(n - 1 for n, entry in zip(shape, direction, strict=True) if entry)
+
+    def embed(self, image: np.ndarray, pad: float) -> np.ndarray:
+        """A flat copy of an image."""
+        return self.grid.embed(image[self._flips].transpose(self._order), pad)
+
+    def view(self, flat: np.ndarray) -> np.ndarray:
+        """The image inside a flat array, the right way round."""
+        return self.grid.view(flat).transpose(np.argsort(self._order))[self._flips]
+
+    def index(self, pixel: Sequence[int]) -> int:
+        """The flat index of a pixel."""
+        flipped = [
+            range(self.grid.shape[self._order.index(a)])[self._flips[a]][pixel[a]]
+            for a in self._order
+        ]
+        return self.grid.start + int(self.grid.offsets(flipped))
+
+    def pixels(self, indices: np.ndarray) -> np.ndarray:
+        """The image coordinates of flat indices."""
+        turned = self.grid.coordinates(indices)[:, np.argsort(self._order)]
+        ends = np.array(self.grid.shape)[np.argsort(self._order)] - 1
+        return np.where([flip.step < 0 for flip in self._flips], ends - turned, turned)
+
+    def domain(self, mask: np.ndarray | None, low: np.generic, high: np.generic) -> np.ndarray:
+        """``high`` where paths may go, else ``low``."""
+        if mask is not None:
+            return self.embed(np.where(mask, high, low), low.item())
+        flat = self.grid.full(low.item(), low.dtype)
+        self.grid.view(flat)[...] = high
+        return flat
+
+    def _capacity(self, layers: int, itemsize: int) -> int:
+        """The least room per layer for ever shorter bands to cover the image; more if cheap."""
+        halo, size = self.grid.start, self.grid.stop - self.grid.start
+        least = halo * (math.ceil(math.sqrt(2 * size / halo)) + 1)
+        return min(size + halo, max(least, round_up(_CACHE_BYTES // (layers * itemsize))))
+
+    def space(self, states: int, length: int, itemsize: int) -> int:
+        """The elements of working memory that `sweep` needs."""
+        capacity = self._capacity(length * states, itemsize)
+        return 2 * LANES + states * ((length + 2) * capacity + length * self.grid.start)
+
+    def sweep(
+        self, machine: np.ndarray, length: int, image: np.ndarray, domain: np.ndarray, work: Work
+    ) -> np.ndarray:
+        """Run a machine on a flat image whose pad holds its lowest value."""
+        grid, gates, low = self.grid, first_gates(machine), image[0]
+        halo, layers = grid.start, length * len(gates)
+        capacity = self._capacity(layers, image.itemsize)
+        bands: list[tuple[int, int, int]] = []
+        first = grid.start
+        while first < grid.stop:
+            count = min(capacity - (len(bands) + 1) * halo, grid.stop - first)
+            bands.append((len(bands), first, count))
+            first += count
+        passes = np.array(
+            [(kernels.SKIM, *band) for band in bands[:-1]]
+            + [(kind, *band) for band in bands[::-1] for kind in (kernels.KEEP, kernels.MEET)]
+        )
+        space = aligned_empty(self.space(len(gates), length, image.itemsize), image.dtype)
+        space[LANES : LANES + layers * capacity].reshape(layers, capacity)[:, :halo] = low
+        space[-LANES - layers * halo :] = low
+        result = grid.full(low, image.dtype)
+        done = np.cumsum(passes[:, 3])
+        batches = done * (length * len(machine) * image.itemsize / _BATCH_BYTES) // 1
+        ends = [*(np.flatnonzero(np.diff(batches)) + 1), len(passes)]
+        plan, arrays = (machine, gates, *self._steps, length), (image, domain, result, space)
+        for start, end in zip([0, *ends], ends, strict=False):
+            kernels.sweep(passes[start:end], plan, arrays, halo, capacity)
+            work.report(done[end - 1] / done[-1])
+        return result
+
+    def fill_gaps(self, image: np.ndarray, domain: np.ndarray, gap: int, work: Work) -> np.ndarray:
+        """Raise each run of up to ``gap`` pixels to the lower of its two ends."""
+        return self.sweep(gap_machine(), min(gap, self.longest) + 2, image, domain, work)
+
+    def run_lengths(
+        self, machine: np.ndarray, image: np.ndarray, domain: np.ndarray, work: Work
+    ) -> np.ndarray:
+        """For flat booleans, the longest paths that end (index 0) and start (1) at each pixel."""
+        runs = np.zeros((2, machine[-1, STATE] + 1, self.grid.size), np.int32)
+        ends = [*range(self.grid.start, self.grid.stop, 2**22), self.grid.stop]
+        spans = list(itertools.pairwise(ends))
+        sweeps = [(a, b, 1) for a, b in spans] + [(b - 1, a - 1, -1) for a, b in spans[::-1]]
+        for (first, last, way), _ in work.over(sweeps):
+            out = runs[int(way < 0)]
+            kernels.run_lengths(machine, self.offsets, image, domain, out, first, last, way)
+        return runs
+
+
+def through(machine: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    """By state, the longest path through each pixel, from `Frame.run_lengths`."""
+    partners = dict(machine[:, [STATE, PARTNER]].tolist())
+    return runs[0] + runs[1][list(partners.values())] - 1
+
+
+def open_directions(
+    image: np.ndarray,
+    mask: np.ndarray | None,
+    paths: Paths,
+    directions: Sequence[Vector],
+    collect: Callable[[Vector, np.ndarray], object],
+    work: Work,
+) -> None:
+    """Pass each direction's opening of `Levels` codes to ``collect``, one at a time.
+
+    The openings are not capped by the image: bridged and missing pixels may be raised.
+    """
+    low, high, machine = image.min(), image.max(), paths.machine
+    if mask is not None:
+        image = np.where(mask, image, low)
+    states = machine[-1, STATE] + 1
+    binary = paths.length >= _RUN_LENGTHS_FROM and _two_valued(image, low, high)
+    lock = threading.Lock()
+
+    def open_along(direction: Vector, share: Work) -> None:
+        frame = frames[direction]
+        if paths.length > frame.longest:
+            opened = np.broadcast_to(low, image.shape)
+        else:
+            filling, opening = share.split(2 * paths.gap, paths.length)
+            flat = domain = frame.embed(image, low)
+            if paths.gap:
+                flat = domain = frame.fill_gaps(
+                    flat, frame.domain(mask, low, high), paths.gap, filling
+                )
+            if np.any(machine[:, GATE] == DOMAIN):
+                domain = frame.domain(mask, low, high)
+            if binary:
+                runs = frame.run_lengths(machine, flat > low, domain > low, opening)
+                kept = through(machine, runs).max(axis=0) >= paths.length
+                opened = frame.view(np.where(kept, high, low))
+            else:
+                opened = frame.view(frame.sweep(machine, paths.length, flat, domain, opening))
+        with lock:
+            collect(direction, opened)
+
+    frames = {direction: Frame(image.shape, direction) for direction in directions}
+    each = max(
+        3 * f.grid.size * image.itemsize
+        + (16 * states * f.grid.size if binary else 0)
+        + image.itemsize
+        * f.space(states, 1 if binary else min(paths.length, f.longest), image.itemsize)
+        for f in frames.values()
+    )
+    require_memory(each, f"a path of length {paths.length} in an image of shape {image.shape}")
+    if each > 2**26:
+        work = work.limited(0.8 * free_memory() / each)
+    work.map(open_along, directions)
+
+
+def _two_valued(image: np.ndarray, low: np.generic, high: np.generic) -> bool:
+    middle = image[len(image) // 2]
+    return all(np.all((part == low) | (part == high)) for part in (middle, image))

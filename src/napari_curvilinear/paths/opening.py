@@ -1,0 +1,158 @@
+"""Path openings and closings."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from .._runtime.checks import Bright, Image, Mask, as_image, as_mask
+from .._runtime.levels import Levels
+from .._runtime.parameters import About, checked, checked_like
+from .._runtime.work import Progress, Work, Workers
+from .directions import Directions, Vector, resolve
+
+Length = Annotated[
+    int,
+    About(
+        "Pixels in the shortest path to keep. Make it longer than the blobs to remove.",
+        low=1,
+        usual=200,
+        start=45,
+        unit="px",
+    ),
+]
+Gap = Annotated[
+    int,
+    About("The longest break that a path may bridge, any number of times.", 0, usual=10, unit="px"),
+]
+FillGaps = Annotated[
+    bool, About("Give bridged pixels the value of their path, so that broken lines join.")
+]
+
+
+@checked
+def path_opening(
+    image: Image,
+    length: Length,
+    *,
+    gap: Gap = 0,
+    missing: Annotated[
+        int,
+        About(
+            "Pixels that a path may lack in all, anywhere along it. Time grows with each.",
+            low=0,
+            usual=10,
+            unit="px",
+        ),
+    ] = 0,
+    fill_gaps: FillGaps = False,
+    constrained: Annotated[
+        bool, About("Forbid two steps in a row off the main direction, so paths zigzag less.")
+    ] = False,
+    directions: Directions = "all",
+    mask: Mask = None,
+    progress: Progress = None,
+    workers: Workers = None,
+) -> np.ndarray:
+    """Keep bright structures that lie on a long enough, roughly straight path.
+
+    Each pixel gets the highest value at which it lies on a path of ``length`` pixels, all at
+    least that bright. Paths stay inside the image and the mask and count pixels, whatever their
+    size; a pixel on no path gets the image's minimum. With ``gap`` the result is not always
+    idempotent, since bridging may lean on pixels that the opening then removes.
+
+    Returns
+    -------
+    ndarray
+        Of the image's shape and dtype.
+
+    References
+    ----------
+    Cokelaer, PhD thesis, Université de Grenoble, 2013, chapters 3 and 4.
+
+    Examples
+    --------
+    >>> path_opening([[7, 7, 0, 7, 0, 0, 7]], 4, gap=1)
+    array([[7, 7, 0, 7, 0, 0, 0]])
+    """
+    return _supremum(bright=True, **locals())
+
+
+@checked_like(path_opening)
+def path_closing(image: Image, length: Length, **options: Any) -> np.ndarray:
+    """Keep dark structures that lie on a long enough, roughly straight path.
+
+    This is the dual of `path_opening`: a pixel on no path gets the image's maximum.
+
+    Returns
+    -------
+    ndarray
+    """
+    return _supremum(image, bright=False, length=length, **options)
+
+
+@checked_like(path_opening)
+def path_responses(
+    image: Image, length: Length, *, bright: Bright = True, **options: Any
+) -> dict[Vector, np.ndarray]:
+    """The path opening, or closing, along each direction on its own.
+
+    Returns
+    -------
+    dict
+        An image for each direction, whose first nonzero entry is positive.
+
+    Examples
+    --------
+    >>> {d: int(r.sum()) for d, r in path_responses(np.eye(5), 5, directions="axes").items()}
+    {(0, 1): 5, (1, 0): 5}
+    """
+    array = as_image(image, bytes_per_pixel=16)
+    levels = Levels(array, invert=not bright)
+    responses = direction_codes(levels.codes, length=length, **options)
+    return {direction: levels.decode(codes) for direction, codes in responses.items()}
+
+
+def path_reach(options: dict[str, Any]) -> int:
+    """The farthest pixel that affects a path opening with these keywords."""
+    return int(options["length"] - 1 + options.get("gap", 0))
+
+
+def direction_codes(codes: np.ndarray, **options: Any) -> dict[Vector, np.ndarray]:
+    """`path_responses` for `Levels` codes."""
+    responses = dict.fromkeys(resolve(options["directions"], codes.ndim), codes)
+
+    def collect(direction: Vector, opened: np.ndarray) -> None:
+        keep = options.get("fill_gaps", False)
+        responses[direction] = opened.copy() if keep else np.minimum(opened, codes, order="C")
+
+    _open(codes, collect, **options)
+    return responses
+
+
+def _supremum(image: Image, *, bright: bool, **options: Any) -> np.ndarray:
+    levels = Levels(as_image(image, bytes_per_pixel=8), invert=not bright)
+    codes = levels.codes
+    result = np.full(codes.shape, codes.min())
+    _open(codes, lambda _, opened: np.maximum(result, opened, out=result), **options)
+    return levels.decode(result if options["fill_gaps"] else np.minimum(result, codes, out=result))
+
+
+def _open(
+    codes: np.ndarray,
+    collect: Any,
+    *,
+    directions: Directions,
+    mask: Mask,
+    progress: Progress,
+    workers: Workers,
+    fill_gaps: bool = False,
+    **kind: Any,
+) -> None:
+    from ._engine import Paths, open_directions
+
+    if fill_gaps and kind.get("missing"):
+        raise ValueError(
+            "fill_gaps fills the breaks that gap allows; it does not work with missing"
+        )
+    vectors, region = resolve(directions, codes.ndim), as_mask(mask, codes.shape)
+    open_directions(codes, region, Paths(**kind), vectors, collect, Work(progress, workers))
