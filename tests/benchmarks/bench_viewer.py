@@ -41,15 +41,18 @@ def _waves(shape):
 
 
 def clicks(*shape):
-    """Median seconds from a click until its layers hold the result, and to paint them."""
-    from qtpy.QtCore import QEventLoop
+    """Median seconds from the release of a click until its layers are updated, and to paint them.
+
+    vispy repaints the canvas at every press, whatever the plugin does, so that is let finish first.
+    """
+    from qtpy.QtCore import QEventLoop, Qt
     from qtpy.QtTest import QTest
 
     from tests.support.gui import Mouse, wait
 
     _viewer, layer, widget = _open("Neighborhood inspector", _waves(shape))
     mouse, loop = Mouse(widget), QEventLoop()
-    pixels = np.random.default_rng(0).uniform(0.25, 0.75, (12, len(shape))) * shape
+    pixels = np.random.default_rng(0).uniform(0.25, 0.75, (8, len(shape))) * shape
     mouse.click(layer, pixels[0])
     wait(widget)
     show, ends, updates, paints = widget.results.show, [], [], []
@@ -62,8 +65,12 @@ def clicks(*shape):
     widget.results.show = timed
     for pixel in pixels[1:]:
         QTest.qWait(500)  # Two quicker clicks would be a double click.
+        click = mouse.canvas, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+        where = mouse.at(layer, pixel)
+        QTest.mousePress(*click, where)
+        QTest.qWait(80)
         start = time.perf_counter()
-        mouse.click(layer, pixel)
+        QTest.mouseRelease(*click, where)
         assert widget.busy, "the click missed"
         loop.exec()
         updates.append(ends[-1] - start)

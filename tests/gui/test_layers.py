@@ -16,8 +16,11 @@ from napari_curvilinear.gui._source import Source
 from napari_curvilinear.io.scan import Scan
 from tests.support.gui import WIDGETS, choose, press, type_into, until, wait
 
-SETTINGS = {"Tensor field viewer": {"map": "anisotropy"}}
-"""Departures from a widget's defaults, such as a result that does not depend on distant pixels."""
+SETTINGS = {
+    "Tensor field viewer": {"map": "anisotropy"},
+    "Geodesic filter": {"bright": True},
+}
+"""Departures from a widget's defaults, where those adapt to the layer or to distant pixels."""
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::FutureWarning")
 

@@ -34,8 +34,9 @@ def wait(widget):
 
 
 def press(widget, text):
-    """Click the button with this text."""
-    (button,) = (b for b in widget.findChildren(QPushButton) if b.text() == text)
+    """Click the visible button with this text."""
+    buttons = widget.findChildren(QPushButton)
+    (button,) = (b for b in buttons if b.text() == text and b.isVisibleTo(widget))
     assert button.isEnabled()
     QTest.mouseClick(button, _LEFT)
 

@@ -13,13 +13,12 @@ from ._source import Source
 
 
 def _markers(pins: list[np.ndarray]) -> Output:
-    """Rings that keep their size on the screen, so that a pin can be found at any zoom."""
+    """Dots that keep their size on the screen, so that a pin can be found at any zoom."""
     style = {
         "size": 1,
-        "canvas_size_limits": (16, 16),
-        "symbol": "ring",
+        "canvas_size_limits": (5, 5),
         "face_color": "cyan",
-        "border_width": 0,
+        "border_color": "cyan",
         "blending": "translucent_no_depth",
     }
     return Output("pins", "points", np.array(pins), style=style, overlay=True)

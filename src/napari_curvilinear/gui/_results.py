@@ -24,7 +24,8 @@ class _Entry:
 
 
 def _same(a: Any, b: Any) -> bool:
-    return np.array_equal(a, b) if isinstance(a, np.ndarray) else bool(a == b)
+    arrays = isinstance(a, np.ndarray) or isinstance(b, np.ndarray)
+    return np.array_equal(a, b) if arrays else bool(a == b)
 
 
 class Results:
@@ -127,13 +128,15 @@ def _move(layer: Any, target: dict[str, Any]) -> None:
 
 def _update(layer: Any, entry: _Entry, output: Output, name: str, target: dict[str, Any]) -> None:
     old = entry.output
+    resized = len(layer.data) != len(output.data)
     layer.data = output.data
     _move(layer, target)
     if name != entry.name and layer.name.startswith(entry.name):  # Unless the user renamed it.
         layer.name = name
     for key, value in output.style.items():
         if key in _PER_ITEM:
-            if len(output.data):
+            uniform = np.isscalar(value) and _same(value, old.style.get(key))
+            if len(output.data) and (resized or not uniform):
                 setattr(layer, key, value)
         elif key == "contrast_limits":
             untouched = np.allclose(layer.contrast_limits, old.style[key], 1e-6, 0)

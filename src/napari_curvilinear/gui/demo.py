@@ -10,7 +10,7 @@ from ..io.atomic import atomic
 from ..samples.images import retina
 
 _FILTER: dict[str, Any] = {"target": "anisotropy", "steps": 10}
-_PINS = [(319, 557), (1016, 467), (560, 620)]
+_PINS = [(340, 608), (955, 400), (560, 620)]
 """Two vessels, then the background."""
 
 

@@ -49,7 +49,7 @@ class NeighborhoodInspector(OperatorWidget):
 
     intro = (
         "Click a pixel to see the neighbors that the co-circular filter compares it with. "
-        "Drag its ring to move it; Shift-click to pin more."
+        "Drag its dot to move it; Shift-click to pin more."
     )
 
     def build(self) -> None:
@@ -167,7 +167,8 @@ def _outputs(source: Source, findings: list[_Finding], made_by: Step) -> list[Ou
     pixels = np.round((positions - origin) / step).astype(int)
     image = np.zeros(pixels.max(axis=0) + 1, np.uint8)
     np.maximum.at(image, tuple(pixels.T), (255 + 253 * weights).astype(np.uint8))
-    style = {"colormap": _COLORS, "contrast_limits": (0, 255), "opacity": 0.6, "rgb": False}
+    opacity = 0.6 if len(source.space) == 2 else 0.9
+    style = {"colormap": _COLORS, "contrast_limits": (0, 255), "opacity": opacity, "rgb": False}
     steps = [made_by]
     area = Output("neighborhood", "image", image, "", style, origin, step, steps, overlay=True)
 
