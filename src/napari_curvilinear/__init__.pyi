@@ -1,3 +1,6 @@
+from .fibers.result import Fibers as Fibers
+from .fibers.tracing import trace_fibers as trace_fibers
+from .fibers.tracing import trace_network as trace_network
 from .filters.prepare import fill_missing as fill_missing
 from .filters.prepare import resample as resample
 from .filters.tophat import tophat as tophat
