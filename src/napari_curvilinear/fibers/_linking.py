@@ -23,6 +23,8 @@ _CHORD = 6
 """Points over which the direction of an end is measured."""
 _REACH = 10.0
 """The longest link, which a shallow crossing needs."""
+_STUB = 1.0
+"""An end goes on past a dip in the response if that gains more than this."""
 _KINK_RANGE = 15.0, 60.0
 _KINK_FACTOR = 4.0
 """The automatic kink angle is this many times the median turn, within that range."""
@@ -224,11 +226,20 @@ def _finish(chain: _Chain, response: Response) -> np.ndarray:
 
 
 def _place_start(line: np.ndarray, lost: int, response: Response) -> np.ndarray:
-    """Move the first point along the line to where the response falls to half, or to the border."""
-    body = line[min(2, (len(line) - 2) // 2) :]
-    slack = np.linalg.norm(body[0] - line[0]) + response.diameter * (0.75 + min(lost, 6) / 2)
-    ray = body[0] + np.arange(0, slack, response.diameter / 20)[:, None] * _outward(body)
-    values = response.at(np.concatenate([ray, body[:12]]))
-    ended = (values[: len(ray)] < np.median(values[len(ray) :]) / 2) | ~response.holds(ray)
-    count = int(ended.argmax()) if ended.any() else len(ray)
+    """Move the first point along the line to where the response falls to half, or to the border.
+
+    An end that was cut at a crossing may go on as a stub too short to have been traced. The
+    response dips beside the crossed fiber, so a dip counts as the end only if little follows it.
+    """
+    body, per_diameter = line[min(2, (len(line) - 2) // 2) :], 20
+    back = np.linalg.norm(body[0] - line[0]) / response.diameter
+    near = round(per_diameter * (back + 0.75 + min(lost, 6) / 2))
+    distances = np.arange(near + 4 * per_diameter * (lost > 0)) * response.diameter / per_diameter
+    ray = body[0] + distances[:, None] * _outward(body)
+    level = np.median(response.at(body[:12]))
+    shares = np.append(response.at(ray) * response.holds(ray) / max(level, 1e-300), 0)
+    count = min(near, int(np.argmax(shares < 0.5)))
+    lit = np.flatnonzero(shares[: np.argmax(shares < 0.1)] >= 0.5)
+    if lost and len(lit) and count + _STUB * per_diameter < lit[-1] < len(ray) - 1:
+        count = lit[-1] + 1
     return np.concatenate([ray[count - 1 : count], body]) if count > 1 else body

@@ -32,7 +32,8 @@ def measure(
     """Measure smooth lines of two or more points, given in physical coordinates.
 
     ``nodes`` numbers the two ends of each line, where lines share ends. ``widths`` are rough
-    diameters, where they differ much from ``options["diameter"]``. ``note`` explains an empty result.
+    diameters, where they differ much from ``options["diameter"]``. ``note`` explains an empty
+    result.
     """
     spacing = options["spacing"]
     volume, scale = as_volume(image, spacing)
@@ -89,7 +90,8 @@ def tabulate(
     note: str = "",
 ) -> Fibers:
     """Put the geometry of lines beside what was measured in the image."""
-    ndim, count = len(shape), len(lines)
+    ndim, count, extent = len(shape), len(lines), (np.array(shape) - 1) * spacing
+    lines = [np.clip(line, 0, extent) for line in lines]
     _, vectors, owners = _lines.segments(lines, ndim)
     sums = summed_tensors(vectors, owners, count)
     lengths = np.trace(sums, axis1=1, axis2=2)
@@ -97,7 +99,6 @@ def tabulate(
     axes = np.linalg.eigh(tensors)[1][..., -1].round(12)
     ends = np.array([line[[0, -1]] for line in lines]).reshape(count, 2, ndim)
     spans = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
-    extent = (np.array(shape) - 1) * spacing
     margin = np.fmax(diameters[:, None, None] / 2, spacing)
     sections = diameters if ndim == 2 else math.pi / 4 * diameters**2
     nodes = np.arange(1, 2 * count + 1).reshape(count, 2) if nodes is None else nodes
@@ -121,6 +122,6 @@ def tabulate(
         "end_node": nodes[:, 1].astype(np.int64),
         **{name: tensors[:, i, j] for name, (i, j) in tensor_columns(ndim).items()},
     }
-    centerlines = [np.clip(line / spacing, 0, np.array(shape) - 1) for line in lines]
+    centerlines = [np.minimum(line / spacing, np.array(shape) - 1) for line in lines]
     note = "" if count else note or "No fiber was found."
     return Fibers(centerlines, pd.DataFrame(columns), tuple(shape), tuple(spacing), note=note)

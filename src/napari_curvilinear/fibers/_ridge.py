@@ -16,7 +16,7 @@ from ._sampling import as_volume, lifted
 from ._stages import Options, Stage
 from .result import Fibers
 
-_SHARE = 0.4
+_SHARE = 0.3
 """The automatic threshold, as a share of a typical fiber's response."""
 _NOISE = 2.2
 """Nor is it below this many standard deviations of the noise."""
@@ -76,7 +76,7 @@ def _follow_cores(response: np.ndarray, image: np.ndarray, options: Options, wor
     seeds = np.stack(np.unravel_index(np.flatnonzero(peaks), peaks.shape), axis=1) / np.array(scale)
     del peaks
     directions, scores = np.empty_like(seeds), np.empty(len(seeds))
-    trials = _trial_directions(image.ndim)
+    trials = _trial_directions(2 if len(volume) == 1 else 3)
     orienting.ranges(
         partial(kernels.orient, field, seeds, trials, directions, scores), 0, len(seeds), 4096
     )

@@ -23,7 +23,7 @@ def as_volume(image: np.ndarray, spacing: Sequence[float]) -> tuple[np.ndarray, 
 
 @inline
 def _cell(position: float, length: int) -> tuple[int, int, float]:
-    position = min(max(position, 0.0), length - 1.0)
+    position = min(position, length - 1.0) if position > 0 else 0.0  # NaN stays in bounds too.
     low = int(position)
     return low, min(low + 1, length - 1), position - low
 

@@ -39,7 +39,7 @@ class OperatorWidget(QWidget):
         self.viewer = napari_viewer
         self.results = Results(napari_viewer)
         self.settings = Settings()
-        self.jobs = JobBar(self.fail)
+        self.jobs = JobBar(self, self.fail)
         self.source = SourcePanel(
             napari_viewer, mixes_channels=self.mixes_channels, counts_pixels=self.counts_pixels
         )
@@ -64,7 +64,7 @@ class OperatorWidget(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 4, 4, 4)
         layout.addWidget(scroll, 1)
-        layout.addWidget(self.jobs)
+        layout.addWidget(self.jobs.panel)
         self.setMinimumWidth(330)
 
         self.jobs.run_button.changed.connect(self.run, max_args=0)

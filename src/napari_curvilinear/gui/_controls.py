@@ -59,6 +59,15 @@ def combo(choices: Any = (), **options: Any) -> ComboBox:
     return box
 
 
+def offer(box: Any, choices: list[tuple[str, Any]], value: Any) -> None:
+    """Replace the entries of a drop-down list without announcing it."""
+    with box.changed.blocked():
+        box.choices = []
+        box.choices = choices
+        if any(value == entry for _, entry in choices):
+            box.value = value
+
+
 def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
     """A push button."""
     control = PushButton(text=text, tooltip=tooltip)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from magicgui.widgets import CheckBox, PushButton
-from qtpy.QtCore import Qt, QTimer
+from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import QApplication, QHBoxLayout, QProgressBar, QVBoxLayout, QWidget
 
 from .._runtime import work
@@ -52,38 +52,23 @@ class _Job:
         self.finished.set()
 
 
-class JobBar(QWidget):
-    """Run, Cancel, the live preview switch, progress and a status line, for one job at a time."""
+class Runner(QObject):
+    """Runs one job at a time off the viewer's thread, and drops stale results."""
 
-    def __init__(self, on_error: Callable[[Exception], None]) -> None:
-        super().__init__()
-        self._on_error = on_error
+    def __init__(
+        self,
+        owner: QObject,
+        on_error: Callable[[Exception], None],
+        on_progress: Callable[[float | None], None] = lambda _: None,
+    ) -> None:
+        """``on_progress`` gets 0 at the start, the fraction of a slow job, and None at the end."""
+        super().__init__(owner)
+        self._on_error, self._on_progress = on_error, on_progress
         self._current: list[_Job] = []
         self._waiting: _Job | None = None
-        self.live = CheckBox(value=True, text="Live preview")
-        self.live.tooltip = "Update as you change a setting; on a large image, the visible part."
-        self.run_button = PushButton(text="Run", tooltip="Process the whole image.")
-        self.cancel_button = PushButton(text="Cancel", tooltip="Stop, and change no layer.")
-        self.cancel_button.changed.connect(self._cancel_clicked)
-        self.status = note()
-        self.status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self._progress = QProgressBar()
-        self._progress.setTextVisible(False)
-        self._progress.setFixedHeight(5)
         self._timer = QTimer(self)
         self._timer.setInterval(3)
         self._timer.timeout.connect(self._poll)
-
-        self.buttons = QHBoxLayout()
-        for control in (self.live, self.run_button, self.cancel_button):
-            self.buttons.addWidget(control.native)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.status)
-        layout.addWidget(self._progress)
-        layout.addLayout(self.buttons)
-        self._set_idle()
-
         current = self._current
 
         def abandon(*_: object) -> None:
@@ -102,10 +87,6 @@ class JobBar(QWidget):
     def running_in_full(self) -> bool:
         """Whether the running job is one that no preview may interrupt."""
         return any(not job.preview for job in self._current)
-
-    def say(self, text: str, *, problem: bool = False) -> None:
-        """Show a line of status."""
-        self.status.setText(text[:1].upper() + text[1:] if not problem else f"⚠ {text}")
 
     def submit(
         self, task: Callable[[Work], Any], done: Callable[[Any], None], *, preview: bool = False
@@ -126,23 +107,15 @@ class JobBar(QWidget):
             job.cancelled.set()
         self._current.clear()
         self._waiting = None
-        self._set_idle()
-
-    def _cancel_clicked(self) -> None:
-        self.cancel()
-        self.say("Cancelled.")
+        self._timer.stop()
+        self._on_progress(None)
 
     def _start(self, job: _Job) -> None:
         self.cancel()
         self._current.append(job)
-        self.cancel_button.enabled = True
+        self._on_progress(0.0)
         self._timer.start()
         job.start()
-
-    def _set_idle(self) -> None:
-        self._timer.stop()
-        self._progress.setValue(0)
-        self.cancel_button.enabled = False
 
     def _poll(self) -> None:
         job, waiting = self._current[0], self._waiting
@@ -151,8 +124,7 @@ class JobBar(QWidget):
             if late and waiting and job.preview and not work.compilations:
                 self._start(waiting)
             elif late:
-                self._progress.setValue(round(100 * job.fraction))
-                self.say(COMPILING if work.compilations else f"Working… {job.fraction:.0%}")
+                self._on_progress(max(job.fraction, 1e-9))
             return
         self.cancel()
         if waiting:
@@ -161,3 +133,45 @@ class JobBar(QWidget):
             job.done(job.result)
         elif not (waiting and job.preview):
             self._on_error(job.error)
+
+
+class JobBar(Runner):
+    """A runner with its `panel`: Run, Cancel, the live preview switch, progress and status."""
+
+    def __init__(self, owner: QObject, on_error: Callable[[Exception], None]) -> None:
+        super().__init__(owner, on_error, self._show_progress)
+        self.live = CheckBox(value=True, text="Live preview")
+        self.live.tooltip = "Update as you change a setting; on a large image, the visible part."
+        self.run_button = PushButton(text="Run", tooltip="Process the whole image.")
+        self.cancel_button = PushButton(text="Cancel", tooltip="Stop, and change no layer.")
+        self.cancel_button.changed.connect(self._cancel_clicked)
+        self.status = note()
+        self.status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self._progress = QProgressBar()
+        self._progress.setTextVisible(False)
+        self._progress.setFixedHeight(5)
+
+        self.buttons = QHBoxLayout()
+        for control in (self.live, self.run_button, self.cancel_button):
+            self.buttons.addWidget(control.native)
+        self.panel = QWidget()
+        layout = QVBoxLayout(self.panel)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.status)
+        layout.addWidget(self._progress)
+        layout.addLayout(self.buttons)
+        self._show_progress(None)
+
+    def say(self, text: str, *, problem: bool = False) -> None:
+        """Show a line of status."""
+        self.status.setText(text[:1].upper() + text[1:] if not problem else f"⚠ {text}")
+
+    def _cancel_clicked(self) -> None:
+        self.cancel()
+        self.say("Cancelled.")
+
+    def _show_progress(self, fraction: float | None) -> None:
+        self.cancel_button.enabled = fraction is not None
+        self._progress.setValue(round(100 * (fraction or 0)))
+        if fraction:
+            self.say(COMPILING if work.compilations else f"Working… {fraction:.0%}")

@@ -6,7 +6,7 @@ import numpy as np
 
 from ._base import OperatorWidget, Task
 from ._controls import later, note
-from ._jobs import EXPECTED_ERRORS, JobBar
+from ._jobs import EXPECTED_ERRORS, Runner
 from ._outputs import Outcome, Output
 from ._picking import ClickTool, pick
 from ._source import Source
@@ -29,7 +29,7 @@ class Probe:
 
     GROUP: ClassVar[str] = "probe"
 
-    def __init__(self, widget: OperatorWidget, task: Any, jobs: JobBar) -> None:
+    def __init__(self, widget: OperatorWidget, task: Any, jobs: Runner) -> None:
         """``task(source, pins)`` reads the widget's controls and returns the work to do."""
         self._widget, self._task, self._jobs = widget, task, jobs
         self.pins: list[np.ndarray] = []
@@ -98,6 +98,7 @@ class Probe:
             outputs = [*outcome.outputs, markers]
             widget.results.show(widget.source.layer, source, outputs, self.GROUP)
             self.readout.setText(outcome.message)
-            self._jobs.say("")
+            if not widget.jobs.busy:
+                widget.jobs.say("")
 
         self._jobs.submit(task, done, preview=True)

@@ -11,22 +11,13 @@ from psygnal import Signal
 from ..batch.selection import length
 from ..io.scan import COLOR, SPACE, check_axes
 from . import _layers
-from ._controls import Fold, Form, combo, note, parse_numbers, row
+from ._controls import Fold, Form, combo, note, offer, parse_numbers, row
 from ._source import Source
 
 _ALL, _GRAY, _SHOWN = "all", "gray", "shown"
 _UNITS = ["px", "Å", "nm", "µm", "mm", "cm", "m"]
 _LEVEL_BUDGET = 2**27
 """A multiscale layer starts at its finest level with no more pixels than this."""
-
-
-def _offer(box: Any, choices: list[tuple[str, Any]], value: Any) -> None:
-    """Replace the entries of a drop-down list without announcing it."""
-    with box.changed.blocked():
-        box.choices = []
-        box.choices = choices
-        if any(value == entry for _, entry in choices):
-            box.value = value
 
 
 class LayerChoice:
@@ -66,7 +57,7 @@ class LayerChoice:
             originals = [x for x in layers if _layers.RECORD not in x.metadata] or layers
             ids = [str(layer.unique_id) for layer in originals]
             wanted = str(active.unique_id) if active and str(active.unique_id) in ids else ids[0]
-        _offer(self.box, choices, wanted)
+        offer(self.box, choices, wanted)
         if self.box.value != self._chosen:
             self._chosen = self.box.value
             self.changed.emit()
@@ -183,8 +174,8 @@ class SourcePanel(Form):
         shapes = [tuple(shape) for shape in np.array(layer.level_shapes).tolist()] if layer else []
         fits = [i for i, shape in enumerate(shapes) if math.prod(shape[-3:]) <= _LEVEL_BUDGET]
         levels = [(f"{i}: {_times(shape)}", i) for i, shape in enumerate(shapes)]
-        _offer(self.level, levels, fits[0] if fits else len(shapes) - 1)
-        _offer(self.channel, [], None)
+        offer(self.level, levels, fits[0] if fits else len(shapes) - 1)
+        offer(self.channel, [], None)
         with self.fill.changed.blocked():
             self.fill.value = False
         self.set_row(self.fill, shown=False)
@@ -204,10 +195,10 @@ class SourcePanel(Form):
         if layer is None:
             return
         scan = _layers.layer_scan(layer, self.level.value or 0)
-        _offer(self.channel, self._channels(scan), self.channel.value)
+        offer(self.channel, self._channels(scan), self.channel.value)
         source = self.read()
         self.axes.value, self.spacing.value = source.axes, _times(scan.spacing, 6)
-        _offer(self.unit, [(u, u) for u in dict.fromkeys([*_UNITS, scan.unit or "px"])], scan.unit)
+        offer(self.unit, [(u, u) for u in dict.fromkeys([*_UNITS, scan.unit or "px"])], scan.unit)
         summary = [source.axes + " color" * ("S" in scan.axes)]
         summary.append(f"{_times(scan.spacing)} {source.unit}")
         self.details.set_title(

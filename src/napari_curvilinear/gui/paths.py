@@ -18,13 +18,12 @@ from ..paths.ranked import rorpo
 from ..paths.selective import selective_path_opening
 from ..plots import window
 from ._base import OperatorWidget, Task
-from ._controls import button
+from ._controls import button, offer
 from ._filtering import POLARITY, filter_outputs, suggest_polarity
-from ._jobs import JobBar
+from ._jobs import Runner
 from ._outputs import Outcome, line_output, polyline_segments
 from ._probe import Probe
 from ._source import Source
-from ._source_panel import _offer as offer
 
 _VARIANTS = {
     "complete": ["length", "directions"],
@@ -72,9 +71,7 @@ class PathFilter(OperatorWidget):
         add(path_opening, ["fill_gaps", "directions"])
         add(_Choices, ["residue"])
         self.settings.advanced.hide()
-        self._tracing = JobBar(self.fail)
-        self._tracing.setParent(self)
-        self._tracing.hide()
+        self._tracing = Runner(self, self.fail)
         self.probe = Probe(self, self._explanation, self._tracing)
         self.column.addWidget(self.probe.readout)
         self._clear = button("Clear pins", "Remove the pins and their paths.", self.probe.clear)
