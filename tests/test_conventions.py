@@ -21,6 +21,10 @@ FLAT = {
     "tophat": partial(cl.tophat, radius=2),
 }
 FLOATING = {
+    "coherent_dilation": partial(cl.coherent_dilation, time=3, rho=2),
+    "coherent_erosion": partial(cl.coherent_erosion, time=1, scheme="rouy-tourin"),
+    "coherent_opening": partial(cl.coherent_opening, time=1, scheme="rouy-tourin", renew=False),
+    "coherent_closing": partial(cl.coherent_closing, time=2, renew=True),
     "orientation_map": partial(cl.orientation_map, sigma=1),
     "weighted_cocircular_filter": partial(FLAT["cocircular_filter"], weighted=True),
 }

@@ -18,6 +18,15 @@ contributions:
     - id: napari-curvilinear.path_filter
       title: Path filter
       python_name: napari_curvilinear.gui.paths:PathFilter
+    - id: napari-curvilinear.line_closing
+      title: Line closing
+      python_name: napari_curvilinear.gui.line_closing:LineClosing
+    - id: napari-curvilinear.fiber_graph
+      title: Fiber graph
+      python_name: napari_curvilinear.gui.fibers:FiberGraph
+    - id: napari-curvilinear.read_fibers
+      title: Open traced fibers
+      python_name: napari_curvilinear.gui._fiber_reader:get_reader
     - id: napari-curvilinear.sample_retina
       title: Retina sample
       python_name: napari_curvilinear.gui.samples:retina
@@ -38,7 +47,16 @@ contributions:
       display_name: Geodesic filter
     - command: napari-curvilinear.path_filter
       display_name: Path filter
+    - command: napari-curvilinear.line_closing
+      display_name: Line closing
+    - command: napari-curvilinear.fiber_graph
+      display_name: Fiber graph
+  readers:
+    - command: napari-curvilinear.read_fibers
+      filename_patterns: ["*.fibers"]
   menus:
+    napari/layers/measure:
+      - command: napari-curvilinear.fiber_graph
     napari/layers/visualize:
       - command: napari-curvilinear.tensor_field_viewer
       - command: napari-curvilinear.neighborhood_inspector
@@ -46,6 +64,7 @@ contributions:
       - command: napari-curvilinear.path_filter
       - command: napari-curvilinear.cocircular_filter
       - command: napari-curvilinear.geodesic_filter
+      - command: napari-curvilinear.line_closing
   sample_data:
     - command: napari-curvilinear.sample_retina
       key: retina

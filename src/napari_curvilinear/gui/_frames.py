@@ -20,7 +20,8 @@ class Frames:
 
     def __init__(self, budget: int = _BUDGET) -> None:
         self.budget = budget
-        self.clear()
+        self._key: tuple[Any, ...] | None = None
+        self._reel = Reel(0)
 
     def of(self, *key: Any) -> "Reel":
         """The reel of a key, which drops that of any other.
@@ -34,8 +35,7 @@ class Frames:
 
     def clear(self) -> None:
         """Drop all frames."""
-        self._key: tuple[Any, ...] | None = None
-        self._reel = Reel(0)
+        self._key, self._reel = None, Reel(0)
 
 
 class Reel:

@@ -1,0 +1,162 @@
+"""A coherent flow with its settings: the rounds that make up a time, and how far they reach."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, fields
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._runtime.checks import as_image, float_type
+from .._runtime.work import Work
+
+_SIGNS = {"dilation": (1,), "erosion": (-1,), "opening": (-1, 1), "closing": (1, -1)}
+"""The passes of each operation. An erosion is the dilation of the negative."""
+
+_KEEP_EVERY = 2.0
+"""Frames lie at multiples of this time."""
+
+
+class Store(Protocol):
+    """Where a flow leaves frames that a later call on the same image can resume from."""
+
+    def keep(self, track: Hashable, position: float, frame: np.ndarray) -> None: ...
+
+    def nearest(self, track: Hashable, position: float) -> tuple[float, np.ndarray] | None: ...
+
+
+@dataclass(frozen=True)
+class Flow:
+    """The settings of `coherent_dilation` besides the time."""
+
+    scheme: str
+    rho: float
+    renew: bool
+    exponent: int
+    derivative_sigma: float
+
+    @classmethod
+    def of(cls, options: dict[str, Any]) -> "Flow":
+        """Read a full set of keywords, and put the scheme's own choice in place of each None."""
+        paper = options["scheme"] == "rouy-tourin"
+        own = {"renew": paper, "derivative_sigma": 0.5 if paper else options["rho"] / 6}
+        given = {f.name: options[f.name] for f in fields(cls) if options[f.name] is not None}
+        return cls(**(own | given))
+
+    @property
+    def _streams(self) -> bool:
+        return self.scheme == "streamline"
+
+    @property
+    def _round(self) -> float:
+        """The time of one round. Each blurs a line a little, so streamlines take long ones."""
+        return 8.0 if self._streams else 0.5
+
+    @property
+    def _sigma_across(self) -> float:
+        """A central difference blurs along its axis with a variance of 1/3.
+
+        Blurring as much across it keeps oblique directions true, which a long gap needs.
+        """
+        return math.sqrt(self.derivative_sigma**2 + self._streams / 3)
+
+    def reach(self, time: float, operation: str) -> int:
+        """The farthest pixel, along any axis, that affects the result."""
+        rounds = math.ceil(time / self._round)
+        slope = max(1 + math.ceil(3 * self.derivative_sigma), math.ceil(3 * self._sigma_across))
+        field = slope + math.ceil(3 * self.rho)
+        if rounds == 0:
+            one = 0
+        elif self._streams:
+            one = math.ceil(time) + field * (rounds if self.renew else 1)
+        elif self.exponent == 0:
+            one = rounds
+        else:
+            sobel = 1 + math.ceil(3 * self.derivative_sigma)
+            first = max(field, sobel)
+            one = first + (rounds - 1) * (first if self.renew else sobel)
+        return one * len(_SIGNS[operation])
+
+    def apply(
+        self,
+        image: Any,
+        time: float,
+        operation: str,
+        work: Work,
+        store: Store | None = None,
+        track: Hashable = None,
+    ) -> np.ndarray:
+        """Check an image and run an operation on it. The result is never a stored frame."""
+        array = _as_bounded(image)
+        dtype, signs = float_type(array), _SIGNS[operation]
+        result = array.astype(dtype, order="C")
+        for sign, share in work.over(signs):
+            kept = store if sign == signs[0] else None  # A second pass starts anew at each time.
+            start = result if sign > 0 else np.negative(result, out=result)
+            result = sign * self._dilate(start, time, share, kept, (track, sign))
+        if len(signs) == 2:
+            bound = np.maximum if operation == "closing" else np.minimum
+            bound(result, array.astype(dtype, copy=False), out=result)
+        return np.add(result, 0, out=result)  # No negative zeros.
+
+    def _dilate(
+        self, image: np.ndarray, time: float, work: Work, store: Store | None, track: Hashable
+    ) -> np.ndarray:
+        done, frame = (store and store.nearest(track, time)) or (0.0, image)
+        rounds = math.ceil((time - done) / self._round)
+        field = None
+        if rounds and not self.renew and (self._streams or self.exponent):
+            measuring, work = work.split(1, rounds)
+            known = store and store.nearest((track, "field"), 0)
+            field = known[1] if known else self._field(image, measuring)
+            if store:
+                store.keep((track, "field"), 0, field)
+        for share in work.rounds(rounds):
+            frame = self._advance(frame, field, min(self._round, time - done), share)
+            done += self._round
+            if store and done <= time and done % _KEEP_EVERY == 0:
+                store.keep(track, done, frame)
+        return frame
+
+    def _field(self, image: np.ndarray, work: Work) -> np.ndarray:
+        from . import _coherent_rounds as rounds
+
+        differencing, averaging = work.split(1, 3)
+        slopes = rounds.gradient(image, self.derivative_sigma, self._sigma_across, differencing)
+        field = rounds.directions(slopes, self.rho, averaging)
+        return rounds.padded_field(field) if self._streams else field.copy()
+
+    def _advance(
+        self, image: np.ndarray, field: np.ndarray | None, time: float, work: Work
+    ) -> np.ndarray:
+        from . import _coherent_rounds as rounds
+
+        if self._streams:
+            measuring, moving = work.split(field is None, 2)
+            field = self._field(image, measuring) if field is None else field
+            return rounds.streamline_round(image, field, time, moving)
+        if self.exponent == 0:
+            return rounds.upwind_round(image, np.ones_like(image), time, work)
+        differencing, averaging, comparing, moving = work.split(2, 5 * (field is None), 2, 1)
+        slopes = rounds.gradient(image, self.derivative_sigma, self._sigma_across, differencing)
+        field = rounds.directions(slopes, self.rho, averaging) if field is None else field
+        speed = rounds.speed_factor(slopes, field, self.exponent, comparing)
+        return rounds.upwind_round(image, speed, time, moving)
+
+
+def _as_bounded(image: Any) -> np.ndarray:
+    """Check an image, whose squared slopes must not overflow.
+
+    Scaling it to fit would make each pixel depend on the farthest ones.
+    """
+    wide = getattr(image, "dtype", None) == np.float64
+    images = 14 if len(getattr(image, "shape", ())) == 2 else 20
+    array = as_image(image, bytes_per_pixel=images * (8 if wide else 4))
+    if array.dtype.kind == "f" or array.itemsize > 4:
+        limit = 1e150 if float_type(array) == np.float64 else 1e15
+        if (peak := max(-float(array.min()), float(array.max()))) > limit:
+            raise ValueError(
+                f"image has values as large as {peak:.3g}, and a flow takes up to {limit:g}; "
+                "divide it by a constant first"
+            )
+    return array
