@@ -13,6 +13,7 @@ from tests.support.images import noise
 
 FLAT = {
     "cocircular_filter": partial(cl.cocircular_filter, sigma=1, radius=2, steps=2),
+    "curvature_flow": partial(cl.curvature_flow, size=2),
     "geodesic_filter": partial(cl.geodesic_filter, attribute="diameter", threshold=4),
     "path_opening": partial(cl.path_opening, length=5, gap=1),
     "path_closing": partial(cl.path_closing, length=5, missing=1),
@@ -21,6 +22,7 @@ FLAT = {
     "tophat": partial(cl.tophat, radius=2),
 }
 FLOATING = {
+    "enhance_vessels": partial(cl.enhance_vessels, bright=True, diameter=3),
     "coherent_dilation": partial(cl.coherent_dilation, time=3, rho=2),
     "coherent_erosion": partial(cl.coherent_erosion, time=1, scheme="rouy-tourin"),
     "coherent_opening": partial(cl.coherent_opening, time=1, scheme="rouy-tourin", renew=False),

@@ -27,6 +27,12 @@ contributions:
     - id: napari-curvilinear.read_fibers
       title: Open traced fibers
       python_name: napari_curvilinear.gui._fiber_reader:get_reader
+    - id: napari-curvilinear.vessel_enhancement
+      title: Vessel enhancement
+      python_name: napari_curvilinear.gui.vessels:VesselEnhancement
+    - id: napari-curvilinear.curvature_flow
+      title: Curvature flow
+      python_name: napari_curvilinear.gui.curvature:CurvatureFlow
     - id: napari-curvilinear.sample_retina
       title: Retina sample
       python_name: napari_curvilinear.gui.samples:retina
@@ -54,7 +60,13 @@ contributions:
   readers:
     - command: napari-curvilinear.read_fibers
       filename_patterns: ["*.fibers"]
+    - command: napari-curvilinear.vessel_enhancement
+      display_name: Vessel enhancement
+    - command: napari-curvilinear.curvature_flow
+      display_name: Curvature flow
   menus:
+    napari/layers/segment:
+      - command: napari-curvilinear.vessel_enhancement
     napari/layers/measure:
       - command: napari-curvilinear.fiber_graph
     napari/layers/visualize:
@@ -64,6 +76,7 @@ contributions:
       - command: napari-curvilinear.path_filter
       - command: napari-curvilinear.cocircular_filter
       - command: napari-curvilinear.geodesic_filter
+      - command: napari-curvilinear.curvature_flow
       - command: napari-curvilinear.line_closing
   sample_data:
     - command: napari-curvilinear.sample_retina

@@ -1,0 +1,1 @@
+"""The digital curvature flow, and dilations and erosions along the local direction."""
