@@ -70,7 +70,8 @@ def trace_fibers(
         ),
     ] = None,
     spur_length: Annotated[
-        float | None, _length("Skeleton method: shorter side branches are pruned.")
+        float | None,
+        _length("Skeleton method: shorter side branches are pruned. None is 1.5 local widths."),
     ] = None,
     progress: Progress = None,
     workers: Workers = None,

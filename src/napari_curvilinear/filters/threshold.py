@@ -1,0 +1,90 @@
+"""Segmentation by two thresholds."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from .._runtime.checks import Image, as_image
+from .._runtime.grid import Grid
+from .._runtime.parameters import About, checked
+from .._runtime.work import Progress, Work, Workers
+
+
+def two_classes(image: np.ndarray) -> tuple[float, float, float]:
+    """The median of the background, Otsu's threshold and the top decile of what is above it.
+
+    A constant image has no foreground: the last two are infinite.
+    """
+    from skimage.filters import threshold_otsu
+
+    stride = 1 + image.size // 2**22
+    while math.gcd(stride, math.prod(image.shape[1:])) > 1:  # Else it would miss whole columns.
+        stride += 1
+    values = np.append(image.flat[::stride], [image.min(), image.max()]).astype(np.float64)
+    lowest, span = values.min(), np.ptp(values)
+    if span == 0:
+        return float(lowest), math.inf, math.inf
+    above = (values - lowest) / span > threshold_otsu((values - lowest) / span)
+    dark, bright = values[~above], values[above]
+    return (
+        float(np.median(dark)),
+        float(dark.mean() + bright.mean()) / 2,
+        float(np.quantile(bright, 0.9)),
+    )
+
+
+@checked
+def hysteresis_threshold(
+    image: Image,
+    low: Annotated[
+        float | None,
+        About("The least value of a kept pixel. None is halfway from the background to high."),
+    ] = None,
+    high: Annotated[
+        float | None,
+        About("The value that a structure must reach somewhere. None is Otsu's threshold."),
+    ] = None,
+    *,
+    progress: Progress = None,
+    workers: Workers = None,
+) -> np.ndarray:
+    """Keep the connected parts of ``image >= low`` that hold a pixel of at least ``high``.
+
+    Pixels that share a corner are connected.
+
+    Returns
+    -------
+    ndarray of bool
+
+    References
+    ----------
+    Cokelaer, PhD thesis, Université de Grenoble, 2013, equation 6.2.
+
+    Examples
+    --------
+    >>> hysteresis_threshold([[5, 9, 0, 5, 5]], 4, 8).astype(int)
+    array([[1, 1, 0, 0, 0]])
+    """
+    from . import _threshold_kernels as kernels
+
+    array = as_image(image, bytes_per_pixel=12)
+    work = Work(progress, workers)
+    if low is None or high is None:
+        background, split, _ = two_classes(array)
+        if high is None:
+            high = split if low is None else max(split, low)
+        if low is None:
+            low = min(high, (background + high) / 2)
+    if low > high:
+        raise ValueError(f"low is {low:g}, above high ({high:g}); swap them or lower it")
+    grid = Grid(array.shape, 1)
+    state = grid.embed(array >= np.float64(low), 0, np.uint8)
+    work.report(0.0)
+    grid.view(state)[...] += array >= np.float64(high)
+    offsets = grid.offsets(np.indices((3,) * array.ndim).reshape(array.ndim, -1).T - 1)
+    stack, size, scan = np.empty(np.count_nonzero(state), np.intp), 0, 0
+    while scan < len(state):
+        size, scan = kernels.flood(state, offsets, stack, size, scan, 2**21)
+        work.report(scan / len(state))
+    return grid.view(state) == kernels.KEPT
