@@ -82,7 +82,7 @@ def test_shapes_are_convex_and_holes_concave():
 
 def test_the_rewriting_of_figure_6():
     """Between long sides, 2 1 2 2 (1 1) 0 0 becomes 2 1 2 1 1 1 0."""
-    rest = "0" * 6 + "5" * 12 + "4" * 11 + "3" * 11 + "2" * 9
+    rest = "000005555544444333332222"
     start = cl.Contour((30, 30), np.uint8(list("21221100" + rest)), "hexagonal", False)
     assert np.abs(start.points()[-1] - start.start).max() == 1
     assert "".join(map(str, start.flow([2], iterations=1).code)) == "21221100" + rest

@@ -130,19 +130,28 @@ def test_a_tube_stays_whole_and_a_ball_of_its_width_goes(direction):
 
 
 @pytest.mark.parametrize(
-    ("ndim", "radius", "grid"), [(2, 30, "square8"), (2, 30, "hexagonal"), (3, 12, "square8")]
+    ("ndim", "radius", "chosen", "roundness"),
+    [
+        (2, 60, {"schedule": "cumulative"}, 1.12),
+        (2, 60, {"iterations": None}, 1.12),
+        (2, 60, {"grid": "hexagonal"}, 1.16),  # A hexagon has 1.155.
+        (2, 15, {}, 1.12),
+        (3, 12, {"schedule": "cumulative"}, 1.12),
+    ],
 )
-def test_a_disc_shrinks_stays_round_and_vanishes(ndim, radius, grid):
-    points = np.indices((2 * radius + 17,) * ndim) - (radius + 8.0)
-    if grid == "hexagonal":
+def test_a_disc_shrinks_stays_round_and_vanishes(ndim, radius, chosen, roundness):
+    middle = 2 * round(0.6 * radius) + 2
+    points = np.indices((2 * middle + 1,) * ndim) - middle
+    if chosen.get("grid") == "hexagonal":
         points = np.array([points[0] * 3**0.5 / 2, points[1] + points[0] % 2 / 2])
     distance = np.linalg.norm(points, axis=0)
     disc, areas = distance <= radius, []
     for size in range(1, 2 * radius):
         areas.append(disc.sum())
-        disc = cl.curvature_flow(disc, [size], grid=grid)
-        if disc.any():
-            assert distance[disc].max() < 1.16 * distance[~disc].min() + 0.5
+        if not disc.any():
+            break
+        assert distance[disc].max() < roundness * distance[~disc].min() + 0.5
+        disc = cl.curvature_flow(disc, [size], **chosen)
     assert np.all(np.diff(areas) <= 0) and len(set(areas)) > 4 and areas[-1] == 0
 
 

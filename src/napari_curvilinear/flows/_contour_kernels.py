@@ -48,7 +48,7 @@ def follow(
 @inline
 def _turn(before: int, after: int, count: int) -> int:
     """The turn between two codes: positive to the right, as is a half turn."""
-    turn = (np.int64(before) - np.int64(after)) % count
+    turn = int(np.int64(before) - np.int64(after)) % count
     return turn - count if 2 * turn > count else turn
 
 

@@ -1,6 +1,6 @@
 """Passes of the curvature flow over one padded image."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -93,15 +93,14 @@ class Flow:
         lattice, changed = self._lattice, np.zeros(len(active), bool)
         arrays = self._image, self._spare, self._inside, active, changed
         rule = self._along, self._beyond, size, self._limit, self._both, self._pivot, self._top
-        tables = self._facet_tables(size) if len(lattice.shape) == 3 else None
+        flat = len(lattice.shape) == 2
+        kernel: Callable[..., None] = lower_runs if flat else lower_facets
+        tables = () if flat else self._facet_tables(size)
 
         def lower(first: int, last: int) -> None:
-            if tables is None:
-                lower_runs(*arrays, first, last, *rule)
-            else:
-                lower_facets(*arrays, first, last, *rule, *tables)
+            kernel(*arrays, first, last, *rule, *tables)
 
-        grain = 8192 // size if tables is None else 2048 // size**2
+        grain = 8192 // size if flat else 2048 // size**2
         work.ranges(lower, lattice.start // LANES, lattice.stop // LANES, grain)
         self._image, self._spare = self._spare, self._image
         return changed

@@ -11,8 +11,13 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import ndarray
 
 from .._runtime.grid import LANES
-from .._runtime.jit import borrowing, kernel
+from .._runtime.jit import borrowing, inline, kernel
 from .._runtime.simd import load, maximum, minimum, store, where
+
+
+@inline
+def _first_lane(bits: np.uint64) -> int:
+    return int(np.int64(trailing_zeros(bits)))
 
 
 @borrowing
@@ -96,7 +101,7 @@ def lower_runs(
                 store(lowered, 0, kept)
                 waiting = going
                 while waiting:
-                    lane = np.int64(trailing_zeros(waiting))
+                    lane = _first_lane(waiting)
                     bit = np.uint64(1) << np.uint64(lane)
                     waiting ^= bit
                     faint = _run_is_faint(
@@ -227,7 +232,7 @@ def lower_facets(
                 waiting ^= alone
             store(lowered, 0, result)
             while waiting:
-                lane = np.int64(trailing_zeros(waiting))
+                lane = _first_lane(waiting)
                 waiting &= waiting - np.uint64(1)
                 stamp += 1
                 lowered[lane] = _facet_level(

@@ -28,7 +28,7 @@ FREEMAN = {
 }
 """The step of each code. A hexagonal step is in row and ``column - row // 2``."""
 
-_HEXAGONAL_NORMALS = {
+_HEXAGONAL_NORMALS: dict[Vector, Vector] = {
     (1, 0): (1, 0),
     (-1, 0): (-1, 0),
     (1, 1): (1, 1),

@@ -20,7 +20,7 @@ from ._filtering import residue_output
 from ._frames import Frames, Reel
 from ._outputs import Outcome, Output, image_output, line_output
 from ._source import Source
-from ._source_panel import _offer as offer
+from ._source_panel import offer
 
 _MOST_EDGES = 300_000
 """More edges than this in one layer would stall the viewer."""
@@ -30,6 +30,7 @@ _SHARED_HALO = 5
 _BEFORE, _AFTER = "#ff8c1a", "#00ffff"
 _STRAIGHT, _CONVEX, _CONCAVE = np.array([(0.9, 0.9, 0.55), (1.0, 0.0, 0.0), (0.0, 0.35, 1.0)])
 _KEYS = {
+    "residue": "Magenta: what the flow changed.",
     "level_lines": "Orange: level lines before the flow. Cyan: after it.",
     "curvature": "Level lines after the flow. Red: a bright bump. Blue: a dent. Pale yellow: "
     "straight. The stronger the color, the sharper the bend.",
@@ -63,7 +64,9 @@ class CurvatureFlow(OperatorWidget):
 
     def build(self) -> None:
         self.frames = Frames()
-        self.settings.add(curvature_flow)
+        self.settings.add(curvature_flow, labels={"gradient_limit": "Gradient limit (gray)"})
+        details = [("bright and dark", "both"), ("bright only", "bright"), ("dark only", "dark")]
+        offer(self.settings["details"], details, "both")
         self.settings.add(_Choices, labels={"overlay": "Draw", "level": "At level (%)"})
         self.key = self.settings.form.add(None, note())
 
@@ -75,8 +78,9 @@ class CurvatureFlow(OperatorWidget):
         flat = source is None or len(source.space) == 2
         overlay = self._overlay(source)
         self.settings.show(overlay=flat, level=overlay != "nothing")
-        self.key.setText(_KEYS.get(overlay, ""))
-        self.settings.form.set_row(self.key, shown=overlay != "nothing")
+        shown = [overlay, "residue" * self.settings["residue"].value]
+        self.key.setText(" ".join(_KEYS[name] for name in shown if name in _KEYS))
+        self.settings.form.set_row(self.key, shown=bool(self.key.text()))
         grid, directions = self.settings["grid"], self.settings["directions"]
         grids = [("square, 8 neighbors", "square8"), ("square, 4 neighbors", "square4")]
         cubes = [("cubic, 26 neighbors", "square8"), ("cubic, 6 neighbors", "square4")]
@@ -185,7 +189,9 @@ class _Job:
         done, frame = self.reel.nearest(track, len(sizes)) or (0, image)
         stages = list(enumerate(sizes, 1))[int(done) :]
         for (position, n), share in zip(stages, work.split(*sizes[int(done) :]), strict=True):
-            frame = curvature_flow(frame, **self.step.settings | {"size": [n]}, **share.options)
+            options = self.step.settings | share.options
+            options["size"] = [n]
+            frame = curvature_flow(frame, **options)
             self.reel.keep(track, position, frame)
         return frame
 
