@@ -15,12 +15,11 @@ from ..flows.contours import contour_edges
 from ..flows.curvature import curvature_flow, curvature_reach
 from ..io.scan import Scan
 from ._base import OperatorWidget, Task
-from ._controls import note
+from ._controls import note, offer
 from ._filtering import residue_output
 from ._frames import Frames, Reel
 from ._outputs import Outcome, Output, image_output, line_output
 from ._source import Source
-from ._source_panel import offer
 
 _MOST_EDGES = 300_000
 """More edges than this in one layer would stall the viewer."""
