@@ -2,6 +2,9 @@ name: napari-curvilinear
 display_name: Curvilinear
 categories: ["Image Processing", "Measurement", "Visualization"]
 contributions:
+  readers:
+    - command: napari-curvilinear.read_fibers
+      filename_patterns: ["*.fibers"]
   commands:
     - id: napari-curvilinear.tensor_field_viewer
       title: Tensor field viewer
@@ -43,6 +46,8 @@ contributions:
       title: Fiber phantom sample
       python_name: napari_curvilinear.gui.samples:fiber_phantom
   widgets:
+    - command: napari-curvilinear.vessel_enhancement
+      display_name: Vessel enhancement
     - command: napari-curvilinear.tensor_field_viewer
       display_name: Tensor field viewer
     - command: napari-curvilinear.neighborhood_inspector
@@ -57,11 +62,6 @@ contributions:
       display_name: Line closing
     - command: napari-curvilinear.fiber_graph
       display_name: Fiber graph
-  readers:
-    - command: napari-curvilinear.read_fibers
-      filename_patterns: ["*.fibers"]
-    - command: napari-curvilinear.vessel_enhancement
-      display_name: Vessel enhancement
     - command: napari-curvilinear.curvature_flow
       display_name: Curvature flow
   menus:

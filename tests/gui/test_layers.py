@@ -19,6 +19,7 @@ from tests.support.gui import WIDGETS, choose, press, type_into, until, wait
 SETTINGS = {
     "Tensor field viewer": {"map": "anisotropy"},
     "Geodesic filter": {"bright": True},
+    "Fiber graph": {"bright": True},
 }
 """Departures from a widget's defaults, where those adapt to the layer or to distant pixels."""
 
@@ -374,9 +375,11 @@ def test_rerun_updates_layers_in_place(widget):
     assert_same(contents(widget), expected)
 
 
-def test_preview_equals_the_full_result_in_view(widget):
+def test_preview_equals_the_full_result_in_view(name, widget):
     if not has_run_button(widget):
         pytest.skip("it only ever works near a pin")
+    if name == "Vessel enhancement":
+        pytest.skip("its automatic choices come from all that it sees")
     source = load(widget, fibers((120, 700)))
     widget.preview_pixels = 80_000
     camera = widget.viewer.scene.camera

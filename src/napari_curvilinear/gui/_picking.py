@@ -58,9 +58,13 @@ class ClickTool(QObject):
         clicked: Callable[[Any], None],
         markers: Callable[[], list[np.ndarray]] = list,
         dragged: Callable[[int, Any], None] | None = None,
+        *,
+        target: Callable[[], Any] | None = None,
     ) -> None:
+        """``target`` gives the layer that clicks are for, if that is not the widget's source."""
         super().__init__(widget)
-        self._widget, self._viewer = widget, widget.viewer
+        self._target = target or (lambda: widget.source.layer)
+        self._viewer = widget.viewer
         self._clicked, self._markers, self._dragged = clicked, markers, dragged
         callbacks = self._viewer.mouse_drag_callbacks
 
@@ -93,7 +97,7 @@ class ClickTool(QObject):
         return None
 
     def _follow(self, event: Any) -> Iterator[None]:
-        layer, active = self._widget.source.layer, self._viewer.layers.selection.active
+        layer, active = self._target(), self._viewer.layers.selection.active
         if layer is None or event.button != 1 or (active and active.mode != "pan_zoom"):
             return
         camera = self._viewer.scene.camera

@@ -74,6 +74,11 @@ class Results:
                 layer = self._add(parent, output, name, record)
             self._entries[key] = _Entry(output, layer.unique_id, name)
 
+    def adopt(self, parent: Any, output: Output, layer: Any) -> None:
+        """Take over a layer that was made elsewhere, from an output like this one."""
+        key = parent.unique_id, "", output.role
+        self._entries[key] = _Entry(output, layer.unique_id, layer.name)
+
     def clear(self, parent: Any, group: str, keep: Sequence[str] = ()) -> None:
         """Remove the layers of a group, on one parent or on all if that is None."""
         for key in list(self._entries):
