@@ -16,7 +16,7 @@ from . import _lines
 from ._sampling import sample
 
 _MERGED, _NEAR = 0.7, 1.0
-"""Traces closer than the first have met, and disturb each other for as long as within the second."""
+"""Traces closer than the first have met; they disturb each other while within the second."""
 _ARM = 4
 """Points on each side over which a turn is measured."""
 _CHORD = 6

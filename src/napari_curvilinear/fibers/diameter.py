@@ -1,5 +1,7 @@
 """An estimate of the fiber diameter."""
 
+from typing import Any
+
 import numpy as np
 
 from .._runtime.checks import Bright, Image, Spacing, as_image, as_spacing
@@ -49,8 +51,10 @@ def estimate_diameter(
     """
     from ._response import response_noise, ridge_response
 
-    whole = image if hasattr(image, "shape") and len(image.shape) in (2, 3) else as_image(image)
-    sample = as_image(whole[_middle(whole.shape)])  # type: ignore[index,union-attr]
+    whole: Any = (
+        image if hasattr(image, "shape") and len(image.shape) in (2, 3) else as_image(image)
+    )
+    sample = as_image(whole[_middle(whole.shape)])
     sizes = as_spacing(spacing, sample.ndim)
     scanning, measuring = Work(progress, workers).split(1, 1)
     strengths = {}

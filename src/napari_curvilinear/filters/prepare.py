@@ -70,11 +70,12 @@ def resample(
     result = array.astype(dtype)
     for axis, share in Work(progress, workers).over(range(array.ndim)):
         if steps[axis] < 1:
-            result = _stretch(result, axis, np.arange(shape[axis]) * steps[axis], share)
+            result = stretch(result, axis, np.arange(shape[axis]) * steps[axis], share)
     return result >= 0.5 if array.dtype == bool else result
 
 
-def _stretch(array: np.ndarray, axis: int, positions: np.ndarray, work: Work) -> np.ndarray:
+def stretch(array: np.ndarray, axis: int, positions: np.ndarray, work: Work) -> np.ndarray:
+    """Interpolate linearly at positions along one axis."""
     out = np.empty((*array.shape[:axis], len(positions), *array.shape[axis + 1 :]), array.dtype)
     source, target = np.moveaxis(array, axis, 0), np.moveaxis(out, axis, 0)
 

@@ -51,7 +51,9 @@ def filter_outputs(
     loading, preparing, filtering = work.split(0.2, len(steps) - 1, 4)
     before = run_steps(source.load(loading), steps[:-1], preparing)
     after = steps[-1].apply(before, filtering)
-    style = {"contrast_limits": display_limits(after)} if len(source.space) == 2 else {}
+    style: dict[str, Any] = (
+        {"contrast_limits": display_limits(after)} if len(source.space) == 2 else {}
+    )
     outputs = [image_output(source, after, "filtered", steps, title=title, **style)]
     if with_residue:
         outputs.append(residue_output(source, before, after, steps, f"{title} residue"))

@@ -1,0 +1,1 @@
+"""Vessel enhancement in one call."""

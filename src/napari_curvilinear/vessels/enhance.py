@@ -1,0 +1,99 @@
+"""Vessel enhancement and its threshold."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._runtime.checks import Spacing, as_image
+from .._runtime.parameters import About, checked
+from .._runtime.work import Progress, Work, Workers
+
+
+@checked
+def enhance_vessels(
+    image: Annotated[ArrayLike, About("A 2D or 3D image, gray or color.", setting=False)],
+    *,
+    mask: Annotated[
+        ArrayLike | None,
+        About(
+            "The field of view. By default a dark surround is found and left out.", setting=False
+        ),
+    ] = None,
+    bright: Annotated[
+        bool | None, About("Whether vessels are brighter than their background. None finds out.")
+    ] = None,
+    diameter: Annotated[
+        float | None,
+        About(
+            "The width of the main vessels; those down to a fifth of it are found too. None "
+            "estimates it.",
+            positive=True,
+            usual=40,
+            start=6.0,
+            unit="length",
+        ),
+    ] = None,
+    method: Annotated[
+        Literal["combined", "thesis"],
+        About(
+            "Combined adds path, ridge and co-circular evidence. Thesis is Cokelaer's pipeline, "
+            "whose sizes are fixed for vessels up to 8 pixels wide.",
+            advanced=True,
+        ),
+    ] = "combined",
+    spacing: Spacing = None,
+    channel_axis: Annotated[
+        int | None,
+        About("The axis of the colors; by default a last axis of 3 or 4 is one.", setting=False),
+    ] = None,
+    progress: Progress = None,
+    workers: Workers = None,
+) -> np.ndarray:
+    """Enhance the vessels of an image, with no setting needed.
+
+    The channel of a color image, the polarity, the field of view and the width of the vessels are
+    found from the image. There are no trained weights.
+
+    Returns
+    -------
+    ndarray
+        Float, without a color axis: higher is more like a vessel, and zero outside the field of
+        view. `segment_vessels` turns it into a mask.
+
+    Examples
+    --------
+    >>> image = np.full((60, 90), 200)
+    >>> image[28:32] = 120
+    >>> segment_vessels(enhance_vessels(image))[[10, 30], 45]
+    array([False,  True])
+    """
+    options = dict(locals())
+    from ._pipeline import enhance
+
+    return enhance(image, options, Work(progress, workers)).response
+
+
+@checked
+def segment_vessels(
+    image: Annotated[ArrayLike, About("The result of enhance_vessels.", setting=False)],
+    *,
+    sensitivity: Annotated[
+        float,
+        About("Above 1 takes in fainter vessels, and more noise.", positive=True, usual=3.9),
+    ] = 1.0,
+    progress: Progress = None,
+    workers: Workers = None,
+) -> np.ndarray:
+    """Threshold an enhanced vessel image automatically.
+
+    All above Otsu's threshold is vessel. In 2D so is what is about half as strong, unless it is
+    only the flank of a stronger vessel.
+
+    Returns
+    -------
+    ndarray of bool
+    """
+    from ._threshold import vessel_mask
+
+    return vessel_mask(as_image(image, bytes_per_pixel=32), sensitivity, Work(progress, workers))

@@ -1,0 +1,26 @@
+from numpy.testing import assert_array_equal
+
+import napari_curvilinear as cl
+from tests.support.gui import PLUGIN, press, until, wait
+from tests.vessels.test_vessels import fundus
+
+
+def test_one_click_gives_a_mask_and_another_its_network(viewer, dock):
+    image = fundus()[0]
+    viewer.add_image(image, name="eye")
+    widget = dock("Vessel enhancement")
+    press(widget, "Run")
+    assert wait(widget).startswith("Dark vessels")
+    response = cl.enhance_vessels(image)
+    assert_array_equal(viewer.layers["eye vessels"].data, response)
+    widget.settings["sensitivity"].slider.value = 90
+    wait(widget)
+    mask = cl.segment_vessels(response, sensitivity=widget.settings["sensitivity"].value)
+    assert_array_equal(viewer.layers["eye vessel mask"].data, mask)
+
+    press(widget, "Measure the network…")
+    _, graph = viewer.window.add_plugin_dock_widget(PLUGIN, "Fiber graph")
+    until(lambda: not graph.busy)
+    records = [layer.metadata["curvilinear"] for layer in list(viewer.layers)[1:]]
+    chains = [[step["operator"] for step in record["steps"]] for record in records]
+    assert any("segment_vessels" in chain and chain[-1] == "trace_network" for chain in chains)
