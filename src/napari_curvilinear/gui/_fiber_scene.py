@@ -144,7 +144,7 @@ class Scene:
         lines = self.lines("lines", segments.ends, self.colors(segments, by), 1, self.noun)
         shown = np.unique(self._node_numbers[keep])
         style = {
-            "size": 1.6 * self.width,
+            "size": (3 if self.network else 1.6) * self.width,
             "face_color": np.where(self._degrees[shown, None] > 2, _JUNCTION, _END),
             "border_width": 0,
             **_ON_TOP,
