@@ -27,7 +27,7 @@ def disjoint(pairs: np.ndarray, costs: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class SkeletonGraph:
-    """Branches between numbered nodes. End ``2 b`` is the start of branch b, ``2 b + 1`` its end."""
+    """Branches between numbered nodes. Branch b runs from end ``2 b`` to end ``2 b + 1``."""
 
     points: np.ndarray
     """Of all branches in turn, in physical coordinates."""

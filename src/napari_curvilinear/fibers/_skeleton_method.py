@@ -66,7 +66,7 @@ def _measure_fibers(
 ) -> Fibers:
     least = 3 * options["diameter"] if options["min_length"] is None else options["min_length"]
     smoothing, measuring = work.split(1, 1)
-    lines, _ = smooth_lines(graph, smoothing, least)
+    lines, _ = smooth_lines(graph, image, smoothing, least)
     lines = [line for line in lines if _lines.arc(line)[-1] >= least]
     note = f"All {len(graph)} lines are shorter than min_length, {least:g}."
     note = note if len(graph) else _why_empty(graph, image, options)
@@ -77,7 +77,7 @@ def _measure_network(
     graph: SkeletonGraph, image: np.ndarray, options: Options, work: Work
 ) -> Fibers:
     smoothing, measuring = work.split(1, 1)
-    lines, widths = smooth_lines(graph, smoothing)
+    lines, widths = smooth_lines(graph, image, smoothing)
     nodes = np.unique(graph.nodes, return_inverse=True)[1].reshape(-1, 2) + 1
     note = "" if lines else _why_empty(graph, image, options)
     return measure(image, lines, options, measuring, nodes=nodes, widths=widths, note=note)
@@ -115,8 +115,8 @@ def network_stages(is_mask: bool) -> list[Stage]:
     """The chain up to the pruned graph, with a segmentation for uneven width and brightness."""
     segmenting = [
         Stage("smoothed", _segmentation.blur, ("diameter",), 1),
-        Stage("top-hat", _segmentation.flatten, ("bright",), 4),
-        Stage("mask", _segmentation.segment, _THRESHOLDS, 1),
+        Stage("top-hat", partial(_segmentation.flatten, network=True), ("bright",), 4),
+        Stage("mask", partial(_segmentation.segment, network=True), _THRESHOLDS, 1),
     ]
     return [
         *(_READY_MASK if is_mask else segmenting),

@@ -98,11 +98,11 @@ def remove(
     """
     first_bit = 0 if len(rows) == 9 else 9
     for p in pixels:
-        around, parked = 0, 0
+        around = parked = 0
         for row in range(len(rows)):
             for x in range(3):
-                value = np.int64(state[np.uintp(p + rows[row] + x)])
-                around |= np.int64(value != 0) << (first_bit + 3 * row + x)
+                value = state[np.uintp(p + rows[row] + x)]
+                around |= int(value != 0) << (first_bit + 3 * row + x)
                 parked |= value
         around &= _AROUND
         if around & (around - 1) == 0 or not _is_simple(around):

@@ -11,10 +11,11 @@ from .._runtime.parameters import About, checked
 from .._runtime.work import Progress, Work, Workers
 
 
-def two_classes(image: np.ndarray) -> tuple[float, float, float]:
+def two_classes(image: np.ndarray, power: float = 1) -> tuple[float, float, float]:
     """The median of the background, Otsu's threshold and the top decile of what is above it.
 
-    A constant image has no foreground: the last two are infinite.
+    The classes are split on the values to this ``power``: below 1, a few very bright pixels do not
+    make a class of their own. A constant image has no foreground: the last two are infinite.
     """
     from skimage.filters import threshold_otsu
 
@@ -25,7 +26,8 @@ def two_classes(image: np.ndarray) -> tuple[float, float, float]:
     lowest, span = values.min(), np.ptp(values)
     if span == 0:
         return float(lowest), math.inf, math.inf
-    above = (values - lowest) / span > threshold_otsu((values - lowest) / span)
+    scaled = ((values - lowest) / span) ** power
+    above = scaled > threshold_otsu(scaled)
     dark, bright = values[~above], values[above]
     return (
         float(np.median(dark)),
