@@ -127,6 +127,12 @@ class SkeletonGraph:
         points[self.tips[pairs]] = points[self.tips[pairs]].mean(axis=1, keepdims=True)
         return dataclasses.replace(self, points=points).join(pairs)
 
+    def detached(self) -> "SkeletonGraph":
+        """With every end free, except those of a closed loop."""
+        nodes = np.arange(len(self.nodes))
+        nodes[1::2] -= self.nodes[::2] == self.nodes[1::2]
+        return dataclasses.replace(self, nodes=nodes)
+
     def merged(self) -> "SkeletonGraph":
         """Without the nodes where just two branches meet. A closed loop keeps one."""
         ends = np.flatnonzero(self.degrees == 2)

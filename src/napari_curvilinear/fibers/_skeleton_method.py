@@ -66,7 +66,7 @@ def _measure_fibers(
 ) -> Fibers:
     least = 3 * options["diameter"] if options["min_length"] is None else options["min_length"]
     smoothing, measuring = work.split(1, 1)
-    lines, _ = smooth_lines(graph, image, smoothing, least)
+    lines, _ = smooth_lines(graph.detached(), image, smoothing, least)
     lines = [line for line in lines if _lines.arc(line)[-1] >= least]
     note = f"All {len(graph)} lines are shorter than min_length, {least:g}."
     note = note if len(graph) else _why_empty(graph, image, options)

@@ -154,7 +154,7 @@ def pair_branches(
 def _kinks(graph: SkeletonGraph, diameter: float, kink_angle: float) -> np.ndarray:
     """The points where a branch turns most, if by too much: there two fibers touch end to end."""
     low, high = (graph.arc[graph.tips[side::2]].repeat(graph.counts) for side in (0, 1))
-    inner = np.flatnonzero(np.minimum(graph.arc - low, high - graph.arc) > 2 * diameter)
+    inner = np.flatnonzero(np.minimum(graph.arc - low, high - graph.arc) > 1.5 * diameter)
     before, after = (
         graph.at(np.clip(graph.arc[inner] + side * _FAR * diameter, low[inner], high[inner]))
         - graph.points[inner]
