@@ -22,6 +22,9 @@ from .graph.edges import graph_from_edges as graph_from_edges
 from .graph.operators import Graph as Graph
 from .io.fibers import read_fibers as read_fibers
 from .io.fibers import write_fibers as write_fibers
+from .io.images import read_image as read_image
+from .io.images import write_image as write_image
+from .io.scan import Scan as Scan
 from .orientation.field import OrientationField as OrientationField
 from .orientation.field import orientation_field as orientation_field
 from .orientation.field import orientation_map as orientation_map

@@ -20,6 +20,19 @@ _LABELS = {
 }
 
 
+@dataclass(frozen=True)
+class Geometry:
+    """Where a medical volume lies, along the patient's left, posterior and superior (as DICOM).
+
+    It holds neither voxel size nor shape, so it outlives a change of either.
+    """
+
+    origin: tuple[float, ...] = (0.0, 0.0, 0.0)
+    """The center of the first voxel, in the unit of the scan."""
+    directions: tuple[tuple[float, ...], ...] = ((0.0, 0.0, 1.0), (0.0, 1.0, 0.0), (1.0, 0.0, 0.0))
+    """The unit vectors along which the Z, Y and X indices rise."""
+
+
 @dataclass(frozen=True, eq=False)
 class Scan:
     """An image with its axes and voxel size.
@@ -35,12 +48,16 @@ class Scan:
         The voxel size along the spatial axes; ones if it is not known.
     unit : str or None
         The unit of ``spacing``, such as ``"µm"``; None if it is not known.
+    geometry : Geometry or None
+        The ``origin`` and the Z, Y and X ``directions`` of a medical volume, in DICOM's patient
+        coordinates.
     """
 
     data: Any = field(repr=False)
     axes: str
     spacing: tuple[float, ...] = ()
     unit: str | None = None
+    geometry: Geometry | None = None
 
     def __post_init__(self) -> None:
         check_axes(self.axes, self.data.shape)
@@ -83,3 +100,10 @@ def guess_axes(shape: Sequence[int], labels: Sequence[str] = (), *, rgb: bool = 
             letters.insert(channel, "C")
         axes = "".join(letters)
     return axes + "S" * rgb
+
+
+def array_axes(shape: Sequence[int], dtype: Any) -> str:
+    """The axes of a bare array: bytes with a last axis of 3 or 4 are taken for RGB."""
+    if not 2 <= len(shape) <= 9:
+        raise ValueError(f"an image has 2 to 9 axes, not shape {tuple(shape)}")
+    return guess_axes(shape, rgb=len(shape) > 2 and shape[-1] in (3, 4) and dtype == "uint8")
