@@ -5,7 +5,30 @@ contributions:
   readers:
     - command: napari-curvilinear.read_fibers
       filename_patterns: ["*.fibers"]
+    # napari asks which reader to use whenever two list a pattern, so TIFF, PNG and JPEG are left out.
+    - command: napari-curvilinear.read_image
+      accepts_directories: true
+      filename_patterns: ["*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.mrc",
+        "*.mrcs", "*.map", "*.rec", "*.mrc.gz", "*.map.gz", "*.dcm", "*.dicom", "*.ima", "*.zarr"]
+  writers:
+    - command: napari-curvilinear.write_layer
+      display_name: image with voxel size
+      layer_types: ["image"]
+      filename_extensions: [".tif", ".tiff", ".ome.tif", ".zarr", ".nii", ".nii.gz", ".nrrd"]
+    - command: napari-curvilinear.write_layer
+      display_name: labels with voxel size
+      layer_types: ["labels"]
+      filename_extensions: [".tif", ".tiff", ".ome.tif", ".zarr", ".nii", ".nii.gz", ".nrrd"]
   commands:
+    - id: napari-curvilinear.read_image
+      title: Open an image
+      python_name: napari_curvilinear.gui.reader:get_reader
+    - id: napari-curvilinear.open_with_voxel_size
+      title: Open with voxel size...
+      python_name: napari_curvilinear.gui.open_dialog:open_with_voxel_size
+    - id: napari-curvilinear.write_layer
+      title: Save a layer with its voxel size
+      python_name: napari_curvilinear.gui.writer:write_layer
     - id: napari-curvilinear.tensor_field_viewer
       title: Tensor field viewer
       python_name: napari_curvilinear.gui.tensor_field:TensorFieldViewer
@@ -36,6 +59,9 @@ contributions:
     - id: napari-curvilinear.curvature_flow
       title: Curvature flow
       python_name: napari_curvilinear.gui.curvature:CurvatureFlow
+    - id: napari-curvilinear.recipe
+      title: Recipe
+      python_name: napari_curvilinear.gui.recipe:RecipeWidget
     - id: napari-curvilinear.sample_retina
       title: Retina sample
       python_name: napari_curvilinear.gui.samples:retina
@@ -64,9 +90,15 @@ contributions:
       display_name: Fiber graph
     - command: napari-curvilinear.curvature_flow
       display_name: Curvature flow
+    - command: napari-curvilinear.recipe
+      display_name: Recipe
   menus:
+    napari/file/io_utilities:
+      - command: napari-curvilinear.open_with_voxel_size
     napari/layers/segment:
       - command: napari-curvilinear.vessel_enhancement
+    napari/layers/data:
+      - command: napari-curvilinear.recipe
     napari/layers/measure:
       - command: napari-curvilinear.fiber_graph
     napari/layers/visualize:

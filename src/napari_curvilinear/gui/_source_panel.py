@@ -11,7 +11,8 @@ from psygnal import Signal
 from ..batch.selection import length
 from ..io.scan import COLOR, SPACE, check_axes
 from . import _layers
-from ._controls import Fold, Form, combo, note, offer, parse_numbers, row
+from ._controls import Fold, Form, button, combo, note, offer, parse_numbers, row
+from ._file_geometry import FileGeometry
 from ._source import Source
 
 _ALL, _GRAY, _SHOWN = "all", "gray", "shown"
@@ -88,6 +89,12 @@ class SourcePanel(Form):
         self.revision = 0
         """Goes up whenever the data may have changed."""
         self.choice = self.add("Layer", LayerChoice(viewer, _is_input), "The image to work on.")
+        self._file: FileGeometry | None = None
+        self.file_note = self.add(None, note())
+        self.use_file = self.add(
+            None,
+            button("Apply to the layer", "Take these from the layer's file.", self._apply_file),
+        )
         self.channel = self.add("Channel", combo(), "Channels are never filtered as space.")
         self.frames = self.add(
             "Time",
@@ -176,6 +183,7 @@ class SourcePanel(Form):
         levels = [(f"{i}: {_times(shape)}", i) for i, shape in enumerate(shapes)]
         offer(self.level, levels, fits[0] if fits else len(shapes) - 1)
         offer(self.channel, [], None)
+        self._file = FileGeometry.of(layer) if layer else None
         with self.fill.changed.blocked():
             self.fill.value = False
         self.set_row(self.fill, shown=False)
@@ -192,6 +200,7 @@ class SourcePanel(Form):
         for part in (self.channel, self.frames, self.slicewise, self.uneven, self.resample):
             self.set_row(part, shown=False)
         self.set_row(self.details, shown=layer is not None)
+        self._describe_file()
         if layer is None:
             return
         scan = _layers.layer_scan(layer, self.level.value or 0)
@@ -211,6 +220,21 @@ class SourcePanel(Form):
         uneven = _uneven(scan.spacing[-len(source.space) :])
         self.set_row(self.resample, shown=uneven)
         self.set_row(self.uneven, shown=uneven and not source.resample and bool(self.uneven.text()))
+
+    def _describe_file(self) -> None:
+        file, layer, lacking = self._file, self.layer, []
+        if file is not None and layer is not None:
+            if file.has_other_axes(layer):
+                lacking.append(f"the axes {file.axes}")
+            if file.has_lost_size(layer):
+                lacking.append(f"a voxel size of {_times(file.spacing)} {file.unit or ''}".strip())
+        self.file_note.setText(f"The file gives {' and '.join(lacking)}, which this layer lacks.")
+        for part in (self.file_note, self.use_file):
+            self.set_row(part, shown=bool(lacking))
+
+    def _apply_file(self) -> None:
+        if self._file is not None:
+            self._file.apply(self.layer)
 
     def _channels(self, scan: Any) -> list[tuple[str, Any]]:
         if "C" in scan.axes:

@@ -42,6 +42,8 @@ class Stored:
     series: int = 1
     levels: int = 1
     channels: tuple[str, ...] = ()
+    original: tuple[str, tuple[int, ...]] | None = None
+    """The axes and shape in the file, where they have been reordered."""
 
     @property
     def nbytes(self) -> int:
@@ -199,7 +201,8 @@ def reordered(stored: Stored, order: str) -> Stored:
         for values in (stored.shape, stored.grain)
     )
     read = partial(_read_permuted, stored, order)
-    return replace(stored, shape=shape, grain=grain, axes=order, read=read)
+    original = stored.original or (stored.axes, stored.shape)
+    return replace(stored, shape=shape, grain=grain, axes=order, read=read, original=original)
 
 
 def in_usual_order(stored: Stored) -> Stored:
@@ -237,4 +240,5 @@ def stacked(parts: Sequence[Stored], letter: str) -> Stored:
         axes=letter + first.axes,
         read=partial(_read_stacked, parts, dtype),
         grain=(1, *first.grain),
+        original=first.original and (letter + first.original[0], (len(parts), *first.original[1])),
     )

@@ -16,7 +16,10 @@ _SHORT_NAMES: dict[str, str | None] = {
     **{short.casefold(): short for short in METERS},
     **{name: short for short, name in LONG_NAMES.items()},
     **{name.replace("meter", "metre"): short for short, name in LONG_NAMES.items()},
-    "um": "µm", "micron": "µm", "a": "Å", "ångström": "Å",
+    "um": "µm",
+    "micron": "µm",
+    "a": "Å",
+    "ångström": "Å",
     **dict.fromkeys(["", "px", "pixel", "voxel", "unknown", "none", "reference frame"]),
 }
 

@@ -14,7 +14,7 @@ from .._runtime.checks import Spacing, as_spacing
 from .._runtime.memory import TooLargeError, free_memory
 from .._runtime.parameters import About, checked
 from .._runtime.work import Progress, Work, Workers
-from ._formats import READERS, WRITERS, extension, format_of
+from ._formats import READERS, WRITERS, extension, format_of, natural_key
 from ._slices import describe_stack, slice_files
 from ._stored import Stored, check_choice, naming, reading, to_dask, to_numpy
 from ._units import normal_unit
@@ -88,6 +88,16 @@ def describe(
     return naming(stored, path)
 
 
+def describe_together(files: Sequence[Path]) -> Stored:
+    """Files that a user has chosen as one stack."""
+    with reading(files[0].parent):
+        if all(format_of(file) == "_dicom" and file.is_file() for file in files):
+            from ._dicom import describe_files
+
+            return describe_files(list(files), 0)
+        return describe_stack(sorted(files, key=natural_key), describe)
+
+
 def load(stored: Stored, path: Path, lazy: bool | None, work: Work) -> Scan:
     """The scan of a file that has been described."""
     if lazy is None:
@@ -105,11 +115,12 @@ def load(stored: Stored, path: Path, lazy: bool | None, work: Work) -> Scan:
 
 
 def read_geometry(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str], *, as_stored: bool = False
 ) -> tuple[tuple[int, ...], str, tuple[float, ...], str | None] | None:
     """The shape, axes, spacing and unit in a file's header.
 
-    None if it states neither axes nor a voxel size, or cannot be read.
+    None if it states neither axes nor a voxel size, or cannot be read. ``as_stored`` gives the
+    axes in the file's own order, as other readers do; the spacing stays in ZYX order.
     """
     try:
         if format_of(Path(path)) == "slices":
@@ -122,7 +133,8 @@ def read_geometry(
         return None
     if not stored.named and stored.unit is None and set(stored.spacing) == {1}:
         return None
-    return stored.shape, stored.axes, stored.spacing, stored.unit
+    axes, shape = (as_stored and stored.original) or (stored.axes, stored.shape)
+    return shape, axes, stored.spacing, stored.unit
 
 
 def raw_dtype(dtype: Any) -> np.dtype | None:
