@@ -165,6 +165,19 @@ def test_tiff_is_an_imagej_hyperstack(tmp_path, dtype):
         assert_array_equal(file.asarray(), scan.data.swapaxes(0, 1) * (255 if dtype == "?" else 1))
 
 
+def test_tiff_stays_within_what_imagej_opens(tmp_path):
+    labels, colors = pixels((5, 6, 7)).astype(np.int64), pixels((5, 6, 7, 3), "u2")
+    for scan, stored in [
+        (cl.Scan(labels, "ZYX"), ("ZYX", np.int32)),
+        (cl.Scan(colors, "ZYXS"), ("ZCYX", np.uint16)),
+        (cl.Scan(colors[..., :1], "ZYXS"), ("ZYX", np.uint16)),
+    ]:
+        cl.write_image(scan, tmp_path / "a.tif", overwrite=True)
+        assert_same(cl.read_image(tmp_path / "a.tif"), scan)
+        with tifffile.TiffFile(tmp_path / "a.tif") as file:
+            assert (file.series[0].axes, file.series[0].dtype) == stored
+
+
 @pytest.mark.parametrize(("axes", "names"), [("CZYX", "czyx"), ("ZCYX", "czyx"), ("TYXS", "tcyx")])
 def test_blocks_stream_into_ome_zarr_in_the_order_of_the_scan(tmp_path, axes, names):
     scan = cl.Scan(

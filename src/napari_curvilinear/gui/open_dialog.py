@@ -35,13 +35,14 @@ class OpenDialog(QDialog):
         self.dtype = form.add("Type", combo(_DTYPES), "The kind of number in each pixel.")
         self.big_endian = form.add("", CheckBox(text="Big-endian"), "Try it if you see noise.")
         self.offset = form.add("Skip", SpinBox(max=2**31 - 1), "Bytes before the first pixel.")
-        self.status = form.add(None, note())
+        self.status = note()
+        self.status.setMinimumHeight(4 * self.fontMetrics().lineSpacing())
         kinds = QDialogButtonBox.StandardButton
         buttons = QDialogButtonBox(kinds.Open | kinds.Cancel)
         self._open = buttons.button(kinds.Open)
         layout = QVBoxLayout(self)
         layout.addWidget(form)
-        layout.addStretch()
+        layout.addWidget(self.status, 1)
         layout.addWidget(buttons)
         for control in browse:
             control.native.setAutoDefault(False)
@@ -92,7 +93,8 @@ class OpenDialog(QDialog):
             raw = self._is_raw()
             stored = describe(Path(self.path.value), self.series.value, **self._raw_options())
         except (OSError, ValueError) as error:
-            self.status.setText(str(error))
+            cause = str(error).removeprefix(f"cannot read {Path(self.path.value)}: ")
+            self.status.setText(cause[:1].upper() + cause[1:])
         else:
             self.series.max = stored.series - 1
             self.form.set_row(self.series, shown=stored.series > 1)

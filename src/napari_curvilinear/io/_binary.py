@@ -78,6 +78,8 @@ def _checked(shape: Sequence[int]) -> tuple[int, ...]:
 def plain(path: Path, offset: int | None, shape: Sequence[int], dtype: Any, axes: str) -> Stored:
     """Pixels in C order from ``offset`` on, or at the end of the file if that is None."""
     shape, dtype, size = _checked(shape), np.dtype(dtype), path.stat().st_size
+    if dtype.hasobject:
+        raise ValueError("it holds Python objects, not numbers")
     needed = math.prod(shape) * dtype.itemsize
     offset = max(0, size - needed) if offset is None else offset
     if offset + needed > size:
@@ -136,7 +138,11 @@ def deflated(
     if needed > held * _DEFLATE_LIMIT:
         raise too_short(path, shape, dtype, f"holds only {max(0, held):,} compressed bytes")
     read = partial(_read, _Inflater(path, offset, skip, needed), shape, dtype)
-    return Stored(shape, dtype, axes, read, slab(shape, [1] * len(shape), 2 * dtype.itemsize))
+    with path.open("rb") as file:
+        file.seek(max(0, offset + held - 4))  # gzip ends in its length, modulo 2**32.
+        complete = int.from_bytes(file.read(4), "little") == (skip + needed) % 2**32
+    grain = slab(shape, [1] * len(shape), 2 * dtype.itemsize)
+    return Stored(shape, dtype, axes, read, grain, complete=complete)
 
 
 def after_header(path: Path, offset: int, shape: Sequence[int], dtype: Any, axes: str) -> Stored:

@@ -11,11 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.memory import require_memory
+from .._runtime.memory import free_memory, require_memory
 from .._runtime.work import Work
 from ._stored import Stored, blocks, converted, permuted, reordered, slab
 from .scan import Scan, check_axes
 
+_STAND_INS = {
+    "bool": "uint8",
+    "float16": "float32",
+    "int8": "int16",
+    "int64": "int32",
+    "uint64": "int32",
+}
 _PASS_BYTES = 2**28
 """A lazy array is computed in parts of at most this size."""
 
@@ -60,7 +67,7 @@ def restored(stored: Stored, text: object, slots: str) -> Stored:
         return stored
     if all(a in letters or n == 1 for a, n in zip(stored.axes, stored.shape, strict=True)):
         stored = replace(reordered(stored, letters), axes=axes, named=True)
-    if (dtype, stored.dtype.name) in (("bool", "uint8"), ("float16", "float32"), ("int8", "int16")):
+    if _STAND_INS.get(dtype) == stored.dtype.name:
         stored = converted(stored, dtype)
     return stored
 
@@ -87,7 +94,9 @@ def slabs(data: Any, dtype: np.dtype, work: Work, whole: int = 0) -> Iterator[np
     cut = [axis for axis, n in enumerate(chunks) if n < data.shape[axis]]
     if cut and hasattr(data, "dask"):  # A part thinner than a chunk would compute it many times.
         axis = cut[-1]
-        most = _PASS_BYTES // (math.prod(chunks[axis + 1 :]) * dtype.itemsize)
+        most = min(_PASS_BYTES, free_memory() // 8) // (
+            math.prod(chunks[axis + 1 :]) * dtype.itemsize
+        )
         thick = data.chunksize[axis]
         chunks[axis] = max(1, min(most, thick * max(1, chunks[axis] // thick)))
     for block, _ in work.over(blocks(data.shape, chunks)):

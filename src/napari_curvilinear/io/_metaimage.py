@@ -71,7 +71,8 @@ def _pixels(path: Path, header: _Header, ndim: int) -> Stored:
     source, offset = (path, header.end) if local else (companion(path, name), 0)
     offset = skip if skip > 0 else offset
     if header.flag("CompressedData"):
-        return deflated(source, offset, 0, shape, dtype, axes)
+        whole = header.numbers("CompressedDataSize") == [source.stat().st_size - offset]
+        return replace(deflated(source, offset, 0, shape, dtype, axes), complete=whole)
     return plain(source, None if skip < 0 else offset, shape, dtype, axes)
 
 

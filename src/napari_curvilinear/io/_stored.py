@@ -39,6 +39,8 @@ class Stored:
     geometry: Geometry | None = None
     named: bool = True
     """False if the axes are a guess."""
+    complete: bool = True
+    """False if only a read of the last pixel can show that the file is not cut short."""
     series: int = 1
     levels: int = 1
     channels: tuple[str, ...] = ()

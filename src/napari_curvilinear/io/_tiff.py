@@ -202,7 +202,8 @@ def describe(path: Path, series: int, level: int) -> Stored:
         for letter, full, own in zip(stored.axes, finest.shape, stored.shape, strict=False):
             sizes[letter] = sizes.get(letter, 1) * full / own
         # In ImageJ and OME files a palette is only a way to show measured values.
-        if page.photometric == 3 and page.bitspersample <= 8 and not imagej and ome is None:
+        indexed = page.photometric == 3 and page.bitspersample <= 8
+        if indexed and page.colormap is not None and not imagej and ome is None:
             stored = _with_palette(stored, page.colormap)
         stored = replace(
             stored,
@@ -213,4 +214,5 @@ def describe(path: Path, series: int, level: int) -> Stored:
             levels=len(finest.levels),
             channels=channels,
         )
-    return restored(in_usual_order(stored), text or imagej.get("note"), SLOTS)
+    slots = SLOTS if "S" in stored.axes else SLOTS.removesuffix("S")
+    return restored(in_usual_order(stored), text or imagej.get("note"), slots)

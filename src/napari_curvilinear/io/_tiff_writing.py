@@ -22,6 +22,14 @@ def _planes(data: Any, dtype: np.dtype, ndim: int, work: Work) -> Iterator[np.nd
             yield plane * np.uint8(255) if data.dtype == bool else plane  # As ImageJ's masks.
 
 
+def _dtype(data: Any) -> np.dtype:
+    """A dtype that ImageJ opens, if one is known to hold every value."""
+    wide = data.dtype.kind in "iu" and data.dtype.itemsize == 8
+    if wide and isinstance(data, np.ndarray) and data.min() >= -(2**31) and data.max() < 2**31:
+        return np.dtype("<i4")
+    return np.dtype("<i2") if data.dtype == np.int8 else storage_dtype(data.dtype)
+
+
 def _ome(scan: Scan, axes: str, sizes: dict[str, float]) -> dict[str, Any]:
     if scan.unit is not None and scan.unit not in METERS:
         raise ValueError(f"OME-TIFF has no unit {scan.unit!r}; use one of {', '.join(METERS)}")
@@ -33,19 +41,20 @@ def _ome(scan: Scan, axes: str, sizes: dict[str, float]) -> dict[str, Any]:
 
 
 def write(scan: Scan, path: Path, work: Work) -> None:
-    data, axes = arranged(scan, SLOTS)
-    if "S" in axes and data.shape[-1] == 1:
-        data, axes = data[..., 0], axes[:-1]
-    dtype = np.dtype("<i2") if data.dtype == np.int8 else storage_dtype(data.dtype)
+    ome, dtype = path.name.lower().endswith((".ome.tif", ".ome.tiff")), _dtype(scan.data)
+    # ImageJ's color stacks have 8 bits; it takes deeper colors as channels.
+    samples = ome or dtype == np.uint8 or bool(set(scan.axes) - set("TZYXS"))
+    samples &= "S" in scan.axes and scan.data.shape[scan.axes.index("S")] > 1
+    data, axes = arranged(scan, SLOTS if samples else SLOTS.removesuffix("S"))
     sizes = dict(zip(spatial(scan.axes), scan.spacing, strict=True))
     rgb = "S" in axes and data.shape[-1] in (3, 4)
     big = data.size * dtype.itemsize > _CLASSIC_BYTES
-    fields = {
+    fields: dict[str, Any] = {
         "unit": escaped(scan.unit or "pixel"),
         "spacing": sizes.get("Z", 1),
         "note": note(scan),
     }
-    if path.name.lower().endswith((".ome.tif", ".ome.tiff")):
+    if ome:
         if dtype.kind in "iu" and dtype.itemsize == 8:
             raise ValueError(f"OME-TIFF cannot hold {dtype.name}; use 32 bits, or a plain .tif")
         options = _ome(scan, axes, sizes) | {"bigtiff": big}

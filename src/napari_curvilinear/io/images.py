@@ -2,7 +2,6 @@
 
 import dataclasses
 import importlib
-import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -109,8 +108,8 @@ def load(stored: Stored, path: Path, lazy: bool | None, work: Work) -> Scan:
         raise TooLargeError(
             f"cannot read {path}: {cause}" + ", or lazy=True" * (not lazy)
         ) from None
-    if lazy and math.prod(stored.grain) < math.prod(stored.shape):
-        stored.read(tuple(slice(n - 1, n) for n in stored.shape))  # Finds a cut end now.
+    if lazy and not stored.complete:
+        stored.read(tuple(slice(n - 1, n) for n in stored.shape))
     return Scan(data, stored.axes, stored.spacing, stored.unit, stored.geometry)
 
 
