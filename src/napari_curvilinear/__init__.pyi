@@ -1,3 +1,4 @@
+from .batch.recipe import Recipe as Recipe
 from .fibers.diameter import estimate_diameter as estimate_diameter
 from .fibers.result import Fibers as Fibers
 from .fibers.thinning import thin as thin

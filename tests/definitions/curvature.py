@@ -108,7 +108,7 @@ def flow(
     details="both",
     gradient_limit=None,
     grid="square8",
-    schedule="alternating",
+    schedule="cumulative",
     directions=None,
 ):
     sides = ways(grid, image.ndim)

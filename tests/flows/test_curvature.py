@@ -115,7 +115,7 @@ def test_a_thin_line_loses_only_its_ends_where_an_alternating_filter_erases_it(d
     line, image = draw.line(5, 5, *end.astype(int)), np.zeros((131, 131), bool)
     image[line] = True
     result = cl.curvature_flow(image, 3)
-    assert result[line][12:-12].all() and not result[line][[0, -1]].any()
+    assert result[line][20:-20].all() and not result[line][[0, -1]].any()
     assert not (result & ~image).any()
     assert not ndimage.binary_closing(ndimage.binary_opening(image)).any()
 
@@ -132,11 +132,11 @@ def test_a_tube_stays_whole_and_a_ball_of_its_width_goes(direction):
 @pytest.mark.parametrize(
     ("ndim", "radius", "chosen", "roundness"),
     [
-        (2, 60, {"schedule": "cumulative"}, 1.12),
+        (2, 60, {}, 1.12),
         (2, 60, {"iterations": None}, 1.12),
         (2, 60, {"grid": "hexagonal"}, 1.16),  # A hexagon has 1.155.
-        (2, 15, {}, 1.12),
-        (3, 12, {"schedule": "cumulative"}, 1.12),
+        (2, 15, {"schedule": "alternating"}, 1.12),
+        (3, 12, {}, 1.12),
     ],
 )
 def test_a_disc_shrinks_stays_round_and_vanishes(ndim, radius, chosen, roundness):
@@ -196,7 +196,7 @@ def test_a_block_with_its_reach_gives_the_pixels_of_the_whole(seed, size, chosen
 
 
 def test_the_reach_is_attained():
-    chosen = {"size": [4], "iterations": 3, "details": "bright"}
+    chosen = {"size": [4], "iterations": 3, "details": "bright", "schedule": "alternating"}
     assert curvature_reach(chosen) == 12
     columns = np.arange(40)
     image = np.zeros((14, 40), bool)
@@ -204,7 +204,7 @@ def test_the_reach_is_attained():
     whole = cl.curvature_flow(image, **chosen)
     image[:, :4] = False
     assert np.argwhere(cl.curvature_flow(image, **chosen) != whole)[:, 1].max() == 3 + 12
-    assert curvature_reach({"size": 3}) == 24
+    assert curvature_reach({"size": 3}) == 40
     assert curvature_reach({"size": 3, "iterations": None}) is None
 
 

@@ -55,7 +55,7 @@ def test_each_setting_gives_the_numbers_of_the_function(model, attach):
     widget, options = attach("Curvature flow"), {"size": 3}
     for name, text, value in [
         ("details", "dark", "dark"),
-        ("schedule", "cumulative", "cumulative"),
+        ("schedule", "alternating", "alternating"),
         ("gradient_limit", "60", 60),
         ("size", "4 2", [4, 2]),
         ("grid", "hexagonal", "hexagonal"),

@@ -47,6 +47,8 @@ def name(request):
 def widget(name, attach):
     widget = attach(name)
     widget.jobs.live.value = False
+    if name == "Recipe":
+        widget.editor.setPlainText(cl.Recipe([{"operator": "orientation_map"}]).to_toml())
     if name in SETTINGS:
         widget.settings.update(SETTINGS[name])
     return widget

@@ -46,8 +46,10 @@ def test_openings_equal_their_set_definitions(case, run_lengths_from):
 def test_bands_and_batches_change_nothing(shape, options, monkeypatch):
     image = noise(shape, levels=256)
     monkeypatch.setattr(_engine, "_CACHE_BYTES", 2**40)
+    monkeypatch.setattr(_engine, "_STRIP_BYTES", [2**40])
     whole = cl.path_opening(image, 12, **options)
     monkeypatch.setattr(_engine, "_CACHE_BYTES", 0)
+    monkeypatch.setattr(_engine, "_STRIP_BYTES", ())
     monkeypatch.setattr(_engine, "_BATCH_BYTES", 2**16)
     assert_array_equal(cl.path_opening(image, 12, **options), whole)
 

@@ -7,8 +7,10 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .blocks import is_lazy, read_all
 from .memory import require_memory
 from .parameters import About
+from .work import Work
 
 Image = Annotated[ArrayLike, About("A 2D or 3D array of any real dtype.", setting=False)]
 Spacing = Annotated[
@@ -22,6 +24,10 @@ Mask = Annotated[ArrayLike | None, About("Work only where this is not zero.", se
 Bright = Annotated[
     bool, About("Whether the structures are brighter than their background, or darker.")
 ]
+
+
+class NotLocalError(ValueError):
+    """An operator needs the whole image at once."""
 
 
 class MissingValuesError(ValueError):
@@ -50,6 +56,11 @@ def as_array(data: Any, name: str, *, bytes_per_pixel: float = 0) -> np.ndarray:
         raise ValueError(f"{name} is empty (shape {tuple(data.shape)}); it needs a pixel")
     unread = 0 if isinstance(data, np.ndarray) else dtype.itemsize
     require_memory(size * (bytes_per_pixel + unread), f"{name} of shape {tuple(data.shape)}")
+    if is_lazy(data):
+        raise NotLocalError(
+            f"{name} is a Dask array, but this operator is not local: it needs the whole image at "
+            f"once. Pass {name}.compute()"
+        )
     array = np.asarray(data).astype(dtype.newbyteorder("="), copy=False)
     if dtype.kind == "f" and not (np.isfinite(array.min()) and np.isfinite(array.max())):
         count = size - np.count_nonzero(np.isfinite(array))
@@ -88,7 +99,7 @@ def as_mask(mask: Any, shape: tuple[int, ...]) -> np.ndarray | None:
     """Return ``mask`` as booleans, true where it is not zero."""
     if mask is None:
         return None
-    array = as_array(mask, "mask")
+    array = as_array(read_all(mask, Work()), "mask")
     if array.shape != shape:
         raise ValueError(f"mask has shape {array.shape}; it needs the image's shape, {shape}")
     return array.astype(bool, copy=False)

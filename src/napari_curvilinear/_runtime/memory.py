@@ -39,5 +39,5 @@ def require_memory(needed: float, what: str) -> None:
     if needed > _ALWAYS_FITS and needed > (free := free_memory()):
         raise TooLargeError(
             f"{what} needs about {format_bytes(needed)} of memory, and {format_bytes(free)} is "
-            "free; use a crop or a coarser level"
+            "free; use a crop or a coarser level, or run it block by block"
         )

@@ -2,13 +2,16 @@
 
 import dataclasses
 import itertools
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
 
-from .._runtime.checks import Spacing
+from .._runtime.blocks import read_all
 from .._runtime.memory import require_memory
 from .._runtime.parameters import About, checked
+from .._runtime.work import Work
+from ..io._units import normal_unit
 from ..io.scan import COLOR, SPACE, Scan, check_axes, spatial
 
 
@@ -19,6 +22,11 @@ def take(scan: Scan, places: dict[str, int | slice]) -> Scan:
     sizes = dict(zip(spatial(scan.axes), scan.spacing, strict=True))
     spacing = tuple(sizes[letter] for letter in spatial(axes))
     return dataclasses.replace(scan, data=scan.data[index], axes=axes, spacing=spacing)
+
+
+def in_memory(scan: Scan, work: Work) -> Scan:
+    """A scan with its data read."""
+    return dataclasses.replace(scan, data=read_all(scan.data, work))
 
 
 def length(scan: Scan, letter: str) -> int:
@@ -43,11 +51,15 @@ def select(
     axes: Annotated[
         str | None, About("The meaning of each axis, such as TYX, in place of the file's.")
     ] = None,
-    spacing: Spacing = None,
+    spacing: Annotated[
+        float | Sequence[float] | None,
+        About("The voxel size along z, y and x, in place of the file's.", positive=True),
+    ] = None,
     unit: Annotated[str | None, About("The unit of the spacing, in place of the file's.")] = None,
     channel: Annotated[int | None, About("Use one channel, counted from 0.", low=0)] = None,
     gray: Annotated[bool, About("Use the mean of the colors or channels.")] = False,
     frame: Annotated[int | None, About("Use one time point, counted from 0.", low=0)] = None,
+    nonzero: Annotated[bool, About("Use the image as a mask: true where it is not zero.")] = False,
 ) -> Scan:
     """Correct what a scan says of itself, and choose a channel and a time point.
 
@@ -56,12 +68,13 @@ def select(
     if axes is not None and axes != scan.axes:
         check_axes(axes, scan.data.shape)
         sizes = dict(zip(spatial(scan.axes), scan.spacing, strict=True))
-        scan = Scan(scan.data, axes, tuple(sizes.get(a, 1.0) for a in spatial(axes)), scan.unit)
+        kept = tuple(sizes.get(letter, 1.0) for letter in spatial(axes))
+        scan = dataclasses.replace(scan, axes=axes, spacing=kept)
     if spacing is not None:
         given = np.broadcast_to(spacing, len(scan.spacing)) if np.ndim(spacing) == 0 else spacing
         scan = dataclasses.replace(scan, spacing=tuple(np.asarray(given)))
     if unit is not None:
-        scan = dataclasses.replace(scan, unit=unit)
+        scan = dataclasses.replace(scan, unit=normal_unit(unit))
     if length(scan, "S") in (2, 4):
         scan = take(scan, {"S": slice(-1)})
     if frame is not None:
@@ -73,7 +86,7 @@ def select(
             require_memory(4 * scan.data.size, "the mean of the channels")
         rest = "".join(a for a in scan.axes if a not in COLOR)
         scan = dataclasses.replace(scan, data=scan.data.mean(colors, dtype=np.float32), axes=rest)
-    return scan
+    return dataclasses.replace(scan, data=scan.data != 0) if nonzero else scan
 
 
 def pieces(scan: Scan, *, slicewise: bool, colors: bool) -> list[dict[str, Any]]:

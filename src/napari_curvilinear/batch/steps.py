@@ -9,11 +9,23 @@ import numpy as np
 
 import napari_curvilinear
 
+from .._runtime.blocks import is_lazy
 from .._runtime.levels import difference
 from .._runtime.parameters import parameters
 from .._runtime.work import Work
 from ..io.scan import Scan, spatial
-from .selection import Assembly, geometry, pieces, select, take
+from .selection import Assembly, geometry, in_memory, pieces, select, take
+
+FILTERS = (
+    *("orientation_map", "cocircular_filter", "geodesic_filter", "curvature_flow"),
+    *("path_opening", "path_closing", "selective_path_opening", "rorpo"),
+    *("coherent_dilation", "coherent_erosion", "coherent_opening", "coherent_closing"),
+    *("enhance_vessels", "segment_vessels", "hysteresis_threshold", "thin"),
+    *("tophat", "bilateral_filter", "fill_missing", "resample"),
+)
+"""The operators that turn an image into an image."""
+TRACERS = ("trace_fibers", "trace_network")
+"""The operators that turn an image into `Fibers`."""
 
 
 @dataclass(frozen=True)
@@ -32,19 +44,28 @@ class Step:
         """The operator itself."""
         return select if self.operator == "select" else getattr(napari_curvilinear, self.operator)
 
-    def call(self, piece: Scan, work: Work) -> Any:
-        """Apply the operator to one 2D or 3D image."""
+    def places(self, scan: Scan) -> list[dict[str, Any]]:
+        """The `pieces` of a scan that the operator sees one by one."""
+        colors = "channel_axis" in parameters(self.function)
+        return pieces(scan, slicewise=self.slicewise, colors=colors)
+
+    def keywords(self, piece: Scan) -> dict[str, Any]:
+        """The settings, and what the operator needs to know of one piece."""
         accepted = parameters(self.function)
-        known = {name: value for name, value in geometry(piece).items() if name in accepted}
-        return self.function(piece.data, **self.settings, **known, **work.options)
+        return self.settings | {k: v for k, v in geometry(piece).items() if k in accepted}
+
+    def call(self, piece: Scan, work: Work) -> Any:
+        """Apply the operator to one 2D or 3D image, in memory."""
+        reading, computing = work.split(0.2 * is_lazy(piece.data), 1)
+        image = in_memory(piece, reading).data
+        return self.function(image, **self.keywords(piece), **computing.options)
 
     def apply(self, scan: Scan, work: Work) -> Scan:
         """Apply the operator to every image in a scan."""
         if self.operator == "select":
             return select(scan, **self.settings)
-        colors = "channel_axis" in parameters(self.function)
         results = Assembly(scan)
-        for place, share in work.over(pieces(scan, slicewise=self.slicewise, colors=colors)):
+        for place, share in work.over(self.places(scan)):
             piece = take(scan, place)
             results.put(place, self.call(piece, share))
         if self.operator == "resample":
@@ -58,8 +79,13 @@ def residue(before: Scan, after: Scan) -> Scan:
     """The absolute difference between two scans."""
     if before.data.shape != after.data.shape:
         raise ValueError("a residue needs an operator that keeps the shape of its image")
-    a, b = np.asarray(before.data, after.data.dtype), after.data
-    return dataclasses.replace(after, data=difference(np.maximum(a, b), np.minimum(a, b)))
+    return dataclasses.replace(after, data=change(before.data, after.data))
+
+
+def change(before: Any, after: np.ndarray) -> np.ndarray:
+    """The absolute difference between two arrays, in the dtype of the second."""
+    before = np.asarray(before, after.dtype)
+    return difference(np.maximum(before, after), np.minimum(before, after))
 
 
 def run_steps(scan: Scan, steps: Sequence[Step], work: Work) -> Scan:

@@ -43,6 +43,12 @@ def smooth(line: np.ndarray, sigma: float) -> np.ndarray:
     return result
 
 
+def runs(flags: np.ndarray) -> list[list[int]]:
+    """The start and stop of each run of true values."""
+    edges = np.diff(np.concatenate([[0], flags, [0]]).astype(np.int8))
+    return np.flatnonzero(edges).reshape(-1, 2).tolist()
+
+
 def tangents(line: np.ndarray) -> np.ndarray:
     """The unit direction at each of two or more points."""
     steps = np.gradient(line, axis=0)

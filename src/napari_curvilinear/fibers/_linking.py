@@ -80,12 +80,6 @@ def _angles(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.arccos(np.clip(np.sum(a * b, axis=-1) / sizes, -1, 1))
 
 
-def _runs(flags: np.ndarray) -> list[list[int]]:
-    """The start and stop of each run of true values."""
-    edges = np.diff(np.concatenate([[0], flags, [0]]).astype(np.int8))
-    return np.flatnonzero(edges).reshape(-1, 2).tolist()
-
-
 def _cut(
     traces: Sequence[np.ndarray], diameter: float, kink: float | None, work: Work
 ) -> Iterator[_Piece]:
@@ -115,12 +109,12 @@ def _cut(
             own = max(own, min(2.5 * np.median(turn), math.radians(_KINK_RANGE[1])))
         room = clearance[bounds[number] : bounds[number + 1]]
         doubtful = np.zeros(len(trace), bool)
-        for start, stop in _runs(room <= _NEAR):
+        for start, stop in _lines.runs(room <= _NEAR):
             doubtful[start:stop] = room[start:stop].min() < _MERGED
-        for start, stop in _runs(turn > own):
+        for start, stop in _lines.runs(turn > own):
             sharpest = _ARM + start + turn[start:stop].argmax()
             doubtful[sharpest - 1 : sharpest + 2] = True
-        spans = [(start, stop) for start, stop in _runs(~doubtful) if stop - start > _ARM]
+        spans = [(start, stop) for start, stop in _lines.runs(~doubtful) if stop - start > _ARM]
         for k, (start, stop) in enumerate(spans):
             before = (start - spans[k - 1][1]) // 2 if k else start
             after = (spans[k + 1][0] - stop) // 2 if k + 1 < len(spans) else len(trace) - stop

@@ -38,16 +38,19 @@ def ridge_response(
     return np.subtract(fine, coarse, out=fine)
 
 
-def response_noise(image: np.ndarray, diameter: float, spacing: Sequence[float]) -> float:
-    """The standard deviation that the image's white noise gives the response."""
+def white_noise(image: np.ndarray) -> float:
+    """The standard deviation of the image's white noise."""
     planes = image.reshape((1, *image.shape)[-3:])
     stride = max(1, min(len(planes), image.size // 2**20))
     sample = planes[stride // 2 :: stride, :2048, :2048].astype(np.float64)
-    detail = np.diff(np.diff(sample, axis=-1), axis=-2)  # Smooth structure cancels out.
-    if detail.size == 0:
-        return 0.0
+    detail = np.diff(np.diff(sample, axis=-1), axis=-2)
+    return float(1.4826 * np.median(np.abs(detail)) / 2) if detail.size else 0.0
+
+
+def response_noise(image: np.ndarray, diameter: float, spacing: Sequence[float]) -> float:
+    """The standard deviation that the image's white noise gives the response."""
     side = np.minimum(4 * np.ceil(3 * _COARSE * diameter / np.array(spacing)) + 1, 129).astype(int)
     impulse = np.zeros(side, np.float32)
     impulse[tuple(side // 2)] = 1
     spread = np.linalg.norm(ridge_response(impulse, diameter, spacing, True, Work()))
-    return float(1.4826 * np.median(np.abs(detail)) / 2 * spread)
+    return white_noise(image) * float(spread)

@@ -3,6 +3,7 @@
 import itertools
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -59,15 +60,10 @@ def _typical(scores: np.ndarray) -> float:
     return float(np.median(roots[roots >= split]) ** 2) if len(roots) else 0.0
 
 
-def _follow_cores(response: np.ndarray, image: np.ndarray, options: Options, work: Work) -> Traces:
-    diameter, spacing = options["diameter"], options["spacing"]
-    volume, scale = as_volume(response, spacing)
-    field = volume, scale, diameter
-    finding, orienting, following = work.split(1, 4, 2)
-
-    threshold = options["threshold"]
-    floor = _NOISE * response_noise(image, diameter, spacing) if threshold is None else threshold
-    floor = max(floor, 1e-4 * float(volume.max()), 1e-37)
+def _seeds(field: Any, floor: float, work: Work) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The peaks of the response, the best direction through each, and its mean response."""
+    volume, scale, _ = field
+    finding, orienting = work.split(1, 4)
     peaks = np.zeros(volume.shape, bool)
     rows = volume.size // volume.shape[2]
     finding.ranges(
@@ -80,7 +76,39 @@ def _follow_cores(response: np.ndarray, image: np.ndarray, options: Options, wor
     orienting.ranges(
         partial(kernels.orient, field, seeds, trials, directions, scores), 0, len(seeds), 4096
     )
-    threshold = max(floor, _SHARE * _typical(scores)) if threshold is None else floor
+    return seeds, directions, scores
+
+
+def _floor(response: np.ndarray, image: np.ndarray, options: Options) -> float:
+    """The response below which a peak is not even looked at."""
+    floor = options["threshold"]
+    if floor is None:
+        floor = _NOISE * response_noise(image, options["diameter"], options["spacing"])
+    return max(floor, 1e-4 * float(response.max()), 1e-37)
+
+
+def survey(image: np.ndarray, options: Options, work: Work) -> tuple[float, np.ndarray]:
+    """What one sample of a large image contributes to `automatic_threshold`."""
+    responding, seeding = work.split(1, 2)
+    response = _respond(None, image, options, responding)
+    floor = _floor(response, image, options)
+    field = *as_volume(response, options["spacing"]), options["diameter"]
+    return floor, _seeds(field, floor, seeding)[2]
+
+
+def automatic_threshold(floor: float, scores: np.ndarray) -> float:
+    """The least response of a fiber."""
+    return max(floor, _SHARE * _typical(scores))
+
+
+def _follow_cores(response: np.ndarray, image: np.ndarray, options: Options, work: Work) -> Traces:
+    diameter, spacing = options["diameter"], options["spacing"]
+    volume, scale = as_volume(response, spacing)
+    field = volume, scale, diameter
+    seeding, following = work.split(5, 2)
+    floor = _floor(response, image, options)
+    seeds, directions, scores = _seeds(field, floor, seeding)
+    threshold = automatic_threshold(floor, scores) if options["threshold"] is None else floor
     order = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores >= threshold)]
 
     lines: list[np.ndarray] = []
@@ -102,9 +130,15 @@ def _link(traces: Traces, _: np.ndarray, options: Options, work: Work) -> Traces
     return Traces(lines, traces.response, traces.spacing, traces.threshold)
 
 
+def least_length(options: Options) -> float:
+    """The length below which a fiber is dropped."""
+    return float(
+        3 * options["diameter"] if options["min_length"] is None else options["min_length"]
+    )
+
+
 def _measure(traces: Traces, image: np.ndarray, options: Options, work: Work) -> Fibers:
-    least = 3 * options["diameter"] if options["min_length"] is None else options["min_length"]
-    step = min(options["spacing"])
+    least, step = least_length(options), min(options["spacing"])
     lines = [_lines.respace(line, step) for line in traces.lines if _lines.arc(line)[-1] >= least]
     if traces.lines:
         note = f"All {len(traces.lines)} traces are shorter than min_length, {least:g}."

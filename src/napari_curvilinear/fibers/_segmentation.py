@@ -11,6 +11,7 @@ from ..filters.bilateral import bilateral_filter
 from ..filters.threshold import hysteresis_threshold, two_classes
 from ..filters.tophat import tophat
 from ..paths.opening import path_opening
+from ._response import white_noise
 from ._stages import Options
 
 _SIGMA = 0.25
@@ -47,33 +48,24 @@ def _recipe(image: np.ndarray, network: bool) -> Recipe:
     return _FIBERS[3 if image.ndim == 3 and min(image.shape) > 1 else 2]
 
 
-def _noise(image: np.ndarray) -> float:
-    """The standard deviation of the image's white noise."""
-    planes = image.reshape((1, *image.shape)[-3:])
-    stride = max(1, min(len(planes), image.size // 2**20))
-    sample = planes[stride // 2 :: stride, :2048, :2048].astype(np.float64)
-    detail = np.diff(np.diff(sample, axis=-1), axis=-2)
-    return float(1.4826 * np.median(np.abs(detail)) / 2) if detail.size else 0.0
-
-
 def _smoothed_noise(image: np.ndarray, options: Options) -> float:
     """About what is left of the noise after smoothing."""
     sigmas = _SIGMA * options["diameter"] / np.array(options["spacing"])
     pixels = np.clip(2 * math.sqrt(math.pi) * sigmas, 1, image.shape)
-    return _noise(image) / math.sqrt(pixels.prod())
+    return white_noise(image) / math.sqrt(pixels.prod())
 
 
 def _like(values: np.ndarray, image: np.ndarray, work: Work) -> np.ndarray:
     """Rounded to 8 bits again if the noise hides that, since morphology is then much faster."""
     work.report(1.0)
-    if image.dtype == np.uint8 and _noise(image) > 2:
+    if image.dtype == np.uint8 and white_noise(image) > 2:
         return np.rint(values, out=values).astype(np.uint8)
     return values
 
 
 def denoise(_: object, image: np.ndarray, options: Options, work: Work) -> np.ndarray:
     """A bilateral filter that averages what noise could have set apart."""
-    noise = _noise(image)
+    noise = white_noise(image)
     if noise == 0:
         return image
     sigma, spacing = _SIGMA * options["diameter"], options["spacing"]

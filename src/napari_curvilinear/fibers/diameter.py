@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.blocks import Unread
 from .._runtime.checks import Bright, Image, Spacing, as_image, as_spacing
 from .._runtime.parameters import checked
 from .._runtime.work import Progress, Work, Workers
@@ -54,7 +55,7 @@ def estimate_diameter(
     whole: Any = (
         image if hasattr(image, "shape") and len(image.shape) in (2, 3) else as_image(image)
     )
-    sample = as_image(whole[_middle(whole.shape)])
+    sample = as_image(Unread(whole[_middle(whole.shape)]).read())
     sizes = as_spacing(spacing, sample.ndim)
     scanning, measuring = Work(progress, workers).split(1, 1)
     strengths = {}

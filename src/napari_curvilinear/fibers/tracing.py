@@ -3,6 +3,9 @@
 import dataclasses
 from typing import Annotated, Any, Literal
 
+import numpy as np
+
+from .._runtime.blocks import is_lazy
 from .._runtime.checks import Bright, Image, Spacing, as_image, as_spacing
 from .._runtime.parameters import About, checked, checked_like
 from .._runtime.work import Progress, Work, Workers
@@ -78,7 +81,9 @@ def trace_fibers(
 ) -> Fibers:
     """Trace each fiber of an image from end to end, and measure it.
 
-    The image may also be a ready mask, as booleans. Lengths are in the unit of ``spacing``.
+    The image may also be a ready mask, as booleans. Lengths are in the unit of ``spacing``. The
+    ridge method traces a Dask array chunk by chunk, on the distributed cluster if one is in use,
+    and joins the fibers.
 
     Returns
     -------
@@ -88,8 +93,8 @@ def trace_fibers(
     --------
     >>> image = np.zeros((40, 80))
     >>> image[18:23, 10:70] = 1
-    >>> trace_fibers(image, 5).table[["length", "diameter"]].round().values.tolist()
-    [[60.0, 5.0]]
+    >>> trace_fibers(image, 5).table[["azimuth", "diameter"]].round().values.tolist()
+    [[0.0, 5.0]]
     """
     options = dict(locals())
     return trace("trace_fibers", options.pop("image"), options)
@@ -126,14 +131,20 @@ def trace(operator: str, image: Image, options: Options, cache: Cache | None = N
     """Run a tracing function on checked keywords, keeping its stages in ``cache`` if given."""
     options = dict(options)
     work = Work(options.pop("progress", None), options.pop("workers", None))
-    array = as_image(image, bytes_per_pixel=24)
+    blockwise = is_lazy(image) and np.ndim(image) in (2, 3) and options.get("method") == "ridge"
+    array: Any = image if blockwise else as_image(image, bytes_per_pixel=24)
     options["spacing"] = spacing = as_spacing(options.get("spacing"), array.ndim)
     if options["diameter"] < min(spacing):
         raise ValueError(
             f"diameter is {options['diameter']:g}, less than a pixel ({min(spacing):g}); give it "
             "in the unit of spacing"
         )
-    stages = stages_for(operator, options, array.dtype == bool)
-    fibers = run_stages(stages, array, options, work, cache)
+    if blockwise:
+        from ._blockwise import trace_blocks
+
+        fibers = trace_blocks(array, options, work)
+    else:
+        stages = stages_for(operator, options, array.dtype == bool)
+        fibers = run_stages(stages, array, options, work, cache)
     settings = {"operator": operator, **options, "spacing": list(spacing)}
     return dataclasses.replace(fibers, settings=settings)

@@ -7,11 +7,18 @@ import numpy as np
 
 from .._runtime.checks import Image, Spacing, as_image, as_spacing, float_type
 from .._runtime.grid import Grid, round_up
+from .._runtime.local import Locality, local
 from .._runtime.memory import require_memory
 from .._runtime.parameters import About, checked
 from .._runtime.work import Progress, Work, Workers
 
+_LOCALITY = Locality(
+    lambda options, spacing: int(2 * options["sigma"] / min(spacing) + 1e-9),
+    lambda options, shape, itemsize: 5 * max(4, itemsize),
+)
 
+
+@local(_LOCALITY)
 @checked
 def bilateral_filter(
     image: Image,

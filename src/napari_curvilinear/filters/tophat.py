@@ -6,10 +6,17 @@ import numpy as np
 
 from .._runtime.checks import Bright, Image, Spacing, as_image, as_spacing
 from .._runtime.levels import Levels, difference
+from .._runtime.local import Locality, local
 from .._runtime.parameters import About, checked
 from .._runtime.work import Progress, Work, Workers
 
+_LOCALITY = Locality(
+    lambda options, spacing: 2 * int(options["radius"] / min(spacing) + 1e-9),
+    lambda options, shape, itemsize: 10 * itemsize,
+)
 
+
+@local(_LOCALITY)
 @checked
 def tophat(
     image: Image,

@@ -5,8 +5,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from .._runtime.checks import Image
+from .._runtime.local import Locality, local
 from .._runtime.parameters import About, checked, checked_like, settings
 from .._runtime.work import Progress, Work, Workers
+from ..orientation.field import field_cost
 from ._coherent_flow import Flow
 
 Time = Annotated[
@@ -22,6 +24,14 @@ Time = Annotated[
 ]
 
 
+def _locality(operation: str) -> Locality:
+    return Locality(
+        lambda options, _: coherent_reach(options, operation),
+        lambda options, shape, itemsize: 1.4 * field_cost(len(shape), itemsize),
+    )
+
+
+@local(_locality("dilation"))
 @checked
 def coherent_dilation(
     image: Image,
@@ -103,6 +113,7 @@ def coherent_dilation(
     return _apply("dilation", **locals())
 
 
+@local(_locality("erosion"))
 @checked_like(coherent_dilation)
 def coherent_erosion(image: Image, time: Time, **options: Any) -> np.ndarray:
     """Extend dark lines along their own direction: the dual of `coherent_dilation`.
@@ -114,6 +125,7 @@ def coherent_erosion(image: Image, time: Time, **options: Any) -> np.ndarray:
     return _apply("erosion", image, time, **options)
 
 
+@local(_locality("closing"))
 @checked_like(coherent_dilation)
 def coherent_closing(image: Image, time: Time, **options: Any) -> np.ndarray:
     """Close the gaps of bright lines, and draw their free ends back.
@@ -127,6 +139,7 @@ def coherent_closing(image: Image, time: Time, **options: Any) -> np.ndarray:
     return _apply("closing", image, time, **options)
 
 
+@local(_locality("opening"))
 @checked_like(coherent_dilation)
 def coherent_opening(image: Image, time: Time, **options: Any) -> np.ndarray:
     """Close the gaps of dark lines, and draw their free ends back.

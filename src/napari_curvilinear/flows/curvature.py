@@ -7,6 +7,7 @@ import numpy as np
 
 from .._runtime.checks import Image, as_image
 from .._runtime.levels import Levels
+from .._runtime.local import Locality, local
 from .._runtime.parameters import About, checked, parameters
 from .._runtime.work import Progress, Work, Workers
 from ._curvature_lattice import GridName, facings, sides
@@ -36,6 +37,13 @@ Iterations = Annotated[
 ]
 
 
+_LOCALITY = Locality(
+    lambda options, _: curvature_reach(options),
+    lambda options, shape, itemsize: 12 * itemsize,
+)
+
+
+@local(_LOCALITY)
 @checked
 def curvature_flow(
     image: Image,
@@ -63,7 +71,7 @@ def curvature_flow(
             "all smaller sizes, so that sharp bends move much faster than gentle ones.",
             advanced=True,
         ),
-    ] = "alternating",
+    ] = "cumulative",
     directions: Annotated[
         Literal["all", "axes"] | Sequence[Sequence[int]],
         About(

@@ -97,7 +97,9 @@ class PixelGraph(Graph):
         limits = (tested, rule.cone_rule == "both", cone, tolerance)
         units = self._units.astype(dtype)
         for (field, bits), share in work.over(list(zip(self._fields, itertools.cycle(tables)))):
-            self._ranges(partial(kernels.connect, bits, field, self._offsets, units, *limits), share)
+            self._ranges(
+                partial(kernels.connect, bits, field, self._offsets, units, *limits), share
+            )
         return tables
 
     def _dilate(self, values: np.ndarray, steps: Steps, transposed: bool, work: Work) -> np.ndarray:

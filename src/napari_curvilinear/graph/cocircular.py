@@ -7,9 +7,10 @@ import numpy as np
 
 from .._runtime.checks import ChannelAxis, Image, Spacing, as_channels
 from .._runtime.levels import difference
+from .._runtime.local import Locality, local
 from .._runtime.parameters import About, checked, checked_like
 from .._runtime.work import Progress, Work, Workers
-from ..orientation.field import DerivativeSigma, field_reach, orientation_field
+from ..orientation.field import DerivativeSigma, field_cost, field_reach, orientation_field
 from .operators import First, Graph, Steps
 
 
@@ -60,7 +61,7 @@ def build_graph(
     return PixelGraph(directions, Rule(radius, *angles, scale, spacing)), anisotropy, directions[0]
 
 
-def _value_range(image: Image) -> float:
+def _value_range(image: Any) -> float:
     return float(np.max(image)) - float(np.min(image)) or 1.0
 
 
@@ -162,6 +163,17 @@ def cocircularity_graph(
     return build_graph(image, dict(locals()), Work(progress, workers))[0]
 
 
+def _filter_cost(options: dict[str, Any], shape: Sequence[int], itemsize: int) -> float:
+    window = (2 * window_radius(options["radius"], len(shape)) + 1) ** len(shape)
+    per_scale = window / 16 + 3 * len(shape) * max(4, itemsize)
+    return field_cost(len(shape), itemsize) + np.size(options["sigma"]) * per_scale
+
+
+def _uses_range(options: dict[str, Any], _: Sequence[int]) -> bool:
+    return options["weighted"] and not options["weight_scale"] and options["target"] == "image"
+
+
+@local(Locality(filter_reach, _filter_cost, _uses_range))
 @checked_like(cocircularity_graph)
 def cocircular_filter(
     image: Image,
@@ -227,6 +239,9 @@ def cocircular_filter(
         return difference(original, result) if white else difference(result, original)
 
     axis = options["channel_axis"]
+    if rounds > 1 and options["weighted"]:  # All rounds weigh by the range of the original.
+        original_range = _value_range(as_channels(image, axis))
+        options["weight_scale"] = options["weight_scale"] or original_range
     keywords = {"first": first} if operation == "alternating" else {}
     for share in Work(options["progress"], options["workers"]).rounds(rounds):
         building, filtering = share.split(2, steps or 10)

@@ -9,8 +9,11 @@ from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtWidgets import QFileDialog, QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from .._runtime.checks import MissingValuesError
+from .._runtime.memory import TooLargeError
 from .._runtime.work import Work
-from ._controls import Settings, later, note
+from ..batch.steps import Step
+from . import _streaming
+from ._controls import Settings, button, later, note
 from ._jobs import EXPECTED_ERRORS, JobBar
 from ._layers import visible_box
 from ._opengl import guard_removals
@@ -45,6 +48,9 @@ class OperatorWidget(QWidget):
         )
         self._previewed: Source | None = None
         self._closed = False
+        self._stream_button = button(
+            "Run block by block to disk…", "For an image that is larger than memory.", self._stream
+        )
         self._throttle = QTimer(self)
         self._throttle.setSingleShot(True)
         self._throttle.timeout.connect(self._preview)
@@ -64,7 +70,9 @@ class OperatorWidget(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 4, 4, 4)
         layout.addWidget(scroll, 1)
+        layout.addWidget(self._stream_button.native)
         layout.addWidget(self.jobs.panel)
+        self._stream_button.hide()
         self.setMinimumWidth(330)
 
         self.jobs.run_button.changed.connect(self.run, max_args=0)
@@ -87,6 +95,14 @@ class OperatorWidget(QWidget):
     def task(self, source: Source) -> Task:
         """Read the controls now, and return the work to do on another thread."""
         raise NotImplementedError
+
+    def steps(self, source: Source) -> list[Step]:
+        """The steps of the main result, for a run block by block; none if there is no such run."""
+        return []
+
+    def read(self) -> Source:
+        """The input of a job."""
+        return self.source.read()
 
     def halo(self, source: Source) -> int:
         """The pixels around a preview that affect it."""
@@ -121,8 +137,9 @@ class OperatorWidget(QWidget):
         self._start(preview=True)
 
     def _start(self, *, preview: bool) -> None:
+        self._stream_button.hide()
         try:
-            source = self.source.read()
+            source = self.read()
             if preview and source.size > self.preview_pixels:
                 low, high = visible_box(self.viewer, self.source.layer)
                 source = source.within(low, high, self.halo(source), self.preview_pixels)
@@ -155,9 +172,28 @@ class OperatorWidget(QWidget):
         if isinstance(error, MissingValuesError):
             self.source.offer_fill()
             text = f"{text.partition(';')[0]}. Tick 'Fill NaN pixels' above to go on."
+        if isinstance(error, TooLargeError) and self.source.layer is not None:
+            text = f"{text.partition(';')[0]}. {self._offer_streaming()}"
         self.jobs.say(text, problem=True)
         if not isinstance(error, EXPECTED_ERRORS):
             raise error
+
+    def _offer_streaming(self) -> str:
+        try:
+            source = self.read()
+            if not _streaming.check(source, self.steps(source)):
+                return "Use a crop or a coarser level."
+        except EXPECTED_ERRORS as error:
+            return f"Use a crop or a coarser level; {error}."
+        self._stream_button.show()
+        return "It can run block by block and go straight to disk."
+
+    def _stream(self) -> None:
+        try:
+            source = self.read()
+            _streaming.start(self, source, self.steps(source))
+        except EXPECTED_ERRORS as error:
+            self.fail(error)
 
     def save(self, caption: str, name: str, filters: str, write: Callable[[Path], Any]) -> None:
         """Ask where to save, then write there on the worker. The dialog confirms overwriting."""

@@ -44,16 +44,6 @@ class Filter:
         return keep
 
 
-def load(source: Source, is_mask: bool, work: Work) -> Scan:
-    """Like `Source.load`. Labels become a mask first, since they cannot be interpolated."""
-    if is_mask and source.scan.data.dtype != bool:
-        if isinstance(source.scan.data, np.ndarray):
-            require_memory(source.scan.data.size, "a mask of the labels")
-        mask = dataclasses.replace(source.scan, data=source.scan.data != 0)
-        source = dataclasses.replace(source, scan=mask)
-    return source.load(work)
-
-
 def _fingerprint(image: np.ndarray, work: Work) -> tuple[Any, ...]:
     """Stages are filed under the pixels themselves, which may change without notice."""
     digest, rows = hashlib.sha256(), max(1, 2**22 // image[0].size)
@@ -79,7 +69,7 @@ class Tracing:
         source = self.source
         pixels = source.size if not source.box else 0
         require_memory(2 * pixels, f"tracing {pixels:,} pixels")
-        scan = load(source, self.is_mask, work.part(0, 0.02))
+        scan = source.load(work.part(0, 0.02))
         places = pieces(scan, slicewise=source.slicewise, colors=False)
         caching = len(places) == 1 or scan.data.size <= _CACHED_PIXELS
         parts, used, images, lines = [], set(), Assembly(scan), []

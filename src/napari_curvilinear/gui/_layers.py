@@ -7,6 +7,8 @@ import numpy as np
 from ..batch.steps import Step
 from ..io.scan import SPACE, Scan, guess_axes
 
+GEOMETRY = "geometry"
+"""The key in ``layer.metadata`` for the origin and orientation of a medical volume."""
 RECORD = "curvilinear"
 """The key in ``layer.metadata`` under which a result records how it was made."""
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.blocks import is_lazy
 from ..batch.selection import take
 from ..batch.steps import Step
 from ..io.scan import Scan
@@ -61,7 +62,10 @@ def image_output(
     origin = origin + step * [core[a].start if a in core else 0 for a in source.axes]
     if kind == "image":
         rgb = "S" in result.axes
-        low, high = float(data.min()), float(data.max())
+        # Of a result on disk, the middle has to stand for the whole.
+        middle = tuple(slice(max(0, n // 2 - 64), n // 2 + 64) for n in data.shape)
+        sample = np.asarray(data[middle]) if is_lazy(data) else data
+        low, high = float(sample.min()), float(sample.max())
         if rgb and data.dtype != np.uint8:
             data = data.astype(np.float32)  # napari shows no other type of RGB.
         limits = (0, 255) if rgb and data.dtype == np.uint8 else (low, high + (high == low))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from ._layers import RECORD, placement
+from ._layers import GEOMETRY, RECORD, placement
 from ._outputs import Output
 from ._source import Source
 
@@ -100,7 +100,12 @@ class Results:
         return placement(parent, output.origin * ones, output.step * ones)
 
     def _add(self, parent: Any, output: Output, name: str, record: dict[str, Any]) -> Any:
-        keywords = {"name": name, "metadata": {RECORD: record}, **self._placement(parent, output)}
+        inherited = {key: parent.metadata[key] for key in (GEOMETRY,) if key in parent.metadata}
+        keywords = {
+            "name": name,
+            "metadata": {RECORD: record, **inherited},
+            **self._placement(parent, output),
+        }
         style = dict(output.style)
         if output.kind in ("vectors", "points"):
             keywords["ndim"] = parent.ndim

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.work import Work
-from ..batch.selection import length, take
+from ..batch.selection import in_memory, length, take
 from ..batch.steps import Step, run_steps
 from ..io.scan import COLOR, SPACE, Scan, spatial
 
@@ -29,6 +29,8 @@ class Source:
     fill: bool = False
     resample: bool = False
     history: tuple[Step, ...] = ()
+    nonzero: bool = False
+    """Whether the layer is read as a mask."""
     box: dict[str, slice] = field(default_factory=dict)
     """The part to show, where that is not everything."""
     halo: int = 0
@@ -84,6 +86,7 @@ class Source:
             "channel": next((self.place[a] for a in COLOR if a in self.place), None),
             "gray": self.gray or None,
             "frame": self.place.get("T"),
+            "nonzero": self.nonzero or None,
         }
         steps = [Step("select", {k: v for k, v in choice.items() if v is not None})]
         repairs = {"fill_missing": self.fill, "resample": self.resample}
@@ -105,7 +108,9 @@ class Source:
         part = take(self.scan, dict(self._read_box()))
         others = {a: i for a, i in self.place.items() if a not in "T" + COLOR}
         selection, *repairs = self.preparation
-        return run_steps(take(selection.apply(part, work), dict(others)), repairs, work)
+        reading, repairing = work.split(1, len(repairs))
+        part = in_memory(take(selection.apply(part, work), dict(others)), reading)
+        return run_steps(part, repairs, repairing)
 
     def within(self, low: np.ndarray, high: np.ndarray, halo: int, budget: float) -> "Source":
         """The part between two positions in the layer, cut around its middle to ``budget`` pixels.

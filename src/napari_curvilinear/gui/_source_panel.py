@@ -55,7 +55,9 @@ class LayerChoice:
             choices.insert(0, (self._nothing, ""))
         elif layers and wanted not in dict(choices).values():
             active = self._viewer.layers.selection.active
-            originals = [x for x in layers if _layers.RECORD not in x.metadata] or layers
+            originals = [
+                x for x in layers if "source" not in x.metadata.get(_layers.RECORD, {})
+            ] or layers
             ids = [str(layer.unique_id) for layer in originals]
             wanted = str(active.unique_id) if active and str(active.unique_id) in ids else ids[0]
         offer(self.box, choices, wanted)

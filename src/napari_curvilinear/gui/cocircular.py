@@ -4,7 +4,7 @@ from typing import Any
 
 from .._runtime.parameters import settings
 from .._runtime.work import Work
-from ..batch.steps import run_steps
+from ..batch.steps import Step, run_steps
 from ..graph.cocircular import cocircular_filter, filter_reach
 from ._base import OperatorWidget, Task
 from ._controls import combo
@@ -83,9 +83,11 @@ class CocircularFilter(OperatorWidget):
     def halo(self, source: Source) -> int:
         return filter_reach(self._values(), source.spacing) or max(source.scan.data.shape)
 
+    def steps(self, source: Source) -> list[Step]:
+        return [source.step("cocircular_filter", **self._values())]
+
     def task(self, source: Source) -> Task:
-        values = self._values()
-        steps = [source.step("cocircular_filter", **values)]
+        values, steps = self._values(), self.steps(source)
         anisotropy = values["target"] == "anisotropy"
         title = ("anisotropy " if anisotropy else "co-circular ") + values["operation"]
         style = {"title": title.replace("_", " "), "colormap": "magma" if anisotropy else "gray"}

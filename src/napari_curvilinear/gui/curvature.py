@@ -105,6 +105,9 @@ class CurvatureFlow(OperatorWidget):
         reach = curvature_reach(values)
         return max(source.scan.data.shape) if reach is None else reach
 
+    def steps(self, source: Source) -> list[Step]:
+        return [source.step("curvature_flow", **self._values())]
+
     def task(self, source: Source) -> Task:
         values, overlay = self._values(), self._overlay(source)
         if values["grid"] == "hexagonal" and "Y" in source.box:
@@ -117,7 +120,7 @@ class CurvatureFlow(OperatorWidget):
         if overlay != "nothing":
             shares = np.atleast_1d(self.settings["level"].value)
             levels = np.interp(shares, (0, 100), self.source.layer.contrast_limits).tolist()
-        step, residue = source.step("curvature_flow", **values), self.settings["residue"].value
+        (step,), residue = self.steps(source), self.settings["residue"].value
         return _Job(source, step, reel, residue, overlay, levels)
 
 

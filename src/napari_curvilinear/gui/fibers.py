@@ -1,6 +1,6 @@
 """The fiber graph widget."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..fibers.tracing import stages_for, trace_fibers, trace_network
 from ._base import OperatorWidget, Task
 from ._controls import button, combo, later, offer
 from ._fiber_explorer import Explorer
-from ._fiber_job import Tracing, load
+from ._fiber_job import Tracing
 from ._fiber_overlay import Overlay
 from ._fiber_pages import page
 from ._fiber_reader import FIBERS, scene_of
@@ -114,19 +114,22 @@ class FiberGraph(OperatorWidget):
         earlier = [(stage.name, stage.name) for stage in stages[:-1]]
         offer(self.stage, [("none", ""), *earlier], self.stage.value)
 
+    def read(self) -> Source:
+        return replace(super().read(), nonzero=self._is_mask and self.source.layer.dtype != bool)
+
     def _bright(self) -> bool:
         return self._is_mask or self.settings["bright"].value
 
     def estimate(self) -> None:
         """Set the diameter from the image in view."""
         try:
-            source, is_mask, bright = self.source.read(), self._is_mask, self._bright()
+            source, bright = self.read(), self._bright()
         except EXPECTED_ERRORS as error:
             self.fail(error)
             return
 
         def measure(work: Work) -> float:
-            scan = load(source, is_mask, work.part(0, 0.05))
+            scan = source.load(work.part(0, 0.05))
             places = pieces(scan, slicewise=source.slicewise, colors=False)
             piece = take(scan, places[len(places) // 2])
             options = work.part(0.05, 1).options
@@ -152,9 +155,12 @@ class FiberGraph(OperatorWidget):
         """A fiber may be of any length, and thresholds depend on the whole image."""
         return max(source.scan.data.shape)
 
-    def task(self, source: Source) -> Task:
+    def steps(self, source: Source) -> list[Step]:
         options = self.settings.of(self._operator) | {"bright": self._bright()}
-        step: Step = source.step(self._operator.__name__, **options)
+        return [source.step(self._operator.__name__, **options)]
+
+    def task(self, source: Source) -> Task:
+        (step,) = self.steps(source)
         caches = self._caches.setdefault(bool(source.box), {})
         stage = self.stage.value or None
         return Tracing(source, step, self._is_mask, stage, self.explorer.read(), caches)

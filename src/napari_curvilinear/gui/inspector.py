@@ -79,7 +79,7 @@ class NeighborhoodInspector(OperatorWidget):
         name = getattr(self.source.layer, "name", None)
         for layer in reversed(list(self.viewer.layers)):
             steps = history(layer)
-            ours = steps and layer.metadata[RECORD]["source"] == name
+            ours = steps and layer.metadata[RECORD].get("source") == name
             if ours and steps[-1].operator == "cocircular_filter":
                 self.settings.update(steps[-1].settings)
                 self.jobs.say(f"Took the settings of {layer.name}.")

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from .._runtime.parameters import About
 from .._runtime.work import Work
 from ..batch.selection import Assembly, pieces, take
+from ..batch.steps import Step
 from ..flows._coherent_flow import Flow
 from ..flows.coherent import coherent_dilation, coherent_reach
 from ._base import OperatorWidget, Task
@@ -62,9 +63,12 @@ class LineClosing(OperatorWidget):
         values["time"] = _HALO_TIMES * math.ceil(values["time"] / _HALO_TIMES)
         return coherent_reach(values, self._operation())
 
+    def steps(self, source: Source) -> list[Step]:
+        return [source.step(f"coherent_{self._operation()}", **self.settings.of(coherent_dilation))]
+
     def task(self, source: Source) -> Task:
         values, operation = self.settings.of(coherent_dilation), self._operation()
-        steps, flow = [source.step(f"coherent_{operation}", **values)], Flow.of(values)
+        steps, flow = self.steps(source), Flow.of(values)
         reel = self.frames.of(self.source.revision, source.key, source.slicewise, flow)
         with_residue, title = self.settings["residue"].value, f"coherent {operation}"
 

@@ -101,7 +101,7 @@ class PathFilter(OperatorWidget):
         box = self.settings["directions"]
         offer(box, [(name, name) for name in groups] + singles, box.value)
 
-    def _steps(self, source: Source) -> list[Step]:
+    def steps(self, source: Source) -> list[Step]:
         variant, bright = self.settings["variant"].value, self.settings["bright"].value
         values = {name: self.settings[name].value for name in _VARIANTS[variant]}
         if isinstance(values.get("directions"), tuple):
@@ -118,20 +118,20 @@ class PathFilter(OperatorWidget):
         return [*steps, source.step("path_opening" if bright else "path_closing", **values)]
 
     def halo(self, source: Source) -> int:
-        *before, last = self._steps(source)
+        *before, last = self.steps(source)
         length = last.settings.get("length") or max(last.settings["lengths"])
         radius = sum(step.settings["radius"] for step in before) / min(source.spacing)
         return path_reach(last.settings | {"length": length}) + 2 * math.ceil(radius)
 
     def task(self, source: Source) -> Task:
-        steps, variant = self._steps(source), self.settings["variant"].value
+        steps, variant = self.steps(source), self.settings["variant"].value
         residue = self.settings["residue"].value and variant != "ranked"
         return lambda work: Outcome(
             filter_outputs(source, steps, f"{variant} paths", residue, work)
         )
 
     def _explanation(self, source: Source, pins: list[np.ndarray]) -> Task:
-        steps, halo = self._steps(source), self.halo(source)
+        steps, halo = self.steps(source), self.halo(source)
 
         def trace(work: Work) -> Outcome:
             found = [_trace(source, pin, steps, halo, share) for pin, share in work.over(pins)]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,11 @@ from napari.utils.notifications import show_info
 
 from .._runtime.work import Work
 from ..batch.selection import length, take
+from ..batch.steps import Step
 from ..io.images import describe, describe_together, image_stem, is_image, load
 from ..io.scan import SPACE, Scan, spatial
 from ._file_geometry import layer_unit
-
-GEOMETRY = "geometry"
-"""The key in ``layer.metadata`` for the origin and orientation of a medical volume."""
+from ._layers import GEOMETRY, RECORD
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -69,9 +68,11 @@ def _layers(levels: list[Scan], name: str, channels: Sequence[str]) -> list[Laye
         label = "".join(channels[number : number + 1]) or f"channel {number}"
         style = {"colormap": _COLORS[number % len(_COLORS)], "blending": "additive"}
         parts = [take(scan, {"C": number}) for scan in levels]
-        layers.append(
-            _layer(parts, f"{name} {label}", **style) if count > 1 else _layer(parts, name)
-        )
+        layer = _layer(parts, f"{name} {label}", **style) if count > 1 else _layer(parts, name)
+        # So that a recipe made from this layer can run on the file.
+        choice = {"axes": levels[0].axes, "spacing": list(levels[0].spacing), "channel": number}
+        layer[1]["metadata"][RECORD] = {"steps": [asdict(Step("select", choice))]}
+        layers.append(layer)
     return layers
 
 

@@ -130,6 +130,13 @@ class TensorFieldViewer(OperatorWidget):
     def halo(self, source: Source) -> int:
         return field_reach(**self.settings.of(orientation_field), spacing=source.spacing)
 
+    def steps(self, source: Source) -> list[Step]:
+        shown = self.settings["map"].value
+        measure = shown if shown in ("anisotropy", "energy") else "angle"
+        return [
+            source.step("orientation_map", measure=measure, **self.settings.of(orientation_field))
+        ]
+
     def task(self, source: Source) -> Task:
         step = source.step("orientation_field", **self.settings.of(orientation_field))
         view = _View(**self.settings.of(_View))

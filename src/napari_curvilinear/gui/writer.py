@@ -9,8 +9,7 @@ from napari.layers import Image
 
 from ..io.images import write_image
 from ..io.scan import SPACE, Geometry
-from ._layers import layer_scan
-from .reader import GEOMETRY
+from ._layers import GEOMETRY, layer_scan
 
 _KEPT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels", "multiscale")
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime.checks import ChannelAxis, Image, Spacing, as_channels, as_mask, as_spacing
+from .._runtime.local import Locality, local
 from .._runtime.parameters import About, checked, checked_like
 from .._runtime.work import Progress, Work, Workers
 from . import angles, statistics
@@ -226,6 +227,18 @@ def _bytes_per_pixel(image: Any) -> int:
     return fields * (8 if getattr(image, "dtype", None) == np.float64 else 4)
 
 
+def field_cost(ndim: int, itemsize: int) -> float:
+    """The bytes per pixel at the peak of `orientation_field`, with room for a derived map."""
+    return (14 if ndim == 2 else 22) * (8 if itemsize == 8 else 4)
+
+
+_LOCALITY = Locality(
+    lambda options, spacing: field_reach(options["sigma"], options["derivative_sigma"], spacing),
+    lambda options, shape, itemsize: field_cost(len(shape), itemsize),
+)
+
+
+@local(_LOCALITY)
 @checked_like(orientation_field)
 def orientation_map(
     image: Image,

@@ -1,5 +1,6 @@
 """Path openings along one direction at a time, in bands that bound the memory."""
 
+import functools
 import itertools
 import math
 import threading
@@ -16,10 +17,14 @@ from ._machines import DOMAIN, GATE, PARTNER, STATE, first_gates, gap_machine, p
 from .directions import Vector, steps_along
 
 _CACHE_BYTES = 2**19
+_STRIP_BYTES = 6_000, 160_000, 1_600_000
+"""Four arrays of a strip fit in the first, second and third cache."""
 _BATCH_BYTES = 2**29
 """Bytes of layers that a kernel computes between two chances to cancel."""
 _RUN_LENGTHS_FROM = 40
 """From this length on, two scalar sweeps of a binary image beat the vector recurrence."""
+_RUN_LENGTHS_UP_TO = 2**21
+"""Beyond this many pixels their 16 bytes a pixel would be more than the recurrence takes."""
 
 
 @dataclass(frozen=True)
@@ -100,16 +105,7 @@ class Frame:
         grid, gates, low = self.grid, first_gates(machine), image[0]
         halo, layers = grid.start, length * len(gates)
         capacity = self._capacity(layers, image.itemsize)
-        bands: list[tuple[int, int, int]] = []
-        first = grid.start
-        while first < grid.stop:
-            count = min(capacity - (len(bands) + 1) * halo, grid.stop - first)
-            bands.append((len(bands), first, count))
-            first += count
-        passes = np.array(
-            [(kernels.SKIM, *band) for band in bands[:-1]]
-            + [(kind, *band) for band in bands[::-1] for kind in (kernels.KEEP, kernels.MEET)]
-        )
+        passes = _passes(grid.start, grid.stop, capacity, _strip(halo, image.itemsize))
         space = aligned_empty(self.space(len(gates), length, image.itemsize), image.dtype)
         space[LANES : LANES + layers * capacity].reshape(layers, capacity)[:, :halo] = low
         space[-LANES - layers * halo :] = low
@@ -141,6 +137,35 @@ class Frame:
         return runs
 
 
+def _strip(halo: int, itemsize: int) -> int:
+    """The pixels that go through all layers together: few enough for a cache, and several halos."""
+    fitting = (size // itemsize for size in _STRIP_BYTES if size >= 6 * halo * itemsize)
+    return round_up(next(fitting, 6 * halo))
+
+
+@functools.lru_cache(maxsize=32)
+def _passes(halo: int, stop: int, capacity: int, strip: int) -> np.ndarray:
+    """The table for `kernels.sweep`: forward over ever shorter bands, then back."""
+    bands: list[list[tuple[int, ...]]] = []
+    first = halo
+    while first < stop:
+        count = min(capacity - (len(bands) + 1) * halo, stop - first)
+        size = round_up(-(-count // max(1, round(count / strip))))
+        bands.append(
+            [(len(bands), first + i, min(size, count - i), i) for i in range(0, count, size)]
+        )
+        first += count
+    rows = [(kernels.SKIM, *each) for band in bands[:-1] for each in band]
+    for band in reversed(bands):
+        rows += [(kernels.KEEP, *each) for each in band]
+        rows += [(kernels.MEET, *each) for each in reversed(band)]
+    return np.array(rows)
+
+
+frame_for = functools.lru_cache(maxsize=64)(Frame)
+"""Laying out a frame takes a good part of a small image's time, and a slider repeats it."""
+
+
 def through(machine: np.ndarray, runs: np.ndarray) -> np.ndarray:
     """By state, the longest path through each pixel, from `Frame.run_lengths`."""
     partners = dict(machine[:, [STATE, PARTNER]].tolist())
@@ -163,7 +188,11 @@ def open_directions(
     if mask is not None:
         image = np.where(mask, image, low)
     states = machine[-1, STATE] + 1
-    binary = paths.length >= _RUN_LENGTHS_FROM and _two_valued(image, low, high)
+    binary = (
+        paths.length >= _RUN_LENGTHS_FROM
+        and image.size <= _RUN_LENGTHS_UP_TO
+        and _two_valued(image, low, high)
+    )
     lock = threading.Lock()
 
     def open_along(direction: Vector, share: Work) -> None:
@@ -188,7 +217,7 @@ def open_directions(
         with lock:
             collect(direction, opened)
 
-    frames = {direction: Frame(image.shape, direction) for direction in directions}
+    frames = {direction: frame_for(image.shape, direction) for direction in directions}
     each = max(
         3 * f.grid.size * image.itemsize
         + (16 * states * f.grid.size if binary else 0)

@@ -56,16 +56,15 @@ def _extend(job: Any, rows: Any, left: bool, right: bool, meets: bool) -> None:
 
 
 @borrowing
-def _sweep_band(
-    kind: int, band: int, first: int, count: int, plan: Any, arrays: Any, halo: int, capacity: int
-) -> None:
+def _sweep_strip(strip: Any, plan: Any, arrays: Any, halo: int, capacity: int) -> None:
+    kind, band, first, count, skip = strip
     machine, first_gates, rows, main, along_x, length = plan
     image, domain, result, space = arrays
     states, sign = len(first_gates), -1 if kind == MEET else 1
     rows = sign * rows[0], sign * rows[1], sign * rows[2]
     turns = LANES + length * states * capacity
     carried = turns + 2 * states * capacity
-    inset = LANES + (band + 1) * halo
+    inset = LANES + (band + 1) * halo + skip
     for k in range(length):
         if kind == KEEP:
             now = k * states * capacity + inset
@@ -102,9 +101,9 @@ def _sweep_band(
             else:
                 _extend(job, rows, True, True, meets)
             if ends and kind == SKIM:
-                checkpoint = (k * states + state) * capacity + inset - halo
-                _copy(space, checkpoint, target - halo, halo)
-                _copy(space, target + count - halo, checkpoint + halo, halo)
+                checkpoint = (k * states + state) * capacity + inset - skip
+                _copy(space, checkpoint if skip else checkpoint - halo, target - halo, halo)
+                _copy(space, target + count - halo, checkpoint, halo)
             elif meets:
                 checkpoint = carried + (k * states + state) * halo
                 _copy(space, checkpoint, target + count, halo)
@@ -113,7 +112,7 @@ def _sweep_band(
 
 @kernel
 def sweep(passes: np.ndarray, plan: Any, arrays: Any, halo: int, capacity: int) -> None:
-    """Run passes, each a row of (kind, band number, first pixel, pixel count).
+    """Run passes over strips of bands: (kind, band, first pixel, count, start within the band).
 
     ``plan`` is the machine, its first gates, the offsets of three rows that steps come from and of
     the main step, whether the direction has an x part, and the length. ``arrays`` are the image,
@@ -124,8 +123,8 @@ def sweep(passes: np.ndarray, plan: Any, arrays: Any, halo: int, capacity: int) 
     Within a layer of F, checkpoint i is the halo of band i, and the band follows it, over the
     checkpoints that are no longer needed.
     """
-    for kind, band, first, count in passes:
-        _sweep_band(kind, band, first, count, plan, arrays, halo, capacity)
+    for kind, band, first, count, skip in passes:
+        _sweep_strip((kind, band, first, count, skip), plan, arrays, halo, capacity)
 
 
 @kernel

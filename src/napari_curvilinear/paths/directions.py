@@ -1,5 +1,6 @@
 """Directions of paths, and the steps that follow them."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 from typing import Annotated, Literal
@@ -18,6 +19,7 @@ Directions = Annotated[
 ]
 
 
+@functools.cache
 def _steps(ndim: int) -> list[Vector]:
     return [step for step in itertools.product((-1, 0, 1), repeat=ndim) if any(step)]
 

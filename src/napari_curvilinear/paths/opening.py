@@ -1,11 +1,14 @@
 """Path openings and closings."""
 
+import math
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
 
 from .._runtime.checks import Bright, Image, Mask, as_image, as_mask
 from .._runtime.levels import Levels
+from .._runtime.local import Locality, local
 from .._runtime.parameters import About, checked, checked_like
 from .._runtime.work import Progress, Work, Workers
 from .directions import Directions, Vector, resolve
@@ -29,6 +32,28 @@ FillGaps = Annotated[
 ]
 
 
+def path_reach(options: dict[str, Any]) -> int:
+    """The farthest pixel that affects a path opening with these keywords."""
+    return int(options["length"] - 1 + options.get("gap", 0))
+
+
+def path_cost(options: dict[str, Any], shape: Sequence[int], itemsize: int) -> float:
+    """The bytes per pixel of an opening on one thread: a few images, and the checkpoints."""
+    states = (options.get("missing", 0) + 1) * (1 + options.get("constrained", False))
+    layers = states * min(options["length"] + 2, sum(shape))
+    checkpoints = layers * (math.sqrt(2 / min(shape)) + 3 / min(shape))
+    return itemsize * (6 + checkpoints) + 3 * (itemsize > 2)
+
+
+def may_lack_paths(options: dict[str, Any], shape: Sequence[int]) -> bool:
+    """Whether a pixel may lie on no path at all, and so get the image's minimum."""
+    return options["mask"] is not None or options["length"] > min(shape)
+
+
+_LOCALITY = Locality(lambda options, _: path_reach(options), path_cost, may_lack_paths)
+
+
+@local(_LOCALITY)
 @checked
 def path_opening(
     image: Image,
@@ -77,6 +102,7 @@ def path_opening(
     return _supremum(bright=True, **locals())
 
 
+@local(_LOCALITY)
 @checked_like(path_opening)
 def path_closing(image: Image, length: Length, **options: Any) -> np.ndarray:
     """Keep dark structures that lie on a long enough, roughly straight path.
@@ -110,11 +136,6 @@ def path_responses(
     levels = Levels(array, invert=not bright)
     responses = direction_codes(levels.codes, length=length, **options)
     return {direction: levels.decode(codes) for direction, codes in responses.items()}
-
-
-def path_reach(options: dict[str, Any]) -> int:
-    """The farthest pixel that affects a path opening with these keywords."""
-    return int(options["length"] - 1 + options.get("gap", 0))
 
 
 def direction_codes(codes: np.ndarray, **options: Any) -> dict[Vector, np.ndarray]:

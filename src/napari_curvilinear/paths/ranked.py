@@ -2,18 +2,32 @@
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
 from .._runtime.checks import Bright, Image, Mask, as_image
 from .._runtime.levels import Levels, difference
+from .._runtime.local import Locality, local
 from .._runtime.parameters import About, checked
 from .._runtime.work import Progress, Work, Workers
 from .directions import Vector, resolve, steps_along
-from .opening import Gap, direction_codes
+from .opening import Gap, direction_codes, may_lack_paths, path_cost, path_reach
 
 
+def _longest(options: dict[str, Any]) -> dict[str, Any]:
+    return options | {"length": max(options["lengths"])}
+
+
+# The limit cases of 3D are reconstructions, which have no bound.
+_LOCALITY = Locality(
+    lambda options, spacing: path_reach(_longest(options)) if len(spacing) == 2 else None,
+    lambda options, shape, itemsize: path_cost(_longest(options), shape, itemsize) + 10 * itemsize,
+    lambda options, shape: may_lack_paths(_longest(options), shape),
+)
+
+
+@local(_LOCALITY)
 @checked
 def rorpo(
     image: Image,

@@ -1,17 +1,11 @@
-"""The ``curvilinear`` command."""
+"""``curvilinear demo``."""
 
 from pathlib import Path
 
 import click
 
 
-@click.group()
-@click.version_option(package_name="napari-curvilinear")
-def main() -> None:
-    """Show, enhance and measure thin structures in 2D and 3D images."""
-
-
-@main.command()
+@click.command()
 @click.option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),
@@ -21,8 +15,8 @@ def main() -> None:
 )
 def demo(out: Path) -> None:
     """Open napari on a retina, with a result and the inspector."""
-    from .gui import _display
-    from .gui import demo as first_look
+    from ..gui import _display
+    from ..gui import demo as first_look
 
     if not _display.has_display():
         click.echo("There is no display, so the demo saves its pictures instead of opening napari.")

@@ -1,0 +1,162 @@
+"""Lazy arrays read in blocks, and tasks run on threads or on a Dask cluster."""
+
+import itertools
+import math
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .memory import TooLargeError, format_bytes, require_memory
+from .work import Work
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+Box = tuple[slice, ...]
+
+_UNIT = 8
+"""Blocks are a multiple of this long, so that they divide into chunks and start on even rows."""
+_QUEUED = 4
+"""Tasks sent to a cluster ahead of time, per thread."""
+
+
+def is_lazy(data: Any) -> bool:
+    """Whether ``data`` is a Dask array. This does not import Dask."""
+    return hasattr(data, "dask") and hasattr(data, "chunks") and hasattr(data, "map_blocks")
+
+
+class Unread:
+    """A part of an array that is read only on request, on the thread that asks.
+
+    Dask does not see through it, so a task that holds one reads it when it starts and frees it
+    when it ends, and may run again after a failure.
+    """
+
+    def __init__(self, data: Any) -> None:
+        if is_lazy(data):
+            import dask
+
+            (data,) = dask.optimize(data)
+        self._data = data
+
+    def read(self) -> np.ndarray:
+        """The pixels."""
+        lazy = is_lazy(self._data)
+        return np.asarray(self._data.compute(scheduler="synchronous") if lazy else self._data)
+
+    def value_range(self) -> tuple[Any, Any]:
+        """The lowest and highest value of a lazy array, in one pass."""
+        import dask
+
+        return dask.compute(self._data.min(), self._data.max(), scheduler="synchronous")
+
+
+def read_all(data: Any, work: Work) -> Any:
+    """A lazy array in memory, read slab by slab; refused at once if no job would fit beside it."""
+    if not is_lazy(data):
+        return data
+    require_memory(2 * data.nbytes, f"an image of shape {data.shape}")
+    out = np.empty(data.shape, data.dtype)
+    edges = [0]
+    for edge in itertools.accumulate(data.chunks[0]):
+        if (edge - edges[-1]) * out[:1].nbytes >= 2**25 or edge == len(out):
+            edges.append(edge)
+    for (first, last), _ in work.over(list(itertools.pairwise(edges))):
+        out[first:last] = data[first:last].compute(scheduler="threads")
+    return out
+
+
+@dataclass(frozen=True)
+class Tile:
+    """One block: the pixels that it answers for, and those that it reads."""
+
+    core: Box
+    padded: Box
+
+    @property
+    def inner(self) -> Box:
+        """The core within what is read."""
+        pairs = zip(self.core, self.padded, strict=True)
+        return tuple(slice(c.start - p.start, c.stop - p.start) for c, p in pairs)
+
+
+def tiles(shape: Sequence[int], sides: Sequence[int], halo: Sequence[int]) -> list[Tile]:
+    """Cover an image with cores of the given sides."""
+    spans = [
+        [
+            (slice(a, min(a + side, n)), slice(max(0, a - h), min(a + side + h, n)))
+            for a in range(0, n, side)
+        ]
+        for n, side, h in zip(shape, sides, halo, strict=True)
+    ]
+    return [Tile(*zip(*parts, strict=True)) for parts in itertools.product(*spans)]
+
+
+def sides_within(
+    shape: Sequence[int], halo: Sequence[int], cost: Callable[[list[int]], float], budget: float
+) -> list[int]:
+    """The largest equal cores whose blocks, halo included, ``cost`` at most ``budget``."""
+    counts = [1] * len(shape)
+    while True:
+        sides = [min(n, -(-n // (c * _UNIT)) * _UNIT) for n, c in zip(shape, counts, strict=True)]
+        padded = [
+            min(n, side + h * min(2, math.ceil(n / side) - 1))
+            for n, side, h in zip(shape, sides, halo, strict=True)
+        ]
+        if cost(padded) <= budget:
+            return sides
+        if max(sides) <= _UNIT:
+            raise TooLargeError(
+                f"the smallest block, {tuple(padded)} with its halo, needs about "
+                f"{format_bytes(cost(padded))} and may take {format_bytes(budget)}; allow more "
+                "memory or fewer workers, or use settings that reach less far"
+            )
+        counts[int(np.argmax(sides))] += 1
+
+
+def cluster() -> Any:
+    """The dask.distributed client in use, or None."""
+    if "distributed" not in sys.modules:
+        return None
+    try:
+        return sys.modules["distributed"].default_client()
+    except ValueError:
+        return None
+
+
+def run_tasks(
+    task: Callable[[T, Work], R], prepare: Callable[[Any], T], items: Sequence[Any], work: Work
+) -> list[R]:
+    """``task(prepare(item), work)`` for each item: on the cluster in use, else on our threads."""
+    client = cluster()
+    if client is None:
+        if len(items) == 1:
+            return [task(prepare(items[0]), work)]
+        return work.map(lambda item, share: task(prepare(item), share), items)
+    results: dict[int, R] = {}
+    running: dict[int, Any] = {}
+    waiting = iter(enumerate(items))
+    try:
+        while len(results) < len(items):
+            room = _QUEUED * max(1, sum(client.nthreads().values())) - len(running)
+            for number, item in itertools.islice(waiting, max(0, room)):
+                running[number] = client.submit(_Remote(task, prepare(item)), pure=False)
+            time.sleep(0.05)
+            for number in [number for number, future in running.items() if future.done()]:
+                results[number] = running.pop(number).result()
+            work.report(len(results) / len(items))
+    finally:
+        client.cancel(list(running.values()))
+    return [results[number] for number in range(len(items))]
+
+
+class _Remote:
+    def __init__(self, task: Callable[[Any, Work], Any], item: Any) -> None:
+        self._task, self._item = task, item
+
+    def __call__(self) -> Any:
+        return self._task(self._item, Work(None, 1))

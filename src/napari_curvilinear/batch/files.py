@@ -1,0 +1,105 @@
+"""Steps run from one file to another, in memory or block by block."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._runtime.blocks import cluster
+from .._runtime.checks import NotLocalError
+from .._runtime.memory import TooLargeError, format_bytes, free_memory
+from .._runtime.work import Work
+from ..io._formats import WRITERS, extension
+from ..io.atomic import check_target
+from ..io.images import is_one_image, read_image, write_image
+from ..io.scan import Scan
+from . import streaming
+from .fiber_report import write_report
+from .recipe import run_chain
+from .selection import in_memory
+from .steps import TRACERS, Step
+
+_PROGRAM_BYTES = 400e6
+"""What Python, the libraries and the compiler take of a memory limit."""
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """How files are read and written."""
+
+    reading: dict[str, Any] = field(default_factory=dict)
+    """Keywords of `read_image`."""
+    memory: float | None = None
+    overwrite: bool = False
+
+
+def _warn_of_overridden_spacing(scan: Scan, step: Step, path: Path) -> None:
+    given = step.settings.get("spacing") if step.operator == "select" else None
+    comparable = given is not None and scan.unit and np.size(given) in (1, len(scan.spacing))
+    if comparable and not np.allclose(given, scan.spacing, 1e-4, 0):  # type: ignore[arg-type]
+        warnings.warn(
+            f"{path} has a voxel size of {list(scan.spacing)} {scan.unit}, but {given} was given "
+            "and is used",
+            stacklevel=2,
+        )
+
+
+def _streams(
+    scan: Scan, steps: Sequence[Step], limit: float | None, budget: float, work: Work
+) -> bool:
+    needed = streaming.memory_needed(scan, steps, work.workers)
+    if cluster() is None and needed <= budget:
+        return False
+    try:
+        streaming.check_streamable(scan, steps)
+    except NotLocalError as error:
+        if cluster() is not None:
+            raise
+        if limit is None and 2 * scan.data.nbytes < budget:
+            return False  # Our estimate is rough; the operator's own decides.
+        raise TooLargeError(
+            f"the job needs about {format_bytes(needed)} of memory and has {format_bytes(budget)}, "
+            f"and {error}"
+        ) from None
+    return True
+
+
+def process(
+    steps: Sequence[Step], source: Path, target: Path, options: FileOptions, work: Work
+) -> list[Path]:
+    """Run steps on one image, and return the files written. Tracing writes a report folder."""
+    tracing, overwrite = steps[-1].operator in TRACERS, options.overwrite
+    if not tracing and extension(target) not in WRITERS:
+        raise ValueError(f"cannot write {target}: its name must end in one of {', '.join(WRITERS)}")
+    check_target(target / "fibers.csv" if tracing and target.is_dir() else target, overwrite)
+    if not tracing and target.is_dir() and any(target.iterdir()) and not is_one_image(target):
+        raise IsADirectoryError(f"cannot write {target}: it is a folder of other files")
+    limit = options.memory
+    budget = 0.7 * free_memory() if limit is None else max(limit - _PROGRAM_BYTES, limit / 4)
+    scan = read_image(source, lazy=True, **options.reading)
+    _warn_of_overridden_spacing(scan, steps[0], source)
+    running, writing = work.split(9, 1)
+
+    if not _streams(scan, steps, limit, budget, work):
+        if steps[0].operator == "select" and len(steps) > 1:  # Read only what is used.
+            scan, steps = steps[0].apply(scan, work), steps[1:]
+        result = run_chain(in_memory(scan, running.part(0, 0.1)), steps, running.part(0.1, 1))
+    elif tracing:
+        result = streaming.stream_fibers(scan, steps, target.parent, budget, running)
+    elif extension(target).endswith(".zarr"):
+        streaming.stream(scan, steps, target, budget, work, overwrite=overwrite)
+        return [target]
+    else:
+        raise ValueError(
+            f"{source} must run block by block, which writes OME-Zarr; end the output's name in "
+            ".zarr, or allow more memory"
+        )
+    if isinstance(result, Scan):
+        write_image(result, target, overwrite=overwrite, **writing.options)
+        return [target]
+    if not any(len(fibers) for _, fibers in result):
+        warnings.warn(f"{source}: {result[0][1].note}", stacklevel=2)
+    return write_report(result, target, writing, overwrite=overwrite)

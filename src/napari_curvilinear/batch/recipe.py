@@ -1,0 +1,123 @@
+"""Chains of operators that can be saved and run again."""
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+
+from .._runtime.parameters import About, checked
+from .._runtime.work import Progress, Work, Workers
+from ..io.atomic import atomic
+from ..io.scan import Scan, array_axes
+from . import _recipe_text as text
+from .fiber_report import Parts
+from .selection import take
+from .steps import TRACERS, Step, run_steps
+
+_LARGEST_FILE = 2**20
+
+
+class Recipe:
+    """A chain of operators with their settings. It is plain data, and never runs code.
+
+    Parameters
+    ----------
+    steps : list of dict
+        Each has an ``"operator"``, the name of a function, and that function's settings.
+
+    Examples
+    --------
+    >>> recipe = Recipe([{"operator": "path_opening", "length": 3}])
+    >>> recipe.run([[5, 5, 5, 0, 5]]).data
+    array([[5, 5, 5, 0, 0]])
+    """
+
+    def __init__(self, steps: Sequence[Mapping[str, Any]]) -> None:
+        if isinstance(steps, str) or not steps or not all(isinstance(s, Mapping) for s in steps):
+            raise TypeError(
+                "steps must be a list of one or more dicts; for a file, use Recipe.read"
+            )
+        self._steps = []
+        for number, entry in enumerate(steps, start=1):
+            try:
+                self._steps.append(text.as_step(dict(entry), last=number == len(steps)))
+            except ValueError as error:
+                raise ValueError(f"step {number}: {error}") from None
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> "Recipe":
+        """Load a TOML file."""
+        with open(path, "rb") as file:
+            raw = file.read(_LARGEST_FILE + 1)
+        if len(raw) > _LARGEST_FILE:
+            raise ValueError(f"{path} is too large to be a recipe; is it an image?")
+        return recipe_of(text.parse(text.decode(raw, str(path)), str(path)))
+
+    def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Save as TOML."""
+        with atomic(path, overwrite=overwrite) as draft:
+            draft.write_text(self.to_toml(), encoding="utf-8")
+
+    @property
+    def steps(self) -> list[dict[str, Any]]:
+        """The steps, as given to the constructor."""
+        return [text.as_entry(step) for step in self._steps]
+
+    def to_toml(self) -> str:
+        """The text of a recipe file."""
+        return text.to_toml(self._steps)
+
+    def to_python(self, path: str | os.PathLike[str] = "image.tif") -> str:
+        """A script that reads the image at ``path`` and leaves the outcome in ``result``."""
+        return text.to_python(self._steps, str(Path(path)))
+
+    @checked
+    def run(
+        self,
+        image: Annotated[
+            Any, About("A Scan, or an array, whose axes are then guessed.", setting=False)
+        ],
+        *,
+        progress: Progress = None,
+        workers: Workers = None,
+    ) -> Any:
+        """Apply the steps, in memory, to each channel and time point.
+
+        Returns
+        -------
+        Scan or Fibers
+            After tracing several frames, channels or slices, a list of `Fibers`, one for each.
+        """
+        if not isinstance(image, Scan):
+            array = image if hasattr(image, "shape") else np.asarray(image)
+            image = Scan(array, array_axes(array.shape, array.dtype))
+        result = run_chain(image, self._steps, Work(progress, workers))
+        if isinstance(result, Scan):
+            return result
+        return result[0][1] if len(result) == 1 else [fibers for _, fibers in result]
+
+
+def recipe_of(steps: Sequence[Step]) -> Recipe:
+    """The recipe of some steps."""
+    return Recipe([text.as_entry(step) for step in steps])
+
+
+def steps_of(recipe: Recipe) -> list[Step]:
+    """The steps of a recipe."""
+    return list(recipe._steps)
+
+
+def run_chain(scan: Scan, steps: Sequence[Step], work: Work) -> Scan | Parts:
+    """Apply steps in memory; the last may trace fibers."""
+    *filters, last = steps
+    if last.operator not in TRACERS:
+        return run_steps(scan, steps, work)
+    filtering, tracing = work.split(sum(step.operator != "select" for step in filters), 2)
+    scan = run_steps(scan, filters, filtering)
+    return [
+        (place, dataclasses.replace(last.call(take(scan, place), share), unit=scan.unit))
+        for place, share in tracing.over(last.places(scan))
+    ]

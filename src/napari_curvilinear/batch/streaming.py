@@ -1,0 +1,211 @@
+"""Steps run block by block, from a lazy scan to OME-Zarr, within a memory budget."""
+
+import dataclasses
+import tempfile
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._runtime import blocks
+from .._runtime.blocks import Box, Tile, Unread
+from .._runtime.checks import NotLocalError
+from .._runtime.local import Blockwise
+from .._runtime.memory import TooLargeError
+from .._runtime.parameters import settings
+from .._runtime.work import Work
+from ..io.atomic import atomic
+from ..io.images import read_image, write_image
+from ..io.scan import SPACE, Scan
+from .fiber_report import Parts
+from .selection import length, take
+from .steps import TRACERS, Step, change
+
+_NOT_LOCAL_BYTES = 60
+"""A rough cost per pixel of the operators that need the whole image."""
+
+
+def _lazy(scan: Scan) -> Scan:
+    import dask.array as da
+
+    data = scan.data if blocks.is_lazy(scan.data) else da.from_array(scan.data, name=False)
+    return dataclasses.replace(scan, data=data)
+
+
+def _job(step: Step, scan: Scan) -> Blockwise:
+    piece = take(scan, step.places(scan)[0])
+    if step.operator == "resample" or not hasattr(step.function, "locality"):
+        raise NotLocalError(
+            f"{step.operator} is not local: it needs a whole image in memory, so it cannot run "
+            "block by block"
+        )
+    return Blockwise(step.function, step.keywords(piece), piece.data)
+
+
+def _result(step: Step, scan: Scan) -> Scan:
+    """A stand-in with the shape and dtype of a local step's result."""
+    import dask.array as da
+
+    if step.operator == "select":
+        return step.apply(scan, Work())
+    job = _job(step, scan)
+    axes = scan.axes if job.keeps_color else scan.axes.replace("S", "")
+    if step.residue and axes != scan.axes:
+        raise ValueError("a residue needs an operator that keeps the shape of its image")
+    data = da.empty([length(scan, a) for a in axes], dtype=job.dtype)
+    return dataclasses.replace(scan, data=data, axes=axes)
+
+
+def check_streamable(scan: Scan, steps: Sequence[Step]) -> None:
+    """Raise `NotLocalError`, or whatever else would stop a step, before any work is done."""
+    scan = _lazy(scan)
+    for step in steps:
+        if step.operator == "trace_network" or step.settings.get("method") == "skeleton":
+            raise NotLocalError("thinning is not local; only the ridge method runs block by block")
+        if step.operator not in TRACERS:
+            scan = _result(step, scan)
+
+
+def memory_needed(scan: Scan, steps: Sequence[Step], workers: int) -> float:
+    """About the most that any of the steps would take in memory."""
+    scan, peak = _lazy(scan), 0.0
+    for step in steps:
+        if step.operator == "select":
+            scan = step.apply(scan, Work())
+            continue
+        piece = take(scan, step.places(scan)[0])
+        try:
+            job, result = _job(step, scan), _result(step, scan)
+            # Path operators work on one direction per thread.
+            cost = job.cost(job.shape) * (workers if "length" in settings(step.function) else 1)
+        except NotLocalError:
+            cost, result = _NOT_LOCAL_BYTES * piece.data.size, scan
+        peak, scan = max(peak, scan.data.nbytes + result.data.nbytes + cost), result
+    return peak
+
+
+def _layout(
+    shape: Sequence[int], halo: Sequence[int], cost: Any, memory: float, work: Work
+) -> tuple[list[int], Work]:
+    """The sides of the blocks, and as many threads as can each hold one."""
+    client = blocks.cluster()
+    if client is not None:  # There the budget is that of each worker process.
+        threads = max(client.nthreads().values(), default=1)
+        return blocks.sides_within(shape, halo, cost, memory / threads), work
+    for workers in range(work.workers, 1, -1):
+        try:
+            sides = blocks.sides_within(shape, halo, cost, memory / workers)
+        except TooLargeError:
+            continue
+        if all(side >= min(h, n) for side, h, n in zip(sides, halo, shape, strict=True)):
+            return sides, work.limited(workers)
+    return blocks.sides_within(shape, halo, cost, memory), work.limited(1)
+
+
+def _chunk(side: int, whole: int, limit: int) -> int:
+    """A chunk length at most ``limit`` such that no two blocks write to one chunk."""
+    if side >= whole:
+        return min(whole, limit)
+    return max(size for size in range(1, limit + 1) if side % size == 0)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Block:
+    source: Unread
+    mask: Unread | None
+    inner: Box
+    value_range: Any
+    destination: tuple[Any, ...]
+
+
+def _run_block(job: Blockwise, residue: bool, target: Any, block: _Block, work: Work) -> None:
+    pixels, mask = block.source.read(), block.mask and block.mask.read()
+    result = job(pixels, block.inner, mask, block.value_range, work)
+    if residue:
+        result = change(pixels[job.with_color(block.inner, slice(None))], result)
+    target[block.destination] = result
+
+
+def _stream_step(scan: Scan, step: Step, folder: Path, memory: float, work: Work) -> Scan:
+    """Write one local step's result as OME-Zarr, and give it back lazily."""
+    from ..io.ome_zarr import create_ome_zarr
+
+    job, result, places = _job(step, scan), _result(step, scan), step.places(scan)
+    mask, job.mask = job.mask, None
+    halo = [job.halo] * len(job.shape)
+    sides, work = _layout(job.shape, halo, job.cost, memory, work)
+    space = SPACE[-len(sides) :]
+    limit = 128 if len(sides) == 3 else 1024
+    chunks = {a: _chunk(s, n, limit) for a, s, n in zip(space, sides, job.shape, strict=True)}
+    target = create_ome_zarr(folder, result, [chunks.get(a, 1) for a in result.axes])
+    ranges = [Unread(take(scan, p).data).value_range() if job.uses_range else None for p in places]
+
+    def prepare(item: tuple[int, Tile]) -> _Block:
+        number, tile = item
+        source = take(scan, places[number] | dict(zip(space, tile.padded, strict=True)))
+        where = places[number] | dict(zip(space, tile.core, strict=True))
+        destination = tuple(where.get(a, slice(None)) for a in result.axes)
+        part = None if mask is None else Unread(mask[tile.padded])
+        return _Block(Unread(source.data), part, tile.inner, ranges[number], destination)
+
+    items = [(n, tile) for n in range(len(places)) for tile in blocks.tiles(job.shape, sides, halo)]
+    blocks.run_tasks(partial(_run_block, job, step.residue, target), prepare, items, work)
+    return dataclasses.replace(result, data=read_image(folder, lazy=True).data)
+
+
+def _stream_all(
+    scan: Scan, steps: Sequence[Step], folder: Path, memory: float, work: Work
+) -> tuple[Scan, Path | None]:
+    """Run filters through numbered stores in ``folder``; also give the store of the last step."""
+    store = None
+    shares = work.split(*[1e-3 if step.operator == "select" else 1 for step in steps])
+    for number, (step, share) in enumerate(zip(steps, shares, strict=True)):
+        if step.operator == "select":
+            scan, store = step.apply(scan, share), None
+        else:
+            store = folder / f"{number}.zarr"
+            scan = _stream_step(scan, step, store, memory, share)
+    return scan, store
+
+
+def stream(
+    scan: Scan, steps: Sequence[Step], path: Path, memory: float, work: Work, *, overwrite: bool
+) -> None:
+    """Write the result of local steps to OME-Zarr. It appears under its name only when whole."""
+    check_streamable(scan, steps)
+    with atomic(path.absolute(), overwrite=overwrite) as draft:
+        result, store = _stream_all(_lazy(scan), steps, draft.parent, memory, work)
+        if store is None:
+            write_image(result, draft)
+        else:
+            store.rename(draft)
+
+
+def _block_cost(bytes_per_pixel: float, least: np.ndarray, shape: Sequence[int]) -> float:
+    return bytes_per_pixel * float(np.maximum(shape, least).prod(dtype=float))
+
+
+def stream_fibers(
+    scan: Scan, steps: Sequence[Step], near: Path, memory: float, work: Work
+) -> Parts:
+    """Trace block by block, after any filters, whose results are kept ``near`` for the while."""
+    from ..fibers._blockwise import BYTES_PER_PIXEL, halo_for
+
+    check_streamable(scan, steps)
+    *filters, last = steps
+    filtering, tracing = work.split(sum(step.operator != "select" for step in filters), 2)
+    with tempfile.TemporaryDirectory(prefix=".", suffix=".partial", dir=near.absolute()) as folder:
+        scan, _ = _stream_all(_lazy(scan), filters, Path(folder), memory, filtering)
+        parts = []
+        for place, share in tracing.over(last.places(scan)):
+            piece = take(scan, place)
+            keywords, each = last.keywords(piece), BYTES_PER_PIXEL + 2 * piece.data.itemsize
+            halo = halo_for({"max_gap": None} | keywords)
+            least = np.minimum(4 * np.array(halo), piece.data.shape)  # No core is under two halos.
+            cost = partial(_block_cost, each, least)
+            sides, share = _layout(piece.data.shape, halo, cost, memory, share)
+            fibers = last.function(piece.data.rechunk(sides), **keywords, **share.options)
+            parts.append((place, dataclasses.replace(fibers, unit=scan.unit)))
+    return parts

@@ -1,0 +1,96 @@
+"""Flags made from the annotated parameters of a function."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import click
+
+from .._runtime.parameters import REQUIRED, Parameter, settings
+
+_SIZE = re.compile(r"(?i)\s*(\d+(?:\.\d*)?)\s*([kmgt])(i?)b?\s*")
+
+
+class _Value(click.ParamType):
+    """A word, a number, a list as ``2,4`` or vectors as ``0,1;1,1``, checked by its parameter."""
+
+    def __init__(self, parameter: Parameter) -> None:
+        self._parameter = parameter
+        forms = [str(choice) for choice in parameter.choices]
+        if parameter.kind in (int, float) or parameter.nesting:
+            one = "X" if parameter.kind is float else "N"
+            lists = ["", f"{one},{one},...", '"N,N;N,N"'][parameter.nesting]
+            forms += [one] * (parameter.single and not forms) + [lists] * bool(lists)
+        forms += ["none"] * (parameter.optional and parameter.default is not None)
+        self.name = "|".join(forms) or "TEXT"
+
+    def get_metavar(self, param: Any, ctx: Any) -> str:
+        return self.name
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        parameter = self._parameter
+        if not isinstance(value, str) or parameter.kind is None:
+            return value
+        try:
+            return parameter.check(self._parse(value))
+        except (ValueError, TypeError) as error:
+            self.fail(f"{error}.", param, ctx)
+
+    def _parse(self, text: str) -> Any:
+        parameter = self._parameter
+        if parameter.optional and text.lower() == "none" and parameter.kind is not str:
+            return None
+        if parameter.nesting == 2 and re.search(r"\d", text):
+            return [self._numbers(part) for part in text.split(";")]
+        if parameter.kind is str:
+            return text.replace("-", "_") if text.replace("-", "_") in parameter.choices else text
+        numbers = self._numbers(text)
+        if len(numbers) > 1 and not parameter.nesting:
+            raise ValueError(f"{text!r} is not one number; write decimals with a point")
+        return numbers[0] if len(numbers) == 1 else numbers
+
+    @staticmethod
+    def _numbers(text: str) -> list[float]:
+        try:
+            return [float(word) for word in re.split(r"[,x\s]+", text.strip())]
+        except ValueError:
+            raise ValueError(f"{text!r} is not a number") from None
+
+
+def flags(function: Callable[..., Any], names: Iterable[str] | None = None) -> list[click.Option]:
+    """An option for each of a function's settings."""
+    available = settings(function)
+    return [_flag(available[name]) for name in (available if names is None else names)]
+
+
+def _flag(parameter: Parameter) -> click.Option:
+    flag, about = "--" + parameter.name.replace("_", "-"), parameter.about
+    text = about.help.replace("None", "The default" if parameter.default is None else "'none'")
+    text += {
+        "px": " In pixels.",
+        "degrees": " In degrees.",
+        "length": " In the image's unit.",
+        "": "",
+    }[about.unit]
+    if parameter.kind is bool:
+        opposite = "--dark" if parameter.name == "bright" else f"--no-{flag[2:]}"
+        switch = flag if parameter.default is False else f"{flag}/{opposite}"
+        shown = parameter.default is True
+        return click.Option(
+            [switch], is_flag=True, default=parameter.default, show_default=shown, help=text
+        )
+    if parameter.default is REQUIRED:
+        return click.Option([flag], type=_Value(parameter), required=True, help=text)
+    return click.Option(
+        [flag], type=_Value(parameter), default=parameter.default, show_default=True, help=text
+    )
+
+
+def parse_size(ctx: click.Context, param: click.Parameter, text: str | None) -> float | None:
+    """Bytes from a size such as 2GB or 512MiB."""
+    if text is None:
+        return None
+    match = _SIZE.fullmatch(text)
+    if match is None or float(match[1]) == 0:
+        raise click.BadParameter(f"{text!r} is not a size such as 2GB or 500MB.")
+    return float(match[1]) * (1024 if match[3] else 1000) ** (1 + "kmgt".index(match[2].lower()))

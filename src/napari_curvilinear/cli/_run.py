@@ -1,0 +1,57 @@
+"""``curvilinear run``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..io._formats import WRITERS
+from ._running import file_options, reading_flags, running, running_flags, say
+
+
+@click.command()
+@click.argument("recipe", type=click.Path(path_type=Path))
+@click.argument("inputs", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.option(
+    "--out",
+    required=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder for the results.",
+)
+@click.option(
+    "--format",
+    "suffix",
+    type=click.Choice([suffix.lstrip(".") for suffix in WRITERS]),
+    help="Of the result images; tif by default, or zarr with --memory or --scheduler.",
+)
+@click.option(
+    "--stacks", is_flag=True, help="Take a folder of slices as one volume, not as many images."
+)
+def run(
+    recipe: Path,
+    inputs: tuple[Path, ...],
+    out: Path,
+    suffix: str | None,
+    stacks: bool,
+    **given: Any,
+) -> None:
+    """Run a recipe on image files, or on all those in some folders.
+
+    A bad file is listed in failures.csv, and the others go on. Run the same command again to
+    resume after an interruption. Fiber summaries are gathered in summary.csv.
+    """
+    from ..batch.folder import find_images, run_folder
+    from ..batch.recipe import Recipe
+
+    steps, images = Recipe.read(recipe), find_images(inputs, stacks=stacks)
+    suffix = suffix or ("zarr" if given["memory"] or given["scheduler"] else "tif")
+    with running(f"{len(images)} images", given) as work:
+        report = run_folder(steps, images, out, f".{suffix}", file_options(given), work, say)
+    for table in report.tables:
+        say(f"Wrote {table}")
+    say(f"{len(report.done)} done, {len(report.skipped)} done before, {len(report.failed)} failed.")
+    if report.failed:
+        raise click.ClickException(f"{len(report.failed)} failed; see {out / 'failures.csv'}")
+
+
+run.params += [*reading_flags(), *running_flags()]

@@ -1,0 +1,101 @@
+"""What the commands share: their common flags, the progress bar, warnings and the cluster."""
+
+import contextlib
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .._runtime.work import Work
+from ..io.images import read_image
+from ._flags import flags, parse_size
+
+if TYPE_CHECKING:
+    from ..batch.files import FileOptions
+
+_READING = ("series", "level", "shape", "dtype", "offset")
+
+
+def reading_flags() -> list[click.Option]:
+    """The flags that say how to read a file."""
+    return flags(read_image, _READING)
+
+
+def running_flags() -> list[click.Option]:
+    """The flags that say how to run."""
+    return [
+        click.Option(["--overwrite"], is_flag=True, help="Replace outputs that exist."),
+        click.Option(
+            ["--workers"],
+            type=click.IntRange(1),
+            metavar="N",
+            help="Threads; all cores by default.",
+        ),
+        click.Option(
+            ["--memory"],
+            callback=parse_size,
+            metavar="SIZE",
+            help="The most memory to use, such as 2GB; on a cluster, for each worker process. A "
+            "larger job runs block by block, to OME-Zarr.",
+        ),
+        click.Option(
+            ["--scheduler"],
+            metavar="ADDRESS",
+            help="Run block by block on this dask.distributed cluster, whose workers must see the "
+            "same files.",
+        ),
+        click.Option(["--quiet", "-q"], is_flag=True, help="Show no progress bar."),
+    ]
+
+
+def reading_of(given: dict[str, Any]) -> dict[str, Any]:
+    """The keywords for `read_image`."""
+    return {name: given[name] for name in _READING if given[name]}
+
+
+def file_options(given: dict[str, Any]) -> "FileOptions":
+    """How to read and write, from the common flags."""
+    from ..batch.files import FileOptions
+
+    return FileOptions(reading_of(given), given["memory"], given["overwrite"])
+
+
+def say(text: str, *, err: bool = False) -> None:
+    """Print a line, above the progress bar if one is showing."""
+    click.echo("\r\x1b[K" * sys.stderr.isatty(), nl=False, err=True)
+    click.echo(text, err=err)
+
+
+@contextlib.contextmanager
+def running(label: str, given: dict[str, Any]) -> Iterator[Work]:
+    """The work of one command."""
+    from tqdm import tqdm
+
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings())
+        warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", err=True)
+        if threading.current_thread() is threading.main_thread():  # Clean up when killed, too.
+            previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            stack.callback(signal.signal, signal.SIGTERM, previous)
+        if given.get("scheduler"):
+            stack.enter_context(_connect(given["scheduler"]))
+        layout = "{desc} {percentage:3.0f}% {bar} {elapsed}, {remaining} left"
+        hidden = True if given.get("quiet") else None  # None hides it where there is no terminal.
+        bar = stack.enter_context(
+            tqdm(total=1.0, desc=label, bar_format=layout, leave=False, disable=hidden)
+        )
+        yield Work(lambda done: bar.update(max(0, min(done, 0.9999) - bar.n)), given.get("workers"))
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise click.ClickException(
+            '--scheduler needs dask.distributed: pip install ".[cluster]"'
+        ) from None
+    return Client(address, timeout=10)

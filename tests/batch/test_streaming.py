@@ -1,0 +1,117 @@
+import os
+import signal
+import subprocess
+import threading
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import LocalCluster
+from numpy.testing import assert_array_equal
+
+import napari_curvilinear as cl
+from napari_curvilinear.samples.phantoms import fiber_phantom
+from tests.support.command import COMMAND, curvilinear
+from tests.support.images import noise
+
+OPENING = ["path-opening", "in.zarr", "out.zarr", "--length", "9", "--gap", "1", "--memory", "12MB"]
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def volume():
+    import dask.array as da
+
+    image = noise((150, 160, 170), levels=256)
+    cl.write_image(da.from_array(image, 16), "in.zarr", spacing=(2, 1, 1), unit="µm")
+    return image
+
+
+def chunks_written(folder):
+    return sum(len(files) for _, _, files in os.walk(folder)) - sum(
+        len(f) for _, _, f in os.walk(folder / "in.zarr")
+    )
+
+
+def wait_for_first_chunks(folder):
+    deadline = time.monotonic() + 60
+    while chunks_written(folder) < 5:
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def test_streaming_equals_memory_and_keeps_the_voxel_size(volume, tmp_path):
+    curvilinear(*OPENING)
+    result = cl.read_image("out.zarr")
+    assert_array_equal(result.data, cl.path_opening(volume, 9, gap=1))
+    assert (result.spacing, result.unit) == ((2, 1, 1), "µm")
+    assert chunks_written(tmp_path) > 20
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.zarr", "out.zarr"]
+
+
+def test_a_chain_streams_over_frames_and_colors():
+    image = noise((2, 300, 310, 3), levels=256)
+    cl.write_image(image, "in.tif", axes="TYXS")
+    graph = {"operator": "cocircular_filter", "sigma": 1, "radius": 2, "steps": 1, "weighted": True}
+    steps = [
+        graph | {"residue": True},
+        graph | {"target": "anisotropy"},
+        {"operator": "select", "frame": 1},
+        {"operator": "tophat", "radius": 3},
+    ]
+    cl.Recipe(steps).write("r.toml")
+    curvilinear("run", "r.toml", "in.tif", "--out", "out", "--memory", "20MB")
+    assert_array_equal(
+        cl.read_image("out/in.zarr").data, cl.Recipe(steps).run(cl.read_image("in.tif")).data
+    )
+
+
+def test_fibers_stream_too():
+    image = fiber_phantom((700, 700), diameter=4, volume_fraction=0.03).image
+    cl.write_image(image, "in.zarr")
+    curvilinear("trace-fibers", "in.zarr", "out", "--diameter", 4, "--memory", "30MB")
+    summary, whole = pd.read_csv("out/summary.csv").iloc[0], cl.trace_fibers(image, 4).summary
+    assert summary["count"] == pytest.approx(whole["count"], rel=0.02)
+    assert summary.total_length == pytest.approx(whole["total_length"], rel=0.01)
+
+
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+def test_an_interrupted_run_leaves_nothing_that_looks_finished(volume, tmp_path, how):
+    process = subprocess.Popen([*COMMAND, *OPENING], stderr=subprocess.PIPE, text=True)
+    wait_for_first_chunks(tmp_path)
+    process.send_signal(how)
+    errors = process.communicate(timeout=60)[1]
+    left = [path.name for path in tmp_path.iterdir() if path.name != "in.zarr"]
+    assert process.returncode != 0
+    assert all(name.startswith(".") and name.endswith(".partial") for name in left)
+    if how == signal.SIGTERM:
+        assert not left and "interrupted" in errors
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_cluster_gives_the_same_even_when_a_worker_is_killed(volume, tmp_path):
+    expected = cl.path_opening(volume, 9, gap=1)
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with LocalCluster(host="127.0.0.1", processes=True, **options) as cluster:
+        victim, alive = cluster.workers[0].pid, []
+
+        def kill():
+            wait_for_first_chunks(tmp_path)
+            alive.append(not (tmp_path / "out.zarr").exists())
+            os.kill(victim, signal.SIGKILL)
+
+        killer = threading.Thread(target=kill)
+        killer.start()
+        curvilinear(*OPENING, "--scheduler", cluster.scheduler_address)
+        killer.join()
+        assert alive == [True]
+        assert_array_equal(cl.read_image("out.zarr").data, expected)
+
+        with cluster.get_client():
+            lazy = cl.read_image("in.zarr", lazy=True).data
+            assert_array_equal(np.asarray(cl.path_opening(lazy, 9, gap=1)), expected)
