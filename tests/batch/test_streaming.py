@@ -15,7 +15,7 @@ from napari_curvilinear.samples.phantoms import fiber_phantom
 from tests.support.command import COMMAND, curvilinear
 from tests.support.images import noise
 
-OPENING = ["path-opening", "in.zarr", "out.zarr", "--length", "9", "--gap", "1", "--memory", "12MB"]
+OPENING = ["path-opening", "in.zarr", "out.zarr", "--length", "9", "--gap", "1", "--memory", "8MB"]
 
 
 @pytest.fixture(autouse=True)
@@ -27,8 +27,8 @@ def here(tmp_path, monkeypatch):
 def volume():
     import dask.array as da
 
-    image = noise((150, 160, 170), levels=256)
-    cl.write_image(da.from_array(image, 16), "in.zarr", spacing=(2, 1, 1), unit="µm")
+    image = noise((100, 110, 120), levels=256)
+    cl.write_image(da.from_array(image, 45), "in.zarr", spacing=(2, 1, 1), unit="µm")
     return image
 
 

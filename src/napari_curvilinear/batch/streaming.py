@@ -1,5 +1,6 @@
 """Steps run block by block, from a lazy scan to OME-Zarr, within a memory budget."""
 
+import contextlib
 import dataclasses
 import tempfile
 from collections.abc import Sequence
@@ -89,19 +90,24 @@ def memory_needed(scan: Scan, steps: Sequence[Step], workers: int) -> float:
 def _layout(
     shape: Sequence[int], halo: Sequence[int], cost: Any, memory: float, work: Work
 ) -> tuple[list[int], Work]:
-    """The sides of the blocks, and as many threads as can each hold one."""
+    """The sides of the blocks, and the threads that each hold one."""
     client = blocks.cluster()
     if client is not None:  # There the budget is that of each worker process.
         threads = max(client.nthreads().values(), default=1)
         return blocks.sides_within(shape, halo, cost, memory / threads), work
-    for workers in range(work.workers, 1, -1):
-        try:
-            sides = blocks.sides_within(shape, halo, cost, memory / workers)
-        except TooLargeError:
-            continue
-        if all(side >= min(h, n) for side, h, n in zip(sides, halo, shape, strict=True)):
-            return sides, work.limited(workers)
-    return blocks.sides_within(shape, halo, cost, memory), work.limited(1)
+    choices = {1: blocks.sides_within(shape, halo, cost, memory)}
+    with contextlib.suppress(TooLargeError):
+        for workers in range(2, work.workers + 1):
+            choices[workers] = blocks.sides_within(shape, halo, cost, memory / workers)
+
+    def time(workers: int) -> float:
+        """More threads mean smaller blocks, and so more halo to compute twice."""
+        counts = np.ceil(np.divide(shape, choices[workers]))
+        read = np.prod(shape + 2 * (counts - 1) * np.array(halo))
+        return float(read / min(workers, counts.prod()))
+
+    workers = min(choices, key=time)
+    return choices[workers], work.limited(workers)
 
 
 def _chunk(side: int, whole: int, limit: int) -> int:
