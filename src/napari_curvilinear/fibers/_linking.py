@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.spatial import KDTree
 
 from .._runtime.work import Work
@@ -32,15 +33,33 @@ _KINK_FACTOR = 4.0
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """The ridge response, readable at physical points."""
+    """The ridge response and its image, readable at physical points."""
 
     volume: np.ndarray
+    image: np.ndarray
+    bright: bool
     scale: Any
     diameter: float
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """The response at each point."""
         return sample(self.volume, self.scale, points)
+
+    def brightness(self, points: np.ndarray) -> np.ndarray:
+        """The image along rows of points, averaged over three, and higher on fibers."""
+        values = sample(self.image, self.scale, points) * (1 if self.bright else -1)
+        return uniform_filter1d(values, 3, mode="nearest")
+
+    def levels(self, line: np.ndarray) -> tuple[float, float]:
+        """The response and the brightness that are usual along a line."""
+        return max(np.median(self.at(line)), 1e-300), np.median(self.brightness(line))
+
+    def presence(self, points: np.ndarray, level: Any, brightness: Any) -> np.ndarray:
+        """About 1 where a fiber with these `levels` could pass, and 0 on the background.
+
+        In a wide tangle the response fades, but the image stays as bright as the fiber.
+        """
+        return np.maximum(self.at(points), level + self.brightness(points) - brightness) / level
 
     def holds(self, points: np.ndarray) -> np.ndarray:
         """Whether each point lies in the image."""
@@ -134,7 +153,7 @@ def _pair(pieces: Sequence[_Piece], response: Response, max_gap: float) -> np.nd
     outward = np.array([tail[:2].sum(axis=0) - tail[-2:].sum(axis=0) for tail in tails])
     outward /= np.maximum(np.linalg.norm(outward, axis=1, keepdims=True), 1e-300)
     kinks = np.repeat([piece.kink for piece in pieces], 2)
-    levels = np.repeat([np.median(response.at(piece.points)) for piece in pieces], 2)
+    levels = np.repeat([response.levels(piece.points) for piece in pieces], 2, axis=0)
 
     reach = max(_REACH * diameter, max_gap + 2 * diameter)
     i, j = KDTree(tips).query_pairs(reach, output_type="ndarray").T
@@ -154,7 +173,7 @@ def _pair(pieces: Sequence[_Piece], response: Response, max_gap: float) -> np.nd
     i, j, costs = i[fits], j[fits], costs[fits]
 
     bridges = _bridge(tips[i], outward[i], tips[j], outward[j], 25)
-    dark = response.at(bridges) < 0.4 * np.minimum(levels[i], levels[j])[:, None]
+    dark = response.presence(bridges, *np.minimum(levels[i], levels[j]).T[..., None]) < 0.4
     darkness = dark.mean(axis=1) * np.linalg.norm(tips[j] - tips[i], axis=1)
     costs += darkness / diameter
     partners = np.full(len(tips), -1)
@@ -230,10 +249,12 @@ def _place_start(line: np.ndarray, lost: int, response: Response) -> np.ndarray:
     near = round(per_diameter * (back + 0.75 + min(lost, 6) / 2))
     distances = np.arange(near + 4 * per_diameter * (lost > 0)) * response.diameter / per_diameter
     ray = body[0] + distances[:, None] * _outward(body)
-    level = np.median(response.at(body[:12]))
-    shares = np.append(response.at(ray) * response.holds(ray) / max(level, 1e-300), 0)
+    (level, brightness), inside = response.levels(body[:12]), response.holds(ray)
+    shares = np.append(response.at(ray) * inside / level, 0)
     count = min(near, int(np.argmax(shares < 0.5)))
-    lit = np.flatnonzero(shares[: np.argmax(shares < 0.1)] >= 0.5)
-    if lost and len(lit) and count + _STUB * per_diameter < lit[-1] < len(ray) - 1:
-        count = lit[-1] + 1
+    if lost:
+        passable = np.append(response.presence(ray, level, brightness) * inside, 0) >= 0.1
+        lit = np.flatnonzero(shares[: passable.argmin()] >= 0.5)
+        if len(lit) and count + _STUB * per_diameter < lit[-1] < len(ray) - 1:
+            count = lit[-1] + 1
     return np.concatenate([ray[count - 1 : count], body]) if count > 1 else body

@@ -61,7 +61,7 @@ def _sweep_strip(strip: Any, plan: Any, arrays: Any, halo: int, capacity: int) -
     machine, first_gates, rows, main, along_x, length = plan
     image, domain, result, space = arrays
     states, sign = len(first_gates), -1 if kind == MEET else 1
-    rows = sign * rows[0], sign * rows[1], sign * rows[2]
+    rows, main = (sign * rows[0], sign * rows[1], sign * rows[2]), sign * main
     turns = LANES + length * states * capacity
     carried = turns + 2 * states * capacity
     inset = LANES + (band + 1) * halo + skip
@@ -81,7 +81,6 @@ def _sweep_strip(strip: Any, plan: Any, arrays: Any, halo: int, capacity: int) -
             meets = ends and kind == MEET
             other = ((length - 1 - k) * states + machine[r, PARTNER]) * capacity + inset
             job = space, gate, result, first, count, source, target, other, adds
-            # Constant flags give each case a loop of its own.
             if k == 0 or machine[r, STEPS] == NO_STEP:
                 for i in range(0, count, LANES):
                     value = load(gate, first + i)
@@ -89,17 +88,11 @@ def _sweep_strip(strip: Any, plan: Any, arrays: Any, halo: int, capacity: int) -
                     if meets:
                         whole = minimum(value, load(space, other + i))
                         store(result, first + i, maximum(whole, load(result, first + i)))
-            elif machine[r, STEPS] == MAIN_STEP:
-                _extend(job, (sign * main, sign * main, sign * main), False, False, meets)
-            elif kind != MEET:
-                if along_x:
-                    _extend(job, rows, True, False, False)
-                else:
-                    _extend(job, rows, True, True, False)
-            elif along_x:
-                _extend(job, rows, False, True, meets)
             else:
-                _extend(job, rows, True, True, meets)
+                wide = machine[r, STEPS] != MAIN_STEP
+                left = wide and (kind != MEET or not along_x)
+                right = wide and (kind == MEET or not along_x)
+                _extend(job, rows if wide else (main, main, main), left, right, meets)
             if ends and kind == SKIM:
                 checkpoint = (k * states + state) * capacity + inset - skip
                 _copy(space, checkpoint if skip else checkpoint - halo, target - halo, halo)
