@@ -39,7 +39,7 @@ def speedup(job, ours, peer_name, peer, target):
 
 
 def isolated(setup, job, *, env=None):
-    """Run code in a new process: the job's seconds, and its peak bytes beyond and with the setup."""
+    """In a new process: the job's seconds, and its peak bytes beyond and with the setup."""
     script = f"""
 import re, time
 from pathlib import Path
