@@ -74,20 +74,20 @@ contributions:
   widgets:
     - command: napari-curvilinear.vessel_enhancement
       display_name: Vessel enhancement
+    - command: napari-curvilinear.fiber_graph
+      display_name: Fiber graph
     - command: napari-curvilinear.tensor_field_viewer
       display_name: Tensor field viewer
     - command: napari-curvilinear.neighborhood_inspector
       display_name: Neighborhood inspector
     - command: napari-curvilinear.cocircular_filter
       display_name: Co-circular filter
-    - command: napari-curvilinear.geodesic_filter
-      display_name: Geodesic filter
     - command: napari-curvilinear.path_filter
       display_name: Path filter
+    - command: napari-curvilinear.geodesic_filter
+      display_name: Geodesic filter
     - command: napari-curvilinear.line_closing
       display_name: Line closing
-    - command: napari-curvilinear.fiber_graph
-      display_name: Fiber graph
     - command: napari-curvilinear.curvature_flow
       display_name: Curvature flow
     - command: napari-curvilinear.recipe
@@ -105,11 +105,11 @@ contributions:
       - command: napari-curvilinear.tensor_field_viewer
       - command: napari-curvilinear.neighborhood_inspector
     napari/layers/filter:
-      - command: napari-curvilinear.path_filter
       - command: napari-curvilinear.cocircular_filter
+      - command: napari-curvilinear.path_filter
       - command: napari-curvilinear.geodesic_filter
-      - command: napari-curvilinear.curvature_flow
       - command: napari-curvilinear.line_closing
+      - command: napari-curvilinear.curvature_flow
   sample_data:
     - command: napari-curvilinear.sample_retina
       key: retina

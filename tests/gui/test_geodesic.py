@@ -32,7 +32,7 @@ def test_run_keeps_a_line_and_the_residue_holds_the_blob(viewer, dock):
     assert_array_equal(viewer.layers["scene elongation filter"].data, line)
     widget.settings["residue"].native.click()
     wait(widget)
-    assert_array_equal(viewer.layers["scene elongation residue"].data, blob)
+    assert_array_equal(viewer.layers["scene elongation filter residue"].data, blob)
     widget.settings["residue"].native.click()
     wait(widget)
     assert len(viewer.layers) == 2

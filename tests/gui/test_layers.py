@@ -460,8 +460,10 @@ def test_closed_widget_makes_nothing(widget):
     run(widget)
     widget.jobs.live.value = True
     wait(widget)
-    before = contents(widget)
+    results = {layer.name for layer in made(widget)} if has_run_button(widget) else set()
     widget.close()
+    before = contents(widget)
+    assert before.keys() == results  # Pins go with their widget.
     source.data = fibers(seed=1)
     wait(widget)
     assert_same(contents(widget), before)

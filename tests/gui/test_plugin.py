@@ -5,11 +5,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from npe2.cli import app
 from typer.testing import CliRunner
 
-from tests.support.gui import MANIFEST, MANIFEST_PATH, PLUGIN, WIDGETS
+from tests.support.gui import MANIFEST, MANIFEST_PATH, PLUGIN, WIDGETS, Mouse, wait
 
 
 def test_manifest_is_valid():
@@ -36,6 +37,17 @@ def test_widget_without_an_image_says_what_to_do(name, attach):
     widget = attach(name)
     assert "Open an image" in widget.jobs.status.text()
     assert widget.minimumSizeHint().width() <= 400
+
+
+def test_widgets_become_tabs_and_only_the_one_in_front_takes_clicks(viewer, dock):
+    layer = viewer.add_image(np.eye(40))
+    behind, front = dock("Neighborhood inspector"), dock("Path filter")
+    assert front.height() > 0.7 * front.window().height()
+    Mouse(front).click(layer, (20, 20))
+    wait(front)
+    assert (len(behind.probe.pins), len(front.probe.pins)) == (0, 1)
+    viewer.window.remove_dock_widget(front)
+    assert len(viewer.layers) == 1
 
 
 PRELUDE = f"""

@@ -1,7 +1,7 @@
 from numpy.testing import assert_array_equal
 
 import napari_curvilinear as cl
-from tests.support.gui import PLUGIN, press, until, wait
+from tests.support.gui import press, wait
 from tests.vessels.test_vessels import fundus
 
 
@@ -18,9 +18,11 @@ def test_one_click_gives_a_mask_and_another_its_network(viewer, dock):
     mask = cl.segment_vessels(response, sensitivity=widget.settings["sensitivity"].value)
     assert_array_equal(viewer.layers["eye vessel mask"].data, mask)
 
+    status, graph = wait(widget), dock("Fiber graph")
     press(widget, "Measure the network…")
-    _, graph = viewer.window.add_plugin_dock_widget(PLUGIN, "Fiber graph")
-    until(lambda: not graph.busy)
+    wait(graph)
+    assert len(viewer.window.dock_widgets) == 2
+    assert f"about {graph.settings['diameter'].value:g} px wide" in status
     records = [layer.metadata["curvilinear"] for layer in list(viewer.layers)[1:]]
     chains = [[step["operator"] for step in record["steps"]] for record in records]
     assert any("segment_vessels" in chain and chain[-1] == "trace_network" for chain in chains)

@@ -1,1 +1,1 @@
-"""All napari, magicgui and Qt code."""
+"""All napari, magicgui and Qt code. Only the ids in ``napari.yaml`` are public."""

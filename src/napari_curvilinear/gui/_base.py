@@ -5,7 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar
 
-from qtpy.QtCore import QEvent, QSize, Qt, QTimer
+from psygnal import Signal
+from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import QFileDialog, QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from .._runtime.checks import MissingValuesError
@@ -13,12 +14,14 @@ from .._runtime.memory import TooLargeError
 from .._runtime.work import Work
 from ..batch.steps import Step
 from . import _streaming
-from ._controls import Settings, button, later, note
+from ._controls import button, later, note, timer
+from ._docks import join_tabs
 from ._jobs import EXPECTED_ERRORS, JobBar
 from ._layers import visible_box
 from ._opengl import guard_removals
 from ._outputs import Outcome
 from ._results import Results
+from ._settings import Settings
 from ._source import Source
 from ._source_panel import SourcePanel
 
@@ -36,6 +39,7 @@ class OperatorWidget(QWidget):
     """Whether some setting counts pixels, whatever their size."""
     preview_pixels: ClassVar[float] = 2.2e6
     """Up to this size a preview is the whole result."""
+    closed = Signal()
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__()
@@ -51,9 +55,8 @@ class OperatorWidget(QWidget):
         self._stream_button = button(
             "Run block by block to disk…", "For an image that is larger than memory.", self._stream
         )
-        self._throttle = QTimer(self)
-        self._throttle.setSingleShot(True)
-        self._throttle.timeout.connect(self._preview)
+        self._throttle = timer(self, self._preview)
+        self._placed = False
 
         content = QWidget()
         self.column = QVBoxLayout(content)
@@ -61,6 +64,8 @@ class OperatorWidget(QWidget):
         for part in (note(self.intro), self.source, self.settings.form, self.settings.advanced):
             self.column.addWidget(part)
         self.build()
+        if not self.settings.has_advanced:
+            self.settings.advanced.hide()
         self.column.addStretch(1)
         scroll = QScrollArea()
         scroll.setWidgetResizable(True)
@@ -192,6 +197,7 @@ class OperatorWidget(QWidget):
         try:
             source = self.read()
             _streaming.start(self, source, self.steps(source))
+            self._stream_button.visible = not self.jobs.busy
         except EXPECTED_ERRORS as error:
             self.fail(error)
 
@@ -215,6 +221,7 @@ class OperatorWidget(QWidget):
     def source_switched(self) -> None:
         """Another layer was chosen, or the layer is gone."""
         self.stop()
+        self._stream_button.hide()
         self._previewed = None
         # This may run while napari is removing a layer, which is no time to remove another.
         later(self, self._drop_preview)
@@ -265,9 +272,13 @@ class OperatorWidget(QWidget):
         if kind == QEvent.Type.Show:
             self._closed = False
             guard_removals(self, self.viewer)
+            if not self._placed:  # Only once, so that the user's own arrangement lasts.
+                self._placed = True
+                later(self, lambda: join_tabs(self, OperatorWidget))
         elif kind == QEvent.Type.Close or (kind == QEvent.Type.ParentChange and not self.parent()):
             self._closed = True
             self.stop()
             self._previewed = None
             self._drop_preview()
+            self.closed.emit()
         return super().event(event)

@@ -6,20 +6,21 @@ from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from qtpy.QtCore import QObject, Qt, QTimer
+from qtpy.QtCore import QObject, Qt
 from qtpy.QtWidgets import QTabWidget, QWidget
 
 from .._runtime.parameters import About
 from ..fibers.result import Fibers
 from ..plots.colors import KEY_3D
 from ._base import OperatorWidget
-from ._controls import Settings, note
+from ._controls import note, page, timer
 from ._fiber_job import Filter, labels_output
 from ._fiber_overlay import MARKS, Overlay
-from ._fiber_pages import Exports, Plots, page
+from ._fiber_pages import Exports, Plots
 from ._fiber_table import Table, cell_text
 from ._jobs import EXPECTED_ERRORS, Runner
 from ._picking import ClickTool
+from ._settings import Settings
 
 
 def _limit(help_text: str) -> About:
@@ -62,7 +63,7 @@ class Explorer(QObject):
         for part, title in zip(pages, ("Trace", "Table", "Plots", "Export"), strict=True):
             self.tabs.addTab(part, title)
         self.labeling = Runner(self, widget.fail)
-        self._filtering, self._marking = self._timer(self._filter), self._timer(self._mark)
+        self._filtering, self._marking = timer(self, self._filter), timer(self, self._mark)
         self._watched: Any = None
         self._open = True
         self._drawn: Filter | None = None
@@ -75,12 +76,6 @@ class Explorer(QObject):
         for emitter in (dims.point, dims.ndisplay, dims.order, layers.removed):
             emitter.connect(self.mark_soon)
         self.show(None)
-
-    def _timer(self, action: Any) -> QTimer:
-        timer = QTimer(self)
-        timer.setSingleShot(True)
-        timer.timeout.connect(action)
-        return timer
 
     @property
     def busy(self) -> bool:

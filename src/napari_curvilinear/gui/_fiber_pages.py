@@ -8,16 +8,17 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from qtpy.QtWidgets import QFileDialog, QPlainTextEdit, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QFileDialog, QPlainTextEdit
 
 from .._runtime.parameters import About
 from .._runtime.work import Work
 from ..batch.fiber_report import Parts, write_parts, write_report
 from ..fibers.result import Fibers
 from ..plots import fibers as plots
-from ._controls import Form, Settings, button, combo, note, offer, row
+from ._controls import Form, button, combo, note, offer, page, row
 from ._jobs import EXPECTED_ERRORS, JobBar
 from ._plot import Plot
+from ._settings import Settings
 
 _FORMATS = {
     ".csv": "Table",
@@ -28,18 +29,6 @@ _FORMATS = {
     ".graphml": "Graph",
     ".swc": "Trees",
 }
-
-
-def page(*parts: QWidget, stretch: bool = True) -> QWidget:
-    """Widgets one below the other; without ``stretch`` the last takes the spare height."""
-    widget = QWidget()
-    layout = QVBoxLayout(widget)
-    layout.setContentsMargins(4, 4, 4, 4)
-    layout.setSpacing(4)
-    for part in parts:
-        layout.addWidget(part, int(part is parts[-1] and not stretch))
-    layout.addStretch(int(stretch))
-    return widget
 
 
 @dataclass(frozen=True)

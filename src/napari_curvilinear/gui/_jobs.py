@@ -20,7 +20,7 @@ _PATIENCE = 0.25
 """Seconds that a preview may go on once a newer one waits, so a dragged slider shows frames."""
 
 
-class _Cancelled(Exception):
+class _Canceled(Exception):
     pass
 
 
@@ -30,7 +30,7 @@ class _Job:
     def __init__(self, task: Callable[[Work], Any], done: Callable[[Any], None], preview: bool):
         self.task, self.done, self.preview = task, done, preview
         self.fraction = self.started = 0.0
-        self.cancelled = threading.Event()
+        self.canceled = threading.Event()
         self.finished = threading.Event()
         self.result: Any = None
         self.error: Exception | None = None
@@ -40,8 +40,8 @@ class _Job:
         threading.Thread(target=self._run, name="curvilinear-job", daemon=True).start()
 
     def _advance(self, fraction: float) -> None:
-        if self.cancelled.is_set():
-            raise _Cancelled
+        if self.canceled.is_set():
+            raise _Canceled
         self.fraction = fraction
 
     def _run(self) -> None:
@@ -73,7 +73,7 @@ class Runner(QObject):
 
         def abandon(*_: object) -> None:
             for job in current:
-                job.cancelled.set()
+                job.canceled.set()
 
         self.destroyed.connect(abandon)
         QApplication.instance().aboutToQuit.connect(self.cancel)
@@ -104,7 +104,7 @@ class Runner(QObject):
     def cancel(self) -> None:
         """Drop the job. Its thread stops at its next report of progress."""
         for job in self._current:
-            job.cancelled.set()
+            job.canceled.set()
         self._current.clear()
         self._waiting = None
         self._timer.stop()
@@ -168,7 +168,7 @@ class JobBar(Runner):
 
     def _cancel_clicked(self) -> None:
         self.cancel()
-        self.say("Cancelled.")
+        self.say("Canceled.")
 
     def _show_progress(self, fraction: float | None) -> None:
         self.cancel_button.enabled = fraction is not None

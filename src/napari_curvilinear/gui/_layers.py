@@ -75,6 +75,11 @@ def history(layer: Any) -> list[Step]:
     return [Step(**step) for step in layer.metadata.get(RECORD, {}).get("steps", [])]
 
 
+def is_overlay(layer: Any) -> bool:
+    """Whether a layer is a result that is only for looking at."""
+    return layer.metadata.get(RECORD, {}).get("overlay", False)
+
+
 def displayed_axes(viewer: Any, layer: Any) -> list[int]:
     """The axes of a layer that are on the screen."""
     offset = viewer.dims.ndim - layer.ndim

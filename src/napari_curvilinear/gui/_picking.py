@@ -7,6 +7,7 @@ import numpy as np
 from qtpy.QtCore import QEvent, QObject
 
 from . import _layers
+from ._docks import in_front
 
 _CLICK_SLOP = 4
 """Screen pixels that the mouse may move during a click."""
@@ -50,7 +51,7 @@ def pick(viewer: Any, layer: Any, event: Any) -> np.ndarray | None:
 
 
 class ClickTool(QObject):
-    """Reports clicks while its widget is visible, and drags that start on one of its markers."""
+    """Reports clicks while its widget is in front, and drags that start on one of its markers."""
 
     def __init__(
         self,
@@ -69,7 +70,8 @@ class ClickTool(QObject):
         callbacks = self._viewer.mouse_drag_callbacks
 
         def on_press(viewer: Any, event: Any) -> Iterator[None]:
-            yield from self._follow(event)
+            if in_front(widget):
+                yield from self._follow(event)
 
         def listen(wanted: bool = False) -> None:
             if on_press in callbacks:

@@ -1,18 +1,18 @@
-"""The base of widgets that explain clicked pixels."""
+"""The pins of widgets that explain clicked pixels."""
 
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ._base import OperatorWidget, Task
-from ._controls import later, note
+from ._controls import button, later, note
 from ._jobs import EXPECTED_ERRORS, Runner
 from ._outputs import Outcome, Output
 from ._picking import ClickTool, pick
 from ._source import Source
 
 
-def _markers(pins: list[np.ndarray]) -> Output:
+def _markers(pins: list[np.ndarray], title: str) -> Output:
     """Dots that keep their size on the screen, so that a pin can be found at any zoom."""
     style = {
         "size": 1,
@@ -21,7 +21,7 @@ def _markers(pins: list[np.ndarray]) -> Output:
         "border_color": "cyan",
         "blending": "translucent_no_depth",
     }
-    return Output("pins", "points", np.array(pins), style=style, overlay=True)
+    return Output("pins", "points", np.array(pins), title, style=style, overlay=True)
 
 
 class Probe:
@@ -29,19 +29,30 @@ class Probe:
 
     GROUP: ClassVar[str] = "probe"
 
-    def __init__(self, widget: OperatorWidget, task: Any, jobs: Runner) -> None:
-        """``task(source, pins)`` reads the widget's controls and returns the work to do."""
-        self._widget, self._task, self._jobs = widget, task, jobs
+    def __init__(self, widget: OperatorWidget, task: Any, jobs: Runner, title: str) -> None:
+        """Add the readout to a widget. ``task(source, pins)`` reads its controls and returns the
+        work to do; it gets the latest pin first. ``title`` names the layer of the pins.
+        """
+        self._widget, self._task, self._jobs, self._title = widget, task, jobs, title
         self.pins: list[np.ndarray] = []
         self.readout = note()
+        self._clear = button("Clear pins", "Remove all pins and their layers.", self.clear)
+        widget.column.addWidget(self._clear.native)
+        widget.column.addWidget(self.readout)
+        self._report("")
         self._tool = ClickTool(widget, self._clicked, self.pins.copy, self._dragged)
         self._place: dict[str, int] = {}
         widget.source.switched.connect(self._source_switched)
+        widget.closed.connect(self.clear)
         widget.viewer.dims.events.point.connect(self._sliders_moved)
+
+    def _report(self, text: str) -> None:
+        self.readout.setText(text)
+        self._clear.native.setVisible(bool(text))
 
     def _source_switched(self) -> None:
         self.pins.clear()
-        self.readout.setText("")
+        self._report("")
         self._jobs.cancel()
         # This may run while napari is removing a layer, which is no time to remove another.
         later(self._widget, lambda: self._widget.results.clear(None, self.GROUP))
@@ -73,7 +84,7 @@ class Probe:
         """Remove all pins and their layers."""
         self.pins.clear()
         self._jobs.cancel()
-        self.readout.setText("")
+        self._report("")
         self._widget.results.clear(None, self.GROUP)
 
     def update(self) -> None:
@@ -88,8 +99,8 @@ class Probe:
                 for axis, letter in enumerate(source.axes):
                     if letter in source.place:
                         pin[axis] = source.place[letter] * source.factors[axis]
-            markers = _markers(self.pins)
-            task: Task = self._task(source, list(self.pins))
+            markers = _markers(self.pins, self._title)
+            task: Task = self._task(source, self.pins[::-1])
         except EXPECTED_ERRORS as error:
             widget.fail(error)
             return
@@ -97,7 +108,7 @@ class Probe:
         def done(outcome: Outcome) -> None:
             outputs = [*outcome.outputs, markers]
             widget.results.show(widget.source.layer, source, outputs, self.GROUP)
-            self.readout.setText(outcome.message)
+            self._report(outcome.message)
             if not widget.jobs.busy:
                 widget.jobs.say("")
 

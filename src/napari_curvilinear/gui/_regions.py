@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels, Shapes
 
-from ._layers import RECORD, level_data
+from ._layers import is_overlay, level_data
 from ._source import Source
 
 Region = Callable[[Source, dict[str, int], tuple[int, ...]], np.ndarray]
@@ -15,8 +15,7 @@ Region = Callable[[Source, dict[str, int], tuple[int, ...]], np.ndarray]
 
 def is_region(layer: Any) -> bool:
     """Whether a layer can mark a region."""
-    overlay = layer.metadata.get(RECORD, {}).get("overlay", False)
-    return isinstance(layer, Shapes | Labels) and not overlay
+    return isinstance(layer, Shapes | Labels) and not is_overlay(layer)
 
 
 def _mapping(source: Any, target: Any) -> Callable[[np.ndarray], np.ndarray]:

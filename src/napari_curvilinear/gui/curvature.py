@@ -8,7 +8,7 @@ import numpy as np
 
 from .._runtime.parameters import About
 from .._runtime.work import Work
-from ..batch.selection import Assembly, pieces, take
+from ..batch.selection import pieces, take
 from ..batch.steps import Step
 from ..flows._curvature_lattice import facings
 from ..flows.contours import contour_edges
@@ -16,9 +16,9 @@ from ..flows.curvature import curvature_flow, curvature_reach
 from ..io.scan import Scan
 from ._base import OperatorWidget, Task
 from ._controls import note, offer
-from ._filtering import residue_output
+from ._filtering import Residue, filter_outputs, map_pieces, steady_limits
 from ._frames import Frames, Reel
-from ._outputs import Outcome, Output, image_output, line_output
+from ._outputs import Outcome, Output, line_output
 from ._source import Source
 
 _MOST_EDGES = 300_000
@@ -29,7 +29,6 @@ _SHARED_HALO = 5
 _BEFORE, _AFTER = "#ff8c1a", "#00ffff"
 _STRAIGHT, _CONVEX, _CONCAVE = np.array([(0.9, 0.9, 0.55), (1.0, 0.0, 0.0), (0.0, 0.35, 1.0)])
 _KEYS = {
-    "residue": "Magenta: what the flow changed.",
     "level_lines": "Orange: level lines before the flow. Cyan: after it.",
     "curvature": "Level lines after the flow. Red: a bright bump. Blue: a dent. Pale yellow: "
     "straight. The stronger the color, the sharper the bend.",
@@ -39,7 +38,6 @@ _WAYS = {-1: ("up", "left"), 0: ("", ""), 1: ("down", "right")}
 
 @dataclass(frozen=True)
 class _Choices:
-    residue: Annotated[bool, About("Also show what the flow changed, as a layer.")] = False
     overlay: Annotated[
         Literal["nothing", "level_lines", "curvature"],
         About("Draw the level lines before and after the flow, or color them by curvature."),
@@ -58,7 +56,7 @@ class _Choices:
 class CurvatureFlow(OperatorWidget):
     """The digital curvature flow, with a slider through its sizes."""
 
-    intro = "Removes specks and ragged borders, but keeps sharp edges and thin lines. Drag Size."
+    intro = "Removes specks and ragged borders. Edges stay sharp; lines get shorter. Drag Size."
     mixes_channels = False
 
     def build(self) -> None:
@@ -67,6 +65,7 @@ class CurvatureFlow(OperatorWidget):
         details = [("bright and dark", "both"), ("bright only", "bright"), ("dark only", "dark")]
         offer(self.settings["details"], details, "both")
         self.settings.add(_Choices, labels={"overlay": "Draw", "level": "At level (%)"})
+        self.settings.add(Residue)
         self.key = self.settings.form.add(None, note())
 
     def source_switched(self) -> None:
@@ -77,8 +76,7 @@ class CurvatureFlow(OperatorWidget):
         flat = source is None or len(source.space) == 2
         overlay = self._overlay(source)
         self.settings.show(overlay=flat, level=overlay != "nothing")
-        shown = [overlay, "residue" * self.settings["residue"].value]
-        self.key.setText(" ".join(_KEYS[name] for name in shown if name in _KEYS))
+        self.key.setText(_KEYS.get(overlay, ""))
         self.settings.form.set_row(self.key, shown=bool(self.key.text()))
         grid, directions = self.settings["grid"], self.settings["directions"]
         grids = [("square, 8 neighbors", "square8"), ("square, 4 neighbors", "square4")]
@@ -158,17 +156,10 @@ class _Job:
         source, steps, title = self.source, [self.step], "curvature flow"
         loading, flowing, drawing = work.split(1, 20, len(self.levels))
         before = source.load(loading)
-        results = Assembly(before)
-        places = pieces(before, slicewise=source.slicewise, colors=False)
-        for (number, place), share in flowing.over(list(enumerate(places))):
-            results.put(place, self._frame(take(before, place).data, number, share).copy())
-        after = results.scan
-        # The source's own limits, so that brightness stays put as the slider moves.
-        low, high = float(before.data.min()), float(before.data.max())
-        style: dict[str, Any] = {"contrast_limits": (low, high)} if low < high else {}
-        outputs = [image_output(source, after, "filtered", steps, title=title, **style)]
-        if self.residue:
-            outputs.append(residue_output(source, before, after, steps, f"{title} residue"))
+        after, limits = map_pieces(source, before, self._frame, flowing), steady_limits(before)
+        outputs = filter_outputs(
+            source, before, after, steps, title=title, limits=limits, with_residue=self.residue
+        )
         if not self.levels:
             return Outcome(outputs)
 
@@ -195,7 +186,7 @@ class _Job:
             options["size"] = [n]
             frame = curvature_flow(frame, **options)
             self.reel.keep(track, position, frame)
-        return frame
+        return frame.copy()
 
     def _lines(self, role: str, scan: Scan, color: str | None, work: Work) -> Output | None:
         """The level lines in view, in one color or by curvature; None if there are too many."""

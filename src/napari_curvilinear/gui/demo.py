@@ -18,13 +18,16 @@ def open_viewer() -> Any:
     """Open napari on the retina; the filter and the inspector start on their own threads."""
     import napari
 
+    from ._controls import later
+    from ._docks import bring_up
+    from .cocircular import CocircularFilter
+    from .inspector import NeighborhoodInspector
+
     viewer = napari.Viewer(title="Curvilinear demo")
     viewer.open_sample("napari-curvilinear", "retina")
-    dock = viewer.window.add_plugin_dock_widget
-    _, filtering = dock("napari-curvilinear", "Co-circular filter")
-    panel, inspector = dock("napari-curvilinear", "Neighborhood inspector", tabify=True)
-    panel.show()
-    panel.raise_()
+    filtering = bring_up(viewer, CocircularFilter, "Co-circular filter")
+    inspector = bring_up(viewer, NeighborhoodInspector, "Neighborhood inspector")
+    later(inspector, viewer.fit_to_view)  # The panel has narrowed the canvas by then.
 
     def pin(event: Any) -> None:
         viewer.layers.events.inserted.disconnect(pin)

@@ -9,20 +9,18 @@ from qtpy.QtCore import QEvent
 
 from .._runtime.parameters import About, settings
 from .._runtime.work import Work
-from ..batch.selection import pieces, take
 from ..batch.steps import Step
 from ..fibers._stages import Cache
 from ..fibers.diameter import estimate_diameter
 from ..fibers.result import Fibers
 from ..fibers.tracing import stages_for, trace_fibers, trace_network
 from ._base import OperatorWidget, Task
-from ._controls import button, combo, later, offer
+from ._controls import button, combo, later, offer, page
 from ._fiber_explorer import Explorer
 from ._fiber_job import Tracing
 from ._fiber_overlay import Overlay
-from ._fiber_pages import page
 from ._fiber_reader import FIBERS, scene_of
-from ._filtering import POLARITY, suggest_polarity
+from ._filtering import middle_piece, suggest_polarity
 from ._jobs import EXPECTED_ERRORS
 from ._layers import RECORD
 from ._outputs import Outcome, Output
@@ -49,7 +47,7 @@ class FiberGraph(OperatorWidget):
 
     def build(self) -> None:
         self.settings.add(_Choices)
-        self.settings.add(trace_fibers, labels=POLARITY)
+        self.settings.add(trace_fibers)
         self.settings["diameter"].widget.append(
             button("Estimate", "Measure the fibers in the middle of the image.", self.estimate)
         )
@@ -82,13 +80,14 @@ class FiberGraph(OperatorWidget):
         super().stop()
         self.explorer.labeling.cancel()
 
-    def trace_mask(self, layer: Any) -> None:
-        """Trace the network in a Labels layer or a boolean image."""
+    def trace_mask(self, layer: Any, diameter: float | None = None) -> None:
+        """Trace the network in a Labels layer or a boolean image, whose main width may be known."""
         try:
             self.source.choice.layer = layer
         except ValueError:
             raise ValueError(f"{layer.name} is not an image or labels to work on") from None
-        self.settings.update({"find": "branching_network"})
+        known = {} if diameter is None else {"diameter": self._rounded(diameter)}
+        self.settings.update({"find": "branching_network", **known})
         self.run()
 
     # Settings
@@ -120,6 +119,10 @@ class FiberGraph(OperatorWidget):
     def _bright(self) -> bool:
         return self._is_mask or self.settings["bright"].value
 
+    def _rounded(self, diameter: float) -> float:
+        """A measured diameter as a setting: three digits, and no less than a pixel."""
+        return max(float(f"{diameter:.3g}"), min(self.read().spacing))
+
     def estimate(self) -> None:
         """Set the diameter from the image in view."""
         try:
@@ -129,14 +132,12 @@ class FiberGraph(OperatorWidget):
             return
 
         def measure(work: Work) -> float:
-            scan = source.load(work.part(0, 0.05))
-            places = pieces(scan, slicewise=source.slicewise, colors=False)
-            piece = take(scan, places[len(places) // 2])
+            piece = middle_piece(source, source.load(work.part(0, 0.05)))
             options = work.part(0.05, 1).options
             return estimate_diameter(piece.data, spacing=piece.spacing, bright=bright, **options)
 
         def done(diameter: float) -> None:
-            diameter = max(float(f"{diameter:.3g}"), min(source.spacing))
+            diameter = self._rounded(diameter)
             self.jobs.say(f"The diameter is about {diameter:g} {source.unit}.")
             self.settings.update({"diameter": diameter})
 

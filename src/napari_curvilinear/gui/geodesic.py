@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
-from .._runtime.levels import difference
 from .._runtime.parameters import About, settings
 from .._runtime.work import Work
-from ..batch.selection import Assembly, pieces, take
 from ..batch.steps import Step
 from ..geodesic.filter import component_shapes, geodesic_filter
 from ._base import OperatorWidget, Task
-from ._outputs import Outcome, image_output
+from ._filtering import Residue, filter_outputs, map_pieces, suggest_polarity
+from ._outputs import Outcome
 from ._source import Source
 
 if TYPE_CHECKING:
@@ -23,8 +22,8 @@ _CACHED_PIXELS = 2**24
 
 
 @dataclass(frozen=True)
-class _Choices:
-    """A threshold for each attribute, since their ranges differ, and what else to show."""
+class _Thresholds:
+    """A threshold for each attribute, since their ranges differ."""
 
     diameter: Annotated[
         float,
@@ -42,10 +41,9 @@ class _Choices:
         float,
         About("Keep structures at least this winding: a half circle is 1.6.", 1, usual=3.9),
     ] = 1.3
-    residue: Annotated[bool, About("Also show what the filter removed, as a layer.")] = False
 
 
-_THRESHOLDS = [name for name in settings(_Choices) if name != "residue"]
+_THRESHOLDS = list(settings(_Thresholds))
 
 
 class GeodesicFilter(OperatorWidget):
@@ -57,11 +55,9 @@ class GeodesicFilter(OperatorWidget):
     def build(self) -> None:
         self._cache: list[tuple[Any, dict[int, Shapes]]] = []
         self.settings.add(geodesic_filter, ["attribute"])
-        self.settings.add(_Choices, _THRESHOLDS, labels=dict.fromkeys(_THRESHOLDS, "Threshold"))
-        labels = {"bright": "Bright structures"}
-        self.settings.add(geodesic_filter, ["rule", "bright"], labels=labels, rule="subtractive")
-        self.settings.add(_Choices, ["residue"])
-        self.settings.advanced.hide()
+        self.settings.add(_Thresholds, labels=dict.fromkeys(_THRESHOLDS, "Threshold"))
+        self.settings.add(geodesic_filter, ["rule", "bright"], rule="subtractive")
+        self.settings.add(Residue)
 
     def source_switched(self) -> None:
         self._cache.clear()
@@ -73,8 +69,7 @@ class GeodesicFilter(OperatorWidget):
         return "elongation_3d" if solid and name == "elongation" else name
 
     def adapt(self, source: Source | None) -> None:
-        if source is not None:  # In a color photograph, vessels and cracks are dark.
-            self.settings.suggest({"bright": "S" not in source.scan.axes})
+        suggest_polarity(self, source)
         current = self._threshold_name(source)
         self.settings.show(**{name: name == current for name in _THRESHOLDS})
 
@@ -91,7 +86,7 @@ class GeodesicFilter(OperatorWidget):
         return _Filtering(source, step, self.settings["residue"].value, self._cache[0][1])
 
 
-def _contrast_without_surround(image: Any, result: np.ndarray) -> dict[str, Any]:
+def _limits_without_surround(image: Any, result: np.ndarray) -> tuple[float, float] | None:
     """Contrast limits that ignore the black around a round field of view, if there is any.
 
     The filter keeps such a frame as one long dark structure, far darker than the real ones.
@@ -100,9 +95,9 @@ def _contrast_without_surround(image: Any, result: np.ndarray) -> dict[str, Any]
     before, after = np.asarray(image[sample], float), result[sample].astype(float)
     lit = before > before.min() + 0.5 * (np.median(before) - before.min())
     if not 0.5 <= lit.mean() <= 0.9:
-        return {}
+        return None
     low, high = float(np.quantile(after[lit], 0.01)), float(after.max())
-    return {"contrast_limits": (low, high)} if low < high else {}
+    return (low, high) if low < high else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,35 +110,25 @@ class _Filtering:
     cache: dict[int, "Shapes"]
 
     def __call__(self, work: Work) -> Outcome:
-        source = self.source
+        source, steps = self.source, [self.step]
         attribute, threshold, rule, bright = (
             self.step.settings[name] for name in ("attribute", "threshold", "rule", "bright")
         )
-        scan = source.load(work.part(0, 0.02))
-        places = pieces(scan, slicewise=source.slicewise, colors=False)
-        kept, removed = Assembly(scan), Assembly(scan)
-        for (number, place), share in work.part(0.02, 1).over(list(enumerate(places))):
-            building, filtering = share.split(1, 5)
-            image = take(scan, place).data
+        loading, filtering = work.split(1, 50)
+        before = source.load(loading)
+
+        def filtered(image: np.ndarray, number: int, share: Work) -> np.ndarray:
+            building, pruning = share.split(1, 5)
             shapes = self.cache.get(number) or component_shapes(image, bright, None, building)
-            if len(places) == 1 or scan.data.size <= _CACHED_PIXELS:
+            if before.data.size <= max(image.size, _CACHED_PIXELS):
                 self.cache[number] = shapes
-            result = shapes.filtered(attribute, threshold, rule, filtering)
-            kept.put(place, result)
-            if self.residue:
-                before = np.asarray(image, result.dtype)
-                removed.put(place, difference(*((before, result) if bright else (result, before))))
-        title = f"{attribute} filter"
-        style = {} if bright else _contrast_without_surround(scan.data, kept.scan.data)
-        outputs = [image_output(source, kept.scan, "filtered", [self.step], title=title, **style)]
-        if self.residue:
-            title = f"{attribute} residue"
-            style = {"colormap": "magenta", "blending": "additive", "opacity": 0.6}
-            outputs.append(
-                image_output(
-                    source, removed.scan, "residue", [], title=title, overlay=True, **style
-                )
-            )
-        empty = kept.scan.data.min() == kept.scan.data.max()
+            return shapes.filtered(attribute, threshold, rule, pruning)
+
+        after, title = map_pieces(source, before, filtered, filtering), f"{attribute} filter"
+        limits = None if bright else _limits_without_surround(before.data, after.data)
+        outputs = filter_outputs(
+            source, before, after, steps, title=title, limits=limits, with_residue=self.residue
+        )
+        empty = after.data.min() == after.data.max()
         advice = "Nothing is left: lower the threshold, or try another rule or 'Bright structures'."
         return Outcome(outputs, advice if empty else "")

@@ -54,16 +54,13 @@ class NeighborhoodInspector(OperatorWidget):
 
     def build(self) -> None:
         self.settings.add(cocircular_filter, _SETTINGS)
-        self.probe = Probe(self, self._inspection, self.jobs)
-        self.column.addWidget(self.probe.readout)
+        self.probe = Probe(self, self._inspection, self.jobs, "pins")
         self.jobs.live.hide()
         self.jobs.run_button.hide()
-        self._buttons = [
-            button("Match filter", "Take the settings of the latest filter result.", self._match),
-            button("Clear pins", "Remove all pins.", self.probe.clear),
-        ]
-        for number, control in enumerate(self._buttons):
-            self.jobs.buttons.insertWidget(number, control.native)
+        self._matching = button(
+            "Match filter", "Take the settings of the latest filter result.", self._match
+        )
+        self.jobs.buttons.insertWidget(0, self._matching.native)
 
     def run(self) -> None:
         self.probe.update()
@@ -100,8 +97,9 @@ class NeighborhoodInspector(OperatorWidget):
                 if options["weighted"]
                 else "Green: the neighbors."
             )
-            texts = [f"{legend} White: one step's window. Yellow: its cone. Red ×: the weakest."]
-            texts += [finding.text for finding in findings]
+            texts = [finding.text for finding in findings]
+            legend += " White: one step's window. Yellow: its cone. Red ×: the weakest."
+            texts.insert(1, legend)
             return Outcome(_outputs(source, findings, step), "\n\n".join(texts))
 
         return inspect

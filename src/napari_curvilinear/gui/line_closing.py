@@ -2,18 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
+
+import numpy as np
 
 from .._runtime.parameters import About
 from .._runtime.work import Work
-from ..batch.selection import Assembly, pieces, take
 from ..batch.steps import Step
 from ..flows._coherent_flow import Flow
 from ..flows.coherent import coherent_dilation, coherent_reach
 from ._base import OperatorWidget, Task
-from ._filtering import residue_output, suggest_polarity
+from ._filtering import Residue, filter_outputs, map_pieces, steady_limits, suggest_polarity
 from ._frames import Frames
-from ._outputs import Outcome, image_output
+from ._outputs import Outcome
 from ._source import Source
 
 _HALO_TIMES = 8
@@ -26,7 +27,6 @@ class _Choices:
     keep_ends: Annotated[
         bool, About("Flow back afterward, so that gaps stay closed but free ends do not grow.")
     ] = False
-    residue: Annotated[bool, About("Also show what the flow added, as a layer.")] = False
 
 
 class LineClosing(OperatorWidget):
@@ -39,10 +39,10 @@ class LineClosing(OperatorWidget):
         self.frames = Frames()
         add = self.settings.add
         add(coherent_dilation, ["time", "rho"], labels={"rho": "Scale rho"})
-        add(_Choices, ["bright", "keep_ends"], labels={"bright": "Bright lines"})
+        add(_Choices, ["bright", "keep_ends"])
         add(coherent_dilation, ["renew"], labels={"renew": "Renew field"})
         add(coherent_dilation, ["scheme", "exponent", "derivative_sigma"])
-        add(_Choices, ["residue"])
+        add(Residue)
 
     def source_switched(self) -> None:
         self.frames.clear()
@@ -70,30 +70,25 @@ class LineClosing(OperatorWidget):
         values, operation = self.settings.of(coherent_dilation), self._operation()
         steps, flow = self.steps(source), Flow.of(values)
         reel = self.frames.of(self.source.revision, source.key, source.slicewise, flow)
-        with_residue, title = self.settings["residue"].value, f"coherent {operation}"
+        residue, title = self.settings["residue"].value, f"coherent {operation}"
 
-        def evolve(work: Work) -> Outcome:
+        def frame(image: np.ndarray, number: int, work: Work) -> np.ndarray:
             """What the step would give, by way of the frames kept so far."""
-            loading, flowing = work.split(1, 50)
-            scan = source.load(loading)
-            results = Assembly(scan)
-            places = pieces(scan, slicewise=source.slicewise, colors=False)
-            for (number, place), share in flowing.over(list(enumerate(places))):
-                image = take(scan, place).data
-                shown = reel.nearest((number, operation), values["time"])
-                if shown and shown[0] == values["time"]:
-                    result = shown[1]
-                else:
-                    result = flow.apply(image, values["time"], operation, share, reel, number)
-                    reel.keep((number, operation), values["time"], result)
-                results.put(place, result.copy())
-            # The source's own limits, so that brightness stays put as the slider moves.
-            low, high = float(scan.data.min()), float(scan.data.max())
-            style: dict[str, Any] = {"contrast_limits": (low, high)} if low < high else {}
-            after = results.scan
-            outputs = [image_output(source, after, "filtered", steps, title=title, **style)]
-            if with_residue:
-                outputs.append(residue_output(source, scan, after, steps, f"{title} residue"))
-            return Outcome(outputs)
+            time = values["time"]
+            reached, result = reel.nearest((number, operation), time) or (None, image)
+            if reached != time:
+                result = flow.apply(image, time, operation, work, reel, number)
+                reel.keep((number, operation), time, result)
+            return result.copy()
 
-        return evolve
+        def compute(work: Work) -> Outcome:
+            loading, flowing = work.split(1, 50)
+            before = source.load(loading)
+            after, limits = map_pieces(source, before, frame, flowing), steady_limits(before)
+            return Outcome(
+                filter_outputs(
+                    source, before, after, steps, title=title, limits=limits, with_residue=residue
+                )
+            )
+
+        return compute

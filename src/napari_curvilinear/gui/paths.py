@@ -18,8 +18,8 @@ from ..paths.ranked import rorpo
 from ..paths.selective import selective_path_opening
 from ..plots import window
 from ._base import OperatorWidget, Task
-from ._controls import button, offer
-from ._filtering import POLARITY, filter_outputs, suggest_polarity
+from ._controls import offer
+from ._filtering import Residue, display_limits, filter_outputs, suggest_polarity
 from ._jobs import Runner
 from ._outputs import Outcome, line_output, polyline_segments
 from ._probe import Probe
@@ -51,7 +51,6 @@ class _Choices:
     flatten: Annotated[
         bool, About("Remove the background with a top-hat first. The result is then bright.")
     ] = True
-    residue: Annotated[bool, About("Also show what the paths removed, as a layer.")] = False
 
 
 class PathFilter(OperatorWidget):
@@ -63,19 +62,16 @@ class PathFilter(OperatorWidget):
     def build(self) -> None:
         add = self.settings.add
         add(_Choices, ["variant"])
-        add(path_opening, ["length", "gap", "missing"], gap=1, missing=3)
-        add(rorpo, ["lengths", "bright"], labels=POLARITY)
+        add(rorpo, ["lengths"])
+        add(path_opening, ["length", "gap", "fill_gaps", "missing"], gap=1, missing=3)
         add(selective_path_opening, ["attribute", "threshold"])
+        add(rorpo, ["bright"])
         add(_Choices, ["flatten"], labels={"flatten": "Top-hat first"})
-        add(tophat, ["radius"])
-        add(path_opening, ["fill_gaps", "directions"])
-        add(_Choices, ["residue"])
-        self.settings.advanced.hide()
+        add(tophat, ["radius"], labels={"radius": "Top-hat radius"})
+        add(path_opening, ["directions"])
+        add(Residue)
         self._tracing = Runner(self, self.fail)
-        self.probe = Probe(self, self._explanation, self._tracing)
-        self.column.addWidget(self.probe.readout)
-        self._clear = button("Clear pins", "Remove the pins and their paths.", self.probe.clear)
-        self.column.addWidget(self._clear.native)
+        self.probe = Probe(self, self._explanation, self._tracing, "path pins")
         self.settings.changed.connect(self.probe.update)
         self.source.changed.connect(self.probe.update)
 
@@ -126,9 +122,20 @@ class PathFilter(OperatorWidget):
     def task(self, source: Source) -> Task:
         steps, variant = self.steps(source), self.settings["variant"].value
         residue = self.settings["residue"].value and variant != "ranked"
-        return lambda work: Outcome(
-            filter_outputs(source, steps, f"{variant} paths", residue, work)
-        )
+
+        def compute(work: Work) -> Outcome:
+            loading, preparing, filtering = work.split(0.2, len(steps) - 1, 4)
+            before = run_steps(source.load(loading), steps[:-1], preparing)
+            after = steps[-1].apply(before, filtering)
+            title = f"{variant} paths"
+            limits = display_limits(after) if len(source.space) == 2 else None
+            return Outcome(
+                filter_outputs(
+                    source, before, after, steps, title=title, limits=limits, with_residue=residue
+                )
+            )
+
+        return compute
 
     def _explanation(self, source: Source, pins: list[np.ndarray]) -> Task:
         steps, halo = self.steps(source), self.halo(source)
@@ -168,9 +175,14 @@ def _trace(
     own, path = float(image[pixel]), found.path
     where = ", ".join(f"{coordinate:.0f}" for coordinate in pin)
     subject = "the top-hat" if before else "the image"
-    survives = f"{'at least ' * (found.survives >= local.halo)}{found.survives}"
+    survives = f"{found.survives}{' or more' * (found.survives >= local.halo)}"
     text = f"Pixel ({where}) is {own:.4g} in {subject}. "
-    if found.value == own:
+    if before and own == found.value == 0:
+        text += (
+            "It does not stand out from its background, so no path can keep it. If it should, "
+            "check Bright structures, or raise the top-hat radius."
+        )
+    elif found.value == own:
         text += f"Its path (green) keeps it, and would up to length {survives}."
     else:
         text += (

@@ -18,10 +18,10 @@ from ._controls import button, row
 from ._fiber_job import Filter
 from ._fiber_scene import Scene
 from ._jobs import EXPECTED_ERRORS
+from ._layer_choice import LayerChoice
 from ._layers import RECORD, history
 from ._outputs import Outcome, image_output
 from ._source import Source
-from ._source_panel import LayerChoice
 
 _FILES = "Recipes (*.toml)"
 
@@ -56,9 +56,10 @@ class RecipeWidget(OperatorWidget):
             ),
         )
         self.column.addWidget(self._buttons.native)
-        self.settings.advanced.hide()
         self.jobs.live.value = False
         self.jobs.live.hide()
+        if results := [layer for layer in self.viewer.layers if _has_recipe(layer)]:
+            self.made.layer = results[-1]
 
     @property
     def recipe(self) -> Recipe:

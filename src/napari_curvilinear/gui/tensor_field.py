@@ -5,7 +5,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
-from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from .._runtime.parameters import About
 from .._runtime.work import Work
@@ -19,13 +18,13 @@ from ..plots.colors import field_colors
 from ..plots.glyphs import Glyphs
 from ..plots.orientation import draw_histogram
 from ._base import OperatorWidget, Task
-from ._controls import button, note, row
+from ._controls import button, note, page, row
+from ._layer_choice import LayerChoice
 from ._layers import placement
 from ._outputs import Outcome, Output, image_output, line_output
 from ._plot import Plot
 from ._regions import Region, is_region, read_region
 from ._source import Source
-from ._source_panel import LayerChoice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,11 +85,7 @@ class TensorFieldViewer(OperatorWidget):
             button("Histogram CSV…", "Save the share in each bin.", partial(self._export, False)),
             button("Grid CSV…", "Save the field at each grid point.", partial(self._export, True)),
         )
-        self._report = QWidget()
-        layout = QVBoxLayout(self._report)  # A form would clip the wrapped readout.
-        layout.setContentsMargins(0, 0, 0, 0)
-        for part in (self.plot, self.readout, self.exports.native):
-            layout.addWidget(part)
+        self._report = page(self.plot, self.readout, self.exports.native)
         self.column.addWidget(self._report)
         self._region_events: list[Any] = []
 

@@ -12,9 +12,11 @@ from ..io.scan import Scan
 from ..vessels.enhance import enhance_vessels, segment_vessels
 from ._base import OperatorWidget, Task
 from ._controls import button
-from ._filtering import POLARITY, display_limits
+from ._docks import bring_up
+from ._filtering import display_limits
 from ._outputs import Outcome, image_output
 from ._source import Source
+from .fibers import FiberGraph
 
 _COLORS = DirectLabelColormap(color_dict={None: "transparent", 1: "cyan"})
 _PREVIEW_HALO = 100
@@ -28,18 +30,26 @@ class VesselEnhancement(OperatorWidget):
 
     def build(self) -> None:
         self.settings.add(segment_vessels)
-        self.settings.add(enhance_vessels, labels={**POLARITY, "diameter": "Main width"})
+        self.settings.add(enhance_vessels, labels={"diameter": "Main diameter"})
         self._handover = button(
             "Measure the network…", "Open the mask in the fiber graph, as a network.", self._measure
         )
         self.column.addWidget(self._handover.native)
-        self._cache: list[tuple[Any, Scan, str]] = []
+        self._cache: list[tuple[Any, Scan, str, float]] = []
+        self._width: float | None = None
+        """That of the main vessels in the mask."""
 
     def adapt(self, source: Source | None) -> None:
         self._handover.enabled = self._mask() is not None
 
     def present(self, source: Source, outcome: Outcome) -> None:
+        if not source.box:
+            self._width = outcome.details
         self.adapt(source)
+
+    def source_switched(self) -> None:
+        self._width, self._cache = None, []
+        super().source_switched()
 
     def _mask(self) -> Any:
         layer = self.source.layer
@@ -49,12 +59,7 @@ class VesselEnhancement(OperatorWidget):
         if (mask := self._mask()) is None:
             self.jobs.say("The mask was deleted. Press Run to make it again.")
             return
-        panel, graph = self.viewer.window.add_plugin_dock_widget(
-            "napari-curvilinear", "Fiber graph", tabify=True
-        )
-        panel.show()
-        panel.raise_()
-        graph.trace_mask(mask)
+        bring_up(self.viewer, FiberGraph, "Fiber graph").trace_mask(mask, self._width)
 
     def halo(self, source: Source) -> int:
         return _PREVIEW_HALO
@@ -67,8 +72,9 @@ class VesselEnhancement(OperatorWidget):
         def compute(work: Work) -> Outcome:
             first, second = work.split(20, 1)
             known = next((entry for entry in cache if entry[0] == key), None)
-            _, response, message = entry = known or (key, *_enhance(source, enhancing, first))
+            entry = known or (key, *_enhance(source, enhancing, first))
             cache[:] = [entry]
+            _, response, message, width = entry
             mask = steps[1].apply(response, second)
             mask = Scan(mask.data.view(np.uint8), mask.axes, mask.spacing)
             flat = len(source.space) == 2
@@ -78,13 +84,13 @@ class VesselEnhancement(OperatorWidget):
                 image_output(source, response, "vessels", steps[:1], **style),
                 image_output(source, mask, "vessel mask", steps, **labels),
             ]
-            return Outcome(outputs, message)
+            return Outcome(outputs, message, width)
 
         return compute
 
 
-def _enhance(source: Source, step: Step, work: Work) -> tuple[Scan, str]:
-    """What the step gives, and what it decided."""
+def _enhance(source: Source, step: Step, work: Work) -> tuple[Scan, str, float]:
+    """What the step gives, what it decided in words, and the width of the main vessels."""
     from ..vessels._pipeline import enhance
 
     scan = source.load(work.part(0, 0.02))
@@ -96,8 +102,8 @@ def _enhance(source: Source, step: Step, work: Work) -> tuple[Scan, str]:
         found = enhance(piece.data, step.settings | geometry(piece) | {"mask": None}, share)
         results.put(place, found.response)
     words = [f"{'bright' if found.bright else 'dark'} vessels"]
-    words.append(f"the main ones about {found.diameter:.2g} {source.unit} wide")
+    words.append(f"the main ones about {found.diameter:.3g} {source.unit} wide")
     if found.channel is not None:
         words.append(f"in the {('red', 'green', 'blue')[found.channel]} channel")
     words += ["inside a field of view"] * found.has_view
-    return results.scan, ", ".join(words) + "."
+    return results.scan, ", ".join(words) + ".", found.diameter
