@@ -34,5 +34,6 @@ from .paths.opening import path_opening as path_opening
 from .paths.opening import path_responses as path_responses
 from .paths.ranked import rorpo as rorpo
 from .paths.selective import selective_path_opening as selective_path_opening
+from .samples.phantoms import fiber_phantom as fiber_phantom
 from .vessels.enhance import enhance_vessels as enhance_vessels
 from .vessels.enhance import segment_vessels as segment_vessels

@@ -17,6 +17,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 Box = tuple[slice, ...]
+"""A slice for every axis, each with its start and stop and without a step."""
 
 _UNIT = 8
 """Blocks are a multiple of this long, so that they divide into chunks and start on even rows."""
@@ -84,16 +85,28 @@ class Tile:
         return tuple(slice(c.start - p.start, c.stop - p.start) for c, p in pairs)
 
 
-def tiles(shape: Sequence[int], sides: Sequence[int], halo: Sequence[int]) -> list[Tile]:
-    """Cover an image with cores of the given sides."""
-    spans = [
-        [
-            (slice(a, min(a + side, n)), slice(max(0, a - h), min(a + side + h, n)))
-            for a in range(0, n, side)
-        ]
-        for n, side, h in zip(shape, sides, halo, strict=True)
+def extent(box: Box) -> tuple[int, ...]:
+    """The shape of a box."""
+    return tuple(part.stop - part.start for part in box)
+
+
+def boxes(shape: Sequence[int], sides: Sequence[int]) -> list[Box]:
+    """The boxes of the given sides that cover an array, in C order."""
+    cuts = [
+        [slice(start, min(start + side, n)) for start in range(0, n, side)]
+        for n, side in zip(shape, sides, strict=True)
     ]
-    return [Tile(*zip(*parts, strict=True)) for parts in itertools.product(*spans)]
+    return list(itertools.product(*cuts))
+
+
+def tiles(shape: Sequence[int], sides: Sequence[int], halo: Sequence[int]) -> list[Tile]:
+    """Like `boxes`, each with its halo."""
+
+    def padded(core: Box) -> Box:
+        spans = zip(core, shape, halo, strict=True)
+        return tuple(slice(max(0, c.start - h), min(c.stop + h, n)) for c, n, h in spans)
+
+    return [Tile(core, padded(core)) for core in boxes(shape, sides)]
 
 
 def sides_within(

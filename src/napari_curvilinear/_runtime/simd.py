@@ -22,6 +22,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from .grid import LANES
 
 _INDEX = ir.IntType(32)
+_WHOLE = ir.VectorType(_INDEX, LANES)
 
 
 class _Vector(types.Type):
@@ -47,7 +48,7 @@ def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: Any) 
         return value
     empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
     lane = context.cast(builder, value, given, vector.dtype)
-    zeros = ir.Constant(ir.VectorType(_INDEX, LANES), None)
+    zeros = ir.Constant(_WHOLE, None)
     return builder.shuffle_vector(builder.insert_element(empty, lane, _INDEX(0)), empty, zeros)
 
 
@@ -197,6 +198,29 @@ def store_part(_: Any, array: Any, index: Any, count: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def gather(_: Any, array: Any, index: Any, offsets: Any) -> Any:
+    """``array[index + offsets]``, for a vector of 32-bit offsets."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        source = context.make_array(signature.args[0])(context, builder, values[0])
+        start = builder.gep(source.data, [values[1]])
+        places = cgutils.alloca_once_value(builder, values[2])
+        result = cgutils.alloca_once(builder, context.get_value_type(signature.return_type))
+        first = builder.bitcast(places, _WHOLE.element.as_pointer())
+        lanes = builder.bitcast(result, start.type)
+        with cgutils.for_range(builder, values[1].type(LANES)) as loop:
+            offset = builder.sext(builder.load(builder.gep(first, [loop.index])), values[1].type)
+            if context.enable_boundscheck:
+                at = builder.add(values[1], offset)
+                cgutils.do_boundscheck(context, builder, at, source.nitems)
+            value = builder.load(builder.gep(start, [offset]))
+            builder.store(value, builder.gep(lanes, [loop.index]))
+        return builder.load(result)
+
+    return _vector_of(array)(array, types.intp, _Vector(types.int32)), emit
+
+
+@intrinsic
 def full_like(_: Any, like: Any, value: Any) -> Any:
     """``value`` in every lane, with the dtype of an array or vector."""
 
@@ -219,7 +243,7 @@ def where(_: Any, bits: Any, a: Any, b: Any) -> Any:
 
 
 def _window(start: int) -> Callable[..., Any]:
-    lanes = ir.Constant(ir.VectorType(_INDEX, LANES), list(range(start, start + LANES)))
+    lanes = ir.Constant(_WHOLE, list(range(start, start + LANES)))
     return lambda context, builder, signature, values: builder.shuffle_vector(*values, lanes)
 
 
@@ -247,16 +271,38 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     return vector(a, b, c), emit
 
 
+def _unary(name: str, a: Any) -> Any:
+    return a(a), lambda context, builder, signature, values: _call(builder, name, a, *values)
+
+
 @intrinsic
 def absolute(_: Any, a: Any) -> Any:
     """The magnitude of each real lane."""
-    return a(a), lambda context, builder, signature, values: _call(builder, "fabs", a, *values)
+    return _unary("fabs", a)
 
 
 @intrinsic
 def sqrt(_: Any, a: Any) -> Any:
     """The square root of each real lane."""
-    return a(a), lambda context, builder, signature, values: _call(builder, "sqrt", a, *values)
+    return _unary("sqrt", a)
+
+
+@intrinsic
+def nearest(_: Any, a: Any) -> Any:
+    """Each real lane rounded to a whole number, ties to even."""
+    return _unary("rint", a)
+
+
+@intrinsic
+def truncate(_: Any, a: Any) -> Any:
+    """Each real lane rounded toward zero."""
+    return _unary("trunc", a)
+
+
+@intrinsic
+def whole(_: Any, a: Any) -> Any:
+    """Real lanes as 32-bit integers."""
+    return _Vector(types.int32)(a), lambda _, builder, __, values: builder.fptosi(*values, _WHOLE)
 
 
 @intrinsic

@@ -12,8 +12,20 @@ import numpy as np
 
 from .._runtime.grid import LANES
 from .._runtime.jit import borrowing, inline, kernel
-from .._runtime.simd import absolute, full_like, load, load_part, maximum, sqrt, store_part, where
-from ._coherent_lanes import gather, nearest, truncate, whole
+from .._runtime.simd import (
+    absolute,
+    full_like,
+    gather,
+    load,
+    load_part,
+    maximum,
+    nearest,
+    sqrt,
+    store_part,
+    truncate,
+    where,
+    whole,
+)
 
 SHARPEST_TURN = 0.5
 """The cosine of the turn at which a streamline ends."""

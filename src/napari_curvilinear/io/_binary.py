@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.blocks import Box, extent
 from .._runtime.memory import format_bytes
-from ._stored import BLOCK_BYTES, Block, Stored, extent, slab
+from ._stored import BLOCK_BYTES, Stored, slab
 
 _DEFLATE_LIMIT = 1032
 """No deflated stream expands more than this many times."""
@@ -48,7 +49,7 @@ def _map(path: Path, offset: int, start: int, count: int) -> np.ndarray:
     return np.memmap(path, np.uint8, "r", offset + start, (count,))
 
 
-def _read(fetch: Any, shape: tuple[int, ...], dtype: np.dtype, block: Block) -> np.ndarray:
+def _read(fetch: Any, shape: tuple[int, ...], dtype: np.dtype, block: Box) -> np.ndarray:
     """Copy a block out of short runs of bytes, so that even address space stays bounded."""
     strides = [math.prod(shape[axis + 1 :]) * dtype.itemsize for axis in range(len(shape))]
 

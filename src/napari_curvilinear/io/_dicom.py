@@ -11,10 +11,11 @@ import pydicom
 from pydicom.pixels import get_decoder, pixel_array
 from pydicom.pixels.utils import get_expected_length, pixel_dtype
 
+from .._runtime.blocks import Box
 from ._binary import too_short
 from ._formats import is_dicom, visible_files
 from ._patient import placed
-from ._stored import Block, Stored, check_choice, converted, reading, stacked
+from ._stored import Stored, check_choice, converted, reading, stacked
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class _Frame:
     thickness: float
 
 
-def _read(path: Path, number: int, deflated: bool, block: Block) -> np.ndarray:
+def _read(path: Path, number: int, deflated: bool, block: Box) -> np.ndarray:
     with reading(path):
         return pixel_array(pydicom.dcmread(path) if deflated else path, index=number)[block]
 

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.blocks import boxes, is_lazy
 from .._runtime.memory import free_memory, require_memory
 from .._runtime.work import Work
-from ._stored import Stored, blocks, converted, permuted, reordered, slab
+from ._stored import Stored, converted, permuted, reordered, slab
 from .scan import Scan, check_axes
 
 _STAND_INS = {
@@ -74,14 +75,13 @@ def restored(stored: Stored, text: object, slots: str) -> Stored:
 
 def storage_dtype(dtype: np.dtype) -> np.dtype:
     """The little-endian dtype that holds ``dtype`` in formats without bool and float16."""
-    return np.dtype({"bool": "uint8", "float16": "float32"}.get(dtype.name, dtype)).newbyteorder(
-        "<"
-    )
+    wider = _STAND_INS[dtype.name] if dtype.name in ("bool", "float16") else dtype
+    return np.dtype(wider).newbyteorder("<")
 
 
 def computed(data: Any, work: Work) -> np.ndarray:
     """A part of a lazy or a NumPy array, in memory."""
-    if not hasattr(data, "dask"):
+    if not is_lazy(data):
         return np.asarray(data)
     require_memory(2 * data.nbytes, f"a part of shape {data.shape}")
     return np.asarray(data.compute(num_workers=work.workers))
@@ -92,12 +92,12 @@ def slabs(data: Any, dtype: np.dtype, work: Work, whole: int = 0) -> Iterator[np
     grain: Sequence[int] = [1] * (data.ndim - whole) + list(data.shape[data.ndim - whole :])
     chunks = list(slab(data.shape, grain, dtype.itemsize))
     cut = [axis for axis, n in enumerate(chunks) if n < data.shape[axis]]
-    if cut and hasattr(data, "dask"):  # A part thinner than a chunk would compute it many times.
+    if cut and is_lazy(data):  # A part thinner than a chunk would compute it many times.
         axis = cut[-1]
         most = min(_PASS_BYTES, free_memory() // 8) // (
             math.prod(chunks[axis + 1 :]) * dtype.itemsize
         )
         thick = data.chunksize[axis]
         chunks[axis] = max(1, min(most, thick * max(1, chunks[axis] // thick)))
-    for block, _ in work.over(blocks(data.shape, chunks)):
+    for block, _ in work.over(boxes(data.shape, chunks)):
         yield np.ascontiguousarray(computed(data[block], work), dtype)

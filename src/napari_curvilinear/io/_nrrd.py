@@ -9,11 +9,12 @@ from typing import Any
 import nrrd
 import numpy as np
 
+from .._runtime.blocks import Box
 from .._runtime.work import Work
 from ._binary import companion, deflated, plain
 from ._layout import arranged, note, restored, slabs, storage_dtype
 from ._patient import placed, placement
-from ._stored import Block, Stored, in_usual_order
+from ._stored import Stored, in_usual_order
 from ._units import escaped, in_one_unit
 from .scan import SPACE, Scan
 
@@ -63,7 +64,7 @@ def _letters(header: dict[str, Any]) -> str:
     return letters
 
 
-def _read_whole(path: Path, block: Block) -> np.ndarray:
+def _read_whole(path: Path, block: Box) -> np.ndarray:
     return nrrd.read(str(path), index_order="C")[0][block]
 
 

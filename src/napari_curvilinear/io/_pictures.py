@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from PIL import BmpImagePlugin, GifImagePlugin, JpegImagePlugin, PngImagePlugin
 
+from .._runtime.blocks import Box
 from .._runtime.work import Work
 from ._layout import computed
-from ._stored import Block, Stored, permuted
+from ._stored import Stored, permuted
 from .scan import Scan
 
 # Image.open would refuse a large mosaic by its pixel count; we check the free memory.
@@ -40,7 +41,7 @@ def _mode(picture: Any, frames: int) -> str:
     return "L" if frames == 1 else "RGB"  # Later frames may have palettes of their own.
 
 
-def _read(path: Path, mode: str, frames: int, block: Block) -> np.ndarray:
+def _read(path: Path, mode: str, frames: int, block: Box) -> np.ndarray:
     with _open(path)[0] as picture:
         if mode == "L":
             picture.info.pop("transparency", None)
@@ -53,7 +54,7 @@ def _read(path: Path, mode: str, frames: int, block: Block) -> np.ndarray:
         return np.stack(planes)
 
 
-def _read_deep_color(path: Path, block: Block) -> np.ndarray:
+def _read_deep_color(path: Path, block: Box) -> np.ndarray:
     import imagecodecs  # Pillow would drop the lower 8 bits.
 
     return imagecodecs.png_decode(path.read_bytes())[block]

@@ -1,6 +1,5 @@
 """An image in a file: what its header says, and a way to read any block of it."""
 
-import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,12 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.blocks import Box, boxes, extent
 from .._runtime.memory import TooLargeError, format_bytes, require_memory
 from .._runtime.work import Work
 from .scan import SPACE, Geometry, spatial
-
-Block = tuple[slice, ...]
-"""A slice for every axis, each with its start and stop and without a step."""
 
 BLOCK_BYTES = 2**24
 _MOST_BLOCKS = 2**21
@@ -29,7 +26,7 @@ class Stored:
     shape: tuple[int, ...]
     dtype: np.dtype
     axes: str
-    read: Callable[[Block], np.ndarray]
+    read: Callable[[Box], np.ndarray]
     """Can be pickled, and called from several threads."""
     grain: tuple[int, ...]
     """The smallest block that is worth reading."""
@@ -85,20 +82,6 @@ def check_choice(name: str, number: int, count: int) -> None:
         raise ValueError(f"{name} is {number}, but it has {count}, counted from 0")
 
 
-def extent(block: Block) -> tuple[int, ...]:
-    """The shape of a block."""
-    return tuple(part.stop - part.start for part in block)
-
-
-def blocks(shape: Sequence[int], chunks: Sequence[int]) -> list[Block]:
-    """The blocks that tile an array, in C order."""
-    cuts = [
-        [slice(start, min(start + step, n)) for start in range(0, n, step)]
-        for n, step in zip(shape, chunks, strict=True)
-    ]
-    return list(itertools.product(*cuts))
-
-
 def slab(shape: Sequence[int], grain: Sequence[int], itemsize: int) -> tuple[int, ...]:
     """A block of whole grains that fills the last axes first."""
     chunks = [min(n, step) for n, step in zip(shape, grain, strict=True)]
@@ -127,7 +110,7 @@ def to_numpy(stored: Stored, work: Work) -> np.ndarray:
     require_memory(stored.nbytes + passing, f"its image of shape {stored.shape}")
     data = np.empty(stored.shape, stored.dtype.newbyteorder("="))
     work.map(
-        lambda block, _: data.__setitem__(block, stored.read(block)), blocks(data.shape, chunks)
+        lambda block, _: data.__setitem__(block, stored.read(block)), boxes(data.shape, chunks)
     )
     return data
 
@@ -170,7 +153,7 @@ def to_dask(stored: Stored) -> Any:
     return dask.array.from_array(pixels, chunks, name=False, fancy=False, meta=meta)
 
 
-def _read_named(path: Path, read: Callable[[Block], np.ndarray], block: Block) -> np.ndarray:
+def _read_named(path: Path, read: Callable[[Box], np.ndarray], block: Box) -> np.ndarray:
     with reading(path):
         return read(block)
 
@@ -188,7 +171,7 @@ def permuted(data: Any, axes: str, order: str) -> Any:
     return data[tuple(slice(None) if letter in kept else None for letter in order)]
 
 
-def _read_permuted(stored: Stored, order: str, block: Block) -> np.ndarray:
+def _read_permuted(stored: Stored, order: str, block: Box) -> np.ndarray:
     parts = dict(zip(order, block, strict=True))
     data = stored.read(tuple(parts.get(letter, slice(0, 1)) for letter in stored.axes))
     return permuted(data, stored.axes, order)
@@ -214,7 +197,7 @@ def in_usual_order(stored: Stored) -> Stored:
     return reordered(stored, order + "S" * ("S" in stored.axes))
 
 
-def _read_scaled(stored: Stored, slope: float, offset: float, dtype: Any, block: Block) -> Any:
+def _read_scaled(stored: Stored, slope: float, offset: float, dtype: Any, block: Box) -> Any:
     data = stored.read(block)
     return (data if (slope, offset) == (1, 0) else data * slope + offset).astype(dtype)
 
@@ -225,7 +208,7 @@ def converted(stored: Stored, dtype: Any, slope: float = 1.0, offset: float = 0.
     return replace(stored, dtype=np.dtype(dtype), read=read)
 
 
-def _read_stacked(parts: Sequence[Stored], dtype: np.dtype, block: Block) -> np.ndarray:
+def _read_stacked(parts: Sequence[Stored], dtype: np.dtype, block: Box) -> np.ndarray:
     data = np.empty(extent(block), dtype)
     for number, part in enumerate(parts[block[0]]):
         data[number] = part.read(block[1:])

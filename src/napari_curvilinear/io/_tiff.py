@@ -12,9 +12,10 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
+from .._runtime.blocks import Box, extent
 from ._binary import companion, plain, too_short
 from ._layout import restored
-from ._stored import BLOCK_BYTES, Block, Stored, check_choice, extent, in_usual_order
+from ._stored import BLOCK_BYTES, Stored, check_choice, in_usual_order
 from ._units import in_one_unit, normal_unit
 from .scan import guess_axes
 
@@ -33,7 +34,7 @@ class _Pages:
     def __reduce__(self) -> tuple[Any, ...]:
         return _Pages, self._place
 
-    def __call__(self, block: Block) -> np.ndarray:
+    def __call__(self, block: Box) -> np.ndarray:
         path, series, level = self._place
         with self._lock:
             if self._file is None:  # Parsed once, but open only while it is read.
@@ -44,7 +45,7 @@ class _Pages:
             finally:
                 self._file.filehandle.close()
 
-    def _read(self, series: Any, block: Block) -> np.ndarray:
+    def _read(self, series: Any, block: Box) -> np.ndarray:
         if series.keyframe.nbytes > BLOCK_BYTES and extent(block) != series.shape:
             import zarr
 
@@ -144,7 +145,7 @@ def _ome_image(path: Path, file: Any, series: int) -> tuple[Any, Any]:
     return images[series].find("{*}Pixels"), images[series].findtext("{*}Description")
 
 
-def _read_colors(stored: Stored, table: np.ndarray, block: Block) -> np.ndarray:
+def _read_colors(stored: Stored, table: np.ndarray, block: Box) -> np.ndarray:
     colors = table[stored.read(block[: len(stored.shape)]).view(np.uint8)]
     return colors if table.ndim == 1 else colors[..., block[-1]]
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from .._runtime.blocks import is_lazy
 from .._runtime.checks import Spacing, as_spacing
 from .._runtime.memory import TooLargeError, free_memory
 from .._runtime.parameters import About, checked
@@ -193,7 +194,7 @@ def _as_scan(image: Any, axes: str | None, spacing: Spacing, unit: str | None) -
     data = image.data if isinstance(image, Scan) else image
     if np.ma.is_masked(data):
         raise ValueError("image is a masked array; fill it first, with image.filled(0)")
-    if not hasattr(data, "dask"):
+    if not is_lazy(data):
         if hasattr(data, "chunks") and hasattr(data, "dtype"):  # Zarr or HDF5.
             import dask.array
 

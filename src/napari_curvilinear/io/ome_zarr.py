@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import zarr
 
+from .._runtime.blocks import Box, boxes, is_lazy
 from .._runtime.work import Work
 from ._layout import computed, fitted_axes, note, restored
-from ._stored import Block, Stored, blocks, brick, check_choice, in_usual_order, permuted
+from ._stored import Stored, brick, check_choice, in_usual_order, permuted
 from ._units import LONG_NAMES, in_one_unit
 from .scan import SPACE, Scan, array_axes, guess_axes, spatial
 
@@ -21,7 +22,7 @@ _SLOTS = "TCZYX"
 _TYPES = {"T": "time", "C": "channel"}
 
 
-def _read(path: Path, block: Block) -> np.ndarray:
+def _read(path: Path, block: Box) -> np.ndarray:
     return np.asarray(zarr.open_array(path, mode="r")[block])
 
 
@@ -156,20 +157,18 @@ def create_ome_zarr(folder: str | os.PathLike[str], scan: Scan, chunks: Sequence
 def write(scan: Scan, path: Path, work: Work) -> None:
     data = scan.data
     chunks = brick(data.shape, scan.axes, [1] * data.ndim, 2**21)
-    lazy = hasattr(data, "dask")
+    lazy = is_lazy(data)
     if lazy and math.prod(data.chunksize) * data.dtype.itemsize <= 2**27:
         chunks = data.chunksize
     target = create_ome_zarr(path, scan, chunks)
     if not lazy:
-        work.map(
-            lambda block, _: target.__setitem__(block, data[block]), blocks(data.shape, chunks)
-        )
+        work.map(lambda block, _: target.__setitem__(block, data[block]), boxes(data.shape, chunks))
         return
     # A few chunks at a time: memory stays bounded, and a cancel is heard between them.
     count = (
         2 * work.workers * math.prod(max(pair) for pair in zip(chunks, data.chunksize, strict=True))
     )
     for block, _ in work.over(
-        blocks(data.shape, brick(data.shape, scan.axes, chunks, max(count, 2**22)))
+        boxes(data.shape, brick(data.shape, scan.axes, chunks, max(count, 2**22)))
     ):
         target[block] = computed(data[block], work)

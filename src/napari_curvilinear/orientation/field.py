@@ -193,7 +193,9 @@ def orientation_field(
     """
     from . import _tensor
 
-    channels = as_channels(image, channel_axis, bytes_per_pixel=_bytes_per_pixel(image))
+    ndim = len(getattr(image, "shape", ())) - (channel_axis is not None)
+    cost = field_cost(ndim, getattr(image, "itemsize", 8), room=1)
+    channels = as_channels(image, channel_axis, bytes_per_pixel=cost)
     shape = channels[0].shape
     if min(shape) < 2:
         raise ValueError(
@@ -222,14 +224,9 @@ def field_reach(sigma: float, derivative_sigma: float, spacing: Sequence[float])
     )
 
 
-def _bytes_per_pixel(image: Any) -> int:
-    fields = 9 if len(getattr(image, "shape", ())) == 2 else 13
-    return fields * (8 if getattr(image, "dtype", None) == np.float64 else 4)
-
-
-def field_cost(ndim: int, itemsize: int) -> float:
-    """The bytes per pixel at the peak of `orientation_field`, with room for a derived map."""
-    return (14 if ndim == 2 else 22) * (8 if itemsize == 8 else 4)
+def field_cost(ndim: int, itemsize: int, *, room: float = 1.7) -> float:
+    """The bytes per pixel at the peak of `orientation_field`, times ``room`` for derived maps."""
+    return room * (9 if ndim == 2 else 13) * (8 if itemsize == 8 else 4)
 
 
 _LOCALITY = Locality(
