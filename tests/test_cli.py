@@ -77,6 +77,10 @@ def test_tracing_writes_and_lists_its_report(tmp_path):
         ("tophat in.tif out.tif --radius 1 --channel 3", 1, "channel is 3"),
         ("tophat in.tif out.tif --radius 1 --memory 200kB", 1, ".zarr"),
         ("thin in.tif out.zarr --memory 200kB", 1, "thin is not local"),
+        ("trace-fibers in.tif in.tif --diameter 4", 1, "it is a file"),
+        ("resample in.tif out.tif --residue", 2, "No such option"),
+        ("run gone.toml in.tif --out out", 1, "Error: gone.toml: No such file"),
+        ("run in.tif r.toml --out out", 1, "in.tif is an image"),
         ("tophats in.tif out.tif", 2, "No such command"),
     ],
 )
@@ -142,3 +146,52 @@ def test_a_recipe_that_overrides_a_voxel_size_says_so():
     assert "Warning: a.tif has a voxel size of [0.1, 0.1] µm" in curvilinear(
         "run", "r.toml", "a.tif", "--out", "out"
     )
+
+
+@pytest.mark.parametrize("streaming", [[], ["--memory", "2MB"]])
+def test_each_plane_gets_its_own_plane_of_a_mask(streaming):
+    image, mask = noise((3, 150, 160), levels=99), noise((3, 150, 160)) < 0.8
+    cl.write_image(image, "in.tif", axes="ZYX")
+    cl.write_image(mask, "mask.tif", axes="ZYX")
+    words = "--length", 5, "--slicewise", "--mask", "mask.tif", *streaming
+    curvilinear("path-opening", "in.tif", "out.zarr", *words)
+    expected = [cl.path_opening(p, 5, mask=m) for p, m in zip(image, mask, strict=True)]
+    assert_array_equal(cl.read_image("out.zarr").data, expected)
+
+
+def test_a_mask_may_be_painted_in_color():
+    image, mask = rods(), noise((150, 150)) < 0.8
+    cl.write_image(image, "in.tif")
+    cl.write_image(
+        np.where(mask[..., None], [0, 200, 0, 255], [0, 0, 0, 255]).astype("u1"), "m.png"
+    )
+    curvilinear("path-opening", "in.tif", "out.tif", "--length", 5, "--mask", "m.png")
+    assert_array_equal(cl.read_image("out.tif").data, cl.path_opening(image, 5, mask=mask))
+
+
+@pytest.mark.parametrize(
+    ("words", "options"),
+    [
+        ("tophat --radius 2 --dark", {"radius": 2, "bright": False}),
+        ("enhance-vessels", {"bright": None}),
+        ("enhance-vessels --dark", {"bright": False}),
+        ("curvature-flow --size 2 --iterations None", {"size": 2, "iterations": None}),
+        ("coherent-dilation --time 4 --renew", {"time": 4, "renew": True}),
+        ("coherent-dilation --time 2 --scheme rouy-tourin", {"time": 2, "scheme": "rouy-tourin"}),
+        (
+            "coherent-dilation --time 2 --scheme rouy-tourin --no-renew",
+            {"time": 2, "scheme": "rouy-tourin", "renew": False},
+        ),
+    ],
+)
+def test_switches_and_none_reach_the_function(words, options):
+    cl.write_image(rods(), "in.tif")
+    command, *flags = words.split()
+    curvilinear(command, "in.tif", "out.tif", *flags)
+    expected = getattr(cl, command.replace("-", "_"))(rods(), **options)
+    assert_array_equal(cl.read_image("out.tif").data, expected)
+
+
+def test_missing_values_name_the_flag_that_fills_them():
+    cl.write_image(np.float32([[1, np.nan], [2, 3]]), "in.tif")
+    assert "--fill-missing" in curvilinear("tophat", "in.tif", "out.tif", "--radius", 1, code=1)

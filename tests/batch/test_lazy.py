@@ -149,3 +149,10 @@ def test_fibers_are_joined_across_blocks_and_none_counts_twice(options):
         assert blocks.summary[name] == pytest.approx(whole.summary[name], rel=0.01)
     lines = blocks.centerlines
     assert not any(score([line], lines[:i], tolerance=1.5).pairs for i, line in enumerate(lines))
+
+
+@pytest.mark.parametrize("shape", [(1, 61), (61, 1), (1, 1, 61)])
+def test_a_line_of_pixels_knows_its_lowest_value(shape):
+    image, mask = noise(shape, levels=200) + 20, noise(shape[::-1]).T < 0.8
+    lazy = cl.path_opening(da.from_array(image, 7), 5, gap=1, mask=mask)
+    assert_array_equal(lazy.compute(), cl.path_opening(image, 5, gap=1, mask=mask))

@@ -107,3 +107,23 @@ def test_the_python_gives_what_the_recipe_does(choice, plain, tmp_path):
     exec(script, scope)
     assert ("Recipe" not in script) == plain
     assert_array_equal(scope["result"] if plain else scope["result"].data, recipe.run(image).data)
+
+
+@pytest.mark.parametrize(
+    ("axes", "shape", "chosen"),
+    [
+        ("ZYX", (1, 20, 21), {}),
+        ("YXS", (20, 21, 2), {"gray": True}),
+        ("YXS", (20, 21, 4), {"gray": True, "channel": 1}),
+        ("CYX", (2, 20, 21), {"gray": True}),
+        ("CYXS", (2, 20, 21, 3), {"gray": True}),
+    ],
+)
+def test_pasted_python_copes_with_odd_axes(axes, shape, chosen, tmp_path):
+    path = tmp_path / "in.tif"
+    cl.write_image(noise(shape, levels=200), path, axes=axes)
+    first = {"operator": "select", "axes": axes, "spacing": 1.5, **chosen}
+    recipe, scope = cl.Recipe([first, {"operator": "orientation_map", "sigma": 2}]), {}
+    exec(recipe.to_python(path), scope)
+    result = scope["result"].data if isinstance(scope["result"], cl.Scan) else scope["result"]
+    assert_array_equal(result, recipe.run(cl.read_image(path)).data)

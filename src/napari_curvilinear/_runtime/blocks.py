@@ -4,7 +4,9 @@ import itertools
 import math
 import sys
 import time
+import warnings
 from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -150,20 +152,41 @@ def run_tasks(
         if len(items) == 1:
             return [task(prepare(items[0]), work)]
         return work.map(lambda item, share: task(prepare(item), share), items)
-    results: dict[int, R] = {}
+    from distributed import KilledWorker
+
+    try:
+        return _run_on(client, lambda item: _Remote(task, prepare(item)), items, work)
+    except KilledWorker:
+        raise ChildProcessError(
+            "one block killed several of the cluster's workers; they may lack the memory for it, "
+            "so use smaller blocks or a lower memory limit"
+        ) from None
+    except CancelledError:
+        raise ConnectionError("the cluster's scheduler went away or canceled the job") from None
+
+
+def _run_on(
+    client: Any, remote: Callable[[Any], Any], items: Sequence[Any], work: Work
+) -> list[Any]:
+    if not client.nthreads():
+        warnings.warn("the cluster has no workers yet; waiting for one", stacklevel=2)
+    results: dict[int, Any] = {}
     running: dict[int, Any] = {}
     waiting = iter(enumerate(items))
     try:
         while len(results) < len(items):
+            if client.status != "running":
+                raise CancelledError
             room = _QUEUED * max(1, sum(client.nthreads().values())) - len(running)
             for number, item in itertools.islice(waiting, max(0, room)):
-                running[number] = client.submit(_Remote(task, prepare(item)), pure=False)
+                running[number] = client.submit(remote(item), pure=False)
             time.sleep(0.05)
             for number in [number for number, future in running.items() if future.done()]:
                 results[number] = running.pop(number).result()
             work.report(len(results) / len(items))
     finally:
-        client.cancel(list(running.values()))
+        if client.status == "running":
+            client.cancel(list(running.values()))
     return [results[number] for number in range(len(items))]
 
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from .blocks import Box, Unread, is_lazy
-from .checks import NotLocalError, as_spacing
+from .checks import MissingValuesError, NotLocalError, as_spacing
 from .parameters import parameters
 from .work import Work
 
@@ -83,7 +83,8 @@ class Blockwise:
         self.uses_range = wide or self._locality.uses_range(
             options | {"mask": self.mask}, self.shape
         )
-        halo = reach + self.uses_range
+        self._is_line = sum(n > 1 for n in self.shape) == 1
+        halo = reach + self.uses_range * (1 + self._is_line)
         self.halo = halo + halo % 2  # The rows of a hexagonal grid keep their parity.
         self._itemsize = image.dtype.itemsize
         self._channels = 1 if self.color is None else image.shape[self.color]
@@ -111,7 +112,10 @@ class Blockwise:
         if value_range is not None:
             block = self._with_range(block, inner, value_range)
         masked = {} if mask is None else {"mask": mask}
-        result = self._function(block, **self._options, **masked, **work.options)
+        try:
+            result = self._function(block, **self._options, **masked, **work.options)
+        except MissingValuesError as error:
+            raise MissingValuesError(f"in one block, {error}") from None
         if result.dtype != self.dtype:
             raise ValueError(
                 f"the result overflows {self.dtype}; convert the image to a wider type"
@@ -125,9 +129,10 @@ class Blockwise:
         for axis, part in enumerate(inner):
             rows = np.moveaxis(spatial, axis, 0)
             if max(part.start, len(rows) - part.stop) >= self.halo:
-                face = rows[0 if part.start >= self.halo else -1]
-                face[...] = value_range[0]
-                face[(0,) * (len(inner) - 1)] = value_range[1]
+                rows = rows if part.start >= self.halo else rows[::-1]
+                rows[0] = value_range[0]
+                # The face of a line is one pixel, so there the highest goes one further in.
+                rows[(int(self._is_line), *(0,) * (len(inner) - 1))] = value_range[1]
         return block
 
 

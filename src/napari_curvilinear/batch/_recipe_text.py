@@ -1,18 +1,13 @@
-"""Recipes as TOML, with errors that name their line, and as Python."""
+"""Recipes as TOML, with errors that name their line."""
 
 import codecs
 import difflib
-import pprint
 import re
 import tomllib
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from .._runtime.parameters import REQUIRED, parameters, settings
-from ..io.scan import COLOR, SPACE, Scan
-from .selection import select
+from .._runtime.parameters import REQUIRED, settings
 from .steps import FILTERS, TRACERS, Step
 
 VERSION = 1
@@ -157,49 +152,3 @@ def to_toml(steps: Sequence[Step]) -> str:
             }
         )
     return tomlkit.dumps({"version": VERSION, "steps": entries})
-
-
-def to_python(steps: Sequence[Step], path: str) -> str:
-    """A script: plain calls where each step sees one image, else a `Recipe`, which loops."""
-    lines = ["import napari_curvilinear as cl", "", f"scan = cl.read_image({path!r}, lazy=False)"]
-    calls = _plain_calls(steps)
-    if calls is None:
-        entries = pprint.pformat([as_entry(step) for step in steps], width=96, sort_dicts=False)
-        calls = [f"steps = {entries}", "result = cl.Recipe(steps).run(scan)"]
-    return "\n".join([*lines, *calls, ""])
-
-
-def _plain_calls(steps: Sequence[Step]) -> list[str] | None:
-    calls, scan = ["result = scan.data"], None
-    for step in steps:
-        given = step.settings
-        if step.operator == "select" and "axes" in given and "spacing" in given:
-            axes, index = given["axes"], dict.fromkeys(given["axes"], ":")
-            if given.get("gray") or (given.get("channel") is None and "S" in axes):
-                index["S"] = ":3"
-            for name, letters in (("frame", "T"), ("channel", COLOR)):
-                if given.get(name) is not None:
-                    index[next((a for a in letters if a in axes), "?")] = str(given[name])
-            if len(index) > len(axes) or (given.get("gray") and "S" not in axes):
-                return None
-            tiny = np.zeros([3 if a == "S" else 2 for a in axes])
-            firsts: dict[str, Any] = {k: 0 for k in ("frame", "channel") if given.get(k)}
-            scan = select(Scan(tiny, axes), **given | firsts)
-            picked = f"[{', '.join(index.values())}]" * (set(index.values()) != {":"})
-            picked += f".mean({scan.data.ndim}, dtype='float32')" * bool(given.get("gray"))
-            picked += " != 0" * bool(given.get("nonzero"))
-            calls += [f"result = result{picked}"] * bool(picked)
-            continue
-        special = step.residue or step.operator in ("select", "resample")
-        if scan is None or special or step.places(scan) != [{}]:
-            return None
-        defaults = parameters(step.function)
-        keywords = {k: v for k, v in step.keywords(scan).items() if v != defaults[k].default}
-        if set(keywords.get("spacing", ())) == {1}:
-            del keywords["spacing"]
-        arguments = "".join(f", {name}={value!r}" for name, value in keywords.items())
-        calls.append(f"result = cl.{step.operator}(result{arguments})")
-        if step.operator != "cocircular_filter" or given.get("target") == "anisotropy":
-            axes = "".join(a for a in scan.axes if a in SPACE)
-            scan = Scan(np.zeros([2] * len(axes)), axes, scan.spacing)
-    return calls

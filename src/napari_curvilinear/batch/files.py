@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +12,14 @@ from .._runtime.blocks import cluster
 from .._runtime.checks import NotLocalError
 from .._runtime.memory import TooLargeError, format_bytes, free_memory
 from .._runtime.work import Work
-from ..io._formats import WRITERS, extension
+from ..io._formats import extension
 from ..io.atomic import check_target
-from ..io.images import is_one_image, read_image, write_image
+from ..io.images import check_image_target, read_image, write_image
 from ..io.scan import Scan
 from . import streaming
 from .fiber_report import write_report
 from .recipe import run_chain
-from .selection import in_memory
+from .selection import in_memory, length, select, take
 from .steps import TRACERS, Step
 
 _PROGRAM_BYTES = 400e6
@@ -67,16 +67,27 @@ def _streams(
     return True
 
 
+def read_mask(path: Path, *, lazy: bool | None) -> Any:
+    """A 2D or 3D mask from a file, which a paint program may have saved in color."""
+    scan = select(read_image(path, lazy=lazy), nonzero=True)
+    if "S" in scan.axes:
+        scan = replace(
+            scan, data=scan.data.any(scan.axes.index("S")), axes=scan.axes.replace("S", "")
+        )
+    return take(scan, {a: 0 for a in scan.axes if a not in "YX" and length(scan, a) == 1}).data
+
+
 def process(
     steps: Sequence[Step], source: Path, target: Path, options: FileOptions, work: Work
 ) -> list[Path]:
     """Run steps on one image, and return the files written. Tracing writes a report folder."""
     tracing, overwrite = steps[-1].operator in TRACERS, options.overwrite
-    if not tracing and extension(target) not in WRITERS:
-        raise ValueError(f"cannot write {target}: its name must end in one of {', '.join(WRITERS)}")
-    check_target(target / "fibers.csv" if tracing and target.is_dir() else target, overwrite)
-    if not tracing and target.is_dir() and any(target.iterdir()) and not is_one_image(target):
-        raise IsADirectoryError(f"cannot write {target}: it is a folder of other files")
+    if not tracing:
+        check_image_target(target, overwrite)
+    elif target.is_file():
+        raise NotADirectoryError(f"cannot write a report into {target}: it is a file")
+    else:
+        check_target(target / "fibers.csv" if target.is_dir() else target, overwrite)
     limit = options.memory
     budget = 0.7 * free_memory() if limit is None else max(limit - _PROGRAM_BYTES, limit / 4)
     scan = read_image(source, lazy=True, **options.reading)
@@ -88,14 +99,16 @@ def process(
             scan, steps = steps[0].apply(scan, work), steps[1:]
         result = run_chain(in_memory(scan, running.part(0, 0.1)), steps, running.part(0.1, 1))
     elif tracing:
-        result = streaming.stream_fibers(scan, steps, target.parent, budget, running)
+        near = target if target.is_dir() else target.parent
+        result = streaming.stream_fibers(scan, steps, near, budget, running)
     elif extension(target).endswith(".zarr"):
         streaming.stream(scan, steps, target, budget, work, overwrite=overwrite)
         return [target]
     else:
+        other = "allow more memory" if cluster() is None else "run it without a cluster"
         raise ValueError(
             f"{source} must run block by block, which writes OME-Zarr; end the output's name in "
-            ".zarr, or allow more memory"
+            f".zarr, or {other}"
         )
     if isinstance(result, Scan):
         write_image(result, target, overwrite=overwrite, **writing.options)

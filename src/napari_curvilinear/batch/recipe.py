@@ -10,9 +10,11 @@ import numpy as np
 
 from .._runtime.parameters import About, checked
 from .._runtime.work import Progress, Work, Workers
+from ..io._formats import extension
 from ..io.atomic import atomic
 from ..io.scan import Scan, array_axes
 from . import _recipe_text as text
+from ._recipe_python import to_python
 from .fiber_report import Parts
 from .selection import take
 from .steps import TRACERS, Step, run_steps
@@ -50,6 +52,8 @@ class Recipe:
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Recipe":
         """Load a TOML file."""
+        if extension(path):
+            raise ValueError(f"{path} is an image; a recipe is a TOML file")
         with open(path, "rb") as file:
             raw = file.read(_LARGEST_FILE + 1)
         if len(raw) > _LARGEST_FILE:
@@ -72,7 +76,7 @@ class Recipe:
 
     def to_python(self, path: str | os.PathLike[str] = "image.tif") -> str:
         """A script that reads the image at ``path`` and leaves the outcome in ``result``."""
-        return text.to_python(self._steps, str(Path(path)))
+        return to_python(self._steps, str(Path(path)))
 
     @checked
     def run(

@@ -13,8 +13,8 @@ from .._runtime.blocks import is_lazy
 from .._runtime.levels import difference
 from .._runtime.parameters import parameters
 from .._runtime.work import Work
-from ..io.scan import Scan, spatial
-from .selection import Assembly, geometry, in_memory, pieces, select, take
+from ..io.scan import SPACE, Scan, spatial
+from .selection import Assembly, geometry, in_memory, length, pieces, select, take
 
 FILTERS = (
     *("orientation_map", "cocircular_filter", "geodesic_filter", "curvature_flow"),
@@ -49,6 +49,16 @@ class Step:
         colors = "channel_axis" in parameters(self.function)
         return pieces(scan, slicewise=self.slicewise, colors=colors)
 
+    def at(self, scan: Scan, place: dict[str, Any]) -> "Step":
+        """The step for one of its `places`: a plane of a volume gets that plane of the mask."""
+        mask = self.settings.get("mask")
+        if mask is None or "Z" not in place or mask.ndim < 3:
+            return self
+        shape = tuple(length(scan, letter) for letter in SPACE)
+        if mask.shape != shape:
+            raise ValueError(f"mask has shape {mask.shape}; it needs the image's shape, {shape}")
+        return dataclasses.replace(self, settings=self.settings | {"mask": mask[place["Z"]]})
+
     def keywords(self, piece: Scan) -> dict[str, Any]:
         """The settings, and what the operator needs to know of one piece."""
         accepted = parameters(self.function)
@@ -67,8 +77,8 @@ class Step:
         results = Assembly(scan)
         for place, share in work.over(self.places(scan)):
             piece = take(scan, place)
-            results.put(place, self.call(piece, share))
-        if self.operator == "resample":
+            results.put(place, self.at(scan, place).call(piece, share))
+        if self.operator == "resample" and not self.residue:
             sizes = dict(zip(spatial(scan.axes), scan.spacing, strict=True))
             sizes.update(dict.fromkeys(spatial(piece.axes), min(piece.spacing)))
             return dataclasses.replace(results.scan, spacing=tuple(sizes.values()))

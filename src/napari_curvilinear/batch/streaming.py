@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import shutil
 import tempfile
 from collections.abc import Sequence
 from functools import partial
@@ -36,13 +37,14 @@ def _lazy(scan: Scan) -> Scan:
 
 
 def _job(step: Step, scan: Scan) -> Blockwise:
-    piece = take(scan, step.places(scan)[0])
+    first = step.places(scan)[0]
+    piece = take(scan, first)
     if step.operator == "resample" or not hasattr(step.function, "locality"):
         raise NotLocalError(
             f"{step.operator} is not local: it needs a whole image in memory, so it cannot run "
             "block by block"
         )
-    return Blockwise(step.function, step.keywords(piece), piece.data)
+    return Blockwise(step.function, step.at(scan, first).keywords(piece), piece.data)
 
 
 def _result(step: Step, scan: Scan) -> Scan:
@@ -139,7 +141,7 @@ def _stream_step(scan: Scan, step: Step, folder: Path, memory: float, work: Work
     from ..io.ome_zarr import create_ome_zarr
 
     job, result, places = _job(step, scan), _result(step, scan), step.places(scan)
-    mask, job.mask = job.mask, None
+    job.mask = None  # Each block gets its own part.
     halo = [job.halo] * len(job.shape)
     sides, work = _layout(job.shape, halo, job.cost, memory, work)
     space = SPACE[-len(sides) :]
@@ -153,6 +155,7 @@ def _stream_step(scan: Scan, step: Step, folder: Path, memory: float, work: Work
         source = take(scan, places[number] | dict(zip(space, tile.padded, strict=True)))
         where = places[number] | dict(zip(space, tile.core, strict=True))
         destination = tuple(where.get(a, slice(None)) for a in result.axes)
+        mask = step.at(scan, places[number]).settings.get("mask")
         part = None if mask is None else Unread(mask[tile.padded])
         return _Block(Unread(source.data), part, tile.inner, ranges[number], destination)
 
@@ -165,7 +168,7 @@ def _stream_all(
     scan: Scan, steps: Sequence[Step], folder: Path, memory: float, work: Work
 ) -> tuple[Scan, Path | None]:
     """Run filters through numbered stores in ``folder``; also give the store of the last step."""
-    store = None
+    store = previous = None
     shares = work.split(*[1e-3 if step.operator == "select" else 1 for step in steps])
     for number, (step, share) in enumerate(zip(steps, shares, strict=True)):
         if step.operator == "select":
@@ -173,6 +176,9 @@ def _stream_all(
         else:
             store = folder / f"{number}.zarr"
             scan = _stream_step(scan, step, store, memory, share)
+            if previous is not None:  # However long the chain, the disk holds two stores.
+                shutil.rmtree(previous)
+            previous = store
     return scan, store
 
 
@@ -182,7 +188,8 @@ def stream(
     """Write the result of local steps to OME-Zarr. It appears under its name only when whole."""
     check_streamable(scan, steps)
     with atomic(path.absolute(), overwrite=overwrite) as draft:
-        result, store = _stream_all(_lazy(scan), steps, draft.parent, memory, work)
+        stores = Path(tempfile.mkdtemp(dir=draft.parent))
+        result, store = _stream_all(_lazy(scan), steps, stores, memory, work)
         if store is None:
             write_image(result, draft)
         else:

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from ..batch.errors import EXPECTED, one_line
 from ..batch.steps import FILTERS, TRACERS
 from ._demo import demo
 from ._operators import estimate_diameter_command, operator_command
@@ -35,8 +36,10 @@ class _Main(click.Group):
         except click.UsageError as error:
             where = error.ctx.command_path if error.ctx else "curvilinear"
             message, code = f"{error.format_message()} See '{where} --help'.", 2
-        except (click.ClickException, ValueError, TypeError, OSError, MemoryError) as error:
-            message, code = str(error) or type(error).__name__, 1
+        except click.ClickException as error:
+            message, code = error.format_message(), 1
+        except EXPECTED as error:
+            message, code = one_line(error), 1
         click.echo(f"Error: {' '.join(message.split())}", err=True)
         sys.exit(code)
 

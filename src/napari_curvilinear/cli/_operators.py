@@ -72,6 +72,7 @@ def operator_command(operator: str) -> click.Command:
         "resample": _switch("--resample", "First interpolate to cubic voxels."),
     }
     repairs.pop(operator, None)
+    keeps_shape = not tracing and operator != "resample"
     sections = {
         "Settings": own,
         "Input": [
@@ -81,18 +82,17 @@ def operator_command(operator: str) -> click.Command:
             *reading_flags(),
         ],
         "Running": [
-            *[_switch("--residue", "Write what the operator changed.")] * (not tracing),
+            *[_switch("--residue", "Write what the operator changed.")] * keeps_shape,
             *running_flags(),
         ],
     }
 
     def run(**given: Any) -> None:
-        from ..batch.files import process
-        from ..io.images import read_image
+        from ..batch.files import process, read_mask
 
         values = {name: given[name] for name in settings(function)}
         if takes_mask and given["mask"]:
-            values["mask"] = read_image(given["mask"]).data
+            values["mask"] = read_mask(given["mask"], lazy=bool(given["memory"]) or None)
         steps = [Step(name, {}, given["slicewise"]) for name in repairs if given[name]]
         last = Step(operator, values, given["slicewise"], given.get("residue", False))
         target = given["folder" if tracing else "output"]

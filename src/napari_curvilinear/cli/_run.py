@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ..io._formats import WRITERS
-from ._running import file_options, reading_flags, running, running_flags, say
+from ._running import file_options, plain_warnings, reading_flags, running, running_flags, say
 
 
 @click.command()
@@ -43,7 +43,8 @@ def run(
     from ..batch.folder import find_images, run_folder
     from ..batch.recipe import Recipe
 
-    steps, images = Recipe.read(recipe), find_images(inputs, stacks=stacks)
+    with plain_warnings():
+        steps, images = Recipe.read(recipe), find_images(inputs, stacks=stacks)
     suffix = suffix or ("zarr" if given["memory"] or given["scheduler"] else "tif")
     with running(f"{len(images)} images", given) as work:
         report = run_folder(steps, images, out, f".{suffix}", file_options(given), work, say)

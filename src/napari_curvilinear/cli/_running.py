@@ -71,13 +71,20 @@ def say(text: str, *, err: bool = False) -> None:
 
 
 @contextlib.contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Show warnings without their place in the source."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", err=True)
+        yield
+
+
+@contextlib.contextmanager
 def running(label: str, given: dict[str, Any]) -> Iterator[Work]:
     """The work of one command."""
     from tqdm import tqdm
 
     with contextlib.ExitStack() as stack:
-        stack.enter_context(warnings.catch_warnings())
-        warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", err=True)
+        stack.enter_context(plain_warnings())
         if threading.current_thread() is threading.main_thread():  # Clean up when killed, too.
             previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
             stack.callback(signal.signal, signal.SIGTERM, previous)

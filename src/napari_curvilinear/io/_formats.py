@@ -58,12 +58,17 @@ def is_dicom(path: Path) -> bool:
         return False
 
 
+def is_store(path: Path) -> bool:
+    """Whether a folder holds a Zarr array or group."""
+    return any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
 def format_of(path: Path) -> str | None:
     """The module that reads a path; "raw" and "slices" have none of their own."""
     kind = READERS.get(extension(path))
     if not path.is_dir():
         return kind or ("_dicom" if path.is_file() and is_dicom(path) else None)
-    if kind == "ome_zarr" or any((path / n).exists() for n in ("zarr.json", ".zgroup", ".zarray")):
+    if kind == "ome_zarr" or is_store(path):
         return "ome_zarr"
     files = visible_files(path)
     kinds = [READERS[ending] for ending in map(extension, files) if ending]

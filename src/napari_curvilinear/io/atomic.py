@@ -25,14 +25,16 @@ def atomic(path: str | os.PathLike[str], *, overwrite: bool = False) -> Iterator
         folder = Path(tempfile.mkdtemp(prefix=".", suffix=".partial", dir=target.parent))
     except OSError as error:
         raise type(error)(f"cannot write {target}: {error.strerror}") from None
+    draft, old = folder / target.name, folder / f"{target.name}.old"
     try:
-        draft = folder / target.name
         yield draft
         check_target(target, overwrite)
-        if target.is_dir():
-            if not draft.is_dir():
-                raise IsADirectoryError(f"cannot write {target}: it is a folder")
-            target.rename(folder / f"{target.name}.old")
+        if target.is_dir() and not draft.is_dir():
+            raise IsADirectoryError(f"cannot write {target}: it is a folder")
+        if target.is_dir():  # A folder cannot replace in one move.
+            target.rename(old)
         draft.replace(target)
     finally:
+        if os.path.lexists(old) and not os.path.lexists(target):
+            old.rename(target)
         shutil.rmtree(folder, ignore_errors=True)

@@ -14,11 +14,11 @@ from .._runtime.checks import Spacing, as_spacing
 from .._runtime.memory import TooLargeError, free_memory
 from .._runtime.parameters import About, checked
 from .._runtime.work import Progress, Work, Workers
-from ._formats import READERS, WRITERS, extension, format_of, natural_key
+from ._formats import READERS, WRITERS, extension, format_of, is_store, natural_key
 from ._slices import describe_stack, slice_files
 from ._stored import Stored, check_choice, naming, reading, to_dask, to_numpy
 from ._units import normal_unit
-from .atomic import atomic
+from .atomic import atomic, check_target
 from .scan import Scan, array_axes, check_axes, spatial
 
 _LARGE_BYTES = 2**29
@@ -190,6 +190,15 @@ def read_image(
     return load(stored, Path(os.path.abspath(path)), lazy, Work(progress, workers))
 
 
+def check_image_target(target: Path, overwrite: bool) -> None:
+    """Raise unless an image may be written under this name."""
+    if extension(target) not in WRITERS:
+        raise ValueError(f"cannot write {target}: its name must end in one of {', '.join(WRITERS)}")
+    check_target(target, overwrite)
+    if target.is_dir() and any(target.iterdir()) and not is_store(target):
+        raise IsADirectoryError(f"cannot write {target}: it is a folder of other files")
+
+
 def _as_scan(image: Any, axes: str | None, spacing: Spacing, unit: str | None) -> Scan:
     data = image.data if isinstance(image, Scan) else image
     if np.ma.is_masked(data):
@@ -244,13 +253,11 @@ def write_image(
     All formats but PNG and .npy keep axes, spacing and unit. NIfTI and NRRD also keep a scan's
     origin and orientation. A Dask array is computed and written a part at a time.
     """
-    target, kind = Path(path), WRITERS.get(extension(path))
-    if kind is None:
-        raise ValueError(f"cannot write {path}: its name must end in one of {', '.join(WRITERS)}")
+    target = Path(path)
+    check_image_target(target, overwrite)
     scan, work = _as_scan(image, axes, spacing, unit), Work(progress, workers)
-    store = any((target / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
-    if overwrite and target.is_dir() and not store and any(target.iterdir()):
-        raise IsADirectoryError(f"cannot write {path}: it is a folder of other files")
     with atomic(target, overwrite=overwrite) as draft:
-        importlib.import_module(f".{kind}", __package__).write(scan, draft, work)
+        importlib.import_module(f".{WRITERS[extension(path)]}", __package__).write(
+            scan, draft, work
+        )
         work.report(1.0)

@@ -13,6 +13,7 @@ import zarr
 
 from .._runtime.blocks import Box, boxes, is_lazy
 from .._runtime.work import Work
+from ._formats import is_store
 from ._layout import computed, fitted_axes, note, restored
 from ._stored import Stored, brick, check_choice, in_usual_order, permuted
 from ._units import LONG_NAMES, in_one_unit
@@ -62,7 +63,7 @@ def _images(path: Path) -> list[tuple[Path, dict[str, Any], dict[str, Any]]]:
 
 
 def describe(path: Path, series: int, level: int) -> Stored:
-    if not any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray")):
+    if not is_store(path):
         raise FileNotFoundError("its zarr.json or .zgroup is missing; copy hidden files too")
     if isinstance(zarr.open(path, mode="r"), zarr.Array):
         return replace(_array(path), named=False)
