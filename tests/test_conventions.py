@@ -22,6 +22,7 @@ FLAT = {
     "tophat": partial(cl.tophat, radius=2),
 }
 FLOATING = {
+    "bilateral_filter": partial(cl.bilateral_filter, sigma=1, range_sigma=20),
     "enhance_vessels": partial(cl.enhance_vessels, bright=True, diameter=3),
     "coherent_dilation": partial(cl.coherent_dilation, time=3, rho=2),
     "coherent_erosion": partial(cl.coherent_erosion, time=1, scheme="rouy-tourin"),
