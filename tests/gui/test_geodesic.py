@@ -43,6 +43,7 @@ def test_the_slider_reuses_the_components_until_the_image_changes(model, attach,
     monkeypatch.setattr(geodesic, "component_shapes", lambda *a: built.append(1) or build(*a))
     layer = model.add_image(texture((50, 60)))
     widget = attach(NAME)
+    widget.settings.update({"bright": True})
     control = widget.settings["elongation"]
     slider = control.native.findChild(QSlider)
 
@@ -75,6 +76,7 @@ def test_one_threshold_shows_and_it_suits_the_attribute(model, attach):
     volume = texture((12, 20, 20))
     model.add_image(volume, axis_labels=("z", "y", "x"))
     widget = attach(NAME)
+    widget.settings.update({"bright": True})
     assert shown() == ["elongation_3d"]
     choose(widget.settings["attribute"], "diameter")
     assert shown() == ["diameter"]
@@ -88,6 +90,7 @@ def test_each_slice_keeps_its_own_components(model, attach):
     stack = np.stack([texture((40, 40), seed) for seed in range(3)])
     model.add_image(stack, axis_labels=("z", "y", "x"))
     widget = attach(NAME)
+    widget.settings.update({"bright": True})
     choose(widget.source.slicewise, "slice")
     for threshold in (3, 4):
         type_into(widget.settings["elongation"], str(threshold))
@@ -104,12 +107,12 @@ def test_a_black_surround_does_not_set_the_contrast(model, attach):
     image[50:53, 10:90] = 180
     model.add_image(image)
     widget = attach(NAME)
-    widget.settings["bright"].native.click()
+    widget.settings.update({"bright": False})
     wait(widget)
     assert list(model.layers[1].contrast_limits) == [180, 200]
 
 
-def test_a_color_photograph_starts_with_dark_structures(model, attach):
+def test_dark_structures_are_recognized(model, attach):
     line, blob = line_and_blob()
     model.add_image(np.dstack([255 - line - blob] * 3), rgb=True)
     widget = attach(NAME)

@@ -43,12 +43,16 @@ def name(request):
     return request.param
 
 
+def give_recipe(name, widget):
+    if name == "Recipe":
+        widget.editor.setPlainText(cl.Recipe([{"operator": "path_opening", "length": 8}]).to_toml())
+
+
 @pytest.fixture
 def widget(name, attach):
     widget = attach(name)
     widget.jobs.live.value = False
-    if name == "Recipe":
-        widget.editor.setPlainText(cl.Recipe([{"operator": "orientation_map"}]).to_toml())
+    give_recipe(name, widget)
     if name in SETTINGS:
         widget.settings.update(SETTINGS[name])
     return widget
@@ -171,6 +175,7 @@ def test_results_lie_on_a_transformed_layer(widget):
 def test_units_raise_no_warning_in_a_window(name, viewer, dock, caplog):
     source = viewer.add_image(fibers(VOLUME), scale=(0.4, 0.2, 0.2), units="µm")
     widget, notices = dock(name), len(notification_manager.records)
+    give_recipe(name, widget)
     run(widget)
     viewer.dims.ndisplay = 3
     choose(widget.source.unit, "nm")
@@ -378,8 +383,8 @@ def test_rerun_updates_layers_in_place(widget):
 
 
 def test_preview_equals_the_full_result_in_view(name, widget):
-    if not has_run_button(widget):
-        pytest.skip("it only ever works near a pin")
+    if not visible(widget, widget.jobs.live):
+        pytest.skip("it has no preview")
     if name == "Vessel enhancement":
         pytest.skip("its automatic choices come from all that it sees")
     source = load(widget, fibers((120, 700)))

@@ -73,3 +73,16 @@ def test_each_variant_gives_the_numbers_of_its_function(model, attach, variant, 
     widget.probe.pin((10, 10))
     wait(widget)
     assert widget.probe.readout.text().startswith("Pixel (10, 10)")
+
+
+def test_one_direction_can_be_chosen(model, attach):
+    image = np.zeros((30, 30), np.uint8)
+    image[10], image[:, 20] = 9, 9
+    model.add_image(image)
+    widget = attach("Path filter")
+    widget.settings.update({"variant": "complete", "length": 20, "flatten": False})
+    choose(widget.settings["directions"], "only (0, 1)")
+    wait(widget)
+    expected = cl.path_opening(image, 20, directions=[(0, 1)])
+    assert 0 < expected.sum() < image.sum()
+    np.testing.assert_array_equal(model.layers[1].data, expected)

@@ -50,6 +50,21 @@ def test_widgets_become_tabs_and_only_the_one_in_front_takes_clicks(viewer, dock
     assert len(viewer.layers) == 1
 
 
+def test_what_was_just_made_is_not_left_under_another_result(model, attach):
+    def top(count):
+        return [layer.name for layer in list(model.layers)[-count:]]
+
+    model.add_image(np.eye(40), name="a")
+    paths, flow = attach("Path filter"), attach("Curvature flow")
+    paths.probe.pin((20, 20))
+    wait(paths)
+    ours = ["a robust paths", "a best path", "a path pins"]
+    for widget, names in [(paths, ours), (flow, ["a curvature flow"]), (paths, ours)]:
+        widget.run()
+        wait(widget)
+        assert top(len(names)) == names
+
+
 PRELUDE = f"""
 import napari, numpy as np
 from qtpy.QtTest import QTest

@@ -32,7 +32,7 @@ def test_the_widget_python_and_the_command_line_agree(model, attach, tmp_path, m
     made = model.layers[-1]
 
     widget = attach("Recipe")
-    widget.made.layer = made
+    assert widget.made.layer.name == made.name
     answer(monkeypatch, tmp_path / "r.toml")
     press(widget, "Save…")
     assert wait(widget).startswith("Saved")

@@ -167,6 +167,7 @@ class OperatorWidget(QWidget):
             self.results.clear(None, "preview")
         self.results.show(self.source.layer, source, outcome.outputs, "preview" * partial)
         self.present(source, outcome)
+        self.results.uncover(self.source.layer)
         kind = "Rough preview" if source.rough else "Preview"
         done = f"{kind} of the part in view; Run does it all." if partial else ""
         self.jobs.say(f"{outcome.message} {done or f'Done in {seconds:.2f} s.'}".strip())

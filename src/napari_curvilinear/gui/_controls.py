@@ -62,7 +62,10 @@ def combo(choices: Any = (), **options: Any) -> ComboBox:
 
 
 def offer(box: Any, choices: list[tuple[str, Any]], value: Any) -> None:
-    """Replace the entries of a drop-down list without announcing it."""
+    """Replace the entries of a drop-down list without announcing it.
+
+    No value may be a tuple: PySide would hand it back as a list.
+    """
     with box.changed.blocked():
         box.choices = []
         box.choices = choices

@@ -1,6 +1,6 @@
 """The pins of widgets that explain clicked pixels."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ._controls import button, later, note
 from ._jobs import EXPECTED_ERRORS, Runner
 from ._outputs import Outcome, Output
 from ._picking import ClickTool, pick
+from ._results import PINS
 from ._source import Source
 
 
@@ -26,8 +27,6 @@ def _markers(pins: list[np.ndarray], title: str) -> Output:
 
 class Probe:
     """Pins on the source of a widget: click to place one, Shift-click to add, drag to move."""
-
-    GROUP: ClassVar[str] = "probe"
 
     def __init__(self, widget: OperatorWidget, task: Any, jobs: Runner, title: str) -> None:
         """Add the readout to a widget. ``task(source, pins)`` reads its controls and returns the
@@ -55,7 +54,7 @@ class Probe:
         self._report("")
         self._jobs.cancel()
         # This may run while napari is removing a layer, which is no time to remove another.
-        later(self._widget, lambda: self._widget.results.clear(None, self.GROUP))
+        later(self._widget, lambda: self._widget.results.clear(None, PINS))
 
     def _sliders_moved(self, *_: object) -> None:
         widget = self._widget
@@ -85,7 +84,7 @@ class Probe:
         self.pins.clear()
         self._jobs.cancel()
         self._report("")
-        self._widget.results.clear(None, self.GROUP)
+        self._widget.results.clear(None, PINS)
 
     def update(self) -> None:
         """Inspect the pins with the present settings."""
@@ -107,7 +106,8 @@ class Probe:
 
         def done(outcome: Outcome) -> None:
             outputs = [*outcome.outputs, markers]
-            widget.results.show(widget.source.layer, source, outputs, self.GROUP)
+            widget.results.show(widget.source.layer, source, outputs, PINS)
+            widget.results.uncover(widget.source.layer)
             self._report(outcome.message)
             if not widget.jobs.busy:
                 widget.jobs.say("")

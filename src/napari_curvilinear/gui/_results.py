@@ -12,6 +12,9 @@ from ._layers import GEOMETRY, RECORD, placement
 from ._outputs import Output
 from ._source import Source
 
+PINS = "pins"
+"""The group of the layers that explain clicked pixels."""
+
 _PER_ITEM = ("edge_color", "face_color", "features", "size")
 """Attributes that napari loses or misaligns when ``data`` is replaced."""
 
@@ -54,9 +57,8 @@ class Results:
         self.clear(parent, group, keep=[output.role for output in outputs])
         for output in outputs:
             key = parent.unique_id, group, output.role
-            name = f"{source.name} {output.title or output.role}" + " (preview)" * (
-                group == "preview"
-            )
+            suffix = " (preview)" if group == "preview" else ""
+            name = f"{source.name} {output.title or output.role}{suffix}"
             steps = [*source.history, *source.preparation, *output.steps]
             record = {
                 "source": source.name,
@@ -88,6 +90,22 @@ class Results:
                 if layer is not None:
                     self._viewer.layers.remove(layer.name)
 
+    def uncover(self, parent: Any) -> None:
+        """Raise the layers on ``parent`` if a newer result hides them, with any pins on top."""
+        layers = list(self._viewer.layers)
+        rows = {layer.unique_id: row for row, layer in enumerate(layers)}
+        ours = sorted(
+            (group == PINS, rows[entry.layer_id])
+            for (parent_id, group, _), entry in self._entries.items()
+            if parent_id == parent.unique_id and entry.layer_id in rows
+        )
+        wanted = [row for _, row in ours]
+        above = range(min(wanted, default=len(layers)), len(layers))
+        hidden = any(_hides(layers[row], parent) for row in above if row not in wanted)
+        if hidden or wanted != sorted(wanted):
+            for row in wanted:
+                self._viewer.layers.move(self._viewer.layers.index(layers[row].name), len(layers))
+
     def follow(self, parent: Any) -> None:
         """Move the results of a layer that has moved."""
         for key, entry in self._entries.items():
@@ -117,6 +135,13 @@ class Results:
         if output.overlay:
             self._viewer.layers.selection.active = parent if selected is None else selected
         return layer
+
+
+def _hides(layer: Any, parent: Any) -> bool:
+    """Whether a layer is an opaque result of ``parent``."""
+    made_from = layer.metadata.get(RECORD, {}).get("source")
+    opaque = hasattr(layer, "contrast_limits") and layer.visible and layer.opacity == 1
+    return opaque and made_from == parent.name
 
 
 def _fits(old: Output, new: Output) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -83,31 +83,25 @@ class CurvatureFlow(OperatorWidget):
         cubes = [("cubic, 26 neighbors", "square8"), ("cubic, 6 neighbors", "square4")]
         offer(grid, [*grids, ("hexagonal", "hexagonal")] if flat else cubes, grid.value)
         ways = [way for way in facings(grid.value, 2 if flat else 3) if way > _opposite(way)]
-        pairs = [(f"facing {_name(way)}", (_opposite(way), way)) for way in ways]
+        pairs = [(f"facing {_name(way)}", [list(_opposite(way)), list(way)]) for way in ways]
         offer(directions, [("all", "all"), ("axes", "axes"), *pairs], directions.value)
 
     def _overlay(self, source: Source | None) -> str:
         solid = source is not None and len(source.space) == 3
         return "nothing" if solid else self.settings["overlay"].value
 
-    def _values(self) -> dict[str, Any]:
-        values = self.settings.of(curvature_flow)
-        if isinstance(values["directions"], tuple):
-            values["directions"] = [list(way) for way in values["directions"]]
-        return values
-
     def halo(self, source: Source) -> int:
-        values = self._values()
+        values = self.settings.of(curvature_flow)
         if isinstance(values["size"], int):
             values["size"] += -values["size"] % _SHARED_HALO
         reach = curvature_reach(values)
         return max(source.scan.data.shape) if reach is None else reach
 
     def steps(self, source: Source) -> list[Step]:
-        return [source.step("curvature_flow", **self._values())]
+        return [source.step("curvature_flow", **self.settings.of(curvature_flow))]
 
     def task(self, source: Source) -> Task:
-        values, overlay = self._values(), self._overlay(source)
+        values, overlay = self.settings.of(curvature_flow), self._overlay(source)
         if values["grid"] == "hexagonal" and "Y" in source.box:
             odd = max(0, source.box["Y"].start - source.halo) % 2
             source = replace(source, halo=source.halo + odd)

@@ -93,15 +93,15 @@ class PathFilter(OperatorWidget):
         )
         ndim = 2 if source is None else len(source.space)
         groups = ["all", "main", "axes"] if ndim == 3 else ["all", "axes"]
-        singles = [(f"only {d} ({'z, ' * (ndim == 3)}y, x)", (d,)) for d in resolve("all", ndim)]
+        singles = [
+            (f"only {d} ({'z, ' * (ndim == 3)}y, x)", [list(d)]) for d in resolve("all", ndim)
+        ]
         box = self.settings["directions"]
         offer(box, [(name, name) for name in groups] + singles, box.value)
 
     def steps(self, source: Source) -> list[Step]:
         variant, bright = self.settings["variant"].value, self.settings["bright"].value
         values = {name: self.settings[name].value for name in _VARIANTS[variant]}
-        if isinstance(values.get("directions"), tuple):
-            values["directions"] = [list(vector) for vector in values["directions"]]
         steps = []
         if self.settings["flatten"].value:
             steps.append(source.step("tophat", **self.settings.of(tophat)))
