@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import subprocess
 import threading
@@ -11,6 +12,8 @@ from distributed import LocalCluster
 from numpy.testing import assert_array_equal
 
 import napari_curvilinear as cl
+from napari_curvilinear._runtime import blocks
+from napari_curvilinear._runtime.work import Work
 from napari_curvilinear.samples.phantoms import fiber_phantom
 from tests.support.command import COMMAND, curvilinear
 from tests.support.images import noise
@@ -115,3 +118,33 @@ def test_a_cluster_gives_the_same_even_when_a_worker_is_killed(volume, tmp_path)
         with cluster.get_client():
             lazy = cl.read_image("in.zarr", lazy=True).data
             assert_array_equal(np.asarray(cl.path_opening(lazy, 9, gap=1)), expected)
+
+
+def test_an_operator_that_is_not_local_keeps_to_the_limit():
+    cl.write_image(noise((1200, 1200), levels=256), "in.tif")
+    output = curvilinear("enhance-vessels", "in.tif", "out.tif", "--memory", "520MB", code=1)
+    assert "needs about" in output and "allow more memory" in output
+
+
+def test_no_block_is_written_where_the_store_is_not_seen(volume, tmp_path, monkeypatch):
+    def run_tasks(*arguments, original=blocks.run_tasks):
+        shutil.rmtree(next(tmp_path.glob(".*.partial")))
+        return original(*arguments)
+
+    monkeypatch.setattr(blocks, "run_tasks", run_tasks)
+    assert "does not see it" in curvilinear(*OPENING, code=1)
+    assert [path.name for path in tmp_path.iterdir()] == ["in.zarr"]
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_cluster_without_workers_says_so():
+    def cancel(_):
+        raise InterruptedError
+
+    with (
+        LocalCluster(host="127.0.0.1", n_workers=0, dashboard_address=None) as cluster,
+        cluster.get_client(),
+        pytest.warns(UserWarning, match="no workers"),
+        pytest.raises(InterruptedError),
+    ):
+        blocks.run_tasks(print, str, [1], Work(cancel))

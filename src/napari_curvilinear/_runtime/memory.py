@@ -1,9 +1,11 @@
 """Refusal of jobs that cannot fit in memory."""
 
 import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 
 _ALWAYS_FITS = 64 * 2**20
+_caps: list[float] = []
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -23,7 +25,17 @@ def free_memory() -> int:
         limit = process.rlimit(psutil.RLIMIT_AS)[0]
         if limit != psutil.RLIM_INFINITY:
             free = min(free, limit - process.memory_info().vms)
-    return max(0, int(free))
+    return max(0, int(min([free, *_caps])))
+
+
+@contextlib.contextmanager
+def capped(budget: float) -> Iterator[None]:
+    """For the while, count no more than ``budget`` bytes as free, on any thread."""
+    _caps.append(budget)
+    try:
+        yield
+    finally:
+        _caps.remove(budget)
 
 
 def format_bytes(count: float) -> str:
@@ -37,7 +49,8 @@ def format_bytes(count: float) -> str:
 def require_memory(needed: float, what: str) -> None:
     """Raise `TooLargeError` unless ``needed`` bytes are free."""
     if needed > _ALWAYS_FITS and needed > (free := free_memory()):
+        cure = "allow more memory" if _caps else "run it block by block"
         raise TooLargeError(
             f"{what} needs about {format_bytes(needed)} of memory, and {format_bytes(free)} is "
-            "free; use a crop or a coarser level, or run it block by block"
+            f"free; use a crop or a coarser level, or {cure}"
         )

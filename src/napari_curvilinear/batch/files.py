@@ -1,5 +1,6 @@
 """Steps run from one file to another, in memory or block by block."""
 
+import contextlib
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -10,7 +11,7 @@ import numpy as np
 
 from .._runtime.blocks import cluster
 from .._runtime.checks import NotLocalError
-from .._runtime.memory import TooLargeError, format_bytes, free_memory
+from .._runtime.memory import TooLargeError, capped, format_bytes, free_memory
 from .._runtime.work import Work
 from ..io._formats import extension
 from ..io.atomic import check_target
@@ -97,7 +98,9 @@ def process(
     if not _streams(scan, steps, limit, budget, work):
         if steps[0].operator == "select" and len(steps) > 1:  # Read only what is used.
             scan, steps = steps[0].apply(scan, work), steps[1:]
-        result = run_chain(in_memory(scan, running.part(0, 0.1)), steps, running.part(0.1, 1))
+        # An operator that is not local knows its own needs best, and refuses beyond the limit.
+        with contextlib.nullcontext() if limit is None else capped(budget):
+            result = run_chain(in_memory(scan, running.part(0, 0.1)), steps, running.part(0.1, 1))
     elif tracing:
         near = target if target.is_dir() else target.parent
         result = streaming.stream_fibers(scan, steps, near, budget, running)

@@ -145,7 +145,7 @@ def _write_tables(report: Report, traced: dict[str, str], folder: Path) -> list[
 
     tables = {}
     parts = {
-        source: pd.read_csv(folder / name / "summary.csv", float_precision="round_trip")
+        source: pd.read_csv(folder / name / "summary.csv")
         for name, source in traced.items()
         if (folder / name / "summary.csv").exists()
     }

@@ -18,6 +18,7 @@ from .._runtime.local import Blockwise
 from .._runtime.memory import TooLargeError
 from .._runtime.parameters import settings
 from .._runtime.work import Work
+from ..io._formats import is_store
 from ..io.atomic import atomic
 from ..io.images import read_image, write_image
 from ..io.scan import SPACE, Scan
@@ -128,11 +129,18 @@ class _Block:
     destination: tuple[Any, ...]
 
 
-def _run_block(job: Blockwise, residue: bool, target: Any, block: _Block, work: Work) -> None:
+def _run_block(
+    job: Blockwise, residue: bool, folder: Path, target: Any, block: _Block, work: Work
+) -> None:
     pixels, mask = block.source.read(), block.mask and block.mask.read()
     result = job(pixels, block.inner, mask, block.value_range, work)
     if residue:
         result = change(pixels[job.with_color(block.inner, slice(None))], result)
+    # Zarr would make the folder anew: after an interruption, or on a disk that no one else sees.
+    if not is_store(folder):
+        raise FileNotFoundError(
+            f"cannot write to {folder}: it is gone, or a cluster's worker does not see it"
+        )
     target[block.destination] = result
 
 
@@ -160,7 +168,7 @@ def _stream_step(scan: Scan, step: Step, folder: Path, memory: float, work: Work
         return _Block(Unread(source.data), part, tile.inner, ranges[number], destination)
 
     items = [(n, tile) for n in range(len(places)) for tile in blocks.tiles(job.shape, sides, halo)]
-    blocks.run_tasks(partial(_run_block, job, step.residue, target), prepare, items, work)
+    blocks.run_tasks(partial(_run_block, job, step.residue, folder, target), prepare, items, work)
     return dataclasses.replace(result, data=read_image(folder, lazy=True).data)
 
 
