@@ -5,6 +5,7 @@ from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import QApplication
 
 import napari_curvilinear as cl
+from napari_curvilinear.gui._results import PINS
 from tests.support.gui import Mouse, press, type_into, until, wait
 
 NAME = "Neighborhood inspector"
@@ -18,7 +19,7 @@ def rings(size=96):
 def shown(widget):
     """The pixels of the source that the neighborhood layer colors, with their values."""
     source = widget.source.layer
-    layer = widget.results.get(source, "neighborhood", "probe")
+    layer = widget.results.get(source, "neighborhood", PINS)
     corner = np.round(source.world_to_data(layer.data_to_world([0] * layer.ndim))).astype(int)
     return {tuple(p + corner): layer.data[tuple(p)] for p in np.argwhere(layer.data)}
 
