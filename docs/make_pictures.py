@@ -16,7 +16,6 @@ from scipy.ndimage import gaussian_filter
 import napari_curvilinear as cl
 from napari_curvilinear.plots.colors import angle_colors, prominence
 from napari_curvilinear.samples.images import broken_contours, retina
-from napari_curvilinear.samples.phantoms import fiber_phantom
 
 FOLDER = Path(__file__).parent / "pictures"
 PLUGIN = "napari-curvilinear"
@@ -45,8 +44,8 @@ def operators():
     eye, contours = retina()[window], broken_contours()
     rng = np.random.default_rng(0)
     specks = np.maximum(contours, 255 * (rng.random(contours.shape) < 0.03)).astype(np.uint8)
-    rods = fiber_phantom((220, 220), diameter=4, volume_fraction=0.1, seed=1).image
-    lines = fiber_phantom((220, 220), diameter=2, volume_fraction=0.03, noise=3, seed=2).image
+    rods = cl.fiber_phantom((220, 220), diameter=4, volume_fraction=0.1, seed=1).image
+    lines = cl.fiber_phantom((220, 220), diameter=2, volume_fraction=0.03, noise=3, seed=2).image
     blobs = gaussian_filter(1.0 * (rng.random(lines.shape) < 0.004), 2)
     cluttered = cl.tophat(lines + 1500 * blobs, 8)
     response = cl.enhance_vessels(retina())[window]

@@ -36,8 +36,8 @@ class _Part:
     """What one block saw of one fiber."""
 
     line: np.ndarray
-    cut: tuple[bool, bool]
-    """Whether the fiber goes on before its start, and after its end."""
+    beyond: tuple[np.ndarray, np.ndarray]
+    """How the block saw it go on, outward from its start and from its end."""
     diameter: float
     intensity: float
 
@@ -100,8 +100,8 @@ def _trace_block(options: Options, block: tuple[Tile, Unread], work: Work) -> li
         outside = np.maximum(low - points, points - high).max(axis=1)
         for start, stop in _lines.runs(outside <= _OVERLAP * options["diameter"]):
             if stop - start > 1 and outside[start:stop].min() <= _SAME * options["diameter"]:
-                cut = start > 0, stop < len(points)
-                parts.append(_Part(points[start:stop], cut, row.diameter, row.mean_intensity))
+                beyond = points[:start][::-1], points[stop:]
+                parts.append(_Part(points[start:stop], beyond, row.diameter, row.mean_intensity))
     return parts
 
 
@@ -115,13 +115,13 @@ def _join(parts: list[_Part], diameter: float, work: Work) -> list[_Part]:
     tree = KDTree(np.concatenate([part.line for part in parts]))
     covered, used = np.zeros(tree.n, bool), np.zeros(len(parts), bool)
 
-    def continuation(line: np.ndarray) -> tuple[int, np.ndarray, bool] | None:
-        """The part that carries a line's end farthest, what it adds, and whether that is cut."""
+    def continuation(line: np.ndarray) -> tuple[int, np.ndarray, np.ndarray] | None:
+        """The part that carries a line's end farthest, what it adds, and what lies beyond."""
         heading = line[-1] - line[max(0, len(line) - 5)]
         near = np.array(tree.query_ball_point(line[-1], _SAME * diameter), int)
         best = None
         for number in np.unique(owners[near]):
-            other, cut = parts[number].line, parts[number].cut
+            other, beyond = parts[number].line, parts[number].beyond
             at = int(np.linalg.norm(other - line[-1], axis=1).argmin())
             along = other[min(at + 2, len(other) - 1)] - other[max(at - 2, 0)]
             cosine = along @ heading / max(np.linalg.norm(along) * np.linalg.norm(heading), 1e-300)
@@ -132,8 +132,15 @@ def _join(parts: list[_Part], diameter: float, work: Work) -> list[_Part]:
                 and abs(cosine) > 0.9
                 and len(ahead) > (len(best[1]) if best else 0)
             ):
-                best = int(number), other[ahead], cut[int(cosine > 0)]
+                best = int(number), other[ahead], beyond[int(cosine > 0)]
         return best
+
+    def unclaimed(points: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """The points that go on from ``start``, without a tail that another fiber already has."""
+        if len(points) == 0 or np.linalg.norm(points[0] - start) > diameter:
+            return points[:0]
+        near = tree.query_ball_point(points, _SAME * diameter)
+        return _before_covered(points, np.array([covered[found].any() for found in near]))
 
     fibers = []
     for number, _ in work.over(range(len(parts))):
@@ -142,16 +149,18 @@ def _join(parts: list[_Part], diameter: float, work: Work) -> list[_Part]:
             continue
         first, last = np.flatnonzero(free)[[0, -1]]
         line, members, used[number] = part.line[first : last + 1], [part], True
-        for cut in part.cut[1] and free[-1], part.cut[0] and free[0]:
-            while cut and (found := continuation(line)):
-                used[found[0]], cut = True, found[2]
+        for end in -1, 0:
+            beyond = part.beyond[end] if free[end] else line[:0]
+            while len(beyond) and (found := continuation(line)):
+                used[found[0]], beyond = True, found[2]
                 line = np.concatenate([line, found[1]])
                 members.append(parts[found[0]])
-            line = line[::-1]
+            # The next block may have missed a short end that this one saw.
+            line = np.concatenate([line, unclaimed(beyond, line[-1])])[::-1]
         covered[np.concatenate(tree.query_ball_point(line, _SAME * diameter)).astype(int)] = True
         values = np.ma.masked_invalid([(member.diameter, member.intensity) for member in members])
         means = np.ma.filled(np.ma.average(values, 0, [len(m.line) for m in members]), np.nan)
-        fibers.append(_Part(line, (False, False), *means))
+        fibers.append(_Part(line, (line[:0], line[:0]), *means))
     return fibers
 
 

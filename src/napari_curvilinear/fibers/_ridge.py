@@ -121,7 +121,12 @@ def _follow_cores(response: np.ndarray, image: np.ndarray, options: Options, wor
         done += kernels.trace(field, marks, *starts, threshold, out, counts)
         points = out[: counts.sum(), 3 - image.ndim : 3].copy()
         lines += np.split(points, np.cumsum(counts[counts > 0]))[:-1]
-    return Traces(lines, Response(volume, as_volume(image, spacing)[0], options["bright"], scale, diameter), spacing, threshold)
+    return Traces(
+        lines,
+        Response(volume, as_volume(image, spacing)[0], options["bright"], scale, diameter),
+        spacing,
+        threshold,
+    )
 
 
 def _link(traces: Traces, _: np.ndarray, options: Options, work: Work) -> Traces:
