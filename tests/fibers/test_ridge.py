@@ -115,6 +115,11 @@ def test_a_loop_is_closed_and_the_summary_follows_from_the_table():
     assert_allclose(fibers.orientation_tensor, np.eye(2) / 2, atol=0.01)
 
 
+def test_short_pieces_are_not_linked_to_themselves():
+    image = fiber_phantom((400, 400), diameter=4, volume_fraction=0.12, seed=10).image
+    assert cl.trace_fibers(image, 4, min_length=0).table.end_to_end.min() > 0
+
+
 def test_max_gap_decides_whether_a_break_is_bridged():
     image = rod((30, 140), (0, 1), 120, 4)
     image[:, 64:76] = 0

@@ -149,8 +149,7 @@ def _join(parts: list[_Part], diameter: float, work: Work) -> list[_Part]:
             continue
         first, last = np.flatnonzero(free)[[0, -1]]
         line, members, used[number] = part.line[first : last + 1], [part], True
-        for end in -1, 0:
-            beyond = part.beyond[end] if free[end] else line[:0]
+        for beyond in part.beyond[::-1]:
             while len(beyond) and (found := continuation(line)):
                 used[found[0]], beyond = True, found[2]
                 line = np.concatenate([line, found[1]])

@@ -158,6 +158,9 @@ def _pair(pieces: Sequence[_Piece], response: Response, max_gap: float) -> np.nd
     reach = max(_REACH * diameter, max_gap + 2 * diameter)
     i, j = KDTree(tips).query_pairs(reach, output_type="ndarray").T
     facing = np.sum(outward[i] * outward[j], axis=1) < 0.2
+    # A piece may close into a loop, unless its two ends are measured on the same points.
+    counts = np.array([len(piece.points) for piece in pieces])
+    facing &= (i // 2 != j // 2) | (counts[i // 2] > 2 * _CHORD)
     i, j = i[facing], j[facing]
     chords = anchors[j] - anchors[i]
     spans = np.maximum(np.linalg.norm(chords, axis=1), 1e-300)

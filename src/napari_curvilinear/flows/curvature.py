@@ -122,6 +122,8 @@ def curvature_flow(
     )
     work, still = Work(progress, workers), 0
     for stage, share in zip(stages, work.split(*map(sum, stages)), strict=True):
+        if gradient_limit is not None:
+            still = 0  # A spared long run may hold a shorter one that is not spared.
         for part in share.rounds(iterations):
             if max(stage) <= still:
                 break
