@@ -14,6 +14,10 @@ from . import work
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# Entry points that nothing calls are a quarter of the time to compile.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_HELPER_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+
 
 def kernel(function: F) -> F:
     """Compile ``function`` on first use, to run without the GIL on our own threads.
@@ -22,15 +26,15 @@ def kernel(function: F) -> F:
     numba's workqueue layer a second one aborts the process.
     """
     try:
-        compiled = numba.njit(nogil=True, error_model="numpy", cache=True)(function)
+        compiled = numba.njit(**_OPTIONS, cache=True)(function)
     except RuntimeError:  # No writable folder for the cache.
-        compiled = numba.njit(nogil=True, error_model="numpy")(function)
+        compiled = numba.njit(**_OPTIONS)(function)
     return cast(F, compiled)
 
 
 def inline(function: F) -> F:
-    """Mark a small helper that is compiled into the kernels that call it."""
-    return cast(F, numba.njit(nogil=True, error_model="numpy", forceinline=True)(function))
+    """Mark a small helper that is compiled into the kernels that call it. Python cannot."""
+    return cast(F, numba.njit(**_HELPER_OPTIONS)(function))
 
 
 def borrowing(function: F) -> F:
@@ -38,8 +42,7 @@ def borrowing(function: F) -> F:
 
     It skips numba's reference counting, two atomic operations per array and call.
     """
-    options = {"nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
-    return cast(F, numba.njit(**options)(function))
+    return cast(F, numba.njit(**_HELPER_OPTIONS, _nrt=False)(function))
 
 
 class _CompileListener(event.Listener):

@@ -119,7 +119,9 @@ def dilate_weighted(
                     edges &= value > best  # Weights are costs, so only these can win.
                     if edges:
                         mirror = minimum(_cosines(field, size, p, q, units[k])[2], 1)
-                        best = where(edges, maximum(fma(log(mirror), scale, value), best), best)
+                        edges &= fma(mirror - 1, scale, value) > best  # As log(c) <= c - 1.
+                        if edges:
+                            best = where(edges, maximum(fma(log(mirror), scale, value), best), best)
         changed |= best > own
         store(out, p, best)
     return changed != 0

@@ -1,5 +1,6 @@
 """The layers that one widget has made."""
 
+import contextlib
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -164,7 +165,10 @@ def _move(layer: Any, target: dict[str, Any]) -> None:
 def _update(layer: Any, entry: _Entry, output: Output, name: str, target: dict[str, Any]) -> None:
     old = entry.output
     resized = len(layer.data) != len(output.data)
-    layer.data = output.data
+    # On each data event napari works out the extent of all layers anew, which is most of the time
+    # of a click. An overlay lies within its source, and is redrawn without the event.
+    with layer.events.data.blocker() if output.overlay else contextlib.nullcontext():
+        layer.data = output.data
     _move(layer, target)
     if name != entry.name and layer.name.startswith(entry.name):  # Unless the user renamed it.
         layer.name = name
