@@ -49,7 +49,7 @@ def test_bands_and_batches_change_nothing(shape, options, monkeypatch):
     monkeypatch.setattr(_engine, "_STRIP_BYTES", [2**40])
     whole = cl.path_opening(image, 12, **options)
     monkeypatch.setattr(_engine, "_CACHE_BYTES", 0)
-    monkeypatch.setattr(_engine, "_STRIP_BYTES", ())
+    monkeypatch.setattr(_engine, "_STRIP_BYTES", [0])
     monkeypatch.setattr(_engine, "_BATCH_BYTES", 2**16)
     assert_array_equal(cl.path_opening(image, 12, **options), whole)
 

@@ -55,6 +55,7 @@ class Frame:
         rows = sorted({(*step[:-1], 0) for step in steps_along(forward) if any(step[:-1])})
         row_offsets = tuple(np.resize(self.grid.offsets(rows), 3).tolist())
         self._steps = row_offsets, int(self.offsets[0]), bool(forward[-1])
+        self._along_axis = sum(forward) == 1
         self.longest = 1 + sum(n - 1 for n, entry in zip(shape, direction, strict=True) if entry)
 
     def embed(self, image: np.ndarray, pad: float) -> np.ndarray:
@@ -102,6 +103,8 @@ class Frame:
         self, machine: np.ndarray, length: int, image: np.ndarray, domain: np.ndarray, work: Work
     ) -> np.ndarray:
         """Run a machine on a flat image whose pad holds its lowest value."""
+        if self._along_axis and len(machine) == 1:
+            return self._sweep_axis(length, image, work)
         grid, gates, low = self.grid, first_gates(machine), image[0]
         halo, layers = grid.start, length * len(gates)
         capacity = self._capacity(layers, image.itemsize)
@@ -117,6 +120,24 @@ class Frame:
         for start, end in zip([0, *ends], ends, strict=False):
             kernels.sweep(passes[start:end], plan, arrays, halo, capacity)
             work.report(done[end - 1] / done[-1])
+        return result
+
+    def _sweep_axis(self, length: int, image: np.ndarray, work: Work) -> np.ndarray:
+        """`sweep` for complete paths along an axis, in two passes in place of three."""
+        grid, low = self.grid, image[0]
+        plane, row = int(grid.strides[0]), int(grid.strides[1]) * (len(grid.shape) == 3)
+        firsts = grid.shape[0] - length + 1
+        planes = min(firsts, max(3, _STRIP_BYTES[0] // (plane * image.itemsize)))
+        count, margin = round_up(planes * plane), round_up(row + 1) + LANES
+        starts = grid.start + plane * np.minimum(np.arange(0, firsts, planes), firsts - planes)
+        space = aligned_empty(margin + (length + 2) * (count + margin), image.dtype)
+        space.fill(low)
+        result = grid.full(low, image.dtype)
+        batch = max(1, _BATCH_BYTES // (2 * space.nbytes))
+        for first in range(0, len(starts), batch):
+            some = starts[first : first + batch]
+            kernels.sweep_axis(some, (image, result, space), row, plane, length, count, margin)
+            work.report(min(1, (first + batch) / len(starts)))
         return result
 
     def fill_gaps(self, image: np.ndarray, domain: np.ndarray, gap: int, work: Work) -> np.ndarray:

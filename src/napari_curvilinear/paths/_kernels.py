@@ -11,6 +11,8 @@ from ._machines import GATE, MAIN_STEP, NO_STEP, PARTNER, SOURCE, STATE, STEPS
 
 SKIM, KEEP, MEET = 0, 1, 2
 """Passes over a band: F for its checkpoint alone, F in full, and B combined with F."""
+_YES, _NO = np.True_, np.False_
+"""Constant flags give a loop of its own; Python's would have numba compile `_extend` anew too."""
 
 
 @borrowing
@@ -88,11 +90,13 @@ def _sweep_strip(strip: Any, plan: Any, arrays: Any, halo: int, capacity: int) -
                     if meets:
                         whole = minimum(value, load(space, other + i))
                         store(result, first + i, maximum(whole, load(result, first + i)))
-            else:
+            elif machine[r, STEPS] == MAIN_STEP or not along_x:
                 wide = machine[r, STEPS] != MAIN_STEP
-                left = wide and (kind != MEET or not along_x)
-                right = wide and (kind == MEET or not along_x)
-                _extend(job, rows if wide else (main, main, main), left, right, meets)
+                _extend(job, rows if wide else (main, main, main), wide, wide, meets)
+            elif kind == MEET:
+                _extend(job, rows, _NO, _YES, meets)
+            else:
+                _extend(job, rows, _YES, _NO, _NO)
             if ends and kind == SKIM:
                 checkpoint = (k * states + state) * capacity + inset - skip
                 _copy(space, checkpoint if skip else checkpoint - halo, target - halo, halo)
@@ -118,6 +122,44 @@ def sweep(passes: np.ndarray, plan: Any, arrays: Any, halo: int, capacity: int) 
     """
     for kind, band, first, count, skip in passes:
         _sweep_strip((kind, band, first, count, skip), plan, arrays, halo, capacity)
+
+
+@kernel
+def sweep_axis(
+    starts: np.ndarray,
+    arrays: Any,
+    row: int,
+    plane: int,
+    length: int,
+    count: int,
+    margin: int,
+) -> None:
+    """Complete paths along the first axis, from windows of ``count`` pixels at ``starts``.
+
+    Each step goes one plane on, so the paths from one window need no others, and no checkpoint.
+    The space holds ``length + 2`` layers, with the lowest value in a ``margin`` around each.
+    ``row`` is the offset of a step to the side, or 0 in 2D.
+    """
+    image, result, space = arrays
+    stride = count + margin
+    for start in starts:
+        for turn in range(2 * length):
+            back = turn >= length
+            k = 2 * length - 1 - turn if back else turn
+            first, kept = start + k * plane, margin + k * stride
+            target = margin + (length + k % 2) * stride if back else kept
+            source = margin + (length + 1 - k % 2) * stride if back else kept - stride
+            if turn % length:
+                job = space, image, result, first, count, source, target, kept, _NO
+                _extend(job, (-row, 0, row), _YES, _YES, back)
+                continue
+            for i in range(0, count, LANES):
+                value = load(image, first + i)
+                store(space, target + i, value)
+                if back:
+                    store(
+                        result, first + i, maximum(load(space, kept + i), load(result, first + i))
+                    )
 
 
 @kernel
