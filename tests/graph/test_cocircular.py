@@ -79,8 +79,12 @@ AUTHORS = {
     "opening_small": {**ANISOTROPY, "sigma": 2, "radius": 3, "tolerance": 15, "steps": 5},
     "closing_binary": {"operation": "closing", "sigma": 4, "steps": 2},
     "alternating_weighted": {
-        **{"operation": "alternating", "sigma": 2, "radius": 3, "steps": 3},
-        **{"weighted": True, "weight_scale": 255},
+        "operation": "alternating",
+        "sigma": 2,
+        "radius": 3,
+        "steps": 3,
+        "weighted": True,
+        "weight_scale": 255,
     },
 }
 
