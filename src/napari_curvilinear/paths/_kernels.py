@@ -31,7 +31,7 @@ def _rows_behind(space: np.ndarray, p: int, rows: Any, own: bool) -> tuple[Any, 
 
 
 @borrowing
-def _extend(job: Any, rows: Any, left: bool, right: bool, meets: bool) -> None:
+def _extend(job: Any, rows: Any, left: Any, right: Any, meets: Any) -> None:
     """One row of a machine on one band. The maximum over steps is taken over rows, then along x.
 
     Steps come from the ``left``, the ``right``, both or neither. From one side only, the
