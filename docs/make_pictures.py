@@ -90,7 +90,7 @@ def widgets():
         viewer.close()
 
     def inspect(widget):
-        for pixel in (352, 565), (300, 640), (430, 630):
+        for pixel in (334, 565), (300, 640), (430, 630):
             widget.probe.pin(pixel, add=True)
         camera = widget.viewer.scene.camera
         camera.center, camera.zoom = (390, 570), 4 * camera.zoom
