@@ -58,16 +58,20 @@ def test_a_mistake_in_the_editor_is_named(model, attach):
     assert "line 4" in wait(widget) and len(model.layers) == 1
 
 
-def test_a_layer_too_large_for_memory_can_go_to_disk(model, attach, tmp_path, monkeypatch):
-    image = noise((900, 900), levels=256)
-    model.add_image(da.from_array(image, 200), name="big", scale=(2, 2))
-    widget = attach("Path filter")
-    widget.jobs.live.value = False
+def run_short_of_memory(widget, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(memory, "_ALWAYS_FITS", 0)
         patch.setattr(memory, "free_memory", lambda: 1e6)
         press(widget, "Run")
         assert "block by block" in wait(widget)
+
+
+def test_a_layer_too_large_for_memory_can_go_to_disk(model, attach, tmp_path, monkeypatch):
+    image = noise((900, 900), levels=256)
+    model.add_image(da.from_array(image, 200), name="big", scale=(2, 2))
+    widget = attach("Path filter")
+    widget.jobs.live.value = False
+    run_short_of_memory(widget, monkeypatch)
     answer(monkeypatch, tmp_path / "result")
     press(widget, "Run block by block to disk…")
     assert wait(widget) == f"Wrote {tmp_path / 'result.zarr'}."
@@ -80,11 +84,7 @@ def test_so_can_its_fibers(viewer, dock, tmp_path, monkeypatch):
     image = fiber_phantom((800, 800), diameter=5, volume_fraction=0.02).image
     viewer.add_image(da.from_array(image, 200), name="big")
     widget = dock("Fiber graph")
-    with monkeypatch.context() as patch:
-        patch.setattr(memory, "_ALWAYS_FITS", 0)
-        patch.setattr(memory, "free_memory", lambda: 1e6)
-        press(widget, "Run")
-        assert "block by block" in wait(widget)
+    run_short_of_memory(widget, monkeypatch)
     answer(monkeypatch, tmp_path / "report")
     press(widget, "Run block by block to disk…")
     wait(widget)

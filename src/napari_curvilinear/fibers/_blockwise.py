@@ -120,18 +120,14 @@ def _join(parts: list[_Part], diameter: float, work: Work) -> list[_Part]:
         heading = line[-1] - line[max(0, len(line) - 5)]
         near = np.array(tree.query_ball_point(line[-1], _SAME * diameter), int)
         best = None
-        for number in np.unique(owners[near]):
+        for number in np.unique(owners[near[~used[owners[near]]]]):
             other, beyond = parts[number].line, parts[number].beyond
             at = int(np.linalg.norm(other - line[-1], axis=1).argmin())
             along = other[min(at + 2, len(other) - 1)] - other[max(at - 2, 0)]
             cosine = along @ heading / max(np.linalg.norm(along) * np.linalg.norm(heading), 1e-300)
             ahead = np.arange(at + 1, len(other)) if cosine > 0 else np.arange(at - 1, -1, -1)
             ahead = _before_covered(ahead, covered[bounds[number] + ahead])
-            if (
-                not used[number]
-                and abs(cosine) > 0.9
-                and len(ahead) > (len(best[1]) if best else 0)
-            ):
+            if abs(cosine) > 0.9 and len(ahead) > (len(best[1]) if best else 0):
                 best = int(number), other[ahead], beyond[int(cosine > 0)]
         return best
 
@@ -163,7 +159,7 @@ def _join(parts: list[_Part], diameter: float, work: Work) -> list[_Part]:
     return fibers
 
 
-def _before_covered(indices: np.ndarray, covered: np.ndarray) -> np.ndarray:
+def _before_covered(items: np.ndarray, covered: np.ndarray) -> np.ndarray:
     """Drop a tail that is already part of another fiber; a mere crossing is not one."""
     free = np.flatnonzero(~covered)
-    return indices[: free[-1] + 1] if len(free) else indices[:0]
+    return items[: free[-1] + 1] if len(free) else items[:0]

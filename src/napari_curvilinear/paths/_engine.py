@@ -222,13 +222,11 @@ def open_directions(
             opened = np.broadcast_to(low, image.shape)
         else:
             filling, opening = share.split(2 * paths.gap, paths.length)
-            flat = domain = frame.embed(image, low)
+            flat = frame.embed(image, low)
             if paths.gap:
-                flat = domain = frame.fill_gaps(
-                    flat, frame.domain(mask, low, high), paths.gap, filling
-                )
-            if np.any(machine[:, GATE] == DOMAIN):
-                domain = frame.domain(mask, low, high)
+                flat = frame.fill_gaps(flat, frame.domain(mask, low, high), paths.gap, filling)
+            # A machine that never reads the domain gets the image in its place, to save memory.
+            domain = frame.domain(mask, low, high) if np.any(machine[:, GATE] == DOMAIN) else flat
             if binary:
                 runs = frame.run_lengths(machine, flat > low, domain > low, opening)
                 kept = through(machine, runs).max(axis=0) >= paths.length
