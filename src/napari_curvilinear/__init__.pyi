@@ -1,9 +1,4 @@
 from .batch.recipe import Recipe as Recipe
-from .fibers.diameter import estimate_diameter as estimate_diameter
-from .fibers.result import Fibers as Fibers
-from .fibers.thinning import thin as thin
-from .fibers.tracing import trace_fibers as trace_fibers
-from .fibers.tracing import trace_network as trace_network
 from .filters.bilateral import bilateral_filter as bilateral_filter
 from .filters.prepare import fill_missing as fill_missing
 from .filters.prepare import resample as resample
@@ -21,11 +16,11 @@ from .graph.cocircular import cocircular_filter as cocircular_filter
 from .graph.cocircular import cocircularity_graph as cocircularity_graph
 from .graph.edges import graph_from_edges as graph_from_edges
 from .graph.operators import Graph as Graph
-from .io.fibers import read_fibers as read_fibers
-from .io.fibers import write_fibers as write_fibers
-from .io.images import read_image as read_image
-from .io.images import write_image as write_image
+from .io.images.files import read_image as read_image
+from .io.images.files import write_image as write_image
 from .io.scan import Scan as Scan
+from .io.traces.files import read_fibers as read_fibers
+from .io.traces.files import write_fibers as write_fibers
 from .orientation.field import OrientationField as OrientationField
 from .orientation.field import orientation_field as orientation_field
 from .orientation.field import orientation_map as orientation_map
@@ -35,5 +30,10 @@ from .paths.opening import path_responses as path_responses
 from .paths.ranked import rorpo as rorpo
 from .paths.selective import selective_path_opening as selective_path_opening
 from .samples.phantoms import fiber_phantom as fiber_phantom
+from .traces.fibers import Fibers as Fibers
+from .tracing.diameter import estimate_diameter as estimate_diameter
+from .tracing.skeleton.thinning import thin as thin
+from .tracing.tracers import trace_fibers as trace_fibers
+from .tracing.tracers import trace_network as trace_network
 from .vessels.enhance import enhance_vessels as enhance_vessels
 from .vessels.enhance import segment_vessels as segment_vessels

@@ -22,55 +22,55 @@ contributions:
   commands:
     - id: napari-curvilinear.read_image
       title: Open an image
-      python_name: napari_curvilinear.gui.reader:get_reader
+      python_name: napari_curvilinear.gui.files.reader:get_reader
     - id: napari-curvilinear.open_with_voxel_size
       title: Open with voxel size...
-      python_name: napari_curvilinear.gui.open_dialog:open_with_voxel_size
+      python_name: napari_curvilinear.gui.files.open_dialog:open_with_voxel_size
     - id: napari-curvilinear.write_layer
       title: Save a layer with its voxel size
-      python_name: napari_curvilinear.gui.writer:write_layer
+      python_name: napari_curvilinear.gui.files.writer:write_layer
     - id: napari-curvilinear.tensor_field_viewer
       title: Tensor field viewer
-      python_name: napari_curvilinear.gui.tensor_field:TensorFieldViewer
+      python_name: napari_curvilinear.gui.widgets.tensor_field:TensorFieldViewer
     - id: napari-curvilinear.neighborhood_inspector
       title: Neighborhood inspector
-      python_name: napari_curvilinear.gui.inspector:NeighborhoodInspector
+      python_name: napari_curvilinear.gui.widgets.inspector:NeighborhoodInspector
     - id: napari-curvilinear.cocircular_filter
       title: Co-circular filter
-      python_name: napari_curvilinear.gui.cocircular:CocircularFilter
+      python_name: napari_curvilinear.gui.widgets.cocircular:CocircularFilter
     - id: napari-curvilinear.geodesic_filter
       title: Geodesic filter
-      python_name: napari_curvilinear.gui.geodesic:GeodesicFilter
+      python_name: napari_curvilinear.gui.widgets.geodesic:GeodesicFilter
     - id: napari-curvilinear.path_filter
       title: Path filter
-      python_name: napari_curvilinear.gui.paths:PathFilter
+      python_name: napari_curvilinear.gui.widgets.paths:PathFilter
     - id: napari-curvilinear.line_closing
       title: Line closing
-      python_name: napari_curvilinear.gui.line_closing:LineClosing
+      python_name: napari_curvilinear.gui.widgets.line_closing:LineClosing
     - id: napari-curvilinear.fiber_graph
       title: Fiber graph
-      python_name: napari_curvilinear.gui.fibers:FiberGraph
+      python_name: napari_curvilinear.gui.widgets.fibers:FiberGraph
     - id: napari-curvilinear.read_fibers
       title: Open traced fibers
-      python_name: napari_curvilinear.gui._fiber_reader:get_reader
+      python_name: napari_curvilinear.gui.files.fiber_reader:get_reader
     - id: napari-curvilinear.vessel_enhancement
       title: Vessel enhancement
-      python_name: napari_curvilinear.gui.vessels:VesselEnhancement
+      python_name: napari_curvilinear.gui.widgets.vessels:VesselEnhancement
     - id: napari-curvilinear.curvature_flow
       title: Curvature flow
-      python_name: napari_curvilinear.gui.curvature:CurvatureFlow
+      python_name: napari_curvilinear.gui.widgets.curvature:CurvatureFlow
     - id: napari-curvilinear.recipe
       title: Recipe
-      python_name: napari_curvilinear.gui.recipe:RecipeWidget
+      python_name: napari_curvilinear.gui.widgets.recipe:RecipeWidget
     - id: napari-curvilinear.sample_retina
       title: Retina sample
-      python_name: napari_curvilinear.gui.samples:retina
+      python_name: napari_curvilinear.gui.files.samples:retina
     - id: napari-curvilinear.sample_broken_contours
       title: Broken contours sample
-      python_name: napari_curvilinear.gui.samples:broken_contours
+      python_name: napari_curvilinear.gui.files.samples:broken_contours
     - id: napari-curvilinear.sample_fiber_phantom
       title: Fiber phantom sample
-      python_name: napari_curvilinear.gui.samples:fiber_phantom
+      python_name: napari_curvilinear.gui.files.samples:fiber_phantom
   widgets:
     - command: napari-curvilinear.vessel_enhancement
       display_name: Vessel enhancement

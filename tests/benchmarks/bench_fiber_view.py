@@ -21,7 +21,7 @@ def measure(ndisplay):
     from qtpy.QtCore import Qt
     from qtpy.QtTest import QTest
 
-    from napari_curvilinear.gui import _fiber_job
+    from napari_curvilinear.gui.fibers import job as _fiber_job
     from tests.support.fibers import random_rods
     from tests.support.gui import PLUGIN, Mouse, until, wait
 

@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 
 import napari_curvilinear as cl
-from napari_curvilinear.fibers._lines import arc
 from napari_curvilinear.samples.phantoms import fiber_phantom
+from napari_curvilinear.traces.polylines import arc
 from tests.benchmarks.harness import WORKERS, Row, duration, isolated, table
 from tests.support.fiber_scoring import score
 from tests.support.shared import read_shared

@@ -8,8 +8,8 @@ from skimage.draw import line
 
 import napari_curvilinear as cl
 from napari_curvilinear._runtime.work import Work
-from napari_curvilinear.fibers import _untangling as untangling
-from napari_curvilinear.fibers._skeleton_graph import build_graph, merge_clusters
+from napari_curvilinear.tracing.skeleton import _untangling as untangling
+from napari_curvilinear.tracing.skeleton._graph import build_graph, merge_clusters
 from tests.support.images import noise, seeds, shapes
 
 SETTINGS = 4, 30, Work()

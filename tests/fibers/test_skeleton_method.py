@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import napari_curvilinear as cl
 from napari_curvilinear._runtime.parameters import settings
-from napari_curvilinear.fibers.tracing import stages_for, trace
 from napari_curvilinear.samples.phantoms import fiber_phantom
+from napari_curvilinear.tracing.tracers import stages_for, trace
 from tests.support.fiber_scoring import score
 from tests.support.images import heading, noise, seeds, shapes
 from tests.support.masks import letter_h, loop_spur_and_pixel, rod

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 import napari_curvilinear as cl
 from napari_curvilinear._runtime.work import Work
-from napari_curvilinear.fibers.thinning import skeleton
+from napari_curvilinear.tracing.skeleton.thinning import skeleton
 from tests.definitions.topology import removable, topology
 from tests.support.images import distance_to_line, noise, seeds, shapes
 from tests.support.masks import rod

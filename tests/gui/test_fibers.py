@@ -11,9 +11,9 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QFileDialog, QScrollArea
 
 import napari_curvilinear as cl
-from napari_curvilinear.fibers import _ridge
-from napari_curvilinear.gui import _fiber_scene
-from napari_curvilinear.gui._fiber_reader import get_reader, scene_of
+from napari_curvilinear.gui.fibers import scene as _fiber_scene
+from napari_curvilinear.gui.files.fiber_reader import get_reader, scene_of
+from napari_curvilinear.tracing.ridge import method as _ridge
 from tests.support.fibers import looped_network, two_rods
 from tests.support.gui import PLUGIN, Mouse, choose, press, type_into, wait
 

@@ -12,7 +12,7 @@ from qtpy.QtTest import QTest
 import napari_curvilinear as cl
 from napari_curvilinear._runtime.work import Work
 from napari_curvilinear.batch.steps import Step, run_steps
-from napari_curvilinear.gui._source import Source
+from napari_curvilinear.gui.framework.source.source import Source
 from napari_curvilinear.io.scan import Scan
 from tests.support.gui import WIDGETS, choose, press, type_into, until, wait
 

@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 import napari_curvilinear as cl
-from napari_curvilinear.io.images import image_stem, is_image, is_one_image, read_geometry
+from napari_curvilinear.io.images.files import image_stem, is_image, is_one_image, read_geometry
 from tests.support.image_files import write_dicom
 from tests.support.shared import shared
 

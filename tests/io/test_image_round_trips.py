@@ -11,7 +11,7 @@ import zarr
 from numpy.testing import assert_array_equal
 
 import napari_curvilinear as cl
-from napari_curvilinear.io.ome_zarr import create_ome_zarr
+from napari_curvilinear.io.images.formats.ome_zarr import create_ome_zarr
 
 FULL = [".tif", ".ome.tif", ".zarr", ".nii", ".nii.gz", ".nrrd"]
 DTYPES = ["?", "u1", "i1", "u2", ">u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", ">f4", "f8"]

@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from napari_curvilinear.fibers._lines import respace
-from napari_curvilinear.fibers._measure import tabulate
+from napari_curvilinear.traces.polylines import respace
+from napari_curvilinear.tracing._measure import tabulate
 
 
 def from_lines(corners, shape, spacing, *, unit=None, nodes=None, diameter=2.0):

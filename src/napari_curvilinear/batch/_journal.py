@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..io.atomic import atomic
-from ..io.images import image_stem
+from ..io.images.files import image_stem
 from .files import FileOptions
 from .recipe import Recipe
 

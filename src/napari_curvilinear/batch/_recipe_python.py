@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.parameters import parameters
-from ..io.images import describe
+from ..io.images.files import describe
 from ..io.scan import COLOR, SPACE, Scan
 from ._recipe_text import as_entry
 from .selection import length, select

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._runtime.work import Work
-from ..fibers.result import Fibers
-from ..io._fiber_formats import unit_name
 from ..io.atomic import atomic
-from ..io.fibers import write_fibers
 from ..io.tables import write_table
+from ..io.traces.files import write_fibers
+from ..io.traces.text import unit_name
+from ..traces.fibers import Fibers
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,9 +13,9 @@ from .._runtime.blocks import cluster
 from .._runtime.checks import NotLocalError
 from .._runtime.memory import TooLargeError, capped, format_bytes, free_memory
 from .._runtime.work import Work
-from ..io._formats import extension
 from ..io.atomic import check_target
-from ..io.images import check_image_target, read_image, write_image
+from ..io.images.files import check_image_target, read_image, write_image
+from ..io.images.table import extension
 from ..io.scan import Scan
 from . import streaming
 from .fiber_report import write_report

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from .._runtime.work import Work
-from ..io._formats import natural_key
-from ..io.images import is_image, is_one_image
+from ..io.images.files import is_image, is_one_image
+from ..io.images.table import natural_key
 from ..io.tables import write_table
 from ._journal import JOURNAL, Journal, entry_for
 from .errors import one_line

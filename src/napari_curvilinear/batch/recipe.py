@@ -10,8 +10,8 @@ import numpy as np
 
 from .._runtime.parameters import About, checked
 from .._runtime.work import Progress, Work, Workers
-from ..io._formats import extension
 from ..io.atomic import atomic
+from ..io.images.table import extension
 from ..io.scan import Scan, array_axes
 from . import _recipe_text as text
 from ._recipe_python import to_python

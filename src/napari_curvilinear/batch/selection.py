@@ -11,8 +11,8 @@ from .._runtime.blocks import read_all
 from .._runtime.memory import require_memory
 from .._runtime.parameters import About, checked
 from .._runtime.work import Work
-from ..io._units import normal_unit
 from ..io.scan import COLOR, SPACE, Scan, check_axes, spatial
+from ..io.units import normal_unit
 
 
 def take(scan: Scan, places: dict[str, int | slice]) -> Scan:

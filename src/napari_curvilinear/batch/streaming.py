@@ -18,9 +18,9 @@ from .._runtime.local import Blockwise
 from .._runtime.memory import TooLargeError
 from .._runtime.parameters import settings
 from .._runtime.work import Work
-from ..io._formats import is_store
 from ..io.atomic import atomic
-from ..io.images import read_image, write_image
+from ..io.images.files import read_image, write_image
+from ..io.images.table import is_store
 from ..io.scan import SPACE, Scan
 from .fiber_report import Parts
 from .selection import length, take
@@ -146,7 +146,7 @@ def _run_block(
 
 def _stream_step(scan: Scan, step: Step, folder: Path, memory: float, work: Work) -> Scan:
     """Write one local step's result as OME-Zarr, and give it back lazily."""
-    from ..io.ome_zarr import create_ome_zarr
+    from ..io.images.formats.ome_zarr import create_ome_zarr
 
     job, result, places = _job(step, scan), _result(step, scan), step.places(scan)
     job.mask = None  # Each block gets its own part.
@@ -212,7 +212,7 @@ def stream_fibers(
     scan: Scan, steps: Sequence[Step], near: Path, memory: float, work: Work
 ) -> Parts:
     """Trace block by block, after any filters, whose results are kept ``near`` for the while."""
-    from ..fibers._blockwise import BYTES_PER_PIXEL, halo_for
+    from ..tracing.ridge.blockwise import BYTES_PER_PIXEL, halo_for
 
     check_streamable(scan, steps)
     *filters, last = steps

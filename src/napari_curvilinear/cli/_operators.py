@@ -116,7 +116,7 @@ def estimate_diameter_command() -> click.Command:
 
     def run(**given: Any) -> None:
         from ..batch.selection import take
-        from ..io.images import read_image
+        from ..io.images.files import read_image
 
         with running("estimate diameter", given) as work:
             scan = _selection(given).apply(read_image(given["input"], **reading_of(given)), work)

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ..io._formats import WRITERS
+from ..io.images.table import WRITERS
 from ._running import file_options, plain_warnings, reading_flags, running, running_flags, say
 
 

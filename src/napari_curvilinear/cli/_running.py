@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .._runtime.work import Work
-from ..io.images import read_image
+from ..io.images.files import read_image
 from ._flags import flags, parse_size
 
 if TYPE_CHECKING:

@@ -18,10 +18,10 @@ def open_viewer() -> Any:
     """Open napari on the retina; the filter and the inspector start on their own threads."""
     import napari
 
-    from ._controls import later
-    from ._docks import bring_up
-    from .cocircular import CocircularFilter
-    from .inspector import NeighborhoodInspector
+    from .framework.controls import later
+    from .framework.docks import bring_up
+    from .widgets.cocircular import CocircularFilter
+    from .widgets.inspector import NeighborhoodInspector
 
     viewer = napari.Viewer(title="Curvilinear demo")
     viewer.open_sample("napari-curvilinear", "retina")

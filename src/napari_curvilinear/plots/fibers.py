@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from ..fibers._lines import segments
-from ..fibers.result import Fibers
 from ..orientation import angles, statistics
+from ..traces.fibers import Fibers
+from ..traces.polylines import segments
 from .colors import angle_colors
 from .orientation import draw_histogram
 

@@ -1,1 +1,0 @@
-"""From an image to centerlines, and from centerlines to measurements."""

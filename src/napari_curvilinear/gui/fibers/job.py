@@ -1,0 +1,130 @@
+"""What the fiber widget computes on its worker."""
+
+import dataclasses
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.checks import as_image
+from ..._runtime.memory import require_memory
+from ..._runtime.work import Work
+from ...batch.fiber_report import Parts
+from ...batch.selection import Assembly, pieces, take
+from ...batch.steps import Step
+from ...io.scan import Scan
+from ...tracing.stages import Cache
+from ...tracing.tracers import trace
+from ..framework.filtering import display_limits
+from ..framework.outputs import Outcome, Output, image_output
+from ..framework.source.source import Source
+from .scene import Scene, decimated
+
+_CACHED_PIXELS = 2**25
+"""The stages of several frames or slices are kept only up to this size."""
+
+
+@dataclass(frozen=True)
+class Filter:
+    """How a scene is shown."""
+
+    color: str = "id"
+    shortest: float | None = None
+    longest: float | None = None
+
+    def keep(self, scene: Scene) -> np.ndarray:
+        """For each row, whether it is shown. A preview shows only what enters its box."""
+        longest = np.inf if self.longest is None else self.longest
+        keep = (scene.lengths >= (self.shortest or 0)) & (scene.lengths <= longest)
+        if box := scene.source.box:
+            sides = [box.get(letter, slice(0, np.inf)) for letter in scene.source.axes]
+            corners = np.array([(side.start, side.stop) for side in sides]).T
+            keep &= scene.touching(*(corners * scene.source.factors - 0.5))
+        return keep
+
+
+def _fingerprint(image: np.ndarray, work: Work) -> tuple[Any, ...]:
+    """Stages are filed under the pixels themselves, which may change without notice."""
+    digest, rows = hashlib.sha256(), max(1, 2**22 // image[0].size)
+    for first in range(0, len(image), rows):
+        work.report(first / len(image))
+        digest.update(image[first : first + rows].tobytes())
+    return image.shape, image.dtype.str, digest.digest()
+
+
+@dataclass(frozen=True)
+class Tracing:
+    """Traces each piece of a source. The outcome's details are the scene and the stage's layer."""
+
+    source: Source
+    step: Step
+    is_mask: bool
+    stage: str | None
+    view: Filter
+    caches: dict[Any, Cache]
+    """Those of the last such job, by `_fingerprint`."""
+
+    def __call__(self, work: Work) -> Outcome:
+        source = self.source
+        pixels = source.size if not source.box else 0
+        require_memory(2 * pixels, f"tracing {pixels:,} pixels")
+        scan = source.load(work.part(0, 0.02))
+        places = pieces(scan, slicewise=source.slicewise, colors=False)
+        caching = len(places) == 1 or scan.data.size <= _CACHED_PIXELS
+        parts, used, images, lines = [], set(), Assembly(scan), []
+        for place, share in work.part(0.02, 0.98).over(places):
+            piece = take(scan, place)
+            image = as_image(piece.data, bytes_per_pixel=24)
+            used.add(key := _fingerprint(image, share.part(0, 0.02)))
+            if len(places) == 1 or not caching:
+                self._keep_only({key})
+            cache = self.caches.setdefault(key, {})
+            options = self.step.settings | {"spacing": piece.spacing} | share.part(0.02, 1).options
+            fibers = trace(self.step.operator, image, options, cache)
+            parts.append((place, dataclasses.replace(fibers, unit=scan.unit)))
+            if self.stage is not None:
+                found = cache[self.stage][1]
+                if isinstance(found, np.ndarray):
+                    images.put(place, found)
+                else:
+                    lines.append((place, found.centerlines))
+        self._keep_only(used)
+        scene = Scene(source, parts, self.step)
+        stages = [] if self.stage is None else [self._stage_output(scene, images, lines)]
+        outputs = scene.outputs(self.view.keep(scene), self.view.color)
+        if source.box:
+            outputs = outputs[: 1 + bool(len(outputs[1].data))]
+        return Outcome(outputs, scene.fibers.note, (scene, self.view, stages))
+
+    def _keep_only(self, keys: set[Any]) -> None:
+        for key in set(self.caches) - keys:
+            self.caches.pop(key, None)
+
+    def _stage_output(self, scene: Scene, images: Assembly, lines: list[Any]) -> Output:
+        title = f"stage: {self.stage}"
+        if lines:
+            ends = decimated(self.source, lines, scene.stride).ends
+            return scene.lines("stage", ends, "white", 0.5, title)
+        scan = images.scan
+        style: dict[str, Any] = {"title": title, "overlay": True}
+        if scan.data.dtype == bool:
+            scan = dataclasses.replace(scan, data=scan.data.astype(np.uint8))
+            style |= {"colormap": "cyan", "opacity": 0.5, "contrast_limits": (0, 1)}
+        else:  # A copy, so that nothing done to the layer reaches the cache.
+            scan = dataclasses.replace(scan, data=scan.data.copy())
+            style |= {"colormap": "gray", "opacity": 1.0, "contrast_limits": display_limits(scan)}
+        return image_output(self.source, scan, "stage", [self.step], **style)
+
+
+def labels_output(scene: Scene, parts: Parts, work: Work) -> Output:
+    """The label image of some of a scene's fibers."""
+    source, first = scene.source, parts[0][1]
+    sizes = {a: 1 + max(place[a] for place, _ in parts) for a in parts[0][0]}
+    sizes |= zip(source.space, first.shape, strict=True)
+    axes = "".join(letter for letter in source.scan.axes if letter in sizes)
+    blank = Scan(np.broadcast_to(0, [sizes[letter] for letter in axes]), axes)
+    labels = Assembly(blank)
+    for (place, fibers), share in work.over(parts):
+        labels.put(place, fibers.labels(**share.options))
+    return image_output(source, labels.scan, "labels", [scene.step], kind="labels", overlay=True)

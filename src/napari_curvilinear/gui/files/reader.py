@@ -1,0 +1,95 @@
+"""The napari reader of images, which keeps their axes and voxel size."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from napari.utils.notifications import show_info
+
+from ..._runtime.work import Work
+from ...batch.selection import length, take
+from ...batch.steps import Step
+from ...io.images.files import describe, describe_together, image_stem, is_image, load
+from ...io.scan import SPACE, Scan, spatial
+from ..framework.layers import GEOMETRY, RECORD
+from ..framework.source.file_geometry import layer_unit
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+_COLORS = ("magenta", "green", "cyan", "yellow", "red", "blue", "bop orange", "gray")
+"""An image with more channels than this gets a slider for them."""
+
+
+def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[LayerData]] | None:
+    """The function that opens this file or folder, or these files as one stack."""
+    return _read if all(map(is_image, _paths(path))) else None
+
+
+def _paths(path: Any) -> list[Path]:
+    return [Path(each) for each in (path if isinstance(path, list | tuple) else [path])]
+
+
+def _read(path: Any) -> list[LayerData]:
+    first, *others = paths = _paths(path)
+    if not others:
+        return read_layers(first)
+    stored = describe_together(paths)
+    return _layers([load(stored, first.parent, None, Work())], image_stem(first), stored.channels)
+
+
+def read_layers(path: Path, series: int | None = None, **raw: Any) -> list[LayerData]:
+    """A layer for each channel of an image; with no ``series``, of the first."""
+    stored = describe(path, series or 0, **raw)
+    levels = [load(stored, path, None, Work())]
+    for level in range(1, stored.levels):
+        coarser = describe(path, series or 0, level)
+        if math.prod(coarser.shape) < levels[-1].data.size:
+            levels.append(load(coarser, path, True, Work()))
+    if series is None and stored.series > 1:
+        show_info(
+            f"{path.name} holds {stored.series} images, and this is the first. For another, use "
+            "File > IO Utilities > Open with voxel size."
+        )
+    name = image_stem(path) + f" series {series}" * bool(series)
+    return _layers(levels, name, stored.channels)
+
+
+def _layers(levels: list[Scan], name: str, channels: Sequence[str]) -> list[LayerData]:
+    if "S" in levels[0].axes and length(levels[0], "S") not in (3, 4):
+        letter = "Q" if "C" in levels[0].axes else "C"
+        levels = [replace(scan, axes=scan.axes.replace("S", letter)) for scan in levels]
+    count = length(levels[0], "C")
+    if "C" not in levels[0].axes or (count > len(_COLORS) and levels[0].axes[-1] != "C"):
+        return [_layer(levels, name)]
+    layers = []
+    for number in range(count):
+        label = "".join(channels[number : number + 1]) or f"channel {number}"
+        style = {"colormap": _COLORS[number % len(_COLORS)], "blending": "additive"}
+        parts = [take(scan, {"C": number}) for scan in levels]
+        layer = _layer(parts, f"{name} {label}", **style) if count > 1 else _layer(parts, name)
+        # So that a recipe made from this layer can run on the file.
+        choice = {"axes": levels[0].axes, "spacing": list(levels[0].spacing), "channel": number}
+        layer[1]["metadata"][RECORD] = {"steps": [asdict(Step("select", choice))]}
+        layers.append(layer)
+    return layers
+
+
+def _layer(levels: list[Scan], name: str, **style: Any) -> LayerData:
+    scan = levels[0]
+    axes, sizes = (
+        scan.axes.replace("S", ""),
+        dict(zip(spatial(scan.axes), scan.spacing, strict=True)),
+    )
+    keywords = {
+        "name": name,
+        "rgb": "S" in scan.axes,
+        "multiscale": len(levels) > 1,
+        "scale": [sizes.get(letter, 1.0) for letter in axes],
+        "units": [layer_unit(scan.unit if letter in SPACE else None) for letter in axes],
+        "axis_labels": tuple(axes.lower()),
+        "metadata": {GEOMETRY: scan.geometry} if scan.geometry else {},
+        **style,
+    }
+    return [each.data for each in levels] if len(levels) > 1 else scan.data, keywords, "image"

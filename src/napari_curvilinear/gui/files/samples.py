@@ -1,0 +1,35 @@
+"""The entries of File > Open Sample."""
+
+from typing import Any
+
+import numpy as np
+
+from ...samples import images, phantoms
+from ..framework.outputs import line_output, polyline_segments
+
+LayerData = tuple[np.ndarray, dict[str, Any], str]
+
+
+def retina() -> list[LayerData]:
+    """A color photograph of a healthy retina."""
+    return [(images.retina(), {"name": "retina", "rgb": True}, "image")]
+
+
+def broken_contours() -> list[LayerData]:
+    """Bright curves with gaps."""
+    return [(images.broken_contours(), {"name": "broken contours"}, "image")]
+
+
+def fiber_phantom() -> list[LayerData]:
+    """Simulated fibers in 3D, with their true centerlines in a hidden layer."""
+    phantom = phantoms.fiber_phantom()
+    truth = line_output("truth", polyline_segments(phantom.centerlines), "lime", 0.6)
+    shared = {"axis_labels": ("z", "y", "x")}
+    return [
+        (
+            truth.data,
+            {"name": "true centerlines", "visible": False, **truth.style, **shared},
+            "vectors",
+        ),
+        (phantom.image, {"name": "fiber phantom", **shared}, "image"),
+    ]

@@ -1,0 +1,1 @@
+"""What every widget is built from: its source, settings, jobs and result layers."""

@@ -1,0 +1,285 @@
+"""What all widgets share: a source, settings, a worker, a live preview and result layers."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ClassVar
+
+from psygnal import Signal
+from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtWidgets import QFileDialog, QFrame, QScrollArea, QVBoxLayout, QWidget
+
+from ..._runtime.checks import MissingValuesError
+from ..._runtime.memory import TooLargeError
+from ..._runtime.work import Work
+from ...batch.steps import Step
+from . import streaming
+from .controls import button, later, note, timer
+from .docks import join_tabs
+from .jobs import EXPECTED_ERRORS, JobBar
+from .layers import visible_box
+from .opengl import guard_removals
+from .outputs import Outcome
+from .results import Results
+from .settings import Settings
+from .source.panel import SourcePanel
+from .source.source import Source
+
+Task = Callable[[Work], Outcome]
+
+
+class OperatorWidget(QWidget):
+    """A subclass adds its controls in `build` and turns them into a task in `task`."""
+
+    intro: ClassVar[str]
+    """One or two sentences that tell a newcomer what to do."""
+    mixes_channels: ClassVar[bool] = True
+    """Whether the widget can use all colors of an RGB image at once."""
+    counts_pixels: ClassVar[bool] = True
+    """Whether some setting counts pixels, whatever their size."""
+    preview_pixels: ClassVar[float] = 2.2e6
+    """Up to this size a preview is the whole result."""
+    closed = Signal()
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__()
+        self.viewer = napari_viewer
+        self.results = Results(napari_viewer)
+        self.settings = Settings()
+        self.jobs = JobBar(self, self.fail)
+        self.source = SourcePanel(
+            napari_viewer, mixes_channels=self.mixes_channels, counts_pixels=self.counts_pixels
+        )
+        self._previewed: Source | None = None
+        self._closed = False
+        self._stream_button = button(
+            "Run block by block to disk…", "For an image that is larger than memory.", self._stream
+        )
+        self._throttle = timer(self, self._preview)
+        self._placed = False
+
+        content = QWidget()
+        self.column = QVBoxLayout(content)
+        self.column.setContentsMargins(0, 0, 4, 0)
+        for part in (note(self.intro), self.source, self.settings.form, self.settings.advanced):
+            self.column.addWidget(part)
+        self.build()
+        if not self.settings.has_advanced:
+            self.settings.advanced.hide()
+        self.column.addStretch(1)
+        scroll = QScrollArea()
+        scroll.setWidgetResizable(True)
+        scroll.setFrameShape(QFrame.Shape.NoFrame)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        scroll.setWidget(content)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 4, 4, 4)
+        layout.addWidget(scroll, 1)
+        layout.addWidget(self._stream_button.native)
+        layout.addWidget(self.jobs.panel)
+        self._stream_button.hide()
+        self.setMinimumWidth(330)
+
+        self.jobs.run_button.changed.connect(self.run, max_args=0)
+        self.jobs.live.changed.connect(self._live_toggled)
+        self.settings.changed.connect(self._settings_changed)
+        self.source.switched.connect(self.source_switched)
+        self.source.changed.connect(self._source_changed)
+        self.source.failed.connect(self.fail)
+        camera = napari_viewer.scene.camera.events
+        for emitter in (camera.center, camera.zoom, napari_viewer.dims.events.point):
+            emitter.connect(self._view_changed)
+        self.source_switched()
+
+    # What subclasses provide
+
+    def build(self) -> None:
+        """Add the controls."""
+        raise NotImplementedError
+
+    def task(self, source: Source) -> Task:
+        """Read the controls now, and return the work to do on another thread."""
+        raise NotImplementedError
+
+    def steps(self, source: Source) -> list[Step]:
+        """The steps of the main result, for a run block by block; none if there is no such run."""
+        return []
+
+    def read(self) -> Source:
+        """The input of a job."""
+        return self.source.read()
+
+    def halo(self, source: Source) -> int:
+        """The pixels around a preview that affect it."""
+        return 0
+
+    def adapt(self, source: Source | None) -> None:
+        """Show the controls that suit the source and the other settings."""
+
+    def present(self, source: Source, outcome: Outcome) -> None:
+        """Show what a job found besides its layers."""
+
+    # Running
+
+    def run(self) -> None:
+        """Process the whole source."""
+        self._throttle.stop()
+        self.source.revision += 1  # An array changed in place announces nothing.
+        self._start(preview=False)
+
+    def refresh(self, delay: int = 20) -> None:
+        """Preview soon, if live preview is on."""
+        wanted = self.jobs.live.value and self.source.layer is not None and not self._closed
+        if wanted and not self._throttle.isActive():
+            self._throttle.start(delay)
+
+    @property
+    def busy(self) -> bool:
+        """Whether a job is running or about to."""
+        return self.jobs.busy or self._throttle.isActive()
+
+    def _preview(self) -> None:
+        self._start(preview=True)
+
+    def _start(self, *, preview: bool) -> None:
+        self._stream_button.hide()
+        try:
+            source = self.read()
+            if preview and source.size > self.preview_pixels:
+                low, high = visible_box(self.viewer, self.source.layer)
+                source = source.within(low, high, self.halo(source), self.preview_pixels)
+            task = self.task(source)
+        except EXPECTED_ERRORS as error:
+            self.fail(error)
+            return
+        started = time.perf_counter()
+
+        def done(outcome: Outcome) -> None:
+            seconds = time.perf_counter() - started
+            self._finish(source, outcome, seconds)
+
+        self.jobs.submit(task, done, preview=preview)
+
+    def _finish(self, source: Source, outcome: Outcome, seconds: float) -> None:
+        partial = bool(source.box)
+        self._previewed = source if partial else None
+        if not partial:
+            self.results.clear(None, "preview")
+        self.results.show(self.source.layer, source, outcome.outputs, "preview" * partial)
+        self.present(source, outcome)
+        self.results.uncover(self.source.layer)
+        kind = "Rough preview" if source.rough else "Preview"
+        done = f"{kind} of the part in view; Run does it all." if partial else ""
+        self.jobs.say(f"{outcome.message} {done or f'Done in {seconds:.2f} s.'}".strip())
+
+    def fail(self, error: Exception) -> None:
+        """Explain an error in the status line. One that is our own fault also goes to napari."""
+        text = str(error) or type(error).__name__
+        if isinstance(error, MissingValuesError):
+            self.source.offer_fill()
+            text = f"{text.partition(';')[0]}. Tick 'Fill NaN pixels' above to go on."
+        if isinstance(error, TooLargeError) and self.source.layer is not None:
+            text = f"{text.partition(';')[0]}. {self._offer_streaming()}"
+        self.jobs.say(text, problem=True)
+        if not isinstance(error, EXPECTED_ERRORS):
+            raise error
+
+    def _offer_streaming(self) -> str:
+        try:
+            source = self.read()
+            if not streaming.check(source, self.steps(source)):
+                return "Use a crop or a coarser level."
+        except EXPECTED_ERRORS as error:
+            return f"Use a crop or a coarser level; {error}."
+        self._stream_button.show()
+        return "It can run block by block and go straight to disk."
+
+    def _stream(self) -> None:
+        try:
+            source = self.read()
+            streaming.start(self, source, self.steps(source))
+            self._stream_button.visible = not self.jobs.busy
+        except EXPECTED_ERRORS as error:
+            self.fail(error)
+
+    def save(self, caption: str, name: str, filters: str, write: Callable[[Path], Any]) -> None:
+        """Ask where to save, then write there on the worker. The dialog confirms overwriting."""
+        chosen, _ = QFileDialog.getSaveFileName(self, caption, name, filters)
+        if chosen:
+            self.jobs.submit(
+                lambda _: write(Path(chosen)), lambda _: self.jobs.say(f"Saved {chosen}")
+            )
+
+    # Following the viewer
+
+    def stop(self) -> None:
+        """Drop the job and any preview that was due."""
+        self._throttle.stop()
+        if self.jobs.busy:
+            self.jobs.cancel()
+            self.jobs.say("Stopped.")
+
+    def source_switched(self) -> None:
+        """Another layer was chosen, or the layer is gone."""
+        self.stop()
+        self._stream_button.hide()
+        self._previewed = None
+        # This may run while napari is removing a layer, which is no time to remove another.
+        later(self, self._drop_preview)
+        self._adapt()
+
+    def _drop_preview(self) -> None:
+        if self._previewed is None:
+            self.results.clear(None, "preview")
+
+    def _source_changed(self) -> None:
+        self.stop()
+        self.results.follow(self.source.layer)
+        self._adapt()
+        if not self._closed and (self.results.any(self.source.layer) or self.source.fill.value):
+            self.refresh()
+
+    def _settings_changed(self) -> None:
+        self._adapt()
+        self.refresh()
+
+    def _adapt(self) -> None:
+        source = None if self.source.layer is None else self.source.read()
+        if source is not None:
+            self.settings.set_pixel_size(min(source.spacing), source.unit)
+        self.jobs.run_button.enabled = source is not None
+        if source is None:
+            self.jobs.say("Open an image, or try File > Open Sample > Curvilinear.")
+        elif self.jobs.status.text().startswith("Open an image"):
+            self.jobs.say("")
+        self.adapt(source)
+
+    def _live_toggled(self, live: bool) -> None:
+        if live:
+            self.refresh()
+        else:
+            self._previewed = None
+            self._drop_preview()
+
+    def _view_changed(self, *_: object) -> None:
+        if self._previewed is not None and self.isVisible() and not self.jobs.running_in_full:
+            self.refresh(200)
+
+    def sizeHint(self) -> QSize:
+        return QSize(340, 700)
+
+    def event(self, event: QEvent) -> bool:
+        kind = event.type()
+        if kind == QEvent.Type.Show:
+            self._closed = False
+            guard_removals(self, self.viewer)
+            if not self._placed:  # Only once, so that the user's own arrangement lasts.
+                self._placed = True
+                later(self, lambda: join_tabs(self, OperatorWidget))
+        elif kind == QEvent.Type.Close or (kind == QEvent.Type.ParentChange and not self.parent()):
+            self._closed = True
+            self.stop()
+            self._previewed = None
+            self._drop_preview()
+            self.closed.emit()
+        return super().event(event)

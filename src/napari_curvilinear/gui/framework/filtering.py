@@ -1,0 +1,87 @@
+"""What widgets that turn an image into an image have in common."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import numpy as np
+from napari.utils import Colormap
+
+from ..._runtime.parameters import About
+from ..._runtime.work import Work
+from ...batch.selection import Assembly, pieces, take
+from ...batch.steps import Step, residue
+from ...filters.polarity import looks_bright
+from ...io.scan import Scan
+from .base import OperatorWidget
+from .outputs import Output, image_output
+from .source.source import Source
+
+_RESIDUE = Colormap([(1, 0, 1, 0), (1, 0, 1, 1)], name="residue")
+"""From clear to magenta, which shows on a bright image as on a dark one."""
+
+
+@dataclass(frozen=True)
+class Residue:
+    """The last setting of every filter that has a residue."""
+
+    residue: Annotated[bool, About("Also show what the filter changed, in magenta.")] = False
+
+
+def middle_piece(source: Source, scan: Scan) -> Scan:
+    """The gray image in the middle of a series, to stand for all."""
+    places = pieces(scan, slicewise=source.slicewise, colors=False)
+    return take(scan, places[len(places) // 2])
+
+
+def map_pieces(
+    source: Source, scan: Scan, compute: Callable[[Any, int, Work], np.ndarray], work: Work
+) -> Scan:
+    """Put together ``compute(image, number, work)`` for each gray image of a loaded source."""
+    results = Assembly(scan)
+    places = pieces(scan, slicewise=source.slicewise, colors=False)
+    for (number, place), share in work.over(list(enumerate(places))):
+        results.put(place, compute(take(scan, place).data, number, share))
+    return results.scan
+
+
+def suggest_polarity(widget: OperatorWidget, source: Source | None) -> None:
+    """Set ``bright`` from a glance at the image, unless the user has chosen settings."""
+    if source is None or widget.settings.edited or not isinstance(source.scan.data, np.ndarray):
+        return  # Reading a lazy array could stall the viewer.
+    scan = take(source.scan, {"S": 1, **source.place})
+    widget.settings.suggest({"bright": looks_bright(middle_piece(source, scan).data)})
+
+
+def display_limits(scan: Scan) -> tuple[float, float]:
+    """Contrast limits that a few bright pixels do not spoil."""
+    sample = scan.data.ravel()[:: scan.data.size // 400_000 * 2 + 1].astype(float)
+    low, high = float(scan.data.min()), float(np.percentile(sample, 99.8))
+    return low, high if high > low else max(float(scan.data.max()), low + 1)
+
+
+def steady_limits(before: Scan) -> tuple[float, float] | None:
+    """The input's own limits, so that the brightness of a result stays put as a slider moves."""
+    low, high = float(before.data.min()), float(before.data.max())
+    return (low, high) if low < high else None
+
+
+def filter_outputs(
+    source: Source,
+    before: Scan,
+    after: Scan,
+    steps: Sequence[Step],
+    *,
+    title: str,
+    limits: tuple[float, float] | None,
+    with_residue: bool,
+) -> list[Output]:
+    """The layers of a filter: its result and, if wanted, what the last of ``steps`` changed."""
+    style: dict[str, Any] = {} if limits is None else {"contrast_limits": limits}
+    outputs = [image_output(source, after, "filtered", steps, title=title, **style)]
+    if with_residue:
+        recorded = [*steps[:-1], replace(steps[-1], residue=True)]
+        style = {"colormap": _RESIDUE, "blending": "translucent_no_depth", "opacity": 0.8}
+        style["title"] = f"{title} residue"
+        outputs.append(image_output(source, residue(before, after), "residue", recorded, **style))
+    return outputs

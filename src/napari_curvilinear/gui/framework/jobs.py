@@ -1,0 +1,177 @@
+"""Jobs that run off the viewer's thread, and the bar that starts, shows and cancels them."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import CheckBox, PushButton
+from qtpy.QtCore import QObject, Qt, QTimer
+from qtpy.QtWidgets import QApplication, QHBoxLayout, QProgressBar, QVBoxLayout, QWidget
+
+from ..._runtime import work
+from ..._runtime.work import Work
+from .controls import note
+
+COMPILING = "Compiling for this computer. This takes a few seconds, the first time only…"
+EXPECTED_ERRORS = (ValueError, TypeError, MemoryError, OSError)
+
+_PATIENCE = 0.25
+"""Seconds that a preview may go on once a newer one waits, so a dragged slider shows frames."""
+
+
+class _Canceled(Exception):
+    pass
+
+
+class _Job:
+    """A task and its outcome. The thread touches nothing else, so it may outlive its widget."""
+
+    def __init__(self, task: Callable[[Work], Any], done: Callable[[Any], None], preview: bool):
+        self.task, self.done, self.preview = task, done, preview
+        self.fraction = self.started = 0.0
+        self.canceled = threading.Event()
+        self.finished = threading.Event()
+        self.result: Any = None
+        self.error: Exception | None = None
+
+    def start(self) -> None:
+        self.started = time.perf_counter()
+        threading.Thread(target=self._run, name="curvilinear-job", daemon=True).start()
+
+    def _advance(self, fraction: float) -> None:
+        if self.canceled.is_set():
+            raise _Canceled
+        self.fraction = fraction
+
+    def _run(self) -> None:
+        try:
+            self.result = self.task(Work(self._advance))
+        except Exception as error:
+            self.error = error
+        self.finished.set()
+
+
+class Runner(QObject):
+    """Runs one job at a time off the viewer's thread, and drops stale results."""
+
+    def __init__(
+        self,
+        owner: QObject,
+        on_error: Callable[[Exception], None],
+        on_progress: Callable[[float | None], None] = lambda _: None,
+    ) -> None:
+        """``on_progress`` gets 0 at the start, the fraction of a slow job, and None at the end."""
+        super().__init__(owner)
+        self._on_error, self._on_progress = on_error, on_progress
+        self._current: list[_Job] = []
+        self._waiting: _Job | None = None
+        self._timer = QTimer(self)
+        self._timer.setInterval(3)
+        self._timer.timeout.connect(self._poll)
+        current = self._current
+
+        def abandon(*_: object) -> None:
+            for job in current:
+                job.canceled.set()
+
+        self.destroyed.connect(abandon)
+        QApplication.instance().aboutToQuit.connect(self.cancel)
+
+    @property
+    def busy(self) -> bool:
+        """Whether a job is running."""
+        return bool(self._current)
+
+    @property
+    def running_in_full(self) -> bool:
+        """Whether the running job is one that no preview may interrupt."""
+        return any(not job.preview for job in self._current)
+
+    def submit(
+        self, task: Callable[[Work], Any], done: Callable[[Any], None], *, preview: bool = False
+    ) -> None:
+        """Run ``task`` on a thread, then ``done`` with its result here, unless it is superseded.
+
+        A preview never interrupts a full run, but follows it.
+        """
+        job = _Job(task, done, preview)
+        if preview and self._current:
+            self._waiting = job
+        else:
+            self._start(job)
+
+    def cancel(self) -> None:
+        """Drop the job. Its thread stops at its next report of progress."""
+        for job in self._current:
+            job.canceled.set()
+        self._current.clear()
+        self._waiting = None
+        self._timer.stop()
+        self._on_progress(None)
+
+    def _start(self, job: _Job) -> None:
+        self.cancel()
+        self._current.append(job)
+        self._on_progress(0.0)
+        self._timer.start()
+        job.start()
+
+    def _poll(self) -> None:
+        job, waiting = self._current[0], self._waiting
+        late = time.perf_counter() - job.started > _PATIENCE
+        if not job.finished.is_set():
+            if late and waiting and job.preview and not work.compilations:
+                self._start(waiting)
+            elif late:
+                self._on_progress(max(job.fraction, 1e-9))
+            return
+        self.cancel()
+        if waiting:
+            self._start(waiting)
+        if job.error is None:
+            job.done(job.result)
+        elif not (waiting and job.preview):
+            self._on_error(job.error)
+
+
+class JobBar(Runner):
+    """A runner with its `panel`: Run, Cancel, the live preview switch, progress and status."""
+
+    def __init__(self, owner: QObject, on_error: Callable[[Exception], None]) -> None:
+        super().__init__(owner, on_error, self._show_progress)
+        self.live = CheckBox(value=True, text="Live preview")
+        self.live.tooltip = "Update as you change a setting; on a large image, the visible part."
+        self.run_button = PushButton(text="Run", tooltip="Process the whole image.")
+        self.cancel_button = PushButton(text="Cancel", tooltip="Stop, and change no layer.")
+        self.cancel_button.changed.connect(self._cancel_clicked)
+        self.status = note()
+        self.status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self._progress = QProgressBar()
+        self._progress.setTextVisible(False)
+        self._progress.setFixedHeight(5)
+
+        self.buttons = QHBoxLayout()
+        for control in (self.live, self.run_button, self.cancel_button):
+            self.buttons.addWidget(control.native)
+        self.panel = QWidget()
+        layout = QVBoxLayout(self.panel)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.status)
+        layout.addWidget(self._progress)
+        layout.addLayout(self.buttons)
+        self._show_progress(None)
+
+    def say(self, text: str, *, problem: bool = False) -> None:
+        """Show a line of status."""
+        self.status.setText(text[:1].upper() + text[1:] if not problem else f"⚠ {text}")
+
+    def _cancel_clicked(self) -> None:
+        self.cancel()
+        self.say("Canceled.")
+
+    def _show_progress(self, fraction: float | None) -> None:
+        self.cancel_button.enabled = fraction is not None
+        self._progress.setValue(round(100 * (fraction or 0)))
+        if fraction:
+            self.say(COMPILING if work.compilations else f"Working… {fraction:.0%}")

@@ -1,0 +1,86 @@
+"""Descriptions of result layers, which a worker thread can make."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.blocks import is_lazy
+from ...batch.selection import take
+from ...batch.steps import Step
+from ...io.scan import Scan
+from .source.source import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """One layer. A later output with the same role updates it in place."""
+
+    role: str
+    kind: str
+    """``"image"``, ``"labels"``, ``"vectors"`` or ``"points"``."""
+    data: np.ndarray
+    title: str = ""
+    """What follows the source's name in the layer's; the role by default."""
+    style: dict[str, Any] = field(default_factory=dict)
+    """Layer attributes, set again only when they change, so that the user's own choices last."""
+    origin: np.ndarray | float = 0.0
+    step: np.ndarray | float = 1.0
+    steps: Sequence[Step] = ()
+    """What made it, after the source's preparation."""
+    overlay: bool = False
+    """Whether it is only for looking at, and no input for other widgets."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """All that a job gives to its widget."""
+
+    outputs: Sequence[Output]
+    message: str = ""
+    details: Any = None
+
+
+def image_output(
+    source: Source,
+    result: Scan,
+    role: str,
+    steps: Sequence[Step],
+    *,
+    title: str = "",
+    kind: str = "image",
+    overlay: bool = False,
+    **style: Any,
+) -> Output:
+    """Lay an image computed from ``source.load()`` on the source layer, without its halo."""
+    core = source.core()
+    result = take(result, dict(core))
+    data = result.data[tuple(slice(None) if a in result.axes else None for a in source.axes)]
+    origin, step = source.grid()
+    origin = origin + step * [core[a].start if a in core else 0 for a in source.axes]
+    if kind == "image":
+        rgb = "S" in result.axes
+        # Of a result on disk, the middle has to stand for the whole.
+        middle = tuple(slice(max(0, n // 2 - 64), n // 2 + 64) for n in data.shape)
+        sample = np.asarray(data[middle]) if is_lazy(data) else data
+        low, high = float(sample.min()), float(sample.max())
+        if rgb and data.dtype != np.uint8:
+            data = data.astype(np.float32)  # napari shows no other type of RGB.
+        limits = (0, 255) if rgb and data.dtype == np.uint8 else (low, high + (high == low))
+        style = {"rgb": rgb, "contrast_limits": limits, **style}
+    return Output(role, kind, data, title, style, origin, step, steps, overlay)
+
+
+def line_output(role: str, segments: np.ndarray, colors: Any, width: float, **more: Any) -> Output:
+    """Draw segments, given as start and end in the source layer. Shapes would be far slower."""
+    vectors = np.stack([segments[:, 0], segments[:, 1] - segments[:, 0]], axis=1)
+    style = {"edge_color": colors, "edge_width": width, "vector_style": "line", "opacity": 1.0}
+    output = Output(role, "vectors", vectors, style=style, overlay=True)
+    return dataclasses.replace(output, **more)
+
+
+def polyline_segments(lines: Sequence[np.ndarray]) -> np.ndarray:
+    """The segments of one or more polylines, in order."""
+    return np.concatenate([np.stack([line[:-1], line[1:]], axis=1) for line in lines])

@@ -1,0 +1,119 @@
+"""Clicks and drags on a layer, without taking pan and zoom away."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import QEvent, QObject
+
+from . import layers as _layers
+from .docks import in_front
+
+_CLICK_SLOP = 4
+"""Screen pixels that the mouse may move during a click."""
+_GRAB_DISTANCE = 10
+"""Screen pixels within which a press takes hold of a marker."""
+
+
+def ray(viewer: Any, layer: Any, event: Any) -> np.ndarray | None:
+    """Where the line of sight under the mouse enters and leaves a layer shown in 3D."""
+    shown = _layers.displayed_axes(viewer, layer)
+    position, direction = np.array(event.position), np.array(event.view_direction)
+    near, far = layer.get_ray_intersections(position, direction, shown)
+    return None if near is None or far is None else np.array([near, far])
+
+
+def pick(viewer: Any, layer: Any, event: Any) -> np.ndarray | None:
+    """The pixel of a layer under the mouse: in 3D, the brightest along the line of sight."""
+    if len(_layers.displayed_axes(viewer, layer)) < 3:
+        pixel = np.floor(np.array(layer.world_to_data(event.position)) + 0.5)
+        return (
+            pixel if np.all((pixel >= 0) & (pixel < layer.level_shapes[0][: layer.ndim])) else None
+        )
+    ends = ray(viewer, layer, event)
+    if ends is None:
+        return None
+    level = layer.data_level
+    factors, data = _layers.level_factors(layer, level), _layers.level_data(layer, level)
+    near, far = ends
+    points = np.linspace(near, far, 2 * int(np.abs((far - near) / factors).max()) + 2)
+    pixels = np.floor((points + 0.5) / factors).astype(int)
+    pixels = np.clip(pixels, 0, np.array(data.shape[: layer.ndim]) - 1)
+    samples = np.asarray(getattr(data, "vindex", data)[tuple(pixels.T)], float)
+    values = np.nan_to_num(samples.reshape(len(pixels), -1)[:, :3].mean(axis=1), nan=-np.inf)
+    low, high = getattr(layer, "contrast_limits", (0, 1))
+    if getattr(layer, "rendering", "") == "minip":
+        values, low, high = -values, -high, -low
+    if values.max() <= low + 0.05 * (high - low):  # Nothing is drawn there.
+        return None
+    brightest = np.flatnonzero(values == values.max())
+    return np.floor((pixels[brightest[len(brightest) // 2]] + 0.5) * factors)
+
+
+class ClickTool(QObject):
+    """Reports clicks while its widget is in front, and drags that start on one of its markers."""
+
+    def __init__(
+        self,
+        widget: Any,
+        clicked: Callable[[Any], None],
+        markers: Callable[[], list[np.ndarray]] = list,
+        dragged: Callable[[int, Any], None] | None = None,
+        *,
+        target: Callable[[], Any] | None = None,
+    ) -> None:
+        """``target`` gives the layer that clicks are for, if that is not the widget's source."""
+        super().__init__(widget)
+        self._target = target or (lambda: widget.source.layer)
+        self._viewer = widget.viewer
+        self._clicked, self._markers, self._dragged = clicked, markers, dragged
+        callbacks = self._viewer.mouse_drag_callbacks
+
+        def on_press(viewer: Any, event: Any) -> Iterator[None]:
+            if in_front(widget):
+                yield from self._follow(event)
+
+        def listen(wanted: bool = False) -> None:
+            if on_press in callbacks:
+                callbacks.remove(on_press)
+            if wanted:
+                callbacks.append(on_press)
+
+        self._listen = listen
+        widget.installEventFilter(self)
+        widget.destroyed.connect(lambda *_: listen())
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() in (QEvent.Type.Show, QEvent.Type.Hide):
+            self._listen(event.type() == QEvent.Type.Show)
+        return False
+
+    def _grabbed(self, layer: Any, event: Any) -> int | None:
+        if self._viewer.dims.ndisplay == 3 or self._dragged is None:
+            return None
+        mouse = np.array(event.position)[-layer.ndim :]
+        for number, marker in enumerate(self._markers()):
+            distance = np.linalg.norm(np.array(layer.data_to_world(marker)) - mouse)
+            if distance * self._viewer.scene.camera.zoom <= _GRAB_DISTANCE:
+                return number
+        return None
+
+    def _follow(self, event: Any) -> Iterator[None]:
+        layer, active = self._target(), self._viewer.layers.selection.active
+        if layer is None or event.button != 1 or (active and active.mode != "pan_zoom"):
+            return
+        camera = self._viewer.scene.camera
+        start, moved, pans = np.array(event.pos), False, camera.mouse_pan
+        grabbed = self._grabbed(layer, event)
+        camera.mouse_pan = pans and grabbed is None
+        try:
+            yield
+            while event.type == "mouse_move":
+                moved = moved or np.abs(np.array(event.pos) - start).max() > _CLICK_SLOP
+                if moved and grabbed is not None and self._dragged is not None:
+                    self._dragged(grabbed, event)
+                yield
+        finally:
+            camera.mouse_pan = pans
+        if not moved:
+            self._clicked(event)

@@ -1,0 +1,115 @@
+"""The pins of widgets that explain clicked pixels."""
+
+from typing import Any
+
+import numpy as np
+
+from .base import OperatorWidget, Task
+from .controls import button, later, note
+from .jobs import EXPECTED_ERRORS, Runner
+from .outputs import Outcome, Output
+from .picking import ClickTool, pick
+from .results import PINS
+from .source.source import Source
+
+
+def _markers(pins: list[np.ndarray], title: str) -> Output:
+    """Dots that keep their size on the screen, so that a pin can be found at any zoom."""
+    style = {
+        "size": 1,
+        "canvas_size_limits": (5, 5),
+        "face_color": "cyan",
+        "border_color": "cyan",
+        "blending": "translucent_no_depth",
+    }
+    return Output("pins", "points", np.array(pins), title, style=style, overlay=True)
+
+
+class Probe:
+    """Pins on the source of a widget: click to place one, Shift-click to add, drag to move."""
+
+    def __init__(self, widget: OperatorWidget, task: Any, jobs: Runner, title: str) -> None:
+        """Add the readout to a widget. ``task(source, pins)`` reads its controls and returns the
+        work to do; it gets the latest pin first. ``title`` names the layer of the pins.
+        """
+        self._widget, self._task, self._jobs, self._title = widget, task, jobs, title
+        self.pins: list[np.ndarray] = []
+        self.readout = note()
+        self._clear = button("Clear pins", "Remove all pins and their layers.", self.clear)
+        widget.column.addWidget(self._clear.native)
+        widget.column.addWidget(self.readout)
+        self._report("")
+        self._tool = ClickTool(widget, self._clicked, self.pins.copy, self._dragged)
+        self._place: dict[str, int] = {}
+        widget.source.switched.connect(self._source_switched)
+        widget.closed.connect(self.clear)
+        widget.viewer.dims.events.point.connect(self._sliders_moved)
+
+    def _report(self, text: str) -> None:
+        self.readout.setText(text)
+        self._clear.native.setVisible(bool(text))
+
+    def _source_switched(self) -> None:
+        self.pins.clear()
+        self._report("")
+        self._jobs.cancel()
+        # This may run while napari is removing a layer, which is no time to remove another.
+        later(self._widget, lambda: self._widget.results.clear(None, PINS))
+
+    def _sliders_moved(self, *_: object) -> None:
+        widget = self._widget
+        active = self.pins and widget.isVisible() and widget.source.layer is not None
+        if active and widget.source.read().place != self._place:
+            self.update()
+
+    def _pick(self, event: Any) -> np.ndarray | None:
+        return pick(self._widget.viewer, self._widget.source.layer, event)
+
+    def _clicked(self, event: Any) -> None:
+        if (pixel := self._pick(event)) is not None:
+            self.pin(pixel, add="Shift" in event.modifiers)
+
+    def _dragged(self, number: int, event: Any) -> None:
+        if (pixel := self._pick(event)) is not None and number < len(self.pins):
+            self.pins[number] = pixel
+            self.update()
+
+    def pin(self, pixel: Any, *, add: bool = False) -> None:
+        """Inspect a pixel of the source layer, in place of the last pin or in addition."""
+        self.pins[len(self.pins) - (not add) :] = [np.array(pixel, float)]
+        self.update()
+
+    def clear(self) -> None:
+        """Remove all pins and their layers."""
+        self.pins.clear()
+        self._jobs.cancel()
+        self._report("")
+        self._widget.results.clear(None, PINS)
+
+    def update(self) -> None:
+        """Inspect the pins with the present settings."""
+        widget = self._widget
+        if widget.source.layer is None or not self.pins:
+            return
+        try:
+            source: Source = widget.source.read()
+            self._place = source.place
+            for pin in self.pins:  # Pins go with the chosen frame and channel.
+                for axis, letter in enumerate(source.axes):
+                    if letter in source.place:
+                        pin[axis] = source.place[letter] * source.factors[axis]
+            markers = _markers(self.pins, self._title)
+            task: Task = self._task(source, self.pins[::-1])
+        except EXPECTED_ERRORS as error:
+            widget.fail(error)
+            return
+
+        def done(outcome: Outcome) -> None:
+            outputs = [*outcome.outputs, markers]
+            widget.results.show(widget.source.layer, source, outputs, PINS)
+            widget.results.uncover(widget.source.layer)
+            self._report(outcome.message)
+            if not widget.jobs.busy:
+                widget.jobs.say("")
+
+        self._jobs.submit(task, done, preview=True)

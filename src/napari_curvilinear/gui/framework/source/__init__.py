@@ -1,0 +1,1 @@
+"""The input of a widget: which layer, which part of it, and where it lies."""

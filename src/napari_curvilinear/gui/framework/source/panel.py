@@ -1,0 +1,252 @@
+"""The controls that choose a layer and say how to read it."""
+
+import math
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, LineEdit
+from napari.layers import Image, Labels
+from psygnal import Signal
+
+from ....batch.selection import length
+from ....io.scan import COLOR, SPACE, check_axes
+from .. import layers as _layers
+from ..controls import Fold, Form, button, combo, note, offer, parse_numbers, row
+from .file_geometry import FileGeometry
+from .layer_choice import LayerChoice
+from .source import Source
+
+_ALL, _GRAY, _SHOWN = "all", "gray", "shown"
+_UNITS = ["px", "Å", "nm", "µm", "mm", "cm", "m"]
+_LEVEL_BUDGET = 2**27
+"""A multiscale layer starts at its finest level with no more pixels than this."""
+
+
+def _is_input(layer: Any) -> bool:
+    return isinstance(layer, Image | Labels) and not _layers.is_overlay(layer)
+
+
+class SourcePanel(Form):
+    """Layer, channel, time, 3D or slices, and, folded under their summary, axes and voxel size.
+
+    Corrections to the axes and the voxel size are written to the layer, so that the view and
+    every other widget agree with them.
+    """
+
+    switched = Signal()
+    """Another layer was chosen, or the layer is gone."""
+    changed = Signal()
+    """The same layer is now read differently, or has new data."""
+    failed = Signal(Exception)
+
+    def __init__(self, viewer: Any, *, mixes_channels: bool, counts_pixels: bool) -> None:
+        super().__init__()
+        self._viewer, self._mixes_channels = viewer, mixes_channels
+        self._watched: list[Any] = []
+        self.revision = 0
+        """Goes up whenever the data may have changed."""
+        self.choice = self.add("Layer", LayerChoice(viewer, _is_input), "The image to work on.")
+        self._file: FileGeometry | None = None
+        self.file_note = self.add(None, note())
+        self.use_file = self.add(
+            None,
+            button("Apply to the layer", "Take these from the layer's file.", self._apply_file),
+        )
+        self.channel = self.add("Channel", combo(), "Channels are never filtered as space.")
+        self.frames = self.add(
+            "Time",
+            combo([("this frame", False), ("all frames", True)]),
+            "Frames are processed one by one.",
+        )
+        self.slicewise = self.add(
+            "Volume",
+            combo([("in 3D", False), ("slice by slice", True)]),
+            "Treat the stack as one volume, or each plane as a 2D image.",
+        )
+        self.details = self.add(None, Fold(""), "Axes and voxel size. Open to correct them.")
+        form = self.details.form
+        self.axes = form.add(
+            "Axes", LineEdit(), "A letter per axis: T time, C channel, Z, Y and X space."
+        )
+        self.spacing, self.unit = LineEdit(), combo(_UNITS)
+        self.unit.native.setMinimumContentsLength(2)
+        form.add("Voxel size", row(self.spacing, self.unit), "Along z, y and x; sets the layer's.")
+        self.level = form.add("Level", combo(), "The resolution to work at; 0 is the finest.")
+        self.uneven = self.add(
+            None, note("Voxels are not cubes, and settings in px count voxels." * counts_pixels)
+        )
+        self.resample = self.add(
+            None,
+            CheckBox(text="Resample to cubic voxels"),
+            "Interpolate to the smallest voxel size first, so that all directions count alike.",
+        )
+        self.fill = self.add(
+            None,
+            CheckBox(text="Fill NaN pixels from their neighbors"),
+            "Give each missing pixel the value of the nearest one. The layer is not changed.",
+        )
+
+        self.choice.changed.connect(self._switch)
+        for control in (self.channel, self.frames, self.slicewise, self.level, self.resample):
+            control.changed.connect(self._reread)
+        self.fill.changed.connect(self._reread)
+        self.axes.native.editingFinished.connect(self._write_axes)
+        self.spacing.native.editingFinished.connect(self._write_spacing)
+        self.unit.changed.connect(self._write_unit)
+        self._switch()
+
+    @property
+    def layer(self) -> Any:
+        """The chosen layer, or None."""
+        return self.choice.layer
+
+    def offer_fill(self) -> None:
+        """Show the cure for an image with NaN."""
+        self.set_row(self.fill, shown=True)
+
+    def read(self) -> Source:
+        """What is chosen right now."""
+        layer = self.layer
+        if layer is None:
+            raise ValueError("there is no image; open one, or try File > Open Sample")
+        level = self.level.value or 0
+        scan, factors = _layers.layer_scan(layer, level), _layers.level_factors(layer, level)
+        shown = layer.world_to_data(self._viewer.dims.point)
+        place = {}
+        for letter, position, factor in zip(scan.axes, shown, factors, strict=False):
+            if letter not in SPACE + COLOR and not self.frames.value:
+                place[letter] = int(np.clip(round(position / factor), 0, length(scan, letter) - 1))
+            elif letter == "C" and self.channel.value == _SHOWN:
+                place[letter] = int(np.clip(round(position), 0, length(scan, letter) - 1))
+        if isinstance(self.channel.value, int):
+            place["C" if "C" in scan.axes else "S"] = self.channel.value
+        slicewise = self.slicewise.value and "Z" in scan.axes
+        sizes = scan.spacing[-2:] if slicewise or length(scan, "Z") == 1 else scan.spacing
+        resample = self.resample.value and _uneven(sizes)
+        options = self.channel.value == _GRAY, slicewise, self.fill.value, resample
+        return Source(layer.name, scan, factors, place, *options, tuple(_layers.history(layer)))
+
+    def _switch(self) -> None:
+        for emitter in self._watched:
+            emitter.disconnect(self._reread)
+        layer = self.layer
+        names = ["data", "paint", "units", "axis_labels"]
+        names += ["scale", "translate", "rotate", "shear", "affine"]
+        self._watched = [getattr(layer.events, n) for n in names if layer and n in layer.events]
+        for emitter in self._watched:
+            emitter.connect(self._reread)
+        shapes = [tuple(shape) for shape in np.array(layer.level_shapes).tolist()] if layer else []
+        fits = [i for i, shape in enumerate(shapes) if math.prod(shape[-3:]) <= _LEVEL_BUDGET]
+        levels = [(f"{i}: {_times(shape)}", i) for i, shape in enumerate(shapes)]
+        offer(self.level, levels, fits[0] if fits else len(shapes) - 1)
+        offer(self.channel, [], None)
+        self._file = FileGeometry.of(layer) if layer else None
+        with self.fill.changed.blocked():
+            self.fill.value = False
+        self.set_row(self.fill, shown=False)
+        self._describe()
+        self.switched.emit()
+
+    def _reread(self, *_: object) -> None:
+        self._describe()
+        self.changed.emit()
+
+    def _describe(self) -> None:
+        self.revision += 1
+        layer = self.layer
+        for part in (self.channel, self.frames, self.slicewise, self.uneven, self.resample):
+            self.set_row(part, shown=False)
+        self.set_row(self.details, shown=layer is not None)
+        self._describe_file()
+        if layer is None:
+            return
+        scan = _layers.layer_scan(layer, self.level.value or 0)
+        offer(self.channel, self._channels(scan), self.channel.value)
+        source = self.read()
+        self.axes.value, self.spacing.value = source.axes, _times(scan.spacing, 6)
+        offer(self.unit, [(u, u) for u in dict.fromkeys([*_UNITS, scan.unit or "px"])], scan.unit)
+        summary = [source.axes + " color" * ("S" in scan.axes)]
+        summary.append(f"{_times(scan.spacing)} {source.unit}")
+        self.details.set_title(
+            ", ".join(summary + [f"level {self.level.value}"] * layer.multiscale)
+        )
+        self.details.form.set_row(self.level, shown=layer.multiscale)
+        self.set_row(self.channel, shown=bool(self.channel.choices))
+        self.set_row(self.frames, shown=bool(set(scan.axes) - set(SPACE + COLOR)))
+        self.set_row(self.slicewise, shown=length(scan, "Z") > 1)
+        uneven = _uneven(scan.spacing[-len(source.space) :])
+        self.set_row(self.resample, shown=uneven)
+        self.set_row(self.uneven, shown=uneven and not source.resample and bool(self.uneven.text()))
+
+    def _describe_file(self) -> None:
+        file, layer, lacking = self._file, self.layer, []
+        if file is not None and layer is not None:
+            if file.has_other_axes(layer):
+                lacking.append(f"the axes {file.axes}")
+            if file.has_lost_size(layer):
+                lacking.append(f"a voxel size of {_times(file.spacing)} {file.unit or ''}".strip())
+        self.file_note.setText(f"The file gives {' and '.join(lacking)}, which this layer lacks.")
+        for part in (self.file_note, self.use_file):
+            self.set_row(part, shown=bool(lacking))
+
+    def _apply_file(self) -> None:
+        if self._file is not None:
+            self._file.apply(self.layer)
+
+    def _channels(self, scan: Any) -> list[tuple[str, Any]]:
+        if "C" in scan.axes:
+            numbered = [(f"channel {i}", i) for i in range(length(scan, "C"))]
+            return [("the one shown", _SHOWN), *numbered, ("all, one by one", _ALL)]
+        if "S" not in scan.axes:
+            return []
+        choices = [("all colors", _ALL)] * self._mixes_channels + [("gray (mean)", _GRAY)]
+        return [*choices, ("red", 0), ("green", 1), ("blue", 2)]
+
+    def _write_axes(self) -> None:
+        layer, axes = self.layer, self.axes.value.strip().upper()
+        if layer is None or axes == _layers.layer_axes(layer).replace("S", ""):
+            return
+        try:
+            check_axes(axes, layer.level_shapes[0].tolist()[: layer.ndim])
+            if set(axes) - set("TCZYXQ"):
+                raise ValueError(f"axes is {axes!r}; use T, C, Z, Y and X, or Q for any other")
+        except ValueError as error:
+            self._describe()
+            self.failed.emit(error)
+        else:
+            layer.axis_labels = tuple(axes.lower())
+
+    def _spatial_axes(self) -> list[int]:
+        return [i for i, letter in enumerate(_layers.layer_axes(self.layer)) if letter in SPACE]
+
+    def _write_spacing(self) -> None:
+        if self.layer is None:
+            return
+        old = self.read().scan.spacing
+        if self.spacing.value == _times(old, 6):
+            return
+        try:
+            new = np.array(parse_numbers(self.spacing.value, "voxel size"))
+            if len(new) not in (1, len(old)) or not np.all((new > 0) & np.isfinite(new)):
+                raise ValueError(f"voxel size needs {len(old)} numbers above 0, or one for all")
+        except ValueError as error:
+            self._describe()
+            self.failed.emit(error)
+        else:
+            scale = np.array(self.layer.scale, float)
+            scale[self._spatial_axes()] *= new / old
+            self.layer.scale = scale
+
+    def _write_unit(self, unit: str) -> None:
+        units = list(self.layer.units)
+        for axis in self._spatial_axes():
+            units[axis] = {"px": "pixel", "Å": "angstrom"}.get(unit, unit)
+        self.layer.units = units
+
+
+def _times(numbers: Any, digits: int = 4) -> str:
+    return " × ".join(str(n) if isinstance(n, int) else f"{n:.{digits}g}" for n in numbers)
+
+
+def _uneven(spacing: tuple[float, ...]) -> bool:
+    return max(spacing) > 1.01 * min(spacing)

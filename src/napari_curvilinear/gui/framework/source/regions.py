@@ -1,0 +1,76 @@
+"""Regions that users draw or paint, as masks of a source."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels, Shapes
+
+from ..layers import is_overlay, level_data
+from .source import Source
+
+Region = Callable[[Source, dict[str, int], tuple[int, ...]], np.ndarray]
+"""Gives the mask of one loaded piece, from the piece's place and shape, on any thread."""
+
+
+def is_region(layer: Any) -> bool:
+    """Whether a layer can mark a region."""
+    return isinstance(layer, Shapes | Labels) and not is_overlay(layer)
+
+
+def _mapping(source: Any, target: Any) -> Callable[[np.ndarray], np.ndarray]:
+    """The affine map from the pixels of one layer to those of another."""
+    corners = np.vstack([np.zeros(source.ndim), np.eye(source.ndim)])
+    worlds = [np.array(source.data_to_world(corner)) for corner in corners]
+    pad = max(0, target.ndim - source.ndim)
+    mapped = np.array([target.world_to_data(np.pad(world, (pad, 0))) for world in worlds])
+    return lambda points: mapped[0] + points @ (mapped[1:] - mapped[0])
+
+
+def read_region(region: Any, parent: Any) -> Region | None:
+    """A snapshot of a Shapes or Labels layer; None for no layer or no shape.
+
+    A shape selects the same area in every plane.
+    """
+    if region is None:
+        return None
+    if isinstance(region, Labels):
+        return _painted(level_data(region, 0), _mapping(parent, region))
+    to_parent, outlines = _mapping(region, parent), []
+    for corners, kind in zip(region.data, region.shape_type, strict=True):
+        if kind == "ellipse":
+            turn = np.linspace(0, 2 * np.pi, 90)[:, None]
+            a, b = (corners[1] - corners[0]) / 2, (corners[3] - corners[0]) / 2
+            corners = corners.mean(axis=0) + a * np.cos(turn) + b * np.sin(turn)
+        if kind in ("ellipse", "rectangle", "polygon"):
+            outlines.append(to_parent(np.array(corners)))
+    return _drawn(outlines) if outlines else None
+
+
+def _drawn(outlines: list[np.ndarray]) -> Region:
+    def mask(source: Source, place: dict[str, int], shape: tuple[int, ...]) -> np.ndarray:
+        from skimage.draw import polygon2mask
+
+        origin, step = source.grid()
+        plane = [source.axes.index(letter) for letter in "YX"]
+        areas = [polygon2mask(shape[-2:], ((o - origin) / step)[:, plane]) for o in outlines]
+        return np.broadcast_to(np.any(areas, axis=0), shape)
+
+    return mask
+
+
+def _painted(labels: Any, to_labels: Callable[[np.ndarray], np.ndarray]) -> Region:
+    def mask(source: Source, place: dict[str, int], shape: tuple[int, ...]) -> np.ndarray:
+        from scipy.ndimage import affine_transform
+
+        corners = np.vstack([np.zeros(len(shape)), np.eye(len(shape))])
+        mapped = to_labels(source.to_layer(corners, place))
+        extra = (0,) * (labels.ndim - len(shape))
+        painted = np.asarray(labels != 0).view(np.uint8)
+        matrix = np.vstack([np.zeros((len(extra), labels.ndim)), mapped[1:] - mapped[0]]).T
+        inside = affine_transform(
+            painted, matrix, mapped[0], (1,) * len(extra) + shape, order=0, mode="grid-constant"
+        )
+        return inside.reshape(shape).astype(bool)
+
+    return mask

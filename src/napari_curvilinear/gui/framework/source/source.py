@@ -1,0 +1,179 @@
+"""The input of one job: a snapshot of a layer that a worker thread may use."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...._runtime.work import Work
+from ....batch.selection import in_memory, length, take
+from ....batch.steps import Step, run_steps
+from ....io.scan import COLOR, SPACE, Scan, spatial
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The chosen part of a layer. Positions "in the layer" count pixels of its finest level."""
+
+    name: str
+    scan: Scan
+    """All of the chosen level."""
+    factors: np.ndarray
+    """The size of this level's pixels along each axis of the layer."""
+    place: dict[str, int]
+    """The channel and time point that were chosen, by axis letter."""
+    gray: bool = False
+    slicewise: bool = False
+    fill: bool = False
+    resample: bool = False
+    history: tuple[Step, ...] = ()
+    nonzero: bool = False
+    """Whether the layer is read as a mask."""
+    box: dict[str, slice] = field(default_factory=dict)
+    """The part to show, where that is not everything."""
+    halo: int = 0
+    """Pixels to read around the box."""
+    rough: bool = False
+    """Whether the halo is less than the operator needs."""
+
+    @property
+    def axes(self) -> str:
+        """The axes of the layer, which counts no RGB axis."""
+        return self.scan.axes.replace("S", "")
+
+    @property
+    def space(self) -> str:
+        """The axes that an operator sees."""
+        return "YX" if self.slicewise or length(self.scan, "Z") == 1 else "ZYX"
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        """The size of the pixels that an operator sees."""
+        sizes = self.scan.spacing[-len(self.space) :]
+        return (min(sizes),) * len(sizes) if self.resample else sizes
+
+    @property
+    def _growth(self) -> float:
+        return math.prod(self.scan.spacing[-len(self.space) :]) / math.prod(self.spacing)
+
+    @property
+    def unit(self) -> str:
+        """The unit of `spacing`, for display."""
+        return self.scan.unit or ("px" if set(self.scan.spacing) == {1} else "units")
+
+    @property
+    def size(self) -> int:
+        """The number of pixels to process, without RGB samples."""
+        free = [a for a in self.axes if a not in self.place]
+        count = math.prod(length(self.scan, a) for a in free)
+        return round(count * self._growth)
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """Equal for two sources of one unchanged layer that would `load` the same."""
+        return self.preparation, self.place, self.box, self.halo, self.factors.tolist()
+
+    @property
+    def preparation(self) -> list[Step]:
+        """The steps from the layer's array to what the operator gets."""
+        scan = self.scan
+        choice = {
+            "axes": scan.axes,
+            "spacing": list(scan.spacing),
+            "unit": scan.unit,
+            "channel": next((self.place[a] for a in COLOR if a in self.place), None),
+            "gray": self.gray or None,
+            "frame": self.place.get("T"),
+            "nonzero": self.nonzero or None,
+        }
+        steps = [Step("select", {k: v for k, v in choice.items() if v is not None})]
+        repairs = {"fill_missing": self.fill, "resample": self.resample}
+        return steps + [self.step(name) for name, wanted in repairs.items() if wanted]
+
+    def step(self, operator: str, **settings: Any) -> Step:
+        """A step that runs in 3D or slice by slice, as chosen."""
+        return Step(operator, settings, self.slicewise)
+
+    def _read_box(self) -> dict[str, slice]:
+        halos = dict.fromkeys(self.space, self.halo)
+        return {
+            a: slice(max(0, part.start - halos.get(a, 0)), part.stop + halos.get(a, 0))
+            for a, part in self.box.items()
+        }
+
+    def load(self, work: Work) -> Scan:
+        """The chosen part with its halo, prepared for an operator."""
+        part = take(self.scan, dict(self._read_box()))
+        others = {a: i for a, i in self.place.items() if a not in "T" + COLOR}
+        selection, *repairs = self.preparation
+        reading, repairing = work.split(1, len(repairs))
+        part = in_memory(take(selection.apply(part, work), dict(others)), reading)
+        return run_steps(part, repairs, repairing)
+
+    def within(self, low: np.ndarray, high: np.ndarray, halo: int, budget: float) -> "Source":
+        """The part between two positions in the layer, cut around its middle to ``budget`` pixels.
+
+        The halo gets three times the budget, and is cut too if it needs more.
+        """
+        free = [i for i, a in enumerate(self.axes) if a not in self.place]
+        ends = np.array([length(self.scan, a) for a in self.axes])
+        first, last = (np.clip(self.from_layer(p), 0, ends - 1) for p in (low, high))
+        middle, sides = (first + last + 1) / 2, last - first + 1
+        budget /= self._growth
+        while np.prod(sides[free], dtype=float) > max(1, budget):
+            longest = free[sides[free].argmax()]
+            sides[longest] = sides[longest] * 15 // 16
+        grows = np.array([a in self.space for a in self.axes])
+        needed = halo
+        while halo > 4 and np.minimum(sides + 2 * halo * grows, ends)[free].prod() > 3 * budget:
+            halo = halo * 7 // 8
+        starts = (middle - sides / 2).astype(int)
+        box = {self.axes[i]: slice(int(starts[i]), int(starts[i] + sides[i])) for i in free}
+        return dataclasses.replace(self, box=box, halo=halo, rough=halo < needed)
+
+    def around(self, point: np.ndarray, halo: int) -> "Source":
+        """The neighborhood of a position in the layer, in the plane or volume that holds it."""
+        pixel = self.from_layer(point).tolist()
+        box = {a: slice(i, i + 1) for a, i in zip(self.axes, pixel, strict=True)}
+        box = {a: part for a, part in box.items() if a not in self.place}
+        return dataclasses.replace(self, box=box, halo=halo)
+
+    def from_layer(self, point: np.ndarray) -> np.ndarray:
+        """The pixel of this level at a position in the layer."""
+        return np.floor((np.asarray(point) + 0.5) / self.factors).astype(int)
+
+    def grid(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where the first loaded pixel lies in the layer, and the step between loaded pixels."""
+        starts = {a: part.start for a, part in self._read_box().items()} | self.place
+        first = np.array([starts.get(a, 0) for a in self.axes])
+        own = dict(zip(spatial(self.scan.axes), self.scan.spacing, strict=True))
+        ratios = {a: size / own[a] for a, size in zip(self.space, self.spacing, strict=True)}
+        step = self.factors * [ratios.get(a, 1) for a in self.axes]
+        return (first + 0.5) * self.factors - 0.5, step
+
+    def to_layer(self, points: np.ndarray, place: dict[str, int]) -> np.ndarray:
+        """Positions in the layer of pixel coordinates in one piece of what was loaded."""
+        full = np.zeros((*points.shape[:-1], len(self.axes))) + [place.get(a, 0) for a in self.axes]
+        full[..., [self.axes.index(a) for a in self.space]] = points
+        origin, step = self.grid()
+        return origin + full * step
+
+    def to_loaded(self, point: np.ndarray) -> np.ndarray:
+        """The pixel of a loaded piece that lies nearest a position in the layer."""
+        origin, step = self.grid()
+        pixel = np.floor((point - origin) / step + 0.5).astype(int)
+        return pixel[[self.axes.index(a) for a in self.space]]
+
+    def core(self) -> dict[str, slice]:
+        """The part of what was loaded that is not halo."""
+        origin, step = self.grid()
+        core = {}
+        for a, part in self.box.items():
+            i = self.axes.index(a)
+            ends = np.array([part.start, part.stop]) * self.factors[i] - 0.5
+            first, last = np.ceil((ends - origin[i]) / step[i]).astype(int).tolist()
+            if a in SPACE:
+                core[a] = slice(max(0, first), last)
+        return core

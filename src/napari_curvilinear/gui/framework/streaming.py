@@ -1,0 +1,59 @@
+"""The route for a layer that is too large for memory: block by block, straight to disk."""
+
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtWidgets import QFileDialog
+
+from ..._runtime.memory import free_memory
+from ..._runtime.work import Work
+from ...batch import streaming
+from ...batch.fiber_report import write_report
+from ...batch.steps import TRACERS, Step
+from ...io.atomic import check_target
+from ...io.images.files import read_image
+from .outputs import Output, image_output
+from .source.source import Source
+
+
+def check(source: Source, steps: list[Step]) -> bool:
+    """Whether there are steps to stream; raises if one of them is not local."""
+    if steps:
+        streaming.check_streamable(source.scan, [*source.preparation, *steps])
+    return bool(steps)
+
+
+def start(widget: Any, source: Source, steps: list[Step]) -> None:
+    """Ask where to write, and run there on the widget's worker."""
+    tracing, chain = steps[-1].operator in TRACERS, [*source.preparation, *steps]
+    caption, name = (
+        ("New folder for the report", "fibers") if tracing else ("New OME-Zarr", "result.zarr")
+    )
+    chosen, _ = QFileDialog.getSaveFileName(widget, caption, name)
+    if not chosen:
+        return
+    path = Path(chosen if tracing or chosen.lower().endswith(".zarr") else f"{chosen}.zarr")
+    check_target(path, overwrite=False)
+    memory = free_memory() / 2
+
+    def trace(work: Work) -> list[Path]:
+        parts = streaming.stream_fibers(source.scan, chain, path.parent, memory, work.part(0, 0.9))
+        return write_report(parts, path, work.part(0.9, 1))
+
+    def traced(files: list[Path]) -> None:
+        widget.jobs.say(f"Wrote {', '.join(file.name for file in files)} in {path}.")
+        for file in files:
+            if file.suffix == ".fibers":
+                widget.viewer.open(file, plugin="napari-curvilinear")
+
+    def filter_all(work: Work) -> Output:
+        streaming.stream(source.scan, chain, path, memory, work, overwrite=False)
+        title = steps[-1].operator.replace("_", " ")
+        return image_output(source, read_image(path, lazy=True), "streamed", steps, title=title)
+
+    def filtered(output: Output) -> None:
+        widget.results.clear(None, "preview")
+        widget.results.show(widget.source.layer, source, [output], str(path))
+        widget.jobs.say(f"Wrote {path}.")
+
+    widget.jobs.submit(*((trace, traced) if tracing else (filter_all, filtered)))

@@ -1,0 +1,209 @@
+"""The curvature flow widget."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal
+
+import numpy as np
+
+from ..._runtime.parameters import About
+from ..._runtime.work import Work
+from ...batch.selection import pieces, take
+from ...batch.steps import Step
+from ...flows._curvature_lattice import facings
+from ...flows.contours import contour_edges
+from ...flows.curvature import curvature_flow, curvature_reach
+from ...io.scan import Scan
+from ..framework.base import OperatorWidget, Task
+from ..framework.controls import note, offer
+from ..framework.filtering import Residue, filter_outputs, map_pieces, steady_limits
+from ..framework.frames import Frames, Reel
+from ..framework.outputs import Outcome, Output, line_output
+from ..framework.source.source import Source
+
+_MOST_EDGES = 300_000
+"""More edges than this in one layer would stall the viewer."""
+_SHARED_HALO = 5
+"""Sizes share a halo up to the next multiple of this, and with it the frames of a preview."""
+
+_BEFORE, _AFTER = "#ff8c1a", "#00ffff"
+_STRAIGHT, _CONVEX, _CONCAVE = np.array([(0.9, 0.9, 0.55), (1.0, 0.0, 0.0), (0.0, 0.35, 1.0)])
+_KEYS = {
+    "level_lines": "Orange: level lines before the flow. Cyan: after it.",
+    "curvature": "Level lines after the flow. Red: a bright bump. Blue: a dent. Pale yellow: "
+    "straight. The stronger the color, the sharper the bend.",
+}
+_WAYS = {-1: ("up", "left"), 0: ("", ""), 1: ("down", "right")}
+
+
+@dataclass(frozen=True)
+class _Choices:
+    overlay: Annotated[
+        Literal["nothing", "level_lines", "curvature"],
+        About("Draw the level lines before and after the flow, or color them by curvature."),
+    ] = "nothing"
+    level: Annotated[
+        float | Sequence[float],
+        About(
+            "The gray level of the lines, in percent of the way between the layer's contrast "
+            "limits. Type several values for several lines.",
+            low=0,
+            high=100,
+        ),
+    ] = 50.0
+
+
+class CurvatureFlow(OperatorWidget):
+    """The digital curvature flow, with a slider through its sizes."""
+
+    intro = "Removes specks and ragged borders. Edges stay sharp; lines get shorter. Drag Size."
+    mixes_channels = False
+
+    def build(self) -> None:
+        self.frames = Frames()
+        self.settings.add(curvature_flow, labels={"gradient_limit": "Gradient limit (gray)"})
+        details = [("bright and dark", "both"), ("bright only", "bright"), ("dark only", "dark")]
+        offer(self.settings["details"], details, "both")
+        self.settings.add(_Choices, labels={"overlay": "Draw", "level": "At level (%)"})
+        self.settings.add(Residue)
+        self.key = self.settings.form.add(None, note())
+
+    def source_switched(self) -> None:
+        self.frames.clear()
+        super().source_switched()
+
+    def adapt(self, source: Source | None) -> None:
+        flat = source is None or len(source.space) == 2
+        overlay = self._overlay(source)
+        self.settings.show(overlay=flat, level=overlay != "nothing")
+        self.key.setText(_KEYS.get(overlay, ""))
+        self.settings.form.set_row(self.key, shown=bool(self.key.text()))
+        grid, directions = self.settings["grid"], self.settings["directions"]
+        grids = [("square, 8 neighbors", "square8"), ("square, 4 neighbors", "square4")]
+        cubes = [("cubic, 26 neighbors", "square8"), ("cubic, 6 neighbors", "square4")]
+        offer(grid, [*grids, ("hexagonal", "hexagonal")] if flat else cubes, grid.value)
+        ways = [way for way in facings(grid.value, 2 if flat else 3) if way > _opposite(way)]
+        pairs = [(f"facing {_name(way)}", [list(_opposite(way)), list(way)]) for way in ways]
+        offer(directions, [("all", "all"), ("axes", "axes"), *pairs], directions.value)
+
+    def _overlay(self, source: Source | None) -> str:
+        solid = source is not None and len(source.space) == 3
+        return "nothing" if solid else self.settings["overlay"].value
+
+    def halo(self, source: Source) -> int:
+        values = self.settings.of(curvature_flow)
+        if isinstance(values["size"], int):
+            values["size"] += -values["size"] % _SHARED_HALO
+        reach = curvature_reach(values)
+        return max(source.scan.data.shape) if reach is None else reach
+
+    def steps(self, source: Source) -> list[Step]:
+        return [source.step("curvature_flow", **self.settings.of(curvature_flow))]
+
+    def task(self, source: Source) -> Task:
+        values, overlay = self.settings.of(curvature_flow), self._overlay(source)
+        if values["grid"] == "hexagonal" and "Y" in source.box:
+            odd = max(0, source.box["Y"].start - source.halo) % 2
+            source = replace(source, halo=source.halo + odd)
+        size = values["size"]
+        others = values | {"size": None if isinstance(size, int) else size}
+        reel = self.frames.of(self.source.revision, source.key, source.slicewise, others)
+        levels = []
+        if overlay != "nothing":
+            shares = np.atleast_1d(self.settings["level"].value)
+            levels = np.interp(shares, (0, 100), self.source.layer.contrast_limits).tolist()
+        (step,), residue = self.steps(source), self.settings["residue"].value
+        return _Job(source, step, reel, residue, overlay, levels)
+
+
+def _opposite(way: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(-entry for entry in way)
+
+
+def _name(way: tuple[int, ...]) -> str:
+    """Words for a way and its opposite."""
+    if len(way) == 3:
+        return f"±{way} (z, y, x)"
+    return " and ".join(f"{_WAYS[y][0]}-{_WAYS[x][1]}".strip("-") for y, x in (_opposite(way), way))
+
+
+def _curvature_colors(bends: np.ndarray) -> np.ndarray:
+    """The color of edges from the curvature at their ends: the lesser, unless one is an angle."""
+    order = np.abs(bends).argsort(axis=1)
+    gentler, sharper = np.take_along_axis(bends, order, axis=1).T
+    bend = np.where(np.abs(sharper) == 1, sharper, gentler * (gentler * sharper > 0))[:, None]
+    return _STRAIGHT + np.abs(bend) ** (1 / 3) * (np.where(bend > 0, _CONVEX, _CONCAVE) - _STRAIGHT)
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """One job. It gives what its step would, by way of the frames kept so far."""
+
+    source: Source
+    step: Step
+    reel: Reel
+    residue: bool
+    overlay: str
+    levels: list[float]
+
+    def __call__(self, work: Work) -> Outcome:
+        source, steps, title = self.source, [self.step], "curvature flow"
+        loading, flowing, drawing = work.split(1, 20, len(self.levels))
+        before = source.load(loading)
+        after, limits = map_pieces(source, before, self._frame, flowing), steady_limits(before)
+        outputs = filter_outputs(
+            source, before, after, steps, title=title, limits=limits, with_residue=self.residue
+        )
+        if not self.levels:
+            return Outcome(outputs)
+
+        drawings: dict[str, tuple[Scan, str | None]] = {"curvature": (after, None)}
+        if self.overlay == "level_lines":
+            drawings = {"lines before": (before, _BEFORE), "lines after": (after, _AFTER)}
+        message = "Lines at gray level " + ", ".join(f"{v:.4g}" for v in self.levels) + "."
+        for (role, (scan, color)), share in drawing.over(list(drawings.items())):
+            lines = self._lines(role, scan, color, share)
+            if lines is None:
+                message += f" Too many lines to draw as '{role}'; use a crop or fewer levels."
+            elif len(lines.data) == 0 and scan is after:
+                message += " The result has none there; try another level."
+            outputs += [] if lines is None else [lines]
+        return Outcome(outputs, message)
+
+    def _frame(self, image: np.ndarray, track: int, work: Work) -> np.ndarray:
+        size = self.step.settings["size"]
+        sizes = range(1, size + 1) if isinstance(size, int) else size
+        done, frame = self.reel.nearest(track, len(sizes)) or (0, image)
+        stages = list(enumerate(sizes, 1))[int(done) :]
+        for (position, n), share in zip(stages, work.split(*sizes[int(done) :]), strict=True):
+            options = self.step.settings | share.options
+            options["size"] = [n]
+            frame = curvature_flow(frame, **options)
+            self.reel.keep(track, position, frame)
+        return frame.copy()
+
+    def _lines(self, role: str, scan: Scan, color: str | None, work: Work) -> Output | None:
+        """The level lines in view, in one color or by curvature; None if there are too many."""
+        source, segments, bends = self.source, [], []
+        places, core = pieces(scan, slicewise=source.slicewise, colors=False), source.core()
+        tasks = [(place, level) for place in places for level in self.levels]
+        for (place, level), share in work.over(tasks):
+            image = take(scan, place).data
+            # The margin keeps lines off the image's border, and keeps even rows even.
+            mask = np.pad(image >= np.float64(level), 2, "edge")
+            edges, curvature = contour_edges(mask, self.step.settings["grid"], share)
+            spans = [
+                core.get(a, slice(None)).indices(n) for a, n in zip("YX", image.shape, strict=True)
+            ]
+            low, high, _ = np.transpose(spans)
+            edges = edges - 2.0
+            shown = ((edges >= low) & (edges < high)).all(axis=(1, 2))
+            edges = edges[shown]
+            edges[(edges[:, 0] == edges[:, 1]).all(axis=1), :, 1] += (-0.3, 0.3)  # Lone pixels.
+            segments.append(source.to_layer(edges, place))
+            bends.append(curvature[shown])
+            if sum(map(len, segments)) > _MOST_EDGES:
+                return None
+        colors = color or _curvature_colors(np.concatenate(bends))
+        width = (0.5 if color == _BEFORE else 0.9) * source.grid()[1][-1]
+        return line_output(role, np.concatenate(segments), colors, width, steps=[self.step])

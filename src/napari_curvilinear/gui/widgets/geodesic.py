@@ -1,0 +1,134 @@
+"""The geodesic filter widget."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+
+from ..._runtime.parameters import About, settings
+from ..._runtime.work import Work
+from ...batch.steps import Step
+from ...geodesic.filter import component_shapes, geodesic_filter
+from ..framework.base import OperatorWidget, Task
+from ..framework.filtering import Residue, filter_outputs, map_pieces, suggest_polarity
+from ..framework.outputs import Outcome
+from ..framework.source.source import Source
+
+if TYPE_CHECKING:
+    from ...geodesic._shapes import Shapes
+
+_CACHED_PIXELS = 2**24
+"""A series of images keeps its components between jobs up to this size; one image always does."""
+
+
+@dataclass(frozen=True)
+class _Thresholds:
+    """A threshold for each attribute, since their ranges differ."""
+
+    diameter: Annotated[
+        float,
+        About("Keep structures at least this long, along their bends.", 0, usual=300, unit="px"),
+    ] = 40.0
+    elongation: Annotated[
+        float,
+        About("Keep structures at least this elongated: about length over width.", 1, usual=39),
+    ] = 8.0
+    elongation_3d: Annotated[
+        float,
+        About("Keep structures at least this elongated: 70 is ten widths long.", 1, usual=390),
+    ] = 50.0
+    tortuosity: Annotated[
+        float,
+        About("Keep structures at least this winding: a half circle is 1.6.", 1, usual=3.9),
+    ] = 1.3
+
+
+_THRESHOLDS = list(settings(_Thresholds))
+
+
+class GeodesicFilter(OperatorWidget):
+    """Keeps connected structures by their length, elongation or tortuosity."""
+
+    intro = "Keeps structures that are long, thin or winding enough. Drag the threshold."
+    mixes_channels = False
+
+    def build(self) -> None:
+        self._cache: list[tuple[Any, dict[int, Shapes]]] = []
+        self.settings.add(geodesic_filter, ["attribute"])
+        self.settings.add(_Thresholds, labels=dict.fromkeys(_THRESHOLDS, "Threshold"))
+        self.settings.add(geodesic_filter, ["rule", "bright"], rule="subtractive")
+        self.settings.add(Residue)
+
+    def source_switched(self) -> None:
+        self._cache.clear()
+        super().source_switched()
+
+    def _threshold_name(self, source: Source | None) -> str:
+        name = self.settings["attribute"].value
+        solid = source is not None and len(source.space) == 3
+        return "elongation_3d" if solid and name == "elongation" else name
+
+    def adapt(self, source: Source | None) -> None:
+        suggest_polarity(self, source)
+        current = self._threshold_name(source)
+        self.settings.show(**{name: name == current for name in _THRESHOLDS})
+
+    def halo(self, source: Source) -> int:
+        return max(source.scan.data.shape)  # A component may reach anywhere.
+
+    def task(self, source: Source) -> Task:
+        values = self.settings.of(geodesic_filter)
+        values["threshold"] = self.settings[self._threshold_name(source)].value
+        key = self.source.revision, source.key, source.slicewise, values["bright"]
+        if not self._cache or self._cache[0][0] != key:
+            self._cache[:] = [(key, {})]
+        step = source.step("geodesic_filter", **values)
+        return _Filtering(source, step, self.settings["residue"].value, self._cache[0][1])
+
+
+def _limits_without_surround(image: Any, result: np.ndarray) -> tuple[float, float] | None:
+    """Contrast limits that ignore the black around a round field of view, if there is any.
+
+    The filter keeps such a frame as one long dark structure, far darker than the real ones.
+    """
+    sample: Any = (..., *(slice(None, None, 1 + length // 400) for length in result.shape[-2:]))
+    before, after = np.asarray(image[sample], float), result[sample].astype(float)
+    lit = before > before.min() + 0.5 * (np.median(before) - before.min())
+    if not 0.5 <= lit.mean() <= 0.9:
+        return None
+    low, high = float(np.quantile(after[lit], 0.01)), float(after.max())
+    return (low, high) if low < high else None
+
+
+@dataclass(frozen=True, eq=False)
+class _Filtering:
+    """One job. It gives what its step would, but leaves the components for the next job."""
+
+    source: Source
+    step: Step
+    residue: bool
+    cache: dict[int, "Shapes"]
+
+    def __call__(self, work: Work) -> Outcome:
+        source, steps = self.source, [self.step]
+        attribute, threshold, rule, bright = (
+            self.step.settings[name] for name in ("attribute", "threshold", "rule", "bright")
+        )
+        loading, filtering = work.split(1, 50)
+        before = source.load(loading)
+
+        def filtered(image: np.ndarray, number: int, share: Work) -> np.ndarray:
+            building, pruning = share.split(1, 5)
+            shapes = self.cache.get(number) or component_shapes(image, bright, None, building)
+            if before.data.size <= max(image.size, _CACHED_PIXELS):
+                self.cache[number] = shapes
+            return shapes.filtered(attribute, threshold, rule, pruning)
+
+        after, title = map_pieces(source, before, filtered, filtering), f"{attribute} filter"
+        limits = None if bright else _limits_without_surround(before.data, after.data)
+        outputs = filter_outputs(
+            source, before, after, steps, title=title, limits=limits, with_residue=self.residue
+        )
+        empty = after.data.min() == after.data.max()
+        advice = "Nothing is left: lower the threshold, or try another rule or 'Bright structures'."
+        return Outcome(outputs, advice if empty else "")

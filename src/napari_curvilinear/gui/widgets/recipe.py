@@ -1,0 +1,161 @@
+"""The recipe widget: how a layer was made, and the same again on another."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtGui import QFontDatabase
+from qtpy.QtWidgets import QApplication, QFileDialog, QPlainTextEdit
+
+from ..._runtime.work import Work
+from ...batch import _recipe_text
+from ...batch.recipe import Recipe, recipe_of, run_chain, steps_of
+from ...batch.steps import FILTERS, TRACERS, Step
+from ...io.scan import Scan
+from ..fibers.job import Filter
+from ..fibers.scene import Scene
+from ..framework.base import OperatorWidget, Task
+from ..framework.controls import button, row
+from ..framework.jobs import EXPECTED_ERRORS
+from ..framework.layers import RECORD, history
+from ..framework.outputs import Outcome, image_output
+from ..framework.source.layer_choice import LayerChoice
+from ..framework.source.source import Source
+
+_FILES = "Recipes (*.toml)"
+
+
+def _has_recipe(layer: Any) -> bool:
+    steps = history(layer)
+    replayable = all(step.operator in ("select", *FILTERS, *TRACERS) for step in steps)
+    return (
+        replayable and any(s.operator != "select" for s in steps) and "(preview)" not in layer.name
+    )
+
+
+class RecipeWidget(OperatorWidget):
+    """Shows, saves, loads and runs recipes."""
+
+    intro = "Take the steps that made a result, or load a recipe, and run them on another layer."
+
+    def build(self) -> None:
+        self.made = LayerChoice(self.viewer, _has_recipe, "choose a result…")
+        self.made.changed.connect(self._take)
+        add = self.settings.form.add
+        add("Steps of", self.made, "A result layer whose recipe to show.")
+        self.editor = QPlainTextEdit()
+        self.editor.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        self.editor.setPlaceholderText("The recipe appears here, and can be edited.")
+        self.column.addWidget(self.editor, 1000)
+        self._buttons = row(
+            button("Load…", "Open a recipe file.", partial(self._try, self._load)),
+            button("Save…", "Save it for 'curvilinear run'.", partial(self._try, self._save)),
+            button(
+                "Copy as Python", "Copy a script of these steps.", partial(self._try, self._copy)
+            ),
+        )
+        self.column.addWidget(self._buttons.native)
+        self.jobs.live.value = False
+        self.jobs.live.hide()
+        if results := [layer for layer in self.viewer.layers if _has_recipe(layer)]:
+            self.made.layer = results[-1]
+
+    @property
+    def recipe(self) -> Recipe:
+        """The recipe in the editor; raises if it has a mistake."""
+        if not self.editor.toPlainText().strip():
+            raise ValueError("there is no recipe yet; choose a result, or press Load")
+        return recipe_of(_recipe_text.parse(self.editor.toPlainText(), "recipe"))
+
+    def _try(self, action: Any) -> None:
+        try:
+            action()
+        except EXPECTED_ERRORS as error:
+            self.fail(error)
+
+    def _take(self) -> None:
+        if (layer := self.made.layer) is not None:
+            self._try(lambda: self.editor.setPlainText(recipe_of(history(layer)).to_toml()))
+
+    def _load(self) -> None:
+        chosen, _ = QFileDialog.getOpenFileName(self, "Load a recipe", "", _FILES)
+        if chosen:
+            self.editor.setPlainText(Recipe.read(chosen).to_toml())
+            self.jobs.say(f"Loaded {Path(chosen).name}. Press Run.")
+
+    def _save(self) -> None:
+        self.save(
+            "Save the recipe", "recipe.toml", _FILES, partial(self.recipe.write, overwrite=True)
+        )
+
+    def _copy(self) -> None:
+        layer, seen = self.made.layer or self.source.layer, set()
+        layers = {each.name: each for each in self.viewer.layers}
+        while layer is not None and layer.name not in seen and not layer.source.path:
+            seen.add(layer.name)
+            layer = layers.get(layer.metadata.get(RECORD, {}).get("source"))
+        path = layer.source.path if layer is not None else None
+        QApplication.clipboard().setText(self.recipe.to_python(path or "image.tif"))
+        self.jobs.say("Copied." if path else "Copied. Put in the name of your image file.")
+
+    def read(self) -> Source:
+        """The layer, with the channel and the preparation that the recipe begins with."""
+        source = super().read()
+        steps = steps_of(self.recipe)
+        for step in steps[: len(steps) - len(self._rest(steps))]:
+            given = step.settings
+            color = next((letter for letter in "CS" if letter in source.scan.axes), None)
+            if color and (given.get("gray") or given.get("channel") is not None):
+                place = {a: i for a, i in source.place.items() if a != color}
+                place |= {} if given.get("gray") else {color: given["channel"]}
+                source = replace(source, place=place, gray=bool(given.get("gray")))
+            flags = {
+                "fill": step.operator == "fill_missing",
+                "resample": step.operator == "resample",
+            }
+            flags["nonzero"] = bool(given.get("nonzero"))
+            source = replace(source, **{name: True for name, on in flags.items() if on})  # type: ignore[arg-type]
+        sliced = any(step.slicewise for step in steps) and "Z" in source.scan.axes
+        return replace(source, slicewise=source.slicewise or sliced)
+
+    @staticmethod
+    def _rest(steps: list[Step]) -> list[Step]:
+        """The steps after the preparation."""
+        preparing = [step.operator in ("select", "fill_missing", "resample") for step in steps]
+        return steps[[*preparing, False].index(False) :]
+
+    def steps(self, source: Source) -> list[Step]:
+        """The recipe's filters. Axes, voxel size and frames are the layer's own."""
+        steps = []
+        for step in self._rest(steps_of(self.recipe)):
+            if step.operator == "resample" or step.settings.keys() & {"channel", "gray", "frame"}:
+                raise ValueError(
+                    f"this widget cannot place the result of a later {step.operator} step on its "
+                    "layer; use curvilinear run"
+                )
+            if step.operator != "select":
+                steps.append(replace(step, slicewise=source.slicewise))
+            elif step.settings.get("nonzero"):
+                steps.append(Step("select", {"nonzero": True}))
+        return steps
+
+    def task(self, source: Source) -> Task:
+        steps, first = self.steps(source), steps_of(self.recipe)[0]
+        tuned, own = first.settings.get("spacing"), list(source.scan.spacing)
+        note = ""
+        if first.operator == "select" and tuned not in (None, own):
+            note = (
+                f"The recipe was made at a voxel size of {tuned}; this ran at the layer's, {own}."
+            )
+
+        def compute(work: Work) -> Outcome:
+            scan = source.load(work.part(0, 0.05))
+            result = run_chain(scan, steps, work.part(0.05, 1)) if steps else scan
+            if isinstance(result, Scan):
+                return Outcome([image_output(source, result, "recipe", steps)], note)
+            scene = Scene(source, list(result), steps[-1])
+            drawn = scene.outputs(Filter().keep(scene), "id")
+            return Outcome([replace(output, steps=steps) for output in drawn], note)
+
+        return compute

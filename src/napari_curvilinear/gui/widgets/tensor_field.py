@@ -1,0 +1,247 @@
+"""The tensor field viewer."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+
+from ..._runtime.parameters import About
+from ..._runtime.work import Work
+from ...batch.selection import Assembly, pieces, take
+from ...batch.steps import Step
+from ...io.tables import write_table
+from ...orientation import angles, statistics
+from ...orientation.field import OrientationField, field_reach, field_sums, orientation_field
+from ...orientation.statistics import OrientationHistogram
+from ...plots.colors import field_colors
+from ...plots.glyphs import Glyphs
+from ...plots.orientation import draw_histogram
+from ..framework.base import OperatorWidget, Task
+from ..framework.controls import button, note, page, row
+from ..framework.layers import placement
+from ..framework.outputs import Outcome, Output, image_output, line_output
+from ..framework.plot import Plot
+from ..framework.source.layer_choice import LayerChoice
+from ..framework.source.regions import Region, is_region, read_region
+from ..framework.source.source import Source
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_SEGMENTS = 1_000_000
+
+
+@dataclass(frozen=True)
+class _View:
+    """How a field is shown."""
+
+    map: Annotated[
+        Literal["orientation", "anisotropy", "energy", "none"],
+        About(
+            "Orientation is a color, brighter where it is clearer. Anisotropy is 1 on a clean "
+            "line and 0 on a blob. Energy is the strength of the edges."
+        ),
+    ] = "orientation"
+    glyphs: Annotated[
+        Literal["lines", "ellipses", "none"],
+        About("Lines run along the structure; an ellipse (2D) is rounder where it is less clear."),
+    ] = "lines"
+    grid: Annotated[int, About("Distance between glyphs.", low=1, usual=50, unit="px")] = 12
+    faintest: Annotated[
+        float,
+        About("Draw no glyph where the color map is darker than this.", 0, 1, advanced=True),
+    ] = 0.25
+
+
+@dataclass(frozen=True)
+class _Measures:
+    histogram: OrientationHistogram
+    tensor: np.ndarray
+    grid: "pd.DataFrame"
+    regional: bool
+
+
+class TensorFieldViewer(OperatorWidget):
+    """Maps, glyphs and statistics of the orientation field."""
+
+    intro = "Shows which way the structures run. Press Run, then set sigma to about their width."
+    counts_pixels = False
+
+    def build(self) -> None:
+        self.settings.add(orientation_field)
+        self.settings.add(_View)
+        self.settings.add(OrientationField.histogram)
+        self.region = LayerChoice(self.viewer, is_region, "whole image")
+        self.region.changed.connect(self._region_chosen)
+        draw = button("Draw", "Drag a rectangle on the image to measure inside it.", self._draw)
+        self.settings.form.add(
+            "Region",
+            row(self.region.box, draw),
+            "A Shapes or Labels layer that limits the histogram.",
+        )
+        self.plot, self.readout = Plot(self.viewer), note()
+        self.exports = row(
+            button("Histogram CSV…", "Save the share in each bin.", partial(self._export, False)),
+            button("Grid CSV…", "Save the field at each grid point.", partial(self._export, True)),
+        )
+        self._report = page(self.plot, self.readout, self.exports.native)
+        self.column.addWidget(self._report)
+        self._region_events: list[Any] = []
+
+    def source_switched(self) -> None:
+        self.measures: _Measures | None = None
+        self._cache: list[tuple[Any, OrientationField]] = []
+        self._report.hide()
+        super().source_switched()
+
+    def _draw(self) -> None:
+        parent, layer = self.source.layer, self.region.layer
+        if parent is None:
+            return
+        if not hasattr(layer, "shape_type"):
+            ones = np.ones(parent.ndim)
+            where = placement(parent, 0 * ones, ones)
+            style = {"face_color": "transparent", "edge_color": "white", "edge_width": 2}
+            layer = self.viewer.add_shapes(name="region", ndim=parent.ndim, **style, **where)
+            self.region.layer = layer
+        self.viewer.dims.ndisplay = 2
+        self.viewer.layers.selection.active = layer
+        layer.mode = "add_rectangle"
+
+    def _region_chosen(self) -> None:
+        for emitter in self._region_events:
+            emitter.disconnect(self._region_edited)
+        layer = self.region.layer
+        names = [name for name in ("data", "paint") if layer and name in layer.events]
+        self._region_events = [getattr(layer.events, name) for name in names]
+        for emitter in self._region_events:
+            emitter.connect(self._region_edited)
+        self.refresh()
+
+    def _region_edited(self, *_: object) -> None:
+        self.refresh(100)
+
+    def halo(self, source: Source) -> int:
+        return field_reach(**self.settings.of(orientation_field), spacing=source.spacing)
+
+    def steps(self, source: Source) -> list[Step]:
+        shown = self.settings["map"].value
+        measure = shown if shown in ("anisotropy", "energy") else "angle"
+        return [
+            source.step("orientation_map", measure=measure, **self.settings.of(orientation_field))
+        ]
+
+    def task(self, source: Source) -> Task:
+        step = source.step("orientation_field", **self.settings.of(orientation_field))
+        view = _View(**self.settings.of(_View))
+        if view.glyphs == "ellipses" and len(source.space) == 3:
+            raise ValueError("ellipses are 2D; choose lines, or set Volume to slice by slice")
+        counting = self.settings.of(OrientationField.histogram)
+        region = read_region(self.region.layer, self.source.layer)
+        key = self.source.revision, source.key, step
+        return _Survey(source, step, view, counting, region, self._cache, key)
+
+    def present(self, source: Source, outcome: Outcome) -> None:
+        self.measures = measures = outcome.details
+        self._report.show()
+        self.plot.show_figure(partial(draw_histogram, histogram=measures.histogram))
+        scope = "in the region" if measures.regional else "in view" if source.box else "overall"
+        self.readout.setText(_describe(measures.tensor, scope))
+        self.exports.enabled = not source.box
+
+    def _export(self, grid: bool) -> None:
+        assert self.measures is not None
+        table = self.measures.grid if grid else self.measures.histogram.table
+        name = "orientation_grid.csv" if grid else "orientation_histogram.csv"
+        self.save("Save table", name, "CSV (*.csv)", partial(write_table, table, overwrite=True))
+
+
+def _describe(tensor: np.ndarray, scope: str) -> str:
+    if not tensor.any():
+        return f"No orientation {scope}: the image is flat there."
+    direction = statistics.principal_direction(tensor)
+    angle = f"{angles.azimuth(direction):.1f}°"
+    if len(tensor) == 3:
+        angle = f"azimuth {angle}, elevation {angles.elevation(direction):.1f}°"
+    names = ["zz", "yy", "xx"][-len(tensor) :]
+    diagonal = ", ".join(f"{name} {v:.2f}" for name, v in zip(names, np.diag(tensor), strict=True))
+    return f"Dominant direction {scope}: {angle}.\nOrientation tensor: {diagonal}."
+
+
+@dataclass(frozen=True)
+class _Survey:
+    """The widget's job. The last field is kept, so that a change of view does not recompute it."""
+
+    source: Source
+    step: Step
+    view: _View
+    counting: dict[str, Any]
+    region: Region | None
+    cache: list[tuple[Any, OrientationField]]
+    key: Any
+
+    def __call__(self, work: Work) -> Outcome:
+        import pandas as pd
+
+        source, view = self.source, self.view
+        scan = source.load(work.part(0, 0.02))
+        maps, drawings, tables = Assembly(scan), [], []
+        totals, moment = np.zeros(()), np.zeros(())
+        places = pieces(scan, slicewise=source.slicewise, colors=True)
+        for place, share in work.part(0.02, 1).over(places):
+            measuring, drawing, counting = share.split(3, 2, 2)
+            field = next((field for key, field in self.cache if key == (self.key, place)), None)
+            if field is None:
+                self.cache.clear()
+                field = self.step.call(take(scan, place), measuring)
+                self.cache[:] = [((self.key, place), field)]
+            if view.map != "none":
+                colored = view.map == "orientation"
+                maps.put(
+                    place, field_colors(field, drawing) if colored else getattr(field, view.map)
+                )
+            mask = self._core(field.anisotropy.shape)
+            corner = -source.to_loaded(0.5 * source.factors - 0.5)
+            glyphs = Glyphs.sample(field, view.grid, corner).inside(mask)
+            if view.glyphs != "none":
+                segments, colors = getattr(glyphs, view.glyphs)(view.faintest)
+                drawings.append((source.to_layer(segments, place), colors))
+            tables.append(self._table(glyphs, place))
+            if self.region is not None:
+                mask &= self.region(source, place, mask.shape)
+            piece_totals, piece_moment = field_sums(field, mask, **self.counting, work=counting)
+            totals, moment = totals + piece_totals, moment + piece_moment
+
+        outputs = [] if view.map == "none" else [self._map(maps)]
+        if drawings:
+            segments, colors = (np.concatenate(part) for part in zip(*drawings, strict=True))
+            if len(segments) > _MOST_SEGMENTS:
+                raise ValueError(f"grid {view.grid} gives {len(segments):,} lines; make it wider")
+            width = view.grid / (10 if view.glyphs == "lines" else 18) * source.factors[-1]
+            outputs.append(line_output("glyphs", segments, colors, width, steps=[self.step]))
+        histogram, tensor = statistics.histogram_of(totals), statistics.unit_trace(moment)
+        grid = pd.concat(tables, ignore_index=True)
+        return Outcome(outputs, details=_Measures(histogram, tensor, grid, self.region is not None))
+
+    def _core(self, shape: tuple[int, ...]) -> np.ndarray:
+        mask, core = np.zeros(shape, bool), self.source.core()
+        mask[tuple(core.get(letter, slice(None)) for letter in self.source.space)] = True
+        return mask
+
+    def _table(self, glyphs: Glyphs, place: dict[str, int]) -> "pd.DataFrame":
+        table = glyphs.table().assign(unit=self.source.unit)
+        names = {"T": "frame", "C": "channel", "Z": "slice"}
+        for letter, index in reversed(place.items()):
+            table.insert(0, names.get(letter, letter.lower()), index)
+        return table
+
+    def _map(self, maps: Assembly) -> Output:
+        name, source = self.view.map, self.source
+        if name == "orientation":
+            style: dict[str, Any] = {"overlay": True, "opacity": 0.7}
+            return image_output(source, maps.scan, "map", [self.step], title=name, **style)
+        steps = [source.step("orientation_map", measure=name, **self.step.settings)]
+        return image_output(
+            source, maps.scan, "map", steps, title=name, colormap="magma", opacity=1
+        )

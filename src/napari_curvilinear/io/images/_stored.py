@@ -1,0 +1,229 @@
+"""An image in a file: what its header says, and a way to read any block of it."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.blocks import Box, boxes, extent
+from ..._runtime.memory import TooLargeError, format_bytes, require_memory
+from ..._runtime.work import Work
+from ..scan import SPACE, Geometry, spatial
+
+BLOCK_BYTES = 2**24
+_MOST_BLOCKS = 2**21
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What every format's ``describe`` returns, having read no pixel."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    axes: str
+    read: Callable[[Box], np.ndarray]
+    """Can be pickled, and called from several threads."""
+    grain: tuple[int, ...]
+    """The smallest block that is worth reading."""
+    sizes: dict[str, float] = field(default_factory=dict)
+    """The voxel size by axis letter, as far as the file gives it."""
+    unit: str | None = None
+    geometry: Geometry | None = None
+    named: bool = True
+    """False if the axes are a guess."""
+    complete: bool = True
+    """False if only a read of the last pixel can show that the file is not cut short."""
+    series: int = 1
+    levels: int = 1
+    channels: tuple[str, ...] = ()
+    original: tuple[str, tuple[int, ...]] | None = None
+    """The axes and shape in the file, where they have been reordered."""
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        sizes = (abs(float(self.sizes.get(letter, 1))) for letter in spatial(self.axes))
+        return tuple(float(f"{size:.12g}") if 0 < size < math.inf else 1.0 for size in sizes)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Make whatever goes wrong name the file. Libraries raise every kind on a damaged one."""
+    try:
+        yield
+    except Exception as error:
+        cause = str(error) or type(error).__name__
+        if cause.startswith("cannot read "):
+            raise
+        if isinstance(error, MemoryError):
+            raise TooLargeError(f"cannot read {path}: {cause}") from None
+        if isinstance(error, FileNotFoundError | PermissionError):
+            raise type(error)(f"cannot read {path}: {cause}") from None
+        origin = error.__traceback__
+        while origin and origin.tb_next:
+            origin = origin.tb_next
+        ours = origin and origin.tb_frame.f_globals.get("__package__") == __package__
+        if not (ours and type(error) is ValueError):
+            cause = f"it is truncated, damaged or of another format ({cause})"
+        raise ValueError(f"cannot read {path}: {cause}") from error
+
+
+def check_choice(name: str, number: int, count: int) -> None:
+    """Raise unless the file has a series or level of this number."""
+    if number >= count:
+        raise ValueError(f"{name} is {number}, but it has {count}, counted from 0")
+
+
+def slab(shape: Sequence[int], grain: Sequence[int], itemsize: int) -> tuple[int, ...]:
+    """A block of whole grains that fills the last axes first."""
+    chunks = [min(n, step) for n, step in zip(shape, grain, strict=True)]
+    for axis in reversed(range(len(shape))):
+        times = max(1, BLOCK_BYTES // (math.prod(chunks) * itemsize))
+        chunks[axis] = min(shape[axis], chunks[axis] * times)
+    return tuple(chunks)
+
+
+def brick(shape: Sequence[int], axes: str, grain: Sequence[int], count: int) -> tuple[int, ...]:
+    """A block of whole grains and about ``count`` pixels, as near to a cube in space as can be."""
+    chunks = [n if a == "S" else min(n, g) for n, a, g in zip(shape, axes, grain, strict=True)]
+    while 2 * math.prod(chunks) <= count:
+        growing = [i for i, a in enumerate(axes) if a in SPACE and chunks[i] < shape[i]]
+        if not growing:
+            break
+        axis = min(reversed(growing), key=chunks.__getitem__)
+        chunks[axis] = min(shape[axis], 2 * chunks[axis])
+    return tuple(chunks)
+
+
+def to_numpy(stored: Stored, work: Work) -> np.ndarray:
+    """All pixels, in native byte order."""
+    chunks = slab(stored.shape, stored.grain, stored.dtype.itemsize)
+    passing = 2 * math.prod(chunks) * stored.dtype.itemsize
+    require_memory(stored.nbytes + passing, f"its image of shape {stored.shape}")
+    data = np.empty(stored.shape, stored.dtype.newbyteorder("="))
+    work.map(
+        lambda block, _: data.__setitem__(block, stored.read(block)), boxes(data.shape, chunks)
+    )
+    return data
+
+
+class _Pixels:
+    """The array that Dask slices."""
+
+    def __init__(self, stored: Stored) -> None:
+        self._read = stored.read
+        self.shape, self.ndim = stored.shape, len(stored.shape)
+        self.dtype = stored.dtype.newbyteorder("=")
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        index = index if isinstance(index, tuple) else (index,)
+        index += (slice(None),) * (self.ndim - len(index))
+        picks = [range(n)[at] for n, at in zip(self.shape, index, strict=True)]
+        runs = [pick if isinstance(pick, range) else range(pick, pick + 1) for pick in picks]
+        within = tuple(slice(None, None, p.step) if isinstance(p, range) else 0 for p in picks)
+        if not all(runs):
+            return np.empty([len(p) for p in picks if isinstance(p, range)], self.dtype)
+        block = tuple(slice(min(run[0], run[-1]), max(run[0], run[-1]) + 1) for run in runs)
+        return np.asarray(self._read(block)[within], self.dtype, order="C")
+
+
+def to_dask(stored: Stored) -> Any:
+    """The pixels as a Dask array, which holds no open file."""
+    import dask.array
+
+    shape, itemsize = stored.shape, stored.dtype.itemsize
+    count = max(BLOCK_BYTES // itemsize, 2 * math.prod(shape) // _MOST_BLOCKS)
+    if count * itemsize > 16 * BLOCK_BYTES:
+        raise TooLargeError(
+            f"its header claims shape {shape}, {format_bytes(stored.nbytes)}, which is more than "
+            "memory can keep track of; use a coarser level"
+        )
+    chunks = brick(shape, stored.axes, stored.grain, count)
+    require_memory(math.prod(chunks) * itemsize, f"its smallest readable part, of shape {chunks},")
+    pixels = _Pixels(stored)
+    meta = np.empty((0,) * len(shape), pixels.dtype)
+    return dask.array.from_array(pixels, chunks, name=False, fancy=False, meta=meta)
+
+
+def _read_named(path: Path, read: Callable[[Box], np.ndarray], block: Box) -> np.ndarray:
+    with reading(path):
+        return read(block)
+
+
+def naming(stored: Stored, path: Path) -> Stored:
+    """The same image, whose later failures name the file too."""
+    return replace(stored, read=partial(_read_named, path, stored.read))
+
+
+def permuted(data: Any, axes: str, order: str) -> Any:
+    """An array with its axes in another order; those gained or lost have length 1."""
+    kept = [letter for letter in axes if letter in order]
+    data = data[tuple(slice(None) if letter in order else 0 for letter in axes)]
+    data = data.transpose([kept.index(letter) for letter in order if letter in kept])
+    return data[tuple(slice(None) if letter in kept else None for letter in order)]
+
+
+def _read_permuted(stored: Stored, order: str, block: Box) -> np.ndarray:
+    parts = dict(zip(order, block, strict=True))
+    data = stored.read(tuple(parts.get(letter, slice(0, 1)) for letter in stored.axes))
+    return permuted(data, stored.axes, order)
+
+
+def reordered(stored: Stored, order: str) -> Stored:
+    """The image with its axes in another order, as by `permuted`."""
+    if order == stored.axes:
+        return stored
+    shape, grain = (
+        tuple(values[stored.axes.index(a)] if a in stored.axes else 1 for a in order)
+        for values in (stored.shape, stored.grain)
+    )
+    read = partial(_read_permuted, stored, order)
+    original = stored.original or (stored.axes, stored.shape)
+    return replace(stored, shape=shape, grain=grain, axes=order, read=read, original=original)
+
+
+def in_usual_order(stored: Stored) -> Stored:
+    """The image with space in ZYX order, and samples last."""
+    space = iter(letter for letter in SPACE if letter in stored.axes)
+    order = "".join(next(space) if a in SPACE else a for a in stored.axes if a != "S")
+    return reordered(stored, order + "S" * ("S" in stored.axes))
+
+
+def _read_scaled(stored: Stored, slope: float, offset: float, dtype: Any, block: Box) -> Any:
+    data = stored.read(block)
+    return (data if (slope, offset) == (1, 0) else data * slope + offset).astype(dtype)
+
+
+def converted(stored: Stored, dtype: Any, slope: float = 1.0, offset: float = 0.0) -> Stored:
+    """The image in another dtype, after a linear map of its values."""
+    read = partial(_read_scaled, stored, slope, offset, dtype)
+    return replace(stored, dtype=np.dtype(dtype), read=read)
+
+
+def _read_stacked(parts: Sequence[Stored], dtype: np.dtype, block: Box) -> np.ndarray:
+    data = np.empty(extent(block), dtype)
+    for number, part in enumerate(parts[block[0]]):
+        data[number] = part.read(block[1:])
+    return data
+
+
+def stacked(parts: Sequence[Stored], letter: str) -> Stored:
+    """Images of one shape along a new first axis, with the voxel size of the first."""
+    first, dtype = parts[0], np.result_type(*{part.dtype for part in parts})
+    return replace(
+        first,
+        shape=(len(parts), *first.shape),
+        dtype=dtype,
+        axes=letter + first.axes,
+        read=partial(_read_stacked, parts, dtype),
+        grain=(1, *first.grain),
+        original=first.original and (letter + first.original[0], (len(parts), *first.original[1])),
+    )

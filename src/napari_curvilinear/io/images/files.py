@@ -1,0 +1,265 @@
+"""Image files, with their axes and voxel size."""
+
+import dataclasses
+import importlib
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+
+from ..._runtime.blocks import is_lazy
+from ..._runtime.checks import Spacing, as_spacing
+from ..._runtime.memory import TooLargeError, free_memory
+from ..._runtime.parameters import About, checked
+from ..._runtime.work import Progress, Work, Workers
+from ..atomic import atomic, check_target
+from ..scan import Scan, array_axes, check_axes, spatial
+from ..units import normal_unit
+from ._slices import describe_stack, slice_files
+from ._stored import Stored, check_choice, naming, reading, to_dask, to_numpy
+from .table import READERS, WRITERS, extension, format_of, is_store, natural_key
+
+_LARGE_BYTES = 2**29
+
+
+def is_image(path: str | os.PathLike[str]) -> bool:
+    """Whether `read_image` knows a file by its name, or a folder by what is in it."""
+    try:
+        return format_of(Path(path)) is not None
+    except OSError:
+        return False
+
+
+def is_one_image(path: str | os.PathLike[str]) -> bool:
+    """Like `is_image`, but false for a folder of files that may be slices or separate images."""
+    return is_image(path) and format_of(Path(path)) != "slices"
+
+
+def image_stem(path: str | os.PathLike[str]) -> str:
+    """A name without its extension, even a double one such as .ome.tif or .nii.gz."""
+    name = Path(os.path.abspath(path)).name
+    return name[: len(name) - len(extension(name))] or name
+
+
+def describe(
+    path: Path,
+    series: int = 0,
+    level: int = 0,
+    shape: Sequence[int] | None = None,
+    dtype: np.dtype | None = None,
+    offset: int = 0,
+) -> Stored:
+    """What the headers of a file or folder say."""
+    path = Path(os.path.abspath(path))  # Workers may run in another folder.
+    with reading(path):
+        if not path.exists():
+            raise FileNotFoundError("there is no such file or folder")
+        kind, raw = format_of(path), shape is not None or dtype is not None
+        if path.is_file() and path.stat().st_size == 0:
+            raise ValueError("it is empty")
+        if kind == "slices":
+            stored = describe_stack(
+                slice_files(path), lambda file: describe(file, series, level, shape, dtype, offset)
+            )
+        elif kind == "raw" or (kind is None and raw and path.is_file()):
+            from .formats.npy import describe_raw
+
+            stored = describe_raw(path, shape, dtype, offset)
+        elif kind is None:
+            raise ValueError(
+                "there are no images in this folder"
+                if path.is_dir()
+                else f"its name ends in none of {', '.join(READERS)}; "
+                "if it has no header, give its shape and dtype"
+            )
+        elif raw or offset:
+            raise ValueError("it has a header; shape, dtype and offset are for raw files only")
+        else:
+            stored = importlib.import_module(f".formats.{kind}", __package__).describe(
+                path, series, level
+            )
+        check_choice("series", series, stored.series)
+        check_choice("level", level, stored.levels)
+        if stored.dtype.kind not in "biufc":
+            raise ValueError(f"it holds {stored.dtype}, not numbers")
+        if 0 in stored.shape:
+            raise ValueError(f"it has no pixels: its shape is {stored.shape}")
+        check_axes(stored.axes, stored.shape)
+    return naming(stored, path)
+
+
+def describe_together(files: Sequence[Path]) -> Stored:
+    """Files that a user has chosen as one stack."""
+    with reading(files[0].parent):
+        if all(format_of(file) == "dicom" and file.is_file() for file in files):
+            from .formats.dicom import describe_files
+
+            return describe_files(list(files), 0)
+        return describe_stack(sorted(files, key=natural_key), describe)
+
+
+def load(stored: Stored, path: Path, lazy: bool | None, work: Work) -> Scan:
+    """The scan of a file that has been described."""
+    if lazy is None:
+        lazy = stored.nbytes > min(_LARGE_BYTES, free_memory() // 4)
+    try:
+        data = to_dask(stored) if lazy else to_numpy(stored, work)
+    except TooLargeError as error:
+        cause = str(error).removeprefix(f"cannot read {path}: ")
+        raise TooLargeError(
+            f"cannot read {path}: {cause}" + ", or lazy=True" * (not lazy)
+        ) from None
+    if lazy and not stored.complete:
+        stored.read(tuple(slice(n - 1, n) for n in stored.shape))
+    return Scan(data, stored.axes, stored.spacing, stored.unit, stored.geometry)
+
+
+def read_geometry(
+    path: str | os.PathLike[str], *, as_stored: bool = False
+) -> tuple[tuple[int, ...], str, tuple[float, ...], str | None] | None:
+    """The shape, axes, spacing and unit in a file's header.
+
+    None if it states neither axes nor a voxel size, or cannot be read. ``as_stored`` gives the
+    axes in the file's own order, as other readers do; the spacing stays in ZYX order.
+    """
+    try:
+        if format_of(Path(path)) == "slices":
+            files = slice_files(Path(path), quiet=True)
+            first = describe(files[0])
+            stored = describe_stack(files, lambda _: first)
+        else:
+            stored = describe(Path(path))
+    except (OSError, ValueError):
+        return None
+    if not stored.named and stored.unit is None and set(stored.spacing) == {1}:
+        return None
+    axes, shape = (as_stored and stored.original) or (stored.axes, stored.shape)
+    return shape, axes, stored.spacing, stored.unit
+
+
+def raw_dtype(dtype: Any) -> np.dtype | None:
+    """The dtype that a user names for a raw file."""
+    try:
+        return None if dtype is None else np.dtype(dtype)
+    except (TypeError, ValueError, SyntaxError):
+        raise TypeError(
+            f"dtype is {dtype!r}; give one such as 'uint8', 'float32' or '>u2' (big-endian)"
+        ) from None
+
+
+@checked
+def read_image(
+    path: Annotated[
+        str | os.PathLike[str],
+        About("An image file, or a folder: OME-Zarr, a DICOM series or slices.", setting=False),
+    ],
+    *,
+    series: Annotated[int, About("Which image of a file with several, from 0.", low=0)] = 0,
+    level: Annotated[int, About("The resolution in a pyramid; 0 is the finest.", low=0)] = 0,
+    lazy: Annotated[
+        bool | None,
+        About("Whether to give a Dask array; by default, above 512 MiB.", setting=False),
+    ] = None,
+    shape: Annotated[
+        Sequence[int] | None, About("The shape of a raw file, as z, y, x.", low=1)
+    ] = None,
+    dtype: Annotated[
+        str | np.dtype | type | None,
+        About("The dtype of a raw file, such as uint16, or >u2 if it is big-endian."),
+    ] = None,
+    offset: Annotated[int, About("The bytes to skip at the start of a raw file.", low=0)] = 0,
+    progress: Progress = None,
+    workers: Workers = None,
+) -> Scan:
+    """Read an image with its axes and voxel size.
+
+    The formats are TIFF, PNG, JPEG, GIF, BMP, NIfTI, NRRD, MetaImage, MRC, DICOM, OME-Zarr, .npy
+    and headerless raw.
+
+    Returns
+    -------
+    Scan
+        Its ``data`` is in native byte order, with space in Z, Y, X order.
+
+    Raises
+    ------
+    FileNotFoundError, ValueError
+        With the name of the file and the cause.
+    """
+    stored = describe(Path(path), series, level, shape, raw_dtype(dtype), offset)
+    return load(stored, Path(os.path.abspath(path)), lazy, Work(progress, workers))
+
+
+def check_image_target(target: Path, overwrite: bool) -> None:
+    """Raise unless an image may be written under this name."""
+    if extension(target) not in WRITERS:
+        raise ValueError(f"cannot write {target}: its name must end in one of {', '.join(WRITERS)}")
+    check_target(target, overwrite)
+    if target.is_dir() and any(target.iterdir()) and not is_store(target):
+        raise IsADirectoryError(f"cannot write {target}: it is a folder of other files")
+
+
+def _as_scan(image: Any, axes: str | None, spacing: Spacing, unit: str | None) -> Scan:
+    data = image.data if isinstance(image, Scan) else image
+    if np.ma.is_masked(data):
+        raise ValueError("image is a masked array; fill it first, with image.filled(0)")
+    if not is_lazy(data):
+        if hasattr(data, "chunks") and hasattr(data, "dtype"):  # Zarr or HDF5.
+            import dask.array
+
+            data = dask.array.from_array(data, name=False)
+        else:
+            data = np.asarray(data)
+    if data.dtype.kind not in "biuf" or data.dtype.itemsize > 8:
+        raise TypeError(f"image must hold real numbers of at most 64 bits, not {data.dtype}")
+    if data.size == 0:
+        raise ValueError(f"image is empty (shape {data.shape}); it needs a pixel")
+    if not isinstance(image, Scan):
+        volume = data.ndim == 3 and np.size(spacing) == 3  # type: ignore[arg-type]
+        image = Scan(data, axes or ("ZYX" if volume else array_axes(data.shape, data.dtype)))
+    axes = axes or image.axes
+    check_axes(axes, data.shape)
+    if spacing is None:
+        sizes = dict(zip(spatial(image.axes), image.spacing, strict=True))
+        spacing = [sizes.get(letter, 1.0) for letter in spatial(axes)]
+    return dataclasses.replace(
+        image,
+        data=data,
+        axes=axes,
+        spacing=as_spacing(spacing, len(spatial(axes))),
+        unit=normal_unit(image.unit if unit is None else unit),
+    )
+
+
+@checked
+def write_image(
+    image: Annotated[Any, About("A Scan, or a NumPy or Dask array.", setting=False)],
+    path: Annotated[
+        str | os.PathLike[str],
+        About("Ends in .tif, .ome.tif, .zarr, .nii, .nii.gz, .nrrd, .png or .npy.", setting=False),
+    ],
+    *,
+    axes: Annotated[
+        str | None, About("A letter per axis, such as TYX; else the scan's, or a guess.")
+    ] = None,
+    spacing: Spacing = None,
+    unit: Annotated[str | None, About("The unit of the spacing; else the scan's.")] = None,
+    overwrite: Annotated[bool, About("Whether to replace a file of that name.")] = False,
+    progress: Progress = None,
+    workers: Workers = None,
+) -> None:
+    """Write an image in the format that the extension names: the whole file, or nothing.
+
+    All formats but PNG and .npy keep axes, spacing and unit. NIfTI and NRRD also keep a scan's
+    origin and orientation. A Dask array is computed and written a part at a time.
+    """
+    target = Path(path)
+    check_image_target(target, overwrite)
+    scan, work = _as_scan(image, axes, spacing, unit), Work(progress, workers)
+    with atomic(target, overwrite=overwrite) as draft:
+        importlib.import_module(f".formats.{WRITERS[extension(path)]}", __package__).write(
+            scan, draft, work
+        )
+        work.report(1.0)

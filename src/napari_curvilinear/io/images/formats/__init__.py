@@ -1,0 +1,1 @@
+"""The image formats, one in each module."""

@@ -1,0 +1,37 @@
+"""MRC and CCP4 maps from electron microscopy and crystallography."""
+
+import gzip
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+from mrcfile.mrcinterpreter import MrcInterpreter
+from mrcfile.utils import data_dtype_from_header
+
+from .._binary import after_header, is_gzip
+from .._stored import Stored, in_usual_order
+
+_IMOD = 1146047817
+
+
+def describe(path: Path, series: int, level: int) -> Stored:
+    with (gzip.open if is_gzip(path) else open)(path, "rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # Many microscopes omit the stamps.
+        header = MrcInterpreter(file, permissive=True, header_only=True).header
+    dtype = data_dtype_from_header(header)
+    extra = header.tobytes()[152:160]
+    if dtype == "int8" and int.from_bytes(extra[:4], "little") == _IMOD and not extra[4] & 1:
+        dtype = "uint8"  # IMOD's bytes are unsigned unless it flags them.
+    shape = [int(header[name]) for name in ("nz", "ny", "nx")]
+    mapping = [int(header[name]) for name in ("maps", "mapr", "mapc")]
+    axes = "".join("XYZ"[n - 1] for n in mapping) if sorted(mapping) == [1, 2, 3] else "ZYX"
+    if axes == "ZYX" and shape[0] == 1:
+        shape, axes = shape[1:], "YX"
+    elif axes == "ZYX" and path.suffix.lower() == ".mrcs":
+        axes = "TYX"
+    elif 401 <= header.ispg <= 630 and header.mz > 0 and shape[0] % header.mz == 0:
+        shape, axes = [shape[0] // header.mz, header.mz, *shape[1:]], "T" + axes
+    cell = {a: (float(header.cella[a.lower()]), int(header[f"m{a.lower()}"])) for a in "XYZ"}
+    sizes = {a: float(f"{side / n:.7g}") for a, (side, n) in cell.items() if side > 0 and n > 0}
+    stored = after_header(path, 1024 + int(header.nsymbt), shape, dtype, axes)
+    return in_usual_order(replace(stored, sizes=sizes, unit="Å" if "X" in sizes else None))

@@ -1,0 +1,99 @@
+"""NIfTI-1 and NIfTI-2. Their x runs fastest, and their world is right, anterior, superior."""
+
+import gzip
+import re
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import nibabel
+import numpy as np
+
+from ...._runtime.work import Work
+from ...scan import Scan
+from ...units import METERS, escaped, factor, normal_unit
+from .._binary import after_header, is_gzip
+from .._layout import arranged, note, restored, slabs, storage_dtype
+from .._patient import placed, placement
+from .._stored import Stored, converted, reordered
+
+_SLOTS = "CTZYX"
+_FLIP = np.array([-1.0, -1.0, 1.0])
+_UNITS = {1: "m", 2: "mm", 3: "µm"}
+
+
+def _header(path: Path) -> Any:
+    with (gzip.open if is_gzip(path) else open)(path, "rb") as file:
+        block = file.read(540)
+    for kind in (nibabel.Nifti1Header, nibabel.Nifti2Header):
+        if kind.may_contain_header(block):
+            return kind(block[: kind.sizeof_hdr], check=False)
+    raise ValueError("it is truncated or not NIfTI: it has no whole header")
+
+
+def _own_unit(text: str, unit: str | None) -> str | None:
+    """The unit of the scan that was written, if NIfTI has no code for it."""
+    found = re.search(r"^curvilinear \S+ \S+ (\S+)$", text)
+    own = normal_unit(found[1]) if found else unit
+    return own if _file_unit(own) == unit else unit
+
+
+def _file_unit(unit: str | None) -> str | None:
+    if unit is None or unit not in METERS:
+        return None
+    return unit if unit in _UNITS.values() else "mm" if unit == "cm" else "µm"
+
+
+def describe(path: Path, series: int, level: int) -> Stored:
+    header = _header(path)
+    shape, dtype = header.get_data_shape()[::-1], header.get_data_dtype()
+    axes = ("RQ" + _SLOTS)[-len(shape) :]
+    if dtype.names:
+        shape, axes, dtype = (*shape, len(dtype.names)), axes + "S", np.dtype(np.uint8)
+    offset = max(header.get_data_offset(), header.single_vox_offset)
+    stored = after_header(path, offset, shape, dtype, axes)
+    kept = [a for a, n in zip(axes, shape, strict=True) if n > 1 or a in "ZYX"]
+    stored = reordered(stored, "".join(kept))
+    slope, intercept = header.get_slope_inter()
+    if slope is not None and (slope, intercept) != (1, 0) and "S" not in axes:
+        stored = converted(stored, np.result_type(dtype, np.float32), slope, intercept)
+    text = header["descrip"].item().decode("latin-1")
+    coded = _UNITS.get(int(header["xyzt_units"]) & 7)
+    unit = _own_unit(text, coded)
+    sizes, geometry = dict(zip("XYZ", header["pixdim"][1:4].tolist(), strict=True)), None
+    if header["sform_code"] or header["qform_code"]:
+        if header["pixdim"][0] not in (-1, 1):  # The standard takes 0 for 1.
+            header["pixdim"][0] = 1
+        affine = header.get_best_affine()[:3].T * _FLIP * factor(coded, unit)
+        sizes, geometry = placed(affine[3], affine[:3])
+    sizes = {letter: float(f"{size:.7g}") for letter, size in sizes.items()}  # Stored as float32.
+    return restored(replace(stored, sizes=sizes, unit=unit, geometry=geometry), text, _SLOTS)
+
+
+def write(scan: Scan, path: Path, work: Work) -> None:
+    data, axes = arranged(scan, _SLOTS)
+    if set(axes) & set("TC"):  # An axis is known by its place alone.
+        data, axes = arranged(scan, _SLOTS, always="TZ")
+    dtype, unit = storage_dtype(data.dtype), _file_unit(scan.unit)
+    kind = nibabel.Nifti1Header if max(data.shape) < 2**15 else nibabel.Nifti2Header
+    header: Any = kind(endianness="<")
+    header.set_data_shape(data.shape[::-1])
+    header.set_data_dtype(dtype)
+    if "C" in axes:
+        header.set_intent("vector")
+    origin, steps = placement(scan)
+    affine = np.eye(4)
+    affine[:3] = (np.vstack([steps, origin]) * _FLIP * factor(scan.unit, unit)).T
+    header.set_qform(affine, "scanner")
+    header.set_sform(affine, "scanner")
+    header["xyzt_units"] = next((code for code, name in _UNITS.items() if name == unit), 0)
+    header["descrip"] = note(scan) + (f" {escaped(scan.unit or '')}" * (scan.unit != unit))
+    with ExitStack() as files:
+        file: Any = files.enter_context(path.open("wb"))
+        if path.name.lower().endswith(".gz"):
+            file = files.enter_context(gzip.GzipFile("", "wb", 1, file, mtime=0))
+        header.write_to(file)
+        file.write(bytes(header.get_data_offset() - file.tell()))
+        for part in slabs(data, dtype, work):
+            file.write(part.data.cast("B"))

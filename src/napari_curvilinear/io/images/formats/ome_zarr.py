@@ -1,0 +1,175 @@
+"""OME-Zarr: versions 0.4 and 0.5 are read, and 0.5 is written. Bare Zarr arrays are read too."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from ...._runtime.blocks import Box, boxes, is_lazy
+from ...._runtime.work import Work
+from ...scan import SPACE, Scan, array_axes, guess_axes, spatial
+from ...units import LONG_NAMES, in_one_unit
+from .._layout import computed, fitted_axes, note, restored
+from .._stored import Stored, brick, check_choice, in_usual_order, permuted
+from ..table import is_store
+
+_SLOTS = "TCZYX"
+_TYPES = {"T": "time", "C": "channel"}
+
+
+def _read(path: Path, block: Box) -> np.ndarray:
+    return np.asarray(zarr.open_array(path, mode="r")[block])
+
+
+def _array(path: Path, axes: str | None = None) -> Stored:
+    array = zarr.open_array(path, mode="r")
+    if axes is None:
+        labels = getattr(array.metadata, "dimension_names", None)
+        axes = guess_axes(array.shape, labels) if labels else array_axes(array.shape, array.dtype)
+    if len(axes) != array.ndim:
+        raise ValueError(f"its metadata names the axes {axes}, but its shape is {array.shape}")
+    return Stored(array.shape, np.dtype(array.dtype), axes, partial(_read, path), array.chunks)
+
+
+def _letters(axes: list[dict[str, Any]]) -> str:
+    names = [str(axis["name"]).upper() for axis in axes]
+    kinds = [axis.get("type") for axis in axes]
+    space = iter(SPACE[-kinds.count("space") :])
+    by_name = {"Y", "X"} <= set(names)
+    others = iter("QRUVW")
+    return "".join(
+        {"time": "T", "channel": "C"}.get(str(kind))
+        or (name if by_name and name in tuple(_SLOTS) else "")
+        or next(space if kind == "space" and not by_name else others)
+        for name, kind in zip(names, kinds, strict=True)
+    )
+
+
+def _images(path: Path) -> list[tuple[Path, dict[str, Any], dict[str, Any]]]:
+    """Each image's folder, attributes and pyramid, also below a plate or a converted file."""
+    group = zarr.open_group(path, mode="r")
+    attributes: dict[str, Any] = dict(group.attrs)
+    attributes |= attributes.get("ome", {})
+    if "multiscales" in attributes:
+        return [(path, attributes, pyramid) for pyramid in attributes["multiscales"]]
+    names = sorted(group.group_keys(), key=lambda name: (len(name), name))
+    return [image for name in names for image in _images(path / name)]
+
+
+def describe(path: Path, series: int, level: int) -> Stored:
+    if not is_store(path):
+        raise FileNotFoundError("its zarr.json or .zgroup is missing; copy hidden files too")
+    if isinstance(zarr.open(path, mode="r"), zarr.Array):
+        return replace(_array(path), named=False)
+    images = _images(path)
+    if not images:
+        raise ValueError("it has no OME-Zarr metadata; open the folder of one of its arrays")
+    check_choice("series", series, len(images))
+    folder, attributes, pyramid = images[series]
+    check_choice("level", level, len(pyramid["datasets"]))
+    dataset = pyramid["datasets"][level]
+    axes = [a if isinstance(a, dict) else {"name": a} for a in pyramid.get("axes", "tczyx")]
+    letters, scale = _letters(axes), np.ones(len(axes))
+    for owner in (dataset, pyramid):
+        for step in owner.get("coordinateTransformations", []):
+            scale *= step.get("scale", 1)
+    sizes, unit = in_one_unit(
+        {a: (size, axis.get("unit")) for a, size, axis in zip(letters, scale, axes, strict=True)}
+    )
+    try:
+        stored = _array(folder / dataset["path"], letters)
+    except FileNotFoundError:
+        raise FileNotFoundError(f"its array {dataset['path']!r} is missing") from None
+    channels = attributes.get("omero", {}).get("channels", [])
+    stored = replace(
+        stored,
+        sizes=sizes,
+        unit=unit,
+        series=len(images),
+        levels=len(pyramid["datasets"]),
+        channels=tuple(str(channel.get("label", "")) for channel in channels),
+    )
+    return restored(in_usual_order(stored), attributes.get("note"), _SLOTS)
+
+
+class Reordered:
+    """A Zarr array that is indexed, by numbers and slices, in the axis order of a scan."""
+
+    def __init__(self, array: zarr.Array, order: str, axes: str) -> None:
+        self.array, self._order, self._axes = array, order, axes
+        self.shape = tuple(array.shape[order.index(letter)] for letter in axes)
+        self.chunks = tuple(array.chunks[order.index(letter)] for letter in axes)
+        self.dtype, self.ndim = array.dtype, array.ndim
+
+    def _locate(self, index: Any) -> tuple[Any, str, str]:
+        parts = list(index) if isinstance(index, tuple) else [index]
+        at = parts.index(...) if ... in parts else len(parts)
+        parts[at : at + 1] = [slice(None)] * (self.ndim - len(parts) + (... in parts))
+        places = dict(zip(self._axes, parts, strict=True))
+        outer, inner = (
+            "".join(a for a in axes if isinstance(places[a], slice))
+            for axes in (self._axes, self._order)
+        )
+        return tuple(places[letter] for letter in self._order), outer, inner
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        place, outer, inner = self._locate(index)
+        return permuted(np.asarray(self.array[place]), inner, outer)
+
+    def __setitem__(self, index: Any, data: Any) -> None:
+        place, outer, inner = self._locate(index)
+        self.array[place] = permuted(np.asarray(data), outer, inner) if np.ndim(data) else data
+
+
+def create_ome_zarr(folder: str | os.PathLike[str], scan: Scan, chunks: Sequence[int]) -> Any:
+    """Write the metadata of a scan, whose pixels are not read, and return its empty array.
+
+    ``chunks`` and the result are in the axis order of the scan. The result is a `zarr.Array`,
+    or a `Reordered` one where OME-Zarr demands another order, as for ZCYX and YXS.
+    """
+    letters = fitted_axes(scan.axes, _SLOTS)
+    order = "".join(letter for letter in _SLOTS if letter in letters)
+    sizes = dict(zip(spatial(scan.axes), scan.spacing, strict=True))
+    unit = {"unit": LONG_NAMES.get(scan.unit, scan.unit)} if scan.unit else {}
+    axes = [
+        {"name": a.lower(), "type": _TYPES.get(a, "space"), **(unit if a in SPACE else {})}
+        for a in order
+    ]
+    scale = {"type": "scale", "scale": [sizes.get(letter, 1.0) for letter in order]}
+    pyramid = {"axes": axes, "datasets": [{"path": "0", "coordinateTransformations": [scale]}]}
+    attributes = {"ome": {"version": "0.5", "multiscales": [pyramid]}, "note": note(scan)}
+    group = zarr.create_group(Path(folder), zarr_format=3, attributes=attributes)
+    array = group.create_array(
+        "0",
+        shape=tuple(int(scan.data.shape[letters.index(letter)]) for letter in order),
+        chunks=tuple(int(chunks[letters.index(letter)]) for letter in order),
+        dtype=np.dtype(scan.data.dtype).newbyteorder("="),
+        dimension_names=list(order.lower()),
+    )
+    return array if order == letters else Reordered(array, order, letters)
+
+
+def write(scan: Scan, path: Path, work: Work) -> None:
+    data = scan.data
+    chunks = brick(data.shape, scan.axes, [1] * data.ndim, 2**21)
+    lazy = is_lazy(data)
+    if lazy and math.prod(data.chunksize) * data.dtype.itemsize <= 2**27:
+        chunks = data.chunksize
+    target = create_ome_zarr(path, scan, chunks)
+    if not lazy:
+        work.map(lambda block, _: target.__setitem__(block, data[block]), boxes(data.shape, chunks))
+        return
+    # A few chunks at a time: memory stays bounded, and a cancel is heard between them.
+    count = (
+        2 * work.workers * math.prod(max(pair) for pair in zip(chunks, data.chunksize, strict=True))
+    )
+    for block, _ in work.over(
+        boxes(data.shape, brick(data.shape, scan.axes, chunks, max(count, 2**22)))
+    ):
+        target[block] = computed(data[block], work)

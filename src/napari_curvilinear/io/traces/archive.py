@@ -1,0 +1,133 @@
+"""The .fibers format: a ZIP archive of a JSON header and NumPy arrays."""
+
+import io
+import json
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.memory import require_memory
+from ..._runtime.work import Work
+from ...traces.fibers import Fibers, tensor_columns
+
+FORMAT = "napari-curvilinear fibers"
+VERSION = 1
+
+_HEADER = "fibers.json"
+_NAME_OFFSET = 30
+"""Where the name of its first member starts in a ZIP file."""
+_NEEDED = "id length diameter cut_by_border volume_fraction start_node end_node"
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    KeyError,
+    OSError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"a .fibers file holds only plain data, not {value!r}")
+
+
+def write(fibers: Fibers, path: Path, work: Work) -> None:
+    """Write the archive. Numeric columns are arrays, and text columns are in the header."""
+    arrays = {
+        "points": np.concatenate([np.empty((0, len(fibers.shape))), *fibers.centerlines]),
+        "counts": np.array([len(line) for line in fibers.centerlines], np.int64),
+    }
+    columns = []
+    for number, (name, column) in enumerate(fibers.table.items()):
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+            arrays[f"columns/{number}"] = column.to_numpy()
+            columns.append({"name": name})
+        elif all(isinstance(value, str) for value in column.dropna()):
+            text = [value if isinstance(value, str) else None for value in column]
+            columns.append({"name": name, "text": text})
+        else:
+            raise TypeError(f"column {name!r} is {column.dtype}; make it plain numbers or text")
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "shape": fibers.shape,
+        "spacing": fibers.spacing,
+        "unit": fibers.unit,
+        "note": fibers.note,
+        "settings": fibers.settings,
+        "columns": columns,
+    }
+    with zipfile.ZipFile(path, "w") as archive:
+        # A bare ZipInfo has a fixed date, so equal fibers give equal files.
+        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1, default=_plain))
+        for (name, array), _ in work.over(list(arrays.items())):
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def read(path: Path) -> Fibers:
+    """Read an archive, or say why it cannot be."""
+    with path.open("rb") as file:
+        ours = file.read(_NAME_OFFSET + len(_HEADER)).endswith(_HEADER.encode())
+        try:
+            with zipfile.ZipFile(file) as archive:
+                ours = ours or _HEADER in archive.namelist()
+                if ours:
+                    require_memory(2 * sum(x.file_size for x in archive.infolist()), str(path))
+                header = dict(json.loads(archive.read(_HEADER)))
+                ours = header.get("format") == FORMAT
+                if ours and header["version"] <= VERSION:
+                    return _unpack(archive, header)
+        except _DAMAGE as error:
+            if ours:
+                raise ValueError(
+                    f"{path} is cut short or damaged ({error}); copy or export it again"
+                ) from None
+    if not ours:
+        kind = "empty" if path.stat().st_size == 0 else "not a .fibers file"
+        raise ValueError(f"{path} is {kind}; of the exports, only .fibers can be read back")
+    raise ValueError(
+        f"{path} is in version {header['version']} of the format, and this release reads up to "
+        f"version {VERSION}; update napari-curvilinear"
+    )
+
+
+def _unpack(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fibers:
+    import pandas as pd
+
+    def array(name: str) -> np.ndarray:
+        return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
+
+    shape, spacing = tuple(map(int, header["shape"])), tuple(map(float, header["spacing"]))
+    ndim = len(shape)
+    if (
+        ndim not in (2, 3)
+        or len(spacing) != ndim
+        or not all(0 < n < np.inf for n in shape + spacing)
+    ):
+        raise ValueError(f"its shape is {shape} and its spacing {spacing}")
+    points, counts = array("points"), array("counts")
+    table = pd.DataFrame(
+        {
+            column["name"]: column["text"] if "text" in column else array(f"columns/{number}")
+            for number, column in enumerate(header["columns"])
+        }
+    )
+    if points.shape != (counts.sum(), ndim) or len(table) != len(counts) or np.any(counts < 2):
+        raise ValueError("its centerlines do not match its table")
+    if not np.isfinite(points).all():
+        raise ValueError("its centerlines have NaN or infinity")
+    ends = [f"{side}_{axis}" for side in ("start", "end") for axis in "zyx"[-ndim:]]
+    numeric = table.select_dtypes(["number", "bool"])
+    if missing := [n for n in [*_NEEDED.split(), *ends, *tensor_columns(ndim)] if n not in numeric]:
+        raise ValueError(f"its table lacks {', '.join(missing)}")
+    lines = np.split(points, np.cumsum(counts))[:-1]
+    unit = None if header["unit"] is None else str(header["unit"])
+    return Fibers(lines, table, shape, spacing, unit, str(header["note"]), dict(header["settings"]))

@@ -1,0 +1,83 @@
+"""Polylines for ParaView, in VTK's XML and legacy formats. VTK itself is too large to depend on."""
+
+import base64
+from pathlib import Path
+from urllib.parse import quote
+from xml.etree import ElementTree
+
+import numpy as np
+
+from ..._runtime.work import Work
+from ...traces.fibers import Fibers
+from .text import printable, unit_name, xyz
+
+_XML_TYPES = {"f8": "Float64", "i8": "Int64", "u1": "UInt8"}
+_LEGACY_TYPES = {"f8": "double", "i8": "vtktypeint64", "u1": "unsigned_char"}
+
+
+def _geometry(fibers: Fibers) -> tuple[np.ndarray, np.ndarray]:
+    """All points, and how many each line has."""
+    points = np.concatenate([np.empty((0, len(fibers.shape))), *fibers.centerlines])
+    return xyz(fibers, points), np.array([len(line) for line in fibers.centerlines], np.int64)
+
+
+def _cell_data(fibers: Fibers) -> dict[str, np.ndarray]:
+    kinds = {"f": "f8", "i": "i8", "u": "i8", "b": "u1"}
+    columns = {printable(name): column.to_numpy() for name, column in fibers.table.items()}
+    return {n: c.astype(kinds[c.dtype.kind]) for n, c in columns.items() if c.dtype.kind in kinds}
+
+
+def _unit(fibers: Fibers) -> bytes:
+    return unit_name(fibers).encode()
+
+
+def _add(parent: ElementTree.Element, name: str, array: np.ndarray, **more: str) -> None:
+    raw = array.astype(array.dtype.newbyteorder("<")).tobytes()
+    attributes = {"type": _XML_TYPES[array.dtype.str[1:]], "Name": name, "format": "binary"}
+    element = ElementTree.SubElement(parent, "DataArray", attributes | more)
+    element.text = base64.b64encode(len(raw).to_bytes(8, "little") + raw).decode()
+
+
+def write_xml(fibers: Fibers, path: Path, work: Work) -> None:
+    """A .vtp file."""
+    child = ElementTree.SubElement
+    points, counts = _geometry(fibers)
+    root = ElementTree.Element(
+        "VTKFile", type="PolyData", version="1.0", byte_order="LittleEndian", header_type="UInt64"
+    )
+    data = child(root, "PolyData")
+    unit = np.frombuffer(_unit(fibers) + b"\0", np.uint8)
+    _add(child(data, "FieldData"), "unit", unit, type="String", NumberOfTuples="1")
+    piece = child(data, "Piece", NumberOfPoints=str(len(points)), NumberOfLines=str(len(counts)))
+    cells = child(piece, "CellData", Scalars="length")
+    for name, column in _cell_data(fibers).items():
+        _add(cells, name, column)
+    _add(child(piece, "Points"), "points", points, NumberOfComponents="3")
+    lines = child(piece, "Lines")
+    _add(lines, "connectivity", np.arange(len(points), dtype=np.int64))
+    _add(lines, "offsets", np.cumsum(counts))
+    ElementTree.indent(root)
+    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+
+
+def write_legacy(fibers: Fibers, path: Path, work: Work) -> None:
+    """A binary .vtk file, with the unit in its title."""
+    points, counts = _geometry(fibers)
+    cells = np.insert(np.arange(len(points)), np.cumsum(counts) - counts, counts).astype(np.int32)
+    columns = _cell_data(fibers)
+    with path.open("wb") as file:
+
+        def block(title: str, array: np.ndarray) -> None:
+            raw = array.astype(array.dtype.newbyteorder(">")).tobytes()
+            file.write(title.encode() + b"\n" + raw + b"\n")
+
+        file.write(b"# vtk DataFile Version 4.2\nFibers, unit: " + _unit(fibers)[:200])
+        file.write(b"\nBINARY\nDATASET POLYDATA\n")
+        block(f"POINTS {len(points)} double", points)
+        if len(counts):
+            block(f"LINES {len(counts)} {len(cells)}", cells)
+            file.write(f"CELL_DATA {len(counts)}\nFIELD table {len(columns)}\n".encode())
+            for name, column in columns.items():
+                block(
+                    f"{quote(name)} 1 {len(column)} {_LEGACY_TYPES[column.dtype.str[1:]]}", column
+                )

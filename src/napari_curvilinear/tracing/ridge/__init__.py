@@ -1,0 +1,1 @@
+"""The ridge method, which follows the core of each fiber."""

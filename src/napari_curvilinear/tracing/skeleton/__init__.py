@@ -1,0 +1,1 @@
+"""The skeleton method and networks, which thin a mask."""

@@ -1,0 +1,33 @@
+"""The sequential parts of working on a skeleton's graph. End ``2 b + s`` is side s of branch b."""
+
+import numpy as np
+
+from ..._runtime.jit import kernel
+
+
+@kernel
+def walk(partners: np.ndarray, entries: np.ndarray, firsts: np.ndarray) -> None:
+    """Chain the branches whose ends are partners; -1 is no partner. Open chains come first.
+
+    Fills in the end by which each branch in turn is entered, and whether it starts a chain.
+    """
+    seen, count = np.zeros(len(entries), np.bool_), 0
+    for closed in range(2):
+        for start in range(len(partners)):
+            if closed or partners[start] < 0:
+                end = start
+                while end >= 0 and not seen[end // 2]:
+                    seen[end // 2] = True
+                    entries[count], firsts[count] = end, end == start
+                    count += 1
+                    end = partners[end ^ 1]
+
+
+@kernel
+def match(pairs: np.ndarray, used: np.ndarray, chosen: np.ndarray) -> None:
+    """Choose each pair in turn unless one of its members is used."""
+    for i in range(len(pairs)):
+        a, b = pairs[i, 0], pairs[i, 1]
+        chosen[i] = not (used[a] or used[b])
+        if chosen[i]:
+            used[a] = used[b] = True

@@ -1,0 +1,119 @@
+"""Kernels of the distance map and of thinning, on a `Grid`.
+
+A neighborhood is 27 bits, bit ``9 z + 3 y + x``. A 2D image is the middle plane of one.
+"""
+
+import numpy as np
+
+from ..._runtime.grid import LANES
+from ..._runtime.jit import inline, kernel
+from ..._runtime.simd import load, minimum, store
+
+IDLE, PARKED = 1, 2
+"""States of a pixel of the mask. A parked one has had its turn, and waits for a neighbor to go."""
+
+_Z, _Y, _X = np.indices((3, 3, 3)).reshape(3, -1) - 1
+
+
+def _bits(chosen: np.ndarray) -> int:
+    return sum(1 << int(bit) for bit in np.flatnonzero(chosen))
+
+
+_STEPS = abs(_Z) + abs(_Y) + abs(_X)
+_AROUND, _FACES = _bits(_STEPS > 0), _bits(_STEPS == 1)
+_FACES_AND_EDGES = _FACES | _bits(_STEPS == 2)
+_X_LOW, _X_HIGH, _Y_LOW, _Y_HIGH = (_bits(side) for side in (_X < 1, _X > -1, _Y < 1, _Y > -1))
+
+
+@kernel
+def spread(
+    squares: np.ndarray, out: np.ndarray, stride: int, size: float, first: int, last: int
+) -> None:
+    """Extend squared distances by one axis. The zeros of the padding end every search."""
+    for p in range(first, last, LANES):
+        best, k = load(squares, p), 1
+        while best > (k * size) ** 2:
+            nearer = minimum(load(squares, p - k * stride), load(squares, p + k * stride))
+            best = minimum(best, nearer + (k * size) ** 2)
+            k += 1
+        store(out, p, best)
+
+
+@inline
+def _along_x(bits: int) -> int:
+    return bits | (bits & _X_LOW) << 1 | (bits & _X_HIGH) >> 1
+
+
+@inline
+def _along_y(bits: int) -> int:
+    return bits | (bits & _Y_LOW) << 3 | (bits & _Y_HIGH) >> 3
+
+
+@inline
+def _is_simple(around: int) -> bool:
+    """Whether the neighbors form one 26-connected object and one 6-connected background."""
+    faces = ~around & _FACES
+    if around == 0 or faces == 0:
+        return False
+    part, before = around & -around, 0
+    while part != before:
+        before, flat = part, _along_y(_along_x(part))
+        part = (flat | flat << 9 | flat >> 9) & around
+    if part != around:
+        return False
+    part, before = faces & -faces, 0
+    while part != before:
+        before = part
+        part = (_along_x(part) | _along_y(part) | part << 9 | part >> 9) & ~around
+        part &= _FACES_AND_EDGES
+    return part & faces == faces
+
+
+@kernel
+def take_facing(
+    state: np.ndarray, queue: np.ndarray, size: int, offset: int, taken: np.ndarray
+) -> int:
+    """Move from the queue to ``taken`` the pixels with background ahead and object behind.
+
+    The pixel behind outlasts this step, so a ribbon cannot be eaten up from its end.
+    """
+    count = 0
+    for i in range(size):
+        p = queue[i]
+        if state[p + offset] == 0 and state[p - offset] != 0:
+            taken[count] = p
+            count += 1
+        else:
+            queue[i - count] = p
+    return count
+
+
+@kernel
+def remove(
+    state: np.ndarray, pixels: np.ndarray, rows: np.ndarray, queue: np.ndarray, size: int
+) -> int:
+    """Remove each pixel that is simple and no end, or else park it. Returns the queue's size.
+
+    ``rows`` are the offsets of the first pixel in each row of a neighborhood.
+    """
+    first_bit = 0 if len(rows) == 9 else 9
+    for p in pixels:
+        around = parked = 0
+        for row in range(len(rows)):
+            for x in range(3):
+                value = state[np.uintp(p + rows[row] + x)]
+                around |= int(value != 0) << (first_bit + 3 * row + x)
+                parked |= value
+        around &= _AROUND
+        if around & (around - 1) == 0 or not _is_simple(around):
+            state[p] = PARKED
+            continue
+        state[p] = 0
+        if parked & PARKED:
+            for row in rows:
+                for q in range(p + row, p + row + 3):
+                    if state[q] == PARKED:
+                        state[q] = IDLE
+                        queue[size] = q
+                        size += 1
+    return size
