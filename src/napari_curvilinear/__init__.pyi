@@ -37,3 +37,5 @@ from .tracing.tracers import trace_fibers as trace_fibers
 from .tracing.tracers import trace_network as trace_network
 from .vessels.enhance import enhance_vessels as enhance_vessels
 from .vessels.enhance import segment_vessels as segment_vessels
+
+__version__: str
