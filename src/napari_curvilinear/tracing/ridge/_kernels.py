@@ -1,11 +1,10 @@
 """Following the core of a fiber through a ridge response, in physical coordinates.
 
-``field`` is the response volume, its pixels per unit of length, and the fiber diameter. Points and
-directions are 3-tuples; in a volume of one plane they stay in that plane.
+Points and directions are 3-tuples; in a volume of one plane they stay in that plane.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +22,16 @@ _BEND = math.radians(4)
 _FADED = 0.45
 """The share of a fiber's own response below which it has ended."""
 _FREE, _DRAFT, _TAKEN = 0, 1, 2
+
+
+class Field(NamedTuple):
+    """The ridge response, as the kernels read it."""
+
+    volume: np.ndarray
+    """3D; a 2D response is one plane."""
+    scale: tuple[float, float, float]
+    """Pixels per unit of length along z, y and x."""
+    diameter: float
 
 
 @inline
@@ -48,12 +57,11 @@ def _across(t: Any, flat: bool) -> tuple[Any, Any]:
 
 
 @borrowing
-def _along(field: Any, p: Any, t: Any, step: float, count: int) -> float:
+def _along(field: Field, p: Any, t: Any, step: float, count: int) -> float:
     """The mean response at ``count`` points on each side of p, and at p."""
-    volume, scale, diameter = field
     total = 0.0
     for k in range(-count, count + 1):
-        total += value_at(volume, scale, _moved(p, t, k * step * diameter))
+        total += value_at(field.volume, field.scale, _moved(p, t, k * step * field.diameter))
     return total / (2 * count + 1)
 
 
@@ -76,7 +84,7 @@ def find_peaks(volume: np.ndarray, floor: float, out: np.ndarray, first: int, la
 
 @kernel
 def orient(
-    field: Any,
+    field: Field,
     points: np.ndarray,
     trials: np.ndarray,
     directions: np.ndarray,
@@ -85,7 +93,7 @@ def orient(
     last: int,
 ) -> None:
     """For each point, find the line through it with the highest mean response."""
-    flat = field[0].shape[0] == 1
+    flat = field.volume.shape[0] == 1
     for i in range(first, last):
         p = points[i, 0], points[i, 1], points[i, 2]
         best, t = -np.inf, (0.0, 0.0, 1.0)
@@ -107,9 +115,10 @@ def orient(
 
 
 @borrowing
-def _center(field: Any, p: Any, t: Any, level: float) -> tuple[Any, float]:
+def _center(field: Field, p: Any, t: Any, level: float) -> tuple[Any, float]:
     """The offset from p to the core, from a parabola along each side, and the response at p."""
-    flat, ring = field[0].shape[0] == 1, _RING * field[2]
+    flat = field.volume.shape[0] == 1
+    ring = _RING * field.diameter
     here, offset, sides = _along(field, p, t, 0.4, 1), (0.0, 0.0, 0.0), _across(t, flat)
     for k in range(1 if flat else 2):
         plus = _along(field, _moved(p, sides[k], ring), t, 0.4, 1)
@@ -146,14 +155,22 @@ def _blocked(marks: np.ndarray, scale: Any, p: Any) -> bool:
 
 @borrowing
 def _follow(
-    field: Any, marks: np.ndarray, p: Any, t: Any, level: float, floor: float, out: Any, start: int
+    field: Field,
+    marks: np.ndarray,
+    p: Any,
+    t: Any,
+    level: float,
+    floor: float,
+    out: Any,
+    start: int,
 ) -> int:
     """Write points and responses from ``out[start]`` on, until the fiber ends; return the next row.
 
     A Kalman filter on offset and slope gives the trace inertia, so that it passes the fibers that
     touch it.
     """
-    scale, diameter = field[1], field[2]
+    scale = field.scale
+    diameter = field.diameter
     step, end, row = STEP * diameter, start, start
     var_offset, covariance, var_slope = (_CENTERING * diameter) ** 2, 0.0, math.radians(8) ** 2
     while row < len(out) and row - end < 2:
@@ -183,7 +200,7 @@ def _follow(
 
 @kernel
 def trace(
-    field: Any,
+    field: Field,
     marks: np.ndarray,
     seeds: np.ndarray,
     directions: np.ndarray,
@@ -196,7 +213,9 @@ def trace(
 
     ``out`` gets rows of z, y, x and response, and ``counts`` the rows for each seed.
     """
-    scale, diameter, start = field[1], field[2], 0
+    scale = field.scale
+    diameter = field.diameter
+    start = 0
     for i in range(len(seeds)):
         p = seeds[i, 0], seeds[i, 1], seeds[i, 2]
         t = directions[i, 0], directions[i, 1], directions[i, 2]

@@ -92,7 +92,7 @@ def survey(image: np.ndarray, options: Options, work: Work) -> tuple[float, np.n
     responding, seeding = work.split(1, 2)
     response = _respond(None, image, options, responding)
     floor = _floor(response, image, options)
-    field = *as_volume(response, options["spacing"]), options["diameter"]
+    field = kernels.Field(*as_volume(response, options["spacing"]), options["diameter"])
     return floor, _seeds(field, floor, seeding)[2]
 
 
@@ -104,7 +104,7 @@ def automatic_threshold(floor: float, scores: np.ndarray) -> float:
 def _follow_cores(response: np.ndarray, image: np.ndarray, options: Options, work: Work) -> Traces:
     diameter, spacing = options["diameter"], options["spacing"]
     volume, scale = as_volume(response, spacing)
-    field = volume, scale, diameter
+    field = kernels.Field(volume, scale, diameter)
     seeding, following = work.split(5, 2)
     floor = _floor(response, image, options)
     seeds, directions, scores = _seeds(field, floor, seeding)

@@ -1,0 +1,43 @@
+"""From traces to whole fibers: cut where a trace may have changed fiber, then link by shape.
+
+1. `cutting` removes the points at which traces meet or turn sharply, which leaves pieces that each
+   lie in one fiber.
+2. `pairing` finds, for each end of a piece, the end that continues it, and follows these links
+   into chains.
+3. `finishing` bridges the links of a chain, smooths it and places its two ends.
+
+Lines are physical, with points about half a diameter apart. The constants of these modules count
+either points or diameters, so none depends on the unit. Those that decide something are empirical:
+judge a change by the tests of the ridge method and by the fiber benchmark.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...._runtime.work import Work
+from .cutting import cut
+from .finishing import finish
+from .pairing import chains, pair
+from .response import Response
+
+__all__ = ["Response", "link"]
+
+
+def link(
+    traces: Sequence[np.ndarray], response: Response, kink: float | None, max_gap: float, work: Work
+) -> list[np.ndarray]:
+    """Whole, smooth fibers, with their ends where the response falls to half.
+
+    ``kink`` is the sharpest turn within one fiber in degrees, or None to find it from the traces.
+    ``max_gap`` is the physical length of background that a link may cross.
+    """
+    if not traces:
+        return []
+    cutting, pairing, finishing = work.split(2, 1, 2)
+    pieces = list(cut(traces, response.diameter, kink, cutting))
+    if not pieces:
+        return []
+    linked = list(chains(pieces, pair(pieces, response, max_gap)))
+    pairing.report(1.0)
+    return [finish(chain, response) for chain, _ in finishing.over(linked)]

@@ -1,0 +1,65 @@
+"""What the image says about a place where a fiber might pass."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ....traces.sampling import sample
+from .geometry import TINY
+
+_AVERAGED_POINTS = 3
+"""The image, unlike the response, is not smoothed, so it is averaged over this many points."""
+
+
+class Usual(NamedTuple):
+    """The medians along a line, against which its continuation is judged.
+
+    Each is a number, or a column with one for each row of points.
+    """
+
+    response: Any
+    brightness: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The ridge response and its image, readable at physical points."""
+
+    volume: np.ndarray
+    image: np.ndarray
+    bright: bool
+    scale: tuple[float, float, float]
+    """Pixels per unit of length along z, y and x."""
+    diameter: float
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """The response at each point."""
+        return sample(self.volume, self.scale, points)
+
+    def brightness(self, points: np.ndarray) -> np.ndarray:
+        """The image along rows of points, lightly averaged, and higher on fibers."""
+        values = sample(self.image, self.scale, points)
+        if not self.bright:
+            values = -values
+        return uniform_filter1d(values, _AVERAGED_POINTS, mode="nearest")
+
+    def usual(self, line: np.ndarray) -> Usual:
+        """The response and the brightness that are usual along a line."""
+        return Usual(max(np.median(self.at(line)), TINY), np.median(self.brightness(line)))
+
+    def presence(self, points: np.ndarray, usual: Usual) -> np.ndarray:
+        """About 1 where a fiber with these usual levels could pass, and 0 on the background.
+
+        In a wide tangle the response fades, but the image stays as bright as the fiber.
+        """
+        by_brightness = usual.response + self.brightness(points) - usual.brightness
+        return np.maximum(self.at(points), by_brightness) / usual.response
+
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        """Whether each point lies in the image."""
+        ndim = points.shape[-1]
+        pixels = points * self.scale[-ndim:]
+        last_pixel = np.array(self.volume.shape[-ndim:]) - 1
+        return ((pixels >= 0) & (pixels <= last_pixel)).all(axis=-1)
