@@ -1,3 +1,4 @@
+from ._runtime.memory import memory_limit as memory_limit
 from .batch.recipe import Recipe as Recipe
 from .filters.bilateral import bilateral_filter as bilateral_filter
 from .filters.prepare import fill_missing as fill_missing

@@ -12,7 +12,7 @@ from distributed import LocalCluster
 from numpy.testing import assert_array_equal
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime import blocks
+from napari_curvilinear._runtime import blocks, memory
 from napari_curvilinear._runtime.work import Work
 from napari_curvilinear.samples.phantoms import fiber_phantom
 from tests.support.command import COMMAND, curvilinear
@@ -81,6 +81,45 @@ def test_fibers_stream_too():
     summary, whole = pd.read_csv("out/summary.csv").iloc[0], cl.trace_fibers(image, 4).summary
     assert summary["count"] == pytest.approx(whole["count"], rel=0.02)
     assert summary.total_length == pytest.approx(whole["total_length"], rel=0.01)
+
+
+def test_streamed_fibers_do_not_depend_on_workers():
+    cl.write_image(fiber_phantom((700, 700), diameter=4, volume_fraction=0.1).image, "in.zarr")
+    for workers in 1, 2, 16:
+        flags = "--diameter", 4, "--memory", "30MB", "--workers", workers
+        curvilinear("trace-fibers", "in.zarr", f"out{workers}", *flags)
+    first, *others = (pd.read_csv(f"out{workers}/fibers.csv") for workers in (1, 2, 16))
+    assert len(first) > 100 and all(first.equals(other) for other in others)
+
+
+def test_many_threads_give_way_to_a_job_that_fits_on_few():
+    image = noise((1024, 1024), levels=256)
+    cl.write_image(image, "in.tif")
+    flags = "--length", 45, "--memory", "450MB", "--workers", 64
+    curvilinear("path-opening", "in.tif", "out.tif", *flags)
+    assert_array_equal(cl.read_image("out.tif").data, cl.path_opening(image, 45))
+
+
+def test_the_flag_outranks_what_the_system_says_is_free(monkeypatch):
+    monkeypatch.setattr(memory, "granted_memory", lambda _: 1e6)
+    cl.write_image(noise((2048, 2048), levels=2), "in.tif")
+    assert "needs about" in curvilinear("thin", "in.tif", "out.tif", code=1)
+    curvilinear("thin", "in.tif", "out.tif", "--memory", "2GB")
+    assert cl.read_image("out.tif").data.any()
+
+
+def test_no_output_is_made_in_a_private_folder(volume, monkeypatch):
+    """On Windows a file keeps the permissions of the folder that it was made in."""
+    modes = []
+
+    def mkdir(path, mode=0o777, original=os.mkdir):
+        modes.append(mode)
+        original(path, mode)
+
+    monkeypatch.setattr(os, "mkdir", mkdir)
+    curvilinear(*OPENING)
+    curvilinear("trace-fibers", "in.zarr", "fibers", "--diameter", 4)
+    assert set(modes) == {0o777}
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])

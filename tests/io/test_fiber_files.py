@@ -225,6 +225,11 @@ def test_vtk_files_hold_physical_points_and_the_table(written):
     assert b"length 1 2 double\n" + np.array([12, 8], ">f8").tobytes() in legacy
 
 
+@pytest.mark.parametrize("ending", sorted(set(ENDINGS) - {".csv", ".vtp"}))
+def test_files_name_the_release(written, ending):
+    assert cl.__version__.encode() in written(two_rods(), ending).read_bytes()
+
+
 def test_a_unit_stays_text(written):
     fibers = dataclasses.replace(two_rods(), unit='=a\n9 <b>&"\x01')
     assert pd.read_csv(written(fibers, ".csv"))["unit"][0].startswith("'=a")

@@ -19,6 +19,7 @@ def test_report_lists_its_files_and_its_summary_follows_from_its_table(tmp_path)
     assert sorted(files) == sorted(folder.iterdir())
     table, summary, profile = (pd.read_csv(file) for file in files[:3])
     assert summary["mean_length"][0] == table["length"].mean() == 10
+    assert summary["software_version"][0] == cl.__version__
     assert summary["unit"][0] == "µm"
     assert profile.groupby("axis")["length"].agg(["sum", "size"]).values.tolist() == [[20, 4]] * 3
     assert len(cl.read_fibers(folder / "traced.fibers")) == 2

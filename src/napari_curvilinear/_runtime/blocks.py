@@ -25,11 +25,40 @@ _UNIT = 8
 """Blocks are a multiple of this long, so that they divide into chunks and start on even rows."""
 _QUEUED = 4
 """Tasks sent to a cluster ahead of time, per thread."""
+_SLAB_BYTES = 2**25
+"""How much is read between two reports of progress."""
 
 
 def is_lazy(data: Any) -> bool:
     """Whether ``data`` is a Dask array. This does not import Dask."""
     return hasattr(data, "dask") and hasattr(data, "chunks") and hasattr(data, "map_blocks")
+
+
+def _futures(data: Any) -> list[Any]:
+    """The chunks of a Dask array that were persisted on a cluster."""
+    distributed = sys.modules.get("distributed")
+    return [] if distributed is None else distributed.futures_of(data)
+
+
+def _compute(arrays: Sequence[Any], threads: int) -> Any:
+    """The values of Dask arrays. Every read of one goes through here."""
+    import dask
+
+    futures = _futures(arrays[0])
+    if not futures:
+        # By default Dask borrows the global callbacks for the while, and napari, which puts its
+        # cache among them whenever it slices, then fails to take it out again.
+        scheduler = "threads" if threads > 1 else "synchronous"
+        return dask.compute(*arrays, scheduler=scheduler, num_workers=threads, callbacks=())
+    import distributed
+
+    # Only the cluster that holds the chunks can reach them.
+    try:
+        distributed.get_worker()
+    except ValueError:
+        return dask.compute(*arrays, scheduler=futures[0].client)
+    with distributed.worker_client() as client:  # This frees the task's thread while it waits.
+        return dask.compute(*arrays, scheduler=client)
 
 
 class Unread:
@@ -40,7 +69,8 @@ class Unread:
     """
 
     def __init__(self, data: Any) -> None:
-        if is_lazy(data):
+        # Optimizing drops the tasks of all other parts, and would hide persisted chunks.
+        if is_lazy(data) and not _futures(data):
             import dask
 
             (data,) = dask.optimize(data)
@@ -48,14 +78,11 @@ class Unread:
 
     def read(self) -> np.ndarray:
         """The pixels."""
-        lazy = is_lazy(self._data)
-        return np.asarray(self._data.compute(scheduler="synchronous") if lazy else self._data)
+        return np.asarray(_compute([self._data], 1)[0] if is_lazy(self._data) else self._data)
 
     def value_range(self) -> tuple[Any, Any]:
         """The lowest and highest value of a lazy array, in one pass."""
-        import dask
-
-        return dask.compute(self._data.min(), self._data.max(), scheduler="synchronous")
+        return _compute([self._data.min(), self._data.max()], 1)
 
 
 def read_all(data: Any, work: Work) -> Any:
@@ -66,10 +93,10 @@ def read_all(data: Any, work: Work) -> Any:
     out = np.empty(data.shape, data.dtype)
     edges = [0]
     for edge in itertools.accumulate(data.chunks[0]):
-        if (edge - edges[-1]) * out[:1].nbytes >= 2**25 or edge == len(out):
+        if (edge - edges[-1]) * out[:1].nbytes >= _SLAB_BYTES or edge == len(out):
             edges.append(edge)
     for (first, last), _ in work.over(list(itertools.pairwise(edges))):
-        out[first:last] = data[first:last].compute(scheduler="threads")
+        (out[first:last],) = _compute([data[first:last]], work.workers)
     return out
 
 

@@ -4,13 +4,14 @@ Importing this loads numba, which takes half a second. So modules that hold publ
 import their kernels inside the function that needs them, and ``--help`` stays quick.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 
 from . import work
+from .cache import SourceCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -25,11 +26,11 @@ def kernel(function: F) -> F:
     Kernels are serial on purpose: napari runs a numba-parallel kernel of its own, and under
     numba's workqueue layer a second one aborts the process.
     """
-    try:
-        compiled = numba.njit(**_OPTIONS, cache=True)(function)
-    except RuntimeError:  # No writable folder for the cache.
-        compiled = numba.njit(**_OPTIONS)(function)
-    return cast(F, compiled)
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError, OSError):  # Then it is compiled in every process.
+        dispatcher._cache = SourceCache(function)
+    _announce_compiling(dispatcher)
+    return cast(F, dispatcher)
 
 
 def inline(function: F) -> F:
@@ -45,13 +46,19 @@ def borrowing(function: F) -> F:
     return cast(F, numba.njit(**_HELPER_OPTIONS, _nrt=False)(function))
 
 
-class _CompileListener(event.Listener):
-    def on_start(self, compilation: Any) -> None:
-        if compilation.data["dispatcher"].py_func.__module__.startswith("napari_curvilinear"):
-            work.compilations.add(compilation.data["dispatcher"])
+def _announce_compiling(dispatcher: Any) -> None:
+    """List a kernel in `work.compilations` while it compiles.
 
-    def on_end(self, compilation: Any) -> None:
-        work.compilations.discard(compilation.data["dispatcher"])
+    A listener to numba's events could do that too, but would run inside every other package's
+    compilations.
+    """
+    compile_variant = dispatcher._compiler.compile
 
+    def announced(*args: Any, **kwargs: Any) -> Any:
+        work.compilations.add(dispatcher)
+        try:
+            return compile_variant(*args, **kwargs)
+        finally:
+            work.compilations.discard(dispatcher)
 
-event.register("numba:compile", _CompileListener())
+    dispatcher._compiler.compile = announced

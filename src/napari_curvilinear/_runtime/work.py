@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import Annotated, Any, TypeVar
 
+from .limits import granted_cores
 from .parameters import About
 
 T = TypeVar("T")
@@ -31,7 +32,11 @@ compilations: set[object] = set()
 
 def core_count() -> int:
     """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        present = len(os.sched_getaffinity(0))
+    else:
+        present = os.cpu_count() or 1
+    return int(min(present, granted_cores()))
 
 
 @cache

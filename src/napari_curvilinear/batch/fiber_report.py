@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .._runtime.version import __version__
 from .._runtime.work import Work
 from ..io.atomic import atomic
 from ..io.tables import write_table
@@ -48,7 +49,7 @@ def pooled(parts: Parts) -> Fibers:
 def _summary(fibers: Fibers) -> "pd.DataFrame":
     import pandas as pd
 
-    return pd.DataFrame([fibers.summary])
+    return pd.DataFrame([fibers.summary | {"software_version": __version__}])
 
 
 def _profiles(fibers: Fibers, bins: int) -> "pd.DataFrame":

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._runtime.blocks import cluster
 from .._runtime.checks import NotLocalError
-from .._runtime.memory import TooLargeError, capped, format_bytes, free_memory
+from .._runtime.memory import TooLargeError, format_bytes, free_memory, memory_limit
 from .._runtime.work import Work
 from ..io.atomic import check_target
 from ..io.images.files import check_image_target, read_image, write_image
@@ -48,10 +48,9 @@ def _warn_of_overridden_spacing(scan: Scan, step: Step, path: Path) -> None:
         )
 
 
-def _streams(
-    scan: Scan, steps: Sequence[Step], limit: float | None, budget: float, work: Work
-) -> bool:
-    needed = streaming.memory_needed(scan, steps, work.workers)
+def _streams(scan: Scan, steps: Sequence[Step], limit: float | None, budget: float) -> bool:
+    """Whether a job must run block by block, which fewer threads would not spare it."""
+    needed = streaming.memory_needed(scan, steps, 1)
     if cluster() is None and needed <= budget:
         return False
     try:
@@ -82,6 +81,15 @@ def process(
     steps: Sequence[Step], source: Path, target: Path, options: FileOptions, work: Work
 ) -> list[Path]:
     """Run steps on one image, and return the files written. Tracing writes a report folder."""
+    # The user's word counts for more than the system's, in reading and writing too.
+    more_than_free = options.memory is not None and options.memory > free_memory()
+    with memory_limit(options.memory or 0) if more_than_free else contextlib.nullcontext():
+        return _process(steps, source, target, options, work)
+
+
+def _process(
+    steps: Sequence[Step], source: Path, target: Path, options: FileOptions, work: Work
+) -> list[Path]:
     tracing, overwrite = steps[-1].operator in TRACERS, options.overwrite
     if not tracing:
         check_image_target(target, overwrite)
@@ -95,11 +103,12 @@ def process(
     _warn_of_overridden_spacing(scan, steps[0], source)
     running, writing = work.split(9, 1)
 
-    if not _streams(scan, steps, limit, budget, work):
+    if not _streams(scan, steps, limit, budget):
+        running = streaming.threads_within(scan, steps, budget, running)
         if steps[0].operator == "select" and len(steps) > 1:  # Read only what is used.
             scan, steps = steps[0].apply(scan, work), steps[1:]
         # An operator that is not local knows its own needs best, and refuses beyond the limit.
-        with contextlib.nullcontext() if limit is None else capped(budget):
+        with contextlib.nullcontext() if limit is None else memory_limit(budget):
             result = run_chain(in_memory(scan, running.part(0, 0.1)), steps, running.part(0.1, 1))
     elif tracing:
         near = target if target.is_dir() else target.parent

@@ -9,7 +9,7 @@ import numpy as np
 
 import napari_curvilinear
 
-from .._runtime.blocks import is_lazy
+from .._runtime.blocks import is_lazy, read_all
 from .._runtime.levels import difference
 from .._runtime.parameters import parameters
 from .._runtime.work import Work
@@ -94,7 +94,7 @@ def residue(before: Scan, after: Scan) -> Scan:
 
 def change(before: Any, after: np.ndarray) -> np.ndarray:
     """The absolute difference between two arrays, in the dtype of the second."""
-    before = np.asarray(before, after.dtype)
+    before = np.asarray(read_all(before, Work()), after.dtype)
     return difference(np.maximum(before, after), np.minimum(before, after))
 
 

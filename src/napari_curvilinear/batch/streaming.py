@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import shutil
-import tempfile
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -18,7 +17,7 @@ from .._runtime.local import Blockwise
 from .._runtime.memory import TooLargeError
 from .._runtime.parameters import settings
 from .._runtime.work import Work
-from ..io.atomic import atomic
+from ..io.atomic import atomic, scratch_folder
 from ..io.images.files import read_image, write_image
 from ..io.images.table import is_store
 from ..io.scan import SPACE, Scan
@@ -28,6 +27,8 @@ from .steps import TRACERS, Step, change
 
 _NOT_LOCAL_BYTES = 60
 """A rough cost per pixel of the operators that need the whole image."""
+_TRACING_BYTES = 2e9
+"""The most for one block of tracing, so that all budgets above twice this give equal fibers."""
 
 
 def _lazy(scan: Scan) -> Scan:
@@ -88,6 +89,14 @@ def memory_needed(scan: Scan, steps: Sequence[Step], workers: int) -> float:
             cost, result = _NOT_LOCAL_BYTES * piece.data.size, scan
         peak, scan = max(peak, scan.data.nbytes + result.data.nbytes + cost), result
     return peak
+
+
+def threads_within(scan: Scan, steps: Sequence[Step], budget: float, work: Work) -> Work:
+    """The work on as many threads as fit in memory together; at least one."""
+    threads = work.workers
+    while threads > 1 and memory_needed(scan, steps, threads) > budget:
+        threads = threads * 3 // 4
+    return work.limited(threads)
 
 
 def _layout(
@@ -195,8 +204,7 @@ def stream(
 ) -> None:
     """Write the result of local steps to OME-Zarr. It appears under its name only when whole."""
     check_streamable(scan, steps)
-    with atomic(path.absolute(), overwrite=overwrite) as draft:
-        stores = Path(tempfile.mkdtemp(dir=draft.parent))
+    with atomic(path.absolute(), overwrite=overwrite) as draft, scratch_folder(draft) as stores:
         result, store = _stream_all(_lazy(scan), steps, stores, memory, work)
         if store is None:
             write_image(result, draft)
@@ -208,6 +216,20 @@ def _block_cost(bytes_per_pixel: float, least: np.ndarray, shape: Sequence[int])
     return bytes_per_pixel * float(np.maximum(shape, least).prod(dtype=float))
 
 
+def _tracing_layout(
+    shape: Sequence[int], halo: Sequence[int], cost: Any, memory: float, work: Work
+) -> tuple[list[int], Work]:
+    """Like `_layout`. Fibers depend a little on where blocks meet, so threads do not move that."""
+    client = blocks.cluster()
+    at_once = 2 if client is None else max([2, *client.nthreads().values()])
+    try:
+        sides = blocks.sides_within(shape, halo, cost, min(memory / at_once, _TRACING_BYTES))
+    except TooLargeError:
+        sides = _layout(shape, halo, cost, memory, work.limited(1))[0]
+    padded = np.minimum(np.add(sides, np.multiply(2, halo)), shape)
+    return sides, work.limited(memory / cost(padded))
+
+
 def stream_fibers(
     scan: Scan, steps: Sequence[Step], near: Path, memory: float, work: Work
 ) -> Parts:
@@ -217,8 +239,8 @@ def stream_fibers(
     check_streamable(scan, steps)
     *filters, last = steps
     filtering, tracing = work.split(sum(step.operator != "select" for step in filters), 2)
-    with tempfile.TemporaryDirectory(prefix=".", suffix=".partial", dir=near.absolute()) as folder:
-        scan, _ = _stream_all(_lazy(scan), filters, Path(folder), memory, filtering)
+    with scratch_folder(near.absolute() / "fibers") as folder:
+        scan, _ = _stream_all(_lazy(scan), filters, folder, memory, filtering)
         parts = []
         for place, share in tracing.over(last.places(scan)):
             piece = take(scan, place)
@@ -226,7 +248,7 @@ def stream_fibers(
             halo = halo_for({"max_gap": None} | keywords)
             least = np.minimum(4 * np.array(halo), piece.data.shape)  # No core is under two halos.
             cost = partial(_block_cost, each, least)
-            sides, share = _layout(piece.data.shape, halo, cost, memory, share)
+            sides, share = _tracing_layout(piece.data.shape, halo, cost, memory, share)
             fibers = last.function(piece.data.rechunk(sides), **keywords, **share.options)
             parts.append((place, dataclasses.replace(fibers, unit=scan.unit)))
     return parts

@@ -6,9 +6,8 @@ from typing import Any
 
 import click
 
+from .._runtime.memory import parse_bytes
 from .._runtime.parameters import REQUIRED, Parameter, settings
-
-_SIZE = re.compile(r"(?i)\s*(\d+(?:\.\d*)?)\s*([kmgt])(i?)b?\s*")
 
 
 class _Value(click.ParamType):
@@ -90,7 +89,7 @@ def parse_size(ctx: click.Context, param: click.Parameter, text: str | None) -> 
     """Bytes from a size such as 2GB or 512MiB."""
     if text is None:
         return None
-    match = _SIZE.fullmatch(text)
-    if match is None or float(match[1]) == 0:
-        raise click.BadParameter(f"{text!r} is not a size such as 2GB or 500MB.")
-    return float(match[1]) * (1024 if match[3] else 1000) ** (1 + "kmgt".index(match[2].lower()))
+    try:
+        return parse_bytes(text)
+    except ValueError as error:
+        raise click.BadParameter(f"{error}.") from None

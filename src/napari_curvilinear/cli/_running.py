@@ -39,8 +39,8 @@ def running_flags() -> list[click.Option]:
             ["--memory"],
             callback=parse_size,
             metavar="SIZE",
-            help="The most memory to use, such as 2GB; on a cluster, for each worker process. A "
-            "larger job runs block by block, to OME-Zarr.",
+            help="The memory to use, such as 2GB, whatever the system says is free; on a cluster, "
+            "for each worker process. A larger job runs block by block, to OME-Zarr.",
         ),
         click.Option(
             ["--scheduler"],

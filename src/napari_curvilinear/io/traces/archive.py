@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.memory import require_memory
+from ..._runtime.version import __version__
 from ..._runtime.work import Work
 from ...traces.fibers import Fibers, tensor_columns
 
@@ -57,6 +58,7 @@ def write(fibers: Fibers, path: Path, work: Work) -> None:
     header = {
         "format": FORMAT,
         "version": VERSION,
+        "software_version": __version__,
         "shape": fibers.shape,
         "spacing": fibers.spacing,
         "unit": fibers.unit,

@@ -5,12 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._runtime.version import __version__
 from ..._runtime.work import Work
 from ...traces.fibers import Fibers
 from ..tables import write_table
 
 if TYPE_CHECKING:
     import networkx as nx
+
+SOFTWARE = f"napari-curvilinear {__version__}"
 
 _OME_UNITS = {
     **{unit: unit for unit in ("Å", "pm", "nm", "µm", "mm", "cm", "dm", "m", "km", "in", "ft")},
@@ -50,7 +53,11 @@ def write_labels(fibers: Fibers, path: Path, work: Work) -> None:
     if labels.max() < 2**16:
         labels = labels.astype(np.uint16)  # ImageJ has no 32-bit integers.
     axes, unit = "ZYX"[-labels.ndim :], unit_name(fibers)
-    metadata: dict[str, Any] = {"axes": axes, "Description": f"Fiber ids. Unit: {unit}"}
+    metadata: dict[str, Any] = {
+        "axes": axes,
+        "Creator": SOFTWARE,
+        "Description": f"Fiber ids. Unit: {unit}",
+    }
     for axis, size in zip(axes, fibers.spacing, strict=True):
         metadata[f"PhysicalSize{axis}"] = size
         # Without a unit OME means micrometers; "reference frame" is its name for any other.
@@ -86,6 +93,7 @@ def write_graphml(fibers: Fibers, path: Path, work: Work) -> None:
 
     graph = _graph(fibers)
     graph.graph["unit"] = unit_name(fibers)
+    graph.graph["software"] = SOFTWARE
     rows = list(enumerate(fibers.table.to_dict("records")))
     for (number, row), share in work.part(0, 0.5).over(rows):
         share.report(0.0)
@@ -130,7 +138,7 @@ def write_swc(fibers: Fibers, path: Path, work: Work) -> None:
         else:
             sample_of[far] = last
     header = [
-        "Centerlines traced by napari-curvilinear",
+        f"Centerlines traced by {SOFTWARE}",
         f"unit: {unit_name(fibers)}",
         f"cycles broken, since SWC holds only trees: {len(cuts)}",
         *cuts,

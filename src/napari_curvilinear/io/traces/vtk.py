@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._runtime.work import Work
 from ...traces.fibers import Fibers
-from .text import printable, unit_name, xyz
+from .text import SOFTWARE, printable, unit_name, xyz
 
 _XML_TYPES = {"f8": "Float64", "i8": "Int64", "u1": "UInt8"}
 _LEGACY_TYPES = {"f8": "double", "i8": "vtktypeint64", "u1": "unsigned_char"}
@@ -46,8 +46,10 @@ def write_xml(fibers: Fibers, path: Path, work: Work) -> None:
         "VTKFile", type="PolyData", version="1.0", byte_order="LittleEndian", header_type="UInt64"
     )
     data = child(root, "PolyData")
-    unit = np.frombuffer(_unit(fibers) + b"\0", np.uint8)
-    _add(child(data, "FieldData"), "unit", unit, type="String", NumberOfTuples="1")
+    fields = child(data, "FieldData")
+    for name, text in ("unit", _unit(fibers)), ("software", SOFTWARE.encode()):
+        letters = np.frombuffer(text + b"\0", np.uint8)
+        _add(fields, name, letters, type="String", NumberOfTuples="1")
     piece = child(data, "Piece", NumberOfPoints=str(len(points)), NumberOfLines=str(len(counts)))
     cells = child(piece, "CellData", Scalars="length")
     for name, column in _cell_data(fibers).items():
@@ -71,7 +73,8 @@ def write_legacy(fibers: Fibers, path: Path, work: Work) -> None:
             raw = array.astype(array.dtype.newbyteorder(">")).tobytes()
             file.write(title.encode() + b"\n" + raw + b"\n")
 
-        file.write(b"# vtk DataFile Version 4.2\nFibers, unit: " + _unit(fibers)[:200])
+        file.write(f"# vtk DataFile Version 4.2\nFibers from {SOFTWARE}, unit: ".encode())
+        file.write(_unit(fibers)[:150])  # A title has at most 256 bytes.
         file.write(b"\nBINARY\nDATASET POLYDATA\n")
         block(f"POINTS {len(points)} double", points)
         if len(counts):
