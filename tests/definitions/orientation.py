@@ -20,3 +20,15 @@ def structure_tensor(image, sigma, derivative_sigma=0.0, spacing=None):
     gradient = [gaussian(g, derivative_sigma / spacing, 3) for g in gradient]
     rows = [[gaussian(a * b, sigma / spacing, 2) for b in gradient] for a in gradient]
     return np.moveaxis(np.array(rows), (0, 1), (-2, -1))
+
+
+def isotropic_tensor(image, sigma, derivative_sigma, spacing):
+    """Every component of the gradient has the same variance of blur along every axis."""
+    least = max(derivative_sigma, 0.8 * spacing.min(), 0.6 * spacing.max())
+    common = least**2 + (1 / 3 + 1 / 12) * spacing.max() ** 2
+    gradient = []
+    for axis, slope in enumerate(np.gradient(image.astype(float), *spacing)):
+        had = 1 / 12 + (np.arange(image.ndim) == axis) / 3
+        gradient.append(gaussian(slope, np.sqrt(common / spacing**2 - had), 3))
+    rows = [[gaussian(a * b, sigma / spacing, 2) for b in gradient] for a in gradient]
+    return np.moveaxis(np.array(rows), (0, 1), (-2, -1))

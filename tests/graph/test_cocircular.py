@@ -25,7 +25,10 @@ def cases(draw):
     }
     weighted = rule["weight_scale"] is not None
     graph = cl.cocircularity_graph(image, sigma=sigmas, spacing=spacing, weighted=weighted, **rule)
-    fields = [cl.orientation_field(image, sigma, spacing=spacing) for sigma in sigmas]
+    fields = [
+        cl.orientation_field(image, sigma, spacing=spacing, derivative="central")
+        for sigma in sigmas
+    ]
     matrix = np.max([cocircularity_matrix(f.direction, spacing, **rule) for f in fields], axis=0)
     return graph, matrix, noise(shape, seed + 1)
 

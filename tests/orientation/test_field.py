@@ -21,7 +21,9 @@ from tests.support.shared import read_shared
 def test_field_follows_its_definition(shape, seed, sigma, derivative_sigma, precision):
     dtype, tolerance = precision
     image, spacing = noise(shape, seed).astype(dtype), 0.5 + noise(len(shape), seed)
-    field = cl.orientation_field(image, sigma, derivative_sigma=derivative_sigma, spacing=spacing)
+    field = cl.orientation_field(
+        image, sigma, derivative_sigma=derivative_sigma, derivative="central", spacing=spacing
+    )
     expected = structure_tensor(image, sigma, derivative_sigma, spacing)
     close = {"atol": 3 * tolerance * np.abs(expected).max(), "rtol": 0}
     assert field.tensor.dtype == field.direction.dtype == dtype

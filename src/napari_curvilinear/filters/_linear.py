@@ -11,6 +11,7 @@ from .._runtime.work import Work
 from . import _linear_kernels as kernels
 
 _GRAIN = 2**18
+"""Pixels in one task."""
 
 
 def _taps(sigma: float, truncate: float, length: int, dtype: np.dtype) -> list[np.ndarray]:
@@ -33,17 +34,21 @@ def smooth(
 ) -> np.ndarray:
     """A Gaussian of ``image`` (or of ``image * times``), cut and renormalized at the border.
 
-    ``sigmas`` are in pixels. ``out`` and ``scratch`` are arrays like ``image`` to work in.
+    ``sigmas`` are in pixels. ``out`` and ``scratch`` are arrays like ``image`` to work in;
+    ``out`` may be the image itself.
     """
     out = np.empty_like(image) if out is None else out
     axes = [axis for axis in range(image.ndim - 1) if sigmas[axis] > 0 and image.shape[axis] > 1]
     if axes and scratch is None:
         scratch = np.empty_like(image)
-    source, target = (a.reshape(-1) for a in (out, out if scratch is None else scratch))
+    # Passes go back and forth between two arrays. Start so that the last one ends in ``out``.
+    source = out.reshape(-1)
+    target = source if scratch is None else scratch.reshape(-1)
     if len(axes) % 2:
         source, target = target, source
     along, *across = work.split(*[1] * (len(axes) + 1))
 
+    # The last axis goes first, a copied line at a time, which also forms the product.
     length = image.shape[-1]
     taps, scale = _taps(sigmas[-1], truncate, length, image.dtype)
     flat = _writable(image)

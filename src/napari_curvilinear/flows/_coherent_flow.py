@@ -118,28 +118,38 @@ class Flow:
                 store.keep(track, done, frame)
         return frame
 
-    def _field(self, image: np.ndarray, work: Work) -> np.ndarray:
+    def directions(self, image: np.ndarray, work: Work) -> np.ndarray:
+        """The direction of the lines in a float image, a component after another."""
         from . import _coherent_rounds as rounds
 
         differencing, averaging = work.split(1, 3)
         slopes = rounds.gradient(image, self.derivative_sigma, self._sigma_across, differencing)
-        field = rounds.directions(slopes, self.rho, averaging)
+        return rounds.directions(slopes, self.rho, averaging)
+
+    def _field(self, image: np.ndarray, work: Work) -> np.ndarray:
+        """`directions` in the form that this scheme takes, holding no other memory."""
+        from . import _coherent_rounds as rounds
+
+        field = self.directions(image, work)
         return rounds.padded_field(field) if self._streams else field.copy()
 
     def _advance(
         self, image: np.ndarray, field: np.ndarray | None, time: float, work: Work
     ) -> np.ndarray:
+        """One round, along ``field`` or else along the image's own directions."""
         from . import _coherent_rounds as rounds
 
         if self._streams:
-            measuring, moving = work.split(field is None, 2)
-            field = self._field(image, measuring) if field is None else field
-            return rounds.streamline_round(image, field, time, moving)
+            if field is None:
+                measuring, work = work.split(1, 2)
+                field = self._field(image, measuring)
+            return rounds.streamline_round(image, field, time, work)
         if self.exponent == 0:
             return rounds.upwind_round(image, np.ones_like(image), time, work)
-        differencing, averaging, comparing, moving = work.split(2, 5 * (field is None), 2, 1)
+        differencing, averaging, comparing, moving = work.split(2, 5 if field is None else 0, 2, 1)
         slopes = rounds.gradient(image, self.derivative_sigma, self._sigma_across, differencing)
-        field = rounds.directions(slopes, self.rho, averaging) if field is None else field
+        if field is None:
+            field = rounds.directions(slopes, self.rho, averaging)
         speed = rounds.speed_factor(slopes, field, self.exponent, comparing)
         return rounds.upwind_round(image, speed, time, moving)
 

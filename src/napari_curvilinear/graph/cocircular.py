@@ -21,7 +21,7 @@ def window_radius(radius: int | None, ndim: int) -> int:
 
 def graph_reach(options: dict[str, Any], spacing: Sequence[float], steps: int) -> int:
     """The farthest pixel that affects paths of ``steps`` edges, for a graph's keywords."""
-    field = field_reach(np.max(options["sigma"]), options["derivative_sigma"], spacing)
+    field = field_reach(np.max(options["sigma"]), options["derivative_sigma"], spacing, "central")
     return field + steps * window_radius(options["radius"], len(spacing))
 
 
@@ -47,7 +47,7 @@ def build_graph(
     shared = {name: options[name] for name in ("derivative_sigma", "spacing", "channel_axis")}
     directions, anisotropy = [], None
     for sigma, share in work.over(np.atleast_1d(options["sigma"]).tolist()):
-        field = orientation_field(image, sigma, **shared, **share.options)
+        field = orientation_field(image, sigma, derivative="central", **shared, **share.options)
         directions.append(field.direction)
         anisotropy = np.maximum(field.anisotropy, 0 if anisotropy is None else anisotropy)
         spacing = field.spacing

@@ -11,6 +11,14 @@ from .._runtime.checks import float_type
 from .._runtime.work import Work
 from ..filters._linear import derivative, smooth
 from . import _eigen_kernels as kernels
+from ._gradient import TRUNCATE, WINDOW_TRUNCATE, GradientBlur
+
+_SAFE_EXPONENT = 24
+"""Gradients within this many powers of two from 1 are squared as they are."""
+_LARGEST_EXPONENT = 1000
+"""The gain itself must fit a float64."""
+_SOLVED_AT_ONCE = 2**17
+"""Pixels in one task of `decompose`."""
 
 
 def _as_float(channel: np.ndarray, dtype: np.dtype) -> np.ndarray:
@@ -27,50 +35,65 @@ def _gain(channels: Sequence[np.ndarray], spacing: Sequence[float]) -> float:
         for channel in channels
     )
     exponent = math.frexp(peak)[1] - math.frexp(min(spacing))[1]
-    return 1.0 if abs(exponent) < 24 else 2.0 ** -max(-1000, min(1000, exponent))
+    if abs(exponent) < _SAFE_EXPONENT:
+        return 1.0
+    return 2.0 ** -max(-_LARGEST_EXPONENT, min(_LARGEST_EXPONENT, exponent))
 
 
 def structure_tensor(
     channels: Sequence[np.ndarray],
     sigma: float,
-    derivative_sigma: float,
+    blur: GradientBlur,
     spacing: Sequence[float],
     work: Work,
 ) -> tuple[np.ndarray, float]:
     """The upper triangle, summed over channels, and the gain that the gradients carry."""
-    ndim, dtype = channels[0].ndim, float_type(channels[0])
-    pairs = list(itertools.combinations_with_replacement(range(ndim), 2))
+    dtype = float_type(channels[0])
+    pairs = list(itertools.combinations_with_replacement(range(len(spacing)), 2))
+    window = [sigma / size for size in spacing]
     gain = _gain(channels, spacing)
+    scales = [gain / size for size in spacing]
     total = None
     for channel, share in work.over(channels):
-        image = _as_float(channel, dtype)
-        differencing, averaging = share.split(3 if derivative_sigma else 1, 6)
-        scratch = np.empty_like(image)
-        gradient = []
-        for axis, part in differencing.over(range(ndim)):
-            # Differences come before smoothing, so that a constant gives exactly zero.
-            first, second = part.split(1, 3 * bool(derivative_sigma))
-            slope = derivative(image, axis, gain / spacing[axis], first)
-            if derivative_sigma:
-                sigmas = [derivative_sigma / size for size in spacing]
-                slope = smooth(slope, sigmas, second, scratch=scratch)
-            gradient.append(slope)
-        del image
+        differencing, averaging = share.split(1, 3)
+        scratch = np.empty(channel.shape, dtype)
+        gradient = _gradient(_as_float(channel, dtype), scales, blur, scratch, differencing)
         tensor = np.empty((len(pairs), *channel.shape), dtype)
-        sigmas = [sigma / size for size in spacing]
         for ((i, j), out), part in averaging.over(list(zip(pairs, tensor, strict=True))):
             smooth(
-                gradient[i], sigmas, part, truncate=2, times=gradient[j], out=out, scratch=scratch
+                gradient[i],
+                window,
+                part,
+                truncate=WINDOW_TRUNCATE,
+                times=gradient[j],
+                out=out,
+                scratch=scratch,
             )
         total = tensor if total is None else np.add(total, tensor, out=total)
     assert total is not None
     return total, gain
 
 
+def _gradient(
+    image: np.ndarray, scales: Sequence[float], blur: GradientBlur, scratch: np.ndarray, work: Work
+) -> list[np.ndarray]:
+    gradient = []
+    for axis, share in work.over(range(image.ndim)):
+        differencing, smoothing = share.split(1, 3)
+        # Differences come before smoothing, so that a constant gives exactly zero.
+        slope = derivative(image, axis, scales[axis], differencing)
+        sigmas = blur.sigmas(axis)
+        if any(sigmas):
+            smooth(slope, sigmas, smoothing, truncate=TRUNCATE, out=slope, scratch=scratch)
+        gradient.append(slope)
+    return gradient
+
+
 def decompose(tensor: np.ndarray, work: Work) -> np.ndarray:
     """Ascending eigenvalues, the lowest eigenvector and the anisotropy, in one stack."""
-    ndim, size = tensor.ndim - 1, tensor[0].size
+    ndim = tensor.ndim - 1
+    size = tensor[0].size
     out = np.empty((2 * ndim + 1, *tensor.shape[1:]), tensor.dtype)
     solve = kernels.solve_2d if ndim == 2 else kernels.solve_3d
-    work.ranges(partial(solve, tensor.reshape(-1), out.reshape(-1), size), 0, size, 2**17)
+    work.ranges(partial(solve, tensor.reshape(-1), out.reshape(-1), size), 0, size, _SOLVED_AT_ONCE)
     return out

@@ -15,6 +15,7 @@ from .._runtime.local import Locality, local
 from .._runtime.parameters import About, checked, checked_like
 from .._runtime.work import Progress, Work, Workers
 from . import angles, statistics
+from ._gradient import WINDOW_TRUNCATE, GradientBlur, central_blur, isotropic_blur
 from .statistics import OrientationHistogram
 
 Region = Annotated[
@@ -43,13 +44,27 @@ Sigma = Annotated[
 DerivativeSigma = Annotated[
     float,
     About(
-        "Smoothing of the gradient, against noise; 0 takes plain central differences.",
+        "Smoothing of the gradient, against noise; 0 takes the least that the derivative needs.",
         low=0,
         usual=5,
         unit="length",
         advanced=True,
     ),
 ]
+Derivative = Annotated[
+    Literal["auto", "isotropic", "central"],
+    About(
+        "'isotropic' gives the gradient the same resolution along every axis, so that hard edges "
+        "and uneven voxels keep their true direction. 'central' is the paper's plain differences. "
+        "'auto' is isotropic, but keeps the paper's anisotropy in 2D with square pixels.",
+        advanced=True,
+    ),
+]
+
+_SQUARE = 1.01
+"""Pixels count as square up to this ratio of their sides, which allows for rounded metadata."""
+_SLAB_PIXELS = 2**16
+"""Pixels in one task of `field_sums`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +81,20 @@ class OrientationField:
         A unit vector along the structure, of either sign. It is zero where the image is flat or
         varies exactly alike in all directions.
     anisotropy : (...) ndarray
-        ``(l1 - l0) / (l1 + l0)`` of the two smallest eigenvalues, from 0 to 1.
+        ``(l1 - l0) / (l1 + l0)`` of the two smallest eigenvalues, from 0 to 1. In 2D with square
+        pixels it is by default that of the paper's tensor; see ``derivative``.
     spacing : tuple of float
         The pixel size that was used.
+
+    See Also
+    --------
+    orientation_field : Measures one.
+
+    Examples
+    --------
+    >>> field = orientation_field(np.eye(21), sigma=2)
+    >>> field.direction.shape, field.tensor.shape
+    ((21, 21, 2), (21, 21, 2, 2))
     """
 
     eigenvalues: np.ndarray = field(repr=False)
@@ -90,7 +116,8 @@ class OrientationField:
     @cached_property
     def energy(self) -> np.ndarray:
         """The trace of the tensor: the mean squared gradient."""
-        return self._triangle[[0, 2] if len(self.spacing) == 2 else [0, 3, 5]].sum(axis=0)
+        diagonal = [0, 2] if len(self.spacing) == 2 else [0, 3, 5]
+        return self._triangle[diagonal].sum(axis=0)
 
     @cached_property
     def angle(self) -> np.ndarray:
@@ -112,7 +139,22 @@ class OrientationField:
         progress: Progress = None,
         workers: Workers = None,
     ) -> OrientationHistogram:
-        """The distribution of angles, over the image or inside a mask."""
+        """The distribution of angles, over the image or inside a mask.
+
+        Returns
+        -------
+        OrientationHistogram
+
+        See Also
+        --------
+        orientation_tensor : The same distribution as one matrix.
+
+        Examples
+        --------
+        >>> stripes = np.sin(np.indices((20, 20))[0])
+        >>> orientation_field(stripes).histogram(bins=3).fractions
+        array([0., 1., 0.])
+        """
         totals, _ = field_sums(self, mask, weight, bins, Work(progress, workers))
         return statistics.histogram_of(totals)
 
@@ -125,13 +167,44 @@ class OrientationField:
         progress: Progress = None,
         workers: Workers = None,
     ) -> np.ndarray:
-        """The mean outer product of the directions: (n, n) with trace 1, or zero if none count."""
+        """The mean outer product of the directions.
+
+        Returns
+        -------
+        (n, n) ndarray
+            With trace 1, or zero if no pixel counts.
+
+        See Also
+        --------
+        dominant_direction, histogram
+
+        Examples
+        --------
+        >>> stripes = np.sin(np.indices((20, 20))[0])
+        >>> orientation_field(stripes).orientation_tensor().diagonal()
+        array([0., 1.])
+        """
         _, moment = field_sums(self, mask, weight, None, Work(progress, workers))
         return statistics.unit_trace(moment)
 
     @checked_like(orientation_tensor)
     def dominant_direction(self, mask: Region = None, **options: Any) -> np.ndarray:
-        """The principal axis of the orientation tensor: a unit vector, or zero if none count."""
+        """The principal axis of the orientation tensor.
+
+        Returns
+        -------
+        (n,) ndarray
+            A unit vector, or zero if no pixel counts.
+
+        See Also
+        --------
+        orientation_tensor
+
+        Examples
+        --------
+        >>> orientation_field(np.eye(21)).dominant_direction().round(2)
+        array([0.71, 0.71])
+        """
         return statistics.principal_direction(self.orientation_tensor(mask, **options))
 
 
@@ -149,14 +222,16 @@ def field_sums(
             counted &= region[rows]
         if weight == "strength":
             weights = field.eigenvalues[rows, ..., 1] - field.eigenvalues[rows, ..., 0]
+        elif weight == "anisotropy":
+            weights = field.anisotropy[rows]
         else:
-            weights = field.anisotropy[rows] if weight == "anisotropy" else counted
+            weights = counted
         weights = weights[counted].astype(np.float64)
         directions = np.stack([component[counted] for component in components]).T
         totals = statistics.binned_weights(directions, weights, bins) if bins else np.zeros(0)
         return totals, statistics.second_moment(directions, weights)
 
-    slabs = work.ranges(slab, 0, len(field.anisotropy), 2**16 // field.anisotropy[0].size)
+    slabs = work.ranges(slab, 0, len(field.anisotropy), _SLAB_PIXELS // field.anisotropy[0].size)
     totals, moments = zip(*slabs, strict=True)
     return np.sum(totals, axis=0), np.sum(moments, axis=0)
 
@@ -167,6 +242,7 @@ def orientation_field(
     sigma: Sigma = 3.0,
     *,
     derivative_sigma: DerivativeSigma = 0.0,
+    derivative: Derivative = "auto",
     spacing: Spacing = None,
     channel_axis: ChannelAxis = None,
     progress: Progress = None,
@@ -175,11 +251,18 @@ def orientation_field(
     """Measure the local orientation of an image with the structure tensor.
 
     The outer product of the gradient is averaged by a Gaussian cut at ``ceil(2 sigma)`` and
-    renormalized at the border. The tensors of color channels are added.
+    renormalized at the border. The tensors of color channels are added. Unless
+    ``derivative`` is "central", the gradient is smoothed to about the resolution of the coarsest
+    axis, along every axis alike.
 
     Returns
     -------
     OrientationField
+
+    See Also
+    --------
+    orientation_map : One attribute as an image, also of a Dask array.
+    trace_fibers : Orientation by fiber, where fibers can be told apart.
 
     References
     ----------
@@ -188,12 +271,14 @@ def orientation_field(
 
     Examples
     --------
-    >>> float(orientation_field(np.eye(21), sigma=2).angle[10, 10])
+    >>> float(orientation_field(np.eye(21), sigma=2).angle[10, 10].round())
     -45.0
     """
     from . import _tensor
 
-    ndim = len(getattr(image, "shape", ())) - (channel_axis is not None)
+    ndim = len(getattr(image, "shape", ()))
+    if channel_axis is not None:
+        ndim -= 1
     cost = field_cost(ndim, getattr(image, "itemsize", 8), room=1)
     channels = as_channels(image, channel_axis, bytes_per_pixel=cost)
     shape = channels[0].shape
@@ -203,10 +288,25 @@ def orientation_field(
             "remove an axis of length 1 with np.squeeze"
         )
     sizes = as_spacing(spacing, len(shape))
-    averaging, solving = Work(progress, workers).split(3, 1)
-    triangle, gain = _tensor.structure_tensor(channels, sigma, derivative_sigma, sizes, averaging)
-    solved = _tensor.decompose(triangle, solving)
-    values, vectors = solved[: len(shape)], solved[len(shape) : -1]
+
+    def solve(blur: GradientBlur, work: Work) -> tuple[np.ndarray, np.ndarray, float]:
+        averaging, solving = work.split(3, 1)
+        triangle, gain = _tensor.structure_tensor(channels, sigma, blur, sizes, averaging)
+        return triangle, _tensor.decompose(triangle, solving), gain
+
+    # The paper's anisotropy takes a tensor of its own. It goes first, so that only it is kept.
+    work = Work(progress, workers)
+    anisotropy = None
+    if derivative == "auto" and _paper_applies(sizes):
+        as_in_paper, work = work.split(1, 1)
+        anisotropy = solve(central_blur(derivative_sigma, sizes), as_in_paper)[1][-1].copy()
+    triangle, solved, gain = solve(_blur(derivative, derivative_sigma, sizes), work)
+    if anisotropy is not None:
+        solved[-1] = anisotropy
+    values = solved[: len(shape)]
+    vectors = solved[len(shape) : -1]
+
+    # Take the gain out again. What no float can hold becomes the largest one.
     if gain != 1:
         for squared in (triangle, values):
             with np.errstate(over="ignore"):
@@ -217,20 +317,38 @@ def orientation_field(
     )
 
 
-def field_reach(sigma: float, derivative_sigma: float, spacing: Sequence[float]) -> int:
+def _paper_applies(spacing: Sequence[float]) -> bool:
+    """Whether the image is of the kind for which the paper defines its anisotropy."""
+    return len(spacing) == 2 and max(spacing) <= _SQUARE * min(spacing)
+
+
+def _blur(
+    derivative: Derivative, derivative_sigma: float, spacing: Sequence[float]
+) -> GradientBlur:
+    if derivative == "central":
+        return central_blur(derivative_sigma, spacing)
+    return isotropic_blur(derivative_sigma, spacing)
+
+
+def field_reach(
+    sigma: float, derivative_sigma: float, spacing: Sequence[float], derivative: Derivative = "auto"
+) -> int:
     """The farthest pixel that affects the field."""
-    return (
-        1 + math.ceil(2 * (sigma / min(spacing))) + math.ceil(3 * (derivative_sigma / min(spacing)))
-    )
+    window = math.ceil(WINDOW_TRUNCATE * (sigma / min(spacing)))
+    return window + _blur(derivative, derivative_sigma, spacing).reach
 
 
 def field_cost(ndim: int, itemsize: int, *, room: float = 1.7) -> float:
     """The bytes per pixel at the peak of `orientation_field`, times ``room`` for derived maps."""
-    return room * (9 if ndim == 2 else 13) * (8 if itemsize == 8 else 4)
+    images = 9 if ndim == 2 else 13
+    float_size = 8 if itemsize == 8 else 4
+    return room * images * float_size
 
 
 _LOCALITY = Locality(
-    lambda options, spacing: field_reach(options["sigma"], options["derivative_sigma"], spacing),
+    lambda options, spacing: field_reach(
+        options["sigma"], options["derivative_sigma"], spacing, options["derivative"]
+    ),
     lambda options, shape, itemsize: field_cost(len(shape), itemsize),
 )
 
@@ -252,5 +370,21 @@ def orientation_map(
     Returns
     -------
     ndarray
+
+    See Also
+    --------
+    orientation_field : All attributes at once, and their statistics.
+
+    Examples
+    --------
+    >>> float(orientation_map(np.eye(21), "angle", sigma=2)[10, 10].round())
+    -45.0
     """
+    # One attribute needs only one of the two tensors that "auto" may stand for.
+    if options["derivative"] == "auto":
+        ndim = np.ndim(image) if options["channel_axis"] is None else np.ndim(image) - 1
+        if measure != "anisotropy":
+            options["derivative"] = "isotropic"
+        elif ndim == 2 and _paper_applies(as_spacing(options["spacing"], ndim)):
+            options["derivative"] = "central"
     return getattr(orientation_field(image, **options), measure).copy()
