@@ -118,7 +118,8 @@ def test_no_output_is_made_in_a_private_folder(volume, monkeypatch):
 
     monkeypatch.setattr(os, "mkdir", mkdir)
     curvilinear(*OPENING)
-    curvilinear("trace-fibers", "in.zarr", "fibers", "--diameter", 4)
+    cl.write_image(fiber_phantom((300, 300), diameter=4).image, "fibers.zarr")
+    curvilinear("trace-fibers", "fibers.zarr", "fibers", "--diameter", 4, "--memory", "8MB")
     assert set(modes) == {0o777}
 
 

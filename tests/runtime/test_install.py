@@ -36,6 +36,7 @@ def test_other_packages_find_numba_and_dask_as_they_were():
         "    listeners = {kind: list(each) for kind, each in event._registered.items() if each}\n"
         "    options = {name: getattr(config, name) for name in dir(config) if name.isupper()}\n"
         "    return repr((listeners, options, dask.config.config, np.geterr()))\n"
+        "dask.array.ones(2).compute()\n"
         "before = state()\n"
         "cl.thin(np.ones((5, 20), bool))\n"
         "cl.tophat(dask.array.ones((20, 20), chunks=10), 2).compute()\n"

@@ -1,7 +1,6 @@
 """Files and reports of the fibers of a scan, which may be several frames or slices."""
 
 import contextlib
-import dataclasses
 import os
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -14,7 +13,7 @@ from ..io.atomic import atomic
 from ..io.tables import write_table
 from ..io.traces.files import write_fibers
 from ..io.traces.text import unit_name
-from ..traces.fibers import Fibers
+from ..traces.fibers import Fibers, regrouped
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +42,7 @@ def pooled(parts: Parts) -> Fibers:
     lines = [line for _, fibers in parts for line in fibers.centerlines]
     table = _joined(parts, lambda fibers: fibers.table)
     note = "" if lines else parts[0][1].note
-    return dataclasses.replace(parts[0][1], centerlines=lines, table=table, note=note)
+    return regrouped(parts[0][1], lines, table, note)
 
 
 def _summary(fibers: Fibers) -> "pd.DataFrame":

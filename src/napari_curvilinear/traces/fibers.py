@@ -1,9 +1,9 @@
 """Traced fibers with their measurements."""
 
-import dataclasses
+import copy
 import itertools
+import operator
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -11,33 +11,24 @@ from numpy.typing import ArrayLike
 
 from .._runtime.memory import require_memory
 from .._runtime.parameters import About, checked
+from .._runtime.region import Region
 from .._runtime.work import Progress, Work, Workers
 from ..orientation.statistics import unit_trace
 from . import polylines
+from ._matching import rows_for
+from .table import Window, derive_table, summed_tensors, tensor_columns
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def tensor_columns(ndim: int) -> dict[str, tuple[int, int]]:
-    """The names of the entries of an orientation tensor, with their indices."""
-    names, pairs = "zyx"[-ndim:], itertools.combinations_with_replacement(range(ndim), 2)
-    return {f"tensor_{names[i]}{names[j]}": (i, j) for i, j in pairs}
-
-
-def summed_tensors(vectors: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
-    """For each group of segments, the sum of their directions' outer products, by length."""
-    ndim = vectors.shape[1]
-    weighted = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
-    sums = np.zeros((count, ndim, ndim))
-    for i, j in tensor_columns(ndim).values():
-        sums[:, i, j] = sums[:, j, i] = np.bincount(groups, weighted[:, i] * vectors[:, j], count)
-    return sums
-
-
 @dataclass(frozen=True, eq=False)
 class Fibers:
     """The result of `trace_fibers`, or the branches that `trace_network` found.
+
+    The table is derived from the centerlines, so the two cannot disagree. Of a table that is
+    passed in, each line keeps what its points cannot say: its id, diameter, mean intensity and
+    nodes, and any column of your own.
 
     Attributes
     ----------
@@ -50,9 +41,27 @@ class Fibers:
     unit : str or None
         The name of that unit, if known.
     note : str
-        Why the table is empty, if it is.
+        Why the table is empty, or lacks whole objects, if it does.
     settings : dict
-        The operator and the keywords that made it.
+        The operator and the keywords that made it, with the diameter and polarity that were used.
+    warnings : list of str
+        A sentence for each reason to doubt the numbers.
+    survey : dict
+        What was found out about the image; ``survey["description"]`` says it in words.
+    region : Region or None
+        The part of the image that was looked at, if not all. Densities are per region.
+
+    See Also
+    --------
+    write_fibers, read_fibers : Files and exports.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> line = np.array([[5.0, 2.0], [5.0, 14.0]])
+    >>> fibers = Fibers([line], pd.DataFrame({"diameter": [1.0]}), (10, 20), (0.5, 0.5))
+    >>> fibers.summary["total_length"], fibers.summary["volume_fraction"]
+    (6.0, 0.12)
     """
 
     centerlines: list[np.ndarray] = field(repr=False)
@@ -62,24 +71,66 @@ class Fibers:
     unit: str | None = None
     note: str = ""
     settings: dict[str, Any] = field(default_factory=dict, repr=False)
+    warnings: list[str] = field(default_factory=list)
+    survey: dict[str, Any] = field(default_factory=dict, repr=False)
+    region: Region | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        self._derive_table()
+
+    def __getattribute__(self, name: str) -> Any:
+        # The list of lines and the table can be changed in place, which no constructor sees.
+        if name == "table" and self._is_stale():
+            self._derive_table()
+        return object.__getattribute__(self, name)
+
+    def _is_stale(self) -> bool:
+        lines = self.centerlines
+        known = vars(self).get("_tabulated", ())
+        same_count = len(lines) == len(known) == len(vars(self)["table"])
+        return not (same_count and all(map(operator.is_, lines, known)))
+
+    def _derive_table(self) -> None:
+        lines = self.centerlines
+        ndim = len(self.shape)
+        for number, line in enumerate(lines):
+            if np.shape(line)[1:] != (ndim,) or len(line) == 0:
+                raise ValueError(
+                    f"centerline {number} has shape {np.shape(line)}; it needs (points, {ndim})"
+                )
+        rows, made_up = rows_for(lines, vars(self)["table"], self.spacing)
+        vars(self).update(table=derive_table(lines, rows, self._window), _tabulated=list(lines))
+        if made_up:
+            doubt = (
+                f"{made_up} centerlines had no row in the table, so they have no diameter and add "
+                "nothing to the volume fraction. To leave lines out, use select."
+            )
+            vars(self)["warnings"] = [*self.warnings, doubt]
+
+    @property
+    def _window(self) -> Window:
+        return Window(tuple(self.shape), tuple(self.spacing), self.region)
 
     def __len__(self) -> int:
         return len(self.centerlines)
 
-    @cached_property
+    @property
     def orientation_tensor(self) -> np.ndarray:
         """(n, n): the mean outer product of the physical direction, by length; zero if empty."""
         ndim = len(self.shape)
+        table = self.table
         tensor = np.zeros((ndim, ndim))
         for name, (i, j) in tensor_columns(ndim).items():
-            tensor[i, j] = tensor[j, i] = (self.table[name] * self.table["length"]).sum()
+            tensor[i, j] = tensor[j, i] = (table[name] * table["length"]).sum()
         return unit_trace(tensor)
 
     @property
     def summary(self) -> dict[str, float]:
         """Count, volume fraction, length statistics and orientation tensor, all from the table."""
-        table, lengths = self.table, self.table["length"]
+        table = self.table
+        lengths = table["length"]
         total = float(lengths.sum())
+        tensor = self.orientation_tensor
         entries = tensor_columns(len(self.shape)).items()
         return {
             "count": len(table),
@@ -91,21 +142,20 @@ class Fibers:
             "sd_length": float(lengths.std()),
             **{f"p{q}_length": float(lengths.quantile(q / 100)) for q in (10, 50, 90)},
             "mean_diameter": float(table["diameter"].mean()),
-            **{name: float(self.orientation_tensor[index]) for name, index in entries},
+            **{name: float(tensor[index]) for name, index in entries},
+            "region_size": float(self._window.size),
         }
 
-    @cached_property
+    @property
     def nodes(self) -> "pd.DataFrame":
         """The ends and junctions: id, physical position and the number of ends that meet there."""
         import pandas as pd
 
         axes = list("zyx"[-len(self.shape) :])
-        sides = [
-            self.table[[f"{side}_{name}" for name in ("node", *axes)]].set_axis(
-                ["id", *axes], axis=1
-            )
-            for side in ("start", "end")
-        ]
+        sides = []
+        for side in ("start", "end"):
+            columns = self.table[[f"{side}_{name}" for name in ("node", *axes)]]
+            sides.append(columns.set_axis(["id", *axes], axis=1))
         ends = pd.concat(sides).groupby("id")
         return ends.mean().assign(degree=ends.size()).reset_index()
 
@@ -146,7 +196,7 @@ class Fibers:
         note = "" if chosen.any() else self.note or "No fiber was selected."
         lines = list(itertools.compress(self.centerlines, chosen))
         table = self.table[chosen].reset_index(drop=True)
-        return dataclasses.replace(self, centerlines=lines, table=table, note=note)
+        return regrouped(self, lines, table, note)
 
     @checked
     def labels(self, *, progress: Progress = None, workers: Workers = None) -> np.ndarray:
@@ -162,3 +212,10 @@ class Fibers:
         radii, ids = self.table["diameter"].to_numpy() / 2, self.table["id"].to_numpy()
         work = Work(progress, workers)
         return draw_tubes(self.shape, self.spacing, self.centerlines, radii, ids, work)
+
+
+def regrouped(model: Fibers, lines: list[np.ndarray], table: "pd.DataFrame", note: str) -> Fibers:
+    """Like `dataclasses.replace`, for lines that bring their own rows, which is much quicker."""
+    fibers = copy.copy(model)
+    vars(fibers).update(centerlines=lines, table=table, note=note, _tabulated=list(lines))
+    return fibers

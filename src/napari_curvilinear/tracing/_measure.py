@@ -1,6 +1,5 @@
 """The table of a set of centerlines."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.work import Work
-from ..orientation import angles
 from ..traces import polylines
-from ..traces.fibers import Fibers, summed_tensors, tensor_columns
+from ..traces.fibers import Fibers
 from ..traces.sampling import as_volume, sample
 from .stages import Options
 
@@ -91,39 +89,11 @@ def tabulate(
     nodes: np.ndarray | None = None,
     note: str = "",
 ) -> Fibers:
-    """Put the geometry of lines beside what was measured in the image."""
-    ndim, count, extent = len(shape), len(lines), (np.array(shape) - 1) * spacing
-    lines = [np.clip(line, 0, extent) for line in lines]
-    _, vectors, owners = polylines.segments(lines, ndim)
-    sums = summed_tensors(vectors, owners, count)
-    lengths = np.trace(sums, axis1=1, axis2=2)
-    tensors = sums / np.maximum(lengths, 1e-300)[:, None, None]
-    axes = np.linalg.eigh(tensors)[1][..., -1].round(12)
-    ends = np.array([line[[0, -1]] for line in lines]).reshape(count, 2, ndim)
-    spans = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
-    margin = np.fmax(diameters[:, None, None] / 2, spacing)
-    sections = diameters if ndim == 2 else math.pi / 4 * diameters**2
-    nodes = np.arange(1, 2 * count + 1).reshape(count, 2) if nodes is None else nodes
-    columns = {
-        "id": np.arange(1, count + 1),
-        "length": lengths,
-        "end_to_end": spans,
-        "tortuosity": lengths / np.where(spans > 1e-9 * lengths, spans, np.nan),
-        "diameter": diameters,
-        "azimuth": angles.azimuth(axes),
-        "elevation": angles.elevation(axes),
-        **{
-            f"{side}_{name}": ends[:, i, axis]
-            for i, side in enumerate(("start", "end"))
-            for axis, name in enumerate("zyx"[-ndim:])
-        },
-        "mean_intensity": intensities,
-        "cut_by_border": ((ends <= margin) | (ends >= extent - margin)).any(axis=(1, 2)),
-        "volume_fraction": sections * lengths / (math.prod(shape) * math.prod(spacing)),
-        "start_node": nodes[:, 0].astype(np.int64),
-        "end_node": nodes[:, 1].astype(np.int64),
-        **{name: tensors[:, i, j] for name, (i, j) in tensor_columns(ndim).items()},
-    }
-    centerlines = [np.minimum(line / spacing, np.array(shape) - 1) for line in lines]
-    note = "" if count else note or "No fiber was found."
-    return Fibers(centerlines, pd.DataFrame(columns), tuple(shape), tuple(spacing), note=note)
+    """Fibers from physical lines, and what was measured in the image along them."""
+    last = np.array(shape) - 1
+    centerlines = [np.clip(line / spacing, 0, last) for line in lines]
+    measured = {"diameter": diameters, "mean_intensity": intensities}
+    if nodes is not None:
+        measured["start_node"], measured["end_node"] = nodes.astype(np.int64).T
+    note = "" if len(lines) else note or "No fiber was found."
+    return Fibers(centerlines, pd.DataFrame(measured), tuple(shape), tuple(spacing), note=note)

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import zipfile
 import zlib
 from pathlib import Path
@@ -10,12 +11,15 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.memory import require_memory
+from ..._runtime.region import Region
 from ..._runtime.version import __version__
 from ..._runtime.work import Work
-from ...traces.fibers import Fibers, tensor_columns
+from ...traces.fibers import Fibers
+from ...traces.table import end_columns, tensor_columns
 
 FORMAT = "napari-curvilinear fibers"
-VERSION = 1
+VERSION = 2
+"""Version 2 adds the warnings, the survey and the region."""
 
 _HEADER = "fibers.json"
 _NAME_OFFSET = 30
@@ -45,6 +49,13 @@ def write(fibers: Fibers, path: Path, work: Work) -> None:
         "points": np.concatenate([np.empty((0, len(fibers.shape))), *fibers.centerlines]),
         "counts": np.array([len(line) for line in fibers.centerlines], np.int64),
     }
+    region = None
+    if fibers.region is not None:
+        region = {
+            "box": [[side.start, side.stop] for side in fibers.region.box],
+            "cells": fibers.region.cells.shape,
+        }
+        arrays["region"] = np.packbits(fibers.region.cells)
     columns = []
     for number, (name, column) in enumerate(fibers.table.items()):
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
@@ -64,13 +75,19 @@ def write(fibers: Fibers, path: Path, work: Work) -> None:
         "unit": fibers.unit,
         "note": fibers.note,
         "settings": fibers.settings,
+        "warnings": fibers.warnings,
+        "survey": fibers.survey,
+        "region": region,
         "columns": columns,
     }
     with zipfile.ZipFile(path, "w") as archive:
         # A bare ZipInfo has a fixed date, so equal fibers give equal files.
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1, default=_plain))
         for (name, array), _ in work.over(list(arrays.items())):
-            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+            entry = zipfile.ZipInfo(f"{name}.npy")
+            if name == "region":  # A mask shrinks a hundredfold, and measurements hardly at all.
+                entry.compress_type = zipfile.ZIP_DEFLATED
+            with archive.open(entry, "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
 
 
@@ -126,10 +143,34 @@ def _unpack(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fibers:
         raise ValueError("its centerlines do not match its table")
     if not np.isfinite(points).all():
         raise ValueError("its centerlines have NaN or infinity")
-    ends = [f"{side}_{axis}" for side in ("start", "end") for axis in "zyx"[-ndim:]]
+    ends = end_columns(ndim)
     numeric = table.select_dtypes(["number", "bool"])
     if missing := [n for n in [*_NEEDED.split(), *ends, *tensor_columns(ndim)] if n not in numeric]:
         raise ValueError(f"its table lacks {', '.join(missing)}")
     lines = np.split(points, np.cumsum(counts))[:-1]
     unit = None if header["unit"] is None else str(header["unit"])
-    return Fibers(lines, table, shape, spacing, unit, str(header["note"]), dict(header["settings"]))
+    region = None
+    if header.get("region") is not None:
+        region = _region(header["region"], array("region"), shape)
+    return Fibers(
+        lines,
+        table,
+        shape,
+        spacing,
+        unit,
+        note=str(header["note"]),
+        settings=dict(header["settings"]),
+        warnings=[str(sentence) for sentence in header.get("warnings", [])],
+        survey=dict(header.get("survey", {})),
+        region=region,
+    )
+
+
+def _region(entry: dict[str, Any], bits: np.ndarray, shape: tuple[int, ...]) -> Region:
+    box = tuple(slice(int(start), int(stop)) for start, stop in entry["box"])
+    counts = tuple(map(int, entry["cells"]))
+    sides = zip(box, counts, shape, strict=True)
+    fits = all(0 <= side.start < side.stop <= n and count > 0 for side, count, n in sides)
+    if not fits or len(bits) != math.ceil(math.prod(counts) / 8) or not bits.any():
+        raise ValueError("its region does not match its shape")
+    return Region(box, np.unpackbits(bits, count=math.prod(counts)).view(bool).reshape(counts))

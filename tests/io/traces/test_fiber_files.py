@@ -95,7 +95,7 @@ def npy(array):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 2}, "version 2 .* update napari-curvilinear"),
+        ({"version": 99}, "version 99 .* update napari-curvilinear"),
         ({"version": "one"}, "damaged"),
         ({"format": "other"}, "not a .fibers file"),
         ({"spacing": [1, 0, 1]}, "damaged .*spacing"),
