@@ -1,30 +1,57 @@
-"""Path openings along one direction at a time, in bands that bound the memory."""
+"""Path openings along one direction at a time, each by the quickest method that applies.
 
-import functools
+- `run_lengths` takes long paths in a binary image, with two counts for each pixel and state.
+- `_sweep_axis` takes complete paths along an axis, with a few planes for each layer.
+- `_sweep` takes everything else and fills gaps, with a band for each layer; `_space` draws it.
+"""
+
 import itertools
-import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._runtime.grid import LANES, Grid, aligned_empty, round_up
+from .._runtime.grid import LANES, aligned_empty, round_up
 from .._runtime.memory import free_memory, require_memory
 from .._runtime.work import Work
 from . import _kernels as kernels
-from ._machines import DOMAIN, GATE, PARTNER, STATE, first_gates, gap_machine, path_machine
-from .directions import Vector, steps_along
+from ._frame import Frame, frame_for
+from ._machines import (
+    DOMAIN,
+    GATE,
+    PARTNER,
+    STATE,
+    first_gates,
+    gap_machine,
+    path_machine,
+    state_count,
+)
+from ._space import Layout, Strip, layout_for, new_space, space_size, strips
+from .directions import Vector
 
 _CACHE_BYTES = 2**19
+"""A working space this small costs nothing, and with longer bands there is less to skim."""
 _STRIP_BYTES = 6_000, 160_000, 1_600_000
 """Four arrays of a strip fit in the first, second and third cache."""
+_STRIP_HALOS = 6
+"""A strip is at least this many halos long, or copying the halos would take much of its time."""
+_WINDOW_PLANES = 3
+"""The fewest planes in a window of `_sweep_axis`."""
 _BATCH_BYTES = 2**29
 """Bytes of layers that a kernel computes between two chances to cancel."""
+_BATCH_PIXELS = 2**22
+"""The same in pixels, for run lengths."""
 _RUN_LENGTHS_FROM = 40
 """From this length on, two scalar sweeps of a binary image beat the vector recurrence."""
+_RUN_LENGTH_BYTES = 16
+"""What run lengths take for each pixel and state, with the sums made of them."""
 _RUN_LENGTHS_UP_TO = 2**21
-"""Beyond this many pixels their 16 bytes a pixel would be more than the recurrence takes."""
+"""Beyond this many pixels that would be more than the recurrence takes."""
+_SMALL_BYTES = 2**26
+"""Directions that need no more than this each run on all threads without a look at the memory."""
+_MEMORY_SHARE = 0.8
+"""Larger ones together take at most this share of the free memory."""
 
 
 @dataclass(frozen=True)
@@ -42,157 +69,6 @@ class Paths:
         return path_machine(min(self.missing, self.length - 1), self.constrained)
 
 
-class Frame:
-    """A layout of the image, flipped and transposed so that all steps of a direction go forward."""
-
-    def __init__(self, shape: Sequence[int], direction: Vector) -> None:
-        self._order = sorted(range(len(shape)), key=lambda axis: direction[axis] == 0)
-        lead = next(entry for entry in reversed(direction) if entry)  # Rather flip rows than x.
-        self._flips = tuple(slice(None, None, entry * lead or 1) for entry in direction)
-        self.grid = Grid([shape[axis] for axis in self._order], 1)
-        forward = tuple(abs(direction[axis]) for axis in self._order)
-        self.offsets = self.grid.offsets(steps_along(forward))
-        rows = sorted({(*step[:-1], 0) for step in steps_along(forward) if any(step[:-1])})
-        row_offsets = tuple(np.resize(self.grid.offsets(rows), 3).tolist())
-        self._steps = row_offsets, int(self.offsets[0]), bool(forward[-1])
-        self._along_axis = sum(forward) == 1
-        self.longest = 1 + sum(n - 1 for n, entry in zip(shape, direction, strict=True) if entry)
-
-    def embed(self, image: np.ndarray, pad: float) -> np.ndarray:
-        """A flat copy of an image."""
-        return self.grid.embed(image[self._flips].transpose(self._order), pad)
-
-    def view(self, flat: np.ndarray) -> np.ndarray:
-        """The image inside a flat array, the right way round."""
-        return self.grid.view(flat).transpose(np.argsort(self._order))[self._flips]
-
-    def index(self, pixel: Sequence[int]) -> int:
-        """The flat index of a pixel."""
-        flipped = [
-            range(self.grid.shape[self._order.index(a)])[self._flips[a]][pixel[a]]
-            for a in self._order
-        ]
-        return self.grid.start + int(self.grid.offsets(flipped))
-
-    def pixels(self, indices: np.ndarray) -> np.ndarray:
-        """The image coordinates of flat indices."""
-        turned = self.grid.coordinates(indices)[:, np.argsort(self._order)]
-        ends = np.array(self.grid.shape)[np.argsort(self._order)] - 1
-        return np.where([flip.step < 0 for flip in self._flips], ends - turned, turned)
-
-    def domain(self, mask: np.ndarray | None, low: np.generic, high: np.generic) -> np.ndarray:
-        """``high`` where paths may go, else ``low``."""
-        if mask is not None:
-            return self.embed(np.where(mask, high, low), low.item())
-        flat = self.grid.full(low.item(), low.dtype)
-        self.grid.view(flat)[...] = high
-        return flat
-
-    def _capacity(self, layers: int, itemsize: int) -> int:
-        """The least room per layer for ever shorter bands to cover the image; more if cheap."""
-        halo, size = self.grid.start, self.grid.stop - self.grid.start
-        least = halo * (math.ceil(math.sqrt(2 * size / halo)) + 1)
-        return min(size + halo, max(least, round_up(_CACHE_BYTES // (layers * itemsize))))
-
-    def space(self, states: int, length: int, itemsize: int) -> int:
-        """The elements of working memory that `sweep` needs."""
-        capacity = self._capacity(length * states, itemsize)
-        return 2 * LANES + states * ((length + 2) * capacity + length * self.grid.start)
-
-    def sweep(
-        self, machine: np.ndarray, length: int, image: np.ndarray, domain: np.ndarray, work: Work
-    ) -> np.ndarray:
-        """Run a machine on a flat image whose pad holds its lowest value."""
-        if self._along_axis and len(machine) == 1:
-            return self._sweep_axis(length, image, work)
-        grid, gates, low = self.grid, first_gates(machine), image[0]
-        halo, layers = grid.start, length * len(gates)
-        capacity = self._capacity(layers, image.itemsize)
-        passes = _passes(grid.start, grid.stop, capacity, _strip(halo, image.itemsize))
-        space = aligned_empty(self.space(len(gates), length, image.itemsize), image.dtype)
-        space[LANES : LANES + layers * capacity].reshape(layers, capacity)[:, :halo] = low
-        space[-LANES - layers * halo :] = low
-        result = grid.full(low, image.dtype)
-        done = np.cumsum(passes[:, 3])
-        batches = done * (length * len(machine) * image.itemsize / _BATCH_BYTES) // 1
-        ends = [*(np.flatnonzero(np.diff(batches)) + 1), len(passes)]
-        plan, arrays = (machine, gates, *self._steps, length), (image, domain, result, space)
-        for start, end in zip([0, *ends], ends, strict=False):
-            kernels.sweep(passes[start:end], plan, arrays, halo, capacity)
-            work.report(done[end - 1] / done[-1])
-        return result
-
-    def _sweep_axis(self, length: int, image: np.ndarray, work: Work) -> np.ndarray:
-        """`sweep` for complete paths along an axis, in two passes in place of three."""
-        grid, low = self.grid, image[0]
-        plane, row = int(grid.strides[0]), int(grid.strides[1]) * (len(grid.shape) == 3)
-        firsts = grid.shape[0] - length + 1
-        planes = min(firsts, max(3, _STRIP_BYTES[0] // (plane * image.itemsize)))
-        count, margin = round_up(planes * plane), round_up(row + 1) + LANES
-        starts = grid.start + plane * np.minimum(np.arange(0, firsts, planes), firsts - planes)
-        space = aligned_empty(margin + (length + 2) * (count + margin), image.dtype)
-        space.fill(low)
-        result = grid.full(low, image.dtype)
-        batch = max(1, _BATCH_BYTES // (2 * space.nbytes))
-        for first in range(0, len(starts), batch):
-            some = starts[first : first + batch]
-            kernels.sweep_axis(some, (image, result, space), row, plane, length, count, margin)
-            work.report(min(1, (first + batch) / len(starts)))
-        return result
-
-    def fill_gaps(self, image: np.ndarray, domain: np.ndarray, gap: int, work: Work) -> np.ndarray:
-        """Raise each run of up to ``gap`` pixels to the lower of its two ends."""
-        return self.sweep(gap_machine(), min(gap, self.longest) + 2, image, domain, work)
-
-    def run_lengths(
-        self, machine: np.ndarray, image: np.ndarray, domain: np.ndarray, work: Work
-    ) -> np.ndarray:
-        """For flat booleans, the longest paths that end (index 0) and start (1) at each pixel."""
-        runs = np.zeros((2, machine[-1, STATE] + 1, self.grid.size), np.int32)
-        ends = [*range(self.grid.start, self.grid.stop, 2**22), self.grid.stop]
-        spans = list(itertools.pairwise(ends))
-        sweeps = [(a, b, 1) for a, b in spans] + [(b - 1, a - 1, -1) for a, b in spans[::-1]]
-        for (first, last, way), _ in work.over(sweeps):
-            out = runs[int(way < 0)]
-            kernels.run_lengths(machine, self.offsets, image, domain, out, first, last, way)
-        return runs
-
-
-def _strip(halo: int, itemsize: int) -> int:
-    """The pixels that go through all layers together: few enough for a cache, and several halos."""
-    fitting = (size // itemsize for size in _STRIP_BYTES if size >= 6 * halo * itemsize)
-    return round_up(next(fitting, 6 * halo))
-
-
-@functools.lru_cache(maxsize=32)
-def _passes(halo: int, stop: int, capacity: int, strip: int) -> np.ndarray:
-    """The table for `kernels.sweep`: forward over ever shorter bands, then back."""
-    bands: list[list[tuple[int, ...]]] = []
-    first = halo
-    while first < stop:
-        count = min(capacity - (len(bands) + 1) * halo, stop - first)
-        size = round_up(-(-count // max(1, round(count / strip))))
-        bands.append(
-            [(len(bands), first + i, min(size, count - i), i) for i in range(0, count, size)]
-        )
-        first += count
-    rows = [(kernels.SKIM, *each) for band in bands[:-1] for each in band]
-    for band in reversed(bands):
-        rows += [(kernels.KEEP, *each) for each in band]
-        rows += [(kernels.MEET, *each) for each in reversed(band)]
-    return np.array(rows)
-
-
-frame_for = functools.lru_cache(maxsize=64)(Frame)
-"""Laying out a frame takes a good part of a small image's time, and a slider repeats it."""
-
-
-def through(machine: np.ndarray, runs: np.ndarray) -> np.ndarray:
-    """By state, the longest path through each pixel, from `Frame.run_lengths`."""
-    partners = dict(machine[:, [STATE, PARTNER]].tolist())
-    return runs[0] + runs[1][list(partners.values())] - 1
-
-
 def open_directions(
     image: np.ndarray,
     mask: np.ndarray | None,
@@ -205,51 +81,185 @@ def open_directions(
 
     The openings are not capped by the image: bridged and missing pixels may be raised.
     """
-    low, high, machine = image.min(), image.max(), paths.machine
-    if mask is not None:
-        image = np.where(mask, image, low)
-    states = machine[-1, STATE] + 1
-    binary = (
-        paths.length >= _RUN_LENGTHS_FROM
-        and image.size <= _RUN_LENGTHS_UP_TO
-        and _two_valued(image, low, high)
-    )
+    opening = _Opening(image, mask, paths)
+    frames = {direction: frame_for(image.shape, direction) for direction in directions}
+
+    # Each thread takes a direction, so the memory decides how many there can be.
+    needed = max(opening.memory(frame) for frame in frames.values())
+    require_memory(needed, f"a path of length {paths.length} in an image of shape {image.shape}")
+    if needed > _SMALL_BYTES:
+        work = work.limited(_MEMORY_SHARE * free_memory() / needed)
     lock = threading.Lock()
 
     def open_along(direction: Vector, share: Work) -> None:
-        frame = frames[direction]
-        if paths.length > frame.longest:
-            opened = np.broadcast_to(low, image.shape)
-        else:
-            filling, opening = share.split(2 * paths.gap, paths.length)
-            flat = frame.embed(image, low)
-            if paths.gap:
-                flat = frame.fill_gaps(flat, frame.domain(mask, low, high), paths.gap, filling)
-            # A machine that never reads the domain gets the image in its place, to save memory.
-            domain = frame.domain(mask, low, high) if np.any(machine[:, GATE] == DOMAIN) else flat
-            if binary:
-                runs = frame.run_lengths(machine, flat > low, domain > low, opening)
-                kept = through(machine, runs).max(axis=0) >= paths.length
-                opened = frame.view(np.where(kept, high, low))
-            else:
-                opened = frame.view(frame.sweep(machine, paths.length, flat, domain, opening))
+        opened = opening.along(frames[direction], share)
         with lock:
             collect(direction, opened)
 
-    frames = {direction: frame_for(image.shape, direction) for direction in directions}
-    each = max(
-        3 * f.grid.size * image.itemsize
-        + (16 * states * f.grid.size if binary else 0)
-        + image.itemsize
-        * f.space(states, 1 if binary else min(paths.length, f.longest), image.itemsize)
-        for f in frames.values()
-    )
-    require_memory(each, f"a path of length {paths.length} in an image of shape {image.shape}")
-    if each > 2**26:
-        work = work.limited(0.8 * free_memory() / each)
     work.map(open_along, directions)
 
 
-def _two_valued(image: np.ndarray, low: np.generic, high: np.generic) -> bool:
-    middle = image[len(image) // 2]
-    return all(np.all((part == low) | (part == high)) for part in (middle, image))
+class _Opening:
+    """What the directions of one opening share."""
+
+    def __init__(self, image: np.ndarray, mask: np.ndarray | None, paths: Paths) -> None:
+        self._low = image.min()
+        self._high = image.max()
+        self._image = image if mask is None else np.where(mask, image, self._low)
+        self._mask = mask
+        self._paths = paths
+        self._machine = paths.machine
+        self._by_run_lengths = (
+            paths.length >= _RUN_LENGTHS_FROM
+            and image.size <= _RUN_LENGTHS_UP_TO
+            and self._is_binary()
+        )
+
+    def _is_binary(self) -> bool:
+        # One plane rules out nearly every gray image, without a pass over all of it.
+        middle = self._image[len(self._image) // 2]
+        return all(
+            np.all((part == self._low) | (part == self._high)) for part in (middle, self._image)
+        )
+
+    def memory(self, frame: Frame) -> int:
+        """The bytes that `along` needs."""
+        itemsize = self._image.itemsize
+        states = state_count(self._machine)
+        needed = 3 * frame.grid.size * itemsize  # The image, the domain and the result.
+        length = min(self._paths.length, frame.longest)
+        if self._by_run_lengths:
+            needed += _RUN_LENGTH_BYTES * states * frame.grid.size
+            length = 1
+        return needed + itemsize * space_size(_layout(frame, states, length, itemsize))
+
+    def along(self, frame: Frame, work: Work) -> np.ndarray:
+        """The opening along one direction."""
+        paths = self._paths
+        machine = self._machine
+        if paths.length > frame.longest:
+            return np.broadcast_to(self._low, self._image.shape)
+
+        # A path may bridge gaps exactly if it is a plain path once the gaps are filled.
+        filling, opening = work.split(2 * paths.gap, paths.length)
+        flat = frame.embed(self._image, self._low)
+        if paths.gap:
+            flat = fill_gaps(frame, flat, self._domain(frame), paths.gap, filling)
+
+        # A machine that never reads the domain gets the image in its place, to save memory.
+        domain = self._domain(frame) if np.any(machine[:, GATE] == DOMAIN) else flat
+        if self._by_run_lengths:
+            runs = run_lengths(frame, machine, flat > self._low, domain > self._low, opening)
+            kept = through(machine, runs).max(axis=0) >= paths.length
+            opened = np.where(kept, self._high, self._low)
+        elif frame.along_axis and len(machine) == 1:
+            opened = _sweep_axis(frame, paths.length, flat, opening)
+        else:
+            opened = _sweep(frame, machine, paths.length, flat, domain, opening)
+        return frame.view(opened)
+
+    def _domain(self, frame: Frame) -> np.ndarray:
+        return frame.domain(self._mask, self._low, self._high)
+
+
+def fill_gaps(
+    frame: Frame, image: np.ndarray, domain: np.ndarray, gap: int, work: Work
+) -> np.ndarray:
+    """In a flat image, raise each run of up to ``gap`` pixels to the lower of its two ends."""
+    return _sweep(frame, gap_machine(), min(gap, frame.longest) + 2, image, domain, work)
+
+
+def _layout(frame: Frame, states: int, length: int, itemsize: int) -> Layout:
+    return layout_for(frame.grid, states, length, _CACHE_BYTES // itemsize)
+
+
+def _strip_size(halo: int, itemsize: int) -> int:
+    """The pixels that go through all layers together, in the nearest cache that has the room."""
+    least = _STRIP_HALOS * halo
+    for size in _STRIP_BYTES:
+        if size >= least * itemsize:
+            return round_up(size // itemsize)
+    return least
+
+
+def _sweep(
+    frame: Frame,
+    machine: np.ndarray,
+    length: int,
+    image: np.ndarray,
+    domain: np.ndarray,
+    work: Work,
+) -> np.ndarray:
+    """Run a machine on a flat image whose pad holds its lowest value."""
+    grid = frame.grid
+    lowest = image[0]
+    layout = _layout(frame, state_count(machine), length, image.itemsize)
+    plan = kernels.Plan(machine, first_gates(machine), frame.cone, layout)
+    result = grid.full(lowest, image.dtype)
+    arrays = kernels.Arrays(image, domain, result, new_space(layout, lowest))
+    strip_size = _strip_size(layout.halo, image.itemsize)
+    table = strips(layout.halo, layout.capacity, grid.stop - grid.start, strip_size)
+
+    # Hand the kernel a batch of strips at a time, so that a cancel is heard between them.
+    pixels_done = np.cumsum(table[:, Strip._fields.index("size")])
+    batch_of_strip = pixels_done * (length * len(machine) * image.itemsize / _BATCH_BYTES) // 1
+    edges = [0, *(np.flatnonzero(np.diff(batch_of_strip)) + 1), len(table)]
+    for start, stop in itertools.pairwise(edges):
+        kernels.sweep(table[start:stop], plan, arrays)
+        work.report(pixels_done[stop - 1] / pixels_done[-1])
+    return result
+
+
+def _sweep_axis(frame: Frame, length: int, image: np.ndarray, work: Work) -> np.ndarray:
+    """`_sweep` for complete paths along an axis, in two passes in place of three."""
+    grid = frame.grid
+    lowest = image[0]
+    plane = int(grid.strides[0])
+    row = int(grid.strides[1]) if len(grid.shape) == 3 else 0
+
+    # Windows cover the planes in which a path can begin. The last one moves back to fit.
+    beginnings = grid.shape[0] - length + 1
+    cached_planes = _STRIP_BYTES[0] // (plane * image.itemsize)
+    planes = min(beginnings, max(_WINDOW_PLANES, cached_planes))
+    first_planes = np.minimum(np.arange(0, beginnings, planes), beginnings - planes)
+    starts = grid.start + plane * first_planes
+
+    # A margin takes the steps that leave a window sideways, and the kernel's look ahead.
+    margin = round_up(row + 1) + LANES
+    window = kernels.Window(round_up(planes * plane), margin, plane, row, length)
+    space = aligned_empty(margin + (length + 2) * (window.size + margin), image.dtype)
+    space.fill(lowest)
+    result = grid.full(lowest, image.dtype)
+    arrays = kernels.Arrays(image, domain=image, result=result, space=space)
+
+    batch = max(1, _BATCH_BYTES // (2 * space.nbytes))
+    for done in range(0, len(starts), batch):
+        kernels.sweep_axis(starts[done : done + batch], window, arrays)
+        work.report(min(1, (done + batch) / len(starts)))
+    return result
+
+
+def run_lengths(
+    frame: Frame, machine: np.ndarray, image: np.ndarray, domain: np.ndarray, work: Work
+) -> np.ndarray:
+    """For flat booleans, the longest paths that end (index 0) and start (1) at each pixel."""
+    grid = frame.grid
+    runs = np.zeros((2, state_count(machine), grid.size), np.int32)
+    ending, starting = runs
+    batches = list(itertools.pairwise([*range(grid.start, grid.stop, _BATCH_PIXELS), grid.stop]))
+    forward, backward = work.split(1, 1)
+    for (start, stop), _ in forward.over(batches):
+        kernels.run_lengths(machine, frame.offsets, image, domain, ending, start, stop, 1)
+    for (start, stop), _ in backward.over(batches[::-1]):
+        kernels.run_lengths(
+            machine, frame.offsets, image, domain, starting, stop - 1, start - 1, -1
+        )
+    return runs
+
+
+def through(machine: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    """By state, the longest path through each pixel, from `run_lengths`."""
+    ending, starting = runs
+    partners = np.empty(state_count(machine), np.intp)
+    partners[machine[:, STATE]] = machine[:, PARTNER]
+    return ending + starting[partners] - 1  # Both halves count the pixel itself.

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._runtime.levels import Levels
 from .._runtime.work import Work
-from ._engine import Frame, Paths, open_directions, through
+from ._engine import Paths, fill_gaps, open_directions, run_lengths, through
+from ._frame import Frame
 from ._machines import GATE, PARTNER, SOURCE, STATE, STEPS
 from .directions import Vector
 
@@ -35,14 +36,19 @@ def explain(
 ) -> Explanation:
     """Explain one pixel of the opening, or closing, of a small image."""
     levels = Levels(image, invert=not bright)
-    codes, found = levels.codes, []
+    codes = levels.codes
     opening, tracing, measuring = work.split(2, 1, 1)
+
+    # The opening gives the pixel's level, and the pixels at or above it hold the path.
+    found = []
     open_directions(codes, None, paths, directions, lambda _, o: found.append(o[pixel]), opening)
     level = min(max(found), codes[pixel])
     path = _longest(codes >= level, pixel, paths, directions, tracing)
     own = path
     if level < codes[pixel]:
         own = _longest(codes >= codes[pixel], pixel, paths, directions, measuring)
+
+    # Show just the length that was asked for, with the pixel as near its middle as can be.
     position = np.flatnonzero((path == pixel).all(axis=1))[0]
     first = max(0, min(position - paths.length // 2, len(path) - paths.length))
     path = path[first : first + paths.length]
@@ -60,9 +66,9 @@ def _longest(
         image = frame.embed(present.view(np.uint8), 0)
         domain = frame.domain(None, np.uint8(0), np.uint8(1))
         if paths.gap:
-            image = frame.fill_gaps(image, domain, paths.gap, share.part(0, 0.5))
+            image = fill_gaps(frame, image, domain, paths.gap, share.part(0, 0.5))
         gates = image.view(bool), domain.view(bool)
-        runs = frame.run_lengths(machine, *gates, share.part(0.5, 1))
+        runs = run_lengths(frame, machine, *gates, share.part(0.5, 1))
         start = frame.index(pixel)
         state = int(through(machine, runs[..., start]).argmax())
         partner = machine[machine[:, STATE] == state][0, PARTNER]

@@ -1,165 +1,280 @@
-"""The path recurrence on a flat image whose steps all lead forward; see `_machines`."""
+"""The path recurrence on a flat image whose steps all lead forward.
 
-from typing import Any
+`_machines` states the recurrence, and `_space` draws where its layers lie. Layers count from 0
+here: layer ``k`` holds the paths of ``k + 1`` pixels.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._runtime.grid import LANES
-from .._runtime.jit import borrowing, kernel
+from .._runtime.jit import borrowing, inline, kernel
 from .._runtime.simd import left_neighbors, load, maximum, minimum, right_neighbors, store
-from ._machines import GATE, MAIN_STEP, NO_STEP, PARTNER, SOURCE, STATE, STEPS
+from ._frame import Cone
+from ._machines import DOMAIN, GATE, MAIN_STEP, NO_STEP, PARTNER, SOURCE, STATE, STEPS
+from ._space import KEEP, MEET, SKIM, Layout, Strip, carried_halo_at, checkpoint_at, turn_layer_at
 
-SKIM, KEEP, MEET = 0, 1, 2
-"""Passes over a band: F for its checkpoint alone, F in full, and B combined with F."""
-_YES, _NO = np.True_, np.False_
-"""Constant flags give a loop of its own; Python's would have numba compile `_extend` anew too."""
+# A constant flag gives its caller a loop of its own, without the test. With Python's True and
+# False, numba would also compile `_extend` anew for each combination.
+_YES: Any = np.True_
+_NO: Any = np.False_
+
+
+class Arrays(NamedTuple):
+    """The flat arrays of a sweep, all of one dtype."""
+
+    image: np.ndarray
+    domain: np.ndarray
+    result: np.ndarray
+    space: np.ndarray
+
+
+class Plan(NamedTuple):
+    """What stays the same throughout `sweep`."""
+
+    machine: np.ndarray
+    first_gates: np.ndarray
+    cone: Cone
+    layout: Layout
+
+
+class Window(NamedTuple):
+    """The sizes with which `sweep_axis` works, in elements."""
+
+    size: int
+    """The pixels in one window: whole planes, rounded up to whole vectors."""
+    margin: int
+    """The room around each layer of the space, which holds the lowest value."""
+    plane: int
+    """The offset of a step along the axis."""
+    row: int
+    """The offset of a step to the next row of a plane; 0 in 2D, where a plane is one row."""
+    length: int
+
+
+class _Update(NamedTuple):
+    """One row of a machine, applied to one strip of one layer."""
+
+    space: np.ndarray
+    gate: np.ndarray
+    result: np.ndarray
+    first: int
+    """Where the strip starts in ``gate`` and ``result``."""
+    size: int
+    source: int
+    """Where in ``space`` it starts in the layer before."""
+    target: int
+    """Where in ``space`` it starts in this layer."""
+    partner: int
+    """Where in ``space`` it starts in the layer of F that completes these paths of B."""
+    adds: bool
+    """Whether an earlier row has already written to the target."""
 
 
 @borrowing
-def _copy(space: np.ndarray, source: int, target: int, count: int) -> None:
-    for i in range(0, count, LANES):
+def _copy(space: np.ndarray, source: int, target: int, size: int) -> None:
+    for i in range(0, size, LANES):
         store(space, target + i, load(space, source + i))
 
 
 @borrowing
-def _rows_behind(space: np.ndarray, p: int, rows: Any, own: bool) -> tuple[Any, Any]:
-    """The maximum over the rows that steps come from, without and with the pixel's own row."""
-    best = load(space, p - rows[0])
-    if rows[1] != rows[0]:
-        best = maximum(best, maximum(load(space, p - rows[1]), load(space, p - rows[2])))
-    return best, maximum(best, load(space, p)) if own else best
+def _meet(update: _Update, i: int, value: Any) -> None:
+    """Join a vector of B to its partner in F, and keep the best whole paths."""
+    whole = minimum(value, load(update.space, update.partner + i))
+    best = load(update.result, update.first + i)
+    store(update.result, update.first + i, maximum(whole, best))
 
 
 @borrowing
-def _extend(job: Any, rows: Any, left: Any, right: Any, meets: Any) -> None:
-    """One row of a machine on one band. The maximum over steps is taken over rows, then along x.
-
-    Steps come from the ``left``, the ``right``, both or neither. From one side only, the
-    direction has an x part, and so a step may also stay in its row.
-    """
-    space, gate, result, first, count, source, target, other, adds = job
-    own = left != right
-    previous = _rows_behind(space, source - LANES, rows, own)[1]
-    best, current = _rows_behind(space, source, rows, own)
-    for i in range(0, count, LANES):
-        ahead, following = _rows_behind(space, source + i + LANES, rows, own)
-        if left:
-            best = maximum(best, left_neighbors(previous, current))
-        if right:
-            best = maximum(best, right_neighbors(current, following))
-        value = minimum(best, load(gate, first + i))
-        if adds:
-            value = maximum(value, load(space, target + i))
-        store(space, target + i, value)
+def _begin(update: _Update, meets: bool) -> None:
+    """Paths that begin at each pixel, whose value is that of the gate."""
+    for i in range(0, update.size, LANES):
+        value = load(update.gate, update.first + i)
+        store(update.space, update.target + i, value)
         if meets:
-            whole = minimum(value, load(space, other + i))
-            store(result, first + i, maximum(whole, load(result, first + i)))
-        previous, current, best = current, following, ahead
+            _meet(update, i, value)
 
 
 @borrowing
-def _sweep_strip(strip: Any, plan: Any, arrays: Any, halo: int, capacity: int) -> None:
-    kind, band, first, count, skip = strip
-    machine, first_gates, rows, main, along_x, length = plan
-    image, domain, result, space = arrays
-    states, sign = len(first_gates), -1 if kind == MEET else 1
-    rows, main = (sign * rows[0], sign * rows[1], sign * rows[2]), sign * main
-    turns = LANES + length * states * capacity
-    carried = turns + 2 * states * capacity
-    inset = LANES + (band + 1) * halo + skip
-    for k in range(length):
-        if kind == KEEP:
-            now = k * states * capacity + inset
-            before = now - states * capacity
-        else:
-            now = turns + k % 2 * states * capacity + (halo if kind == SKIM else 0)
-            before = now + (1 - 2 * (k % 2)) * states * capacity
-        for r in range(len(machine)):
-            state = machine[r, STATE]
-            adds = r > 0 and machine[r - 1, STATE] == state
-            ends = r == len(machine) - 1 or machine[r + 1, STATE] != state
-            gate = domain if (machine[r, GATE] if k else first_gates[state]) else image
-            target, source = now + state * capacity, before + machine[r, SOURCE] * capacity
-            meets = ends and kind == MEET
-            other = ((length - 1 - k) * states + machine[r, PARTNER]) * capacity + inset
-            job = space, gate, result, first, count, source, target, other, adds
-            if k == 0 or machine[r, STEPS] == NO_STEP:
-                for i in range(0, count, LANES):
-                    value = load(gate, first + i)
-                    store(space, target + i, value)
-                    if meets:
-                        whole = minimum(value, load(space, other + i))
-                        store(result, first + i, maximum(whole, load(result, first + i)))
-            elif machine[r, STEPS] == MAIN_STEP or not along_x:
-                wide = machine[r, STEPS] != MAIN_STEP
-                _extend(job, rows if wide else (main, main, main), wide, wide, meets)
-            elif kind == MEET:
-                _extend(job, rows, _NO, _YES, meets)
-            else:
-                _extend(job, rows, _YES, _NO, _NO)
-            if ends and kind == SKIM:
-                checkpoint = (k * states + state) * capacity + inset - skip
-                _copy(space, checkpoint if skip else checkpoint - halo, target - halo, halo)
-                _copy(space, target + count - halo, checkpoint, halo)
-            elif meets:
-                checkpoint = carried + (k * states + state) * halo
-                _copy(space, checkpoint, target + count, halo)
-                _copy(space, target, checkpoint, halo)
+def _rows_behind(
+    space: np.ndarray, at: int, rows: tuple[int, int, int], own_row: bool
+) -> tuple[Any, Any]:
+    """The maximum over the rows that steps come from: for straight steps, and for sideways ones."""
+    straight = load(space, at - rows[0])
+    if rows[1] != rows[0]:
+        straight = maximum(straight, maximum(load(space, at - rows[1]), load(space, at - rows[2])))
+    if own_row:
+        return straight, maximum(straight, load(space, at))
+    return straight, straight
 
 
-@kernel
-def sweep(passes: np.ndarray, plan: Any, arrays: Any, halo: int, capacity: int) -> None:
-    """Run passes over strips of bands: (kind, band, first pixel, count, start within the band).
-
-    ``plan`` is the machine, its first gates, the offsets of three rows that steps come from and of
-    the main step, whether the direction has an x part, and the length. ``arrays`` are the image,
-    the domain, the result and the working space.
-
-    Between a spare vector at each end, the space holds ``capacity`` elements for each layer (k, s)
-    of F, then for two layers of each state that take turns, then one ``halo`` for each layer of B.
-    Within a layer of F, checkpoint i is the halo of band i, and the band follows it, over the
-    checkpoints that are no longer needed.
-    """
-    for kind, band, first, count, skip in passes:
-        _sweep_strip((kind, band, first, count, skip), plan, arrays, halo, capacity)
-
-
-@kernel
-def sweep_axis(
-    starts: np.ndarray,
-    arrays: Any,
-    row: int,
-    plane: int,
-    length: int,
-    count: int,
-    margin: int,
+@borrowing
+def _extend(
+    update: _Update, rows: tuple[int, int, int], from_left: bool, from_right: bool, meets: bool
 ) -> None:
-    """Complete paths along the first axis, from windows of ``count`` pixels at ``starts``.
+    """Make the paths of the layer before one pixel longer.
 
-    Each step goes one plane on, so the paths from one window need no others, and no checkpoint.
-    The space holds ``length + 2`` layers, with the lowest value in a ``margin`` around each.
-    ``row`` is the offset of a step to the side, or 0 in 2D.
+    The maximum over steps is taken over ``rows`` first and then along x, which needs three loads
+    for up to nine steps.
     """
-    image, result, space = arrays
-    stride = count + margin
+    space = update.space
+    # Steps from one side only mean that the direction has an x part, so one may stay in its row.
+    own_row = from_left != from_right
+    # Neighbors along x cross the ends of a vector, so three vectors slide along the strip.
+    _, previous = _rows_behind(space, update.source - LANES, rows, own_row)
+    best, current = _rows_behind(space, update.source, rows, own_row)
+    for i in range(0, update.size, LANES):
+        next_best, following = _rows_behind(space, update.source + i + LANES, rows, own_row)
+        if from_left:
+            best = maximum(best, left_neighbors(previous, current))
+        if from_right:
+            best = maximum(best, right_neighbors(current, following))
+        value = minimum(best, load(update.gate, update.first + i))
+        if update.adds:
+            value = maximum(value, load(space, update.target + i))
+        store(space, update.target + i, value)
+        if meets:
+            _meet(update, i, value)
+        previous = current
+        current = following
+        best = next_best
+
+
+@borrowing
+def _step(update: _Update, steps: int, cone: Cone, backward: bool, meets: bool) -> None:
+    """`_extend` by the steps that a row of the machine allows."""
+    # B is F on the reversed image.
+    sign = -1 if backward else 1
+    rows = sign * cone.rows[0], sign * cone.rows[1], sign * cone.rows[2]
+    sideways = steps != MAIN_STEP
+    if not sideways:
+        rows = sign * cone.main, sign * cone.main, sign * cone.main
+
+    # Every call here is compiled in full, so the first serves two cases.
+    if not (sideways and cone.along_x):
+        _extend(update, rows, sideways, sideways, meets)
+    elif backward:
+        _extend(update, rows, _NO, _YES, meets)
+    else:
+        _extend(update, rows, _YES, _NO, _NO)
+
+
+@inline
+def _kept_at(layout: Layout, strip: Strip, k: int, state: int) -> int:
+    """Where a strip lies in a kept layer."""
+    return checkpoint_at(layout, k, state, strip.band + 1) + strip.inset
+
+
+@inline
+def _strip_at(layout: Layout, strip: Strip, k: int, state: int) -> int:
+    """Where this pass has its strip of a layer."""
+    if strip.kind == KEEP:
+        return _kept_at(layout, strip, k, state)
+    if strip.kind == SKIM:
+        return turn_layer_at(layout, k, state) + layout.halo
+    return turn_layer_at(layout, k, state)
+
+
+@borrowing
+def _pass_halos(space: np.ndarray, layout: Layout, strip: Strip, k: int, state: int) -> None:
+    """Give a finished turn layer the halo that the next layer reads, and save the next strip's."""
+    halo = layout.halo
+    start = _strip_at(layout, strip, k, state)
+    stop = start + strip.size
+    if strip.kind == SKIM:
+        # The next band's checkpoint carries the halo from strip to strip, and so ends up right.
+        saved = checkpoint_at(layout, k, state, strip.band + 1)
+        before = saved if strip.inset > 0 else checkpoint_at(layout, k, state, strip.band)
+        _copy(space, before, start - halo, halo)
+        _copy(space, stop - halo, saved, halo)
+    elif strip.kind == MEET:
+        saved = carried_halo_at(layout, k, state)
+        _copy(space, saved, stop, halo)
+        _copy(space, start, saved, halo)
+
+
+@borrowing
+def _sweep_strip(strip: Strip, plan: Plan, arrays: Arrays) -> None:
+    """Take one strip through all layers."""
+    machine = plan.machine
+    layout = plan.layout
+    backward = strip.kind == MEET
+    for k in range(layout.length):
+        for row in range(len(machine)):
+            # The rows of a state are adjacent, and only after the last is its layer complete.
+            state = machine[row, STATE]
+            completes = row == len(machine) - 1 or machine[row + 1, STATE] != state
+            gate = machine[row, GATE] if k > 0 else plan.first_gates[state]
+            update = _Update(
+                space=arrays.space,
+                gate=arrays.domain if gate == DOMAIN else arrays.image,
+                result=arrays.result,
+                first=strip.first,
+                size=strip.size,
+                source=_strip_at(layout, strip, k - 1, machine[row, SOURCE]),
+                target=_strip_at(layout, strip, k, state),
+                partner=_kept_at(layout, strip, layout.length - 1 - k, machine[row, PARTNER]),
+                adds=row > 0 and machine[row - 1, STATE] == state,
+            )
+            meets = completes and backward
+            if k == 0 or machine[row, STEPS] == NO_STEP:
+                _begin(update, meets)
+            else:
+                _step(update, machine[row, STEPS], plan.cone, backward, meets)
+            if completes:
+                _pass_halos(arrays.space, layout, strip, k, state)
+
+
+@kernel
+def sweep(strips: np.ndarray, plan: Plan, arrays: Arrays) -> None:
+    """Run some consecutive rows of `_space.strips`."""
+    for kind, band, first, size, inset in strips:
+        _sweep_strip(Strip(kind, band, first, size, inset), plan, arrays)
+
+
+@inline
+def _window_layer_at(window: Window, number: int) -> int:
+    return window.margin + number * (window.size + window.margin)
+
+
+@kernel
+def sweep_axis(starts: np.ndarray, window: Window, arrays: Arrays) -> None:
+    """Complete paths along the first axis, from the windows that begin at ``starts``.
+
+    Each step goes one plane on, so a window that moves on by a plane with each layer holds all
+    paths that began in it, and needs no halo and no checkpoint. The space is::
+
+        | margin | F[0] | margin | ... | F[length - 1] | margin | B | margin | B | margin |
+    """
+    length = window.length
+    rows = -window.row, 0, window.row
     for start in starts:
+        # The window goes out with F, and comes back over the same planes with B.
         for turn in range(2 * length):
-            back = turn >= length
-            k = 2 * length - 1 - turn if back else turn
-            first, kept = start + k * plane, margin + k * stride
-            target = margin + (length + k % 2) * stride if back else kept
-            source = margin + (length + 1 - k % 2) * stride if back else kept - stride
-            if turn % length:
-                job = space, image, result, first, count, source, target, kept, _NO
-                _extend(job, (-row, 0, row), _YES, _YES, back)
-                continue
-            for i in range(0, count, LANES):
-                value = load(image, first + i)
-                store(space, target + i, value)
-                if back:
-                    store(
-                        result, first + i, maximum(load(space, kept + i), load(result, first + i))
-                    )
+            backward = turn >= length
+            k = 2 * length - 1 - turn if backward else turn
+            if backward:
+                source = length + (k + 1) % 2
+                target = length + k % 2
+            else:
+                source = k - 1
+                target = k
+            update = _Update(
+                space=arrays.space,
+                gate=arrays.image,
+                result=arrays.result,
+                first=start + k * window.plane,
+                size=window.size,
+                source=_window_layer_at(window, source),
+                target=_window_layer_at(window, target),
+                partner=_window_layer_at(window, k),
+                adds=False,
+            )
+            if turn == 0 or turn == length:
+                _begin(update, backward)
+            else:
+                _extend(update, rows, _YES, _YES, backward)
 
 
 @kernel
@@ -177,16 +292,20 @@ def run_lengths(
 
     With ``way`` -1, going from ``first`` down to ``last``, it is the path that starts there.
     """
-    for r in range(len(machine)):
-        if machine[r, GATE]:
-            break
-    else:
-        domain = image
+    # Unless pixels may be missing, the background can be passed over at once.
+    may_miss = False
+    for row in range(len(machine)):
+        may_miss |= machine[row, GATE] == DOMAIN
+    visited = domain if may_miss else image
+
     for p in range(first, last, way):
-        if domain[p]:
-            for r in range(len(machine)):
-                if machine[r, GATE] or image[p]:
-                    state, source, longest = machine[r, STATE], machine[r, SOURCE], 0
-                    for step in range(min(machine[r, STEPS], len(offsets))):
-                        longest = max(longest, runs[source, p - way * offsets[step]])
-                    runs[state, p] = max(runs[state, p], longest + 1)
+        if not visited[p]:
+            continue
+        for row in range(len(machine)):
+            if machine[row, GATE] == DOMAIN or image[p]:
+                state = machine[row, STATE]
+                source = machine[row, SOURCE]
+                longest = 0
+                for step in range(min(machine[row, STEPS], len(offsets))):
+                    longest = max(longest, runs[source, p - way * offsets[step]])
+                runs[state, p] = max(runs[state, p], longest + 1)

@@ -13,22 +13,38 @@ import numpy as np
 STATE, SOURCE, STEPS, GATE, PARTNER = range(5)
 """Columns. The rows of a state are adjacent."""
 
-NO_STEP, MAIN_STEP, ANY_STEP = 0, 1, 9
-IMAGE, DOMAIN = 0, 1
+NO_STEP = 0
+MAIN_STEP = 1
+ANY_STEP = 9
+"""How many of a direction's steps a row may take. The main one comes first, of at most nine."""
+IMAGE, DOMAIN = range(2)
 """Gates: the pixel's own value, or the top value anywhere in the image and mask."""
 
 
 def path_machine(missing: int, constrained: bool) -> np.ndarray:
     """Paths with up to ``missing`` pixels left out, and perhaps no two side steps in a row."""
-    kinds = 2 if constrained else 1  # Kind 1 holds the paths that ended on a main step.
+    # A state is a number of pixels that may be missing, and a kind. Kind 0 holds all paths, and
+    # kind 1 those that ended on a main step, which alone may take a side step next.
+    if constrained:
+        moves_to = [[(0, MAIN_STEP), (1, ANY_STEP)], [(0, MAIN_STEP)]]
+    else:
+        moves_to = [[(0, ANY_STEP)]]
+    kinds = len(moves_to)
+
     rows = []
     for allowed in range(missing + 1):
-        for kind in range(kinds):
-            moves = [(0, MAIN_STEP)] * constrained + [(kinds - 1, ANY_STEP)] * (kind == 0)
-            pixels = [(allowed, IMAGE)] + [(allowed - 1, DOMAIN)] * (allowed > 0)
-            state, partner = allowed * kinds + kind, (missing - allowed + 1) * kinds - 1 - kind
-            for before, gate in pixels:
-                rows += [(state, before * kinds + k, steps, gate, partner) for k, steps in moves]
+        # The new pixel is present, or else it uses up one of those that may be missing.
+        pixels = [(allowed, IMAGE)]
+        if allowed > 0:
+            pixels.append((allowed - 1, DOMAIN))
+        for kind, moves in enumerate(moves_to):
+            state = allowed * kinds + kind
+            # The other half may miss the rest, and one of the halves must meet on a main step.
+            partner = (missing - allowed) * kinds + (kinds - 1 - kind)
+            for allowed_before, gate in pixels:
+                for kind_before, steps in moves:
+                    source = allowed_before * kinds + kind_before
+                    rows.append((state, source, steps, gate, partner))
     return np.array(rows, np.int64)
 
 
@@ -37,9 +53,15 @@ def gap_machine() -> np.ndarray:
     return np.array([(0, 0, NO_STEP, IMAGE, 0), (0, 0, ANY_STEP, DOMAIN, 0)], np.int64)
 
 
+def state_count(machine: np.ndarray) -> int:
+    """How many states a machine has."""
+    return int(machine[-1, STATE]) + 1
+
+
 def first_gates(machine: np.ndarray) -> np.ndarray:
     """The gate that gives each state's paths of one pixel."""
-    gates = np.zeros(machine[-1, STATE] + 1, np.int64)
+    gates = np.full(state_count(machine), IMAGE, np.int64)
+    # A state that may miss a pixel may miss its first. A gap, though, begins on the image.
     if not np.any(machine[:, STEPS] == NO_STEP):
         np.maximum.at(gates, machine[:, STATE], machine[:, GATE])
     return gates

@@ -1,7 +1,8 @@
 """Path openings and closings."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
@@ -32,6 +33,19 @@ FillGaps = Annotated[
 ]
 
 
+@dataclass(frozen=True)
+class Search:
+    """The settings of `path_opening`."""
+
+    length: int
+    gap: int = 0
+    missing: int = 0
+    fill_gaps: bool = False
+    constrained: bool = False
+    directions: Directions = "all"
+    mask: Mask = None
+
+
 def path_reach(options: dict[str, Any]) -> int:
     """The farthest pixel that affects a path opening with these keywords."""
     return int(options["length"] - 1 + options.get("gap", 0))
@@ -39,10 +53,12 @@ def path_reach(options: dict[str, Any]) -> int:
 
 def path_cost(options: dict[str, Any], shape: Sequence[int], itemsize: int) -> float:
     """The bytes per pixel of an opening on one thread: a few images, and the checkpoints."""
-    states = (options.get("missing", 0) + 1) * (1 + options.get("constrained", False))
+    kinds = 2 if options.get("constrained", False) else 1
+    states = (options.get("missing", 0) + 1) * kinds
     layers = states * min(options["length"] + 2, sum(shape))
     checkpoints = layers * (math.sqrt(2 / min(shape)) + 3 / min(shape))
-    return itemsize * (6 + checkpoints) + 3 * (itemsize > 2)
+    recoding = 3 if itemsize > 2 else 0
+    return itemsize * (6 + checkpoints) + recoding
 
 
 def may_lack_paths(options: dict[str, Any], shape: Sequence[int]) -> bool:
@@ -99,7 +115,8 @@ def path_opening(
     >>> path_opening([[7, 7, 0, 7, 0, 0, 7]], 4, gap=1)
     array([[7, 7, 0, 7, 0, 0, 0]])
     """
-    return _supremum(bright=True, **locals())
+    search = Search(length, gap, missing, fill_gaps, constrained, directions, mask)
+    return _supremum(image, search, Work(progress, workers), bright=True)
 
 
 @local(_LOCALITY)
@@ -113,7 +130,8 @@ def path_closing(image: Image, length: Length, **options: Any) -> np.ndarray:
     -------
     ndarray
     """
-    return _supremum(image, bright=False, length=length, **options)
+    work = Work(options.pop("progress"), options.pop("workers"))
+    return _supremum(image, Search(length, **options), work, bright=False)
 
 
 @checked_like(path_opening)
@@ -134,46 +152,46 @@ def path_responses(
     """
     array = as_image(image, bytes_per_pixel=16)
     levels = Levels(array, invert=not bright)
-    responses = direction_codes(levels.codes, length=length, **options)
+    work = Work(options.pop("progress"), options.pop("workers"))
+    responses = direction_codes(levels.codes, Search(length, **options), work)
     return {direction: levels.decode(codes) for direction, codes in responses.items()}
 
 
-def direction_codes(codes: np.ndarray, **options: Any) -> dict[Vector, np.ndarray]:
+def direction_codes(codes: np.ndarray, search: Search, work: Work) -> dict[Vector, np.ndarray]:
     """`path_responses` for `Levels` codes."""
-    responses = dict.fromkeys(resolve(options["directions"], codes.ndim), codes)
+    # Threads finish in any order, so the order of the keys is set here.
+    responses = dict.fromkeys(resolve(search.directions, codes.ndim), codes)
 
     def collect(direction: Vector, opened: np.ndarray) -> None:
-        keep = options.get("fill_gaps", False)
-        responses[direction] = opened.copy() if keep else np.minimum(opened, codes, order="C")
+        if search.fill_gaps:
+            responses[direction] = opened.copy()
+        else:
+            responses[direction] = np.minimum(opened, codes, order="C")
 
-    _open(codes, collect, **options)
+    _open(codes, search, collect, work)
     return responses
 
 
-def _supremum(image: Image, *, bright: bool, **options: Any) -> np.ndarray:
+def _supremum(image: Image, search: Search, work: Work, *, bright: bool) -> np.ndarray:
     levels = Levels(as_image(image, bytes_per_pixel=8), invert=not bright)
     codes = levels.codes
     result = np.full(codes.shape, codes.min())
-    _open(codes, lambda _, opened: np.maximum(result, opened, out=result), **options)
-    return levels.decode(result if options["fill_gaps"] else np.minimum(result, codes, out=result))
+    _open(codes, search, lambda _, opened: np.maximum(result, opened, out=result), work)
+    if not search.fill_gaps:
+        np.minimum(result, codes, out=result)
+    return levels.decode(result)
 
 
 def _open(
-    codes: np.ndarray,
-    collect: Any,
-    *,
-    directions: Directions,
-    mask: Mask,
-    progress: Progress,
-    workers: Workers,
-    fill_gaps: bool = False,
-    **kind: Any,
+    codes: np.ndarray, search: Search, collect: Callable[[Vector, np.ndarray], object], work: Work
 ) -> None:
     from ._engine import Paths, open_directions
 
-    if fill_gaps and kind.get("missing"):
+    if search.fill_gaps and search.missing:
         raise ValueError(
             "fill_gaps fills the breaks that gap allows; it does not work with missing"
         )
-    vectors, region = resolve(directions, codes.ndim), as_mask(mask, codes.shape)
-    open_directions(codes, region, Paths(**kind), vectors, collect, Work(progress, workers))
+    paths = Paths(search.length, search.gap, search.missing, search.constrained)
+    directions = resolve(search.directions, codes.ndim)
+    mask = as_mask(search.mask, codes.shape)
+    open_directions(codes, mask, paths, directions, collect, work)

@@ -12,7 +12,7 @@ from .._runtime.local import Locality, local
 from .._runtime.parameters import About, checked
 from .._runtime.work import Progress, Work, Workers
 from .directions import Vector, resolve, steps_along
-from .opening import Gap, direction_codes, may_lack_paths, path_cost, path_reach
+from .opening import Gap, Search, direction_codes, may_lack_paths, path_cost, path_reach
 
 
 def _longest(options: dict[str, Any]) -> dict[str, Any]:
@@ -73,15 +73,18 @@ def rorpo(
     result = None
     for length, share in Work(progress, workers).over(lengths):
         opening, ranking = share.split(3, 1)
-        responses = direction_codes(
-            levels.codes, length=length, gap=gap, directions="main", mask=mask, **opening.options
-        )
+        search = Search(length, gap, directions="main", mask=mask)
+        responses = direction_codes(levels.codes, search, opening)
         for upper, lower in _contrasts(responses, ranking):
-            pair = levels.decode(upper), levels.decode(lower)
-            contrast = difference(*pair[:: 1 if bright else -1])
+            if bright:
+                contrast = difference(levels.decode(upper), levels.decode(lower))
+            else:
+                contrast = difference(levels.decode(lower), levels.decode(upper))
+            # Once one contrast has overflowed a signed type, all are unsigned.
             if result is not None and contrast.dtype != result.dtype:
                 unsigned = f"u{result.itemsize}"
-                result, contrast = result.view(unsigned), contrast.view(unsigned)
+                result = result.view(unsigned)
+                contrast = contrast.view(unsigned)
             result = contrast if result is None else np.maximum(result, contrast)
     assert result is not None
     return result
@@ -102,6 +105,8 @@ def _contrasts(
         cones = [image for d, image in responses.items() if both_ways & set(steps_along(d))]
         lowest = reduce(np.minimum, cones)
         limits[len(cones)] = np.maximum(lowest, limits.get(len(cones), lowest))
+
+    # Sort the responses at each pixel, highest first. A bubble sort does it in place.
     ranked = list(responses.values())
     sorting, reconstructing = work.split(1, 3)
     for end, _ in sorting.over(range(len(ranked) - 1, 0, -1)):
