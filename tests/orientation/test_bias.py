@@ -87,9 +87,7 @@ def test_the_angle_map_of_a_hard_bar_is_right_on_average(width):
 
 
 def test_line_closing_finds_hard_bars_within_a_degree():
-    flow = Flow.of(
-        {"scheme": "streamline", "rho": 4.0, "renew": None, "exponent": 4, "derivative_sigma": None}
-    )
+    flow = Flow.with_defaults("streamline", 4.0, renew=None, exponent=4, derivative_sigma=None)
     for angle in range(0, 90, 2):
         bar, middle = hard_bar(140, heading(angle), 3, (1, 1))
         directions = flow.directions(bar.astype(np.float32), Work())[:, bar & middle]

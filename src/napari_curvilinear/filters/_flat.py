@@ -10,14 +10,22 @@ from .._runtime.memory import require_memory
 from .._runtime.work import Work
 from . import _flat_kernels as kernels
 
+_ROUNDING = 1e-9
+"""A pixel exactly on the ellipsoid belongs to it, however its distance was rounded."""
+
 
 def dilate(codes: np.ndarray, radii: Sequence[float], work: Work) -> np.ndarray:
     """The highest value within an ellipsoid with these radii in pixels, inside the image."""
-    reach = [min(int(radius + 1e-9), n - 1) for radius, n in zip(radii, codes.shape, strict=True)]
+    # The ellipsoid is a centered run along x in each of the rows that it meets.
+    reach = [
+        min(int(radius + _ROUNDING), n - 1) for radius, n in zip(radii, codes.shape, strict=True)
+    ]
     rows = np.indices([2 * r + 1 for r in reach[:-1]]).reshape(codes.ndim - 1, -1).T - reach[:-1]
-    left = 1 + 1e-9 - np.sum((rows / np.maximum(radii[:-1], 0.5)) ** 2, axis=1)
+    left = 1 + _ROUNDING - np.sum((rows / np.maximum(radii[:-1], 0.5)) ** 2, axis=1)
     rows, left = rows[left >= 0], left[left >= 0]
     widths = np.minimum((radii[-1] * np.sqrt(left)).astype(int), reach[-1])
+
+    # The kernel takes the runs in groups of one width, widest first.
     order = np.argsort(-widths, kind="stable")
     starts = np.searchsorted(-widths[order], np.arange(-reach[-1], 2))
     margin = round_up(reach[-1])

@@ -7,6 +7,7 @@ from .._runtime.jit import kernel
 from .._runtime.simd import load, maximum, store
 
 TILE = 4096
+"""Pixels that go through all groups together, so that they stay in the cache."""
 
 
 @kernel
@@ -30,7 +31,9 @@ def dilate_runs(
         count = min(TILE, last - tile)
         now = LANES
         for group in range(len(starts) - 1):
-            before, now = now, LANES + group % 2 * span
+            # The two tiles take turns.
+            before = now
+            now = LANES + group % 2 * span
             for i in range(0, count + 2 * margin, LANES):
                 p = tile - margin + i
                 best = load(image, p)

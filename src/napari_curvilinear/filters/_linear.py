@@ -70,7 +70,8 @@ def smooth(
 
 def derivative(image: np.ndarray, axis: int, scale: float, work: Work) -> np.ndarray:
     """Central differences along an axis, times ``scale``; one-sided at the border."""
-    length, inner = image.shape[axis], math.prod(image.shape[axis + 1 :])
+    length = image.shape[axis]
+    inner = math.prod(image.shape[axis + 1 :])
     if length == 1:
         return np.zeros_like(image)
     out = np.empty_like(image)

@@ -11,6 +11,9 @@ from .._runtime.grid import LANES
 from .._runtime.jit import kernel
 from .._runtime.simd import fma, full_like, load, load_part, store_part
 
+_STRIP = 32 * LANES
+"""Strips this narrow stay in the cache from row to row."""
+
 
 @kernel
 def smooth_last(
@@ -24,7 +27,8 @@ def smooth_last(
     last: int,
 ) -> None:
     """Smooth ``source``, times ``factor`` unless that is empty. ``line`` is zeroed scratch."""
-    length, reach = len(scale), len(taps) - 1
+    length = len(scale)
+    reach = len(taps) - 1
     for row in range(first, last):
         base = row * length
         for x in range(0, length, LANES):
@@ -52,11 +56,12 @@ def smooth_across(
 ) -> None:
     """Smooth along an axis other than the last."""
     length = len(scale)
-    for start in range(0, inner, 32 * LANES):  # Narrow strips stay in cache from row to row.
+    for start in range(0, inner, _STRIP):
         for row in range(first, last):
             i = row % length
-            for x in range(start, min(start + 32 * LANES, inner), LANES):
-                center, count = row * inner + x, inner - x
+            for x in range(start, min(start + _STRIP, inner), LANES):
+                center = row * inner + x
+                count = inner - x
                 total = load_part(source, center, count) * taps[0]
                 for k in range(1, len(taps)):
                     pair = full_like(source, 0)
@@ -81,14 +86,16 @@ def differentiate(
     """Central differences times ``scale``, one-sided at the ends."""
     for row in range(first, last):
         if inner == 1:
-            base, end = row * length, (row + 1) * length - 1
+            base = row * length
+            end = base + length - 1
             for p in range(base + 1, end, LANES):
                 step = load_part(source, p + 1, end - p) - load_part(source, p - 1, end - p)
                 store_part(out, p, end - p, step * (scale / 2))
             out[base] = (source[base + 1] - source[base]) * scale
             out[end] = (source[end] - source[end - 1]) * scale
         else:
-            behind, ahead = int(row % length > 0), int(row % length < length - 1)
+            behind = 1 if row % length > 0 else 0
+            ahead = 1 if row % length < length - 1 else 0
             end = (row + 1) * inner
             for p in range(row * inner, end, LANES):
                 high = load_part(source, p + ahead * inner, end - p)

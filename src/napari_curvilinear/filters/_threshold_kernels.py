@@ -28,7 +28,8 @@ def flood(
             break
         elif state[scan] == STRONG:
             state[scan] = KEPT
-            stack[0], size = scan, 1
+            stack[0] = scan
+            size = 1
         else:
             scan += 1
     return size, scan

@@ -67,6 +67,8 @@ def bilateral_filter(
     grid = Grid(array.shape, int(reach.max()))
     needed = 2 * grid.size * dtype.itemsize + 80 * np.prod(2.0 * reach + 1)
     require_memory(needed, f"a sigma of {sigma:g}")
+
+    # List the neighbors within two sigmas, each with the exponent for its distance.
     steps = np.indices(2 * reach + 1).reshape(array.ndim, -1).T - reach
     squares = np.sum((steps * sizes) ** 2, axis=1)
     near = steps.any(axis=1) & (squares <= 4 + 1e-9)

@@ -10,6 +10,11 @@ from .._runtime.grid import Grid
 from .._runtime.parameters import About, checked
 from .._runtime.work import Progress, Work, Workers
 
+_SAMPLE = 2**22
+"""About the most pixels that decide a threshold."""
+_FLOOD_STEPS = 2**21
+"""Steps of the flood between two chances to cancel."""
+
 
 def two_classes(image: np.ndarray, power: float = 1) -> tuple[float, float, float]:
     """The median of the background, Otsu's threshold and the top decile of what is above it.
@@ -19,11 +24,12 @@ def two_classes(image: np.ndarray, power: float = 1) -> tuple[float, float, floa
     """
     from skimage.filters import threshold_otsu
 
-    stride = 1 + image.size // 2**22
+    stride = 1 + image.size // _SAMPLE
     while math.gcd(stride, math.prod(image.shape[1:])) > 1:  # Else it would miss whole columns.
         stride += 1
     values = np.append(image.flat[::stride], [image.min(), image.max()]).astype(np.float64)
-    lowest, span = values.min(), np.ptp(values)
+    lowest = values.min()
+    span = np.ptp(values)
     if span == 0:
         return float(lowest), math.inf, math.inf
     scaled = ((values - lowest) / span) ** power
@@ -83,10 +89,11 @@ def hysteresis_threshold(
     grid = Grid(array.shape, 1)
     state = grid.embed(array >= np.float64(low), 0, np.uint8)
     work.report(0.0)
-    grid.view(state)[...] += array >= np.float64(high)
+    grid.view(state)[...] += array >= np.float64(high)  # WEAK becomes STRONG.
     offsets = grid.offsets(np.indices((3,) * array.ndim).reshape(array.ndim, -1).T - 1)
-    stack, size, scan = np.empty(np.count_nonzero(state), np.intp), 0, 0
+    stack = np.empty(np.count_nonzero(state), np.intp)
+    size = scan = 0
     while scan < len(state):
-        size, scan = kernels.flood(state, offsets, stack, size, scan, 2**21)
+        size, scan = kernels.flood(state, offsets, stack, size, scan, _FLOOD_STEPS)
         work.report(scan / len(state))
     return grid.view(state) == kernels.KEPT

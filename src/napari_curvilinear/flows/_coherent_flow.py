@@ -1,7 +1,7 @@
 """A coherent flow with its settings: the rounds that make up a time, and how far they reach."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Protocol
 
@@ -15,6 +15,9 @@ _SIGNS = {"dilation": (1,), "erosion": (-1,), "opening": (-1, 1), "closing": (1,
 
 _KEEP_EVERY = 2.0
 """Frames lie at multiples of this time."""
+_LARGEST_FLOAT32 = 1e15
+_LARGEST_FLOAT64 = 1e150
+"""The values whose squared slopes are still far from overflowing."""
 
 
 class Store(Protocol):
@@ -36,12 +39,26 @@ class Flow:
     derivative_sigma: float
 
     @classmethod
-    def of(cls, options: dict[str, Any]) -> "Flow":
-        """Read a full set of keywords, and put the scheme's own choice in place of each None."""
-        paper = options["scheme"] == "rouy-tourin"
-        own = {"renew": paper, "derivative_sigma": 0.5 if paper else options["rho"] / 6}
-        given = {f.name: options[f.name] for f in fields(cls) if options[f.name] is not None}
-        return cls(**(own | given))
+    def with_defaults(
+        cls,
+        scheme: str,
+        rho: float,
+        renew: bool | None,
+        exponent: int,
+        derivative_sigma: float | None,
+    ) -> "Flow":
+        """The flow with the scheme's own choice in place of each None."""
+        as_in_paper = scheme == "rouy-tourin"
+        if renew is None:
+            renew = as_in_paper
+        if derivative_sigma is None:
+            derivative_sigma = 0.5 if as_in_paper else rho / 6
+        return cls(scheme, rho, renew, exponent, derivative_sigma)
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> "Flow":
+        """The flow for a full set of keywords of `coherent_dilation`."""
+        return cls.with_defaults(**{each.name: keywords[each.name] for each in fields(cls)})
 
     @property
     def _streams(self) -> bool:
@@ -58,7 +75,9 @@ class Flow:
 
         Blurring as much across it keeps oblique directions true, which a long gap needs.
         """
-        return math.sqrt(self.derivative_sigma**2 + self._streams / 3)
+        if not self._streams:
+            return self.derivative_sigma
+        return math.sqrt(self.derivative_sigma**2 + 1 / 3)
 
     def reach(self, time: float, operation: str) -> int:
         """The farthest pixel, along any axis, that affects the result."""
@@ -88,7 +107,8 @@ class Flow:
     ) -> np.ndarray:
         """Check an image and run an operation on it. The result is never a stored frame."""
         array = _as_bounded(image)
-        dtype, signs = float_type(array), _SIGNS[operation]
+        dtype = float_type(array)
+        signs = _SIGNS[operation]
         result = array.astype(dtype, order="C")
         for sign, share in work.over(signs):
             kept = store if sign == signs[0] else None  # A second pass starts anew at each time.
@@ -102,8 +122,11 @@ class Flow:
     def _dilate(
         self, image: np.ndarray, time: float, work: Work, store: Store | None, track: Hashable
     ) -> np.ndarray:
+        # Resume from the latest frame that is not past the time.
         done, frame = (store and store.nearest(track, time)) or (0.0, image)
         rounds = math.ceil((time - done) / self._round)
+
+        # A field that is not renewed is that of the image itself, whatever the frame.
         field = None
         if rounds and not self.renew and (self._streams or self.exponent):
             measuring, work = work.split(1, rounds)
@@ -163,7 +186,7 @@ def _as_bounded(image: Any) -> np.ndarray:
     images = 14 if len(getattr(image, "shape", ())) == 2 else 20
     array = as_image(image, bytes_per_pixel=images * (8 if wide else 4))
     if array.dtype.kind == "f" or array.itemsize > 4:
-        limit = 1e150 if float_type(array) == np.float64 else 1e15
+        limit = _LARGEST_FLOAT64 if float_type(array) == np.float64 else _LARGEST_FLOAT32
         if (peak := max(-float(array.min()), float(array.max()))) > limit:
             raise ValueError(
                 f"image has values as large as {peak:.3g}, and a flow takes up to {limit:g}; "

@@ -6,7 +6,7 @@ Positions count from the pixel being computed and round alike to either side, so
 nor a flip changes a bit.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,13 +31,23 @@ SHARPEST_TURN = 0.5
 """The cosine of the turn at which a streamline ends."""
 
 
+class _Cell(NamedTuple):
+    """The two pixels between which positions lie along one axis, as vectors."""
+
+    near: Any
+    """The offset of the one nearer to the start."""
+    step: Any
+    """The offset from there to the other."""
+    weight: Any
+    """The share of the other."""
+
+
 @inline
-def _cell(position: Any, stride: int) -> tuple[Any, Any, Any]:
-    """The offset of the pixel on the near side, the step to the far one, and its weight."""
+def _cell(position: Any, stride: int) -> _Cell:
     near = truncate(position)
     rest = position - near
     side = where(rest > 0, 1, where(rest < 0, -1, near * 0))
-    return whole(near) * stride, whole(side) * stride, absolute(rest)
+    return _Cell(whole(near) * stride, whole(side) * stride, absolute(rest))
 
 
 @inline
@@ -46,11 +56,11 @@ def _between(a: Any, b: Any, weight: Any) -> Any:
 
 
 @borrowing
-def _bilinear(image: np.ndarray, p: int, at: Any, y: Any, x: Any) -> Any:
-    near = _between(gather(image, p, at), gather(image, p, at + x[1]), x[2])
-    at = at + y[1]
-    far = _between(gather(image, p, at), gather(image, p, at + x[1]), x[2])
-    return _between(near, far, y[2])
+def _bilinear(image: np.ndarray, p: int, at: Any, y: _Cell, x: _Cell) -> Any:
+    near = _between(gather(image, p, at), gather(image, p, at + x.step), x.weight)
+    at = at + y.step
+    far = _between(gather(image, p, at), gather(image, p, at + x.step), x.weight)
+    return _between(near, far, y.weight)
 
 
 @kernel
@@ -67,19 +77,23 @@ def follow_streamlines(
     ``field`` holds one padded image per component, zero outside. Each move takes the direction
     of the pixel nearest its expected middle.
     """
-    solid, size, width = len(strides) == 3, len(image), len(out) // len(starts)
+    solid = len(strides) == 3
+    size = len(image)
+    width = len(out) // len(starts)
     zs, ys, xs = field, field[len(field) - 2 * size :], field[len(field) - size :]
-    lanes, zero = np.arange(LANES).astype(np.int32), full_like(image, 0)
+    lanes = np.arange(LANES).astype(np.int32)
+    zero = full_like(image, 0)
     for row in range(len(starts)):
         for column in range(0, width, LANES):
             p = starts[row] + column
             best = load(image, p)
-            for way in range(2):
+            for way in range(1, -2, -2):
                 z = y = x = dz = zero
-                dy, dx = load(ys, p) * (1 - 2 * way), load(xs, p) * (1 - 2 * way)
+                dy, dx = load(ys, p) * way, load(xs, p) * way
                 if solid:
-                    dz = load(zs, p) * (1 - 2 * way)
+                    dz = load(zs, p) * way
                 for move in moves:
+                    # Read the direction half a move ahead, which keeps a curve on its course.
                     at = load(lanes, 0) + whole(nearest(x + dx * 0.5))
                     at = at + whole(nearest(y + dy * 0.5)) * strides[-2]
                     vz = zero
@@ -87,6 +101,8 @@ def follow_streamlines(
                         at = at + whole(nearest(z + dz * 0.5)) * strides[0]
                         vz = gather(zs, p, at)
                     vy, vx = gather(ys, p, at), gather(xs, p, at)
+
+                    # Directions have no sign, so take the one that goes on. An ended lane stands.
                     cosine = vy * dy + vx * dx + vz * dz
                     going = absolute(cosine) > SHARPEST_TURN
                     if not going:
@@ -95,13 +111,15 @@ def follow_streamlines(
                     dz, dy, dx = vz * sign, vy * sign, vx * sign
                     z, y, x = z + dz * move, y + dy * move, x + dx * move
 
-                    across, along = _cell(y, strides[-2]), _cell(x, 1)
-                    at = load(lanes, 0) + across[0] + along[0]
+                    # Take the image's value there.
+                    across = _cell(y, strides[-2])
+                    along = _cell(x, 1)
+                    at = load(lanes, 0) + across.near + along.near
                     if solid:
-                        plane, step, weight = _cell(z, strides[0])
-                        near = _bilinear(image, p, at + plane, across, along)
-                        far = _bilinear(image, p, at + plane + step, across, along)
-                        best = maximum(best, _between(near, far, weight))
+                        plane = _cell(z, strides[0])
+                        near = _bilinear(image, p, at + plane.near, across, along)
+                        far = _bilinear(image, p, at + plane.near + plane.step, across, along)
+                        best = maximum(best, _between(near, far, plane.weight))
                     else:
                         best = maximum(best, _bilinear(image, p, at, across, along))
             store_part(out, row * width + column, width - column, best)
@@ -134,8 +152,11 @@ def move_upwind(
     width = len(out) // len(starts)
     for row in range(len(starts)):
         for column in range(0, width, LANES):
-            p, q = starts[row] + column, row * width + column
-            here, square = load(image, p), full_like(image, 0)
+            p = starts[row] + column
+            q = row * width + column
+            here = load(image, p)
+            # A dilation sees only the slope up to the higher neighbor along each axis.
+            square = full_like(image, 0)
             for stride in strides:
                 rise = maximum(maximum(load(image, p - stride), load(image, p + stride)) - here, 0)
                 square = square + rise * rise

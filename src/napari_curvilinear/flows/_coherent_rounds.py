@@ -19,10 +19,15 @@ _PAD = 2
 _SOBEL = 1 / math.sqrt(2 * math.log(2))
 """The Gaussian whose middle three taps are 1, 2, 1."""
 
+_STREAMLINE_GRAIN = 2**14
+_STEP_GRAIN = 2**18
+"""Pixels in one task: of following streamlines, and of the far cheaper finite differences."""
+
 
 def gradient(image: np.ndarray, along: float, across: float, work: Work) -> list[np.ndarray]:
     """Central differences, each smoothed along its own axis and across it."""
-    slopes, scratch = [], np.empty_like(image)
+    slopes = []
+    scratch = np.empty_like(image)
     for axis, share in work.over(range(image.ndim)):
         differencing, smoothing = share.split(1, 3)
         sigmas = [along if other == axis else across for other in range(image.ndim)]
@@ -33,7 +38,8 @@ def gradient(image: np.ndarray, along: float, across: float, work: Work) -> list
 
 def directions(slopes: list[np.ndarray], rho: float, work: Work) -> np.ndarray:
     """The structure tensor's lowest eigenvector, a component after another."""
-    ndim, scratch = len(slopes), np.empty_like(slopes[0])
+    ndim = len(slopes)
+    scratch = np.empty_like(slopes[0])
     pairs = list(itertools.combinations_with_replacement(slopes, 2))
     tensor = np.empty((len(pairs), *scratch.shape), scratch.dtype)
     averaging, solving = work.split(3, 1)
@@ -55,11 +61,12 @@ def padded_field(field: np.ndarray) -> np.ndarray:
 def streamline_round(image: np.ndarray, field: np.ndarray, time: float, work: Work) -> np.ndarray:
     """The maximum along each pixel's streamline, up to ``time`` pixels either way."""
     flat, strides = _padded(image)
+    # The kernel's offsets have 32 bits.
     if (time + _PAD) * sum(strides) >= 2**31:
         raise ValueError(f"image of shape {image.shape} has too large planes; use a crop")
     moves = np.minimum(1, time - np.arange(math.ceil(time))).astype(image.dtype)
     task = partial(kernels.follow_streamlines, flat, field, strides, moves)
-    return _fill_rows(task, np.empty_like(image), strides, 2**14, work)
+    return _fill_rows(task, np.empty_like(image), strides, _STREAMLINE_GRAIN, work)
 
 
 def speed_factor(
@@ -69,10 +76,10 @@ def speed_factor(
     smoothing, comparing = work.split(3, 1)
     sobel = []
     for axis, share in smoothing.over(range(len(slopes))):
-        sigmas = [_SOBEL * (other != axis) for other in range(len(slopes))]
+        sigmas = [0.0 if other == axis else _SOBEL for other in range(len(slopes))]
         sobel.append(smooth(slopes[axis], sigmas, share, truncate=1).reshape(-1))
     task = partial(kernels.speed_factor, field.reshape(-1), tuple(sobel), exponent)
-    comparing.ranges(task, 0, sobel[0].size, 2**18)
+    comparing.ranges(task, 0, sobel[0].size, _STEP_GRAIN)
     return sobel[0].reshape(slopes[0].shape)
 
 
@@ -80,7 +87,7 @@ def upwind_round(image: np.ndarray, speed: np.ndarray, time: float, work: Work) 
     """Equation 11. The result takes the place of ``speed``."""
     flat, strides = _padded(image)
     task = partial(kernels.move_upwind, flat, strides, time)
-    return _fill_rows(task, speed, strides, 2**18, work)
+    return _fill_rows(task, speed, strides, _STEP_GRAIN, work)
 
 
 def _body(flat: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -95,7 +102,8 @@ def _padded(image: np.ndarray) -> tuple[np.ndarray, tuple[int, ...]]:
     body[(slice(_PAD, -_PAD),) * image.ndim] = image
     for axis in range(image.ndim):
         lines = body.swapaxes(0, axis)
-        lines[:_PAD], lines[-_PAD:] = lines[_PAD], lines[-_PAD - 1]
+        lines[:_PAD] = lines[_PAD]
+        lines[-_PAD:] = lines[-_PAD - 1]
     return flat, tuple(stride // flat.itemsize for stride in body.strides)
 
 

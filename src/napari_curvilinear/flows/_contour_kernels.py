@@ -24,13 +24,18 @@ def follow(
     for start in range(first, last):
         if not mask[start] or mask[start - 1] or done[start]:
             continue
-        at, code, opening, length = start, left, -1, 0
+        at = start
+        code = left
+        opening = -1
+        length = 0
         while True:
+            # Turn clockwise from a neighbor outside the shape to the first one inside it.
             turned = 0
             while turned < count and not mask[at + offsets[code]]:
                 done[at] |= code == left
                 code = code - 1 if code else count - 1
                 turned += 1
+            # A pixel may be passed twice, so the contour closes only on its opening edge.
             if turned == count or (at == start and code == opening):
                 break
             if length == 0:
@@ -58,12 +63,15 @@ def overlaps(codes: ndarray, bounds: ndarray, count: int) -> tuple[ndarray, ndar
     edges = np.full(len(codes), -1)
     curvature = np.zeros(len(codes), np.float32)
     for number in range(len(bounds) - 1):
-        first, length = bounds[number], bounds[number + 1] - bounds[number]
+        first = bounds[number]
+        length = bounds[number + 1] - first
         for i in range(length):
             code = codes[first + i]
-            turn, run = _turn(codes[first + (i - 1) % length], code, count), 0
+            turn = _turn(codes[first + (i - 1) % length], code, count)
             if turn == 0:
                 continue
+            # Geodesics overlap on a run between two gentle turns the same way, or on a sharp one.
+            run = 0
             if abs(turn) == 1:
                 while codes[first + (i + run) % length] == code:
                     run += 1

@@ -30,7 +30,8 @@ class Rewriting:
 
     def __init__(self, code: np.ndarray, grid: str) -> None:
         self._text = "".join(map(str, code.tolist()))
-        self._steps, self._angles = FREEMAN[grid], _angles(grid)
+        self._steps = FREEMAN[grid]
+        self._angles = _angles(grid)
         self._angle = re.compile("|".join(self._angles))
         self.shift = np.zeros(2, int)
 
@@ -41,7 +42,8 @@ class Rewriting:
 
     def iterate(self, size: int) -> bool:
         """Flatten the convex zones, then the concave ones; tell whether anything changed."""
-        changed, count = self._cut_angles(), len(self._steps)
+        changed = self._cut_angles()
+        count = len(self._steps)
         for turn, middle in itertools.product((1, -1), range(count)):
             before, after = (middle + turn) % count, (middle - turn) % count
             bridge = self._angles[f"{before}{after}"]

@@ -1,14 +1,19 @@
 """Passes of the curvature flow over one padded image."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from .._runtime.grid import LANES
 from .._runtime.memory import require_memory
 from .._runtime.work import Work
-from ._curvature_kernels import lower_facets, lower_runs
+from ._curvature_kernels import Pass, Planes, lower_facets, lower_runs
 from ._curvature_lattice import Lattice, Side
+
+_RUN_GRAIN = 8192
+_FACET_GRAIN = 2048
+"""Vectors in one task at size 1. The work grows with the size in 2D, and its square in 3D."""
 
 
 def _table(rows: Sequence[np.ndarray]) -> np.ndarray:
@@ -38,7 +43,8 @@ class Flow:
         self._top = np.inf if real else float(np.iinfo(codes.dtype).max)
         self._pivot = 0.0 if real else self._top
         self._limit = np.inf if limit is None else limit
-        self._both, self._sides = both, sides
+        self._both = both
+        self._sides = sides
         self._along = _table([lattice.offsets(side.along) for side in sides])
         self._beyond = _table([lattice.offsets(side.beyond) for side in sides])
         inside = lattice.pack(np.broadcast_to(True, codes.shape), False)
@@ -48,7 +54,7 @@ class Flow:
         self._passes = 0
         self._changed_in = np.zeros(len(self._inside), np.int64)
         """The last pass that changed each vector."""
-        self._ran_in: dict[tuple[int, int], int] = {}
+        self._ran_in: dict[tuple[int, str], int] = {}
         """The last pass of each size and polarity."""
 
     @property
@@ -59,17 +65,20 @@ class Flow:
     def iterate(self, sizes: Sequence[int], work: Work) -> bool:
         """Filter at each size in turn, bright before dark, and tell whether anything changed."""
         before = self._passes
-        passes = [(size, dark) for size in sizes for dark in range(1 + self._both)]
-        for (size, dark), share in work.over(passes):
-            active = self._active(size, self._ran_in.get((size, dark), 0))
+        # With both, each pass leaves the image upside down, so the same kernel takes dark details.
+        polarities = ["bright", "dark"] if self._both else ["bright"]
+        passes = [(size, polarity) for size in sizes for polarity in polarities]
+        for (size, polarity), share in work.over(passes):
+            active = self._active(size, self._ran_in.get((size, polarity), 0))
             self._passes += 1
-            self._ran_in[size, dark] = self._passes
+            self._ran_in[size, polarity] = self._passes
             self._changed_in[self._lower(size, active, share)] = self._passes
         return bool(self._changed_in.max() > before)
 
     def _active(self, size: int, since: int) -> np.ndarray:
         """The vectors within reach of a change made in or after a pass."""
         active = self._changed_in >= since
+        # Spread along one axis after another. An offset within a vector reaches two of them.
         for stride in self._lattice.strides.tolist():
             if active.all():
                 break
@@ -82,25 +91,37 @@ class Flow:
             active = near
         return active
 
-    def _facet_tables(self, size: int) -> tuple[np.ndarray, np.ndarray]:
+    def _planes(self, size: int) -> Planes:
         moves = []
         for side in self._sides:
+            # Without an axis on which the normal is not 0, a place in the plane is still unique.
             in_plane = np.delete(side.along, np.flatnonzero(side.normal)[0], axis=1)
             moves.append(np.column_stack([in_plane @ (2 * size + 1, 1), side.along]))
-        return _table(moves), np.array([len(rows) for rows in moves])
+        return Planes(_table(moves), degrees=np.array([len(rows) for rows in moves]))
 
     def _lower(self, size: int, active: np.ndarray, work: Work) -> np.ndarray:
-        lattice, changed = self._lattice, np.zeros(len(active), bool)
-        arrays = self._image, self._spare, self._inside, active, changed
-        rule = self._along, self._beyond, size, self._limit, self._both, self._pivot, self._top
-        flat = len(lattice.shape) == 2
-        kernel: Callable[..., None] = lower_runs if flat else lower_facets
-        tables = () if flat else self._facet_tables(size)
-
-        def lower(first: int, last: int) -> None:
-            kernel(*arrays, first, last, *rule, *tables)
-
-        grain = 8192 // size if flat else 2048 // size**2
-        work.ranges(lower, lattice.start // LANES, lattice.stop // LANES, grain)
+        """Run one pass, and return which vectors it changed."""
+        lattice = self._lattice
+        job = Pass(
+            image=self._image,
+            out=self._spare,
+            inside=self._inside,
+            active=active,
+            changed=np.zeros(len(active), bool),
+            along=self._along,
+            beyond=self._beyond,
+            size=size,
+            limit=self._limit,
+            flip=self._both,
+            pivot=self._pivot,
+            top=self._top,
+        )
+        if len(lattice.shape) == 2:
+            task = partial(lower_runs, job)
+            grain = _RUN_GRAIN // size
+        else:
+            task = partial(lower_facets, job, self._planes(size))
+            grain = _FACET_GRAIN // size**2
+        work.ranges(task, lattice.start // LANES, lattice.stop // LANES, grain)
         self._image, self._spare = self._spare, self._image
-        return changed
+        return job.changed

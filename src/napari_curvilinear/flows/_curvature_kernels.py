@@ -1,18 +1,66 @@
 """One pass of the curvature flow over bright details, on all sides at once.
 
-Both kernels read the flat ``image``, whose padding holds the highest value ``top``, and write the
-vectors from ``first`` to ``last`` of ``out``. ``inside`` has a bit for each pixel. Only ``active``
-vectors are computed, and those that change are marked in ``changed``. With ``flip`` the result is
-written upside down, as ``pivot`` minus it, ready for a pass over dark details.
+Both kernels write the vectors from ``first`` to ``last`` of a `Pass`. Indices are cast to unsigned
+where speed matters, which spares numba's test for negative ones.
 """
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numpy import ndarray
 
 from .._runtime.grid import LANES
 from .._runtime.jit import borrowing, inline, kernel
 from .._runtime.simd import load, maximum, minimum, store, where
+
+
+class Pass(NamedTuple):
+    """What one pass reads and writes."""
+
+    image: np.ndarray
+    """Flat, with ``top`` in its padding."""
+    out: np.ndarray
+    inside: np.ndarray
+    """For each vector, a bit for each lane that is a pixel."""
+    active: np.ndarray
+    """For each vector, whether it can change. The others are only copied."""
+    changed: np.ndarray
+    """For each vector, whether it did."""
+    along: np.ndarray
+    """For each side, the offsets of the steps along its border."""
+    beyond: np.ndarray
+    """For each side, the offsets of the steps out of it."""
+    size: int
+    limit: float
+    """The gradient limit; infinite for none."""
+    flip: bool
+    """Whether to write ``pivot`` minus the result, ready for a pass over dark details."""
+    pivot: float
+    top: float
+    """The highest value of the dtype."""
+
+
+class Planes(NamedTuple):
+    """The steps of `Pass.along` in 3D, for the search of a facet."""
+
+    moves: np.ndarray
+    """By side and step: its offset in `_Search.seen`, and its z, y and x."""
+    degrees: np.ndarray
+    """How many steps each side has."""
+
+
+class _Search(NamedTuple):
+    """The working arrays of `_facet_level`."""
+
+    seen: np.ndarray
+    """A flat square around the first voxel: the stamp of the last search to reach each cell."""
+    queue: np.ndarray
+    """A row for each voxel in the facet or beside it."""
+
+
+_INDEX, _CELL, _Z, _Y, _X = range(5)
+"""The columns of the queue: places in the image and in ``seen``, and steps from the first voxel."""
+_COLUMNS = 5
 
 
 @inline
@@ -21,7 +69,7 @@ def _first_lane(bits: np.uint64) -> int:
 
 
 @borrowing
-def _highest(image: ndarray, at: int, offsets: ndarray, side: int, count: int) -> ndarray:
+def _highest(image: np.ndarray, at: int, offsets: np.ndarray, side: int, count: int) -> Any:
     """A vector of the highest neighbor among the first ``count`` offsets of a side."""
     high = load(image, at + offsets[side, 0])
     for k in range(1, count):
@@ -30,226 +78,237 @@ def _highest(image: ndarray, at: int, offsets: ndarray, side: int, count: int) -
 
 
 @borrowing
-def _touching(image: ndarray, at: int, beyond: ndarray, side: int) -> float:
+def _highest_beyond(job: Pass, at: int, side: int) -> Any:
+    """`_touching` for a vector."""
+    return _highest(job.image, at, job.beyond, side, job.beyond.shape[1])
+
+
+@borrowing
+def _touching(job: Pass, at: int, side: int) -> float:
     """The highest neighbor of one pixel on a side."""
-    high = image[np.uint64(at + beyond[side, 0])]
-    for k in range(1, beyond.shape[1]):
-        high = max(high, image[np.uint64(at + beyond[side, k])])
+    high = job.image[np.uint64(at + job.beyond[side, 0])]
+    for k in range(1, job.beyond.shape[1]):
+        high = max(high, job.image[np.uint64(at + job.beyond[side, k])])
     return high
 
 
 @borrowing
-def _run_is_faint(
-    image: ndarray, at: int, step: int, beyond: ndarray, side: int, level: float, limit: float
-) -> bool:
-    """Whether the run above ``level`` stands out from that side by less than ``limit``."""
-    while image[np.uint64(at - step)] > level:
+def _contrast(job: Pass, at: int, side: int) -> float:
+    """By how much one pixel stands out from a side."""
+    return np.float64(job.image[np.uint64(at)]) - np.float64(_touching(job, at, side))
+
+
+@borrowing
+def _write(job: Pass, number: int, result: Any) -> None:
+    """Put out one finished vector."""
+    at = number * LANES
+    job.changed[number] = (result < load(job.image, at)) != 0
+    if job.flip:
+        result = job.pivot - result
+    store(job.out, at, where(job.inside[number], result, job.top))
+
+
+@borrowing
+def _run_level(job: Pass, at: int, side: int, touched: Any, ahead: np.ndarray) -> Any:
+    """For a vector, the highest level at which each pixel's run is long or touched.
+
+    ``touched`` is the level at which the pixel itself is. ``ahead`` holds ``size + 1`` vectors.
+    """
+    size = job.size
+    step = job.along[side, 0]
+    own = load(job.image, at)
+    kept = touched
+
+    # Going ahead, ``low`` is the level up to which the run gets this far. There it may be touched.
+    low = own
+    store(ahead, 0, own)
+    for k in range(1, size + 1):
+        low = minimum(low, load(job.image, at + k * step))
+        store(ahead, k * LANES, low)
+        if k < size:
+            kept = maximum(kept, minimum(low, _highest_beyond(job, at + k * step, side)))
+    kept = maximum(kept, low)
+
+    # Going back, a run is long if it also has the rest of ``size`` steps ahead.
+    low = own
+    for k in range(1, size + 1):
+        low = minimum(low, load(job.image, at - k * step))
+        held = load(ahead, (size - k) * LANES)
+        if k < size:
+            held = maximum(held, _highest_beyond(job, at - k * step, side))
+        kept = maximum(kept, minimum(low, held))
+    return kept
+
+
+@borrowing
+def _run_is_faint(job: Pass, at: int, side: int, level: float) -> bool:
+    """Whether the run above ``level`` stands out from that side by less than the limit."""
+    step = job.along[side, 0]
+    while job.image[np.uint64(at - step)] > level:
         at -= step
-    total, count = 0.0, 0
-    while image[np.uint64(at)] > level:
-        total += np.float64(image[np.uint64(at)]) - np.float64(_touching(image, at, beyond, side))
+    total = 0.0
+    count = 0
+    while job.image[np.uint64(at)] > level:
+        total += _contrast(job, at, side)
         count += 1
         at += step
-    return total < limit * count
+    return total < job.limit * count
+
+
+@borrowing
+def _faint_lanes(job: Pass, at: int, side: int, levels: np.ndarray, lanes: np.uint64) -> np.uint64:
+    """Those of some lanes for which `_run_is_faint`."""
+    faint = np.uint64(0)
+    while lanes:
+        lane = _first_lane(lanes)
+        bit = np.uint64(1) << np.uint64(lane)
+        lanes ^= bit
+        if _run_is_faint(job, at + lane, side, levels[lane]):
+            faint |= bit
+    return faint
 
 
 @kernel
-def lower_runs(
-    image: ndarray,
-    out: ndarray,
-    inside: ndarray,
-    active: ndarray,
-    changed: ndarray,
-    first: int,
-    last: int,
-    along: ndarray,
-    beyond: ndarray,
-    size: int,
-    limit: float,
-    flip: bool,
-    pivot: float,
-    top: float,
-) -> None:
+def lower_runs(job: Pass, first: int, last: int) -> None:
     """In 2D, lower each pixel until its run is long, or is touched on that side."""
-    ahead = np.empty((size + 1) * LANES, image.dtype)
-    lowered = np.empty(LANES, image.dtype)
-    width = beyond.shape[1]
+    ahead = np.empty((job.size + 1) * LANES, job.image.dtype)
+    levels = np.empty(LANES, job.image.dtype)
     for number in range(first, last):
-        at, pixels = number * LANES, inside[number]
-        own = result = load(image, at)
-        for side in range(len(along) if active[number] and pixels else 0):
-            kept = _highest(image, at, beyond, side, width)
-            if not (kept < result) & pixels:
-                continue
-            step, low = along[side, 0], own
-            store(ahead, 0, own)
-            for k in range(1, size + 1):
-                low = minimum(low, load(image, at + k * step))
-                store(ahead, k * LANES, low)
-                if k < size:
-                    touched = _highest(image, at + k * step, beyond, side, width)
-                    kept = maximum(kept, minimum(low, touched))
-            kept, low = maximum(kept, low), own
-            for k in range(1, size + 1):
-                low = minimum(low, load(image, at - k * step))
-                held = load(ahead, (size - k) * LANES)
-                if k < size:
-                    held = maximum(held, _highest(image, at - k * step, beyond, side, width))
-                kept = maximum(kept, minimum(low, held))
-            going = (kept < result) & pixels
-            if limit < np.inf:
-                store(lowered, 0, kept)
-                waiting = going
-                while waiting:
-                    lane = _first_lane(waiting)
-                    bit = np.uint64(1) << np.uint64(lane)
-                    waiting ^= bit
-                    faint = _run_is_faint(
-                        image, at + lane, step, beyond, side, lowered[lane], limit
-                    )
-                    going ^= np.uint64(0) if faint else bit
-            result = where(going, kept, result)
-        changed[number] = (result < own) != 0
-        store(out, at, where(pixels, pivot - result if flip else result, top))
+        at = number * LANES
+        pixels = job.inside[number]
+        result = load(job.image, at)
+        if job.active[number] and pixels:
+            for side in range(len(job.along)):
+                # No pixel sinks below what touches it, which rules out most vectors at once.
+                touched = _highest_beyond(job, at, side)
+                if not (touched < result) & pixels:
+                    continue
+                kept = _run_level(job, at, side, touched, ahead)
+                sinking = (kept < result) & pixels
+                if job.limit < np.inf:
+                    store(levels, 0, kept)
+                    sinking = _faint_lanes(job, at, side, levels, sinking)
+                result = where(sinking, kept, result)
+        _write(job, number, result)
+
+
+@borrowing
+def _facet_is_faint(job: Pass, side: int, members: np.ndarray, count: int, level: float) -> bool:
+    """`_run_is_faint` for the first rows of a queue. The facet above a level comes first."""
+    total = 0.0
+    above = 0
+    while above < count and job.image[members[above, _INDEX]] > level:
+        total += _contrast(job, members[above, _INDEX], side)
+        above += 1
+    return total < job.limit * above
 
 
 @borrowing
 def _facet_level(
-    image: ndarray,
-    origin: int,
-    side: int,
-    along: ndarray,
-    moves: ndarray,
-    degree: int,
-    beyond: ndarray,
-    size: int,
-    limit: float,
-    enough: float,
-    seen: ndarray,
-    stamp: int,
-    queue: ndarray,
+    job: Pass, planes: Planes, search: _Search, stamp: int, origin: int, side: int, enough: float
 ) -> float:
     """The level at which a voxel's facet is first wide or touched; ``enough`` if that is less.
 
-    The facet grows by its highest neighbor. A row of ``queue`` is a flat index, a cell of ``seen``
-    and three coordinates; rows before ``count`` are in the facet, those up to ``end`` beside it.
+    The facet grows by its highest neighbor, and ``level`` sinks to the lowest voxel taken. Rows of
+    the queue before ``count`` are in the facet, and those up to ``end`` beside it.
     """
+    image = job.image
+    seen = search.seen
+    queue = search.queue
     level = min(image[origin], enough)
-    best = _touching(image, origin, beyond, side)
-    queue[0, 0], queue[0, 1] = origin, len(seen) // 2
-    queue[0, 2] = queue[0, 3] = queue[0, 4] = 0
+    best = _touching(job, origin, side)
+    queue[0, _INDEX] = origin
+    queue[0, _CELL] = len(seen) // 2
+    queue[0, _Z] = queue[0, _Y] = queue[0, _X] = 0
     seen[len(seen) // 2] = stamp
-    z0 = z1 = y0 = y1 = x0 = x1 = 0
+    low_z = high_z = low_y = high_y = low_x = high_x = 0
     count = end = 1
+    degree = planes.degrees[side]
     while True:
+        # List the new neighbors of the newest voxel. Those no higher than ``best`` cannot raise it.
         newest = count - 1
         for k in range(degree):
-            at, cell = queue[newest, 0] + along[side, k], queue[newest, 1] + moves[side, k, 0]
+            at = queue[newest, _INDEX] + job.along[side, k]
+            cell = queue[newest, _CELL] + planes.moves[side, k, 0]
             if image[np.uint64(at)] > best and seen[np.uint64(cell)] != stamp:
                 seen[np.uint64(cell)] = stamp
-                queue[end, 0], queue[end, 1] = at, cell
-                for axis in range(2, 5):
-                    queue[end, axis] = queue[newest, axis] + moves[side, k, axis - 1]
+                queue[end, _INDEX] = at
+                queue[end, _CELL] = cell
+                for axis in range(3):
+                    queue[end, _Z + axis] = (
+                        queue[newest, _Z + axis] + planes.moves[side, k, 1 + axis]
+                    )
                 end += 1
-        chosen, high = -1, best
+
+        # Take the highest, or the first that keeps the level. The latest lie farthest out.
+        chosen = -1
+        high = best
         for row in range(end - 1, count - 1, -1):
-            value = image[np.uint64(queue[row, 0])]
+            value = image[np.uint64(queue[row, _INDEX])]
             if value > high:
-                chosen, high = row, value
+                chosen = row
+                high = value
                 if value >= level:
                     break
         if chosen < 0:
             break
-        for column in range(5):
-            queue[count, column], queue[chosen, column] = (
-                queue[chosen, column],
-                queue[count, column],
-            )
+        for column in range(_COLUMNS):
+            displaced = queue[count, column]
+            queue[count, column] = queue[chosen, column]
+            queue[chosen, column] = displaced
         level = min(level, high)
-        z, y, x = queue[count, 2], queue[count, 3], queue[count, 4]
-        z0, z1, y0, y1 = min(z0, z), max(z1, z), min(y0, y), max(y1, y)
-        x0, x1 = min(x0, x), max(x1, x)
-        if max(z1 - z0, y1 - y0, x1 - x0) >= size:
+
+        # Stop once the facet is wide or touched at this level: lower ones cannot do better.
+        z, y, x = queue[count, _Z], queue[count, _Y], queue[count, _X]
+        low_z, low_y, low_x = min(low_z, z), min(low_y, y), min(low_x, x)
+        high_z, high_y, high_x = max(high_z, z), max(high_y, y), max(high_x, x)
+        if max(high_z - low_z, high_y - low_y, high_x - low_x) >= job.size:
             best = level
             break
-        best = max(best, min(level, _touching(image, queue[count, 0], beyond, side)))
+        best = max(best, min(level, _touching(job, queue[count, _INDEX], side)))
         if best >= level:
             break
         count += 1
-    if best < enough and limit < np.inf:
-        total, members = 0.0, 0
-        for row in range(count):
-            at = queue[row, 0]
-            if image[at] <= best:
-                break
-            total += np.float64(image[at]) - np.float64(_touching(image, at, beyond, side))
-            members += 1
-        if total >= limit * members:
-            return enough
+
+    if best < enough and job.limit < np.inf and not _facet_is_faint(job, side, queue, count, best):
+        return enough
     return best
 
 
 @kernel
-def lower_facets(
-    image: ndarray,
-    out: ndarray,
-    inside: ndarray,
-    active: ndarray,
-    changed: ndarray,
-    first: int,
-    last: int,
-    along: ndarray,
-    beyond: ndarray,
-    size: int,
-    limit: float,
-    flip: bool,
-    pivot: float,
-    top: float,
-    moves: ndarray,
-    degrees: ndarray,
-) -> None:
-    """In 3D, lower each voxel until its component in the plane is wide, or touched on that side.
-
-    ``moves`` has, for each offset of ``along``, its offset in a square of side ``2 * size + 1``
-    and its three coordinates. ``degrees`` counts the offsets of each side.
-    """
-    seen = np.zeros((2 * size + 1) ** 2, np.int64)
-    queue = np.empty((len(seen), 5), np.int64)
-    lowered = np.empty(LANES, image.dtype)
+def lower_facets(job: Pass, planes: Planes, first: int, last: int) -> None:
+    """In 3D, lower each voxel until its component in the plane is wide, or touched on that side."""
+    cells = (2 * job.size + 1) ** 2
+    search = _Search(np.zeros(cells, np.int64), np.empty((cells, _COLUMNS), np.int64))
+    levels = np.empty(LANES, job.image.dtype)
     stamp = 0
     for number in range(first, last):
-        at, pixels = number * LANES, inside[number]
-        own = result = load(image, at)
-        for side in range(len(along) if active[number] and pixels else 0):
-            touched = _highest(image, at, beyond, side, beyond.shape[1])
-            waiting = (touched < result) & pixels
-            if not waiting:
-                continue
-            if limit == np.inf:  # A facet of one voxel needs no search.
-                beside = _highest(image, at, along, side, degrees[side])
-                alone = waiting if size == 1 else waiting & (beside <= touched)
-                result = where(alone, minimum(result, maximum(touched, beside)), result)
-                waiting ^= alone
-            store(lowered, 0, result)
-            while waiting:
-                lane = _first_lane(waiting)
-                waiting &= waiting - np.uint64(1)
-                stamp += 1
-                lowered[lane] = _facet_level(
-                    image,
-                    at + lane,
-                    side,
-                    along,
-                    moves,
-                    degrees[side],
-                    beyond,
-                    size,
-                    limit,
-                    lowered[lane],
-                    seen,
-                    stamp,
-                    queue,
-                )
-            result = load(lowered, 0)
-        changed[number] = (result < own) != 0
-        store(out, at, where(pixels, pivot - result if flip else result, top))
+        at = number * LANES
+        pixels = job.inside[number]
+        result = load(job.image, at)
+        if job.active[number] and pixels:
+            for side in range(len(job.along)):
+                # No voxel sinks below what touches it, which rules out most vectors at once.
+                touched = _highest_beyond(job, at, side)
+                waiting = (touched < result) & pixels
+                if not waiting:
+                    continue
+
+                # A facet of one voxel needs no search.
+                if job.limit == np.inf:
+                    beside = _highest(job.image, at, job.along, side, planes.degrees[side])
+                    alone = waiting if job.size == 1 else waiting & (beside <= touched)
+                    result = where(alone, minimum(result, maximum(touched, beside)), result)
+                    waiting ^= alone
+
+                # The others are searched one by one.
+                store(levels, 0, result)
+                while waiting:
+                    lane = _first_lane(waiting)
+                    waiting ^= np.uint64(1) << np.uint64(lane)
+                    stamp += 1
+                    levels[lane] = _facet_level(
+                        job, planes, search, stamp, at + lane, side, levels[lane]
+                    )
+                result = load(levels, 0)
+        _write(job, number, result)

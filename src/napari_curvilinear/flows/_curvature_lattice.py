@@ -77,9 +77,12 @@ def sides(grid: str, ndim: int, directions: str | Sequence[Sequence[int]]) -> li
                 f"directions holds {way}; on the {grid} grid in {ndim}D each must be one of "
                 + ", ".join(map(str, known))
             )
-        steps, normal = np.array(_steps(grid, ndim)), way
         if grid == "hexagonal":
-            steps, normal = FREEMAN[grid], _HEXAGONAL_NORMALS[way]
+            steps = FREEMAN[grid]
+            normal = _HEXAGONAL_NORMALS[way]
+        else:
+            steps = np.array(_steps(grid, ndim))
+            normal = way
         found.append(Side(normal, steps[steps @ normal == 0], steps[steps @ normal > 0]))
     return found
 
@@ -92,22 +95,18 @@ class Lattice(Grid):
 
     def __init__(self, shape: Sequence[int], radius: int, grid: str) -> None:
         self.hexagonal = grid == "hexagonal"
-        super().__init__(shape, radius + self.hexagonal)
+        super().__init__(shape, radius + 1 if self.hexagonal else radius)
 
     def _parts(self, flat: np.ndarray) -> list[tuple[slice, np.ndarray]]:
         if not self.hexagonal:
             return [(slice(None), self.view(flat))]
-        (height, width), row = self.shape, int(self.strides[0])
+        # The even rows, and the odd ones, are each evenly spaced.
+        height, width = self.shape
+        row = int(self.strides[0])
         strides = (2 * row - 1) * flat.itemsize, flat.itemsize
-        return [
-            (
-                slice(odd, None, 2),
-                as_strided(
-                    flat[self.start + odd * row :], ((height + 1 - odd) // 2, width), strides
-                ),
-            )
-            for odd in (0, 1)
-        ]
+        even = as_strided(flat[self.start :], ((height + 1) // 2, width), strides)
+        odd = as_strided(flat[self.start + row :], (height // 2, width), strides)
+        return [(slice(0, None, 2), even), (slice(1, None, 2), odd)]
 
     def pack(self, image: np.ndarray, pad: float) -> np.ndarray:
         """A flat copy of ``image`` with ``pad`` around it."""

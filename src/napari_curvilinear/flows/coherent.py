@@ -110,7 +110,8 @@ def coherent_dilation(
     >>> coherent_dilation(image, 5)[8:13, 30].round(2)
     array([0., 0., 1., 0., 0.])
     """
-    return _apply("dilation", **locals())
+    flow = Flow.with_defaults(scheme, rho, renew, exponent, derivative_sigma)
+    return flow.apply(image, time, "dilation", Work(progress, workers))
 
 
 @local(_locality("erosion"))

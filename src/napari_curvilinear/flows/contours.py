@@ -67,8 +67,9 @@ class Contour:
         Contour or None
             None if the contour has vanished.
         """
-        rewriting, work = Rewriting(self.code, self.grid), Work(progress)
-        for n, share in work.over(size if isinstance(size, Sequence) else range(1, size + 1)):
+        rewriting = Rewriting(self.code, self.grid)
+        sizes = size if isinstance(size, Sequence) else range(1, size + 1)
+        for n, share in Work(progress).over(sizes):
             for part in share.rounds(iterations):
                 part.report(0.0)
                 if not rewriting.iterate(n):
@@ -83,6 +84,7 @@ class Contour:
         if np.shape(shape) != (2,) or min(shape) < 1:
             raise ValueError(f"shape must be a number of rows and of columns, not {shape}")
         height, width = shape
+        # A pixel is enclosed if the edges that cross its row to its left do not cancel.
         points = self.points()
         following = np.roll(points, -1, axis=0)
         down = following[:, 0] - points[:, 0]
@@ -91,7 +93,8 @@ class Contour:
         seen = (rows >= 0) & (rows < height)
         np.add.at(crossings, (rows[seen], columns[seen].clip(0, width)), down[seen])
         mask = crossings.cumsum(axis=1)[:, :-1] != 0
-        mask[tuple(points[((points >= 0) & (points < shape)).all(axis=1)].T)] = not self.hole
+        in_image = ((points >= 0) & (points < shape)).all(axis=1)
+        mask[tuple(points[in_image].T)] = not self.hole
         return mask
 
 
@@ -149,9 +152,11 @@ def contour_edges(mask: np.ndarray, grid: str, work: Work) -> tuple[np.ndarray, 
     A lone pixel is an edge from itself to itself.
     """
     starts, bounds, codes = _follow(mask, grid, work)
-    steps, lengths = FREEMAN[grid][codes], np.diff(bounds)
+    steps = FREEMAN[grid][codes]
+    lengths = np.diff(bounds)
     # Contours are closed, so the sum of the steps is back at zero where each one starts.
-    origins, walked = starts.repeat(lengths, axis=0), steps.cumsum(axis=0)
+    origins = starts.repeat(lengths, axis=0)
+    walked = steps.cumsum(axis=0)
     ends = np.stack([_moved(origins, walked - steps, grid), _moved(origins, walked, grid)], axis=1)
     curvature = _overlaps(codes, bounds, grid)[1]
     following = np.arange(1, len(codes) + 1)
@@ -166,7 +171,8 @@ def _follow(mask: np.ndarray, grid: str, work: Work) -> tuple[np.ndarray, np.nda
     from ._contour_kernels import follow
 
     lattice = Lattice(mask.shape, 1, grid)
-    flat, done = lattice.pack(mask, False), np.zeros(lattice.size, bool)
+    flat = lattice.pack(mask, False)
+    done = np.zeros(lattice.size, bool)
     offsets = lattice.offsets(FREEMAN[grid])
     parts = work.limited(1).ranges(
         lambda first, last: follow(flat, offsets, done, first, last),

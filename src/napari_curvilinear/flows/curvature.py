@@ -120,7 +120,8 @@ def curvature_flow(
     flow = Flow(
         levels.codes, grid, chosen, max(map(max, stages)), gradient_limit, details == "both"
     )
-    work, still = Work(progress, workers), 0
+    work = Work(progress, workers)
+    still = 0  # The largest size that is known to change nothing, so that it can be skipped.
     for stage, share in zip(stages, work.split(*map(sum, stages)), strict=True):
         if gradient_limit is not None:
             still = 0  # A spared long run may hold a shorter one that is not spared.
@@ -143,7 +144,8 @@ def curvature_reach(options: dict[str, Any]) -> int | None:
     if options["iterations"] is None:
         return None
     sizes = sum(map(sum, _stages(options["size"], options["schedule"])))
-    return int(sizes * options["iterations"] * (2 if options["details"] == "both" else 1))
+    polarities = 2 if options["details"] == "both" else 1
+    return int(sizes * options["iterations"] * polarities)
 
 
 def _stages(size: Size, schedule: str) -> list[range]:

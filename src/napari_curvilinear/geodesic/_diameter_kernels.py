@@ -5,6 +5,8 @@ are exact. No step is shorter than 1 or as long as 2. So all pixels whose distan
 same whole part are final together, and three rotating lists do the work of a priority queue.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._runtime.jit import inline, kernel
@@ -14,6 +16,46 @@ BITS = 30
 UNIT = 1 << BITS
 _STRAIGHT, _DIAGONAL, _CORNER = (round(UNIT * squared**0.5) for squared in (1, 2, 3))
 _UNREACHED = 2**63 - 1
+_START_OVER = 2**62
+"""Beyond this, distances are cleared before they can overflow."""
+
+
+class Components(NamedTuple):
+    """The pixels of the nodes of a `ComponentTree`, and the grid that they lie in."""
+
+    starts: np.ndarray
+    areas: np.ndarray
+    pixels: np.ndarray
+    points: np.ndarray
+    """The z, y and x of each of ``pixels``."""
+    offsets: np.ndarray
+    """Of the 8 or 26 neighbors, nearest first."""
+    corner: int
+    """The flat index of the image's first pixel."""
+    plane: int
+    """The offset of the next plane; in 2D, more than any index."""
+    row: int
+
+
+class Scratch(NamedTuple):
+    """The working arrays of one thread."""
+
+    distances: np.ndarray
+    """For each pixel of the grid; zero at first."""
+    fronts: np.ndarray
+    """The three rotating lists, each a third of it."""
+    sources: np.ndarray
+    ends: np.ndarray
+
+
+def new_scratch(grid_size: int, room: int) -> Scratch:
+    """The arrays for components of fewer than ``room`` pixels."""
+    return Scratch(
+        distances=np.zeros(grid_size, np.int64),
+        fronts=np.empty(3 * room, np.int32),
+        sources=np.empty(room, np.int32),
+        ends=np.empty(room, np.int32),
+    )
 
 
 @inline
@@ -34,6 +76,7 @@ def _relax(
         old = distances[neighbor]
         if distance < old:
             distances[neighbor] = distance
+            # Always write, and count only what is new to this list: a branch would be mispredicted.
             fronts[np.uint64(tail)] = neighbor
             tail += old > ceiling
     return tail
@@ -60,35 +103,34 @@ def _relax_either(
 
 @kernel
 def _propagate(
-    source: int,
-    origin: int,
-    offsets: np.ndarray,
-    distances: np.ndarray,
-    fronts: np.ndarray,
-    ends: np.ndarray,
-    status: np.ndarray,
+    source: int, origin: int, offsets: np.ndarray, scratch: Scratch, status: np.ndarray
 ) -> tuple[int, int]:
     """Spread from ``source``, at distance ``origin``, over the pixels marked unreached.
 
     Returns the greatest distance and the number of pixels at it, which are put in ``ends``.
     """
+    distances, fronts, _, ends = scratch
+    # The lists hold the pixels whose whole part is ``ring``, one more (near) and two more (far).
     room = len(fronts) // 3
     head, near_head, far_head = 0, room, 2 * room
     tail, near, far = 1, near_head, far_head
     fronts[0] = source
     distances[source] = origin
-    ring, greatest, count = origin >> BITS, origin, 0
+    ring = origin >> BITS
+    greatest = origin
+    count = 0
     while (tail > head or near > near_head) and not status[STOP]:
         for place in range(head, tail):
             pixel = fronts[np.uint64(place)]
             here = distances[np.uint64(pixel)]
-            if here >> BITS != ring:
+            if here >> BITS != ring:  # A shorter way was found since it was listed.
                 continue
             if here >= greatest:
                 count = count if here == greatest else 0
                 greatest = here
                 ends[count] = pixel
                 count += 1
+            # Constant ranges of neighbors let the compiler unroll their loops.
             if len(offsets) == 8:
                 near = _relax(distances, fronts, near, pixel, offsets, 0, 4, here + _STRAIGHT)
                 near, far = _relax_either(
@@ -102,6 +144,7 @@ def _propagate(
                 near, far = _relax_either(
                     distances, fronts, near, far, ring, pixel, offsets, 18, 26, here + _CORNER
                 )
+        # The finished list becomes the empty far one.
         head, near_head, far_head = near_head, far_head, head
         tail, near, far = near, far, far_head
         ring += 1
@@ -117,7 +160,8 @@ def _outermost(pixels: np.ndarray, points: np.ndarray, found: np.ndarray) -> int
         sum_z += points[index, 0]
         sum_y += points[index, 1]
         sum_x += points[index, 2]
-    greatest, count = -_UNREACHED, 0
+    greatest = -_UNREACHED
+    count = 0
     for index in range(area):
         z, y, x = points[index, 0], points[index, 1], points[index, 2]
         # The squared distance times the area, less a constant: a whole number.
@@ -132,64 +176,72 @@ def _outermost(pixels: np.ndarray, points: np.ndarray, found: np.ndarray) -> int
 
 @inline
 def _squared_distance(a: int, b: int, plane: int, row: int) -> int:
-    z, y, x = a // plane - b // plane, a % plane // row - b % plane // row, a % row - b % row
+    z = a // plane - b // plane
+    y = a % plane // row - b % plane // row
+    x = a % row - b % row
     return z * z + y * y + x * x
+
+
+@inline
+def _add_once(items: np.ndarray, count: int, item: int) -> int:
+    """Put an item after the first ``count`` unless it is among them; return the new count."""
+    for index in range(count):
+        if items[index] == item:
+            return count
+    items[count] = item
+    return count + 1
 
 
 @kernel
 def measure(
     nodes: np.ndarray,
-    starts: np.ndarray,
-    areas: np.ndarray,
-    pixels: np.ndarray,
-    points: np.ndarray,
-    layout: tuple[int, int, int],
-    offsets: np.ndarray,
-    distances: np.ndarray,
-    fronts: np.ndarray,
-    lists: np.ndarray,
+    components: Components,
+    scratch: Scratch,
     lengths: np.ndarray,
     chords: np.ndarray,
     status: np.ndarray,
 ) -> None:
     """Write the diameter of each node, and the shortest straight line between ends that far apart.
 
-    ``layout`` is the index of the first pixel and the strides of a plane and a row. ``distances``
-    starts at zero, and each propagation counts on from where the one before ended. Pixels outside
-    the component therefore always look closer, and need no test and no clearing.
+    Each propagation counts on from the distance at which the one before ended. Pixels outside the
+    component therefore always look closer, and need no test and no clearing.
     """
-    first, plane, row = layout
-    sources, ends = lists[0], lists[1]
+    distances, _, sources, ends = scratch
+    corner = components.corner
     origin = 0
     for node in nodes:
-        start, stop = starts[node], starts[node] + areas[node]
-        own = pixels[start:stop]
-        outermost = count = _outermost(own, points[start:stop], sources)
+        start = components.starts[node]
+        stop = start + components.areas[node]
+        own = components.pixels[start:stop]
+        # The sources are the outermost pixels, and then the ends that are found from those.
+        outermost = count = _outermost(own, components.points[start:stop], sources)
         length = chord = index = 0
         while index < count:
-            if origin > 2**62:
+            if origin > _START_OVER:
                 distances[:] = origin = 0
             for pixel in own:
                 distances[np.uint64(pixel)] = _UNREACHED
             source = sources[index]
-            greatest, found = _propagate(source, origin, offsets, distances, fronts, ends, status)
+            greatest, found = _propagate(source, origin, components.offsets, scratch, status)
             if status[STOP]:
                 return
-            reach, origin = greatest - origin, (greatest | (UNIT - 1)) + 1
+            reach = greatest - origin
+            origin = (greatest | (UNIT - 1)) + 1  # The next whole number.
+
             # Every source may compete. If an outermost pixel reaches as far as the diameter, so
             # do its ends, and they reach it in turn: it adds no new length and no new pair.
             if reach > length:
-                length, chord = reach, _UNREACHED
+                length = reach
+                chord = _UNREACHED
             for end in ends[:found]:
                 if reach == length:
-                    chord = min(chord, _squared_distance(source - first, end - first, plane, row))
+                    straight = _squared_distance(
+                        source - corner, end - corner, components.plane, components.row
+                    )
+                    chord = min(chord, straight)
                 if index < outermost:
-                    known = 0
-                    while known < count and sources[known] != end:
-                        known += 1
-                    sources[known] = end
-                    count += known == count
+                    count = _add_once(sources, count, end)
             index += 1
         chords[node] = np.sqrt(chord)
         lengths[node] = length / UNIT
-        status[DONE] += areas[node]
+        status[DONE] += components.areas[node]

@@ -18,7 +18,8 @@ def reconstruct(marker: np.ndarray, mask: np.ndarray, work: Work) -> np.ndarray:
     """
     grid = Grid(mask.shape, 1)
     floor = min(marker.min(), mask.min())
-    ceiling, result = grid.embed(mask, floor), grid.embed(marker, floor)
+    ceiling = grid.embed(mask, floor)
+    result = grid.embed(marker, floor)
     np.minimum(result, ceiling, out=result)
     offsets = grid.offsets(neighbor_steps(mask.ndim))
     ahead = np.sort(offsets[offsets > 0])
@@ -40,15 +41,18 @@ def _spread(
     status: np.ndarray,
 ) -> None:
     """Two raster scans do most of it. A flood, brightest first, raises each other pixel once."""
-    heap = [(0.0, 0)]
+    heap = [(0.0, 0)]  # numba learns a list's type from an item.
     heap.pop()
+
+    # Scan forward, then back. The second scan lists the pixels that can still raise a neighbor.
     for sign in (1, -1):
         for step in range(stop - start):
             if status[STOP]:
                 return
             status[DONE] += 1
             pixel = start + step if sign == 1 else stop - 1 - step
-            value, limit = result[np.uint64(pixel)], ceiling[np.uint64(pixel)]
+            value = result[np.uint64(pixel)]
+            limit = ceiling[np.uint64(pixel)]
             if value < limit:
                 for offset in ahead:
                     value = max(value, result[np.uint64(pixel - sign * offset)])
@@ -60,6 +64,8 @@ def _spread(
                     spreads |= result[other] < min(value, ceiling[other])
                 if spreads:
                     heap.append((-np.float64(value), pixel))
+
+    # Flood from those. Pixels at the current level skip the heap, as none can be brighter.
     heapq.heapify(heap)
     plateau = [0]
     plateau.pop()

@@ -31,6 +31,8 @@ class Shapes:
         building, listing = work.split(5, 1)
         self._tree = tree = ComponentTree(image, bright, mask, building)
         self._ndim = image.ndim
+
+        # Bounding boxes give bounds on the diameters, which decide most nodes unmeasured.
         self._points = np.zeros((len(tree.pixels), 3), np.int32)
         lows = np.full((image.ndim, len(tree.areas)), max(image.shape), np.int32)
         highs = np.zeros_like(lows)
@@ -63,12 +65,14 @@ class Shapes:
         measuring.report(0.0)
         threshold *= 1 - _ROUNDING
         areas = self._tree.areas.clip(1)
+        # Measure only the nodes that neither pass at their shortest nor fail at their longest.
         passes = self._attribute(attribute, self._shortest, np.inf, areas) >= threshold
         possible = self._attribute(attribute, self._longest, 1.0, areas) >= threshold
         nodes = 1 + np.flatnonzero((possible & ~passes)[1:])
         measured = self._stand_ins[nodes]
         self._measure(measured, measuring)
-        lengths, chords = self._lengths[measured], self._chords[measured]
+        lengths = self._lengths[measured]
+        chords = self._chords[measured]
         passes[nodes] = self._attribute(attribute, lengths, chords, areas[nodes]) >= threshold
         drawing.report(0.0)
         result = self._tree.filtered(passes, rule)
@@ -85,7 +89,8 @@ class Shapes:
         return lengths
 
     def _measure(self, nodes: np.ndarray, work: Work) -> None:
-        tree, grid = self._tree, self._tree.grid
+        tree = self._tree
+        grid = tree.grid
         wanted = np.zeros(len(tree.areas), bool)
         wanted[nodes] = True
         nodes = np.flatnonzero(wanted & np.isnan(self._lengths))
@@ -95,28 +100,24 @@ class Shapes:
         # Neighbors in this order overlap or lie close, and threads get like shares of each size.
         nodes = nodes[np.argsort(tree.starts[nodes])]
         room = int(tree.areas[nodes].max()) + 1
+        # Threads get half of the free memory for their `Scratch`.
         affordable = free_memory() // (2 * (8 * grid.size + 20 * room))
         threads = max(1, min(work.workers, len(nodes), affordable))
-        offsets = grid.offsets(neighbor_steps(self._ndim))
-        plane = grid.strides[0] if self._ndim == 3 else grid.size
-        layout = grid.start, int(plane), int(grid.strides[-2])
+        components = kernels.Components(
+            starts=tree.starts,
+            areas=tree.areas,
+            pixels=tree.pixels,
+            points=self._points,
+            offsets=grid.offsets(neighbor_steps(self._ndim)),
+            corner=grid.start,
+            plane=int(grid.strides[0]) if self._ndim == 3 else grid.size,
+            row=int(grid.strides[-2]),
+        )
 
         def task(thread: int, status: np.ndarray) -> None:
-            kernels.measure(
-                nodes[thread::threads].copy(),
-                tree.starts,
-                tree.areas,
-                tree.pixels,
-                self._points,
-                layout,
-                offsets,
-                np.zeros(grid.size, np.int64),
-                np.empty(3 * room, np.int32),
-                np.empty((2, room), np.int32),
-                self._lengths,
-                self._chords,
-                status,
-            )
+            share = nodes[thread::threads].copy()
+            scratch = kernels.new_scratch(grid.size, room)
+            kernels.measure(share, components, scratch, self._lengths, self._chords, status)
 
         watch(task, int(tree.areas[nodes].sum()), work, threads)
 

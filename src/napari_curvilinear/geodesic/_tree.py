@@ -28,31 +28,37 @@ class ComponentTree:
         if mask is not None:
             grid.view(codes)[~mask] = floor
         sorting.report(0.3)
+
+        # Sort the pixels, brightest first. For small integers NumPy's stable sort is a radix sort.
         order = np.flatnonzero(codes > floor).astype(np.int32)
         by_radix = codes.dtype.kind == "u"
         order = order[np.argsort(codes[order], kind="stable" if by_radix else None)[::-1]]
         sorted_codes = codes[order]
 
+        # Join them in that order, each to the neighbors that came before it.
         labels = grid.full(-1, np.int32)
         offsets = grid.offsets(neighbor_steps(image.ndim))
         links = np.empty_like(order)
         scratch = np.empty((3, len(order) + 1), np.int32)
+        forest = kernels.Forest(*scratch)
         watch(
-            lambda _, status: kernels.link_pixels(
-                order, offsets, labels, scratch[0], scratch[1], scratch[2], links, status
-            ),
+            lambda _, status: kernels.link_pixels(order, offsets, labels, forest, links, status),
             len(order),
             linking,
         )
+
+        # Linked pixels of one level make a node. The forest's memory is free for that.
         steps = np.zeros_like(order)
         np.cumsum(sorted_codes[1:] != sorted_codes[:-1], out=steps[1:])
-        nodes, parents, seeds = scratch[0, :-1], scratch[1], scratch[2]
+        nodes, parents, seeds = scratch
+        nodes = nodes[:-1]
         count = kernels.number_nodes(links, steps, nodes, parents, seeds)
         self.parents = parents[:count].copy()
         self.values = levels.decode(np.append(floor, sorted_codes[seeds[1:count]]))
         """The gray level of each node, in the image's dtype."""
         listing.report(0.3)
 
+        # List the pixels so that those of each node, its descendants' included, are one run.
         labels.fill(0)
         labels[order] = nodes
         self.labels = labels

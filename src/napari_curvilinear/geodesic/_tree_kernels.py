@@ -3,10 +3,23 @@
 Node 0 is the whole image, and every other node has a higher number than its parent.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._runtime.jit import inline, kernel
 from ._watch import DONE, STOP
+
+
+class Forest(NamedTuple):
+    """Disjoint sets of pixels. Each array is indexed by a pixel's rank, brightest first."""
+
+    sets: np.ndarray
+    """A member nearer to the root of its set."""
+    sizes: np.ndarray
+    """For a root, the members of its set."""
+    newest: np.ndarray
+    """For a root, the member that came last, and so is the darkest."""
 
 
 @inline
@@ -22,9 +35,7 @@ def link_pixels(
     pixels: np.ndarray,
     offsets: np.ndarray,
     ranks: np.ndarray,
-    sets: np.ndarray,
-    sizes: np.ndarray,
-    newest: np.ndarray,
+    forest: Forest,
     links: np.ndarray,
     status: np.ndarray,
 ) -> None:
@@ -32,6 +43,7 @@ def link_pixels(
 
     ``ranks`` is an image of -1. The other arrays have an entry per item of ``pixels``.
     """
+    sets, sizes, newest = forest
     for rank in range(len(pixels)):
         if status[STOP]:
             return
@@ -46,6 +58,7 @@ def link_pixels(
             other = _find(sets, other)
             if other != own:
                 links[newest[other]] = rank
+                # The larger set keeps its root, so that the ways to it stay short.
                 if sizes[other] > sizes[own]:
                     own, other = other, own
                 sets[other] = own

@@ -1,45 +1,64 @@
 """Max-plus dilation on a list of edges."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._runtime.jit import kernel
 
 
+class Offers(NamedTuple):
+    """Edges by giver: vertex j offers its value to ``receivers[starts[j] : starts[j + 1]]``."""
+
+    starts: np.ndarray
+    receivers: np.ndarray
+    weights: np.ndarray
+
+
+class Front(NamedTuple):
+    """The vertices that changed in the last step. Each array has room for all vertices."""
+
+    vertices: np.ndarray
+    givers: np.ndarray
+    """A copy of them, while the next step lists its own."""
+    offered: np.ndarray
+    """The values of the givers before that step."""
+    queued: np.ndarray
+    """By vertex, whether that step has listed it. All false between steps."""
+
+    @classmethod
+    def of_all(cls, size: int) -> "Front":
+        """The front before the first step."""
+        return cls(np.arange(size), np.empty(size, np.intp), np.empty(size), np.zeros(size, bool))
+
+
 @kernel
-def dilate(
-    values: np.ndarray,
-    starts: np.ndarray,
-    receivers: np.ndarray,
-    weights: np.ndarray,
-    front: np.ndarray,
-    count: int,
-    steps: int,
-    offered: np.ndarray,
-    queued: np.ndarray,
-) -> int:
+def dilate(values: np.ndarray, offers: Offers, front: Front, count: int, steps: int) -> int:
     """Take steps in place, passing on only the values that changed; return how many just did.
 
-    The first ``count`` entries of ``front`` are those vertices, before and after. Vertex j offers
-    its value to ``receivers[starts[j] : starts[j + 1]]``. ``queued`` is all false.
+    ``count`` is the number of vertices in the front.
     """
-    size = len(values)
+    starts, receivers, weights = offers
+    vertices, givers, offered, queued = front
     for _ in range(steps):
+        # Set the offers aside, or a value could travel over several edges in one step.
         for k in range(count):
-            front[size + k], offered[k] = front[k], values[front[k]]
+            givers[k] = vertices[k]
+            offered[k] = values[vertices[k]]
         changed = 0
         for k in range(count):
-            giver = front[size + k]
+            giver = givers[k]
             for edge in range(starts[giver], starts[giver + 1]):
                 vertex = receivers[edge]
                 old = values[vertex]
                 values[vertex] = max(old, offered[k] + weights[edge])
                 if values[vertex] > old and not queued[vertex]:
                     queued[vertex] = True
-                    front[changed] = vertex
+                    vertices[changed] = vertex
                     changed += 1
         count = changed
         for k in range(count):
-            queued[front[k]] = False
+            queued[vertices[k]] = False
         if count == 0:
             break
     return count

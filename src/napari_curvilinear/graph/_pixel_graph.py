@@ -15,6 +15,12 @@ from .._runtime.work import Work
 from . import _pixel_kernels as kernels
 from .operators import Graph, Steps
 
+_EDGES_PER_TASK = 2**22
+_TIE_ROUNDINGS = 4
+"""A cosine this many roundings short of its limit ties with it, and passes."""
+_LEAST_COSINE = 1e-30
+"""But zero, which a pixel without a direction gives, never does."""
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -42,6 +48,7 @@ class PixelGraph(Graph):
         self._fields = [self._embed(direction) for direction in directions]
         self._bits: list[np.ndarray] | None = None
 
+        # The graph is undirected, so the half of the window after its center holds every edge.
         window = list(itertools.product(*(range(-r, r + 1) for r in self._radii)))
         self._steps = np.array(window[len(window) // 2 + 1 :], np.int64).reshape(
             -1, len(self.shape)
@@ -72,35 +79,42 @@ class PixelGraph(Graph):
         return PixelGraph(self._directions(box), self._rule), corner
 
     def _ranges(self, task: partial, work: Work) -> bool:
-        grain = round_up(2**22 // max(1, len(self._offsets)))
+        grain = round_up(_EDGES_PER_TASK // max(1, len(self._offsets)))
         return any(work.ranges(task, self._grid.start, self._grid.stop, grain))
 
     def _connect(self, work: Work) -> list[np.ndarray]:
         """One table of bits for a binary graph; with weights, one for each scale."""
-        rule, dtype = self._rule, self._fields[0].dtype
+        rule = self._rule
+        dtype = self._fields[0].dtype
         table = (self._grid.size // LANES, len(self._offsets))
         count = len(self._fields) if self.weighted else 1
         require_memory(8 * count * math.prod(table), f"a graph of radius {rule.radius}")
         tables = [np.zeros(table, np.uint64) for _ in range(count)]
 
-        tested = np.full(len(self._steps), 3)
-        if rule.cone_rule == "first":  # The end with the smaller column, then row, then plane.
-            tested = np.array(
-                [1 if tuple(s[::-1]) > (0,) * len(s) else 2 for s in self._steps], int
-            )
-        # A cosine that ties with its limit passes, however it was rounded; zero never does.
-        slack, least = 4 * float(np.finfo(dtype).eps), 1e-30
-        cone = max(math.cos(math.radians(rule.cone)) - slack, least)
-        tolerance = max(
-            math.cos(math.radians(90 if self.weighted else rule.tolerance)) - slack, least
+        # Weights take the place of the tolerance.
+        limits = kernels.Limits(
+            self._tested_ends(),
+            cone=_least_cosine(rule.cone, dtype),
+            tolerance=_least_cosine(90 if self.weighted else rule.tolerance, dtype),
         )
-        limits = (tested, rule.cone_rule == "both", cone, tolerance)
-        units = self._units.astype(dtype)
         for (field, bits), share in work.over(list(zip(self._fields, itertools.cycle(tables)))):
-            self._ranges(
-                partial(kernels.connect, bits, field, self._offsets, units, *limits), share
-            )
+            self._ranges(partial(kernels.connect, self._edges(bits, field, dtype), limits), share)
         return tables
+
+    def _tested_ends(self) -> np.ndarray:
+        """For each step, the ends of an edge at which the cone must hold."""
+        if self._rule.cone_rule == "either":
+            return np.full(len(self._steps), kernels.EITHER_END)
+        if self._rule.cone_rule == "both":
+            return np.full(len(self._steps), kernels.BOTH_ENDS)
+        # The first end is that with the smaller column, then row, then plane.
+        near_is_first = [tuple(step[::-1]) > (0,) * len(step) for step in self._steps]
+        return np.where(near_is_first, kernels.NEAR_END, kernels.FAR_END)
+
+    def _edges(self, bits: np.ndarray, field: np.ndarray, dtype: np.dtype) -> kernels.Edges:
+        return kernels.Edges(
+            bits, field.astype(dtype, copy=False), self._offsets, self._units.astype(dtype)
+        )
 
     def _dilate(self, values: np.ndarray, steps: Steps, transposed: bool, work: Work) -> np.ndarray:
         if self._bits is None:
@@ -109,11 +123,9 @@ class PixelGraph(Graph):
         source = self._grid.embed(values, 0)
         out = self._grid.embed(values, 0)
         if (scale := self._rule.weight_scale) is not None:
-            units = self._units.astype(values.dtype)
-            fields = [field.astype(values.dtype, copy=False) for field in self._fields]
             passes = [
-                partial(kernels.dilate_weighted, bits, field, self._offsets, units, scale)
-                for bits, field in zip(self._bits, fields, strict=True)
+                partial(kernels.dilate_weighted, self._edges(bits, field, values.dtype), scale)
+                for bits, field in zip(self._bits, self._fields, strict=True)
             ]
         else:
             passes = [partial(kernels.dilate_flat, self._bits[0], self._offsets)]
@@ -125,3 +137,8 @@ class PixelGraph(Graph):
             if not changed:
                 break
         return self._grid.view(source)
+
+
+def _least_cosine(degrees: float, dtype: np.dtype) -> float:
+    slack = _TIE_ROUNDINGS * float(np.finfo(dtype).eps)
+    return max(math.cos(math.radians(degrees)) - slack, _LEAST_COSINE)

@@ -1,7 +1,8 @@
 """The co-circularity graph of an image, and filters along it."""
 
-from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,37 @@ from .._runtime.parameters import About, checked, checked_like
 from .._runtime.work import Progress, Work, Workers
 from ..orientation.field import DerivativeSigma, field_cost, field_reach, orientation_field
 from .operators import First, Graph, Steps
+
+
+@dataclass(frozen=True)
+class GraphSettings:
+    """The settings of `cocircularity_graph`."""
+
+    sigma: float | Sequence[float]
+    radius: int | None
+    tolerance: float
+    cone: float
+    weighted: bool
+    weight_scale: float | None
+    cone_rule: str
+    derivative_sigma: float
+    spacing: Spacing
+    channel_axis: ChannelAxis
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> "GraphSettings":
+        """Take them out of a full set of keywords, which may hold others."""
+        return cls(**{each.name: keywords[each.name] for each in fields(cls)})
+
+
+class Built(NamedTuple):
+    """A graph, and the field that it was built from."""
+
+    graph: Graph
+    anisotropy: np.ndarray
+    """The highest over all scales."""
+    directions: np.ndarray
+    """At the first scale."""
 
 
 def window_radius(radius: int | None, ndim: int) -> int:
@@ -30,35 +62,53 @@ def filter_reach(options: dict[str, Any], spacing: Sequence[float]) -> int | Non
     steps = options["steps"]
     if steps is None:
         return None
-    passes = {"dilation": 1, "erosion": 1, "alternating": 2 * (steps + 1)}
-    total = steps * passes.get(options["operation"], 2)
+    if options["operation"] in ("dilation", "erosion"):
+        total = steps
+    elif options["operation"] == "alternating":
+        total = 4 * sum(range(steps + 1))  # An opening and a closing of each size.
+    else:
+        total = 2 * steps
     return options["rounds"] * graph_reach(options, spacing, total)
 
 
-def build_graph(
-    image: Image, options: dict[str, Any], work: Work, *, for_anisotropy: bool = False
-) -> tuple[Graph, np.ndarray, np.ndarray]:
-    """The graph for all keywords of `cocircularity_graph`.
+def build_graph(image: Image, keywords: Mapping[str, Any], work: Work) -> Built:
+    """The graph for a full set of keywords of `cocircularity_graph`."""
+    return _build(image, GraphSettings.of(keywords), work)
 
-    Also returns the highest anisotropy over its scales, and the directions at the first.
-    """
+
+def _build(image: Image, settings: GraphSettings, work: Work) -> Built:
     from ._pixel_graph import PixelGraph, Rule
 
-    shared = {name: options[name] for name in ("derivative_sigma", "spacing", "channel_axis")}
-    directions, anisotropy = [], None
-    for sigma, share in work.over(np.atleast_1d(options["sigma"]).tolist()):
-        field = orientation_field(image, sigma, derivative="central", **shared, **share.options)
+    directions = []
+    anisotropy = None
+    for sigma, share in work.over(np.atleast_1d(settings.sigma).tolist()):
+        field = orientation_field(
+            image,
+            sigma,
+            derivative_sigma=settings.derivative_sigma,
+            derivative="central",
+            spacing=settings.spacing,
+            channel_axis=settings.channel_axis,
+            **share.options,
+        )
         directions.append(field.direction)
         anisotropy = np.maximum(field.anisotropy, 0 if anisotropy is None else anisotropy)
         spacing = field.spacing
-        del field
+        del field  # Its tensor need not live beside the next.
     assert anisotropy is not None
-    scale = None
-    if options["weighted"]:
-        scale = options["weight_scale"] or (1.0 if for_anisotropy else _value_range(image))
-    radius = window_radius(options["radius"], anisotropy.ndim)
-    angles = options["tolerance"], options["cone"], options["cone_rule"]
-    return PixelGraph(directions, Rule(radius, *angles, scale, spacing)), anisotropy, directions[0]
+
+    weight_scale = None
+    if settings.weighted:
+        weight_scale = settings.weight_scale or _value_range(image)
+    rule = Rule(
+        radius=window_radius(settings.radius, anisotropy.ndim),
+        tolerance=settings.tolerance,
+        cone=settings.cone,
+        cone_rule=settings.cone_rule,
+        weight_scale=weight_scale,
+        spacing=spacing,
+    )
+    return Built(PixelGraph(directions, rule), anisotropy, directions[0])
 
 
 def _value_range(image: Any) -> float:
@@ -160,11 +210,12 @@ def cocircularity_graph(
     >>> cocircularity_graph(line, sigma=1, radius=2).neighborhood((4, 4)).coordinates.tolist()
     [[4, 2], [4, 3], [4, 4], [4, 5], [4, 6]]
     """
-    return build_graph(image, dict(locals()), Work(progress, workers))[0]
+    return _build(image, GraphSettings.of(locals()), Work(progress, workers)).graph
 
 
 def _filter_cost(options: dict[str, Any], shape: Sequence[int], itemsize: int) -> float:
     window = (2 * window_radius(options["radius"], len(shape)) + 1) ** len(shape)
+    # A bit for each edge of half the window, and three copies of the directions.
     per_scale = window / 16 + 3 * len(shape) * max(4, itemsize)
     return field_cost(len(shape), itemsize) + np.size(options["sigma"]) * per_scale
 
@@ -238,16 +289,19 @@ def cocircular_filter(
         original = np.asarray(image, result.dtype)
         return difference(original, result) if white else difference(result, original)
 
-    axis = options["channel_axis"]
-    if rounds > 1 and options["weighted"]:  # All rounds weigh by the range of the original.
-        original_range = _value_range(as_channels(image, axis))
-        options["weight_scale"] = options["weight_scale"] or original_range
+    settings = GraphSettings.of(options)
+    axis = settings.channel_axis
+    if settings.weighted and settings.weight_scale is None:
+        if target == "anisotropy":
+            settings = replace(settings, weight_scale=1.0)
+        elif rounds > 1:  # All rounds weigh by the range of the original.
+            settings = replace(settings, weight_scale=_value_range(as_channels(image, axis)))
+
     keywords = {"first": first} if operation == "alternating" else {}
     for share in Work(options["progress"], options["workers"]).rounds(rounds):
         building, filtering = share.split(2, steps or 10)
-        graph, anisotropy = build_graph(
-            image, options, building, for_anisotropy=target == "anisotropy"
-        )[:2]
+        # The graph has its own copy of the directions, so these are let go.
+        graph, anisotropy = _build(image, settings, building)[:2]
         apply = getattr(graph, operation)
         if target == "anisotropy":
             return apply(anisotropy, steps, **keywords, **filtering.options)

@@ -10,33 +10,43 @@ from .._runtime.parameters import About, checked
 from .._runtime.work import Work
 from .operators import Graph, Steps
 
+_BATCH = 2**24
+"""Vertices and edges that are visited between two chances to cancel."""
+
 
 class _EdgeGraph(Graph):
     def __init__(
         self, size: int, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray | None
     ) -> None:
+        from ._edge_kernels import Offers
+
         self.shape = (size,)
         self.weighted = weights is not None
         costs = np.zeros(len(sources)) if weights is None else weights
-        # Values travel against the edges in a dilation, and along them in its transpose.
-        self._lists = []
-        for givers, receivers in ((targets, sources), (sources, targets)):
+
+        def offers(givers: np.ndarray, receivers: np.ndarray) -> Offers:
             order = np.argsort(givers, kind="stable")
             starts = np.searchsorted(givers[order], np.arange(size + 1))
-            self._lists.append((starts, receivers[order], costs[order]))
+            return Offers(starts, receivers[order], costs[order])
+
+        # Values travel against the edges in a dilation, and along them in its transpose.
+        self._against = offers(targets, sources)
+        self._along = offers(sources, targets)
 
     def _dilate(self, values: np.ndarray, steps: Steps, transposed: bool, work: Work) -> np.ndarray:
-        from ._edge_kernels import dilate
+        from ._edge_kernels import Front, dilate
 
-        count = size = len(values)
-        edges = self._lists[transposed]
+        size = len(values)
+        offers = self._along if transposed else self._against
         result = values.astype(np.float64)
-        front, offered, queued = np.arange(2 * size), np.empty(size), np.zeros(size, bool)
+        front = Front.of_all(size)
+        count = size
+        # No best path visits a vertex twice.
         total = size if steps is None else min(steps, size)
-        batch = max(1, 2**24 // (size + len(edges[1])))
+        batch = max(1, _BATCH // (size + len(offers.receivers)))
         for done in range(0, total, batch):
             work.report(done / total)
-            count = dilate(result, *edges, front, count, min(batch, total - done), offered, queued)
+            count = dilate(result, offers, front, count, min(batch, total - done))
             if count == 0:
                 break
         return result.astype(values.dtype)

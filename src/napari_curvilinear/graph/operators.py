@@ -1,7 +1,7 @@
 """Max-plus morphology, written once for every kind of graph."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -29,7 +29,9 @@ First = Annotated[
     About("What each round of the alternating filter starts with.", advanced=True),
 ]
 
-_DILATE, _ERODE = True, False
+_Move = Literal["dilate", "erode"]
+_OPENING: list[_Move] = ["erode", "dilate"]
+_CLOSING: list[_Move] = ["dilate", "erode"]
 
 
 class Neighborhood(NamedTuple):
@@ -72,22 +74,22 @@ class Graph(ABC):
         workers: Workers = None,
     ) -> np.ndarray:
         """Give each vertex the highest value within ``steps`` edges, less the path's cost."""
-        return self._run(signal, [(steps, [_DILATE])], progress=progress, workers=workers)
+        return self._run(signal, [(steps, ["dilate"])], Work(progress, workers))
 
     @checked_like(dilation)
     def erosion(self, signal: Signal, steps: Steps = 1, **work: Any) -> np.ndarray:
         """Give each vertex the lowest value within ``steps`` edges, plus the path's cost."""
-        return self._run(signal, [(steps, [_ERODE])], **work)
+        return self._run(signal, [(steps, ["erode"])], Work(**work))
 
     @checked_like(dilation)
     def opening(self, signal: Signal, steps: Steps = 1, **work: Any) -> np.ndarray:
         """Erode, then dilate: lower whatever is bright over no whole neighborhood."""
-        return self._run(signal, [(steps, [_ERODE, _DILATE])], **work)
+        return self._run(signal, [(steps, _OPENING)], Work(**work))
 
     @checked_like(dilation)
     def closing(self, signal: Signal, steps: Steps = 1, **work: Any) -> np.ndarray:
         """Dilate, then erode: raise whatever is dark over no whole neighborhood."""
-        return self._run(signal, [(steps, [_DILATE, _ERODE])], **work)
+        return self._run(signal, [(steps, _CLOSING)], Work(**work))
 
     @checked_like(dilation)
     def alternating(
@@ -96,8 +98,10 @@ class Graph(ABC):
         """Close and open with 1 step, then with 2, and so on up to ``steps``."""
         if steps is None:
             raise ValueError("steps must be a number for the alternating filter, not None")
-        pair = [[_DILATE, _ERODE], [_ERODE, _DILATE]][:: 1 if first == "closing" else -1]
-        return self._run(signal, [(k, each) for k in range(1, steps + 1) for each in pair], **work)
+        pair = [_CLOSING, _OPENING] if first == "closing" else [_OPENING, _CLOSING]
+        return self._run(
+            signal, [(k, each) for k in range(1, steps + 1) for each in pair], Work(**work)
+        )
 
     @checked_like(dilation)
     def white_tophat(self, signal: Signal, steps: Steps = 1, **work: Any) -> np.ndarray:
@@ -155,10 +159,11 @@ class Graph(ABC):
             raise TypeError(f"index must be {len(self.shape)} whole number(s), not {index!r}")
         if np.any(vertex < 0) or np.any(vertex >= self.shape):
             raise ValueError(f"index {index!r} lies outside the graph's shape, {self.shape}")
+        # Eroding a zero among infinities leaves the cost of the best path to each vertex.
         graph, corner = self._around(vertex.astype(np.intp), steps)
         cost = np.full(graph.shape, np.inf, np.float64 if self._precise else np.float32)
         cost[tuple(vertex.astype(np.intp) - corner)] = 0
-        cost = graph._iterate(cost, _ERODE, steps, Work(progress, workers))
+        cost = graph._iterate(cost, "erode", steps, Work(progress, workers))
         reached = np.isfinite(cost)
         return Neighborhood(np.argwhere(reached) + corner, 0 - cost[reached])
 
@@ -169,28 +174,29 @@ class Graph(ABC):
         return array
 
     def _run(
-        self, signal: Signal, stages: Sequence[tuple[Steps, Iterable[bool]]], **options: Any
+        self, signal: Signal, stages: Sequence[tuple[Steps, list[_Move]]], work: Work
     ) -> np.ndarray:
         """Apply each stage: a number of steps and the dilations and erosions to take."""
         array = self._check(signal)
         levels = None if self.weighted else Levels(array)
         values = array.astype(float_type(array)) if levels is None else levels.codes.copy()
-        work = Work(**options)
         shares = work.split(*[steps or 1 for steps, _ in stages])
         for (steps, moves), share in zip(stages, shares, strict=True):
-            before, moves = values, list(moves)
-            for dilate, part in share.over(moves):
-                values = self._iterate(values, dilate, steps, part)
+            before = values
+            for move, part in share.over(moves):
+                values = self._iterate(values, move, steps, part)
             if self.weighted and len(moves) == 2:
                 # Adding a weight and taking it off again may round past the start.
-                values = (np.maximum if moves[0] == _DILATE else np.minimum)(values, before)
+                bound = np.maximum if moves == _CLOSING else np.minimum
+                values = bound(values, before)
         work.report(1.0)
         return values if levels is None else levels.decode(values)
 
-    def _iterate(self, values: np.ndarray, dilate: bool, steps: Steps, work: Work) -> np.ndarray:
-        if dilate:
-            return self._dilate(values, steps, False, work)
-        return Levels.flip(self._dilate(Levels.flip(values), steps, True, work))
+    def _iterate(self, values: np.ndarray, move: _Move, steps: Steps, work: Work) -> np.ndarray:
+        if move == "dilate":
+            return self._dilate(values, steps, transposed=False, work=work)
+        # An erosion is the dilation of the negative, on the transposed graph.
+        return Levels.flip(self._dilate(Levels.flip(values), steps, transposed=True, work=work))
 
     _precise = True
     """Whether weights are float64."""

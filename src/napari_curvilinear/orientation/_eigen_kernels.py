@@ -12,6 +12,14 @@ from .._runtime.grid import LANES
 from .._runtime.jit import inline, kernel
 from .._runtime.simd import absolute, fma, load_part, maximum, minimum, sqrt, store_part, where
 
+_FLAT = 1e-36
+"""A trace below this counts as zero: its inverse would soon overflow a float32."""
+_ROUND_2D = 1e-15
+_ROUND_3D = 1e-7
+"""Eigenvalues closer than these shares of the trace are equal, and there is no direction."""
+_SHEET = 1e-6
+"""A middle eigenvalue below this share of the trace is rounding noise."""
+
 
 @inline
 def _solve_2x2(a: Any, b: Any, c: Any) -> tuple[Any, Any, Any, Any]:
@@ -23,7 +31,7 @@ def _solve_2x2(a: Any, b: Any, c: Any) -> tuple[Any, Any, Any, Any]:
     u, v = where(half > 0, 0 - b, large), where(half > 0, large, 0 - b)
     norm = sqrt(u * u + v * v)
     mean = (a + c) * 0.5
-    defined = norm > 1e-15
+    defined = norm > _ROUND_2D
     return mean - radius, mean + radius, where(defined, u / norm, 0), where(defined, v / norm, 0)
 
 
@@ -39,7 +47,7 @@ def solve_2d(tensor: np.ndarray, out: np.ndarray, size: int, first: int, last: i
         n = last - p
         a, c = load_part(tensor, p, n), load_part(tensor, 2 * size + p, n)
         trace = a + c
-        scale = where(trace > 1e-36, 1 / trace, 0)
+        scale = where(trace > _FLAT, 1 / trace, 0)
         low, high, u, v = _solve_2x2(a * scale, load_part(tensor, size + p, n) * scale, c * scale)
         low = maximum(low, 0)
         fields = (low * trace, high * trace, u, v, _anisotropy(low, high))
@@ -79,6 +87,7 @@ def _lone_vector(rows: Any) -> tuple[Any, Any]:
     That eigenvalue is a simple root of the characteristic cubic, so Newton's method finds it to
     full precision even where the other two coincide.
     """
+    # Shift and scale the matrix until its characteristic cubic is x**3 - 3 x = determinant.
     mean = (rows[0][0] + rows[1][1] + rows[2][2]) * (1 / 3)
     r0 = (rows[0][0] - mean, rows[0][1], rows[0][2])
     r1 = (rows[1][0], rows[1][1] - mean, rows[1][2])
@@ -86,18 +95,23 @@ def _lone_vector(rows: Any) -> tuple[Any, Any]:
     spread = sqrt((_dot(r0, r0) + _dot(r1, r1) + _dot(r2, r2)) * (1 / 6))
     scale = 1 / spread
     r0, r1, r2 = _scaled(r0, scale), _scaled(r1, scale), _scaled(r2, scale)
+
+    # Start from a straight line through the largest root.
     determinant = _dot(r0, _cross(r1, r2))
     size = minimum(absolute(determinant), 2)
     root = fma(size, 0.134, 1.736)  # Of x**3 - 3 x = size, which lies between sqrt(3) and 2.
     for _ in range(3):
         root = root - ((root * root - 3) * root - size) / (3 * root * root - 3)
     root = where(determinant < 0, 0 - root, root)
-    r0, r1 = (r0[0] - root, r0[1], r0[2]), (r1[0], r1[1] - root, r1[2])
+
+    # The vector is across all rows of the matrix less the root. The longest product is the surest.
+    r0 = (r0[0] - root, r0[1], r0[2])
+    r1 = (r1[0], r1[1] - root, r1[2])
     r2 = (r2[0], r2[1], r2[2] - root)
     best = _cross(r0, r1)
     for other in (_cross(r0, r2), _cross(r1, r2)):
         best = _choose(_dot(other, other) > _dot(best, best), other, best)
-    defined = spread > 1e-7
+    defined = spread > _ROUND_3D
     best = where(defined, best[0], 0), where(defined, best[1], 0), where(defined, best[2], 1)
     return _scaled(best, 1 / sqrt(_dot(best, best))), defined
 
@@ -111,7 +125,7 @@ def solve_3d(tensor: np.ndarray, out: np.ndarray, size: int, first: int, last: i
         zx, yy = load_part(tensor, 2 * size + p, n), load_part(tensor, 3 * size + p, n)
         yx, xx = load_part(tensor, 4 * size + p, n), load_part(tensor, 5 * size + p, n)
         trace = zz + yy + xx
-        scale = where(trace > 1e-36, 1 / trace, 0)
+        scale = where(trace > _FLAT, 1 / trace, 0)
         rows = (
             _scaled((zz, zy, zx), scale),
             _scaled((zy, yy, yx), scale),
@@ -134,7 +148,7 @@ def solve_3d(tensor: np.ndarray, out: np.ndarray, size: int, first: int, last: i
 
         l0, l1, l2 = minimum(lone, low), maximum(low, minimum(lone, high)), maximum(lone, high)
         # Where both small eigenvalues are rounding noise, as in a sheet, so is their ratio.
-        anisotropy = where(l1 > 1e-6, _anisotropy(l0, l1), 0)
+        anisotropy = where(l1 > _SHEET, _anisotropy(l0, l1), 0)
         fields = (l0 * trace, l1 * trace, l2 * trace, *direction, anisotropy)
         for k in range(len(fields)):
             store_part(out, k * size + p, n, fields[k])

@@ -40,7 +40,7 @@ class OrientationHistogram:
 
 def binned_weights(directions: np.ndarray, weights: np.ndarray, bins: int) -> np.ndarray:
     """The weight in each bin, for directions given as rows."""
-    angles = [azimuth, elevation][: directions.shape[1] - 1]
+    angles = [azimuth] if directions.shape[1] == 2 else [azimuth, elevation]
     index = np.zeros(len(directions), np.intp)
     for angle in angles:
         position = ((angle(directions) + 90) * (bins / 180)).astype(np.intp)
@@ -66,5 +66,8 @@ def unit_trace(tensor: np.ndarray) -> np.ndarray:
 
 def principal_direction(tensor: np.ndarray) -> np.ndarray:
     """The unit eigenvector of the largest eigenvalue, or zeros for a zero tensor."""
+    if not tensor.any():
+        return np.zeros(len(tensor))
     vector = np.linalg.eigh(tensor)[1][:, -1]
-    return vector * np.sign(vector[np.abs(vector).argmax()]) * tensor.any()
+    # Of its two signs, take that which makes its largest component positive.
+    return vector * np.sign(vector[np.abs(vector).argmax()])

@@ -35,12 +35,15 @@ def _directions(fibers: Fibers) -> tuple[np.ndarray, np.ndarray]:
 
 def draw_lengths(figure: Figure, fibers: Fibers, unit: str, longest: float | None = None) -> None:
     """A histogram of lengths, in the colors of `length_colors`, with cut fibers hatched."""
-    lengths, cut = fibers.table["length"].to_numpy(), fibers.table["cut_by_border"].to_numpy()
+    lengths = fibers.table["length"].to_numpy()
+    cut = fibers.table["cut_by_border"].to_numpy()
     longest = longest or lengths.max(initial=0) or 1
     edges = np.linspace(0, longest, int(np.clip(2 * len(lengths) ** 0.5, 10, 50)) + 1)
     whole, partial = (np.histogram(lengths[part], edges)[0] for part in (~cut, cut))
-    middles, width = (edges[:-1] + edges[1:]) / 2, edges[1]
-    colors, axes = length_colors(middles, longest), figure.subplots()
+    middles = (edges[:-1] + edges[1:]) / 2
+    width = edges[1]
+    colors = length_colors(middles, longest)
+    axes = figure.subplots()
     axes.bar(middles, whole, width, color=colors)
     if cut.any():
         label = "cut by the border"
@@ -72,6 +75,7 @@ def pole_density(fibers: Fibers) -> np.ndarray:
     z is the center, and y and x run along the rows and columns. Outside the disc it is NaN.
     """
     directions, lengths = _directions(fibers)
+    # Gather the steps by cell of the disc, so that the blur has few directions to compare.
     directions *= np.where(directions[:, :1] < 0, -1, 1)
     flat = directions[:, 1:] / np.sqrt(1 + directions[:, :1])
     edges = np.linspace(-1 - 1e-9, 1 + 1e-9, _POLE_CELLS + 1)
@@ -79,6 +83,8 @@ def pole_density(fibers: Fibers) -> np.ndarray:
     sums = np.stack([np.bincount(bins, lengths * part) for part in directions.T], axis=1)
     weights = np.linalg.norm(sums, axis=1)
     found = sums[weights > 0] / weights[weights > 0, None]
+
+    # The direction at the middle of each cell, by the inverse of Lambert's projection.
     middles = (edges[:-1] + edges[1:]) / 2
     cells = np.stack(np.meshgrid(middles, middles, indexing="ij"), axis=-1).reshape(-1, 2)
     squares = (cells**2).sum(axis=1, keepdims=True)
@@ -99,7 +105,8 @@ def draw_pole_figure(figure: Figure, fibers: Fibers) -> None:
     if len(fibers.shape) == 2:
         _draw_rose(figure, fibers)
         return
-    axes, density = figure.subplots(), pole_density(fibers)
+    axes = figure.subplots()
+    density = pole_density(fibers)
     top = max(1, np.nanmax(density))
     picture = axes.imshow(
         density, "magma", extent=(-1, 1, 1, -1), vmin=0, vmax=top, interpolation="bilinear"
@@ -121,7 +128,8 @@ def _draw_rose(figure: Figure, fibers: Fibers) -> None:
     totals, edges = np.histogram(
         angles.azimuth(directions), _ANGLE_BINS, (-90, 90), weights=lengths
     )
-    middles, axes = (edges[:-1] + edges[1:]) / 2, figure.add_subplot(projection="polar")
+    middles = (edges[:-1] + edges[1:]) / 2
+    axes = figure.add_subplot(projection="polar")
     for side in (0, 180):
         axes.bar(
             np.radians(middles + side), totals, np.pi / _ANGLE_BINS, color=angle_colors(middles)
@@ -133,7 +141,8 @@ def _draw_rose(figure: Figure, fibers: Fibers) -> None:
 
 def draw_profile(figure: Figure, fibers: Fibers, unit: str, axis: int, bins: int) -> None:
     """The diagonal of the orientation tensor in slabs along an axis."""
-    names, profile = "zyx"[-len(fibers.shape) :], fibers.tensor_profile(axis, bins)
+    names = "zyx"[-len(fibers.shape) :]
+    profile = fibers.tensor_profile(axis, bins)
     axes = figure.subplots()
     for name in names:
         shares = profile[f"tensor_{name}{name}"]

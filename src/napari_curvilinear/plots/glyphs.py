@@ -1,6 +1,6 @@
 """Lines and ellipses that depict an orientation field on a grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,15 +40,27 @@ class Glyphs:
         grid = tuple(slice(a, None, b) for a, b in zip(starts, strides, strict=True))
         points = np.argwhere(field.direction[grid].any(axis=-1)) * strides + starts
         at = tuple(points.T)
-        values = field.direction[at], field.eigenvalues[at], field.anisotropy[at]
-        return cls(points, *values, prominence(field)[at], spacing, step * spacing.min())
+        return cls(
+            points=points,
+            direction=field.direction[at],
+            eigenvalues=field.eigenvalues[at],
+            anisotropy=field.anisotropy[at],
+            prominence=prominence(field)[at],
+            spacing=spacing,
+            pitch=step * spacing.min(),
+        )
 
     def inside(self, mask: np.ndarray) -> "Glyphs":
         """Only the points in a mask."""
         kept = mask[tuple(self.points.T)]
-        rows = self.points, self.direction, self.eigenvalues, self.anisotropy, self.prominence
-        points, direction, eigenvalues, anisotropy, clarity = (part[kept] for part in rows)
-        return Glyphs(points, direction, eigenvalues, anisotropy, clarity, self.spacing, self.pitch)
+        return replace(
+            self,
+            points=self.points[kept],
+            direction=self.direction[kept],
+            eigenvalues=self.eigenvalues[kept],
+            anisotropy=self.anisotropy[kept],
+            prominence=self.prominence[kept],
+        )
 
     def lines(self, least: float) -> tuple[np.ndarray, np.ndarray]:
         """Segments (start and end, in pixels) and colors, where prominence reaches ``least``."""
@@ -61,7 +73,8 @@ class Glyphs:
     def ellipses(self, least: float) -> tuple[np.ndarray, np.ndarray]:
         """Like `lines`, for the sides of each 2D tensor's ellipse, all equally long."""
         shown = self.prominence >= least
-        along, anisotropy = self.direction[shown, None], self.anisotropy[shown, None, None]
+        along = self.direction[shown, None]
+        anisotropy = self.anisotropy[shown, None, None]
         across = along[..., ::-1] * [-1, 1] * np.sqrt((1 - anisotropy) / (1 + anisotropy))
         turn = np.linspace(0, 2 * np.pi, _ELLIPSE_SIDES + 1)[:, None]
         outline = 0.45 * self.pitch * (along * np.cos(turn) + across * np.sin(turn)) / self.spacing

@@ -13,7 +13,10 @@ _TICKS = [-90, -45, 0, 45, 90]
 
 def draw_histogram(figure: Figure, histogram: OrientationHistogram) -> None:
     """Draw bars over a color key in 2D, and a map of both angles beside its key in 3D."""
-    (_draw_2d if histogram.fractions.ndim == 1 else _draw_3d)(figure, histogram)
+    if histogram.fractions.ndim == 1:
+        _draw_2d(figure, histogram)
+    else:
+        _draw_3d(figure, histogram)
 
 
 def _draw_2d(figure: Figure, histogram: OrientationHistogram) -> None:

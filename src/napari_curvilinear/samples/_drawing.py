@@ -27,12 +27,14 @@ class Canvas:
         for number, (start, stop) in enumerate(itertools.pairwise(vertices)):
             low = np.ceil((np.minimum(start, stop) - self._reach) / self._spacing)
             high = np.floor((np.maximum(start, stop) + self._reach) / self._spacing) + 1
-            low, high = np.maximum(low, 0), np.minimum(high, self.cover.shape)
+            low = np.maximum(low, 0)
+            high = np.minimum(high, self.cover.shape)
             if (low >= high).any():
                 continue
             box = tuple(slice(int(a), int(b)) for a, b in zip(low, high, strict=True))
             points = np.moveaxis(np.mgrid[box], 0, -1) * self._spacing
             cover = self._around(points - start, spans[number], float(length))
+            # Segments near an end of the fiber are cut off square.
             if number * length < 2 * self._reach:
                 cover *= self._ahead(points - vertices[0], spans[0])
             if (len(spans) - 1 - number) * length < 2 * self._reach:

@@ -15,7 +15,11 @@ _CLEARANCE = 1.02
 _SKIN = 0.6
 """Pairs this many diameters from touching are watched between two searches."""
 _MOMENTUM = 0.98
+"""The share of its motion that a rod keeps from step to step."""
 _GAIN = 0.3
+"""The share of its overlaps that it adds to its motion."""
+_RODS_PER_OVERLAP = 200
+"""One overlap may remain among this many rods; `Rods.without_overlaps` drops one of the two."""
 _TOP_SPEED = 0.03
 """In diameters per step. Faster rods outrun the watched pairs, collide, and never settle."""
 _STEPS_PER_SEARCH = 10
@@ -44,14 +48,14 @@ class Rods:
         while True:
             pairs = self._near_pairs((1 + _SKIN) * self.diameter)
             overlaps = np.maximum(self.diameter - self._gaps(pairs)[0], 0)
-            if np.count_nonzero(overlaps) <= count // 200:
+            if np.count_nonzero(overlaps) <= count // _RODS_PER_OVERLAP:
                 return True
             history.append(overlaps.sum())
             if len(history) > _PATIENCE and history[-1] > history[-1 - _PATIENCE] * 2 / 3:
                 return False
             for _ in range(_STEPS_PER_SEARCH):
                 push = self._pushes(pairs, centers)
-                push[:, 3:] *= turn / inertia
+                push[:, 3:] *= 1 / inertia if turn else 0
                 motion = _MOMENTUM * motion + _GAIN * push
                 speeds = np.sqrt(_dot(motion * levers, motion)) / (_TOP_SPEED * self.diameter)
                 motion /= np.maximum(speeds, 1)[:, None]
@@ -66,12 +70,11 @@ class Rods:
         """
         pairs = self._near_pairs(self.diameter)
         if crossing_angle is not None:
-            first, second = (self._segments(side)[1] for side in (pairs.first, pairs.second))
-            cosines = np.abs(_dot(first, second)) / np.sqrt(
-                _dot(first, first) * _dot(second, second)
-            )
+            _, u = self._segments(pairs.earlier)
+            _, v = self._segments(pairs.later)
+            cosines = np.abs(_dot(u, v)) / np.sqrt(_dot(u, u) * _dot(v, v))
             pairs = pairs.where(cosines > np.cos(np.radians(crossing_angle)))
-        clashes = np.column_stack([pairs.first, pairs.second]) // self.vertices.shape[1]
+        clashes = np.column_stack([pairs.earlier, pairs.later]) // self.vertices.shape[1]
         keep = np.ones(len(self.vertices), bool)
         for earlier, later in np.unique(clashes, axis=0).tolist():
             keep[later] &= not keep[earlier]
@@ -91,17 +94,20 @@ class Rods:
         # The second modulo catches a tiny negative value, which the first rounds to the period.
         tree = KDTree(middles % self.period % self.period, boxsize=self.period)
         found = tree.query_pairs(reach + np.sqrt(_dot(spans, spans).max()), output_type="ndarray")
-        first, second = found[starts[found[:, 0]] // each != starts[found[:, 1]] // each].T
-        shifts = self.period * np.rint((middles[first] - middles[second]) / self.period)
-        pairs = _Pairs(starts[first], starts[second], shifts)
+        rods = starts[found] // each
+        earlier, later = found[rods[:, 0] != rods[:, 1]].T
+        shifts = self.period * np.rint((middles[earlier] - middles[later]) / self.period)
+        pairs = _Pairs(starts[earlier], starts[later], shifts)
         return pairs.where(self._gaps(pairs)[0] < reach)
 
     def _gaps(self, pairs: "_Pairs") -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The distance within each pair, and the closest points, both beside the first rod."""
-        (p, u), (q, v) = self._segments(pairs.first), self._segments(pairs.second)
+        """The distance within each pair, and the closest points, both beside the earlier rod."""
+        p, u = self._segments(pairs.earlier)
+        q, v = self._segments(pairs.later)
         q += pairs.shifts
         w = p - q
         uu, uv, vv, uw, vw = _dot(u, u), _dot(u, v), _dot(v, v), _dot(u, w), _dot(v, w)
+        # The closest points of the two lines, clipped to each segment in turn.
         s = np.clip((uv * vw - vv * uw) / np.maximum(uu * vv - uv**2, 1e-12 * uu * vv), 0, 1)
         t = np.clip((uv * s + vw) / vv, 0, 1)
         s = np.clip((uv * t - uw) / uu, 0, 1)
@@ -113,15 +119,12 @@ class Rods:
         """The mean force and torque that its contacts put on each rod, as (rods, 6)."""
         distances, p, q = self._gaps(pairs)
         touching = distances < _CLEARANCE * self.diameter
-        pairs, distances, p, q = (
-            pairs.where(touching),
-            distances[touching],
-            p[touching],
-            q[touching],
-        )
+        pairs = pairs.where(touching)
+        distances = distances[touching]
+        p, q = p[touching], q[touching]
         depths = _CLEARANCE * self.diameter / np.maximum(distances, 1e-9 * self.diameter) - 1
         force = (p - q) * depths[:, None]
-        rods = np.concatenate([pairs.first, pairs.second]) // self.vertices.shape[1]
+        rods = np.concatenate([pairs.earlier, pairs.later]) // self.vertices.shape[1]
         forces = np.concatenate([force, -force])
         torques = np.cross(np.concatenate([p, q - pairs.shifts]) - centers[rods], forces)
         sums = [np.bincount(rods, column, len(centers)) for column in (*forces.T, *torques.T)]
@@ -130,15 +133,15 @@ class Rods:
 
 @dataclass(frozen=True)
 class _Pairs:
-    """Segments of different rods, by their first vertex; ``first`` is of the earlier rod."""
+    """Segments of different rods, by their first vertex; ``earlier`` is of the lower rod number."""
 
-    first: np.ndarray
-    second: np.ndarray
+    earlier: np.ndarray
+    later: np.ndarray
     shifts: np.ndarray
-    """The whole periods that bring the second segment beside the first."""
+    """The whole periods that bring the later segment beside the earlier."""
 
     def where(self, chosen: np.ndarray) -> "_Pairs":
-        return _Pairs(self.first[chosen], self.second[chosen], self.shifts[chosen])
+        return _Pairs(self.earlier[chosen], self.later[chosen], self.shifts[chosen])
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
