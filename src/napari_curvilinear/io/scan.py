@@ -9,6 +9,8 @@ from .._runtime.checks import as_spacing
 SPACE = "ZYX"
 COLOR = "CS"
 _OTHERS = "QRUVW"
+_MOST_CHANNELS = 4
+"""An axis without a name is taken for channels up to this length."""
 
 _LABELS = {
     "T": ("t", "time", "frame"),
@@ -92,14 +94,19 @@ def guess_axes(shape: Sequence[int], labels: Sequence[str] = (), *, rgb: bool = 
     try:
         check_axes(axes, shape)
     except ValueError:
-        channel = None if rgb else next((i for i, n in enumerate(shape[:-2]) if 1 < n <= 4), None)
-        if channel is None and not rgb and len(shape) > 2 and 1 < shape[-1] <= 4:
-            channel = len(shape) - 1
-        letters = list((_OTHERS + "TZYX")[-(len(shape) - (channel is not None)) :])
-        if channel is not None:
-            letters.insert(channel, "C")
-        axes = "".join(letters)
-    return axes + "S" * rgb
+        axes = _axes_by_shape(shape, may_have_channels=not rgb)
+    return axes + "S" if rgb else axes
+
+
+def _axes_by_shape(shape: Sequence[int], *, may_have_channels: bool) -> str:
+    letters = _OTHERS + "TZYX"
+    if may_have_channels and len(shape) > 2:
+        # Channels come before the plane, or else last.
+        for axis in [*range(len(shape) - 2), len(shape) - 1]:
+            if 1 < shape[axis] <= _MOST_CHANNELS:
+                others = letters[-(len(shape) - 1) :]
+                return others[:axis] + "C" + others[axis:]
+    return letters[-len(shape) :]
 
 
 def array_axes(shape: Sequence[int], dtype: Any) -> str:

@@ -17,6 +17,8 @@ from ._stored import BLOCK_BYTES, Stored, slab
 
 _DEFLATE_LIMIT = 1032
 """No deflated stream expands more than this many times."""
+_EITHER_HEADER = 32 + zlib.MAX_WBITS
+"""Lets zlib take a stream with its own header or with that of gzip."""
 
 
 def companion(header: Path, name: str) -> Path:
@@ -39,9 +41,12 @@ def is_gzip(path: Path) -> bool:
 def too_short(path: Path, shape: Sequence[int], dtype: np.dtype, held: str) -> ValueError:
     """The error for a file with fewer pixels than its header claims."""
     needed = math.prod(shape) * dtype.itemsize
+    amount = f"{needed:,} bytes"
+    if needed >= 1e6:
+        amount += f" ({format_bytes(needed)})"
     return ValueError(
         f"it is truncated, or its header is wrong: shape {tuple(shape)} of {dtype.name} needs "
-        f"{needed:,} bytes{f' ({format_bytes(needed)})' * (needed >= 1e6)}, and {path.name} {held}"
+        f"{amount}, and {path.name} {held}"
     )
 
 
@@ -60,9 +65,9 @@ def _read(fetch: Any, shape: tuple[int, ...], dtype: np.dtype, block: Box) -> np
             target[...] = np.ndarray(target.shape, dtype, run, 0, strides)
         else:
             axis = next(axis for axis, n in enumerate(target.shape) if n > 1)
-            first, second = np.array_split(target, 2, axis)
-            fill(first, start)
-            fill(second, start + first.shape[axis] * strides[axis])
+            front, back = np.array_split(target, 2, axis)
+            fill(front, start)
+            fill(back, start + front.shape[axis] * strides[axis])
 
     data = np.empty(extent(block), dtype.newbyteorder("="))
     fill(data, sum(part.start * step for part, step in zip(block, strides, strict=True)))
@@ -78,7 +83,9 @@ def _checked(shape: Sequence[int]) -> tuple[int, ...]:
 
 def plain(path: Path, offset: int | None, shape: Sequence[int], dtype: Any, axes: str) -> Stored:
     """Pixels in C order from ``offset`` on, or at the end of the file if that is None."""
-    shape, dtype, size = _checked(shape), np.dtype(dtype), path.stat().st_size
+    shape = _checked(shape)
+    dtype = np.dtype(dtype)
+    size = path.stat().st_size
     if dtype.hasobject:
         raise ValueError("it holds Python objects, not numbers")
     needed = math.prod(shape) * dtype.itemsize
@@ -95,8 +102,11 @@ class _Inflater:
     runs through the stream once and can then start near any place."""
 
     def __init__(self, path: Path, offset: int, skip: int, size: int) -> None:
-        self._path, self._offset, self._skip, self._size = path, offset, skip, size
-        self._marks = [(0, offset, zlib.decompressobj(47))]  # 47: either kind of header.
+        self._path = path
+        self._offset = offset
+        self._skip = skip
+        self._size = size
+        self._marks = [(0, offset, zlib.decompressobj(_EITHER_HEADER))]
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -105,14 +115,15 @@ class _Inflater:
     def __call__(self, start: int, count: int) -> bytearray:
         last = start + count == self._size  # Then go on to the checksum.
         start += self._skip
-        data, stop = bytearray(), start + count
+        stop = start + count
+        data = bytearray()
         with self._lock, self._path.open("rb") as file:
             nearest = bisect.bisect(self._marks, start, key=lambda mark: mark[0]) - 1
             done, position, state = self._marks[nearest]
             state = state.copy()
             while done < stop or (last and not state.eof and done < stop + BLOCK_BYTES):
                 if state.eof:  # gzip files may be joined end to end.
-                    state = zlib.decompressobj(47)
+                    state = zlib.decompressobj(_EITHER_HEADER)
                 file.seek(position)
                 packed = file.read(2**16)
                 piece = state.decompress(packed, 2**20)
@@ -134,8 +145,10 @@ def deflated(
     path: Path, offset: int, skip: int, shape: Sequence[int], dtype: Any, axes: str
 ) -> Stored:
     """Pixels in C order, ``skip`` bytes into the gzip or zlib stream that starts at ``offset``."""
-    shape, dtype = _checked(shape), np.dtype(dtype)
-    needed, held = math.prod(shape) * dtype.itemsize, path.stat().st_size - offset
+    shape = _checked(shape)
+    dtype = np.dtype(dtype)
+    needed = math.prod(shape) * dtype.itemsize
+    held = path.stat().st_size - offset
     if needed > held * _DEFLATE_LIMIT:
         raise too_short(path, shape, dtype, f"holds only {max(0, held):,} compressed bytes")
     read = partial(_read, _Inflater(path, offset, skip, needed), shape, dtype)

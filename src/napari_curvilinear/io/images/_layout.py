@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.blocks import boxes, is_lazy
-from ..._runtime.memory import free_memory, require_memory
+from ..._runtime.blocks import boxes, is_lazy, read_all
+from ..._runtime.memory import free_memory
 from ..._runtime.work import Work
 from ..scan import Scan, check_axes
 from ._stored import Stored, converted, permuted, reordered, slab
@@ -80,11 +80,8 @@ def storage_dtype(dtype: np.dtype) -> np.dtype:
 
 
 def computed(data: Any, work: Work) -> np.ndarray:
-    """A part of a lazy or a NumPy array, in memory."""
-    if not is_lazy(data):
-        return np.asarray(data)
-    require_memory(2 * data.nbytes, f"a part of shape {data.shape}")
-    return np.asarray(data.compute(num_workers=work.workers))
+    """A part of a lazy or a NumPy array, in memory. The caller reports the progress."""
+    return np.asarray(read_all(data, Work(None, work.workers)))
 
 
 def slabs(data: Any, dtype: np.dtype, work: Work, whole: int = 0) -> Iterator[np.ndarray]:

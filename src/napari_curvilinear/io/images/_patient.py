@@ -8,7 +8,8 @@ from ..scan import Geometry, Scan
 
 def placed(origin: ArrayLike, steps: ArrayLike) -> tuple[dict[str, float], Geometry]:
     """Voxel size and geometry from the step along X, Y and perhaps Z: a row each, in 2D or 3D."""
-    given, start = np.array(steps, float)[:3, :3], np.array(origin, float)[:3]
+    given = np.array(steps, float)[:3, :3]
+    start = np.array(origin, float)[:3]
     rows = np.zeros((3, 3))
     rows[: len(given), : given.shape[1]] = given
     sizes = np.linalg.norm(rows, axis=1)
@@ -16,7 +17,8 @@ def placed(origin: ArrayLike, steps: ArrayLike) -> tuple[dict[str, float], Geome
         raise ValueError(f"its orientation is not valid: the steps are {given.tolist()}")
     if not sizes[2]:
         normal = np.cross(rows[0], rows[1])
-        rows[2], sizes[2] = normal / np.linalg.norm(normal), 1
+        rows[2] = normal / np.linalg.norm(normal)
+        sizes[2] = 1
     directions = tuple(map(tuple, (rows / sizes[:, None] + 0.0)[::-1].tolist()))
     start = np.pad(start, (0, 3 - len(start))) + 0.0
     return dict(zip("XYZ", sizes.tolist(), strict=True)), Geometry(

@@ -13,7 +13,8 @@ from .table import READERS, extension, visible_files
 
 
 def _kind(path: Path) -> str:
-    return extension(path).replace("tiff", "tif").replace("jpeg", "jpg")
+    ending = extension(path)
+    return READERS[ending].spellings.get(ending, ending)
 
 
 def _pattern(path: Path) -> str:
@@ -23,8 +24,8 @@ def _pattern(path: Path) -> str:
 def slice_files(folder: Path, *, quiet: bool = False) -> list[Path]:
     """The files of the commonest image type, less the few that are not numbered like the rest."""
     files = [file for file in visible_files(folder) if extension(file)]
-    if any(READERS[extension(file)] in ("nrrd", "metaimage") for file in files):
-        files = [file for file in files if extension(file) != ".raw"]
+    companions = {ending for file in files for ending in READERS[extension(file)].companions}
+    files = [file for file in files if extension(file) not in companions]
     ((kind, _),) = Counter(map(_kind, files)).most_common(1)
     files = [file for file in files if _kind(file) == kind]
     ((pattern, count),) = Counter(map(_pattern, files)).most_common(1)

@@ -16,7 +16,10 @@ from ..._runtime.work import Work
 from ..scan import SPACE, Geometry, spatial
 
 BLOCK_BYTES = 2**24
+"""About how much is read at a time."""
 _MOST_BLOCKS = 2**21
+"""A Dask array of more chunks would take gigabytes for its graph alone."""
+_IO_PACKAGE = __name__.removesuffix(".images._stored")
 
 
 @dataclass(frozen=True)
@@ -67,13 +70,18 @@ def reading(path: Path) -> Iterator[None]:
             raise TooLargeError(f"cannot read {path}: {cause}") from None
         if isinstance(error, FileNotFoundError | PermissionError):
             raise type(error)(f"cannot read {path}: {cause}") from None
-        origin = error.__traceback__
-        while origin and origin.tb_next:
-            origin = origin.tb_next
-        ours = origin and origin.tb_frame.f_globals.get("__package__") == __package__
-        if not (ours and type(error) is ValueError):
+        if not _is_our_own(error):
             cause = f"it is truncated, damaged or of another format ({cause})"
         raise ValueError(f"cannot read {path}: {cause}") from error
+
+
+def _is_our_own(error: Exception) -> bool:
+    """Whether one of our readers raised this on purpose, and so has worded it for the user."""
+    origin = error.__traceback__
+    while origin and origin.tb_next:
+        origin = origin.tb_next
+    module = origin.tb_frame.f_globals.get("__name__", "") if origin else ""
+    return type(error) is ValueError and module.startswith(f"{_IO_PACKAGE}.")
 
 
 def check_choice(name: str, number: int, count: int) -> None:
@@ -120,7 +128,8 @@ class _Pixels:
 
     def __init__(self, stored: Stored) -> None:
         self._read = stored.read
-        self.shape, self.ndim = stored.shape, len(stored.shape)
+        self.shape = stored.shape
+        self.ndim = len(stored.shape)
         self.dtype = stored.dtype.newbyteorder("=")
 
     def __getitem__(self, index: Any) -> np.ndarray:
@@ -139,7 +148,8 @@ def to_dask(stored: Stored) -> Any:
     """The pixels as a Dask array, which holds no open file."""
     import dask.array
 
-    shape, itemsize = stored.shape, stored.dtype.itemsize
+    shape = stored.shape
+    itemsize = stored.dtype.itemsize
     count = max(BLOCK_BYTES // itemsize, 2 * math.prod(shape) // _MOST_BLOCKS)
     if count * itemsize > 16 * BLOCK_BYTES:
         raise TooLargeError(
@@ -194,7 +204,9 @@ def in_usual_order(stored: Stored) -> Stored:
     """The image with space in ZYX order, and samples last."""
     space = iter(letter for letter in SPACE if letter in stored.axes)
     order = "".join(next(space) if a in SPACE else a for a in stored.axes if a != "S")
-    return reordered(stored, order + "S" * ("S" in stored.axes))
+    if "S" in stored.axes:
+        order += "S"
+    return reordered(stored, order)
 
 
 def _read_scaled(stored: Stored, slope: float, offset: float, dtype: Any, block: Box) -> Any:
@@ -217,7 +229,8 @@ def _read_stacked(parts: Sequence[Stored], dtype: np.dtype, block: Box) -> np.nd
 
 def stacked(parts: Sequence[Stored], letter: str) -> Stored:
     """Images of one shape along a new first axis, with the voxel size of the first."""
-    first, dtype = parts[0], np.result_type(*{part.dtype for part in parts})
+    first = parts[0]
+    dtype = np.result_type(*{part.dtype for part in parts})
     return replace(
         first,
         shape=(len(parts), *first.shape),

@@ -1,7 +1,6 @@
 """Image files, with their axes and voxel size."""
 
 import dataclasses
-import importlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,22 +18,33 @@ from ..scan import Scan, array_axes, check_axes, spatial
 from ..units import normal_unit
 from ._slices import describe_stack, slice_files
 from ._stored import Stored, check_choice, naming, reading, to_dask, to_numpy
-from .table import READERS, WRITERS, extension, format_of, is_store, natural_key
+from .formats import raw
+from .table import (
+    READERS,
+    WRITERS,
+    extension,
+    format_of,
+    holds_slices,
+    is_store,
+    natural_key,
+    visible_files,
+)
 
 _LARGE_BYTES = 2**29
+"""A larger image is read lazily by default."""
 
 
 def is_image(path: str | os.PathLike[str]) -> bool:
     """Whether `read_image` knows a file by its name, or a folder by what is in it."""
     try:
-        return format_of(Path(path)) is not None
+        return format_of(Path(path)) is not None or holds_slices(Path(path))
     except OSError:
         return False
 
 
 def is_one_image(path: str | os.PathLike[str]) -> bool:
     """Like `is_image`, but false for a folder of files that may be slices or separate images."""
-    return is_image(path) and format_of(Path(path)) != "slices"
+    return is_image(path) and not holds_slices(Path(path))
 
 
 def image_stem(path: str | os.PathLike[str]) -> str:
@@ -56,30 +66,30 @@ def describe(
     with reading(path):
         if not path.exists():
             raise FileNotFoundError("there is no such file or folder")
-        kind, raw = format_of(path), shape is not None or dtype is not None
         if path.is_file() and path.stat().st_size == 0:
             raise ValueError("it is empty")
-        if kind == "slices":
+        kind = format_of(path)
+        layout_given = shape is not None or dtype is not None
+        if kind is raw.FORMAT or (kind is None and layout_given and path.is_file()):
+            stored = raw.describe_as(path, shape, dtype, offset)
+        elif kind is None and holds_slices(path):
             stored = describe_stack(
                 slice_files(path), lambda file: describe(file, series, level, shape, dtype, offset)
             )
-        elif kind == "raw" or (kind is None and raw and path.is_file()):
-            from .formats.npy import describe_raw
-
-            stored = describe_raw(path, shape, dtype, offset)
+        elif kind is None and path.is_dir():
+            raise ValueError("there are no images in this folder")
         elif kind is None:
             raise ValueError(
-                "there are no images in this folder"
-                if path.is_dir()
-                else f"its name ends in none of {', '.join(READERS)}; "
+                f"its name ends in none of {', '.join(READERS)}; "
                 "if it has no header, give its shape and dtype"
             )
-        elif raw or offset:
+        elif layout_given or offset:
             raise ValueError("it has a header; shape, dtype and offset are for raw files only")
+        elif kind.describe_files and path.is_dir():
+            own_files = [file for file in visible_files(path) if format_of(file) is kind]
+            stored = kind.describe_files(own_files, series)
         else:
-            stored = importlib.import_module(f".formats.{kind}", __package__).describe(
-                path, series, level
-            )
+            stored = kind.describe(path, series, level)
         check_choice("series", series, stored.series)
         check_choice("level", level, stored.levels)
         if stored.dtype.kind not in "biufc":
@@ -93,10 +103,10 @@ def describe(
 def describe_together(files: Sequence[Path]) -> Stored:
     """Files that a user has chosen as one stack."""
     with reading(files[0].parent):
-        if all(format_of(file) == "dicom" and file.is_file() for file in files):
-            from .formats.dicom import describe_files
-
-            return describe_files(list(files), 0)
+        kind = format_of(files[0])
+        alike = all(file.is_file() and format_of(file) is kind for file in files)
+        if alike and kind is not None and kind.describe_files:
+            return kind.describe_files(list(files), 0)
         return describe_stack(sorted(files, key=natural_key), describe)
 
 
@@ -108,10 +118,9 @@ def load(stored: Stored, path: Path, lazy: bool | None, work: Work) -> Scan:
         data = to_dask(stored) if lazy else to_numpy(stored, work)
     except TooLargeError as error:
         cause = str(error).removeprefix(f"cannot read {path}: ")
-        raise TooLargeError(
-            f"cannot read {path}: {cause}" + ", or lazy=True" * (not lazy)
-        ) from None
-    if lazy and not stored.complete:
+        cure = "" if lazy else ", or lazy=True"
+        raise TooLargeError(f"cannot read {path}: {cause}{cure}") from None
+    if lazy and not stored.complete:  # Find out now, and not in the middle of a job.
         stored.read(tuple(slice(n - 1, n) for n in stored.shape))
     return Scan(data, stored.axes, stored.spacing, stored.unit, stored.geometry)
 
@@ -125,7 +134,7 @@ def read_geometry(
     axes in the file's own order, as other readers do; the spacing stays in ZYX order.
     """
     try:
-        if format_of(Path(path)) == "slices":
+        if holds_slices(Path(path)):
             files = slice_files(Path(path), quiet=True)
             first = describe(files[0])
             stored = describe_stack(files, lambda _: first)
@@ -238,7 +247,7 @@ def write_image(
     image: Annotated[Any, About("A Scan, or a NumPy or Dask array.", setting=False)],
     path: Annotated[
         str | os.PathLike[str],
-        About("Ends in .tif, .ome.tif, .zarr, .nii, .nii.gz, .nrrd, .png or .npy.", setting=False),
+        About(f"Ends in one of {', '.join(WRITERS)}.", setting=False),
     ],
     *,
     axes: Annotated[
@@ -257,9 +266,8 @@ def write_image(
     """
     target = Path(path)
     check_image_target(target, overwrite)
-    scan, work = _as_scan(image, axes, spacing, unit), Work(progress, workers)
+    scan = _as_scan(image, axes, spacing, unit)
+    work = Work(progress, workers)
     with atomic(target, overwrite=overwrite) as draft:
-        importlib.import_module(f".formats.{WRITERS[extension(path)]}", __package__).write(
-            scan, draft, work
-        )
+        WRITERS[extension(path)](scan, draft, work)
         work.report(1.0)

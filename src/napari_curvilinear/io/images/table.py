@@ -1,37 +1,49 @@
-"""Which format a file or folder is in, told quickly and without any format's library."""
+"""All formats, and which of them a file or folder is in, told without any format's library."""
 
+import importlib
 import os
+import pkgutil
 import re
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
-READERS = {
-    **dict.fromkeys([".ome.tif", ".ome.tiff", ".tif", ".tiff", ".btf", ".tf8"], "tiff"),
-    **dict.fromkeys([".png", ".jpg", ".jpeg", ".gif", ".bmp"], "pictures"),
-    **dict.fromkeys([".nii", ".nii.gz"], "nifti"),
-    **dict.fromkeys([".nrrd", ".nhdr"], "nrrd"),
-    **dict.fromkeys([".mha", ".mhd"], "metaimage"),
-    **dict.fromkeys([".mrc", ".mrcs", ".map", ".rec", ".mrc.gz", ".map.gz"], "mrc"),
-    **dict.fromkeys([".dcm", ".dicom", ".ima"], "dicom"),
-    **dict.fromkeys([".ome.zarr", ".zarr"], "ome_zarr"),
-    ".npy": "npy",
-    ".raw": "raw",
-}
-"""The module for each extension; a longer extension comes before its own ending."""
+from . import formats
+from .format import Format
 
-WRITERS = {
-    **dict.fromkeys([".ome.tif", ".ome.tiff", ".tif", ".tiff"], "_tiff_writing"),
-    **dict.fromkeys([".ome.zarr", ".zarr"], "ome_zarr"),
-    **dict.fromkeys([".nii", ".nii.gz"], "nifti"),
-    ".nrrd": "nrrd",
-    ".png": "pictures",
-    ".npy": "npy",
-}
+
+def _discover() -> list[Format]:
+    """The ``FORMAT`` of each module of `formats` whose name has no leading underscore."""
+    names = sorted(module.name for module in pkgutil.iter_modules(formats.__path__))
+    return [
+        importlib.import_module(f"{formats.__name__}.{name}").FORMAT
+        for name in names
+        if not name.startswith("_")
+    ]
+
+
+def _by_extension(records: Sequence[Format]) -> dict[str, Format]:
+    table = {}
+    for record in records:
+        for ending in record.reads:
+            if ending in table:
+                raise ValueError(f"two image formats claim the extension {ending}")
+            table[ending] = record
+    return table
+
+
+FORMATS = _discover()
+READERS = _by_extension(FORMATS)
+"""The format of each extension."""
+WRITERS = {ending: record.write for record in FORMATS if record.write for ending in record.writes}
+"""The function that writes each extension."""
+_LONGEST_FIRST = sorted(READERS, key=len, reverse=True)
 
 
 def extension(path: str | os.PathLike[str]) -> str:
     """The image extension of a name, in lower case; empty if it has none."""
     name = Path(path).name.lower()
-    return next((ending for ending in READERS if name.endswith(ending)), "")
+    return next((ending for ending in _LONGEST_FIRST if name.endswith(ending)), "")
 
 
 def natural_key(path: Path) -> tuple[list[str | int], str]:
@@ -47,33 +59,50 @@ def visible_files(folder: Path) -> list[Path]:
     return sorted(files, key=natural_key)
 
 
-def is_dicom(path: Path) -> bool:
-    """Whether a file is DICOM, which often has no extension."""
-    if ending := extension(path):
-        return READERS[ending] == "dicom"
-    try:
-        with path.open("rb") as file:
-            return file.read(132)[128:] == b"DICM" and path.name.upper() != "DICOMDIR"
-    except OSError:
-        return False
-
-
 def is_store(path: Path) -> bool:
-    """Whether a folder holds a Zarr array or group."""
-    return any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
+    """Whether a folder is itself an image, as one of Zarr is."""
+    return _store_format(path) is not None
 
 
-def format_of(path: Path) -> str | None:
-    """The module that reads a path; "raw" and "slices" have none of their own."""
-    kind = READERS.get(extension(path))
-    if not path.is_dir():
-        return kind or ("dicom" if path.is_file() and is_dicom(path) else None)
-    if kind == "ome_zarr" or is_store(path):
-        return "ome_zarr"
-    files = visible_files(path)
-    kinds = [READERS[ending] for ending in map(extension, files) if ending]
-    others = len(kinds) - kinds.count("dicom")
+def format_of(path: Path) -> Format | None:
+    """The format that reads a file or folder as one image. A folder of slices has none."""
+    named = READERS.get(extension(path))
+    if path.is_dir():
+        if named is not None and named.recognizes_folder:
+            return named  # Even if it is damaged: its reader can say best what is missing.
+        return _store_format(path) or _series_format(visible_files(path))
+    if named is not None or not path.is_file():
+        return named
+    for record in FORMATS:
+        if record.recognizes_file and record.recognizes_file(path):
+            return record
+    return None
+
+
+def holds_slices(path: Path) -> bool:
+    """Whether this is a folder of image files that no format reads as a whole."""
+    return path.is_dir() and format_of(path) is None and any(map(extension, visible_files(path)))
+
+
+def _store_format(folder: Path) -> Format | None:
+    for record in FORMATS:
+        if record.recognizes_folder and record.recognizes_folder(folder):
+            return record
+    return None
+
+
+def _series_format(files: Sequence[Path]) -> Format | None:
+    """The format that puts files together itself, if its files outnumber the other images."""
+    counts = Counter(READERS[ending] for ending in map(extension, files) if ending)
     unnamed = [file for file in files if not extension(file)]
-    if kinds.count("dicom") > others or (len(unnamed) > others and any(map(is_dicom, unnamed))):
-        return "dicom"
-    return "slices" if kinds else None
+    for record in FORMATS:
+        if record.describe_files is None:
+            continue
+        others = counts.total() - counts[record]
+        if counts[record] > others:
+            return record
+        # Opening every file would be slow, so one speaks for all that have no extension.
+        recognizes = record.recognizes_file
+        if recognizes and len(unnamed) > others and any(map(recognizes, unnamed)):
+            return record
+    return None

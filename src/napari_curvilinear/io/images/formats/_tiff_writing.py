@@ -5,15 +5,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tifffile
 
 from ...._runtime.work import Work
 from ...scan import Scan, spatial
 from ...units import METERS, escaped
 from .._layout import arranged, note, slabs, storage_dtype
-from .tiff import SLOTS
 
+SLOTS = "TZCYXS"
+"""The axes of a TIFF, in its order."""
 _CLASSIC_BYTES = 2**32 - 2**25
+"""The pixels that fit 32-bit offsets, with room left for the tags."""
 
 
 def _planes(data: Any, dtype: np.dtype, ndim: int, work: Work) -> Iterator[np.ndarray]:
@@ -41,7 +42,10 @@ def _ome(scan: Scan, axes: str, sizes: dict[str, float]) -> dict[str, Any]:
 
 
 def write(scan: Scan, path: Path, work: Work) -> None:
-    ome, dtype = path.name.lower().endswith((".ome.tif", ".ome.tiff")), _dtype(scan.data)
+    import tifffile
+
+    ome = path.name.lower().endswith((".ome.tif", ".ome.tiff"))
+    dtype = _dtype(scan.data)
     # ImageJ's color stacks have 8 bits; it takes deeper colors as channels.
     samples = ome or dtype == np.uint8 or bool(set(scan.axes) - set("TZYXS"))
     samples &= "S" in scan.axes and scan.data.shape[scan.axes.index("S")] > 1
@@ -72,7 +76,7 @@ def write(scan: Scan, path: Path, work: Work) -> None:
         raise ValueError(f"TIFF cannot hold the spacing {scan.spacing}; use another unit")
     tifffile.imwrite(
         path,
-        _planes(data, dtype, 2 + ("S" in axes), work),
+        _planes(data, dtype, 3 if "S" in axes else 2, work),
         shape=data.shape,
         dtype=dtype,
         byteorder="<",

@@ -7,15 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pydicom
-from pydicom.pixels import get_decoder, pixel_array
-from pydicom.pixels.utils import get_expected_length, pixel_dtype
 
 from ...._runtime.blocks import Box
 from .._binary import too_short
 from .._patient import placed
 from .._stored import Stored, check_choice, converted, reading, stacked
-from ..table import is_dicom, visible_files
+from ..format import Format
 
 
 @dataclass(frozen=True)
@@ -33,6 +30,9 @@ class _Frame:
 
 
 def _read(path: Path, number: int, deflated: bool, block: Box) -> np.ndarray:
+    import pydicom
+    from pydicom.pixels import pixel_array
+
     with reading(path):
         return pixel_array(pydicom.dcmread(path) if deflated else path, index=number)[block]
 
@@ -58,6 +58,9 @@ def _rescaled(stored: Stored, bits: int, slope: float, intercept: float) -> Stor
 
 
 def _check_pixels(path: Path, dataset: Any, shape: tuple[int, ...]) -> None:
+    from pydicom.pixels import get_decoder
+    from pydicom.pixels.utils import get_expected_length, pixel_dtype
+
     syntax = dataset.file_meta.TransferSyntaxUID
     if not get_decoder(syntax).is_available:
         raise ValueError(f"it is compressed as {syntax.name}; install python-gdcm to decode that")
@@ -69,6 +72,9 @@ def _check_pixels(path: Path, dataset: Any, shape: tuple[int, ...]) -> None:
 
 
 def _frames(path: Path) -> list[_Frame]:
+    import pydicom
+    from pydicom.pixels.utils import pixel_dtype
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         dataset = pydicom.dcmread(path, defer_size=1024)
@@ -77,8 +83,10 @@ def _frames(path: Path) -> list[_Frame]:
         if kind is None or "Image Storage" in kind.name:
             raise ValueError("it is truncated: it ends before its pixels")
         return []
-    count, samples = int(dataset.get("NumberOfFrames") or 1), dataset.get("SamplesPerPixel", 1)
-    shape = (dataset.Rows, dataset.Columns) + (samples,) * (samples > 1)
+    count = int(dataset.get("NumberOfFrames") or 1)
+    shape: tuple[int, ...] = (dataset.Rows, dataset.Columns)
+    if (samples := dataset.get("SamplesPerPixel", 1)) > 1:
+        shape += (samples,)
     _check_pixels(path, dataset, (count, *shape))
     if count > path.stat().st_size:
         raise ValueError(f"its header claims {count:,} frames, more than the file has bytes")
@@ -149,7 +157,8 @@ def _assemble(frames: list[_Frame]) -> Stored:
         if located and not np.allclose(frame.orientation, first.orientation, atol=1e-3):
             raise ValueError(f"the slices {first.path.name} and {frame.path.name} are not parallel")
     dy, dx = map(float, first.spacing or (1, 1))
-    sizes, unit = {"Z": first.thickness, "Y": dy, "X": dx}, "mm" if first.spacing else None
+    sizes = {"Z": first.thickness, "Y": dy, "X": dx}
+    unit = "mm" if first.spacing else None
     if not located:
         stored = _joined([frame.pixels for frame in frames], "Z" if first.thickness else "T")
         return replace(stored, sizes=sizes, unit=unit)
@@ -181,5 +190,21 @@ def describe_files(files: list[Path], series: int) -> Stored:
 
 
 def describe(path: Path, series: int, level: int) -> Stored:
-    files = [file for file in visible_files(path) if is_dicom(file)] if path.is_dir() else [path]
-    return describe_files(files, series)
+    return describe_files([path], series)
+
+
+def _is_dicom(path: Path) -> bool:
+    """Scanners often give their files no extension. A DICOMDIR only lists the others."""
+    try:
+        with path.open("rb") as file:
+            return file.read(132)[128:] == b"DICM" and path.name.upper() != "DICOMDIR"
+    except OSError:
+        return False
+
+
+FORMAT = Format(
+    reads=(".dcm", ".dicom", ".ima"),
+    describe=describe,
+    recognizes_file=_is_dicom,
+    describe_files=describe_files,
+)

@@ -14,6 +14,7 @@ from ...units import normal_unit
 from .._binary import companion, deflated, plain
 from .._patient import placed
 from .._stored import Stored
+from ..format import Format
 
 _TYPES = {
     "CHAR": "i1",
@@ -60,15 +61,18 @@ def _pixels(path: Path, header: _Header, ndim: int) -> Stored:
     if header.text("BinaryData") and not header.flag("BinaryData"):
         raise ValueError("its pixels are text; save it with BinaryData = True")
     dtype = (">" if header.flag("BinaryDataByteOrderMSB", "ElementByteOrderMSB") else "<") + code
-    shape, axes = [int(n) for n in header.numbers("DimSize")[::-1]], "QTZYX"[-ndim:]
+    shape = [int(n) for n in header.numbers("DimSize")[::-1]]
+    axes = "QTZYX"[-ndim:]
     if (channels := int(header.text("ElementNumberOfChannels") or 1)) > 1:
         shape.append(channels)
         axes += "S" if code == "u1" and channels in (3, 4) else "C"
-    name, skip = header.text("ElementDataFile"), int(header.text("HeaderSize") or 0)
+    name = header.text("ElementDataFile")
+    skip = int(header.text("HeaderSize") or 0)
     if name.startswith("LIST") or re.search(r"%\d*d", name):
         raise ValueError("its pixels are spread over many files; open their folder instead")
     local = name.upper() == "LOCAL"
-    source, offset = (path, header.end) if local else (companion(path, name), 0)
+    source = path if local else companion(path, name)
+    offset = header.end if local else 0
     offset = skip if skip > 0 else offset
     if header.flag("CompressedData"):
         whole = header.numbers("CompressedDataSize") == [source.stat().st_size - offset]
@@ -87,3 +91,6 @@ def describe(path: Path, series: int, level: int) -> Stored:
     sizes, geometry = placed(header.numbers("Offset", "Position", "Origin") or [0], steps)
     unit = normal_unit(header.text("DistanceUnits").strip("?"))
     return replace(_pixels(path, header, ndim), sizes=sizes, unit=unit, geometry=geometry)
+
+
+FORMAT = Format(reads=(".mha", ".mhd"), describe=describe, companions=(".raw",))

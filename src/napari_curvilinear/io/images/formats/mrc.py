@@ -5,16 +5,19 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
-from mrcfile.mrcinterpreter import MrcInterpreter
-from mrcfile.utils import data_dtype_from_header
-
 from .._binary import after_header, is_gzip
 from .._stored import Stored, in_usual_order
+from ..format import Format
 
 _IMOD = 1146047817
+"""The stamp that IMOD leaves in the spare bytes of a header."""
+_HEADER_BYTES = 1024
 
 
 def describe(path: Path, series: int, level: int) -> Stored:
+    from mrcfile.mrcinterpreter import MrcInterpreter
+    from mrcfile.utils import data_dtype_from_header
+
     with (gzip.open if is_gzip(path) else open)(path, "rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # Many microscopes omit the stamps.
         header = MrcInterpreter(file, permissive=True, header_only=True).header
@@ -26,12 +29,18 @@ def describe(path: Path, series: int, level: int) -> Stored:
     mapping = [int(header[name]) for name in ("maps", "mapr", "mapc")]
     axes = "".join("XYZ"[n - 1] for n in mapping) if sorted(mapping) == [1, 2, 3] else "ZYX"
     if axes == "ZYX" and shape[0] == 1:
-        shape, axes = shape[1:], "YX"
+        shape = shape[1:]
+        axes = "YX"
     elif axes == "ZYX" and path.suffix.lower() == ".mrcs":
         axes = "TYX"
     elif 401 <= header.ispg <= 630 and header.mz > 0 and shape[0] % header.mz == 0:
-        shape, axes = [shape[0] // header.mz, header.mz, *shape[1:]], "T" + axes
+        # These space groups mark a stack of volumes.
+        shape = [shape[0] // header.mz, header.mz, *shape[1:]]
+        axes = "T" + axes
     cell = {a: (float(header.cella[a.lower()]), int(header[f"m{a.lower()}"])) for a in "XYZ"}
     sizes = {a: float(f"{side / n:.7g}") for a, (side, n) in cell.items() if side > 0 and n > 0}
-    stored = after_header(path, 1024 + int(header.nsymbt), shape, dtype, axes)
+    stored = after_header(path, _HEADER_BYTES + int(header.nsymbt), shape, dtype, axes)
     return in_usual_order(replace(stored, sizes=sizes, unit="Å" if "X" in sizes else None))
+
+
+FORMAT = Format(reads=(".mrc", ".mrcs", ".map", ".rec", ".mrc.gz", ".map.gz"), describe=describe)

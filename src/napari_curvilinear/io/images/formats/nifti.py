@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import nibabel
 import numpy as np
 
 from ...._runtime.work import Work
@@ -17,6 +16,7 @@ from .._binary import after_header, is_gzip
 from .._layout import arranged, note, restored, slabs, storage_dtype
 from .._patient import placed, placement
 from .._stored import Stored, converted, reordered
+from ..format import Format
 
 _SLOTS = "CTZYX"
 _FLIP = np.array([-1.0, -1.0, 1.0])
@@ -24,6 +24,8 @@ _UNITS = {1: "m", 2: "mm", 3: "µm"}
 
 
 def _header(path: Path) -> Any:
+    import nibabel
+
     with (gzip.open if is_gzip(path) else open)(path, "rb") as file:
         block = file.read(540)
     for kind in (nibabel.Nifti1Header, nibabel.Nifti2Header):
@@ -47,10 +49,13 @@ def _file_unit(unit: str | None) -> str | None:
 
 def describe(path: Path, series: int, level: int) -> Stored:
     header = _header(path)
-    shape, dtype = header.get_data_shape()[::-1], header.get_data_dtype()
+    shape = header.get_data_shape()[::-1]
+    dtype = header.get_data_dtype()
     axes = ("RQ" + _SLOTS)[-len(shape) :]
-    if dtype.names:
-        shape, axes, dtype = (*shape, len(dtype.names)), axes + "S", np.dtype(np.uint8)
+    if dtype.names:  # RGB or RGBA.
+        shape = (*shape, len(dtype.names))
+        axes += "S"
+        dtype = np.dtype(np.uint8)
     offset = max(header.get_data_offset(), header.single_vox_offset)
     stored = after_header(path, offset, shape, dtype, axes)
     kept = [a for a, n in zip(axes, shape, strict=True) if n > 1 or a in "ZYX"]
@@ -61,7 +66,8 @@ def describe(path: Path, series: int, level: int) -> Stored:
     text = header["descrip"].item().decode("latin-1")
     coded = _UNITS.get(int(header["xyzt_units"]) & 7)
     unit = _own_unit(text, coded)
-    sizes, geometry = dict(zip("XYZ", header["pixdim"][1:4].tolist(), strict=True)), None
+    sizes = dict(zip("XYZ", header["pixdim"][1:4].tolist(), strict=True))
+    geometry = None
     if header["sform_code"] or header["qform_code"]:
         if header["pixdim"][0] not in (-1, 1):  # The standard takes 0 for 1.
             header["pixdim"][0] = 1
@@ -72,10 +78,13 @@ def describe(path: Path, series: int, level: int) -> Stored:
 
 
 def write(scan: Scan, path: Path, work: Work) -> None:
+    import nibabel
+
     data, axes = arranged(scan, _SLOTS)
     if set(axes) & set("TC"):  # An axis is known by its place alone.
         data, axes = arranged(scan, _SLOTS, always="TZ")
-    dtype, unit = storage_dtype(data.dtype), _file_unit(scan.unit)
+    dtype = storage_dtype(data.dtype)
+    unit = _file_unit(scan.unit)
     kind = nibabel.Nifti1Header if max(data.shape) < 2**15 else nibabel.Nifti2Header
     header: Any = kind(endianness="<")
     header.set_data_shape(data.shape[::-1])
@@ -88,7 +97,8 @@ def write(scan: Scan, path: Path, work: Work) -> None:
     header.set_qform(affine, "scanner")
     header.set_sform(affine, "scanner")
     header["xyzt_units"] = next((code for code, name in _UNITS.items() if name == unit), 0)
-    header["descrip"] = note(scan) + (f" {escaped(scan.unit or '')}" * (scan.unit != unit))
+    own_unit = "" if scan.unit == unit else f" {escaped(scan.unit or '')}"
+    header["descrip"] = note(scan) + own_unit
     with ExitStack() as files:
         file: Any = files.enter_context(path.open("wb"))
         if path.name.lower().endswith(".gz"):
@@ -97,3 +107,8 @@ def write(scan: Scan, path: Path, work: Work) -> None:
         file.write(bytes(header.get_data_offset() - file.tell()))
         for part in slabs(data, dtype, work):
             file.write(part.data.cast("B"))
+
+
+FORMAT = Format(
+    reads=(".nii", ".nii.gz"), describe=describe, writes=(".nii", ".nii.gz"), write=write
+)

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import nrrd
 import numpy as np
 
 from ...._runtime.blocks import Box
@@ -17,6 +16,7 @@ from .._binary import companion, deflated, plain
 from .._layout import arranged, note, restored, slabs, storage_dtype
 from .._patient import placed, placement
 from .._stored import Stored, in_usual_order
+from ..format import Format
 
 _SLOTS = "TZYXC"
 _TYPES = {
@@ -47,7 +47,8 @@ def _steps(header: dict[str, Any]) -> list[Any]:
 
 
 def _letters(header: dict[str, Any]) -> str:
-    sizes, steps = header["sizes"], _steps(header)
+    sizes = header["sizes"]
+    steps = _steps(header)
     kinds = [kind.lower() for kind in header.get("kinds", ["domain"] * len(sizes))]
     if any(step is not None for step in steps):
         in_space = [step is not None for step in steps]
@@ -65,15 +66,20 @@ def _letters(header: dict[str, Any]) -> str:
 
 
 def _read_whole(path: Path, block: Box) -> np.ndarray:
+    import nrrd
+
     return nrrd.read(str(path), index_order="C")[0][block]
 
 
 def _pixels(path: Path, offset: int, header: dict[str, Any], axes: str) -> Stored:
-    shape, dtype, source = tuple(header["sizes"][::-1].tolist()), _dtype(header), path
+    shape = tuple(header["sizes"][::-1].tolist())
+    dtype = _dtype(header)
+    source = path
     if name := header.get("data file", header.get("datafile")):
         if name.startswith("LIST") or re.search(r"%\d*d\S* -?\d+ ", name):
             raise ValueError("its pixels are spread over many files; open their folder instead")
-        source, offset = companion(path, name), 0
+        source = companion(path, name)
+        offset = 0
     with source.open("rb") as file:
         file.seek(offset)
         for _ in range(min(header.get("line skip", header.get("lineskip", 0)), 2**16)):
@@ -96,12 +102,15 @@ def _to_patient(space: str) -> np.ndarray:
 
 
 def describe(path: Path, series: int, level: int) -> Stored:
+    import nrrd
+
     with path.open("rb") as file:
         header = nrrd.read_header(iter(partial(file.readline, 2**20), b""))
         offset = file.tell()
     if missing := [key for key in ("sizes", "type", "encoding") if key not in header]:
         raise ValueError(f"it is truncated or damaged: its header has no {missing[0]} field")
-    letters, geometry = _letters(header), None
+    letters = _letters(header)
+    geometry = None
     steps = [
         s for a, s in zip(letters, _steps(header), strict=True) if a in SPACE and s is not None
     ]
@@ -120,10 +129,13 @@ def describe(path: Path, series: int, level: int) -> Stored:
 
 
 def write(scan: Scan, path: Path, work: Work) -> None:
+    import nrrd
+
     origin, steps = placement(scan)
     flat = "Z" not in scan.axes and not (origin[2] or steps[:2, 2].any())
     data, axes = arranged(scan, _SLOTS, always="" if flat else "Z")
-    dtype, count = storage_dtype(data.dtype), 2 if flat else 3
+    dtype = storage_dtype(data.dtype)
+    count = 2 if flat else 3
     vectors = dict(zip("XYZ", map(nrrd.format_vector, steps[:, :count] + 0.0), strict=True))
     colors = {3: "RGB-color", 4: "RGBA-color"} if "S" in scan.axes else {}
     kinds = {"T": "list", "C": colors.get(data.shape[-1], "vector")}
@@ -145,3 +157,12 @@ def write(scan: Scan, path: Path, work: Work) -> None:
         file.write("\n".join([*lines, f"note:={note(scan)}", "", ""]).encode("ascii"))
         for part in slabs(data, dtype, work):
             file.write(part.data)
+
+
+FORMAT = Format(
+    reads=(".nrrd", ".nhdr"),
+    describe=describe,
+    writes=(".nrrd",),
+    write=write,
+    companions=(".raw",),
+)

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import zarr
 
 from ...._runtime.blocks import Box, boxes, is_lazy
 from ...._runtime.work import Work
@@ -17,17 +16,34 @@ from ...scan import SPACE, Scan, array_axes, guess_axes, spatial
 from ...units import LONG_NAMES, in_one_unit
 from .._layout import computed, fitted_axes, note, restored
 from .._stored import Stored, brick, check_choice, in_usual_order, permuted
-from ..table import is_store
+from ..format import Format
+
+if TYPE_CHECKING:
+    import zarr
 
 _SLOTS = "TCZYX"
 _TYPES = {"T": "time", "C": "channel"}
+_CHUNK_PIXELS = 2**21
+_LARGEST_CHUNK_BYTES = 2**27
+"""A lazy array keeps its own chunks up to this size."""
+_LEAST_PASS_PIXELS = 2**22
+"""Smaller parts of a lazy array would spend their time in Dask's scheduler."""
+
+
+def _is_store(path: Path) -> bool:
+    """Whether a folder holds a Zarr array or group."""
+    return any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
 def _read(path: Path, block: Box) -> np.ndarray:
+    import zarr
+
     return np.asarray(zarr.open_array(path, mode="r")[block])
 
 
 def _array(path: Path, axes: str | None = None) -> Stored:
+    import zarr
+
     array = zarr.open_array(path, mode="r")
     if axes is None:
         labels = getattr(array.metadata, "dimension_names", None)
@@ -53,6 +69,8 @@ def _letters(axes: list[dict[str, Any]]) -> str:
 
 def _images(path: Path) -> list[tuple[Path, dict[str, Any], dict[str, Any]]]:
     """Each image's folder, attributes and pyramid, also below a plate or a converted file."""
+    import zarr
+
     group = zarr.open_group(path, mode="r")
     attributes: dict[str, Any] = dict(group.attrs)
     attributes |= attributes.get("ome", {})
@@ -63,7 +81,9 @@ def _images(path: Path) -> list[tuple[Path, dict[str, Any], dict[str, Any]]]:
 
 
 def describe(path: Path, series: int, level: int) -> Stored:
-    if not is_store(path):
+    import zarr
+
+    if not _is_store(path):
         raise FileNotFoundError("its zarr.json or .zgroup is missing; copy hidden files too")
     if isinstance(zarr.open(path, mode="r"), zarr.Array):
         return replace(_array(path), named=False)
@@ -75,7 +95,8 @@ def describe(path: Path, series: int, level: int) -> Stored:
     check_choice("level", level, len(pyramid["datasets"]))
     dataset = pyramid["datasets"][level]
     axes = [a if isinstance(a, dict) else {"name": a} for a in pyramid.get("axes", "tczyx")]
-    letters, scale = _letters(axes), np.ones(len(axes))
+    letters = _letters(axes)
+    scale = np.ones(len(axes))
     for owner in (dataset, pyramid):
         for step in owner.get("coordinateTransformations", []):
             scale *= step.get("scale", 1)
@@ -101,16 +122,21 @@ def describe(path: Path, series: int, level: int) -> Stored:
 class Reordered:
     """A Zarr array that is indexed, by numbers and slices, in the axis order of a scan."""
 
-    def __init__(self, array: zarr.Array, order: str, axes: str) -> None:
-        self.array, self._order, self._axes = array, order, axes
+    def __init__(self, array: "zarr.Array", order: str, axes: str) -> None:
+        self.array = array
+        self._order = order
+        self._axes = axes
         self.shape = tuple(array.shape[order.index(letter)] for letter in axes)
         self.chunks = tuple(array.chunks[order.index(letter)] for letter in axes)
-        self.dtype, self.ndim = array.dtype, array.ndim
+        self.dtype = array.dtype
+        self.ndim = array.ndim
 
     def _locate(self, index: Any) -> tuple[Any, str, str]:
         parts = list(index) if isinstance(index, tuple) else [index]
-        at = parts.index(...) if ... in parts else len(parts)
-        parts[at : at + 1] = [slice(None)] * (self.ndim - len(parts) + (... in parts))
+        if ... not in parts:
+            parts.append(...)
+        at = parts.index(...)
+        parts[at : at + 1] = [slice(None)] * (self.ndim - len(parts) + 1)
         places = dict(zip(self._axes, parts, strict=True))
         outer, inner = (
             "".join(a for a in axes if isinstance(places[a], slice))
@@ -133,6 +159,8 @@ def create_ome_zarr(folder: str | os.PathLike[str], scan: Scan, chunks: Sequence
     ``chunks`` and the result are in the axis order of the scan. The result is a `zarr.Array`,
     or a `Reordered` one where OME-Zarr demands another order, as for ZCYX and YXS.
     """
+    import zarr
+
     letters = fitted_axes(scan.axes, _SLOTS)
     order = "".join(letter for letter in _SLOTS if letter in letters)
     sizes = dict(zip(spatial(scan.axes), scan.spacing, strict=True))
@@ -157,19 +185,25 @@ def create_ome_zarr(folder: str | os.PathLike[str], scan: Scan, chunks: Sequence
 
 def write(scan: Scan, path: Path, work: Work) -> None:
     data = scan.data
-    chunks = brick(data.shape, scan.axes, [1] * data.ndim, 2**21)
+    chunks = brick(data.shape, scan.axes, [1] * data.ndim, _CHUNK_PIXELS)
     lazy = is_lazy(data)
-    if lazy and math.prod(data.chunksize) * data.dtype.itemsize <= 2**27:
+    if lazy and math.prod(data.chunksize) * data.dtype.itemsize <= _LARGEST_CHUNK_BYTES:
         chunks = data.chunksize
     target = create_ome_zarr(path, scan, chunks)
     if not lazy:
         work.map(lambda block, _: target.__setitem__(block, data[block]), boxes(data.shape, chunks))
         return
     # A few chunks at a time: memory stays bounded, and a cancel is heard between them.
-    count = (
-        2 * work.workers * math.prod(max(pair) for pair in zip(chunks, data.chunksize, strict=True))
-    )
-    for block, _ in work.over(
-        boxes(data.shape, brick(data.shape, scan.axes, chunks, max(count, 2**22)))
-    ):
+    larger_chunk = [max(pair) for pair in zip(chunks, data.chunksize, strict=True)]
+    count = max(2 * work.workers * math.prod(larger_chunk), _LEAST_PASS_PIXELS)
+    for block, _ in work.over(boxes(data.shape, brick(data.shape, scan.axes, chunks, count))):
         target[block] = computed(data[block], work)
+
+
+FORMAT = Format(
+    reads=(".ome.zarr", ".zarr"),
+    describe=describe,
+    writes=(".ome.zarr", ".zarr"),
+    write=write,
+    recognizes_folder=_is_store,
+)

@@ -5,30 +5,33 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import BmpImagePlugin, GifImagePlugin, JpegImagePlugin, PngImagePlugin
 
 from ...._runtime.blocks import Box
 from ...._runtime.work import Work
 from ...scan import Scan
 from .._layout import computed
 from .._stored import Stored, permuted
+from ..format import Format
 
-# Image.open would refuse a large mosaic by its pixel count; we check the free memory.
-_KINDS: dict[bytes, Any] = {
-    b"\x89P": PngImagePlugin.PngImageFile,
-    b"\xff\xd8": JpegImagePlugin.JpegImageFile,
-    b"GI": GifImagePlugin.GifImageFile,
-    b"BM": BmpImagePlugin.BmpImageFile,
-}
 _MODES = {"1": ("?", 1), "L": ("u1", 1), "LA": ("u1", 2), "I;16": ("u2", 1), "RGBA": ("u1", 4)}
+"""The dtype and the samples of Pillow's modes. Any other is read as RGB."""
 
 
 def _open(path: Path) -> tuple[Any, bytes]:
+    from PIL import BmpImagePlugin, GifImagePlugin, JpegImagePlugin, PngImagePlugin
+
+    # Image.open would refuse a large mosaic by its pixel count; we check the free memory.
+    kinds: dict[bytes, Any] = {
+        b"\x89P": PngImagePlugin.PngImageFile,
+        b"\xff\xd8": JpegImagePlugin.JpegImageFile,
+        b"GI": GifImagePlugin.GifImageFile,
+        b"BM": BmpImagePlugin.BmpImageFile,
+    }
     with path.open("rb") as file:
         head = file.read(26)
-    if head[:2] not in _KINDS:
+    if head[:2] not in kinds:
         raise ValueError("it is not a PNG, JPEG, GIF or BMP file, whatever its name says")
-    return _KINDS[head[:2]](path), head
+    return kinds[head[:2]](path), head
 
 
 def _mode(picture: Any, frames: int) -> str:
@@ -64,14 +67,20 @@ def describe(path: Path, series: int, level: int) -> Stored:
     picture, head = _open(path)
     with picture:
         frames = getattr(picture, "n_frames", 1)
-        mode, (width, height) = _mode(picture, frames), picture.size
+        mode = _mode(picture, frames)
+        width, height = picture.size
     dtype, samples = _MODES.get(mode, ("u1", 3))
     read = partial(_read, path, mode, frames)
-    if picture.format == "PNG" and head[24] == 16 and head[25]:  # Bit depth and color type.
-        dtype, samples, frames = "u2", {2: 3, 4: 2, 6: 4}[head[25]], 1
-        read = partial(_read_deep_color, path)
-    shape = (frames,) * (frames > 1) + (height, width) + (samples,) * (samples > 1)
-    axes = "T" * (frames > 1) + "YX" + "S" * (samples > 1)
+    if picture.format == "PNG":
+        bit_depth, color_type = head[24:26]
+        if bit_depth == 16 and color_type != 0:
+            dtype = "u2"
+            samples = {2: 3, 4: 2, 6: 4}[color_type]
+            frames = 1
+            read = partial(_read_deep_color, path)
+    lengths = {"T": frames, "Y": height, "X": width, "S": samples}
+    axes = "".join(letter for letter, n in lengths.items() if n > 1 or letter in "YX")
+    shape = tuple(lengths[letter] for letter in axes)
     return Stored(shape, np.dtype(dtype), axes, read, shape, named=False)
 
 
@@ -80,15 +89,25 @@ def write(scan: Scan, path: Path, work: Work) -> None:
     from PIL import Image
 
     lengths = dict(zip(scan.axes, scan.data.shape, strict=True))
-    color, dtype = lengths.get("S", 1) > 1, scan.data.dtype.newbyteorder("=")
+    color = lengths.get("S", 1) > 1
+    dtype = scan.data.dtype.newbyteorder("=")
     if lengths.get("S", 1) > 4 or any(n > 1 for a, n in lengths.items() if a not in "YXS"):
         raise ValueError(
             f"PNG holds one gray or RGB plane, not {scan.axes} of shape {scan.data.shape}; use .tif"
         )
     if dtype.name not in ("uint8", "uint16") and (color or dtype.name != "bool"):
         raise ValueError(f"PNG holds uint8, uint16 or gray bool, not {dtype.name}; use .tif")
-    plane = computed(permuted(scan.data, scan.axes, "YX" + "S" * color), work)
+    plane = computed(permuted(scan.data, scan.axes, "YXS" if color else "YX"), work)
     if dtype.name == "bool":
         Image.fromarray(plane).save(path, "PNG")
     else:
         path.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(plane, dtype)))
+
+
+FORMAT = Format(
+    reads=(".png", ".jpg", ".jpeg", ".gif", ".bmp"),
+    describe=describe,
+    writes=(".png",),
+    write=write,
+    spellings={".jpeg": ".jpg"},
+)

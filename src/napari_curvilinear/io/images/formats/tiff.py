@@ -1,4 +1,4 @@
-"""Reading TIFF: plain, ImageJ, OME and BigTIFF."""
+"""TIFF: plain, ImageJ, OME and BigTIFF. The writer is in `_tiff_writing`."""
 
 import math
 import struct
@@ -7,10 +7,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
-import tifffile
 
 from ...._runtime.blocks import Box, extent
 from ...scan import guess_axes
@@ -18,8 +16,9 @@ from ...units import in_one_unit, normal_unit
 from .._binary import companion, plain, too_short
 from .._layout import restored
 from .._stored import BLOCK_BYTES, Stored, check_choice, in_usual_order
+from ..format import Format
+from ._tiff_writing import SLOTS, write
 
-SLOTS = "TZCYXS"
 _PRINT_DPI = (72, 75, 96, 100, 120, 144, 150, 180, 200, 240, 300, 350, 400, 600, 1200, 2400)
 
 
@@ -35,6 +34,8 @@ class _Pages:
         return _Pages, self._place
 
     def __call__(self, block: Box) -> np.ndarray:
+        import tifffile
+
         path, series, level = self._place
         with self._lock:
             if self._file is None:  # Parsed once, but open only while it is read.
@@ -66,7 +67,8 @@ def _outer_axes(series: Any) -> int:
 
 def _check_chain(file: Any) -> None:
     """Raise if the pages break off, which tifffile only logs."""
-    handle, count = file.filehandle, len(file.pages)
+    handle = file.filehandle
+    count = len(file.pages)
     if count:
         handle.seek(file.pages.next_page_offset)
         link = handle.read(file.tiff.offsetsize)
@@ -78,6 +80,8 @@ def _check_chain(file: Any) -> None:
 
 
 def _check_pages(path: Path, series: Any) -> None:
+    import tifffile
+
     key = series.keyframe
     if key.compression not in tifffile.TIFF.DECOMPRESSORS:
         raise ValueError(f"its compression, {key.compression!r}, cannot be decoded")
@@ -134,6 +138,8 @@ def _tag_sizes(page: Any, imagej: dict[str, Any]) -> dict[str, tuple[float, obje
 
 
 def _ome_image(path: Path, file: Any, series: int) -> tuple[Any, Any]:
+    from xml.etree import ElementTree
+
     root = ElementTree.fromstring(file.ome_metadata)
     images = root.findall("{*}Image")
     if series >= len(images):
@@ -166,7 +172,8 @@ def _with_palette(stored: Stored, colormap: np.ndarray) -> Stored:
 
 def _pixels(path: Path, file: Any, number: int, level: int) -> Stored:
     series = file.series[number].levels[level]
-    key, axes = series.keyframe, _axes(series)
+    key = series.keyframe
+    axes = _axes(series)
     if series.dataoffset is not None and key.is_final and not series.is_multifile:
         dtype = series.dtype.newbyteorder(file.byteorder)
         return plain(path, series.dataoffset, series.shape, dtype, axes)
@@ -180,18 +187,22 @@ def _pixels(path: Path, file: Any, number: int, level: int) -> Stored:
 
 
 def describe(path: Path, series: int, level: int) -> Stored:
+    import tifffile
+
     with tifffile.TiffFile(path) as file:
         _check_chain(file)
         ome, text = _ome_image(path, file, series) if file.is_ome else (None, None)
         check_choice("series", series, len(file.series))
-        finest, imagej = file.series[series], file.imagej_metadata or {}
+        finest = file.series[series]
+        imagej = file.imagej_metadata or {}
         check_choice("level", level, len(finest.levels))
         page = finest.keyframe
         if imagej.get("images", 1) > finest.size // page.size and len(file.series) == 1:
             claimed = (imagej["images"], *page.shape)
             raise too_short(path, claimed, finest.dtype, f"holds {file.filehandle.size:,}")
         stored = _pixels(path, file, series, level)
-        given, channels = _tag_sizes(page, imagej), ()
+        given = _tag_sizes(page, imagej)
+        channels: tuple[str, ...] = ()
         if ome is not None:
             given = {
                 a: (float(ome.get(f"PhysicalSize{a}")), ome.get(f"PhysicalSize{a}Unit", "µm"))
@@ -217,3 +228,12 @@ def describe(path: Path, series: int, level: int) -> Stored:
         )
     slots = SLOTS if "S" in stored.axes else SLOTS.removesuffix("S")
     return restored(in_usual_order(stored), text or imagej.get("note"), slots)
+
+
+FORMAT = Format(
+    reads=(".ome.tif", ".ome.tiff", ".tif", ".tiff", ".btf", ".tf8"),
+    describe=describe,
+    writes=(".ome.tif", ".ome.tiff", ".tif", ".tiff"),
+    write=write,
+    spellings={".tiff": ".tif", ".ome.tiff": ".ome.tif"},
+)
