@@ -1,1 +1,5 @@
-"""All napari, magicgui and Qt code. Only the ids in ``napari.yaml`` are public."""
+"""All napari, magicgui and Qt code. The ids in ``napari.yaml`` and the widgets are public."""
+
+from ._released import add_released_modules
+
+add_released_modules()
