@@ -21,12 +21,12 @@ def measure(ndisplay):
     from qtpy.QtCore import Qt
     from qtpy.QtTest import QTest
 
-    from napari_curvilinear.gui.fibers import job as _fiber_job
+    from napari_curvilinear.gui.fibers import job
     from tests.support.fibers import random_rods
     from tests.support.gui import PLUGIN, Mouse, until, wait
 
     fibers, traced = random_rods(10_000, SHAPE), []
-    _fiber_job.trace = lambda *_: traced.append(time.perf_counter()) or fibers
+    job.trace = lambda *_: traced.append(time.perf_counter()) or fibers
     viewer = napari.Viewer(ndisplay=ndisplay)
     viewer.window.resize(1366, 740)
     # Hidden, or the time would be that of rendering the volume in software.
@@ -40,10 +40,11 @@ def measure(ndisplay):
 
     show, changes, paints = widget.results.show, [], []
 
-    def noted(parent, source, outputs, group):
-        show(parent, source, outputs, group)
+    def noted(parent, source, outputs, group=""):
+        spared = show(parent, source, outputs, group)
         if outputs:
             changes.append(time.perf_counter())
+        return spared
 
     widget.results.show = noted
     mouse.canvas.frameSwapped.connect(lambda: paints.append(time.perf_counter()))

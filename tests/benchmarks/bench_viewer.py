@@ -58,9 +58,10 @@ def clicks(*shape):
     show, ends, updates, paints = widget.results.show, [], [], []
 
     def timed(*arguments):
-        show(*arguments)
+        spared = show(*arguments)
         ends.append(time.perf_counter())
         loop.quit()
+        return spared
 
     widget.results.show = timed
     for pixel in pixels[1:]:

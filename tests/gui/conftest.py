@@ -5,6 +5,7 @@ from napari.components import ViewerModel
 from napari.utils._proxies import PublicOnlyProxy
 from npe2 import PluginManager
 from npe2.manifest.utils import import_python_name
+from qtpy.compat import isalive
 from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
@@ -53,7 +54,7 @@ def attach(model):
         return widgets[-1]
 
     yield attach
-    for widget in widgets:
+    for widget in filter(isalive, widgets):
         widget.close()
         widget.deleteLater()
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)

@@ -9,11 +9,23 @@ from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QOpenGLWidget, QPushButton
 
+from napari_curvilinear.gui.framework.base import OperatorWidget
+from napari_curvilinear.gui.framework.versions import camera_of
+
 PLUGIN = "napari-curvilinear"
 MANIFEST_PATH = files("napari_curvilinear") / "napari.yaml"
 MANIFEST = PluginManifest.from_file(MANIFEST_PATH)
 WIDGETS = {widget.display_name: widget.command for widget in MANIFEST.contributions.widgets}
 _LEFT, _PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+
+
+def stripes(shape=(48, 56), seed=0):
+    """Bright wavy lines, or tubes in 3D, over noise."""
+    *z, y, x = np.indices(shape)
+    across = (y - 0.3 * x - 3 * np.sin(x / 9 + seed)) % 16 - 8
+    squares = across**2 + sum((depth % 12 - 6) ** 2 for depth in z)
+    noise = np.random.default_rng(seed).random(shape)
+    return (200 * np.exp(-squares / 6) + 20 * noise).astype(np.float32)
 
 
 def until(condition, seconds=120):
@@ -57,6 +69,23 @@ def choose(control, text):
     control.native.setCurrentIndex(index)
 
 
+def open_from_menu(viewer, name):
+    """Choose a widget in the Plugins menu, which hides or shows one that is open already."""
+    submenus = [action.menu() for action in viewer.window.plugins_menu.actions()]
+    actions = [action for menu in submenus if menu is not None for action in menu.actions()]
+    next(action for action in actions if action.text().startswith(name)).trigger()
+
+
+def panels(viewer):
+    """Our widgets in a viewer's window."""
+    return viewer.window.main_menu.parent().findChildren(OperatorWidget)
+
+
+def close_panel(widget):
+    """Click the x of a docked widget."""
+    widget.parent().title.close_button.click()
+
+
 class Mouse:
     """Real mouse events on the canvas, aimed at pixels of a layer."""
 
@@ -66,7 +95,7 @@ class Mouse:
 
     def at(self, layer, pixel):
         """The point of the canvas where a pixel is drawn."""
-        camera, shown = self.viewer.scene.camera, list(self.viewer.dims.displayed)
+        camera, shown = camera_of(self.viewer), list(self.viewer.dims.displayed)
         world = np.array(layer.data_to_world(pixel))[np.subtract(shown, self.viewer.dims.ndim)]
         offset = (world - camera.center[-len(shown) :]) * camera.zoom
         if len(shown) == 3:

@@ -104,7 +104,8 @@ def _x11_answers() -> bool:
     parts = re.fullmatch(r"(.*):(\d+)(?:\.\d+)?", os.environ.get("DISPLAY", ""))
     if parts is None:
         return False
-    host, number = parts[1], int(parts[2])
+    host = parts[1]
+    number = int(parts[2])
     if host in ("", "unix"):
         path = f"/tmp/.X11-unix/X{number}"
         return _listens(path) or _listens("\0" + path)

@@ -1,7 +1,7 @@
 """A first look: the retina with the inspector, or its pictures where no window can open."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,12 +9,15 @@ from ..graph.cocircular import cocircular_filter, cocircularity_graph
 from ..io.atomic import atomic
 from ..samples.images import retina
 
+if TYPE_CHECKING:
+    from napari.viewer import Viewer
+
 _FILTER: dict[str, Any] = {"target": "anisotropy", "steps": 10}
 _PINS = [(340, 608), (955, 400), (560, 620)]
 """Two vessels, then the background."""
 
 
-def open_viewer() -> Any:
+def open_viewer() -> "Viewer":
     """Open napari on the retina; the filter and the inspector start on their own threads."""
     import napari
 
@@ -64,7 +67,8 @@ def save_pictures(folder: Path) -> list[Path]:
         "anisotropy_opening.png": cocircular_filter(image, channel_axis=-1, **_FILTER),
         "neighborhoods.png": marked,
     }
-    target, number = folder, 1
+    target = folder
+    number = 1
     while target.exists():
         number += 1
         target = folder.with_name(f"{folder.name}-{number}")

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
+from napari.layers import Layer
 from qtpy.QtCore import QObject, Qt
 from qtpy.QtWidgets import QTabWidget, QWidget
 
@@ -15,6 +16,9 @@ from ...traces.fibers import Fibers
 from ..framework.base import OperatorWidget
 from ..framework.controls import note, page, timer
 from ..framework.jobs import EXPECTED_ERRORS, Runner
+from ..framework.layers import emitters_of
+from ..framework.lifetime import Listener
+from ..framework.outputs import Output
 from ..framework.picking import ClickTool
 from ..framework.settings import Settings
 from .job import Filter, labels_output
@@ -51,7 +55,9 @@ class Explorer(QObject):
         self.overlay: Overlay | None = None
         self.fibers: Fibers | None = None
         """The rows that pass the filter."""
-        self.settings, self.summary, self.table = Settings(), note(), Table()
+        self.settings = Settings()
+        self.summary = note()
+        self.table = Table()
         names = {"color": "Color by", "labels": "Labels layer"}
         self.settings.add(_View, labels=names)
         self.summary.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -63,18 +69,22 @@ class Explorer(QObject):
         for part, title in zip(pages, ("Trace", "Table", "Plots", "Export"), strict=True):
             self.tabs.addTab(part, title)
         self.labeling = Runner(self, widget.fail)
-        self._filtering, self._marking = timer(self, self._filter), timer(self, self._mark)
-        self._watched: Any = None
+        self._filtering = timer(self, self._filter)
+        self._marking = timer(self, self._mark)
+        self._lines_listener = Listener(self, self.mark_soon)
         self._open = True
         self._drawn: Filter | None = None
         self._tool = ClickTool(widget, self._clicked, target=self._parent)
 
         self.settings.changed.connect(self._filter_soon)
+        self.settings.changed.connect(widget.withdraw_refused)
         self.table.chosen.connect(self._row_chosen)
         self.tabs.currentChanged.connect(self._tab_changed)
-        dims, layers = widget.viewer.dims.events, widget.viewer.layers.events
-        for emitter in (dims.point, dims.ndisplay, dims.order, layers.removed):
-            emitter.connect(self.mark_soon)
+        dims = widget.viewer.dims.events
+        layers = widget.viewer.layers.events
+        self._view_listener = Listener(
+            self, self.mark_soon, dims.point, dims.ndisplay, dims.order, layers.removed
+        )
         self.show(None)
 
     @property
@@ -82,10 +92,10 @@ class Explorer(QObject):
         """Whether some layer is about to change."""
         return self.labeling.busy or self._filtering.isActive() or self._marking.isActive()
 
-    def _parent(self) -> Any:
-        return self.overlay and self.overlay.parent
+    def _parent(self) -> Layer | None:
+        return None if self.overlay is None else self.overlay.parent
 
-    def _is_on(self, layer: Any) -> bool:
+    def _is_on(self, layer: Layer) -> bool:
         parent = self._parent()
         return parent is not None and parent.unique_id == layer.unique_id
 
@@ -100,7 +110,8 @@ class Explorer(QObject):
             self.overlay.shorten(False)
         if overlay is not None and overlay.parent is not None:
             self._widget.results.clear(None, MARKS, keep=["near"] * self._is_on(overlay.parent))
-        self.overlay, self.fibers = overlay, None
+        self.overlay = overlay
+        self.fibers = None
         self.footer.setVisible(overlay is not None)
         for index in range(1, self.tabs.count()):
             self.tabs.setTabEnabled(index, overlay is not None)
@@ -108,8 +119,10 @@ class Explorer(QObject):
             self.tabs.setCurrentIndex(0)
             self.mark_soon()
             return
-        scene, source = overlay.scene, overlay.scene.source
-        overlay.selected, self._drawn = None, drawn
+        scene = overlay.scene
+        source = scene.source
+        overlay.selected = None
+        self._drawn = drawn
         self.settings.set_pixel_size(min(source.spacing), source.unit)
         for name in ("shortest", "longest"):
             slider = self.settings[name].slider
@@ -128,7 +141,8 @@ class Explorer(QObject):
             self._filtering.start(20)
 
     def _filter(self) -> None:
-        overlay, widget = self.overlay, self._widget
+        overlay = self.overlay
+        widget = self._widget
         if overlay is None or overlay.parent is None:
             return
         try:
@@ -137,10 +151,12 @@ class Explorer(QObject):
             widget.fail(error)
             view = self._drawn or Filter()
         scene = overlay.scene
-        overlay.keep, overlay.color = view.keep(scene), view.color
+        overlay.keep = view.keep(scene)
+        overlay.color = view.color
         if view != self._drawn:
             overlay.draw()
-        self._drawn, self.fibers = view, scene.fibers.select(overlay.keep)
+        self._drawn = view
+        self.fibers = scene.fibers.select(overlay.keep)
         self.table.list_rows(np.flatnonzero(overlay.keep))
         overlay.selected = self.table.selected
         self.summary.setText(_describe(overlay, self.fibers))
@@ -149,13 +165,14 @@ class Explorer(QObject):
         self._label(overlay)
 
     def _label(self, overlay: Overlay) -> None:
-        scene, results = overlay.scene, self._widget.results
+        scene = overlay.scene
+        results = self._widget.results
         if not self.settings["labels"].value:
             self.labeling.cancel()
             results.clear(overlay.parent, "labels")
             return
 
-        def done(output: Any) -> None:
+        def done(output: Output) -> None:
             if overlay.parent is not None:
                 results.show(overlay.parent, scene.source, [output], "labels")
 
@@ -170,7 +187,7 @@ class Explorer(QObject):
             self._filtering.stop()
             self._mark()
 
-    def mark_soon(self, *_: object) -> None:
+    def mark_soon(self) -> None:
         """Update the marks after the present event, in which napari may be changing layers."""
         self._marking.start(0)
 
@@ -179,12 +196,8 @@ class Explorer(QObject):
         overlay = self.overlay
         if overlay is not None and overlay.parent is None:
             self.show(overlay := None)
-        if self._watched is not None:
-            self._watched.disconnect(self.mark_soon)
         lines = None if overlay is None else overlay.lines
-        self._watched = None if lines is None else lines.events.visible
-        if self._watched is not None:
-            self._watched.connect(self.mark_soon)
+        self._lines_listener.follow(*emitters_of(lines, "visible"))
         if overlay is None or not self._open:
             self._widget.results.clear(None, MARKS)
             if overlay is not None:
@@ -213,8 +226,11 @@ class Explorer(QObject):
 
 
 def _describe(overlay: Overlay, fibers: Fibers) -> str:
-    scene, summary = overlay.scene, fibers.summary
-    unit, total, parts = scene.source.unit, len(scene.fibers), len(scene.parts)
+    scene = overlay.scene
+    summary = fibers.summary
+    unit = scene.source.unit
+    total = len(scene.fibers)
+    parts = len(scene.parts)
     among = len(fibers) if overlay.group else total
     noun = scene.noun if among != 1 else "branch" if scene.network else "fiber"
     count = f"{len(fibers):,}" + f" of {among:,}" * (len(fibers) < among) + f" {noun}"

@@ -3,10 +3,14 @@
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Layer, Vectors
 
-from ..framework.layers import displayed_axes, visible_box
-from ..framework.results import Results
-from .scene import Scene, Segments
+from ..framework.layers import displayed_axes, find_layer, visible_box
+from ..framework.results import PREVIEW, Results
+from ..framework.versions import camera_of
+from .scene import Scene
+from .segments import Segments
 
 _CLICK_REACH = 6
 """Screen pixels by which a click may miss a line."""
@@ -17,33 +21,35 @@ MARKS = "fiber marks"
 class Overlay:
     """One scene on the layer that it belongs to."""
 
-    def __init__(self, viewer: Any, results: Results, parent: Any, scene: Scene) -> None:
-        self._viewer, self._results, self._parent_id = viewer, results, parent.unique_id
+    def __init__(self, viewer: ViewerModel, results: Results, parent: Layer, scene: Scene) -> None:
+        self._viewer = viewer
+        self._results = results
+        self._parent_id = str(parent.unique_id)
+        self._shortened_id: str | None = None
         self.scene = scene
-        self.group = "preview" * bool(scene.source.box)
+        self.group = PREVIEW if scene.source.box else ""
         self.keep = np.ones(len(scene.fibers), bool)
         self.color = "id"
         self.selected: int | None = None
 
     @property
-    def parent(self) -> Any:
+    def parent(self) -> Layer | None:
         """The layer whose coordinates the scene is in; None once it is deleted."""
-        return next((x for x in self._viewer.layers if x.unique_id == self._parent_id), None)
+        return find_layer(self._viewer, self._parent_id)
 
     @property
-    def lines(self) -> Any:
+    def lines(self) -> Vectors | None:
         """The layer of the lines, or None."""
         parent = self.parent
-        return None if parent is None else self._results.get(parent, "lines", self.group)
+        return None if parent is None else self._results.latest(parent, "lines", self.group)
 
     def draw(self) -> None:
         """Draw the lines and nodes anew."""
         outputs = self.scene.outputs(self.keep, self.color)
         self._results.show(self.parent, self.scene.source, outputs, self.group)
 
-    def _slice(self) -> tuple[list[int], np.ndarray]:
+    def _slice(self, parent: Layer) -> tuple[list[int], np.ndarray]:
         """The layer's axes that are off the screen, and where the sliders are."""
-        parent = self.parent
         shown = displayed_axes(self._viewer, parent)
         hidden = [axis for axis in range(parent.ndim) if axis not in shown]
         return hidden, np.array(parent.world_to_data(self._viewer.dims.point))
@@ -53,20 +59,28 @@ class Overlay:
 
     def shorten(self, in_slice: bool) -> None:
         """Cut long segments in a slice, where napari would draw all of each that starts in it."""
-        lines, share = self.lines, self.scene.shrink if in_slice else 1
-        if lines is not None and self.scene.shrink < 1 and lines.length != share:
-            lines.length = share
+        lines = self.lines if in_slice and self.scene.shrink < 1 else None
+        lines_id = None if lines is None else str(lines.unique_id)
+        # The layer that was cut may be the user's by now, with newer lines beside it.
+        former = find_layer(self._viewer, self._shortened_id)
+        if former is not None and lines_id != self._shortened_id:
+            former.length = 1
+        if lines is not None and lines.length != self.scene.shrink:
+            lines.length = self.scene.shrink
+        self._shortened_id = lines_id
 
     def draw_marks(self) -> None:
         """Draw the selection and, in a slice of a volume, the lines of the fibers in that slice.
 
         napari shows a segment only in the slice where it starts, which leaves scattered dashes.
         """
-        scene, lines, outputs = self.scene, self.lines, []
+        scene = self.scene
+        lines = self.lines
+        outputs = []
         if lines is None or not lines.visible:
             self._results.clear(None, MARKS)
             return
-        hidden, point = self._slice()
+        hidden, point = self._slice(self.parent)
         across = [axis for axis in hidden if axis in scene.space]
         self.shorten(bool(across))
         if across:
@@ -84,7 +98,11 @@ class Overlay:
 
     def go_to(self, row: int) -> None:
         """Move the sliders, and the camera if need be, to the middle of a line."""
-        segments, viewer, parent = self.scene.segments, self._viewer, self.parent
+        segments = self.scene.segments
+        viewer = self._viewer
+        parent = self.parent
+        if parent is None:
+            return
         ends = segments.ends[segments.owners == row]
         middle = ends[len(ends) // 2].mean(axis=0)
         world = np.array(viewer.dims.point, float)
@@ -94,14 +112,16 @@ class Overlay:
         low, high = visible_box(viewer, parent)
         shown = displayed_axes(viewer, parent)
         if np.any((middle < low)[shown] | (middle > high)[shown]):
-            viewer.scene.camera.center = tuple(world[list(viewer.dims.displayed)])
+            camera_of(viewer).center = tuple(world[list(viewer.dims.displayed)])
 
     def pick(self, event: Any) -> int | None:
         """The row of the line under the mouse; in 3D, of the one closest to the line of sight."""
-        parent, lines, scene = self.parent, self.lines, self.scene
-        if lines is None or not lines.visible:
+        parent = self.parent
+        lines = self.lines
+        scene = self.scene
+        if parent is None or lines is None or not lines.visible:
             return None
-        hidden, point = self._slice()
+        hidden, point = self._slice(parent)
         segments = scene.near(self._kept(), hidden, point)
         segments = segments[np.all(np.abs(segments.ends[:, 0] - point)[:, hidden] <= 0.5, axis=1)]
         if len(segments.ends) == 0:
@@ -114,12 +134,13 @@ class Overlay:
         if len(shown) == 3:
             sight = np.array(event.view_direction)[-parent.ndim :][shown]
             ends -= (ends @ sight / (sight @ sight))[:, :, None] * sight
-        starts, vectors = ends[:, 0], ends[:, 1] - ends[:, 0]
+        starts = ends[:, 0]
+        vectors = ends[:, 1] - ends[:, 0]
         along = -(starts * vectors).sum(axis=1) / np.maximum((vectors**2).sum(axis=1), 1e-300)
         distances = np.linalg.norm(starts + np.clip(along, 0, 1)[:, None] * vectors, axis=1)
         pixel = np.linalg.norm(matrix[scene.space[-1]])
         radius = scene.diameter / scene.sizes[-1] * pixel / 2
-        if distances.min() > max(radius, _CLICK_REACH / self._viewer.scene.camera.zoom):
+        if distances.min() > max(radius, _CLICK_REACH / camera_of(self._viewer).zoom):
             return None
         # Of lines that cross under the mouse, the last is drawn on top.
         hits = np.flatnonzero(distances <= max(distances.min(), scene.width * pixel / 2))

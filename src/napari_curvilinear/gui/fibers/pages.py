@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from napari.components import ViewerModel
 from qtpy.QtWidgets import QFileDialog, QPlainTextEdit
 
 from ..._runtime.parameters import About
@@ -45,8 +46,10 @@ class _Choice:
 class Plots:
     """One plot at a time, drawn only while it can be seen."""
 
-    def __init__(self, viewer: Any, fail: Callable[[Exception], None]) -> None:
-        self.settings, self.canvas, self._fail = Settings(), Plot(viewer, 250), fail
+    def __init__(self, viewer: ViewerModel, fail: Callable[[Exception], None]) -> None:
+        self.settings = Settings()
+        self.canvas = Plot(viewer, 250)
+        self._fail = fail
         self.settings.add(_Choice)
         self.axis = self.settings.form.add("Along", combo(), "The axis to cut into slabs.")
         self.settings.add(Fibers.tensor_profile, ["bins"], labels={"bins": "Slabs"})
@@ -57,7 +60,8 @@ class Plots:
 
     def show(self, fibers: Fibers, unit: str, longest: float) -> None:
         """Plot other fibers; ``longest`` is the end of the length axis."""
-        self._shown, ndim = (fibers, unit, longest), len(fibers.shape)
+        self._shown = (fibers, unit, longest)
+        ndim = len(fibers.shape)
         offer(self.axis, [("zyx"[axis], axis) for axis in range(-ndim, 0)], self.axis.value)
         self.draw()
 
@@ -87,7 +91,9 @@ class Exports:
     """Saves the fibers that pass the filter, and lists the files written."""
 
     def __init__(self, jobs: JobBar, plots: Plots, fail: Callable[[Exception], None]) -> None:
-        self._jobs, self._plots, self._fail = jobs, plots, fail
+        self._jobs = jobs
+        self._plots = plots
+        self._fail = fail
         self._name = ""
         self._parts: Callable[[], Parts] = list
         self.format = combo([(f"{text} ({end})", end) for end, text in _FORMATS.items()])
@@ -96,14 +102,16 @@ class Exports:
         self._form.add(
             None, button("Save report…", "Choose where to make the folder.", self._save_report)
         )
-        self._hint, self.written = note(), QPlainTextEdit()
+        self._hint = note()
+        self.written = QPlainTextEdit()
         self.written.setReadOnly(True)
         self.written.setPlaceholderText("The files written are listed here.")
         self.native = page(self._hint, self._form, self.written, stretch=False)
 
     def show(self, name: str, parts: Callable[[], Parts], *, preview: bool) -> None:
         """Offer other fibers, under the name of their image."""
-        self._name, self._parts = re.sub(r"[^\w-]+", "_", name).strip("_")[:100] or "image", parts
+        self._name = re.sub(r"[^\w-]+", "_", name).strip("_")[:100] or "image"
+        self._parts = parts
         self._form.setEnabled(not preview)
         self._hint.setText(
             "This is a preview of a part. Press Run before saving."
@@ -119,7 +127,8 @@ class Exports:
             self.native, "Save", name, f"{_FORMATS[end]} (*{end})"
         )
         if chosen:
-            parts, named = self._parts(), chosen.lower().endswith((*_FORMATS, ".tiff"))
+            parts = self._parts()
+            named = chosen.lower().endswith((*_FORMATS, ".tiff"))
             path = Path(chosen if named else chosen + end)
             # The dialog asked about replacing the chosen name only.
             asked = named and (len(parts) == 1 or path.suffix.lower() == ".csv")

@@ -1,9 +1,18 @@
-"""Traced fibers as segments and points in the coordinates of a layer."""
+"""Traced fibers as segments and points in the coordinates of a layer.
+
+A tracing has one *part* for each image that was traced: a frame, a channel or a slice. A scene
+pools the parts into one table, and a *row* is a row of that table: one fiber or branch. Each row
+is drawn as some `Segments`, whose ``owners`` are rows, and has a node at either end::
+
+    row 0   o----+----+----o          o  a node, which rows may share
+    row 1                  o---+---o  +  where one segment ends and the next starts
+
+Positions are in pixels of the layer and have all its axes, time and channel too.
+"""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,104 +22,107 @@ from ...plots.colors import direction_colors
 from ...plots.fibers import id_colors, length_colors
 from ..framework.outputs import Output, line_output
 from ..framework.source.source import Source
+from .segments import Segments, segments_of
 
 _MOST_SEGMENTS = 30_000
 """Beyond this many, straight segments grow longer, so that the viewer stays quick."""
-_STRAY = 0.5
-"""Pixels by which a segment may leave its line."""
-_END, _JUNCTION = (1.0, 1.0, 1.0), (1.0, 0.85, 0.0)
+_USUAL_DIAMETER = 4
+"""In pixels, for fibers from a file that names no diameter."""
+_LINES_PER_DIAMETER = 5
+"""A line is this much thinner than its fiber, so that the fiber shows on both sides."""
+_THINNEST_LINE = 0.7
+"""In pixels."""
+_NODE_SIZE = 3
+"""Of a network's nodes, in line widths."""
+_END_SIZE = 1.6
+"""Of the ends of separate fibers, in line widths."""
+_END_COLOR = (1.0, 1.0, 1.0)
+_JUNCTION_COLOR = (1.0, 0.85, 0.0)
 _ON_TOP = {"blending": "translucent_no_depth"}
 """In 3D the image would otherwise hide the lines that run inside its fibers."""
 
 
-@dataclass(frozen=True, eq=False)
-class Segments:
-    """Straight pieces of numbered lines."""
+class _Nodes(NamedTuple):
+    """The points where rows end."""
 
-    ends: np.ndarray
-    """(m, 2, n): start and end."""
-    owners: np.ndarray
-
-    def __getitem__(self, chosen: np.ndarray) -> "Segments":
-        return Segments(self.ends[chosen], self.owners[chosen])
-
-    def near(self, axis: int, position: float, reach: float) -> "Segments":
-        """The parts within ``reach`` of a plane, laid flat on it."""
-        heights = self.ends[:, :, axis] - position
-        close = (heights.min(axis=1) <= reach) & (heights.max(axis=1) >= -reach)
-        ends, heights = self.ends[close], heights[close]
-        rise = heights[:, 1:] - heights[:, :1]
-        shift = (np.clip(heights, -reach, reach) - heights) / np.where(rise == 0, 1, rise)
-        ends = ends + shift[:, :, None] * (ends[:, 1:] - ends[:, :1])
-        ends[:, :, axis] = position
-        return Segments(ends, self.owners[close])
-
-
-def _refined(
-    points: np.ndarray, spans: np.ndarray, owners: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Halve the spans, given as first and last point, until none strays from the points."""
-    while True:
-        first, last = spans[:, :1], spans[:, 1:]
-        probes = first + (last - first) * [1, 2, 3] // 4
-        shares = ((probes - first) / (last - first))[:, :, None]
-        chords = points[first] + shares * (points[last] - points[first])
-        bent = (np.linalg.norm(points[probes] - chords, axis=2) > _STRAY).any(axis=1)
-        if not bent.any():
-            return spans, owners
-        halves = np.flatnonzero(bent) + np.arange(bent.sum())
-        spans, owners = np.repeat(spans, 1 + bent, axis=0), np.repeat(owners, 1 + bent)
-        spans[halves, 1] = spans[halves + 1, 0] = probes[bent, 1]
+    positions: np.ndarray
+    degrees: np.ndarray
+    """How many ends meet at each."""
+    of_rows: np.ndarray
+    """(rows, 2): the node at the start and at the end of each row."""
 
 
 def decimated(
     source: Source, parts: Sequence[tuple[dict[str, int], Sequence[np.ndarray]]], stride: float
 ) -> Segments:
     """Segments for the lines of each place, of ``stride`` points if the lines are few."""
-    lines = [line for _, some in parts for line in some]
-    points = np.concatenate([np.empty((0, len(source.space))), *lines])
-    steps = np.array([len(line) - 1 for line in lines], np.intp)
-    counts = np.ceil(steps / max(stride, len(points) / _MOST_SEGMENTS)).astype(np.intp)
-    owners = np.repeat(np.arange(len(lines)), counts)
-    ranks = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
-    along = (ranks[:, None] + [0, 1]) * steps[owners, None] // counts[owners, None]
-    firsts = np.cumsum(steps + 1) - steps - 1
-    spans, owners = _refined(points, firsts[owners, None] + along, owners)
-    bounds = np.searchsorted(owners, np.cumsum([len(some) for _, some in parts]))
-    pieces = zip(np.split(points[spans], bounds[:-1]), parts, strict=True)
-    return Segments(np.concatenate([source.to_layer(e, place) for e, (place, _) in pieces]), owners)
+    lines = [line for _, lines_of_part in parts for line in lines_of_part]
+    points = sum(len(line) for line in lines)
+    segments = segments_of(lines, len(source.space), max(stride, points / _MOST_SEGMENTS))
+
+    # Each part has its own place in the layer, so share the segments out among the parts again.
+    rows_so_far = np.cumsum([len(lines_of_part) for _, lines_of_part in parts])
+    cuts = np.searchsorted(segments.owners, rows_so_far[:-1])
+    placed = [
+        source.to_layer(ends, place)
+        for ends, (place, _) in zip(np.split(segments.ends, cuts), parts, strict=True)
+    ]
+    return Segments(np.concatenate(placed), segments.owners)
 
 
 class Scene:
-    """All that is needed to draw a result, made once on the worker. Rows are those of `fibers`."""
+    """All that is needed to draw a result, made once on the worker."""
 
     def __init__(self, source: Source, parts: Parts, step: Step) -> None:
-        self.source, self.parts, self.step = source, parts, step
-        self.fibers = pooled(parts)
-        self.lengths = self.fibers.table["length"].to_numpy()
-        self.longest = float(self.lengths.max(initial=0))
+        self.source = source
+        self.parts = parts
+        self.step = step
         self.network = step.operator == "trace_network"
         self.noun = "branches" if self.network else "fibers"
-        self.space = [source.axes.index(letter) for letter in source.space]
-        self.sizes = np.array(source.spacing) / source.grid()[1][self.space]
-        """The physical size of the layer's pixels along `space`."""
-        self.diameter = step.settings.get("diameter", 4 * min(source.spacing))
-        self.stride = math.ceil(round(self.diameter / min(source.spacing) / 2, 3))
-        self.width = max(self.diameter / 5, 0.7 * min(source.spacing)) / self.sizes[-1]
-        self.segments = decimated(source, [(at, f.centerlines) for at, f in parts], self.stride)
-        count = sum(len(line) for line in self.fibers.centerlines)
-        self.shrink = min(1, self.stride * _MOST_SEGMENTS / max(count, 1))
-        """The share of the longest segments that is about a radius long."""
 
-        places = np.repeat(np.arange(len(parts)), [len(fibers) for _, fibers in parts])
-        names = self.fibers.table[["start_node", "end_node"]].to_numpy()
-        names = names + places[:, None] * (names.max(initial=0) + 1)
-        _, first, numbers, self._degrees = np.unique(names, True, True, True)
-        self._node_numbers = numbers.reshape(-1, 2)
-        rows, (starts, ends) = np.arange(len(places)), self.segments.ends.swapaxes(0, 1)
-        sides = [np.searchsorted(self.segments.owners, rows + side) - side for side in (0, 1)]
-        tips = np.stack([starts[sides[0]], ends[sides[1]]], axis=1)
-        self._nodes = tips.reshape(-1, len(source.axes))[first]
+        self.fibers = pooled(parts)
+        """The table of all rows."""
+        self.lengths = self.fibers.table["length"].to_numpy()
+        self.longest = float(self.lengths.max(initial=0))
+
+        self.space = [source.axes.index(letter) for letter in source.space]
+        """The axes of the layer along which the fibers run."""
+        _, grid_step = source.grid()
+        self.sizes = np.array(source.spacing) / grid_step[self.space]
+        """The physical size of the layer's pixels along `space`."""
+
+        pixel = min(source.spacing)
+        self.diameter = step.settings.get("diameter", _USUAL_DIAMETER * pixel)
+        """Of the fibers; physical."""
+        physical_width = max(self.diameter / _LINES_PER_DIAMETER, _THINNEST_LINE * pixel)
+        self.width = physical_width / self.sizes[-1]
+        """Of the lines, in pixels of the layer."""
+        radius = round(self.diameter / pixel / 2, 3)  # Else 2.0000001 would go up to 3.
+        self.stride = math.ceil(radius)
+        """The points of a centerline that a segment skips, unless there would be too many."""
+
+        centerlines = [(place, fibers.centerlines) for place, fibers in parts]
+        self.segments = decimated(source, centerlines, self.stride)
+        points = sum(len(line) for line in self.fibers.centerlines)
+        self.shrink = min(1, self.stride * _MOST_SEGMENTS / max(points, 1))
+        """The share of the longest segments that is about a radius long."""
+        self._nodes = self._find_nodes()
+
+    def _find_nodes(self) -> _Nodes:
+        # Each part numbers its nodes from the start, so move the numbers of the parts apart.
+        ids = self.fibers.table[["start_node", "end_node"]].to_numpy()
+        rows_per_part = [len(fibers) for _, fibers in self.parts]
+        part_of_row = np.repeat(np.arange(len(self.parts)), rows_per_part)
+        ids = ids + part_of_row[:, None] * (ids.max(initial=0) + 1)
+
+        # A node lies where the first row that names it has that end.
+        _, first_mentions, numbers, degrees = np.unique(
+            ids, return_index=True, return_inverse=True, return_counts=True
+        )
+        tips = self.segments.tips(len(ids)).reshape(-1, len(self.source.axes))
+        return _Nodes(tips[first_mentions], degrees, numbers.reshape(-1, 2))
+
+    # Choosing rows
 
     def touching(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """For each row, whether it enters a box in the layer."""
@@ -120,11 +132,25 @@ class Scene:
 
     def selected(self, keep: np.ndarray) -> Parts:
         """The parts, with only some rows."""
-        masks = np.split(keep, np.cumsum([len(fibers) for _, fibers in self.parts])[:-1])
-        return [(at, f.select(mask)) for (at, f), mask in zip(self.parts, masks, strict=True)]
+        rows_so_far = np.cumsum([len(fibers) for _, fibers in self.parts])
+        masks = np.split(keep, rows_so_far[:-1])
+        return [
+            (place, fibers.select(mask))
+            for (place, fibers), mask in zip(self.parts, masks, strict=True)
+        ]
+
+    def near(self, segments: Segments, hidden: Sequence[int], point: np.ndarray) -> Segments:
+        """The pieces whose fiber shows in a slice through ``point``, across the ``hidden`` axes."""
+        for axis, size in zip(self.space, self.sizes, strict=True):
+            if axis in hidden:
+                radius = self.diameter / size / 2
+                segments = segments.near(axis, point[axis], reach=max(0.5, radius))
+        return segments
+
+    # Drawing
 
     def colors(self, segments: Segments, by: str) -> np.ndarray:
-        """RGB for some of the segments, as they lie in space."""
+        """RGB for some of the segments, by ``"orientation"``, ``"length"`` or ``"id"``."""
         if by == "orientation":
             vectors = segments.ends[:, 1] - segments.ends[:, 0]
             return direction_colors(vectors[:, self.space] * self.sizes)
@@ -132,32 +158,36 @@ class Scene:
             return length_colors(self.lengths, self.longest)[segments.owners]
         return id_colors(self.fibers.table["id"].to_numpy())[segments.owners]
 
-    def lines(self, role: str, ends: np.ndarray, colors: Any, width: float, title: str) -> Output:
+    def lines(
+        self, role: str, ends: np.ndarray, colors: np.ndarray | str, width: float, title: str
+    ) -> Output:
         """A Vectors layer, ``width`` times as wide as the fibers' lines."""
         output = line_output(role, ends, colors, width * self.width, title=title, steps=[self.step])
         output.style.update(_ON_TOP)
         return output
 
     def outputs(self, keep: np.ndarray, by: str) -> list[Output]:
-        """The lines and the nodes of some rows."""
+        """The lines and the nodes of some rows, colored as in `colors`."""
         segments = self.segments[keep[self.segments.owners]]
-        lines = self.lines("lines", segments.ends, self.colors(segments, by), 1, self.noun)
-        shown = np.unique(self._node_numbers[keep])
+        colors = self.colors(segments, by)
+        lines = self.lines("lines", segments.ends, colors, width=1, title=self.noun)
+        return [lines, self._node_output(keep)]
+
+    def _node_output(self, keep: np.ndarray) -> Output:
+        shown = np.unique(self._nodes.of_rows[keep])
+        is_junction = self._nodes.degrees[shown] > 2
         style = {
-            "size": (3 if self.network else 1.6) * self.width,
-            "face_color": np.where(self._degrees[shown, None] > 2, _JUNCTION, _END),
+            "size": (_NODE_SIZE if self.network else _END_SIZE) * self.width,
+            "face_color": np.where(is_junction[:, None], _JUNCTION_COLOR, _END_COLOR),
             "border_width": 0,
             **_ON_TOP,
         }
-        title = "nodes" if self.network else "fiber ends"
-        nodes = Output(
-            "nodes", "points", self._nodes[shown], title, style, steps=[self.step], overlay=True
+        return Output(
+            role="nodes",
+            kind="points",
+            data=self._nodes.positions[shown],
+            title="nodes" if self.network else "fiber ends",
+            style=style,
+            steps=[self.step],
+            overlay=True,
         )
-        return [lines, nodes]
-
-    def near(self, segments: Segments, hidden: Sequence[int], point: np.ndarray) -> Segments:
-        """The parts whose fiber shows in a slice through ``point``, across the ``hidden`` axes."""
-        for axis, size in zip(self.space, self.sizes, strict=True):
-            if axis in hidden:
-                segments = segments.near(axis, point[axis], max(0.5, self.diameter / size / 2))
-        return segments

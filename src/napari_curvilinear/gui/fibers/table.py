@@ -92,7 +92,8 @@ class Table(QTableView):
         """Show only these rows, sorted as the header says, and keep the selection if it is one."""
         import pandas as pd
 
-        header, selected = self.horizontalHeader(), self.selected
+        header = self.horizontalHeader()
+        selected = self.selected
         rows = np.sort(rows)
         if 0 <= (section := header.sortIndicatorSection()) < len(self._model.columns):
             rising = header.sortIndicatorOrder() == Qt.SortOrder.AscendingOrder

@@ -1,6 +1,5 @@
 """The napari reader of .fibers files."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ from ...io.scan import Scan
 from ...io.traces.files import read_fibers
 from ...traces.fibers import Fibers
 from ..framework.layers import RECORD
+from ..framework.records import new_record
 from ..framework.source.source import Source
 
 if TYPE_CHECKING:
@@ -36,7 +36,8 @@ def scene_of(fibers: Fibers, name: str) -> "Scene":
     """The scene of fibers whose image is not at hand."""
     from ..fibers.scene import Scene
 
-    ndim, settings = len(fibers.shape), dict(fibers.settings)
+    ndim = len(fibers.shape)
+    settings = dict(fibers.settings)
     scan = Scan(np.broadcast_to(0, fibers.shape), "ZYX"[-ndim:], fibers.spacing, fibers.unit)
     settings.pop("spacing", None)
     step = Step(settings.pop("operator", "trace_fibers"), settings)
@@ -56,12 +57,13 @@ def _read(path: Any) -> list[LayerData]:
     layers = []
     for file in _paths(path):
         fibers = read_fibers(file)
-        scene, ndim = scene_of(fibers, file.stem), len(fibers.shape)
-        steps = [dataclasses.asdict(step) for step in (*scene.source.preparation, scene.step)]
+        scene = scene_of(fibers, file.stem)
+        ndim = len(fibers.shape)
         for output in scene.outputs(np.ones(len(fibers), bool), "id"):
-            record = {"source": file.stem, "steps": steps, "overlay": True}
+            name = f"{file.stem} {output.title}"
+            record = new_record(scene.source, output, name=name, parent=None)
             keywords = {
-                "name": f"{file.stem} {output.title}",
+                "name": name,
                 "ndim": ndim,
                 "scale": fibers.spacing,
                 "units": (_known_unit(fibers.unit),) * ndim,

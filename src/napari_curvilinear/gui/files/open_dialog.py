@@ -6,7 +6,14 @@ from typing import Any
 import napari
 from magicgui.widgets import CheckBox, LineEdit, SpinBox
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QApplication, QDialog, QDialogButtonBox, QFileDialog, QVBoxLayout
+from qtpy.QtWidgets import (
+    QApplication,
+    QDialog,
+    QDialogButtonBox,
+    QFileDialog,
+    QVBoxLayout,
+    QWidget,
+)
 
 from ...io.images.files import describe, is_image, raw_dtype
 from ..framework.controls import Form, button, combo, note, parse_numbers, row
@@ -18,7 +25,7 @@ _DTYPES = ["uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "fl
 class OpenDialog(QDialog):
     """Shows what a file's header says, asks for what a raw file lacks, and opens it."""
 
-    def __init__(self, viewer: Any, parent: Any = None) -> None:
+    def __init__(self, viewer: napari.Viewer, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self._viewer = viewer
         self.setWindowTitle("Open with voxel size")

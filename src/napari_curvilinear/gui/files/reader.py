@@ -78,10 +78,8 @@ def _layers(levels: list[Scan], name: str, channels: Sequence[str]) -> list[Laye
 
 def _layer(levels: list[Scan], name: str, **style: Any) -> LayerData:
     scan = levels[0]
-    axes, sizes = (
-        scan.axes.replace("S", ""),
-        dict(zip(spatial(scan.axes), scan.spacing, strict=True)),
-    )
+    axes = scan.axes.replace("S", "")
+    sizes = dict(zip(spatial(scan.axes), scan.spacing, strict=True))
     keywords = {
         "name": name,
         "rgb": "S" in scan.axes,

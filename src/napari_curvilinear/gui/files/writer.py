@@ -19,7 +19,8 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     kept = {name: attributes[name] for name in _KEPT if name in attributes}
     rgb = attributes.get("rgb", False)
     layer = Image(data, rgb=rgb, contrast_limits=(0, 1), visible=False, **kept)
-    scan, geometry = layer_scan(layer), attributes.get("metadata", {}).get(GEOMETRY)
+    scan = layer_scan(layer)
+    geometry = attributes.get("metadata", {}).get(GEOMETRY)
     if isinstance(geometry, Geometry):
         # A result may start some way into its source, which the reader put at zero.
         start = layer.data_to_world(np.zeros(layer.ndim))

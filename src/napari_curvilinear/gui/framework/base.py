@@ -2,9 +2,11 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
+from napari.viewer import Viewer
 from psygnal import Signal
 from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import QFileDialog, QFrame, QScrollArea, QVBoxLayout, QWidget
@@ -16,19 +18,22 @@ from ...batch.steps import Step
 from . import streaming
 from .controls import button, later, note, timer
 from .docks import join_tabs
-from .jobs import EXPECTED_ERRORS, JobBar
+from .jobs import EXPECTED_ERRORS, JobBar, RefusedJobError
 from .layers import visible_box
+from .lifetime import Listener, Panel
 from .opengl import guard_removals
 from .outputs import Outcome
-from .results import Results
+from .records import hand_edits
+from .results import PREVIEW, Results
 from .settings import Settings
 from .source.panel import SourcePanel
 from .source.source import Source
+from .versions import camera_of, require_napari
 
 Task = Callable[[Work], Outcome]
 
 
-class OperatorWidget(QWidget):
+class OperatorWidget(Panel):
     """A subclass adds its controls in `build` and turns them into a task in `task`."""
 
     intro: ClassVar[str]
@@ -41,8 +46,9 @@ class OperatorWidget(QWidget):
     """Up to this size a preview is the whole result."""
     closed = Signal()
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
+        require_napari()
         self.viewer = napari_viewer
         self.results = Results(napari_viewer)
         self.settings = Settings()
@@ -55,6 +61,14 @@ class OperatorWidget(QWidget):
         self._stream_button = button(
             "Run block by block to disk…", "For an image that is larger than memory.", self._stream
         )
+        self._anyway_button = button(
+            "Run anyway",
+            "Skip the check. If memory does run out, the system may slow down or end napari, so "
+            "save your work first.",
+            self._run_anyway,
+        )
+        self._refused: Callable[[], None] | None = None
+        """Starts the job that was refused for lack of memory."""
         self._throttle = timer(self, self._preview)
         self._placed = False
 
@@ -76,8 +90,9 @@ class OperatorWidget(QWidget):
         layout.setContentsMargins(6, 4, 4, 4)
         layout.addWidget(scroll, 1)
         layout.addWidget(self._stream_button.native)
+        layout.addWidget(self._anyway_button.native)
         layout.addWidget(self.jobs.panel)
-        self._stream_button.hide()
+        self._withdraw_offers()
         self.setMinimumWidth(330)
 
         self.jobs.run_button.changed.connect(self.run, max_args=0)
@@ -86,9 +101,10 @@ class OperatorWidget(QWidget):
         self.source.switched.connect(self.source_switched)
         self.source.changed.connect(self._source_changed)
         self.source.failed.connect(self.fail)
-        camera = napari_viewer.scene.camera.events
-        for emitter in (camera.center, camera.zoom, napari_viewer.dims.events.point):
-            emitter.connect(self._view_changed)
+        camera = camera_of(napari_viewer).events
+        self._view_listener = Listener(
+            self, self._view_changed, camera.center, camera.zoom, napari_viewer.dims.events.point
+        )
         self.source_switched()
 
     # What subclasses provide
@@ -142,35 +158,47 @@ class OperatorWidget(QWidget):
         self._start(preview=True)
 
     def _start(self, *, preview: bool) -> None:
-        self._stream_button.hide()
+        self._withdraw_offers()
         try:
             source = self.read()
             if preview and source.size > self.preview_pixels:
                 low, high = visible_box(self.viewer, self.source.layer)
                 source = source.within(low, high, self.halo(source), self.preview_pixels)
+            else:
+                source = self._with_edits(source)
             task = self.task(source)
         except EXPECTED_ERRORS as error:
             self.fail(error)
             return
-        started = time.perf_counter()
 
-        def done(outcome: Outcome) -> None:
-            seconds = time.perf_counter() - started
-            self._finish(source, outcome, seconds)
+        def timed(work: Work) -> tuple[Outcome, float]:
+            started = time.perf_counter()
+            outcome = task(work)
+            return outcome, time.perf_counter() - started
 
-        self.jobs.submit(task, done, preview=preview)
+        self.jobs.submit(timed, lambda result: self._finish(source, *result), preview=preview)
+
+    def _with_edits(self, source: Source) -> Source:
+        """Note what was edited by hand. That reads the whole layer, so `read` leaves it out."""
+        return replace(source, edited=hand_edits(self.source.layer))
 
     def _finish(self, source: Source, outcome: Outcome, seconds: float) -> None:
-        partial = bool(source.box)
-        self._previewed = source if partial else None
-        if not partial:
-            self.results.clear(None, "preview")
-        self.results.show(self.source.layer, source, outcome.outputs, "preview" * partial)
+        layer = self.source.layer
+        if source.box:
+            self._previewed = source
+            spared = self.results.show(layer, source, outcome.outputs, PREVIEW)
+            kind = "Rough preview" if source.rough else "Preview"
+            ending = f"{kind} of the part in view; Run does it all."
+        else:
+            self._previewed = None
+            spared = self.results.clear(None, PREVIEW)
+            spared += self.results.show(layer, source, outcome.outputs)
+            ending = f"Done in {seconds:.2f} s."
         self.present(source, outcome)
-        self.results.uncover(self.source.layer)
-        kind = "Rough preview" if source.rough else "Preview"
-        done = f"{kind} of the part in view; Run does it all." if partial else ""
-        self.jobs.say(f"{outcome.message} {done or f'Done in {seconds:.2f} s.'}".strip())
+        self.results.uncover(layer)
+        if spared:
+            ending += f" Left as you changed it: {', '.join(spared)}."
+        self.jobs.say(f"{outcome.message} {ending}".strip())
 
     def fail(self, error: Exception) -> None:
         """Explain an error in the status line. One that is our own fault also goes to napari."""
@@ -178,6 +206,9 @@ class OperatorWidget(QWidget):
         if isinstance(error, MissingValuesError):
             self.source.offer_fill()
             text = f"{text.partition(';')[0]}. Tick 'Fill NaN pixels' above to go on."
+        if isinstance(error, RefusedJobError):
+            self._refused = error.run_anyway
+            self._anyway_button.show()
         if isinstance(error, TooLargeError) and self.source.layer is not None:
             text = f"{text.partition(';')[0]}. {self._offer_streaming()}"
         self.jobs.say(text, problem=True)
@@ -196,11 +227,28 @@ class OperatorWidget(QWidget):
 
     def _stream(self) -> None:
         try:
-            source = self.read()
+            source = self._with_edits(self.read())
             streaming.start(self, source, self.steps(source))
-            self._stream_button.visible = not self.jobs.busy
         except EXPECTED_ERRORS as error:
             self.fail(error)
+        if self.jobs.busy:
+            self._withdraw_offers()
+
+    def _run_anyway(self) -> None:
+        refused = self._refused
+        self._withdraw_offers()
+        if refused is not None:
+            self.jobs.say("")
+            refused()
+
+    def withdraw_refused(self) -> None:
+        """Stop offering to run a refused job anyway, because it is out of date."""
+        self._refused = None
+        self._anyway_button.hide()
+
+    def _withdraw_offers(self) -> None:
+        self.withdraw_refused()
+        self._stream_button.hide()
 
     def save(self, caption: str, name: str, filters: str, write: Callable[[Path], Any]) -> None:
         """Ask where to save, then write there on the worker. The dialog confirms overwriting."""
@@ -215,6 +263,7 @@ class OperatorWidget(QWidget):
     def stop(self) -> None:
         """Drop the job and any preview that was due."""
         self._throttle.stop()
+        self._withdraw_offers()
         if self.jobs.busy:
             self.jobs.cancel()
             self.jobs.say("Stopped.")
@@ -222,7 +271,6 @@ class OperatorWidget(QWidget):
     def source_switched(self) -> None:
         """Another layer was chosen, or the layer is gone."""
         self.stop()
-        self._stream_button.hide()
         self._previewed = None
         # This may run while napari is removing a layer, which is no time to remove another.
         later(self, self._drop_preview)
@@ -230,7 +278,7 @@ class OperatorWidget(QWidget):
 
     def _drop_preview(self) -> None:
         if self._previewed is None:
-            self.results.clear(None, "preview")
+            self.results.clear(None, PREVIEW)
 
     def _source_changed(self) -> None:
         self.stop()
@@ -240,6 +288,7 @@ class OperatorWidget(QWidget):
             self.refresh()
 
     def _settings_changed(self) -> None:
+        self.withdraw_refused()
         self._adapt()
         self.refresh()
 
@@ -261,7 +310,7 @@ class OperatorWidget(QWidget):
             self._previewed = None
             self._drop_preview()
 
-    def _view_changed(self, *_: object) -> None:
+    def _view_changed(self) -> None:
         if self._previewed is not None and self.isVisible() and not self.jobs.running_in_full:
             self.refresh(200)
 

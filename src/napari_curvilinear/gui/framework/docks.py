@@ -1,8 +1,13 @@
 """Where the widgets sit in napari's window: as tabs of one panel, one of each kind."""
 
-from typing import Any
+from typing import TypeVar
 
-from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
+from napari.viewer import Viewer
+from qtpy.QtWidgets import QApplication, QDockWidget, QMainWindow, QWidget
+
+from .versions import unwrapped
+
+Widget = TypeVar("Widget", bound=QWidget)
 
 _MENU_SUFFIX = " (Curvilinear)"
 """What napari adds to the name of a widget that is opened from a menu."""
@@ -29,10 +34,18 @@ def join_tabs(widget: QWidget, family: type[QWidget]) -> None:
             return
 
 
-def bring_up(viewer: Any, kind: type[QWidget], name: str) -> Any:
+def _docked(viewer: Viewer, kind: type[Widget]) -> Widget | None:
+    """The widget of a kind in a viewer's window. napari lists them itself only from 0.6.2 on."""
+    for window in QApplication.topLevelWidgets():
+        for widget in window.findChildren(kind):
+            if unwrapped(widget.viewer) is unwrapped(viewer) and _dock_of(widget) is not None:
+                return widget
+    return None
+
+
+def bring_up(viewer: Viewer, kind: type[Widget], name: str) -> Widget:
     """Raise the open widget of a kind, or open one under the name that the menus look for."""
-    docked = (getattr(each, "__wrapped__", each) for each in viewer.window.dock_widgets.values())
-    widget = next((each for each in docked if isinstance(each, kind)), None)
+    widget = _docked(viewer, kind)
     if widget is None:
         widget = kind(viewer)
         viewer.window.add_dock_widget(widget, name=name + _MENU_SUFFIX, tabify=True)

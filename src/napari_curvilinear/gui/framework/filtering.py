@@ -56,13 +56,15 @@ def suggest_polarity(widget: OperatorWidget, source: Source | None) -> None:
 def display_limits(scan: Scan) -> tuple[float, float]:
     """Contrast limits that a few bright pixels do not spoil."""
     sample = scan.data.ravel()[:: scan.data.size // 400_000 * 2 + 1].astype(float)
-    low, high = float(scan.data.min()), float(np.percentile(sample, 99.8))
+    low = float(scan.data.min())
+    high = float(np.percentile(sample, 99.8))
     return low, high if high > low else max(float(scan.data.max()), low + 1)
 
 
 def steady_limits(before: Scan) -> tuple[float, float] | None:
     """The input's own limits, so that the brightness of a result stays put as a slider moves."""
-    low, high = float(before.data.min()), float(before.data.max())
+    low = float(before.data.min())
+    high = float(before.data.max())
     return (low, high) if low < high else None
 
 

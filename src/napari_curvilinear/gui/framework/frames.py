@@ -30,12 +30,14 @@ class Frames:
         ``revision``, the source's ``key`` and ``slicewise``, and the other settings.
         """
         if key != self._key:
-            self._key, self._reel = key, Reel(min(self.budget, free_memory() // 4))
+            self._key = key
+            self._reel = Reel(min(self.budget, free_memory() // 4))
         return self._reel
 
     def clear(self) -> None:
         """Drop all frames."""
-        self._key, self._reel = None, Reel(0)
+        self._key = None
+        self._reel = Reel(0)
 
 
 class Reel:

@@ -1,15 +1,19 @@
 """Jobs that run off the viewer's thread, and the bar that starts, shows and cancels them."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox, PushButton
+from qtpy.compat import isalive
 from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import QApplication, QHBoxLayout, QProgressBar, QVBoxLayout, QWidget
 
 from ..._runtime import work
+from ..._runtime.memory import TooLargeError, memory_limit
 from ..._runtime.work import Work
 from .controls import note
 
@@ -24,12 +28,36 @@ class _Canceled(Exception):
     pass
 
 
+class RefusedJobError(TooLargeError):
+    """A job was refused for lack of memory. `run_anyway` starts it again without that check."""
+
+    def __init__(self, message: str, run_anyway: Callable[[], None]) -> None:
+        super().__init__(message)
+        self.run_anyway = run_anyway
+
+
+def _without_memory_limit(task: Callable[[Work], Any], share: Work) -> Any:
+    with memory_limit(math.inf):
+        return task(share)
+
+
 class _Job:
     """A task and its outcome. The thread touches nothing else, so it may outlive its widget."""
 
-    def __init__(self, task: Callable[[Work], Any], done: Callable[[Any], None], preview: bool):
-        self.task, self.done, self.preview = task, done, preview
-        self.fraction = self.started = 0.0
+    def __init__(
+        self,
+        runner: QObject,
+        task: Callable[[Work], Any],
+        done: Callable[[Any], None],
+        *,
+        preview: bool,
+    ) -> None:
+        self._runner = runner
+        self.task = task
+        self.done = done
+        self.preview = preview
+        self.fraction = 0.0
+        self.started = 0.0
         self.canceled = threading.Event()
         self.finished = threading.Event()
         self.result: Any = None
@@ -40,7 +68,7 @@ class _Job:
         threading.Thread(target=self._run, name="curvilinear-job", daemon=True).start()
 
     def _advance(self, fraction: float) -> None:
-        if self.canceled.is_set():
+        if self.canceled.is_set() or not isalive(self._runner):
             raise _Canceled
         self.fraction = fraction
 
@@ -63,30 +91,24 @@ class Runner(QObject):
     ) -> None:
         """``on_progress`` gets 0 at the start, the fraction of a slow job, and None at the end."""
         super().__init__(owner)
-        self._on_error, self._on_progress = on_error, on_progress
-        self._current: list[_Job] = []
+        self._on_error = on_error
+        self._on_progress = on_progress
+        self._current: _Job | None = None
         self._waiting: _Job | None = None
         self._timer = QTimer(self)
         self._timer.setInterval(3)
         self._timer.timeout.connect(self._poll)
-        current = self._current
-
-        def abandon(*_: object) -> None:
-            for job in current:
-                job.canceled.set()
-
-        self.destroyed.connect(abandon)
         QApplication.instance().aboutToQuit.connect(self.cancel)
 
     @property
     def busy(self) -> bool:
         """Whether a job is running."""
-        return bool(self._current)
+        return self._current is not None
 
     @property
     def running_in_full(self) -> bool:
         """Whether the running job is one that no preview may interrupt."""
-        return any(not job.preview for job in self._current)
+        return self._current is not None and not self._current.preview
 
     def submit(
         self, task: Callable[[Work], Any], done: Callable[[Any], None], *, preview: bool = False
@@ -95,7 +117,7 @@ class Runner(QObject):
 
         A preview never interrupts a full run, but follows it.
         """
-        job = _Job(task, done, preview)
+        job = _Job(self, task, done, preview=preview)
         if preview and self._current:
             self._waiting = job
         else:
@@ -103,22 +125,25 @@ class Runner(QObject):
 
     def cancel(self) -> None:
         """Drop the job. Its thread stops at its next report of progress."""
-        for job in self._current:
-            job.canceled.set()
-        self._current.clear()
+        if self._current is not None:
+            self._current.canceled.set()
+        self._current = None
         self._waiting = None
         self._timer.stop()
         self._on_progress(None)
 
     def _start(self, job: _Job) -> None:
         self.cancel()
-        self._current.append(job)
+        self._current = job
         self._on_progress(0.0)
         self._timer.start()
         job.start()
 
     def _poll(self) -> None:
-        job, waiting = self._current[0], self._waiting
+        job = self._current
+        waiting = self._waiting
+        if job is None:
+            return
         late = time.perf_counter() - job.started > _PATIENCE
         if not job.finished.is_set():
             if late and waiting and job.preview and not work.compilations:
@@ -132,7 +157,13 @@ class Runner(QObject):
         if job.error is None:
             job.done(job.result)
         elif not (waiting and job.preview):
-            self._on_error(job.error)
+            self._report(job, job.error)
+
+    def _report(self, job: _Job, error: Exception) -> None:
+        if isinstance(error, TooLargeError):
+            task = partial(_without_memory_limit, job.task)
+            error = RefusedJobError(str(error), partial(self.submit, task, job.done))
+        self._on_error(error)
 
 
 class JobBar(Runner):

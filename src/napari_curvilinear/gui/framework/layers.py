@@ -3,9 +3,13 @@
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Layer
+from napari.utils.events import EventEmitter
 
 from ...batch.steps import Step
 from ...io.scan import SPACE, Scan, guess_axes
+from .versions import camera_of, canvas_size
 
 GEOMETRY = "geometry"
 """The key in ``layer.metadata`` for the origin and orientation of a medical volume."""
@@ -13,7 +17,19 @@ RECORD = "curvilinear"
 """The key in ``layer.metadata`` under which a result records how it was made."""
 
 
-def level_data(layer: Any, level: int) -> Any:
+def find_layer(viewer: ViewerModel, layer_id: str | None) -> Layer | None:
+    """The layer whose ``unique_id`` reads like this, if it is in the viewer."""
+    return next((layer for layer in viewer.layers if str(layer.unique_id) == layer_id), None)
+
+
+def emitters_of(layer: Layer | None, *names: str) -> list[EventEmitter]:
+    """Those of the named events that a layer has."""
+    if layer is None:
+        return []
+    return [getattr(layer.events, name) for name in names if name in layer.events]
+
+
+def level_data(layer: Layer, level: int) -> Any:
     """The array of one resolution level; lazy arrays become Dask arrays, which slice lazily."""
     data = layer.data[level] if layer.multiscale else layer.data
     if isinstance(data, np.ndarray) or hasattr(data, "dask"):
@@ -23,25 +39,25 @@ def level_data(layer: Any, level: int) -> Any:
     return dask.array.from_array(data, name=False)
 
 
-def level_factors(layer: Any, level: int) -> np.ndarray:
+def level_factors(layer: Layer, level: int) -> np.ndarray:
     """The size of a level's pixels, in pixels of the finest level."""
     return np.array(layer.downsample_factors[level], float)[: layer.ndim]
 
 
-def layer_axes(layer: Any) -> str:
+def layer_axes(layer: Layer) -> str:
     """The axes of a layer's array, from its labels or its shape."""
     shape = (layer.data[0] if layer.multiscale else layer.data).shape
     return guess_axes(shape, layer.axis_labels, rgb=getattr(layer, "rgb", False))
 
 
-def pixel_sizes(layer: Any) -> np.ndarray:
+def pixel_sizes(layer: Layer) -> np.ndarray:
     """The length of a step along each axis after all transforms, in that axis's unit."""
     origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
     steps = np.array([layer.data_to_world(step) for step in np.eye(layer.ndim)]) - origin
     return np.linalg.norm(steps, axis=1)
 
 
-def layer_scan(layer: Any, level: int = 0) -> Scan:
+def layer_scan(layer: Layer, level: int = 0) -> Scan:
     """A layer as a scan, with its spacing in the unit of its x axis."""
     axes = layer_axes(layer)
     sizes = pixel_sizes(layer) * level_factors(layer, level)
@@ -55,7 +71,7 @@ def layer_scan(layer: Any, level: int = 0) -> Scan:
     return Scan(level_data(layer, level), axes, tuple(spacing), name)
 
 
-def placement(layer: Any, origin: np.ndarray, step: np.ndarray) -> dict[str, Any]:
+def placement(layer: Layer, origin: np.ndarray, step: np.ndarray) -> dict[str, Any]:
     """Keywords that lay pixel ``i`` of a new layer on pixel ``origin + i * step`` of this one."""
     affine = np.array(layer.affine.affine_matrix)
     shift = np.subtract(layer.data_to_world(origin), layer.data_to_world(0 * origin))
@@ -70,26 +86,27 @@ def placement(layer: Any, origin: np.ndarray, step: np.ndarray) -> dict[str, Any
     }
 
 
-def history(layer: Any) -> list[Step]:
+def history(layer: Layer) -> list[Step]:
     """The steps that made a layer; none for an original."""
     return [Step(**step) for step in layer.metadata.get(RECORD, {}).get("steps", [])]
 
 
-def is_overlay(layer: Any) -> bool:
+def is_overlay(layer: Layer) -> bool:
     """Whether a layer is a result that is only for looking at."""
     return layer.metadata.get(RECORD, {}).get("overlay", False)
 
 
-def displayed_axes(viewer: Any, layer: Any) -> list[int]:
+def displayed_axes(viewer: ViewerModel, layer: Layer) -> list[int]:
     """The axes of a layer that are on the screen."""
     offset = viewer.dims.ndim - layer.ndim
     return [axis - offset for axis in viewer.dims.displayed if axis >= offset]
 
 
-def visible_box(viewer: Any, layer: Any) -> np.ndarray:
+def visible_box(viewer: ViewerModel, layer: Layer) -> np.ndarray:
     """The lowest and highest pixel in view along each axis, in pixels of the finest level."""
-    camera, shown = viewer.scene.camera, list(viewer.dims.displayed)
-    half = np.array(viewer.canvas.size) / (2 * camera.zoom)
+    camera = camera_of(viewer)
+    shown = list(viewer.dims.displayed)
+    half = canvas_size(viewer) / (2 * camera.zoom)
     if len(shown) == 3:
         half = np.full(3, half.max())
     signs = np.stack(np.meshgrid(*[[-1, 1]] * len(shown)), -1).reshape(-1, len(shown))

@@ -4,8 +4,7 @@ napari frees a layer's GPU objects in whichever OpenGL context is current. Betwe
 is Qt's own, so the canvas is left with stale state, and under Mesa a later paint in 3D segfaults.
 """
 
-from typing import Any
-
+from napari.components import ViewerModel
 from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QOpenGLWidget, QWidget
 
@@ -17,7 +16,7 @@ class _RemovalGuard(QObject):
         self.parent().makeCurrent()
 
 
-def guard_removals(widget: QWidget, viewer: Any) -> None:
+def guard_removals(widget: QWidget, viewer: ViewerModel) -> None:
     """Make the canvas in a docked widget's window current before any layer is removed."""
     while widget.parentWidget() is not None:
         widget = widget.parentWidget()

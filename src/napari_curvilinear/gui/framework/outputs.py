@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.blocks import is_lazy
+from ..._runtime.blocks import is_lazy, read_all
+from ..._runtime.work import Work
 from ...batch.selection import take
 from ...batch.steps import Step
 from ...io.scan import Scan
@@ -58,14 +59,17 @@ def image_output(
     core = source.core()
     result = take(result, dict(core))
     data = result.data[tuple(slice(None) if a in result.axes else None for a in source.axes)]
+    if not is_lazy(data):
+        data = data.copy()  # The user may paint on it, which must reach no cache and no source.
     origin, step = source.grid()
     origin = origin + step * [core[a].start if a in core else 0 for a in source.axes]
     if kind == "image":
         rgb = "S" in result.axes
         # Of a result on disk, the middle has to stand for the whole.
         middle = tuple(slice(max(0, n // 2 - 64), n // 2 + 64) for n in data.shape)
-        sample = np.asarray(data[middle]) if is_lazy(data) else data
-        low, high = float(sample.min()), float(sample.max())
+        sample = read_all(data[middle], Work()) if is_lazy(data) else data
+        low = float(sample.min())
+        high = float(sample.max())
         if rgb and data.dtype != np.uint8:
             data = data.astype(np.float32)  # napari shows no other type of RGB.
         limits = (0, 255) if rgb and data.dtype == np.uint8 else (low, high + (high == low))

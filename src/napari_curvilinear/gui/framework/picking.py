@@ -1,13 +1,20 @@
 """Clicks and drags on a layer, without taking pan and zoom away."""
 
+import weakref
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Layer
+from qtpy.compat import isalive
 from qtpy.QtCore import QEvent, QObject
 
-from . import layers as _layers
+from ..._runtime.blocks import Unread
+from .base import OperatorWidget
 from .docks import in_front
+from .layers import displayed_axes, level_data, level_factors
+from .versions import camera_of
 
 _CLICK_SLOP = 4
 """Screen pixels that the mouse may move during a click."""
@@ -15,17 +22,18 @@ _GRAB_DISTANCE = 10
 """Screen pixels within which a press takes hold of a marker."""
 
 
-def ray(viewer: Any, layer: Any, event: Any) -> np.ndarray | None:
+def ray(viewer: ViewerModel, layer: Layer, event: Any) -> np.ndarray | None:
     """Where the line of sight under the mouse enters and leaves a layer shown in 3D."""
-    shown = _layers.displayed_axes(viewer, layer)
-    position, direction = np.array(event.position), np.array(event.view_direction)
+    shown = displayed_axes(viewer, layer)
+    position = np.array(event.position)
+    direction = np.array(event.view_direction)
     near, far = layer.get_ray_intersections(position, direction, shown)
     return None if near is None or far is None else np.array([near, far])
 
 
-def pick(viewer: Any, layer: Any, event: Any) -> np.ndarray | None:
+def pick(viewer: ViewerModel, layer: Layer, event: Any) -> np.ndarray | None:
     """The pixel of a layer under the mouse: in 3D, the brightest along the line of sight."""
-    if len(_layers.displayed_axes(viewer, layer)) < 3:
+    if len(displayed_axes(viewer, layer)) < 3:
         pixel = np.floor(np.array(layer.world_to_data(event.position)) + 0.5)
         return (
             pixel if np.all((pixel >= 0) & (pixel < layer.level_shapes[0][: layer.ndim])) else None
@@ -34,16 +42,18 @@ def pick(viewer: Any, layer: Any, event: Any) -> np.ndarray | None:
     if ends is None:
         return None
     level = layer.data_level
-    factors, data = _layers.level_factors(layer, level), _layers.level_data(layer, level)
+    factors = level_factors(layer, level)
+    data = level_data(layer, level)
     near, far = ends
     points = np.linspace(near, far, 2 * int(np.abs((far - near) / factors).max()) + 2)
     pixels = np.floor((points + 0.5) / factors).astype(int)
     pixels = np.clip(pixels, 0, np.array(data.shape[: layer.ndim]) - 1)
-    samples = np.asarray(getattr(data, "vindex", data)[tuple(pixels.T)], float)
+    samples = Unread(getattr(data, "vindex", data)[tuple(pixels.T)]).read().astype(float)
     values = np.nan_to_num(samples.reshape(len(pixels), -1)[:, :3].mean(axis=1), nan=-np.inf)
     low, high = getattr(layer, "contrast_limits", (0, 1))
     if getattr(layer, "rendering", "") == "minip":
-        values, low, high = -values, -high, -low
+        values = -values
+        low, high = -high, -low
     if values.max() <= low + 0.05 * (high - low):  # Nothing is drawn there.
         return None
     brightest = np.flatnonzero(values == values.max())
@@ -55,55 +65,52 @@ class ClickTool(QObject):
 
     def __init__(
         self,
-        widget: Any,
+        widget: OperatorWidget,
         clicked: Callable[[Any], None],
         markers: Callable[[], list[np.ndarray]] = list,
         dragged: Callable[[int, Any], None] | None = None,
         *,
-        target: Callable[[], Any] | None = None,
+        target: Callable[[], Layer | None] | None = None,
     ) -> None:
         """``target`` gives the layer that clicks are for, if that is not the widget's source."""
         super().__init__(widget)
         self._target = target or (lambda: widget.source.layer)
         self._viewer = widget.viewer
-        self._clicked, self._markers, self._dragged = clicked, markers, dragged
-        callbacks = self._viewer.mouse_drag_callbacks
-
-        def on_press(viewer: Any, event: Any) -> Iterator[None]:
-            if in_front(widget):
-                yield from self._follow(event)
-
-        def listen(wanted: bool = False) -> None:
-            if on_press in callbacks:
-                callbacks.remove(on_press)
-            if wanted:
-                callbacks.append(on_press)
-
-        self._listen = listen
+        self._clicked = clicked
+        self._markers = markers
+        self._dragged = dragged
+        self._callback = _press_callback(weakref.ref(self))
         widget.installEventFilter(self)
-        widget.destroyed.connect(lambda *_: listen())
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() in (QEvent.Type.Show, QEvent.Type.Hide):
-            self._listen(event.type() == QEvent.Type.Show)
+            callbacks = self._viewer.mouse_drag_callbacks
+            if self._callback in callbacks:
+                callbacks.remove(self._callback)
+            if event.type() == QEvent.Type.Show:
+                callbacks.append(self._callback)
         return False
 
-    def _grabbed(self, layer: Any, event: Any) -> int | None:
+    def _grabbed(self, layer: Layer, event: Any) -> int | None:
         if self._viewer.dims.ndisplay == 3 or self._dragged is None:
             return None
         mouse = np.array(event.position)[-layer.ndim :]
         for number, marker in enumerate(self._markers()):
             distance = np.linalg.norm(np.array(layer.data_to_world(marker)) - mouse)
-            if distance * self._viewer.scene.camera.zoom <= _GRAB_DISTANCE:
+            if distance * camera_of(self._viewer).zoom <= _GRAB_DISTANCE:
                 return number
         return None
 
-    def _follow(self, event: Any) -> Iterator[None]:
-        layer, active = self._target(), self._viewer.layers.selection.active
+    def follow(self, event: Any) -> Iterator[None]:
+        """Follow the mouse from a press to its release, as napari's drag callbacks do."""
+        layer = self._target()
+        active = self._viewer.layers.selection.active
         if layer is None or event.button != 1 or (active and active.mode != "pan_zoom"):
             return
-        camera = self._viewer.scene.camera
-        start, moved, pans = np.array(event.pos), False, camera.mouse_pan
+        camera = camera_of(self._viewer)
+        start = np.array(event.pos)
+        moved = False
+        pans = camera.mouse_pan
         grabbed = self._grabbed(layer, event)
         camera.mouse_pan = pans and grabbed is None
         try:
@@ -117,3 +124,14 @@ class ClickTool(QObject):
             camera.mouse_pan = pans
         if not moved:
             self._clicked(event)
+
+
+def _press_callback(reference: "weakref.ref[ClickTool]") -> Callable[..., Iterator[None]]:
+    """A callback for the viewer, which keeps no widget alive and may outlast it."""
+
+    def on_press(viewer: ViewerModel, event: Any) -> Iterator[None]:
+        tool = reference()
+        if tool is not None and isalive(tool) and in_front(tool.parent()):
+            yield from tool.follow(event)
+
+    return on_press

@@ -6,20 +6,24 @@ from typing import Any
 import matplotlib
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
+from napari.components import ViewerModel
 from napari.utils.theme import get_theme
+from qtpy.QtGui import QWheelEvent
+
+from .lifetime import Listener
 
 
 class Plot(FigureCanvasQTAgg):
     """Hidden until it has something to show."""
 
-    def __init__(self, viewer: Any, height: int = 170) -> None:
+    def __init__(self, viewer: ViewerModel, height: int = 170) -> None:
         super().__init__(Figure(layout="constrained"))
         self._viewer = viewer
         self._artist: Callable[[Figure], None] | None = None
         self.setFixedHeight(height)
         self.setMinimumWidth(280)
         self.hide()
-        viewer.events.theme.connect(self._redraw)
+        self._theme_listener = Listener(self, self._redraw, viewer.events.theme)
 
     def show_figure(self, artist: Callable[[Figure], None] | None) -> None:
         """Draw with ``artist``, or hide if it is None."""
@@ -27,11 +31,12 @@ class Plot(FigureCanvasQTAgg):
         self.setVisible(artist is not None)
         self._redraw()
 
-    def _redraw(self, *_: object) -> None:
+    def _redraw(self) -> None:
         if self._artist is None:
             return
         theme = get_theme(self._viewer.theme)
-        ink, paper = theme.text.as_hex(), theme.background.as_hex()
+        ink = theme.text.as_hex()
+        paper = theme.background.as_hex()
         inked = ["text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"]
         style: Any = {**dict.fromkeys(inked, ink), "axes.facecolor": paper, "font.size": 7}
         with matplotlib.rc_context(style):
@@ -42,5 +47,5 @@ class Plot(FigureCanvasQTAgg):
                 axes.tick_params(colors=ink, labelsize=7)
         self.draw_idle()
 
-    def wheelEvent(self, event: Any) -> None:
+    def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()  # Scroll the panel.

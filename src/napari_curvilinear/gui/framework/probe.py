@@ -1,5 +1,6 @@
 """The pins of widgets that explain clicked pixels."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,13 @@ import numpy as np
 from .base import OperatorWidget, Task
 from .controls import button, later, note
 from .jobs import EXPECTED_ERRORS, Runner
+from .lifetime import Listener
 from .outputs import Outcome, Output
 from .picking import ClickTool, pick
 from .results import PINS
 from .source.source import Source
+
+Inspection = Callable[[Source, list[np.ndarray]], Task]
 
 
 def _markers(pins: list[np.ndarray], title: str) -> Output:
@@ -28,11 +32,14 @@ def _markers(pins: list[np.ndarray], title: str) -> Output:
 class Probe:
     """Pins on the source of a widget: click to place one, Shift-click to add, drag to move."""
 
-    def __init__(self, widget: OperatorWidget, task: Any, jobs: Runner, title: str) -> None:
+    def __init__(self, widget: OperatorWidget, task: Inspection, jobs: Runner, title: str) -> None:
         """Add the readout to a widget. ``task(source, pins)`` reads its controls and returns the
         work to do; it gets the latest pin first. ``title`` names the layer of the pins.
         """
-        self._widget, self._task, self._jobs, self._title = widget, task, jobs, title
+        self._widget = widget
+        self._task = task
+        self._jobs = jobs
+        self._title = title
         self.pins: list[np.ndarray] = []
         self.readout = note()
         self._clear = button("Clear pins", "Remove all pins and their layers.", self.clear)
@@ -43,7 +50,7 @@ class Probe:
         self._place: dict[str, int] = {}
         widget.source.switched.connect(self._source_switched)
         widget.closed.connect(self.clear)
-        widget.viewer.dims.events.point.connect(self._sliders_moved)
+        self._listener = Listener(widget, self._sliders_moved, widget.viewer.dims.events.point)
 
     def _report(self, text: str) -> None:
         self.readout.setText(text)
@@ -56,7 +63,7 @@ class Probe:
         # This may run while napari is removing a layer, which is no time to remove another.
         later(self._widget, lambda: self._widget.results.clear(None, PINS))
 
-    def _sliders_moved(self, *_: object) -> None:
+    def _sliders_moved(self) -> None:
         widget = self._widget
         active = self.pins and widget.isVisible() and widget.source.layer is not None
         if active and widget.source.read().place != self._place:

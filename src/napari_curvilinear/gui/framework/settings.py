@@ -57,7 +57,8 @@ class Number:
 
     def rescale(self, factor: float) -> None:
         """Keep the same length in pixels when the pixel size changes."""
-        ratio, self.factor = factor / self.factor, factor
+        ratio = factor / self.factor
+        self.factor = factor
         try:
             numbers = parse_numbers(self.field.value, "")
         except ValueError:

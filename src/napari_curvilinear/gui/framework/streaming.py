@@ -1,7 +1,7 @@
 """The route for a layer that is too large for memory: block by block, straight to disk."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from qtpy.QtWidgets import QFileDialog
 
@@ -13,7 +13,11 @@ from ...batch.steps import TRACERS, Step
 from ...io.atomic import check_target
 from ...io.images.files import read_image
 from .outputs import Output, image_output
+from .results import PREVIEW
 from .source.source import Source
+
+if TYPE_CHECKING:
+    from .base import OperatorWidget
 
 
 def check(source: Source, steps: list[Step]) -> bool:
@@ -23,9 +27,10 @@ def check(source: Source, steps: list[Step]) -> bool:
     return bool(steps)
 
 
-def start(widget: Any, source: Source, steps: list[Step]) -> None:
+def start(widget: "OperatorWidget", source: Source, steps: list[Step]) -> None:
     """Ask where to write, and run there on the widget's worker."""
-    tracing, chain = steps[-1].operator in TRACERS, [*source.preparation, *steps]
+    tracing = steps[-1].operator in TRACERS
+    chain = [*source.preparation, *steps]
     caption, name = (
         ("New folder for the report", "fibers") if tracing else ("New OME-Zarr", "result.zarr")
     )
@@ -52,7 +57,7 @@ def start(widget: Any, source: Source, steps: list[Step]) -> None:
         return image_output(source, read_image(path, lazy=True), "streamed", steps, title=title)
 
     def filtered(output: Output) -> None:
-        widget.results.clear(None, "preview")
+        widget.results.clear(None, PREVIEW)
         widget.results.show(widget.source.layer, source, [output], str(path))
         widget.jobs.say(f"Wrote {path}.")
 

@@ -87,7 +87,8 @@ class CocircularFilter(OperatorWidget):
         return [source.step("cocircular_filter", **self._values())]
 
     def task(self, source: Source) -> Task:
-        values, steps = self._values(), self.steps(source)
+        values = self._values()
+        steps = self.steps(source)
         anisotropy = values["target"] == "anisotropy"
         title = ("anisotropy " if anisotropy else "co-circular ") + values["operation"]
         style = {"title": title.replace("_", " "), "colormap": "magma" if anisotropy else "gray"}

@@ -26,7 +26,8 @@ _MOST_EDGES = 300_000
 _SHARED_HALO = 5
 """Sizes share a halo up to the next multiple of this, and with it the frames of a preview."""
 
-_BEFORE, _AFTER = "#ff8c1a", "#00ffff"
+_BEFORE = "#ff8c1a"
+_AFTER = "#00ffff"
 _STRAIGHT, _CONVEX, _CONCAVE = np.array([(0.9, 0.9, 0.55), (1.0, 0.0, 0.0), (0.0, 0.35, 1.0)])
 _KEYS = {
     "level_lines": "Orange: level lines before the flow. Cyan: after it.",
@@ -78,7 +79,8 @@ class CurvatureFlow(OperatorWidget):
         self.settings.show(overlay=flat, level=overlay != "nothing")
         self.key.setText(_KEYS.get(overlay, ""))
         self.settings.form.set_row(self.key, shown=bool(self.key.text()))
-        grid, directions = self.settings["grid"], self.settings["directions"]
+        grid = self.settings["grid"]
+        directions = self.settings["directions"]
         grids = [("square, 8 neighbors", "square8"), ("square, 4 neighbors", "square4")]
         cubes = [("cubic, 26 neighbors", "square8"), ("cubic, 6 neighbors", "square4")]
         offer(grid, [*grids, ("hexagonal", "hexagonal")] if flat else cubes, grid.value)
@@ -101,7 +103,8 @@ class CurvatureFlow(OperatorWidget):
         return [source.step("curvature_flow", **self.settings.of(curvature_flow))]
 
     def task(self, source: Source) -> Task:
-        values, overlay = self.settings.of(curvature_flow), self._overlay(source)
+        values = self.settings.of(curvature_flow)
+        overlay = self._overlay(source)
         if values["grid"] == "hexagonal" and "Y" in source.box:
             odd = max(0, source.box["Y"].start - source.halo) % 2
             source = replace(source, halo=source.halo + odd)
@@ -111,8 +114,10 @@ class CurvatureFlow(OperatorWidget):
         levels = []
         if overlay != "nothing":
             shares = np.atleast_1d(self.settings["level"].value)
-            levels = np.interp(shares, (0, 100), self.source.layer.contrast_limits).tolist()
-        (step,), residue = self.steps(source), self.settings["residue"].value
+            limits = self.source.require_layer().contrast_limits
+            levels = np.interp(shares, (0, 100), limits).tolist()
+        (step,) = self.steps(source)
+        residue = self.settings["residue"].value
         return _Job(source, step, reel, residue, overlay, levels)
 
 
@@ -147,10 +152,13 @@ class _Job:
     levels: list[float]
 
     def __call__(self, work: Work) -> Outcome:
-        source, steps, title = self.source, [self.step], "curvature flow"
+        source = self.source
+        steps = [self.step]
+        title = "curvature flow"
         loading, flowing, drawing = work.split(1, 20, len(self.levels))
         before = source.load(loading)
-        after, limits = map_pieces(source, before, self._frame, flowing), steady_limits(before)
+        after = map_pieces(source, before, self._frame, flowing)
+        limits = steady_limits(before)
         outputs = filter_outputs(
             source, before, after, steps, title=title, limits=limits, with_residue=self.residue
         )
@@ -184,8 +192,11 @@ class _Job:
 
     def _lines(self, role: str, scan: Scan, color: str | None, work: Work) -> Output | None:
         """The level lines in view, in one color or by curvature; None if there are too many."""
-        source, segments, bends = self.source, [], []
-        places, core = pieces(scan, slicewise=source.slicewise, colors=False), source.core()
+        source = self.source
+        segments = []
+        bends = []
+        places = pieces(scan, slicewise=source.slicewise, colors=False)
+        core = source.core()
         tasks = [(place, level) for place in places for level in self.levels]
         for (place, level), share in work.over(tasks):
             image = take(scan, place).data

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from napari.layers import Labels, Points, Vectors
+from napari.layers import Labels, Layer, Points, Vectors
 from qtpy.QtCore import QEvent
 
 from ..._runtime.parameters import About, settings
@@ -23,6 +23,7 @@ from ..framework.controls import button, combo, later, offer, page
 from ..framework.filtering import middle_piece, suggest_polarity
 from ..framework.jobs import EXPECTED_ERRORS
 from ..framework.layers import RECORD
+from ..framework.lifetime import Listener
 from ..framework.outputs import Outcome, Output
 from ..framework.source.source import Source
 
@@ -64,7 +65,8 @@ class FiberGraph(OperatorWidget):
         self._reopened: Overlay | None = None
         self._caches: dict[bool, dict[Any, Cache]] = {}
         """For previews and for full runs."""
-        self.viewer.layers.selection.events.active.connect(self._layer_selected)
+        selected = self.viewer.layers.selection.events.active
+        self._selection_listener = Listener(self, self._layer_selected, selected)
         later(self, self._open_file_layers)
 
     @property
@@ -80,7 +82,7 @@ class FiberGraph(OperatorWidget):
         super().stop()
         self.explorer.labeling.cancel()
 
-    def trace_mask(self, layer: Any, diameter: float | None = None) -> None:
+    def trace_mask(self, layer: Layer, diameter: float | None = None) -> None:
         """Trace the network in a Labels layer or a boolean image, whose main width may be known."""
         try:
             self.source.choice.layer = layer
@@ -114,7 +116,8 @@ class FiberGraph(OperatorWidget):
         offer(self.stage, [("none", ""), *earlier], self.stage.value)
 
     def read(self) -> Source:
-        return replace(super().read(), nonzero=self._is_mask and self.source.layer.dtype != bool)
+        nonzero = self._is_mask and self.source.require_layer().dtype != bool
+        return replace(super().read(), nonzero=nonzero)
 
     def _bright(self) -> bool:
         return self._is_mask or self.settings["bright"].value
@@ -126,7 +129,8 @@ class FiberGraph(OperatorWidget):
     def estimate(self) -> None:
         """Set the diameter from the image in view."""
         try:
-            source, bright = self.read(), self._bright()
+            source = self.read()
+            bright = self._bright()
         except EXPECTED_ERRORS as error:
             self.fail(error)
             return
@@ -175,10 +179,11 @@ class FiberGraph(OperatorWidget):
         self.explorer.show(overlay, drawn)
 
     def _show_stage(self, overlay: Overlay, stages: list[Output]) -> None:
-        parent, layers = overlay.parent, self.viewer.layers
+        parent = overlay.parent
+        layers = self.viewer.layers
         self.results.show(parent, overlay.scene.source, stages, "stage")
         if stages:  # An image goes below the lines, and thin lines above them.
-            ours = self.results.get(parent, "stage", "stage"), overlay.lines, parent
+            ours = self.results.latest(parent, "stage", "stage"), overlay.lines, parent
             ids = [layer.unique_id for layer in layers]
             stage, lines, image = (ids.index(x.unique_id) if x else len(ids) for x in ours)
             if stages[0].kind == "image" and image < lines < stage:
@@ -197,7 +202,8 @@ class FiberGraph(OperatorWidget):
                 self.explorer.show(self._whole[0])
 
     def source_switched(self) -> None:
-        self._whole, self._caches = None, {}
+        self._whole = None
+        self._caches = {}
         shown = self.explorer.overlay
         if shown is not None and shown is not self._reopened and not shown.group:
             self.explorer.show(None)
@@ -212,11 +218,12 @@ class FiberGraph(OperatorWidget):
 
     # Reopened files
 
-    def _layer_selected(self, *_: object) -> None:
+    def _layer_selected(self) -> None:
         later(self, self._follow_selection)
 
     def _follow_selection(self) -> None:
-        layer, shown = self.viewer.layers.selection.active, self.explorer.overlay
+        layer = self.viewer.layers.selection.active
+        shown = self.explorer.overlay
         if layer is None or self._closed:
             return
         if isinstance(layer.metadata.get(FIBERS), Fibers):

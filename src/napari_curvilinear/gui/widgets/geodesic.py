@@ -92,11 +92,13 @@ def _limits_without_surround(image: Any, result: np.ndarray) -> tuple[float, flo
     The filter keeps such a frame as one long dark structure, far darker than the real ones.
     """
     sample: Any = (..., *(slice(None, None, 1 + length // 400) for length in result.shape[-2:]))
-    before, after = np.asarray(image[sample], float), result[sample].astype(float)
+    before = np.asarray(image[sample], float)
+    after = result[sample].astype(float)
     lit = before > before.min() + 0.5 * (np.median(before) - before.min())
     if not 0.5 <= lit.mean() <= 0.9:
         return None
-    low, high = float(np.quantile(after[lit], 0.01)), float(after.max())
+    low = float(np.quantile(after[lit], 0.01))
+    high = float(after.max())
     return (low, high) if low < high else None
 
 
@@ -110,7 +112,8 @@ class _Filtering:
     cache: dict[int, "Shapes"]
 
     def __call__(self, work: Work) -> Outcome:
-        source, steps = self.source, [self.step]
+        source = self.source
+        steps = [self.step]
         attribute, threshold, rule, bright = (
             self.step.settings[name] for name in ("attribute", "threshold", "rule", "bright")
         )
@@ -124,7 +127,8 @@ class _Filtering:
                 self.cache[number] = shapes
             return shapes.filtered(attribute, threshold, rule, pruning)
 
-        after, title = map_pieces(source, before, filtered, filtering), f"{attribute} filter"
+        after = map_pieces(source, before, filtered, filtering)
+        title = f"{attribute} filter"
         limits = None if bright else _limits_without_surround(before.data, after.data)
         outputs = filter_outputs(
             source, before, after, steps, title=title, limits=limits, with_residue=self.residue

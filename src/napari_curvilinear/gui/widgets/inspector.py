@@ -14,9 +14,10 @@ from ...orientation import angles
 from ...plots import window
 from ..framework.base import OperatorWidget, Task
 from ..framework.controls import button
-from ..framework.layers import RECORD, history
+from ..framework.layers import history
 from ..framework.outputs import Outcome, Output, line_output
 from ..framework.probe import Probe
+from ..framework.records import made_from
 from ..framework.source.source import Source
 from .cocircular import first_preset, preset_values
 
@@ -29,7 +30,9 @@ _COLORS = Colormap(
     name="path weight",
     controls=[0, 1 / 255, 0.6, 1],
 )
-_WHITE, _YELLOW, _RED = (1.0, 1.0, 1.0), (1.0, 0.9, 0.0), (1.0, 0.1, 0.1)
+_WHITE = (1.0, 1.0, 1.0)
+_YELLOW = (1.0, 0.9, 0.0)
+_RED = (1.0, 0.1, 0.1)
 _UNBOUNDED_STEPS = 100
 """How far the inspector looks when steps is empty."""
 
@@ -73,10 +76,10 @@ class NeighborhoodInspector(OperatorWidget):
         self.settings.show(tolerance=not self.settings["weighted"].value)
 
     def _match(self) -> None:
-        name = getattr(self.source.layer, "name", None)
+        parent = self.source.layer
         for layer in reversed(list(self.viewer.layers)):
             steps = history(layer)
-            ours = steps and layer.metadata[RECORD].get("source") == name
+            ours = steps and parent is not None and made_from(layer, parent)
             if ours and steps[-1].operator == "cocircular_filter":
                 self.settings.update(steps[-1].settings)
                 self.jobs.say(f"Took the settings of {layer.name}.")
@@ -116,13 +119,17 @@ def _inspect(source: Source, pin: np.ndarray, options: dict[str, Any], work: Wor
     pixel = np.minimum(local.to_loaded(pin), np.array(graph.shape) - 1)
     pixels, weights = graph.neighborhood(pixel, options["steps"], **searching.options)
     # Beyond a cost of the whole value range, a neighbor cannot change any filter.
-    pixels, weights = pixels[weights > -1], weights[weights > -1]
+    pixels = pixels[weights > -1]
+    weights = weights[weights > -1]
 
     direction = directions[tuple(pixel)]
     if options["target"] == "anisotropy":
-        name, values, scale = "anisotropy", anisotropy, 1.0
+        name = "anisotropy"
+        values = anisotropy
+        scale = 1.0
     else:
-        name, values = "value", image.mean(axis=-1) if "S" in piece.axes else image.astype(float)
+        name = "value"
+        values = image.mean(axis=-1) if "S" in piece.axes else image.astype(float)
         scale = float(np.ptp(values))
     offers = values[tuple(pixels.T)] - scale * weights
     weakest = pixels[offers.argmin()]
@@ -135,7 +142,8 @@ def _inspect(source: Source, pin: np.ndarray, options: dict[str, Any], work: Wor
         angle = f"angle {azimuth}"
     else:
         angle = f"azimuth {azimuth}, elevation {angles.elevation(direction):.0f}°"
-    own, digits = values[tuple(pixel)], ".2f" if name == "anisotropy" else ".5g"
+    own = values[tuple(pixel)]
+    digits = ".2f" if name == "anisotropy" else ".5g"
     verdict = (
         f"An opening leaves its {name} between {offers.min():{digits}} and {own:{digits}}."
         if offers.min() < own

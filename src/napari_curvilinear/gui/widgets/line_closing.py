@@ -73,10 +73,13 @@ class LineClosing(OperatorWidget):
         return [source.step(f"coherent_{self._operation()}", **self.settings.of(coherent_dilation))]
 
     def task(self, source: Source) -> Task:
-        values, operation = self.settings.of(coherent_dilation), self._operation()
-        steps, flow = self.steps(source), Flow.of(values)
+        values = self.settings.of(coherent_dilation)
+        operation = self._operation()
+        steps = self.steps(source)
+        flow = Flow.of(values)
         reel = self.frames.of(self.source.revision, source.key, source.slicewise, flow)
-        residue, title = self.settings["residue"].value, f"coherent {operation}"
+        residue = self.settings["residue"].value
+        title = f"coherent {operation}"
 
         def frame(image: np.ndarray, number: int, work: Work) -> np.ndarray:
             """What the step would give, by way of the frames kept so far."""
@@ -90,7 +93,8 @@ class LineClosing(OperatorWidget):
         def compute(work: Work) -> Outcome:
             loading, flowing = work.split(1, 50)
             before = source.load(loading)
-            after, limits = map_pieces(source, before, frame, flowing), steady_limits(before)
+            after = map_pieces(source, before, frame, flowing)
+            limits = steady_limits(before)
             return Outcome(
                 filter_outputs(
                     source, before, after, steps, title=title, limits=limits, with_residue=residue

@@ -35,7 +35,9 @@ _VARIANTS = {
 }
 """The settings that each variant uses."""
 
-_GREEN, _RED, _YELLOW = (0.2, 1.0, 0.2), (1.0, 0.1, 0.1), (1.0, 0.9, 0.0)
+_GREEN = (0.2, 1.0, 0.2)
+_RED = (1.0, 0.1, 0.1)
+_YELLOW = (1.0, 0.9, 0.0)
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,8 @@ class PathFilter(OperatorWidget):
         offer(box, [(name, name) for name in groups] + singles, box.value)
 
     def steps(self, source: Source) -> list[Step]:
-        variant, bright = self.settings["variant"].value, self.settings["bright"].value
+        variant = self.settings["variant"].value
+        bright = self.settings["bright"].value
         values = {name: self.settings[name].value for name in _VARIANTS[variant]}
         steps = []
         if self.settings["flatten"].value:
@@ -120,7 +123,8 @@ class PathFilter(OperatorWidget):
         return path_reach(last.settings | {"length": length}) + 2 * math.ceil(radius)
 
     def task(self, source: Source) -> Task:
-        steps, variant = self.steps(source), self.settings["variant"].value
+        steps = self.steps(source)
+        variant = self.settings["variant"].value
         residue = self.settings["residue"].value and variant != "ranked"
 
         def compute(work: Work) -> Outcome:
@@ -138,7 +142,8 @@ class PathFilter(OperatorWidget):
         return compute
 
     def _explanation(self, source: Source, pins: list[np.ndarray]) -> Task:
-        steps, halo = self.steps(source), self.halo(source)
+        steps = self.steps(source)
+        halo = self.halo(source)
 
         def trace(work: Work) -> Outcome:
             found = [_trace(source, pin, steps, halo, share) for pin, share in work.over(pins)]
@@ -172,7 +177,8 @@ def _trace(
     directions = resolve(options.get("directions", "main"), image.ndim)
     found = explain(image, pixel, paths, directions, bright, tracing)
 
-    own, path = float(image[pixel]), found.path
+    own = float(image[pixel])
+    path = found.path
     where = ", ".join(f"{coordinate:.0f}" for coordinate in pin)
     subject = "the top-hat" if before else "the image"
     survives = f"{found.survives}{' or more' * (found.survives >= local.halo)}"

@@ -1,10 +1,11 @@
 """The recipe widget: how a layer was made, and the same again on another."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+from napari.layers import Layer
 from qtpy.QtGui import QFontDatabase
 from qtpy.QtWidgets import QApplication, QFileDialog, QPlainTextEdit
 
@@ -12,26 +13,43 @@ from ..._runtime.work import Work
 from ...batch import _recipe_text
 from ...batch.recipe import Recipe, recipe_of, run_chain, steps_of
 from ...batch.steps import FILTERS, TRACERS, Step
+from ...io.atomic import atomic
 from ...io.scan import Scan
 from ..fibers.job import Filter
 from ..fibers.scene import Scene
 from ..framework.base import OperatorWidget, Task
-from ..framework.controls import button, row
+from ..framework.controls import button, later, note, row
 from ..framework.jobs import EXPECTED_ERRORS
-from ..framework.layers import RECORD, history
+from ..framework.layers import emitters_of, find_layer, history
+from ..framework.lifetime import Listener
 from ..framework.outputs import Outcome, image_output
+from ..framework.records import hand_edits, record_of
 from ..framework.source.layer_choice import LayerChoice
 from ..framework.source.source import Source
 
 _FILES = "Recipes (*.toml)"
+_EDITED = "# Edited by hand, which these steps do not repeat: "
+"""Starts a comment, in TOML and in Python alike."""
 
 
-def _has_recipe(layer: Any) -> bool:
+def _has_recipe(layer: Layer) -> bool:
     steps = history(layer)
     replayable = all(step.operator in ("select", *FILTERS, *TRACERS) for step in steps)
     return (
-        replayable and any(s.operator != "select" for s in steps) and "(preview)" not in layer.name
+        replayable
+        and any(s.operator != "select" for s in steps)
+        and not record_of(layer).get("partial")
     )
+
+
+def _remarks(text: str) -> str:
+    """The lines of a recipe's text that tell of edits by hand."""
+    return "".join(f"{line}\n" for line in text.splitlines() if line.startswith(_EDITED))
+
+
+def _write_text(text: str, path: Path) -> None:
+    with atomic(path, overwrite=True) as draft:
+        draft.write_text(text, encoding="utf-8")
 
 
 class RecipeWidget(OperatorWidget):
@@ -44,7 +62,13 @@ class RecipeWidget(OperatorWidget):
         self.made.changed.connect(self._take)
         add = self.settings.form.add
         add("Steps of", self.made, "A result layer whose recipe to show.")
+        self.caution = add(None, note())
+        self.settings.form.set_row(self.caution, shown=False)
+        self._taken_id: str | None = None
+        """The layer whose steps are in the editor."""
+        self._edit_listener = Listener(self, self._layer_edited)
         self.editor = QPlainTextEdit()
+        self.editor.textChanged.connect(self._text_changed)
         self.editor.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         self.editor.setPlaceholderText("The recipe appears here, and can be edited.")
         self.column.addWidget(self.editor, 1000)
@@ -68,7 +92,7 @@ class RecipeWidget(OperatorWidget):
             raise ValueError("there is no recipe yet; choose a result, or press Load")
         return recipe_of(_recipe_text.parse(self.editor.toPlainText(), "recipe"))
 
-    def _try(self, action: Any) -> None:
+    def _try(self, action: Callable[[], object]) -> None:
         try:
             action()
         except EXPECTED_ERRORS as error:
@@ -76,27 +100,68 @@ class RecipeWidget(OperatorWidget):
 
     def _take(self) -> None:
         if (layer := self.made.layer) is not None:
-            self._try(lambda: self.editor.setPlainText(recipe_of(history(layer)).to_toml()))
+            self._try(lambda: self._show(recipe_of(history(layer)).to_toml(), layer))
+
+    def _show(self, text: str, layer: Layer | None) -> None:
+        """Put a recipe in the editor: that of a layer, or of a file."""
+        self.editor.setPlainText(text)
+        self._taken_id = None if layer is None else str(layer.unique_id)
+        self._edit_listener.follow(*emitters_of(layer, "data", "paint"))
+        self._remark_on_edits()
+
+    def _layer_edited(self) -> None:
+        later(self, self._remark_on_edits)  # napari announces a fill before it writes the pixels.
+
+    def _remark_on_edits(self) -> None:
+        """Head the text with a comment, if its steps would not give the layer they came from."""
+        layer = find_layer(self.viewer, self._taken_id)
+        if layer is None:
+            return
+        text = self.editor.toPlainText()
+        names = ", ".join(repr(name) for name in hand_edits(layer))
+        remark = f"{_EDITED}{names}\n" if names else ""
+        if remark != _remarks(text):
+            lines = text.splitlines(keepends=True)
+            others = "".join(line for line in lines if not line.startswith(_EDITED))
+            self.editor.setPlainText(remark + others)
+
+    def _text_changed(self) -> None:
+        self.withdraw_refused()
+        remarks = _remarks(self.editor.toPlainText())
+        self.caution.setText(f"⚠ {remarks.removeprefix('# ').strip()}")
+        self.settings.form.set_row(self.caution, shown=bool(remarks))
+
+    def _with_remarks(self, text: str) -> str:
+        self._remark_on_edits()  # Undo and a change in place announce nothing.
+        return _remarks(self.editor.toPlainText()) + text
 
     def _load(self) -> None:
         chosen, _ = QFileDialog.getOpenFileName(self, "Load a recipe", "", _FILES)
         if chosen:
-            self.editor.setPlainText(Recipe.read(chosen).to_toml())
+            text = Recipe.read(chosen).to_toml()
+            stored = Path(chosen).read_text(encoding="utf-8", errors="replace")
+            self._show(_remarks(stored) + text, None)
             self.jobs.say(f"Loaded {Path(chosen).name}. Press Run.")
 
     def _save(self) -> None:
-        self.save(
-            "Save the recipe", "recipe.toml", _FILES, partial(self.recipe.write, overwrite=True)
-        )
+        text = self._with_remarks(self.recipe.to_toml())
+        self.save("Save the recipe", "recipe.toml", _FILES, partial(_write_text, text))
+
+    def _original_file(self) -> str | None:
+        """The file at the start of the chosen result's chain of sources."""
+        layer = self.made.layer or self.source.layer
+        seen = set()
+        while layer is not None and layer.unique_id not in seen:
+            if layer.source.path:
+                return layer.source.path
+            seen.add(layer.unique_id)
+            layer = find_layer(self.viewer, record_of(layer).get("source_id"))
+        return None
 
     def _copy(self) -> None:
-        layer, seen = self.made.layer or self.source.layer, set()
-        layers = {each.name: each for each in self.viewer.layers}
-        while layer is not None and layer.name not in seen and not layer.source.path:
-            seen.add(layer.name)
-            layer = layers.get(layer.metadata.get(RECORD, {}).get("source"))
-        path = layer.source.path if layer is not None else None
-        QApplication.clipboard().setText(self.recipe.to_python(path or "image.tif"))
+        path = self._original_file()
+        script = self.recipe.to_python(path or "image.tif")
+        QApplication.clipboard().setText(self._with_remarks(script))
         self.jobs.say("Copied." if path else "Copied. Put in the name of your image file.")
 
     def read(self) -> Source:
@@ -141,11 +206,13 @@ class RecipeWidget(OperatorWidget):
         return steps
 
     def task(self, source: Source) -> Task:
-        steps, first = self.steps(source), steps_of(self.recipe)[0]
-        tuned, own = first.settings.get("spacing"), list(source.scan.spacing)
-        note = ""
+        steps = self.steps(source)
+        first = steps_of(self.recipe)[0]
+        tuned = first.settings.get("spacing")
+        own = list(source.scan.spacing)
+        message = ""
         if first.operator == "select" and tuned not in (None, own):
-            note = (
+            message = (
                 f"The recipe was made at a voxel size of {tuned}; this ran at the layer's, {own}."
             )
 
@@ -153,9 +220,9 @@ class RecipeWidget(OperatorWidget):
             scan = source.load(work.part(0, 0.05))
             result = run_chain(scan, steps, work.part(0.05, 1)) if steps else scan
             if isinstance(result, Scan):
-                return Outcome([image_output(source, result, "recipe", steps)], note)
+                return Outcome([image_output(source, result, "recipe", steps)], message)
             scene = Scene(source, list(result), steps[-1])
             drawn = scene.outputs(Filter().keep(scene), "id")
-            return Outcome([replace(output, steps=steps) for output in drawn], note)
+            return Outcome([replace(output, steps=steps) for output in drawn], message)
 
         return compute

@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
+from napari.layers import Shapes
 
 from ..._runtime.parameters import About
 from ..._runtime.work import Work
@@ -19,7 +20,8 @@ from ...plots.glyphs import Glyphs
 from ...plots.orientation import draw_histogram
 from ..framework.base import OperatorWidget, Task
 from ..framework.controls import button, note, page, row
-from ..framework.layers import placement
+from ..framework.layers import emitters_of, placement
+from ..framework.lifetime import Listener
 from ..framework.outputs import Outcome, Output, image_output, line_output
 from ..framework.plot import Plot
 from ..framework.source.layer_choice import LayerChoice
@@ -80,14 +82,15 @@ class TensorFieldViewer(OperatorWidget):
             row(self.region.box, draw),
             "A Shapes or Labels layer that limits the histogram.",
         )
-        self.plot, self.readout = Plot(self.viewer), note()
+        self.plot = Plot(self.viewer)
+        self.readout = note()
         self.exports = row(
             button("Histogram CSV…", "Save the share in each bin.", partial(self._export, False)),
             button("Grid CSV…", "Save the field at each grid point.", partial(self._export, True)),
         )
         self._report = page(self.plot, self.readout, self.exports.native)
         self.column.addWidget(self._report)
-        self._region_events: list[Any] = []
+        self._region_listener = Listener(self, self._region_edited)
 
     def source_switched(self) -> None:
         self.measures: _Measures | None = None
@@ -96,10 +99,11 @@ class TensorFieldViewer(OperatorWidget):
         super().source_switched()
 
     def _draw(self) -> None:
-        parent, layer = self.source.layer, self.region.layer
+        parent = self.source.layer
+        layer = self.region.layer
         if parent is None:
             return
-        if not hasattr(layer, "shape_type"):
+        if not isinstance(layer, Shapes):
             ones = np.ones(parent.ndim)
             where = placement(parent, 0 * ones, ones)
             style = {"face_color": "transparent", "edge_color": "white", "edge_width": 2}
@@ -110,16 +114,12 @@ class TensorFieldViewer(OperatorWidget):
         layer.mode = "add_rectangle"
 
     def _region_chosen(self) -> None:
-        for emitter in self._region_events:
-            emitter.disconnect(self._region_edited)
-        layer = self.region.layer
-        names = [name for name in ("data", "paint") if layer and name in layer.events]
-        self._region_events = [getattr(layer.events, name) for name in names]
-        for emitter in self._region_events:
-            emitter.connect(self._region_edited)
+        self._region_listener.follow(*emitters_of(self.region.layer, "data", "paint"))
+        self.withdraw_refused()
         self.refresh()
 
-    def _region_edited(self, *_: object) -> None:
+    def _region_edited(self) -> None:
+        self.withdraw_refused()
         self.refresh(100)
 
     def halo(self, source: Source) -> int:
@@ -184,10 +184,14 @@ class _Survey:
     def __call__(self, work: Work) -> Outcome:
         import pandas as pd
 
-        source, view = self.source, self.view
+        source = self.source
+        view = self.view
         scan = source.load(work.part(0, 0.02))
-        maps, drawings, tables = Assembly(scan), [], []
-        totals, moment = np.zeros(()), np.zeros(())
+        maps = Assembly(scan)
+        drawings = []
+        tables = []
+        totals = np.zeros(())
+        moment = np.zeros(())
         places = pieces(scan, slicewise=source.slicewise, colors=True)
         for place, share in work.part(0.02, 1).over(places):
             measuring, drawing, counting = share.split(3, 2, 2)
@@ -211,7 +215,8 @@ class _Survey:
             if self.region is not None:
                 mask &= self.region(source, place, mask.shape)
             piece_totals, piece_moment = field_sums(field, mask, **self.counting, work=counting)
-            totals, moment = totals + piece_totals, moment + piece_moment
+            totals = totals + piece_totals
+            moment = moment + piece_moment
 
         outputs = [] if view.map == "none" else [self._map(maps)]
         if drawings:
@@ -220,12 +225,14 @@ class _Survey:
                 raise ValueError(f"grid {view.grid} gives {len(segments):,} lines; make it wider")
             width = view.grid / (10 if view.glyphs == "lines" else 18) * source.factors[-1]
             outputs.append(line_output("glyphs", segments, colors, width, steps=[self.step]))
-        histogram, tensor = statistics.histogram_of(totals), statistics.unit_trace(moment)
+        histogram = statistics.histogram_of(totals)
+        tensor = statistics.unit_trace(moment)
         grid = pd.concat(tables, ignore_index=True)
         return Outcome(outputs, details=_Measures(histogram, tensor, grid, self.region is not None))
 
     def _core(self, shape: tuple[int, ...]) -> np.ndarray:
-        mask, core = np.zeros(shape, bool), self.source.core()
+        mask = np.zeros(shape, bool)
+        core = self.source.core()
         mask[tuple(core.get(letter, slice(None)) for letter in self.source.space)] = True
         return mask
 
@@ -237,7 +244,8 @@ class _Survey:
         return table
 
     def _map(self, maps: Assembly) -> Output:
-        name, source = self.view.map, self.source
+        name = self.view.map
+        source = self.source
         if name == "orientation":
             style: dict[str, Any] = {"overlay": True, "opacity": 0.7}
             return image_output(source, maps.scan, "map", [self.step], title=name, **style)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from napari.layers import Layer
 
 from ....io.images.files import read_geometry
 from ....io.scan import SPACE, check_axes, spatial
@@ -21,7 +22,7 @@ def layer_unit(unit: str | None) -> Any:
     return known if known.is_compatible_with("m") else "pixel"
 
 
-def _fitted(axes: str, shape: tuple[int, ...], layer: Any) -> str | None:
+def _fitted(axes: str, shape: tuple[int, ...], layer: Layer) -> str | None:
     """The file's letter for each axis of the layer, which may lack short axes or be a stack."""
     own = layer.level_shapes[0].tolist()[: layer.ndim]
     listed = [
@@ -50,7 +51,7 @@ class FileGeometry:
     unit: str | None
 
     @classmethod
-    def of(cls, layer: Any) -> "FileGeometry | None":
+    def of(cls, layer: Layer) -> "FileGeometry | None":
         """None if the layer has no file, or one that says nothing or does not fit it."""
         source = layer.source
         if not source.path or source.reader_plugin == "napari-curvilinear":
@@ -63,20 +64,20 @@ class FileGeometry:
         sizes = dict(zip(SPACE[::-1], spacing[::-1], strict=False))
         return cls(axes, tuple(sizes.get(letter, 1.0) for letter in spatial(axes)), unit)
 
-    def has_other_axes(self, layer: Any) -> bool:
+    def has_other_axes(self, layer: Layer) -> bool:
         """Whether the layer's axes are a guess, and a wrong one."""
         if len(self.axes) != layer.ndim or any(map(str.isalpha, layer.axis_labels)):
             return False
         return layer_axes(layer).removesuffix("S") != self.axes
 
-    def has_lost_size(self, layer: Any) -> bool:
+    def has_lost_size(self, layer: Layer) -> bool:
         """Whether the file has a voxel size, and the layer has none: not even the user's own."""
         scan = layer_scan(layer)
         stated = set(self.spacing) != {1} or layer_unit(self.unit) != "pixel"
         bare = scan.unit is None and set(scan.spacing) == {1}
         return stated and bare and len(self.axes) == layer.ndim
 
-    def apply(self, layer: Any) -> None:
+    def apply(self, layer: Layer) -> None:
         """Give the layer what it lacks."""
         lost = self.has_lost_size(layer)
         if not any(map(str.isalpha, layer.axis_labels)):

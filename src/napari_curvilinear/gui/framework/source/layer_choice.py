@@ -1,11 +1,14 @@
 """A drop-down list that follows the layer list."""
 
-from typing import Any
+from collections.abc import Callable
 
+from napari.components import ViewerModel
+from napari.layers import Layer
 from psygnal import Signal
 
 from ..controls import combo, offer
-from ..layers import RECORD
+from ..layers import RECORD, find_layer
+from ..lifetime import Listener
 
 
 class LayerChoice:
@@ -13,24 +16,32 @@ class LayerChoice:
 
     changed = Signal()
 
-    def __init__(self, viewer: Any, accepts: Any, nothing: str | None = None) -> None:
-        self._viewer, self._accepts, self._nothing = viewer, accepts, nothing
+    def __init__(
+        self, viewer: ViewerModel, accepts: Callable[[Layer], bool], nothing: str | None = None
+    ) -> None:
+        self._viewer = viewer
+        self._accepts = accepts
+        self._nothing = nothing
         self.box = combo()
         self.native = self.box.native
-        self._chosen: Any = None
-        self.refresh()
-        self.box.changed.connect(self.refresh)
+        self._chosen: str | None = None
         events = viewer.layers.events
-        for emitter in (events.inserted, events.removed, events.renamed):
-            emitter.connect(self.refresh)
+        self._list_listener = Listener(self.native, self._relist, events.inserted, events.removed)
+        self._name_listener = Listener(self.native, self.refresh)
+        self._relist()
+        self.box.changed.connect(self.refresh)
+
+    def _relist(self) -> None:
+        self._name_listener.follow(*(layer.events.name for layer in self._viewer.layers))
+        self.refresh()
 
     @property
-    def layer(self) -> Any:
+    def layer(self) -> Layer | None:
         """The chosen layer, or None."""
-        return next((x for x in self._viewer.layers if str(x.unique_id) == self._chosen), None)
+        return find_layer(self._viewer, self._chosen)
 
     @layer.setter
-    def layer(self, layer: Any) -> None:
+    def layer(self, layer: Layer) -> None:
         self.box.value = str(layer.unique_id)
 
     def refresh(self, *_: object) -> None:

@@ -5,25 +5,30 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, LineEdit
-from napari.layers import Image, Labels
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
 from psygnal import Signal
 
 from ....batch.selection import length
-from ....io.scan import COLOR, SPACE, check_axes
-from .. import layers as _layers
+from ....io.scan import COLOR, SPACE, Scan, check_axes
 from ..controls import Fold, Form, button, combo, note, offer, parse_numbers, row
+from ..layers import emitters_of, history, is_overlay, layer_axes, layer_scan, level_factors
+from ..lifetime import Listener
 from .file_geometry import FileGeometry
 from .layer_choice import LayerChoice
 from .source import Source
 
-_ALL, _GRAY, _SHOWN = "all", "gray", "shown"
+_ALL = "all"
+_GRAY = "gray"
+_SHOWN = "shown"
 _UNITS = ["px", "Å", "nm", "µm", "mm", "cm", "m"]
+_PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 _LEVEL_BUDGET = 2**27
 """A multiscale layer starts at its finest level with no more pixels than this."""
 
 
-def _is_input(layer: Any) -> bool:
-    return isinstance(layer, Image | Labels) and not _layers.is_overlay(layer)
+def _is_input(layer: Layer) -> bool:
+    return isinstance(layer, Image | Labels) and not is_overlay(layer)
 
 
 class SourcePanel(Form):
@@ -39,10 +44,11 @@ class SourcePanel(Form):
     """The same layer is now read differently, or has new data."""
     failed = Signal(Exception)
 
-    def __init__(self, viewer: Any, *, mixes_channels: bool, counts_pixels: bool) -> None:
+    def __init__(self, viewer: ViewerModel, *, mixes_channels: bool, counts_pixels: bool) -> None:
         super().__init__()
-        self._viewer, self._mixes_channels = viewer, mixes_channels
-        self._watched: list[Any] = []
+        self._viewer = viewer
+        self._mixes_channels = mixes_channels
+        self._layer_listener = Listener(self, self._reread)
         self.revision = 0
         """Goes up whenever the data may have changed."""
         self.choice = self.add("Layer", LayerChoice(viewer, _is_input), "The image to work on.")
@@ -68,7 +74,8 @@ class SourcePanel(Form):
         self.axes = form.add(
             "Axes", LineEdit(), "A letter per axis: T time, C channel, Z, Y and X space."
         )
-        self.spacing, self.unit = LineEdit(), combo(_UNITS)
+        self.spacing = LineEdit()
+        self.unit = combo(_UNITS)
         self.unit.native.setMinimumContentsLength(2)
         form.add("Voxel size", row(self.spacing, self.unit), "Along z, y and x; sets the layer's.")
         self.level = form.add("Level", combo(), "The resolution to work at; 0 is the finest.")
@@ -96,9 +103,16 @@ class SourcePanel(Form):
         self._switch()
 
     @property
-    def layer(self) -> Any:
+    def layer(self) -> Layer | None:
         """The chosen layer, or None."""
         return self.choice.layer
+
+    def require_layer(self) -> Layer:
+        """The chosen layer; raises if there is none."""
+        layer = self.layer
+        if layer is None:
+            raise ValueError("there is no image; open one, or try File > Open Sample")
+        return layer
 
     def offer_fill(self) -> None:
         """Show the cure for an image with NaN."""
@@ -106,11 +120,10 @@ class SourcePanel(Form):
 
     def read(self) -> Source:
         """What is chosen right now."""
-        layer = self.layer
-        if layer is None:
-            raise ValueError("there is no image; open one, or try File > Open Sample")
+        layer = self.require_layer()
         level = self.level.value or 0
-        scan, factors = _layers.layer_scan(layer, level), _layers.level_factors(layer, level)
+        scan = layer_scan(layer, level)
+        factors = level_factors(layer, level)
         shown = layer.world_to_data(self._viewer.dims.point)
         place = {}
         for letter, position, factor in zip(scan.axes, shown, factors, strict=False):
@@ -123,18 +136,21 @@ class SourcePanel(Form):
         slicewise = self.slicewise.value and "Z" in scan.axes
         sizes = scan.spacing[-2:] if slicewise or length(scan, "Z") == 1 else scan.spacing
         resample = self.resample.value and _uneven(sizes)
-        options = self.channel.value == _GRAY, slicewise, self.fill.value, resample
-        return Source(layer.name, scan, factors, place, *options, tuple(_layers.history(layer)))
+        return Source(
+            layer.name,
+            scan,
+            factors,
+            place,
+            gray=self.channel.value == _GRAY,
+            slicewise=slicewise,
+            fill=self.fill.value,
+            resample=resample,
+            history=tuple(history(layer)),
+        )
 
     def _switch(self) -> None:
-        for emitter in self._watched:
-            emitter.disconnect(self._reread)
         layer = self.layer
-        names = ["data", "paint", "units", "axis_labels"]
-        names += ["scale", "translate", "rotate", "shear", "affine"]
-        self._watched = [getattr(layer.events, n) for n in names if layer and n in layer.events]
-        for emitter in self._watched:
-            emitter.connect(self._reread)
+        self._layer_listener.follow(*emitters_of(layer, "data", "paint", *_PLACEMENT))
         shapes = [tuple(shape) for shape in np.array(layer.level_shapes).tolist()] if layer else []
         fits = [i for i, shape in enumerate(shapes) if math.prod(shape[-3:]) <= _LEVEL_BUDGET]
         levels = [(f"{i}: {_times(shape)}", i) for i, shape in enumerate(shapes)]
@@ -160,10 +176,11 @@ class SourcePanel(Form):
         self._describe_file()
         if layer is None:
             return
-        scan = _layers.layer_scan(layer, self.level.value or 0)
+        scan = layer_scan(layer, self.level.value or 0)
         offer(self.channel, self._channels(scan), self.channel.value)
         source = self.read()
-        self.axes.value, self.spacing.value = source.axes, _times(scan.spacing, 6)
+        self.axes.value = source.axes
+        self.spacing.value = _times(scan.spacing, 6)
         offer(self.unit, [(u, u) for u in dict.fromkeys([*_UNITS, scan.unit or "px"])], scan.unit)
         summary = [source.axes + " color" * ("S" in scan.axes)]
         summary.append(f"{_times(scan.spacing)} {source.unit}")
@@ -179,7 +196,9 @@ class SourcePanel(Form):
         self.set_row(self.uneven, shown=uneven and not source.resample and bool(self.uneven.text()))
 
     def _describe_file(self) -> None:
-        file, layer, lacking = self._file, self.layer, []
+        file = self._file
+        layer = self.layer
+        lacking = []
         if file is not None and layer is not None:
             if file.has_other_axes(layer):
                 lacking.append(f"the axes {file.axes}")
@@ -193,7 +212,7 @@ class SourcePanel(Form):
         if self._file is not None:
             self._file.apply(self.layer)
 
-    def _channels(self, scan: Any) -> list[tuple[str, Any]]:
+    def _channels(self, scan: Scan) -> list[tuple[str, Any]]:
         if "C" in scan.axes:
             numbered = [(f"channel {i}", i) for i in range(length(scan, "C"))]
             return [("the one shown", _SHOWN), *numbered, ("all, one by one", _ALL)]
@@ -203,8 +222,9 @@ class SourcePanel(Form):
         return [*choices, ("red", 0), ("green", 1), ("blue", 2)]
 
     def _write_axes(self) -> None:
-        layer, axes = self.layer, self.axes.value.strip().upper()
-        if layer is None or axes == _layers.layer_axes(layer).replace("S", ""):
+        layer = self.layer
+        axes = self.axes.value.strip().upper()
+        if layer is None or axes == layer_axes(layer).replace("S", ""):
             return
         try:
             check_axes(axes, layer.level_shapes[0].tolist()[: layer.ndim])
@@ -217,7 +237,7 @@ class SourcePanel(Form):
             layer.axis_labels = tuple(axes.lower())
 
     def _spatial_axes(self) -> list[int]:
-        return [i for i, letter in enumerate(_layers.layer_axes(self.layer)) if letter in SPACE]
+        return [i for i, letter in enumerate(layer_axes(self.layer)) if letter in SPACE]
 
     def _write_spacing(self) -> None:
         if self.layer is None:
@@ -238,10 +258,11 @@ class SourcePanel(Form):
             self.layer.scale = scale
 
     def _write_unit(self, unit: str) -> None:
-        units = list(self.layer.units)
+        layer = self.require_layer()
+        units = list(layer.units)
         for axis in self._spatial_axes():
             units[axis] = {"px": "pixel", "Å": "angstrom"}.get(unit, unit)
-        self.layer.units = units
+        layer.units = units
 
 
 def _times(numbers: Any, digits: int = 4) -> str:

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from napari.layers import Labels, Shapes
+from napari.layers import Labels, Layer, Shapes
 
+from ...._runtime.blocks import read_all
+from ...._runtime.work import Work
 from ..layers import is_overlay, level_data
 from .source import Source
 
@@ -13,12 +15,12 @@ Region = Callable[[Source, dict[str, int], tuple[int, ...]], np.ndarray]
 """Gives the mask of one loaded piece, from the piece's place and shape, on any thread."""
 
 
-def is_region(layer: Any) -> bool:
+def is_region(layer: Layer) -> bool:
     """Whether a layer can mark a region."""
     return isinstance(layer, Shapes | Labels) and not is_overlay(layer)
 
 
-def _mapping(source: Any, target: Any) -> Callable[[np.ndarray], np.ndarray]:
+def _mapping(source: Layer, target: Layer) -> Callable[[np.ndarray], np.ndarray]:
     """The affine map from the pixels of one layer to those of another."""
     corners = np.vstack([np.zeros(source.ndim), np.eye(source.ndim)])
     worlds = [np.array(source.data_to_world(corner)) for corner in corners]
@@ -27,7 +29,7 @@ def _mapping(source: Any, target: Any) -> Callable[[np.ndarray], np.ndarray]:
     return lambda points: mapped[0] + points @ (mapped[1:] - mapped[0])
 
 
-def read_region(region: Any, parent: Any) -> Region | None:
+def read_region(region: Layer | None, parent: Layer) -> Region | None:
     """A snapshot of a Shapes or Labels layer; None for no layer or no shape.
 
     A shape selects the same area in every plane.
@@ -36,11 +38,13 @@ def read_region(region: Any, parent: Any) -> Region | None:
         return None
     if isinstance(region, Labels):
         return _painted(level_data(region, 0), _mapping(parent, region))
-    to_parent, outlines = _mapping(region, parent), []
+    to_parent = _mapping(region, parent)
+    outlines = []
     for corners, kind in zip(region.data, region.shape_type, strict=True):
         if kind == "ellipse":
             turn = np.linspace(0, 2 * np.pi, 90)[:, None]
-            a, b = (corners[1] - corners[0]) / 2, (corners[3] - corners[0]) / 2
+            a = (corners[1] - corners[0]) / 2
+            b = (corners[3] - corners[0]) / 2
             corners = corners.mean(axis=0) + a * np.cos(turn) + b * np.sin(turn)
         if kind in ("ellipse", "rectangle", "polygon"):
             outlines.append(to_parent(np.array(corners)))
@@ -66,7 +70,7 @@ def _painted(labels: Any, to_labels: Callable[[np.ndarray], np.ndarray]) -> Regi
         corners = np.vstack([np.zeros(len(shape)), np.eye(len(shape))])
         mapped = to_labels(source.to_layer(corners, place))
         extra = (0,) * (labels.ndim - len(shape))
-        painted = np.asarray(labels != 0).view(np.uint8)
+        painted = read_all(labels != 0, Work()).view(np.uint8)
         matrix = np.vstack([np.zeros((len(extra), labels.ndim)), mapped[1:] - mapped[0]]).T
         inside = affine_transform(
             painted, matrix, mapped[0], (1,) * len(extra) + shape, order=0, mode="grid-constant"

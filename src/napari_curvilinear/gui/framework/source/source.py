@@ -37,6 +37,8 @@ class Source:
     """Pixels to read around the box."""
     rough: bool = False
     """Whether the halo is less than the operator needs."""
+    edited: tuple[str, ...] = ()
+    """The results that were edited by hand on the way to this one, which `history` leaves out."""
 
     @property
     def axes(self) -> str:
@@ -120,7 +122,8 @@ class Source:
         free = [i for i, a in enumerate(self.axes) if a not in self.place]
         ends = np.array([length(self.scan, a) for a in self.axes])
         first, last = (np.clip(self.from_layer(p), 0, ends - 1) for p in (low, high))
-        middle, sides = (first + last + 1) / 2, last - first + 1
+        middle = (first + last + 1) / 2
+        sides = last - first + 1
         budget /= self._growth
         while np.prod(sides[free], dtype=float) > max(1, budget):
             longest = free[sides[free].argmax()]

@@ -6,6 +6,7 @@ from qtpy.QtWidgets import QApplication
 
 import napari_curvilinear as cl
 from napari_curvilinear.gui.framework.results import PINS
+from napari_curvilinear.gui.framework.versions import camera_of
 from tests.support.gui import Mouse, press, type_into, until, wait
 
 NAME = "Neighborhood inspector"
@@ -32,7 +33,7 @@ def pins(widget):
 def test_clicks_and_drags_move_pins_and_leave_pan_and_zoom(viewer, dock):
     layer = viewer.add_image(rings(), scale=(2, 2), translate=(30, -8), rotate=20)
     widget = dock(NAME)
-    mouse, camera = Mouse(widget), viewer.scene.camera
+    mouse, camera = Mouse(widget), camera_of(viewer)
     center = camera.center
 
     mouse.click(layer, (20, 30))
@@ -74,7 +75,7 @@ def test_click_in_3d_lands_on_the_tube_or_does_nothing(viewer, dock):
     layer = viewer.add_image(tube, scale=(2, 1, 1), rotate=(20, 10, 0), translate=(5, -9, 40))
     viewer.dims.ndisplay = 3
     widget = dock(NAME)
-    viewer.scene.camera.angles = (10, 20, 15)
+    camera_of(viewer).angles = (10, 20, 15)
     mouse = Mouse(widget)
     QApplication.processEvents()
 

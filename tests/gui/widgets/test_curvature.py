@@ -8,6 +8,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QSlider
 
 import napari_curvilinear as cl
+from napari_curvilinear.gui.framework.versions import camera_of
 from napari_curvilinear.gui.widgets import curvature
 from tests.support.gui import choose, press, type_into, wait
 from tests.support.images import noise
@@ -122,7 +123,7 @@ def test_a_hexagonal_preview_keeps_the_rows_of_the_whole(model, attach, row):
     model.add_image(image)
     widget = attach("Curvature flow")
     widget.preview_pixels = 30_000
-    model.scene.camera.zoom, model.scene.camera.center = 20, (row, 50)
+    camera_of(model).zoom, camera_of(model).center = 20, (row, 50)
     choose(widget.settings["grid"], "hexagonal")
     assert wait(widget).startswith("Preview")
     preview = model.layers[-1]

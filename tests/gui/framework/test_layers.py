@@ -13,8 +13,9 @@ import napari_curvilinear as cl
 from napari_curvilinear._runtime.work import Work
 from napari_curvilinear.batch.steps import Step, run_steps
 from napari_curvilinear.gui.framework.source.source import Source
+from napari_curvilinear.gui.framework.versions import camera_of
 from napari_curvilinear.io.scan import Scan
-from tests.support.gui import WIDGETS, choose, press, type_into, until, wait
+from tests.support.gui import WIDGETS, choose, press, stripes, type_into, until, wait
 
 SETTINGS = {
     "Tensor field viewer": {"map": "anisotropy"},
@@ -24,15 +25,6 @@ SETTINGS = {
 """Departures from a widget's defaults, where those adapt to the layer or to distant pixels."""
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::FutureWarning")
-
-
-def fibers(shape=(48, 56), seed=0):
-    """Bright wavy lines, or tubes in 3D, over noise."""
-    *z, y, x = np.indices(shape)
-    across = (y - 0.3 * x - 3 * np.sin(x / 9 + seed)) % 16 - 8
-    squares = across**2 + sum((depth % 12 - 6) ** 2 for depth in z)
-    noise = np.random.default_rng(seed).random(shape)
-    return (200 * np.exp(-squares / 6) + 20 * noise).astype(np.float32)
 
 
 VOLUME = (14, 26, 30)
@@ -141,7 +133,7 @@ def summary(widget):
 
 def test_layers_that_were_there_first_are_listed(model, attach, name):
     for title in ("one", "two"):
-        model.add_image(fibers(), name=title)
+        model.add_image(stripes(), name=title)
     widget = attach(name)
     assert widget.source.choice.native.currentText() == "two"
     choose(widget.source.choice, "one")
@@ -155,13 +147,13 @@ TURN = np.array([[0.8, -0.6, 7], [0.6, 0.8, -3], [0, 0, 1]])
 
 
 def test_results_lie_on_a_transformed_layer(widget):
-    plain = result(widget, fibers())
+    plain = result(widget, stripes())
     rigid = {"scale": (0.5, 0.5), "translate": (40, -9), "rotate": 30, "affine": TURN}
-    assert_same(result(widget, fibers(), **rigid, units="µm"), plain)
+    assert_same(result(widget, stripes(), **rigid, units="µm"), plain)
     assert "0.5 × 0.5 µm" in summary(widget)
 
     skewed = rigid | {"scale": (0.5, -0.7), "shear": [0.3], "axis_labels": ("y", "x")}
-    source = load(widget, fibers(), **skewed, units="nm")
+    source = load(widget, stripes(), **skewed, units="nm")
     for layer in run(widget):
         assert content(layer, source).size
         assert (layer.units, layer.axis_labels) == (source.units, source.axis_labels)
@@ -173,7 +165,7 @@ def test_results_lie_on_a_transformed_layer(widget):
 
 
 def test_units_raise_no_warning_in_a_window(name, viewer, dock, caplog):
-    source = viewer.add_image(fibers(VOLUME), scale=(0.4, 0.2, 0.2), units="µm")
+    source = viewer.add_image(stripes(VOLUME), scale=(0.4, 0.2, 0.2), units="µm")
     widget, notices = dock(name), len(notification_manager.records)
     give_recipe(name, widget)
     run(widget)
@@ -187,7 +179,7 @@ def test_units_raise_no_warning_in_a_window(name, viewer, dock, caplog):
 
 
 def test_voxel_size_unit_and_axes_can_be_corrected(widget):
-    source, panel = load(widget, fibers(VOLUME)), widget.source
+    source, panel = load(widget, stripes(VOLUME)), widget.source
     assert "ZYX, 1 × 1 × 1 px" in summary(widget)
     type_into(panel.spacing, "2 0.5 0.5")
     choose(panel.unit, "µm")
@@ -210,9 +202,9 @@ def test_voxel_size_unit_and_axes_can_be_corrected(widget):
 
 
 def test_uneven_voxels_can_be_resampled(widget):
-    load(widget, fibers(VOLUME))
+    load(widget, stripes(VOLUME))
     assert not visible(widget, widget.source.resample)
-    source = load(widget, fibers(VOLUME)[::2], scale=(2, 1, 1))
+    source = load(widget, stripes(VOLUME)[::2], scale=(2, 1, 1))
     assert visible(widget, widget.source.resample)
     assert widget.source.uneven.isVisibleTo(widget) == widget.counts_pixels
     widget.source.resample.value = True
@@ -230,8 +222,8 @@ def test_uneven_voxels_can_be_resampled(widget):
 
 
 def test_color_is_not_space(widget):
-    rgb = np.stack([fibers(seed=seed) for seed in range(3)], axis=-1).astype(np.uint8)
-    rgba = np.dstack([rgb, fibers(seed=9).astype(np.uint8)])
+    rgb = np.stack([stripes(seed=seed) for seed in range(3)], axis=-1).astype(np.uint8)
+    rgba = np.dstack([rgb, stripes(seed=9).astype(np.uint8)])
     green, colored = result(widget, rgb[..., 1]), result(widget, rgb)
     assert "YX color" in summary(widget)
     assert all(layer.ndim == 2 for layer in made(widget))
@@ -252,7 +244,7 @@ def test_color_is_not_space(widget):
     ids=["TYX", "TZYX", "CZYX"],
 )
 def test_time_and_channels_are_not_space(widget, axes, shape, control, every):
-    frames = np.stack([fibers(shape, seed) for seed in range(2)])
+    frames = np.stack([stripes(shape, seed) for seed in range(2)])
     expected = [result(widget, frame) for frame in frames]
     load(widget, frames, axis_labels=tuple(axes.lower()))
     control = getattr(widget.source, control)
@@ -273,7 +265,7 @@ def test_time_and_channels_are_not_space(widget, axes, shape, control, every):
 
 
 def test_slice_by_slice(widget):
-    stack = np.stack([fibers(seed=seed) for seed in range(5)])
+    stack = np.stack([stripes(seed=seed) for seed in range(5)])
     expected = result(widget, stack[2])
     load(widget, stack)
     assert visible(widget, widget.source.slicewise)
@@ -283,8 +275,8 @@ def test_slice_by_slice(widget):
 
 
 def test_single_plane_and_tiny_images(widget):
-    expected = result(widget, fibers())
-    load(widget, fibers()[None])
+    expected = result(widget, stripes())
+    load(widget, stripes()[None])
     run(widget)
     assert_same(contents(widget, (0,)), expected)
     for shape in [(2, 2), (1, 1), (20, 20)]:
@@ -298,7 +290,7 @@ def test_single_plane_and_tiny_images(widget):
 
 
 def test_dask_and_multiscale(widget):
-    image = fibers()
+    image = stripes()
     expected = result(widget, image)
     assert_same(result(widget, da.from_array(image, chunks=20)), expected)
     assert_same(result(widget, [image, image[::2, ::2]], multiscale=True), expected)
@@ -324,7 +316,7 @@ def test_lazy_array_larger_than_memory(widget, mode):
 
     def read(block):
         reads.append(block.size)
-        return fibers(block.shape[1:])[None].repeat(len(block), 0)
+        return stripes(block.shape[1:])[None].repeat(len(block), 0)
 
     empty = da.zeros((400_000, 512, 512), dtype=np.float32, chunks=(40, 512, 512))
     load(widget, da.map_blocks(read, empty, meta=np.empty((0, 0, 0), np.float32)), visible=False)
@@ -341,7 +333,7 @@ def test_lazy_array_larger_than_memory(widget, mode):
 
 
 def test_nan_gets_an_offer_to_fill(widget):
-    image = fibers()
+    image = stripes()
     image[12:15, 15:18] = np.nan
     expected = result(widget, cl.fill_missing(image))
     source = load(widget, image)
@@ -361,7 +353,7 @@ def test_nan_gets_an_offer_to_fill(widget):
 
 
 def test_record_reproduces_the_result_in_python(widget):
-    image = fibers()
+    image = stripes()
     load(widget, image, scale=(0.5, 0.5), units="mm")
     for layer in run(widget):
         record = layer.metadata["curvilinear"]
@@ -374,10 +366,10 @@ def test_record_reproduces_the_result_in_python(widget):
 
 
 def test_rerun_updates_layers_in_place(widget):
-    expected = result(widget, fibers(seed=1))
-    source = load(widget, fibers())
+    expected = result(widget, stripes(seed=1))
+    source = load(widget, stripes())
     before = [layer.unique_id for layer in run(widget)]
-    source.data[:] = fibers(seed=1)
+    source.data[:] = stripes(seed=1)
     assert [layer.unique_id for layer in run(widget)] == before
     assert_same(contents(widget), expected)
 
@@ -387,9 +379,9 @@ def test_preview_equals_the_full_result_in_view(name, widget):
         pytest.skip("it has no preview")
     if name == "Vessel enhancement":
         pytest.skip("its automatic choices come from all that it sees")
-    source = load(widget, fibers((120, 700)))
+    source = load(widget, stripes((120, 700)))
     widget.preview_pixels = 80_000
-    camera = widget.viewer.scene.camera
+    camera = camera_of(widget.viewer)
     camera.zoom = 10
     widget.jobs.live.value = True
     previews = []
@@ -450,7 +442,7 @@ INTERRUPTIONS = {
 
 @pytest.mark.parametrize("how", INTERRUPTIONS)
 def test_interrupted_run_stops_and_leaves_nothing(widget, hold, how):
-    load(widget, fibers())
+    load(widget, stripes())
     gate = hold()
     start(widget)
     until(lambda: gate.threads)
@@ -461,7 +453,7 @@ def test_interrupted_run_stops_and_leaves_nothing(widget, hold, how):
 
 
 def test_closed_widget_makes_nothing(widget):
-    source = load(widget, fibers())
+    source = load(widget, stripes())
     run(widget)
     widget.jobs.live.value = True
     wait(widget)
@@ -469,17 +461,17 @@ def test_closed_widget_makes_nothing(widget):
     widget.close()
     before = contents(widget)
     assert before.keys() == results  # Pins go with their widget.
-    source.data = fibers(seed=1)
+    source.data = stripes(seed=1)
     wait(widget)
     assert_same(contents(widget), before)
 
 
 def test_result_for_replaced_data_is_dropped(widget, hold):
-    expected = result(widget, fibers(seed=1))
-    source, gate = load(widget, fibers()), hold()
+    expected = result(widget, stripes(seed=1))
+    source, gate = load(widget, stripes()), hold()
     start(widget)
     until(lambda: gate.threads)
-    source.data = fibers(seed=1)
+    source.data = stripes(seed=1)
     gate.open.set()
     until(lambda: not gate.threads[0].is_alive())
     QTest.qWait(10)

@@ -11,9 +11,10 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QFileDialog, QScrollArea
 
 import napari_curvilinear as cl
-from napari_curvilinear.gui.fibers import scene as _fiber_scene
+from napari_curvilinear.gui.fibers import scene
 from napari_curvilinear.gui.files.fiber_reader import get_reader, scene_of
-from napari_curvilinear.tracing.ridge import method as _ridge
+from napari_curvilinear.gui.framework.versions import camera_of
+from napari_curvilinear.tracing.ridge import method as ridge_method
 from tests.support.fibers import looped_network, two_rods
 from tests.support.gui import PLUGIN, Mouse, choose, press, type_into, wait
 
@@ -144,7 +145,7 @@ def test_a_changed_setting_redoes_only_what_follows(model, attach, monkeypatch):
     def spied(stage):
         return dataclasses.replace(stage, run=lambda *a: ran.append(stage.name) or stage.run(*a))
 
-    monkeypatch.setattr(_ridge, "STAGES", [spied(stage) for stage in _ridge.STAGES])
+    monkeypatch.setattr(ridge_method, "STAGES", [spied(stage) for stage in ridge_method.STAGES])
     model.add_image(bars(), name="image")
     widget = attach(NAME)
     widget.jobs.live.value = False
@@ -210,7 +211,7 @@ def test_a_slice_shows_the_lines_of_its_fibers(model, attach):
 
 
 def test_long_segments_keep_corners_and_are_cut_in_a_slice(model, attach, monkeypatch):
-    monkeypatch.setattr(_fiber_scene, "_MOST_SEGMENTS", 4)
+    monkeypatch.setattr(scene, "_MOST_SEGMENTS", 4)
     network = looped_network()
     ends = scene_of(network, "").segments.ends
     assert len(ends) < 30
@@ -280,8 +281,8 @@ def test_clicks_in_a_slice_and_along_the_ray(viewer, dock):
     viewer.dims.set_point(0, 50)
     assert (click(25, 36, 33), click(25, 12, 30)) == (72, None)
     viewer.dims.ndisplay = 3
-    viewer.scene.camera.angles = (10, 25, 15)
-    viewer.scene.camera.zoom *= 0.7
+    camera_of(viewer).angles = (10, 25, 15)
+    camera_of(viewer).zoom *= 0.7
     assert (click(8, 12, 40), click(30, 36, 38), click(20, 24, 5)) == (24, 72, None)
 
 
@@ -333,7 +334,7 @@ def test_exports_follow_the_filter_and_are_listed(widget, model, tmp_path, monke
 
 def test_a_preview_cannot_be_saved_and_gives_way_to_the_whole(widget, model):
     widget.preview_pixels = 2000
-    model.scene.camera.center, model.scene.camera.zoom = (55, 30), 40
+    camera_of(model).center, camera_of(model).zoom = (55, 30), 40
     type_into(widget.settings["min_length"], "20")
     assert "review" in wait(widget)
     assert widget.explorer.summary.text().startswith("1 fiber in view")

@@ -1,0 +1,70 @@
+"""What a result layer records of its making, and whether it still holds what was made."""
+
+import dataclasses
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+
+from ..._runtime.blocks import is_lazy
+from ..._runtime.version import __version__
+from ...batch.steps import Step
+from .layers import RECORD
+from .outputs import Output
+from .source.source import Source
+
+
+def new_record(
+    source: Source, output: Output, *, name: str, parent: Layer | None, partial: bool = False
+) -> dict[str, Any]:
+    """The record of the layer ``name``; ``partial`` if only a part of ``parent`` was looked at."""
+    steps: Sequence[Step] = [*source.history, *source.preparation, *output.steps]
+    return {
+        "version": __version__,
+        "name": name,
+        "source": source.name,
+        "source_id": None if parent is None else str(parent.unique_id),
+        "steps": [dataclasses.asdict(step) for step in steps],
+        "edited": list(source.edited),
+        "overlay": output.overlay or partial,
+        "partial": partial,
+        "checksum": _checksum(output.data),
+    }
+
+
+def record_of(layer: Layer) -> dict[str, Any]:
+    """A layer's record; empty for an original."""
+    return layer.metadata.get(RECORD, {})
+
+
+def made_from(layer: Layer, parent: Layer) -> bool:
+    """Whether a layer is a result of ``parent``, whatever either is called now."""
+    return record_of(layer).get("source_id") == str(parent.unique_id)
+
+
+def is_edited(layer: Layer) -> bool:
+    """Whether a result holds other data than it was made with.
+
+    The data are compared because undo, and any change in place, announce nothing.
+    """
+    made = record_of(layer).get("checksum")
+    return made is not None and made != _checksum(layer.data)
+
+
+def hand_edits(layer: Layer) -> tuple[str, ...]:
+    """The names of the results edited by hand on the way to a layer, and its own if it is one."""
+    earlier = tuple(record_of(layer).get("edited", ()))
+    return (*earlier, layer.name) if is_edited(layer) else earlier
+
+
+def _checksum(data: Any) -> str:
+    """A text that changes with the data. It takes about a quarter of a second per gigabyte."""
+    if is_lazy(data):
+        return data.name  # Dask names an array after how it is computed, assignments included.
+    if not isinstance(data, np.ndarray):
+        return type(data).__name__  # We make no other kind, so the user put it there.
+    if data.size == 0:
+        return "empty"
+    return f"{data.dtype.name} {data.shape} {zlib.crc32(np.ascontiguousarray(data).data):08x}"

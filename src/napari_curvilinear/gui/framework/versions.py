@@ -1,0 +1,36 @@
+"""What differs between the releases of napari that the widgets work in."""
+
+import re
+
+import napari
+import numpy as np
+from napari.components import Camera, ViewerModel
+
+_OLDEST = (0, 6)
+
+
+def require_napari() -> None:
+    """Raise if this napari is too old. Installing the plugin alone does not check that."""
+    release = tuple(int(number) for number in re.findall(r"\d+", napari.__version__)[:2])
+    if release and release < _OLDEST:  # A checkout of napari may have no number.
+        oldest = ".".join(map(str, _OLDEST))
+        raise RuntimeError(
+            f"Curvilinear needs napari {oldest} or later, and this is {napari.__version__}."
+        )
+
+
+def unwrapped(viewer: ViewerModel) -> ViewerModel:
+    """The viewer itself, without the proxy in which napari gives it to plugins."""
+    return getattr(viewer, "__wrapped__", viewer)
+
+
+def camera_of(viewer: ViewerModel) -> Camera:
+    """The camera, which moved in napari 0.9."""
+    return viewer.scene.camera if hasattr(viewer, "scene") else viewer.camera
+
+
+def canvas_size(viewer: ViewerModel) -> np.ndarray:
+    """The height and width of the canvas on the screen. Before 0.9 it had no public name."""
+    if hasattr(viewer, "canvas"):
+        return np.array(viewer.canvas.size)
+    return np.array(unwrapped(viewer)._canvas_size)
