@@ -49,6 +49,10 @@ def bilateral_filter(
     -------
     ndarray of float
 
+    See Also
+    --------
+    curvature_flow : Smooths outlines, and makes no new gray values.
+
     References
     ----------
     Cokelaer, PhD thesis, Université de Grenoble, 2013, section 6.2.5.

@@ -19,6 +19,10 @@ def fill_missing(image: Image, *, progress: Progress = None, workers: Workers = 
     ndarray
         A copy, of the same dtype.
 
+    See Also
+    --------
+    resample : The other repair, for uneven voxels.
+
     Examples
     --------
     >>> fill_missing([[1.0, np.nan, np.nan, 4.0]])
@@ -55,6 +59,11 @@ def resample(
     -------
     ndarray
         Float, by linear interpolation; a boolean image stays boolean.
+
+    See Also
+    --------
+    read_image : Gives the spacing that a file states.
+    fill_missing : The other repair, for NaN.
 
     Examples
     --------

@@ -65,6 +65,11 @@ def hysteresis_threshold(
     -------
     ndarray of bool
 
+    See Also
+    --------
+    tophat : Flattens the background first.
+    geodesic_filter : Keeps components by their shape.
+
     References
     ----------
     Cokelaer, PhD thesis, Université de Grenoble, 2013, equation 6.2.

@@ -44,6 +44,11 @@ def tophat(
         Bright structures on zero, whichever they were, in the image's dtype (unsigned if that
         overflows).
 
+    See Also
+    --------
+    rorpo : Keeps only what is also long.
+    hysteresis_threshold : Segments the result.
+
     Examples
     --------
     >>> tophat([[5, 5, 9, 5, 5, 8, 8, 8]], 1)

@@ -99,6 +99,12 @@ def coherent_dilation(
     ndarray
         Of float32, or float64 for float64; nowhere below the image, nor above its maximum.
 
+    See Also
+    --------
+    coherent_erosion : The same for dark lines.
+    coherent_closing : Draws the free ends back afterwards.
+    cocircular_filter : Closes short gaps, at the image's own gray levels.
+
     References
     ----------
     Breuß, Burgeth and Weickert, Anisotropic continuous-scale morphology, 2007.
@@ -122,6 +128,17 @@ def coherent_erosion(image: Image, time: Time, **options: Any) -> np.ndarray:
     Returns
     -------
     ndarray
+
+    See Also
+    --------
+    coherent_dilation, coherent_opening
+
+    Examples
+    --------
+    >>> image = np.ones((21, 60))
+    >>> image[10, 10:26] = image[10, 34:50] = 0
+    >>> coherent_erosion(image, 5)[8:13, 30].round()
+    array([1., 1., 0., 1., 1.])
     """
     return _apply("erosion", image, time, **options)
 
@@ -136,6 +153,18 @@ def coherent_closing(image: Image, time: Time, **options: Any) -> np.ndarray:
     Returns
     -------
     ndarray
+
+    See Also
+    --------
+    coherent_dilation : Leaves the free ends extended.
+    coherent_opening : The same for dark lines.
+
+    Examples
+    --------
+    >>> image = np.zeros((21, 60))
+    >>> image[10, 10:26] = image[10, 34:50] = 1
+    >>> coherent_closing(image, 5)[10, [7, 30]].round()  # Past an end, and in the gap.
+    array([0., 1.])
     """
     return _apply("closing", image, time, **options)
 
@@ -150,6 +179,18 @@ def coherent_opening(image: Image, time: Time, **options: Any) -> np.ndarray:
     Returns
     -------
     ndarray
+
+    See Also
+    --------
+    coherent_erosion : Leaves the free ends extended.
+    coherent_closing : The same for bright lines.
+
+    Examples
+    --------
+    >>> image = np.ones((21, 60))
+    >>> image[10, 10:26] = image[10, 34:50] = 0
+    >>> coherent_opening(image, 5)[10, [7, 30]].round()  # Past an end, and in the gap.
+    array([1., 0.])
     """
     return _apply("opening", image, time, **options)
 

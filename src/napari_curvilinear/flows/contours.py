@@ -17,7 +17,18 @@ from .curvature import Iterations, Size
 
 @dataclass(frozen=True, eq=False)
 class Contour:
-    """A closed chain of a shape's border pixels, with the shape on its right as displayed."""
+    """A closed chain of a shape's border pixels, with the shape on its right as displayed.
+
+    See Also
+    --------
+    digital_contours
+
+    Examples
+    --------
+    >>> (box,) = digital_contours(np.ones((2, 3)))
+    >>> box.start, box.code.tolist(), box.hole
+    ((0, 0), [0, 0, 6, 4, 4, 2], False)
+    """
 
     start: tuple[int, int]
     """The row and column of the first pixel."""
@@ -29,7 +40,18 @@ class Contour:
     """Whether the contour goes around a hole, and so runs counter-clockwise."""
 
     def points(self) -> np.ndarray:
-        """The row and column at which each edge starts, or of the lone pixel."""
+        """The row and column at which each edge starts, or of the lone pixel.
+
+        See Also
+        --------
+        fill
+
+        Examples
+        --------
+        >>> (box,) = digital_contours(np.ones((2, 3)))
+        >>> box.points().tolist()
+        [[0, 0], [0, 1], [0, 2], [1, 2], [1, 1], [1, 0]]
+        """
         steps = FREEMAN[self.grid][self.code[:-1]]
         return _moved(np.array(self.start), np.vstack([(0, 0), steps]).cumsum(axis=0), self.grid)
 
@@ -38,6 +60,16 @@ class Contour:
 
         A geodesic uses at most two adjacent directions. It may run past the end of the code and
         go on at its start.
+
+        See Also
+        --------
+        curvature
+
+        Examples
+        --------
+        >>> (box,) = digital_contours(np.ones((2, 3)))
+        >>> box.geodesics().tolist()
+        [[0, 2], [2, 1], [3, 2], [5, 1]]
         """
         edges, _ = _overlaps(self.code, [0, len(self.code)], self.grid)
         first = np.flatnonzero(edges >= 0)
@@ -49,6 +81,16 @@ class Contour:
 
         It is positive where the shape is convex, negative where it is concave, and 0 at pixels
         on one geodesic only. Angles and lone pixels have magnitude 1.
+
+        See Also
+        --------
+        geodesics, points
+
+        Examples
+        --------
+        >>> (box,) = digital_contours(np.ones((2, 3)))
+        >>> box.curvature().tolist()
+        [1.0, 0.0, 1.0, 1.0, 0.0, 1.0]
         """
         if len(self.code) == 0:
             return np.ones(1, np.float32)
@@ -66,6 +108,16 @@ class Contour:
         -------
         Contour or None
             None if the contour has vanished.
+
+        See Also
+        --------
+        curvature_flow : The flow of a whole image.
+
+        Examples
+        --------
+        >>> (square,) = digital_contours(np.ones((9, 9)))
+        >>> len(square.code), len(square.flow(1).code)
+        (32, 28)
         """
         rewriting = Rewriting(self.code, self.grid)
         sizes = size if isinstance(size, Sequence) else range(1, size + 1)
@@ -80,7 +132,19 @@ class Contour:
         return replace(self, start=(row, column), code=code) if len(code) else None
 
     def fill(self, shape: Sequence[int]) -> np.ndarray:
-        """A mask of what the contour encloses, with the contour unless it is that of a hole."""
+        """A mask of what the contour encloses, with the contour unless it is that of a hole.
+
+        See Also
+        --------
+        points
+
+        Examples
+        --------
+        >>> (box,) = digital_contours(np.ones((2, 3)))
+        >>> box.fill((2, 4)).astype(int)
+        array([[1, 1, 1, 0],
+               [1, 1, 1, 0]])
+        """
         if np.shape(shape) != (2,) or min(shape) < 1:
             raise ValueError(f"shape must be a number of rows and of columns, not {shape}")
         height, width = shape
@@ -112,6 +176,11 @@ def digital_contours(
     -------
     list of Contour
         In the order of their first pixels, row by row.
+
+    See Also
+    --------
+    Contour : What each can tell and do.
+    curvature_flow : Smooths all contours of all gray levels at once.
 
     References
     ----------

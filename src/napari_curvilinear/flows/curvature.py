@@ -95,6 +95,11 @@ def curvature_flow(
     ndarray
         Of the image's shape and dtype.
 
+    See Also
+    --------
+    digital_contours : The curvature and the flow of single contours.
+    bilateral_filter : Smooths gray values in place of outlines.
+
     References
     ----------
     Meyer, Digital morphological curvature flow, hal-00578229, 2011, section 4.

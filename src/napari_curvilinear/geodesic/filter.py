@@ -72,6 +72,11 @@ def geodesic_filter(
     ndarray
         The filtered image, of the same dtype.
 
+    See Also
+    --------
+    path_opening : Judges pixels and not components, so it can part a line from a blob.
+    selective_path_opening : Joins the two.
+
     Notes
     -----
     The diameter L is the barycentric one of [1]_: start at the pixel farthest from the

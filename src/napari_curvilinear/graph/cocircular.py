@@ -198,6 +198,12 @@ def cocircularity_graph(
     -------
     Graph
 
+    See Also
+    --------
+    cocircular_filter : Builds the graph and filters in one call.
+    orientation_field : The directions, with ``derivative="central"``.
+    graph_from_edges : Any other graph.
+
     References
     ----------
     Blusseau, Velasco-Forero, Angulo and Bloch, Image Processing On Line, 2022,
@@ -272,6 +278,12 @@ def cocircular_filter(
     ndarray
         Of the image's dtype when it is filtered without weights, else float. The anisotropy has
         no channel axis.
+
+    See Also
+    --------
+    cocircularity_graph : The graph, to use more than once.
+    coherent_closing : Closes longer gaps.
+    path_opening : Needs no orientation field.
 
     Examples
     --------

@@ -81,6 +81,11 @@ def graph_from_edges(
     -------
     Graph
 
+    See Also
+    --------
+    cocircularity_graph : The graph of an image.
+    Graph : The operators.
+
     Examples
     --------
     >>> graph = graph_from_edges(3, [0, 1], [1, 2], [-1, -2])

@@ -35,7 +35,17 @@ _CLOSING: list[_Move] = ["dilate", "erode"]
 
 
 class Neighborhood(NamedTuple):
-    """The vertices within reach of one vertex, itself included."""
+    """The vertices within reach of one vertex, itself included.
+
+    See Also
+    --------
+    Graph.neighborhood
+
+    Examples
+    --------
+    >>> graph_from_edges(2, [0], [1], [-3]).neighborhood(0).weights
+    array([ 0., -3.])
+    """
 
     coordinates: np.ndarray
     """One row per vertex."""
@@ -59,6 +69,18 @@ class Graph(ABC):
     shape : tuple of int
         The shape of a signal.
     weighted : bool
+
+    See Also
+    --------
+    cocircularity_graph, graph_from_edges
+
+    Examples
+    --------
+    >>> chain = graph_from_edges(4, [0, 1, 1, 2, 2, 3], [1, 0, 2, 1, 3, 2])
+    >>> chain.shape, chain.weighted
+    ((4,), False)
+    >>> chain.dilation([9, 0, 0, 0], steps=2)
+    array([9, 9, 9, 0])
     """
 
     shape: tuple[int, ...]
@@ -73,29 +95,104 @@ class Graph(ABC):
         progress: Progress = None,
         workers: Workers = None,
     ) -> np.ndarray:
-        """Give each vertex the highest value within ``steps`` edges, less the path's cost."""
+        """Give each vertex the highest value within ``steps`` edges, less the path's cost.
+
+        Returns
+        -------
+        ndarray
+
+        See Also
+        --------
+        erosion, closing
+
+        Examples
+        --------
+        >>> chain = graph_from_edges(4, [0, 1, 1, 2, 2, 3], [1, 0, 2, 1, 3, 2])
+        >>> chain.dilation([0, 9, 0, 0])
+        array([9, 9, 9, 0])
+        """
         return self._run(signal, [(steps, ["dilate"])], Work(progress, workers))
 
     @checked_like(dilation)
     def erosion(self, signal: Signal, steps: Steps = 1, **work: Any) -> np.ndarray:
-        """Give each vertex the lowest value within ``steps`` edges, plus the path's cost."""
+        """Give each vertex the lowest value within ``steps`` edges, plus the path's cost.
+
+        Returns
+        -------
+        ndarray
+
+        See Also
+        --------
+        dilation, opening
+
+        Examples
+        --------
+        >>> chain = graph_from_edges(4, [0, 1, 1, 2, 2, 3], [1, 0, 2, 1, 3, 2])
+        >>> chain.erosion([9, 9, 9, 0])
+        array([9, 9, 0, 0])
+        """
         return self._run(signal, [(steps, ["erode"])], Work(**work))
 
     @checked_like(dilation)
     def opening(self, signal: Signal, steps: Steps = 1, **work: Any) -> np.ndarray:
-        """Erode, then dilate: lower whatever is bright over no whole neighborhood."""
+        """Erode, then dilate: lower whatever is bright over no whole neighborhood.
+
+        Returns
+        -------
+        ndarray
+
+        See Also
+        --------
+        closing, white_tophat
+
+        Examples
+        --------
+        >>> chain = graph_from_edges(4, [0, 1, 1, 2, 2, 3], [1, 0, 2, 1, 3, 2])
+        >>> chain.opening([5, 5, 9, 5])
+        array([5, 5, 5, 5])
+        """
         return self._run(signal, [(steps, _OPENING)], Work(**work))
 
     @checked_like(dilation)
     def closing(self, signal: Signal, steps: Steps = 1, **work: Any) -> np.ndarray:
-        """Dilate, then erode: raise whatever is dark over no whole neighborhood."""
+        """Dilate, then erode: raise whatever is dark over no whole neighborhood.
+
+        Returns
+        -------
+        ndarray
+
+        See Also
+        --------
+        opening, black_tophat
+
+        Examples
+        --------
+        >>> chain = graph_from_edges(4, [0, 1, 1, 2, 2, 3], [1, 0, 2, 1, 3, 2])
+        >>> chain.closing([5, 5, 0, 5])
+        array([5, 5, 5, 5])
+        """
         return self._run(signal, [(steps, _CLOSING)], Work(**work))
 
     @checked_like(dilation)
     def alternating(
         self, signal: Signal, steps: Steps = 1, *, first: First = "closing", **work: Any
     ) -> np.ndarray:
-        """Close and open with 1 step, then with 2, and so on up to ``steps``."""
+        """Close and open with 1 step, then with 2, and so on up to ``steps``.
+
+        Returns
+        -------
+        ndarray
+
+        See Also
+        --------
+        opening, closing
+
+        Examples
+        --------
+        >>> chain = graph_from_edges(4, [0, 1, 1, 2, 2, 3], [1, 0, 2, 1, 3, 2])
+        >>> chain.alternating([5, 0, 5, 9])
+        array([5, 5, 5, 5])
+        """
         if steps is None:
             raise ValueError("steps must be a number for the alternating filter, not None")
         pair = [_CLOSING, _OPENING] if first == "closing" else [_OPENING, _CLOSING]
@@ -105,13 +202,43 @@ class Graph(ABC):
 
     @checked_like(dilation)
     def white_tophat(self, signal: Signal, steps: Steps = 1, **work: Any) -> np.ndarray:
-        """What the opening removes."""
+        """What the opening removes.
+
+        Returns
+        -------
+        ndarray
+
+        See Also
+        --------
+        opening, black_tophat
+
+        Examples
+        --------
+        >>> chain = graph_from_edges(4, [0, 1, 1, 2, 2, 3], [1, 0, 2, 1, 3, 2])
+        >>> chain.white_tophat([5, 5, 9, 5])
+        array([0, 0, 4, 0])
+        """
         opened = self.opening(signal, steps, **work)
         return difference(np.asarray(signal, opened.dtype), opened)
 
     @checked_like(dilation)
     def black_tophat(self, signal: Signal, steps: Steps = 1, **work: Any) -> np.ndarray:
-        """What the closing adds."""
+        """What the closing adds.
+
+        Returns
+        -------
+        ndarray
+
+        See Also
+        --------
+        closing, white_tophat
+
+        Examples
+        --------
+        >>> chain = graph_from_edges(4, [0, 1, 1, 2, 2, 3], [1, 0, 2, 1, 3, 2])
+        >>> chain.black_tophat([5, 5, 1, 5])
+        array([0, 0, 4, 0])
+        """
         closed = self.closing(signal, steps, **work)
         return difference(closed, np.asarray(signal, closed.dtype))
 
@@ -130,6 +257,20 @@ class Graph(ABC):
         """The sum of the signal after the operation with 0, 1, ... ``steps`` steps.
 
         The differences between successive sums are the pattern spectrum.
+
+        Returns
+        -------
+        (steps + 1,) ndarray
+
+        See Also
+        --------
+        opening, closing
+
+        Examples
+        --------
+        >>> chain = graph_from_edges(4, [0, 1, 1, 2, 2, 3], [1, 0, 2, 1, 3, 2])
+        >>> chain.granulometry([9, 9, 0, 0], steps=2)
+        array([18., 18.,  0.])
         """
         sums = [self._check(signal).sum(dtype=np.float64)]
         shares = Work(progress, workers).split(*range(1, steps + 1))
@@ -153,6 +294,16 @@ class Graph(ABC):
         coordinates : (m, n) ndarray of int
         weights : (m,) ndarray
             The weight of the best path to each.
+
+        See Also
+        --------
+        dilation : The highest value over each neighborhood.
+
+        Examples
+        --------
+        >>> chain = graph_from_edges(4, [0, 1, 1, 2, 2, 3], [1, 0, 2, 1, 3, 2])
+        >>> chain.neighborhood(0, steps=2).coordinates.ravel()
+        array([0, 1, 2])
         """
         vertex = np.atleast_1d(index)
         if vertex.dtype.kind not in "iu" or vertex.shape != (len(self.shape),):

@@ -27,6 +27,16 @@ class Geometry:
     """Where a medical volume lies, along the patient's left, posterior and superior (as DICOM).
 
     It holds neither voxel size nor shape, so it outlives a change of either.
+
+    See Also
+    --------
+    Scan
+
+    Examples
+    --------
+    >>> scan = Scan(np.zeros((4, 5, 6)), "ZYX", geometry=Geometry(origin=(10.0, 0.0, 0.0)))
+    >>> scan.geometry.directions[0]  # Z rises toward the head.
+    (0.0, 0.0, 1.0)
     """
 
     origin: tuple[float, ...] = (0.0, 0.0, 0.0)
@@ -53,6 +63,16 @@ class Scan:
     geometry : Geometry or None
         The ``origin`` and the Z, Y and X ``directions`` of a medical volume, in DICOM's patient
         coordinates.
+
+    See Also
+    --------
+    read_image, write_image
+
+    Examples
+    --------
+    >>> scan = Scan(np.zeros((3, 20, 30)), "TYX", spacing=(0.5, 0.5), unit="µm")
+    >>> scan.spacing  # Time has none.
+    (0.5, 0.5)
     """
 
     data: Any = field(repr=False)

@@ -22,6 +22,18 @@ class OrientationHistogram:
     fractions : (bins,) or (bins, bins) ndarray
         By angle in 2D; by azimuth, then elevation in 3D. They sum to 1, or are all zero when
         nothing was counted. In 3D, bins near an elevation of 90 cover less of the sphere.
+
+    See Also
+    --------
+    OrientationField.histogram
+
+    Examples
+    --------
+    >>> histogram = orientation_field(np.eye(21)).histogram(bins=2)
+    >>> histogram.edges
+    array([-90.,   0.,  90.])
+    >>> histogram.fractions.round()
+    array([1., 0.])
     """
 
     edges: np.ndarray

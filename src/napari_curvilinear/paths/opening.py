@@ -106,6 +106,13 @@ def path_opening(
     ndarray
         Of the image's shape and dtype.
 
+    See Also
+    --------
+    path_closing : The same for dark structures.
+    path_responses : Each direction on its own.
+    selective_path_opening : Also keeps winding parts.
+    rorpo : Also rejects blobs and sheets.
+
     References
     ----------
     Cokelaer, PhD thesis, Université de Grenoble, 2013, chapters 3 and 4.
@@ -129,6 +136,15 @@ def path_closing(image: Image, length: Length, **options: Any) -> np.ndarray:
     Returns
     -------
     ndarray
+
+    See Also
+    --------
+    path_opening, path_responses
+
+    Examples
+    --------
+    >>> path_closing([[0, 0, 0, 7, 0, 7]], 3)
+    array([[0, 0, 0, 7, 7, 7]])
     """
     work = Work(options.pop("progress"), options.pop("workers"))
     return _supremum(image, Search(length, **options), work, bright=False)
@@ -144,6 +160,11 @@ def path_responses(
     -------
     dict
         An image for each direction, whose first nonzero entry is positive.
+
+    See Also
+    --------
+    path_opening, path_closing : The strongest of the responses.
+    rorpo : The contrast between them.
 
     Examples
     --------

@@ -58,6 +58,11 @@ def rorpo(
     ndarray
         The contrast of tubes, bright on zero, in the image's dtype (unsigned if that overflows).
 
+    See Also
+    --------
+    path_responses : The openings that are ranked.
+    tophat : Removes what is wide, whatever its length.
+
     References
     ----------
     Merveille et al., 2017 (2D) and 2018 (3D).

@@ -38,9 +38,24 @@ def selective_path_opening(
     ndarray
         Of the image's shape and dtype.
 
+    See Also
+    --------
+    path_opening, geodesic_filter
+
     References
     ----------
     Cokelaer, PhD thesis, Université de Grenoble, 2013, equation 5.15.
+
+    Examples
+    --------
+    A hook on a long line stays, though no long path runs through its tip.
+
+    >>> image = np.zeros((5, 12), np.uint8)
+    >>> image[0] = image[:4, 11] = image[3, 8:] = 1
+    >>> int(path_opening(image, 12)[3, 8])
+    0
+    >>> int(selective_path_opening(image, 12, threshold=1.5)[3, 8])
+    1
     """
     from ..geodesic._reconstruction import reconstruct
 

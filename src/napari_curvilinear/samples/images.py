@@ -17,6 +17,15 @@ def retina() -> np.ndarray:
     """The fundus photograph that ships with scikit-image: (1411, 1411, 3), uint8, RGB.
 
     By Mikael Häggström, in the public domain (CC0).
+
+    See Also
+    --------
+    enhance_vessels, segment_vessels
+
+    Examples
+    --------
+    >>> retina().shape
+    (1411, 1411, 3)
     """
     from skimage import data
 
@@ -33,6 +42,15 @@ def broken_contours(
     Returns
     -------
     (size, size) ndarray of uint8
+
+    See Also
+    --------
+    coherent_closing, cocircular_filter : Close the gaps.
+
+    Examples
+    --------
+    >>> broken_contours(64).shape
+    (64, 64)
     """
     from scipy.spatial import KDTree
 

@@ -23,7 +23,18 @@ _ATTEMPTS = 12
 
 @dataclass(frozen=True, eq=False)
 class Phantom:
-    """An image of fibers, and where they are."""
+    """An image of fibers, and where they are.
+
+    See Also
+    --------
+    fiber_phantom
+
+    Examples
+    --------
+    >>> phantom = fiber_phantom((128, 128), diameter=4)
+    >>> phantom.image.shape, phantom.orientation_tensor.shape
+    ((128, 128), (2, 2))
+    """
 
     image: np.ndarray = field(repr=False)
     """uint8."""
@@ -83,6 +94,10 @@ def fiber_phantom(
     ------
     ValueError
         If the fibers cannot be packed so densely.
+
+    See Also
+    --------
+    trace_fibers : Finds the centerlines again.
 
     Examples
     --------

@@ -196,6 +196,19 @@ def read_image(
     ------
     FileNotFoundError, ValueError
         With the name of the file and the cause.
+
+    See Also
+    --------
+    write_image, Scan
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.zeros(600, np.uint16).tofile(f"{folder}/scan.raw")
+    ...     scan = read_image(f"{folder}/scan.raw", shape=(5, 10, 12), dtype="uint16")
+    >>> scan.axes, scan.data.shape
+    ('ZYX', (5, 10, 12))
     """
     stored = describe(Path(path), series, level, shape, raw_dtype(dtype), offset)
     return load(stored, Path(os.path.abspath(path)), lazy, Work(progress, workers))
@@ -263,6 +276,23 @@ def write_image(
 
     All formats but PNG and .npy keep axes, spacing and unit. NIfTI and NRRD also keep a scan's
     origin and orientation. A Dask array is computed and written a part at a time.
+
+    Returns
+    -------
+    None
+
+    See Also
+    --------
+    read_image, Scan
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_image(np.eye(8), f"{folder}/line.tif", spacing=0.25, unit="um")
+    ...     scan = read_image(f"{folder}/line.tif")
+    >>> scan.spacing, scan.unit
+    ((0.25, 0.25), 'µm')
     """
     target = Path(path)
     check_image_target(target, overwrite)
