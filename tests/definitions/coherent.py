@@ -31,7 +31,7 @@ def portions(time, size):
 
 
 def streamline(image, time, rho=4.0, renew=False, derivative_sigma=None):
-    sigma = rho / 6 if derivative_sigma is None else derivative_sigma
+    sigma = max(rho / 6, 0.8) if derivative_sigma is None else derivative_sigma
     field = None
     for length in portions(time, 8):
         if field is None or renew:

@@ -86,10 +86,12 @@ def test_the_angle_map_of_a_hard_bar_is_right_on_average(width):
         assert abs(errors.mean()) < 1, angle
 
 
-def test_line_closing_finds_hard_bars_within_a_degree():
-    flow = Flow.with_defaults("streamline", 4.0, renew=None, exponent=4, derivative_sigma=None)
+@pytest.mark.parametrize("rho", [2.0, 4.0, 8.0])
+@pytest.mark.parametrize("width", [1, 2, 5])
+def test_line_closing_finds_hard_bars_within_a_degree(width, rho):
+    flow = Flow.with_defaults("streamline", rho, renew=None, exponent=4, derivative_sigma=None)
     for angle in range(0, 90, 2):
-        bar, middle = hard_bar(140, heading(angle), 3, (1, 1))
+        bar, middle = hard_bar(140, heading(angle), width, (1, 1))
         directions = flow.directions(bar.astype(np.float32), Work())[:, bar & middle]
         mean = np.linalg.eigh(directions @ directions.T)[1][:, -1]
         assert degrees_between(mean, heading(angle)) < 1, angle

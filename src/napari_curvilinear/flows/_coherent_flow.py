@@ -9,6 +9,7 @@ import numpy as np
 
 from .._runtime.checks import as_image, float_type
 from .._runtime.work import Work
+from ..orientation._gradient import LEAST_SIGMA
 
 _SIGNS = {"dilation": (1,), "erosion": (-1,), "opening": (-1, 1), "closing": (1, -1)}
 """The passes of each operation. An erosion is the dilation of the negative."""
@@ -52,7 +53,7 @@ class Flow:
         if renew is None:
             renew = as_in_paper
         if derivative_sigma is None:
-            derivative_sigma = 0.5 if as_in_paper else rho / 6
+            derivative_sigma = 0.5 if as_in_paper else max(rho / 6, LEAST_SIGMA)
         return cls(scheme, rho, renew, exponent, derivative_sigma)
 
     @classmethod

@@ -77,7 +77,8 @@ def coherent_dilation(
         float | None,
         About(
             "Smoothing of the gradient, against noise and jagged edges. Keep it well below the "
-            "distance between lines. None is a sixth of rho, or 0.5 for Rouy-Tourin.",
+            "distance between lines. None is a sixth of rho but at least 0.8, or 0.5 for "
+            "Rouy-Tourin.",
             low=0,
             high=10_000,
             usual=5,

@@ -14,7 +14,7 @@ _DIFFERENCE_VARIANCE = 1 / 3
 """The blur of a central difference, in pixels squared: it is the mean slope over two pixels."""
 _PIXEL_VARIANCE = 1 / 12
 """The blur of a detector that averages over its pixel."""
-_LEAST_SIGMA = 0.8
+LEAST_SIGMA = 0.8
 """Pixels of smoothing that hide the stair steps of a hard edge.
 
 This is the least, in tenths, that keeps binary bars 1 to 9 pixels wide within a degree of their
@@ -66,7 +66,7 @@ def isotropic_blur(derivative_sigma: float, spacing: Sequence[float]) -> Gradien
     # The coarsest axis sets the resolution. Variances add, and these are in its pixels.
     coarsest = max(spacing)
     unavoidable = _DIFFERENCE_VARIANCE + _PIXEL_VARIANCE
-    sigma = max(derivative_sigma, _LEAST_SIGMA * min(spacing), _LEAST_COARSE_SIGMA * coarsest)
+    sigma = max(derivative_sigma, LEAST_SIGMA * min(spacing), _LEAST_COARSE_SIGMA * coarsest)
     common = (sigma / coarsest) ** 2 + unavoidable
 
     # Each axis gets what it lacks. Where no difference was taken, it lacks that blur too.
