@@ -48,11 +48,14 @@ def dilate(values: np.ndarray, offers: Offers, front: Front, count: int, steps: 
         changed = 0
         for k in range(count):
             giver = givers[k]
-            for edge in range(starts[giver], starts[giver + 1]):
-                vertex = receivers[edge]
+            offer = offered[k]
+            # Unsigned indices spare numba's test for negative ones.
+            for edge in range(np.uint64(starts[giver]), np.uint64(starts[giver + 1])):
+                vertex = np.uint64(receivers[edge])
                 old = values[vertex]
-                values[vertex] = max(old, offered[k] + weights[edge])
-                if values[vertex] > old and not queued[vertex]:
+                new = max(old, offer + weights[edge])
+                values[vertex] = new
+                if new > old and not queued[vertex]:
                     queued[vertex] = True
                     vertices[changed] = vertex
                     changed += 1
