@@ -209,6 +209,18 @@ def test_the_layer_of_a_file_may_be_changed_before_the_widget_opens(change, view
     assert widget.results.get(lines, "lines").unique_id == lines.unique_id
 
 
+def test_a_plane_without_lines_can_be_seen_in_3d(viewer, dock):
+    viewer.add_image(stripes(), name="a")
+    widget = dock("Fiber graph")
+    run(widget)
+    viewer.dims.ndisplay = 3
+    for shortest, shown in [(500, False), (None, True)]:
+        widget.explorer.settings.update({"shortest": shortest})
+        wait(widget)
+        assert viewer.screenshot(flash=False)[..., :3].any()
+        assert viewer.layers["a fibers"].visible == shown
+
+
 # Sources and recipes
 
 

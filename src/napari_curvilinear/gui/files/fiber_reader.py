@@ -65,6 +65,7 @@ def _read(path: Any) -> list[LayerData]:
             keywords = {
                 "name": name,
                 "ndim": ndim,
+                "visible": not output.must_hide,
                 "scale": fibers.spacing,
                 "units": (_known_unit(fibers.unit),) * ndim,
                 "axis_labels": tuple("zyx"[-ndim:]),

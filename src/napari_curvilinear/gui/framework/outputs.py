@@ -34,6 +34,11 @@ class Output:
     overlay: bool = False
     """Whether it is only for looking at, and no input for other widgets."""
 
+    @property
+    def must_hide(self) -> bool:
+        """Whether these are no lines in a plane, on which napari's 3D view fails at every paint."""
+        return self.kind == "vectors" and self.data.shape == (0, 2, 2)
+
 
 @dataclass(frozen=True, eq=False)
 class Outcome:

@@ -189,6 +189,7 @@ class Results:
         keywords = {
             "name": record["name"],
             "metadata": {RECORD: record, **inherited},
+            "visible": not output.must_hide,
             **_placement(parent, output),
         }
         style = dict(output.style)
@@ -287,5 +288,7 @@ def _update(
                 layer.contrast_limits = value
         elif changed:
             setattr(layer, key, value)
-    if retitled and not layer.visible:
+    if new.must_hide:
+        layer.visible = False
+    elif (retitled or old.must_hide) and not layer.visible:
         layer.visible = True

@@ -248,7 +248,7 @@ class FiberGraph(OperatorWidget):
             return
         scene = scene_of(fibers, lines.metadata[RECORD]["source"])
         nodes = next((layer for layer in layers if isinstance(layer, Points)), None)
-        outputs = scene.outputs(np.zeros(len(fibers), bool), "id")
+        outputs = scene.outputs(np.ones(len(fibers), bool), "id")
         for layer, output in zip((lines, nodes), outputs, strict=True):
             if layer is not None:
                 self.results.adopt(lines, output, layer)
