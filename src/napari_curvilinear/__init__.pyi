@@ -1,3 +1,4 @@
+from ._runtime.doubts import DoubtWarning as DoubtWarning
 from ._runtime.memory import memory_limit as memory_limit
 from .batch.recipe import Recipe as Recipe
 from .filters.bilateral import bilateral_filter as bilateral_filter
@@ -31,8 +32,10 @@ from .paths.opening import path_responses as path_responses
 from .paths.ranked import rorpo as rorpo
 from .paths.selective import selective_path_opening as selective_path_opening
 from .samples.phantoms import fiber_phantom as fiber_phantom
+from .surveying.diameter import estimate_diameter as estimate_diameter
+from .surveying.survey import Survey as Survey
+from .surveying.survey import survey as survey
 from .traces.fibers import Fibers as Fibers
-from .tracing.diameter import estimate_diameter as estimate_diameter
 from .tracing.skeleton.thinning import thin as thin
 from .tracing.tracers import trace_fibers as trace_fibers
 from .tracing.tracers import trace_network as trace_network

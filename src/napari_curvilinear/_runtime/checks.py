@@ -34,11 +34,8 @@ class MissingValuesError(ValueError):
     """An image holds NaN or infinity."""
 
 
-def as_array(data: Any, name: str, *, bytes_per_pixel: float = 0) -> np.ndarray:
-    """Return ``data`` as a finite, real, non-empty array in native byte order.
-
-    ``bytes_per_pixel`` is what the job needs besides. A lazy array is not read unless it fits.
-    """
+def check_real(data: Any, name: str) -> Any:
+    """Return ``data`` as a real, non-empty array of any kind. No pixel of a lazy one is read."""
     if np.ma.is_masked(data):
         raise ValueError(f"{name} is a masked array; fill it first, with {name}.filled(0)")
     if not (hasattr(data, "shape") and hasattr(data, "dtype")):
@@ -51,9 +48,21 @@ def as_array(data: Any, name: str, *, bytes_per_pixel: float = 0) -> np.ndarray:
         raise TypeError(f"{name} is complex; pass its magnitude, np.abs({name}), or its real part")
     if dtype.kind not in "biuf":
         raise TypeError(f"{name} must be an array of real numbers, not of dtype {dtype}")
-    size = math.prod(data.shape)
-    if size == 0:
+    if math.prod(data.shape) == 0:
         raise ValueError(f"{name} is empty (shape {tuple(data.shape)}); it needs a pixel")
+    return data
+
+
+def as_array(
+    data: Any, name: str, *, bytes_per_pixel: float = 0, finite: bool = True
+) -> np.ndarray:
+    """Return ``data`` as a real, non-empty and by default finite array in native byte order.
+
+    ``bytes_per_pixel`` is what the job needs besides. A lazy array is not read unless it fits.
+    """
+    data = check_real(data, name)
+    dtype = np.dtype(data.dtype)
+    size = math.prod(data.shape)
     unread = 0 if isinstance(data, np.ndarray) else dtype.itemsize
     require_memory(size * (bytes_per_pixel + unread), f"{name} of shape {tuple(data.shape)}")
     if is_lazy(data):
@@ -62,7 +71,7 @@ def as_array(data: Any, name: str, *, bytes_per_pixel: float = 0) -> np.ndarray:
             f"once. Pass {name}.compute()"
         )
     array = np.asarray(data).astype(dtype.newbyteorder("="), copy=False)
-    if dtype.kind == "f" and not (np.isfinite(array.min()) and np.isfinite(array.max())):
+    if finite and dtype.kind == "f" and not (np.isfinite(array.min()) and np.isfinite(array.max())):
         count = size - np.count_nonzero(np.isfinite(array))
         raise MissingValuesError(
             f"{name} has NaN or infinity in {count:,} of {size:,} pixels; fill them first, "

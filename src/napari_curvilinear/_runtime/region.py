@@ -78,12 +78,6 @@ class Region:
             np.moveaxis(mask, axis, 0)[~within] = False
         return mask
 
-    def seen_from(self, box: Box) -> "Region":
-        """The same part, in the coordinates of a crop of the image."""
-        sides = zip(self.box, box, strict=True)
-        moved = tuple(slice(own.start - at.start, own.stop - at.start) for own, at in sides)
-        return Region(moved, self.cells)
-
     def with_axis(self, axis: int) -> "Region":
         """The same part of an image that has gained an axis of length 1."""
         box = (*self.box[:axis], slice(0, 1), *self.box[axis:])

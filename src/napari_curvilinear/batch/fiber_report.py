@@ -48,7 +48,12 @@ def pooled(parts: Parts) -> Fibers:
 def _summary(fibers: Fibers) -> "pd.DataFrame":
     import pandas as pd
 
-    return pd.DataFrame([fibers.summary | {"software_version": __version__}])
+    words = {
+        "survey": fibers.survey.get("description", ""),
+        "warnings": " ".join(fibers.warnings),
+        "software_version": __version__,
+    }
+    return pd.DataFrame([fibers.summary | words])
 
 
 def _profiles(fibers: Fibers, bins: int) -> "pd.DataFrame":

@@ -15,12 +15,13 @@ from .._runtime.blocks import Box, Tile, Unread
 from .._runtime.checks import NotLocalError
 from .._runtime.local import Blockwise
 from .._runtime.memory import TooLargeError
-from .._runtime.parameters import settings
+from .._runtime.parameters import parameters, settings
 from .._runtime.work import Work
 from ..io.atomic import atomic, scratch_folder
 from ..io.images.files import read_image, write_image
 from ..io.images.table import is_store
 from ..io.scan import SPACE, Scan
+from ..surveying.survey import survey
 from .fiber_report import Parts
 from .selection import length, take
 from .steps import TRACERS, Step, change
@@ -230,6 +231,13 @@ def _tracing_layout(
     return sides, work.limited(memory / cost(padded))
 
 
+def _surveyed_diameter(piece: Scan, keywords: dict[str, Any]) -> float:
+    """About the diameter that tracing will find, which sets how far its blocks overlap."""
+    given = {name: keywords[name] for name in parameters(survey) if name in keywords}
+    given.setdefault("bright", True)
+    return survey(piece.data, **given).diameter or min(piece.spacing)
+
+
 def stream_fibers(
     scan: Scan, steps: Sequence[Step], near: Path, memory: float, work: Work
 ) -> Parts:
@@ -245,7 +253,8 @@ def stream_fibers(
         for place, share in tracing.over(last.places(scan)):
             piece = take(scan, place)
             keywords, each = last.keywords(piece), BYTES_PER_PIXEL + 2 * piece.data.itemsize
-            halo = halo_for({"max_gap": None} | keywords)
+            diameter = keywords.get("diameter") or _surveyed_diameter(piece, keywords)
+            halo = halo_for(diameter, keywords.get("max_gap"), piece.spacing)
             least = np.minimum(4 * np.array(halo), piece.data.shape)  # No core is under two halos.
             cost = partial(_block_cost, each, least)
             sides, share = _tracing_layout(piece.data.shape, halo, cost, memory, share)

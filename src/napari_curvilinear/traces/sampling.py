@@ -10,8 +10,19 @@ from .._runtime.jit import borrowing, inline, kernel
 
 def lifted(points: np.ndarray) -> np.ndarray:
     """Points with a z of 0 if they have none."""
-    padding = [(0, 0)] * (points.ndim - 1) + [(3 - points.shape[-1], 0)]
-    return np.ascontiguousarray(np.pad(points.astype(np.float64), padding))
+    padded = np.zeros((*points.shape[:-1], 3))
+    padded[..., 3 - points.shape[-1] :] = points
+    return padded
+
+
+def across_directions(along: np.ndarray) -> np.ndarray:
+    """Unit vectors across each direction: two in 2D, eight in 3D. The second half is opposite."""
+    if along.shape[-1] == 2:
+        return along[..., None, ::-1] * np.array([[1, -1], [-1, 1]])
+    u = np.cross(along, np.eye(3)[np.abs(along).argmin(axis=-1)])
+    u /= np.maximum(np.linalg.norm(u, axis=-1, keepdims=True), 1e-300)
+    turns = np.arange(8)[:, None] * np.pi / 4
+    return u[..., None, :] * np.cos(turns) + np.cross(along, u)[..., None, :] * np.sin(turns)
 
 
 def as_volume(image: np.ndarray, spacing: Sequence[float]) -> tuple[np.ndarray, Any]:

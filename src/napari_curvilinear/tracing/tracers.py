@@ -1,27 +1,13 @@
 """Tracing of separate fibers, and of branching networks."""
 
-import dataclasses
 from typing import Annotated, Any, Literal
 
-import numpy as np
-
-from .._runtime.blocks import is_lazy
-from .._runtime.checks import Bright, Image, Spacing, as_image, as_spacing
+from .._runtime.checks import Spacing
+from .._runtime.doubts import warn_of
 from .._runtime.parameters import About, checked, checked_like
 from .._runtime.work import Progress, Work, Workers
+from ..surveying.survey import AnyImage, Diameter, FindSpecimen, GivenKind, Polarity, SpecimenMask
 from ..traces.fibers import Fibers
-from .stages import Cache, Options, Stage, run_stages
-
-Diameter = Annotated[
-    float,
-    About(
-        "The typical width of the fibers. All other lengths follow from it.",
-        positive=True,
-        usual=30,
-        start=5.0,
-        unit="length",
-    ),
-]
 
 
 def _length(help_text: str) -> About:
@@ -30,10 +16,11 @@ def _length(help_text: str) -> About:
 
 @checked
 def trace_fibers(
-    image: Image,
-    diameter: Diameter,
+    image: AnyImage,
+    diameter: Diameter = None,
     *,
     spacing: Spacing = None,
+    mask: SpecimenMask = None,
     min_length: Annotated[
         float | None, _length("Shorter fibers are dropped. None is 3 diameters.")
     ] = None,
@@ -44,7 +31,7 @@ def trace_fibers(
             "them whole and thins the mask, as in Cokelaer's thesis."
         ),
     ] = "ridge",
-    bright: Bright = True,
+    bright: Polarity = True,
     threshold: Annotated[
         float | None,
         About("The least contrast of a fiber, in gray values.", low=0, advanced=True),
@@ -76,18 +63,31 @@ def trace_fibers(
         float | None,
         _length("Skeleton method: shorter side branches are pruned. None is 1.5 local widths."),
     ] = None,
+    kind: GivenKind = None,
+    specimen: FindSpecimen = True,
     progress: Progress = None,
     workers: Workers = None,
 ) -> Fibers:
     """Trace each fiber of an image from end to end, and measure it.
 
-    The image may also be a ready mask, as booleans. Lengths are in the unit of ``spacing``. The
-    ridge method traces a Dask array chunk by chunk, on the distributed cluster if one is in use,
-    and joins the fibers.
+    A `survey` comes first: it finds the specimen and whatever is not given, and tells a gray image
+    from a mask or labels. Lengths are in the unit of ``spacing``, and all defaults among them
+    follow from the diameter. The ridge method traces a Dask array chunk by chunk, on the
+    distributed cluster if one is in use, and joins the fibers.
 
     Returns
     -------
     Fibers
+
+    Warns
+    -----
+    DoubtWarning
+        For each reason to doubt the result. They are kept in its ``warnings``.
+
+    See Also
+    --------
+    trace_network : For structures that branch.
+    survey : What is found out about the image.
 
     Examples
     --------
@@ -96,55 +96,40 @@ def trace_fibers(
     >>> trace_fibers(image, 5).table[["azimuth", "diameter"]].round().values.tolist()
     [[0.0, 5.0]]
     """
-    options = dict(locals())
-    return trace("trace_fibers", options.pop("image"), options)
+    keywords = dict(locals())
+    return _trace("trace_fibers", keywords.pop("image"), keywords)
 
 
 @checked_like(trace_fibers, without=("method", "kink_angle", "max_gap", "min_length"))
-def trace_network(image: Image, diameter: Diameter, **options: Any) -> Fibers:
+def trace_network(image: AnyImage, diameter: Diameter = None, **keywords: Any) -> Fibers:
     """Trace a branching network, such as vessels, and measure its branches.
 
     This is the pruned graph of the skeleton, before any untangling. Each row of the table is a
-    branch between two of the result's ``nodes``. The image may be a ready mask, as booleans.
+    branch between two of the result's ``nodes``. The image may be a ready mask, or labels.
 
     Returns
     -------
     Fibers
+
+    See Also
+    --------
+    trace_fibers : For separate fibers, and for what the two have in common.
+    enhance_vessels, segment_vessels : A better mask of faint vessels.
+
+    Examples
+    --------
+    >>> mask = np.zeros((60, 80), bool)
+    >>> mask[10:15, 5:75] = mask[15:55, 38:43] = True
+    >>> sorted(trace_network(mask).nodes.degree)
+    [1, 1, 1, 3]
     """
-    return trace("trace_network", image, options | {"diameter": diameter})
+    return _trace("trace_network", image, keywords | {"diameter": diameter})
 
 
-def stages_for(operator: str, options: Options, is_mask: bool) -> list[Stage]:
-    """The chain of a tracing function. The last stage gives `Fibers`."""
-    if options.get("method") == "ridge":
-        from .ridge.method import STAGES
+def _trace(operator: str, image: Any, keywords: dict[str, Any]) -> Fibers:
+    from .pipeline import Tracer
 
-        return STAGES
-    from .skeleton import method as _skeleton_method
-
-    if operator == "trace_network":
-        return _skeleton_method.network_stages(is_mask)
-    return _skeleton_method.fiber_stages(is_mask)
-
-
-def trace(operator: str, image: Image, options: Options, cache: Cache | None = None) -> Fibers:
-    """Run a tracing function on checked keywords, keeping its stages in ``cache`` if given."""
-    options = dict(options)
-    work = Work(options.pop("progress", None), options.pop("workers", None))
-    blockwise = is_lazy(image) and np.ndim(image) in (2, 3) and options.get("method") == "ridge"
-    array: Any = image if blockwise else as_image(image, bytes_per_pixel=24)
-    options["spacing"] = spacing = as_spacing(options.get("spacing"), array.ndim)
-    if options["diameter"] < min(spacing):
-        raise ValueError(
-            f"diameter is {options['diameter']:g}, less than a pixel ({min(spacing):g}); give it "
-            "in the unit of spacing"
-        )
-    if blockwise:
-        from .ridge.blockwise import trace_blocks
-
-        fibers = trace_blocks(array, options, work)
-    else:
-        stages = stages_for(operator, options, array.dtype == bool)
-        fibers = run_stages(stages, array, options, work, cache)
-    settings = {"operator": operator, **options, "spacing": list(spacing)}
-    return dataclasses.replace(fibers, settings=settings)
+    work = Work(keywords.pop("progress"), keywords.pop("workers"))
+    fibers = Tracer(image, keep_stages=False).trace(operator, keywords, work)
+    warn_of(fibers.warnings)
+    return fibers

@@ -6,20 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime.checks import Spacing, as_image
+from .._runtime.doubts import warn_of
 from .._runtime.parameters import About, checked
 from .._runtime.work import Progress, Work, Workers
+from ..surveying.survey import Colors, FindSpecimen, SpecimenMask
 
 
 @checked
 def enhance_vessels(
     image: Annotated[ArrayLike, About("A 2D or 3D image, gray or color.", setting=False)],
     *,
-    mask: Annotated[
-        ArrayLike | None,
-        About(
-            "The field of view. By default a dark surround is found and left out.", setting=False
-        ),
-    ] = None,
+    mask: SpecimenMask = None,
     bright: Annotated[
         bool | None, About("Whether vessels are brighter than their background. None finds out.")
     ] = None,
@@ -42,11 +39,9 @@ def enhance_vessels(
             advanced=True,
         ),
     ] = "combined",
+    specimen: FindSpecimen = True,
     spacing: Spacing = None,
-    channel_axis: Annotated[
-        int | None,
-        About("The axis of the colors; by default a last axis of 3 or 4 is one.", setting=False),
-    ] = None,
+    channel_axis: Colors = None,
     progress: Progress = None,
     workers: Workers = None,
 ) -> np.ndarray:
@@ -68,10 +63,12 @@ def enhance_vessels(
     >>> segment_vessels(enhance_vessels(image))[[10, 30], 45]
     array([False,  True])
     """
-    options = dict(locals())
-    from ._pipeline import enhance
+    from .pipeline import Settings, enhance
 
-    return enhance(image, options, Work(progress, workers)).response
+    settings = Settings(mask, bright, diameter, method, specimen, spacing, channel_axis)
+    found = enhance(image, settings, Work(progress, workers))
+    warn_of(found.survey.notes)
+    return found.response
 
 
 @checked

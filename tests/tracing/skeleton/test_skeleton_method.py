@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 import napari_curvilinear as cl
 from napari_curvilinear._runtime.parameters import settings
+from napari_curvilinear._runtime.work import Work
 from napari_curvilinear.samples.phantoms import fiber_phantom
-from napari_curvilinear.tracing.tracers import stages_for, trace
+from napari_curvilinear.tracing.pipeline import Tracer, stages_for
 from tests.support.fiber_scoring import score
 from tests.support.images import heading, noise, seeds, shapes
 from tests.support.masks import letter_h, loop_spur_and_pixel, rod
@@ -146,10 +147,11 @@ def test_most_fibers_of_a_phantom_are_found(shape):
 def test_each_stage_can_be_shown_and_a_setting_redoes_only_what_follows():
     options = {name: each.default for name, each in settings(cl.trace_fibers).items()}
     options |= {"diameter": 5, "method": "skeleton"}
-    image, cache = np.uint8(letter_h()), {}
-    trace("trace_fibers", image, options, cache)
+    tracer = Tracer(np.uint8(letter_h()))
+    options["kind"], cache = "gray", tracer.stages
+    tracer.trace("trace_fibers", options, Work())
     before = {name: result for name, (_, result) in cache.items()}
-    assert list(before) == [stage.name for stage in stages_for("trace_fibers", options, False)]
+    assert list(before) == [stage.name for stage in stages_for("skeleton", False)]
     assert all(isinstance(r, np.ndarray) or r.centerlines for r in before.values())
-    trace("trace_fibers", image, options | {"spur_length": 2}, cache)
+    tracer.trace("trace_fibers", options | {"spur_length": 2}, Work())
     assert next(name for name in before if cache[name][1] is not before[name]) == "without spurs"

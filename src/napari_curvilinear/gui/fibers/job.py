@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.checks import as_image
+from ..._runtime.checks import as_array
 from ..._runtime.memory import require_memory
 from ..._runtime.work import Work
 from ...batch.fiber_report import Parts
 from ...batch.selection import Assembly, pieces, take
 from ...batch.steps import Step
 from ...io.scan import Scan
-from ...tracing.stages import Cache
-from ...tracing.tracers import trace
+from ...tracing.pipeline import Tracer
 from ..framework.filtering import display_limits
 from ..framework.outputs import Outcome, Output, image_output
 from ..framework.source.source import Source
@@ -62,7 +61,7 @@ class Tracing:
     is_mask: bool
     stage: str | None
     view: Filter
-    caches: dict[Any, Cache]
+    tracers: dict[Any, Tracer]
     """Those of the last such job, by `_fingerprint`."""
 
     def __call__(self, work: Work) -> Outcome:
@@ -75,20 +74,21 @@ class Tracing:
         parts, used, images, lines = [], set(), Assembly(scan), []
         for place, share in work.part(0.02, 0.98).over(places):
             piece = take(scan, place)
-            image = as_image(piece.data, bytes_per_pixel=24)
+            image = as_array(piece.data, "image", finite=False)
             used.add(key := _fingerprint(image, share.part(0, 0.02)))
             if len(places) == 1 or not caching:
                 self._keep_only({key})
-            cache = self.caches.setdefault(key, {})
-            options = self.step.settings | {"spacing": piece.spacing} | share.part(0.02, 1).options
-            fibers = trace(self.step.operator, image, options, cache)
+            # A copy, since the layer may be painted on and back while the tracer is kept.
+            tracer = self.tracers.get(key) or self.tracers.setdefault(key, Tracer(image.copy()))
+            keywords = self.step.at(scan, place).keywords(piece)
+            fibers = tracer.trace(self.step.operator, keywords, share.part(0.02, 1))
             parts.append((place, dataclasses.replace(fibers, unit=scan.unit)))
             if self.stage is not None:
-                found = cache[self.stage][1]
+                found = tracer.stage(self.stage)
                 if isinstance(found, np.ndarray):
                     images.put(place, found)
                 else:
-                    lines.append((place, found.centerlines))
+                    lines.append((place, found))
         self._keep_only(used)
         scene = Scene(source, parts, self.step)
         stages = [] if self.stage is None else [self._stage_output(scene, images, lines)]
@@ -98,8 +98,8 @@ class Tracing:
         return Outcome(outputs, scene.fibers.note, (scene, self.view, stages))
 
     def _keep_only(self, keys: set[Any]) -> None:
-        for key in set(self.caches) - keys:
-            self.caches.pop(key, None)
+        for key in set(self.tracers) - keys:
+            self.tracers.pop(key, None)
 
     def _stage_output(self, scene: Scene, images: Assembly, lines: list[Any]) -> Output:
         title = f"stage: {self.stage}"

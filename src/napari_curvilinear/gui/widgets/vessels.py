@@ -6,10 +6,11 @@ import numpy as np
 from napari.utils import DirectLabelColormap
 
 from ..._runtime.work import Work
-from ...batch.selection import Assembly, geometry, pieces, take
+from ...batch.selection import Assembly
 from ...batch.steps import Step
 from ...io.scan import Scan
 from ...vessels.enhance import enhance_vessels, segment_vessels
+from ...vessels.pipeline import Enhancement, Settings, enhance
 from ..framework.base import OperatorWidget, Task
 from ..framework.controls import button
 from ..framework.docks import bring_up
@@ -91,19 +92,15 @@ class VesselEnhancement(OperatorWidget):
 
 def _enhance(source: Source, step: Step, work: Work) -> tuple[Scan, str, float]:
     """What the step gives, what it decided in words, and the width of the main vessels."""
-    from ...vessels._pipeline import enhance
-
     scan = source.load(work.part(0, 0.02))
-    results = Assembly(scan)
-    for place, share in work.part(0.02, 1).over(
-        pieces(scan, slicewise=step.slicewise, colors=True)
-    ):
-        piece = take(scan, place)
-        found = enhance(piece.data, step.settings | geometry(piece) | {"mask": None}, share)
-        results.put(place, found.response)
-    words = [f"{'bright' if found.bright else 'dark'} vessels"]
-    words.append(f"the main ones about {found.diameter:.3g} {source.unit} wide")
-    if found.channel is not None:
-        words.append(f"in the {('red', 'green', 'blue')[found.channel]} channel")
-    words += ["inside a field of view"] * found.has_view
-    return results.scan, ", ".join(words) + ".", found.diameter
+    found = step.results(scan, work.part(0.02, 1), _enhancement)
+    responses = Assembly(scan)
+    for place, each in found:
+        responses.put(place, each.response)
+    middle = found[len(found) // 2][1]
+    words = [middle.survey.describe(source.unit), *middle.survey.notes]
+    return responses.scan, " ".join(words), middle.main_diameter
+
+
+def _enhancement(image: Any, *, progress: Any, workers: int, **keywords: Any) -> Enhancement:
+    return enhance(image, Settings(**keywords), Work(progress, workers))

@@ -4,12 +4,12 @@ Points and directions are 3-tuples; in a volume of one plane they stay in that p
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..._runtime.jit import borrowing, inline, kernel
-from ...traces.sampling import value_at
+from ..._runtime.jit import borrowing, kernel
+from ...surveying.field import Field, across, along, moved, unit
 
 STEP = 0.5
 """The distance between points, in diameters."""
@@ -22,47 +22,6 @@ _BEND = math.radians(4)
 _FADED = 0.45
 """The share of a fiber's own response below which it has ended."""
 _FREE, _DRAFT, _TAKEN = 0, 1, 2
-
-
-class Field(NamedTuple):
-    """The ridge response, as the kernels read it."""
-
-    volume: np.ndarray
-    """3D; a 2D response is one plane."""
-    scale: tuple[float, float, float]
-    """Pixels per unit of length along z, y and x."""
-    diameter: float
-
-
-@inline
-def _moved(p: Any, v: Any, distance: float) -> Any:
-    return p[0] + v[0] * distance, p[1] + v[1] * distance, p[2] + v[2] * distance
-
-
-@inline
-def _unit(v: Any) -> Any:
-    return _moved((0.0, 0.0, 0.0), v, 1 / math.sqrt(v[0] * v[0] + v[1] * v[1] + v[2] * v[2]))
-
-
-@inline
-def _across(t: Any, flat: bool) -> tuple[Any, Any]:
-    """Two unit vectors across a direction; the first lies in the plane if the image is flat."""
-    if flat or abs(t[0]) <= min(abs(t[1]), abs(t[2])):
-        u = _unit((0.0, -t[2], t[1]))
-    elif abs(t[1]) <= abs(t[2]):
-        u = _unit((t[2], 0.0, -t[0]))
-    else:
-        u = _unit((-t[1], t[0], 0.0))
-    return u, (t[1] * u[2] - t[2] * u[1], t[2] * u[0] - t[0] * u[2], t[0] * u[1] - t[1] * u[0])
-
-
-@borrowing
-def _along(field: Field, p: Any, t: Any, step: float, count: int) -> float:
-    """The mean response at ``count`` points on each side of p, and at p."""
-    total = 0.0
-    for k in range(-count, count + 1):
-        total += value_at(field.volume, field.scale, _moved(p, t, k * step * field.diameter))
-    return total / (2 * count + 1)
 
 
 @kernel
@@ -82,49 +41,17 @@ def find_peaks(volume: np.ndarray, floor: float, out: np.ndarray, first: int, la
                 out[z, y, x] = peak
 
 
-@kernel
-def orient(
-    field: Field,
-    points: np.ndarray,
-    trials: np.ndarray,
-    directions: np.ndarray,
-    scores: np.ndarray,
-    first: int,
-    last: int,
-) -> None:
-    """For each point, find the line through it with the highest mean response."""
-    flat = field.volume.shape[0] == 1
-    for i in range(first, last):
-        p = points[i, 0], points[i, 1], points[i, 2]
-        best, t = -np.inf, (0.0, 0.0, 1.0)
-        for k in range(len(trials)):
-            trial = trials[k, 0], trials[k, 1], trials[k, 2]
-            score = _along(field, p, trial, 0.6, 2)
-            if score > best:
-                best, t = score, trial
-        best = _along(field, p, t, 0.5, 4)
-        for turn in (0.2, 0.1, 0.1, 0.05):
-            start, sides = t, _across(t, flat)
-            for k in range(2 if flat else 4):
-                trial = _unit(_moved(start, sides[k // 2], turn if k % 2 else -turn))
-                score = _along(field, p, trial, 0.5, 4)
-                if score > best:
-                    best, t = score, trial
-        directions[i, 0], directions[i, 1], directions[i, 2] = t
-        scores[i] = best
-
-
 @borrowing
 def _center(field: Field, p: Any, t: Any, level: float) -> tuple[Any, float]:
     """The offset from p to the core, from a parabola along each side, and the response at p."""
     flat = field.volume.shape[0] == 1
     ring = _RING * field.diameter
-    here, offset, sides = _along(field, p, t, 0.4, 1), (0.0, 0.0, 0.0), _across(t, flat)
+    here, offset, sides = along(field, p, t, 0.4, 1), (0.0, 0.0, 0.0), across(t, flat)
     for k in range(1 if flat else 2):
-        plus = _along(field, _moved(p, sides[k], ring), t, 0.4, 1)
-        minus = _along(field, _moved(p, sides[k], -ring), t, 0.4, 1)
+        plus = along(field, moved(p, sides[k], ring), t, 0.4, 1)
+        minus = along(field, moved(p, sides[k], -ring), t, 0.4, 1)
         bend = max(2 * here - plus - minus, 0.4 * level)
-        offset = _moved(offset, sides[k], ring * min(max((plus - minus) / (2 * bend), -1.0), 1.0))
+        offset = moved(offset, sides[k], ring * min(max((plus - minus) / (2 * bend), -1.0), 1.0))
     return offset, here
 
 
@@ -174,7 +101,7 @@ def _follow(
     step, end, row = STEP * diameter, start, start
     var_offset, covariance, var_slope = (_CENTERING * diameter) ** 2, 0.0, math.radians(8) ** 2
     while row < len(out) and row - end < 2:
-        p = _moved(p, t, step)
+        p = moved(p, t, step)
         if _blocked(marks, scale, p):
             break
         var_slope += _BEND**2
@@ -183,11 +110,11 @@ def _follow(
         offset, here = _center(field, p, t, level)
         doubt = var_offset + (_CENTERING * diameter * level / max(here, 0.1 * level)) ** 2
         pull, turn = var_offset / doubt, covariance / doubt
-        out[row, 0], out[row, 1], out[row, 2] = _moved(p, offset, 1.0)
-        p, t = _moved(p, offset, pull), _unit(_moved(t, offset, turn))
+        out[row, 0], out[row, 1], out[row, 2] = moved(p, offset, 1.0)
+        p, t = moved(p, offset, pull), unit(moved(t, offset, turn))
         var_slope -= turn * covariance
         var_offset, covariance = var_offset * (1 - pull), covariance * (1 - pull)
-        out[row, 3] = here = max(here, _along(field, p, t, 0.4, 1))
+        out[row, 3] = here = max(here, along(field, p, t, 0.4, 1))
         row += 1
         if here >= max(_FADED * level, floor):
             end = row
@@ -223,8 +150,8 @@ def trace(
             return i
         if _blocked(marks, scale, p):
             continue
-        p = _moved(p, _center(field, p, t, scores[i])[0], 1.0)
-        back = _moved((0.0, 0.0, 0.0), t, -1.0)
+        p = moved(p, _center(field, p, t, scores[i])[0], 1.0)
+        back = moved((0.0, 0.0, 0.0), t, -1.0)
         middle = _follow(field, marks, p, back, scores[i], threshold / 2, out[:-1], start)
         for k in range((middle - start) // 2):
             for c in range(4):

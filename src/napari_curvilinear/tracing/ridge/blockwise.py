@@ -2,34 +2,37 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..._runtime.blocks import Tile, Unread, run_tasks, tiles
-from ..._runtime.checks import as_image
+from ..._runtime.blocks import Box, Tile, Unread, run_tasks, tiles
 from ..._runtime.work import Work
+from ...surveying.gauge import Gauge
+from ...surveying.look import Look
+from ...surveying.samples import read_box, sample_boxes
+from ...surveying.subject import Cleaning, working_box
 from ...traces import polylines
 from ...traces.fibers import Fibers
-from .._measure import tabulate
-from ..stages import Options, run_stages
-from . import method as _ridge
+from .._measure import long_enough, tabulate
+from .._response import gauge_response, respond
+from ..settings import Settings
+from ..stages import run_stages
+from . import method
 
 _HALO, _OVERLAP = 10.0, 2.0
 """In diameters: how far beyond its core a block is traced, and how much of that is kept."""
 _SAME = 0.4
 """Lines closer than this many diameters are one fiber, seen from two blocks."""
-_SAMPLE_PIXELS, _SAMPLES = 2**20, 9
 BYTES_PER_PIXEL = 28
 
 
-def halo_for(options: Options) -> list[int]:
+def halo_for(diameter: float, max_gap: float | None, spacing: Sequence[float]) -> list[int]:
     """The pixels that a block needs around it, along each axis."""
-    reach = _HALO * options["diameter"] + (options["max_gap"] or 0)
-    return [math.ceil(reach / size) for size in options["spacing"]]
+    return [math.ceil((_HALO * diameter + (max_gap or 0)) / size) for size in spacing]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,64 +46,69 @@ class _Part:
     intensity: float
 
 
-def trace_blocks(image: Any, options: Options, work: Work) -> Fibers:
+class _Block(NamedTuple):
+    tile: Tile
+    pixels: Unread
+    cleaning: Cleaning
+
+
+def trace_blocks(image: Any, look: Look, settings: Settings, work: Work) -> Fibers:
     """The ridge method on blocks the size of the image's chunks, and of at least two halos."""
     surveying, tracing, joining = work.split(1, 12, 2)
-    halo, spacing = halo_for(options), options["spacing"]
+    spacing = settings.spacing
+    halo = halo_for(settings.diameter, settings.max_gap, spacing)
     sides = [max(side, 2 * h) for side, h in zip(image.chunksize, halo, strict=True)]
-    if options["threshold"] is None:
-        options = options | {"threshold": _threshold(image, sides, options, surveying)}
+    if settings.threshold is None:
+        settings = replace(settings, threshold=_threshold(look, settings, surveying))
+    bounds = working_box(look.find_specimen(), image.shape)
     found = run_tasks(
-        partial(_trace_block, options | {"min_length": 0}),
-        lambda tile: (tile, Unread(image[tile.padded])),
-        tiles(image.shape, sides, halo),
+        partial(_trace_block, replace(settings, min_length=0)),
+        lambda tile: _Block(tile, Unread(image[tile.padded]), Cleaning.of(look, tile.padded)),
+        [tile for tile in tiles(image.shape, sides, halo) if _overlap(tile.core, bounds)],
         tracing,
     )
-    parts = [part for block in found for part in block]
-    least = _ridge.least_length(options)
-    fibers = [
-        p for p in _join(parts, options["diameter"], joining) if polylines.arc(p.line)[-1] >= least
-    ]
+    least = settings.least_length
+    joined = _join([part for block in found for part in block], settings.diameter, joining)
+    fibers = [fiber for fiber in joined if polylines.arc(fiber.line)[-1] >= least]
     lines = [polylines.respace(fiber.line, min(spacing)) for fiber in fibers]
     diameters, intensities = np.reshape([(f.diameter, f.intensity) for f in fibers], (-1, 2)).T
-    note = f"No fiber of diameter {options['diameter']:g} and length {least:g} or more was found."
-    return tabulate(lines, image.shape, spacing, diameters, intensities, note=note)
+    note = f"No fiber of diameter {settings.diameter:g} and length {least:g} or more was found."
+    result = tabulate(lines, image.shape, spacing, diameters, intensities, note=note)
+    result.warnings.extend(long_enough([fiber.line for fiber in joined], settings)[1])
+    return result
 
 
-def _threshold(image: Any, sides: Sequence[int], options: Options, work: Work) -> float:
-    """One threshold for all blocks, from samples spread over the image."""
-    side = round(_SAMPLE_PIXELS ** (1 / image.ndim))
-    sizes = [min(side, limit, n) for limit, n in zip(sides, image.shape, strict=True)]
-    counts = [n // size for n, size in zip(image.shape, sizes, strict=True)]
-    # Steps of the golden ratio visit the grid of samples evenly, and never along one line.
-    picks = {int((0.5 + k * 0.618034) % 1 * math.prod(counts)) for k in range(_SAMPLES)}
-    boxes = [
-        tuple(
-            slice(i * s, (i + 1) * s)
-            for i, s in zip(np.unravel_index(k, counts), sizes, strict=True)
+def _overlap(a: Box, b: Box) -> bool:
+    return all(p.start < q.stop and q.start < p.stop for p, q in zip(a, b, strict=True))
+
+
+def _threshold(look: Look, settings: Settings, work: Work) -> float:
+    """One threshold for all blocks, from samples spread over the specimen."""
+    gauges = []
+    boxes = sample_boxes(look.pixels, settings.spacing, look.find_specimen().region)
+    for box, share in work.over(boxes):
+        subject = Cleaning.of(look, box).apply(read_box(look.pixels, box), share.part(0, 0.2))
+        gauges.append(
+            gauge_response(respond(subject, settings, share.part(0.2, 1)), subject, settings)
         )
-        for k in sorted(picks)
-    ]
-    surveys = run_tasks(partial(_survey, options), lambda box: Unread(image[box]), boxes, work)
-    floors, scores = zip(*surveys, strict=True)
-    return _ridge.automatic_threshold(float(np.median(floors)), np.concatenate(scores))
+    return method.automatic_threshold(Gauge.joined(gauges))
 
 
-def _survey(options: Options, sample: Unread, work: Work) -> tuple[float, np.ndarray]:
-    return _ridge.survey(as_image(sample.read()), options, work)
-
-
-def _trace_block(options: Options, block: tuple[Tile, Unread], work: Work) -> list[_Part]:
-    tile, spacing = block[0], np.array(options["spacing"])
-    fibers = run_stages(_ridge.STAGES, as_image(block[1].read()), options, work)
-    corner = np.array([part.start for part in tile.padded])
-    low, high = np.array([(c.start - 0.5, c.stop - 0.5) for c in tile.core]).T * spacing
+def _trace_block(settings: Settings, block: _Block, work: Work) -> list[_Part]:
+    inside = block.cleaning.inside
+    if inside is not None and not inside.any():
+        return []
+    spacing = np.array(settings.spacing)
+    subject = block.cleaning.apply(block.pixels.read(), work.part(0, 0.1))
+    fibers = run_stages(method.STAGES, subject, settings, work.part(0.1, 1))
+    corner = np.array([side.start for side in block.tile.padded])
+    low, high = np.array([(c.start - 0.5, c.stop - 0.5) for c in block.tile.core]).T * spacing
     parts = []
     for line, row in zip(fibers.centerlines, fibers.table.itertuples(), strict=True):
         points = (line + corner) * spacing
         outside = np.maximum(low - points, points - high).max(axis=1)
-        for start, stop in polylines.runs(outside <= _OVERLAP * options["diameter"]):
-            if stop - start > 1 and outside[start:stop].min() <= _SAME * options["diameter"]:
+        for start, stop in polylines.runs(outside <= _OVERLAP * settings.diameter):
+            if stop - start > 1 and outside[start:stop].min() <= _SAME * settings.diameter:
                 beyond = points[:start][::-1], points[stop:]
                 parts.append(_Part(points[start:stop], beyond, row.diameter, row.mean_intensity))
     return parts

@@ -39,6 +39,8 @@ class SkeletonGraph:
     """The node at each end."""
     mask: np.ndarray
     spacing: tuple[float, ...]
+    speck_widths: np.ndarray = dataclasses.field(default_factory=lambda: np.empty(0))
+    """Of the objects of the mask that were dropped as too short to have a branch."""
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -91,7 +93,7 @@ class SkeletonGraph:
         self, picks: np.ndarray, counts: np.ndarray, nodes: np.ndarray
     ) -> "SkeletonGraph":
         points, radii = self.points[picks], self.radii[picks]
-        return SkeletonGraph(points, radii, counts, nodes, self.mask, self.spacing)
+        return dataclasses.replace(self, points=points, radii=radii, counts=counts, nodes=nodes)
 
     def select(self, keep: np.ndarray) -> "SkeletonGraph":
         """Only some branches."""
@@ -181,9 +183,9 @@ def build_graph(
         links.append(np.stack([linked, found[linked]], axis=1).ravel())
     ends = np.concatenate(links)
     counts = np.full(len(ends) // 2, 2)
-    return SkeletonGraph(
-        (pixels * spacing)[ends], radii[ends], counts, ends, mask, spacing
-    ).merged()
+    lone = np.bincount(ends, minlength=len(pixels)) == 0
+    points = (pixels * spacing)[ends]
+    return SkeletonGraph(points, radii[ends], counts, ends, mask, spacing, 2 * radii[lone]).merged()
 
 
 def merge_clusters(graph: SkeletonGraph) -> SkeletonGraph:

@@ -5,14 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._runtime.region import Region
 from ..._runtime.work import Work
 from ...filters._linear import smooth
 from ...filters.bilateral import bilateral_filter
 from ...filters.threshold import hysteresis_threshold, two_classes
 from ...filters.tophat import tophat
 from ...paths.opening import path_opening
-from ..ridge.response import white_noise
-from ..stages import Options
+from ...surveying.gauge import Gauge
+from ...surveying.samples import sample_boxes, whole
+from ...surveying.statistics import thinned
+from ...surveying.subject import Subject
+from ...traces.sampling import as_volume, sample
+from .._response import gauge_response, noise_gain, respond
+from ..settings import Settings
 
 _SIGMA = 0.25
 """Of the smoothing, in diameters."""
@@ -20,11 +26,15 @@ _RANGE = 6.0
 """Of the bilateral filter, in standard deviations of the noise."""
 _PATH = 3.0
 """The length of the path opening, in diameters."""
-_CLEAR = 3.5, 8.0
+_CLEAR_LOW, _CLEAR_HIGH = 3.5, 8.0
 """The least automatic thresholds, in standard deviations of the smoothed noise.
 
 They count from the darker of two classes, which in pure noise lies about one below the mean.
 """
+_COARSE_NOISE = 1.5
+"""The most that the noise is taken to exceed what the ridge response shows of it."""
+_BRIGHT_LINES = 0.6
+"""The quantile, over the strong lines, of the contrast that the thresholds are shares of."""
 
 
 class Recipe(NamedTuple):
@@ -42,80 +52,110 @@ _FIBERS = {2: Recipe(2.0, 0.5, 0.7), 3: Recipe(1.0, 0.75, 0.85)}
 """In 2D fibers overlap, and their crossings must stay. In 3D they touch, and must come apart."""
 
 
-def _recipe(image: np.ndarray, network: bool) -> Recipe:
-    if network:
-        return _NETWORK
-    return _FIBERS[3 if image.ndim == 3 and min(image.shape) > 1 else 2]
+def _recipe(settings: Settings) -> Recipe:
+    return _NETWORK if settings.method == "network" else _FIBERS[len(settings.spacing)]
 
 
-def _smoothed_noise(image: np.ndarray, options: Options) -> float:
-    """About what is left of the noise after smoothing."""
-    sigmas = _SIGMA * options["diameter"] / np.array(options["spacing"])
-    pixels = np.clip(2 * math.sqrt(math.pi) * sigmas, 1, image.shape)
-    return white_noise(image) / math.sqrt(pixels.prod())
-
-
-def _like(values: np.ndarray, image: np.ndarray, work: Work) -> np.ndarray:
+def _like(values: np.ndarray, subject: Subject, work: Work) -> np.ndarray:
     """Rounded to 8 bits again if the noise hides that, since morphology is then much faster."""
     work.report(1.0)
-    if image.dtype == np.uint8 and white_noise(image) > 2:
+    if subject.pixels.dtype == np.uint8 and subject.noise.deviation > 2:
         return np.rint(values, out=values).astype(np.uint8)
     return values
 
 
-def denoise(_: object, image: np.ndarray, options: Options, work: Work) -> np.ndarray:
+def denoise(_: object, subject: Subject, settings: Settings, work: Work) -> np.ndarray:
     """A bilateral filter that averages what noise could have set apart."""
-    noise = white_noise(image)
-    if noise == 0:
-        return image
-    sigma, spacing = _SIGMA * options["diameter"], options["spacing"]
-    return _like(
-        bilateral_filter(image, sigma, _RANGE * noise, spacing=spacing, **work.options), image, work
-    )
+    if subject.noise.deviation == 0:
+        return subject.pixels
+    sigmas = _SIGMA * settings.diameter, _RANGE * subject.noise.deviation
+    values = bilateral_filter(subject.pixels, *sigmas, spacing=settings.spacing, **work.options)
+    return _like(values, subject, work)
 
 
-def blur(_: object, image: np.ndarray, options: Options, work: Work) -> np.ndarray:
+def blur(_: object, subject: Subject, settings: Settings, work: Work) -> np.ndarray:
     """A Gaussian, which also closes the small breaks and holes of a grainy stain."""
-    sigmas = [_SIGMA * options["diameter"] / size for size in options["spacing"]]
+    image = subject.pixels
+    sigmas = [_SIGMA * settings.diameter / size for size in settings.spacing]
     values = np.empty(image.shape, np.float32)
     # Counting from the lowest value keeps a constant image exactly constant.
     np.subtract(image, image.min(), values, dtype=np.float64 if image.itemsize > 2 else np.float32)
-    return _like(smooth(values, sigmas, work), image, work)
+    return _like(smooth(values, sigmas, work), subject, work)
 
 
-def flatten(
-    smoothed: np.ndarray, image: np.ndarray, options: Options, work: Work, network: bool = False
-) -> np.ndarray:
+def flatten(smoothed: np.ndarray, _: Subject, settings: Settings, work: Work) -> np.ndarray:
     """A top-hat, which leaves each structure's contrast."""
-    radius, spacing = _recipe(image, network).radius * options["diameter"], options["spacing"]
-    return tophat(smoothed, radius, bright=options["bright"], spacing=spacing, **work.options)
+    radius = _recipe(settings).radius * settings.diameter
+    bright, spacing = settings.bright, settings.spacing
+    return tophat(smoothed, radius, bright=bright, spacing=spacing, **work.options)
 
 
-def keep_paths(contrast: np.ndarray, _: np.ndarray, options: Options, work: Work) -> np.ndarray:
+def keep_paths(contrast: np.ndarray, _: Subject, settings: Settings, work: Work) -> np.ndarray:
     """A robust path opening along the thesis's directions."""
-    length = min(
-        math.ceil(_PATH * options["diameter"] / max(options["spacing"])), max(contrast.shape)
-    )
+    length = min(math.ceil(_PATH * settings.diameter / max(settings.spacing)), max(contrast.shape))
     return path_opening(contrast, length, gap=1, directions="main", **work.options)
 
 
-def segment(
-    contrast: np.ndarray, image: np.ndarray, options: Options, work: Work, network: bool = False
-) -> np.ndarray:
+def segment(contrast: np.ndarray, subject: Subject, settings: Settings, work: Work) -> np.ndarray:
     """A hysteresis threshold."""
-    low, high = options["low_threshold"], options["threshold"]
+    low, high = settings.low_threshold, settings.threshold
     if low is not None and high is not None and low > high:
         raise ValueError(f"low_threshold is {low:g}, above threshold ({high:g}); lower it")
-    background, _, typical = two_classes(contrast, 0.5)
-    if math.isinf(typical):
+    gauging, flooding = work.split(1, 1)
+    if contrast.min() == contrast.max():
         return np.zeros(contrast.shape, bool)
-    noise = _smoothed_noise(image, options)
-    usual_low, usual_high = (
-        background + max(share * (typical - background), deviations * noise)
-        for share, deviations in zip(_recipe(image, network)[1:], _CLEAR, strict=True)
-    )
-    if high is None:
-        high = max(usual_high, low or 0)
-    if low is None:
-        low = min(usual_low, high * usual_low / usual_high)
-    return hysteresis_threshold(contrast, low, high, **work.options)
+    if low is None or high is None:
+        usual_low, usual_high = _automatic_thresholds(contrast, subject, settings, gauging)
+        if high is None:
+            high = max(usual_high, low or 0)
+        if low is None:
+            low = min(usual_low, high * usual_low / usual_high)
+    if subject.inside is not None:
+        contrast = contrast * subject.inside
+    mask = hysteresis_threshold(contrast, low, high, **flooding.options)
+    return mask if subject.inside is None else mask & subject.inside
+
+
+def _automatic_thresholds(
+    contrast: np.ndarray, subject: Subject, settings: Settings, work: Work
+) -> tuple[float, float]:
+    """Shares of the contrast of a typical line, and no less than is safe from the noise."""
+    gauge, on_lines = _gauge(contrast, subject, settings, work)
+    values = thinned(contrast, 2**18, subject.trusted).astype(np.float64)
+    typical = gauge.typical(on_lines, _BRIGHT_LINES)
+    if typical is None:  # Whatever is there is no line of this width, so the histogram must do.
+        background, _, typical = two_classes(np.append(values, [0, contrast.max()])[None], 0.5)
+    else:
+        background = two_classes(np.minimum(values, typical)[None], 0.5)[0]
+
+    # The noise of the ridge response, carried over to the band that the top-hat leaves. Coarser
+    # noise may add to that, as the background shows where lines do not crowd it.
+    recipe = _recipe(settings)
+    band = _SIGMA * settings.diameter, recipe.radius * settings.diameter
+    ratio = subject.noise.gain(*band, settings.spacing) / noise_gain(subject.noise, settings)
+    lower_sixth, middle = np.quantile(values, [0.16, 0.5]) if len(values) else (0, 0)
+    least = ratio * gauge.noise
+    noise = float(np.clip(middle - lower_sixth, least, _COARSE_NOISE * least))
+
+    low = max(recipe.low * (typical - background), _CLEAR_LOW * noise)
+    high = max(recipe.high * (typical - background), _CLEAR_HIGH * noise, 1e-300)
+    return background + low, background + high
+
+
+def _gauge(
+    contrast: np.ndarray, subject: Subject, settings: Settings, work: Work
+) -> tuple[Gauge, np.ndarray]:
+    """The gauge of some samples of the subject, and the contrast at each of its places."""
+    spacing = settings.spacing
+    region = None
+    if subject.inside is not None and subject.inside.any():
+        region = Region(whole(contrast.shape), subject.inside)
+    gauges = []
+    on_lines = []
+    for box, share in work.over(sample_boxes(subject.pixels, spacing, region)):
+        pixels = np.ascontiguousarray(subject.pixels[box])
+        inside = None if region is None else region.mask(box)
+        part = Subject(pixels, inside, box, subject.noise)
+        gauges.append(gauge_response(respond(part, settings, share), part, settings))
+        on_lines.append(sample(*as_volume(contrast[box], spacing), gauges[-1].lines.points))
+    return Gauge.joined(gauges), np.concatenate(on_lines)

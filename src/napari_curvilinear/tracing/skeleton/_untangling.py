@@ -1,5 +1,7 @@
 """From the graph of a skeleton to separate fibers: section 6.2.10 of Cokelaer's thesis."""
 
+import dataclasses
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -35,6 +37,8 @@ def remove_spurs(
         drop = _pinholes(graph, radii)
         if not drop.any():
             drop = short & free.all(axis=1)
+            specks = np.append(graph.speck_widths, 2 * radii[drop])
+            graph = dataclasses.replace(graph, speck_widths=specks)
             roots = np.flatnonzero((short & free.any(axis=1)).repeat(2) & (graph.degrees > 2))
             roots = roots[np.lexsort((graph.lengths[roots // 2], graph.nodes[roots]))]
             ranks = np.arange(len(roots)) - np.searchsorted(graph.nodes[roots], graph.nodes[roots])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._runtime.work import Work
-from ..filters.prepare import stretch
+from .prepare import stretch
 
 
 def factors_for(size: float, spacing: Sequence[float], shape: Sequence[int]) -> list[int]:

@@ -1,0 +1,136 @@
+"""What the axes and the values of an array mean."""
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from .._runtime.checks import Spacing, as_spacing, check_real
+from .._runtime.work import Work
+from ..filters._linear import smooth
+
+Kind = Literal["gray", "mask", "labels"]
+
+_LEAST_PICTURE = 16
+"""An array this long along its other axes, with a last axis of 3 or 4, is a color picture."""
+_EVEN = 0.7
+"""Of two neighbors within labels, at least this share have the same."""
+_RAMPS = 0.1
+"""Of the steps between labels, at most this share go on rising. Any blur makes most steps do so."""
+
+
+class Picture(NamedTuple):
+    """An array, lazy or not, as the gray images that it holds."""
+
+    channels: list[Any]
+    """Each is 2D or 3D, and has no axis of length 1 that it could do without."""
+    spacing: tuple[float, ...]
+    has_colors: bool
+    flat_axis: int | None
+    """Where the array had that axis of length 1."""
+    given_spacing: tuple[float, ...]
+    """With that axis."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of a channel."""
+        return tuple(self.channels[0].shape)
+
+    @property
+    def given_shape(self) -> tuple[int, ...]:
+        """The array's, without its colors."""
+        shape, axis = self.shape, self.flat_axis
+        return shape if axis is None else (*shape[:axis], 1, *shape[axis:])
+
+
+def picture_of(image: Any, spacing: Spacing, channel_axis: int | None) -> Picture:
+    """Tell the colors of an array from its space. No pixel is read."""
+    array = check_real(image, "image")
+    shape = tuple(array.shape)
+    if channel_axis is None and _ends_in_colors(shape, spacing):
+        channel_axis = -1
+    channels = [array]
+    if channel_axis is not None:
+        if not -len(shape) <= channel_axis < len(shape):
+            raise ValueError(f"channel_axis is {channel_axis}, but image has {len(shape)} axes")
+        axis = channel_axis % len(shape)
+        has_alpha = axis == len(shape) - 1 and shape[axis] == 4
+        numbers = range(3 if has_alpha else shape[axis])
+        channels = [array[(slice(None),) * axis + (number,)] for number in numbers]
+    space = tuple(channels[0].shape)
+    if len(space) not in (2, 3):
+        raise ValueError(
+            f"image must have 2 or 3 axes, not shape {shape}; pass one channel and one time point"
+        )
+    sizes = as_spacing(spacing, len(space))
+    if len(space) == 2 or 1 not in space:
+        return Picture(channels, sizes, channel_axis is not None, None, sizes)
+    flat = space.index(1)
+    channels = [channel[(slice(None),) * flat + (0,)] for channel in channels]
+    return Picture(
+        channels, sizes[:flat] + sizes[flat + 1 :], channel_axis is not None, flat, sizes
+    )
+
+
+def _ends_in_colors(shape: tuple[int, ...], spacing: Spacing) -> bool:
+    if len(shape) not in (3, 4) or shape[-1] not in (3, 4):
+        return False
+    sizes = np.asarray(spacing)
+    if sizes.ndim == 1:  # A size for that axis says that it is space.
+        return sizes.size < len(shape)
+    return len(shape) == 4 or min(shape[:2]) >= _LEAST_PICTURE
+
+
+def best_channel(channels: list[np.ndarray], inside: np.ndarray | None, work: Work) -> int:
+    """The channel of a sample with the strongest fine lines, bright or dark.
+
+    Of three, green counts double: cameras sample it best, and red shows deeper layers.
+    """
+    strengths = []
+    for channel, share in work.over(channels):
+        fine = smooth(channel, [1.2] * channel.ndim, share.part(0, 0.5))
+        coarse = smooth(channel, [2.4] * channel.ndim, share.part(0.5, 1))
+        detail = np.abs(fine - coarse)
+        chosen = np.sort((detail if inside is None else detail[inside]).ravel()[::3])
+        top = 0.95 if channel.ndim == 2 else 0.995
+        strengths.append(chosen[int(top * len(chosen))] if len(chosen) else 0)
+    return int(np.argmax(np.multiply(strengths, [1, 2, 1] if len(channels) == 3 else 1)))
+
+
+def kind_of(image: np.ndarray) -> Kind:
+    """A mask has two values. Labels are whole numbers, each over an area, on a background of 0."""
+    if image.dtype == bool:
+        return "mask"
+    # A few rows show most images to be gray. Only the others are read in full.
+    rows = image[..., :: 1 + image.shape[-2] // 16, :]
+    if not all(_has_two_values(part) or _is_even(part) for part in (rows, image)):
+        return "gray"
+    if _has_two_values(image):
+        return "gray" if image.min() == image.max() else "mask"
+    return "labels" if _has_sheer_steps(image) and _zero_is_commonest(image) else "gray"
+
+
+def _has_two_values(image: np.ndarray) -> bool:
+    return image.size == 0 or bool(np.all((image == image.min()) | (image == image.max())))
+
+
+def _is_even(image: np.ndarray) -> bool:
+    if image.dtype.kind == "f" or image.min() < 0:
+        return False
+    left, right = image[..., :-1], image[..., 1:]
+    both = (left != 0) & (right != 0)
+    return bool(np.count_nonzero(both & (left == right)) >= _EVEN * np.count_nonzero(both))
+
+
+def _has_sheer_steps(image: np.ndarray) -> bool:
+    steps = ramps = 0
+    for axis in -1, -2:
+        lines = np.moveaxis(image, axis, 0)
+        rising = lines[1:] > lines[:-1]
+        steps += int(np.count_nonzero(rising))
+        ramps += int(np.count_nonzero(rising[1:] & rising[:-1]))
+    return ramps <= _RAMPS * steps
+
+
+def _zero_is_commonest(image: np.ndarray) -> bool:
+    counts = np.unique(image[image != 0], return_counts=True)[1]
+    return image.size - counts.sum() >= counts.max()

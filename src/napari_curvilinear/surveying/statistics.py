@@ -1,0 +1,53 @@
+"""Statistics that outliers do not move."""
+
+import math
+
+import numpy as np
+
+NORMAL_MAD = 1.4826
+"""The standard deviation of normal noise over its median absolute deviation."""
+
+
+def thinned(array: np.ndarray, count: int, where: np.ndarray | None = None) -> np.ndarray:
+    """About ``count`` values spread evenly over an array, or over a part of it."""
+    stride = 1 + array.size // count
+    while math.gcd(stride, math.prod(array.shape[1:])) > 1:  # Else it would miss whole columns.
+        stride += 1
+    values = array.reshape(-1)[::stride] if array.flags.c_contiguous else array.flat[::stride]
+    return values if where is None else values[where.reshape(-1)[::stride]]
+
+
+def median(values: np.ndarray) -> float:
+    """The median, and 0 of nothing. Sorting is quicker than partitioning, and far so on ties."""
+    if values.size == 0:
+        return 0.0
+    ordered = np.sort(values, axis=None)
+    return (float(ordered[(values.size - 1) // 2]) + float(ordered[values.size // 2])) / 2
+
+
+def deviation(values: np.ndarray) -> float:
+    """The standard deviation of the bulk of some values."""
+    return NORMAL_MAD * median(np.abs(values - median(values)))
+
+
+def quantile(values: np.ndarray, share: float, weights: np.ndarray) -> float:
+    """The value below which lies a share of the weight."""
+    order = np.argsort(values, kind="stable")
+    totals = np.cumsum(weights[order])
+    return float(values[order][np.searchsorted(totals, share * totals[-1])])
+
+
+def strong_class(strengths: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Which of some positive values are in the upper class of Otsu's split.
+
+    The split is made on their roots, which keeps a few very strong ones from being the class.
+    """
+    order = np.argsort(strengths, kind="stable")
+    roots = np.sqrt(strengths[order])
+    if len(roots) < 2 or roots[-1] - roots[0] <= 1e-6 * roots[-1]:
+        return np.ones(len(strengths), bool)
+    shares = weights[order] / weights.sum()
+    below = np.cumsum(shares)[:-1]
+    moments = np.cumsum(shares * (roots - shares @ roots))[:-1]
+    between = moments**2 / np.maximum(below * (1 - below), 1e-300)
+    return strengths > strengths[order][between.argmax()]

@@ -1,0 +1,103 @@
+"""The pixels that a pipeline works on: the specimen, rid of all that would mislead it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime.blocks import Box, extent, read_all
+from .._runtime.checks import as_array
+from .._runtime.region import Region
+from .._runtime.work import Work
+from .cleaning import continued, without_spikes
+from .look import Look
+from .noise import Noise
+from .samples import whole
+from .specimen import Specimen
+
+_MARGIN = 48
+"""Pixels of real data that are kept around a mask, so that its edge is none of the image."""
+
+
+class Subject(NamedTuple):
+    """A box of an image, ready for filtering."""
+
+    pixels: np.ndarray
+    """Of a gray image: without spikes and rings, and continued smoothly beyond the specimen."""
+    inside: np.ndarray | None
+    """Where results count; None for everywhere."""
+    box: Box
+    """Its place in the image."""
+    noise: Noise
+    trusted: np.ndarray | None = None
+    """Where the pixels are the image's own; None for everywhere."""
+
+    def restored(self, result: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        """A result for these pixels, in its place in an image of zeros."""
+        if result.shape == shape:
+            return result
+        full = np.zeros(shape, result.dtype)
+        full[self.box] = result
+        return full
+
+
+class Cleaning(NamedTuple):
+    """What it takes to make the subject of one box. It is small enough to send to a cluster."""
+
+    box: Box
+    inside: np.ndarray | None
+    trusted: np.ndarray | None
+    is_gray: bool
+    noise: Noise
+    rings: np.ndarray | None
+
+    @classmethod
+    def of(cls, look: Look, box: Box) -> "Cleaning":
+        """For a box of the image that was looked at."""
+        specimen = look.find_specimen()
+        rings = None if look.rings is None else look.rings[box[1:]]
+        inside = _partial_mask(specimen.region, box)
+        trusted = _partial_mask(specimen.trusted, box)
+        return cls(box, inside, trusted, look.kind == "gray", look.noise, rings)
+
+    def apply(self, given: np.ndarray, work: Work) -> Subject:
+        """The subject of the box's pixels."""
+        trusted = self.trusted
+        # NaN beside a known gap belongs to that gap. Elsewhere it is the user's to decide on.
+        pixels = as_array(given, "image", finite=trusted is None)
+        if not self.is_gray:
+            return Subject(pixels, self.inside, self.box, Noise(0.0))
+        despiking, filling = work.split(1, 2)
+        if trusted is not None and pixels.dtype.kind == "f":
+            trusted = trusted & np.isfinite(pixels)
+            pixels = np.nan_to_num(pixels, posinf=0, neginf=0)
+        pixels, _ = without_spikes(pixels, self.noise.deviation, despiking)
+        if self.rings is not None:
+            pixels = pixels - self.rings
+        if trusted is not None and trusted.any():
+            pixels = continued(pixels, trusted, filling)
+        work.report(1.0)
+        return Subject(pixels, self.inside, self.box, self.noise, trusted)
+
+
+def _partial_mask(region: Region | None, box: Box) -> np.ndarray | None:
+    if region is None or (region.is_box and region.box == box):
+        return None
+    mask = region.mask(box)
+    return None if mask.all() else mask
+
+
+def working_box(specimen: Specimen, shape: tuple[int, ...]) -> Box:
+    """The box beyond which no pixel matters."""
+    if specimen.region is None:
+        return whole(shape)
+    margin = _MARGIN if specimen.trusted is None else 0
+    sides = zip(specimen.region.box, shape, strict=True)
+    return tuple(slice(max(0, s.start - margin), min(s.stop + margin, n)) for s, n in sides)
+
+
+def subject_of(look: Look, work: Work, channel: int | None = None) -> Subject:
+    """All of the specimen, in memory: of the channel in use, or of another."""
+    box = working_box(look.find_specimen(), look.picture.shape)
+    pixels = look.pixels if channel is None else look.picture.channels[channel]
+    pixels = pixels if extent(box) == pixels.shape else pixels[box]
+    return Cleaning.of(look, box).apply(read_all(pixels, work.part(0, 0.2)), work.part(0.2, 1))

@@ -1,0 +1,64 @@
+"""Tracing a label image, each label apart from those that it touches."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from .._runtime.work import Work
+from ..surveying.noise import Noise
+from ..surveying.subject import Subject
+from ..traces.fibers import Fibers
+from .settings import Settings
+from .stages import Stage, run_stages
+
+MEASURED = ["id", "diameter", "mean_intensity", "start_node", "end_node", "label"]
+"""The columns that a method gives, and that do not change when its lines are moved."""
+_MARGIN = 3.0
+"""The diameters of background around a label that its filters and its cross-sections need."""
+
+
+def trace_apart(
+    stages: Sequence[Stage], subject: Subject, settings: Settings, work: Work
+) -> Fibers:
+    """Trace each label as a mask of its own. The table gains the column ``label``."""
+    image = subject.pixels if subject.inside is None else subject.pixels * subject.inside
+    marked = image != 0
+    labels, numbers = np.unique(image[marked], return_inverse=True)
+    dense = np.zeros(image.shape, np.int32)
+    dense[marked] = numbers + 1
+    settings = dataclasses.replace(settings, bright=True)
+    margins = [math.ceil(_MARGIN * settings.diameter / size) for size in settings.spacing]
+
+    def trace(number: int, tight: Sequence[slice], share: Work) -> tuple[Fibers, list[int]]:
+        box = tuple(
+            slice(max(0, side.start - margin), side.stop + margin)
+            for side, margin in zip(tight, margins, strict=True)
+        )
+        alone = Subject(dense[box] == number + 1, None, box, Noise(0.0))
+        return run_stages(stages, alone, settings, share), [side.start for side in box]
+
+    boxes = ndimage.find_objects(dense) or [tuple(slice(0, 1) for _ in image.shape)]
+    parts = work.map(lambda number, share: trace(number, boxes[number], share), range(len(boxes)))
+    lines = []
+    tables = []
+    nodes = 0
+    for label, (fibers, corner) in zip(labels if len(labels) else [0], parts, strict=True):
+        lines += [line + corner for line in fibers.centerlines]
+        table = fibers.table.filter(MEASURED[1:]).assign(label=label, mean_intensity=float(label))
+        table[["start_node", "end_node"]] += nodes
+        nodes = int(table[["start_node", "end_node"]].to_numpy().max(initial=nodes))
+        tables.append(table)
+
+    doubts = []
+    if missing := [label for label, (part, _) in zip(labels, parts, strict=False) if not len(part)]:
+        doubts.append(
+            f"{len(missing)} of the {len(labels)} labels, such as {missing[0]}, are too small or "
+            "too round to have a row."
+        )
+    note = "".join(doubts) or ("" if lines else "There are no labels.")
+    table = pd.concat(tables, ignore_index=True)
+    return Fibers(lines, table, image.shape, settings.spacing, note=note, warnings=doubts)

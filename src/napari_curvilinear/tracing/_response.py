@@ -1,0 +1,71 @@
+"""The ridge response: high along the cores of fibers of one diameter, even where they touch."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._runtime.work import Work
+from ..filters._linear import smooth
+from ..surveying.field import Field
+from ..surveying.gauge import Gauge, gauge_of
+from ..surveying.noise import Noise
+from ..surveying.subject import Subject
+from ..traces.sampling import as_volume
+from .settings import Settings
+
+_FINE, _COARSE = 0.25, 0.4
+"""The two Gaussians, in diameters."""
+
+
+def _gain(ndim: int) -> float:
+    """One over the response on the axis of a sharp fiber of unit contrast."""
+
+    def inside(sigma: float) -> float:
+        return math.erf(0.5 / sigma / 2**0.5) if ndim == 2 else 1 - math.exp(-0.125 / sigma**2)
+
+    return 1 / (inside(_FINE) - inside(_COARSE))
+
+
+def ridge_response(
+    image: np.ndarray, diameter: float, spacing: Sequence[float], bright: bool, work: Work
+) -> np.ndarray:
+    """A difference of Gaussians, scaled to about the contrast of a fiber in gray values."""
+    pixels = diameter / np.array(spacing)
+    values = np.empty(image.shape, np.float32)
+    # Counting from the background's end of the range makes a constant image exactly zero.
+    wide = np.float64 if image.itemsize > 2 else np.float32
+    np.subtract(image, image.min() if bright else image.max(), values, dtype=wide)
+    values *= _gain(image.ndim) * (1 if bright else -1)
+    first, second = work.split(1, 1)
+    scratch = np.empty_like(values)
+    fine = smooth(values, (_FINE * pixels).tolist(), first, scratch=scratch)
+    coarse = smooth(values, (_COARSE * pixels).tolist(), second, scratch=scratch)
+    return np.subtract(fine, coarse, out=fine)
+
+
+def noise_gain(noise: Noise, settings: Settings) -> float:
+    """The deviation that noise of this kind gives the response, over its own."""
+    sigmas = _FINE * settings.diameter, _COARSE * settings.diameter
+    return _gain(len(settings.spacing)) * noise.gain(*sigmas, settings.spacing)
+
+
+def gauge_response(response: np.ndarray, subject: Subject, settings: Settings) -> Gauge:
+    """The noise and the lines of a subject's ridge response."""
+    return gauge_of(
+        Field(*as_volume(response, settings.spacing), settings.diameter),
+        Field(*as_volume(subject.pixels, settings.spacing), settings.diameter),
+        1.0 if settings.bright else -1.0,
+        subject.inside,
+        subject.noise.deviation * noise_gain(subject.noise, settings),
+        subject.noise.is_cut_off,
+    )
+
+
+def respond(subject: Subject, settings: Settings, work: Work) -> np.ndarray:
+    """The ridge response of a subject, which is zero outside it."""
+    diameter, spacing = settings.diameter, settings.spacing
+    response = ridge_response(subject.pixels, diameter, spacing, settings.bright, work)
+    if subject.inside is not None:
+        response *= subject.inside
+    return response

@@ -1,0 +1,190 @@
+"""The way of an image to its fibers: the survey, the stages of a method, and back into place."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._runtime.blocks import is_lazy
+from .._runtime.checks import as_array
+from .._runtime.work import Work
+from ..surveying.decisions import decide
+from ..surveying.look import Hints, Look, look_at
+from ..surveying.picture import picture_of
+from ..surveying.subject import Subject, subject_of
+from ..surveying.survey import Survey
+from ..traces.fibers import Fibers
+from . import _labels
+from .ridge import method as ridge
+from .ridge.blockwise import trace_blocks
+from .settings import Settings
+from .skeleton import method as skeleton
+from .stages import Cache, Stage, run_stages
+
+_BYTES_PER_PIXEL = 24
+_UNKNOWN_PIXELS = 4
+"""The diameter to try where the survey finds no line."""
+_CROWDED = 0.9
+"""No fibers fill a larger share of their specimen."""
+
+
+def method_of(operator: str, keywords: Mapping[str, Any]) -> Any:
+    """The method of `Settings` that a call of a tracing function means."""
+    return "network" if operator == "trace_network" else keywords.get("method", "ridge")
+
+
+def stages_for(method: str, is_mask: bool) -> list[Stage]:
+    """The chain of a method. The last stage gives `Fibers`."""
+    if method == "ridge":
+        return ridge.STAGES
+    chain = skeleton.network_stages if method == "network" else skeleton.fiber_stages
+    return chain(is_mask)
+
+
+class Tracer:
+    """Traces one image, which must not change meanwhile, again and again with other settings.
+
+    With ``keep_stages``, a changed setting redoes only the stages after it, and each can be shown.
+    """
+
+    def __init__(self, image: Any, *, keep_stages: bool = True) -> None:
+        self._image = image
+        self._keeps_stages = keep_stages
+        self._asked: tuple[Any, ...] | None = None
+        self._look: Look | None = None
+        self._subject: Subject | None = None
+        self.stages: Cache = {}
+        self.survey: Survey | None = None
+        """What the last run decided."""
+
+    def trace(self, operator: str, keywords: Mapping[str, Any], work: Work) -> Fibers:
+        """Run a tracing function on checked keywords. Those left out have their default."""
+        surveying, cleaning, tracing = work.split(1, 1, 12)
+        method = method_of(operator, keywords)
+        is_blockwise = is_lazy(self._image) and method == "ridge"
+        look = self._looked_at(keywords, is_blockwise, surveying)
+        self.survey = found = decide(look, keywords.get("bright", True), keywords.get("diameter"))
+        settings = _settings(method, keywords, found, look.picture.spacing)
+
+        corner = np.zeros(len(settings.spacing))
+        if is_blockwise:
+            lazy = picture_of(self._image, keywords.get("spacing"), None).channels[
+                look.channel or 0
+            ]
+            fibers = trace_blocks(lazy, look, settings, tracing)
+        else:
+            if self._subject is None:
+                self._subject = subject_of(look, cleaning)
+            fibers = self._trace_subject(self._subject, look, settings, tracing)
+            corner += [side.start for side in self._subject.box]
+
+        used = {name: value for name, value in keywords.items() if name != "mask"}
+        used |= {"diameter": settings.diameter, "bright": settings.bright}
+        used["spacing"] = list(look.picture.given_spacing)
+        fibers = dataclasses.replace(
+            fibers,
+            centerlines=[_in_array(line + corner, look) for line in fibers.centerlines],
+            table=fibers.table.filter(_labels.MEASURED),
+            shape=found.shape,
+            spacing=look.picture.given_spacing,
+            settings={"operator": operator, **used},
+            warnings=[*found.notes, *fibers.warnings],
+            survey=found.record(),
+            region=found.region,
+        )
+        if (filled := fibers.summary["volume_fraction"]) > _CROWDED:
+            fibers.warnings.append(
+                f"The lines fill {filled:.0%} of the image by their diameters, which cannot be. "
+                "Check the diameter, and whether the structures are bright or dark."
+            )
+        return fibers
+
+    def _looked_at(self, keywords: Mapping[str, Any], is_blockwise: bool, work: Work) -> Look:
+        """The look at the image; a new one if the user says something else of it now."""
+        kind = keywords.get("kind")
+        has_threshold = any(keywords.get(n) is not None for n in ("threshold", "low_threshold"))
+        picture = picture_of(self._image, keywords.get("spacing"), None)
+        if kind is None and has_threshold and picture.channels[0].dtype != bool:
+            kind = "gray"
+        if not is_blockwise:
+            bytes_per_pixel = _BYTES_PER_PIXEL / len(picture.channels)
+            as_array(self._image, "image", bytes_per_pixel=bytes_per_pixel, finite=False)
+        hints = Hints(keywords.get("mask"), kind, keywords.get("specimen", True))
+        asked = picture.given_spacing, hints.kind, hints.specimen, hints.mask
+        known = self._asked
+        if self._look is None or not (
+            known and known[:3] == asked[:3] and _same(known[3], asked[3])
+        ):
+            self._asked = self._subject = None
+            self.stages.clear()
+            self._look = look_at(picture, hints, work)
+            self._asked = asked
+        return self._look
+
+    def _trace_subject(
+        self, subject: Subject, look: Look, settings: Settings, work: Work
+    ) -> Fibers:
+        stages = stages_for(settings.method, look.kind != "gray")
+        cache = self.stages if self._keeps_stages else None
+        if look.kind == "gray":
+            return run_stages(stages, subject, settings, work, cache)
+        as_mask = subject._replace(pixels=_as_mask(subject.pixels, look.kind))
+        if look.kind == "labels":
+            if cache is not None:  # The stages that can be shown are those of all labels at once.
+                run_stages(stages[:-1], as_mask, settings, work.part(0, 0.1), cache)
+            return _labels.trace_apart(stages, subject, settings, work.part(0.1, 1))
+        fibers = run_stages(stages, as_mask, settings, work, cache)
+        # The intensity is that of the image, whichever its two values are.
+        low, high = float(subject.pixels.min()), float(subject.pixels.max())
+        if (low, high) != (0, 1) and subject.pixels.dtype != bool:
+            intensities = low + (high - low) * fibers.table["mean_intensity"]
+            fibers = dataclasses.replace(
+                fibers, table=fibers.table.assign(mean_intensity=intensities)
+            )
+        return fibers
+
+    def stage(self, name: str) -> np.ndarray | list[np.ndarray]:
+        """A stage of the last run: an image, or lines in its pixel coordinates.
+
+        A mask has no stages of segmentation, and stands in for them itself.
+        """
+        look, subject = self._look, self._subject
+        assert look is not None and subject is not None
+        result = self.stages[name][1] if name in self.stages else subject.pixels
+        if isinstance(result, np.ndarray):
+            return subject.restored(result, look.picture.shape).reshape(look.picture.given_shape)
+        corner = [side.start for side in subject.box]
+        return [_in_array(line + corner, look) for line in result.centerlines]
+
+
+def _same(a: Any, b: Any) -> bool:
+    return a is b or (a is not None and b is not None and np.array_equal(a, b))
+
+
+def _as_mask(pixels: np.ndarray, kind: str) -> np.ndarray:
+    """True on the labels, or on the higher of two values."""
+    if pixels.dtype == bool or kind == "labels":
+        return pixels.astype(bool, copy=False)
+    lowest = pixels.min()
+    return pixels > lowest if lowest < pixels.max() else pixels != 0
+
+
+def _in_array(line: np.ndarray, look: Look) -> np.ndarray:
+    """A line in the coordinates of the array that was given."""
+    axis = look.picture.flat_axis
+    return line if axis is None else np.insert(line, axis, 0, axis=1)
+
+
+def _settings(
+    method: Any, keywords: Mapping[str, Any], found: Survey, spacing: tuple[float, ...]
+) -> Settings:
+    diameter = found.diameter or _UNKNOWN_PIXELS * min(spacing)
+    if diameter < min(spacing):
+        raise ValueError(
+            f"diameter is {diameter:g}, less than a pixel ({min(spacing):g}); give it in the unit "
+            "of spacing"
+        )
+    optional = [field.name for field in dataclasses.fields(Settings) if field.default is None]
+    given = {name: keywords.get(name) for name in optional}
+    return Settings(method, diameter, spacing, found.bright, **given)

@@ -1,0 +1,28 @@
+"""The settings of one tracing, once nothing is left to find out."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+_LEAST_DIAMETERS = 3
+"""The default of ``min_length``."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """See `trace_fibers`. Lengths are physical, and None is each setting's automatic value."""
+
+    method: Literal["ridge", "skeleton", "network"]
+    diameter: float
+    spacing: tuple[float, ...]
+    bright: bool = True
+    min_length: float | None = None
+    threshold: float | None = None
+    low_threshold: float | None = None
+    kink_angle: float | None = None
+    max_gap: float | None = None
+    spur_length: float | None = None
+
+    @property
+    def least_length(self) -> float:
+        """The length below which a fiber is dropped."""
+        return _LEAST_DIAMETERS * self.diameter if self.min_length is None else self.min_length
