@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_curvilinear as cl
 from napari_curvilinear._runtime.parameters import REQUIRED, settings
-from napari_curvilinear.batch.steps import FILTERS
+from napari_curvilinear._runtime.traits import Gives
+from napari_curvilinear.batch.operators import operator_names
 from napari_curvilinear.samples.phantoms import fiber_phantom
 from tests.support.command import curvilinear
 from tests.support.images import noise
@@ -23,7 +24,7 @@ def rods(seed=0):
     return fiber_phantom((150, 150), diameter=4, volume_fraction=0.04, seed=seed).image
 
 
-@pytest.mark.parametrize("operator", FILTERS)
+@pytest.mark.parametrize("operator", operator_names(Gives.IMAGE))
 def test_each_command_gives_the_numbers_of_its_function(operator):
     function, image = getattr(cl, operator), rods()[:60, :70]
     cl.write_image(image, "in.tif")

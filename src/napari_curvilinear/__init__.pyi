@@ -1,6 +1,6 @@
 from ._runtime.doubts import DoubtWarning as DoubtWarning
 from ._runtime.memory import memory_limit as memory_limit
-from .batch.recipe import Recipe as Recipe
+from .batch.recipes.recipe import Recipe as Recipe
 from .filters.bilateral import bilateral_filter as bilateral_filter
 from .filters.prepare import fill_missing as fill_missing
 from .filters.prepare import resample as resample

@@ -7,7 +7,8 @@ from numpy.testing import assert_array_equal
 
 import napari_curvilinear as cl
 from napari_curvilinear._runtime.parameters import REQUIRED, settings
-from napari_curvilinear.batch.steps import FILTERS, TRACERS
+from napari_curvilinear._runtime.traits import Gives
+from napari_curvilinear.batch.operators import operator_names
 from tests.support.images import noise
 
 VERSION_1 = Path(__file__).parent / "data" / "version1.toml"
@@ -24,7 +25,7 @@ def test_a_version_1_recipe_keeps_its_meaning():
     assert (result.axes, result.spacing, result.unit) == ("YX", (0.5, 0.5), "µm")
 
 
-@pytest.mark.parametrize("operator", [*FILTERS, *TRACERS])
+@pytest.mark.parametrize("operator", operator_names(Gives.IMAGE, Gives.TRACES, Gives.TABLE))
 def test_every_operator_survives_a_file(operator, tmp_path):
     values = {
         name: each.about.start if each.default is REQUIRED else each.default

@@ -8,7 +8,7 @@ from typing import Any
 from ..io.atomic import atomic
 from ..io.images.files import image_stem
 from .files import FileOptions
-from .recipe import Recipe
+from .recipes.recipe import Recipe
 
 JOURNAL = "curvilinear-run.json"
 _VERSION = 1

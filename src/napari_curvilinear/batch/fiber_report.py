@@ -25,15 +25,16 @@ _Writer = Callable[[Path, Work], object]
 _PLACE_NAMES = {"T": "frame", "C": "channel", "S": "channel", "Z": "slice"}
 
 
-def _named(place: dict[str, int]) -> dict[str, int]:
+def place_columns(place: dict[str, int]) -> dict[str, int]:
+    """The columns that say which image of a scan a row is from."""
     return {_PLACE_NAMES.get(letter, letter.lower()): index for letter, index in place.items()}
 
 
 def _joined(parts: Parts, table_of: Callable[[Fibers], "pd.DataFrame"]) -> "pd.DataFrame":
     import pandas as pd
 
-    tables = [table_of(fibers).assign(**_named(place)) for place, fibers in parts]
-    first = list(_named(parts[0][0]))
+    tables = [table_of(fibers).assign(**place_columns(place)) for place, fibers in parts]
+    first = list(place_columns(parts[0][0]))
     return pd.concat(tables, ignore_index=True)[[*first, *tables[0].columns.drop(first)]]
 
 
@@ -78,7 +79,7 @@ def _fiber_writers(parts: Parts, path: Path) -> dict[Path, _Writer]:
         return {path: _table_writer(parts, lambda fibers: fibers.table)}
     writers: dict[Path, _Writer] = {}
     for place, fibers in parts:
-        tag = "".join(f"_{name}{index}" for name, index in _named(place).items())
+        tag = "".join(f"_{name}{index}" for name, index in place_columns(place).items())
         writers[path.with_stem(path.stem + tag * (len(parts) > 1))] = partial(_write_one, fibers)
     return writers
 

@@ -11,17 +11,20 @@ import numpy as np
 
 from .._runtime.blocks import cluster
 from .._runtime.checks import NotLocalError
+from .._runtime.doubts import warn_of
 from .._runtime.memory import TooLargeError, format_bytes, free_memory, memory_limit
+from .._runtime.traits import Gives
 from .._runtime.work import Work
 from ..io.atomic import check_target
 from ..io.images.files import check_image_target, read_image, write_image
 from ..io.images.table import extension
 from ..io.scan import Scan
+from ..io.tables import write_table
 from . import streaming
+from .chain import run_chain
 from .fiber_report import write_report
-from .recipe import run_chain
 from .selection import in_memory, length, select, take
-from .steps import TRACERS, Step
+from .steps import Step
 
 _PROGRAM_BYTES = 400e6
 """What Python, the libraries and the compiler take of a memory limit."""
@@ -38,7 +41,7 @@ class FileOptions:
 
 
 def _warn_of_overridden_spacing(scan: Scan, step: Step, path: Path) -> None:
-    given = step.settings.get("spacing") if step.operator == "select" else None
+    given = step.settings.get("spacing") if step.selects else None
     comparable = given is not None and scan.unit and np.size(given) in (1, len(scan.spacing))
     if comparable and not np.allclose(given, scan.spacing, 1e-4, 0):  # type: ignore[arg-type]
         warnings.warn(
@@ -87,32 +90,40 @@ def process(
         return _process(steps, source, target, options, work)
 
 
-def _process(
-    steps: Sequence[Step], source: Path, target: Path, options: FileOptions, work: Work
-) -> list[Path]:
-    tracing, overwrite = steps[-1].operator in TRACERS, options.overwrite
-    if not tracing:
+def _check_target(gives: Gives, target: Path, overwrite: bool) -> None:
+    """Raise before any work if its result could not be written."""
+    if gives is Gives.TABLE:
+        if target.suffix.lower() != ".csv":
+            raise ValueError(f"cannot write a table to {target}: its name must end in .csv")
+        check_target(target, overwrite)
+    elif gives is not Gives.TRACES:
         check_image_target(target, overwrite)
     elif target.is_file():
         raise NotADirectoryError(f"cannot write a report into {target}: it is a file")
     else:
         check_target(target / "fibers.csv" if target.is_dir() else target, overwrite)
+
+
+def _process(
+    steps: Sequence[Step], source: Path, target: Path, options: FileOptions, work: Work
+) -> list[Path]:
+    traits = steps[-1].traits
+    overwrite = options.overwrite
+    _check_target(traits.gives, target, overwrite)
     limit = options.memory
     budget = 0.7 * free_memory() if limit is None else max(limit - _PROGRAM_BYTES, limit / 4)
     scan = read_image(source, lazy=True, **options.reading)
     _warn_of_overridden_spacing(scan, steps[0], source)
     running, writing = work.split(9, 1)
 
+    result: Any
     if not _streams(scan, steps, limit, budget):
-        running = streaming.threads_within(scan, steps, budget, running)
-        if steps[0].operator == "select" and len(steps) > 1:  # Read only what is used.
-            scan, steps = steps[0].apply(scan, work), steps[1:]
         # An operator that is not local knows its own needs best, and refuses beyond the limit.
         with contextlib.nullcontext() if limit is None else memory_limit(budget):
-            result = run_chain(in_memory(scan, running.part(0, 0.1)), steps, running.part(0.1, 1))
-    elif tracing:
+            result = _in_memory(scan, steps, streaming.threads_within(scan, steps, budget, running))
+    elif traits.is_last:
         near = target if target.is_dir() else target.parent
-        result = streaming.stream_fibers(scan, steps, near, budget, running)
+        result = streaming.stream_to_end(scan, steps, near, budget, running)
     elif extension(target).endswith(".zarr"):
         streaming.stream(scan, steps, target, budget, work, overwrite=overwrite)
         return [target]
@@ -122,9 +133,22 @@ def _process(
             f"{source} must run block by block, which writes OME-Zarr; end the output's name in "
             f".zarr, or {other}"
         )
-    if isinstance(result, Scan):
+
+    if traits.gives is Gives.TRACES:
+        if not any(len(fibers) for _, fibers in result):
+            warn_of([f"{source}: {result[0][1].note}"])
+        return write_report(result, target, writing, overwrite=overwrite)
+    if traits.gives is Gives.TABLE:
+        write_table(result, target, overwrite=overwrite)
+    else:
         write_image(result, target, overwrite=overwrite, **writing.options)
-        return [target]
-    if not any(len(fibers) for _, fibers in result):
-        warnings.warn(f"{source}: {result[0][1].note}", stacklevel=2)
-    return write_report(result, target, writing, overwrite=overwrite)
+    return [target]
+
+
+def _in_memory(scan: Scan, steps: Sequence[Step], work: Work) -> Any:
+    if steps[0].selects and len(steps) > 1:  # Read only what is used.
+        scan = steps[0].apply(scan, work)
+        steps = steps[1:]
+    if not steps[0].traits.samples:
+        scan = in_memory(scan, work.part(0, 0.1))
+    return run_chain(scan, steps, work.part(0.1, 1))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from .._runtime.traits import Gives
 from .._runtime.work import Work
 from ..io.images.files import is_image, is_one_image
 from ..io.images.table import natural_key
@@ -13,8 +14,8 @@ from ..io.tables import write_table
 from ._journal import JOURNAL, Journal, entry_for
 from .errors import one_line
 from .files import FileOptions, process
-from .recipe import Recipe, steps_of
-from .steps import TRACERS, Step
+from .recipes.recipe import Recipe, steps_of
+from .steps import Step
 
 
 @dataclass
@@ -72,13 +73,15 @@ def run_folder(
 ) -> Report:
     """Give each image an output in ``folder``, unless an earlier run already did."""
     steps, report = steps_of(recipe), Report()
-    tracing = steps[-1].operator in TRACERS
-    suffix = "" if tracing else suffix
+    traits = steps[-1].traits
+    suffix = {Gives.TRACES: "", Gives.TABLE: ".csv"}.get(traits.gives, suffix)
     folder.mkdir(parents=True, exist_ok=True)
     journal = Journal(folder)
     outputs = {(folder / name).resolve() for name in journal.entries}
     images = [image for image in images if image.resolve() not in outputs]
-    tables = [folder / name for name in ("failures.csv", "summary.csv")[: 1 + tracing]]
+    tables = [folder / "failures.csv"]
+    if traits.is_last:
+        tables.append(folder / "summary.csv")
     for table in tables:
         if table.exists() and not (journal.existed or options.overwrite):
             raise FileExistsError(f"{table} exists; choose another folder, or pass --overwrite")
@@ -112,7 +115,7 @@ def run_folder(
         for name, entry in journal.entries.items()
         if entry["steps"] == recipe.steps and entry["input"] not in ours
     }
-    report.tables = _write_tables(report, earlier | finished if tracing else {}, folder)
+    report.tables = _write_tables(report, earlier | finished if traits.is_last else {}, folder)
     return report
 
 
@@ -144,11 +147,12 @@ def _write_tables(report: Report, traced: dict[str, str], folder: Path) -> list[
     import pandas as pd
 
     tables = {}
-    parts = {
-        source: pd.read_csv(folder / name / "summary.csv")
-        for name, source in traced.items()
-        if (folder / name / "summary.csv").exists()
-    }
+    parts = {}
+    for name, source in traced.items():
+        output = folder / name
+        table = output / "summary.csv" if output.is_dir() else output
+        if table.exists():
+            parts[source] = pd.read_csv(table)
     if parts:
         tables["summary.csv"] = pd.concat(parts, names=["file"]).reset_index("file")
     if report.failed:

@@ -10,6 +10,7 @@ import numpy as np
 from .._runtime.blocks import read_all
 from .._runtime.memory import require_memory
 from .._runtime.parameters import About, checked
+from .._runtime.traits import Gives, Traits, operator
 from .._runtime.work import Work
 from ..io.scan import COLOR, SPACE, Scan, check_axes, spatial
 from ..io.units import normal_unit
@@ -44,6 +45,7 @@ def _pick(scan: Scan, name: str, letters: str, number: int) -> Scan:
     return take(scan, {letter: number})
 
 
+@operator(Traits(Gives.SELECTION))
 @checked
 def select(
     scan: Scan,

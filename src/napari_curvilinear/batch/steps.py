@@ -7,25 +7,14 @@ from typing import Any
 
 import numpy as np
 
-import napari_curvilinear
-
 from .._runtime.blocks import is_lazy, read_all
 from .._runtime.levels import difference
 from .._runtime.parameters import parameters
+from .._runtime.traits import Gives, Traits
 from .._runtime.work import Work
 from ..io.scan import SPACE, Scan, spatial
-from .selection import Assembly, geometry, in_memory, length, pieces, select, take
-
-FILTERS = (
-    *("orientation_map", "cocircular_filter", "geodesic_filter", "curvature_flow"),
-    *("path_opening", "path_closing", "selective_path_opening", "rorpo"),
-    *("coherent_dilation", "coherent_erosion", "coherent_opening", "coherent_closing"),
-    *("enhance_vessels", "segment_vessels", "hysteresis_threshold", "thin"),
-    *("tophat", "bilateral_filter", "fill_missing", "resample"),
-)
-"""The operators that turn an image into an image."""
-TRACERS = ("trace_fibers", "trace_network")
-"""The operators that turn an image into `Fibers`."""
+from .operators import SELECT, operator_named
+from .selection import Assembly, geometry, in_memory, length, pieces, take
 
 
 @dataclass(frozen=True)
@@ -39,10 +28,35 @@ class Step:
     residue: bool = False
     """Whether the result is what the operator changed, in place of what it left."""
 
+    @classmethod
+    def selecting(cls, **choice: Any) -> "Step":
+        """The step that makes a choice of `select`. What is None or False is left to the scan."""
+        return cls(SELECT, {k: v for k, v in choice.items() if v is not None and v is not False})
+
     @property
     def function(self) -> Callable[..., Any]:
         """The operator itself."""
-        return select if self.operator == "select" else getattr(napari_curvilinear, self.operator)
+        function = operator_named(self.operator)
+        if function is None:
+            raise ValueError(f"{self.operator} is no operator")
+        return function
+
+    @property
+    def traits(self) -> Traits:
+        """What the operator takes and gives."""
+        return vars(self.function)["traits"]
+
+    @property
+    def selects(self) -> bool:
+        """Whether it only chooses a part of the scan."""
+        return self.traits.gives is Gives.SELECTION
+
+    @property
+    def switches(self) -> tuple[str, ...]:
+        """Those of this class's own fields that mean something for the operator."""
+        if self.selects:
+            return ()
+        return ("slicewise",) if self.traits.is_last else ("slicewise", "residue")
 
     def places(self, scan: Scan) -> list[dict[str, Any]]:
         """The `pieces` of a scan that the operator sees one by one."""
@@ -67,7 +81,7 @@ class Step:
     def call(self, piece: Scan, work: Work, function: Callable[..., Any] | None = None) -> Any:
         """Apply the operator to one 2D or 3D image, in memory."""
         reading, computing = work.split(0.2 * is_lazy(piece.data), 1)
-        image = in_memory(piece, reading).data
+        image = piece.data if self.traits.samples else in_memory(piece, reading).data
         return (function or self.function)(image, **self.keywords(piece), **computing.options)
 
     def results(
@@ -81,13 +95,13 @@ class Step:
 
     def apply(self, scan: Scan, work: Work) -> Scan:
         """Apply the operator to every image in a scan."""
-        if self.operator == "select":
-            return select(scan, **self.settings)
+        if self.selects:
+            return self.function(scan, **self.settings)
         results = Assembly(scan)
         for place, share in work.over(self.places(scan)):
             piece = take(scan, place)
             results.put(place, self.at(scan, place).call(piece, share))
-        if self.operator == "resample" and not self.residue:
+        if self.traits.makes_cubes and not self.residue:
             sizes = dict(zip(spatial(scan.axes), scan.spacing, strict=True))
             sizes.update(dict.fromkeys(spatial(piece.axes), min(piece.spacing)))
             return dataclasses.replace(results.scan, spacing=tuple(sizes.values()))
@@ -107,9 +121,14 @@ def change(before: Any, after: np.ndarray) -> np.ndarray:
     return difference(np.maximum(before, after), np.minimum(before, after))
 
 
+def with_shares(steps: Sequence[Step], work: Work) -> list[tuple[Step, Work]]:
+    """Each step with its share of the work. A selection takes next to no time."""
+    weights = [1e-3 if step.selects else 1 for step in steps]
+    return list(zip(steps, work.split(*weights), strict=True))
+
+
 def run_steps(scan: Scan, steps: Sequence[Step], work: Work) -> Scan:
     """Apply steps in turn."""
-    weights = [1e-3 if step.operator == "select" else 1 for step in steps]
-    for step, share in zip(steps, work.split(*weights), strict=True):
+    for step, share in with_shares(steps, work):
         scan = step.apply(scan, share)
     return scan

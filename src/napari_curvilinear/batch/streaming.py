@@ -6,28 +6,30 @@ import shutil
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._runtime import blocks
 from .._runtime.blocks import Box, Tile, Unread
+from .._runtime.blockwise import Blockwise
 from .._runtime.checks import NotLocalError
-from .._runtime.local import Blockwise
 from .._runtime.memory import TooLargeError
-from .._runtime.parameters import parameters, settings
+from .._runtime.traits import Blocks, Gives
 from .._runtime.work import Work
 from ..io.atomic import atomic, scratch_folder
 from ..io.images.files import read_image, write_image
 from ..io.images.table import is_store
 from ..io.scan import SPACE, Scan
-from ..surveying.survey import survey
+from ..traces.fibers import Fibers
+from .chain import finish, shares_of
 from .fiber_report import Parts
 from .selection import length, take
-from .steps import TRACERS, Step, change
+from .steps import Step, change, with_shares
 
-_NOT_LOCAL_BYTES = 60
-"""A rough cost per pixel of the operators that need the whole image."""
+if TYPE_CHECKING:
+    import pandas as pd
+
 _TRACING_BYTES = 2e9
 """The most for one block of tracing, so that all budgets above twice this give equal fibers."""
 
@@ -39,22 +41,33 @@ def _lazy(scan: Scan) -> Scan:
     return dataclasses.replace(scan, data=data)
 
 
+def _not_local(step: Step) -> NotLocalError:
+    return NotLocalError(
+        f"{step.operator} is not local: it needs a whole image in memory, so it cannot run "
+        "block by block"
+    )
+
+
 def _job(step: Step, scan: Scan) -> Blockwise:
+    locality = step.traits.locality
+    if locality is None:
+        raise _not_local(step)
     first = step.places(scan)[0]
     piece = take(scan, first)
-    if step.operator == "resample" or not hasattr(step.function, "locality"):
-        raise NotLocalError(
-            f"{step.operator} is not local: it needs a whole image in memory, so it cannot run "
-            "block by block"
-        )
-    return Blockwise(step.function, step.at(scan, first).keywords(piece), piece.data)
+    return Blockwise(step.function, locality, step.at(scan, first).keywords(piece), piece.data)
+
+
+def _blocks(step: Step, piece: Scan) -> Blocks:
+    if step.traits.blocks is None:
+        raise _not_local(step)
+    return step.traits.blocks(piece.data, step.keywords(piece))
 
 
 def _result(step: Step, scan: Scan) -> Scan:
     """A stand-in with the shape and dtype of a local step's result."""
     import dask.array as da
 
-    if step.operator == "select":
+    if step.selects:
         return step.apply(scan, Work())
     job = _job(step, scan)
     axes = scan.axes if job.keeps_color else scan.axes.replace("S", "")
@@ -68,9 +81,10 @@ def check_streamable(scan: Scan, steps: Sequence[Step]) -> None:
     """Raise `NotLocalError`, or whatever else would stop a step, before any work is done."""
     scan = _lazy(scan)
     for step in steps:
-        if step.operator == "trace_network" or step.settings.get("method") == "skeleton":
-            raise NotLocalError("thinning is not local; only the ridge method runs block by block")
-        if step.operator not in TRACERS:
+        if step.traits.gives is Gives.TRACES:
+            first = step.places(scan)[0]
+            _blocks(step.at(scan, first), take(scan, first))
+        elif not step.traits.samples:
             scan = _result(step, scan)
 
 
@@ -78,16 +92,17 @@ def memory_needed(scan: Scan, steps: Sequence[Step], workers: int) -> float:
     """About the most that any of the steps would take in memory."""
     scan, peak = _lazy(scan), 0.0
     for step in steps:
-        if step.operator == "select":
+        if step.selects:
             scan = step.apply(scan, Work())
             continue
+        if step.traits.samples:
+            break
         piece = take(scan, step.places(scan)[0])
         try:
             job, result = _job(step, scan), _result(step, scan)
-            # Path operators work on one direction per thread.
-            cost = job.cost(job.shape) * (workers if "length" in settings(step.function) else 1)
+            cost = job.cost(job.shape) * min(workers, job.threads)
         except NotLocalError:
-            cost, result = _NOT_LOCAL_BYTES * piece.data.size, scan
+            cost, result = step.traits.bytes_per_pixel * piece.data.size, scan
         peak, scan = max(peak, scan.data.nbytes + result.data.nbytes + cost), result
     return peak
 
@@ -187,9 +202,8 @@ def _stream_all(
 ) -> tuple[Scan, Path | None]:
     """Run filters through numbered stores in ``folder``; also give the store of the last step."""
     store = previous = None
-    shares = work.split(*[1e-3 if step.operator == "select" else 1 for step in steps])
-    for number, (step, share) in enumerate(zip(steps, shares, strict=True)):
-        if step.operator == "select":
+    for number, (step, share) in enumerate(with_shares(steps, work)):
+        if step.selects:
             scan, store = step.apply(scan, share), None
         else:
             store = folder / f"{number}.zarr"
@@ -231,33 +245,27 @@ def _tracing_layout(
     return sides, work.limited(memory / cost(padded))
 
 
-def _surveyed_diameter(piece: Scan, keywords: dict[str, Any]) -> float:
-    """About the diameter that tracing will find, which sets how far its blocks overlap."""
-    given = {name: keywords[name] for name in parameters(survey) if name in keywords}
-    given.setdefault("bright", True)
-    return survey(piece.data, **given).diameter or min(piece.spacing)
-
-
-def stream_fibers(
+def stream_to_end(
     scan: Scan, steps: Sequence[Step], near: Path, memory: float, work: Work
-) -> Parts:
-    """Trace block by block, after any filters, whose results are kept ``near`` for the while."""
-    from ..tracing.ridge.blockwise import BYTES_PER_PIXEL, halo_for
-
+) -> "Parts | pd.DataFrame":
+    """Run steps that end in fibers or a table. Images between are kept ``near`` for the while."""
     check_streamable(scan, steps)
     *filters, last = steps
-    filtering, tracing = work.split(sum(step.operator != "select" for step in filters), 2)
-    with scratch_folder(near.absolute() / "fibers") as folder:
+    filtering, finishing = shares_of(steps, work)
+    with scratch_folder(near.absolute() / "results") as folder:
         scan, _ = _stream_all(_lazy(scan), filters, folder, memory, filtering)
-        parts = []
-        for place, share in tracing.over(last.places(scan)):
-            piece = take(scan, place)
-            keywords, each = last.keywords(piece), BYTES_PER_PIXEL + 2 * piece.data.itemsize
-            diameter = keywords.get("diameter") or _surveyed_diameter(piece, keywords)
-            halo = halo_for(diameter, keywords.get("max_gap"), piece.spacing)
-            least = np.minimum(4 * np.array(halo), piece.data.shape)  # No core is under two halos.
-            cost = partial(_block_cost, each, least)
-            sides, share = _tracing_layout(piece.data.shape, halo, cost, memory, share)
-            fibers = last.function(piece.data.rechunk(sides), **keywords, **share.options)
-            parts.append((place, dataclasses.replace(fibers, unit=scan.unit)))
-    return parts
+        if last.traits.samples:
+            return finish(scan, last, finishing)
+        return [
+            (place, _trace(take(scan, place), last.at(scan, place), memory, share))
+            for place, share in finishing.over(last.places(scan))
+        ]
+
+
+def _trace(piece: Scan, step: Step, memory: float, work: Work) -> Fibers:
+    halo, bytes_per_pixel = _blocks(step, piece)
+    least = np.minimum(4 * np.array(halo), piece.data.shape)  # No core is under two halos.
+    cost = partial(_block_cost, bytes_per_pixel + 2 * piece.data.itemsize, least)
+    sides, work = _tracing_layout(piece.data.shape, halo, cost, memory, work)
+    fibers = step.function(piece.data.rechunk(sides), **step.keywords(piece), **work.options)
+    return dataclasses.replace(fibers, unit=piece.unit)

@@ -5,8 +5,9 @@ from typing import Any
 
 import click
 
+from .._runtime.traits import Gives
 from ..batch.errors import EXPECTED, one_line
-from ..batch.steps import FILTERS, TRACERS
+from ..batch.operators import SELECT, operator_named, operator_names
 from ._demo import demo
 from ._operators import estimate_diameter_command, operator_command
 from ._run import run
@@ -16,11 +17,12 @@ class _Main(click.Group):
     """Builds an operator's command only when it is asked for, and keeps errors to one line."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [*self.commands, *sorted(name.replace("_", "-") for name in (*FILTERS, *TRACERS))]
+        operators = operator_names(Gives.IMAGE, Gives.TRACES, Gives.TABLE)
+        return [*self.commands, *sorted(name.replace("_", "-") for name in operators)]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         operator = cmd_name.replace("-", "_")
-        if operator in (*FILTERS, *TRACERS):
+        if operator != SELECT and operator_named(operator) is not None:
             return operator_command(operator)
         return self.commands.get(cmd_name)
 
@@ -57,7 +59,7 @@ def main() -> None:
 
     \b
       curvilinear path-opening in.tif out.tif --length 45 --gap 1
-      curvilinear trace-fibers scan.tif out/ --diameter 5
+      curvilinear trace-fibers scan.tif out/
       curvilinear run recipe.toml scans/ --out results/
     """
 

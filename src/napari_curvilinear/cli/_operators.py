@@ -1,6 +1,5 @@
 """A command for each operator."""
 
-import dataclasses
 import inspect
 import re
 from pathlib import Path
@@ -9,12 +8,24 @@ from typing import Any
 import click
 
 from .._runtime.parameters import parameters, settings
+from .._runtime.traits import Gives
+from ..batch.operators import operator_names
 from ..batch.selection import select
-from ..batch.steps import TRACERS, Step
+from ..batch.steps import Step
+from ..surveying.diameter import estimate_diameter
 from ._flags import flags
 from ._running import file_options, reading_flags, reading_of, running, running_flags, say
 
 _PATH = click.Path(path_type=Path)
+_TARGETS = {
+    Gives.IMAGE: (
+        "output",
+        "OUTPUT ends in .tif, .ome.tif, .zarr, .nii, .nii.gz, .nrrd, .png or .npy.",
+    ),
+    Gives.TRACES: ("folder", "Writes tables, plots and a .fibers file into FOLDER."),
+    Gives.TABLE: ("output", "OUTPUT is a .csv file, with a row for each frame and channel."),
+}
+"""The name of a command's last argument, and what is written there."""
 
 
 class _Command(click.Command):
@@ -30,15 +41,15 @@ class _Command(click.Command):
 
 
 def _command(
-    operator: str,
+    function: Any,
     arguments: list[str],
     sections: dict[str, list[click.Option]],
     more: str,
     run: Any,
 ) -> click.Command:
-    summary = inspect.cleandoc(Step(operator).function.__doc__ or "").partition("\n\n")[0]
+    summary = inspect.cleandoc(function.__doc__ or "").partition("\n\n")[0]
     command = _Command(
-        operator.replace("_", "-"),
+        function.__name__.replace("_", "-"),
         params=[
             *(click.Argument([name], type=_PATH) for name in arguments),
             *(option for options in sections.values() for option in options),
@@ -51,8 +62,7 @@ def _command(
 
 
 def _selection(given: dict[str, Any]) -> Step:
-    chosen = {name: given[name] for name in settings(select)}
-    return Step("select", {k: v for k, v in chosen.items() if v is not None and v is not False})
+    return Step.selecting(**{name: given[name] for name in settings(select)})
 
 
 def _switch(flag: str, text: str) -> click.Option:
@@ -60,19 +70,21 @@ def _switch(flag: str, text: str) -> click.Option:
 
 
 def operator_command(operator: str) -> click.Command:
-    """The command of a filter or a tracer."""
-    function, tracing = Step(operator).function, operator in TRACERS
+    """The command of an operator."""
+    function, traits = Step(operator).function, Step(operator).traits
     own = flags(function)
-    takes_mask = list(parameters(function)).count("mask") > (operator == "thin")
+    takes_mask = "mask" in list(parameters(function))[1:]  # The first is the image itself.
     if takes_mask:
         text = "An image file. " + parameters(function)["mask"].about.help
         own.append(click.Option(["--mask"], type=_PATH, help=text))
     repairs = {
-        "fill_missing": _switch("--fill-missing", "First fill NaN pixels from their neighbors."),
-        "resample": _switch("--resample", "First interpolate to cubic voxels."),
+        name: _switch("--" + name.replace("_", "-"), Step(name).traits.repair)
+        for name in operator_names(Gives.IMAGE)
+        if Step(name).traits.repair and name != operator
     }
-    repairs.pop(operator, None)
-    keeps_shape = not tracing and operator != "resample"
+    outputs = []
+    if traits.gives is Gives.IMAGE and not traits.makes_cubes:
+        outputs.append(_switch("--residue", "Write what the operator changed."))
     sections = {
         "Settings": own,
         "Input": [
@@ -81,11 +93,10 @@ def operator_command(operator: str) -> click.Command:
             *repairs.values(),
             *reading_flags(),
         ],
-        "Running": [
-            *[_switch("--residue", "Write what the operator changed.")] * keeps_shape,
-            *running_flags(),
-        ],
+        "Running": [*outputs, *running_flags()],
     }
+
+    target_name, more = _TARGETS[traits.gives]
 
     def run(**given: Any) -> None:
         from ..batch.files import process, read_mask
@@ -95,39 +106,31 @@ def operator_command(operator: str) -> click.Command:
             values["mask"] = read_mask(given["mask"], lazy=bool(given["memory"]) or None)
         steps = [Step(name, {}, given["slicewise"]) for name in repairs if given[name]]
         last = Step(operator, values, given["slicewise"], given.get("residue", False))
-        target = given["folder" if tracing else "output"]
+        target = given[target_name]
         with running(operator.replace("_", " "), given) as work:
             files = process(
                 [_selection(given), *steps, last], given["input"], target, file_options(given), work
             )
         say("\n".join(f"Wrote {file}" for file in files))
 
-    more = (
-        "Writes tables, plots and a .fibers file into FOLDER."
-        if tracing
-        else "OUTPUT ends in .tif, .ome.tif, .zarr, .nii, .nii.gz, .nrrd, .png or .npy."
-    )
-    return _command(operator, ["input", "folder" if tracing else "output"], sections, more, run)
+    return _command(function, ["input", target_name], sections, more, run)
 
 
 def estimate_diameter_command() -> click.Command:
     """The command that prints a number."""
-    step = Step("estimate_diameter")
 
     def run(**given: Any) -> None:
-        from ..batch.selection import take
+        from ..batch.selection import pieces, take
         from ..io.images.files import read_image
 
         with running("estimate diameter", given) as work:
             scan = _selection(given).apply(read_image(given["input"], **reading_of(given)), work)
-            places = step.places(scan)
+            places = pieces(scan, slicewise=False, colors=False)
             piece = take(scan, places[len(places) // 2])
-            keywords = dataclasses.replace(step, settings={"bright": given["bright"]}).keywords(
-                piece
-            )
-            diameter = step.function(piece.data, **keywords, **work.options)
+            keywords = {"spacing": piece.spacing, "bright": given["bright"], **work.options}
+            diameter = estimate_diameter(piece.data, **keywords)
         say(f"{diameter:.3g} {scan.unit or 'px'}")
 
-    sections = {"Settings": flags(step.function), "Input": [*flags(select), *reading_flags()]}
+    sections = {"Settings": flags(estimate_diameter), "Input": [*flags(select), *reading_flags()]}
     more = "Of several frames or channels, the middle one is used."
-    return _command(step.operator, ["input"], sections, more, run)
+    return _command(estimate_diameter, ["input"], sections, more, run)

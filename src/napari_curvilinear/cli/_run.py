@@ -38,10 +38,10 @@ def run(
     """Run a recipe on image files, or on all those in some folders.
 
     A bad file is listed in failures.csv, and the others go on. Run the same command again to
-    resume after an interruption. Fiber summaries are gathered in summary.csv.
+    resume after an interruption. Tables and fiber summaries are gathered in summary.csv.
     """
     from ..batch.folder import find_images, run_folder
-    from ..batch.recipe import Recipe
+    from ..batch.recipes.recipe import Recipe
 
     with plain_warnings():
         steps, images = Recipe.read(recipe), find_images(inputs, stacks=stacks)

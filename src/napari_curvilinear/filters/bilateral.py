@@ -5,11 +5,12 @@ from typing import Annotated
 
 import numpy as np
 
+from .._runtime.blockwise import Locality
 from .._runtime.checks import Image, Spacing, as_image, as_spacing, float_type
 from .._runtime.grid import Grid, round_up
-from .._runtime.local import Locality, local
 from .._runtime.memory import require_memory
 from .._runtime.parameters import About, checked
+from .._runtime.traits import Traits, operator
 from .._runtime.work import Progress, Work, Workers
 
 _LOCALITY = Locality(
@@ -18,7 +19,7 @@ _LOCALITY = Locality(
 )
 
 
-@local(_LOCALITY)
+@operator(Traits(locality=_LOCALITY))
 @checked
 def bilateral_filter(
     image: Image,

@@ -7,9 +7,11 @@ import numpy as np
 from .._runtime.checks import Image, MissingValuesError, Spacing, as_image, as_spacing, float_type
 from .._runtime.memory import require_memory
 from .._runtime.parameters import checked
+from .._runtime.traits import Traits, operator
 from .._runtime.work import Progress, Work, Workers
 
 
+@operator(Traits(repair="First fill NaN pixels from their neighbors."))
 @checked
 def fill_missing(image: Image, *, progress: Progress = None, workers: Workers = None) -> np.ndarray:
     """Replace each NaN or infinite pixel by the nearest finite one.
@@ -47,6 +49,7 @@ def fill_missing(image: Image, *, progress: Progress = None, workers: Workers = 
     return filled
 
 
+@operator(Traits(makes_cubes=True, repair="First interpolate to cubic voxels."))
 @checked
 def resample(
     image: Image, *, spacing: Spacing = None, progress: Progress = None, workers: Workers = None

@@ -8,6 +8,7 @@ import numpy as np
 from .._runtime.checks import Image, as_image
 from .._runtime.grid import Grid
 from .._runtime.parameters import About, checked
+from .._runtime.traits import operator
 from .._runtime.work import Progress, Work, Workers
 
 _SAMPLE = 2**22
@@ -42,6 +43,7 @@ def two_classes(image: np.ndarray, power: float = 1) -> tuple[float, float, floa
     )
 
 
+@operator()
 @checked
 def hysteresis_threshold(
     image: Image,

@@ -4,10 +4,11 @@ from typing import Annotated
 
 import numpy as np
 
+from .._runtime.blockwise import Locality
 from .._runtime.checks import Bright, Image, Spacing, as_image, as_spacing
 from .._runtime.levels import Levels, difference
-from .._runtime.local import Locality, local
 from .._runtime.parameters import About, checked
+from .._runtime.traits import Traits, operator
 from .._runtime.work import Progress, Work, Workers
 
 _LOCALITY = Locality(
@@ -16,7 +17,7 @@ _LOCALITY = Locality(
 )
 
 
-@local(_LOCALITY)
+@operator(Traits(locality=_LOCALITY))
 @checked
 def tophat(
     image: Image,

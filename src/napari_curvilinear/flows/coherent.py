@@ -4,9 +4,10 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
+from .._runtime.blockwise import Locality
 from .._runtime.checks import Image
-from .._runtime.local import Locality, local
 from .._runtime.parameters import About, checked, checked_like, settings
+from .._runtime.traits import Traits, operator
 from .._runtime.work import Progress, Work, Workers
 from ..orientation.field import field_cost
 from ._coherent_flow import Flow
@@ -31,7 +32,7 @@ def _locality(operation: str) -> Locality:
     )
 
 
-@local(_locality("dilation"))
+@operator(Traits(locality=_locality("dilation")))
 @checked
 def coherent_dilation(
     image: Image,
@@ -121,7 +122,7 @@ def coherent_dilation(
     return flow.apply(image, time, "dilation", Work(progress, workers))
 
 
-@local(_locality("erosion"))
+@operator(Traits(locality=_locality("erosion")))
 @checked_like(coherent_dilation)
 def coherent_erosion(image: Image, time: Time, **options: Any) -> np.ndarray:
     """Extend dark lines along their own direction: the dual of `coherent_dilation`.
@@ -144,7 +145,7 @@ def coherent_erosion(image: Image, time: Time, **options: Any) -> np.ndarray:
     return _apply("erosion", image, time, **options)
 
 
-@local(_locality("closing"))
+@operator(Traits(locality=_locality("closing")))
 @checked_like(coherent_dilation)
 def coherent_closing(image: Image, time: Time, **options: Any) -> np.ndarray:
     """Close the gaps of bright lines, and draw their free ends back.
@@ -170,7 +171,7 @@ def coherent_closing(image: Image, time: Time, **options: Any) -> np.ndarray:
     return _apply("closing", image, time, **options)
 
 
-@local(_locality("opening"))
+@operator(Traits(locality=_locality("opening")))
 @checked_like(coherent_dilation)
 def coherent_opening(image: Image, time: Time, **options: Any) -> np.ndarray:
     """Close the gaps of dark lines, and draw their free ends back.

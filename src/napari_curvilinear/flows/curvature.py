@@ -5,10 +5,11 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
+from .._runtime.blockwise import Locality
 from .._runtime.checks import Image, as_image
 from .._runtime.levels import Levels
-from .._runtime.local import Locality, local
 from .._runtime.parameters import About, checked, parameters
+from .._runtime.traits import Traits, operator
 from .._runtime.work import Progress, Work, Workers
 from ._curvature_lattice import GridName, facings, sides
 
@@ -43,7 +44,7 @@ _LOCALITY = Locality(
 )
 
 
-@local(_LOCALITY)
+@operator(Traits(locality=_LOCALITY))
 @checked
 def curvature_flow(
     image: Image,

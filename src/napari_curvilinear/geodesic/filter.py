@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._runtime.checks import Bright, Image, Mask, as_image, as_mask
 from .._runtime.parameters import About, checked
+from .._runtime.traits import operator
 from .._runtime.work import Progress, Work, Workers
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ def component_shapes(
     return Shapes(array, bright, inside, work)
 
 
+@operator()
 @checked
 def geodesic_filter(
     image: Image,

@@ -6,10 +6,11 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
+from .._runtime.blockwise import Locality
 from .._runtime.checks import ChannelAxis, Image, Spacing, as_channels
 from .._runtime.levels import difference
-from .._runtime.local import Locality, local
 from .._runtime.parameters import About, checked, checked_like
+from .._runtime.traits import Traits, operator
 from .._runtime.work import Progress, Work, Workers
 from ..orientation.field import DerivativeSigma, field_cost, field_reach, orientation_field
 from .operators import First, Graph, Steps
@@ -230,7 +231,12 @@ def _uses_range(options: dict[str, Any], _: Sequence[int]) -> bool:
     return options["weighted"] and not options["weight_scale"] and options["target"] == "image"
 
 
-@local(Locality(filter_reach, _filter_cost, _uses_range))
+@operator(
+    Traits(
+        locality=Locality(filter_reach, _filter_cost, _uses_range),
+        keeps_colors=lambda keywords: keywords.get("target", "image") == "image",
+    )
+)
 @checked_like(cocircularity_graph)
 def cocircular_filter(
     image: Image,

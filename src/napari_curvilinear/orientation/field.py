@@ -10,9 +10,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._runtime.blockwise import Locality
 from .._runtime.checks import ChannelAxis, Image, Spacing, as_channels, as_mask, as_spacing
-from .._runtime.local import Locality, local
 from .._runtime.parameters import About, checked, checked_like
+from .._runtime.traits import Traits, operator
 from .._runtime.work import Progress, Work, Workers
 from . import angles, statistics
 from ._gradient import WINDOW_TRUNCATE, GradientBlur, central_blur, isotropic_blur
@@ -353,7 +354,7 @@ _LOCALITY = Locality(
 )
 
 
-@local(_LOCALITY)
+@operator(Traits(locality=_LOCALITY))
 @checked_like(orientation_field)
 def orientation_map(
     image: Image,

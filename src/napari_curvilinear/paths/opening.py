@@ -7,10 +7,11 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from .._runtime.blockwise import Locality
 from .._runtime.checks import Bright, Image, Mask, as_image, as_mask
 from .._runtime.levels import Levels
-from .._runtime.local import Locality, local
 from .._runtime.parameters import About, checked, checked_like
+from .._runtime.traits import Traits, operator
 from .._runtime.work import Progress, Work, Workers
 from .directions import Directions, Vector, resolve
 
@@ -66,10 +67,17 @@ def may_lack_paths(options: dict[str, Any], shape: Sequence[int]) -> bool:
     return options["mask"] is not None or options["length"] > min(shape)
 
 
-_LOCALITY = Locality(lambda options, _: path_reach(options), path_cost, may_lack_paths)
+def path_threads(options: dict[str, Any], ndim: int) -> int:
+    """Each direction is opened on one thread."""
+    return len(resolve(options.get("directions", "all"), ndim))
 
 
-@local(_LOCALITY)
+_LOCALITY = Locality(
+    lambda options, _: path_reach(options), path_cost, may_lack_paths, path_threads
+)
+
+
+@operator(Traits(locality=_LOCALITY))
 @checked
 def path_opening(
     image: Image,
@@ -126,7 +134,7 @@ def path_opening(
     return _supremum(image, search, Work(progress, workers), bright=True)
 
 
-@local(_LOCALITY)
+@operator(Traits(locality=_LOCALITY))
 @checked_like(path_opening)
 def path_closing(image: Image, length: Length, **options: Any) -> np.ndarray:
     """Keep dark structures that lie on a long enough, roughly straight path.

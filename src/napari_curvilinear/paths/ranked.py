@@ -6,13 +6,22 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from .._runtime.blockwise import Locality
 from .._runtime.checks import Bright, Image, Mask, as_image
 from .._runtime.levels import Levels, difference
-from .._runtime.local import Locality, local
 from .._runtime.parameters import About, checked
+from .._runtime.traits import Traits, operator
 from .._runtime.work import Progress, Work, Workers
 from .directions import Vector, resolve, steps_along
-from .opening import Gap, Search, direction_codes, may_lack_paths, path_cost, path_reach
+from .opening import (
+    Gap,
+    Search,
+    direction_codes,
+    may_lack_paths,
+    path_cost,
+    path_reach,
+    path_threads,
+)
 
 
 def _longest(options: dict[str, Any]) -> dict[str, Any]:
@@ -24,10 +33,11 @@ _LOCALITY = Locality(
     lambda options, spacing: path_reach(_longest(options)) if len(spacing) == 2 else None,
     lambda options, shape, itemsize: path_cost(_longest(options), shape, itemsize) + 10 * itemsize,
     lambda options, shape: may_lack_paths(_longest(options), shape),
+    path_threads,
 )
 
 
-@local(_LOCALITY)
+@operator(Traits(locality=_LOCALITY))
 @checked
 def rorpo(
     image: Image,

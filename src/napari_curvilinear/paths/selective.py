@@ -7,11 +7,13 @@ import numpy as np
 from .._runtime.checks import Bright, Image, as_image
 from .._runtime.levels import Levels
 from .._runtime.parameters import About, checked_like
+from .._runtime.traits import operator
 from .._runtime.work import Work
 from ..geodesic.filter import Attribute, geodesic_filter
 from .opening import FillGaps, Gap, Length, path_opening
 
 
+@operator()
 @checked_like(path_opening, without=("missing", "constrained"))
 def selective_path_opening(
     image: Image,

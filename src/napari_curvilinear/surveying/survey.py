@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._runtime.checks import Spacing
 from .._runtime.parameters import About, checked
 from .._runtime.region import Region
+from .._runtime.traits import Gives, Traits, operator
 from .._runtime.work import Progress, Work, Workers
 
 AnyImage = Annotated[
@@ -159,6 +160,11 @@ class _Known:
         return self.region
 
 
+def _row(found: Survey) -> dict[str, Any]:
+    return found.record() | {"warnings": " ".join(found.notes)}
+
+
+@operator(Traits(Gives.TABLE, row=_row, samples=True))
 @checked
 def survey(
     image: AnyImage,

@@ -2,11 +2,20 @@
 
 from typing import Annotated, Any, Literal
 
-from .._runtime.checks import Spacing
+from .._runtime.checks import NotLocalError, Spacing, as_spacing
 from .._runtime.doubts import warn_of
-from .._runtime.parameters import About, checked, checked_like
+from .._runtime.parameters import About, checked, checked_like, parameters
+from .._runtime.traits import Blocks, Gives, Traits, operator
 from .._runtime.work import Progress, Work, Workers
-from ..surveying.survey import AnyImage, Diameter, FindSpecimen, GivenKind, Polarity, SpecimenMask
+from ..surveying.survey import (
+    AnyImage,
+    Diameter,
+    FindSpecimen,
+    GivenKind,
+    Polarity,
+    SpecimenMask,
+    survey,
+)
 from ..traces.fibers import Fibers
 
 
@@ -14,6 +23,21 @@ def _length(help_text: str) -> About:
     return About(help_text, low=0, usual=100, unit="length", advanced=True)
 
 
+def _blocks(image: Any, keywords: dict[str, Any]) -> Blocks:
+    from .ridge.blockwise import BYTES_PER_PIXEL, halo_for
+
+    if keywords.get("method", "ridge") != "ridge":
+        raise NotLocalError("thinning is not local; only the ridge method runs block by block")
+    spacing = as_spacing(keywords.get("spacing"), image.ndim)
+    diameter = keywords.get("diameter")
+    if diameter is None:  # About what tracing will find is near enough.
+        given = {name: keywords[name] for name in parameters(survey) if name in keywords}
+        given.setdefault("bright", True)
+        diameter = survey(image, **given).diameter or min(spacing)
+    return Blocks(halo_for(diameter, keywords.get("max_gap"), spacing), BYTES_PER_PIXEL)
+
+
+@operator(Traits(Gives.TRACES, blocks=_blocks))
 @checked
 def trace_fibers(
     image: AnyImage,
@@ -100,6 +124,7 @@ def trace_fibers(
     return _trace("trace_fibers", keywords.pop("image"), keywords)
 
 
+@operator(Traits(Gives.TRACES))
 @checked_like(trace_fibers, without=("method", "kink_angle", "max_gap", "min_length"))
 def trace_network(image: AnyImage, diameter: Diameter = None, **keywords: Any) -> Fibers:
     """Trace a branching network, such as vessels, and measure its branches.

@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 from .._runtime.checks import Spacing, as_image
 from .._runtime.doubts import warn_of
 from .._runtime.parameters import About, checked
+from .._runtime.traits import operator
 from .._runtime.work import Progress, Work, Workers
 from ..surveying.survey import Colors, FindSpecimen, SpecimenMask
 
 
+@operator()
 @checked
 def enhance_vessels(
     image: Annotated[ArrayLike, About("A 2D or 3D image, gray or color.", setting=False)],
@@ -71,6 +73,7 @@ def enhance_vessels(
     return found.response
 
 
+@operator()
 @checked
 def segment_vessels(
     image: Annotated[ArrayLike, About("The result of enhance_vessels.", setting=False)],

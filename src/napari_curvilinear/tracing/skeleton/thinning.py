@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..._runtime.checks import Spacing, as_image, as_spacing
 from ..._runtime.grid import LANES, Grid
 from ..._runtime.parameters import About, checked
+from ..._runtime.traits import operator
 from ..._runtime.work import Progress, Work, Workers
 
 _LAYERS = 4
@@ -17,6 +18,7 @@ _LAYERS = 4
 _GRAIN = 2**20
 
 
+@operator()
 @checked
 def thin(
     mask: Annotated[ArrayLike, About("A 2D or 3D array, not zero on the objects.", setting=False)],

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.parameters import parameters
-from ..io.images.files import describe
-from ..io.scan import COLOR, SPACE, Scan
-from ._recipe_text import as_entry
-from .selection import length, select
-from .steps import Step
+from ..._runtime.parameters import parameters
+from ..._runtime.traits import Gives
+from ...io.images.files import describe
+from ...io.scan import COLOR, SPACE, Scan
+from ..selection import length, select
+from ..steps import Step
+from .entries import as_entry
 
 
 def to_python(steps: Sequence[Step], path: str) -> str:
@@ -29,13 +30,18 @@ def _plain_calls(steps: Sequence[Step], path: str) -> list[str] | None:
     calls, scan = ["result = scan.data"], None
     for step in steps:
         given = step.settings
-        if step.operator == "select" and "axes" in given and "spacing" in given:
+        if step.selects and "axes" in given and "spacing" in given:
             if len(calls) > 1 or (selection := _plain_selection(given, path)) is None:
                 return None
             scan, picked = selection
             calls += [f"result = result{picked}"] * bool(picked)
             continue
-        special = step.residue or step.operator in ("select", "resample")
+        special = (
+            step.residue
+            or step.traits.gives is Gives.TABLE
+            or step.selects
+            or step.traits.makes_cubes
+        )
         if scan is None or special or step.places(scan) != [{}]:
             return None
         defaults = parameters(step.function)
@@ -44,7 +50,7 @@ def _plain_calls(steps: Sequence[Step], path: str) -> list[str] | None:
             del keywords["spacing"]
         arguments = "".join(f", {name}={value!r}" for name, value in keywords.items())
         calls.append(f"result = cl.{step.operator}(result{arguments})")
-        if step.operator != "cocircular_filter" or given.get("target") == "anisotropy":
+        if not step.traits.keeps_colors(given):
             axes = "".join(a for a in scan.axes if a in SPACE)
             scan = Scan(np.zeros([2] * len(axes)), axes, scan.spacing)
     return calls

@@ -1,6 +1,5 @@
 """Chains of operators that can be saved and run again."""
 
-import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,16 +7,17 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .._runtime.parameters import About, checked
-from .._runtime.work import Progress, Work, Workers
-from ..io.atomic import atomic
-from ..io.images.table import extension
-from ..io.scan import Scan, array_axes
-from . import _recipe_text as text
-from ._recipe_python import to_python
-from .fiber_report import Parts
-from .selection import take
-from .steps import TRACERS, Step, run_steps
+from ..._runtime.parameters import About, checked
+from ..._runtime.traits import Gives
+from ..._runtime.work import Progress, Work, Workers
+from ...io.atomic import atomic
+from ...io.images.table import extension
+from ...io.scan import Scan, array_axes
+from ..chain import run_chain
+from ..steps import Step
+from . import toml
+from .entries import as_entry, as_step
+from .python import to_python
 
 _LARGEST_FILE = 2**20
 
@@ -29,6 +29,10 @@ class Recipe:
     ----------
     steps : list of dict
         Each has an ``"operator"``, the name of a function, and that function's settings.
+
+    See Also
+    --------
+    read_image, write_image : The files before and after.
 
     Examples
     --------
@@ -45,7 +49,7 @@ class Recipe:
         self._steps = []
         for number, entry in enumerate(steps, start=1):
             try:
-                self._steps.append(text.as_step(dict(entry), last=number == len(steps)))
+                self._steps.append(as_step(dict(entry), last=number == len(steps)))
             except ValueError as error:
                 raise ValueError(f"step {number}: {error}") from None
 
@@ -58,7 +62,7 @@ class Recipe:
             raw = file.read(_LARGEST_FILE + 1)
         if len(raw) > _LARGEST_FILE:
             raise ValueError(f"{path} is too large to be a recipe; is it an image?")
-        return recipe_of(text.parse(text.decode(raw, str(path)), str(path)))
+        return recipe_of(toml.parse(toml.decode(raw, str(path)), str(path)))
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Save as TOML."""
@@ -68,11 +72,11 @@ class Recipe:
     @property
     def steps(self) -> list[dict[str, Any]]:
         """The steps, as given to the constructor."""
-        return [text.as_entry(step) for step in self._steps]
+        return [as_entry(step) for step in self._steps]
 
     def to_toml(self) -> str:
         """The text of a recipe file."""
-        return text.to_toml(self._steps)
+        return toml.to_toml(self._steps)
 
     def to_python(self, path: str | os.PathLike[str] = "image.tif") -> str:
         """A script that reads the image at ``path`` and leaves the outcome in ``result``."""
@@ -92,36 +96,23 @@ class Recipe:
 
         Returns
         -------
-        Scan or Fibers
+        Scan, Fibers or pandas.DataFrame
             After tracing several frames, channels or slices, a list of `Fibers`, one for each.
         """
         if not isinstance(image, Scan):
             array = image if hasattr(image, "shape") else np.asarray(image)
             image = Scan(array, array_axes(array.shape, array.dtype))
-        result = run_chain(image, self._steps, Work(progress, workers))
-        if isinstance(result, Scan):
+        result: Any = run_chain(image, self._steps, Work(progress, workers))
+        if self._steps[-1].traits.gives is not Gives.TRACES:
             return result
         return result[0][1] if len(result) == 1 else [fibers for _, fibers in result]
 
 
 def recipe_of(steps: Sequence[Step]) -> Recipe:
     """The recipe of some steps."""
-    return Recipe([text.as_entry(step) for step in steps])
+    return Recipe([as_entry(step) for step in steps])
 
 
 def steps_of(recipe: Recipe) -> list[Step]:
     """The steps of a recipe."""
     return list(recipe._steps)
-
-
-def run_chain(scan: Scan, steps: Sequence[Step], work: Work) -> Scan | Parts:
-    """Apply steps in memory; the last may trace fibers."""
-    *filters, last = steps
-    if last.operator not in TRACERS:
-        return run_steps(scan, steps, work)
-    filtering, tracing = work.split(sum(step.operator != "select" for step in filters), 2)
-    scan = run_steps(scan, filters, filtering)
-    return [
-        (place, dataclasses.replace(last.call(take(scan, place), share), unit=scan.unit))
-        for place, share in tracing.over(last.places(scan))
-    ]

@@ -1,59 +1,40 @@
 """Operators whose result at a pixel depends only on nearby pixels, and so run block by block."""
 
 import functools
-import inspect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 
-from .blocks import Box, Unread, is_lazy
+from .blocks import Box, Unread
 from .checks import MissingValuesError, NotLocalError, as_spacing
 from .parameters import parameters
 from .work import Work
 
-F = TypeVar("F", bound=Callable[..., Any])
-Options = dict[str, Any]
+Keywords = dict[str, Any]
+"""Those of one call of an operator, by name."""
 
 
 @dataclass(frozen=True)
 class Locality:
     """What blockwise runs must know of an operator. Each function gets all its keywords."""
 
-    reach: Callable[[Options, Sequence[float]], int | None]
+    reach: Callable[[Keywords, Sequence[float]], int | None]
     """From the spacing, the farthest pixel that counts; None if these keywords set no bound."""
-    cost: Callable[[Options, Sequence[int], int], float]
+    cost: Callable[[Keywords, Sequence[int], int], float]
     """From a block's shape and item size, the bytes per pixel at the peak, the block included."""
-    uses_range: Callable[[Options, Sequence[int]], bool] = lambda options, shape: False
+    uses_range: Callable[[Keywords, Sequence[int]], bool] = lambda options, shape: False
     """From the image's shape, whether its lowest or highest value enters the result."""
-
-
-def local(locality: Locality) -> Callable[[F], F]:
-    """Let a `checked` operator take a Dask array, and return one."""
-
-    def decorate(function: F) -> F:
-        @functools.wraps(function)
-        def wrapper(*args: Any, **kwargs: Any) -> Any:
-            if not is_lazy(args[0] if args else kwargs.get("image")):
-                return function(*args, **kwargs)
-            options = inspect.signature(function).bind(*args, **kwargs).arguments
-            image = options.pop("image")
-            return _lazy(Blockwise(wrapper, options, image), image)
-
-        wrapper.locality = locality  # type: ignore[attr-defined]
-        head, mark, tail = (function.__doc__ or "").partition("\n\nParameters\n")
-        wrapper.__doc__ = f"{head}\n\nA Dask array gives a lazy Dask array.{mark}{tail}"
-        return cast(F, wrapper)
-
-    return decorate
+    threads: Callable[[Keywords, int], int] = lambda options, ndim: 1
+    """From the number of axes, how many threads can each take the whole cost for themselves."""
 
 
 class Blockwise:
     """One call of a local operator, to be made on blocks."""
 
-    def __init__(self, function: Any, given: Options, image: Any) -> None:
+    def __init__(self, function: Any, locality: Locality, given: Keywords, image: Any) -> None:
         known = parameters(function)
         options = {n: p.check(given.get(n, p.default)) for n, p in known.items() if n != "image"}
         self.mask = options.pop("mask", None)
@@ -71,14 +52,14 @@ class Blockwise:
         trial = function(np.zeros(small, image.dtype), **options)
         self.dtype, self.keeps_color = trial.dtype, trial.ndim == image.ndim
 
-        self._locality = getattr(function, "locality", None)
-        spacing = as_spacing(options.get("spacing"), len(self.shape))
-        reach = self._locality.reach(options, spacing) if self._locality else None
-        if self._locality is None or reach is None:
+        self._locality = locality
+        reach = locality.reach(options, as_spacing(options.get("spacing"), len(self.shape)))
+        if reach is None:
             raise NotLocalError(
-                f"{function.__name__} is not local{' with these settings' * bool(self._locality)}: "
-                "a pixel may depend on the whole image, so it cannot run block by block"
+                f"{function.__name__} is not local with these settings: a pixel may depend on the "
+                "whole image, so it cannot run block by block"
             )
+        self.threads = locality.threads(options, len(self.shape))
         wide = image.dtype.kind in "iu" and image.dtype.itemsize > 2  # These are shifted to fit.
         self.uses_range = wide or self._locality.uses_range(
             options | {"mask": self.mask}, self.shape
@@ -91,7 +72,6 @@ class Blockwise:
 
     def cost(self, shape: Sequence[int]) -> float:
         """The bytes that a block needs."""
-        assert self._locality is not None
         each = self._locality.cost(self._options, shape, self._itemsize)
         return math.prod(shape) * (
             each + 8 * self._itemsize * (self._channels - 1) + self._itemsize
@@ -136,7 +116,8 @@ class Blockwise:
         return block
 
 
-def _lazy(job: Blockwise, image: Any) -> Any:
+def lazily(job: Blockwise, image: Any) -> Any:
+    """The Dask array of a call's result."""
     import dask
     import dask.array as da
 

@@ -1,0 +1,1 @@
+"""Recipes: chains of steps as plain data, as TOML and as Python."""

@@ -1,0 +1,85 @@
+"""A step as a recipe states it: a dict of its operator, its settings and its switches."""
+
+import difflib
+from collections.abc import Sequence
+from typing import Any
+
+from ..._runtime.parameters import REQUIRED, Parameter, settings
+from ..operators import operator_named, operator_names
+from ..steps import Step
+
+NONE = "none"
+"""TOML has no null, so this word stands for None."""
+
+
+class BadKeyError(ValueError):
+    """A mistake in a step, with the key to point at."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def unknown(kind: str, word: Any, known: Sequence[str]) -> str:
+    """The message for a word that is none of the known ones."""
+    close = difflib.get_close_matches(str(word), known, n=1)
+    advice = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
+    return f"unknown {kind} {word!r}; {advice}"
+
+
+def as_step(entry: dict[str, Any], *, last: bool) -> Step:
+    """Check one step. Only operators can be named, and only with plain values."""
+    bare = _bare_step(entry)
+    name = bare.operator
+    if bare.traits.is_last and not last:
+        message = (
+            f"{name} gives {bare.traits.gives.value}, not an image, so it must be the last step"
+        )
+        raise BadKeyError("operator", message)
+
+    available = settings(bare.function)
+    values = {}
+    switches = {}
+    for key, value in entry.items():
+        if key in available:
+            values[key] = _checked(available[key], value)
+        elif key in bare.switches:
+            if not isinstance(value, bool):
+                raise BadKeyError(key, f"{key} must be true or false, not {value!r}")
+            switches[key] = value
+        elif key != "operator":
+            raise BadKeyError(key, unknown(f"key of {name}", key, [*available, *bare.switches]))
+
+    for key, parameter in available.items():
+        if parameter.default is REQUIRED and key not in values:
+            raise BadKeyError("operator", f"{name} needs a {key}")
+    return Step(name, values, **switches)
+
+
+def _bare_step(entry: dict[str, Any]) -> Step:
+    """The operator of an entry, without its settings."""
+    if "operator" not in entry:
+        misspelled = difflib.get_close_matches("operator", entry, n=1)
+        if misspelled:
+            raise BadKeyError(misspelled[0], f"the step has no operator, but {misspelled[0]!r}")
+        raise BadKeyError("operator", "the step has no operator")
+    name = entry["operator"]
+    if operator_named(name) is None:
+        raise BadKeyError("operator", unknown("operator", name, operator_names()))
+    return Step(name)
+
+
+def _checked(parameter: Parameter, value: Any) -> Any:
+    takes_any_text = parameter.kind is str and not parameter.choices
+    if parameter.optional and not takes_any_text and isinstance(value, str) and value == NONE:
+        value = None
+    try:
+        return parameter.check(value)
+    except (ValueError, TypeError) as error:
+        raise BadKeyError(parameter.name, str(error)) from None
+
+
+def as_entry(step: Step) -> dict[str, Any]:
+    """The inverse of `as_step`."""
+    switched_on = {name: True for name in step.switches if getattr(step, name)}
+    return {"operator": step.operator, **step.settings, **switched_on}
