@@ -70,6 +70,17 @@ def promises():
     return found
 
 
+def is_kept(word, current):
+    """What was required may become optional."""
+    stems = {each.partition("=")[0] for each in current}
+    return word in current or (word.endswith("!") and word[:-1] in stems)
+
+
+def pinned_promises():
+    lines = (line.split(":", 1) for line in SNAPSHOT.read_text(encoding="utf-8").splitlines())
+    return {name: words.split() for name, words in lines}
+
+
 def broken(pinned, current):
     """What is gone or changed, and what is newly required."""
     return [
@@ -77,7 +88,7 @@ def broken(pinned, current):
             f"{name} lost {w}"
             for name, words in pinned.items()
             for w in words
-            if w not in current.get(name, ())
+            if not is_kept(w, current.get(name, ()))
         ),
         *(f"{name} is gone" for name in pinned if name not in current),
         *(
@@ -90,14 +101,15 @@ def broken(pinned, current):
 
 
 def test_nothing_promised_has_changed():
-    lines = (line.split(":", 1) for line in SNAPSHOT.read_text(encoding="utf-8").splitlines())
-    assert broken({name: words.split() for name, words in lines}, promises()) == []
+    assert broken(pinned_promises(), promises()) == []
 
 
 @pytest.mark.parametrize(
     ("function", "kept"),
     [
         (lambda image, size=1, *, gap=0, more=2: None, True),
+        (lambda image=None, size=1, *, gap=0: None, True),
+        (lambda picture=None, size=1, *, gap=0: None, False),
         (lambda image, size=1, *, gap=1: None, False),
         (lambda image, size=1: None, False),
         (lambda image, more=2, size=1, *, gap=0: None, False),
@@ -110,5 +122,8 @@ def test_only_optional_additions_keep_a_promise(function, kept):
 
 
 if __name__ == "__main__":
-    text = "".join(f"{name}: {' '.join(words)}\n" for name, words in promises().items())
+    grown = pinned_promises()
+    for name, words in promises().items():
+        grown[name] = list(dict.fromkeys([*grown.get(name, []), *words]))
+    text = "".join(f"{name}: {' '.join(words)}\n" for name, words in grown.items())
     SNAPSHOT.write_text(text, encoding="utf-8")

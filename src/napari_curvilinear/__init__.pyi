@@ -43,3 +43,4 @@ from .vessels.enhance import enhance_vessels as enhance_vessels
 from .vessels.enhance import segment_vessels as segment_vessels
 
 __version__: str
+__all__: list[str]

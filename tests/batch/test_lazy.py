@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.local import Blockwise
+from napari_curvilinear._runtime.blockwise import Blockwise
 from napari_curvilinear.samples.phantoms import fiber_phantom
 from tests.support.fiber_scoring import score
 from tests.support.images import noise
@@ -121,7 +121,7 @@ def test_bad_settings_are_refused_before_any_block_runs():
 @pytest.mark.parametrize(("shape", "dtype"), [((700, 700), "u1"), ((80, 80, 80), "f4")])
 def test_the_stated_cost_covers_the_peak(function, options, shape, dtype):
     image = texture(shape, dtype)
-    stated = Blockwise(function, options, image).cost(shape)
+    stated = Blockwise(function, function.traits.locality, options, image).cost(shape)
     function(image[:9, :9], **options)
     tracemalloc.start()
     function(image, **options, workers=1)

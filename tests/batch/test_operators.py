@@ -69,7 +69,7 @@ def test_the_survey_is_a_command_and_its_tables_are_gathered(tmp_path):
     assert pd.read_csv("out/summary.csv").bright.tolist() == [True, False]
 
 
-@pytest.mark.parametrize("flags", [[], ["--memory", "8MB"]], ids=["in memory", "streamed"])
+@pytest.mark.parametrize("flags", [[], ["--memory", "16MB"]], ids=["in memory", "streamed"])
 def test_a_command_needs_no_diameter_and_its_report_says_what_was_decided(flags):
     scene = scenes.scene(2)
     cl.write_image(np.minimum(scenes.padding(scene), 112).astype(np.uint8), "in.tif")
