@@ -11,7 +11,7 @@ from .._runtime.work import Work
 from ..filters._linear import smooth
 from ..filters.pyramid import shrink
 from ..traces.sampling import as_volume, lifted, sample
-from .crests import CLEAR, Crests, cross_sections, find_crests, spread_of
+from .crests import CLEAR, Crests, Sections, cross_sections, find_crests, spread_of
 from .field import Field
 from .gauge import response_noise
 from .noise import Noise
@@ -136,6 +136,14 @@ def _is_at_home(crests: Crests, sign: float, number: int, levels: Sequence[_Leve
     return at_home
 
 
+def _sections(crests: Crests, sign: float, home: _Level, finer: _Level) -> Sections:
+    """Read on the level below, where the pyramid adds next to no blur; unless only one is flat."""
+    if (len(finer.image.volume) == 1) != (len(home.image.volume) == 1):
+        return cross_sections(home.image, sign, crests)
+    moved = replace(crests, points=crests.points + home.origin - finer.origin)
+    return cross_sections(finer.image._replace(diameter=home.response.diameter), sign, moved)
+
+
 def _levels(
     image: np.ndarray, inside: np.ndarray | None, spacing: Sequence[float], work: Work
 ) -> Iterator[_Level]:
@@ -172,15 +180,17 @@ def find_lines(
     inside: np.ndarray | None,
     spacing: Sequence[float],
     pixel: Noise,
+    share: float,
     work: Work,
 ) -> Lines:
-    """Probe a float32 image for lines of both polarities."""
+    """Probe a float32 image for lines of both polarities, with a share of the probes."""
+    probes = round(_PROBES * max(share, 0.4))
     signs = 1.0, -1.0
     found = []
     levels = list(_levels(image, inside, spacing, Work(None, work.workers)))
     for number, (level, _) in enumerate(work.over(levels)):
         searches = [
-            find_crests(level.response, s, level.inside, level.spread, _PROBES) for s in signs
+            find_crests(level.response, s, level.inside, level.spread, probes) for s in signs
         ]
         diameter = level.response.diameter
         predicted = pixel.deviation * pixel.gain(diameter / 4, diameter / 2, spacing)
@@ -190,13 +200,7 @@ def find_lines(
         for sign, search in zip(signs, searches, strict=True):
             crests = search.crests.clear_of(noise)
             crests = crests[_is_at_home(crests, sign, number, levels)]
-            # Widths are read a level further down, where the pyramid adds next to no blur.
-            sharper = levels[max(0, number - 1)]
-            moved = replace(crests, points=crests.points + level.origin - sharper.origin)
-            section = sharper.image._replace(diameter=level.response.diameter)
-            is_alike = (len(section.volume) == 1) == (len(level.image.volume) == 1)
-            looked_at = (section, sign, moved) if is_alike else (level.image, sign, crests)
-            contrasts, widths = cross_sections(*looked_at)
+            contrasts, widths = _sections(crests, sign, level, levels[max(0, number - 1)])
             widths = np.maximum(widths, min(spacing))
             own = widths <= _WIDEST * level.response.diameter
             clarities = crests.strengths / max(noise, 1e-30)

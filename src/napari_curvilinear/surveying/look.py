@@ -1,31 +1,25 @@
 """One look at an image: all that can be found out before any setting is known."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._runtime.blocks import Box, is_lazy, read_all
-from .._runtime.checks import as_array, as_mask
+from .._runtime.checks import as_mask
 from .._runtime.region import Region
 from .._runtime.work import Work
-from .cleaning import without_spikes
-from .lines import Lines, find_lines
-from .noise import Noise, pixel_noise
-from .picture import Kind, Picture, best_channel, kind_of
-from .rings import find_rings
-from .samples import read_box, sample_boxes, whole
+from .lines import Lines
+from .noise import Noise
+from .picture import Kind, Picture, kind_of
+from .probing import probe
+from .samples import read_box, sample_boxes
 from .specimen import EVERYTHING, Specimen, find_specimen, may_have_surround, specimen_of_mask
-from .statistics import median
 
 _SMALL_BYTES = 2**26
 """A lazy image up to this size is read, and so surveyed exactly as in memory."""
-_ROOM = 6
-"""A sample shows well the lines that fit this many times into it."""
-_STRIDES = 1, 4, 16
-"""Where the samples show no line, or lines as wide as they can, larger and coarser ones follow."""
 
 
 class Hints(NamedTuple):
@@ -42,12 +36,12 @@ class Look:
     """Coordinates are those of the picture's channels."""
 
     picture: Picture
-    channel: int | None
     kind: Kind
     find_specimen: Callable[[], Specimen]
     """At once, except for a large lazy image with a surround: that is read the first time."""
     is_outlined: bool
     """False in that case."""
+    channel: int | None
     noise: Noise
     lines: Lines
     rings: np.ndarray | None
@@ -78,16 +72,14 @@ def look_at(picture: Picture, hints: Hints, work: Work, *, quickly: bool = False
     specimen = outline() if is_outlined else None
     outlining.report(1.0)
 
-    is_whole = specimen is None or specimen.region is None
-    look = _probe(picture, kind, specimen, boxes if is_whole else [], probing.part(0, 0.8))
-    look = replace(look, find_specimen=outline, is_outlined=is_outlined)
-    if mask is None and specimen and specimen.region and not look.lines.are_more_than_chance:
+    findings = probe(picture, kind, specimen, probing.part(0, 0.8))
+    if mask is None and specimen and specimen.region and not findings.lines.are_more_than_chance:
         # What holds no line may be one: a single thick fiber, alone in the image.
-        bare = _probe(picture, kind, EVERYTHING, [], probing.part(0.8, 1))
+        bare = probe(picture, kind, EVERYTHING, probing.part(0.8, 1))
         if _is_one_line(specimen.region, bare.lines, picture):
-            look = bare
+            return Look(picture, kind, lambda: EVERYTHING, True, *bare)
     work.report(1.0)
-    return look
+    return Look(picture, kind, outline, is_outlined, *findings)
 
 
 def _in_memory_if_small(channel: Any, work: Work) -> Any:
@@ -133,108 +125,3 @@ def _is_one_line(region: Region, lines: Lines, picture: Picture) -> bool:
     sides = [(s.stop - s.start) * size for s, size in zip(region.box, picture.spacing, strict=True)]
     section = region.pixel_count * np.prod(picture.spacing) / max(sides)
     return bool(lines.width_range[1] > 0.5 * section ** (1 / (len(sides) - 1)))
-
-
-def _probe(
-    picture: Picture, kind: Kind, specimen: Specimen | None, boxes: list[Box], work: Work
-) -> Look:
-    """Find the channel, the noise and the lines of a specimen, or of that of each sample."""
-    region = None if specimen is None else specimen.trusted or specimen.region
-    channel = None
-    boxes = boxes or sample_boxes(
-        picture.channels[len(picture.channels) // 2], picture.spacing, region
-    )
-    if picture.has_colors:
-        samples = [_sample(each, boxes[0], region, "gray") for each in picture.channels]
-        pixels = [sample.pixels for sample in samples]
-        channel = best_channel(pixels, samples[0].inside, work.part(0, 0.1))
-    image = picture.channels[channel or 0]
-
-    samples = [_sample(image, box, region, kind) for box in boxes]
-    if specimen is None:
-        samples = [_outlined(sample) for sample in samples]
-    noise = Noise(0.0)
-    if kind == "gray":
-        noises = sorted(pixel_noise(sample.pixels, sample.inside) for sample in samples)
-        noise = noises[len(noises) // 2]
-    rings = None
-    if kind == "gray" and not is_lazy(image):
-        rings = find_rings(image, region, noise.deviation)
-
-    lines = Lines.joined([])
-    widest = 0.0
-    for stride, share in zip(_STRIDES, work.part(0.1, 1).split(8, 1, 1), strict=True):
-        if stride > 1:
-            boxes = sample_boxes(image, picture.spacing, region, stride)
-            samples = [_sample(image, box, region, kind) for box in boxes]
-        parts = [_lines_in(each, picture, noise, rings, kind, w) for each, w in share.over(samples)]
-        found = Lines.joined(parts)
-        # Per unit of volume, the lines of fine and of coarse samples can be counted together.
-        sizes = np.array(_sizes(boxes[0], picture))
-        sides = sizes * samples[0].pixels.shape
-        found = found._replace(lengths=found.lengths / (len(samples) * sides.prod()))
-        if lines.are_more_than_chance:
-            lines = Lines.joined(
-                [lines.where(lines.widths <= widest), found.where(found.widths > widest)]
-            )
-        elif found.are_more_than_chance or stride == 1:
-            lines = found
-        widest = np.sort(sides)[-2] / _ROOM
-        is_settled = lines.are_more_than_chance and lines.width_range[1] < 0.75 * widest
-        if is_settled or is_lazy(image) or _covers(boxes, region, image.shape):
-            break
-    return Look(picture, channel, kind, lambda: specimen or EVERYTHING, True, noise, lines, rings)
-
-
-def _covers(boxes: list[Box], region: Region | None, shape: tuple[int, ...]) -> bool:
-    bounds = whole(shape) if region is None else region.box
-    return all(
-        (a.start, a.stop) == (b.start, b.stop) for a, b in zip(boxes[0], bounds, strict=True)
-    )
-
-
-def _sizes(box: Box, picture: Picture) -> list[float]:
-    return [side.step * size for side, size in zip(box, picture.spacing, strict=True)]
-
-
-class _Sample(NamedTuple):
-    box: Box
-    pixels: np.ndarray
-    """float32, finite, and near zero, so that no digit is lost to an offset."""
-    inside: np.ndarray | None
-
-
-def _sample(image: Any, box: Box, region: Region | None, kind: Kind) -> _Sample:
-    given = as_array(read_box(image, box), "image", finite=False)
-    given = given != 0 if kind == "labels" else given
-    inside = None if region is None or region.is_box else region.mask(box)
-    sparse = given.reshape(-1)[:: 1 + given.size // 999].astype(np.float64)
-    pixels = np.empty(given.shape, np.float32)
-    wide = np.float64 if given.itemsize > 2 else np.float32
-    np.subtract(given, median(sparse[np.isfinite(sparse)]), pixels, dtype=wide)
-    if given.dtype.kind == "f" and not (finite := np.isfinite(pixels)).all():
-        pixels[~finite] = 0
-        inside = finite if inside is None else inside & finite
-    return _Sample(box, pixels, inside)
-
-
-def _outlined(sample: _Sample) -> _Sample:
-    trusted = find_specimen([sample.pixels]).trusted
-    if trusted is None:
-        return sample
-    inside = trusted.mask(whole(sample.pixels.shape))
-    return sample._replace(inside=inside if sample.inside is None else inside & sample.inside)
-
-
-def _lines_in(
-    sample: _Sample,
-    picture: Picture,
-    noise: Noise,
-    rings: np.ndarray | None,
-    kind: Kind,
-    work: Work,
-) -> Lines:
-    pixels = sample.pixels if rings is None else sample.pixels - rings[sample.box[1:]]
-    if kind == "gray":
-        pixels, _ = without_spikes(pixels, noise.deviation, work.part(0, 0.1))
-    return find_lines(pixels, sample.inside, _sizes(sample.box, picture), noise, work.part(0.1, 1))
