@@ -301,6 +301,7 @@ def main(seed, count):
     started = time.perf_counter()
     viewer = napari.Viewer()
     viewer.window.resize(900, 600)
+    gc.freeze()  # napari collects at every removal; this spares it all that was imported.
     walk = Walk(viewer, seed)
     drive(walk.steps(count))
     viewer.close()

@@ -108,3 +108,17 @@ def test_csv_exports(model, attach, monkeypatch, tmp_path):
 
     assert export("Grid CSV…", path / "below a file.csv").startswith("⚠")
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_labels_of_a_plane_select_the_same_area_in_every_plane(model, attach):
+    model.add_image(np.random.default_rng(0).random((12, 20, 24), np.float32))
+    widget = attach("Tensor field viewer")
+    plane = np.zeros((20, 24), np.uint8)
+    plane[3:9, 5:20] = 1
+    tensors = []
+    for labels in (plane, np.stack([plane] * 12), np.ones((12, 20, 24), np.uint8)):
+        widget.region.layer = model.add_labels(labels)
+        assert "Done" in wait(widget)
+        tensors.append(widget.measures.tensor)
+    np.testing.assert_array_equal(tensors[0], tensors[1])
+    assert not np.allclose(tensors[0], tensors[2])

@@ -69,11 +69,21 @@ def _painted(labels: Any, to_labels: Callable[[np.ndarray], np.ndarray]) -> Regi
 
         corners = np.vstack([np.zeros(len(shape)), np.eye(len(shape))])
         mapped = to_labels(source.to_layer(corners, place))
-        extra = (0,) * (labels.ndim - len(shape))
         painted = read_all(labels != 0, Work()).view(np.uint8)
-        matrix = np.vstack([np.zeros((len(extra), labels.ndim)), mapped[1:] - mapped[0]]).T
+
+        # SciPy wants as many axes in as out, so give leading ones of length 1 to whichever has
+        # fewer. Labels of a plane then select the same area in every plane of a volume.
+        ndim = max(labels.ndim, len(shape))
+        matrix = np.zeros((ndim, ndim))
+        matrix[-labels.ndim :, -len(shape) :] = (mapped[1:] - mapped[0]).T
+        offset = np.pad(mapped[0], (ndim - labels.ndim, 0))
         inside = affine_transform(
-            painted, matrix, mapped[0], (1,) * len(extra) + shape, order=0, mode="grid-constant"
+            painted.reshape((1,) * (ndim - labels.ndim) + labels.shape),
+            matrix,
+            offset,
+            output_shape=(1,) * (ndim - len(shape)) + shape,
+            order=0,
+            mode="grid-constant",
         )
         return inside.reshape(shape).astype(bool)
 
