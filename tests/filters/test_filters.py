@@ -6,8 +6,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import napari_curvilinear as cl
-from napari_curvilinear.filters.polarity import looks_bright
-from napari_curvilinear.samples.images import broken_contours, retina
 from tests.support.images import noise, seeds, shapes
 
 
@@ -33,10 +31,3 @@ def test_resampling_keeps_a_ramp():
 def test_an_image_with_no_finite_pixel_cannot_be_filled():
     with pytest.raises(ValueError, match="no finite pixel"):
         cl.fill_missing(np.full((3, 3), np.nan))
-
-
-def test_polarity_is_guessed():
-    line = np.zeros((300, 300))
-    line[150, 140:160] = 1
-    for bright in broken_contours(), 255 - retina()[..., 1], line:
-        assert looks_bright(bright) and not looks_bright(255 - bright)

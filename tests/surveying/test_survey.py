@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import napari_curvilinear as cl
+from napari_curvilinear.samples.images import broken_contours, retina
 from tests.support import scenes
 from tests.support.masks import rod
 
@@ -47,6 +48,13 @@ def test_noise_is_measured_whatever_its_correlation(ndim, blur):
 def test_any_width_is_found(width):
     image = rod((400, 400), (1, 3), 330, width) + FLAT.other_noise((400, 400)) / 50
     assert cl.survey(image).diameter == pytest.approx(width, rel=0.12)
+
+
+def test_the_polarity_of_the_samples_and_of_one_short_line():
+    line = np.zeros((300, 300))
+    line[150, 140:160] = 1
+    for bright in broken_contours(), 255 - retina()[..., 1], line:
+        assert cl.survey(bright).bright and not cl.survey(255 - bright).bright
 
 
 def test_the_range_spans_thin_and_wide_lines():

@@ -1,10 +1,13 @@
 """Warnings that a result may be wrong."""
 
+import contextlib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 
 _PACKAGE = __name__.partition(".")[0]
+_collector: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 
 
 class DoubtWarning(UserWarning):
@@ -25,8 +28,22 @@ class DoubtWarning(UserWarning):
     """
 
 
+@contextlib.contextmanager
+def collected_doubts() -> Iterator[list[str]]:
+    """Gather this thread's doubts in a list, for a caller that shows them itself."""
+    doubts: list[str] = []
+    token = _collector.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _collector.reset(token)
+
+
 def warn_of(doubts: Iterable[str]) -> None:
     """Issue each sentence as a warning, at the line of the caller's own code."""
+    if (collector := _collector.get()) is not None:
+        collector.extend(doubt for doubt in doubts if doubt not in collector)
+        return
     frame = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(_PACKAGE):

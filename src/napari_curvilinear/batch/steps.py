@@ -78,18 +78,16 @@ class Step:
         accepted = parameters(self.function)
         return self.settings | {k: v for k, v in geometry(piece).items() if k in accepted}
 
-    def call(self, piece: Scan, work: Work, function: Callable[..., Any] | None = None) -> Any:
+    def call(self, piece: Scan, work: Work) -> Any:
         """Apply the operator to one 2D or 3D image, in memory."""
         reading, computing = work.split(0.2 * is_lazy(piece.data), 1)
         image = piece.data if self.traits.samples else in_memory(piece, reading).data
-        return (function or self.function)(image, **self.keywords(piece), **computing.options)
+        return self.function(image, **self.keywords(piece), **computing.options)
 
-    def results(
-        self, scan: Scan, work: Work, function: Callable[..., Any] | None = None
-    ) -> list[tuple[dict[str, int], Any]]:
-        """The place and the result of each image in a scan; of a stand-in, if one is given."""
+    def results(self, scan: Scan, work: Work) -> list[tuple[dict[str, int], Any]]:
+        """The place and the result of each image in a scan."""
         return [
-            (place, self.at(scan, place).call(take(scan, place), share, function))
+            (place, self.at(scan, place).call(take(scan, place), share))
             for place, share in work.over(self.places(scan))
         ]
 

@@ -11,8 +11,9 @@ from .._runtime.work import Work
 from .cleaning import continued, without_spikes
 from .look import Look
 from .noise import Noise
+from .picture import kind_of
 from .samples import whole
-from .specimen import Specimen
+from .specimen import EVERYTHING, Specimen, find_specimen, specimen_of_mask
 
 _MARGIN = 48
 """Pixels of real data that are kept around a mask, so that its edge is none of the image."""
@@ -101,3 +102,25 @@ def subject_of(look: Look, work: Work, channel: int | None = None) -> Subject:
     pixels = look.pixels if channel is None else look.picture.channels[channel]
     pixels = pixels if extent(box) == pixels.shape else pixels[box]
     return Cleaning.of(look, box).apply(read_all(pixels, work.part(0, 0.2)), work.part(0.2, 1))
+
+
+def continued_beyond(
+    channels: list[np.ndarray], mask: np.ndarray | None, work: Work
+) -> tuple[list[np.ndarray], np.ndarray | None]:
+    """For a filter: channels whose specimen has no edge, and where that is. A mask may say so."""
+    specimen = EVERYTHING
+    is_gray = kind_of(channels[0]) == "gray"
+    if mask is not None and not mask.any():
+        return channels, mask
+    if mask is not None:
+        specimen = specimen_of_mask(channels if is_gray else [], mask)
+    elif is_gray:
+        specimen = find_specimen(channels)
+    box = whole(channels[0].shape)
+    trusted = _partial_mask(specimen.trusted, box)
+    if trusted is not None:
+        channels = [
+            continued(channel, trusted & np.isfinite(channel), share)
+            for channel, share in work.over(channels)
+        ]
+    return channels, _partial_mask(specimen.region, box)

@@ -130,7 +130,7 @@ class Tracer:
         if look.kind == "gray":
             return run_stages(stages, subject, settings, work, cache)
         as_mask = subject._replace(pixels=_as_mask(subject.pixels, look.kind))
-        if look.kind == "labels":
+        if look.kind == "labels" and _has_several(subject.pixels):
             if cache is not None:  # The stages that can be shown are those of all labels at once.
                 run_stages(stages[:-1], as_mask, settings, work.part(0, 0.1), cache)
             return _labels.trace_apart(stages, subject, settings, work.part(0.1, 1))
@@ -156,6 +156,10 @@ class Tracer:
             return subject.restored(result, look.picture.shape).reshape(look.picture.given_shape)
         corner = [side.start for side in subject.box]
         return [_in_array(line + corner, look) for line in result.centerlines]
+
+
+def _has_several(labels: np.ndarray) -> bool:
+    return bool(np.any((labels != 0) & (labels != labels.max())))
 
 
 def _same(a: Any, b: Any) -> bool:

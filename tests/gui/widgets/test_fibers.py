@@ -96,7 +96,7 @@ def test_same_numbers_as_python(widget, model):
 def test_polarity_and_estimate(model, attach):
     model.add_image(100 - bars().repeat(2, 0).repeat(2, 1), scale=(0.5, 0.5), units="µm")
     widget = attach(NAME)
-    assert widget.settings["bright"].value is False
+    assert widget.settings["bright"].value is None
     press(widget, "Estimate")
     wait(widget)
     assert widget.settings["diameter"].value == pytest.approx(5, rel=0.1)

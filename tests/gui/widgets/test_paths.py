@@ -34,6 +34,7 @@ def test_a_click_shows_the_path_its_gap_and_the_length_it_survives(viewer, dock,
 def test_the_length_slider_previews_the_result_and_its_residue(model, attach, lines):
     model.add_image(255 - lines, name="lines")
     widget = attach("Path filter")
+    wait(widget)
     assert not widget.settings["bright"].value
     widget.settings["residue"].value = True
     for length, short_line in (15, 100), (21, 0):

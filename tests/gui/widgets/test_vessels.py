@@ -10,7 +10,7 @@ def test_one_click_gives_a_mask_and_another_its_network(viewer, dock):
     viewer.add_image(image, name="eye")
     widget = dock("Vessel enhancement")
     press(widget, "Run")
-    assert wait(widget).startswith("Dark vessels")
+    assert wait(widget).startswith("Dark lines")
     response = cl.enhance_vessels(image)
     assert_array_equal(viewer.layers["eye vessels"].data, response)
     widget.settings["sensitivity"].slider.value = 90

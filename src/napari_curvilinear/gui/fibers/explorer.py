@@ -14,7 +14,7 @@ from ..._runtime.parameters import About
 from ...plots.colors import KEY_3D
 from ...traces.fibers import Fibers
 from ..framework.base import OperatorWidget
-from ..framework.controls import note, page, timer
+from ..framework.controls import caution, listed, note, page, timer
 from ..framework.jobs import EXPECTED_ERRORS, Runner
 from ..framework.layers import emitters_of
 from ..framework.lifetime import Listener
@@ -61,7 +61,9 @@ class Explorer(QObject):
         names = {"color": "Color by", "labels": "Labels layer"}
         self.settings.add(_View, labels=names)
         self.summary.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.footer = page(self.summary, self.settings.form)
+        self.decisions = note()
+        self.doubts = caution()
+        self.footer = page(self.summary, self.decisions, self.doubts, self.settings.form)
         self.plots = Plots(widget.viewer, widget.fail)
         self.exports = Exports(widget.jobs, self.plots, widget.fail)
         self.tabs = QTabWidget()
@@ -160,6 +162,9 @@ class Explorer(QObject):
         self.table.list_rows(np.flatnonzero(overlay.keep))
         overlay.selected = self.table.selected
         self.summary.setText(_describe(overlay, self.fibers))
+        for label, text in (self.decisions, scene.decisions), (self.doubts, listed(scene.doubts)):
+            label.setText(text)
+            label.setVisible(bool(text))
         self.plots.show(self.fibers, scene.source.unit, scene.longest)
         self._mark()
         self._label(overlay)
@@ -241,6 +246,8 @@ def _describe(overlay: Overlay, fibers: Fibers) -> str:
     names = "zyx"[-len(fibers.shape) :]
     diagonal = ", ".join(f"{n}{n} {summary[f'tensor_{n}{n}']:.2f}" for n in names)
     measure = "volume" if len(names) == 3 else "area"
+    if fibers.region is not None:
+        measure = f"region's {measure}"
     share = f", {summary['volume_fraction'] / parts:.1%} of the {measure}" * (not overlay.group)
     return (
         f"{count}{share}; {summary['cut_by_border']:,} cut by the border.\n"

@@ -58,7 +58,6 @@ class Tracing:
 
     source: Source
     step: Step
-    is_mask: bool
     stage: str | None
     view: Filter
     tracers: dict[Any, Tracer]
@@ -68,7 +67,8 @@ class Tracing:
         source = self.source
         pixels = source.size if not source.box else 0
         require_memory(2 * pixels, f"tracing {pixels:,} pixels")
-        scan = source.load(work.part(0, 0.02))
+        # The tracer sees to the region itself.
+        scan = dataclasses.replace(source, part=None).load(work.part(0, 0.02))
         places = pieces(scan, slicewise=source.slicewise, colors=False)
         caching = len(places) == 1 or scan.data.size <= _CACHED_PIXELS
         parts, used, images, lines = [], set(), Assembly(scan), []
@@ -80,7 +80,7 @@ class Tracing:
                 self._keep_only({key})
             # A copy, since the layer may be painted on and back while the tracer is kept.
             tracer = self.tracers.get(key) or self.tracers.setdefault(key, Tracer(image.copy()))
-            keywords = self.step.at(scan, place).keywords(piece)
+            keywords = self.step.keywords(piece) | {"mask": source.marked(place, piece)}
             fibers = tracer.trace(self.step.operator, keywords, share.part(0.02, 1))
             parts.append((place, dataclasses.replace(fibers, unit=scan.unit)))
             if self.stage is not None:
@@ -95,7 +95,10 @@ class Tracing:
         outputs = scene.outputs(self.view.keep(scene), self.view.color)
         if source.box:
             outputs = outputs[: 1 + bool(len(outputs[1].data))]
-        return Outcome(outputs, scene.fibers.note, (scene, self.view, stages))
+        words = [scene.decisions, *scene.doubts]
+        outputs = [dataclasses.replace(output, survey=words) for output in outputs]
+        message = "" if len(scene.fibers) else scene.fibers.note
+        return Outcome(outputs, message, (scene, self.view, stages))
 
     def _keep_only(self, keys: set[Any]) -> None:
         for key in set(self.tracers) - keys:

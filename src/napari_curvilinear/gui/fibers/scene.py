@@ -20,6 +20,7 @@ from ...batch.fiber_report import Parts, pooled
 from ...batch.steps import Step
 from ...plots.colors import direction_colors
 from ...plots.fibers import id_colors, length_colors
+from ...tracing.tracers import trace_network
 from ..framework.outputs import Output, line_output
 from ..framework.source.source import Source
 from .segments import Segments, segments_of
@@ -77,7 +78,7 @@ class Scene:
         self.source = source
         self.parts = parts
         self.step = step
-        self.network = step.operator == "trace_network"
+        self.network = step.operator == trace_network.__name__
         self.noun = "branches" if self.network else "fibers"
 
         self.fibers = pooled(parts)
@@ -92,7 +93,11 @@ class Scene:
         """The physical size of the layer's pixels along `space`."""
 
         pixel = min(source.spacing)
-        self.diameter = step.settings.get("diameter", _USUAL_DIAMETER * pixel)
+        self.diameter = (
+            self.fibers.survey.get("diameter")
+            or step.settings.get("diameter")
+            or _USUAL_DIAMETER * pixel
+        )
         """Of the fibers; physical."""
         physical_width = max(self.diameter / _LINES_PER_DIAMETER, _THINNEST_LINE * pixel)
         self.width = physical_width / self.sizes[-1]
@@ -121,6 +126,17 @@ class Scene:
         )
         tips = self.segments.tips(len(ids)).reshape(-1, len(self.source.axes))
         return _Nodes(tips[first_mentions], degrees, numbers.reshape(-1, 2))
+
+    @property
+    def decisions(self) -> str:
+        """What the survey decided, in words: of the middle image, if there are several."""
+        _, middle = self.parts[len(self.parts) // 2]
+        return middle.survey.get("description", "").replace(" units ", f" {self.source.unit} ")
+
+    @property
+    def doubts(self) -> list[str]:
+        """The warnings of all parts, each once."""
+        return list(dict.fromkeys(doubt for _, part in self.parts for doubt in part.warnings))
 
     # Choosing rows
 

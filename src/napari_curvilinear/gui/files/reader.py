@@ -71,7 +71,7 @@ def _layers(levels: list[Scan], name: str, channels: Sequence[str]) -> list[Laye
         layer = _layer(parts, f"{name} {label}", **style) if count > 1 else _layer(parts, name)
         # So that a recipe made from this layer can run on the file.
         choice = {"axes": levels[0].axes, "spacing": list(levels[0].spacing), "channel": number}
-        layer[1]["metadata"][RECORD] = {"steps": [asdict(Step("select", choice))]}
+        layer[1]["metadata"][RECORD] = {"steps": [asdict(Step.selecting(**choice))]}
         layers.append(layer)
     return layers
 

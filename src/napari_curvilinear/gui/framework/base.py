@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -27,7 +28,9 @@ from .records import hand_edits
 from .results import PREVIEW, Results
 from .settings import Settings
 from .source.panel import SourcePanel
+from .source.region_panel import RegionPanel
 from .source.source import Source
+from .specimen import PolarityGuess, outline
 from .versions import camera_of, require_napari
 
 Task = Callable[[Work], Outcome]
@@ -42,6 +45,8 @@ class OperatorWidget(Panel):
     """Whether the widget can use all colors of an RGB image at once."""
     counts_pixels: ClassVar[bool] = True
     """Whether some setting counts pixels, whatever their size."""
+    surveys: ClassVar[bool] = False
+    """Whether its operator finds the specimen, or takes a mask, by itself."""
     preview_pixels: ClassVar[float] = 2.2e6
     """Up to this size a preview is the whole result."""
     closed = Signal()
@@ -56,6 +61,10 @@ class OperatorWidget(Panel):
         self.source = SourcePanel(
             napari_viewer, mixes_channels=self.mixes_channels, counts_pixels=self.counts_pixels
         )
+        self.regions = RegionPanel(napari_viewer, self.source, finds_specimen=self.surveys)
+        self.polarity = PolarityGuess(self, self.settings, self._polarity_known)
+        self._waiting: Callable[[], None] | None = None
+        """Starts the job that needs the polarity first."""
         self._previewed: Source | None = None
         self._closed = False
         self._stream_button = button(
@@ -75,7 +84,8 @@ class OperatorWidget(Panel):
         content = QWidget()
         self.column = QVBoxLayout(content)
         self.column.setContentsMargins(0, 0, 4, 0)
-        for part in (note(self.intro), self.source, self.settings.form, self.settings.advanced):
+        settings = self.settings
+        for part in note(self.intro), self.source, self.regions, settings.form, settings.advanced:
             self.column.addWidget(part)
         self.build()
         if not self.settings.has_advanced:
@@ -101,6 +111,9 @@ class OperatorWidget(Panel):
         self.source.switched.connect(self.source_switched)
         self.source.changed.connect(self._source_changed)
         self.source.failed.connect(self.fail)
+        self.regions.chosen.connect(self._settings_changed)
+        self.regions.edited.connect(self._region_edited)
+        self.regions.outline_wanted.connect(self._show_outline)
         camera = camera_of(napari_viewer).events
         self._view_listener = Listener(
             self, self._view_changed, camera.center, camera.zoom, napari_viewer.dims.events.point
@@ -123,7 +136,7 @@ class OperatorWidget(Panel):
 
     def read(self) -> Source:
         """The input of a job."""
-        return self.source.read()
+        return replace(self.source.read(), part=self.regions.read())
 
     def halo(self, source: Source) -> int:
         """The pixels around a preview that affect it."""
@@ -152,13 +165,17 @@ class OperatorWidget(Panel):
     @property
     def busy(self) -> bool:
         """Whether a job is running or about to."""
-        return self.jobs.busy or self._throttle.isActive()
+        return self.jobs.busy or self._throttle.isActive() or self.polarity.runner.busy
 
     def _preview(self) -> None:
         self._start(preview=True)
 
     def _start(self, *, preview: bool) -> None:
         self._withdraw_offers()
+        if self.polarity.runner.busy:
+            if not preview or self._waiting is None:
+                self._waiting = partial(self._start, preview=preview)
+            return
         try:
             source = self.read()
             if preview and source.size > self.preview_pixels:
@@ -178,9 +195,32 @@ class OperatorWidget(Panel):
 
         self.jobs.submit(timed, lambda result: self._finish(source, *result), preview=preview)
 
+    def _polarity_known(self) -> None:
+        waiting, self._waiting = self._waiting, None
+        self._adapt()
+        if waiting is not None:
+            waiting()
+
+    def _show_outline(self) -> None:
+        try:
+            source = self.source.read()
+        except EXPECTED_ERRORS as error:
+            self.fail(error)
+            return
+
+        def done(outcome: Outcome) -> None:
+            self.results.show(self.source.layer, source, outcome.outputs, "specimen")
+            self.jobs.say(outcome.message)
+
+        self._throttle.stop()
+        self.jobs.submit(partial(outline, source), done)
+
     def _with_edits(self, source: Source) -> Source:
         """Note what was edited by hand. That reads the whole layer, so `read` leaves it out."""
-        return replace(source, edited=hand_edits(self.source.layer))
+        edited = hand_edits(self.source.layer)
+        if source.part is not None and (source.part.marked or not self.surveys):
+            edited = (*edited, f"limited to {source.part.name}")  # No step can repeat that either.
+        return replace(source, edited=edited)
 
     def _finish(self, source: Source, outcome: Outcome, seconds: float) -> None:
         layer = self.source.layer
@@ -218,7 +258,7 @@ class OperatorWidget(Panel):
     def _offer_streaming(self) -> str:
         try:
             source = self.read()
-            if not streaming.check(source, self.steps(source)):
+            if not streaming.check(source, self.steps(source), surveys=self.surveys):
                 return "Use a crop or a coarser level."
         except EXPECTED_ERRORS as error:
             return f"Use a crop or a coarser level; {error}."
@@ -263,6 +303,7 @@ class OperatorWidget(Panel):
     def stop(self) -> None:
         """Drop the job and any preview that was due."""
         self._throttle.stop()
+        self._waiting = None
         self._withdraw_offers()
         if self.jobs.busy:
             self.jobs.cancel()
@@ -271,6 +312,7 @@ class OperatorWidget(Panel):
     def source_switched(self) -> None:
         """Another layer was chosen, or the layer is gone."""
         self.stop()
+        self.polarity.forget()
         self._previewed = None
         # This may run while napari is removing a layer, which is no time to remove another.
         later(self, self._drop_preview)
@@ -282,6 +324,7 @@ class OperatorWidget(Panel):
 
     def _source_changed(self) -> None:
         self.stop()
+        self.polarity.forget()
         self.results.follow(self.source.layer)
         self._adapt()
         if not self._closed and (self.results.any(self.source.layer) or self.source.fill.value):
@@ -291,6 +334,10 @@ class OperatorWidget(Panel):
         self.withdraw_refused()
         self._adapt()
         self.refresh()
+
+    def _region_edited(self) -> None:
+        self.withdraw_refused()
+        self.refresh(100)
 
     def _adapt(self) -> None:
         source = None if self.source.layer is None else self.source.read()
@@ -328,6 +375,7 @@ class OperatorWidget(Panel):
         elif kind == QEvent.Type.Close or (kind == QEvent.Type.ParentChange and not self.parent()):
             self._closed = True
             self.stop()
+            self.polarity.forget()
             self._previewed = None
             self._drop_preview()
             self.closed.emit()

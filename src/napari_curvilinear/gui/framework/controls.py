@@ -1,7 +1,7 @@
 """Small controls, and the forms and pages that hold them."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, PushButton
@@ -18,6 +18,21 @@ def note(text: str = "") -> QLabel:
     label.setWordWrap(True)
     label.setMinimumWidth(100)
     return label
+
+
+def caution() -> QLabel:
+    """A `note` for doubts, in a color that reads on the dark theme and on the light one."""
+    label = note()
+    label.setStyleSheet("color: #d98200")
+    return label
+
+
+def listed(doubts: Sequence[str], most: int = 3) -> str:
+    """Doubts as lines that leave room for the rest of a panel."""
+    lines = [f"⚠ {doubt}" for doubt in doubts[:most]]
+    if len(doubts) > most:
+        lines.append(f"⚠ And {len(doubts) - most} more, which a saved report lists.")
+    return "\n".join(lines)
 
 
 def timer(owner: QObject, action: Callable[[], object]) -> QTimer:

@@ -11,9 +11,7 @@ from ..._runtime.parameters import About
 from ..._runtime.work import Work
 from ...batch.selection import Assembly, pieces, take
 from ...batch.steps import Step, residue
-from ...filters.polarity import looks_bright
 from ...io.scan import Scan
-from .base import OperatorWidget
 from .outputs import Output, image_output
 from .source.source import Source
 
@@ -43,14 +41,6 @@ def map_pieces(
     for (number, place), share in work.over(list(enumerate(places))):
         results.put(place, compute(take(scan, place).data, number, share))
     return results.scan
-
-
-def suggest_polarity(widget: OperatorWidget, source: Source | None) -> None:
-    """Set ``bright`` from a glance at the image, unless the user has chosen settings."""
-    if source is None or widget.settings.edited or not isinstance(source.scan.data, np.ndarray):
-        return  # Reading a lazy array could stall the viewer.
-    scan = take(source.scan, {"S": 1, **source.place})
-    widget.settings.suggest({"bright": looks_bright(middle_piece(source, scan).data)})
 
 
 def display_limits(scan: Scan) -> tuple[float, float]:

@@ -33,6 +33,8 @@ class Output:
     """What made it, after the source's preparation."""
     overlay: bool = False
     """Whether it is only for looking at, and no input for other widgets."""
+    survey: Sequence[str] = ()
+    """What was decided on the way, and each doubt, in words."""
 
     @property
     def must_hide(self) -> bool:
@@ -62,7 +64,7 @@ def image_output(
 ) -> Output:
     """Lay an image computed from ``source.load()`` on the source layer, without its halo."""
     core = source.core()
-    result = take(result, dict(core))
+    result = take(source.cut(result), dict(core))
     data = result.data[tuple(slice(None) if a in result.axes else None for a in source.axes)]
     if not is_lazy(data):
         data = data.copy()  # The user may paint on it, which must reach no cache and no source.

@@ -28,6 +28,7 @@ def new_record(
         "source_id": None if parent is None else str(parent.unique_id),
         "steps": [dataclasses.asdict(step) for step in steps],
         "edited": list(source.edited),
+        "survey": list(output.survey),
         "overlay": output.overlay or partial,
         "partial": partial,
         "checksum": _checksum(output.data),

@@ -91,6 +91,8 @@ class Number:
 def _control(parameter: Parameter, value: Any) -> Any:
     if parameter.choices:
         labels = [(str(choice).replace("_", " "), choice) for choice in parameter.choices]
+        if parameter.optional:
+            return combo([(parameter.about.none, None), *labels], nullable=False)
         return combo(labels, value=value)
     if parameter.kind is bool and parameter.optional:
         return combo([(parameter.about.none, None), ("yes", True), ("no", False)], nullable=False)
@@ -167,8 +169,13 @@ class Settings:
     def suggest(self, values: dict[str, Any]) -> None:
         """Quietly take values that suit a source, lengths in pixels, unless the user chose any."""
         if not self.edited:
-            self._set(values, in_pixels=True)
-            self.edited = False
+            self.set_quietly(values)
+
+    def set_quietly(self, values: dict[str, Any]) -> None:
+        """Set controls, lengths in pixels, as if they had started so."""
+        edited = self.edited
+        self._set(values, in_pixels=True)
+        self.edited = edited
 
     def show(self, **shown: bool) -> None:
         """Show only the controls that matter at present."""

@@ -1,15 +1,16 @@
 """The route for a layer that is too large for memory: block by block, straight to disk."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qtpy.QtWidgets import QFileDialog
 
 from ..._runtime.memory import free_memory
+from ..._runtime.traits import Gives
 from ..._runtime.work import Work
 from ...batch import streaming
 from ...batch.fiber_report import write_report
-from ...batch.steps import TRACERS, Step
+from ...batch.steps import Step
 from ...io.atomic import check_target
 from ...io.images.files import read_image
 from .outputs import Output, image_output
@@ -20,8 +21,10 @@ if TYPE_CHECKING:
     from .base import OperatorWidget
 
 
-def check(source: Source, steps: list[Step]) -> bool:
+def check(source: Source, steps: list[Step], *, surveys: bool) -> bool:
     """Whether there are steps to stream; raises if one of them is not local."""
+    if steps and source.part is not None and (source.part.marked or not surveys):
+        raise ValueError("to run block by block, set Region to the whole image")
     if steps:
         streaming.check_streamable(source.scan, [*source.preparation, *steps])
     return bool(steps)
@@ -29,7 +32,7 @@ def check(source: Source, steps: list[Step]) -> bool:
 
 def start(widget: "OperatorWidget", source: Source, steps: list[Step]) -> None:
     """Ask where to write, and run there on the widget's worker."""
-    tracing = steps[-1].operator in TRACERS
+    tracing = steps[-1].traits.gives is Gives.TRACES
     chain = [*source.preparation, *steps]
     caption, name = (
         ("New folder for the report", "fibers") if tracing else ("New OME-Zarr", "result.zarr")
@@ -42,7 +45,9 @@ def start(widget: "OperatorWidget", source: Source, steps: list[Step]) -> None:
     memory = free_memory() / 2
 
     def trace(work: Work) -> list[Path]:
-        parts = streaming.stream_fibers(source.scan, chain, path.parent, memory, work.part(0, 0.9))
+        parts: Any = streaming.stream_to_end(
+            source.scan, chain, path.parent, memory, work.part(0, 0.9)
+        )
         return write_report(parts, path, work.part(0.9, 1))
 
     def traced(files: list[Path]) -> None:

@@ -10,17 +10,17 @@ from qtpy.QtCore import QEvent
 from ..._runtime.parameters import About, settings
 from ..._runtime.work import Work
 from ...batch.steps import Step
+from ...surveying.survey import survey
 from ...traces.fibers import Fibers
-from ...tracing.diameter import estimate_diameter
-from ...tracing.stages import Cache
-from ...tracing.tracers import stages_for, trace_fibers, trace_network
+from ...tracing.pipeline import Tracer, method_of, stages_for
+from ...tracing.tracers import trace_fibers, trace_network
 from ..fibers.explorer import Explorer
 from ..fibers.job import Tracing
 from ..fibers.overlay import Overlay
 from ..files.fiber_reader import FIBERS, scene_of
 from ..framework.base import OperatorWidget, Task
 from ..framework.controls import button, combo, later, offer, page
-from ..framework.filtering import middle_piece, suggest_polarity
+from ..framework.filtering import middle_piece
 from ..framework.jobs import EXPECTED_ERRORS
 from ..framework.layers import RECORD
 from ..framework.lifetime import Listener
@@ -42,15 +42,18 @@ class _Choices:
 class FiberGraph(OperatorWidget):
     """Traces fibers or a network, and ties their lines to a table, plots and exports."""
 
-    intro = "Give the diameter, or press Estimate, then Run. Click a line to find its row."
+    intro = "Choose what to find and press Run. Click a line to find its row."
+    surveys = True
     mixes_channels = False
     counts_pixels = False
 
     def build(self) -> None:
         self.settings.add(_Choices)
-        self.settings.add(trace_fibers)
+        self.settings.add(trace_fibers, labels={"kind": "Values"}, bright=None)
+        own = [name for name in settings(trace_network) if name not in settings(trace_fibers)]
+        self.settings.add(trace_network, own)
         self.settings["diameter"].widget.append(
-            button("Estimate", "Measure the fibers in the middle of the image.", self.estimate)
+            button("Estimate", "Measure the fibers now, to adjust the number.", self.estimate)
         )
         self.stage = self.settings.form.add(
             "Show stage", combo(), "Add a layer of one step, to see where a fiber got lost."
@@ -63,7 +66,7 @@ class FiberGraph(OperatorWidget):
         self._whole: tuple[Overlay, list[Output]] | None = None
         """The last full result, with the layer of its stage."""
         self._reopened: Overlay | None = None
-        self._caches: dict[bool, dict[Any, Cache]] = {}
+        self._caches: dict[bool, dict[Any, Tracer]] = {}
         """For previews and for full runs."""
         selected = self.viewer.layers.selection.events.active
         self._selection_listener = Listener(self, self._layer_selected, selected)
@@ -104,22 +107,18 @@ class FiberGraph(OperatorWidget):
         return trace_network if self.settings["find"].value == "branching_network" else trace_fibers
 
     def adapt(self, source: Source | None) -> None:
-        if not self._is_mask:
-            suggest_polarity(self, source)
         offered = settings(self._operator)
-        method = {"method": self.settings["method"].value} if "method" in offered else {}
-        stages = stages_for(self._operator.__name__, method, self._is_mask)
-        used = {"diameter", "method", *(name for stage in stages for name in stage.settings)}
+        method = method_of(self._operator.__name__, {"method": self.settings["method"].value})
+        stages = stages_for(method, self._is_mask)
+        used = {"diameter", "method", "kind", "hollow"}
+        used |= {name for stage in stages for name in stage.settings}
         used -= {"bright"} if self._is_mask else set()
-        self.settings.show(**{n: n in used and n in offered for n in settings(trace_fibers)})
+        every = settings(trace_fibers) | settings(trace_network)
+        self.settings.show(**{name: name in used and name in offered for name in every})
         earlier = [(stage.name, stage.name) for stage in stages[:-1]]
         offer(self.stage, [("none", ""), *earlier], self.stage.value)
 
-    def read(self) -> Source:
-        nonzero = self._is_mask and self.source.require_layer().dtype != bool
-        return replace(super().read(), nonzero=nonzero)
-
-    def _bright(self) -> bool:
+    def _bright(self) -> bool | None:
         return self._is_mask or self.settings["bright"].value
 
     def _rounded(self, diameter: float) -> float:
@@ -136,9 +135,12 @@ class FiberGraph(OperatorWidget):
             return
 
         def measure(work: Work) -> float:
-            piece = middle_piece(source, source.load(work.part(0, 0.05)))
+            piece = middle_piece(source, replace(source, part=None).load(work.part(0, 0.05)))
             options = work.part(0.05, 1).options
-            return estimate_diameter(piece.data, spacing=piece.spacing, bright=bright, **options)
+            found = survey(piece.data, spacing=piece.spacing, bright=bright, **options)
+            if found.diameter is None:
+                raise ValueError("no fiber stands out from the noise; type a diameter")
+            return found.diameter
 
         def done(diameter: float) -> None:
             diameter = self._rounded(diameter)
@@ -162,13 +164,16 @@ class FiberGraph(OperatorWidget):
 
     def steps(self, source: Source) -> list[Step]:
         options = self.settings.of(self._operator) | {"bright": self._bright()}
+        options["specimen"] = source.part is not None
+        if options["kind"] is None and isinstance(self.source.layer, Labels):
+            options["kind"] = "labels"
         return [source.step(self._operator.__name__, **options)]
 
     def task(self, source: Source) -> Task:
         (step,) = self.steps(source)
         caches = self._caches.setdefault(bool(source.box), {})
         stage = self.stage.value or None
-        return Tracing(source, step, self._is_mask, stage, self.explorer.read(), caches)
+        return Tracing(source, step, stage, self.explorer.read(), caches)
 
     def present(self, source: Source, outcome: Outcome) -> None:
         scene, drawn, stages = outcome.details

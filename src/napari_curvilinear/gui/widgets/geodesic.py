@@ -10,7 +10,7 @@ from ..._runtime.work import Work
 from ...batch.steps import Step
 from ...geodesic.filter import component_shapes, geodesic_filter
 from ..framework.base import OperatorWidget, Task
-from ..framework.filtering import Residue, filter_outputs, map_pieces, suggest_polarity
+from ..framework.filtering import Residue, filter_outputs, map_pieces
 from ..framework.outputs import Outcome
 from ..framework.source.source import Source
 
@@ -69,7 +69,7 @@ class GeodesicFilter(OperatorWidget):
         return "elongation_3d" if solid and name == "elongation" else name
 
     def adapt(self, source: Source | None) -> None:
-        suggest_polarity(self, source)
+        self.polarity.start(source)
         current = self._threshold_name(source)
         self.settings.show(**{name: name == current for name in _THRESHOLDS})
 

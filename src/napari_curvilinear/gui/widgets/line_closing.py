@@ -17,7 +17,6 @@ from ..framework.filtering import (
     filter_outputs,
     map_pieces,
     steady_limits,
-    suggest_polarity,
 )
 from ..framework.frames import Frames
 from ..framework.outputs import Outcome
@@ -55,7 +54,7 @@ class LineClosing(OperatorWidget):
         super().source_switched()
 
     def adapt(self, source: Source | None) -> None:
-        suggest_polarity(self, source)
+        self.polarity.start(source)
         self.settings.show(exponent=self.settings["scheme"].value == "rouy-tourin")
 
     def _operation(self) -> str:

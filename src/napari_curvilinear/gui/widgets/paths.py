@@ -19,7 +19,7 @@ from ...paths.selective import selective_path_opening
 from ...plots import window
 from ..framework.base import OperatorWidget, Task
 from ..framework.controls import offer
-from ..framework.filtering import Residue, display_limits, filter_outputs, suggest_polarity
+from ..framework.filtering import Residue, display_limits, filter_outputs
 from ..framework.jobs import Runner
 from ..framework.outputs import Outcome, line_output, polyline_segments
 from ..framework.probe import Probe
@@ -86,7 +86,7 @@ class PathFilter(OperatorWidget):
         self._tracing.cancel()
 
     def adapt(self, source: Source | None) -> None:
-        suggest_polarity(self, source)
+        self.polarity.start(source)
         used = _VARIANTS[self.settings["variant"].value]
         self.settings.show(
             **{name: name in used for names in _VARIANTS.values() for name in names},

@@ -1,5 +1,6 @@
 """The recipe widget: how a layer was made, and the same again on another."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,12 +10,16 @@ from napari.layers import Layer
 from qtpy.QtGui import QFontDatabase
 from qtpy.QtWidgets import QApplication, QFileDialog, QPlainTextEdit
 
+from ..._runtime.doubts import collected_doubts
+from ..._runtime.traits import Gives
 from ..._runtime.work import Work
-from ...batch import _recipe_text
-from ...batch.recipe import Recipe, recipe_of, run_chain, steps_of
-from ...batch.steps import FILTERS, TRACERS, Step
+from ...batch.chain import shares_of
+from ...batch.operators import operator_named
+from ...batch.recipes import toml
+from ...batch.recipes.recipe import Recipe, recipe_of, steps_of
+from ...batch.selection import take
+from ...batch.steps import Step, run_steps
 from ...io.atomic import atomic
-from ...io.scan import Scan
 from ..fibers.job import Filter
 from ..fibers.scene import Scene
 from ..framework.base import OperatorWidget, Task
@@ -34,12 +39,8 @@ _EDITED = "# Edited by hand, which these steps do not repeat: "
 
 def _has_recipe(layer: Layer) -> bool:
     steps = history(layer)
-    replayable = all(step.operator in ("select", *FILTERS, *TRACERS) for step in steps)
-    return (
-        replayable
-        and any(s.operator != "select" for s in steps)
-        and not record_of(layer).get("partial")
-    )
+    replayable = all(operator_named(step.operator) for step in steps)
+    return replayable and any(not s.selects for s in steps) and not record_of(layer).get("partial")
 
 
 def _remarks(text: str) -> str:
@@ -90,7 +91,7 @@ class RecipeWidget(OperatorWidget):
         """The recipe in the editor; raises if it has a mistake."""
         if not self.editor.toPlainText().strip():
             raise ValueError("there is no recipe yet; choose a result, or press Load")
-        return recipe_of(_recipe_text.parse(self.editor.toPlainText(), "recipe"))
+        return recipe_of(toml.parse(self.editor.toPlainText(), "recipe"))
 
     def _try(self, action: Callable[[], object]) -> None:
         try:
@@ -175,34 +176,31 @@ class RecipeWidget(OperatorWidget):
                 place = {a: i for a, i in source.place.items() if a != color}
                 place |= {} if given.get("gray") else {color: given["channel"]}
                 source = replace(source, place=place, gray=bool(given.get("gray")))
-            flags = {
-                "fill": step.operator == "fill_missing",
-                "resample": step.operator == "resample",
-            }
-            flags["nonzero"] = bool(given.get("nonzero"))
-            source = replace(source, **{name: True for name, on in flags.items() if on})  # type: ignore[arg-type]
+            if step.traits.repair:
+                source = source.repaired_by(step.operator)
+            if given.get("nonzero"):
+                source = replace(source, nonzero=True)
         sliced = any(step.slicewise for step in steps) and "Z" in source.scan.axes
         return replace(source, slicewise=source.slicewise or sliced)
 
     @staticmethod
     def _rest(steps: list[Step]) -> list[Step]:
         """The steps after the preparation."""
-        preparing = [step.operator in ("select", "fill_missing", "resample") for step in steps]
-        return steps[[*preparing, False].index(False) :]
+        return list(itertools.dropwhile(lambda step: step.selects or step.traits.repair, steps))
 
     def steps(self, source: Source) -> list[Step]:
         """The recipe's filters. Axes, voxel size and frames are the layer's own."""
         steps = []
         for step in self._rest(steps_of(self.recipe)):
-            if step.operator == "resample" or step.settings.keys() & {"channel", "gray", "frame"}:
+            if step.traits.makes_cubes or step.settings.keys() & {"channel", "gray", "frame"}:
                 raise ValueError(
                     f"this widget cannot place the result of a later {step.operator} step on its "
                     "layer; use curvilinear run"
                 )
-            if step.operator != "select":
+            if not step.selects:
                 steps.append(replace(step, slicewise=source.slicewise))
             elif step.settings.get("nonzero"):
-                steps.append(Step("select", {"nonzero": True}))
+                steps.append(Step.selecting(nonzero=True))
         return steps
 
     def task(self, source: Source) -> Task:
@@ -211,18 +209,38 @@ class RecipeWidget(OperatorWidget):
         tuned = first.settings.get("spacing")
         own = list(source.scan.spacing)
         message = ""
-        if first.operator == "select" and tuned not in (None, own):
+        if first.selects and tuned not in (None, own):
             message = (
                 f"The recipe was made at a voxel size of {tuned}; this ran at the layer's, {own}."
             )
 
         def compute(work: Work) -> Outcome:
-            scan = source.load(work.part(0, 0.05))
-            result = run_chain(scan, steps, work.part(0.05, 1)) if steps else scan
-            if isinstance(result, Scan):
-                return Outcome([image_output(source, result, "recipe", steps)], message)
-            scene = Scene(source, list(result), steps[-1])
-            drawn = scene.outputs(Filter().keep(scene), "id")
-            return Outcome([replace(output, steps=steps) for output in drawn], message)
+            with collected_doubts() as doubts:
+                outcome = _run(source, steps, work)
+            return replace(outcome, message=" ".join([message, outcome.message, *doubts]).strip())
 
         return compute
+
+
+def _run(source: Source, steps: list[Step], work: Work) -> Outcome:
+    loading, running = work.split(1, 20)
+    scan = source.load(loading)
+    if not steps or not steps[-1].traits.is_last:
+        result = run_steps(scan, steps, running)
+        return Outcome([image_output(source, result, "recipe", steps)])
+
+    *filters, last = steps
+    filtering, finishing = shares_of(steps, running)
+    scan = run_steps(scan, filters, filtering)
+    results = []
+    for place, share in finishing.over(last.places(scan)):
+        masks = [{"mask": inside} for at, inside in source.insides if at == place]
+        limited = replace(last, settings=last.settings | masks[0]) if masks else last
+        results.append((place, limited.call(take(scan, place), share)))
+    if last.traits.gives is Gives.TABLE:
+        row = last.traits.row(results[len(results) // 2][1])
+        return Outcome([], "; ".join(f"{name}: {value}" for name, value in row.items()))
+    parts = [(place, replace(fibers, unit=scan.unit)) for place, fibers in results]
+    scene = Scene(source, parts, last)
+    drawn = scene.outputs(Filter().keep(scene), "id")
+    return Outcome([replace(output, steps=steps) for output in drawn], scene.decisions)

@@ -1,11 +1,10 @@
 """The tensor field viewer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
-from napari.layers import Shapes
 
 from ..._runtime.parameters import About
 from ..._runtime.work import Work
@@ -20,13 +19,9 @@ from ...plots.glyphs import Glyphs
 from ...plots.orientation import draw_histogram
 from ..framework.base import OperatorWidget, Task
 from ..framework.controls import button, note, page, row
-from ..framework.layers import emitters_of, placement
-from ..framework.lifetime import Listener
 from ..framework.outputs import Outcome, Output, image_output, line_output
 from ..framework.plot import Plot
-from ..framework.source.layer_choice import LayerChoice
-from ..framework.source.regions import Region, is_region, read_region
-from ..framework.source.source import Source
+from ..framework.source.source import Marked, Source
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,14 +69,7 @@ class TensorFieldViewer(OperatorWidget):
         self.settings.add(orientation_field)
         self.settings.add(_View)
         self.settings.add(OrientationField.histogram)
-        self.region = LayerChoice(self.viewer, is_region, "whole image")
-        self.region.changed.connect(self._region_chosen)
-        draw = button("Draw", "Drag a rectangle on the image to measure inside it.", self._draw)
-        self.settings.form.add(
-            "Region",
-            row(self.region.box, draw),
-            "A Shapes or Labels layer that limits the histogram.",
-        )
+        self.region = self.regions.choice
         self.plot = Plot(self.viewer)
         self.readout = note()
         self.exports = row(
@@ -90,37 +78,12 @@ class TensorFieldViewer(OperatorWidget):
         )
         self._report = page(self.plot, self.readout, self.exports.native)
         self.column.addWidget(self._report)
-        self._region_listener = Listener(self, self._region_edited)
 
     def source_switched(self) -> None:
         self.measures: _Measures | None = None
         self._cache: list[tuple[Any, OrientationField]] = []
         self._report.hide()
         super().source_switched()
-
-    def _draw(self) -> None:
-        parent = self.source.layer
-        layer = self.region.layer
-        if parent is None:
-            return
-        if not isinstance(layer, Shapes):
-            ones = np.ones(parent.ndim)
-            where = placement(parent, 0 * ones, ones)
-            style = {"face_color": "transparent", "edge_color": "white", "edge_width": 2}
-            layer = self.viewer.add_shapes(name="region", ndim=parent.ndim, **style, **where)
-            self.region.layer = layer
-        self.viewer.dims.ndisplay = 2
-        self.viewer.layers.selection.active = layer
-        layer.mode = "add_rectangle"
-
-    def _region_chosen(self) -> None:
-        self._region_listener.follow(*emitters_of(self.region.layer, "data", "paint"))
-        self.withdraw_refused()
-        self.refresh()
-
-    def _region_edited(self) -> None:
-        self.withdraw_refused()
-        self.refresh(100)
 
     def halo(self, source: Source) -> int:
         return field_reach(**self.settings.of(orientation_field), spacing=source.spacing)
@@ -138,7 +101,9 @@ class TensorFieldViewer(OperatorWidget):
         if view.glyphs == "ellipses" and len(source.space) == 3:
             raise ValueError("ellipses are 2D; choose lines, or set Volume to slice by slice")
         counting = self.settings.of(OrientationField.histogram)
-        region = read_region(self.region.layer, self.source.layer)
+        # A marked region only limits the statistics, so that the field need not be computed again.
+        region = source.part.marked if source.part else None
+        source = source if region is None else replace(source, part=None)
         key = self.source.revision, source.key, step
         return _Survey(source, step, view, counting, region, self._cache, key)
 
@@ -177,7 +142,7 @@ class _Survey:
     step: Step
     view: _View
     counting: dict[str, Any]
-    region: Region | None
+    region: Marked | None
     cache: list[tuple[Any, OrientationField]]
     key: Any
 
@@ -212,6 +177,8 @@ class _Survey:
                 segments, colors = getattr(glyphs, view.glyphs)(view.faintest)
                 drawings.append((source.to_layer(segments, place), colors))
             tables.append(self._table(glyphs, place))
+            for inside in (inside for at, inside in source.insides if at == place):
+                mask &= inside
             if self.region is not None:
                 mask &= self.region(source, place, mask.shape)
             piece_totals, piece_moment = field_sums(field, mask, **self.counting, work=counting)
@@ -228,7 +195,9 @@ class _Survey:
         histogram = statistics.histogram_of(totals)
         tensor = statistics.unit_trace(moment)
         grid = pd.concat(tables, ignore_index=True)
-        return Outcome(outputs, details=_Measures(histogram, tensor, grid, self.region is not None))
+        return Outcome(
+            outputs, details=_Measures(histogram, tensor, grid, bool(self.region or source.insides))
+        )
 
     def _core(self, shape: tuple[int, ...]) -> np.ndarray:
         mask = np.zeros(shape, bool)

@@ -1,18 +1,20 @@
 """The vessel enhancement widget."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.utils import DirectLabelColormap
 
+from ..._runtime.doubts import collected_doubts
 from ..._runtime.work import Work
-from ...batch.selection import Assembly
+from ...batch.selection import Assembly, take
 from ...batch.steps import Step
 from ...io.scan import Scan
 from ...vessels.enhance import enhance_vessels, segment_vessels
-from ...vessels.pipeline import Enhancement, Settings, enhance
+from ...vessels.pipeline import Settings, enhance
 from ..framework.base import OperatorWidget, Task
-from ..framework.controls import button
+from ..framework.controls import button, caution, listed
 from ..framework.docks import bring_up
 from ..framework.filtering import display_limits
 from ..framework.outputs import Outcome, image_output
@@ -23,33 +25,49 @@ _COLORS = DirectLabelColormap(color_dict={None: "transparent", 1: "cyan"})
 _PREVIEW_HALO = 100
 
 
+class _Enhanced(NamedTuple):
+    """The responses for a source, and what was decided for them."""
+
+    response: Scan
+    description: str
+    doubts: list[str]
+    width: float | None
+
+
 class VesselEnhancement(OperatorWidget):
     """Enhances and segments vessels with no setting needed."""
 
     intro = "Press Run. It finds the channel, polarity, field of view and vessel width itself."
+    surveys = True
     counts_pixels = False
 
     def build(self) -> None:
         self.settings.add(segment_vessels)
         self.settings.add(enhance_vessels, labels={"diameter": "Main diameter"})
+        self.settings.show(specimen=False)  # The region says that.
+        self.doubts = caution()
+        self.column.addWidget(self.doubts)
         self._handover = button(
             "Measure the network…", "Open the mask in the fiber graph, as a network.", self._measure
         )
         self.column.addWidget(self._handover.native)
-        self._cache: list[tuple[Any, Scan, str, float]] = []
+        self._cache: list[tuple[Any, _Enhanced]] = []
         self._width: float | None = None
-        """That of the main vessels in the mask."""
+        """That of the typical vessel in the mask."""
 
     def adapt(self, source: Source | None) -> None:
         self._handover.enabled = self._mask() is not None
 
     def present(self, source: Source, outcome: Outcome) -> None:
+        width, doubts = outcome.details
+        self.doubts.setText(listed(doubts))
         if not source.box:
-            self._width = outcome.details
+            self._width = width
         self.adapt(source)
 
     def source_switched(self) -> None:
         self._width, self._cache = None, []
+        self.doubts.setText("")
         super().source_switched()
 
     def _mask(self) -> Any:
@@ -66,41 +84,46 @@ class VesselEnhancement(OperatorWidget):
         return _PREVIEW_HALO
 
     def task(self, source: Source) -> Task:
-        enhancing = source.step("enhance_vessels", **self.settings.of(enhance_vessels))
+        chosen = self.settings.of(enhance_vessels) | {"specimen": source.part is not None}
+        enhancing = source.step("enhance_vessels", **chosen)
         steps = [enhancing, source.step("segment_vessels", **self.settings.of(segment_vessels))]
-        cache, key = self._cache, (self.source.revision, source.key, enhancing)
+        cache = self._cache
+        key = self.source.revision, source.key, enhancing
 
         def compute(work: Work) -> Outcome:
-            first, second = work.split(20, 1)
-            known = next((entry for entry in cache if entry[0] == key), None)
-            entry = known or (key, *_enhance(source, enhancing, first))
-            cache[:] = [entry]
-            _, response, message, width = entry
-            mask = steps[1].apply(response, second)
-            mask = Scan(mask.data.view(np.uint8), mask.axes, mask.spacing)
-            flat = len(source.space) == 2
-            style: dict[str, Any] = {"contrast_limits": display_limits(response)} if flat else {}
+            responding, segmenting = work.split(20, 1)
+            found = next((known for asked, known in cache if asked == key), None)
+            found = found or _enhance(source, enhancing, responding)
+            cache[:] = [(key, found)]
+            with collected_doubts() as doubts:
+                mask = steps[1].apply(found.response, segmenting)
+            doubts = [*found.doubts, *doubts]
+            mask = replace(mask, data=mask.data.view(np.uint8))
+            style: dict[str, Any] = {}
+            if len(source.space) == 2:
+                style["contrast_limits"] = display_limits(found.response)
             labels: dict[str, Any] = {"kind": "labels", "colormap": _COLORS, "opacity": 0.4}
             outputs = [
-                image_output(source, response, "vessels", steps[:1], **style),
+                image_output(source, found.response, "vessels", steps[:1], **style),
                 image_output(source, mask, "vessel mask", steps, **labels),
             ]
-            return Outcome(outputs, message, width)
+            outputs = [replace(each, survey=[found.description, *doubts]) for each in outputs]
+            return Outcome(outputs, found.description, (found.width, doubts))
 
         return compute
 
 
-def _enhance(source: Source, step: Step, work: Work) -> tuple[Scan, str, float]:
-    """What the step gives, what it decided in words, and the width of the main vessels."""
-    scan = source.load(work.part(0, 0.02))
-    found = step.results(scan, work.part(0.02, 1), _enhancement)
+def _enhance(source: Source, step: Step, work: Work) -> _Enhanced:
+    scan = replace(source, part=None).load(work.part(0, 0.02))  # The pipeline sees to the region.
     responses = Assembly(scan)
-    for place, each in found:
-        responses.put(place, each.response)
-    middle = found[len(found) // 2][1]
-    words = [middle.survey.describe(source.unit), *middle.survey.notes]
-    return responses.scan, " ".join(words), middle.main_diameter
-
-
-def _enhancement(image: Any, *, progress: Any, workers: int, **keywords: Any) -> Enhancement:
-    return enhance(image, Settings(**keywords), Work(progress, workers))
+    surveys = []
+    for place, share in work.part(0.02, 1).over(step.places(scan)):
+        piece = take(scan, place)
+        settings = Settings(mask=source.marked(place, piece), **step.keywords(piece))
+        found = enhance(piece.data, settings, share)
+        responses.put(place, found.response)
+        surveys.append(found.survey)
+    middle = surveys[len(surveys) // 2]
+    doubts = dict.fromkeys(doubt for each in surveys for doubt in each.notes)
+    width = middle.diameter and float(f"{middle.diameter:.2g}")  # As the description has it.
+    return _Enhanced(responses.scan, middle.describe(source.unit), list(doubts), width)

@@ -1,6 +1,6 @@
 """A drop-down list that follows the layer list."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from napari.components import ViewerModel
 from napari.layers import Layer
@@ -17,8 +17,15 @@ class LayerChoice:
     changed = Signal()
 
     def __init__(
-        self, viewer: ViewerModel, accepts: Callable[[Layer], bool], nothing: str | None = None
+        self,
+        viewer: ViewerModel,
+        accepts: Callable[[Layer], bool],
+        nothing: str | None = None,
+        *,
+        others: Sequence[str] = (),
     ) -> None:
+        """``nothing`` is a first entry that is no layer, and ``others`` are more of those."""
+        self._others = others
         self._viewer = viewer
         self._accepts = accepts
         self._nothing = nothing
@@ -50,7 +57,7 @@ class LayerChoice:
         choices = [(layer.name, str(layer.unique_id)) for layer in layers]
         wanted = self.box.value
         if self._nothing is not None:
-            choices.insert(0, (self._nothing, ""))
+            choices = [(self._nothing, ""), *((text, text) for text in self._others), *choices]
         elif layers and wanted not in dict(choices).values():
             active = self._viewer.layers.selection.active
             originals = [x for x in layers if "source" not in x.metadata.get(RECORD, {})] or layers

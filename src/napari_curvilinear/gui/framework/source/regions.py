@@ -9,10 +9,7 @@ from napari.layers import Labels, Layer, Shapes
 from ...._runtime.blocks import read_all
 from ...._runtime.work import Work
 from ..layers import is_overlay, level_data
-from .source import Source
-
-Region = Callable[[Source, dict[str, int], tuple[int, ...]], np.ndarray]
-"""Gives the mask of one loaded piece, from the piece's place and shape, on any thread."""
+from .source import Marked, Source
 
 
 def is_region(layer: Layer) -> bool:
@@ -29,7 +26,7 @@ def _mapping(source: Layer, target: Layer) -> Callable[[np.ndarray], np.ndarray]
     return lambda points: mapped[0] + points @ (mapped[1:] - mapped[0])
 
 
-def read_region(region: Layer | None, parent: Layer) -> Region | None:
+def read_region(region: Layer | None, parent: Layer) -> Marked | None:
     """A snapshot of a Shapes or Labels layer; None for no layer or no shape.
 
     A shape selects the same area in every plane.
@@ -51,7 +48,7 @@ def read_region(region: Layer | None, parent: Layer) -> Region | None:
     return _drawn(outlines) if outlines else None
 
 
-def _drawn(outlines: list[np.ndarray]) -> Region:
+def _drawn(outlines: list[np.ndarray]) -> Marked:
     def mask(source: Source, place: dict[str, int], shape: tuple[int, ...]) -> np.ndarray:
         from skimage.draw import polygon2mask
 
@@ -63,7 +60,7 @@ def _drawn(outlines: list[np.ndarray]) -> Region:
     return mask
 
 
-def _painted(labels: Any, to_labels: Callable[[np.ndarray], np.ndarray]) -> Region:
+def _painted(labels: Any, to_labels: Callable[[np.ndarray], np.ndarray]) -> Marked:
     def mask(source: Source, place: dict[str, int], shape: tuple[int, ...]) -> np.ndarray:
         from scipy.ndimage import affine_transform
 

@@ -2,15 +2,32 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ...._runtime.work import Work
-from ....batch.selection import in_memory, length, take
+from ....batch.selection import Assembly, in_memory, length, pieces, take
 from ....batch.steps import Step, run_steps
 from ....io.scan import COLOR, SPACE, Scan, spatial
+
+_REPAIRS = {"fill_missing": "fill", "resample": "resample"}
+"""The operators that the source panel offers, with the field of `Source` that asks for each."""
+
+Marked = Callable[["Source", dict[str, int], tuple[int, ...]], np.ndarray]
+"""Gives the mask of one loaded piece, from the piece's place and shape, on any thread."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """A region to work in: what a layer marks, or else the specimen."""
+
+    marked: Marked | None = field(default=None, compare=False)
+    name: str = "the specimen"
+    revision: int = 0
+    """Differs once the layer was edited."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +54,10 @@ class Source:
     """Pixels to read around the box."""
     rough: bool = False
     """Whether the halo is less than the operator needs."""
+    part: Part | None = None
+    """The region that `load` continues the image beyond, and that results are cut to."""
+    insides: list[tuple[dict[str, int], np.ndarray]] = field(default_factory=list, repr=False)
+    """Set by `load`: the place and the mask of each piece that is not all inside that region."""
     edited: tuple[str, ...] = ()
     """The results that were edited by hand on the way to this one, which `history` leaves out."""
 
@@ -75,7 +96,7 @@ class Source:
     @property
     def key(self) -> tuple[Any, ...]:
         """Equal for two sources of one unchanged layer that would `load` the same."""
-        return self.preparation, self.place, self.box, self.halo, self.factors.tolist()
+        return self.preparation, self.place, self.box, self.halo, self.factors.tolist(), self.part
 
     @property
     def preparation(self) -> list[Step]:
@@ -86,13 +107,17 @@ class Source:
             "spacing": list(scan.spacing),
             "unit": scan.unit,
             "channel": next((self.place[a] for a in COLOR if a in self.place), None),
-            "gray": self.gray or None,
+            "gray": self.gray,
             "frame": self.place.get("T"),
-            "nonzero": self.nonzero or None,
+            "nonzero": self.nonzero,
         }
-        steps = [Step("select", {k: v for k, v in choice.items() if v is not None})]
-        repairs = {"fill_missing": self.fill, "resample": self.resample}
-        return steps + [self.step(name) for name, wanted in repairs.items() if wanted]
+        steps = [Step.selecting(**choice)]
+        return steps + [self.step(name) for name, flag in _REPAIRS.items() if getattr(self, flag)]
+
+    def repaired_by(self, operator: str) -> "Source":
+        """The same source, with the repair that an operator makes."""
+        switch: dict[str, Any] = {_REPAIRS[operator]: True}
+        return dataclasses.replace(self, **switch)
 
     def step(self, operator: str, **settings: Any) -> Step:
         """A step that runs in 3D or slice by slice, as chosen."""
@@ -112,7 +137,40 @@ class Source:
         selection, *repairs = self.preparation
         reading, repairing = work.split(1, len(repairs))
         part = in_memory(take(selection.apply(part, work), dict(others)), reading)
-        return run_steps(part, repairs, repairing)
+        part = run_steps(part, repairs, repairing)
+        return part if self.part is None else self._continued(part, work.part(1, 1))
+
+    def marked(self, place: dict[str, int], piece: Scan) -> np.ndarray | None:
+        """What a layer marks of one loaded piece; None if the region is no layer's."""
+        if self.part is None or self.part.marked is None:
+            return None
+        return self.part.marked(self, place, tuple(length(piece, a) for a in self.space))
+
+    def _continued(self, scan: Scan, work: Work) -> Scan:
+        """A scan in which the edge of the region is no edge to a filter."""
+        from ....surveying.subject import continued_beyond
+
+        images = Assembly(scan)
+        insides = []
+        for place, share in work.over(pieces(scan, slicewise=self.slicewise, colors=True)):
+            piece = take(scan, place)
+            has_colors = "S" in piece.axes
+            channels = list(np.moveaxis(piece.data, -1, 0)) if has_colors else [piece.data]
+            channels, inside = continued_beyond(channels, self.marked(place, piece), share)
+            images.put(place, np.stack(channels, axis=-1) if has_colors else channels[0])
+            if inside is not None:
+                insides.append((place, inside))
+        self.insides[:] = insides
+        return images.scan
+
+    def cut(self, result: Scan) -> Scan:
+        """A result for what was loaded, with zeros outside the region."""
+        if not self.insides:
+            return result
+        result = dataclasses.replace(result, data=result.data.copy())
+        for place, inside in self.insides:
+            take(result, {a: i for a, i in place.items() if a in result.axes}).data[~inside] = 0
+        return result
 
     def within(self, low: np.ndarray, high: np.ndarray, halo: int, budget: float) -> "Source":
         """The part between two positions in the layer, cut around its middle to ``budget`` pixels.
