@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+import napari_curvilinear
+
 from .._runtime.blocks import is_lazy, read_all
 from .._runtime.levels import difference
 from .._runtime.parameters import parameters
@@ -35,16 +37,13 @@ class Step:
 
     @property
     def function(self) -> Callable[..., Any]:
-        """The operator itself."""
-        function = operator_named(self.operator)
-        if function is None:
-            raise ValueError(f"{self.operator} is no operator")
-        return function
+        """The operator itself. Widgets also run other public functions as steps."""
+        return operator_named(self.operator) or getattr(napari_curvilinear, self.operator)
 
     @property
     def traits(self) -> Traits:
         """What the operator takes and gives."""
-        return vars(self.function)["traits"]
+        return getattr(self.function, "traits", Traits())
 
     @property
     def selects(self) -> bool:

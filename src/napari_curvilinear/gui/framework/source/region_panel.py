@@ -36,7 +36,7 @@ class RegionPanel(Form):
         outline = button(
             "Outline",
             "Show the specimen as a Labels layer. To correct it, paint on it and choose it here.",
-            self.outline_wanted.emit,
+            self._ask_for_outline,
         )
         self.add(
             "Region",
@@ -70,6 +70,9 @@ class RegionPanel(Form):
         self._viewer.dims.ndisplay = 2
         self._viewer.layers.selection.active = layer
         layer.mode = "add_rectangle"
+
+    def _ask_for_outline(self) -> None:
+        self.outline_wanted.emit()
 
     def _layer_chosen(self) -> None:
         self._revision += 1
