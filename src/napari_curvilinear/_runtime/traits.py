@@ -30,7 +30,8 @@ class Gives(enum.Enum):
 class Blocks(NamedTuple):
     """How a tracer works through a lazy image, which it does chunk by chunk on its own."""
 
-    halo: Sequence[int]
+    find_halo: Callable[[], Sequence[int]]
+    """The pixels around a block, along each axis. This may have to read samples of the image."""
     bytes_per_pixel: float
 
 

@@ -263,7 +263,8 @@ def stream_to_end(
 
 
 def _trace(piece: Scan, step: Step, memory: float, work: Work) -> Fibers:
-    halo, bytes_per_pixel = _blocks(step, piece)
+    find_halo, bytes_per_pixel = _blocks(step, piece)
+    halo = find_halo()
     least = np.minimum(4 * np.array(halo), piece.data.shape)  # No core is under two halos.
     cost = partial(_block_cost, bytes_per_pixel + 2 * piece.data.itemsize, least)
     sides, work = _tracing_layout(piece.data.shape, halo, cost, memory, work)

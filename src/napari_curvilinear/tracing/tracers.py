@@ -28,13 +28,17 @@ def _blocks(image: Any, keywords: dict[str, Any]) -> Blocks:
 
     if keywords.get("method", "ridge") != "ridge":
         raise NotLocalError("thinning is not local; only the ridge method runs block by block")
-    spacing = as_spacing(keywords.get("spacing"), image.ndim)
-    diameter = keywords.get("diameter")
-    if diameter is None:  # About what tracing will find is near enough.
-        given = {name: keywords[name] for name in parameters(survey) if name in keywords}
-        given.setdefault("bright", True)
-        diameter = survey(image, **given).diameter or min(spacing)
-    return Blocks(halo_for(diameter, keywords.get("max_gap"), spacing), BYTES_PER_PIXEL)
+
+    def find_halo() -> list[int]:
+        spacing = as_spacing(keywords.get("spacing"), image.ndim)
+        diameter = keywords.get("diameter")
+        if diameter is None:  # About what tracing will find is near enough.
+            given = {name: keywords[name] for name in parameters(survey) if name in keywords}
+            given.setdefault("bright", True)
+            diameter = survey(image, **given).diameter or min(spacing)
+        return halo_for(diameter, keywords.get("max_gap"), spacing)
+
+    return Blocks(find_halo, BYTES_PER_PIXEL)
 
 
 @operator(Traits(Gives.TRACES, blocks=_blocks))

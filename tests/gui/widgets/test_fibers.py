@@ -52,6 +52,7 @@ def run(widget):
 def widget(model, attach):
     model.add_image(bars(), name="image")
     widget = attach(NAME)
+    widget.settings.suggest({"diameter": 5})
     run(widget)
     return widget
 

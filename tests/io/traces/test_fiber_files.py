@@ -78,6 +78,15 @@ def test_version_1_still_opens():
     assert fibers.settings["diameter"] == 2
 
 
+def test_version_2_still_opens():
+    """Nor this one."""
+    fibers = cl.read_fibers(Path(__file__).parent / "data" / "version2.fibers")
+    assert fibers.table["length"].tolist() == [12, 8]
+    assert (fibers.warnings, fibers.survey["description"]) == (["A doubt."], "Bright lines.")
+    assert fibers.summary["region_size"] == 7 * (16 * 32 - 8) * 0.5
+    assert fibers.summary["volume_fraction"] == pytest.approx(20 * np.pi / 1764)
+
+
 def rewrite(path, name, change):
     with zipfile.ZipFile(path) as archive:
         members = {each: archive.read(each) for each in archive.namelist()}
@@ -97,6 +106,7 @@ def npy(array):
     [
         ({"version": 99}, "version 99 .* update napari-curvilinear"),
         ({"version": "one"}, "damaged"),
+        ({"region": {"box": [[0, 7], [0, 20], [0, 34]], "cells": [1, 1, 1]}}, "damaged"),
         ({"format": "other"}, "not a .fibers file"),
         ({"spacing": [1, 0, 1]}, "damaged .*spacing"),
         ({"columns": [{"name": "id"}]}, "damaged .*lacks length"),

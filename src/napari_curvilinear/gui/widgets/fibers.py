@@ -66,6 +66,8 @@ class FiberGraph(OperatorWidget):
         self._whole: tuple[Overlay, list[Output]] | None = None
         """The last full result, with the layer of its stage."""
         self._reopened: Overlay | None = None
+        self._mask_id: Any = None
+        """The layer that was handed over as one mask, whichever labels are painted into it."""
         self._caches: dict[bool, dict[Any, Tracer]] = {}
         """For previews and for full runs."""
         selected = self.viewer.layers.selection.events.active
@@ -91,6 +93,7 @@ class FiberGraph(OperatorWidget):
             self.source.choice.layer = layer
         except ValueError:
             raise ValueError(f"{layer.name} is not an image or labels to work on") from None
+        self._mask_id = layer.unique_id
         known = {} if diameter is None else {"diameter": self._rounded(diameter)}
         self.settings.update({"find": "branching_network", **known})
         self.run()
@@ -118,6 +121,12 @@ class FiberGraph(OperatorWidget):
         earlier = [(stage.name, stage.name) for stage in stages[:-1]]
         offer(self.stage, [("none", ""), *earlier], self.stage.value)
 
+    def read(self) -> Source:
+        layer = self.source.require_layer()
+        return replace(
+            super().read(), nonzero=layer.unique_id == self._mask_id and layer.dtype != bool
+        )
+
     def _bright(self) -> bool | None:
         return self._is_mask or self.settings["bright"].value
 
@@ -139,7 +148,8 @@ class FiberGraph(OperatorWidget):
             options = work.part(0.05, 1).options
             found = survey(piece.data, spacing=piece.spacing, bright=bright, **options)
             if found.diameter is None:
-                raise ValueError("no fiber stands out from the noise; type a diameter")
+                shade = "bright" if found.bright else "dark"
+                raise ValueError(f"no {shade} fiber stands out from the noise; type a diameter")
             return found.diameter
 
         def done(diameter: float) -> None:
@@ -165,7 +175,7 @@ class FiberGraph(OperatorWidget):
     def steps(self, source: Source) -> list[Step]:
         options = self.settings.of(self._operator) | {"bright": self._bright()}
         options["specimen"] = source.part is not None
-        if options["kind"] is None and isinstance(self.source.layer, Labels):
+        if options["kind"] is None and isinstance(self.source.layer, Labels) and not source.nonzero:
             options["kind"] = "labels"
         return [source.step(self._operator.__name__, **options)]
 
