@@ -48,3 +48,11 @@ def test_an_axon_on_a_clipped_background_is_one_small_tree():
     case = named("diadem", "OP_5")
     network = cl.trace_network(case.image, spacing=case.spacing, bright=None)
     assert network.region is None and 0 < len(network) < 200
+
+
+def test_the_density_of_a_retinas_vessels_is_per_field_of_view():
+    image, view, truth = drive.load(21)
+    operators = "enhance_vessels", "segment_vessels", "trace_network"
+    summary = cl.Recipe([{"operator": name} for name in operators]).run(image).summary
+    assert summary["region_size"] == pytest.approx(view.sum(), rel=0.02)
+    assert summary["volume_fraction"] == pytest.approx(truth[view].mean(), rel=0.25)

@@ -56,6 +56,8 @@ class Traits:
     """Whether it reads only parts of its image, and so takes a lazy one of any size."""
     keeps_colors: Callable[[Keywords], bool] = lambda keywords: False
     """Of an operator with a ``channel_axis``: whether its result has the colors too."""
+    finds_specimen: bool = False
+    """Whether it leaves only the specimen, whose outline its result may no longer show."""
     makes_cubes: bool = False
     """Whether its result has cubic voxels of the smallest spacing, and so another shape."""
     repair: str = ""

@@ -84,10 +84,11 @@ def pixel_noise(image: np.ndarray, inside: np.ndarray | None = None) -> Noise:
         if following <= _SETTLED * deviation:
             break
         deviation = following
-    else:
-        # What never stops growing is the picture, or noise so smooth that its bends tell its size.
+    if deviation > nearest:
+        # Dense structures make differences grow too. The bends of the noise tell its size sooner.
         bends = min(_deviation(values - 2 * ahead(axis, 1) + ahead(axis, 2)) for axis in (-2, -1))
-        deviation = min(deviation, nearest / math.sqrt(1 - _correlation(bends / nearest)))
+        by_bends = nearest / math.sqrt(1 - _correlation(bends / nearest)) if nearest else 0.0
+        deviation = min(deviation, _SETTLED * by_bends)
 
     blurs = []
     for axis in range(image.ndim):

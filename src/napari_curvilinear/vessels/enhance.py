@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from .._runtime.checks import Spacing, as_image
 from .._runtime.doubts import warn_of
 from .._runtime.parameters import About, checked
-from .._runtime.traits import operator
+from .._runtime.traits import Traits, operator
 from .._runtime.work import Progress, Work, Workers
 from ..surveying.survey import Colors, FindSpecimen, SpecimenMask
 
 
-@operator()
+@operator(Traits(finds_specimen=True))
 @checked
 def enhance_vessels(
     image: Annotated[ArrayLike, About("A 2D or 3D image, gray or color.", setting=False)],

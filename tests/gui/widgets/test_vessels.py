@@ -23,6 +23,7 @@ def test_one_click_gives_a_mask_and_another_its_network(viewer, dock):
     wait(graph)
     assert len(viewer.window.dock_widgets) == 2
     assert f"about {graph.settings['diameter'].value:g} px wide" in status
+    assert graph.fibers.summary["region_size"] == cl.survey(image).mask.sum()
     records = [layer.metadata["curvilinear"] for layer in list(viewer.layers)[1:]]
     chains = [[step["operator"] for step in record["steps"]] for record in records]
     assert any("segment_vessels" in chain and chain[-1] == "trace_network" for chain in chains)

@@ -42,6 +42,8 @@ def _plain_calls(steps: Sequence[Step], path: str) -> list[str] | None:
             or step.selects
             or step.traits.makes_cubes
         )
+        # Only a recipe hands the specimen of one step on to the tracing.
+        special = special or (step.traits.finds_specimen and steps[-1].traits.is_last)
         if scan is None or special or step.places(scan) != [{}]:
             return None
         defaults = parameters(step.function)

@@ -218,7 +218,7 @@ class OperatorWidget(Panel):
     def _with_edits(self, source: Source) -> Source:
         """Note what was edited by hand. That reads the whole layer, so `read` leaves it out."""
         edited = hand_edits(self.source.layer)
-        if source.part is not None and (source.part.marked or not self.surveys):
+        if source.part is not None and (source.part.is_drawn or not self.surveys):
             edited = (*edited, f"limited to {source.part.name}")  # No step can repeat that either.
         return replace(source, edited=edited)
 

@@ -35,6 +35,8 @@ class Output:
     """Whether it is only for looking at, and no input for other widgets."""
     survey: Sequence[str] = ()
     """What was decided on the way, and each doubt, in words."""
+    specimen: np.ndarray | None = None
+    """Like the data, where the specimen was; if the result itself does not show that."""
 
     @property
     def must_hide(self) -> bool:

@@ -29,6 +29,7 @@ def new_record(
         "steps": [dataclasses.asdict(step) for step in steps],
         "edited": list(source.edited),
         "survey": list(output.survey),
+        "specimen": output.specimen,
         "overlay": output.overlay or partial,
         "partial": partial,
         "checksum": _checksum(output.data),

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from napari.layers import Layer
 from qtpy.QtGui import QFontDatabase
@@ -13,13 +14,13 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QPlainTextEdit
 from ..._runtime.doubts import collected_doubts
 from ..._runtime.traits import Gives
 from ..._runtime.work import Work
-from ...batch.chain import shares_of
+from ...batch.chain import run_chain
 from ...batch.operators import operator_named
 from ...batch.recipes import toml
 from ...batch.recipes.recipe import Recipe, recipe_of, steps_of
-from ...batch.selection import take
-from ...batch.steps import Step, run_steps
+from ...batch.steps import Step
 from ...io.atomic import atomic
+from ...io.scan import Scan
 from ..fibers.job import Filter
 from ..fibers.scene import Scene
 from ..framework.base import OperatorWidget, Task
@@ -225,22 +226,12 @@ class RecipeWidget(OperatorWidget):
 def _run(source: Source, steps: list[Step], work: Work) -> Outcome:
     loading, running = work.split(1, 20)
     scan = source.load(loading)
-    if not steps or not steps[-1].traits.is_last:
-        result = run_steps(scan, steps, running)
+    result: Any = run_chain(scan, steps, running, source.insides) if steps else scan
+    if isinstance(result, Scan):
         return Outcome([image_output(source, result, "recipe", steps)])
-
-    *filters, last = steps
-    filtering, finishing = shares_of(steps, running)
-    scan = run_steps(scan, filters, filtering)
-    results = []
-    for place, share in finishing.over(last.places(scan)):
-        masks = [{"mask": inside} for at, inside in source.insides if at == place]
-        limited = replace(last, settings=last.settings | masks[0]) if masks else last
-        results.append((place, limited.call(take(scan, place), share)))
-    if last.traits.gives is Gives.TABLE:
-        row = last.traits.row(results[len(results) // 2][1])
+    if steps[-1].traits.gives is Gives.TABLE:
+        row = result.iloc[len(result) // 2]
         return Outcome([], "; ".join(f"{name}: {value}" for name, value in row.items()))
-    parts = [(place, replace(fibers, unit=scan.unit)) for place, fibers in results]
-    scene = Scene(source, parts, last)
+    scene = Scene(source, result, steps[-1])
     drawn = scene.outputs(Filter().keep(scene), "id")
     return Outcome([replace(output, steps=steps) for output in drawn], scene.decisions)

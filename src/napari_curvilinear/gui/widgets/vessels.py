@@ -32,6 +32,7 @@ class _Enhanced(NamedTuple):
     description: str
     doubts: list[str]
     width: float | None
+    specimen: Scan
 
 
 class VesselEnhancement(OperatorWidget):
@@ -107,8 +108,13 @@ class VesselEnhancement(OperatorWidget):
                 image_output(source, found.response, "vessels", steps[:1], **style),
                 image_output(source, mask, "vessel mask", steps, **labels),
             ]
-            outputs = [replace(each, survey=[found.description, *doubts]) for each in outputs]
-            return Outcome(outputs, found.description, (found.width, doubts))
+            inside = image_output(source, found.specimen, "specimen", [], kind="labels").data
+            words = [found.description, *doubts]
+            specimen = None if inside.all() else inside
+            outputs = [replace(each, survey=words, specimen=specimen) for each in outputs]
+            share = np.count_nonzero(outputs[1].data) / max(1, int(inside.sum()))
+            message = f"{found.description} Vessels cover {share:.1%} of what was used."
+            return Outcome(outputs, message, (found.width, doubts))
 
         return compute
 
@@ -116,14 +122,19 @@ class VesselEnhancement(OperatorWidget):
 def _enhance(source: Source, step: Step, work: Work) -> _Enhanced:
     scan = replace(source, part=None).load(work.part(0, 0.02))  # The pipeline sees to the region.
     responses = Assembly(scan)
+    specimens = Assembly(scan)
     surveys = []
     for place, share in work.part(0.02, 1).over(step.places(scan)):
         piece = take(scan, place)
         settings = Settings(mask=source.marked(place, piece), **step.keywords(piece))
         found = enhance(piece.data, settings, share)
         responses.put(place, found.response)
+        inside = found.survey.mask
+        specimens.put(place, np.ones(found.response.shape, bool) if inside is None else inside)
         surveys.append(found.survey)
     middle = surveys[len(surveys) // 2]
     doubts = dict.fromkeys(doubt for each in surveys for doubt in each.notes)
     width = middle.diameter and float(f"{middle.diameter:.2g}")  # As the description has it.
-    return _Enhanced(responses.scan, middle.describe(source.unit), list(doubts), width)
+    return _Enhanced(
+        responses.scan, middle.describe(source.unit), list(doubts), width, specimens.scan
+    )

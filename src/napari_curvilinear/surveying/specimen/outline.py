@@ -53,6 +53,7 @@ def outline_of(image: np.ndarray) -> Specimen:
     """Find the specimen in a gray image that is in memory."""
     work = Work()
     box, left_out = without_margins(image)
+    margin_count = len(left_out)
     boxed = Region.of_box(box) if left_out else None
     strides = strides_for(image[box].shape)
     thumbnail = image[box][tuple(slice(s // 2, None, s) for s in strides)]
@@ -73,6 +74,8 @@ def outline_of(image: np.ndarray) -> Specimen:
         inside = own if inside is None else inside & own
         left_out.append(_name(surround, values, own))
     assert inside is not None
+    if not _touches_a_cut(inside, box, image.shape):  # Then the margins were more of the surround.
+        left_out = left_out[margin_count:]
     words = tuple(dict.fromkeys(left_out))
 
     if len(surrounds) == 1 and (inner := _as_box(inside, strides, image[box], surrounds[0])):
@@ -84,7 +87,7 @@ def outline_of(image: np.ndarray) -> Specimen:
         edge, rim = 0.0, 1.0
     region, trusted = (nearness > special.ndtr(depth / _ROUNDING) for depth in (edge, rim))
     if not trusted.any():
-        return Specimen(boxed, boxed, words[: boxed is not None])
+        return Specimen(boxed, boxed, ("its margins",))
     return Specimen(_region(box, region), _region(box, trusted), words)
 
 
@@ -108,6 +111,15 @@ def trusted_part(
         return region
     trusted = inside & (nearness > special.ndtr(rim / _ROUNDING))
     return _region(whole(shape), trusted) if trusted.any() else region
+
+
+def _touches_a_cut(inside: np.ndarray, box: Box, shape: Sequence[int]) -> bool:
+    """Whether much of a face at which a margin was cut off lies inside the specimen."""
+    for axis, (side, length) in enumerate(zip(box, shape, strict=True)):
+        for index, is_cut in (0, side.start > 0), (-1, side.stop < length):
+            if is_cut and inside.take(index, axis).mean() > 0.25:
+                return True
+    return False
 
 
 def _region(box: Box, cells: np.ndarray) -> Region:

@@ -10,7 +10,7 @@ from ..layers import emitters_of, placement
 from ..lifetime import Listener
 from .layer_choice import LayerChoice
 from .panel import SourcePanel
-from .regions import is_region, read_region
+from .regions import is_region, read_region, recorded_specimen
 from .source import Part
 
 _WHOLE, _SPECIMEN = "whole image", "the specimen"
@@ -49,11 +49,12 @@ class RegionPanel(Form):
     def read(self) -> Part | None:
         """What is chosen right now; None for the whole image."""
         layer = self.choice.layer
+        specimen = Part(recorded_specimen(self._source.require_layer()))
         if layer is None:
-            return Part() if self.choice.box.current_choice == _SPECIMEN else None
+            return specimen if self.choice.box.current_choice == _SPECIMEN else None
         marked = read_region(layer, self._source.require_layer())
         if marked is None:  # Nothing is drawn yet.
-            return Part() if self.choice.box.native.itemText(0) == _SPECIMEN else None
+            return specimen if self.choice.box.native.itemText(0) == _SPECIMEN else None
         return Part(marked, layer.name, self._revision)
 
     def _draw(self) -> None:

@@ -8,7 +8,7 @@ from napari.layers import Labels, Layer, Shapes
 
 from ...._runtime.blocks import read_all
 from ...._runtime.work import Work
-from ..layers import is_overlay, level_data
+from ..layers import RECORD, is_overlay, level_data
 from .source import Marked, Source
 
 
@@ -46,6 +46,14 @@ def read_region(region: Layer | None, parent: Layer) -> Marked | None:
         if kind in ("ellipse", "rectangle", "polygon"):
             outlines.append(to_parent(np.array(corners)))
     return _drawn(outlines) if outlines else None
+
+
+def recorded_specimen(layer: Layer) -> Marked | None:
+    """The specimen of the image that a result was made from, if the result knows it."""
+    specimen = layer.metadata.get(RECORD, {}).get("specimen")
+    if specimen is None or specimen.shape != tuple(layer.level_shapes[0]):
+        return None
+    return _painted(specimen, lambda points: points)
 
 
 def _drawn(outlines: list[np.ndarray]) -> Marked:

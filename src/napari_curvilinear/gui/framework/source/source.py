@@ -29,6 +29,11 @@ class Part:
     revision: int = 0
     """Differs once the layer was edited."""
 
+    @property
+    def is_drawn(self) -> bool:
+        """Whether a user marked it. A result may also bring the specimen of its source along."""
+        return self.revision > 0
+
 
 @dataclass(frozen=True, eq=False)
 class Source:
