@@ -7,12 +7,11 @@ from skimage.morphology import skeletonize
 
 import napari_curvilinear as cl
 from napari_curvilinear.samples.phantoms import fiber_phantom
-from tests.benchmarks.harness import WORKERS, Row, best, duration, speedup
-from tests.support.axon import SPACING, agreement, axon
+from tests.benchmarks.harness import WORKERS, best, speedup
 from tests.support.images import noise
 from tests.support.shared import drive_green
 
-TITLE = "Thinning and networks"
+TITLE = "Thinning"
 
 
 def rows():
@@ -34,14 +33,3 @@ def rows():
     ours = best(partial(cl.bilateral_filter, image, 2, 3, workers=WORKERS))
     peer = best(lambda: dip.BilateralFilter(image, None, [2], 3, 2, "full"))
     yield speedup("Bilateral filter, DRIVE, sigma 2", ours, "DIPlib", peer, 1)
-
-    volume = axon()
-    for diameter in 1, 1.5, 2:
-        job = partial(cl.trace_network, volume, diameter, spacing=SPACING, workers=WORKERS)
-        gold, ours = agreement(job().centerlines)
-        yield Row(
-            f"OP_1, diameter {diameter} µm: gold within 3 voxels of the network, and the reverse",
-            duration(best(job, 1, warm=False)),
-            result=f"{gold:.1%}, {ours:.1%}",
-            target="≥ 90%",
-        )

@@ -191,4 +191,6 @@ def _settings(
         )
     optional = [field.name for field in dataclasses.fields(Settings) if field.default is None]
     given = {name: keywords.get(name) for name in optional}
-    return Settings(method, diameter, spacing, found.bright, **given)
+    return Settings(
+        method, diameter, spacing, found.bright, tree=keywords.get("tree", False), **given
+    )

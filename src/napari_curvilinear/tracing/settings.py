@@ -21,6 +21,7 @@ class Settings:
     kink_angle: float | None = None
     max_gap: float | None = None
     spur_length: float | None = None
+    tree: bool = False
 
     @property
     def least_length(self) -> float:

@@ -129,12 +129,28 @@ def trace_fibers(
 
 
 @operator(Traits(Gives.TRACES))
-@checked_like(trace_fibers, without=("method", "kink_angle", "max_gap", "min_length"))
-def trace_network(image: AnyImage, diameter: Diameter = None, **keywords: Any) -> Fibers:
+@checked_like(trace_fibers, without=("method", "kink_angle", "min_length"))
+def trace_network(
+    image: AnyImage,
+    diameter: Diameter = None,
+    *,
+    tree: Annotated[
+        bool, About("Cut each loop where it is weakest, so that every object is a tree.")
+    ] = False,
+    max_gap: Annotated[
+        float | None,
+        _length(
+            "The longest dark break to bridge. None is two diameters between tips and one from a "
+            "tip to a branch; in a ready mask it bridges nothing."
+        ),
+    ] = None,
+    **keywords: Any,
+) -> Fibers:
     """Trace a branching network, such as vessels, and measure its branches.
 
-    This is the pruned graph of the skeleton, before any untangling. Each row of the table is a
-    branch between two of the result's ``nodes``. The image may be a ready mask, or labels.
+    This is the graph of the skeleton, with spurs pruned and gaps bridged. Each row of the table is
+    a branch between two of the result's ``nodes``. The image may be a ready mask, or labels. Blur
+    along z is measured and allowed for. For neurons, give ``tree=True``.
 
     Returns
     -------
@@ -152,7 +168,8 @@ def trace_network(image: AnyImage, diameter: Diameter = None, **keywords: Any) -
     >>> sorted(trace_network(mask).nodes.degree)
     [1, 1, 1, 3]
     """
-    return _trace("trace_network", image, keywords | {"diameter": diameter})
+    own = {"diameter": diameter, "tree": tree, "max_gap": max_gap}
+    return _trace("trace_network", image, keywords | own)
 
 
 def _trace(operator: str, image: Any, keywords: dict[str, Any]) -> Fibers:

@@ -10,6 +10,7 @@ import napari_curvilinear as cl
 from napari_curvilinear._runtime.work import Work
 from napari_curvilinear.tracing.skeleton import _untangling as untangling
 from napari_curvilinear.tracing.skeleton._graph import build_graph, merge_clusters
+from napari_curvilinear.tracing.skeleton._pruning import remove_spurs
 from tests.support.images import noise, seeds, shapes
 
 SETTINGS = 4, 30, Work()
@@ -57,13 +58,13 @@ def test_a_cluster_becomes_one_node_at_its_barycenter():
 
 def test_a_spur_goes_and_its_stem_is_whole_again():
     graph = drawn((50, 10, 50, 90), (50, 30, 46, 30), (50, 60, 30, 60))
-    counts = [len(untangling.remove_spurs(graph, 4, limit, Work())) for limit in (0, None, 25)]
+    counts = [len(remove_spurs(graph, 4, limit, Work())) for limit in (0, None, 25)]
     assert counts == [5, 3, 1]
 
 
 def test_pruning_does_not_eat_a_line_from_its_forked_end():
     graph = drawn((50, 10, 50, 80), (50, 80, 46, 84), (50, 80, 53, 83), (50, 75, 54, 75))
-    assert ends(untangling.remove_spurs(graph, 4, 12, Work())) == [[(46, 84), (50, 10)]]
+    assert ends(remove_spurs(graph, 4, 12, Work())) == [[(46, 84), (50, 10)]]
 
 
 def test_rungs_go_but_not_the_rails_between_them():

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
 
 import napari_curvilinear as cl
 from napari_curvilinear._runtime.parameters import settings
@@ -155,3 +156,19 @@ def test_each_stage_can_be_shown_and_a_setting_redoes_only_what_follows():
     assert all(isinstance(r, np.ndarray) or r.centerlines for r in before.values())
     tracer.trace("trace_fibers", options | {"spur_length": 2}, Work())
     assert next(name for name in before if cache[name][1] is not before[name]) == "without spurs"
+
+
+@pytest.mark.parametrize("radius", [15, 20, 30, 45])
+def test_a_ring_is_one_fiber(radius):
+    ring = np.abs(np.hypot(*(np.indices((100, 100)) - 50)) - radius) < 2.5
+    assert fibers(ring, 5).table.length.tolist() == pytest.approx([2 * np.pi * radius], rel=0.02)
+
+
+@pytest.mark.parametrize("long_axis", [32, 45, 60])
+def test_an_ellipse_is_one_fiber(long_axis):
+    turns = np.linspace(0, 2 * np.pi, 2000)
+    line = np.stack([35 + 25 * np.sin(turns), 70 + long_axis * np.cos(turns)])
+    off = np.ones((70, 140), bool)
+    off[tuple(line.round().astype(int))] = False
+    found = fibers(ndimage.distance_transform_edt(off) < 2.3, 5)
+    assert found.table.length.tolist() == pytest.approx([np.hypot(*np.diff(line)).sum()], rel=0.02)

@@ -6,13 +6,18 @@ from ..._runtime.work import Work
 from ...traces import polylines
 from ...traces.sampling import as_volume, sample
 from ._graph import SkeletonGraph
+from ._line_kernels import respaced, smoothed
+
+_STEPS = 2.5
+"""The least sigma of the smoothing, in pixels."""
 
 
 class _Ends:
     """Finds where lines end."""
 
-    def __init__(self, graph: SkeletonGraph, image: np.ndarray) -> None:
-        self.step, self.coarse = min(graph.spacing), max(graph.spacing)
+    def __init__(self, graph: SkeletonGraph, image: np.ndarray, are_cores: bool) -> None:
+        self.are_cores = are_cores
+        self.step, self.coarse = float(min(graph.spacing)), max(graph.spacing)
         self.middle = (np.array(image.shape) - 1) * graph.spacing / 2
         self.mask = as_volume(graph.mask.view(np.uint8), graph.spacing)
         self.gray = None if image.dtype == bool else as_volume(image, graph.spacing)
@@ -30,9 +35,14 @@ class _Ends:
             # A low threshold makes the mask too long: the end is at half height.
             values = sample(*self.gray, ray)
             core, outside = sample(*self.gray, behind).mean(), values[count:].mean()
-            gains = np.cumsum((values[:count] - (core + outside) / 2) * (core - outside))
-            least = np.searchsorted(distances, distances[count - 1] - max(width / 4, self.coarse))
-            count = 1 + least + gains[least:].argmax()
+            gains = np.cumsum((values - (core + outside) / 2) * (core - outside))
+            slack = max(width / 4, self.coarse)
+            least, most = np.searchsorted(distances, distances[count - 1] + [-slack, slack])
+            best = least + gains[least : min(most, within.sum())].argmax()
+            # A core is too short, unless the line goes on: then the mask was cut there.
+            if not self.are_cores or best >= most - 1:
+                best = least + gains[least:count].argmax()
+            count = 1 + best
         return ray[max(0, count - 1)]
 
 
@@ -43,18 +53,41 @@ def _hook(points: np.ndarray, radii: np.ndarray, pixel: float) -> float:
     return float(min(arc[near & (arc <= 4 * radii)].max(), arc[-1] / 4))
 
 
+def _smoothed(line: np.ndarray, width: float, graph: SkeletonGraph) -> np.ndarray:
+    """Without the steps of pixels, each axis by its own: a coarse one must not blur the others."""
+    spacing = graph.spacing
+    step = float(min(spacing))
+    sigmas = np.array([max(_STEPS * size, width / 2) / step for size in spacing])
+    if graph.stretch > 1:  # Slices are then closer than what the image resolves.
+        sigmas[0] = sigmas.max()
+    if sigmas.min() < sigmas.max():
+        # A jump to the next slice is a long way, but one pixel step, and is spread out as one.
+        half_steps = respaced(line / spacing, 0.5, 0.0, 0.0)
+        in_pixels = smoothed(half_steps, np.full(len(spacing), _STEPS))
+        line = respaced(in_pixels * spacing, step, 0.0, 0.0)
+    return smoothed(line, sigmas)
+
+
 def smooth_lines(
-    graph: SkeletonGraph, image: np.ndarray, work: Work, least: float = 0
+    graph: SkeletonGraph,
+    image: np.ndarray,
+    work: Work,
+    least: float = 0,
+    *,
+    are_cores: bool = False,
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """Each branch without its pixel steps, in physical coordinates, and its median width.
 
     Thinning shortens a free end and bends it toward a corner, so that part is drawn anew.
-    Branches that cannot reach a length of ``least`` are left out.
+    Branches that cannot reach a length of ``least`` are left out. ``are_cores`` says that the
+    mask may end before the structure does.
     """
-    ends = _Ends(graph, image)
+    ends = _Ends(graph, image, are_cores)
     step, coarse = ends.step, ends.coarse
+    physical_step = graph.physical(np.array(graph.spacing)).min()
     lines, widths = [], []
-    free = (graph.degrees == 1).reshape(-1, 2).tolist()
+    is_cut = [tuple(point) in graph.cut_points for point in graph.points[graph.tips].tolist()]
+    free = ((graph.degrees == 1) & ~np.array(is_cut, bool)).reshape(-1, 2).tolist()
     for branch, (first, last) in enumerate(graph.tips.reshape(-1, 2).tolist()):
         if branch % 64 == 0:
             work.report(branch / len(graph))
@@ -67,14 +100,11 @@ def smooth_lines(
             _hook(points[::side], radii[::side], coarse) if loose else 0.0
             for side, loose in zip((1, -1), free[branch], strict=True)
         ]
-        count = max(2, round((arc[-1] - sum(cuts)) / step) + 1)
-        line = polylines.at(points, np.linspace(cuts[0], arc[-1] - cuts[1], count))
-        sigma = max(2.5 * coarse, width / 2) / step
-        line = polylines.smooth(line, sigma)
+        line = _smoothed(respaced(np.ascontiguousarray(points), step, *cuts), width, graph)
         for cut, loose in zip(cuts, free[branch], strict=True):
             if loose:
                 line = np.vstack([ends.beyond(line, width, cut), line])
             line = line[::-1]
-        lines.append(polylines.respace(line, step))
+        lines.append(respaced(np.ascontiguousarray(graph.physical(line)), physical_step, 0.0, 0.0))
         widths.append(width)
     return lines, np.array(widths)

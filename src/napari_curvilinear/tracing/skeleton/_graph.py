@@ -18,6 +18,11 @@ def counting(counts: np.ndarray) -> np.ndarray:
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """Vectors of length 1, along the last axis."""
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+
+
 def disjoint(pairs: np.ndarray, costs: np.ndarray) -> np.ndarray:
     """The rows of the cheapest pairs that share no member, chosen greedily."""
     order, chosen = np.argsort(costs, kind="stable"), np.empty(len(pairs), bool)
@@ -30,7 +35,7 @@ class SkeletonGraph:
     """Branches between numbered nodes. Branch b runs from end ``2 b`` to end ``2 b + 1``."""
 
     points: np.ndarray
-    """Of all branches in turn, in physical coordinates."""
+    """Of all branches in turn: pixel coordinates times `spacing`."""
     radii: np.ndarray
     """The distance from each point to the background."""
     counts: np.ndarray
@@ -41,6 +46,10 @@ class SkeletonGraph:
     spacing: tuple[float, ...]
     speck_widths: np.ndarray = dataclasses.field(default_factory=lambda: np.empty(0))
     """Of the objects of the mask that were dropped as too short to have a branch."""
+    stretch: float = 1.0
+    """The physical step along the first axis over that of `spacing`, in which lines are round."""
+    cut_points: frozenset[tuple[float, ...]] = frozenset()
+    """Where loops were cut. The structure does not end there."""
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -68,6 +77,17 @@ class SkeletonGraph:
         return self.arc[self.tips[1::2]] - self.arc[self.tips[::2]]
 
     @cached_property
+    def physical_lengths(self) -> np.ndarray:
+        """The length of each branch in the image's own spacing."""
+        if self.stretch == 1:
+            return self.lengths
+        return dataclasses.replace(self, points=self.physical(self.points)).lengths
+
+    def physical(self, points: np.ndarray) -> np.ndarray:
+        """Points or vectors of this graph in the image's own spacing."""
+        return points * (self.stretch, 1, 1)[: len(self.spacing)]
+
+    @cached_property
     def degrees(self) -> np.ndarray:
         """At each end, the number of ends that meet there."""
         return np.bincount(self.nodes)[self.nodes]
@@ -75,6 +95,11 @@ class SkeletonGraph:
     def at(self, arc: np.ndarray) -> np.ndarray:
         """The points at some values of `arc`."""
         return np.stack([np.interp(arc, self.arc, column) for column in self.points.T], axis=-1)
+
+    def arcs_around(self, shifts: np.ndarray) -> np.ndarray:
+        """For each point a row of `arc` with some shifts, which stop at the ends of its branch."""
+        low, high = (self.arc[self.tips[side::2]].repeat(self.counts) for side in (0, 1))
+        return np.clip(self.arc[:, None] + shifts, low[:, None], high[:, None])
 
     def inward(self, distances: np.ndarray | float) -> np.ndarray:
         """The point at a distance from each end, or the other end if that is nearer."""
@@ -127,7 +152,10 @@ class SkeletonGraph:
         points[moved] = self.at(np.clip(self.arc, low, high)[moved])
         # A joint's point is kept from one side only, so both sides get the middle of the link.
         points[self.tips[pairs]] = points[self.tips[pairs]].mean(axis=1, keepdims=True)
-        return dataclasses.replace(self, points=points).join(pairs)
+        nodes = self.nodes.copy()
+        is_free = (self.degrees[pairs] == 1).all(axis=1)
+        nodes[pairs[is_free, 1]] = nodes[pairs[is_free, 0]]  # The links may close a ring.
+        return dataclasses.replace(self, points=points, nodes=nodes).join(pairs)
 
     def detached(self) -> "SkeletonGraph":
         """With every end free, except those of a closed loop."""
@@ -167,6 +195,14 @@ class SkeletonGraph:
         order = np.argsort(tips, kind="stable")
         nodes = np.concatenate([self.nodes, fresh, fresh])[order]
         return self._with_points(picks, tips[order[1::2]] - tips[order[::2]] + 1, nodes)
+
+    def with_nodes_at(self, places: np.ndarray) -> tuple["SkeletonGraph", np.ndarray]:
+        """With a node at each of some points, for other branches to end at; and those nodes."""
+        nodes = np.full(len(self.points), -1)
+        nodes[self.tips] = self.nodes
+        inner = np.unique(places[nodes[places] < 0])
+        nodes[inner] = self.nodes.max() + 1 + np.arange(len(inner))
+        return self.cut(inner), nodes[places]
 
 
 def build_graph(

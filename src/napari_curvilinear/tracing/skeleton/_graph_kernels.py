@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._runtime.jit import kernel
+from ..._runtime.jit import borrowing, kernel
 
 
 @kernel
@@ -31,3 +31,23 @@ def match(pairs: np.ndarray, used: np.ndarray, chosen: np.ndarray) -> None:
         chosen[i] = not (used[a] or used[b])
         if chosen[i]:
             used[a] = used[b] = True
+
+
+@borrowing
+def root(sets: np.ndarray, member: int) -> int:
+    """The member that stands for a set. Each entry of ``sets`` is a member nearer to that one."""
+    while sets[member] != member:
+        sets[member] = sets[sets[member]]
+        member = sets[member]
+    return member
+
+
+@kernel
+def find_closing(links: np.ndarray, order: np.ndarray, closes: np.ndarray) -> None:
+    """Add the links between nodes in some order, and mark those that close a loop."""
+    sets = np.arange(links.max() + 1)
+    for link in order:
+        start = root(sets, links[link, 0])
+        end = root(sets, links[link, 1])
+        closes[link] = start == end
+        sets[start] = end

@@ -14,11 +14,13 @@ from ...filters.tophat import tophat
 from ...paths.opening import path_opening
 from ...surveying.gauge import Gauge
 from ...surveying.samples import sample_boxes, whole
-from ...surveying.statistics import thinned
+from ...surveying.statistics import NORMAL_MAD, thinned
 from ...surveying.subject import Subject
 from ...traces.sampling import as_volume, sample
 from .._response import gauge_response, noise_gain, respond
 from ..settings import Settings
+from ._network.cores import Floors, linked_cores
+from ._stretch import squeezed, stretch_of
 
 _SIGMA = 0.25
 """Of the smoothing, in diameters."""
@@ -47,7 +49,34 @@ class Recipe(NamedTuple):
     """The automatic thresholds, as shares of the contrast of a bright structure."""
 
 
+class _Levels(NamedTuple):
+    """Of an image after the top-hat. Thresholds are shares of a line, and clear of the noise."""
+
+    background: float
+    line: float
+    """The contrast of a typical bright line."""
+    noise: float
+    clutter: float
+    """The deviation of all that is too faint to be a sure line: noise, haze and texture."""
+
+    def low(self, share: float) -> float:
+        return self.background + max(share * self.line, _CLEAR_LOW * self.noise)
+
+    def high(self, share: float) -> float:
+        return self.background + max(share * self.line, _CLEAR_HIGH * self.noise, 1e-300)
+
+    def lowered(self, usual: float, share: float, deviations: float) -> float:
+        """A threshold brought down toward a share of a line, as far as the clutter allows."""
+        clear = deviations * max(self.noise, self.clutter)
+        return min(usual, self.background + max(share * self.line, clear))
+
+
 _NETWORK = Recipe(3.0, 0.2, 0.4)
+_FAINT_HIGH, _FAINT_LOW, _WAY = 0.25, 0.1, 0.04
+"""On a clean background, the shares at which a network finds a line, follows it and links it.
+
+The first finds a line a third as bright as the rest. The others were chosen on four DIADEM axons.
+"""
 _FIBERS = {2: Recipe(2.0, 0.5, 0.7), 3: Recipe(1.0, 0.75, 0.85)}
 """In 2D fibers overlap, and their crossings must stay. In 3D they touch, and must come apart."""
 
@@ -105,21 +134,67 @@ def segment(contrast: np.ndarray, subject: Subject, settings: Settings, work: Wo
     if contrast.min() == contrast.max():
         return np.zeros(contrast.shape, bool)
     if low is None or high is None:
-        usual_low, usual_high = _automatic_thresholds(contrast, subject, settings, gauging)
+        recipe = _recipe(settings)
+        levels = _levels(contrast, subject, settings, gauging)
+        usual_low, usual_high = levels.low(recipe.low), levels.high(recipe.high)
         if high is None:
             high = max(usual_high, low or 0)
         if low is None:
             low = min(usual_low, high * usual_low / usual_high)
+    return _flooded(contrast, low, high, subject, flooding)
+
+
+def segment_network(
+    contrast: np.ndarray, subject: Subject, settings: Settings, work: Work
+) -> np.ndarray:
+    """Each branch to about its own half height; or, with ``low_threshold``, down to that."""
+    if settings.low_threshold is not None or contrast.min() == contrast.max():
+        return segment(contrast, subject, settings, work)
+    gauging, probing, blurring, flooding, coring = work.split(2, 1, 1, 1, 3)
+    levels = _levels(contrast, subject, settings, gauging)
+    usual_high = levels.high(_NETWORK.high)
+    usual_low = levels.low(_NETWORK.low)
+    high = settings.threshold
+    if high is None:
+        high = levels.lowered(usual_high, _FAINT_HIGH, _CLEAR_HIGH)
+        scale = 1.0
+    else:  # The lesser levels follow a low given threshold.
+        scale = min(1, high / usual_high)
+    sure = scale * usual_low - levels.background
+    faintest = scale * levels.lowered(usual_low, _FAINT_LOW, _CLEAR_LOW) - levels.background
+    way = scale * (levels.lowered(usual_low, _WAY, _CLEAR_LOW) - levels.background)
+    high -= levels.background
+    above = np.subtract(contrast, levels.background, dtype=np.float32)
     if subject.inside is not None:
-        contrast = contrast * subject.inside
-    mask = hysteresis_threshold(contrast, low, high, **flooding.options)
+        above *= subject.inside
+
+    # Lines that the microscope has drawn out along z are smoothed that much more along it.
+    stretch = 1.0
+    if above.ndim == 3:
+        stretch = max(
+            1, stretch_of(_flooded(above, sure, high, subject, probing), settings.spacing)
+        )
+    if stretch > 1:
+        sigma = _SIGMA * settings.diameter * math.sqrt(stretch**2 - 1) / settings.spacing[0]
+        above = smooth(above, [sigma, 0, 0], blurring)
+
+    faint = _flooded(above, faintest, high, subject, flooding)
+    floors = Floors(levels.noise, way, sure, high)
+    spacing = squeezed(settings.spacing, stretch)
+    mask = linked_cores(above, faint, floors, settings.diameter, spacing, coring)
     return mask if subject.inside is None else mask & subject.inside
 
 
-def _automatic_thresholds(
-    contrast: np.ndarray, subject: Subject, settings: Settings, work: Work
-) -> tuple[float, float]:
-    """Shares of the contrast of a typical line, and no less than is safe from the noise."""
+def _flooded(
+    contrast: np.ndarray, low: float, high: float, subject: Subject, work: Work
+) -> np.ndarray:
+    if subject.inside is not None:
+        contrast = contrast * subject.inside
+    mask = hysteresis_threshold(contrast, low, high, **work.options)
+    return mask if subject.inside is None else mask & subject.inside
+
+
+def _levels(contrast: np.ndarray, subject: Subject, settings: Settings, work: Work) -> _Levels:
     gauge, on_lines = _gauge(contrast, subject, settings, work)
     values = thinned(contrast, 2**18, subject.trusted).astype(np.float64)
     typical = gauge.typical(on_lines, _BRIGHT_LINES)
@@ -136,10 +211,10 @@ def _automatic_thresholds(
     lower_sixth, middle = np.quantile(values, [0.16, 0.5]) if len(values) else (0, 0)
     least = ratio * gauge.noise
     noise = float(np.clip(middle - lower_sixth, least, _COARSE_NOISE * least))
-
-    low = max(recipe.low * (typical - background), _CLEAR_LOW * noise)
-    high = max(recipe.high * (typical - background), _CLEAR_HIGH * noise, 1e-300)
-    return background + low, background + high
+    line = typical - background
+    unsure = values[values < background + recipe.low * line]
+    median, quartile = np.quantile(unsure, [0.5, 0.75]) if len(unsure) else (0, 0)
+    return _Levels(background, line, noise, NORMAL_MAD * float(quartile - median))
 
 
 def _gauge(

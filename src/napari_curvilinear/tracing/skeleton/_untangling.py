@@ -1,68 +1,20 @@
 """From the graph of a skeleton to separate fibers: section 6.2.10 of Cokelaer's thesis."""
 
-import dataclasses
-
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..._runtime.work import Work
 from ...traces.sampling import as_volume, sample
-from ._graph import SkeletonGraph, disjoint
+from ._graph import SkeletonGraph, disjoint, unit
 
-_SPUR = 3.0
-"""In radii of its junction: a spur sticks out by less than the width of what it grows on."""
 _RUNG, _CROSSING = 3.0, 4.5
 """In diameters, the longest rung and the longest stretch that two crossing fibers share."""
 _NEAR, _FAR = 1.0, 3.0
 """In diameters from a node, the stretch that gives a branch's direction; nearer, it is bent."""
 _PIECE, _REACH, _ASIDE = 1.25, 8.0, 0.9
 """In diameters: the shortest line to bridge from, the longest bridge and its greatest offset."""
-
-
-def remove_spurs(
-    graph: SkeletonGraph, diameter: float, spur_length: float | None, work: Work
-) -> SkeletonGraph:
-    """Remove short side branches, specks and the loops around pinholes.
-
-    Where a branch forks into spurs the longest stays, so repeating this shortens nothing.
-    """
-    if spur_length == 0:
-        return graph
-    for share in work.rounds(None):
-        share.report(0.0)
-        radii = graph.radii[graph.tips].reshape(-1, 2).max(axis=1)
-        limits = np.maximum(_SPUR * radii, diameter) if spur_length is None else spur_length
-        short = graph.lengths < limits
-        free = (graph.degrees == 1).reshape(-1, 2)
-        drop = _pinholes(graph, radii)
-        if not drop.any():
-            drop = short & free.all(axis=1)
-            specks = np.append(graph.speck_widths, 2 * radii[drop])
-            graph = dataclasses.replace(graph, speck_widths=specks)
-            roots = np.flatnonzero((short & free.any(axis=1)).repeat(2) & (graph.degrees > 2))
-            roots = roots[np.lexsort((graph.lengths[roots // 2], graph.nodes[roots]))]
-            ranks = np.arange(len(roots)) - np.searchsorted(graph.nodes[roots], graph.nodes[roots])
-            drop[roots[ranks < graph.degrees[roots] - 2] // 2] = True
-        if not drop.any():
-            break
-        graph = graph.select(~drop).merged()
-    return graph
-
-
-def _pinholes(graph: SkeletonGraph, radii: np.ndarray) -> np.ndarray:
-    """The branches that close a loop no wider than the structure that it lies in."""
-    nodes = np.sort(graph.nodes.reshape(-1, 2), axis=1)
-    limits = 2 * np.pi * (radii + min(graph.spacing))
-    found = (nodes[:, 0] == nodes[:, 1]) & (graph.lengths < limits)
-    order = np.lexsort((graph.lengths, *nodes.T))
-    shorter, longer = order[:-1], order[1:]
-    tight = graph.lengths[shorter] + graph.lengths[longer] < limits[longer]
-    found[longer[tight & (nodes[shorter] == nodes[longer]).all(axis=1)]] = True
-    return found
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+_STEADY = 0.4
+"""A line that turns this share as much just before or after is in a bend. Chosen on ellipses."""
 
 
 def _turn(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -74,7 +26,7 @@ def _headings(graph: SkeletonGraph, diameter: float) -> np.ndarray:
     """The direction in which each end leaves its node."""
     lengths = graph.lengths.repeat(2)
     near = np.clip(lengths - _FAR * diameter / 2, 0, _NEAR * diameter)
-    return _unit(graph.inward(_FAR * diameter) - graph.inward(near))
+    return unit(graph.inward(_FAR * diameter) - graph.inward(near))
 
 
 def _bridges(graph: SkeletonGraph, longest: float) -> tuple[np.ndarray, np.ndarray]:
@@ -159,13 +111,31 @@ def _kinks(graph: SkeletonGraph, diameter: float, kink_angle: float) -> np.ndarr
     """The points where a branch turns most, if by too much: there two fibers touch end to end."""
     low, high = (graph.arc[graph.tips[side::2]].repeat(graph.counts) for side in (0, 1))
     inner = np.flatnonzero(np.minimum(graph.arc - low, high - graph.arc) > 1.5 * diameter)
-    before, after = (
-        graph.at(np.clip(graph.arc[inner] + side * _FAR * diameter, low[inner], high[inner]))
-        - graph.points[inner]
-        for side in (-1, 1)
-    )
-    turns = _turn(_unit(before), _unit(after))
-    sharp, turns = inner[turns > kink_angle], turns[turns > kink_angle]
+    reach = _FAR * diameter
+
+    def bends(shift: float) -> tuple[np.ndarray, np.ndarray]:
+        """The directions back and on, from a place so far along from each inner point."""
+        middle = graph.arc[inner] + shift
+        before, here, after = (
+            graph.at(np.clip(middle + side * reach, low[inner], high[inner])) for side in (-1, 0, 1)
+        )
+        return unit(before - here), unit(after - here)
+
+    back, on = bends(0)
+    turns = _turn(back, on)
+    inner, inward, turns = (each[turns > kink_angle] for each in (inner, back + on, turns))
+
+    # A kink has straight line beside it. A ring turns just as much everywhere.
+    is_kink = np.ones(len(inner), bool)
+    for shift in -reach, reach:
+        beside = np.add(*bends(shift))
+        is_steady = np.linalg.norm(beside, axis=1) > _STEADY * np.linalg.norm(inward, axis=1)
+        is_steady &= np.einsum("ij,ij->i", beside, inward) > 0
+        rooms = np.minimum(
+            graph.arc[inner] + shift - low[inner], high[inner] - graph.arc[inner] - shift
+        )
+        is_kink &= ~(is_steady & (rooms > reach / 2))
+    sharp, turns = inner[is_kink], turns[is_kink]
     runs = np.cumsum(np.diff(graph.arc[sharp], prepend=-np.inf) > diameter)
     order = np.lexsort((-turns, runs))
     return sharp[order[np.diff(runs[order], prepend=0) > 0]]
@@ -185,14 +155,14 @@ def bridge_contacts(
             break
         back = np.minimum(_NEAR * diameter, graph.lengths.repeat(2) / 4)
         anchors = graph.inward(back)
-        headings = _unit(graph.inward(back + _FAR * diameter) - anchors)
+        headings = unit(graph.inward(back + _FAR * diameter) - anchors)
         pairs = usable[
             KDTree(anchors[usable]).query_pairs(_REACH * diameter, output_type="ndarray")
         ]
         turns = _turn(headings[pairs[:, 0]], headings[pairs[:, 1]])
         possible = (turns <= kink_angle) & (pairs[:, 0] // 2 != pairs[:, 1] // 2)
         pairs, turns = pairs[possible], turns[possible]
-        axes = _unit(headings[pairs[:, 1]] - headings[pairs[:, 0]])
+        axes = unit(headings[pairs[:, 1]] - headings[pairs[:, 0]])
         starts, links = anchors[pairs[:, 0]], anchors[pairs[:, 1]] - anchors[pairs[:, 0]]
         along = np.einsum("ij,ij->i", links, axes)
         aside = np.linalg.norm(links - along[:, None] * axes, axis=1) / diameter

@@ -1,0 +1,149 @@
+"""The sequential parts of making a mask ready for thinning. Flat images lie on a `Grid`."""
+
+import heapq
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._runtime.jit import borrowing, kernel
+from ._graph_kernels import root
+
+BACKGROUND, OBJECT, OUTSIDE, OPEN, VISITED = range(5)
+"""The states of `fill_holes`. OPEN is background that is known to be no pinhole."""
+
+
+@borrowing
+def _wall(state: np.ndarray, pixel: int, step: int) -> int:
+    """The thickness of the object that lies beyond a hole in one direction."""
+    while state[pixel] == VISITED:
+        pixel += step
+    thickness = 0
+    while state[pixel + thickness * step] == OBJECT:
+        thickness += 1
+    return thickness
+
+
+@kernel
+def fill_holes(
+    state: np.ndarray,
+    strides: np.ndarray,
+    starts: np.ndarray,
+    hole: np.ndarray,
+    small: int,
+    walls: float,
+) -> None:
+    """Fill the holes that hold one of ``starts`` and fit into the scratch array ``hole``.
+
+    One of more than ``small`` pixels needs walls that add up to ``walls`` times its extent.
+    """
+    for start in starts:
+        if state[start] != BACKGROUND:
+            continue
+        # Flood the background from here, until it proves too large or reaches the border.
+        state[start] = VISITED
+        hole[0] = start
+        size = 1
+        done = 0
+        is_closed = True
+        while is_closed and done < size:
+            for side in range(2 * len(strides)):
+                neighbor = hole[done] + strides[side // 2] * (1 - 2 * (side % 2))
+                if state[neighbor] == BACKGROUND and size < len(hole):
+                    state[neighbor] = VISITED
+                    hole[size] = neighbor
+                    size += 1
+                elif state[neighbor] != OBJECT and state[neighbor] != VISITED:
+                    is_closed = False
+            done += 1
+
+        if is_closed and size > small:
+            extent = size ** (1 / len(strides))
+            middle = hole[size // 2]
+            for step in strides:
+                if _wall(state, middle, step) + _wall(state, middle, -step) < walls * extent:
+                    is_closed = False
+        for i in range(size):
+            state[hole[i]] = OBJECT if is_closed else OPEN
+
+
+class Flood(NamedTuple):
+    """The pixels that a way may take."""
+
+    pixels: np.ndarray
+    ranks: np.ndarray
+    """For every pixel of the grid, its place among `pixels`, or -1."""
+    offsets: np.ndarray
+    values: np.ndarray
+    pieces: np.ndarray
+    """The number of the core that each of `pixels` belongs to, or 0. It is filled in."""
+    parents: np.ndarray
+    """To be filled in: the next pixel on the way back to that core, or -1."""
+
+
+@kernel
+def link_cores(flood: Flood, sure: float, share: float, longest: int, meetings: np.ndarray) -> int:
+    """Grow the cores downhill, and list the two pixels where one first meets another.
+
+    A way counts if it nowhere falls below ``sure``, or else below ``share`` of its fainter end.
+    No core grows by more than ``longest`` steps. Returns the number of ``meetings``.
+    """
+    pixels, ranks, offsets, values, pieces, parents = flood
+    count = 0
+    steps = np.zeros(len(pixels), np.int32)
+    sets = np.arange(pieces.max() + 1)
+    sources = values.copy()
+    lowest = values.copy()
+    queue: list[tuple[float, Any]] = [(-values[0], 0)]  # The entry tells numba the type.
+    queue.pop()
+    for i in range(len(pixels)):
+        if pieces[i] > 0:
+            for offset in offsets:
+                j = ranks[pixels[i] + offset]
+                if j >= 0 and pieces[j] == 0:
+                    heapq.heappush(queue, (-values[i], i))
+                    break
+
+    is_done = pieces > 0
+    while queue:
+        i = heapq.heappop(queue)[1]
+        is_done[i] = True
+        for offset in offsets:
+            j = np.int64(ranks[pixels[i] + offset])
+            if j < 0:
+                continue
+            if pieces[j] == 0:
+                if steps[i] == longest:
+                    continue
+                steps[j] = steps[i] + 1
+                pieces[j] = pieces[i]
+                parents[j] = i
+                sources[j] = sources[i]
+                lowest[j] = min(lowest[i], values[j])
+                heapq.heappush(queue, (-values[j], j))
+            elif is_done[j] and root(sets, pieces[i]) != root(sets, pieces[j]):
+                saddle = min(lowest[i], lowest[j])
+                if saddle >= min(sure, share * min(sources[i], sources[j])):
+                    sets[root(sets, pieces[i])] = root(sets, pieces[j])
+                    meetings[count, 0] = i
+                    meetings[count, 1] = j
+                    count += 1
+    return count
+
+
+@kernel
+def cast_rays(
+    mask: np.ndarray, starts: np.ndarray, directions: np.ndarray, reach: int, counts: np.ndarray
+) -> None:
+    """Count the steps that stay in a volume's mask, from each start in each direction."""
+    for i in range(len(starts)):
+        for j in range(len(directions)):
+            count = 0
+            while count < reach:
+                z = round(starts[i, 0] + (count + 1) * directions[j, 0])
+                y = round(starts[i, 1] + (count + 1) * directions[j, 1])
+                x = round(starts[i, 2] + (count + 1) * directions[j, 2])
+                depth, height, width = mask.shape
+                if not (0 <= z < depth and 0 <= y < height and 0 <= x < width and mask[z, y, x]):
+                    break
+                count += 1
+            counts[i, j] = count

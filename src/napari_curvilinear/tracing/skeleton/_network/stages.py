@@ -1,0 +1,136 @@
+"""From the graph of a skeleton to the branches of a network. Each public function is a stage."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from ...._runtime.work import Work
+from ....surveying.subject import Subject
+from ....traces.fibers import Fibers
+from ..._measure import measure, tabulate
+from ...settings import Settings
+from .._centerlines import smooth_lines
+from .._graph import SkeletonGraph
+from .._pruning import remove_spurs
+from .._stages import why_empty, with_doubts
+from .._untangling import merge_junctions
+from .evidence import Evidence
+from .gaps import Bridger
+from .loops import open_loops
+from .sections import visible_diameters
+from .twigs import with_twigs
+
+_GAP_AHEAD, _GAP_ASIDE = 2.0, 1.0
+"""In diameters, the longest dark gap: between two tips in line, and from a tip to a branch."""
+_ROUND = 1.5
+"""The ragged outline of a blob leaves a skeleton, which is shorter than so many of its widths."""
+_LEAST_GUESS = 0.5
+"""In diameters. A way between two cores is one pixel wide in the mask, whatever it follows."""
+
+
+def prune(graph: SkeletonGraph, subject: Subject, settings: Settings, work: Work) -> SkeletonGraph:
+    """Remove spurs, but not the ends of trunks."""
+    return remove_spurs(
+        graph,
+        settings.diameter,
+        settings.spur_length,
+        work,
+        keep_trunks=True,
+        is_blurred=_is_blurred(graph, subject, settings),
+    )
+
+
+def bridge(graph: SkeletonGraph, subject: Subject, settings: Settings, _: Work) -> SkeletonGraph:
+    """Close gaps. A ready mask says itself what hangs together, unless ``max_gap`` is given."""
+    is_wanted = _is_gray(subject) if settings.max_gap is None else settings.max_gap > 0
+    if not is_wanted or len(graph) == 0:
+        return graph
+    ahead = settings.max_gap or _GAP_AHEAD * settings.diameter
+    aside = settings.max_gap or _GAP_ASIDE * settings.diameter
+    bridger = Bridger(settings.diameter, _evidence(graph, subject, settings), subject.inside)
+    return bridger.tip_to_side(bridger.tip_to_tip(graph, ahead), aside)
+
+
+def add_twigs(graph: SkeletonGraph, subject: Subject, settings: Settings, _: Work) -> SkeletonGraph:
+    """Add the short branches that blur along z hides from thinning."""
+    if not _is_blurred(graph, subject, settings):
+        return graph
+    return with_twigs(graph, settings.diameter, settings.spur_length or 0)
+
+
+def merge(graph: SkeletonGraph, _: Subject, settings: Settings, work: Work) -> SkeletonGraph:
+    """Make one node of junctions that lie within each other."""
+    return merge_junctions(graph, work)
+
+
+def make_trees(
+    graph: SkeletonGraph, subject: Subject, settings: Settings, work: Work
+) -> SkeletonGraph:
+    """Open the loops, if asked to. Of a mere contact between branches, nothing remains."""
+    if not settings.tree:
+        return graph
+    opened = open_loops(graph, settings.diameter, _evidence(graph, subject, settings))
+    return prune(opened, subject, settings, work)
+
+
+def measure_branches(
+    graph: SkeletonGraph, subject: Subject, settings: Settings, work: Work
+) -> Fibers:
+    """A row for each branch, except those that only cross a round object."""
+    smoothing, measuring = work.split(1, 1)
+    lines, widths = smooth_lines(graph, subject.pixels, smoothing, are_cores=True)
+    guesses = np.maximum(widths, _LEAST_GUESS * settings.diameter) if _is_gray(subject) else widths
+    ends = graph.nodes.reshape(-1, 2)
+    note = "" if lines else why_empty(graph, subject, settings)
+    fibers = measure(
+        subject, lines, settings, measuring, nodes=_numbered(ends), widths=guesses, note=note
+    )
+
+    visible = visible_diameters(subject.pixels, graph.mask, settings, lines, widths)
+    is_cut = ~np.isnan(visible)
+    diameters = np.where(is_cut, visible, fibers.table["diameter"])
+
+    widths = np.fmax(widths, diameters)
+    is_alone = (graph.degrees == 1).reshape(-1, 2).all(axis=1)
+    is_round = is_alone & (fibers.table["length"].to_numpy() < _ROUND * widths)
+    is_round &= settings.spur_length is None
+    graph = replace(graph, speck_widths=np.append(graph.speck_widths, widths[is_round]))
+
+    if is_cut.any() or is_round.any():
+        kept = ~is_round
+        fibers = tabulate(
+            list(itertools.compress(lines, kept)),
+            subject.pixels.shape,
+            settings.spacing,
+            diameters[kept],
+            fibers.table["mean_intensity"].to_numpy()[kept],
+            _numbered(ends[kept]),
+            why_empty(graph, subject, settings),
+        )
+    if count := np.count_nonzero(is_cut & ~is_round):
+        fibers.warnings.append(
+            f"{count} branches fill the whole depth of the volume. Their diameter is that of a "
+            "circle as large as the section within it, so they may be wider."
+        )
+    return with_doubts(fibers, graph, subject, settings)
+
+
+def _numbered(ends: np.ndarray) -> np.ndarray:
+    """Rows of two nodes, which count from 1 without a hole."""
+    return np.unique(ends, return_inverse=True)[1].reshape(-1, 2) + 1
+
+
+def _is_gray(subject: Subject) -> bool:
+    return subject.pixels.dtype != bool
+
+
+def _is_blurred(graph: SkeletonGraph, subject: Subject, settings: Settings) -> bool:
+    """Whether lines are drawn out over several slices, and not just by the thickness of one."""
+    return _is_gray(subject) and graph.stretch > 1 and 2 * graph.spacing[0] <= settings.diameter
+
+
+def _evidence(graph: SkeletonGraph, subject: Subject, settings: Settings) -> Evidence | None:
+    if not _is_gray(subject):
+        return None
+    return Evidence(graph, subject.pixels, settings.bright, settings.diameter)

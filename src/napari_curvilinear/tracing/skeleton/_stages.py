@@ -1,0 +1,71 @@
+"""What the skeleton method and the tracing of networks share: from a mask to a graph."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._runtime.work import Work
+from ...surveying.decisions import doubts_about_mask
+from ...surveying.subject import Subject
+from ...traces.fibers import Fibers, regrouped
+from ..settings import Settings
+from ..stages import Stage
+from ._graph import SkeletonGraph, build_graph, merge_clusters
+from ._holes import without_pinholes
+from ._stretch import squeezed, stretch_of
+from .thinning import skeleton
+
+_OBJECT, _OBJECT_PIXELS = 0.6, 4.5
+"""A speck this wide, in diameters and in pixels, is an object that a user would miss."""
+
+
+def _take_mask(_: object, subject: Subject, settings: Settings, work: Work) -> np.ndarray:
+    mask = subject.pixels if settings.bright else ~subject.pixels
+    return mask if subject.inside is None else mask & subject.inside
+
+
+def _thin(mask: np.ndarray, _: Subject, settings: Settings, work: Work) -> SkeletonGraph:
+    thinning, chaining = work.split(5, 1)
+    is_network = settings.method == "network"
+    mask = without_pinholes(mask, settings.diameter, settings.spacing, tiny_only=not is_network)
+    stretch = stretch_of(mask, settings.spacing) if is_network else 1.0
+    spacing = squeezed(settings.spacing, stretch)
+    pixels, radii = skeleton(mask, spacing, thinning)
+    return replace(build_graph(mask, pixels, radii, spacing, chaining), stretch=stretch)
+
+
+def _cluster(graph: SkeletonGraph, _: Subject, settings: Settings, work: Work) -> SkeletonGraph:
+    return merge_clusters(graph)
+
+
+THRESHOLDS = ("threshold", "low_threshold")
+READY_MASK = [Stage("mask", _take_mask, ("bright",), 0.1)]
+GRAPH = [Stage("skeleton", _thin, ("diameter",), 3), Stage("junction clusters", _cluster, (), 0.2)]
+
+
+def why_empty(graph: SkeletonGraph, subject: Subject, settings: Settings) -> str:
+    """The note of a result without a line."""
+    if graph.mask.any():
+        return (
+            "The mask holds only specks, none longer than a spur. Check diameter and spur_length."
+        )
+    if subject.pixels.dtype == bool:
+        return "The mask is empty."
+    return (
+        f"Nothing {'bright' if settings.bright else 'dark'} stands out from the noise. Check the "
+        "diameter and whether the structures are bright, or give a lower threshold."
+    )
+
+
+def with_doubts(
+    fibers: Fibers, graph: SkeletonGraph, subject: Subject, settings: Settings
+) -> Fibers:
+    """Say so if the mask is most of the image, or if objects of some size have no row."""
+    fibers.warnings.extend(doubts_about_mask(graph.mask, subject.inside))
+    least = max(_OBJECT * settings.diameter, _OBJECT_PIXELS * min(settings.spacing))
+    dropped = np.count_nonzero(graph.speck_widths >= least)
+    if not dropped or not len(fibers):
+        return fibers
+    doubt = f"{dropped} round or short objects have no row: none is longer than a spur."
+    fibers.warnings.append(doubt)
+    return regrouped(fibers, fibers.centerlines, fibers.table, doubt)
