@@ -1,42 +1,190 @@
-from functools import partial
+import itertools
+import warnings
+from functools import cache, partial
 
 import numpy as np
 import SimpleITK
 from skimage import filters
+from skimage.morphology import skeletonize
 
 import napari_curvilinear as cl
+from napari_curvilinear._runtime.work import Work
+from napari_curvilinear.vessels._threshold import RULES, vessel_mask
 from tests.benchmarks.harness import WORKERS, best, speedup, table
-from tests.support import drive
+from tests.support import drive, labelled
 from tests.support.shared import shared
 
 TITLE = "Vessels"
 SIGMAS = (1, 2, 3, 4)
-METHODS = {
-    "scikit-image `frangi`": lambda image: filters.frangi(image[..., 1].astype(float), SIGMAS),
-    "scikit-image `sato`": lambda image: filters.sato(image[..., 1].astype(float), SIGMAS),
-    'ours, `method="thesis"`': partial(cl.enhance_vessels, method="thesis"),
-    "ours": cl.enhance_vessels,
+TARGETS = {
+    "drive": 0.785,
+    "stare": 0.77,
+    "chase": 0.72,
+    "dca1": 0.71,
+    "cracks": 0.55,
+    "vesselnn": 0.78,
 }
+FLAT_SETS = "drive", "stare", "chase", "dca1", "cracks"
+FACTORS = 0.75, 1, 1.33
+"""By which the constants of the threshold are varied."""
 
 
-def accuracy():
-    yield "| Method | Images | Accuracy | Dice | ROC area | Dice at our threshold |"
-    yield "| --- " * 6 + "|"
+def markdown(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(line) + " |" for line in lines)
+
+
+def is_for_tuning(group):
+    count = len(labelled.cases(group))
+    if group == "vesselnn":
+        return np.ones(count, bool)
+    return np.arange(count) < len(drive.TUNING) if group == "drive" else np.arange(count) % 2 == 0
+
+
+@cache
+def responses(group):
+    cases = labelled.cases(group)
+    return [cl.enhance_vessels(c.image, spacing=c.spacing, workers=WORKERS) for c in cases]
+
+
+@cache
+def masks(group):
+    return [cl.segment_vessels(response, workers=WORKERS) for response in responses(group)]
+
+
+def sato(case):
+    """It knows no spacing, so it takes a stack slice by slice."""
+    gray = case.image[..., 1] if case.image.ndim > case.truth.ndim else case.image
+    planes = gray.reshape(-1, *gray.shape[-2:]).astype(np.float32)
+    ridges = [filters.sato(plane, SIGMAS, black_ridges=not case.bright) for plane in planes]
+    return np.reshape(ridges, gray.shape)
+
+
+def centerline_dice(mask, truth):
+    """clDice: the harmonic mean of the shares of each skeleton that lie in the other mask."""
+    precision = truth[skeletonize(mask)].mean() if mask.any() else 0.0
+    recall = mask[skeletonize(truth)].mean()
+    return 2 * precision * recall / max(precision + recall, 1e-9)
+
+
+def best_dice(response, truth):
+    return drive.scores(response, np.ones(truth.shape, bool), truth)[1]
+
+
+def overlap_rows():
+    for group, target in TARGETS.items():
+        found = []
+        for case, response, mask in zip(
+            labelled.cases(group), responses(group), masks(group), strict=True
+        ):
+            peer = sato(case) * (response > 0)
+            found.append(
+                [
+                    drive.dice(mask, case.truth),
+                    centerline_dice(mask, case.truth),
+                    best_dice(peer, case.truth),
+                    drive.dice(cl.segment_vessels(peer, workers=WORKERS), case.truth),
+                ]
+            )
+        dice, *others = np.transpose(found)
+        unseen = dice[~is_for_tuning(group)]
+        yield [
+            f"{group} ({len(dice)})",
+            f"{dice.mean():.3f}",
+            f"{target:g}",
+            f"{unseen.mean():.3f}" if unseen.size else "",
+            f"{dice.min():.2f} ({labelled.cases(group)[dice.argmin()].name})",
+            *(f"{column.mean():.3f}" for column in others),
+        ]
+
+
+def measure_rows():
+    def measured(mask, diameter):
+        summary = cl.trace_network(mask, diameter, workers=WORKERS).summary
+        return np.array([summary[key] for key in ("mean_diameter", "total_length", "count")])
+
+    for group in FLAT_SETS:
+        ours, theirs = [], []
+        for case, mask in zip(labelled.cases(group), masks(group), strict=True):
+            diameter = labelled.labelled_width(case)
+            ours.append(measured(mask, diameter))
+            theirs.append(measured(case.truth, diameter))
+        errors = np.nanmean(ours, axis=0) / np.nanmean(theirs, axis=0) - 1
+        yield [group, *(f"{error:+.0%}" for error in errors)]
+
+
+def dice_by_rule(group, rules):
+    """A row for each image that was used for tuning, and a column for each rule."""
+    pairs = zip(labelled.cases(group), responses(group), strict=True)
+    work = Work(None, WORKERS)
+    return np.array(
+        [
+            [drive.dice(vessel_mask(response, 1, work, rule).mask, case.truth) for rule in rules]
+            for case, response in itertools.compress(pairs, is_for_tuning(group))
+        ]
+    )
+
+
+def varied(rule, names):
+    for factors in itertools.product(FACTORS, repeat=len(names)):
+        values = {name: f * getattr(rule, name) for name, f in zip(names, factors, strict=True)}
+        yield rule._replace(**values)
+
+
+def left_out_rows():
+    flat = list(varied(RULES[2], ["noise", "share", "edge"]))
+    deep = list(varied(RULES[3], ["share"]))
+    sets = [dice_by_rule(group, flat).mean(axis=0) for group in FLAT_SETS]
+    stacks = [f"vesselnn, {case.name}" for case in labelled.cases("vesselnn")]
+    for names, scores, rules, ours in [
+        (FLAT_SETS, np.array(sets), flat, RULES[2]),
+        (stacks, dice_by_rule("vesselnn", deep), deep, RULES[3]),
+    ]:
+        for row, name in enumerate(names):
+            chosen = np.delete(scores, row, axis=0).mean(axis=0).argmax()
+            yield [
+                name,
+                ", ".join(f"{value:.2g}" for value in rules[chosen][:3]),
+                f"{scores[row, chosen]:.3f}",
+                f"{scores[row, rules.index(ours)]:.3f}",
+            ]
+
+
+def response_rows():
+    methods = {
+        "scikit-image `frangi`": lambda image: filters.frangi(np.float32(image[..., 1]), SIGMAS),
+        "scikit-image `sato`": lambda image: filters.sato(np.float32(image[..., 1]), SIGMAS),
+        'ours, `method="thesis"`': partial(cl.enhance_vessels, method="thesis", workers=WORKERS),
+        "ours": partial(cl.enhance_vessels, workers=WORKERS),
+    }
     cases = [drive.load(number) for number in (*drive.TUNING, *drive.HELD_OUT)]
-    for name, method in METHODS.items():
+    for name, method in methods.items():
         found = []
         for image, view, truth in cases:
             response = method(image) * view
-            own = drive.dice(cl.segment_vessels(response), truth)
+            own = drive.dice(cl.segment_vessels(response, workers=WORKERS), truth)
             found.append([*drive.scores(response, view, truth), own])
-        parts = {"all 20": found}
-        if name == "ours":
-            parts |= {"21–30 (tuning)": found[:10], "31–40 (held out)": found[10:]}
-        for images, part in parts.items():
-            correct, dice, area, own = np.mean(part, axis=0)
-            automatic = f"{own:.3f}" * name.startswith("ours")
-            yield f"| {name} | {images} | {correct:.4f} | {dice:.3f} | {area:.3f} | {automatic} |"
-    yield "| target | all 20 | 0.9630 | 0.780 | 0.955 | within 0.02 of the best |"
+        correct, *others = np.mean(found, axis=0)
+        yield [name, f"{correct:.4f}", *(f"{value:.3f}" for value in others)]
+    yield ["target", "0.9630", "0.780", "0.955", "within 0.02 of the best"]
+
+
+def accuracy():
+    overlap = ["Set", "Dice", "Target", "Not tuned on", "Worst image", "clDice"]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cl.DoubtWarning)
+        return [
+            markdown([*overlap, "`sato`, best threshold", "`sato`, our mask"], overlap_rows()),
+            markdown(["Set", "Mean width", "Total length", "Branches"], measure_rows()),
+            markdown(
+                ["Left out", "Noise, share and edge chosen", "Dice with them", "With ours"],
+                left_out_rows(),
+            ),
+            markdown(
+                ["Response on DRIVE", "Accuracy", "Dice", "ROC area", "Dice of our mask"],
+                response_rows(),
+            ),
+        ]
 
 
 def rows():
@@ -54,4 +202,4 @@ def rows():
 
 
 def text():
-    return "\n".join([*accuracy(), "", table(rows())])
+    return "\n\n".join([*accuracy(), table(rows())])

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 import napari_curvilinear as cl
 from napari_curvilinear._runtime.work import Work
+from napari_curvilinear.vessels._lines import best_line_mean, line_directions
 from napari_curvilinear.vessels._ridges import curvatures
 from tests.definitions.orientation import gaussian
 from tests.support import drive
@@ -79,3 +80,17 @@ def test_retinas_that_were_not_used_for_tuning(method, least):
     cases = [drive.load(number) for number in drive.HELD_OUT]
     found = [drive.scores(cl.enhance_vessels(c[0], method=method), *c[1:]) for c in cases]
     assert np.mean(found, axis=0)[1] > least
+
+
+@pytest.mark.parametrize(("shape", "spacing"), [((30, 41), (1, 1)), ((9, 14, 17), (2, 1, 1))])
+def test_the_best_line_mean_follows_its_definition(shape, spacing):
+    image, distances = np.float32(noise(shape)), np.arange(-4, 5)
+    weights = np.exp(-0.5 * (distances / 2) ** 2)
+    means = []
+    for direction in line_directions(len(shape)):
+        line = np.zeros((9,) * len(shape))
+        steps = np.rint(distances[:, None] * direction / spacing).astype(int)
+        np.add.at(line, tuple(4 + steps.T), weights / weights.sum())
+        means.append(ndimage.correlate(image, line, mode="mirror"))
+    expected = np.maximum(np.max(means, axis=0), 0)
+    assert_allclose(best_line_mean(image, 2, spacing, Work()), expected, atol=1e-5)

@@ -1,80 +1,89 @@
-"""The two ways from an image with bright vessels to their enhancement.
+"""From an image to the evidence of its vessels, which is a contrast on a background near zero.
 
-Lengths are in widths of the main vessels. The weights and lengths of `combined` were chosen on
-DRIVE training images 21 to 30.
+Lengths are in widths of the main vessels. The constants were tuned on the labelled images that
+docs/vessels.md lists.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from .._runtime.work import Work
-from ..filters._flat import opening
 from ..filters._linear import smooth
-from ..filters.tophat import tophat
-from ..graph.cocircular import cocircular_filter
-from ..paths.opening import path_opening
-from ._ridges import curvatures
+from ..surveying.statistics import median, thinned
+from ._background import in_pixels, without_vessels
+from ._levels import SAMPLES
+from ._lines import best_line_mean
+from ._plane import THICK_WEIGHT, plane_evidence
+from ._wide import wide_contrast
 
-_DENOISING, _HALO, _ORIENTATION = 0.11, 0.3, 0.5
-_RIDGE_SCALES = 0.17, 0.25
-_NARROW, _WIDE = 0.65, 1.3
-"""Radii of the top-hats."""
-_LONG, _SHORT = 5.0, 2.5
-"""Lengths of the paths."""
-_RIDGE_WEIGHT, _WIDE_WEIGHT, _HALO_WEIGHT = 1.25, 0.5, 0.2
+_DENOISING = {2: 0.07, 3: 0.1}
+_LEAST_DENOISING = {2: 0.0, 3: 0.7}
+"""In pixels. In a volume no long line or path follows to average the noise."""
+_TOP_HAT = 1.3
+"""Its radius. What is wider is left to `wide_contrast`."""
+_STRAY_LIGHT = 0.3
+"""This share of the mean light is added to it, so that dark corners do not multiply their noise."""
+_NOISE_GAIN = 1.5
+"""Nor may dividing by the light leave more than this multiple of the usual noise anywhere."""
+_NOISE_SIGMA = 3.0
+_SMOOTH = 1e-4
+"""Less noise than this share of the light is only rounding."""
+_SURROUNDINGS = 1.5
+"""The sigma of the mean that a vessel in 2D must rise above."""
+_LINE_SIGMA = 0.7
+_LINE_EXCESS = 1.5
+"""A voxel keeps at most this multiple of the mean contrast on the best line through it."""
 
 
-def absorption(image: np.ndarray, sigmas: Sequence[float], work: Work) -> np.ndarray:
-    """Dark structures as a share of the light around them, which evens out the illumination."""
-    light = smooth(image, sigmas, work)
-    return (light - image) / (light + max(0.1 * float(light.mean()), 1e-30))
-
-
-def combined(image: np.ndarray, width: float, spacing: Sequence[float], work: Work) -> np.ndarray:
-    """The sum of three kinds of evidence, each cleaned by an operator that asks for continuity."""
-    pixel, flat = float(np.median(spacing)), image.ndim == 2
-    denoising, narrow, ridges, wide = work.split(1, 8, 8, 6)
-    calm = smooth(image, [_DENOISING * width / size for size in spacing], denoising)
-
-    def paths(values: np.ndarray, length: float, share: Work, **kind: Any) -> np.ndarray:
-        count = max(2, min(round(length * width / pixel), max(image.shape) // 2))
-        return path_opening(values, count, directions="main", **kind, **share.options)
-
-    # Narrow vessels, at their true width: long paths that may bridge gaps.
-    first, second = narrow.split(1, 6)
-    contrast = tophat(calm, _NARROW * width, spacing=spacing, **first.options)
-    total = paths(contrast, _LONG, second, gap=1, fill_gaps=True)
-
-    # Faint vessels: ridges of the Hessian on short, straight paths.
-    first, second = ridges.split(1, 1)
-    scales = [max(scale * width, 0.7 * min(spacing)) for scale in _RIDGE_SCALES]
-    ridge: Any = sum(
-        np.maximum(curvatures(image, s, spacing, w)[1], 0) for s, w in first.over(scales)
+def combined(
+    image: np.ndarray, bright: bool, width: float, spacing: Sequence[float], work: Work
+) -> np.ndarray:
+    """The evidence in a float32 image whose lowest value is zero."""
+    is_flat = image.ndim == 2
+    denoising, flattening, comparing, widening, following = work.split(
+        1, 4, 1, 2, 20 if is_flat else 3
     )
-    total += _RIDGE_WEIGHT * paths(ridge, _SHORT, second, constrained=True)
+    sigma = max(_DENOISING[image.ndim] * width, _LEAST_DENOISING[image.ndim] * min(spacing))
+    calm = smooth(image, in_pixels(sigma, spacing), denoising)
+    if not bright:
+        np.negative(calm, out=calm)
 
-    # Wide vessels: what stays high along its own direction.
-    first, second, third = wide.split(1, 4, 1)
-    contrast = tophat(calm, _WIDE * width, spacing=spacing, **first.options)
-    graph: dict[str, Any] = {
-        "sigma": _ORIENTATION * width,
-        "radius": 4 if flat else 2,
-        "tolerance": 15 if flat else 25,
-    }
-    along = cocircular_filter(contrast, steps=2, spacing=spacing, **graph, **second.options)
-    total += _WIDE_WEIGHT * along
-    # The edge of a vessel is more likely vessel than noise of the same strength.
-    return total + _HALO_WEIGHT * smooth(total, [_HALO * width / size for size in spacing], third)
+    background = without_vessels(calm, _TOP_HAT * width, spacing, flattening)
+    rise = None
+    if is_flat:
+        rise = calm - smooth(calm, in_pixels(_SURROUNDINGS * width, spacing), comparing)
+    contrast = np.maximum(calm - background, 0)
+    wide = wide_contrast(calm, background, contrast, width, spacing, widening)
+    del calm
+
+    # Dark vessels in a picture take a share of the light, however much of it there is.
+    if rise is not None and not bright:
+        light = _light(
+            image, -background, in_pixels(_NOISE_SIGMA * width, spacing), widening.part(1, 1)
+        )
+        contrast /= light
+        rise /= light
+        if wide is not None:
+            wide /= light + wide
+    del background
+
+    if rise is not None:
+        response = plane_evidence(contrast, rise, width, spacing, following)
+    else:
+        # Nothing overlaps in a volume, so the contrast serves as it is, except on specks.
+        along = best_line_mean(contrast, _LINE_SIGMA * width, spacing, following)
+        response = np.minimum(contrast, _LINE_EXCESS * along)
+    if wide is not None:
+        np.maximum(response, THICK_WEIGHT * wide if is_flat else wide, out=response)
+    return response
 
 
-def thesis(image: np.ndarray, gray_level: float, work: Work) -> np.ndarray:
-    """Cokelaer 2013, section 4.6.2, whose sizes are pixels."""
-    from ..filters.bilateral import bilateral_filter
-
-    denoising, closing, flattening, tracing = work.split(4, 1, 1, 4)
-    calm = bilateral_filter(image, 2.0, 3 * gray_level, **denoising.options)
-    closed = -opening(-calm, [1] * image.ndim, closing)
-    contrast = calm - np.minimum(opening(closed, [4] * image.ndim, flattening), calm)
-    return path_opening(contrast, 45, gap=1, directions="main", **tracing.options)
+def _light(
+    image: np.ndarray, background: np.ndarray, sigmas: Sequence[float], work: Work
+) -> np.ndarray:
+    """What to divide the contrast of dark vessels by."""
+    light = np.maximum(background, 0) + max(_STRAY_LIGHT * float(image.mean()), 1e-30)
+    roughness = smooth(np.abs(image - smooth(image, [0.7, 0.7], work)), sigmas, work)
+    usual = median(thinned(roughness / light, SAMPLES))
+    return np.maximum(light, roughness / (_NOISE_GAIN * usual)) if usual > _SMOOTH else light

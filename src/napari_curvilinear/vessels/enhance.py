@@ -25,8 +25,8 @@ def enhance_vessels(
     diameter: Annotated[
         float | None,
         About(
-            "The width of the main vessels; those down to a fifth of it are found too. None "
-            "estimates it.",
+            "The width of the main vessels; those from a fifth of it to ten times it are found "
+            "too. None estimates it.",
             positive=True,
             usual=40,
             start=6.0,
@@ -36,7 +36,7 @@ def enhance_vessels(
     method: Annotated[
         Literal["combined", "thesis"],
         About(
-            "Combined adds path, ridge and co-circular evidence. Thesis is Cokelaer's pipeline, "
+            "Combined adds the evidence of lines, ridges and paths. Thesis is Cokelaer's pipeline, "
             "whose sizes are fixed for vessels up to 8 pixels wide.",
             advanced=True,
         ),
@@ -57,6 +57,12 @@ def enhance_vessels(
     ndarray
         Float, without a color axis: higher is more like a vessel, and zero outside the field of
         view. `segment_vessels` turns it into a mask.
+
+    See Also
+    --------
+    segment_vessels : The mask of this response.
+    survey : What is found out about the image, and the doubts.
+    rorpo : Tubes by path openings alone.
 
     Examples
     --------
@@ -87,13 +93,38 @@ def segment_vessels(
 ) -> np.ndarray:
     """Threshold an enhanced vessel image automatically.
 
-    All above Otsu's threshold is vessel. In 2D so is what is about half as strong, unless it is
-    only the flank of a stronger vessel.
+    A vessel is followed until it fades into the noise of the response or is dwarfed by the other
+    vessels, and ends at a share of its own height. Small gaps are bridged, and short or faint
+    pieces are dropped, so noise alone gives nothing. The response of another filter serves too,
+    if it is high on vessels. Where most of it is not zero, zero is outside the field of view.
 
     Returns
     -------
     ndarray of bool
+
+    Warns
+    -----
+    DoubtWarning
+        If most of the field of view is marked, or nothing.
+
+    See Also
+    --------
+    enhance_vessels : Makes the response.
+    trace_network : Measures the branches of the mask.
+    hysteresis_threshold : A mask at levels of your own.
+
+    Examples
+    --------
+    >>> response = np.random.default_rng(0).random((60, 90))
+    >>> response[28:32] += 5
+    >>> int(segment_vessels(response).sum())
+    360
     """
+    from ..surveying.decisions import doubts_about_mask
     from ._threshold import vessel_mask
 
-    return vessel_mask(as_image(image, bytes_per_pixel=32), sensitivity, Work(progress, workers))
+    found = vessel_mask(as_image(image, bytes_per_pixel=40), sensitivity, Work(progress, workers))
+    warn_of(doubts_about_mask(found.mask, found.inside))
+    if not found.mask.any():
+        warn_of(["No vessel stands out from the rest of the response, so the mask is empty."])
+    return found.mask

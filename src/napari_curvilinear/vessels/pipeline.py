@@ -5,24 +5,35 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._runtime.blocks import read_all
 from .._runtime.checks import Spacing, as_array, float_type
 from .._runtime.work import Work
+from ..filters._flat import dilate
 from ..filters.pyramid import enlarge, factors_for, shrink
 from ..surveying.decisions import decide
 from ..surveying.look import Hints, Look, look_at
 from ..surveying.picture import picture_of
 from ..surveying.statistics import thinned
-from ..surveying.subject import Subject, subject_of
+from ..surveying.subject import Cleaning, Subject, working_box
 from ..surveying.survey import Survey
-from . import _evidence
+from ._evidence import combined
+from ._thesis import thesis
 
-_BYTES_PER_PIXEL = 120
-_WORKING_WIDTH = 8
+_BYTES_PER_PIXEL = 100
+_WORKING_WIDTH = 7
 """An image is shrunk while its main vessels stay at least this many pixels wide."""
 _LEAST_WIDTH = 5.5
 """An estimate below this many pixels would put the finest scales under a pixel."""
+_OVER_TYPICAL = 2.0
+_OVER_NARROW = 5.0
+"""In 2D the width sets the scale of the ridges, so one trunk or rib must not carry it off."""
+_RIM = 0.3
+_KNOWN_RIM = 2.0
+"""The blur that goes with a width, in widths, and the pixels of it that the survey allows for."""
 _RED_SHARE = 0.2
 """In a fundus photograph red shows the vessels too, faintly, and its noise is its own."""
+_TRACE = 1e-12
+"""Added to the response, so that it is zero only outside the field of view."""
 
 
 @dataclass(frozen=True)
@@ -58,24 +69,23 @@ def enhance(image: Any, settings: Settings, work: Work) -> Enhancement:
     look = look_at(picture, Hints(settings.mask, None, settings.specimen), surveying)
     found = decide(look, settings.bright, settings.diameter)
     width = settings.diameter or _main_width(found, picture.spacing)
-    subject, values, span = _values(look, settings, cleaning)
+    subject, span = _scaled_subject(look, settings, width, cleaning)
+    values = subject.pixels
 
     if settings.method == "thesis":
-        level = 1 / (span if subject.pixels.dtype == np.uint8 else 255)
-        response = _evidence.thesis(values if found.bright else -values, level, filtering)
+        level = 1 / (span if look.pixels.dtype == np.uint8 else 255)
+        response = thesis(values if found.bright else -values, level, filtering)
     else:
         shape = values.shape
         factors = factors_for(width / _WORKING_WIDTH, picture.spacing, shape)
         values = shrink(values, factors)
         sizes = np.multiply(picture.spacing, factors).tolist()
-        if not found.bright:
-            sigmas = [2.5 * width / size for size in sizes]
-            values = _evidence.absorption(values, sigmas, filtering.part(0, 0.05))
-        response = _evidence.combined(values, width, sizes, filtering.part(0.05, 1))
+        response = combined(values, found.bright, width, sizes, filtering)
+        response += _TRACE
         response = enlarge(response, factors, shape, enlarging)
     if subject.inside is not None:
         response *= subject.inside
-    response = subject.restored(response.astype(dtype), picture.shape)
+    response = subject.restored(response.astype(dtype, copy=False), picture.shape)
     work.report(1.0)
     return Enhancement(response.reshape(picture.given_shape), found, width)
 
@@ -85,16 +95,42 @@ def _main_width(found: Survey, spacing: tuple[float, ...]) -> float:
     least = _LEAST_WIDTH * min(spacing)
     if found.diameter is None or found.diameter_range is None:
         return least
-    return max(least, (found.diameter + found.diameter_range[1]) / 2)
+    narrow, wide = found.diameter_range
+    width = (found.diameter + wide) / 2
+    if len(spacing) == 2:
+        width = min(width, _OVER_TYPICAL * found.diameter, _OVER_NARROW * narrow)
+    return max(least, width)
 
 
-def _values(look: Look, settings: Settings, work: Work) -> tuple[Subject, np.ndarray, float]:
-    """The subject, its pixels from about 0 to 1, and the span of gray values that this is."""
-    subject = subject_of(look, work.part(0, 0.5))
-    values = subject.pixels.astype(np.float64)
+def _scaled_subject(
+    look: Look, settings: Settings, width: float, work: Work
+) -> tuple[Subject, float]:
+    """The subject, its pixels from 0 to about 1, and the span of gray values that this is."""
+    cleaning = _cleaning(look, width, work.part(0, 0))
+    subject = _subject(cleaning, look.pixels, work.part(0, 0.5))
+    values = subject.pixels
     is_fundus = look.channel == 1 and len(look.picture.channels) == 3 and subject.inside is not None
     if is_fundus and settings.method != "thesis":
-        values += _RED_SHARE * subject_of(look, work.part(0.5, 1), channel=0).pixels
-    low = float(values.min())
-    span = float(np.quantile(thinned(values, 2**16), 0.99)) - low or float(values.max()) - low or 1
-    return subject, np.ascontiguousarray((values - low) / span, np.float32), span
+        red = _subject(cleaning, look.picture.channels[0], work.part(0.5, 1))
+        values = values + _RED_SHARE * red.pixels
+    values = values - values.min()
+    span = float(np.quantile(thinned(values, 2**16), 0.99)) or float(values.max()) or 1
+    values /= span
+    return subject._replace(pixels=np.ascontiguousarray(values, np.float32)), span
+
+
+def _cleaning(look: Look, width: float, work: Work) -> Cleaning:
+    """That of the survey, with a rim as wide as an image of such vessels may be blurred."""
+    cleaning = Cleaning.of(look, working_box(look.find_specimen(), look.picture.shape))
+    radii = [max(0, _RIM * width / size - _KNOWN_RIM) for size in look.picture.spacing]
+    if cleaning.trusted is None or max(radii) < 1:
+        return cleaning
+    trusted = dilate((~cleaning.trusted).view(np.uint8), radii, work) == 0
+    return cleaning._replace(trusted=trusted) if trusted.any() else cleaning
+
+
+def _subject(cleaning: Cleaning, channel: Any, work: Work) -> Subject:
+    """Of floats, since a repair that is rounded to whole numbers leaves steps that respond."""
+    pixels = read_all(channel[cleaning.box], work.part(0, 0.2))
+    pixels = pixels.astype(np.result_type(pixels.dtype, np.float32), copy=False)
+    return cleaning.apply(pixels, work.part(0.2, 1))

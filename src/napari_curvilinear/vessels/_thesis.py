@@ -1,0 +1,17 @@
+"""The pipeline of Cokelaer 2013, section 4.6.2, whose sizes are pixels."""
+
+import numpy as np
+
+from .._runtime.work import Work
+from ..filters._flat import opening
+from ..filters.bilateral import bilateral_filter
+from ..paths.opening import path_opening
+
+
+def thesis(image: np.ndarray, gray_level: float, work: Work) -> np.ndarray:
+    """The enhancement of an image with bright vessels."""
+    denoising, closing, flattening, tracing = work.split(4, 1, 1, 4)
+    calm = bilateral_filter(image, 2.0, 3 * gray_level, **denoising.options)
+    closed = -opening(-calm, [1] * image.ndim, closing)
+    contrast = calm - np.minimum(opening(closed, [4] * image.ndim, flattening), calm)
+    return path_opening(contrast, 45, gap=1, directions="main", **tracing.options)

@@ -1,0 +1,99 @@
+"""Vessels too wide for the top-hat, told from shading by their walls and from blobs by length.
+
+Lengths are in widths of the main vessels. The constants were chosen on the VesselNN stacks, and
+checked to let next to nothing through on the retinas and angiograms.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from .._runtime.work import Work
+from ..filters._flat import dilate
+from ..filters.pyramid import enlarge, factors_for, shrink
+from ..surveying.statistics import thinned
+from ._background import without_vessels
+from ._levels import SAMPLES, background_of, levels_of
+
+_CELL = 0.5
+"""The side of the coarse pixels on which they are looked for."""
+_WIDEST = 5.0
+"""The radius of the widest vessel."""
+_SMALLEST = 2.0
+"""A body smaller than a square or cube of this side is a remnant of the top-hat."""
+_CLEAR = 2.0
+"""A wide vessel rises so many deviations above the shading and the noise."""
+_ABOVE_NOISE = 8.0
+"""And its top so many deviations of the noise, which on a lower body would pass for walls."""
+_STEEP = 0.4
+"""Its typical wall climbs this share of its height within a coarse pixel to each side."""
+_ELONGATED = 2.0
+"""It is this many times as long as wide, unless the border of a volume cuts it short."""
+_PROJECTED = 1.5
+"""In 2D it has this multiple of the contrast of the main vessels. Ribs and shadows have less."""
+
+
+def wide_contrast(
+    image: np.ndarray,
+    background: np.ndarray,
+    fine: np.ndarray,
+    width: float,
+    spacing: Sequence[float],
+    work: Work,
+) -> np.ndarray | None:
+    """How far an image rises on the vessels that its top-hat ``fine`` missed; None without any."""
+    flattening, choosing, enlarging = work.split(4, 2, 2)
+    factors = factors_for(_CELL * width, spacing, background.shape)
+    sizes = np.multiply(spacing, factors)
+    coarse = shrink(background, factors)
+    floor = without_vessels(coarse, _WIDEST * width, sizes.tolist(), flattening)
+    heights = coarse - floor
+
+    # Bodies that rise above the shading are the candidates.
+    shading = background_of(thinned(heights, SAMPLES))
+    narrow = levels_of(fine)
+    clear = shading.level + _CLEAR * max(shading.deviation, narrow.background.deviation)
+    labels, count = ndimage.label(heights > clear)
+
+    radii = (max(_CELL * width, sizes.min()) / sizes).tolist()
+    highest = dilate(heights, radii, choosing.part(0, 0.3))
+    lowest = -dilate(-heights, radii, choosing.part(0.3, 0.6))
+    least = _ABOVE_NOISE * narrow.background.deviation
+    if background.ndim == 2:
+        least = max(least, _PROJECTED * narrow.strength)
+    is_vessel = np.zeros(count + 1, bool)
+    for label, box in enumerate(ndimage.find_objects(labels), 1):
+        body = labels[box] == label
+        if np.count_nonzero(body) * sizes.prod() < (_SMALLEST * width) ** background.ndim:
+            continue
+        height = float(np.quantile(heights[box][body], 0.75))
+        if height < least or not _has_walls(lowest[box][body], highest[box][body], height):
+            continue
+        is_cut = background.ndim == 3 and _meets_border(box, labels.shape)
+        is_vessel[label] = is_cut or _is_elongated(body & (heights[box] > height / 2), sizes)
+    if not is_vessel.any():
+        return None
+
+    # The outline comes from the fine pixels, so the coarse one is drawn generously.
+    near = dilate(is_vessel[labels].view(np.uint8), [2 * r for r in radii], choosing.part(0.6, 1))
+    first, second = enlarging.split(1, 1)
+    wide = image - enlarge(floor + shading.level, factors, background.shape, first)
+    wide *= enlarge(near.astype(np.float32), factors, background.shape, second)
+    return np.maximum(wide, 0, out=wide)
+
+
+def _has_walls(lowest: np.ndarray, highest: np.ndarray, height: float) -> bool:
+    """From the extremes around each pixel of a body, at the places where it is half as high."""
+    climbs = (highest - lowest)[(lowest < height / 2) & (highest > height / 2)]
+    return climbs.size > 0 and float(np.median(climbs)) > _STEEP * height
+
+
+def _meets_border(box: Sequence[slice], shape: Sequence[int]) -> bool:
+    return any(side.start == 0 or side.stop == n for side, n in zip(box, shape, strict=True))
+
+
+def _is_elongated(body: np.ndarray, sizes: np.ndarray) -> bool:
+    points = np.argwhere(body) * sizes
+    variances = np.linalg.eigvalsh(np.cov(points.T, bias=True))
+    return bool(variances[-1] > _ELONGATED**2 * variances[-2])
