@@ -109,6 +109,11 @@ def bright_blob(s):
     return s.image + 20 * CONTRAST * ndimage.gaussian_filter(ball * 1.0, 1)
 
 
+def small_bright_blob(s):
+    offsets = np.indices(s.cover.shape).T - (np.array(s.cover.shape) - 1) / 2
+    return s.image + 30 * CONTRAST * np.exp(-0.5 * (np.linalg.norm(offsets, axis=-1).T / 3.8) ** 2)
+
+
 def correlated_noise(s):
     noise = ndimage.gaussian_filter(s.noise, 1)
     return s.clean + noise * NOISE / noise.std()
@@ -168,6 +173,7 @@ OTHERS = [
     gray_frame,
     hot_pixels,
     bright_blob,
+    small_bright_blob,
     correlated_noise,
     clipping,
     saturation,

@@ -130,6 +130,11 @@ def test_a_bad_mask_is_named(mask, message):
         cl.survey(FLAT.image, mask=mask)
 
 
+def test_a_hole_that_was_filled_with_zeros_is_outside():
+    hole = FLAT.radius < 0.25
+    assert np.mean(cl.survey(np.where(hole, 0, FLAT.image)).mask == hole) < 0.005
+
+
 def test_a_lone_nan_is_still_the_users_to_fill():
     image = FLAT.image.copy()
     image[5, 5] = np.nan

@@ -7,13 +7,14 @@ it gives way, as far as their density can explain, to what the noise of single p
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .crests import Crests, Search, cross_sections, find_crests, spread_of
 from .field import Field
-from .statistics import quantile, strong_class
+from .statistics import capped, quantile, strong_class
 
 _PROBES = 1024
 _FEWEST = 3
@@ -65,7 +66,9 @@ def gauge_of(
     noise, density = response_noise(response, inside, spread, [search], predicted, is_cut_off)
     crests = search.crests.clear_of(noise)
     contrasts, _ = cross_sections(image, sign, crests)
-    return Gauge(noise, crests[contrasts > 0], density)
+    lines = crests[contrasts > 0]
+    levels = capped(lines.levels, lines.lengths / response.diameter)
+    return Gauge(noise, replace(lines, levels=levels), density)
 
 
 def response_noise(

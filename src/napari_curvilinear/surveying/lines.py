@@ -15,7 +15,7 @@ from .crests import CLEAR, Crests, Sections, cross_sections, find_crests, spread
 from .field import Field
 from .gauge import response_noise
 from .noise import Noise
-from .statistics import quantile
+from .statistics import capped, quantile
 
 _FINEST = 2 * math.sqrt(2)
 """The diameter of the first level, in pixels. A level answers for a factor of two in width."""
@@ -26,7 +26,7 @@ _SHALLOW = 2.0
 _FEW = 5
 _CLUTTER = 0.5
 """Lines count in full from this share of the main lines' contrast, and not at all below half."""
-_WIDEST = 1.8
+_WIDE, _WIDEST = 1.3, 1.8
 """In diameters of its level. A wider section is only the top of something else."""
 _OUTWEIGHED, _SURE_RIVAL = 1.5, 3.0
 """A coarser level takes a crest if it is this much stronger there, and this far above its noise."""
@@ -54,7 +54,7 @@ class Lines(NamedTuple):
         """Some of them."""
         return Lines(*(column[chosen] for column in self))
 
-    def _sureness(self, most: float) -> np.ndarray:
+    def sureness(self, most: float) -> np.ndarray:
         """From 0 at the level of chance, rising with the clarity for ``most`` deviations."""
         return np.minimum(self.clarities - CLEAR, most) / most
 
@@ -70,7 +70,7 @@ class Lines(NamedTuple):
         The gaps between lines are lines too, but wider ones. The exponents were chosen on the
         labelled images of the benchmark, on which those next to them do about as well.
         """
-        evidence = self.lengths * self.contrasts / np.sqrt(self.widths) * self._sureness(2.5)
+        evidence = self.lengths * self.contrasts / np.sqrt(self.widths) * self.sureness(2.5)
         return float(evidence[self.bright].sum() / evidence.sum()) if evidence.any() else 0.5
 
     @property
@@ -79,7 +79,7 @@ class Lines(NamedTuple):
 
         Clutter far fainter than the main lines would not be traced, and does not count.
         """
-        weights = self.lengths / self.widths * self._sureness(0.5)
+        weights = self.lengths / self.widths * self.sureness(0.5)
         main = quantile(self.contrasts, 0.5, weights * self.contrasts**2)
         return weights * np.clip(2 * self.contrasts / (_CLUTTER * main) - 1, 0, 1)
 
@@ -202,9 +202,16 @@ def find_lines(
             crests = crests[_is_at_home(crests, sign, number, levels)]
             contrasts, widths = _sections(crests, sign, level, levels[max(0, number - 1)])
             widths = np.maximum(widths, min(spacing))
-            own = widths <= _WIDEST * level.response.diameter
+            ratios = widths / level.response.diameter
+            # What is wide for its level must be long too, or it is a blob.
+            own = (ratios <= _WIDEST) & (crests.are_unbroken | (ratios <= _WIDE))
             clarities = crests.strengths / max(noise, 1e-30)
             polarity = np.full(len(widths), sign > 0)
             lines = Lines(polarity, crests.lengths, widths, contrasts, clarities)
             found.append(lines.where(own & (contrasts > 0)))
-    return Lines.joined(found)
+    lines = Lines.joined(found)
+    for polarity in True, False:
+        own = lines.bright == polarity
+        spans = (lines.lengths / lines.widths * lines.sureness(0.5))[own]
+        lines.contrasts[own] = capped(lines.contrasts[own], spans)
+    return lines

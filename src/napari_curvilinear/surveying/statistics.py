@@ -6,6 +6,7 @@ import numpy as np
 
 NORMAL_MAD = 1.4826
 """The standard deviation of normal noise over its median absolute deviation."""
+_LEAST_SPAN = 12.0
 
 
 def thinned(array: np.ndarray, count: int, where: np.ndarray | None = None) -> np.ndarray:
@@ -51,3 +52,14 @@ def strong_class(strengths: np.ndarray, weights: np.ndarray) -> np.ndarray:
     moments = np.cumsum(shares * (roots - shares @ roots))[:-1]
     between = moments**2 / np.maximum(below * (1 - below), 1e-300)
     return strengths > strengths[order][between.argmax()]
+
+
+def capped(strengths: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """Strengths along lines, none above what a dozen diameters of line reach, or a quarter of all.
+
+    ``spans`` are the lengths in diameters. A blob that passes for a short line then sets no scale.
+    """
+    if len(strengths) == 0 or not spans.any():
+        return strengths
+    top = min(0.25, _LEAST_SPAN / spans.sum())
+    return np.minimum(strengths, quantile(strengths, 1 - top, spans))

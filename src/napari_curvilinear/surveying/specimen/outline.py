@@ -52,6 +52,11 @@ def strides_for(shape: Sequence[int]) -> list[int]:
 def outline_of(image: np.ndarray) -> Specimen:
     """Find the specimen in a gray image that is in memory."""
     work = Work()
+    with np.errstate(invalid="ignore"):  # Infinity minus infinity is just another missing value.
+        return _outline_of(image, work)
+
+
+def _outline_of(image: np.ndarray, work: Work) -> Specimen:
     box, left_out = without_margins(image)
     margin_count = len(left_out)
     boxed = Region.of_box(box) if left_out else None

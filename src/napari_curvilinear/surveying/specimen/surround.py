@@ -135,11 +135,17 @@ def body_of(cells: np.ndarray, radii: Sequence[int]) -> np.ndarray | None:
 def _filling(view: Overview, domain: np.ndarray) -> Surround | None:
     """Where one value, or copies of the nearest pixel, stand in for missing data.
 
-    The lowest and the highest value are left to the other rule: clipping makes such areas too.
+    Clipping makes such areas too, at the lowest and the highest value. Of those, only a thick area
+    of zeros counts, in a picture that otherwise stays well away from zero.
     """
     values = view.means[domain]
     suspect = domain & (view.sameness > _COPIED)
+    hole = suspect & (view.means == 0)
     suspect &= (view.means > values.min()) & (view.means < values.max())
+    others = np.abs(values[values != 0])
+    if hole.any() and others.size and np.quantile(others, 0.05) > median(others) / 2:
+        radii = [max(2, radius // 2) for radius in view.radii]
+        suspect |= hole & _grown(~_grown(~hole, radii), [2 * radius for radius in radii])
     if suspect.mean() < _LEAST_SHARE:
         return None
     sameness = ndimage.uniform_filter(view.sameness, 3)
