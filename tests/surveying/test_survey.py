@@ -130,6 +130,13 @@ def test_a_bad_mask_is_named(mask, message):
         cl.survey(FLAT.image, mask=mask)
 
 
+@tracers
+def test_one_very_bright_fiber_hides_no_others(trace):
+    image = FLAT.image.copy()
+    image[178:183, 160:200] += 30 * scenes.CONTRAST
+    assert len(trace(ndimage.gaussian_filter(image, 0.5))) == FLAT.count + 1
+
+
 def test_a_hole_that_was_filled_with_zeros_is_outside():
     hole = FLAT.radius < 0.25
     assert np.mean(cl.survey(np.where(hole, 0, FLAT.image)).mask == hole) < 0.005

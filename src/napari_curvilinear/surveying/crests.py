@@ -17,8 +17,10 @@ _STATIONS = np.array([0.7, 1.4, 2.1])
 """Diameters before and after a crest at which the response must still be high, if it is a line."""
 CLEAR = 1.5
 """How high, in standard deviations of the noise. By chance, about one crest in 100 is."""
+SURE = 4.0
+"""No noise makes a line this high."""
 _STEADY = 0.35
-"""And as a share of the crest itself, which a speck is not."""
+"""A line also keeps this share of its crest's height, which a speck does not."""
 _RINGS = np.linspace(0, 1.5, 13)
 """The distances of a cross-section from its line, in diameters."""
 _TWO_SIDED = 0.3

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .crests import Crests, Search, cross_sections, find_crests, spread_of
+from .crests import SURE, Crests, Search, cross_sections, find_crests, spread_of
 from .field import Field
 from .statistics import capped, quantile, strong_class
 
@@ -67,7 +67,7 @@ def gauge_of(
     crests = search.crests.clear_of(noise)
     contrasts, _ = cross_sections(image, sign, crests)
     lines = crests[contrasts > 0]
-    levels = capped(lines.levels, lines.lengths / response.diameter)
+    levels = capped(lines.levels, lines.lengths / response.diameter, lines.strengths > SURE * noise)
     return Gauge(noise, replace(lines, levels=levels), density)
 
 

@@ -11,7 +11,7 @@ from .._runtime.work import Work
 from ..filters._linear import smooth
 from ..filters.pyramid import shrink
 from ..traces.sampling import as_volume, lifted, sample
-from .crests import CLEAR, Crests, Sections, cross_sections, find_crests, spread_of
+from .crests import CLEAR, SURE, Crests, Sections, cross_sections, find_crests, spread_of
 from .field import Field
 from .gauge import response_noise
 from .noise import Noise
@@ -213,5 +213,5 @@ def find_lines(
     for polarity in True, False:
         own = lines.bright == polarity
         spans = (lines.lengths / lines.widths * lines.sureness(0.5))[own]
-        lines.contrasts[own] = capped(lines.contrasts[own], spans)
+        lines.contrasts[own] = capped(lines.contrasts[own], spans, lines.clarities[own] > SURE)
     return lines

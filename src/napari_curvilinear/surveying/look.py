@@ -29,6 +29,8 @@ class Hints(NamedTuple):
     kind: Kind | None = None
     specimen: bool = True
     """Whether to look for one."""
+    is_told: bool = False
+    """Whether width and polarity are both given. A mask, which has no noise, is then not probed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,8 @@ def look_at(picture: Picture, hints: Hints, work: Work, *, quickly: bool = False
     specimen = outline() if is_outlined else None
     outlining.report(1.0)
 
+    if hints.is_told and kind != "gray" and not picture.has_colors:
+        return Look(picture, kind, outline, True, None, Noise(0.0), Lines.joined([]), None)
     findings = probe(picture, kind, specimen, probing.part(0, 0.8))
     if mask is None and specimen and specimen.region and not findings.lines.are_more_than_chance:
         # What holds no line may be one: a single thick fiber, alone in the image.

@@ -6,7 +6,7 @@ import numpy as np
 
 NORMAL_MAD = 1.4826
 """The standard deviation of normal noise over its median absolute deviation."""
-_LEAST_SPAN = 12.0
+_LEAST_SPAN, _FEW = 12.0, 0.08
 
 
 def thinned(array: np.ndarray, count: int, where: np.ndarray | None = None) -> np.ndarray:
@@ -54,12 +54,13 @@ def strong_class(strengths: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return strengths > strengths[order][between.argmax()]
 
 
-def capped(strengths: np.ndarray, spans: np.ndarray) -> np.ndarray:
-    """Strengths along lines, none above what a dozen diameters of line reach, or a quarter of all.
+def capped(strengths: np.ndarray, spans: np.ndarray, are_sure: np.ndarray) -> np.ndarray:
+    """Strengths along lines, cut off so that no blob and no few bright lines set the scale.
 
-    ``spans`` are the lengths in diameters. A blob that passes for a short line then sets no scale.
+    ``spans`` are the lengths in diameters. What is cut is a dozen diameters of line, or a twelfth
+    of the lines that are beyond doubt if that is more; but at most a quarter of all.
     """
     if len(strengths) == 0 or not spans.any():
         return strengths
-    top = min(0.25, _LEAST_SPAN / spans.sum())
-    return np.minimum(strengths, quantile(strengths, 1 - top, spans))
+    top = max(_LEAST_SPAN, _FEW * spans[are_sure].sum()) / spans.sum()
+    return np.minimum(strengths, quantile(strengths, 1 - min(0.25, top), spans))

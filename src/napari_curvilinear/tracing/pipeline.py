@@ -51,7 +51,7 @@ class Tracer:
     def __init__(self, image: Any, *, keep_stages: bool = True) -> None:
         self._image = image
         self._keeps_stages = keep_stages
-        self._asked: tuple[Any, ...] | None = None
+        self._asked: tuple[tuple[float, ...], Hints] | None = None
         self._look: Look | None = None
         self._subject: Subject | None = None
         self.stages: Cache = {}
@@ -110,17 +110,27 @@ class Tracer:
         if not is_blockwise:
             bytes_per_pixel = _BYTES_PER_PIXEL / len(picture.channels)
             as_array(self._image, "image", bytes_per_pixel=bytes_per_pixel, finite=False)
-        hints = Hints(keywords.get("mask"), kind, keywords.get("specimen", True))
-        asked = picture.given_spacing, hints.kind, hints.specimen, hints.mask
-        known = self._asked
-        if self._look is None or not (
-            known and known[:3] == asked[:3] and _same(known[3], asked[3])
-        ):
+        is_told = keywords.get("diameter") is not None and keywords.get("bright", True) is not None
+        hints = Hints(keywords.get("mask"), kind, keywords.get("specimen", True), is_told)
+        asked = picture.given_spacing, hints
+        if self._look is None or not self._answers(*asked):
             self._asked = self._subject = None
             self.stages.clear()
             self._look = look_at(picture, hints, work)
             self._asked = asked
         return self._look
+
+    def _answers(self, spacing: tuple[float, ...], hints: Hints) -> bool:
+        """Whether the last look will do for these hints."""
+        if self._asked is None or self._look is None:
+            return False
+        known_spacing, known = self._asked
+        is_probed = self._look.kind == "gray" or not known.is_told
+        return (
+            (known_spacing, known.kind, known.specimen) == (spacing, hints.kind, hints.specimen)
+            and _same(known.mask, hints.mask)
+            and (is_probed or hints.is_told)
+        )
 
     def _trace_subject(
         self, subject: Subject, look: Look, settings: Settings, work: Work

@@ -37,8 +37,8 @@ def test_a_loop_of_a_gray_image_is_cut_where_it_is_faintest(level):
     image = 100.0 * frame()
     image[:30, 76:85] *= level
     image = np.random.default_rng(0).normal(ndimage.gaussian_filter(image, 1), 2)
-    assert topology_of(cl.trace_network(image, 7, specimen=False)).loops == 1
-    tree = cl.trace_network(image, 7, specimen=False, tree=True)
+    assert topology_of(cl.trace_network(image, 7)).loops == 1
+    tree = cl.trace_network(image, 7, tree=True)
     assert topology_of(tree) == (3, 1, 0)
     np.testing.assert_allclose(tips_of(tree)[1:], [(20, 80)] * 2, atol=9)
 

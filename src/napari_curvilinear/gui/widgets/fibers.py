@@ -51,7 +51,7 @@ class FiberGraph(OperatorWidget):
         self.settings.add(_Choices)
         self.settings.add(trace_fibers, labels={"kind": "Values"}, bright=None)
         own = [name for name in settings(trace_network) if name not in settings(trace_fibers)]
-        self.settings.add(trace_network, own)
+        self.settings.add(trace_network, own, labels={"tree": "Cut loops"})
         self.settings["diameter"].widget.append(
             button("Estimate", "Measure the fibers now, to adjust the number.", self.estimate)
         )

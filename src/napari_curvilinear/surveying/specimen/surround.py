@@ -26,6 +26,8 @@ _STRAY = 0.04
 _APART = 0.85
 """Near its edge, this share of a body differs from the surround. Beyond a fiber that merely cuts
 off a corner, the background goes on."""
+_SOLID = 0.6
+"""And this share of all of it does. Within a loop of fiber there is more background."""
 _STEEP = 0.25
 """The step at the edge is this share of the shading within the body. A cell fades out instead."""
 _OCTAVE = 3
@@ -234,7 +236,7 @@ def _body_within(
 ) -> np.ndarray | None:
     rest = domain & ~outside
     band = rest & _grown(outside, [max(3, radius) for radius in view.radii]) & ~_grown(outside, 1)
-    if not band.any() or different[band].mean() < _APART:
+    if not band.any() or different[band].mean() < _APART or different[rest].mean() < _SOLID:
         return None
     return body_of(rest, view.radii)
 
