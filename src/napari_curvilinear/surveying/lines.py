@@ -210,8 +210,7 @@ def find_lines(
             lines = Lines(polarity, crests.lengths, widths, contrasts, clarities)
             found.append(lines.where(own & (contrasts > 0)))
     lines = Lines.joined(found)
-    for polarity in True, False:
-        own = lines.bright == polarity
+    for own in lines.bright, ~lines.bright:
         spans = (lines.lengths / lines.widths * lines.sureness(0.5))[own]
         lines.contrasts[own] = capped(lines.contrasts[own], spans, lines.clarities[own] > SURE)
     return lines
