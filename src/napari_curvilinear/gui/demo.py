@@ -21,7 +21,7 @@ def open_viewer() -> "Viewer":
     """Open napari on the retina; the filter and the inspector start on their own threads."""
     import napari
 
-    from .framework.controls import later
+    from .framework.controls.parts import later
     from .framework.docks import bring_up
     from .widgets.cocircular import CocircularFilter
     from .widgets.inspector import NeighborhoodInspector

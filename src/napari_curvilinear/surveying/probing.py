@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime.blocks import Box, is_lazy
+from .._runtime.memory import require_memory
 from .._runtime.region import Region
 from .._runtime.work import Work
 from .cleaning import without_spikes
@@ -17,6 +18,7 @@ from .samples import read_box, sample_boxes, whole
 from .specimen import Specimen, find_specimen
 from .statistics import median
 
+_BYTES_PER_PIXEL = 32
 _STRIDES = 1, 4, 16
 """Where the samples show no line, or lines as wide as they can, larger and coarser ones follow."""
 _ROOM = 6
@@ -86,6 +88,8 @@ def _covers(box: Box, region: Region | None, shape: tuple[int, ...]) -> bool:
 
 
 def _sample(image: Any, box: Box, region: Region | None, kind: Kind) -> _Sample:
+    size = math.prod(len(range(side.start, side.stop, side.step)) for side in box)
+    require_memory(_BYTES_PER_PIXEL * size, "the survey of the image")
     given = read_box(image, box)
     if kind == "labels":
         given = given != 0

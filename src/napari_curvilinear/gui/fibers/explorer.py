@@ -14,13 +14,13 @@ from ..._runtime.parameters import About
 from ...plots.colors import KEY_3D
 from ...traces.fibers import Fibers
 from ..framework.base import OperatorWidget
-from ..framework.controls import caution, listed, note, page, timer
+from ..framework.controls.parts import caution, listed, note, page, timer
+from ..framework.controls.settings import Settings
 from ..framework.jobs import EXPECTED_ERRORS, Runner
 from ..framework.layers import emitters_of
 from ..framework.lifetime import Listener
-from ..framework.outputs import Output
 from ..framework.picking import ClickTool
-from ..framework.settings import Settings
+from ..framework.results.outputs import Output
 from .job import Filter, labels_output
 from .overlay import MARKS, Overlay
 from .pages import Exports, Plots

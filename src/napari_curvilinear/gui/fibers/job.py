@@ -16,7 +16,7 @@ from ...batch.steps import Step
 from ...io.scan import Scan
 from ...tracing.pipeline import Tracer
 from ..framework.filtering import display_limits
-from ..framework.outputs import Outcome, Output, image_output
+from ..framework.results.outputs import Outcome, Output, image_output
 from ..framework.source.source import Source
 from .scene import Scene, decimated
 

@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer, Vectors
 
 from ..framework.layers import displayed_axes, find_layer, visible_box
-from ..framework.results import PREVIEW, Results
+from ..framework.results.keeper import PREVIEW, Results
 from ..framework.versions import camera_of
 from .scene import Scene
 from .segments import Segments

@@ -16,10 +16,10 @@ from ..._runtime.work import Work
 from ...batch.fiber_report import Parts, write_parts, write_report
 from ...plots import fibers as plots
 from ...traces.fibers import Fibers
-from ..framework.controls import Form, button, combo, note, offer, page, row
+from ..framework.controls.parts import Form, button, combo, note, offer, page, row
+from ..framework.controls.plot import Plot
+from ..framework.controls.settings import Settings
 from ..framework.jobs import EXPECTED_ERRORS, JobBar
-from ..framework.plot import Plot
-from ..framework.settings import Settings
 
 _FORMATS = {
     ".csv": "Table",

@@ -21,7 +21,7 @@ from ...batch.steps import Step
 from ...plots.colors import direction_colors
 from ...plots.fibers import id_colors, length_colors
 from ...tracing.tracers import trace_network
-from ..framework.outputs import Output, line_output
+from ..framework.results.outputs import Output, line_output
 from ..framework.source.source import Source
 from .segments import Segments, segments_of
 

@@ -11,7 +11,7 @@ from ...io.scan import Scan
 from ...io.traces.files import read_fibers
 from ...traces.fibers import Fibers
 from ..framework.layers import RECORD
-from ..framework.records import new_record
+from ..framework.results.records import new_record
 from ..framework.source.source import Source
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from qtpy.QtWidgets import (
 )
 
 from ...io.images.files import describe, is_image, raw_dtype
-from ..framework.controls import Form, button, combo, note, parse_numbers, row
+from ..framework.controls.parts import Form, button, combo, note, parse_numbers, row
 from .reader import read_layers
 
 _DTYPES = ["uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64"]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...samples import images, phantoms
-from ..framework.outputs import line_output, polyline_segments
+from ..framework.results.outputs import line_output, polyline_segments
 
 LayerData = tuple[np.ndarray, dict[str, Any], str]
 

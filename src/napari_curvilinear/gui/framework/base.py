@@ -17,16 +17,16 @@ from ..._runtime.memory import TooLargeError
 from ..._runtime.work import Work
 from ...batch.steps import Step
 from . import streaming
-from .controls import button, later, note, timer
+from .controls.parts import button, later, note, timer
+from .controls.settings import Settings
 from .docks import join_tabs
 from .jobs import EXPECTED_ERRORS, JobBar, RefusedJobError
 from .layers import visible_box
 from .lifetime import Listener, Panel
 from .opengl import guard_removals
-from .outputs import Outcome
-from .records import hand_edits
-from .results import PREVIEW, Results
-from .settings import Settings
+from .results.keeper import PREVIEW, Results
+from .results.outputs import Outcome
+from .results.records import hand_edits
 from .source.panel import SourcePanel
 from .source.region_panel import RegionPanel
 from .source.source import Source

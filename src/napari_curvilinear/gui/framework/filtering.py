@@ -12,7 +12,7 @@ from ..._runtime.work import Work
 from ...batch.selection import Assembly, pieces, take
 from ...batch.steps import Step, residue
 from ...io.scan import Scan
-from .outputs import Output, image_output
+from .results.outputs import Output, image_output
 from .source.source import Source
 
 _RESIDUE = Colormap([(1, 0, 1, 0), (1, 0, 1, 1)], name="residue")

@@ -15,7 +15,7 @@ from qtpy.QtWidgets import QApplication, QHBoxLayout, QProgressBar, QVBoxLayout,
 from ..._runtime import work
 from ..._runtime.memory import TooLargeError, memory_limit
 from ..._runtime.work import Work
-from .controls import note
+from .controls.parts import note
 
 COMPILING = "Compiling for this computer. This takes a few seconds, the first time only…"
 EXPECTED_ERRORS = (ValueError, TypeError, MemoryError, OSError)

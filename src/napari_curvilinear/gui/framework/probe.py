@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from .base import OperatorWidget, Task
-from .controls import button, later, note
+from .controls.parts import button, later, note
 from .jobs import EXPECTED_ERRORS, Runner
 from .lifetime import Listener
-from .outputs import Outcome, Output
 from .picking import ClickTool, pick
-from .results import PINS
+from .results.keeper import PINS
+from .results.outputs import Outcome, Output
 from .source.source import Source
 
 Inspection = Callable[[Source, list[np.ndarray]], Task]

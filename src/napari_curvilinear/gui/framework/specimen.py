@@ -8,14 +8,17 @@ import numpy as np
 from napari.utils import DirectLabelColormap
 from qtpy.QtCore import QObject
 
+from ..._runtime.blocks import is_lazy
 from ..._runtime.work import Work
 from ...batch.selection import Assembly, geometry, pieces, take
 from ...surveying.survey import survey
+from .controls.settings import Settings
 from .jobs import Runner
-from .outputs import Outcome, image_output
-from .settings import Settings
+from .results.outputs import Outcome, image_output
 from .source.source import Source
 
+_LAZY_PIXELS = 2**26
+"""A larger lazy layer is not read before the user asks for a job."""
 _YELLOW = DirectLabelColormap(color_dict={None: "transparent", 1: "yellow"})
 
 
@@ -62,6 +65,8 @@ class PolarityGuess:
         if source is None or self._is_current or self._settings.edited:
             return
         self._is_current = True
+        if is_lazy(source.scan.data) and source.size > _LAZY_PIXELS:
+            return
         before = self._settings["bright"].value
 
         def guess(work: Work) -> bool:

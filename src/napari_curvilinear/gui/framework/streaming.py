@@ -13,8 +13,8 @@ from ...batch.fiber_report import write_report
 from ...batch.steps import Step
 from ...io.atomic import check_target
 from ...io.images.files import read_image
-from .outputs import Output, image_output
-from .results import PREVIEW
+from .results.keeper import PREVIEW
+from .results.outputs import Output, image_output
 from .source.source import Source
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from ..._runtime.work import Work
 from ...batch.steps import Step, run_steps
 from ...graph.cocircular import cocircular_filter, filter_reach
 from ..framework.base import OperatorWidget, Task
-from ..framework.controls import combo
-from ..framework.outputs import Outcome, image_output
+from ..framework.controls.parts import combo
+from ..framework.results.outputs import Outcome, image_output
 from ..framework.source.source import Source
 
 PRESETS: dict[str, dict[str, Any]] = {

@@ -15,10 +15,10 @@ from ...flows.contours import contour_edges
 from ...flows.curvature import curvature_flow, curvature_reach
 from ...io.scan import Scan
 from ..framework.base import OperatorWidget, Task
-from ..framework.controls import note, offer
+from ..framework.controls.parts import note, offer
 from ..framework.filtering import Residue, filter_outputs, map_pieces, steady_limits
 from ..framework.frames import Frames, Reel
-from ..framework.outputs import Outcome, Output, line_output
+from ..framework.results.outputs import Outcome, Output, line_output
 from ..framework.source.source import Source
 
 _MOST_EDGES = 300_000

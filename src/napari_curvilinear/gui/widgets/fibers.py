@@ -19,12 +19,12 @@ from ..fibers.job import Tracing
 from ..fibers.overlay import Overlay
 from ..files.fiber_reader import FIBERS, scene_of
 from ..framework.base import OperatorWidget, Task
-from ..framework.controls import button, combo, later, offer, page
+from ..framework.controls.parts import button, combo, later, offer, page
 from ..framework.filtering import middle_piece
 from ..framework.jobs import EXPECTED_ERRORS
 from ..framework.layers import RECORD
 from ..framework.lifetime import Listener
-from ..framework.outputs import Outcome, Output
+from ..framework.results.outputs import Outcome, Output
 from ..framework.source.source import Source
 
 

@@ -11,7 +11,7 @@ from ...batch.steps import Step
 from ...geodesic.filter import component_shapes, geodesic_filter
 from ..framework.base import OperatorWidget, Task
 from ..framework.filtering import Residue, filter_outputs, map_pieces
-from ..framework.outputs import Outcome
+from ..framework.results.outputs import Outcome
 from ..framework.source.source import Source
 
 if TYPE_CHECKING:

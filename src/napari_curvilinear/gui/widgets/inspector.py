@@ -13,11 +13,11 @@ from ...graph.cocircular import build_graph, cocircular_filter, graph_reach, win
 from ...orientation import angles
 from ...plots import window
 from ..framework.base import OperatorWidget, Task
-from ..framework.controls import button
+from ..framework.controls.parts import button
 from ..framework.layers import history
-from ..framework.outputs import Outcome, Output, line_output
 from ..framework.probe import Probe
-from ..framework.records import made_from
+from ..framework.results.outputs import Outcome, Output, line_output
+from ..framework.results.records import made_from
 from ..framework.source.source import Source
 from .cocircular import first_preset, preset_values
 

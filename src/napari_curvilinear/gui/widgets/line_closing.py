@@ -19,7 +19,7 @@ from ..framework.filtering import (
     steady_limits,
 )
 from ..framework.frames import Frames
-from ..framework.outputs import Outcome
+from ..framework.results.outputs import Outcome
 from ..framework.source.source import Source
 
 _HALO_TIMES = 8

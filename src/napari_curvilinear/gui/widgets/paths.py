@@ -18,11 +18,11 @@ from ...paths.ranked import rorpo
 from ...paths.selective import selective_path_opening
 from ...plots import window
 from ..framework.base import OperatorWidget, Task
-from ..framework.controls import offer
+from ..framework.controls.parts import offer
 from ..framework.filtering import Residue, display_limits, filter_outputs
 from ..framework.jobs import Runner
-from ..framework.outputs import Outcome, line_output, polyline_segments
 from ..framework.probe import Probe
+from ..framework.results.outputs import Outcome, line_output, polyline_segments
 from ..framework.source.source import Source
 
 _VARIANTS = {

@@ -24,12 +24,12 @@ from ...io.scan import Scan
 from ..fibers.job import Filter
 from ..fibers.scene import Scene
 from ..framework.base import OperatorWidget, Task
-from ..framework.controls import button, later, note, row
+from ..framework.controls.parts import button, later, note, row
 from ..framework.jobs import EXPECTED_ERRORS
 from ..framework.layers import emitters_of, find_layer, history
 from ..framework.lifetime import Listener
-from ..framework.outputs import Outcome, image_output
-from ..framework.records import hand_edits, record_of
+from ..framework.results.outputs import Outcome, image_output
+from ..framework.results.records import hand_edits, record_of
 from ..framework.source.layer_choice import LayerChoice
 from ..framework.source.source import Source
 

@@ -18,9 +18,9 @@ from ...plots.colors import field_colors
 from ...plots.glyphs import Glyphs
 from ...plots.orientation import draw_histogram
 from ..framework.base import OperatorWidget, Task
-from ..framework.controls import button, note, page, row
-from ..framework.outputs import Outcome, Output, image_output, line_output
-from ..framework.plot import Plot
+from ..framework.controls.parts import button, note, page, row
+from ..framework.controls.plot import Plot
+from ..framework.results.outputs import Outcome, Output, image_output, line_output
 from ..framework.source.source import Marked, Source
 
 if TYPE_CHECKING:

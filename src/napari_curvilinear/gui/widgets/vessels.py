@@ -14,10 +14,10 @@ from ...io.scan import Scan
 from ...vessels.enhance import enhance_vessels, segment_vessels
 from ...vessels.pipeline import Settings, enhance
 from ..framework.base import OperatorWidget, Task
-from ..framework.controls import button, caution, listed
+from ..framework.controls.parts import button, caution, listed
 from ..framework.docks import bring_up
 from ..framework.filtering import display_limits
-from ..framework.outputs import Outcome, image_output
+from ..framework.results.outputs import Outcome, image_output
 from ..framework.source.source import Source
 from .fibers import FiberGraph
 

@@ -6,7 +6,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from psygnal import Signal
 
-from ..controls import combo, offer
+from ..controls.parts import combo, offer
 from ..layers import RECORD, find_layer
 from ..lifetime import Listener
 

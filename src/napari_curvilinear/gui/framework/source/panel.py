@@ -11,7 +11,7 @@ from psygnal import Signal
 
 from ....batch.selection import length
 from ....io.scan import COLOR, SPACE, Scan, check_axes
-from ..controls import Fold, Form, button, combo, note, offer, parse_numbers, row
+from ..controls.parts import Fold, Form, button, combo, note, offer, parse_numbers, row
 from ..layers import emitters_of, history, is_overlay, layer_axes, layer_scan, level_factors
 from ..lifetime import Listener
 from .file_geometry import FileGeometry

@@ -5,7 +5,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer, Shapes
 from psygnal import Signal
 
-from ..controls import Form, button, row
+from ..controls.parts import Form, button, row
 from ..layers import emitters_of, placement
 from ..lifetime import Listener
 from .layer_choice import LayerChoice

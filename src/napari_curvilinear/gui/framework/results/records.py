@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from ..._runtime.blocks import is_lazy
-from ..._runtime.version import __version__
-from ...batch.steps import Step
-from .layers import RECORD
+from ...._runtime.blocks import is_lazy
+from ...._runtime.version import __version__
+from ....batch.steps import Step
+from ..layers import RECORD
+from ..source.source import Source
 from .outputs import Output
-from .source.source import Source
 
 
 def new_record(

@@ -8,8 +8,8 @@ from magicgui.widgets import CheckBox, LineEdit, Slider
 from psygnal import Signal
 from qtpy.QtWidgets import QWidget
 
-from ..._runtime.parameters import REQUIRED, Parameter, settings
-from .controls import Fold, Form, WheelGuard, combo, parse_numbers, row
+from ...._runtime.parameters import REQUIRED, Parameter, settings
+from .parts import Fold, Form, WheelGuard, combo, parse_numbers, row
 
 _LABELS = {"bright": "Bright structures"}
 """Labels that are the same in every widget, where the parameter's name is not enough."""

@@ -10,7 +10,7 @@ from napari.components import ViewerModel
 from napari.utils.theme import get_theme
 from qtpy.QtGui import QWheelEvent
 
-from .lifetime import Listener
+from ..lifetime import Listener
 
 
 class Plot(FigureCanvasQTAgg):

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.blocks import is_lazy, read_all
-from ..._runtime.work import Work
-from ...batch.selection import take
-from ...batch.steps import Step
-from ...io.scan import Scan
-from .source.source import Source
+from ...._runtime.blocks import is_lazy, read_all
+from ...._runtime.work import Work
+from ....batch.selection import take
+from ....batch.steps import Step
+from ....io.scan import Scan
+from ..source.source import Source
 
 
 @dataclass(frozen=True, eq=False)

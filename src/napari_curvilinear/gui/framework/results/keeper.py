@@ -15,10 +15,10 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from .layers import GEOMETRY, RECORD, find_layer, placement
+from ..layers import GEOMETRY, RECORD, find_layer, placement
+from ..source.source import Source
 from .outputs import Output
 from .records import is_edited, made_from, new_record, record_of
-from .source.source import Source
 
 PINS = "pins"
 """The group of the layers that explain clicked pixels."""

@@ -1,0 +1,1 @@
+"""Controls: small parts, those made from signatures, and plots."""

@@ -1,0 +1,1 @@
+"""Result layers: what a job describes, what is recorded, and who keeps them."""
