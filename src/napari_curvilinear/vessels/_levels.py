@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from skimage.filters import threshold_otsu
 
-from ..surveying.statistics import NORMAL_MAD, median, thinned
+from ..surveying.statistics import NORMAL_MAD, thinned
 
 SAMPLES = 2**16
+_BACKGROUND_SAMPLES = 2**14
 _OUTLYING = 4.0
 """Values so many deviations above the background are no part of it."""
 _ROUNDS = 8
@@ -15,7 +16,7 @@ _LOWER_SHARES = np.linspace(0.2, 0.55, 8)
 _CLEAR_GAP = 0.3
 """A step of this share of the range, between two of those quantiles, parts two classes."""
 _BEYOND_NOISE = 6.0
-"""In deviations. Pure noise, white, blurred or clipped, reached 5 in our response."""
+"""In deviations. Pure noise, white, blurred or clipped, seldom passes 5 in our response."""
 _TILES = 32
 """Along each side of the image. A vessel across it meets so many tiles, and a blob far fewer."""
 _HEADROOM = 2.0
@@ -68,14 +69,16 @@ def levels_of(response: np.ndarray) -> ResponseLevels:
 
 def background_of(values: np.ndarray) -> Background:
     """Of values of which up to half lie far above the rest, or more beyond a clear gap."""
-    quantiles = np.quantile(values, [0, *_LOWER_SHARES, 0.9])
+    ordered = np.sort(thinned(values, _BACKGROUND_SAMPLES))
+    quantiles = ordered[(np.array([0, *_LOWER_SHARES, 0.9]) * len(ordered)).astype(int)]
     steps = np.diff(quantiles[1:-1])
     if steps.max() > _CLEAR_GAP * (quantiles[-1] - quantiles[0]):
-        values = values[values <= quantiles[1 + steps.argmax()]]
+        ordered = ordered[ordered <= quantiles[1 + steps.argmax()]]
     for _ in range(_ROUNDS):
-        level = median(values)
-        deviation = NORMAL_MAD * median(np.abs(values - level))
-        values = values[values <= level + _OUTLYING * deviation]
+        middle = (len(ordered) - 1) // 2
+        level = float(ordered[middle])
+        deviation = NORMAL_MAD * float(np.partition(np.abs(ordered - level), middle)[middle])
+        ordered = ordered[ordered <= level + _OUTLYING * deviation]
     return Background(level, deviation)
 
 

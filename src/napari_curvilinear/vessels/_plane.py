@@ -35,6 +35,9 @@ _PATH_WEIGHT = 0.27
 _OVERSHOOT = 1.5
 """The evidence exceeds a pixel's own contrast by at most this multiple of its median."""
 
+_HALO = 0.3
+_HALO_WEIGHT = 0.15
+
 _THICK = 0.65
 """Vessels that hold a disc of this radius may be too flat on top to be ridges."""
 THICK_WEIGHT = 0.36
@@ -77,7 +80,11 @@ def plane_evidence(
     np.maximum(total, _REFLEX_WEIGHT * joined, out=total, where=is_shallow)
     filled = np.where(is_shallow, closed, contrast)
     thick = _clear_of_noise(opening(filled, in_pixels(_THICK * width, spacing), third))
-    return np.maximum(total, THICK_WEIGHT * thick)
+    np.maximum(total, THICK_WEIGHT * thick, out=total)
+
+    # The edge of a vessel is more likely vessel than noise of the same strength.
+    halo = smooth(total, in_pixels(_HALO * width, spacing), third.part(1, 1))
+    return total + _HALO_WEIGHT * halo
 
 
 def _lines(contrast: np.ndarray, width: float, spacing: Sequence[float], work: Work) -> np.ndarray:
@@ -105,7 +112,7 @@ def _closed(values: np.ndarray, width: float, spacing: Sequence[float], work: Wo
 
 
 def _clear_of_noise(values: np.ndarray) -> np.ndarray:
-    noise = background_of(thinned(values, SAMPLES))
+    noise = background_of(values)
     return values * (values > noise.level + _CLEAR * noise.deviation)
 
 

@@ -33,7 +33,7 @@ class Rule(NamedTuple):
 
 
 RULES = {
-    2: Rule(noise=2.0, share=0.42, edge=0.5, edge_radius=0.8, shortest=6, faint_length=25),
+    2: Rule(noise=2.0, share=0.43, edge=0.53, edge_radius=0.8, shortest=6, faint_length=25),
     3: Rule(noise=3.5, share=0.22, edge=0.3, edge_radius=1.5, shortest=3, faint_length=12),
 }
 _LONGEST_REACH = 21.0
@@ -45,7 +45,7 @@ _UNRESOLVED_POWER = 1.2
 _NEIGHBORHOOD = 25.0
 _DIMMEST = 1 / 3
 """No neighborhood in a volume counts as dimmer than this share of the main vessels' strength."""
-_CLEAN = 9.0
+_CLEAN = 13.0
 _LEAST_SHARE = 0.15
 """In 2D, what is so many deviations high is no texture, and needs only this share."""
 _TEXTURE_SIGMA = 5.0
@@ -53,6 +53,11 @@ _TEXTURE_CAP = 2.0
 """In deviations. What is higher may be vessel, and adds no more to the texture around it."""
 _TEXTURE_WEIGHT = 1.5
 """Above 1, because a texture that raises the mean raises its own peaks more."""
+_CREST = 0.9
+"""A pixel on a crest has this share of the height of its highest neighbor."""
+_CREST_NOISE = 0.55
+_CREST_SHARE = 0.86
+"""What is left of a rule's noise and share there."""
 _GAP = 1.2
 _GAP_SHARE = 0.5
 """A gap is bridged where the response keeps this share of the threshold."""
@@ -60,7 +65,7 @@ _ACROSS = 1.5
 """How far to each side a crest is compared."""
 _ROUND = {2: 0.5, 3: 0.35}
 """A piece that fills this share of a square or cube of its length is a blob."""
-_SURE = 5.0
+_SURE = 6.0
 """Each piece has a square reach of pixels so many deviations high, which noise does not."""
 
 
@@ -112,7 +117,11 @@ def vessel_mask(
     faint = heights > _GAP_SHARE * threshold
     if inside is not None:
         faint &= inside
-    mask &= faint & (heights > threshold)
+    is_high = heights > threshold
+    if image.ndim == 2:
+        is_high |= _faint_crests(heights, levels, rule, sensitivity, outlining.part(1, 1))
+    mask &= faint & is_high
+    del is_high
 
     # A bridge keeps to the crest, so it joins two ends and not two vessels side by side.
     gaps = faint & ~mask & between_pieces(mask, (_GAP * reaches).tolist(), bridging)
@@ -164,6 +173,15 @@ def _plane_threshold(levels: ResponseLevels, rule: Rule) -> np.float32:
     return np.float32(
         np.hypot(rule.noise * deviation, max(streaks, _LEAST_SHARE * levels.strength))
     )
+
+
+def _faint_crests(
+    heights: np.ndarray, levels: ResponseLevels, rule: Rule, sensitivity: float, work: Work
+) -> np.ndarray:
+    """Nearer to the noise only the crest of a vessel is sure, which still gives its length."""
+    lower = rule._replace(noise=_CREST_NOISE * rule.noise, share=_CREST_SHARE * rule.share)
+    is_crest = heights >= _CREST * dilate(heights, [1, 1], work)
+    return is_crest & (heights > _plane_threshold(levels, lower) / sensitivity)
 
 
 def _volume_threshold(

@@ -12,9 +12,8 @@ from scipy import ndimage
 from .._runtime.work import Work
 from ..filters._flat import dilate
 from ..filters.pyramid import enlarge, factors_for, shrink
-from ..surveying.statistics import thinned
 from ._background import without_vessels
-from ._levels import SAMPLES, background_of, levels_of
+from ._levels import background_of, levels_of
 
 _CELL = 0.5
 """The side of the coarse pixels on which they are looked for."""
@@ -51,7 +50,7 @@ def wide_contrast(
     heights = coarse - floor
 
     # Bodies that rise above the shading are the candidates.
-    shading = background_of(thinned(heights, SAMPLES))
+    shading = background_of(heights)
     narrow = levels_of(fine)
     clear = shading.level + _CLEAR * max(shading.deviation, narrow.background.deviation)
     labels, count = ndimage.label(heights > clear)
