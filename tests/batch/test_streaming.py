@@ -41,10 +41,11 @@ def chunks_written(folder):
     )
 
 
-def wait_for_first_chunks(folder):
+def wait_for_first_chunks(folder, process=None):
     deadline = time.monotonic() + 60
     while chunks_written(folder) < 5:
         assert time.monotonic() < deadline
+        assert process is None or process.poll() is None, process.stderr.read()
         time.sleep(0.01)
 
 
@@ -126,7 +127,7 @@ def test_no_output_is_made_in_a_private_folder(volume, monkeypatch):
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_run_leaves_nothing_that_looks_finished(volume, tmp_path, how):
     process = subprocess.Popen([*COMMAND, *OPENING], stderr=subprocess.PIPE, text=True)
-    wait_for_first_chunks(tmp_path)
+    wait_for_first_chunks(tmp_path, process)
     process.send_signal(how)
     errors = process.communicate(timeout=60)[1]
     left = [path.name for path in tmp_path.iterdir() if path.name != "in.zarr"]

@@ -1,5 +1,10 @@
 """Reading Dask arrays beside other users of Dask."""
 
+import importlib
+import sys
+import threading
+import time
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -8,6 +13,7 @@ from distributed import Client
 from numpy.testing import assert_array_equal
 
 import napari_curvilinear as cl
+from napari_curvilinear._runtime import blocks
 
 IMAGE = cl.fiber_phantom((120, 120), diameter=5, volume_fraction=0.08).image
 
@@ -59,3 +65,19 @@ def test_an_array_persisted_on_a_cluster(processes, tmp_path):
         persisted = lazy.persist()
         for name, job in jobs.items():
             assert_array_equal(job(persisted, tmp_path), expected[name], name)
+
+
+def test_reading_waits_while_another_thread_imports_distributed(tmp_path, monkeypatch):
+    """Dask does that in its first computation, while our other threads already read."""
+    source = "import time\ntime.sleep(0.3)\ndef futures_of(_):\n    return ['whole']\n"
+    (tmp_path / "distributed.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "distributed")
+    importing = threading.Thread(target=importlib.import_module, args=["distributed"])
+    importing.start()
+    while "distributed" not in sys.modules:
+        time.sleep(0.001)
+    try:
+        assert blocks._futures(None) == ["whole"]
+    finally:
+        importing.join()

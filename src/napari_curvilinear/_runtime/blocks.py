@@ -1,5 +1,6 @@
 """Lazy arrays read in blocks, and tasks run on threads or on a Dask cluster."""
 
+import importlib
 import itertools
 import math
 import sys
@@ -34,9 +35,17 @@ def is_lazy(data: Any) -> bool:
     return hasattr(data, "dask") and hasattr(data, "chunks") and hasattr(data, "map_blocks")
 
 
+def _distributed() -> Any:
+    """dask.distributed, if something has imported it; else no cluster can be in use."""
+    if "distributed" not in sys.modules:
+        return None
+    # Dask imports it at its first computation. Importing it too waits for that thread to finish.
+    return importlib.import_module("distributed")
+
+
 def _futures(data: Any) -> list[Any]:
     """The chunks of a Dask array that were persisted on a cluster."""
-    distributed = sys.modules.get("distributed")
+    distributed = _distributed()
     return [] if distributed is None else distributed.futures_of(data)
 
 
@@ -162,10 +171,11 @@ def sides_within(
 
 def cluster() -> Any:
     """The dask.distributed client in use, or None."""
-    if "distributed" not in sys.modules:
+    distributed = _distributed()
+    if distributed is None:
         return None
     try:
-        return sys.modules["distributed"].default_client()
+        return distributed.default_client()
     except ValueError:
         return None
 
