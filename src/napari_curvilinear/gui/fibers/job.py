@@ -45,7 +45,8 @@ class Filter:
 
 def _fingerprint(image: np.ndarray, work: Work) -> tuple[Any, ...]:
     """Stages are filed under the pixels themselves, which may change without notice."""
-    digest, rows = hashlib.sha256(), max(1, 2**22 // image[0].size)
+    digest = hashlib.sha256()
+    rows = max(1, 2**22 // image[0].size)
     for first in range(0, len(image), rows):
         work.report(first / len(image))
         digest.update(image[first : first + rows].tobytes())
@@ -71,7 +72,10 @@ class Tracing:
         scan = dataclasses.replace(source, part=None).load(work.part(0, 0.02))
         places = pieces(scan, slicewise=source.slicewise, colors=False)
         caching = len(places) == 1 or scan.data.size <= _CACHED_PIXELS
-        parts, used, images, lines = [], set(), Assembly(scan), []
+        parts = []
+        used = set()
+        images = Assembly(scan)
+        lines = []
         for place, share in work.part(0.02, 0.98).over(places):
             piece = take(scan, place)
             image = as_array(piece.data, "image", finite=False)
@@ -122,7 +126,8 @@ class Tracing:
 
 def labels_output(scene: Scene, parts: Parts, work: Work) -> Output:
     """The label image of some of a scene's fibers."""
-    source, first = scene.source, parts[0][1]
+    source = scene.source
+    _, first = parts[0]
     sizes = {a: 1 + max(place[a] for place, _ in parts) for a in parts[0][0]}
     sizes |= zip(source.space, first.shape, strict=True)
     axes = "".join(letter for letter in source.scan.axes if letter in sizes)
