@@ -10,6 +10,7 @@ _SPREAD_SCALES = {2: (0.6, 1.0), 3: (0.5, 0.8, 1.0)}
 _PARALLEL_AXES = {2: (0.35, 0.9), 3: (0.2, 0.35, 0.9)}
 _PARALLEL_SCATTER = math.radians(8)
 _MAX_KINK = math.radians(5)
+_STEPS_PER_WAVE = 24
 
 
 @dataclass(frozen=True)
@@ -18,11 +19,46 @@ class Layout:
 
     shape: tuple[int, ...]
     spacing: np.ndarray
-    diameter: float
+    diameters: tuple[float, ...]
+    """Each takes an equal share of the fibers' volume."""
     shortest: float
     longest: float
     curvature: float
     parallel: bool
+    crimp: float
+    """The amplitude of a wave along each fiber."""
+    crimp_period: float
+
+    @property
+    def diameter(self) -> float:
+        """The greatest."""
+        return max(self.diameters)
+
+    @property
+    def _sections(self) -> np.ndarray:
+        diameters = np.array(self.diameters)
+        return diameters if len(self.shape) == 2 else math.pi * diameters**2 / 4
+
+    @property
+    def mean_section(self) -> float:
+        """The area of a fiber's cross-section, or in 2D its width, on average over the fibers."""
+        return float(len(self.diameters) / (1 / self._sections).sum())
+
+    def draw_diameters(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """The diameters of some fibers."""
+        if len(self.diameters) == 1:
+            return np.full(count, self.diameter)
+        shares = self.mean_section / self._sections / len(self.diameters)
+        return rng.choice(self.diameters, count, p=shares)
+
+    @property
+    def crimp_step(self) -> float:
+        """The longest straight piece that follows the crimp."""
+        return self.crimp_period / _STEPS_PER_WAVE if self.crimp else math.inf
+
+    def wave(self, along: np.ndarray) -> np.ndarray:
+        """How far the crimp moves a fiber aside, at distances along its axis."""
+        return self.crimp * np.sin(2 * np.pi * along / self.crimp_period)
 
     @property
     def extent(self) -> np.ndarray:
@@ -33,7 +69,7 @@ class Layout:
     def period(self) -> np.ndarray:
         """The box, too wide for a fiber to meet itself, or another on two sides at once."""
         least = max(self.longest, 10 * self.diameter)
-        return np.maximum(self.extent, least) + 2 * self.diameter
+        return np.maximum(self.extent, least) + 2 * (self.diameter + self.crimp)
 
     @property
     def stub(self) -> float:
@@ -43,12 +79,12 @@ class Layout:
     @property
     def segments(self) -> int:
         """The straight pieces that make up a fiber."""
-        return math.ceil(self.longest * max(0.4 / self.diameter, self.curvature / _MAX_KINK))
+        per_length = max(0.4 / self.diameter, self.curvature / _MAX_KINK, 1 / self.crimp_step)
+        return math.ceil(self.longest * per_length)
 
     def count(self, fraction: float) -> int:
         """The fibers whose volumes add up to ``fraction`` of the box."""
-        section = self.diameter if len(self.shape) == 2 else math.pi * self.diameter**2 / 4
-        volume = section * (self.shortest + self.longest) / 2
+        volume = self.mean_section * (self.shortest + self.longest) / 2
         return math.ceil(fraction * self.period.prod() / volume)
 
     def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -63,7 +99,8 @@ class Layout:
             along = along[..., None]
             turn = self.curvature * along
             chord = along * np.sinc(turn / (2 * np.pi))
-            return centers + chord * (np.cos(turn / 2) * tangents + np.sin(turn / 2) * normals)
+            arc = centers + chord * (np.cos(turn / 2) * tangents + np.sin(turn / 2) * normals)
+            return arc + self.wave(along) * normals
 
         ends = rng.uniform(self.shortest, self.longest, (count, 1)) * (-0.5, 0.5)
         # Leaving stubs out thins the fibers near the border. So an end within a stub's length of
@@ -71,7 +108,7 @@ class Layout:
         reach = np.linspace(0, self.stub, 17)
         for side, outward in enumerate((-1, 1)):
             ahead, behind = (
-                reach[self._inside(points(ends[:, [side]] + way) % self.period).argmin(axis=1)]
+                reach[self.inside(points(ends[:, [side]] + way) % self.period).argmin(axis=1)]
                 for way in (outward * reach, -outward * reach)
             )
             length = np.clip(ends[:, 1] - ends[:, 0] + ahead - behind, self.shortest, self.longest)
@@ -83,17 +120,22 @@ class Layout:
 
         Yields its vertices, and its lines inside the window with about one point per pixel.
         """
-        pixels = np.linalg.norm(np.diff(vertices, axis=0) / self.spacing, axis=1).sum()
-        stops = np.linspace(0, len(vertices) - 1, math.ceil(pixels) + 1)
-        line = np.column_stack([np.interp(stops, range(len(vertices)), x) for x in vertices.T])
+        line = self.pixel_by_pixel(vertices)
         step = np.linalg.norm(line[1] - line[0])
         for shift in np.unique(line // self.period, axis=0) * self.period:
-            inside = self._inside(line - shift)
+            inside = self.inside(line - shift)
             runs = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
             if len(runs) and (np.diff(runs).min() - 1) * step >= self.stub:
                 yield vertices - shift, [line[start:stop] - shift for start, stop in runs]
 
-    def _inside(self, points: np.ndarray) -> np.ndarray:
+    def pixel_by_pixel(self, vertices: np.ndarray) -> np.ndarray:
+        """The line through some vertices, with about one point per pixel."""
+        pixels = np.linalg.norm(np.diff(vertices, axis=0) / self.spacing, axis=1).sum()
+        stops = np.linspace(0, len(vertices) - 1, math.ceil(pixels) + 1)
+        return np.column_stack([np.interp(stops, range(len(vertices)), x) for x in vertices.T])
+
+    def inside(self, points: np.ndarray) -> np.ndarray:
+        """Whether each point lies in the window."""
         return np.logical_and.reduce((points >= 0) & (points <= self.extent), axis=-1)
 
     def _directions(self, count: int, rng: np.random.Generator) -> np.ndarray:

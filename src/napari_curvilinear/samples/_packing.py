@@ -29,12 +29,17 @@ _PATIENCE = 20
 
 @dataclass
 class Rods:
-    """Polylines of one diameter, each with the same number of vertices."""
+    """Polylines, each with the same number of vertices."""
 
     vertices: np.ndarray
     """(rods, vertices, axes). They are not wrapped into the box."""
-    diameter: float
+    diameters: np.ndarray
     period: np.ndarray
+
+    @property
+    def diameter(self) -> float:
+        """The least, which sets the size of a step."""
+        return float(self.diameters.min())
 
     def push_apart(self, *, turn: bool) -> bool:
         """Move 3D rods, and maybe turn them, until next to none overlap. False if they jam."""
@@ -46,8 +51,8 @@ class Rods:
         motion = np.zeros((count, 6))
         history: list[float] = []
         while True:
-            pairs = self._near_pairs((1 + _SKIN) * self.diameter)
-            overlaps = np.maximum(self.diameter - self._gaps(pairs)[0], 0)
+            pairs = self._near_pairs(1 + _SKIN)
+            overlaps = np.maximum(self._contacts(pairs) - self._gaps(pairs)[0], 0)
             if np.count_nonzero(overlaps) <= count // _RODS_PER_OVERLAP:
                 return True
             history.append(overlaps.sum())
@@ -64,11 +69,11 @@ class Rods:
                 self.vertices = centers[:, None] + arms
 
     def without_overlaps(self, crossing_angle: float | None = None) -> np.ndarray:
-        """The vertices of each rod that overlaps no earlier one that is kept.
+        """Whether to keep each rod: if it overlaps no earlier one that is kept.
 
         Rods that meet at more than ``crossing_angle`` degrees may cross.
         """
-        pairs = self._near_pairs(self.diameter)
+        pairs = self._near_pairs(1)
         if crossing_angle is not None:
             _, u = self._segments(pairs.earlier)
             _, v = self._segments(pairs.later)
@@ -78,7 +83,12 @@ class Rods:
         keep = np.ones(len(self.vertices), bool)
         for earlier, later in np.unique(clashes, axis=0).tolist():
             keep[later] &= not keep[earlier]
-        return self.vertices[keep]
+        return keep
+
+    def _contacts(self, pairs: "_Pairs") -> np.ndarray:
+        """The distance at which each pair touches."""
+        each = self.vertices.shape[1]
+        return (self.diameters[pairs.earlier // each] + self.diameters[pairs.later // each]) / 2
 
     def _segments(self, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first point and the span of the segments that start at flat vertex numbers."""
@@ -86,7 +96,9 @@ class Rods:
         origins = flat.take(starts, axis=0)
         return origins, flat.take(starts + 1, axis=0) - origins
 
-    def _near_pairs(self, reach: float) -> "_Pairs":
+    def _near_pairs(self, contacts: float) -> "_Pairs":
+        """The segments that are closer than so many times the distance at which they touch."""
+        reach = contacts * self.diameters.max()
         count, each = self.vertices.shape[:2]
         starts = np.arange(count * each).reshape(count, each)[:, :-1].ravel()
         origins, spans = self._segments(starts)
@@ -98,7 +110,7 @@ class Rods:
         earlier, later = found[rods[:, 0] != rods[:, 1]].T
         shifts = self.period * np.rint((middles[earlier] - middles[later]) / self.period)
         pairs = _Pairs(starts[earlier], starts[later], shifts)
-        return pairs.where(self._gaps(pairs)[0] < reach)
+        return pairs.where(self._gaps(pairs)[0] < contacts * self._contacts(pairs))
 
     def _gaps(self, pairs: "_Pairs") -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The distance within each pair, and the closest points, both beside the earlier rod."""
@@ -118,11 +130,12 @@ class Rods:
     def _pushes(self, pairs: "_Pairs", centers: np.ndarray) -> np.ndarray:
         """The mean force and torque that its contacts put on each rod, as (rods, 6)."""
         distances, p, q = self._gaps(pairs)
-        touching = distances < _CLEARANCE * self.diameter
+        wanted = _CLEARANCE * self._contacts(pairs)
+        touching = distances < wanted
         pairs = pairs.where(touching)
         distances = distances[touching]
         p, q = p[touching], q[touching]
-        depths = _CLEARANCE * self.diameter / np.maximum(distances, 1e-9 * self.diameter) - 1
+        depths = wanted[touching] / np.maximum(distances, 1e-9 * self.diameter) - 1
         force = (p - q) * depths[:, None]
         rods = np.concatenate([pairs.earlier, pairs.later]) // self.vertices.shape[1]
         forces = np.concatenate([force, -force])

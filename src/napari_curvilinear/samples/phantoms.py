@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -15,10 +16,17 @@ from ._drawing import Canvas
 from ._layout import Layout
 from .images import Seed
 
-_CONTRAST = 60
-_BACKGROUND = (80, 120)
 _CROSSING_ANGLE = 25.0
 _ATTEMPTS = 12
+_DENSEST_SHORT = 0.5
+"""No more of the image can be asked of fibers that are not continuous."""
+_CRIMP_PERIOD = 15
+"""The default, in diameters."""
+_SAMPLE_WIDTH = 0.92
+"""Of a cylindrical sample, as a share of the image's."""
+
+_Drawn = list[tuple[np.ndarray, float]]
+"""Physical centerlines, each with its diameter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +49,14 @@ class Phantom:
     centerlines: list[np.ndarray] = field(repr=False)
     """An (m, n) array of pixel coordinates per fiber, about a pixel apart, inside the image."""
     diameter: float
+    """Of several, their geometric mean."""
     spacing: tuple[float, ...]
     volume_fraction: float
-    """The share of the image that the fibers cover, as drawn."""
+    """The share of the sample that the fibers cover, as drawn, with the bores of hollow ones."""
     orientation_tensor: np.ndarray
     """(n, n): the mean outer product of the centerlines' physical direction, by length."""
+    diameters: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
+    """The outer diameter of each fiber."""
 
 
 @checked
@@ -55,10 +66,16 @@ def fiber_phantom(
     ] = (128, 128, 128),
     *,
     volume_fraction: Annotated[
-        float, About("The share of the image to fill with fibers.", positive=True, high=0.5)
+        float, About("The share of the image to fill with fibers.", positive=True, high=0.75)
     ] = 0.15,
     diameter: Annotated[
-        float, About("The fibers' diameter.", positive=True, usual=20, unit="length")
+        float | Sequence[float],
+        About(
+            "The fibers' diameter, or several that share the volume about equally.",
+            positive=True,
+            usual=20,
+            unit="length",
+        ),
     ] = 6.0,
     lengths: Annotated[
         Sequence[float],
@@ -68,27 +85,82 @@ def fiber_phantom(
         float, About("The noise's standard deviation; the contrast is 60.", low=0, usual=60)
     ] = 15.0,
     orientation: Annotated[
-        Literal["spread", "parallel"],
-        About("Broadly spread, or scattered by 8 degrees around an oblique axis."),
+        Literal["spread", "parallel", "continuous"],
+        About(
+            "Broadly spread; scattered by 8 degrees around an oblique axis; or side by side "
+            "through all of the image, nearly along x, whatever the lengths."
+        ),
     ] = "spread",
     curvature: Annotated[
         float,
         About("One over the radius of the arc that each fiber follows.", low=0, usual=0.02),
     ] = 0.0,
+    crimp: Annotated[
+        float,
+        About(
+            "The amplitude of a wave along each fiber.",
+            low=0,
+            usual=20,
+            unit="length",
+            advanced=True,
+        ),
+    ] = 0.0,
+    crimp_period: Annotated[
+        float | None,
+        About(
+            "The length of that wave. None is 15 diameters.",
+            positive=True,
+            usual=200,
+            unit="length",
+            advanced=True,
+        ),
+    ] = None,
+    wall: Annotated[
+        float | None,
+        About(
+            "The thickness of the wall of hollow fibers.",
+            positive=True,
+            usual=10,
+            unit="length",
+            none="solid",
+            advanced=True,
+        ),
+    ] = None,
+    blur: Annotated[
+        float, About("The sigma of the scanner's blur.", low=0, usual=3, unit="px", advanced=True)
+    ] = 1.0,
+    noise_blur: Annotated[
+        float,
+        About(
+            "The sigma over which the noise is correlated.",
+            low=0,
+            usual=3,
+            unit="px",
+            advanced=True,
+        ),
+    ] = 0.0,
+    cylinder: Annotated[
+        bool,
+        About(
+            "Cut the sample to a cylinder along z, or in 2D a disc, with air around it.",
+            advanced=True,
+        ),
+    ] = False,
     spacing: Spacing = None,
     seed: Seed = 0,
 ) -> Phantom:
     """Simulate a scan of square-ended fibers that may touch but never overlap.
 
-    The fibers are 60 gray levels above a sloping background, blurred with a sigma of one pixel.
-    The border cuts them, but leaves none shorter than 4 diameters unless ``lengths`` asks for
-    such; the outermost pixels are a little emptier for it. In 2D fibers may cross, at 25 degrees
-    or more.
+    The fibers are 60 gray levels above a sloping background. The border cuts them, but leaves
+    none shorter than 4 diameters unless ``lengths`` asks for such; the outermost pixels are a
+    little emptier for it. In 2D fibers may cross, at 25 degrees or more. Continuous fibers and a
+    cylinder are cut wherever they happen to be, as a real sample is.
 
     Returns
     -------
     Phantom
-        Its volume fraction is the one asked for, to within one fiber.
+        Its volume fraction is the one asked for, to within one fiber. Of continuous fibers it is
+        so to within a few percent, and lower if they are crimped.
 
     Raises
     ------
@@ -105,64 +177,140 @@ def fiber_phantom(
     >>> round(phantom.volume_fraction, 2), phantom.centerlines[0].shape[1]
     (0.15, 2)
     """
+    from ._scanning import scan
+
     if len(shape) not in (2, 3):
         raise ValueError(f"shape must have 2 or 3 axes, not {len(shape)}")
     if len(lengths) != 2 or lengths[0] > lengths[1]:
         raise ValueError(f"lengths must be (least, greatest), not {tuple(lengths)}")
     shortest, longest = lengths
-    if shortest < diameter:
-        raise ValueError(f"lengths must be at least the diameter, {diameter:g}, not {shortest:g}")
+    diameters = tuple(np.atleast_1d(diameter).tolist())
+    thinnest = min(diameters)
+    thickest = max(diameters)
+    if shortest < thickest:
+        raise ValueError(f"lengths must be at least the diameter, {thickest:g}, not {shortest:g}")
+    if wall is not None and 2 * wall >= thinnest:
+        raise ValueError(f"wall must be less than the radius, {thinnest / 2:g}, not {wall:g}")
+    is_continuous = orientation == "continuous"
+    if volume_fraction > _DENSEST_SHORT and not is_continuous:
+        raise ValueError(
+            f"volume_fraction must be at most {_DENSEST_SHORT:g}, not {volume_fraction:g}, unless "
+            "the orientation is 'continuous'"
+        )
+    if curvature and is_continuous:
+        raise ValueError("continuous fibers have no curvature; give them a crimp instead")
     if curvature * longest > math.pi:
         raise ValueError(
             f"curvature must be at most {math.pi / longest:.3g}, which bends a fiber of length "
             f"{longest:g} into a half circle, not {curvature:g}"
         )
     sizes = as_spacing(spacing, len(shape))
-    if diameter < min(sizes):
+    if thinnest < min(sizes):
         raise ValueError(
             f"diameter must be at least a pixel, {min(sizes):g} in the unit of spacing, "
-            f"not {diameter:g}"
+            f"not {thinnest:g}"
         )
     parallel = orientation == "parallel"
-    layout = Layout(tuple(shape), np.array(sizes), diameter, shortest, longest, curvature, parallel)
+    period = crimp_period or _CRIMP_PERIOD * thickest
+    layout = Layout(
+        tuple(shape),
+        np.array(sizes),
+        diameters,
+        shortest,
+        longest,
+        curvature,
+        parallel,
+        crimp,
+        period,
+    )
     if np.linalg.norm(layout.extent) < layout.stub:
         raise ValueError(
             f"shape {tuple(shape)} has no room for a fiber {layout.stub:g} long; "
             "use a larger shape or a smaller diameter"
         )
+    bytes_per_pixel = 10 + 12 * (wall is not None) + 4 * (noise_blur > 0)
     require_memory(
-        10 * math.prod(shape) + 5000 * layout.count(volume_fraction) * layout.segments,
+        bytes_per_pixel * math.prod(shape) + 5000 * layout.count(volume_fraction) * layout.segments,
         f"a phantom of shape {tuple(shape)} with fibers up to {longest:g} long",
     )
     rng = np.random.default_rng(seed)
-    cover, lines = _fill(layout, volume_fraction, rng)
-    achieved = float(cover.mean(dtype=float))
+    sample = _disc(layout) if cylinder else None
+    blank = partial(Canvas, layout.shape, layout.spacing, wall, sample)
+    fill = _fill_ply if is_continuous else _fill
+    canvas, drawn = fill(layout, blank, volume_fraction, rng)
+    if not drawn:
+        raise ValueError(f"shape {tuple(shape)} shows no fiber; raise volume_fraction or the shape")
+    achieved = canvas.exact_fraction
+    material = canvas.material
+    del canvas
+    lines = [line for line, _ in drawn]
     centerlines = [np.minimum(line / sizes, np.array(shape) - 1) for line in lines]
-    return Phantom(_scan(cover, noise, rng), centerlines, diameter, sizes, achieved, _tensor(lines))
+    return Phantom(
+        image=scan(material, sample, blur, noise, noise_blur, rng),
+        centerlines=centerlines,
+        diameter=math.prod(diameters) ** (1 / len(diameters)),
+        spacing=sizes,
+        volume_fraction=achieved,
+        orientation_tensor=_tensor(lines),
+        diameters=np.array([size for _, size in drawn]),
+    )
+
+
+def _disc(layout: Layout) -> np.ndarray:
+    """The cross-section of a cylindrical sample, over the last two axes."""
+    extent = layout.extent[-2:]
+    points = np.moveaxis(np.indices(layout.shape[-2:]), 0, -1) * layout.spacing[-2:]
+    return np.linalg.norm(points - extent / 2, axis=-1) <= _SAMPLE_WIDTH * extent.min() / 2
+
+
+def _shown(line: np.ndarray, diameter: float, layout: Layout, canvas: Canvas) -> _Drawn:
+    """The stretches of a line that lie in the window and in the sample."""
+    shown = layout.inside(line)
+    shown[shown] = canvas.in_sample(line[shown])
+    runs = np.flatnonzero(np.diff(shown, prepend=False, append=False)).reshape(-1, 2)
+    return [(line[start:stop], diameter) for start, stop in runs if stop - start > 1]
+
+
+def _fill_ply(
+    layout: Layout, blank: Callable[[], Canvas], fraction: float, rng: np.random.Generator
+) -> tuple[Canvas, _Drawn]:
+    """Draw continuous fibers, with those that only reach into the window from outside."""
+    from ._laminate import lay_ply
+
+    canvas = blank()
+    drawn = []
+    for fiber, diameter in zip(*lay_ply(layout, fraction, rng), strict=True):
+        canvas.draw(fiber, diameter)
+        drawn += _shown(layout.pixel_by_pixel(fiber), diameter, layout, canvas)
+    return canvas, drawn
 
 
 def _fill(
-    layout: Layout, fraction: float, rng: np.random.Generator
-) -> tuple[np.ndarray, list[np.ndarray]]:
+    layout: Layout, blank: Callable[[], Canvas], fraction: float, rng: np.random.Generator
+) -> tuple[Canvas, _Drawn]:
     """Pack a few fibers too many, and draw them in random order until they cover ``fraction``."""
     from ._packing import Rods
 
     flat = len(layout.shape) == 2
     fibers = layout.scatter(layout.count((3.0 if flat else 1.1) * fraction), rng)
+    diameters = layout.draw_diameters(len(fibers), rng)
     best = 0.0
     for _ in range(_ATTEMPTS):
-        rods = Rods(fibers, layout.diameter, layout.period)
+        rods = Rods(fibers, diameters, layout.period)
         # Turning would widen the scatter of parallel fibers, which pack well without it.
         jammed = not (flat or rods.push_apart(turn=not layout.parallel))
-        fibers = rods.without_overlaps(_CROSSING_ANGLE if flat else None)
-        canvas = Canvas(layout.shape, layout.spacing, layout.diameter)
-        lines = []
-        for fiber in fibers:
+        kept = rods.without_overlaps(_CROSSING_ANGLE if flat else None)
+        fibers = rods.vertices[kept]
+        diameters = diameters[kept]
+        canvas = blank()
+        lines: _Drawn = []
+        for fiber, diameter in zip(fibers, diameters, strict=True):
             for copy, pieces in layout.views(fiber):
-                canvas.draw(copy)
-                lines += pieces
+                canvas.draw(copy, diameter)
+                for piece in pieces:
+                    lines += _shown(piece, diameter, layout, canvas)
                 if canvas.fraction >= fraction:
-                    return canvas.cover, lines
+                    return canvas, lines
         best = max(best, canvas.fraction)
         if jammed and canvas.fraction < 0.95 * fraction:
             break
@@ -172,25 +320,12 @@ def _fill(
         shown = (fiber[None] for fiber in spares if any(layout.views(fiber)))
         more = itertools.islice(shown, None if flat else math.ceil(missing) + 1)
         fibers = np.concatenate([fibers, *more])
+        diameters = np.append(diameters, layout.draw_diameters(len(fibers) - len(diameters), rng))
         del canvas
     raise ValueError(
         f"volume_fraction {fraction:g} cannot be packed (the best try reached {best:.3f}); lower "
         "it, or use shorter fibers, parallel ones or a larger shape"
     )
-
-
-def _scan(cover: np.ndarray, noise: float, rng: np.random.Generator) -> np.ndarray:
-    """The image that a scanner would give. Overwrites ``cover``."""
-    from scipy import ndimage
-
-    ndimage.gaussian_filter(cover, 1.0, output=cover, mode="nearest")
-    ramps = [np.linspace(*_BACKGROUND, size) / cover.ndim for size in cover.shape]
-    across = sum(np.ix_(*ramps[1:]))
-    image = np.empty(cover.shape, np.uint8)
-    for number, plane in enumerate(cover):
-        values = ramps[0][number] + across + _CONTRAST * plane + rng.normal(0, noise, plane.shape)
-        image[number] = np.clip(np.rint(values), 0, 255)
-    return image
 
 
 def _tensor(lines: list[np.ndarray]) -> np.ndarray:
