@@ -12,8 +12,9 @@ from .._runtime.work import Work
 from ..surveying.noise import Noise
 from ..surveying.subject import Subject
 from ..traces.fibers import Fibers
+from .hollow import run_method
 from .settings import Settings
-from .stages import Stage, run_stages
+from .stages import Stage
 
 MEASURED = ["id", "diameter", "mean_intensity", "start_node", "end_node", "label"]
 """The columns that a method gives, and that do not change when its lines are moved."""
@@ -39,7 +40,7 @@ def trace_apart(
             for side, margin in zip(tight, margins, strict=True)
         )
         alone = Subject(dense[box] == number + 1, None, box, Noise(0.0))
-        return run_stages(stages, alone, settings, share), [side.start for side in box]
+        return run_method(stages, alone, settings, share), [side.start for side in box]
 
     boxes = ndimage.find_objects(dense) or [tuple(slice(0, 1) for _ in image.shape)]
     parts = work.map(lambda number, share: trace(number, boxes[number], share), range(len(boxes)))

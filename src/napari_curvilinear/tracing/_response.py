@@ -18,13 +18,13 @@ _FINE, _COARSE = 0.25, 0.4
 """The two Gaussians, in diameters."""
 
 
-def _gain(ndim: int) -> float:
+def gain_of(ndim: int, fine: float = _FINE, coarse: float = _COARSE) -> float:
     """One over the response on the axis of a sharp fiber of unit contrast."""
 
     def inside(sigma: float) -> float:
         return math.erf(0.5 / sigma / 2**0.5) if ndim == 2 else 1 - math.exp(-0.125 / sigma**2)
 
-    return 1 / (inside(_FINE) - inside(_COARSE))
+    return 1 / (inside(fine) - inside(coarse))
 
 
 def ridge_response(
@@ -32,22 +32,29 @@ def ridge_response(
 ) -> np.ndarray:
     """A difference of Gaussians, scaled to about the contrast of a fiber in gray values."""
     pixels = diameter / np.array(spacing)
+    return band_pass(image, _FINE * pixels, _COARSE * pixels, gain_of(image.ndim), bright, work)
+
+
+def band_pass(
+    image: np.ndarray, fine: np.ndarray, coarse: np.ndarray, gain: float, bright: bool, work: Work
+) -> np.ndarray:
+    """``gain`` times the difference of two Gaussians, whose sigmas are in pixels."""
     values = np.empty(image.shape, np.float32)
     # Counting from the background's end of the range makes a constant image exactly zero.
     wide = np.float64 if image.itemsize > 2 else np.float32
     np.subtract(image, image.min() if bright else image.max(), values, dtype=wide)
-    values *= _gain(image.ndim) * (1 if bright else -1)
+    values *= gain * (1 if bright else -1)
     first, second = work.split(1, 1)
     scratch = np.empty_like(values)
-    fine = smooth(values, (_FINE * pixels).tolist(), first, scratch=scratch)
-    coarse = smooth(values, (_COARSE * pixels).tolist(), second, scratch=scratch)
-    return np.subtract(fine, coarse, out=fine)
+    sharp = smooth(values, fine.tolist(), first, scratch=scratch)
+    blurred = smooth(values, coarse.tolist(), second, scratch=scratch)
+    return np.subtract(sharp, blurred, out=sharp)
 
 
 def noise_gain(noise: Noise, settings: Settings) -> float:
     """The deviation that noise of this kind gives the response, over its own."""
     sigmas = _FINE * settings.diameter, _COARSE * settings.diameter
-    return _gain(len(settings.spacing)) * noise.gain(*sigmas, settings.spacing)
+    return gain_of(len(settings.spacing)) * noise.gain(*sigmas, settings.spacing)
 
 
 def gauge_response(response: np.ndarray, subject: Subject, settings: Settings) -> Gauge:

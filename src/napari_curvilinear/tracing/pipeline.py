@@ -9,16 +9,17 @@ import numpy as np
 from .._runtime.blocks import is_lazy
 from .._runtime.checks import as_array
 from .._runtime.work import Work
-from ..surveying.decisions import decide
 from ..surveying.look import Hints, Look, look_at
 from ..surveying.picture import picture_of
 from ..surveying.subject import Subject, subject_of
 from ..surveying.survey import Survey
 from ..traces.fibers import Fibers
 from . import _labels
+from .hollow import run_method
 from .ridge import method as ridge
 from .ridge.blockwise import trace_blocks
 from .settings import Settings
+from .sizing import Range, decide_sizes
 from .skeleton import method as skeleton
 from .stages import Cache, Stage, run_stages
 
@@ -34,10 +35,10 @@ def method_of(operator: str, keywords: Mapping[str, Any]) -> Any:
     return "network" if operator == "trace_network" else keywords.get("method", "ridge")
 
 
-def stages_for(method: str, is_mask: bool) -> list[Stage]:
+def stages_for(method: str, is_mask: bool, is_range: bool = False) -> list[Stage]:
     """The chain of a method. The last stage gives `Fibers`."""
     if method == "ridge":
-        return ridge.STAGES
+        return ridge.RANGE_STAGES if is_range else ridge.STAGES
     chain = skeleton.network_stages if method == "network" else skeleton.fiber_stages
     return chain(is_mask)
 
@@ -54,18 +55,25 @@ class Tracer:
         self._asked: tuple[tuple[float, ...], Hints] | None = None
         self._look: Look | None = None
         self._subject: Subject | None = None
+        self._sized: tuple[Any, tuple[Survey, Range | None]] | None = None
         self.stages: Cache = {}
         self.survey: Survey | None = None
         """What the last run decided."""
 
     def trace(self, operator: str, keywords: Mapping[str, Any], work: Work) -> Fibers:
         """Run a tracing function on checked keywords. Those left out have their default."""
-        surveying, cleaning, tracing = work.split(1, 1, 12)
+        surveying, sizing, cleaning, tracing = work.split(1, 1, 1, 12)
         method = method_of(operator, keywords)
         is_blockwise = is_lazy(self._image) and method == "ridge"
         look = self._looked_at(keywords, is_blockwise, surveying)
-        self.survey = found = decide(look, keywords.get("bright", True), keywords.get("diameter"))
+        hollow = keywords.get("hollow", False)
+        asked = keywords.get("bright", True), keywords.get("diameter"), hollow, method == "ridge"
+        if self._sized is None or self._sized[0] != (look, asked):
+            self._sized = (look, asked), decide_sizes(look, *asked, sizing)
+        found, span = self._sized[1]
+        self.survey = found
         settings = _settings(method, keywords, found, look.picture.spacing)
+        settings = _with_sizes(settings, span, hollow)
 
         corner = np.zeros(len(settings.spacing))
         if is_blockwise:
@@ -80,7 +88,7 @@ class Tracer:
             corner += [side.start for side in self._subject.box]
 
         used = {name: value for name, value in keywords.items() if name != "mask"}
-        used |= {"diameter": settings.diameter, "bright": settings.bright}
+        used |= {"diameter": list(span) if span else settings.diameter, "bright": settings.bright}
         used["spacing"] = list(look.picture.given_spacing)
         fibers = dataclasses.replace(
             fibers,
@@ -135,16 +143,16 @@ class Tracer:
     def _trace_subject(
         self, subject: Subject, look: Look, settings: Settings, work: Work
     ) -> Fibers:
-        stages = stages_for(settings.method, look.kind != "gray")
+        stages = stages_for(settings.method, look.kind != "gray", bool(settings.diameter_range))
         cache = self.stages if self._keeps_stages else None
         if look.kind == "gray":
-            return run_stages(stages, subject, settings, work, cache)
+            return run_method(stages, subject, settings, work, cache)
         as_mask = subject._replace(pixels=_as_mask(subject.pixels, look.kind))
         if look.kind == "labels" and _has_several(subject.pixels):
             if cache is not None:  # The stages that can be shown are those of all labels at once.
                 run_stages(stages[:-1], as_mask, settings, work.part(0, 0.1), cache)
             return _labels.trace_apart(stages, subject, settings, work.part(0.1, 1))
-        fibers = run_stages(stages, as_mask, settings, work, cache)
+        fibers = run_method(stages, as_mask, settings, work, cache)
         # The intensity is that of the image, whichever its two values are.
         low, high = float(subject.pixels.min()), float(subject.pixels.max())
         if (low, high) != (0, 1) and subject.pixels.dtype != bool:
@@ -188,6 +196,15 @@ def _in_array(line: np.ndarray, look: Look) -> np.ndarray:
     """A line in the coordinates of the array that was given."""
     axis = look.picture.flat_axis
     return line if axis is None else np.insert(line, axis, 0, axis=1)
+
+
+def _with_sizes(settings: Settings, span: Range | None, hollow: bool) -> Settings:
+    if span is not None and span[0] < min(settings.spacing):
+        raise ValueError(
+            f"diameter starts at {span[0]:g}, less than a pixel ({min(settings.spacing):g}); give "
+            "it in the unit of spacing"
+        )
+    return dataclasses.replace(settings, diameter_range=span, hollow=hollow)
 
 
 def _settings(

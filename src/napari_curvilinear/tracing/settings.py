@@ -22,6 +22,9 @@ class Settings:
     max_gap: float | None = None
     spur_length: float | None = None
     tree: bool = False
+    hollow: bool = False
+    diameter_range: tuple[float, float] | None = None
+    """If the diameters differ, the least and the greatest. ``diameter`` then lies between them."""
 
     @property
     def least_length(self) -> float:

@@ -36,6 +36,8 @@ def run_stages(
     """The result of the last stage. Without a cache, each result is dropped once it is used."""
     result: Any = subject.pixels
     key: list[Any] = [settings.spacing]
+    if settings.hollow:  # Then the subject itself depends on these.
+        key += [settings.diameter, settings.diameter_range, settings.bright]
     for stage, share in zip(stages, work.split(*[stage.cost for stage in stages]), strict=True):
         key = [*key, stage.name, *(getattr(settings, name) for name in stage.settings)]
         known = (cache or {}).get(stage.name)

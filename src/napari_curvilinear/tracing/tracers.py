@@ -1,5 +1,6 @@
 """Tracing of separate fibers, and of branching networks."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from .._runtime.checks import NotLocalError, Spacing, as_spacing
@@ -9,7 +10,6 @@ from .._runtime.traits import Blocks, Gives, Traits, operator
 from .._runtime.work import Progress, Work, Workers
 from ..surveying.survey import (
     AnyImage,
-    Diameter,
     FindSpecimen,
     GivenKind,
     Polarity,
@@ -18,12 +18,24 @@ from ..surveying.survey import (
 )
 from ..traces.fibers import Fibers
 
+Diameters = Annotated[
+    float | Sequence[float] | None,
+    About(
+        "The typical width of the structures, or their least and greatest. None measures it.",
+        positive=True,
+        usual=30,
+        start=5.0,
+        unit="length",
+    ),
+]
+
 
 def _length(help_text: str) -> About:
     return About(help_text, low=0, usual=100, unit="length", advanced=True)
 
 
 def _blocks(image: Any, keywords: dict[str, Any]) -> Blocks:
+    from .hollow import BYTES_TO_FILL
     from .ridge.blockwise import BYTES_PER_PIXEL, halo_for
 
     if keywords.get("method", "ridge") != "ridge":
@@ -36,16 +48,17 @@ def _blocks(image: Any, keywords: dict[str, Any]) -> Blocks:
             given = {name: keywords[name] for name in parameters(survey) if name in keywords}
             given.setdefault("bright", True)
             diameter = survey(image, **given).diameter or min(spacing)
-        return halo_for(diameter, keywords.get("max_gap"), spacing)
+        widest = max(diameter) if isinstance(diameter, Sequence) else diameter
+        return halo_for(widest, keywords.get("max_gap"), spacing)
 
-    return Blocks(find_halo, BYTES_PER_PIXEL)
+    return Blocks(find_halo, BYTES_PER_PIXEL + BYTES_TO_FILL * keywords.get("hollow", False))
 
 
 @operator(Traits(Gives.TRACES, blocks=_blocks))
 @checked
 def trace_fibers(
     image: AnyImage,
-    diameter: Diameter = None,
+    diameter: Diameters = None,
     *,
     spacing: Spacing = None,
     mask: SpecimenMask = None,
@@ -60,6 +73,9 @@ def trace_fibers(
         ),
     ] = "ridge",
     bright: Polarity = True,
+    hollow: Annotated[
+        bool, About("Whether only their walls show. The diameter is then the outer one.")
+    ] = False,
     threshold: Annotated[
         float | None,
         About("The least contrast of a fiber, in gray values.", low=0, advanced=True),
@@ -132,7 +148,7 @@ def trace_fibers(
 @checked_like(trace_fibers, without=("method", "kink_angle", "min_length"))
 def trace_network(
     image: AnyImage,
-    diameter: Diameter = None,
+    diameter: Diameters = None,
     *,
     tree: Annotated[
         bool, About("Cut each loop where it is weakest, so that every object is a tree.")

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.jit import borrowing, kernel
+from ..._runtime.jit import borrowing, inline, kernel
 from ...surveying.field import Field, across, along, moved, unit
+from ._linking.geometry import ARM, GRAZING
 
 STEP = 0.5
 """The distance between points, in diameters."""
@@ -17,10 +18,16 @@ _RING = 0.25
 """How far from the axis the cross-section is probed, in diameters."""
 _CENTERING = 0.1
 """The uncertainty of one measured center, in diameters."""
-_BEND = math.radians(4)
-"""The change of direction expected in one step."""
+_STIFF, _SUPPLE = math.radians(4), math.radians(18)
+"""The change of direction expected in one step. The second follows a radius of two diameters."""
+_CURVED, _CURVED_POINTS = math.cos(math.radians(20)), 12
+"""A trace is curved if it turns by this much at more points than one kink would explain."""
+_GAIN = 3
+"""The steps' worth of response that a supple trace must gain over the stiff one."""
 _FADED = 0.45
 """The share of a fiber's own response below which it has ended."""
+_BEHIND = 5
+"""A trace is an obstacle to itself from this many points back."""
 _FREE, _DRAFT, _TAKEN = 0, 1, 2
 
 
@@ -72,12 +79,38 @@ def _mark(marks: np.ndarray, scale: Any, p: Any, radius: float, old: int, new: i
                     marks[z, y, x] = new
 
 
+@kernel
+def take(marks: np.ndarray, scale: Any, points: np.ndarray, radius: float) -> None:
+    """Keep all traces out of a ball around each of some points."""
+    for i in range(len(points)):
+        _mark(marks, scale, (points[i, 0], points[i, 1], points[i, 2]), radius, _FREE, _TAKEN)
+
+
 @borrowing
 def _blocked(marks: np.ndarray, scale: Any, p: Any) -> bool:
     """Whether a point lies outside the image, or in the core of a trace."""
     z, y, x = round(p[0] * scale[0]), round(p[1] * scale[1]), round(p[2] * scale[2])
     inside = 0 <= z < marks.shape[0] and 0 <= y < marks.shape[1] and 0 <= x < marks.shape[2]
     return not inside or marks[z, y, x] != _FREE
+
+
+@inline
+def _slide(position: float, heading: float, last: float) -> tuple[float, float]:
+    """Along one axis: a trace that only grazes a face stays on it, and runs along it."""
+    if 0 <= position <= last or abs(heading) >= GRAZING:
+        return position, heading
+    leaves = (position < 0) == (heading < 0)
+    return min(max(position, 0.0), last), 0.0 if leaves else heading
+
+
+@borrowing
+def _confined(field: Field, p: Any, t: Any) -> tuple[Any, Any]:
+    """A position and a direction, kept on the faces of the image that they graze."""
+    shape = field.volume.shape
+    z, dz = _slide(p[0], t[0], (shape[0] - 1) / field.scale[0])
+    y, dy = _slide(p[1], t[1], (shape[1] - 1) / field.scale[1])
+    x, dx = _slide(p[2], t[2], (shape[2] - 1) / field.scale[2])
+    return (z, y, x), unit((dz, dy, dx))
 
 
 @borrowing
@@ -88,6 +121,7 @@ def _follow(
     t: Any,
     level: float,
     floor: float,
+    bend: float,
     out: Any,
     start: int,
 ) -> int:
@@ -101,16 +135,19 @@ def _follow(
     step, end, row = STEP * diameter, start, start
     var_offset, covariance, var_slope = (_CENTERING * diameter) ** 2, 0.0, math.radians(8) ** 2
     while row < len(out) and row - end < 2:
-        p = moved(p, t, step)
+        p, t = _confined(field, moved(p, t, step), t)
         if _blocked(marks, scale, p):
             break
-        var_slope += _BEND**2
+        var_slope += bend**2
         var_offset += step * (2 * covariance + step * var_slope)
         covariance += step * var_slope
         offset, here = _center(field, p, t, level)
+        if bend > _STIFF:  # A tight curve leaves the core by more than one look can tell.
+            again, here = _center(field, moved(p, offset, 1.0), t, level)
+            offset = moved(offset, again, 1.0)
         doubt = var_offset + (_CENTERING * diameter * level / max(here, 0.1 * level)) ** 2
         pull, turn = var_offset / doubt, covariance / doubt
-        out[row, 0], out[row, 1], out[row, 2] = moved(p, offset, 1.0)
+        out[row, 0], out[row, 1], out[row, 2] = _confined(field, moved(p, offset, 1.0), t)[0]
         p, t = moved(p, offset, pull), unit(moved(t, offset, turn))
         var_slope -= turn * covariance
         var_offset, covariance = var_offset * (1 - pull), covariance * (1 - pull)
@@ -119,10 +156,63 @@ def _follow(
         if here >= max(_FADED * level, floor):
             end = row
             level += (here - level) / 8
-            if row - start > 6:  # The trace itself is an obstacle too, so a loop ends.
-                behind = out[row - 5, 0], out[row - 5, 1], out[row - 5, 2]
+            if row - start >= _BEHIND:  # The trace itself is an obstacle too, so a loop ends.
+                behind = out[row - _BEHIND, 0], out[row - _BEHIND, 1], out[row - _BEHIND, 2]
                 _mark(marks, scale, behind, 0.5 * diameter, _FREE, _DRAFT)
     return end
+
+
+@borrowing
+def _follow_both_ways(
+    field: Field,
+    marks: np.ndarray,
+    p: Any,
+    t: Any,
+    level: float,
+    floor: float,
+    bend: float,
+    out: Any,
+    start: int,
+) -> tuple[int, float]:
+    """Write a whole trace from ``out[start]`` on; return the next row and the summed response."""
+    back = moved((0.0, 0.0, 0.0), t, -1.0)
+    middle = _follow(field, marks, p, back, level, floor, bend, out[:-1], start)
+    if middle - start > 2 * _BEHIND:  # If it has come full circle, the other way is closed.
+        _mark_trace(field, marks, out[middle - _BEHIND : middle], _DRAFT)
+    for k in range((middle - start) // 2):
+        for c in range(4):
+            a, b = start + k, middle - 1 - k
+            out[a, c], out[b, c] = out[b, c], out[a, c]
+    out[middle, 0], out[middle, 1], out[middle, 2] = p
+    out[middle, 3] = level
+    end = _follow(field, marks, p, t, level, floor, bend, out, middle + 1)
+    total = 0.0
+    for row in range(start, end):
+        total += out[row, 3]
+    return end, total
+
+
+@borrowing
+def _mark_trace(field: Field, marks: np.ndarray, rows: np.ndarray, new: int) -> None:
+    """Mark the core of a trace as a draft or as taken, or free it of its draft."""
+    for row in range(len(rows)):
+        point = rows[row, 0], rows[row, 1], rows[row, 2]
+        _mark(marks, field.scale, point, 0.5 * field.diameter, _DRAFT, new)
+
+
+@borrowing
+def _is_curved(rows: np.ndarray) -> bool:
+    count = 0
+    for row in range(ARM, len(rows) - ARM):
+        product = arriving = leaving = 0.0
+        for c in range(3):
+            before = rows[row, c] - rows[row - ARM, c]
+            after = rows[row + ARM, c] - rows[row, c]
+            product += before * after
+            arriving += before**2
+            leaving += after**2
+        count += product < _CURVED * math.sqrt(arriving * leaving)
+    return count >= _CURVED_POINTS
 
 
 @kernel
@@ -141,7 +231,6 @@ def trace(
     ``out`` gets rows of z, y, x and response, and ``counts`` the rows for each seed.
     """
     scale = field.scale
-    diameter = field.diameter
     start = 0
     for i in range(len(seeds)):
         p = seeds[i, 0], seeds[i, 1], seeds[i, 2]
@@ -150,23 +239,26 @@ def trace(
             return i
         if _blocked(marks, scale, p):
             continue
-        p = moved(p, _center(field, p, t, scores[i])[0], 1.0)
-        back = moved((0.0, 0.0, 0.0), t, -1.0)
-        middle = _follow(field, marks, p, back, scores[i], threshold / 2, out[:-1], start)
-        for k in range((middle - start) // 2):
-            for c in range(4):
-                a, b = start + k, middle - 1 - k
-                out[a, c], out[b, c] = out[b, c], out[a, c]
-        out[middle, 0], out[middle, 1], out[middle, 2] = p
-        out[middle, 3] = scores[i]
-        end = _follow(field, marks, p, t, scores[i], threshold / 2, out, middle + 1)
-        total = 0.0
-        for row in range(start, end):
-            total += out[row, 3]
-        kept = end - start >= 4 and total >= threshold * (end - start)
-        for row in range(start, end):
-            point = out[row, 0], out[row, 1], out[row, 2]
-            _mark(marks, scale, point, 0.5 * diameter, _DRAFT, _TAKEN if kept else _FREE)
-        if kept:
-            counts[i], start = end - start, end
+        level = scores[i]
+        p, t = _confined(field, moved(p, _center(field, p, t, level)[0], 1.0), t)
+
+        # Only a stiff trace passes its neighbors, and only a supple one follows a crimp.
+        end, total = start, 0.0
+        for bend in (_STIFF, _SUPPLE):
+            if end + 2 > len(out):
+                break
+            stop, gathered = _follow_both_ways(
+                field, marks, p, t, level, threshold / 2, bend, out, end
+            )
+            rows = out[end:stop]
+            _mark_trace(field, marks, rows, _FREE)
+            if len(rows) < 4 or gathered < threshold * len(rows):
+                break
+            if bend == _STIFF or (gathered > total + _GAIN * level and _is_curved(rows)):
+                for row in range(len(rows)):
+                    for c in range(4):
+                        out[start + row, c] = rows[row, c]
+                end, total = start + len(rows), gathered
+        _mark_trace(field, marks, out[start:end], _TAKEN)
+        counts[i], start = end - start, end
     return len(seeds)

@@ -1,6 +1,7 @@
 """Tracing a lazy image block by block, and joining the fibers across blocks."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,14 +20,17 @@ from ...traces import polylines
 from ...traces.fibers import Fibers
 from .._measure import long_enough, tabulate
 from .._response import gauge_response, respond
+from ..hollow import run_method, solid_subject
 from ..settings import Settings
-from ..stages import run_stages
-from . import method
+from .following import automatic_threshold
+from .method import RANGE_STAGES, STAGES
+from .scales import on_ladder, scales_of
 
 _HALO, _OVERLAP = 10.0, 2.0
 """In diameters: how far beyond its core a block is traced, and how much of that is kept."""
 _SAME = 0.4
 """Lines closer than this many diameters are one fiber, seen from two blocks."""
+_COMMON = 1 / 3
 BYTES_PER_PIXEL = 28
 
 
@@ -46,6 +50,11 @@ class _Part:
     intensity: float
 
 
+class _Found(NamedTuple):
+    parts: list[_Part]
+    doubts: list[str]
+
+
 class _Block(NamedTuple):
     tile: Tile
     pixels: Unread
@@ -56,7 +65,7 @@ def trace_blocks(image: Any, look: Look, settings: Settings, work: Work) -> Fibe
     """The ridge method on blocks the size of the image's chunks, and of at least two halos."""
     surveying, tracing, joining = work.split(1, 12, 2)
     spacing = settings.spacing
-    halo = halo_for(settings.diameter, settings.max_gap, spacing)
+    halo = halo_for(scales_of(settings)[0].diameter, settings.max_gap, spacing)
     sides = [max(side, 2 * h) for side, h in zip(image.chunksize, halo, strict=True)]
     if settings.threshold is None:
         settings = replace(settings, threshold=_threshold(look, settings, surveying))
@@ -67,15 +76,26 @@ def trace_blocks(image: Any, look: Look, settings: Settings, work: Work) -> Fibe
         [tile for tile in tiles(image.shape, sides, halo) if _overlap(tile.core, bounds)],
         tracing,
     )
+    settings = scales_of(settings)[-1]
     least = settings.least_length
-    joined = _join([part for block in found for part in block], settings.diameter, joining)
+    joined = _join([part for block in found for part in block.parts], settings.diameter, joining)
     fibers = [fiber for fiber in joined if polylines.arc(fiber.line)[-1] >= least]
     lines = [polylines.respace(fiber.line, min(spacing)) for fiber in fibers]
     diameters, intensities = np.reshape([(f.diameter, f.intensity) for f in fibers], (-1, 2)).T
     note = f"No fiber of diameter {settings.diameter:g} and length {least:g} or more was found."
     result = tabulate(lines, image.shape, spacing, diameters, intensities, note=note)
     result.warnings.extend(long_enough([fiber.line for fiber in joined], settings)[1])
+    result.warnings.extend(_common_doubts(found))
     return result
+
+
+def _common_doubts(found: Sequence[_Found]) -> list[str]:
+    """The doubts, word for word the same, of the blocks that hold much of all the length."""
+    lengths = [sum(len(part.line) for part in block.parts) for block in found]
+    support: Counter[str] = Counter()
+    for block, length in zip(found, lengths, strict=True):
+        support.update(dict.fromkeys(block.doubts, length))
+    return [doubt for doubt, length in support.items() if length > _COMMON * sum(lengths)]
 
 
 def _overlap(a: Box, b: Box) -> bool:
@@ -85,22 +105,23 @@ def _overlap(a: Box, b: Box) -> bool:
 def _threshold(look: Look, settings: Settings, work: Work) -> float:
     """One threshold for all blocks, from samples spread over the specimen."""
     gauges = []
+    finest = on_ladder(scales_of(settings)[-1])
     boxes = sample_boxes(look.pixels, settings.spacing, look.find_specimen().region)
     for box, share in work.over(boxes):
         subject = Cleaning.of(look, box).apply(read_box(look.pixels, box), share.part(0, 0.2))
-        gauges.append(
-            gauge_response(respond(subject, settings, share.part(0.2, 1)), subject, settings)
-        )
-    return method.automatic_threshold(Gauge.joined(gauges))
+        subject = solid_subject(subject, settings, share.part(0.2, 0.6))
+        gauges.append(gauge_response(respond(subject, finest, share.part(0.6, 1)), subject, finest))
+    return automatic_threshold(Gauge.joined(gauges))
 
 
-def _trace_block(settings: Settings, block: _Block, work: Work) -> list[_Part]:
+def _trace_block(settings: Settings, block: _Block, work: Work) -> _Found:
     inside = block.cleaning.inside
     if inside is not None and not inside.any():
-        return []
+        return _Found([], [])
     spacing = np.array(settings.spacing)
     subject = block.cleaning.apply(block.pixels.read(), work.part(0, 0.1))
-    fibers = run_stages(method.STAGES, subject, settings, work.part(0.1, 1))
+    stages = STAGES if settings.diameter_range is None else RANGE_STAGES
+    fibers = run_method(stages, subject, settings, work.part(0.1, 1))
     corner = np.array([side.start for side in block.tile.padded])
     low, high = np.array([(c.start - 0.5, c.stop - 0.5) for c in block.tile.core]).T * spacing
     parts = []
@@ -111,7 +132,7 @@ def _trace_block(settings: Settings, block: _Block, work: Work) -> list[_Part]:
             if stop - start > 1 and outside[start:stop].min() <= _SAME * settings.diameter:
                 beyond = points[:start][::-1], points[stop:]
                 parts.append(_Part(points[start:stop], beyond, row.diameter, row.mean_intensity))
-    return parts
+    return _Found(parts, fibers.warnings)
 
 
 def _join(parts: list[_Part], diameter: float, work: Work) -> list[_Part]:

@@ -5,6 +5,7 @@
 2. `pairing` finds, for each end of a piece, the end that continues it, and follows these links
    into chains.
 3. `finishing` bridges the links of a chain, smooths it and places its two ends.
+4. `faces` puts right the stretches that run along a face of the image.
 
 Lines are physical, with points about half a diameter apart. The constants of these modules count
 either points or diameters, so none depends on the unit. Those that decide something are empirical:
@@ -17,6 +18,7 @@ import numpy as np
 
 from ...._runtime.work import Work
 from .cutting import cut
+from .faces import settle_on_faces
 from .finishing import finish
 from .pairing import chains, pair
 from .response import Response
@@ -40,4 +42,7 @@ def link(
         return []
     linked = list(chains(pieces, pair(pieces, response, max_gap)))
     pairing.report(1.0)
-    return [finish(chain, response) for chain, _ in finishing.over(linked)]
+    lines = [
+        settle_on_faces(finish(chain, response), response) for chain, _ in finishing.over(linked)
+    ]
+    return [line for line in lines if len(line) > 1]

@@ -29,6 +29,14 @@ _LEAST_KINK = math.radians(15)
 """The floor of the automatic angle: among straight fibers the median turn is only noise."""
 _MOST_KINK = math.radians(60)
 """Its ceiling, so that a crossing is cut however much the fibers curl."""
+_BEND_POINTS = 2 * ARM
+"""A kink shows in about 6 turns of over half its own, whatever its angle. A bend shows in more."""
+_CLEAR_BEND = math.radians(20)
+"""A lasting turn above this is no jitter, however much the other fibers turn."""
+_TIP = 4
+"""The points that a trace loses where it merely runs into the tip of another."""
+_SHARPEST_BEND = math.radians(90)
+"""The turn along a circle with a radius of one and a quarter diameters."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +48,8 @@ class Piece:
     """The points cut from before its start and after its end, that are in no other piece."""
     kink: float
     """The sharpest turn that is normal for it, in radians."""
+    bends: tuple[float, float]
+    """The radians per diameter by which it curves next to each end, if that is beyond doubt."""
 
 
 def cut(
@@ -54,8 +64,10 @@ def cut(
 
     for number, _ in work.part(0.5, 1).over(range(len(traces))):
         limit = _own_limit(turns[number], common_limit) if kink is None else math.radians(kink)
-        doubtful = _doubtful(clearances[number], turns[number], limit)
-        yield from _pieces(traces[number], doubtful, limit)
+        # A user who gives the angle means every turn, however smooth.
+        bends = _bends(turns[number], min(common_limit, _CLEAR_BEND)) * (kink is None)
+        doubtful = _doubtful(clearances[number], turns[number], bends, limit)
+        yield from _pieces(traces[number], doubtful, limit, bends)
 
 
 def _clearances(traces: Sequence[np.ndarray], diameter: float) -> list[np.ndarray]:
@@ -89,24 +101,47 @@ def _own_limit(turns: np.ndarray, common_limit: float) -> float:
     return max(common_limit, min(_OWN_KINK_FACTOR * float(np.median(turns)), _MOST_KINK))
 
 
-def _doubtful(clearance: np.ndarray, turns: np.ndarray, limit: float) -> np.ndarray:
+def _bends(turns: np.ndarray, limit: float) -> np.ndarray:
+    """The turns above the limit that go on for too long to be a kink; elsewhere zero."""
+    bends = np.zeros(len(turns))
+    for start, stop in polylines.runs(turns > limit):
+        sharpest = start + turns[start:stop].argmax()
+        for first, last in polylines.runs(turns > turns[sharpest] / 2):
+            is_long = first <= sharpest < last and last - first > _BEND_POINTS
+            if is_long and turns[sharpest] < _SHARPEST_BEND:
+                bends[start:stop] = turns[start:stop]
+    return bends
+
+
+def _doubtful(
+    clearance: np.ndarray, turns: np.ndarray, bends: np.ndarray, limit: float
+) -> np.ndarray:
     """Whether each point of a trace must go."""
     doubtful = np.zeros(len(clearance), bool)
     # An encounter goes as a whole, but only if the traces met: neighbors side by side stay.
     for start, stop in polylines.runs(clearance <= _DISTURBED):
-        doubtful[start:stop] = clearance[start:stop].min() < _MET
+        # A bent end keeps its tip, because no link could guess its way across a longer gap.
+        is_bent_tip = (stop <= _TIP and bends[:ARM].any()) or (
+            start >= len(clearance) - _TIP and bends[-ARM:].any()
+        )
+        doubtful[start:stop] = clearance[start:stop].min() < _MET and not is_bent_tip
     # One kink shows in every turn whose arms span it, so only the sharpest place goes.
-    for start, stop in polylines.runs(turns > limit):
+    for start, stop in polylines.runs((turns > limit) & (bends == 0)):
         sharpest = ARM + start + turns[start:stop].argmax()
         doubtful[sharpest - 1 : sharpest + 2] = True
     return doubtful
 
 
-def _pieces(trace: np.ndarray, doubtful: np.ndarray, kink: float) -> Iterator[Piece]:
+def _pieces(
+    trace: np.ndarray, doubtful: np.ndarray, kink: float, bends: np.ndarray
+) -> Iterator[Piece]:
     """The stretches between doubtful points that are long enough to have a direction."""
     spans = [(start, stop) for start, stop in polylines.runs(~doubtful) if stop - start > ARM]
     for k, (start, stop) in enumerate(spans):
         # Two pieces share the points lost between them; the outer ones have the rest.
         before = (start - spans[k - 1][1]) // 2 if k > 0 else start
         after = (spans[k + 1][0] - stop) // 2 if k + 1 < len(spans) else len(trace) - stop
-        yield Piece(trace[start:stop], (before, after), kink)
+        # The turns start `ARM` points in, and one is made over `ARM` steps of half a diameter.
+        own = bends[start : max(start, stop - 2 * ARM)] / (ARM / 2)
+        at_ends = own[:_BEND_POINTS].max(initial=0), own[-_BEND_POINTS:].max(initial=0)
+        yield Piece(trace[start:stop], (before, after), kink, at_ends)

@@ -83,7 +83,8 @@ def _place_start(line: np.ndarray, lost: int, response: Response) -> np.ndarray:
     near = round(_PROBES_PER_DIAMETER * (stepped_back + _OVERSHOOT + regained))
     beyond = _STUB_REACH * _PROBES_PER_DIAMETER if lost > 0 else 0
     distances = np.arange(near + beyond) * response.diameter / _PROBES_PER_DIAMETER
-    ray = body[0] + distances[:, None] * _outward(body)
+    outward = _outward(body)
+    ray = response.confined(body[0] + distances[:, None] * outward, outward)
     inside = response.holds(ray)
     usual = response.usual(body[:_USUAL_POINTS])
     lit = inside & (response.at(ray) / usual.response >= _END_LEVEL)

@@ -6,6 +6,8 @@ TINY = 1e-300
 """Stands in for a divisor of zero."""
 ARM = 4
 """Points on each side over which a turn is measured: two diameters."""
+GRAZING = 0.3
+"""The sine of the angle to a face of the image below which a fiber runs along it."""
 
 
 def angles(a: np.ndarray, b: np.ndarray) -> np.ndarray:

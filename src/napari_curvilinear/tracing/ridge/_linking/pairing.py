@@ -17,6 +17,8 @@ _NO_PARTNER = -1
 
 _CHORD = 6
 """Steps over which the direction of an end is measured: three diameters."""
+_BENT_CHORD = 3
+"""The same at an end that bends."""
 _REACH = 10.0
 """The longest link in diameters, which a shallow crossing needs."""
 _GAP_MARGIN = 2
@@ -60,6 +62,7 @@ class _Ends:
     outward: np.ndarray
     """Unit directions, pointing out of the pieces."""
     kinks: np.ndarray
+    bends: np.ndarray
     usual: np.ndarray
     """The fields of `Usual` for the end's piece."""
 
@@ -92,8 +95,8 @@ def pair(pieces: Sequence[Piece], response: Response, max_gap: float) -> np.ndar
 def _describe_ends(pieces: Sequence[Piece], response: Response) -> _Ends:
     tails = []
     for piece in pieces:
-        tails.append(piece.points[: _CHORD + 1])
-        tails.append(piece.points[::-1][: _CHORD + 1])
+        for points, bend in zip((piece.points, piece.points[::-1]), piece.bends, strict=True):
+            tails.append(points[: (_BENT_CHORD if bend else _CHORD) + 1])
     # The chord of an arc is parallel to the tangent at its middle, so that is the anchor. Two
     # points at each end of the chord steady it.
     chords = np.array([tail[:2].sum(axis=0) - tail[-2:].sum(axis=0) for tail in tails])
@@ -102,6 +105,7 @@ def _describe_ends(pieces: Sequence[Piece], response: Response) -> _Ends:
         anchors=np.array([tail[1:-1].mean(axis=0) for tail in tails]),
         outward=chords / np.maximum(np.linalg.norm(chords, axis=1, keepdims=True), TINY),
         kinks=np.repeat([piece.kink for piece in pieces], 2),
+        bends=np.ravel([piece.bends for piece in pieces]),
         usual=np.repeat([response.usual(piece.points) for piece in pieces], 2, axis=0),
     )
 
@@ -138,12 +142,15 @@ def _judge_shape(
     # A longer link has room to turn more.
     turn = angles(leaving, entering)
     allowed_turn = np.maximum(kink * np.maximum(1, spans / _KINK_SPAN), _LEAST_TURN)
+    # A fiber that is seen to bend may go on doing so.
+    bend = np.maximum(ends.bends[i], ends.bends[j])
+    allowed_turn += bend * np.minimum(spans, _KINK_SPAN)
 
     # A circle arrives in the direction it left in, mirrored about the chord. Any other arrival
     # needs an S, which is how a step over to a parallel neighbor looks.
     on_circle = 2 * leaving_cosine[:, None] * along - leaving
     sidestep = angles(on_circle, entering) * spans / 2
-    sidestep_share = sidestep / (_SIDESTEP + kink * spans / _SIDESTEP_SPAN)
+    sidestep_share = sidestep / (_SIDESTEP + (kink + bend) * spans / _SIDESTEP_SPAN)
 
     fits = ahead & (turn <= allowed_turn) & (sidestep_share <= 1)
     costs = (turn / allowed_turn) ** 2 + sidestep_share**2 + spans / _COSTLY_SPAN

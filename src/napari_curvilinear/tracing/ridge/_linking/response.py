@@ -7,10 +7,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ....traces.sampling import sample
-from .geometry import TINY
+from .geometry import GRAZING, TINY
 
 _AVERAGED_POINTS = 3
 """The image, unlike the response, is not smoothed, so it is averaged over this many points."""
+_ROUNDING = 1e-9
 
 
 class Usual(NamedTuple):
@@ -33,6 +34,8 @@ class Response:
     scale: tuple[float, float, float]
     """Pixels per unit of length along z, y and x."""
     diameter: float
+    is_crowded: bool
+    """Whether it is the sharper response of a close packing."""
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """The response at each point."""
@@ -57,9 +60,19 @@ class Response:
         by_brightness = usual.response + self.brightness(points) - usual.brightness
         return np.maximum(self.at(points), by_brightness) / usual.response
 
+    @property
+    def extent(self) -> np.ndarray:
+        """The position of the last pixel along z, y and x."""
+        return (np.array(self.volume.shape) - 1) / self.scale
+
+    def confined(self, points: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        """Points on a ray, which slides along the faces that it only grazes."""
+        within = np.clip(points, 0, self.extent[-len(direction) :])
+        return np.where(np.abs(direction) < GRAZING, within, points)
+
     def holds(self, points: np.ndarray) -> np.ndarray:
         """Whether each point lies in the image."""
         ndim = points.shape[-1]
         pixels = points * self.scale[-ndim:]
         last_pixel = np.array(self.volume.shape[-ndim:]) - 1
-        return ((pixels >= 0) & (pixels <= last_pixel)).all(axis=-1)
+        return ((pixels >= 0) & (pixels <= last_pixel + _ROUNDING)).all(axis=-1)

@@ -1,0 +1,192 @@
+"""Gauss-Newton steps on the height and radius of each fiber, and on the blur that all share."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._runtime.work import Work
+from ...surveying.statistics import NORMAL_MAD
+from ...surveying.subject import Subject
+from ...traces.sampling import as_volume
+from ..settings import Settings
+from . import _kernels as kernels
+from ._kernels import BLUR, BORE, HEIGHT, OTHER_HEIGHTS, OTHER_RADII, RADIUS, RESIDUAL
+from .profiles import axis_height, profile_table
+from .stations import stations_of
+
+_FIRST_BLUR, _LEAST_BLUR = 1.0, 0.25
+"""In pixels. The area of a pixel alone is a blur of 0.29."""
+_FIRST_BORE, _BORES = 0.6, (0.1, 0.95)
+_HOLLOW_HEIGHT = 0.6
+"""The model's height over that which is seen, for the first bore."""
+_SURROUND, _SURROUND_PIXELS = 0.6, 2.5
+"""Beyond a fiber, the image is read for this share of its radius, or for so many pixels."""
+_FARTHEST = 2.0
+"""A radius that moves by this factor from its first guess is fitting something else."""
+_UNRESOLVED = 1.15
+"""A cylinder with a radius of fewer sigmas of blur is a bell curve to within 1% of its height."""
+_MOST_STEPS = 20
+_LONGEST_STEP = 0.25
+_SLOWING, _SLOWEST = 0.7, 0.3
+_SETTLED = 0.008
+"""Nine in ten radii, and the blur, change by less than this share in the last step."""
+_MISFIT = 0.03
+"""No fiber is taken to match the model better than to this share of its height."""
+_DAMPING = 1e-4
+_POPULATION = 10
+"""So many fibers show how much their contrast varies."""
+_LEAST_VARIETY = 0.03
+_ODD = 3
+"""A fiber whose contrast is so many deviations off is of another material."""
+_BATCH = 64
+_OWN = [HEIGHT, RADIUS]
+_SHARED = [OTHER_HEIGHTS, OTHER_RADII, BLUR, BORE]
+
+
+class Fit(NamedTuple):
+    """What the model says."""
+
+    diameters: np.ndarray
+    """NaN for a fiber that it could not be fitted to."""
+    blur: float
+    """The sigma, in pixels. It includes the scatter of the centerlines."""
+    is_resolved: bool
+    """Whether the typical fiber is wide enough for its diameter to be told from the blur."""
+
+
+def fit_diameters(
+    subject: Subject,
+    lines: Sequence[np.ndarray],
+    widths: np.ndarray,
+    heights: np.ndarray,
+    settings: Settings,
+    work: Work,
+) -> Fit:
+    """Fit one or more physical lines, starting from their rough widths and contrasts."""
+    pixel = min(settings.spacing)
+    ndim = len(settings.spacing)
+    guesses = widths / 2
+    reaches = guesses + np.maximum(_SURROUND * guesses, _SURROUND_PIXELS * pixel)
+    stations = stations_of(lines, guesses, reaches)
+    volume, _ = as_volume(subject.pixels, settings.spacing)
+    bore = _FIRST_BORE if settings.hollow else 0.0
+    scene = kernels.Scene(
+        volume=volume,
+        spacing=(pixel, *settings.spacing)[-3:],
+        sign=1.0 if settings.bright else -1.0,
+        noise=float(subject.noise.deviation),
+        reaches=reaches,
+        radii=guesses,
+        heights=heights * (_HOLLOW_HEIGHT if settings.hollow else 1),
+        blur=min(_FIRST_BLUR, float(np.median(guesses)) / pixel / 2),
+        table=profile_table(ndim, bore),
+    )
+
+    pace = 1.0
+    last_step = 0.0
+    for _, share in work.over(range(_MOST_STEPS)):
+        products = np.zeros((len(lines), kernels.COLUMNS, kernels.COLUMNS))
+        totals = np.zeros(len(lines))
+        share.ranges(
+            partial(kernels.compare, scene, stations, products, totals), 0, len(lines), _BATCH
+        )
+        is_seen = products[:, RADIUS, RADIUS] > 0
+        if not is_seen.any():
+            break
+        # A fiber counts by how well it matches, and not by how bright it is.
+        variances = products[is_seen, RESIDUAL, RESIDUAL] / totals[is_seen]
+        variances += (_MISFIT * scene.heights[is_seen]) ** 2
+        products[is_seen] /= variances[:, None, None]
+        own = np.zeros((len(lines), 2))
+        own[is_seen], blur_step, bore_step = _step(products[is_seen])
+
+        # Steps that swing to and fro are too long.
+        if blur_step * last_step < 0 and abs(blur_step) > abs(last_step) / 2:
+            pace = max(_SLOWING * pace, _SLOWEST)
+        last_step = blur_step
+        own *= pace
+
+        blur = max(scene.blur * np.exp(pace * blur_step), _LEAST_BLUR)
+        radii = np.clip(scene.radii * np.exp(own[:, 1]), guesses / _FARTHEST, guesses * _FARTHEST)
+        change = max(np.quantile(np.abs(radii / scene.radii - 1), 0.9), abs(blur / scene.blur - 1))
+        if settings.hollow:
+            bore = float(np.clip(bore + pace * bore_step, *_BORES))
+        scene = scene._replace(
+            radii=radii,
+            heights=scene.heights * np.exp(own[:, 0]),
+            blur=float(blur),
+            table=profile_table(ndim, bore),
+        )
+        if change < pace * _SETTLED:
+            break
+    work.report(1.0)
+
+    is_fitted = is_seen & (scene.radii > guesses / _FARTHEST) & (scene.radii < guesses * _FARTHEST)
+    is_resolved = np.median(scene.radii) > _UNRESOLVED * scene.blur * pixel
+    radii = np.full(len(lines), np.nan)
+    radii[is_fitted] = _steadied(
+        scene.radii[is_fitted],
+        scene.heights[is_fitted],
+        products[is_fitted],
+        ndim,
+        scene.blur * pixel,
+    )
+    return Fit(2 * radii, scene.blur, bool(is_resolved))
+
+
+def _own_normal(products: np.ndarray) -> np.ndarray:
+    """The inverse of the covariance of each fiber's log height and log radius."""
+    normal = products[:, _OWN][:, :, _OWN]
+    return normal + _DAMPING * np.trace(normal, axis1=1, axis2=2)[:, None, None] * np.eye(2)
+
+
+def _steadied(
+    radii: np.ndarray, heights: np.ndarray, products: np.ndarray, ndim: int, blur: float
+) -> np.ndarray:
+    """The radii, given that the fibers differ in contrast no more than they are seen to.
+
+    In noise a thin, bright fiber can hardly be told from a wider, fainter one. If the contrasts
+    scatter no more than that doubt explains, the fibers are of one material, which settles it.
+    """
+    if len(radii) < _POPULATION:
+        return radii
+    lost, slopes = axis_height(ndim, radii, blur)
+    contrasts = np.log(heights) - lost
+    gradients = np.stack([np.ones(len(radii)), -slopes], axis=1)
+    covariances = np.linalg.solve(_own_normal(products), gradients[..., None])[..., 0]
+    doubts = (gradients * covariances).sum(axis=1)
+    deviations = contrasts - np.median(contrasts)
+    seen = (NORMAL_MAD * np.median(np.abs(deviations))) ** 2
+    variety = max(seen - np.median(doubts), _LEAST_VARIETY**2)
+    expected = variety + doubts
+    expected += np.maximum(deviations**2 - _ODD**2 * expected, 0)
+    return radii * np.exp(-covariances[:, 1] * deviations / expected)
+
+
+def _step(products: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """The changes of each log height and log radius, of the log blur, and of the bore.
+
+    In a close packing a fiber cannot be fitted while its neighbors stand still, so each expects
+    them to change as all fibers do on average.
+    """
+    # Each fiber's step is ``alone - coupled @ shared``, for any step of the shared values.
+    own = products[:, _OWN]
+    solved = np.linalg.solve(_own_normal(products), own)
+    alone = solved[:, :, RESIDUAL]
+    coupled = solved[:, :, _SHARED]
+
+    # Blur and bore are those of least squares, once each fiber has taken its step.
+    left = (products - own.mT @ solved).sum(axis=0)
+    matrix = left[np.ix_(_SHARED, _SHARED)]
+    wanted = left[_SHARED, RESIDUAL]
+    matrix += _DAMPING * (np.diag(matrix).max() + 1) * np.eye(len(_SHARED))
+    # The step of the neighbors is the mean of all steps.
+    matrix[:2] = np.eye(len(_SHARED))[:2] + coupled.mean(axis=0)
+    wanted[:2] = np.clip(alone, -1, 1).mean(axis=0)
+    shared = np.linalg.lstsq(matrix, wanted)[0]
+
+    shortened = _LONGEST_STEP / max(abs(shared[2]), 3 * abs(shared[3]), _LONGEST_STEP)
+    steps = np.clip(shortened * (alone - coupled @ shared), -_LONGEST_STEP, _LONGEST_STEP)
+    return steps, shortened * shared[2], shortened * shared[3]

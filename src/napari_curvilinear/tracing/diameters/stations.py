@@ -1,0 +1,75 @@
+"""The places along each fiber at which its cross-section is read, and what lies beside them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...traces import polylines
+from ...traces.sampling import lifted
+
+_PER_FIBER = {2: 24, 3: 16}
+"""In 2D a station holds fewer pixels, and many are lost to crossings."""
+_NEAREST = 48
+"""Points that are searched for neighbors. A close packing has about 40 within reach."""
+MOST_NEIGHBORS = 12
+
+
+class Axes(NamedTuple):
+    """Points on the centerlines, in physical coordinates (z, y, x)."""
+
+    points: np.ndarray
+    tangents: np.ndarray
+    owners: np.ndarray
+    behind: np.ndarray
+    """The length of the fiber before the point."""
+    ahead: np.ndarray
+
+
+class Stations(NamedTuple):
+    """Each array but the axes starts with (fiber, station)."""
+
+    centers: np.ndarray
+    tangents: np.ndarray
+    neighbors: np.ndarray
+    """The nearest point of `axes` on each other fiber within reach, and then -1."""
+    axes: Axes
+
+
+def stations_of(lines: Sequence[np.ndarray], radii: np.ndarray, reaches: np.ndarray) -> Stations:
+    """Stations on physical lines, whose images are read out to ``reaches`` from the axis."""
+    count = _PER_FIBER[lines[0].shape[1]]
+    centers = []
+    tangents = []
+    parts = []
+    for number, (line, radius) in enumerate(zip(lines, radii, strict=True)):
+        arc = polylines.arc(line)
+        directions = polylines.tangents(line)
+        # An end fades over about a diameter, and says nothing of the cross-section.
+        margin = min(2 * radius, arc[-1] / 4)
+        picks = _nearest(arc, np.linspace(margin, arc[-1] - margin, count))
+        centers.append(line[picks])
+        tangents.append(directions[picks])
+        picks = _nearest(arc, np.linspace(0, arc[-1], 2 + int(arc[-1] / (2 * radius))))
+        owners = np.full(len(picks), number)
+        parts.append((line[picks], directions[picks], owners, arc[picks], arc[-1] - arc[picks]))
+    points, along, *rest = map(np.concatenate, zip(*parts, strict=True))
+    axes = Axes(lifted(points), lifted(along), *rest)
+    places = lifted(np.array(centers))
+    return Stations(places, lifted(np.array(tangents)), _neighbors(places, axes, reaches), axes)
+
+
+def _nearest(arc: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """The points of a line that are nearest to some distances along it."""
+    return np.rint(np.interp(distances, arc, np.arange(len(arc)))).astype(np.intp)
+
+
+def _neighbors(centers: np.ndarray, axes: Axes, reaches: np.ndarray) -> np.ndarray:
+    from ._kernels import keep_nearest
+
+    tree = KDTree(axes.points)
+    neighbors = np.full((*centers.shape[:2], MOST_NEIGHBORS), -1, np.int32)
+    distances, found = tree.query(centers, _NEAREST, distance_upper_bound=2 * reaches.max())
+    keep_nearest(found, distances, axes.owners, reaches, neighbors)
+    return neighbors

@@ -1,0 +1,133 @@
+"""Hollow fibers and wall-stained vessels, filled in so that any method can trace them as solid.
+
+A bore is walled in along nearly every direction but that of its axis. A gap between two tubes is
+walled in only along the few directions that hit both. So the image is closed along each of a set
+of directions, and a pixel takes a low rank of these closings.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._runtime.work import Work
+from ..filters._linear import smooth
+from ..surveying.lines import Lines
+from ..surveying.subject import Subject
+from ..traces.fibers import Fibers
+from ._measure import true_diameters
+from ._sections import read_sections
+from .settings import Settings
+from .stages import Cache, Stage, run_stages
+
+BYTES_TO_FILL = 16
+"""For each pixel, beyond what tracing takes."""
+_SMOOTHING = 0.09
+"""The sigma, in diameters, that keeps the closings from riding on the peaks of the noise."""
+_LENGTH = 1.25
+"""Of the closings, in diameters. It spans a bore at 35 degrees or more to its axis."""
+_OPEN = {2: 3, 3: 3}
+"""At most so many of the 8 or 13 directions are nearer to an axis than that."""
+_WALL, _WALL_PIXELS = 0.2, 2.7
+"""A first guess of how thick a wall looks: a share of the bore, or under blur so many pixels."""
+
+
+def tubes_around(lines: Lines, bright: bool, pixel: float) -> Lines:
+    """What a survey should go by: it sees the bores, as lines of the other polarity."""
+    bores = lines.where(lines.bright != bright)
+    walls = np.maximum(_WALL * bores.widths, _WALL_PIXELS * pixel)
+    return bores._replace(bright=~bores.bright, widths=bores.widths + 2 * walls)
+
+
+def run_method(
+    stages: Sequence[Stage],
+    subject: Subject,
+    settings: Settings,
+    work: Work,
+    cache: Cache | None = None,
+) -> Fibers:
+    """`run_stages` up to the fibers. Hollow ones are filled before, and measured as they were."""
+    if not settings.hollow:
+        return run_stages(stages, subject, settings, work, cache)
+    filling, tracing, reading, fitting = work.split(6, 12, 1, 2)
+    solid = solid_subject(subject, settings, filling, cache)
+    fibers = run_stages(stages, solid, settings, tracing, cache)
+
+    lines = [line * settings.spacing for line in fibers.centerlines]
+    widths = fibers.table["diameter"].to_numpy()
+    seen = read_sections(
+        subject, lines, np.nan_to_num(widths, nan=settings.diameter), settings, reading
+    )
+    diameters, doubts = true_diameters(subject, lines, widths, seen.heights, settings, fitting)
+    table = fibers.table.assign(diameter=diameters, mean_intensity=seen.intensities)
+    return dataclasses.replace(fibers, table=table, warnings=[*fibers.warnings, *doubts])
+
+
+def solid_subject(
+    subject: Subject, settings: Settings, work: Work, cache: Cache | None = None
+) -> Subject:
+    """The subject as the methods see it."""
+    if not settings.hollow:
+        return subject
+    return subject._replace(
+        pixels=run_stages([Stage("filled bores", _fill)], subject, settings, work, cache)
+    )
+
+
+def _fill(_: object, subject: Subject, settings: Settings, work: Work) -> np.ndarray:
+    """The image with its bores as bright as their walls."""
+    image = subject.pixels
+    diameter = settings.diameter if settings.diameter_range is None else settings.diameter_range[1]
+    spacing = np.array(settings.spacing)
+    smoothing, closing = work.split(1, 8)
+    sign = 1 if settings.bright else -1
+    values = image.astype(np.float32)
+    values *= sign
+    if image.dtype != bool:
+        narrowest = min(settings.diameter_range or [diameter])
+        smooth(values, (_SMOOTHING * narrowest / spacing).tolist(), smoothing, out=values)
+
+    lowest = [np.full_like(values, np.inf) for _ in range(_OPEN[image.ndim] + 1)]
+    for direction, _ in closing.over(_directions(image.ndim)):
+        closed = _closed(values, _LENGTH * diameter * direction / spacing)
+        for kept in lowest:  # Each keeps the lower, and hands the higher on.
+            higher = np.maximum(kept, closed)
+            np.minimum(kept, closed, out=kept)
+            closed = higher
+    solid = sign * lowest[-1]
+    return solid > 0.5 if image.dtype == bool else solid
+
+
+def _directions(ndim: int) -> list[np.ndarray]:
+    """Unit vectors, one of each opposite pair."""
+    reach = 2 if ndim == 2 else 1
+    grid = np.array(list(itertools.product(range(-reach, reach + 1), repeat=ndim)))
+    grid = grid[len(grid) // 2 + 1 :]
+    grid = grid[np.abs(grid).max(axis=1) == reach]
+    return list(grid / np.linalg.norm(grid, axis=1, keepdims=True))
+
+
+def _closed(values: np.ndarray, span: np.ndarray) -> np.ndarray:
+    """The closing by a digital line that spans so many pixels along each axis."""
+    # Each shift doubles the line so far, so a line of n pixels takes log n of them.
+    longest = np.abs(span).max()
+    shifts = []
+    done = 0
+    while done < round(longest):
+        size = min(done + 1, round(longest) - done)
+        shifts.append(np.rint(span * size / longest).astype(int).tolist())
+        done += size
+    # With a margin as dark as can be, nothing is closed against the border.
+    margins = np.abs(np.reshape(shifts, (-1, values.ndim))).sum(axis=0).astype(int).tolist()
+    result = np.pad(values, [(n, n) for n in margins], constant_values=-np.inf)
+    for combine, way in (np.maximum, 1), (np.minimum, -1):
+        for shift in shifts:
+            target = tuple(_overlap(way * step) for step in shift)
+            source = tuple(_overlap(-way * step) for step in shift)
+            combine(result[target], result[source], out=result[target])
+    return result[tuple(slice(n, n + size) for n, size in zip(margins, values.shape, strict=True))]
+
+
+def _overlap(shift: int) -> slice:
+    return slice(shift, None) if shift >= 0 else slice(None, shift)

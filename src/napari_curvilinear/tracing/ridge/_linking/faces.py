@@ -1,0 +1,80 @@
+"""Fibers that run along a face of the image, which hides one side of them.
+
+There the response is highest on the face itself, whether the axis lies a little inside or outside.
+The side that is in view says where it is.
+"""
+
+import itertools
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt, gaussian_filter
+
+from ....traces import polylines
+from .geometry import ARM, GRAZING
+from .response import Response
+
+_NEAR, _TOUCHING = 0.4, 0.15
+"""In diameters. A stretch this near a face is drawn to it, if somewhere it comes this near."""
+_DEPTHS = np.linspace(0, 1.2, 25)
+"""In diameters: where the inner side is looked for."""
+_SMOOTHING = 4, 1.5
+"""Of the image beside the stretch, in points along it and in steps of depth."""
+_ON_FACE = 0.03
+"""In diameters."""
+_DOUBT = 0.15
+"""The depth of an axis is known to so many diameters, or to half a pixel."""
+
+
+def settle_on_faces(line: np.ndarray, response: Response) -> np.ndarray:
+    """The line at its true depth, without ends whose axis is outside. That may leave no point."""
+    ndim = line.shape[1]
+    diameter = response.diameter
+    extent = response.extent[-ndim:]
+    if line.min() > _NEAR * diameter and (extent - line).min() > _NEAR * diameter:
+        return line
+    line = line.copy()
+    outside = np.zeros(len(line), bool)
+    is_grazing = np.abs(polylines.tangents(line)) < GRAZING
+    for axis, inward in itertools.product(range(ndim), (1, -1)):
+        if extent[axis] < (_DEPTHS[-1] + _NEAR) * diameter:
+            continue  # So thin a slab shows neither side.
+        face = 0.0 if inward > 0 else extent[axis]
+        depths = inward * (line[:, axis] - face) / diameter
+        half_pixel = 0.5 / response.scale[axis - ndim] / diameter
+        for start, stop in polylines.runs((depths < _NEAR) & is_grazing[:, axis]):
+            if stop - start < ARM or depths[start:stop].min() > _TOUCHING:
+                continue
+            traced = depths[start:stop]
+            probes = np.repeat(line[start:stop, None], len(_DEPTHS), axis=1)
+            probes[..., axis] = face + inward * diameter * _DEPTHS
+            found = _steepest_fall(response.brightness(probes)) - 0.5
+            margin = max(_DOUBT, half_pixel)
+            if response.is_crowded:
+                outside[start:stop] |= _beyond_in_a_crowd(traced, found, margin)
+                continue
+            line[start:stop, axis] = face + inward * diameter * np.clip(found, traced, _NEAR)
+            # A fiber from inside is seen to cross the face. Any other has the benefit of the doubt.
+            limit = 0 if found.max() > margin else -margin
+            outside[start:stop] |= (found < limit) & (traced < _TOUCHING)
+    kept = np.flatnonzero(~outside)
+    return line[kept[0] : kept[-1] + 1] if len(kept) else line[:0]
+
+
+def _beyond_in_a_crowd(traced: np.ndarray, found: np.ndarray, margin: float) -> np.ndarray:
+    """Whether each point is outside, where neighbors hide the inner side more often than not.
+
+    The sharper response follows an axis almost up to the face, and then stays on it.
+    """
+    is_off = traced > _ON_FACE
+    if traced.max() < _TOUCHING:
+        return np.full(len(traced), abs(np.median(found)) > margin)
+    # The trace arrives early, by about a third of the way that it took from `_NEAR`.
+    return distance_transform_edt(~is_off) > is_off.sum() / 3
+
+
+def _steepest_fall(profiles: np.ndarray) -> np.ndarray:
+    """The depth of the fiber's side, for each row of values at `_DEPTHS`."""
+    falls = -np.diff(gaussian_filter(profiles, _SMOOTHING, mode="nearest"), axis=1)
+    # The middle of the steep part is steadier than the steepest place.
+    weights = np.maximum(falls - falls.max(axis=1, keepdims=True) / 2, 0) + 1e-300
+    return weights @ (_DEPTHS[1:] + _DEPTHS[:-1]) / 2 / weights.sum(axis=1)

@@ -1,0 +1,96 @@
+"""Tracing over a range of diameters: the widest fibers first, and narrower ones around them."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..._runtime.work import Work
+from ...surveying.subject import Subject
+from ...traces import polylines
+from ...traces.sampling import across_directions, as_volume, sample
+from .._response import respond
+from .._sections import read_sections
+from ..settings import Settings
+from ._linking import Response
+from .following import WideFiber, follow_cores, link_traces
+
+_ONE_SCALE = 1.5
+"""Diameters within this factor of each other are traced in one go."""
+_WIDEST_STEP = 2.0
+"""The tracker follows fibers within about the root of this factor of its diameter."""
+_RUNGS = 32
+"""Diameters in an octave, so 2% apart."""
+_OFF_ROUND = 1 - 1e-7
+"""Keeps them off whole pixels, where rounding would decide the reach of a filter."""
+_SHORTEST = 2.5
+"""In its widths. A shorter trace is more likely a knot of narrow fibers than a wide one."""
+_CORE, _PLACES = 0.2, 24
+"""The radius of a core in diameters, and the places along it that are looked at."""
+_SOLID = 0.85
+"""A cross-section whose axis has less than this share of its height is that of a bundle."""
+
+
+def scales_of(settings: Settings) -> list[Settings]:
+    """The settings for each diameter that is traced with, from the greatest down."""
+    if settings.diameter_range is None:
+        return [settings]
+    low, high = settings.diameter_range
+    if high <= _ONE_SCALE * low:
+        return [replace(settings, diameter_range=None)]
+    steps = math.ceil(math.log(high / low, _WIDEST_STEP) - 1e-6)
+    diameters = np.geomspace(high, low, steps + 1).tolist()
+    return [replace(settings, diameter=size, diameter_range=None) for size in diameters]
+
+
+def on_ladder(settings: Settings) -> Settings:
+    """The settings with the nearest of a fixed set of diameters in pixels.
+
+    Seeds and links are yes-or-no decisions, so the least change of the filter, even by the rounding
+    of another unit, turns a few of them. No diameter is known to a percent anyway.
+    """
+    pixel = min(settings.spacing)
+    rung = round(_RUNGS * math.log2(settings.diameter / pixel))
+    return replace(settings, diameter=pixel * 2 ** (rung / _RUNGS) * _OFF_ROUND)
+
+
+def wide_fibers(
+    subject: Subject, finest: np.ndarray, scales: Sequence[Settings], work: Work
+) -> list[WideFiber]:
+    """The fibers of all scales but the last, whose response is ``finest``.
+
+    A filter also answers to narrower fibers, and to bundles of them. A trace is kept only if the
+    image across it shows one fiber of its own scale; the next scale gets another try at the rest.
+    """
+    wide: list[WideFiber] = []
+    rival, _ = as_volume(finest, scales[-1].spacing)
+    for (scale, finer), share in work.over(list(itertools.pairwise(map(on_ladder, scales)))):
+        responding, following, linking, reading = share.split(2, 4, 2, 1)
+        traces = follow_cores(respond(subject, scale, responding), subject, scale, wide, following)
+        lines = link_traces(traces, scale, linking).lines
+        lines = [polylines.respace(line, min(scale.spacing)) for line in lines]
+        lines = [line for line in lines if _prevails(line, traces.response, rival)]
+        del traces
+        guesses = np.full(len(lines), scale.diameter)
+        seen = read_sections(subject, lines, guesses, scale, reading, edges=True, narrowest=True)
+        lengths = np.array([polylines.arc(line)[-1] for line in lines])
+        is_own = (
+            (seen.narrowest > math.sqrt(scale.diameter * finer.diameter))
+            & (lengths > _SHORTEST * seen.widths)
+            & (seen.solidity > _SOLID)
+            & ~seen.are_edges
+        )
+        wide += [WideFiber(lines[k], float(seen.widths[k])) for k in np.flatnonzero(is_own)]
+    return wide
+
+
+def _prevails(line: np.ndarray, own: Response, rival: np.ndarray) -> bool:
+    """Whether its own response is higher on a line than a finer one is anywhere in its core."""
+    points = line[:: 1 + len(line) // _PLACES]
+    sides = across_directions(polylines.tangents(line)[:: 1 + len(line) // _PLACES])
+    core = points[:, None] + _CORE * own.diameter * np.concatenate(
+        [sides, 0 * sides[:, :1]], axis=1
+    )
+    return bool(np.median(own.at(points) - sample(rival, own.scale, core).max(axis=1)) > 0)

@@ -1,0 +1,147 @@
+"""The diameter, or the range of diameters, to trace with."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime.work import Work
+from ..surveying.decisions import decide
+from ..surveying.lines import Lines
+from ..surveying.look import Look
+from ..surveying.samples import read_box, sample_boxes
+from ..surveying.statistics import quantile
+from ..surveying.subject import Cleaning, Subject
+from ..surveying.survey import Survey
+from .hollow import run_method, tubes_around
+from .ridge.method import RANGE_STAGES, STAGES
+from .settings import Settings
+
+_WIDER, _NARROW_SHARE = 1.8, 0.3
+"""A line is wide if it is this many times as wide as that quantile of all."""
+_AS_CLEAR = 0.9
+"""A wide fiber has at least this share of the contrast of the narrow ones, which blur weakens more.
+A cluster of narrow fibers has less."""
+_FEWEST = 5
+"""Places on wide lines. Fewer are chance."""
+_LEAST_SHARE = {2: 0.04, 3: 0.12}
+"""Of the lines' volume, the share that is wide. Loose phantoms of one diameter stay below it."""
+_LEAST_TRACED = 0.06
+"""The same for the fibers that a trial finds. Merged ridges of a fingerprint make 0.05."""
+_TOO_NARROW = 1.12
+"""A diameter is raised if the fibers that it finds are wider by this factor."""
+_TRIALS = 3
+_PACKED = 0.35
+"""Above this volume fraction, fibers lie in clusters that cannot be told from wide ones."""
+
+Range = tuple[float, float]
+
+
+def decide_sizes(
+    look: Look,
+    bright: bool | None,
+    diameter: float | Sequence[float] | None,
+    hollow: bool,
+    is_ridge: bool,
+    work: Work,
+) -> tuple[Survey, Range | None]:
+    """The survey, and the range of diameters if there is one.
+
+    Only the ridge method looks for a range where no diameter is given.
+    """
+    if hollow:
+        if bright is None:
+            raise ValueError(
+                "hollow=True needs bright=True or False, for the walls: a bright wall around a "
+                "dark bore cannot be told from a dark fiber in a bright halo"
+            )
+        look = dataclasses.replace(
+            look, lines=tubes_around(look.lines, bright, min(look.picture.spacing))
+        )
+    if isinstance(diameter, Sequence):
+        if len(diameter) > 2 or diameter[0] > diameter[-1]:
+            raise ValueError(f"diameter must be one number, or (low, high), not {tuple(diameter)}")
+        low, high = diameter[0], diameter[-1]
+        return decide(look, bright, math.sqrt(low * high)), (low, high)
+
+    found = decide(look, bright, diameter)
+    if diameter is not None or found.diameter is None or not is_ridge or look.kind == "labels":
+        return found, None
+    spacing = look.picture.spacing
+    span = _suspected_range(look.lines.where(look.lines.bright == found.bright), len(spacing))
+    if span is None and (len(spacing) == 2 or look.kind != "gray"):
+        return found, None
+
+    # The survey takes fibers that touch for narrower than they are, and clusters for wide fibers.
+    # So both are tried out, on one sample of the image.
+    reading, trying, verifying = work.split(1, 4, 6)
+    box = sample_boxes(look.pixels, spacing, look.find_specimen().region)[0]
+    subject = Cleaning.of(look, box).apply(read_box(look.pixels, box), reading)
+    settings = Settings("ridge", found.diameter, spacing, found.bright, hollow=hollow)
+    filled = 0.0
+    if len(spacing) == 3:
+        settings, filled = _widened(subject, settings, trying)
+    if settings.diameter > found.diameter:
+        narrow, wide = found.diameter_range or (found.diameter,) * 2
+        widths = narrow, max(wide, settings.diameter)
+        found = dataclasses.replace(found, diameter=settings.diameter, diameter_range=widths)
+    if span is None or filled > _PACKED:
+        return found, None
+    return found, _verified(subject, dataclasses.replace(settings, diameter_range=span), verifying)
+
+
+class _Trial(NamedTuple):
+    narrow: float
+    """The typical diameter of the fibers that are not wide; zero if there are none."""
+    wide_share: float
+    """Of the fibers' volume."""
+    filled: float
+    """The volume fraction."""
+
+
+def _trial(subject: Subject, settings: Settings, work: Work) -> _Trial:
+    stages = STAGES if settings.diameter_range is None else RANGE_STAGES
+    table = run_method(stages, subject, settings, work).table.dropna(subset="diameter")
+    if table.empty:
+        return _Trial(0.0, 0.0, 0.0)
+    diameters, lengths, volumes = table[["diameter", "length", "volume_fraction"]].to_numpy().T
+    is_wide = diameters > _WIDER * quantile(diameters, _NARROW_SHARE, lengths)
+    narrow = quantile(diameters[~is_wide], 0.5, lengths[~is_wide])
+    return _Trial(narrow, volumes[is_wide].sum() / volumes.sum(), volumes.sum())
+
+
+def _widened(subject: Subject, settings: Settings, work: Work) -> tuple[Settings, float]:
+    """The settings with a diameter that is not below what it finds, and the volume fraction."""
+    for _, share in work.over(range(_TRIALS)):
+        trial = _trial(subject, settings, share)
+        if trial.narrow <= _TOO_NARROW * settings.diameter:
+            break
+        settings = dataclasses.replace(settings, diameter=trial.narrow)
+    return settings, trial.filled
+
+
+def _verified(subject: Subject, settings: Settings, work: Work) -> Range | None:
+    """The range of the settings, if tracing over it does find both narrow and wide fibers."""
+    assert settings.diameter_range is not None
+    low, high = settings.diameter_range
+    trial = _trial(subject, settings, work)
+    if trial.narrow > _TOO_NARROW * low:
+        low = trial.narrow
+    return (low, high) if trial.wide_share > _LEAST_TRACED and high > _WIDER * low else None
+
+
+def _suspected_range(lines: Lines, ndim: int) -> Range | None:
+    """The typical narrow and the typical wide line, if the wide ones are more than chance."""
+    weights = lines.weights
+    is_narrow = lines.widths < _WIDER * quantile(lines.widths, _NARROW_SHARE, weights)
+    contrast = quantile(lines.contrasts[is_narrow], 0.5, weights[is_narrow])
+    is_wide = ~is_narrow & (lines.contrasts > _AS_CLEAR * contrast) & (weights > 0)
+    volumes = weights * lines.widths**ndim
+    share = volumes[is_wide].sum() / volumes[is_wide | is_narrow].sum()
+    if np.count_nonzero(is_wide) < _FEWEST or share < _LEAST_SHARE[ndim]:
+        return None
+    return lines.where(is_narrow).typical_width, quantile(
+        lines.widths[is_wide], 0.6, volumes[is_wide]
+    )
