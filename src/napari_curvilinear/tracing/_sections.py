@@ -77,7 +77,7 @@ def read_sections(
             else np.zeros(len(some), bool),
         )
 
-    nothing = Sections(*[np.empty(0)] * 5, np.empty(0, bool))
+    nothing = [*[np.empty(0)] * 5, np.empty(0, bool)]
     parts = work.ranges(batch, 0, len(lines), _BATCH)
     return Sections(*map(np.concatenate, zip(nothing, *parts, strict=True)))
 

@@ -217,7 +217,7 @@ def _settings(
             "of spacing"
         )
     optional = [field.name for field in dataclasses.fields(Settings) if field.default is None]
-    given = {name: keywords.get(name) for name in optional}
+    given: dict[str, Any] = {name: keywords.get(name) for name in optional}
     return Settings(
         method, diameter, spacing, found.bright, tree=keywords.get("tree", False), **given
     )

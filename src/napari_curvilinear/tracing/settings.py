@@ -25,6 +25,8 @@ class Settings:
     hollow: bool = False
     diameter_range: tuple[float, float] | None = None
     """If the diameters differ, the least and the greatest. ``diameter`` then lies between them."""
+    blur: float | None = None
+    """The sigma of the image's blur in pixels, where blocks must agree on it."""
 
     @property
     def least_length(self) -> float:

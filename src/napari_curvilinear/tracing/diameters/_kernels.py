@@ -33,7 +33,7 @@ class Scene(NamedTuple):
     """The image, and the model as it stands."""
 
     volume: np.ndarray
-    spacing: tuple[float, float, float]
+    spacing: tuple[float, ...]
     sign: float
     noise: float
     reaches: np.ndarray
@@ -237,6 +237,7 @@ def _reduce(pixels: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> float:
 def compare(
     scene: Scene,
     stations: Stations,
+    every: int,
     products: np.ndarray,
     totals: np.ndarray,
     first: int,
@@ -248,7 +249,7 @@ def compare(
     sums = np.empty((_ALL_COLUMNS, _ALL_COLUMNS))
     for fiber in range(first, last):
         far_off = math.hypot(_OUTLIER_NOISE * scene.noise, _OUTLIER_HEIGHT * scene.heights[fiber])
-        for station in range(stations.centers.shape[1]):
+        for station in range(every // 2, stations.centers.shape[1], every):
             if _is_crossed(scene, stations, fiber, station):
                 continue
             count = _read(scene, stations, fiber, station, pixels)

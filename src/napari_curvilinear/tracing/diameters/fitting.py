@@ -40,6 +40,8 @@ _POPULATION = 10
 _LEAST_VARIETY = 0.03
 _ODD = 3
 """A fiber whose contrast is so many deviations off is of another material."""
+_MANY, _FEW_STATIONS = 400, 3
+"""Of more fibers than the first, the steps read only every so many stations."""
 _BATCH = 64
 _OWN = [HEIGHT, RADIUS]
 _SHARED = [OTHER_HEIGHTS, OTHER_RADII, BLUR, BORE]
@@ -80,17 +82,25 @@ def fit_diameters(
         reaches=reaches,
         radii=guesses,
         heights=heights * (_HOLLOW_HEIGHT if settings.hollow else 1),
-        blur=min(_FIRST_BLUR, float(np.median(guesses)) / pixel / 2),
+        blur=settings.blur or min(_FIRST_BLUR, float(np.median(guesses)) / pixel / 2),
         table=profile_table(ndim, bore),
     )
 
     pace = 1.0
     last_step = 0.0
-    for _, share in work.over(range(_MOST_STEPS)):
+    # Of many fibers a few stations each settle what they share. Only the last step needs all.
+    few = len(lines) > _MANY
+    is_settled = False
+    for number, share in work.over(range(_MOST_STEPS)):
+        is_last = is_settled or number == _MOST_STEPS - 1
+        every = _FEW_STATIONS if few and not is_last else 1
         products = np.zeros((len(lines), kernels.COLUMNS, kernels.COLUMNS))
         totals = np.zeros(len(lines))
         share.ranges(
-            partial(kernels.compare, scene, stations, products, totals), 0, len(lines), _BATCH
+            partial(kernels.compare, scene, stations, every, products, totals),
+            0,
+            len(lines),
+            _BATCH,
         )
         is_seen = products[:, RADIUS, RADIUS] > 0
         if not is_seen.any():
@@ -99,6 +109,8 @@ def fit_diameters(
         variances = products[is_seen, RESIDUAL, RESIDUAL] / totals[is_seen]
         variances += (_MISFIT * scene.heights[is_seen]) ** 2
         products[is_seen] /= variances[:, None, None]
+        if settings.blur is not None:
+            products[:, BLUR] = products[:, :, BLUR] = 0
         own = np.zeros((len(lines), 2))
         own[is_seen], blur_step, bore_step = _step(products[is_seen])
 
@@ -119,7 +131,8 @@ def fit_diameters(
             blur=float(blur),
             table=profile_table(ndim, bore),
         )
-        if change < pace * _SETTLED:
+        is_settled = change < pace * _SETTLED * every
+        if is_last or (is_settled and not few):
             break
     work.report(1.0)
 

@@ -10,16 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..._runtime.blocks import Box, Tile, Unread, run_tasks, tiles
+from ..._runtime.blocks import Box, Tile, Unread, extent, run_tasks, tiles
 from ..._runtime.work import Work
 from ...surveying.gauge import Gauge
 from ...surveying.look import Look
 from ...surveying.samples import read_box, sample_boxes
-from ...surveying.subject import Cleaning, working_box
+from ...surveying.subject import Cleaning, Subject, working_box
 from ...traces import polylines
 from ...traces.fibers import Fibers
 from .._measure import long_enough, tabulate
 from .._response import gauge_response, respond
+from .._sections import read_sections
+from ..diameters import fit_diameters
 from ..hollow import run_method, solid_subject
 from ..settings import Settings
 from .following import automatic_threshold
@@ -30,7 +32,10 @@ _HALO, _OVERLAP = 10.0, 2.0
 """In diameters: how far beyond its core a block is traced, and how much of that is kept."""
 _SAME = 0.4
 """Lines closer than this many diameters are one fiber, seen from two blocks."""
+_BLUR_PIXELS = 2**21
+"""So many tell the blur well enough for the diameters of thin fibers to be right to about 1%."""
 _COMMON = 1 / 3
+"""A doubt of some blocks holds for the image if they have this share of all the length."""
 BYTES_PER_PIXEL = 28
 
 
@@ -63,12 +68,13 @@ class _Block(NamedTuple):
 
 def trace_blocks(image: Any, look: Look, settings: Settings, work: Work) -> Fibers:
     """The ridge method on blocks the size of the image's chunks, and of at least two halos."""
-    surveying, tracing, joining = work.split(1, 12, 2)
+    surveying, sampling, tracing, joining = work.split(1, 1, 12, 2)
     spacing = settings.spacing
     halo = halo_for(scales_of(settings)[0].diameter, settings.max_gap, spacing)
     sides = [max(side, 2 * h) for side, h in zip(image.chunksize, halo, strict=True)]
     if settings.threshold is None:
         settings = replace(settings, threshold=_threshold(look, settings, surveying))
+    settings = replace(settings, blur=_blur(look, settings, sampling))
     bounds = working_box(look.find_specimen(), image.shape)
     found = run_tasks(
         partial(_trace_block, replace(settings, min_length=0)),
@@ -114,14 +120,45 @@ def _threshold(look: Look, settings: Settings, work: Work) -> float:
     return automatic_threshold(Gauge.joined(gauges))
 
 
+def _blur(look: Look, settings: Settings, work: Work) -> float | None:
+    """One blur for all blocks, from a sample. A small block has too few fibers to tell it."""
+    reading, tracing, measuring, fitting = work.split(1, 6, 1, 2)
+    specimen = look.find_specimen()
+    box = sample_boxes(look.pixels, settings.spacing, specimen.region)[0]
+    box = _grown(box, working_box(specimen, look.pixels.shape))
+    subject = Cleaning.of(look, box).apply(read_box(look.pixels, box), reading)
+    fibers = _trace_subject(subject, settings, tracing)
+    fibers = fibers.select(fibers.table["diameter"].notna())
+    if not len(fibers):
+        return None
+    lines = [line * settings.spacing for line in fibers.centerlines]
+    widths = fibers.table["diameter"].to_numpy()
+    heights = read_sections(subject, lines, widths, settings, measuring).heights
+    return fit_diameters(subject, lines, widths, heights, settings, fitting).blur
+
+
+def _grown(box: Box, bounds: Box) -> Box:
+    """A box widened on all sides, within bounds, to about `_BLUR_PIXELS`."""
+    while math.prod(extent(box)) < _BLUR_PIXELS and extent(box) != extent(bounds):
+        box = tuple(
+            slice(max(side.start - 1, limit.start), min(side.stop + 1, limit.stop))
+            for side, limit in zip(box, bounds, strict=True)
+        )
+    return box
+
+
+def _trace_subject(subject: Subject, settings: Settings, work: Work) -> Fibers:
+    stages = STAGES if settings.diameter_range is None else RANGE_STAGES
+    return run_method(stages, subject, settings, work)
+
+
 def _trace_block(settings: Settings, block: _Block, work: Work) -> _Found:
     inside = block.cleaning.inside
     if inside is not None and not inside.any():
         return _Found([], [])
     spacing = np.array(settings.spacing)
     subject = block.cleaning.apply(block.pixels.read(), work.part(0, 0.1))
-    stages = STAGES if settings.diameter_range is None else RANGE_STAGES
-    fibers = run_method(stages, subject, settings, work.part(0.1, 1))
+    fibers = _trace_subject(subject, settings, work.part(0.1, 1))
     corner = np.array([side.start for side in block.tile.padded])
     low, high = np.array([(c.start - 0.5, c.stop - 0.5) for c in block.tile.core]).T * spacing
     parts = []

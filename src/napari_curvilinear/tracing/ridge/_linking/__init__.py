@@ -6,6 +6,7 @@
    into chains.
 3. `finishing` bridges the links of a chain, smooths it and places its two ends.
 4. `faces` puts right the stretches that run along a face of the image.
+5. `tangles` carries ends on through the crossings of a 2D image.
 
 Lines are physical, with points about half a diameter apart. The constants of these modules count
 either points or diameters, so none depends on the unit. Those that decide something are empirical:
@@ -22,6 +23,7 @@ from .faces import settle_on_faces
 from .finishing import finish
 from .pairing import chains, pair
 from .response import Response
+from .tangles import through_tangles
 
 __all__ = ["Response", "link"]
 
@@ -36,7 +38,8 @@ def link(
     """
     if not traces:
         return []
-    cutting, pairing, finishing = work.split(2, 1, 2)
+    is_flat = traces[0].shape[1] == 2
+    cutting, pairing, finishing, untangling = work.split(2, 1, 2, 2 * is_flat)
     pieces = list(cut(traces, response.diameter, kink, cutting))
     if not pieces:
         return []
@@ -45,4 +48,5 @@ def link(
     lines = [
         settle_on_faces(finish(chain, response), response) for chain, _ in finishing.over(linked)
     ]
-    return [line for line in lines if len(line) > 1]
+    lines = [line for line in lines if len(line) > 1]
+    return through_tangles(lines, response, untangling) if is_flat else lines
