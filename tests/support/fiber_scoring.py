@@ -76,3 +76,14 @@ def _one_to_one(costs, rows, columns):
     matrix = sparse.csr_array((list(weights.values()), tuple(indices)), (rows, columns + rows))
     matched = zip(*min_weight_full_bipartite_matching(matrix), strict=True)
     return [(int(i), int(j)) for i, j in matched if j < columns]
+
+
+def score_inside(found, truth, shape, radius):
+    """F1 of continuous fibers, over those that stay a radius clear of the faces along them."""
+    last = np.array(shape[:-1]) - 1
+    pairs = score(found, truth, tolerance=radius).pairs
+    found, truth = (
+        [min(line[:, :-1].min(), (last - line[:, :-1]).min()) > radius for line in lines]
+        for lines in (found, truth)
+    )
+    return sum(int(found[i]) + int(truth[j]) for i, j in pairs) / (sum(found) + sum(truth))

@@ -18,7 +18,9 @@ from .stations import stations_of
 
 _FIRST_BLUR, _LEAST_BLUR = 1.0, 0.25
 """In pixels. The area of a pixel alone is a blur of 0.29."""
-_FIRST_BORE, _BORES = 0.6, (0.1, 0.95)
+_FIRST_BORE, _LEAST_BORE = 0.6, 0.1
+_THINNEST_WALL = 1.8
+"""In sigmas of blur. Thinner walls all look the same, like this one under a little less blur."""
 _HOLLOW_HEIGHT = 0.6
 """The model's height over that which is seen, for the first bore."""
 _SURROUND, _SURROUND_PIXELS = 0.6, 2.5
@@ -109,10 +111,11 @@ def fit_diameters(
         variances = products[is_seen, RESIDUAL, RESIDUAL] / totals[is_seen]
         variances += (_MISFIT * scene.heights[is_seen]) ** 2
         products[is_seen] /= variances[:, None, None]
+        room = _room(scene, bore, pixel)
         if settings.blur is not None:
-            products[:, BLUR] = products[:, :, BLUR] = 0
+            room[:, 0] = 0
         own = np.zeros((len(lines), 2))
-        own[is_seen], blur_step, bore_step = _step(products[is_seen])
+        own[is_seen], blur_step, bore_step = _step(products[is_seen], room)
 
         # Steps that swing to and fro are too long.
         if blur_step * last_step < 0 and abs(blur_step) > abs(last_step) / 2:
@@ -120,11 +123,10 @@ def fit_diameters(
         last_step = blur_step
         own *= pace
 
-        blur = max(scene.blur * np.exp(pace * blur_step), _LEAST_BLUR)
+        blur = scene.blur * np.exp(pace * blur_step)
         radii = np.clip(scene.radii * np.exp(own[:, 1]), guesses / _FARTHEST, guesses * _FARTHEST)
         change = max(np.quantile(np.abs(radii / scene.radii - 1), 0.9), abs(blur / scene.blur - 1))
-        if settings.hollow:
-            bore = float(np.clip(bore + pace * bore_step, *_BORES))
+        bore += pace * float(bore_step)
         scene = scene._replace(
             radii=radii,
             heights=scene.heights * np.exp(own[:, 0]),
@@ -178,7 +180,16 @@ def _steadied(
     return radii * np.exp(-covariances[:, 1] * deviations / expected)
 
 
-def _step(products: np.ndarray) -> tuple[np.ndarray, float, float]:
+def _room(scene: kernels.Scene, bore: float, pixel: float) -> np.ndarray:
+    """The least and the greatest step (rows) of the log blur and of the bore (columns)."""
+    room = np.array([[np.log(_LEAST_BLUR / scene.blur), 0], [np.inf, 0]])
+    if bore:
+        widest = 1 - _THINNEST_WALL * scene.blur * pixel / np.median(scene.radii)
+        room[:, 1] = _LEAST_BORE - bore, max(widest, _LEAST_BORE) - bore
+    return room
+
+
+def _step(products: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, float, float]:
     """The changes of each log height and log radius, of the log blur, and of the bore.
 
     In a close packing a fiber cannot be fitted while its neighbors stand still, so each expects
@@ -199,6 +210,14 @@ def _step(products: np.ndarray) -> tuple[np.ndarray, float, float]:
     matrix[:2] = np.eye(len(_SHARED))[:2] + coupled.mean(axis=0)
     wanted[:2] = np.clip(alone, -1, 1).mean(axis=0)
     shared = np.linalg.lstsq(matrix, wanted)[0]
+    # What would go too far is held at its limit, and the rest is solved for again.
+    for k in 3, 2:
+        held = np.clip(shared[k], *room[:, k - 2])
+        if held != shared[k]:
+            matrix[k] = np.eye(len(_SHARED))[k]
+            wanted[k] = held
+            shared = np.linalg.lstsq(matrix, wanted)[0]
+    shared[2:] = np.clip(shared[2:], *room)
 
     shortened = _LONGEST_STEP / max(abs(shared[2]), 3 * abs(shared[3]), _LONGEST_STEP)
     steps = np.clip(shortened * (alone - coupled @ shared), -_LONGEST_STEP, _LONGEST_STEP)

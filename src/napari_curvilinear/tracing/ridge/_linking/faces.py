@@ -19,6 +19,8 @@ _DEPTHS = np.linspace(0, 1.2, 25)
 """In diameters: where the inner side is looked for."""
 _SMOOTHING = 4, 1.5
 """Of the image beside the stretch, in points along it and in steps of depth."""
+_STAYING = 3 * ARM
+"""Points: six diameters."""
 _ON_FACE = 0.03
 """In diameters."""
 _DOUBT = 0.15
@@ -53,8 +55,10 @@ def settle_on_faces(line: np.ndarray, response: Response) -> np.ndarray:
                 outside[start:stop] |= _beyond_in_a_crowd(traced, found, margin)
                 continue
             line[start:stop, axis] = face + inward * diameter * np.clip(found, traced, _NEAR)
-            # A fiber from inside is seen to cross the face. Any other has the benefit of the doubt.
-            limit = 0 if found.max() > margin else -margin
+            # A fiber from inside is seen to cross the face. One that stays on it for long
+            # has the benefit of the doubt; a short stretch is mostly a fiber on its way out.
+            stays = found.max() <= margin and stop - start >= _STAYING
+            limit = -margin if stays else 0
             outside[start:stop] |= (found < limit) & (traced < _TOUCHING)
     kept = np.flatnonzero(~outside)
     return line[kept[0] : kept[-1] + 1] if len(kept) else line[:0]

@@ -1,0 +1,172 @@
+import functools
+
+import dask.array as da
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import ndimage
+
+import napari_curvilinear as cl
+from napari_curvilinear.traces.polylines import arc
+from tests.support.curves import along_face, curve, drawn
+from tests.support.fiber_scoring import score, score_inside
+from tests.support.shared import read_shared
+
+pytestmark = pytest.mark.filterwarnings("ignore::napari_curvilinear.DoubtWarning")
+
+PLY = {"volume_fraction": 0.6, "orientation": "continuous"}
+MATERIALS = {
+    "mixed": {"shape": (80, 80, 80), "diameter": (4, 10), "lengths": (50, 70)},
+    "mixed 2d": {"shape": (300, 300), "diameter": (4, 12), "volume_fraction": 0.1},
+    "ply": {"shape": (56, 56, 64), "diameter": 5, **PLY},
+    "fine ply": {"shape": (40, 40, 60), "diameter": 4, **PLY},
+    "hollow": {"shape": (72, 72, 72), "diameter": 10, "wall": 2},
+    "hollow 2d": {"shape": (250, 250), "diameter": 12, "wall": 2.5, "volume_fraction": 0.06},
+    "thin": {"shape": (64, 64, 64), "diameter": 3, "volume_fraction": 0.08, "lengths": (40, 60)},
+}
+
+
+@functools.cache
+def made(name):
+    return cl.fiber_phantom(**MATERIALS[name], blur=0.8, noise=10, seed=20)
+
+
+def diameter_errors(fibers, truth):
+    found, true = np.array(score(fibers.centerlines, truth.centerlines).pairs).T
+    return fibers.table.diameter.to_numpy()[found] / truth.diameters[true] - 1, truth.diameters[
+        true
+    ]
+
+
+@pytest.mark.parametrize("name", ["mixed", "mixed 2d"])
+def test_two_diameters_are_found_and_measured_with_none_given(name):
+    truth = made(name)
+    fibers = cl.trace_fibers(truth.image)
+    assert score(fibers.centerlines, truth.centerlines).f1 > 0.9
+    errors, sizes = diameter_errors(fibers, truth)
+    for size in MATERIALS[name]["diameter"]:
+        assert abs(np.median(errors[sizes == size])) < 0.04
+    assert isinstance(fibers.survey["diameter"], float)
+    assert cl.trace_fibers(truth.image, fibers.settings["diameter"]).table.equals(fibers.table)
+
+
+def test_one_diameter_stays_one_number():
+    assert cl.trace_fibers(made("thin").image).settings["diameter"] == pytest.approx(3, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("diameter", "message"), [((8, 4), "low, high"), ((2, 4, 8), "low, high"), ((0.5, 8), "pixel")]
+)
+def test_a_bad_range_is_refused(diameter, message):
+    with pytest.raises(ValueError, match=message):
+        cl.trace_fibers(made("mixed 2d").image, diameter)
+
+
+def test_a_wide_saturated_fiber_among_narrow_ones_is_one_line():
+    image = np.zeros((200, 160))
+    for row in range(10, 130, 20):
+        image[row : row + 4, 10:150] = 60
+    image[160:172, 10:150] = 300
+    image = ndimage.gaussian_filter(image, 0.8) + np.random.default_rng(0).normal(50, 5, (200, 160))
+    table = cl.trace_fibers(np.minimum(image, 200)).table
+    assert_allclose(np.sort(table.diameter), [4] * 6 + [12], rtol=0.1)
+
+
+def test_thin_fibers_have_their_true_diameter():
+    truth = made("thin")
+    fibers = cl.trace_fibers(truth.image, 3)
+    assert abs(np.median(diameter_errors(fibers, truth)[0])) < 0.05
+    assert fibers.summary["volume_fraction"] == pytest.approx(truth.volume_fraction, rel=0.1)
+
+
+def test_lines_no_wider_than_the_blur_keep_their_width_with_a_doubt():
+    image = np.zeros((60, 200))
+    image[30, 10:190] = 500
+    fibers = cl.trace_fibers(ndimage.gaussian_filter(image, 2.0), 5)
+    assert fibers.table.diameter.tolist() == pytest.approx([2.355 * 2], rel=0.05)
+    assert any("no wider than the blur" in doubt for doubt in fibers.warnings)
+
+
+def test_a_laminate_is_taken_apart():
+    truth = made("ply")
+    fibers = cl.trace_fibers(truth.image, 5)
+    assert score_inside(fibers.centerlines, truth.centerlines, truth.image.shape, 2.5) > 0.96
+    assert fibers.summary["volume_fraction"] == pytest.approx(truth.volume_fraction, rel=0.05)
+    assert not fibers.warnings
+
+
+def test_a_laminate_too_fine_for_its_pixels_is_doubted():
+    assert any(
+        "not resolved" in doubt for doubt in cl.trace_fibers(made("fine ply").image, 4).warnings
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "diameter"), [("hollow", 10), ("hollow", None), ("hollow 2d", 12)]
+)
+def test_hollow_fibers_have_their_outer_diameter(name, diameter):
+    truth = made(name)
+    fibers = cl.trace_fibers(255 - truth.image, diameter, hollow=True, bright=False)
+    # In 2D a stub beyond a crossing may be lost.
+    coverage = 0.7 if truth.image.ndim == 2 else 0.85
+    assert score(fibers.centerlines, truth.centerlines, truth.diameter / 2, coverage).f1 > 0.9
+    assert abs(np.median(diameter_errors(fibers, truth)[0])) < 0.05
+
+
+def test_a_wall_stained_vessel_is_measured_or_doubted():
+    z, y, _ = np.indices((40, 40, 80))
+    radius = np.hypot(z - 20, y - 20.3)
+    wall = ndimage.gaussian_filter(100.0 * ((radius > 6) & (radius <= 8)), 1)
+    image = wall + np.random.default_rng(0).normal(50, 5, wall.shape)
+    assert cl.trace_network(image, 16, hollow=True).table.diameter.tolist() == pytest.approx(
+        [16], rel=0.07
+    )
+    assert any("hollow=True" in doubt for doubt in cl.trace_network(image, 16).warnings)
+    with pytest.raises(ValueError, match="needs bright"):
+        cl.trace_network(image, 16, hollow=True, bright=None)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("mixed 2d", {"diameter": (4, 12)}), ("hollow 2d", {"diameter": 12, "hollow": True})],
+)
+def test_blocks_take_a_range_and_hollow_fibers(name, options):
+    image = made(name).image
+    whole = cl.trace_fibers(image, **options)
+    blocks = cl.trace_fibers(da.from_array(image, 16), **options)
+    assert score(blocks.centerlines, whole.centerlines).f1 > 0.9
+    assert blocks.summary["mean_diameter"] == pytest.approx(
+        whole.summary["mean_diameter"], rel=0.05
+    )
+
+
+@pytest.mark.parametrize("depth", [0, 1, 2])
+def test_a_fiber_along_a_face_is_whole(depth):
+    shape, line = along_face(depth)
+    fibers = cl.trace_fibers(drawn(shape, line, 6), 6)
+    assert fibers.table.length.tolist() == pytest.approx([arc(line)[-1]], rel=0.03)
+    assert fibers.centerlines[0][:, 0].mean() == pytest.approx(depth, abs=0.6)
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+@pytest.mark.parametrize("name", ["crimp", "ring", "curl"])
+def test_a_tight_curve_is_one_fiber(name, ndim):
+    shape, line = curve(name, ndim)
+    table = cl.trace_fibers(drawn(shape, line, 4), 4).table
+    assert table.length.tolist() == pytest.approx([arc(line)[-1]], rel=0.03)
+
+
+def test_ends_go_on_through_tangles():
+    scores = []
+    for seed in 20, 21, 22:
+        truth = cl.fiber_phantom((400, 400), diameter=4, volume_fraction=0.12, seed=seed)
+        scores.append(score(cl.trace_fibers(truth.image, 4).centerlines, truth.centerlines).f1)
+    assert np.mean(scores) > 0.95
+
+
+def test_the_unit_and_a_hair_in_the_diameter_change_nothing():
+    cell = read_shared("data/images/xyc_16bit__cell_dna_mts_actin.tif")[1]
+    lengths = cl.trace_fibers(cell, 5).table.length
+    for diameter, pixel in (4.999, 1), (5.001, 1), (5, 0.1325), (5, 1e-6):
+        table = cl.trace_fibers(cell, diameter * pixel, spacing=pixel).table
+        assert_allclose(table.length / pixel, lengths, atol=0.25)
