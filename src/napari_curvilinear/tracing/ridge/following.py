@@ -94,11 +94,16 @@ def follow_cores(
     settings: Settings,
     wide: Sequence[WideFiber],
     work: Work,
+    *,
+    is_finest: bool = True,
 ) -> Traces:
-    """Trace from the strongest seed down, outside the ``wide`` fibers."""
+    """Trace from the strongest seed down, outside the ``wide`` fibers.
+
+    Only the finest scale of a range can tell a close packing: to the others narrow fibers are one.
+    """
     spacing = settings.spacing
     gauge = gauge_response(response, subject, settings)
-    crowded = is_crowded(gauge, settings)
+    crowded = is_finest and is_crowded(gauge, settings)
     sharpening, seeding, following = work.split(6 * crowded, 5, 3)
     if crowded:
         response = crowded_response(response, subject, settings, sharpening)

@@ -68,10 +68,13 @@ def wide_fibers(
     rival, _ = as_volume(finest, scales[-1].spacing)
     for (scale, finer), share in work.over(list(itertools.pairwise(map(on_ladder, scales)))):
         responding, following, linking, reading = share.split(2, 4, 2, 1)
-        traces = follow_cores(respond(subject, scale, responding), subject, scale, wide, following)
-        lines = link_traces(traces, scale, linking).lines
+        traces = follow_cores(
+            respond(subject, scale, responding), subject, scale, wide, following, is_finest=False
+        )
+        # The traces of narrow fibers go first, or a wide one would be cut wherever they touch it.
+        own = [line for line in traces.lines if _prevails(line, traces.response, rival)]
+        lines = link_traces(replace(traces, lines=own), scale, linking).lines
         lines = [polylines.respace(line, min(scale.spacing)) for line in lines]
-        lines = [line for line in lines if _prevails(line, traces.response, rival)]
         del traces
         guesses = np.full(len(lines), scale.diameter)
         seen = read_sections(subject, lines, guesses, scale, reading, edges=True, narrowest=True)

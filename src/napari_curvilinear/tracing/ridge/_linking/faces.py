@@ -19,6 +19,10 @@ _DEPTHS = np.linspace(0, 1.2, 25)
 """In diameters: where the inner side is looked for."""
 _SMOOTHING = 4, 1.5
 """Of the image beside the stretch, in points along it and in steps of depth."""
+_APPROACH = 5 * ARM
+"""The points from which a fiber's course towards a face is known."""
+_OUT_OF_SIGHT = -0.7
+"""The depth, in diameters, at which not even the blur of a fiber shows."""
 _STAYING = 3 * ARM
 """Points: six diameters."""
 _ON_FACE = 0.03
@@ -47,6 +51,10 @@ def settle_on_faces(line: np.ndarray, response: Response) -> np.ndarray:
             if stop - start < ARM or depths[start:stop].min() > _TOUCHING:
                 continue
             traced = depths[start:stop]
+            if (course := _straight_on(depths, start, stop)) is not None:
+                line[start:stop, axis] = face + inward * diameter * np.clip(course, 0, _NEAR)
+                outside[start:stop] |= course < 0
+                continue
             probes = np.repeat(line[start:stop, None], len(_DEPTHS), axis=1)
             probes[..., axis] = face + inward * diameter * _DEPTHS
             found = _steepest_fall(response.brightness(probes)) - 0.5
@@ -62,6 +70,21 @@ def settle_on_faces(line: np.ndarray, response: Response) -> np.ndarray:
             outside[start:stop] |= (found < limit) & (traced < _TOUCHING)
     kept = np.flatnonzero(~outside)
     return line[kept[0] : kept[-1] + 1] if len(kept) else line[:0]
+
+
+def _straight_on(depths: np.ndarray, start: int, stop: int) -> np.ndarray | None:
+    """The depths of a stretch at an end of a line, if the fiber simply goes on as it came."""
+    if start == 0:
+        before = np.arange(stop, min(stop + _APPROACH, len(depths)))
+    elif stop == len(depths):
+        before = np.arange(max(0, start - _APPROACH), start)
+    else:
+        return None
+    if len(before) < 2 * ARM:
+        return None
+    course = np.polyval(np.polyfit(before, depths[before], 1), np.arange(start, stop))
+    # One that is still seen where it would be out of sight has turned to run along the face.
+    return course if _OUT_OF_SIGHT < course.min() < _TOUCHING else None
 
 
 def _beyond_in_a_crowd(traced: np.ndarray, found: np.ndarray, margin: float) -> np.ndarray:
