@@ -15,7 +15,7 @@ from ..surveying.subject import Subject, subject_of
 from ..surveying.survey import Survey
 from ..traces.fibers import Fibers
 from . import _labels
-from .hollow import run_method
+from .hollow import BYTES_TO_FILL, run_method
 from .ridge import method as ridge
 from .ridge.blockwise import trace_blocks
 from .settings import Settings
@@ -116,7 +116,8 @@ class Tracer:
         if kind is None and has_threshold and picture.channels[0].dtype != bool:
             kind = "gray"
         if not is_blockwise:
-            bytes_per_pixel = _BYTES_PER_PIXEL / len(picture.channels)
+            cost = _BYTES_PER_PIXEL + BYTES_TO_FILL * keywords.get("hollow", False)
+            bytes_per_pixel = cost / len(picture.channels)
             as_array(self._image, "image", bytes_per_pixel=bytes_per_pixel, finite=False)
         is_told = keywords.get("diameter") is not None and keywords.get("bright", True) is not None
         hints = Hints(keywords.get("mask"), kind, keywords.get("specimen", True), is_told)
