@@ -33,7 +33,7 @@ def test_each_command_gives_the_numbers_of_its_function(operator):
         f"--{n.replace('_', '-')}={','.join(map(str, np.ravel(v)))}" for n, v in needed.items()
     ]
     command = operator.replace("_", "-")
-    assert curvilinear(command, "in.tif", "out.tif", *words) == "Wrote out.tif\n"
+    assert curvilinear(command, "in.tif", "out.tif", *words).splitlines()[-1] == "Wrote out.tif"
     assert_array_equal(cl.read_image("out.tif").data, function(image, **needed))
     assert all(
         f"--{n.replace('_', '-')}" in curvilinear(command, "--help") for n in settings(function)

@@ -156,7 +156,7 @@ def offset(s):
 
 
 def singleton_axis(s):
-    return s.image[None] if s.cover.ndim == 2 else s.image
+    return s.image[None]
 
 
 WITHIN_A_DISC = [

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from .._runtime.region import Region
-from .lines import Lines
+from .lines.scales import Lines
 from .look import Look
 from .statistics import quantile
 from .survey import Survey
@@ -70,6 +70,7 @@ def decide(look: Look, bright: bool | None, diameter: float | None) -> Survey:
         channel=look.channel,
         notes=notes,
         shape=look.picture.given_shape,
+        _array_shape=look.picture.array_shape,
         background=_background(look),
         _unit="px" if set(look.picture.spacing) == {1} else "units",
         _region=partial(_region, look),

@@ -11,7 +11,7 @@ from .._runtime.blocks import Box, is_lazy, read_all
 from .._runtime.checks import as_mask
 from .._runtime.region import Region
 from .._runtime.work import Work
-from .lines import Lines
+from .lines.scales import Lines
 from .noise import Noise
 from .picture import Kind, Picture, kind_of
 from .probing import probe
@@ -99,8 +99,8 @@ def _in_memory_if_small(channel: Any, work: Work) -> Any:
 def _mask_of(given: Any, picture: Picture) -> np.ndarray | None:
     if given is None:
         return None
-    fits_flat = picture.flat_axis is not None and np.shape(given) == picture.shape
-    mask = as_mask(given, picture.shape if fits_flat else picture.given_shape)
+    shapes = picture.shape, picture.given_shape
+    mask = as_mask(given, np.shape(given) if np.shape(given) in shapes else picture.array_shape)
     assert mask is not None
     if not mask.any():
         raise ValueError("mask is empty; it must be nonzero where the image is to be used")

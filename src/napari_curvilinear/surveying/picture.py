@@ -29,6 +29,8 @@ class Picture(NamedTuple):
     """Where the array had that axis of length 1."""
     given_spacing: tuple[float, ...]
     """With that axis."""
+    array_shape: tuple[int, ...]
+    """The array's own, without its colors. It may have more axes of length 1."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -37,7 +39,7 @@ class Picture(NamedTuple):
 
     @property
     def given_shape(self) -> tuple[int, ...]:
-        """The array's, without its colors."""
+        """With that axis: the shape of a result that has coordinates."""
         shape, axis = self.shape, self.flat_axis
         return shape if axis is None else (*shape[:axis], 1, *shape[axis:])
 
@@ -56,19 +58,34 @@ def picture_of(image: Any, spacing: Spacing, channel_axis: int | None) -> Pictur
         has_alpha = axis == len(shape) - 1 and shape[axis] == 4
         numbers = range(3 if has_alpha else shape[axis])
         channels = [array[(slice(None),) * axis + (number,)] for number in numbers]
+    array_shape = tuple(channels[0].shape)
+    channels = [without_spare_axes(channel) for channel in channels]
     space = tuple(channels[0].shape)
     if len(space) not in (2, 3):
         raise ValueError(
             f"image must have 2 or 3 axes, not shape {shape}; pass one channel and one time point"
         )
-    sizes = as_spacing(spacing, len(space))
-    if len(space) == 2 or 1 not in space:
-        return Picture(channels, sizes, channel_axis is not None, None, sizes)
-    flat = space.index(1)
-    channels = [channel[(slice(None),) * flat + (0,)] for channel in channels]
-    return Picture(
-        channels, sizes[:flat] + sizes[flat + 1 :], channel_axis is not None, flat, sizes
-    )
+    if len(space) < len(array_shape) == np.size(np.asarray(spacing)):
+        spacing = np.delete(np.asarray(spacing), _spare_axes(array_shape)).tolist()
+    given = sizes = as_spacing(spacing, len(space))
+    flat = space.index(1) if len(space) == 3 and 1 in space else None
+    if flat is not None:
+        channels = [channel[(slice(None),) * flat + (0,)] for channel in channels]
+        sizes = given[:flat] + given[flat + 1 :]
+    return Picture(channels, sizes, channel_axis is not None, flat, given, array_shape)
+
+
+def _spare_axes(shape: tuple[int, ...]) -> list[int]:
+    """The first axes of length 1, as far as an array has more than three axes."""
+    return [axis for axis, length in enumerate(shape) if length == 1][: max(0, len(shape) - 3)]
+
+
+def without_spare_axes(array: Any) -> Any:
+    """A volume without the axes of one frame or one channel."""
+    spare = _spare_axes(array.shape)
+    if not spare:
+        return array
+    return array[tuple(0 if axis in spare else slice(None) for axis in range(array.ndim))]
 
 
 def _ends_in_colors(shape: tuple[int, ...], spacing: Spacing) -> bool:

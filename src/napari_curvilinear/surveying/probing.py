@@ -10,7 +10,7 @@ from .._runtime.memory import require_memory
 from .._runtime.region import Region
 from .._runtime.work import Work
 from .cleaning import without_spikes
-from .lines import Lines, find_lines
+from .lines.scales import Lines, find_lines
 from .noise import Noise, pixel_noise
 from .picture import Kind, Picture, best_channel
 from .rings import find_rings

@@ -98,6 +98,7 @@ class Survey:
     """Of the image, without its colors."""
     background: list[str] = field(repr=False)
     """Sentences on the noise and the specimen."""
+    _array_shape: tuple[int, ...] = field(repr=False)
     _unit: str = field(repr=False)
     _region: Callable[[], Region | None] = field(repr=False)
 
@@ -115,7 +116,7 @@ class Survey:
         if region is None:
             return None
         require_memory(2 * np.prod(self.shape, dtype=float), f"a mask of shape {self.shape}")
-        return region.mask(tuple(slice(0, n) for n in self.shape))
+        return region.mask(tuple(slice(0, n) for n in self.shape)).reshape(self._array_shape)
 
     def describe(self, unit: str | None = None) -> str:
         """What was decided, in words. ``unit`` names that of the spacing, if it has a name."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._runtime.work import Work
 from ..filters._linear import smooth
-from ..surveying.field import Field
-from ..surveying.gauge import Gauge, gauge_of
+from ..surveying.lines.field import Field
+from ..surveying.lines.gauge import Gauge, gauge_of
 from ..surveying.noise import Noise
 from ..surveying.subject import Subject
 from ..traces.sampling import as_volume

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.work import Work
-from ..surveying.field import Field
+from ..surveying.lines.field import Field
 from ..surveying.subject import Subject
 from ..traces import polylines
 from ..traces.sampling import across_directions, as_volume, sample

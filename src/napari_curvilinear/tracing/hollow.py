@@ -13,7 +13,7 @@ import numpy as np
 
 from .._runtime.work import Work
 from ..filters._linear import smooth
-from ..surveying.lines import Lines
+from ..surveying.lines.scales import Lines
 from ..surveying.subject import Subject
 from ..traces.fibers import Fibers
 from ._measure import true_diameters

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._runtime.work import Work
 from ..surveying.decisions import decide
-from ..surveying.lines import Lines
+from ..surveying.lines.scales import Lines
 from ..surveying.look import Look
 from ..surveying.samples import read_box, sample_boxes
 from ..surveying.statistics import quantile

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._runtime.checks import Spacing, as_image
+from .._runtime.checks import Spacing, as_image, check_real
 from .._runtime.doubts import warn_of
 from .._runtime.parameters import About, checked
 from .._runtime.traits import Traits, operator
@@ -121,10 +121,13 @@ def segment_vessels(
     360
     """
     from ..surveying.decisions import doubts_about_mask
+    from ..surveying.picture import without_spare_axes
     from ._threshold import vessel_mask
 
-    found = vessel_mask(as_image(image, bytes_per_pixel=40), sensitivity, Work(progress, workers))
+    given = check_real(image, "image")
+    response = as_image(without_spare_axes(given), bytes_per_pixel=40)
+    found = vessel_mask(response, sensitivity, Work(progress, workers))
     warn_of(doubts_about_mask(found.mask, found.inside))
     if not found.mask.any():
         warn_of(["No vessel stands out from the rest of the response, so the mask is empty."])
-    return found.mask
+    return found.mask.reshape(given.shape)

@@ -87,7 +87,7 @@ def enhance(image: Any, settings: Settings, work: Work) -> Enhancement:
         response *= subject.inside
     response = subject.restored(response.astype(dtype, copy=False), picture.shape)
     work.report(1.0)
-    return Enhancement(response.reshape(picture.given_shape), found, width)
+    return Enhancement(response.reshape(picture.array_shape), found, width)
 
 
 def _main_width(found: Survey, spacing: tuple[float, ...]) -> float:

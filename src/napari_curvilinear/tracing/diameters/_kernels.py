@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._runtime.jit import borrowing, inline, kernel
-from ...surveying.field import across, moved
+from ...surveying.lines.field import across, moved
 from .profiles import TAIL
 from .stations import Stations
 

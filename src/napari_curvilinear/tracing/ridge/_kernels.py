@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.jit import borrowing, inline, kernel
-from ...surveying.field import Field, across, along, moved, unit
+from ...surveying.lines.field import Field, across, along, moved, unit
 from ._linking.geometry import ARM, GRAZING
 
 STEP = 0.5

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from ..._runtime.blocks import Box, Tile, Unread, extent, run_tasks, tiles
 from ..._runtime.work import Work
-from ...surveying.gauge import Gauge
+from ...surveying.lines.gauge import Gauge
 from ...surveying.look import Look
 from ...surveying.samples import read_box, sample_boxes
 from ...surveying.subject import Cleaning, Subject, working_box

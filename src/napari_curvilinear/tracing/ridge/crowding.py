@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._runtime.work import Work
-from ...surveying.gauge import Gauge
+from ...surveying.lines.gauge import Gauge
 from ...surveying.subject import Subject
 from .._response import band_pass, gain_of
 from ..settings import Settings

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.work import Work
-from ...surveying.field import Field, orient, trial_directions
-from ...surveying.gauge import Gauge
+from ...surveying.lines.field import Field, orient, trial_directions
+from ...surveying.lines.gauge import Gauge
 from ...surveying.noise import Noise
 from ...surveying.subject import Subject
 from ...traces import polylines

@@ -12,7 +12,7 @@ from ...filters.bilateral import bilateral_filter
 from ...filters.threshold import hysteresis_threshold, two_classes
 from ...filters.tophat import tophat
 from ...paths.opening import path_opening
-from ...surveying.gauge import Gauge
+from ...surveying.lines.gauge import Gauge
 from ...surveying.samples import sample_boxes, whole
 from ...surveying.statistics import NORMAL_MAD, thinned
 from ...surveying.subject import Subject

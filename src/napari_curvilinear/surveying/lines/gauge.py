@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..statistics import capped, quantile, strong_class
 from .crests import SURE, Crests, Search, cross_sections, find_crests, spread_of
 from .field import Field
-from .statistics import capped, quantile, strong_class
 
 _PROBES = 1024
 _FEWEST = 3

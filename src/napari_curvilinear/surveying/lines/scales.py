@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.work import Work
-from ..filters._linear import smooth
-from ..filters.pyramid import shrink
-from ..traces.sampling import as_volume, lifted, sample
+from ..._runtime.work import Work
+from ...filters._linear import smooth
+from ...filters.pyramid import shrink
+from ...traces.sampling import as_volume, lifted, sample
+from ..noise import Noise
+from ..statistics import capped, quantile
 from .crests import CLEAR, SURE, Crests, Sections, cross_sections, find_crests, spread_of
 from .field import Field
 from .gauge import response_noise
-from .noise import Noise
-from .statistics import capped, quantile
 
 _FINEST = 2 * math.sqrt(2)
 """The diameter of the first level, in pixels. A level answers for a factor of two in width."""

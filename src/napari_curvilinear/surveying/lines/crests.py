@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..traces.sampling import across_directions, sample
-from . import _kernels as kernels
+from ...traces.sampling import across_directions, sample
+from .. import _kernels as kernels
+from ..statistics import NORMAL_MAD, deviation, median, thinned
 from .field import Field, orient, trial_directions
-from .statistics import NORMAL_MAD, deviation, median, thinned
 
 _SCANNED_PIXELS = 2**19
 """Of a larger response, only every n-th plane is searched."""

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.jit import borrowing, inline, kernel
-from ..traces.sampling import lifted, value_at
+from ..._runtime.jit import borrowing, inline, kernel
+from ...traces.sampling import lifted, value_at
 
 
 class Field(NamedTuple):

@@ -1,0 +1,1 @@
+"""Probing for lines: their crests, their widths, and the noise beside them."""
