@@ -26,7 +26,7 @@ def measure(ndisplay):
     from tests.support.gui import PLUGIN, Mouse, until, wait
 
     fibers, traced = random_rods(10_000, SHAPE), []
-    job.trace = lambda *_: traced.append(time.perf_counter()) or fibers
+    job.Tracer.trace = lambda *_: traced.append(time.perf_counter()) or fibers
     viewer = napari.Viewer(ndisplay=ndisplay)
     viewer.window.resize(1366, 740)
     # Hidden, or the time would be that of rendering the volume in software.

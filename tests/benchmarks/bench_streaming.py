@@ -6,7 +6,7 @@ import numpy as np
 
 import napari_curvilinear as cl
 from napari_curvilinear._runtime.blocks import sides_within, tiles
-from napari_curvilinear._runtime.local import Blockwise
+from napari_curvilinear._runtime.blockwise import Blockwise
 from tests.benchmarks.bench_paths import THESIS, glass
 from tests.benchmarks.harness import WORKERS, Row, best, duration, isolated
 
@@ -16,7 +16,9 @@ SIDE, WHOLE_SCAN = 1024, (2000, 1200, 1900)
 
 def overlap(shape, memory):
     """Voxels computed per voxel of result, and the number of blocks, for one machine's memory."""
-    job = Blockwise(cl.path_opening, THESIS, da.empty(shape, dtype=np.uint8))
+    job = Blockwise(
+        cl.path_opening, cl.path_opening.traits.locality, THESIS, da.empty(shape, dtype=np.uint8)
+    )
     halo = [job.halo] * 3
     blocks = tiles(shape, sides_within(shape, halo, job.cost, (memory - 0.4e9) / WORKERS), halo)
     read = sum(np.prod([part.stop - part.start for part in block.padded]) for block in blocks)
