@@ -44,7 +44,7 @@ class Layout:
         """The area of a fiber's cross-section, or in 2D its width, on average over the fibers."""
         return float(len(self.diameters) / (1 / self._sections).sum())
 
-    def draw_diameters(self, count: int, rng: np.random.Generator) -> np.ndarray:
+    def draw_diameters(self, count: int, rng: "np.random.Generator") -> np.ndarray:
         """The diameters of some fibers."""
         if len(self.diameters) == 1:
             return np.full(count, self.diameter)
@@ -87,7 +87,7 @@ class Layout:
         volume = self.mean_section * (self.shortest + self.longest) / 2
         return math.ceil(fraction * self.period.prod() / volume)
 
-    def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
+    def scatter(self, count: int, rng: "np.random.Generator") -> np.ndarray:
         """Fibers at random, overlapping, as (count, vertices, axes)."""
         ndim = len(self.shape)
         centers = rng.uniform(0, self.period, (count, 1, ndim))
@@ -138,7 +138,7 @@ class Layout:
         """Whether each point lies in the window."""
         return np.logical_and.reduce((points >= 0) & (points <= self.extent), axis=-1)
 
-    def _directions(self, count: int, rng: np.random.Generator) -> np.ndarray:
+    def _directions(self, count: int, rng: "np.random.Generator") -> np.ndarray:
         ndim = len(self.shape)
         draws = rng.normal(size=(count, ndim))
         if self.parallel:

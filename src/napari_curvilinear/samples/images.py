@@ -93,7 +93,7 @@ def _evenly_spaced(contour: np.ndarray) -> np.ndarray:
     return np.column_stack([np.interp(stops, along, axis) for axis in contour.T])
 
 
-def _dashes(count: int, rng: np.random.Generator) -> np.ndarray:
+def _dashes(count: int, rng: "np.random.Generator") -> np.ndarray:
     """The ink, from 0 to 1, at each of a contour's points. No gap is near an end."""
     along = _STEP * np.arange(count)
     ink = np.ones(count)

@@ -272,7 +272,7 @@ def _shown(line: np.ndarray, diameter: float, layout: Layout, canvas: Canvas) ->
 
 
 def _fill_ply(
-    layout: Layout, blank: Callable[[], Canvas], fraction: float, rng: np.random.Generator
+    layout: Layout, blank: Callable[[], Canvas], fraction: float, rng: "np.random.Generator"
 ) -> tuple[Canvas, _Drawn]:
     """Draw continuous fibers, with those that only reach into the window from outside."""
     from ._laminate import lay_ply
@@ -286,7 +286,7 @@ def _fill_ply(
 
 
 def _fill(
-    layout: Layout, blank: Callable[[], Canvas], fraction: float, rng: np.random.Generator
+    layout: Layout, blank: Callable[[], Canvas], fraction: float, rng: "np.random.Generator"
 ) -> tuple[Canvas, _Drawn]:
     """Pack a few fibers too many, and draw them in random order until they cover ``fraction``."""
     from ._packing import Rods

@@ -42,7 +42,7 @@ class _Choices:
 class FiberGraph(OperatorWidget):
     """Traces fibers or a network, and ties their lines to a table, plots and exports."""
 
-    intro = "Choose what to find and press Run. Click a line to find its row."
+    intro = "Press Run, then click a line to find its row."
     surveys = True
     mixes_channels = False
     counts_pixels = False
