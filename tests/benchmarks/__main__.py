@@ -7,10 +7,12 @@ With --write, the tables also replace those in docs/benchmarks.md.
 
 import importlib
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
 
+from napari_curvilinear import DoubtWarning
 from tests.benchmarks.harness import table
 
 HERE = Path(__file__).parent
@@ -18,6 +20,7 @@ PAGE = HERE.parents[1] / "docs" / "benchmarks.md"
 
 
 def main(arguments):
+    warnings.simplefilter("ignore", DoubtWarning)  # Many rows are hard on purpose.
     known = sorted(path.stem.removeprefix("bench_") for path in HERE.glob("bench_*.py"))
     names = [word for word in arguments if word != "--write"] or known
     if unknown := set(names) - set(known):

@@ -1,4 +1,3 @@
-import warnings
 from functools import partial
 
 import dask.array as da
@@ -55,5 +54,4 @@ def rows():
 
 
 def text():
-    warnings.simplefilter("ignore", cl.DoubtWarning)
     return "\n".join([*accuracy(), "", table(rows())])

@@ -35,8 +35,13 @@ They count from the darker of two classes, which in pure noise lies about one be
 """
 _COARSE_NOISE = 1.5
 """The most that the noise is taken to exceed what the ridge response shows of it."""
+_CROWDED = 0.1
+"""From this density of lines on, the spread of the background is theirs and not the noise's."""
 _BRIGHT_LINES = 0.6
-"""The quantile, over the strong lines, of the contrast that the thresholds are shares of."""
+"""The quantile, over the strong lines, of the contrast that a network's thresholds are shares of.
+
+Separate fibers are alike, so for them it is the median.
+"""
 
 
 class Recipe(NamedTuple):
@@ -197,7 +202,7 @@ def _flooded(
 def _levels(contrast: np.ndarray, subject: Subject, settings: Settings, work: Work) -> _Levels:
     gauge, on_lines = _gauge(contrast, subject, settings, work)
     values = thinned(contrast, 2**18, subject.trusted).astype(np.float64)
-    typical = gauge.typical(on_lines, _BRIGHT_LINES)
+    typical = gauge.typical(on_lines, _BRIGHT_LINES if settings.method == "network" else 0.5)
     if typical is None:  # Whatever is there is no line of this width, so the histogram must do.
         background, _, typical = two_classes(np.append(values, [0, contrast.max()])[None], 0.5)
     else:
@@ -210,7 +215,9 @@ def _levels(contrast: np.ndarray, subject: Subject, settings: Settings, work: Wo
     ratio = subject.noise.gain(*band, settings.spacing) / noise_gain(subject.noise, settings)
     lower_sixth, middle = np.quantile(values, [0.16, 0.5]) if len(values) else (0, 0)
     least = ratio * gauge.noise
-    noise = float(np.clip(middle - lower_sixth, least, _COARSE_NOISE * least))
+    open_share = max(0.0, 1 - gauge.density / _CROWDED)
+    most = least * (1 + open_share * (_COARSE_NOISE - 1))
+    noise = float(np.clip(middle - lower_sixth, least, most))
     line = typical - background
     unsure = values[values < background + recipe.low * line]
     median, quartile = np.quantile(unsure, [0.5, 0.75]) if len(unsure) else (0, 0)
