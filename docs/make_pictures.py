@@ -3,7 +3,9 @@
 xvfb-run -a -s "-screen 0 1400x800x24" python docs/make_pictures.py [operators] [widgets]
 """
 
+import os
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -14,7 +16,7 @@ from PIL import Image
 from scipy.ndimage import gaussian_filter
 
 import napari_curvilinear as cl
-from napari_curvilinear.plots.colors import angle_colors, prominence
+from napari_curvilinear.report.colors import angle_colors, prominence
 from napari_curvilinear.samples.images import broken_contours, retina
 
 FOLDER = Path(__file__).parent / "pictures"
@@ -99,12 +101,25 @@ def widgets():
         widget.settings.update({"diameter": 6})
         widget.run()
 
+    def review(widget):
+        viewer = widget.viewer
+        viewer.layers.clear()
+        phantom = cl.fiber_phantom(
+            (260, 260), diameter=4, volume_fraction=0.09, curvature=0.01, noise=14, seed=3
+        )
+        viewer.add_image(phantom.image, name="phantom")
+        widget.run()
+        settle(widget)
+        widget.explorer.review.forward()
+
     shoot("widget-vessels", "retina", "Vessel enhancement")
     shoot("widget-orientation", "retina", "Tensor field viewer")
     shoot("widget-inspector", "retina", "Neighborhood inspector", inspect)
     shoot("widget-fibers", "fiber_phantom", "Fiber graph", trace, ndisplay=3)
+    shoot("widget-correcting", "broken_contours", "Fiber graph", review)
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["operators", "widgets"]:
-        {"operators": operators, "widgets": widgets}[part]()
+    with tempfile.TemporaryDirectory() as os.environ["CURVILINEAR_RECOVERY"]:  # Not the user's own.
+        for part in sys.argv[1:] or ["operators", "widgets"]:
+            {"operators": operators, "widgets": widgets}[part]()

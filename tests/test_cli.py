@@ -55,7 +55,7 @@ def test_flags_choose_the_part_and_keep_the_voxel_size():
 def test_tracing_writes_and_lists_its_report(tmp_path):
     cl.write_image(rods(), "in.tif", spacing=0.5, unit="mm")
     output = curvilinear("trace-fibers", "in.tif", "out", "--diameter", 2)
-    assert sorted(output.splitlines()) == sorted(
+    assert sorted(line for line in output.splitlines() if "Warning" not in line) == sorted(
         f"Wrote out/{p.name}" for p in (tmp_path / "out").iterdir()
     )
     expected = cl.trace_fibers(rods(), 2, spacing=0.5).table
@@ -72,13 +72,18 @@ def test_tracing_writes_and_lists_its_report(tmp_path):
         ("tophat in.tif out.tif --radius 2,5", 2, "decimals with a point"),
         ("tophat in.tif out.tif --radius -1", 2, "radius must be greater than 0"),
         ("tophat in.tif out.tif --radius 1 --memory lots", 2, "not a size"),
+        ("tophat in.tif out.tif --radius 2,5um", 2, "decimals with a point"),
+        ("tophat in.tif out.tif --radius 2ft", 2, "radius has the unit 'ft'"),
+        ("tophat in.tif out.tif --radius 0um", 2, "greater than 0"),
+        ("tophat in.tif out.tif --radius 2um", 1, "the image has no unit"),
         ("tophat gone.tif out.tif --radius 1", 1, "gone.tif"),
         ("tophat in.tif in.tif --radius 1", 1, "in.tif exists"),
         ("tophat in.tif out.doc --radius 1", 1, "must end in"),
         ("tophat in.tif out.tif --radius 1 --channel 3", 1, "channel is 3"),
         ("tophat in.tif out.tif --radius 1 --memory 200kB", 1, ".zarr"),
         ("thin in.tif out.zarr --memory 200kB", 1, "thin is not local"),
-        ("trace-fibers in.tif in.tif --diameter 4", 1, "it is a file"),
+        ("trace-fibers in.tif in.tif --diameter 4", 1, "in.tif exists"),
+        ("trace-fibers in.tif in.tif --diameter 4 --overwrite", 1, "it is the input"),
         ("resample in.tif out.tif --residue", 2, "No such option"),
         ("run gone.toml in.tif --out out", 1, "Error: gone.toml: No such file"),
         ("run in.tif r.toml --out out", 1, "in.tif is an image"),

@@ -20,6 +20,7 @@ FLAT = {
     "rorpo": partial(cl.rorpo, lengths=[4, 6]),
     "selective_path_opening": partial(cl.selective_path_opening, length=5, attribute="diameter"),
     "tophat": partial(cl.tophat, radius=2),
+    "modified_tophat": partial(cl.tophat, radius=2, closing=1),
 }
 FLOATING = {
     "bilateral_filter": partial(cl.bilateral_filter, sigma=1, range_sigma=20),

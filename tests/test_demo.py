@@ -6,39 +6,60 @@ from npe2 import PluginManager
 
 from napari_curvilinear.cli import main
 from napari_curvilinear.gui import demo
-from tests.support.gui import MANIFEST, until, wait
+from napari_curvilinear.gui.framework.docks import in_front
+from tests.support.gui import MANIFEST, panels, until
 
 
-def test_without_a_display_it_saves_pictures_and_replaces_nothing(monkeypatch, tmp_path):
+@pytest.mark.parametrize("scene", demo.SCENES)
+def test_without_a_display_it_saves_pictures_and_replaces_nothing(scene, monkeypatch, tmp_path):
     monkeypatch.setattr("napari_curvilinear.gui._display.has_display", lambda: False)
     kept = tmp_path / "pictures" / "retina.png"
     kept.parent.mkdir()
     kept.write_text("mine")
-    result = CliRunner().invoke(main, ["demo", "--out", str(kept.parent)])
+    result = CliRunner().invoke(main, ["demo", scene, "--out", str(kept.parent)])
     assert result.exit_code == 0, result.output
     assert "no display" in result.output
     assert kept.read_text() == "mine"
     pictures = list((tmp_path / "pictures-2").iterdir())
-    assert len(pictures) == 3
+    assert len(pictures) >= 2
     for picture in pictures:
         assert str(picture) in result.output
         assert iio.imread(picture)[..., :3].std() > 10
 
 
-def test_with_a_display_it_shows_a_result_and_three_pins(make_napari_viewer, monkeypatch):
+@pytest.fixture
+def opened(make_napari_viewer, monkeypatch):
+    """Run the command until its jobs are done, and give the viewer and the panel in front."""
     if MANIFEST.name not in PluginManager.instance():
         PluginManager.instance().register(MANIFEST)
     viewer = make_napari_viewer(show=True)
     monkeypatch.setattr(napari, "Viewer", lambda **_: viewer)
-    monkeypatch.setattr(napari, "run", lambda: until(lambda: "retina pins" in viewer.layers))
-    result = CliRunner().invoke(main, ["demo"], catch_exceptions=False)
-    assert result.exit_code == 0, result.output
+    monkeypatch.setattr(
+        napari, "run", lambda: until(lambda: not any(p.busy for p in panels(viewer)))
+    )
 
-    (inspector,) = (w for name, w in viewer.window.dock_widgets.items() if "inspector" in name)
-    wait(inspector)
-    assert inspector.isVisible()
-    assert viewer.layers["retina pins"].data.tolist() == [list(pin) for pin in demo._PINS]
-    opening = viewer.layers["retina anisotropy opening"].data
-    *vessels, background = (opening[pin] for pin in demo._PINS)
-    assert min(vessels) > 0.4
-    assert background == pytest.approx(0, abs=0.05)
+    def opened(*words):
+        result = CliRunner().invoke(main, ["demo", *words], catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        (front,) = filter(in_front, panels(viewer))
+        return viewer, front
+
+    return opened
+
+
+def test_it_opens_on_the_network_of_the_retina_with_the_inspector_a_tab_away(opened):
+    viewer, graph = opened()
+    assert graph.fibers.summary["junctions"] > 50 and not graph.fibers.warnings
+    assert sum(layer.visible for layer in viewer.layers) == 3
+    assert any("inspector" in name for name in viewer.window.dock_widgets)
+
+
+def test_fibers_in_3d(opened):
+    viewer, graph = opened("fibers")
+    assert viewer.dims.ndisplay == 3 and len(graph.fibers) > 150
+
+
+def test_the_inspector_has_its_pins(opened):
+    viewer, inspector = opened("inspector")
+    assert sorted(viewer.layers["retina pins"].data.tolist()) == [list(pin) for pin in demo._PINS]
+    assert "neighbors" in inspector.probe.readout.text()

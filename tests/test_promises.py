@@ -45,7 +45,7 @@ def members(kind):
 
 def flags(command):
     positional = [p for p in command.params if isinstance(p, click.Argument)]
-    words = [f"{number}:{p.name}!" for number, p in enumerate(positional)]
+    words = [f"{number}:{p.name}{'!' * p.required}" for number, p in enumerate(positional)]
     for option in command.params[len(positional) :]:
         words += [flag + "!" * option.required for flag in option.opts + option.secondary_opts]
     return words

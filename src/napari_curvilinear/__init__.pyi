@@ -1,6 +1,7 @@
 from ._runtime.doubts import DoubtWarning as DoubtWarning
 from ._runtime.memory import memory_limit as memory_limit
 from .batch.recipes.recipe import Recipe as Recipe
+from .batch.reports.saving import save_report as save_report
 from .filters.bilateral import bilateral_filter as bilateral_filter
 from .filters.prepare import fill_missing as fill_missing
 from .filters.prepare import resample as resample
@@ -14,6 +15,10 @@ from .flows.contours import Contour as Contour
 from .flows.contours import digital_contours as digital_contours
 from .flows.curvature import curvature_flow as curvature_flow
 from .geodesic.filter import geodesic_filter as geodesic_filter
+from .geodesic.objects import GeodesicObjects as GeodesicObjects
+from .geodesic.objects import geodesic_map as geodesic_map
+from .geodesic.objects import geodesic_objects as geodesic_objects
+from .geodesic.reconstruction import reconstruct as reconstruct
 from .graph.cocircular import cocircular_filter as cocircular_filter
 from .graph.cocircular import cocircularity_graph as cocircularity_graph
 from .graph.edges import graph_from_edges as graph_from_edges
@@ -22,6 +27,7 @@ from .io.images.files import read_image as read_image
 from .io.images.files import write_image as write_image
 from .io.scan import Scan as Scan
 from .io.traces.files import read_fibers as read_fibers
+from .io.traces.files import read_traces as read_traces
 from .io.traces.files import write_fibers as write_fibers
 from .orientation.field import OrientationField as OrientationField
 from .orientation.field import orientation_field as orientation_field
@@ -36,6 +42,8 @@ from .surveying.diameter import estimate_diameter as estimate_diameter
 from .surveying.survey import Survey as Survey
 from .surveying.survey import survey as survey
 from .traces.fibers import Fibers as Fibers
+from .tracing.guided import measure_lines as measure_lines
+from .tracing.guided import trace_between as trace_between
 from .tracing.skeleton.thinning import thin as thin
 from .tracing.tracers import trace_fibers as trace_fibers
 from .tracing.tracers import trace_network as trace_network

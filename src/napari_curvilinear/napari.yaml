@@ -4,12 +4,14 @@ categories: ["Image Processing", "Measurement", "Visualization"]
 contributions:
   readers:
     - command: napari-curvilinear.read_fibers
-      filename_patterns: ["*.fibers"]
+      filename_patterns: ["*.fibers", "*.swc"]
     # napari asks which reader to use whenever two list a pattern, so TIFF, PNG and JPEG are left out.
     - command: napari-curvilinear.read_image
       accepts_directories: true
       filename_patterns: ["*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.mrc",
-        "*.mrcs", "*.map", "*.rec", "*.mrc.gz", "*.map.gz", "*.dcm", "*.dicom", "*.ima", "*.zarr"]
+        "*.mrcs", "*.map", "*.ccp4", "*.rec", "*.st", "*.preali", "*.ali", "*.mrc.gz", "*.map.gz",
+        "*.dcm", "*.dicom", "*.ima", "*.zarr", "*.czi", "*.lsm", "*.lif", "*.nd2", "*.ims", "*.h5",
+        "*.hdf5", "*.hdf", "*.nxs", "*.nx", "*.nexus", "*.vgi", "*.vol"]
   writers:
     - command: napari-curvilinear.write_layer
       display_name: image with voxel size
@@ -19,6 +21,14 @@ contributions:
       display_name: labels with voxel size
       layer_types: ["labels"]
       filename_extensions: [".tif", ".tiff", ".ome.tif", ".zarr", ".nii", ".nii.gz", ".nrrd"]
+    - command: napari-curvilinear.write_fibers
+      display_name: traced fibers
+      layer_types: ["vectors"]
+      filename_extensions: [".fibers", ".csv", ".swc", ".vtp", ".vtk", ".graphml"]
+    - command: napari-curvilinear.write_fibers_and_nodes
+      display_name: traced fibers
+      layer_types: ["vectors", "points"]
+      filename_extensions: [".fibers", ".csv", ".swc", ".vtp", ".vtk", ".graphml"]
   commands:
     - id: napari-curvilinear.read_image
       title: Open an image
@@ -53,12 +63,24 @@ contributions:
     - id: napari-curvilinear.read_fibers
       title: Open traced fibers
       python_name: napari_curvilinear.gui.files.fiber_reader:get_reader
+    - id: napari-curvilinear.write_fibers
+      title: Save traced fibers
+      python_name: napari_curvilinear.gui.files.fiber_writer:write_lines
+    - id: napari-curvilinear.write_fibers_and_nodes
+      title: Save traced fibers with their ends
+      python_name: napari_curvilinear.gui.files.fiber_writer:write_lines_and_nodes
     - id: napari-curvilinear.vessel_enhancement
       title: Vessel enhancement
       python_name: napari_curvilinear.gui.widgets.vessels:VesselEnhancement
     - id: napari-curvilinear.curvature_flow
       title: Curvature flow
       python_name: napari_curvilinear.gui.widgets.curvature:CurvatureFlow
+    - id: napari-curvilinear.basic_steps
+      title: Basic steps
+      python_name: napari_curvilinear.gui.widgets.basic_steps:BasicSteps
+    - id: napari-curvilinear.object_shapes
+      title: Object shapes
+      python_name: napari_curvilinear.gui.widgets.object_shapes:ObjectShapes
     - id: napari-curvilinear.recipe
       title: Recipe
       python_name: napari_curvilinear.gui.widgets.recipe:RecipeWidget
@@ -90,6 +112,10 @@ contributions:
       display_name: Line closing
     - command: napari-curvilinear.curvature_flow
       display_name: Curvature flow
+    - command: napari-curvilinear.basic_steps
+      display_name: Basic steps
+    - command: napari-curvilinear.object_shapes
+      display_name: Object shapes
     - command: napari-curvilinear.recipe
       display_name: Recipe
   menus:
@@ -101,6 +127,7 @@ contributions:
       - command: napari-curvilinear.recipe
     napari/layers/measure:
       - command: napari-curvilinear.fiber_graph
+      - command: napari-curvilinear.object_shapes
     napari/layers/visualize:
       - command: napari-curvilinear.tensor_field_viewer
       - command: napari-curvilinear.neighborhood_inspector
@@ -110,6 +137,7 @@ contributions:
       - command: napari-curvilinear.geodesic_filter
       - command: napari-curvilinear.line_closing
       - command: napari-curvilinear.curvature_flow
+      - command: napari-curvilinear.basic_steps
   sample_data:
     - command: napari-curvilinear.sample_retina
       key: retina

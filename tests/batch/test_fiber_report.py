@@ -10,7 +10,7 @@ import pytest
 import napari_curvilinear as cl
 from napari_curvilinear._runtime.work import Work
 from napari_curvilinear.batch.fiber_report import write_parts, write_report
-from napari_curvilinear.plots.fibers import pole_density
+from napari_curvilinear.report.fibers import pole_density
 from tests.support.fibers import from_lines, looped_network, random_rods, two_rods
 
 
@@ -23,7 +23,7 @@ def test_report_lists_its_files_and_its_summary_follows_from_its_table(tmp_path)
     assert summary["unit"][0] == "µm"
     assert profile.groupby("axis")["length"].agg(["sum", "size"]).values.tolist() == [[20, 4]] * 3
     assert len(cl.read_fibers(folder / "traced.fibers")) == 2
-    assert [iio.imread(file).std() > 0 for file in folder.glob("*.png")] == [True] * 6
+    assert [iio.imread(file).std() > 0 for file in folder.glob("*.png")] == [True] * 9
 
 
 def test_frames_share_tables_and_have_files_of_their_own(tmp_path):
@@ -42,6 +42,7 @@ def test_empty_result_has_a_report(tmp_path, make):
     assert all(file.exists() for file in write_report([({}, empty)], tmp_path, Work()))
 
 
+@pytest.mark.usefixtures("without_plots")
 def test_other_files_stay_and_a_failure_changes_nothing(tmp_path):
     def cancel(fraction):
         if fraction > 0.3:
@@ -65,8 +66,10 @@ def test_other_files_stay_and_a_failure_changes_nothing(tmp_path):
     assert [file.read_text() == "mine" for file in mine] == [True, False]
 
 
+@pytest.mark.usefixtures("without_plots")
 def test_the_manual_explains_every_column(tmp_path):
-    manual = (Path(__file__).parents[2] / "docs" / "fiber-files.md").read_text()
+    pages = (Path(__file__).parents[2] / "docs").glob("*.md")
+    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     files = write_report([({"T": 0}, two_rods())], tmp_path, Work())
     columns = {name for file in files[:3] for name in pd.read_csv(file)}
     assert {name for name in columns if f"`{name}`" not in manual} == set()

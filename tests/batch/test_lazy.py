@@ -8,6 +8,7 @@ from scipy import ndimage
 
 import napari_curvilinear as cl
 from napari_curvilinear._runtime.blockwise import Blockwise
+from napari_curvilinear._runtime.work import Work
 from napari_curvilinear.samples.phantoms import fiber_phantom
 from tests.support.fiber_scoring import score
 from tests.support.images import noise
@@ -22,6 +23,7 @@ CALLS = [
     (cl.path_opening, {"length": 7, "gap": 2, "fill_gaps": True}),
     (cl.path_closing, {"length": 6, "missing": 1, "constrained": True}),
     (cl.tophat, {"radius": 2.5, "bright": False}),
+    (cl.tophat, {"radius": 2, "closing": 1.5}),
     (cl.bilateral_filter, {"sigma": 1.5, "range_sigma": 30}),
     (cl.curvature_flow, {"size": 2, "iterations": 1, "gradient_limit": 40}),
     (cl.coherent_dilation, {"time": 3, "rho": 1.5}),
@@ -99,8 +101,7 @@ def test_nothing_is_read_until_asked_and_the_range_is_found_once():
         lambda a: cl.rorpo(a, [3]),
         lambda a: cl.cocircular_filter(a, steps=None),
         lambda a: cl.curvature_flow(a, 1, iterations=None),
-        lambda a: cl.trace_network(a, 3),
-        cl.enhance_vessels,
+        lambda a: cl.trace_network(a, 3, hollow=True),
         cl.hysteresis_threshold,
         cl.thin,
     ],
@@ -122,12 +123,39 @@ def test_bad_settings_are_refused_before_any_block_runs():
 def test_the_stated_cost_covers_the_peak(function, options, shape, dtype):
     image = texture(shape, dtype)
     stated = Blockwise(function, function.traits.locality, options, image).cost(shape)
-    function(image[:9, :9], **options)
+    function(image, **options)  # Compiling takes memory too.
     tracemalloc.start()
     function(image, **options, workers=1)
     peak = tracemalloc.get_traced_memory()[1] + image.nbytes
     tracemalloc.stop()
     assert peak <= stated <= 5 * peak
+
+
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        (cl.path_opening, {"length": 20, "gap": 1, "directions": "main"}),
+        (cl.path_opening, {"length": 20, "directions": "axes"}),
+        (cl.path_opening, {"length": 4, "gap": 3, "mask": True}),
+        (cl.path_closing, {"length": 8, "missing": 1, "constrained": True, "directions": "axes"}),
+    ],
+    ids=named,
+)
+@pytest.mark.parametrize(
+    ("shape", "dtype"), [((1500, 1400), "u1"), ((90, 130, 150), "u1"), ((120, 90, 70), "i2")]
+)
+def test_the_stated_cost_of_a_core_is_near_its_peak(function, options, shape, dtype):
+    block = noise(shape, levels=256).astype(dtype)
+    mask = block > 20 if "mask" in options else None
+    job = Blockwise(function, function.traits.locality, options | {"mask": mask}, block)
+    core = tuple(slice(job.halo, n - job.halo) for n in shape)
+    value_range = (0, 255) if job.uses_range else None
+    job(block, core, mask, value_range, Work(None, 1))
+    tracemalloc.start()
+    result = job(block, core, mask, value_range, Work(None, 1))
+    peak = tracemalloc.get_traced_memory()[1] + block.nbytes
+    tracemalloc.stop()
+    assert peak <= job.block_cost(shape, result.shape) <= (1.5 if dtype == "u1" else 2.5) * peak
 
 
 @pytest.mark.parametrize(

@@ -25,6 +25,30 @@ def test_a_version_1_recipe_keeps_its_meaning():
     assert (result.axes, result.spacing, result.unit) == ("YX", (0.5, 0.5), "µm")
 
 
+@pytest.mark.parametrize(("size", "unit"), [(0.5, "µm"), (500, "nm")])
+def test_a_version_2_recipe_keeps_its_meaning_in_any_unit(size, unit, tmp_path):
+    image = noise((30, 31), levels=256)
+    recipe = cl.Recipe.read(VERSION_1.with_name("version2.toml"))
+    opened = cl.path_opening(cl.tophat(image, 5), 7, gap=1)
+    expected = cl.cocircular_filter(opened, "closing", sigma=[2, 4])
+    assert_array_equal(recipe.run(cl.Scan(image, "YX", (size, size), unit)).data, expected)
+
+    cl.write_image(image, tmp_path / "a.tif", spacing=size, unit=unit)
+    scope = {}
+    exec(recipe.to_python(tmp_path / "a.tif"), scope)
+    assert_array_equal(scope["result"].data, expected)
+    recipe.write(tmp_path / "r.toml")
+    assert cl.Recipe.read(tmp_path / "r.toml").steps == recipe.steps
+    assert recipe.to_toml().startswith("version = 2")
+    assert cl.Recipe.read(VERSION_1).to_toml().startswith("version = 1")
+
+
+def test_no_length_is_counted_in_voxels_that_are_not_cubes():
+    scan = cl.Scan(noise((5, 9, 9), levels=9), "ZYX", (2, 1, 1), "µm")
+    with pytest.raises(ValueError, match=r"length is 4 µm, but voxels .* are not cubes"):
+        cl.Recipe([{"operator": "path_opening", "length": "4 um"}]).run(scan)
+
+
 @pytest.mark.parametrize("operator", operator_names(Gives.IMAGE, Gives.TRACES, Gives.TABLE))
 def test_every_operator_survives_a_file(operator, tmp_path):
     values = {
@@ -59,6 +83,8 @@ def test_windows_editors_change_nothing(encoding, newline, tmp_path):
         ("length = 7", "lenght = 7", "unknown key of path_opening 'lenght'; did you mean 'length'"),
         ("radius = 2.5", "radius = 2,5", "decimal comma"),
         ("radius = 2.5", 'radius = "2,5"', "decimal comma"),
+        ("radius = 2.5", 'radius = "2 ft"', "radius has the unit 'ft'"),
+        ("sigma = [1, 2]", 'sigma = [1, "2 nm"]', "a unit to each of its numbers"),
         ("gap = 1", "gap = -1", "gap must be at least 0"),
         ("gap = 1", "gap = ", "not valid TOML"),
         ("gap = 1", "workers = 1", "unknown key"),
@@ -67,7 +93,7 @@ def test_windows_editors_change_nothing(encoding, newline, tmp_path):
         ('operator = "tophat"', 'operater = "tophat"', "no operator, but 'operater'"),
         ('operator = "tophat"', 'operator = "write_image"', "unknown operator"),
         ('operator = "tophat"', 'operator = "trace_fibers"', "must be the last step"),
-        ("version = 1", "version = 2", "upgrade napari-curvilinear"),
+        ("version = 1", "version = 3", "upgrade napari-curvilinear"),
         ("version = 1", "verison = 1", "did you mean 'version'"),
     ],
 )

@@ -163,8 +163,8 @@ def test_a_cluster_gives_the_same_even_when_a_worker_is_killed(volume, tmp_path)
 
 def test_an_operator_that_is_not_local_keeps_to_the_limit():
     cl.write_image(noise((1200, 1200), levels=256), "in.tif")
-    output = curvilinear("enhance-vessels", "in.tif", "out.tif", "--memory", "520MB", code=1)
-    assert "needs about" in output and "allow more memory" in output
+    output = curvilinear("thin", "in.tif", "out.tif", "--memory", "8MB", code=1)
+    assert "needs about" in output and "not local" in output
 
 
 def test_no_block_is_written_where_the_store_is_not_seen(volume, tmp_path, monkeypatch):
@@ -189,3 +189,30 @@ def test_a_cluster_without_workers_says_so():
         pytest.raises(InterruptedError),
     ):
         blocks.run_tasks(print, str, [1], Work(cancel))
+
+
+def test_blocks_may_be_read_in_slabs(volume, monkeypatch):
+    monkeypatch.setattr(blocks, "_SLAB_BYTES", 2**16)
+    curvilinear(*OPENING, "--directions", "axes")
+    expected = cl.path_opening(volume, 9, gap=1, directions="axes")
+    assert_array_equal(cl.read_image("out.zarr", lazy=False).data, expected)
+
+
+@pytest.mark.parametrize("method", ["read", "value_range"])
+def test_a_cancel_is_heard_within_a_read(method):
+    import dask.array as da
+
+    chunks_read = []
+
+    def cancel(fraction):
+        if len(chunks_read) > 2:
+            raise InterruptedError
+
+    def note(chunk):
+        chunks_read.append(chunk)
+        return chunk
+
+    data = da.zeros((40, 40), chunks=4).map_blocks(note, meta=np.zeros((0, 0)))
+    with pytest.raises(InterruptedError):
+        getattr(blocks.Unread(data), method)(Work(cancel))
+    assert len(chunks_read) < 10

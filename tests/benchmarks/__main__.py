@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from napari_curvilinear import DoubtWarning
-from tests.benchmarks.harness import table
+from tests.benchmarks.harness import machine, table
 
 HERE = Path(__file__).parent
 PAGE = HERE.parents[1] / "docs" / "benchmarks.md"
@@ -32,6 +32,8 @@ def main(arguments):
         except pytest.skip.Exception as reason:
             print(f"## {module.TITLE}\n\nSkipped: {reason}\n")
             continue
+        if getattr(module, "IS_TIMED", True):
+            text += f"\n\nMachine: {machine()}."
         print(f"## {module.TITLE}\n\n{text}\n", flush=True)
         if "--write" in arguments:
             before, mark, rest = PAGE.read_text().partition(f"<!-- {name} -->\n")

@@ -21,4 +21,4 @@ def rows():
     ]:
         ours = best(partial(cl.coherent_dilation, image, time, scheme=scheme, workers=WORKERS))
         peer = best(partial(SCHEMES[scheme], image, time), 1, warm=False)
-        yield speedup(f"{name}, {scheme}, time {time}", ours, "NumPy and SciPy", peer, 10)
+        yield speedup(f"{name}, {scheme}, time {time}", ours, "NumPy and SciPy", peer)

@@ -24,7 +24,7 @@ def rows():
     peer.SetNumberOfThreads(WORKERS)
     theirs = best(partial(peer.Execute, sitk.GetImageFromArray(image.astype(np.float32))), 3)
     ours = best(partial(flow, image), 10)
-    yield speedup("1024², uint8, size 3", ours, "SimpleITK, 10 iterations", theirs, 1)
+    yield speedup("1024², uint8, size 3", ours, "SimpleITK, 10 iterations", theirs)
 
     for name, array, options in [
         ("uint8", image, {}),
@@ -34,7 +34,7 @@ def rows():
     ]:
         ours = best(partial(flow, array, **options))
         plain = best(partial(definition.flow, array, 3, **options), 1, warm=False)
-        yield speedup(f"1024², {name}, size 3", ours, "NumPy", plain, 10)
+        yield speedup(f"1024², {name}, size 3", ours, "NumPy", plain)
     yield Row("1024², uint8, size 20", duration(best(partial(flow, image, size=20), 2)))
     yield Row(
         "… size 3, until idempotence", duration(best(partial(flow, image, iterations=None), 2))
@@ -47,7 +47,5 @@ def rows():
     plain = best(
         partial(definition.flow, small, tool=definition.by_components, **job), 1, warm=False
     )
-    yield speedup(
-        "32³, 16 levels, size 2 once", best(partial(flow, small, **job)), "SciPy", plain, 10
-    )
+    yield speedup("32³, 16 levels, size 2 once", best(partial(flow, small, **job)), "SciPy", plain)
     yield Row("128³, uint8, size 3", duration(best(partial(flow, volume), 1, warm=False)))

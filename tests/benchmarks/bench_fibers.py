@@ -16,43 +16,43 @@ TITLE = "Fibers"
 SEEDS = range(3)
 PARALLEL = {"volume_fraction": 0.22, "diameter": 5, "noise": 20, "orientation": "parallel"}
 PHANTOMS = [
-    ("15%, diameter 6, noise 15", {}, "0.97"),
-    ("15%, diameter 4, noise 15", {"diameter": 4}, "0.90"),
-    ("15%, diameter 4, noise 25", {"diameter": 4, "noise": 25}, "0.80"),
-    ("22%, diameter 5, noise 20, nearly parallel", PARALLEL, "0.90"),
+    ("15%, diameter 6, noise 15", {}),
+    ("15%, diameter 4, noise 15", {"diameter": 4}),
+    ("15%, diameter 4, noise 25", {"diameter": 4, "noise": 25}),
+    ("22%, diameter 5, noise 20, nearly parallel", PARALLEL),
     (
         "10%, diameter 5, noise 15, bent to radius 50",
         {"volume_fraction": 0.1, "diameter": 5, "curvature": 0.02},
-        "",
     ),
     (
         "2D (400²), 12%, diameter 4, crossing",
         {"shape": (400, 400), "volume_fraction": 0.12, "diameter": 4},
-        "0.97",
     ),
 ]
 PLY = {"shape": (96, 96, 96), "volume_fraction": 0.6, "orientation": "continuous"}
 MATERIALS = [
-    ("15%, diameters 4 and 10, none given", {"diameter": (4, 10)}, {}, "0.97, 4%, 5%"),
-    ("Continuous, 60%, diameter 5", {**PLY, "diameter": 5}, {"diameter": 5}, "0.96, 4%, 5%"),
-    ("Continuous, 60%, diameter 4", {**PLY, "diameter": 4}, {"diameter": 4}, "a warning"),
+    ("15%, diameters 4 and 10, none given", {"diameter": (4, 10)}, {}),
+    ("Continuous, 60%, diameter 5", {**PLY, "diameter": 5}, {"diameter": 5}),
+    ("Continuous, 60%, diameter 4", {**PLY, "diameter": 4}, {"diameter": 4}),
     (
         "15%, hollow, diameter 10, wall 2",
         {"diameter": 10, "wall": 2},
         {"diameter": 10, "hollow": True},
-        "0.92",
+    ),
+    (
+        "Continuous, 45%, hollow, diameter 10, wall 2",
+        {**PLY, "volume_fraction": 0.45, "diameter": 10, "wall": 2},
+        {"diameter": 10, "hollow": True},
     ),
     (
         "10%, diameter 3",
         {"shape": (80, 80, 80), "diameter": 3, "volume_fraction": 0.1},
         {"diameter": 3},
-        "5% in volume",
     ),
     (
         "5%, diameter 4, crimped by 8",
         {"diameter": 4, "volume_fraction": 0.05, "crimp": 8},
         {"diameter": 4},
-        "",
     ),
 ]
 
@@ -69,10 +69,10 @@ def errors(truth, method):
 
 
 def accuracy():
-    yield "| Phantom | Target F1 | Ridge: F1 | length | tensor | Skeleton: F1 | length | tensor |"
-    yield "| --- " * 8 + "|"
-    for name, options, target in PHANTOMS:
-        truths, cells = [fiber_phantom(seed=seed, **options) for seed in SEEDS], [name, target]
+    yield "| Phantom | Ridge: F1 | length | tensor | Skeleton: F1 | length | tensor |"
+    yield "| --- " * 7 + "|"
+    for name, options in PHANTOMS:
+        truths, cells = [fiber_phantom(seed=seed, **options) for seed in SEEDS], [name]
         for method in "ridge", "skeleton":
             f1, length, tensor = np.array([errors(truth, method) for truth in truths]).T
             cells += [f"{f1.mean():.3f}", f"{length.mean():+.1%}", f"{tensor.max():.3f}"]
@@ -93,18 +93,18 @@ def material_errors(truth, keywords, is_ply):
         score_inside(*lines, truth.image.shape, radius) if is_ply else np.nan,
         max((np.median(errors[sizes == size]) for size in set(sizes)), key=abs),
         fibers.summary["volume_fraction"] / truth.volume_fraction - 1,
-        any("not resolved" in doubt for doubt in fibers.warnings),
+        any("not resolved" in doubt or "close together" in doubt for doubt in fibers.warnings),
     )
 
 
 def materials():
-    yield "| Material | Target | F1 | F1 off the faces | Diameter | Volume fraction | Warned |"
-    yield "| --- " * 7 + "|"
-    for name, options, keywords, target in MATERIALS:
+    yield "| Material | F1 | F1 off the faces | Diameter | Volume fraction | Warned |"
+    yield "| --- " * 6 + "|"
+    for name, options, keywords in MATERIALS:
         truths = (fiber_phantom(seed=seed, blur=0.8, noise=10, **options) for seed in SEEDS)
         results = [material_errors(truth, keywords, "orientation" in options) for truth in truths]
         f1, inside, diameter, volume, warned = np.mean(results, axis=0)
-        cells = [name, target, f"{f1:.3f}", "" if np.isnan(inside) else f"{inside:.3f}"]
+        cells = [name, f"{f1:.3f}", "" if np.isnan(inside) else f"{inside:.3f}"]
         cells += [f"{diameter:+.1%}", f"{volume:+.1%}", f"{warned:.0%}" if warned else ""]
         yield "| " + " | ".join(cells) + " |"
 
@@ -129,7 +129,7 @@ def rows():
     diagonal, known = np.diag(glass.orientation_tensor), [0.54, 0.06, 0.40]
     ours, peer = (", ".join(f"{v:.2f}" for v in values) for values in (diagonal, known))
     error = f"{np.abs(diagonal - known).max():.3f}"
-    yield Row("Glass CT: tensor zz, yy, xx", ours, f"structure tensor {peer}", error, "≤ 0.05")
+    yield Row("Glass CT: tensor zz, yy, xx", ours, f"structure tensor {peer}", error)
 
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder) / "phantom.npy")
@@ -139,9 +139,9 @@ def rows():
             setup = f"import numpy as np, napari_curvilinear as cl; image = np.load({path!r})\n"
             warm = call.format("image[:64, :64, :64]")
             seconds, _, peak = isolated(setup + warm, call.format("image"))
-            cost, target = f"{duration(seconds)}, {peak / 1e9:.1f} GB", "≤ 15 s, 4 GB"
             yield Row(
-                f"500 × 500 × 300, 15% fibers, {method}", cost, target=target * (method == "ridge")
+                f"500 × 500 × 300, 15% fibers, {method}",
+                f"{duration(seconds)}, {peak / 1e9:.1f} GB",
             )
 
 

@@ -25,5 +25,4 @@ def rows():
                 duration(ours),
                 f"1 unit = {duration(unit)}",
                 f"{ours / unit:.2f} units",
-                "≤ 5",
             )

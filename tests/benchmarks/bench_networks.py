@@ -5,6 +5,7 @@ from tests.benchmarks.harness import WORKERS
 from tests.support import axon, labelled
 
 TITLE = "Networks"
+IS_TIMED = False
 SETTINGS = {
     "none": {},
     "`tree=True`": {"tree": True},

@@ -13,7 +13,7 @@ def rows():
     dip.SetNumberOfThreads(WORKERS)
     image = drive_green()
     unit = best(lambda: dip.PathOpening(image, length=45))
-    for name, weighted, limit in [("binary", False, 0.5), ("weighted", True, 2.5)]:
+    for name, weighted in [("binary", False), ("weighted", True)]:
         options = {"target": "anisotropy", "steps": 10, "weighted": weighted, "workers": WORKERS}
         ours = best(lambda options=options: cl.cocircular_filter(image, **options))
         job = f"DRIVE, 10-step opening of the anisotropy, {name}"
@@ -22,14 +22,13 @@ def rows():
             duration(ours),
             f"1 unit = {duration(unit)}",
             f"{ours / unit:.2f} units",
-            f"≤ {limit}",
         )
     setup = (
         "import napari_curvilinear as cl; from tests.support.shared import drive_green\n"
         f"image = drive_green(); cl.cocircular_filter(image[:20, :20], **{options})"
     )
     extra = isolated(setup, f"cl.cocircular_filter(image, **{options})")[1]
-    yield Row("Memory that the weighted job adds", f"{extra / 1e6:.0f} MB", target="≤ 150 MB")
+    yield Row("Memory that the weighted job adds", f"{extra / 1e6:.0f} MB")
 
     volume = np.random.default_rng(0).random((256,) * 3, np.float32)
 
@@ -43,4 +42,4 @@ def rows():
     peers = {"DIPlib": with_diplib, "structure-tensor": with_package}
     peer, name = min((best(job, 2, warm=False), name) for name, job in peers.items())
     ours = best(lambda: cl.orientation_field(volume, 3, derivative_sigma=1, workers=WORKERS), 3)
-    yield speedup("Orientation field of 256³, smoothed gradient", ours, name, peer, 3)
+    yield speedup("Orientation field of 256³, smoothed gradient", ours, name, peer)

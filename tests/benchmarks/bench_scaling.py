@@ -49,14 +49,14 @@ def lines():
             + " |"
         )
     yield ""
-    yield "| Start | Time | Target |"
-    yield "| --- " * 3 + "|"
-    for name, command, target in [
-        ("`import napari_curvilinear`", [sys.executable, "-c", "import napari_curvilinear"], ""),
-        ("`curvilinear --help`", [*COMMAND, "--help"], "≤ 500 ms"),
+    yield "| Start | Time |"
+    yield "| --- " * 2 + "|"
+    for name, command in [
+        ("`import napari_curvilinear`", [sys.executable, "-c", "import napari_curvilinear"]),
+        ("`curvilinear --help`", [*COMMAND, "--help"]),
     ]:
         seconds = best(lambda command=command: subprocess.check_output(command))
-        yield f"| {name} | {duration(seconds)} | {target} |"
+        yield f"| {name} | {duration(seconds)} |"
 
 
 def text():

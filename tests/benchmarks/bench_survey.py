@@ -44,13 +44,11 @@ def rows():
         ours = best(partial(cl.survey, image, spacing=spacing, workers=WORKERS))
         both = best(partial(trace, image, spacing=spacing, workers=WORKERS), 3)
         share = f"{ours / (both - ours):.2f}"
-        yield Row(name, duration(ours), f"tracing {duration(both - ours)}", share, "≤ 0.2")
+        yield Row(name, duration(ours), f"tracing {duration(both - ours)}", share)
     tile = cl.fiber_phantom().image
     lazy = da.zeros((4096,) * 3, np.uint8, chunks=128).map_blocks(lambda _: tile, dtype=np.uint8)
     for name, image in ("1024³ in memory", np.tile(tile, (8, 8, 8))), ("4096³, lazy", lazy):
-        yield Row(
-            name, duration(best(partial(cl.survey, image, workers=WORKERS), 1)), target="≤ 2 s"
-        )
+        yield Row(name, duration(best(partial(cl.survey, image, workers=WORKERS), 1)))
 
 
 def text():

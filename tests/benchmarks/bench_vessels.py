@@ -1,7 +1,9 @@
 import itertools
+import tracemalloc
 import warnings
-from functools import cache, partial
+from functools import cache, partial, reduce
 
+import diplib as dip
 import numpy as np
 import SimpleITK
 from skimage import filters
@@ -9,21 +11,14 @@ from skimage.morphology import skeletonize
 
 import napari_curvilinear as cl
 from napari_curvilinear._runtime.work import Work
-from napari_curvilinear.vessels._threshold import RULES, vessel_mask
+from napari_curvilinear.vessels._mask.rules import RULES
+from napari_curvilinear.vessels._mask.threshold import vessel_mask
 from tests.benchmarks.harness import WORKERS, best, speedup, table
 from tests.support import drive, labelled
 from tests.support.shared import shared
 
 TITLE = "Vessels"
 SIGMAS = (1, 2, 3, 4)
-TARGETS = {
-    "drive": 0.785,
-    "stare": 0.77,
-    "chase": 0.72,
-    "dca1": 0.71,
-    "cracks": 0.55,
-    "vesselnn": 0.78,
-}
 FLAT_SETS = "drive", "stare", "chase", "dca1", "cracks"
 FACTORS = 0.75, 1, 1.33
 """By which the constants of the threshold are varied."""
@@ -72,7 +67,7 @@ def best_dice(response, truth):
 
 
 def overlap_rows():
-    for group, target in TARGETS.items():
+    for group in (*FLAT_SETS, "vesselnn"):
         found = []
         for case, response, mask in zip(
             labelled.cases(group), responses(group), masks(group), strict=True
@@ -91,7 +86,6 @@ def overlap_rows():
         yield [
             f"{group} ({len(dice)})",
             f"{dice.mean():.3f}",
-            f"{target:g}",
             f"{unseen.mean():.3f}" if unseen.size else "",
             f"{dice.min():.2f} ({labelled.cases(group)[dice.argmin()].name})",
             *(f"{column.mean():.3f}" for column in others),
@@ -166,11 +160,10 @@ def response_rows():
             found.append([*drive.scores(response, view, truth), own])
         correct, *others = np.mean(found, axis=0)
         yield [name, f"{correct:.4f}", *(f"{value:.3f}" for value in others)]
-    yield ["target", "0.9630", "0.780", "0.955", "within 0.02 of the best"]
 
 
 def accuracy():
-    overlap = ["Set", "Dice", "Target", "Not tuned on", "Worst image", "clDice"]
+    overlap = ["Set", "Dice", "Not tuned on", "Worst image", "clDice"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cl.DoubtWarning)
         return [
@@ -187,18 +180,37 @@ def accuracy():
         ]
 
 
+def frangi(gray, polarity):
+    """DIPlib's filter at four scales, and the highest of them."""
+    image = gray.astype(np.float32)
+    scales = [dip.FrangiVesselness(image, [sigma], polarity=polarity) for sigma in SIGMAS]
+    return reduce(dip.Supremum, scales)
+
+
+def bytes_per_pixel(job, size):
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / size
+
+
 def rows():
+    dip.SetNumberOfThreads(WORKERS)
     retina = drive.load(21)[0]
+    mosaic = np.pad(retina[100:484, 100:484, 1], (0, 2048 - 384), "symmetric")
     volume = SimpleITK.GetArrayFromImage(
         SimpleITK.ReadImage(shared("data/volumes/chris_MRA.nii.gz"))
     )
-    for name, image, gray, repeats in [
-        ("DRIVE image, in color", retina, retina[..., 1], 5),
-        ("Angiogram, 120 × 256 × 200", volume, volume, 1),
+    for name, image, gray, polarity, repeats in [
+        ("DRIVE image, in color", retina, retina[..., 1], "black", 7),
+        ("Its middle, mirrored to 2048²", mosaic, mosaic, "black", 3),
+        ("Angiogram, 120 × 256 × 200", volume, volume, "white", 2),
     ]:
-        ours = best(partial(cl.enhance_vessels, image, workers=WORKERS), repeats)
-        peer = best(partial(filters.frangi, gray.astype(np.float32), SIGMAS), repeats, warm=False)
-        yield speedup(name, ours, "`frangi`", peer, 1)
+        job = partial(cl.enhance_vessels, image, workers=WORKERS)
+        peer = best(partial(frangi, gray, polarity), repeats)
+        row = speedup(name, best(job, repeats), "DIPlib's Frangi", peer)
+        yield row._replace(ours=f"{row.ours}, {bytes_per_pixel(job, gray.size):.0f} bytes a pixel")
 
 
 def text():

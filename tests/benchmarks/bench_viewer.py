@@ -123,13 +123,11 @@ def _measure(call, **environment):
 
 
 def rows():
-    for name, shape, target in [("2048²", (2048,) * 2, 50), ("256³", (256,) * 3, 200)]:
+    for name, shape in [("2048²", (2048,) * 2), ("256³", (256,) * 3)]:
         update, paint = _measure(f"clicks{shape}")
-        yield Row(
-            f"Click to neighborhood layers, {name}", duration(update), target=f"≤ {target} ms"
-        )
+        yield Row(f"Click to neighborhood layers, {name}", duration(update))
         yield Row(f"Painting them, {name} (software rendering under Xvfb)", duration(paint))
     with tempfile.TemporaryDirectory() as cache:
         compiling, stall = _measure("first_run()", NUMBA_CACHE_DIR=cache)
-    yield Row("First-ever compile, co-circular filter", duration(compiling), target="≤ 15 s")
+    yield Row("First-ever compile, co-circular filter and survey", duration(compiling))
     yield Row("Longest stall of the viewer meanwhile", duration(stall))

@@ -1,5 +1,7 @@
 """Timing and reporting. A benchmark module has a TITLE and a `rows()` that yields `Row`."""
 
+import os
+import re
 import subprocess
 import sys
 import time
@@ -7,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 WORKERS = 2
+LEAST_SECONDS = 3
 
 
 class Row(NamedTuple):
@@ -14,28 +17,30 @@ class Row(NamedTuple):
     ours: str
     peer: str = ""
     result: str = ""
-    target: str = ""
 
 
 def best(job, repeats=5, *, warm=True):
-    """The shortest of several runs, in seconds, after one run to warm up."""
+    """The shortest of several runs, in seconds, after one run to warm up.
+
+    A quick job is repeated further, because a shared machine has slow spells that outlast it.
+    """
+    if warm:
+        job()
     times = []
-    for _ in range(repeats + warm):
+    while len(times) < repeats or sum(times) < LEAST_SECONDS:
         start = time.perf_counter()
         job()
         times.append(time.perf_counter() - start)
-    return min(times[warm:])
+    return min(times)
 
 
 def duration(seconds):
     return f"{1000 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
 
 
-def speedup(job, ours, peer_name, peer, target):
-    """A row for 'at least `target` times faster than the peer'."""
-    return Row(
-        job, duration(ours), f"{peer_name} {duration(peer)}", f"{peer / ours:.1f}×", f"≥ {target}×"
-    )
+def speedup(job, ours, peer_name, peer):
+    """A row for how many times faster we are than the peer."""
+    return Row(job, duration(ours), f"{peer_name} {duration(peer)}", f"{peer / ours:.1f}×")
 
 
 def isolated(setup, job, *, env=None):
@@ -56,6 +61,15 @@ print(time.perf_counter() - start, status("VmHWM") - before, status("VmHWM"))
     return tuple(float(word) for word in output.split()[-3:])
 
 
+def machine():
+    """What the times were measured on. Ratios to a peer depend on the width of its vectors."""
+    facts = Path("/proc/cpuinfo").read_text()
+    name = re.search(r"model name\s*: (.*)", facts)
+    vectors = "AVX-512" if " avx512f" in facts else "AVX2" if " avx2" in facts else "no AVX2"
+    model = name[1].replace("(R)", "") if name else "unknown processor"
+    return f"{model}, {os.cpu_count()} cores, {vectors}"
+
+
 def table(rows):
-    lines = [Row("Job", "Ours", "Peer", "Result", "Target"), Row(*["---"] * 5), *rows]
+    lines = [Row("Job", "Ours", "Peer", "Result"), Row(*["---"] * 4), *rows]
     return "\n".join("| " + " | ".join(line) + " |" for line in lines)

@@ -14,12 +14,18 @@ def ways(grid, ndim):
         steps = [s for s in steps if np.count_nonzero(s) == 1]
     normals = {step: np.array(step) for step in steps}
     place = np.array
-    if grid == "hexagonal":  # In an image sheared by `shear`.
+    if grid.startswith("hexagonal"):  # In an image sheared by `shear`.
         steps = [s for s in steps if s[0] != s[1]]
         normals = {(y, x): np.array([y * (1 if x else 2), x * 3**0.5]) for y, x in normals if y}
 
         def place(step):
             return np.array([step[0] * 3**0.5 / 2, step[1] + step[0] / 2])
+
+    if grid == "hexagonal12":
+        nearby = itertools.product(range(-2, 3), repeat=2)
+        steps = [s for s in nearby if 0 < np.linalg.norm(place(s)) < 1.9]
+        normals |= {(0, x): np.array([0, x]) for x in (-1, 1)}
+        normals |= {(2 * y, x): np.array([y * 3**0.5, x]) for y in (-1, 1) for x in (-1, 1)}
 
     return {
         way: (
@@ -33,7 +39,7 @@ def ways(grid, ndim):
 def shear(shape, grid, margin):
     """The shape of a padded array in which each step is a shift, and where the pixels lie in it."""
     index = np.indices(shape)
-    if grid != "hexagonal":
+    if not grid.startswith("hexagonal"):
         return [n + 2 * margin for n in shape], (slice(margin, -margin),) * len(shape)
     index[1] += shape[0] // 2 - index[0] // 2
     return [axis.max() + 1 + 2 * margin for axis in index], tuple(index + margin)
@@ -110,11 +116,12 @@ def flow(
     grid="square8",
     schedule="cumulative",
     directions=None,
+    concave_size=None,
 ):
     sides = ways(grid, image.ndim)
     sides = [sides[way] for way in directions or sides]
     tool = tool if gradient_limit is None else inhibited(tool)
-    shape, pixels = shear(image.shape, grid, 2 * size + 2)
+    shape, pixels = shear(image.shape, grid, 4 * max(size, concave_size or 0) + 4)
     flip = np.negative if image.dtype.kind == "f" else np.invert
 
     def lower(image, n):
@@ -124,13 +131,15 @@ def flow(
             pixels
         ]
 
-    for largest in range(1, size + 1):
+    convex = 0 if details == "dark" else size
+    concave = 0 if details == "bright" else concave_size or size
+    for largest in range(1, max(convex, concave) + 1):
         for _ in itertools.count() if iterations is None else range(iterations):
             before = image
             for n in range(1 if schedule == "cumulative" else largest, largest + 1):
-                if details != "dark":
+                if n <= convex:
                     image = lower(image, n)
-                if details != "bright":
+                if n <= concave:
                     image = flip(lower(flip(image), n))
             if np.array_equal(image, before):
                 break

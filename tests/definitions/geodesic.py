@@ -14,19 +14,22 @@ def greatest(values):
     return np.flatnonzero(values >= values.max() - TIE)
 
 
-def attributes(component):
+def attributes(component, spacing=1.0, exact=False):
     """Diameter, elongation and tortuosity of one connected set, from all its pairwise distances."""
     points = np.argwhere(component)
+    are_neighbors = cdist(points, points, "chebyshev") == 1
+    points = points * spacing
     straight = cdist(points, points)
-    geodesic = shortest_path(np.where(cdist(points, points, "chebyshev") == 1, straight, 0))
+    geodesic = shortest_path(np.where(are_neighbors, straight, 0))
     starts = greatest(np.linalg.norm(points - points.mean(axis=0), axis=1))
     ends = sorted({end for start in starts for end in greatest(geodesic[start])})
+    ends = slice(None) if exact else ends
     length = geodesic[ends].max()
     chord = straight[ends][geodesic[ends] >= length - TIE].min()
     ball = np.pi * length**2 / 4 if component.ndim == 2 else np.pi * length**3 / 6
     return {
         "diameter": length,
-        "elongation": ball / len(points),
+        "elongation": ball / len(points) / np.prod(np.broadcast_to(spacing, component.ndim)),
         "tortuosity": length / chord if chord else 1.0,
     }
 

@@ -31,3 +31,21 @@ def test_resampling_keeps_a_ramp():
 def test_an_image_with_no_finite_pixel_cannot_be_filled():
     with pytest.raises(ValueError, match="no finite pixel"):
         cl.fill_missing(np.full((3, 3), np.nan))
+
+
+@given(shapes(), seeds, st.integers(1, 3), st.integers(1, 2))
+def test_the_modified_top_hat_is_equation_4_6(shape, seed, radius, closing):
+    def ball(size):
+        return np.linalg.norm(np.indices((2 * size + 1,) * len(shape)) - size, axis=0) <= size
+
+    def erode(values, size):
+        return ndimage.minimum_filter(values, footprint=ball(size), mode="constant", cval=255)
+
+    def dilate(values, size):
+        return ~erode(~values, size)
+
+    image = noise(shape, seed, 200)
+    opened = dilate(erode(image, closing), closing)
+    expected = np.maximum(erode(dilate(opened, radius), radius), image) - image
+    assert_array_equal(cl.tophat(image, radius, closing=closing, bright=False), expected)
+    assert_array_equal(cl.tophat(~image, radius, closing=closing), expected)

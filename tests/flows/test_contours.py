@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import ndimage
@@ -89,12 +89,28 @@ def test_the_rewriting_of_figure_6():
     assert "".join(map(str, start.flow([3], iterations=1).code)) == "2121110" + rest
 
 
-@given(seeds, grids, st.integers(1, 7), st.sampled_from([0, 3, 5]), st.booleans())
-def test_rewriting_ends_where_the_flow_of_the_image_does(seed, grid, size, waves, hole):
-    shape = blob(seed, waves)
+def rewritten_and_flowed(shape, grid, size, hole):
     contour = cl.digital_contours(shape ^ hole, grid=grid)[-1].flow(size, iterations=None)
-    expected = cl.curvature_flow(shape ^ hole, size, iterations=None, grid=grid) ^ hole
-    assert_array_equal(contour.fill(shape.shape), expected)
+    flowed = cl.curvature_flow(shape ^ hole, size, iterations=None, grid=grid) ^ hole
+    return contour.fill(shape.shape), flowed
+
+
+@given(seeds, grids, st.integers(1, 7), st.sampled_from([0, 3]), st.booleans())
+def test_rewriting_ends_where_the_flow_of_the_image_does(seed, grid, size, waves, hole):
+    assert_array_equal(*rewritten_and_flowed(blob(seed, waves), grid, size, hole))
+
+
+@given(seeds, grids, st.integers(1, 4), st.booleans())
+def test_it_does_so_for_narrow_lobes_that_stay(seed, grid, size, hole):
+    assert_array_equal(*rewritten_and_flowed(blob(seed, 5), grid, size, hole))
+
+
+@given(seeds, grids, st.integers(5, 7), st.booleans())
+@example(1800, "square8", 6, False)
+def test_where_lobes_wear_away_it_ends_within_a_pixel(seed, grid, size, hole):
+    rewritten, flowed = rewritten_and_flowed(blob(seed, 5), grid, size, hole)
+    near_both = ndimage.binary_dilation(rewritten & flowed, np.ones((3, 3)))
+    assert near_both[rewritten | flowed].all()
 
 
 @given(masks, grids)

@@ -45,6 +45,41 @@ def test_2d_follows_the_gray_algorithm(shape, seed, size, chosen, dtype):
     assert_array_equal(cl.curvature_flow(image, size, **chosen), expected)
 
 
+@given(planes, seeds, st.integers(1, 3), st.integers(1, 4), options())
+def test_convex_and_concave_parts_have_their_own_sizes(shape, seed, size, concave, chosen):
+    image = texture(shape, seed, 9)
+    expected = definition.flow(image, size, concave_size=concave, **chosen)
+    assert_array_equal(cl.curvature_flow(image, size, concave_size=concave, **chosen), expected)
+
+
+@given(planes, seeds, st.integers(1, 3), options(), st.data())
+def test_twelve_neighbors_follow_the_gray_algorithm(shape, seed, size, chosen, data):
+    ways = st.lists(st.sampled_from(list(definition.ways("hexagonal12", 2))), min_size=1)
+    chosen |= {"grid": "hexagonal12", "directions": data.draw(ways)}
+    image = texture(shape, seed, 9)
+    expected = definition.flow(image, size, **chosen)
+    assert_array_equal(cl.curvature_flow(image, size, **chosen), expected)
+
+
+def test_twelve_neighbors_on_a_wide_image_in_memory_and_in_blocks():
+    import dask.array as da
+
+    image = texture((70, 200), levels=30, sigma=1.5)
+    expected = definition.flow(image, 2, grid="hexagonal12", concave_size=1)
+    for each in image, da.from_array(image, (34, 100)):
+        assert_array_equal(cl.curvature_flow(each, 2, grid="hexagonal12", concave_size=1), expected)
+
+
+def test_a_contour_has_its_own_size_for_dents():
+    mask = np.zeros((30, 40), bool)
+    mask[5:25, 5:35] = mask[4, 10:14] = True
+    mask[24, 18:22] = False
+    (contour,) = cl.digital_contours(mask)
+    for size, concave, bump, dent in [(1, 4, True, True), (4, 1, False, False)]:
+        filled = contour.flow(size, concave_size=concave, iterations=1).fill(mask.shape)
+        assert (filled[4, 11], filled[24, 19]) == (bump, dent)
+
+
 @settings(max_examples=25)
 @given(planes, seeds, st.integers(1, 3), options())
 def test_each_threshold_is_the_binary_thinning(shape, seed, size, chosen):

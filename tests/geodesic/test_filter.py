@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import napari_curvilinear as cl
 from napari_curvilinear._runtime.work import Work
-from napari_curvilinear.geodesic import _shapes
+from napari_curvilinear.geodesic import _shapes, _sorting, _watch
 from napari_curvilinear.geodesic.filter import component_shapes
 from tests.definitions import geodesic as definition
 from tests.support.images import noise, seeds, shapes
@@ -164,3 +164,28 @@ def test_cancel_stops_the_measuring_part_way():
 def test_bad_settings_are_named(arguments, options, message):
     with pytest.raises(ValueError, match=message):
         cl.geodesic_filter(np.ones((4, 4)), *arguments, **options)
+
+
+@pytest.mark.parametrize("rule", ["subtractive", "min", "max"])
+@pytest.mark.parametrize("levels", [3, 200, None])
+def test_working_in_parts_changes_nothing(levels, rule, monkeypatch):
+    image = noise((60, 70), levels=levels)
+    monkeypatch.setattr(_shapes, "EXACT_DEPTH", 100)
+    monkeypatch.setattr(_shapes, "EXACT_TOTAL", 0)
+    whole = cl.geodesic_filter(image, "tortuosity", 1.3, rule=rule)
+    monkeypatch.setattr(_watch, "_PART", 300)
+    monkeypatch.setattr(_sorting, "_PART", 512)
+    assert_array_equal(cl.geodesic_filter(image, "tortuosity", 1.3, rule=rule), whole)
+
+
+@pytest.mark.parametrize("shape", [(50, 60), (12, 13, 14)])
+def test_distances_brought_up_to_date_equal_those_found_afresh(shape):
+    image = noise(shape, levels=40)
+    chained, afresh = (component_shapes(image, True, None, Work()) for _ in range(2))
+    nodes = np.arange(len(chained._lengths))
+    large = (chained._tree.areas > 20) & (nodes > 0)
+    chained._measure(large, Work(None, 1))
+    for node in nodes[large]:
+        afresh._measure(nodes == node, Work(None, 1))
+    assert_array_equal(chained._lengths, afresh._lengths)
+    assert_array_equal(chained._chords, afresh._chords)

@@ -6,8 +6,9 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 from skimage.morphology import reconstruction
 
+import napari_curvilinear as cl
 from napari_curvilinear._runtime.work import Work
-from napari_curvilinear.geodesic._reconstruction import reconstruct
+from napari_curvilinear.geodesic._reconstruction_kernels import reconstruct
 from tests.support.images import noise, seeds, shapes
 
 
@@ -23,6 +24,22 @@ def test_equals_dilating_under_the_mask_until_nothing_changes(shape, seed, level
     result = reconstruct(marker, mask, Work())
     assert result.dtype == mask.dtype
     assert_array_equal(result, expected)
+
+
+@given(shapes(), seeds, st.sampled_from(["?", "u1", "i8", "f4"]), st.booleans())
+def test_the_public_function_takes_any_dtype_and_either_polarity(shape, seed, dtype, bright):
+    image, marker = (noise(shape, seed + n, 4).astype(dtype) for n in range(2))
+    capped = (np.minimum if bright else np.maximum)(marker, image)
+    expected = reconstruction(capped * 1.0, image * 1.0, "dilation" if bright else "erosion")
+    result = cl.reconstruct(marker, image, bright=bright)
+    assert result.dtype == dtype
+    assert_array_equal(result, expected)
+
+
+def test_a_marker_of_another_dtype_keeps_its_values_and_of_another_shape_is_named():
+    assert cl.reconstruct([[0, 2.5, 0]], np.uint8([[9, 9, 1]])).tolist() == [[2.5, 2.5, 1]]
+    with pytest.raises(ValueError, match=r"marker has shape \(1, 2\)"):
+        cl.reconstruct([[0, 1]], np.ones((2, 2)))
 
 
 def test_equals_scikit_image_on_a_large_image_and_can_be_cancelled():

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import napari_curvilinear as cl
+from napari_curvilinear.graph import _pixel_graph
 from tests.definitions.graph import OPERATIONS, cocircularity_matrix, dilation
 from tests.support.images import noise, ridge, seeds, shapes
 from tests.support.shared import read_shared
@@ -135,3 +136,12 @@ def test_a_closing_bridges_a_gap_in_a_3d_tube():
     tube[..., 19:22] = 0
     closed = cl.cocircular_filter(tube, "closing", sigma=4, steps=1)
     assert closed[7, 7, 20] > 0.9 and closed[2, 2].max() < 0.05
+
+
+@pytest.mark.parametrize("shape", [(40, 50), (9, 12, 14)])
+def test_weighted_edges_reach_across_the_ranges_of_threads(shape, monkeypatch):
+    options = {"steps": 2, "sigma": [1, 2], "weighted": True}
+    image = noise(shape, levels=256)
+    whole = cl.cocircular_filter(image, **options, workers=1)
+    monkeypatch.setattr(_pixel_graph, "_EDGES_PER_TASK", 1)
+    assert_array_equal(cl.cocircular_filter(image, **options, workers=3), whole)

@@ -32,6 +32,43 @@ def test_operators_equal_the_dense_product(name, case, steps):
     assert_array_equal(getattr(graph, name)(x, steps), OPERATIONS[name](matrix, x, steps))
 
 
+def by_all_paths(edges, x, length):
+    """Equation 10, by listing every path of so many edges."""
+    paths = [[vertex] for vertex in range(len(x))]
+    for _ in range(length):
+        paths = [[*path, j] for path in paths for j in np.flatnonzero(edges[path[-1]])]
+    result = np.full(len(x), x.min())
+    for path in paths:
+        result[path] = np.maximum(result[path], x[path].min())
+    return result
+
+
+@given(cases(), steps, st.booleans())
+def test_the_path_opening_is_the_best_of_all_paths(case, length, acyclic):
+    graph, matrix, x, _ = case
+    edges = np.isfinite(matrix) & ~np.eye(len(x), dtype=bool)
+    if acyclic:
+        edges = np.triu(edges)
+        graph = cl.graph_from_edges(len(x), *np.nonzero(edges))
+    assert_array_equal(graph.path_opening(x, length), by_all_paths(edges, x, length))
+
+
+def test_only_a_cycle_holds_an_endless_path():
+    graph = cl.graph_from_edges(6, [0, 1, 2, 2, 4], [1, 2, 0, 3, 5])
+    assert graph.path_opening(np.uint8([7, 8, 9, 9, 1, 9]), 10**9).tolist() == [7, 7, 7, 7, 1, 1]
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_path_opening_on_the_graph_of_an_image(weighted):
+    image = np.random.default_rng(0).random((5, 6))
+    graph = cl.cocircularity_graph(image, sigma=1, radius=1, weighted=weighted)
+    edges = np.zeros((30, 30), bool)
+    for vertex, pixel in enumerate(np.ndindex(5, 6)):
+        edges[vertex, graph.neighborhood(pixel).coordinates @ (6, 1)] = True
+    expected = by_all_paths(edges & ~np.eye(30, dtype=bool), image.ravel(), 2)
+    assert_array_equal(graph.path_opening(image, 2).ravel(), expected)
+
+
 @given(cases())
 def test_unbounded_steps_give_the_closure(case):
     graph, matrix, x, _ = case

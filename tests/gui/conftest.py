@@ -12,6 +12,14 @@ from qtpy.QtWidgets import QApplication
 from tests.support.gui import MANIFEST, PLUGIN, WIDGETS
 
 
+@pytest.fixture(autouse=True)
+def recovery_folder(tmp_path_factory, monkeypatch):
+    """Unsaved edits go here, and not among the user's own."""
+    folder = tmp_path_factory.mktemp("unsaved")
+    monkeypatch.setenv("CURVILINEAR_RECOVERY", str(folder))
+    return folder
+
+
 @pytest.fixture
 def viewer(make_napari_viewer_proxy):
     """A real window, which costs seconds."""

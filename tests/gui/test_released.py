@@ -15,7 +15,7 @@ def test_every_command_is_still_found_by_its_module_alone():
     for command in MANIFEST.contributions.commands:
         path, name = command.python_name.split(":")
         module = path.rpartition(".")[2]
-        if module != "fiber_reader":  # That was private.
+        if module in RELEASED:  # Newer modules never had such a path.
             scope = {}
             exec(f"from napari_curvilinear.gui.{module} import {name}", scope)
             assert scope[name] is import_python_name(command.python_name)

@@ -38,6 +38,7 @@ def last_line(binding, *arguments):
 def test_a_random_walk(binding):
     said = last_line(binding, "-m", "tests.support.walk", "0", str(STEPS))
     assert said.startswith(f"walked {STEPS} steps under {binding}")
+    assert "up to 0 corrections" not in said
 
 
 RUN_CLOSE_DELETE = """

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import napari_curvilinear as cl
+from napari_curvilinear._runtime import blocks
 from napari_curvilinear._runtime.work import Work
-from napari_curvilinear.paths import _engine
+from napari_curvilinear.paths import _engine, _palette, _space, _transpose
 from napari_curvilinear.paths._explain import explain
 from napari_curvilinear.paths.directions import resolve
 from tests.definitions import paths as definition
@@ -54,7 +55,53 @@ def test_bands_and_batches_change_nothing(shape, options, monkeypatch):
     assert_array_equal(cl.path_opening(image, 12, **options), whole)
 
 
-@pytest.mark.parametrize("shape", [(170, 150), (20, 31, 42)])
+def bright_garbage(size, dtype):
+    return np.full(size, 255, dtype)
+
+
+@st.composite
+def boxes_in(draw, shape):
+    firsts = [draw(st.integers(0, n - 1)) for n in shape]
+    return tuple(slice(a, draw(st.integers(a + 1, n))) for a, n in zip(firsts, shape, strict=True))
+
+
+@settings(max_examples=150)
+@given(st.data(), cases(), st.sampled_from([(70, 90), (26, 30, 34), (31, 40, 3)]), st.booleans())
+def test_a_core_alone_equals_that_part_of_the_whole(data, case, shape, has_bands):
+    _, _, _, options = case
+    image = noise(shape, levels=256).astype(data.draw(st.sampled_from(["u1", "f4"])))
+    options["mask"] = None if options["mask"] is None else noise(shape, 1) < 0.9
+    options["length"] = data.draw(st.integers(1, 14))
+    options["directions"] = [data.draw(st.sampled_from(resolve("all", len(shape))))]
+    core = data.draw(boxes_in(shape))
+    whole = cl.path_opening(image, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_space, "aligned_empty", bright_garbage)
+        if has_bands:
+            patch.setattr(_engine, "_CACHE_BYTES", 0)
+            patch.setattr(_engine, "_STRIP_BYTES", [0])
+        alone = cl.path_opening.traits.locality.core_only.run(image, core, options, Work())
+    assert_array_equal(alone, whole[core])
+
+
+@pytest.mark.parametrize(
+    ("shape", "cut"), [((63, 14, 15), 2), ((14, 63, 15), 2), ((15, 14, 63), 1)]
+)
+def test_a_core_reads_nothing_stale_where_rows_are_whole_vectors(shape, cut, monkeypatch):
+    """Elsewhere, rounding to vectors would hide a pixel too few."""
+    image = noise(shape, levels=200)
+    core = tuple(slice(5, 9) if axis == cut else slice(0, n) for axis, n in enumerate(shape))
+    for direction in resolve("all", 3):
+        options = {"length": 6, "directions": [direction]}
+        whole = cl.path_opening(image, **options)
+        with monkeypatch.context() as patch:
+            patch.setattr(_space, "aligned_empty", bright_garbage)
+            alone = cl.path_opening.traits.locality.core_only.run(image, core, options, Work())
+        assert_array_equal(alone, whole[core])
+
+
+@pytest.mark.parametrize("shape", [(125, 188), (20, 31, 42)])
 @pytest.mark.parametrize("constrained", [False, True])
 @pytest.mark.parametrize(("dtype", "levels"), [("u1", 256), ("u2", 256), ("f4", 256), ("u1", 2)])
 def test_openings_equal_diplib(shape, constrained, dtype, levels):
@@ -65,6 +112,43 @@ def test_openings_equal_diplib(shape, constrained, dtype, levels):
     peer = np.asarray(dip.PathOpening(np.pad(image, 2), length=length, mode=mode))
     ours = cl.path_opening(image, length, constrained=constrained)
     assert_array_equal(ours, peer[(slice(2, -2),) * image.ndim])
+
+
+@pytest.mark.parametrize("options", [{}, {"gap": 2, "fill_gaps": True}, {"missing": 1}])
+@pytest.mark.parametrize(("dtype", "levels"), [("u2", 200), ("f4", 200), ("f8", 400), ("f4", 9000)])
+def test_ranks_and_slabs_change_nothing(dtype, levels, options, monkeypatch):
+    image = np.random.default_rng(0).integers(0, levels, (61, 62)).astype(dtype) * 3
+    options = {"mask": noise(image.shape) < 0.95, **options}
+    plain = cl.path_opening(image, 9, **options)
+    monkeypatch.setattr(_engine, "_RANKS_FROM", 0)
+    monkeypatch.setattr(_palette, "_PART", 1000)
+    monkeypatch.setattr(blocks, "_SLAB_BYTES", 1000)
+    ranked = cl.path_opening(image, 9, **options)
+    assert ranked.dtype == dtype
+    assert_array_equal(ranked, plain)
+
+
+@given(
+    st.sampled_from([(16, 16), (17, 45), (40, 15), (18, 33, 21)]),
+    st.sampled_from(["u1", "u2", "f4"]),
+    st.data(),
+)
+def test_a_copy_between_any_views_equals_numpys(shape, dtype, data):
+    def view_of(base):
+        steps = [data.draw(st.sampled_from([1, 1, 1, -1, 2])) for _ in shape]
+        order = data.draw(st.permutations(range(len(shape))))
+        turned = base[tuple(slice(None, None, step) for step in steps)].transpose(order)
+        return turned[tuple(slice(1, n + 1) for n in shape)]
+
+    room = (2 * max(shape) + 2,) * len(shape)
+    source = view_of(1 + noise(room, levels=255).astype(dtype))
+    around = np.zeros(room, dtype)
+    target = view_of(around)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_transpose, "_LEAST_PIXELS", 0)
+        _transpose.copy_into(target, source, Work())
+    assert_array_equal(target, source)
+    assert np.count_nonzero(around) == source.size
 
 
 def test_the_dna_example_equals_the_authors():

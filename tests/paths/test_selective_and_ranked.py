@@ -24,6 +24,23 @@ def test_the_selective_opening_equals_equation_5_15(shape, seed, gap, threshold)
     assert_array_equal(~dark, np.minimum(expected, image))
 
 
+@given(shapes(1, 9, 4), seeds, st.integers(0, 1), st.booleans())
+def test_a_guide_takes_the_place_of_the_attribute_filter(shape, seed, gap, as_floats):
+    image = noise(shape, seed, 5)
+    guide = 4 * noise(shape, seed + 1) if as_floats else noise(shape, seed + 1, 5)
+    marker = definition.opening(image, 4, resolve("axes", len(shape)), gap=gap, fill_gaps=True)
+    expected = definition.reconstruction(marker + 0 * guide, np.maximum(marker, guide))
+    options = {"gap": gap, "directions": "axes"}
+    assert_array_equal(cl.selective_path_opening(image, 4, guide=guide, **options), expected)
+    dark = cl.selective_path_opening(9 - image, 4, guide=9 - guide, bright=False, **options)
+    np.testing.assert_allclose(9 - dark, expected, atol=1e-12)
+
+
+def test_a_guide_on_another_scale_is_doubted():
+    with pytest.warns(cl.DoubtWarning, match="scale the guide"):
+        cl.selective_path_opening(noise((9, 9), levels=200), 4, guide=noise((9, 9)))
+
+
 def test_a_spiral_comes_back_whole_through_a_gap_and_a_blob_stays_out():
     turn = np.linspace(np.pi / 2, 6.5 * np.pi, 4000)
     spiral = np.zeros((80, 200), bool)

@@ -10,6 +10,8 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+import napari_curvilinear as cl
+
 PROBES = 16
 
 
@@ -76,6 +78,15 @@ def _one_to_one(costs, rows, columns):
     matrix = sparse.csr_array((list(weights.values()), tuple(indices)), (rows, columns + rows))
     matched = zip(*min_weight_full_bipartite_matching(matrix), strict=True)
     return [(int(i), int(j)) for i, j in matched if j < columns]
+
+
+def wrong_and_least_confident(phantom):
+    """How many traced fibers are wrong, and how many of those are in the least confident tenth."""
+    fibers = cl.trace_fibers(phantom.image, phantom.diameter)
+    is_wrong = np.ones(len(fibers), bool)
+    is_wrong[[found for found, _ in score(fibers.centerlines, phantom.centerlines).pairs]] = False
+    least = np.argsort(fibers.table["confidence"].to_numpy())[: len(fibers) // 10]
+    return is_wrong.sum(), is_wrong[least].sum()
 
 
 def score_inside(found, truth, shape, radius):

@@ -3,8 +3,10 @@
 import dataclasses
 
 import numpy as np
+import pandas as pd
 
-from napari_curvilinear.traces.polylines import respace
+from napari_curvilinear import Fibers
+from napari_curvilinear.traces.polylines import respace, subdivided, units
 from napari_curvilinear.tracing._measure import tabulate
 
 
@@ -49,3 +51,29 @@ def random_rods(count, shape, length=85, diameter=5.0):
     middles = random.uniform(np.abs(halves), np.array(shape) - 1 - np.abs(halves))
     ends = np.stack([middles - halves, middles + halves], axis=1)
     return from_lines(ends, shape, (1.0,) * len(shape), diameter=diameter)
+
+
+def drawn(lines, shape, spacing=1.0, diameter=2.0):
+    """Fibers through points in pixels, which meet where they share an end."""
+    lines = [subdivided(np.array(line, float), 1.0)[0] for line in lines]
+    table = pd.DataFrame({"diameter": np.broadcast_to(diameter, len(lines)).astype(float)})
+    return Fibers(lines, table, shape, tuple(np.broadcast_to(spacing, len(shape)).tolist()))
+
+
+def window_on_material(random, ndim, side, lengths, density, least=0.0):
+    """The straight fibers in a cube that is cut from an endless material.
+
+    ``lengths(count)`` draws whole lengths, and ``density`` is the number of fibers to a cube.
+    Pieces under ``least`` are dropped, as a tracer drops them.
+    """
+    reach = np.quantile(lengths(20_000), 0.9999) / 2
+    whole = lengths(random.poisson(density * (1 + 2 * reach / side) ** ndim))
+    middles = random.uniform(-reach, side + reach, (len(whole), ndim))
+    directions = units(random.normal(size=middles.shape))
+    faces = np.stack([-middles, side - 1 - middles]) / directions
+    entering = np.maximum(faces.min(axis=0).max(axis=1), -whole / 2)
+    leaving = np.minimum(faces.max(axis=0).min(axis=1), whole / 2)
+    ends = middles[:, None] + np.stack([entering, leaving], 1)[..., None] * directions[:, None]
+    lines = list(ends[leaving - entering > least])
+    table = pd.DataFrame({"diameter": np.full(len(lines), 5.0)})
+    return Fibers(lines, table, (side,) * ndim, (1.0,) * ndim)

@@ -1,5 +1,6 @@
 """Driving widgets as a user does: with the mouse and keyboard, and by waiting."""
 
+import itertools
 import time
 from importlib.resources import files
 
@@ -96,7 +97,7 @@ class Mouse:
     def at(self, layer, pixel):
         """The point of the canvas where a pixel is drawn."""
         camera, shown = camera_of(self.viewer), list(self.viewer.dims.displayed)
-        world = np.array(layer.data_to_world(pixel))[np.subtract(shown, self.viewer.dims.ndim)]
+        world = np.pad(layer.data_to_world(pixel), (self.viewer.dims.ndim - layer.ndim, 0))[shown]
         offset = (world - camera.center[-len(shown) :]) * camera.zoom
         if len(shown) == 3:
             up = np.array(camera.up_direction)
@@ -106,15 +107,19 @@ class Mouse:
             round(self.canvas.width() / 2 + right), round(self.canvas.height() / 2 + down)
         )
 
-    def click(self, layer, pixel, *, shift=False):
+    def click(self, layer, pixel, *, shift=False, right=False):
         modifier = Qt.KeyboardModifier.ShiftModifier if shift else _PLAIN
-        QTest.mouseClick(self.canvas, _LEFT, modifier, self.at(layer, pixel))
+        button = Qt.MouseButton.RightButton if right else _LEFT
+        QTest.mouseClick(self.canvas, button, modifier, self.at(layer, pixel))
 
-    def drag(self, layer, start, end):
-        start, end = self.at(layer, start), self.at(layer, end)
-        QTest.mousePress(self.canvas, _LEFT, _PLAIN, start)
-        for share in (0.25, 0.5, 0.75, 1.0):
-            QTest.qWait(25)  # The canvas drops moves that come in quick succession.
-            QTest.mouseMove(self.canvas, start + (end - start) * share)
+    def drag(self, layer, *pixels):
+        """From the first pixel through the others."""
+        points = [self.at(layer, pixel) for pixel in pixels]
+        shares = (0.25, 0.5, 0.75, 1.0) if len(points) == 2 else (1.0,)
+        QTest.mousePress(self.canvas, _LEFT, _PLAIN, points[0])
+        for start, end in itertools.pairwise(points):
+            for share in shares:
+                QTest.qWait(25)  # The canvas drops moves that come in quick succession.
+                QTest.mouseMove(self.canvas, start + (end - start) * share)
         QTest.qWait(25)
-        QTest.mouseRelease(self.canvas, _LEFT, _PLAIN, end)
+        QTest.mouseRelease(self.canvas, _LEFT, _PLAIN, points[-1])

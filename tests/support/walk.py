@@ -1,6 +1,6 @@
 """A seeded random walk through a real viewer, in its real event loop.
 
-    QT_API=pyside6 python -m tests.support.walk SEED STEPS
+    QT_API=pyside6 python -m tests.support.walk SEED STEPS [WEIGHT OF CORRECTIONS]
 
 It opens panels through the menus and holds no widget from one step to the next, as a user holds
 none. It prints each step, and fails on a traceback, a complaint of Qt's about threads, a lost edit,
@@ -13,6 +13,7 @@ import gc
 import os
 import random
 import sys
+import tempfile
 import threading
 import time
 import traceback
@@ -21,20 +22,25 @@ import napari
 import numpy as np
 import qtpy
 from napari.layers import Image, Labels, Points, Vectors
-from qtpy.QtCore import QTimer, qInstallMessageHandler
+from qtpy.QtCore import Qt, QTimer, qInstallMessageHandler
+from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QCheckBox, QComboBox, QPushButton, QSlider, QTabWidget
 
 import napari_curvilinear as cl
+from napari_curvilinear.gui.fibers.editing.tools import TOOLS
+from napari_curvilinear.gui.fibers.result import recovery
+from napari_curvilinear.gui.fibers.result.result import PAIR, result_of
 from napari_curvilinear.gui.framework.base import OperatorWidget
+from napari_curvilinear.gui.framework.results.records import has_other_data
 from napari_curvilinear.gui.framework.versions import camera_of
-from tests.support.gui import WIDGETS, close_panel, open_from_menu, panels, stripes
+from tests.support.gui import WIDGETS, Mouse, close_panel, open_from_menu, panels, stripes
 
 MOST_LAYERS = 12
 """napari slows down with many layers."""
 LONGEST_JOB = 240
 """Seconds, which allow for compiling."""
 RECIPE = cl.Recipe([{"operator": "path_opening", "length": 8}]).to_toml()
-PRESSED = ("Estimate", "Measure the network…", "Match filter", "Clear pins", "Draw")
+PRESSED = ("Estimate", "Measure the network…", "Match filter", "Clear pins", "Draw", "Recover")
 """The buttons besides Run and Cancel that open no dialog."""
 
 
@@ -45,11 +51,15 @@ def usable(panel, kind):
 class Walk:
     """Each action returns a few words on what it did, or None if it found nothing to act on."""
 
-    def __init__(self, viewer, seed):
+    def __init__(self, viewer, seed, correcting=20):
         self.viewer = viewer
         self.random = random.Random(seed)
         self.users_work = {}
         """The name and the data of each layer that was edited or renamed, by its id."""
+        self.corrected = set()
+        """The results that were corrected, by the word that their layers share."""
+        self.edits = 0
+        """The most that any result has had."""
         self.unopened = []
         self.counts = collections.Counter()
         self.weights = {
@@ -63,6 +73,8 @@ class Walk:
             self.add_layer: 4,
             self.rename: 4,
             self.edit: 10,
+            self.correct: correcting,
+            self.select_layer: 3,
             self.delete: 5,
             self.switch_display: 3,
             self.move_view: 4,
@@ -92,7 +104,10 @@ class Walk:
 
     def _note(self, layer):
         data = np.array(layer.data) if hasattr(layer.data, "shape") else None
-        self.users_work[layer.unique_id] = layer.name, data
+        pair = layer.metadata.get(PAIR)
+        if pair is not None and not has_other_data(layer):
+            data = None  # It follows its own result's filter and edits, but takes no other result.
+        self.users_work[layer.unique_id] = layer.name, data, pair
         return layer.name
 
     # Actions
@@ -104,8 +119,6 @@ class Walk:
         name = self.unopened.pop()
         open_from_menu(self.viewer, name)
         for panel in panels(self.viewer):
-            if hasattr(panel, "editor") and not panel.editor.toPlainText():
-                panel.editor.setPlainText(RECIPE)
             if self.random.random() < 0.1:
                 panel.preview_pixels = 1500  # So that these small images get previews too.
         return name
@@ -169,6 +182,7 @@ class Walk:
             layer.paint(pixel, 200 if layer.data[pixel] != 200 else 201)
         elif isinstance(layer, Points):
             layer.add([self.random.uniform(0, 10) for _ in range(layer.ndim)])
+            layer.selected_data = set()  # Else the walk's own Delete key would take it.
         elif isinstance(layer, Vectors) and len(layer.data) > 1:
             layer.data = layer.data[1:]
         elif isinstance(layer, Image):
@@ -179,14 +193,67 @@ class Walk:
             return None
         return self._note(layer)
 
+    def correct(self):
+        """Use the editor with the mouse and keys; first get it a result if need be."""
+        graph = next((p for p in panels(self.viewer) if hasattr(p, "explorer")), None)
+        if graph is None:
+            open_from_menu(self.viewer, "Fiber graph")
+            return "opened the fiber graph"
+        graph.parent().show()
+        graph.parent().raise_()
+        explorer = graph.explorer
+        if (lines := explorer.lines_layer) is None or explorer.is_preview:
+            graph.run()
+            return "ran the fiber graph"
+        tool = self.random.choice([*TOOLS, "menu", "undo", "review"])
+        explorer.tools.choose(tool if tool in TOOLS else "Select")
+        QApplication.processEvents()
+        mouse = Mouse(graph)
+        ends = explorer.overlay.scene.segments.ends[:, 0]
+        spots = (
+            [self._choose(list(ends)) for _ in range(3)] if len(ends) else [[5] * lines.ndim] * 3
+        )
+        if self.viewer.dims.ndisplay == 2:
+            explorer.go_to(np.array(spots[0]))
+        if tool == "Lasso":
+            mouse.drag(lines, *spots)
+        elif tool == "menu":
+            mouse.click(lines, spots[0], right=True)
+            entries = [each for each in explorer.tools.menu.actions() if not each.isSeparator()]
+            if (action := self._choose(entries)) is not None:
+                action.trigger()
+            explorer.tools.menu.close()
+        elif tool in TOOLS:
+            for spot in spots[: 1 + bool(TOOLS[tool].second_hint)]:
+                mouse.click(lines, spot)
+        control, shift = Qt.KeyboardModifier.ControlModifier, Qt.KeyboardModifier.ShiftModifier
+        keys = {
+            "Select": [(Qt.Key.Key_Delete,)],
+            "Lasso": [(Qt.Key.Key_Delete,)],
+            "undo": [(Qt.Key.Key_Z, control)] * 2 + [(Qt.Key.Key_Z, control | shift)],
+            "review": [(Qt.Key.Key_N,), (Qt.Key.Key_Return,)],
+        }
+        for key in keys.get(tool, ()):
+            QTest.keyClick(mouse.canvas, *key)
+        return f"{tool} in {lines.name}: {graph.jobs.status.text()}"
+
+    def select_layer(self):
+        self.viewer.layers.selection.active = layer = self._layer()
+        return layer.name
+
+    def _results(self):
+        return [result for result in map(result_of, self.viewer.layers) if result is not None]
+
     def delete(self):
         if (layer := self._choose(list(self.viewer.layers))) is None:
             return None
         if self.random.random() < 0.1:
             self.users_work.clear()
+            self.corrected.clear()
             self.viewer.layers.clear()
             return "all"
         self.users_work.pop(layer.unique_id, None)
+        self.corrected.discard(layer.metadata.get(PAIR))
         self.viewer.layers.remove(layer)
         return layer.name
 
@@ -220,17 +287,40 @@ class Walk:
             elif len(self.viewer.layers) > MOST_LAYERS and self.random.random() < 0.5:
                 action = self.delete
             done = action()
+        for panel in panels(self.viewer):
+            # A recipe for labels would take each gray value of an image for one, for minutes.
+            text = panel.editor.toPlainText() if hasattr(panel, "editor") else RECIPE
+            if not text or '"labels"' in text:
+                panel.editor.setPlainText(RECIPE)
         self.counts[action.__name__] += 1
         print(self.counts.total(), action.__name__, done, flush=True)
 
     def check(self):
         layers = {layer.unique_id: layer for layer in self.viewer.layers}
-        for layer_id, (name, data) in self.users_work.items():
+        for layer_id, (name, data, pair) in self.users_work.items():
             assert layer_id in layers, f"the user's {name!r} was removed"
             assert layers[layer_id].name == name, f"the user's {name!r} was renamed"
             if data is not None:
                 kept = np.array_equal(layers[layer_id].data, data, equal_nan=True)
                 assert kept, f"the user's {name!r} was overwritten"
+            assert layers[layer_id].metadata.get(PAIR, pair) == pair, f"{name!r} has another result"
+
+        corrected = {result.pair for result in self._results() if result.is_corrected}
+        assert self.corrected <= corrected, "a corrected result was lost"
+        self.corrected = corrected
+        self.edits = max([self.edits, *(len(result.past) for result in self._results())])
+        for panel in panels(self.viewer):
+            if hasattr(panel, "explorer") and not panel.busy and panel.fibers is not None:
+                result = result_of(panel.explorer.lines_layer)
+                listed = panel.explorer.table.model().rowCount()
+                assert listed == len(panel.fibers) == result.view.keep(result.scene).sum()
+
+    def check_recovery_files(self):
+        for result in self._results():
+            result.backup.flush()
+            if result.scene.parts is not result.backup.saved:
+                parts = zip(result.scene.parts, recovery.read(result.backup.folder), strict=True)
+                assert all(fibers.table.equals(kept.table) for (_, fibers), kept in parts)
 
     def settle(self):
         deadline = time.perf_counter() + LONGEST_JOB
@@ -249,6 +339,7 @@ class Walk:
             gc.collect()
             yield
         self.check()
+        self.check_recovery_files()
 
     def steps(self, count):
         """Gives way to the event loop at each yield."""
@@ -257,6 +348,14 @@ class Walk:
             yield
             if self.random.random() < 0.5:  # Otherwise the next step meets running jobs.
                 yield from self.settle()
+            self.check()
+        for _ in range(count):  # No walk goes without a correction, however its jobs were timed.
+            if self.edits:
+                break
+            action = self.correct if self.viewer.layers else self.add_layer
+            action()
+            yield
+            yield from self.settle()
             self.check()
         yield from self.finish()
 
@@ -297,18 +396,20 @@ def drive(script):
     napari.run()
 
 
-def main(seed, count):
+def main(seed, count, *correcting):
     started = time.perf_counter()
     viewer = napari.Viewer()
     viewer.window.resize(900, 600)
     gc.freeze()  # napari collects at every removal; this spares it all that was imported.
-    walk = Walk(viewer, seed)
-    drive(walk.steps(count))
-    viewer.close()
+    walk = Walk(viewer, seed, *correcting)
+    with tempfile.TemporaryDirectory() as os.environ["CURVILINEAR_RECOVERY"]:
+        drive(walk.steps(count))
+        viewer.close()
     seconds = time.perf_counter() - started
     print(dict(walk.counts))
-    print(f"walked {walk.counts.total()} steps under {qtpy.API_NAME} in {seconds:.0f} s")
+    print(f"walked {walk.counts.total()} steps under {qtpy.API_NAME} in {seconds:.0f} s", end=", ")
+    print(f"with up to {walk.edits} corrections of a result")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), int(sys.argv[2]))
+    main(*map(int, sys.argv[1:]))

@@ -281,3 +281,8 @@ def test_blocks_use_the_survey_too(ndim, disturb, monkeypatch):
     found = cl.trace_fibers(da.from_array(image, 100)).summary
     for name in "count", "total_length", "volume_fraction":
         assert found[name] == pytest.approx(right[name], rel=0.03)
+
+
+def test_the_range_of_widths_reaches_the_few_wide_fibers_of_a_volume():
+    scan = cl.fiber_phantom(diameter=(4, 10), blur=0.8, noise=10, seed=30).image
+    assert cl.survey(scan).diameter_range == pytest.approx((4, 10), rel=0.2)

@@ -65,10 +65,48 @@ def test_a_vessel_is_followed_as_it_fades():
 
 def test_a_short_dim_stretch_is_bridged_and_a_long_one_is_not():
     response = 0.01 * np.random.default_rng(0).random(SHAPE) + bar(40, 6) + bar(120, 6)
-    response[:100, 100:103] *= 0.12
-    response[100:, 100:130] *= 0.12
+    response[:100, 100:103] *= 0.11
+    response[100:, 100:130] *= 0.11
     mask = cl.segment_vessels(response)
     assert ndimage.label(mask[:100])[1] == 1 and ndimage.label(mask[100:])[1] == 2
+
+
+def test_a_faint_whisker_is_no_branch_but_a_long_one_a_strong_one_and_a_rung_are():
+    response = 0.01 * np.random.default_rng(0).random(SHAPE)
+    response[40:48] = response[62:70] = 1
+    response[70:84, 30:33] = response[70:150, 90:93] = response[48:62, 200:203] = 0.2
+    response[70:84, 150:153] = 1
+    mask = cl.segment_vessels(response)
+    assert not mask[74:, 25:38].any()
+    for kept in mask[70:145, 88:95], mask[70:84, 148:155], mask[48:62, 198:205]:
+        assert kept.any(axis=1).all()
+    assert mask[40:48].all() and mask[62:70].all()
+
+
+def test_a_shallow_slit_in_a_vessel_is_filled_and_a_deep_one_is_not():
+    response = 0.01 * np.random.default_rng(0).random(SHAPE)
+    response[40:52] = response[120:132] = 1
+    response[45:47, 60:160] = 0.3
+    response[125:127, 60:160] = 0.01
+    mask = cl.segment_vessels(response)
+    assert mask[40:52].all() and not mask[125:127, 62:158].any()
+
+
+def test_a_vessel_in_coarse_grain_has_no_beads_or_branches():
+    grain = np.random.default_rng(0).exponential(0.4, SHAPE)
+    mask = mask_of(pictured(bar(80, 6)) - grain, diameter=11, bright=True)
+    assert not mask[across(80) > 7].any() and len(cl.trace_network(mask, 6)) == 1
+
+
+def test_haze_in_a_stack_is_no_vessel_and_as_faint_a_vessel_in_the_clear_is():
+    random = np.random.default_rng(0)
+    response = 0.002 * random.random((12, 120, 120))
+    haze = ndimage.gaussian_filter(random.normal(size=(4, 120, 120)), (0, 3, 3))
+    response[:4] += np.clip(0.05 + 0.02 * haze / haze.std(), 0, 0.1)
+    response[::2, 20:28] = 1
+    response[9, 80:86] = 0.1
+    mask = cl.segment_vessels(response)
+    assert mask[::2, 20:28].all() and mask[9, 80:86].all() and not mask[:4, 35:].any()
 
 
 @pytest.mark.parametrize("radius", [0.5, 5, 14])
@@ -145,10 +183,11 @@ def test_the_aorta_keeps_its_dim_end():
     largest = labels == np.bincount(labels[mask]).argmax()
     areas = largest.sum(axis=(0, 2))
     assert areas[130:375].min() > 80
+    assert mask.mean() < 0.05  # The bowel and the tissue around it stay out.
 
 
 @pytest.mark.parametrize(
-    ("group", "least"), [("stare", 0.76), ("chase", 0.71), ("dca1", 0.7), ("cracks", 0.5)]
+    ("group", "least"), [("stare", 0.78), ("chase", 0.74), ("dca1", 0.72), ("cracks", 0.55)]
 )
 def test_images_that_were_not_used_for_tuning(group, least):
     cases = labelled.cases(group)[1::2]

@@ -6,7 +6,7 @@ import math
 import sys
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -22,7 +22,7 @@ R = TypeVar("R")
 Box = tuple[slice, ...]
 """A slice for every axis, each with its start and stop and without a step."""
 
-_UNIT = 8
+UNIT = 8
 """Blocks are a multiple of this long, so that they divide into chunks and start on even rows."""
 _QUEUED = 4
 """Tasks sent to a cluster ahead of time, per thread."""
@@ -49,16 +49,25 @@ def _futures(data: Any) -> list[Any]:
     return [] if distributed is None else distributed.futures_of(data)
 
 
-def _compute(arrays: Sequence[Any], threads: int) -> Any:
+def _compute(arrays: Sequence[Any], work: Work) -> Any:
     """The values of Dask arrays. Every read of one goes through here."""
     import dask
+
+    def after_task(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
+        done = len(state["finished"])
+        left = sum(len(state[stage]) for stage in ("ready", "waiting", "running"))
+        work.report(done / (done + left))
 
     futures = _futures(arrays[0])
     if not futures:
         # By default Dask borrows the global callbacks for the while, and napari, which puts its
         # cache among them whenever it slices, then fails to take it out again.
-        scheduler = "threads" if threads > 1 else "synchronous"
-        return dask.compute(*arrays, scheduler=scheduler, num_workers=threads, callbacks=())
+        return dask.compute(
+            *arrays,
+            scheduler="threads" if work.workers > 1 else "synchronous",
+            num_workers=work.workers,
+            callbacks=[(None, None, None, after_task, None)],
+        )
     import distributed
 
     # Only the cluster that holds the chunks can reach them.
@@ -85,13 +94,17 @@ class Unread:
             (data,) = dask.optimize(data)
         self._data = data
 
-    def read(self) -> np.ndarray:
-        """The pixels."""
-        return np.asarray(_compute([self._data], 1)[0] if is_lazy(self._data) else self._data)
+    def read(self, work: Work | None = None) -> np.ndarray:
+        """The pixels. With ``work``, they come slab by slab, so that a cancel is heard."""
+        if not is_lazy(self._data):
+            return np.asarray(self._data)
+        if work is not None and self._data.nbytes > _SLAB_BYTES:
+            return _read_slabs(self._data, work.limited(1))
+        return np.asarray(_compute([self._data], (work or Work()).limited(1))[0])
 
-    def value_range(self) -> tuple[Any, Any]:
+    def value_range(self, work: Work | None = None) -> tuple[Any, Any]:
         """The lowest and highest value of a lazy array, in one pass."""
-        return _compute([self._data.min(), self._data.max()], 1)
+        return _compute([self._data.min(), self._data.max()], (work or Work()).limited(1))
 
 
 def read_all(data: Any, work: Work) -> Any:
@@ -99,14 +112,34 @@ def read_all(data: Any, work: Work) -> Any:
     if not is_lazy(data):
         return data
     require_memory(2 * data.nbytes, f"an image of shape {data.shape}")
+    return _read_slabs(data, work)
+
+
+def _read_slabs(data: Any, work: Work) -> np.ndarray:
     out = np.empty(data.shape, data.dtype)
     edges = [0]
     for edge in itertools.accumulate(data.chunks[0]):
         if (edge - edges[-1]) * out[:1].nbytes >= _SLAB_BYTES or edge == len(out):
             edges.append(edge)
-    for (first, last), _ in work.over(list(itertools.pairwise(edges))):
-        (out[first:last],) = _compute([data[first:last]], work.workers)
+    for (first, last), share in work.over(list(itertools.pairwise(edges))):
+        (out[first:last],) = _compute([data[first:last]], share)
     return out
+
+
+def slabs(array: np.ndarray, work: Work) -> Iterator[slice]:
+    """Parts of an array's first axis, with a report between them."""
+    step = max(1, _SLAB_BYTES // array[:1].nbytes)
+    for first in range(0, len(array), step):
+        if first:
+            work.report(first / len(array))
+        yield slice(first, first + step)
+
+
+def fill(array: np.ndarray, value: Any, work: Work) -> np.ndarray:
+    """Set all of an array slab by slab, since a first touch of memory may take seconds."""
+    for slab in slabs(array, work):
+        array[slab] = value
+    return array
 
 
 @dataclass(frozen=True)
@@ -148,19 +181,23 @@ def tiles(shape: Sequence[int], sides: Sequence[int], halo: Sequence[int]) -> li
 
 
 def sides_within(
-    shape: Sequence[int], halo: Sequence[int], cost: Callable[[list[int]], float], budget: float
+    shape: Sequence[int],
+    halo: Sequence[int],
+    cost: Callable[[list[int]], float],
+    budget: float,
+    unit: int = UNIT,
 ) -> list[int]:
     """The largest equal cores whose blocks, halo included, ``cost`` at most ``budget``."""
     counts = [1] * len(shape)
     while True:
-        sides = [min(n, -(-n // (c * _UNIT)) * _UNIT) for n, c in zip(shape, counts, strict=True)]
+        sides = [min(n, -(-n // (c * unit)) * unit) for n, c in zip(shape, counts, strict=True)]
         padded = [
             min(n, side + h * min(2, math.ceil(n / side) - 1))
             for n, side, h in zip(shape, sides, halo, strict=True)
         ]
         if cost(padded) <= budget:
             return sides
-        if max(sides) <= _UNIT:
+        if max(sides) <= unit:
             raise TooLargeError(
                 f"the smallest block, {tuple(padded)} with its halo, needs about "
                 f"{format_bytes(cost(padded))} and may take {format_bytes(budget)}; allow more "

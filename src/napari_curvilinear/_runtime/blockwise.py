@@ -18,6 +18,16 @@ Keywords = dict[str, Any]
 
 
 @dataclass(frozen=True)
+class CoreOnly:
+    """A way to compute just the core of a block, for an operator that saves much by it."""
+
+    run: Callable[[np.ndarray, Box, Keywords, Work], np.ndarray]
+    """From a block, its core and the checked keywords, the result in the core."""
+    cost: Callable[[Keywords, Sequence[int], Sequence[int], int], float]
+    """From the shapes of the block and its core and the item size, all bytes at the peak."""
+
+
+@dataclass(frozen=True)
 class Locality:
     """What blockwise runs must know of an operator. Each function gets all its keywords."""
 
@@ -29,6 +39,7 @@ class Locality:
     """From the image's shape, whether its lowest or highest value enters the result."""
     threads: Callable[[Keywords, int], int] = lambda options, ndim: 1
     """From the number of axes, how many threads can each take the whole cost for themselves."""
+    core_only: CoreOnly | None = None
 
 
 class Blockwise:
@@ -53,6 +64,7 @@ class Blockwise:
         self.dtype, self.keeps_color = trial.dtype, trial.ndim == image.ndim
 
         self._locality = locality
+        self._is_masked = self.mask is not None
         reach = locality.reach(options, as_spacing(options.get("spacing"), len(self.shape)))
         if reach is None:
             raise NotLocalError(
@@ -60,8 +72,9 @@ class Blockwise:
                 "whole image, so it cannot run block by block"
             )
         self.threads = locality.threads(options, len(self.shape))
-        wide = image.dtype.kind in "iu" and image.dtype.itemsize > 2  # These are shifted to fit.
-        self.uses_range = wide or self._locality.uses_range(
+        # Wide integers are shifted or ranked to fit the kernels.
+        self._is_wide = image.dtype.kind in "iu" and image.dtype.itemsize > 2
+        self.uses_range = self._is_wide or self._locality.uses_range(
             options | {"mask": self.mask}, self.shape
         )
         self._is_line = sum(n > 1 for n in self.shape) == 1
@@ -76,6 +89,15 @@ class Blockwise:
         return math.prod(shape) * (
             each + 8 * self._itemsize * (self._channels - 1) + self._itemsize
         )
+
+    def block_cost(self, shape: Sequence[int], core: Sequence[int]) -> float:
+        """The bytes that one call needs on one thread, for a block with a core of this shape."""
+        core_only = self._locality.core_only
+        if core_only is None or self._is_wide:
+            return self.cost(shape)
+        options = self._options | {"mask": self._is_masked or None}
+        copy = self.uses_range * math.prod(shape) * self._itemsize
+        return core_only.cost(options, shape, core, self._itemsize) + copy
 
     def with_color(
         self, values: Sequence[Any], filler: Any, *, result: bool = False
@@ -92,15 +114,20 @@ class Blockwise:
         if value_range is not None:
             block = self._with_range(block, inner, value_range)
         masked = {} if mask is None else {"mask": mask}
+        options = self._options | masked
         try:
-            result = self._function(block, **self._options, **masked, **work.options)
+            if self._locality.core_only is None:
+                result = self._function(block, **options, **work.options)
+                result = result[self.with_color(inner, slice(None), result=True)]
+            else:
+                result = self._locality.core_only.run(block, inner, options, work)
         except MissingValuesError as error:
             raise MissingValuesError(f"in one block, {error}") from None
         if result.dtype != self.dtype:
             raise ValueError(
                 f"the result overflows {self.dtype}; convert the image to a wider type"
             )
-        return np.ascontiguousarray(result[self.with_color(inner, slice(None), result=True)])
+        return np.ascontiguousarray(result)
 
     def _with_range(self, block: np.ndarray, inner: Box, value_range: Any) -> np.ndarray:
         """Plant the image's extremes in the outermost halo, which is beyond reach of the core."""

@@ -26,15 +26,20 @@ def aligned_empty(size: int, dtype: DTypeLike) -> np.ndarray:
 class Grid:
     """The layout of an image with room for neighbors up to ``radius`` pixels away.
 
+    The radius is one for all axes, or one for each.
+
     Pixels lie between ``start`` and ``stop``, both multiples of `LANES`. One pad serves the end
     of a row and the start of the next, and a margin of ``start`` elements lies at each end.
     """
 
-    def __init__(self, shape: Sequence[int], radius: int, *, slack: int = 0) -> None:
+    def __init__(
+        self, shape: Sequence[int], radius: int | Sequence[int], *, slack: int = 0
+    ) -> None:
+        radii = np.broadcast_to(radius, len(shape))
         self.shape = tuple(shape)
-        self._padded = (shape[0], *(length + radius for length in shape[1:]))
+        self._padded = (shape[0], *np.add(shape, radii)[1:].tolist())
         self.strides = np.array([math.prod(self._padded[a + 1 :]) for a in range(len(shape))])
-        self.start = round_up(radius * int(self.strides.sum()) + slack)
+        self.start = round_up(int(radii @ self.strides) + slack)
         self.stop = self.start + round_up(math.prod(self._padded))
         self.size = self.stop + self.start
 

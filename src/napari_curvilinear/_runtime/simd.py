@@ -242,6 +242,34 @@ def where(_: Any, bits: Any, a: Any, b: Any) -> Any:
     return vector(types.uint64, a, b), emit
 
 
+@intrinsic
+def where_stored(_: Any, bits: Any, a: Any, b: Any) -> Any:
+    """Like `where`, for bits that come from memory and not from a comparison.
+
+    Without mask registers, LLVM would spread the bits to bytes and then widen those. Shifting
+    each lane's bit into its sign takes one instruction.
+    """
+    vector: Any = _first_vector((a, b))
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        width = vector.dtype.bitwidth
+        if width < 32 or "+avx512f" in context.codegen().magic_tuple()[2]:
+            mask = builder.bitcast(values[0], ir.VectorType(ir.IntType(1), LANES))
+        else:
+            mask = _bits_as_signs(builder, values[0], width)
+        return builder.select(mask, *_operands(context, builder, signature.args[1:], values[1:]))
+
+    return vector(types.uint64, a, b), emit
+
+
+def _bits_as_signs(builder: Any, bits: Any, width: int) -> Any:
+    words = builder.bitcast(bits, ir.VectorType(ir.IntType(width), LANES // width))
+    owners = ir.Constant(_WHOLE, [lane // width for lane in range(LANES)])
+    spread = builder.shuffle_vector(words, words, owners)
+    shifts = ir.Constant(spread.type, [width - 1 - lane % width for lane in range(LANES)])
+    return builder.icmp_signed("<", builder.shl(spread, shifts), ir.Constant(spread.type, None))
+
+
 def _window(start: int) -> Callable[..., Any]:
     lanes = ir.Constant(_WHOLE, list(range(start, start + LANES)))
     return lambda context, builder, signature, values: builder.shuffle_vector(*values, lanes)

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 from .blocks import is_lazy
 from .blockwise import Blockwise, Keywords, Locality, lazily
+from .planned import Planning, lazy_result, plan_call
+from .work import Work
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,9 +32,19 @@ class Gives(enum.Enum):
 class Blocks(NamedTuple):
     """How a tracer works through a lazy image, which it does chunk by chunk on its own."""
 
-    find_halo: Callable[[], Sequence[int]]
+    find_halo: Callable[[Work], Sequence[int]]
     """The pixels around a block, along each axis. This may have to read samples of the image."""
     bytes_per_pixel: float
+
+
+class InBlocks(NamedTuple):
+    """A lazy image for such a tracer, with blocks other than its chunks.
+
+    After a `rechunk`, a halo would cost the whole of each block that it reaches into.
+    """
+
+    image: Any
+    sides: Sequence[int]
 
 
 def _no_row(result: Any) -> dict[str, Any]:
@@ -46,6 +58,8 @@ class Traits:
     gives: Gives = Gives.IMAGE
     locality: Locality | None = None
     """Of an operator whose result at a pixel depends only on nearby pixels."""
+    planning: Planning | None = None
+    """Of one that is local once it has made its choices from the whole image."""
     bytes_per_pixel: float = 60
     """Of any other: about what it needs. It refuses by itself where that is too little."""
     blocks: Callable[[Any, Keywords], Blocks] | None = None
@@ -56,6 +70,8 @@ class Traits:
     """Whether it reads only parts of its image, and so takes a lazy one of any size."""
     keeps_colors: Callable[[Keywords], bool] = lambda keywords: False
     """Of an operator with a ``channel_axis``: whether its result has the colors too."""
+    takes_mask: bool = False
+    """Whether its image is a segmentation, and not gray."""
     finds_specimen: bool = False
     """Whether it leaves only the specimen, whose outline its result may no longer show."""
     makes_cubes: bool = False
@@ -72,26 +88,30 @@ class Traits:
 def operator(traits: Traits = Traits()) -> Callable[[F], F]:
     """Make a `checked` function an operator. Once exported, it has a command and works in recipes.
 
-    A local one also takes a Dask array, and returns one.
+    A local or planned one also takes a Dask array, and returns one.
     """
 
     def decorate(function: F) -> F:
-        locality = traits.locality
-        marked = function if locality is None else _taking_dask(function, locality)
+        is_blockwise = traits.locality is not None or traits.planning is not None
+        marked = _taking_dask(function, traits) if is_blockwise else function
         marked.traits = traits  # type: ignore[attr-defined]
         return marked
 
     return decorate
 
 
-def _taking_dask(function: F, locality: Locality) -> F:
+def _taking_dask(function: F, traits: Traits) -> F:
     @functools.wraps(function)
     def wrapper(*args: Any, **kwargs: Any) -> Any:
         if not is_lazy(args[0] if args else kwargs.get("image")):
             return function(*args, **kwargs)
         keywords = inspect.signature(function).bind(*args, **kwargs).arguments
         image = keywords.pop("image")
-        return lazily(Blockwise(wrapper, locality, keywords, image), image)
+        if traits.locality is not None:
+            return lazily(Blockwise(wrapper, traits.locality, keywords, image), image)
+        assert traits.planning is not None
+        plan = plan_call(wrapper, traits.planning, image, keywords)
+        return lazy_result(plan, traits.planning.dtype(image))
 
     head, mark, tail = (function.__doc__ or "").partition("\n\nParameters\n")
     wrapper.__doc__ = f"{head}\n\nA Dask array gives a lazy Dask array.{mark}{tail}"

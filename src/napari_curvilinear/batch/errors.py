@@ -1,6 +1,7 @@
 """Errors as one line, for people who run commands."""
 
 from .._runtime.checks import MissingValuesError
+from ..io.names import readable
 
 EXPECTED = (ValueError, TypeError, OSError, MemoryError)
 """What bad input or a full disk raises; anything else is a fault of the program."""
@@ -15,4 +16,4 @@ def one_line(error: BaseException) -> str:
         text = text.replace("fill_missing", "--fill-missing, or a recipe's fill_missing step")
     elif not isinstance(error, EXPECTED):
         text = repr(error)
-    return " ".join(text.split())
+    return readable(" ".join(text.split()))

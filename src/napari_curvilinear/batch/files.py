@@ -16,14 +16,26 @@ from .._runtime.memory import TooLargeError, format_bytes, free_memory, memory_l
 from .._runtime.traits import Gives
 from .._runtime.work import Work
 from ..io.atomic import check_target
-from ..io.images.files import check_image_target, read_image, write_image
-from ..io.images.table import extension
+from ..io.images.files import (
+    Stored,
+    check_image_target,
+    describe,
+    load,
+    write_image,
+    z_step_doubt,
+)
+from ..io.images.table import WRITERS, extension
+from ..io.names import readable
 from ..io.scan import Scan
 from ..io.tables import write_table
 from . import streaming
 from .chain import run_chain
-from .fiber_report import write_report
-from .selection import in_memory, length, select, take
+from .fiber_report import check_report_folder, is_fiber_file, write_parts, write_report
+from .masks import read_mask
+from .measures.background import background_of
+from .measures.settings import OF_THE_LINES
+from .measures.tables import with_own_measures
+from .selection import in_memory
 from .steps import Step
 
 _PROGRAM_BYTES = 400e6
@@ -38,6 +50,8 @@ class FileOptions:
     """Keywords of `read_image`."""
     memory: float | None = None
     overwrite: bool = False
+    always_report: bool = False
+    """Whether tracing writes a report folder, even under a name such as that of a fiber file."""
 
 
 def _warn_of_overridden_spacing(scan: Scan, step: Step, path: Path) -> None:
@@ -70,38 +84,66 @@ def _streams(scan: Scan, steps: Sequence[Step], limit: float | None, budget: flo
     return True
 
 
-def read_mask(path: Path, *, lazy: bool | None) -> Any:
-    """A 2D or 3D mask from a file, which a paint program may have saved in color."""
-    scan = select(read_image(path, lazy=lazy), nonzero=True)
-    if "S" in scan.axes:
-        scan = replace(
-            scan, data=scan.data.any(scan.axes.index("S")), axes=scan.axes.replace("S", "")
+def open_input(
+    source: Path, selection: Step, reading: dict[str, Any], *, needs_z: bool = True
+) -> tuple[Scan, Stored, list[str]]:
+    """A lazy scan, its header and the doubts about it. Warns of whatever is left out."""
+    stored = describe(source, **reading)
+    doubts = list(stored.notes)
+    given = selection.settings if selection.selects else {}
+    has_z = "Z" in given.get("axes", "Z")
+    if stored.lacks_z_step and needs_z and has_z and "spacing" not in given:
+        doubts.append(z_step_doubt(stored))
+    if stored.series > 1 and "series" not in reading:
+        doubts.append(
+            f"It holds {stored.series} series, and only the first is used; choose one with "
+            "--series, or all with 'curvilinear run --all-series'."
         )
-    return take(scan, {a: 0 for a in scan.axes if a not in "YX" and length(scan, a) == 1}).data
+    for doubt in doubts:
+        warnings.warn(f"{source}: {doubt}", stacklevel=2)
+    scan = load(stored, source.absolute(), True, Work())
+    _warn_of_overridden_spacing(scan, selection, source)
+    return scan, stored, [readable(doubt) for doubt in doubts]
+
+
+def _with_mask(step: Step, scan: Scan, stored: Stored, options: FileOptions) -> Step:
+    """The step with its mask read, if that is given as a file."""
+    path = step.settings.get("mask")
+    if not isinstance(path, Path):
+        return step
+    mask = read_mask(path, scan, stored.info_bar, lazy=bool(options.memory) or None)
+    return replace(step, settings=step.settings | {"mask": mask})
 
 
 def process(
     steps: Sequence[Step], source: Path, target: Path, options: FileOptions, work: Work
 ) -> list[Path]:
-    """Run steps on one image, and return the files written. Tracing writes a report folder."""
+    """Run steps on one image, and return the files written. Tracing writes a report folder,
+    unless the target is named like a fiber file.
+    """
     # The user's word counts for more than the system's, in reading and writing too.
     more_than_free = options.memory is not None and options.memory > free_memory()
     with memory_limit(options.memory or 0) if more_than_free else contextlib.nullcontext():
         return _process(steps, source, target, options, work)
 
 
-def _check_target(gives: Gives, target: Path, overwrite: bool) -> None:
+def _is_fiber_file(target: Path, options: FileOptions) -> bool:
+    return not options.always_report and is_fiber_file(target)
+
+
+def _check_target(gives: Gives, target: Path, options: FileOptions) -> None:
     """Raise before any work if its result could not be written."""
+    overwrite = options.overwrite
     if gives is Gives.TABLE:
         if target.suffix.lower() != ".csv":
             raise ValueError(f"cannot write a table to {target}: its name must end in .csv")
         check_target(target, overwrite)
     elif gives is not Gives.TRACES:
         check_image_target(target, overwrite)
-    elif target.is_file():
-        raise NotADirectoryError(f"cannot write a report into {target}: it is a file")
+    elif _is_fiber_file(target, options):
+        (check_image_target if extension(target) in WRITERS else check_target)(target, overwrite)
     else:
-        check_target(target / "fibers.csv" if target.is_dir() else target, overwrite)
+        check_report_folder(target, overwrite)
 
 
 def _process(
@@ -109,11 +151,21 @@ def _process(
 ) -> list[Path]:
     traits = steps[-1].traits
     overwrite = options.overwrite
-    _check_target(traits.gives, target, overwrite)
+    _check_target(traits.gives, target, options)
+    if traits.gives is Gives.TRACES and target.exists() and target.samefile(source):
+        raise ValueError(f"cannot write to {target}: it is the input")
+    tables = [name for name in steps[-1].measures if name not in OF_THE_LINES]
+    if tables and _is_fiber_file(target, options):
+        raise ValueError(f"{tables[0]} gives a table of a report; name a folder, not {target}")
     limit = options.memory
     budget = 0.7 * free_memory() if limit is None else max(limit - _PROGRAM_BYTES, limit / 4)
-    scan = read_image(source, lazy=True, **options.reading)
-    _warn_of_overridden_spacing(scan, steps[0], source)
+    needs_z = any(not (step.selects or step.slicewise) for step in steps)
+    scan, stored, doubts = open_input(source, steps[0], options.reading, needs_z=needs_z)
+    if traits.gives is Gives.TRACES:
+        known = background_of(scan, steps, source, stored.info_bar)
+        if stored.series > 1:
+            known = replace(known, name=f"{known.name}, series {options.reading.get('series', 0)}")
+    steps = [_with_mask(step, scan, stored, options) for step in steps]
     running, writing = work.split(9, 1)
 
     result: Any
@@ -137,7 +189,12 @@ def _process(
     if traits.gives is Gives.TRACES:
         if not any(len(fibers) for _, fibers in result):
             warn_of([f"{source}: {result[0][1].note}"])
-        return write_report(result, target, writing, overwrite=overwrite)
+        result = [(at, replace(each, warnings=[*doubts, *each.warnings])) for at, each in result]
+        if _is_fiber_file(target, options):
+            result = with_own_measures(result, known.measures, known.inputs, writing.part(0, 0))
+            source_scan = steps[0].apply(scan, work) if steps[0].selects else scan
+            return write_parts(result, target, writing, overwrite=overwrite, source=source_scan)
+        return write_report(result, target, writing, overwrite=overwrite, background=known)
     if traits.gives is Gives.TABLE:
         write_table(result, target, overwrite=overwrite)
     else:

@@ -1,6 +1,5 @@
 """A recipe run on many files, so that a bad one or an interruption loses nothing."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -8,12 +7,14 @@ from typing import Any
 
 from .._runtime.traits import Gives
 from .._runtime.work import Work
-from ..io.images.files import is_image, is_one_image
+from ..io.atomic import atomic
 from ..io.images.table import natural_key
+from ..io.names import readable
 from ..io.tables import write_table
-from ._journal import JOURNAL, Journal, entry_for
+from ._journal import INDEX, Journal, entry_for, label_files
 from .errors import one_line
 from .files import FileOptions, process
+from .inputs import Input, list_inputs, warn_of_mixed_units
 from .recipes.recipe import Recipe, steps_of
 from .steps import Step
 
@@ -25,36 +26,7 @@ class Report:
     done: list[Path] = field(default_factory=list)
     tables: list[Path] = field(default_factory=list)
     skipped: list[Path] = field(default_factory=list)
-    failed: list[tuple[Path, str]] = field(default_factory=list)
-
-
-def find_images(inputs: Sequence[Path], *, stacks: bool) -> list[Path]:
-    """The images among files and folders. With ``stacks`` a folder of slices is one image."""
-    unique = {image.resolve(): image for path in inputs for image in _expand(path, stacks)}
-    return list(unique.values())
-
-
-def _expand(path: Path, stacks: bool) -> list[Path]:
-    if not path.is_dir() or is_one_image(path):
-        return [path]
-    found = sorted(filter(_is_input, path.iterdir()), key=natural_key)
-    if stacks:
-        return found if any(image.is_dir() for image in found) else [path]
-    if folders := [image for image in found if not is_one_image(image)]:
-        warnings.warn(
-            f"{len(folders)} of the folders in {path}, such as {folders[0].name}, hold images but "
-            "are left out; name them too, or pass --stacks if each is a volume",
-            stacklevel=2,
-        )
-    return [image for image in found if is_one_image(image)] or [path]  # Reading will say why.
-
-
-def _is_input(path: Path) -> bool:
-    """False for hidden files, the results of a run, and pixels that belong to a header."""
-    if path.name.startswith(".") or not is_image(path) or (path / JOURNAL).exists():
-        return False
-    headers = (path.with_suffix(ending) for ending in (".mhd", ".nhdr", ".MHD", ".NHDR"))
-    return not (path.suffix.lower() == ".raw" and any(map(Path.exists, headers)))
+    failed: list[tuple[Input, str]] = field(default_factory=list)
 
 
 def _identity(path: Path) -> tuple[int, int]:
@@ -70,52 +42,72 @@ def run_folder(
     options: FileOptions,
     work: Work,
     tell: Callable[[str], object],
+    *,
+    all_series: bool = False,
 ) -> Report:
     """Give each image an output in ``folder``, unless an earlier run already did."""
     steps, report = steps_of(recipe), Report()
     traits = steps[-1].traits
     suffix = {Gives.TRACES: "", Gives.TABLE: ".csv"}.get(traits.gives, suffix)
+    options = replace(options, always_report=True)  # Its name is the image's, whatever that is.
     folder.mkdir(parents=True, exist_ok=True)
     journal = Journal(folder)
     outputs = {(folder / name).resolve() for name in journal.entries}
-    images = [image for image in images if image.resolve() not in outputs]
+    labels = {
+        path.resolve()
+        for image in images
+        for path in label_files(recipe, image)
+        if path.resolve() != image.resolve()
+    }
+    passed_over = outputs | labels
+    images = [image for image in images if image.resolve() not in passed_over]
     tables = [folder / "failures.csv"]
     if traits.is_last:
         tables.append(folder / "summary.csv")
     for table in tables:
         if table.exists() and not (journal.existed or options.overwrite):
             raise FileExistsError(f"{table} exists; choose another folder, or pass --overwrite")
+    if traits.gives is Gives.TRACES and not options.overwrite:
+        _check_index(folder / INDEX)
     journal.save()
 
     inputs = {_identity(image) for image in images if image.exists()}
+    jobs = list_inputs(images, options.reading, all_series=all_series)
+    warn_of_mixed_units(jobs, steps)
+    names = journal.names([(job.path, job.series) for job in jobs], suffix)
     finished = {}
-    for (image, name), share in work.over(
-        list(zip(images, journal.names(images, suffix), strict=True))
-    ):
+    for (job, name), share in work.over(list(zip(jobs, names, strict=True))):
+        image = job.path
         target = folder / name
+        own = options
+        if job.series is not None:
+            own = replace(options, reading=options.reading | {"series": job.series})
         try:
-            entry = entry_for(image, recipe, suffix, options)
+            entry = entry_for(image, job.series, recipe, suffix, own)
             if target.exists() and journal.entries.get(name) == entry:
                 report.skipped.append(image)
             elif target.exists() and _identity(target) in inputs:
                 which = "it" if target.samefile(image) else f"the input {target}"
                 raise ValueError(f"its output would replace {which}; choose another folder")
             else:
-                files = _run_one(steps, image, target, entry, journal, options, share)
+                files = _run_one(steps, image, target, entry, journal, own, share)
                 report.done.append(image)
                 tell("\n".join(f"Wrote {file}" for file in files))
-            finished[name] = str(image)
+            finished[name] = job
         except Exception as error:  # Whatever one file does, the others still run.
-            report.failed.append((image, one_line(error)))
+            share.report(1.0)  # If that was a cancel, it comes again.
+            report.failed.append((job, one_line(error)))
             tell(f"Failed {image}: {report.failed[-1][1]}")
     # What the same recipe made here from other inputs stays in the summary.
     ours = {str(image.resolve()) for image in images}
     earlier = {
-        name: entry["input"]
+        name: Input(Path(entry["input"]), entry.get("series"))
         for name, entry in journal.entries.items()
         if entry["steps"] == recipe.steps and entry["input"] not in ours
     }
     report.tables = _write_tables(report, earlier | finished if traits.is_last else {}, folder)
+    if traits.gives is Gives.TRACES:
+        report.tables.append(_write_index(report, earlier | finished, folder, recipe))
     return report
 
 
@@ -143,23 +135,56 @@ def _run_one(
     return files
 
 
-def _write_tables(report: Report, traced: dict[str, str], folder: Path) -> list[Path]:
+def _source_columns(source: Input) -> dict[str, str]:
+    series = {} if source.series is None else {"series": str(source.series)}
+    return {"file": readable(source.path), **series}
+
+
+def _write_tables(report: Report, traced: dict[str, Input], folder: Path) -> list[Path]:
     import pandas as pd
 
     tables = {}
-    parts = {}
+    parts = []
     for name, source in traced.items():
         output = folder / name
         table = output / "summary.csv" if output.is_dir() else output
         if table.exists():
-            parts[source] = pd.read_csv(table)
+            parts.append(pd.read_csv(table).assign(**_source_columns(source)))
     if parts:
-        tables["summary.csv"] = pd.concat(parts, names=["file"]).reset_index("file")
+        summary = pd.concat(parts)
+        first = [name for name in ("file", "series") if name in summary]
+        tables["summary.csv"] = summary[[*first, *summary.columns.drop(first)]]
     if report.failed:
-        rows = [(str(image), reason) for image, reason in report.failed]
-        tables["failures.csv"] = pd.DataFrame(rows, columns=["file", "error"])
+        rows = [_source_columns(job) | {"error": reason} for job, reason in report.failed]
+        tables["failures.csv"] = pd.DataFrame(rows)
     else:
         (folder / "failures.csv").unlink(missing_ok=True)
     for name, table in tables.items():
         write_table(table, folder / name, overwrite=True)
     return [folder / name for name in tables]
+
+
+def _check_index(path: Path) -> None:
+    """Earlier releases wrote none, so a journal does not show that the page is ours."""
+    from ..report.pages.rendering import GENERATOR
+
+    if path.exists() and GENERATOR.encode() not in path.read_bytes():
+        raise FileExistsError(f"{path} exists; choose another folder, or pass --overwrite")
+
+
+def _title(source: Input) -> str:
+    return readable(source.path) + ("" if source.series is None else f", series {source.series}")
+
+
+def _write_index(report: Report, traced: dict[str, Input], folder: Path, recipe: Recipe) -> Path:
+    from ..report.pages.index import index_page
+
+    outputs = sorted(
+        (folder / name for name in traced if (folder / name).is_dir()), key=natural_key
+    )
+    reports = [(_title(traced[output.name]), output) for output in outputs]
+    failures = [(_title(job), reason) for job, reason in report.failed]
+    page = index_page(readable(folder.resolve().name), reports, failures, recipe.to_toml())
+    with atomic(folder / INDEX, overwrite=True) as draft:
+        draft.write_bytes(page)
+    return folder / INDEX

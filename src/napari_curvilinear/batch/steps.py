@@ -1,6 +1,7 @@
 """Operators by name, applied to whole scans. Widgets and commands both run through here."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,6 +16,8 @@ from .._runtime.parameters import parameters
 from .._runtime.traits import Gives, Traits
 from .._runtime.work import Work
 from ..io.scan import SPACE, Scan, spatial
+from . import specimen
+from .lengths import as_numbers, has_unit
 from .operators import SELECT, operator_named
 from .selection import Assembly, geometry, in_memory, length, pieces, take
 
@@ -29,6 +32,13 @@ class Step:
     """Whether the planes of a volume are filtered one by one."""
     residue: bool = False
     """Whether the result is what the operator changed, in place of what it left."""
+    measures: dict[str, Any] = field(default_factory=dict)
+    """Of a tracing step: those settings of `Measures` that ask for something."""
+    within_specimen: bool = False
+    """Whether the image is continued beyond its specimen first, and the result is cut to that.
+
+    Steps in a row that have this share one specimen.
+    """
 
     @classmethod
     def selecting(cls, **choice: Any) -> "Step":
@@ -55,7 +65,9 @@ class Step:
         """Those of this class's own fields that mean something for the operator."""
         if self.selects:
             return ()
-        return ("slicewise",) if self.traits.is_last else ("slicewise", "residue")
+        return (
+            ("slicewise",) if self.traits.is_last else ("slicewise", "residue", "within_specimen")
+        )
 
     def places(self, scan: Scan) -> list[dict[str, Any]]:
         """The `pieces` of a scan that the operator sees one by one."""
@@ -72,10 +84,23 @@ class Step:
             raise ValueError(f"mask has shape {mask.shape}; it needs the image's shape, {shape}")
         return dataclasses.replace(self, settings=self.settings | {"mask": mask[place["Z"]]})
 
+    @property
+    def with_units(self) -> list[str]:
+        """The names of the settings that carry a unit."""
+        known = parameters(self.function)
+        return [k for k, v in self.settings.items() if k in known and has_unit(known[k], v)]
+
+    def in_numbers(self, piece: Scan) -> "Step":
+        """The step with its lengths as bare numbers, for one piece."""
+        known = parameters(self.function)
+        numbers = {k: as_numbers(known[k], self.settings[k], piece) for k in self.with_units}
+        return dataclasses.replace(self, settings=self.settings | numbers)
+
     def keywords(self, piece: Scan) -> dict[str, Any]:
         """The settings, and what the operator needs to know of one piece."""
         accepted = parameters(self.function)
-        return self.settings | {k: v for k, v in geometry(piece).items() if k in accepted}
+        given = self.in_numbers(piece).settings
+        return given | {k: v for k, v in geometry(piece).items() if k in accepted}
 
     def call(self, piece: Scan, work: Work) -> Any:
         """Apply the operator to one 2D or 3D image, in memory."""
@@ -126,6 +151,15 @@ def with_shares(steps: Sequence[Step], work: Work) -> list[tuple[Step, Work]]:
 
 def run_steps(scan: Scan, steps: Sequence[Step], work: Work) -> Scan:
     """Apply steps in turn."""
-    for step, share in with_shares(steps, work):
-        scan = step.apply(scan, share)
+    pairs = with_shares(steps, work)
+    for is_within, group in itertools.groupby(pairs, lambda pair: pair[0].within_specimen):
+        own = list(group)
+        insides: specimen.Insides = []
+        if is_within:
+            step, share = own[0]
+            start = share.part(0, 0)
+            scan, insides = specimen.continued(in_memory(scan, start), step.slicewise, start)
+        for step, share in own:
+            scan = step.apply(scan, share)
+        scan = specimen.cut(scan, insides)
     return scan

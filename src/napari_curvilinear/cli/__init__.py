@@ -8,6 +8,8 @@ import click
 from .._runtime.traits import Gives
 from ..batch.errors import EXPECTED, one_line
 from ..batch.operators import SELECT, operator_named, operator_names
+from ..io.names import readable
+from ._compile import compile_ahead
 from ._demo import demo
 from ._operators import estimate_diameter_command, operator_command
 from ._run import run
@@ -42,7 +44,7 @@ class _Main(click.Group):
             message, code = error.format_message(), 1
         except EXPECTED as error:
             message, code = one_line(error), 1
-        click.echo(f"Error: {' '.join(message.split())}", err=True)
+        click.echo(f"Error: {readable(' '.join(message.split()))}", err=True)
         sys.exit(code)
 
 
@@ -64,5 +66,5 @@ def main() -> None:
     """
 
 
-for _command in (demo, run, estimate_diameter_command()):
+for _command in (demo, run, compile_ahead, estimate_diameter_command()):
     main.add_command(_command)

@@ -6,6 +6,12 @@ import click
 
 
 @click.command()
+@click.argument(
+    "scene",
+    type=click.Choice(["vessels", "fibers", "inspector"]),
+    default="vessels",
+    required=False,
+)
 @click.option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),
@@ -13,19 +19,19 @@ import click
     show_default=True,
     help="The folder for the pictures when there is no display.",
 )
-def demo(out: Path) -> None:
-    """Open napari on a retina, with a result and the inspector."""
+def demo(scene: str, out: Path) -> None:
+    """Open napari on a result: a retina's vessels, fibers in 3D, or the inspector."""
     from ..gui import _display
     from ..gui import demo as first_look
 
     if not _display.has_display():
         click.echo("There is no display, so the demo saves its pictures instead of opening napari.")
         try:
-            paths = first_look.save_pictures(out)
+            paths = first_look.save_pictures(out, scene)
         except OSError as error:
             raise click.ClickException(str(error)) from None
         click.echo("\n".join(f"Wrote {path}" for path in paths))
     elif problem := _display.qt_problem():
         raise click.ClickException(problem)
     else:
-        first_look.run_viewer()
+        first_look.run_viewer(scene)

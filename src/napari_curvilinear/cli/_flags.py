@@ -8,6 +8,7 @@ import click
 
 from .._runtime.memory import parse_bytes
 from .._runtime.parameters import REQUIRED, Parameter, settings
+from ..batch.lengths import checked_length, has_unit
 
 
 class _Value(click.ParamType):
@@ -31,9 +32,20 @@ class _Value(click.ParamType):
         if not isinstance(value, str) or parameter.kind is None:
             return value
         try:
+            if has_unit(parameter, value.split(",")):
+                return self._length(value)
             return parameter.check(self._parse(value))
         except (ValueError, TypeError) as error:
             self.fail(f"{error}.", param, ctx)
+
+    def _length(self, text: str) -> Any:
+        """A length such as ``4um``. The unit at the end of a list holds for its bare numbers."""
+        words = [word.strip() for word in text.split(",")]
+        if len(words) > 1 and not self._parameter.nesting:
+            raise ValueError(f"{text!r} is not one number; write decimals with a point")
+        unit = re.split(r"[\d.]", words[-1])[-1]
+        words = [word if word[-1:].isalpha() else word + unit for word in words]
+        return checked_length(self._parameter, words if len(words) > 1 else words[0])
 
     def _parse(self, text: str) -> Any:
         parameter = self._parameter
@@ -66,9 +78,9 @@ def _flag(parameter: Parameter) -> click.Option:
     flag, about = "--" + parameter.name.replace("_", "-"), parameter.about
     text = about.help.replace("None", "The default" if parameter.default is None else "'none'")
     text += {
-        "px": " In pixels.",
+        "px": " In pixels, or with a unit: 4um.",
         "degrees": " In degrees.",
-        "length": " In the image's unit.",
+        "length": " In the image's unit, or with one: 4um, 3px.",
         "": "",
     }[about.unit]
     if parameter.kind is bool:

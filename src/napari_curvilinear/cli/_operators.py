@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import click
 
 from .._runtime.parameters import parameters, settings
 from .._runtime.traits import Gives
+from ..batch.measures.settings import Measures, asked
 from ..batch.operators import operator_names
 from ..batch.selection import select
 from ..batch.steps import Step
@@ -22,7 +24,12 @@ _TARGETS = {
         "output",
         "OUTPUT ends in .tif, .ome.tif, .zarr, .nii, .nii.gz, .nrrd, .png or .npy.",
     ),
-    Gives.TRACES: ("folder", "Writes tables, plots and a .fibers file into FOLDER."),
+    Gives.TRACES: (
+        "folder",
+        "Writes report.html, with its tables, plots and a .fibers file, into FOLDER. A name that "
+        "ends in .swc, .vtp, .csv, .fibers and so on gives only that file; one in .tif, .nii.gz "
+        "or .nrrd, the labels.",
+    ),
     Gives.TABLE: ("output", "OUTPUT is a .csv file, with a row for each frame and channel."),
 }
 """The name of a command's last argument, and what is written there."""
@@ -85,8 +92,11 @@ def operator_command(operator: str) -> click.Command:
     outputs = []
     if traits.gives is Gives.IMAGE and not traits.makes_cubes:
         outputs.append(_switch("--residue", "Write what the operator changed."))
+        text = "Find the specimen, filter as if it had no edge, and write zeros around it."
+        outputs.append(_switch("--within-specimen", text))
     sections = {
         "Settings": own,
+        "Measures": flags(Measures) if traits.gives is Gives.TRACES else [],
         "Input": [
             *flags(select),
             _switch("--slicewise", "Treat each plane of a volume as a 2D image."),
@@ -99,13 +109,15 @@ def operator_command(operator: str) -> click.Command:
     target_name, more = _TARGETS[traits.gives]
 
     def run(**given: Any) -> None:
-        from ..batch.files import process, read_mask
+        from ..batch.files import process
 
         values = {name: given[name] for name in settings(function)}
         if takes_mask and given["mask"]:
-            values["mask"] = read_mask(given["mask"], lazy=bool(given["memory"]) or None)
+            values["mask"] = given["mask"]
         steps = [Step(name, {}, given["slicewise"]) for name in repairs if given[name]]
-        last = Step(operator, values, given["slicewise"], given.get("residue", False))
+        measures = asked(given) if traits.gives is Gives.TRACES else {}
+        last = Step(operator, values, given["slicewise"], given.get("residue", False), measures)
+        last = replace(last, within_specimen=given.get("within_specimen", False))
         target = given[target_name]
         with running(operator.replace("_", " "), given) as work:
             files = process(
@@ -120,11 +132,13 @@ def estimate_diameter_command() -> click.Command:
     """The command that prints a number."""
 
     def run(**given: Any) -> None:
+        from ..batch.files import open_input
         from ..batch.selection import pieces, take
-        from ..io.images.files import read_image
 
         with running("estimate diameter", given) as work:
-            scan = _selection(given).apply(read_image(given["input"], **reading_of(given)), work)
+            selection = _selection(given)
+            scan, _, _ = open_input(given["input"], selection, reading_of(given))
+            scan = selection.apply(scan, work)
             places = pieces(scan, slicewise=False, colors=False)
             piece = take(scan, places[len(places) // 2])
             keywords = {"spacing": piece.spacing, "bright": given["bright"], **work.options}

@@ -27,27 +27,36 @@ from ._running import file_options, plain_warnings, reading_flags, running, runn
 @click.option(
     "--stacks", is_flag=True, help="Take a folder of slices as one volume, not as many images."
 )
+@click.option("--all-series", is_flag=True, help="Run on every image of a file that holds several.")
 def run(
     recipe: Path,
     inputs: tuple[Path, ...],
     out: Path,
     suffix: str | None,
     stacks: bool,
+    all_series: bool,
     **given: Any,
 ) -> None:
     """Run a recipe on image files, or on all those in some folders.
 
     A bad file is listed in failures.csv, and the others go on. Run the same command again to
-    resume after an interruption. Tables and fiber summaries are gathered in summary.csv.
+    resume after an interruption. Tables and fiber summaries are gathered in summary.csv, and
+    index.html shows each traced image.
     """
-    from ..batch.folder import find_images, run_folder
+    from ..batch.folder import run_folder
+    from ..batch.inputs import find_images
     from ..batch.recipes.recipe import Recipe
 
+    options = file_options(given)
+    if all_series and "series" in options.reading:
+        raise click.UsageError("Give --series or --all-series, not both.")
     with plain_warnings():
         steps, images = Recipe.read(recipe), find_images(inputs, stacks=stacks)
     suffix = suffix or ("zarr" if given["memory"] or given["scheduler"] else "tif")
     with running(f"{len(images)} images", given) as work:
-        report = run_folder(steps, images, out, f".{suffix}", file_options(given), work, say)
+        report = run_folder(
+            steps, images, out, f".{suffix}", options, work, say, all_series=all_series
+        )
     for table in report.tables:
         say(f"Wrote {table}")
     say(f"{len(report.done)} done, {len(report.skipped)} done before, {len(report.failed)} failed.")

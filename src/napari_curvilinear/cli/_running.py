@@ -12,6 +12,7 @@ import click
 
 from .._runtime.work import Work
 from ..io.images.files import read_image
+from ..io.names import readable
 from ._flags import flags, parse_size
 
 if TYPE_CHECKING:
@@ -53,8 +54,9 @@ def running_flags() -> list[click.Option]:
 
 
 def reading_of(given: dict[str, Any]) -> dict[str, Any]:
-    """The keywords for `read_image`."""
-    return {name: given[name] for name in _READING if given[name]}
+    """The keywords for `read_image`. A series of 0 is among them only if the user chose it."""
+    source = click.get_current_context().get_parameter_source
+    return {n: given[n] for n in _READING if source(n) is not click.core.ParameterSource.DEFAULT}
 
 
 def file_options(given: dict[str, Any]) -> "FileOptions":
@@ -67,7 +69,7 @@ def file_options(given: dict[str, Any]) -> "FileOptions":
 def say(text: str, *, err: bool = False) -> None:
     """Print a line, above the progress bar if one is showing."""
     click.echo("\r\x1b[K" * sys.stderr.isatty(), nl=False, err=True)
-    click.echo(text, err=err)
+    click.echo(readable(text), err=err)
 
 
 @contextlib.contextmanager

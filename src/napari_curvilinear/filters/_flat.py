@@ -29,7 +29,7 @@ def dilate(codes: np.ndarray, radii: Sequence[float], work: Work) -> np.ndarray:
     order = np.argsort(-widths, kind="stable")
     starts = np.searchsorted(-widths[order], np.arange(-reach[-1], 2))
     margin = round_up(reach[-1])
-    grid = Grid(codes.shape, max(reach), slack=margin)
+    grid = Grid(codes.shape, reach, slack=margin)
     require_memory(2 * grid.size * codes.itemsize, f"a radius of {max(radii):g} pixels")
     offsets = grid.offsets(np.pad(rows[order], [(0, 0), (0, 1)]))
     image = grid.embed(codes, codes.min())

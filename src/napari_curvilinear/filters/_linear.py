@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ _GRAIN = 2**18
 """Pixels in one task."""
 
 
+@lru_cache(256)
 def _taps(sigma: float, truncate: float, length: int, dtype: np.dtype) -> list[np.ndarray]:
     """Half of a Gaussian, and the factor that renormalizes it at each position."""
     reach = min(math.ceil(truncate * sigma), length - 1)
@@ -50,7 +51,7 @@ def smooth(
 
     # The last axis goes first, a copied line at a time, which also forms the product.
     length = image.shape[-1]
-    taps, scale = _taps(sigmas[-1], truncate, length, image.dtype)
+    taps, scale = _taps(float(sigmas[-1]), truncate, length, image.dtype)
     flat = _writable(image)
     factor = flat[:0] if times is None else _writable(times)
 
@@ -61,7 +62,7 @@ def smooth(
     along.ranges(smooth_lines, 0, image.size // length, _GRAIN // length)
     for axis, share in zip(reversed(axes), across, strict=True):
         inner = math.prod(image.shape[axis + 1 :])
-        taps, scale = _taps(sigmas[axis], truncate, image.shape[axis], image.dtype)
+        taps, scale = _taps(float(sigmas[axis]), truncate, image.shape[axis], image.dtype)
         task = partial(kernels.smooth_across, source, target, inner, taps, scale)
         share.ranges(task, 0, image.size // inner, max(16, _GRAIN // inner))
         source, target = target, source

@@ -63,7 +63,14 @@ def smooth_across(
                 center = row * inner + x
                 count = inner - x
                 total = load_part(source, center, count) * taps[0]
-                for k in range(1, len(taps)):
+                # Most pairs lie inside the array, and so need no test.
+                inside = min(len(taps) - 1, i, length - 1 - i)
+                if center + inside * inner + LANES > len(source):
+                    inside = 0
+                for k in range(1, inside + 1):
+                    pair = load(source, center - k * inner) + load(source, center + k * inner)
+                    total = fma(pair, taps[k], total)
+                for k in range(inside + 1, len(taps)):
                     pair = full_like(source, 0)
                     if i >= k:
                         pair = load_part(source, center - k * inner, count)

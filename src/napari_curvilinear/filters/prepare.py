@@ -9,6 +9,7 @@ from .._runtime.memory import require_memory
 from .._runtime.parameters import checked
 from .._runtime.traits import Traits, operator
 from .._runtime.work import Progress, Work, Workers
+from .pyramid import stretch
 
 
 @operator(Traits(repair="First fill NaN pixels from their neighbors."))
@@ -84,17 +85,3 @@ def resample(
         if steps[axis] < 1:
             result = stretch(result, axis, np.arange(shape[axis]) * steps[axis], share)
     return result >= 0.5 if array.dtype == bool else result
-
-
-def stretch(array: np.ndarray, axis: int, positions: np.ndarray, work: Work) -> np.ndarray:
-    """Interpolate linearly at positions along one axis."""
-    out = np.empty((*array.shape[:axis], len(positions), *array.shape[axis + 1 :]), array.dtype)
-    source, target = np.moveaxis(array, axis, 0), np.moveaxis(out, axis, 0)
-
-    def interpolate(index: int, _: Work) -> None:
-        fraction, low = math.modf(positions[index])
-        before, after = source[int(low)], source[min(int(low) + 1, len(source) - 1)]
-        target[index] = before + (after - before) * fraction
-
-    work.map(interpolate, range(len(positions)))
-    return out

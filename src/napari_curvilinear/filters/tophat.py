@@ -12,7 +12,9 @@ from .._runtime.traits import Traits, operator
 from .._runtime.work import Progress, Work, Workers
 
 _LOCALITY = Locality(
-    lambda options, spacing: 2 * int(options["radius"] / min(spacing) + 1e-9),
+    lambda options, spacing: sum(
+        2 * int(options.get(name, 0) / min(spacing) + 1e-9) for name in ("radius", "closing")
+    ),
     lambda options, shape, itemsize: 10 * itemsize,
 )
 
@@ -32,12 +34,25 @@ def tophat(
         ),
     ],
     *,
+    closing: Annotated[
+        float,
+        About(
+            "Radius of the dents to fill before the background is taken, so that noise does not "
+            "lower it. Above 0 this is the modified top-hat.",
+            low=0,
+            usual=5,
+            unit="length",
+        ),
+    ] = 0.0,
     bright: Bright = True,
     spacing: Spacing = None,
     progress: Progress = None,
     workers: Workers = None,
 ) -> np.ndarray:
     """Keep what is too narrow for a disc or ball, and remove the background.
+
+    The background is the opening of the image. With ``closing`` it is the opening of its closing,
+    and no higher than the image (Cokelaer 2013, equation 4.6).
 
     Returns
     -------
@@ -58,7 +73,12 @@ def tophat(
     from ._flat import opening
 
     array = as_image(image, bytes_per_pixel=16)
-    radii = [radius / size for size in as_spacing(spacing, array.ndim)]
+    sizes = as_spacing(spacing, array.ndim)
     levels = Levels(array, invert=not bright)
-    background = levels.decode(opening(levels.codes, radii, Work(progress, workers)))
+    filling, flattening = Work(progress, workers).split(bool(closing), 1)
+    codes = levels.codes
+    if closing:
+        codes = Levels.flip(opening(Levels.flip(codes), [closing / s for s in sizes], filling))
+    codes = opening(codes, [radius / size for size in sizes], flattening)
+    background = levels.decode(np.minimum(codes, levels.codes) if closing else codes)
     return difference(array, background) if bright else difference(background, array)

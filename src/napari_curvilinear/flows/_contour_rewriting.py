@@ -40,15 +40,17 @@ class Rewriting:
         """The code as it is now."""
         return np.frombuffer(self._text.encode(), np.uint8) - ord("0")
 
-    def iterate(self, size: int) -> bool:
-        """Flatten the convex zones, then the concave ones; tell whether anything changed."""
+    def iterate(self, convex: int, concave: int) -> bool:
+        """Flatten convex, then concave zones up to a size each; tell whether anything changed."""
         changed = self._cut_angles()
         count = len(self._steps)
         for turn, middle in itertools.product((1, -1), range(count)):
             before, after = (middle + turn) % count, (middle - turn) % count
             bridge = self._angles[f"{before}{after}"]
             # A convex zone gives up its own pixels; a concave one gains those of the new edges.
-            edges = size - 1 if turn == 1 else size + 1 - len(bridge)
+            edges = convex - 1 if turn == 1 else concave + 1 - len(bridge)
+            if not (convex if turn == 1 else concave):
+                continue
             zone = re.compile(f"{before}({middle}{{0,{edges}}}){after}")
             if self._rewrite(zone, edges + 2, rf"\g<1>{bridge}"):
                 changed = True

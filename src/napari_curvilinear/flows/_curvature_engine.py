@@ -9,7 +9,7 @@ from .._runtime.grid import LANES
 from .._runtime.memory import require_memory
 from .._runtime.work import Work
 from ._curvature_kernels import Pass, Planes, lower_facets, lower_runs
-from ._curvature_lattice import Lattice, Side
+from ._curvature_lattice import Lattice, Side, longest_step
 
 _RUN_GRAIN = 8192
 _FACET_GRAIN = 2048
@@ -34,7 +34,8 @@ class Flow:
         limit: float | None,
         both: bool,
     ) -> None:
-        self._lattice = lattice = Lattice(codes.shape, largest, grid)
+        self._step = longest_step(grid)
+        self._lattice = lattice = Lattice(codes.shape, largest * self._step, grid)
         require_memory(
             lattice.size * (2 * codes.itemsize + 1) + codes.nbytes,
             f"a flow of size {largest} on an image of shape {codes.shape}",
@@ -54,7 +55,7 @@ class Flow:
         self._passes = 0
         self._changed_in = np.zeros(len(self._inside), np.int64)
         """The last pass that changed each vector."""
-        self._ran_in: dict[tuple[int, str], int] = {}
+        self._ran_in: dict[tuple[int, int], int] = {}
         """The last pass of each size and polarity."""
 
     @property
@@ -62,17 +63,19 @@ class Flow:
         """A copy of the image as it is now."""
         return self._lattice.unpack(self._image)
 
-    def iterate(self, sizes: Sequence[int], work: Work) -> bool:
-        """Filter at each size in turn, bright before dark, and tell whether anything changed."""
+    def iterate(self, sizes: Sequence[Sequence[int]], work: Work) -> bool:
+        """Filter at each size in turn, and tell whether anything changed.
+
+        With both polarities an entry is two sizes, for bright and then dark details; 0 is none.
+        """
         before = self._passes
         # With both, each pass leaves the image upside down, so the same kernel takes dark details.
-        polarities = ["bright", "dark"] if self._both else ["bright"]
-        passes = [(size, polarity) for size in sizes for polarity in polarities]
+        passes = [(size, polarity) for entry in sizes for polarity, size in enumerate(entry)]
         for (size, polarity), share in work.over(passes):
-            active = self._active(size, self._ran_in.get((size, polarity), 0))
+            active = self._active(size, self._ran_in.get((size, polarity), 0)) & (size > 0)
             self._passes += 1
             self._ran_in[size, polarity] = self._passes
-            self._changed_in[self._lower(size, active, share)] = self._passes
+            self._changed_in[self._lower(max(size, 1), active, share)] = self._passes
         return bool(self._changed_in.max() > before)
 
     def _active(self, size: int, since: int) -> np.ndarray:
@@ -83,7 +86,7 @@ class Flow:
             if active.all():
                 break
             near = active.copy()
-            offsets = range(stride, size * stride + 1, stride)
+            offsets = range(stride, size * self._step * stride + 1, stride)
             for shift in {(offset + up) // LANES for offset in offsets for up in (0, LANES - 1)}:
                 if shift:
                     near[shift:] |= active[:-shift]

@@ -21,6 +21,15 @@ GridName = Annotated[
     ),
 ]
 
+FlowGrid = Annotated[
+    Literal["square8", "square4", "hexagonal", "hexagonal12"],
+    About(
+        "Which pixels are neighbors: 8 (26 in 3D), 4 (6 in 3D), or in 2D 6 or 12, with odd rows "
+        "taken to lie half a pixel to the right.",
+        advanced=True,
+    ),
+]
+
 FREEMAN = {
     "square8": np.array([(0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0), (1, 1)]),
     "square4": np.array([(0, 1), (-1, 0), (0, -1), (1, 0)]),
@@ -37,6 +46,26 @@ _HEXAGONAL_NORMALS: dict[Vector, Vector] = {
     (1, -1): (0, -1),
 }
 """For each side as displayed, the form that is positive on the steps toward it."""
+_FAR_NORMALS: dict[Vector, Vector] = {
+    (0, 1): (1, 2),
+    (0, -1): (-1, -2),
+    (2, 1): (2, 1),
+    (-2, -1): (-2, -1),
+    (-2, 1): (-1, 1),
+    (2, -1): (1, -1),
+}
+"""The same for the sides that 12 neighbors add, which run along the steps to the far six."""
+_FAR_STEPS = FREEMAN["hexagonal"] + np.roll(FREEMAN["hexagonal"], 1, axis=0)
+
+
+def is_hexagonal(grid: str) -> bool:
+    """Whether odd rows lie half a pixel to the right."""
+    return grid in ("hexagonal", "hexagonal12")
+
+
+def longest_step(grid: str) -> int:
+    """In rows or columns."""
+    return 2 if grid == "hexagonal12" else 1
 
 
 class Side(NamedTuple):
@@ -54,13 +83,13 @@ def _steps(grid: str, ndim: int) -> list[Vector]:
 
 def facings(grid: str, ndim: int) -> list[Vector]:
     """The ways that a border can face."""
-    if grid != "hexagonal":
+    if not is_hexagonal(grid):
         return _steps(grid, ndim)
     if ndim != 2:
         raise ValueError(
-            "grid 'hexagonal' is for 2D images; use a square grid, or filter slice by slice"
+            f"grid {grid!r} is for 2D images; use a square grid, or filter slice by slice"
         )
-    return list(_HEXAGONAL_NORMALS)
+    return [*_HEXAGONAL_NORMALS, *(_FAR_NORMALS if grid == "hexagonal12" else ())]
 
 
 def sides(grid: str, ndim: int, directions: str | Sequence[Sequence[int]]) -> list[Side]:
@@ -80,6 +109,9 @@ def sides(grid: str, ndim: int, directions: str | Sequence[Sequence[int]]) -> li
         if grid == "hexagonal":
             steps = FREEMAN[grid]
             normal = _HEXAGONAL_NORMALS[way]
+        elif grid == "hexagonal12":
+            steps = np.concatenate([FREEMAN["hexagonal"], _FAR_STEPS])
+            normal = (_HEXAGONAL_NORMALS | _FAR_NORMALS)[way]
         else:
             steps = np.array(_steps(grid, ndim))
             normal = way
@@ -94,7 +126,7 @@ class Lattice(Grid):
     """
 
     def __init__(self, shape: Sequence[int], radius: int, grid: str) -> None:
-        self.hexagonal = grid == "hexagonal"
+        self.hexagonal = is_hexagonal(grid)
         super().__init__(shape, radius + 1 if self.hexagonal else radius)
 
     def _parts(self, flat: np.ndarray) -> list[tuple[slice, np.ndarray]]:

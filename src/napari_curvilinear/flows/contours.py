@@ -12,7 +12,7 @@ from .._runtime.parameters import About, checked
 from .._runtime.work import Progress, Work, Workers
 from ._contour_rewriting import Rewriting
 from ._curvature_lattice import FREEMAN, GridName, Lattice
-from .curvature import Iterations, Size
+from .curvature import ConcaveSize, Iterations, Size, size_limits, succession
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,12 @@ class Contour:
 
     @checked
     def flow(
-        self, size: Size, *, iterations: Iterations = 2, progress: Progress = None
+        self,
+        size: Size,
+        *,
+        concave_size: ConcaveSize = None,
+        iterations: Iterations = 2,
+        progress: Progress = None,
     ) -> "Contour | None":
         """Smooth the contour by rewriting its code, the sharpest bends first.
 
@@ -120,11 +125,12 @@ class Contour:
         (32, 28)
         """
         rewriting = Rewriting(self.code, self.grid)
-        sizes = size if isinstance(size, Sequence) else range(1, size + 1)
-        for n, share in Work(progress).over(sizes):
+        limits = size_limits(size, concave_size)
+        for n, share in Work(progress).over(succession(size, limits)):
+            sizes = [n if n <= limit else 0 for limit in limits]
             for part in share.rounds(iterations):
                 part.report(0.0)
-                if not rewriting.iterate(n):
+                if not rewriting.iterate(*sizes):
                     break
         row, column = _moved(np.array(self.start), rewriting.shift, self.grid).tolist()
         code = rewriting.code

@@ -11,7 +11,7 @@ from .._runtime.levels import Levels
 from .._runtime.parameters import About, checked, parameters
 from .._runtime.traits import Traits, operator
 from .._runtime.work import Progress, Work, Workers
-from ._curvature_lattice import GridName, facings, sides
+from ._curvature_lattice import FlowGrid, facings, longest_step, sides
 
 Size = Annotated[
     int | Sequence[int],
@@ -36,7 +36,17 @@ Iterations = Annotated[
         none="until still",
     ),
 ]
-
+ConcaveSize = Annotated[
+    int | None,
+    About(
+        "The widest dent or dark detail to flatten, if that is to differ from the size of bumps.",
+        low=1,
+        high=1000,
+        usual=20,
+        unit="px",
+        none="the same",
+    ),
+]
 
 _LOCALITY = Locality(
     lambda options, _: curvature_reach(options),
@@ -50,6 +60,7 @@ def curvature_flow(
     image: Image,
     size: Size,
     *,
+    concave_size: ConcaveSize = None,
     iterations: Iterations = 2,
     details: Annotated[
         Literal["both", "bright", "dark"],
@@ -64,7 +75,7 @@ def curvature_flow(
             none="no limit",
         ),
     ] = None,
-    grid: GridName = "square8",
+    grid: FlowGrid = "square8",
     schedule: Annotated[
         Literal["alternating", "cumulative"],
         About(
@@ -122,19 +133,22 @@ def curvature_flow(
         plane if gradient_limit is None else _measurable(plane), invert=details == "dark"
     )
     widest = max(plane.shape)  # Larger sizes all do the same.
-    stages = [[min(n, widest) for n in stage] for stage in _stages(size, schedule)]
-    flow = Flow(
-        levels.codes, grid, chosen, max(map(max, stages)), gradient_limit, details == "both"
-    )
+    stages = [
+        np.minimum(stage, widest).tolist()
+        for stage in _stages(size, concave_size, details, schedule)
+    ]
+    largest = max(1, *(max(map(max, stage)) for stage in stages))
+    flow = Flow(levels.codes, grid, chosen, largest, gradient_limit, details == "both")
     work = Work(progress, workers)
-    still = 0  # The largest size that is known to change nothing, so that it can be skipped.
-    for stage, share in zip(stages, work.split(*map(sum, stages)), strict=True):
+    still: Any = 0  # The largest sizes that are known to change nothing, and can be skipped.
+    for stage, share in zip(stages, work.split(*(1 + np.sum(s) for s in stages)), strict=True):
         if gradient_limit is not None:
             still = 0  # A spared long run may hold a shorter one that is not spared.
+        sizes = np.max(stage, axis=0)
         for part in share.rounds(iterations):
-            if max(stage) <= still:
+            if np.all(sizes <= still):
                 break
-            still = 0 if flow.iterate(stage, part) else max(stage)
+            still = 0 if flow.iterate(stage, part) else sizes
     work.report(1.0)
     return levels.decode(flow.codes).astype(array.dtype, copy=False).reshape(array.shape)
 
@@ -142,22 +156,39 @@ def curvature_flow(
 def curvature_reach(options: dict[str, Any]) -> int | None:
     """The farthest pixel, along any axis, that affects a flow with these keywords.
 
-    A pass reaches as far as its size, with or without a gradient limit. Until idempotence there
-    is no bound, and the result is None. On the hexagonal grid a block must also start on an even
-    row, counting its halo.
+    A pass reaches as many steps as its size, with or without a gradient limit. Until idempotence
+    there is no bound, and the result is None. On the hexagonal grids a block must also start on an
+    even row, counting its halo.
     """
     options = {name: each.default for name, each in parameters(curvature_flow).items()} | options
     if options["iterations"] is None:
         return None
-    sizes = sum(map(sum, _stages(options["size"], options["schedule"])))
-    polarities = 2 if options["details"] == "both" else 1
-    return int(sizes * options["iterations"] * polarities)
+    stages = _stages(*(options[name] for name in ("size", "concave_size", "details", "schedule")))
+    return int(sum(map(np.sum, stages)) * options["iterations"] * longest_step(options["grid"]))
 
 
-def _stages(size: Size, schedule: str) -> list[range]:
-    """For each size in turn, the sizes that one iteration goes through."""
-    sizes = size if isinstance(size, Sequence) else range(1, size + 1)
-    return [range(1 if schedule == "cumulative" else n, n + 1) for n in sizes]
+def size_limits(size: Size, concave_size: int | None) -> tuple[int, int]:
+    """The largest size for convex and for concave parts."""
+    convex = max(size) if isinstance(size, Sequence) else size
+    return convex, concave_size or convex
+
+
+def succession(size: Size, limits: Sequence[int]) -> Sequence[int]:
+    """The sizes in their order."""
+    return size if isinstance(size, Sequence) else range(1, max(limits) + 1)
+
+
+def _stages(
+    size: Size, concave_size: int | None, details: str, schedule: str
+) -> list[list[list[int]]]:
+    """For each size in turn, the passes of one iteration: a size for each polarity, or 0."""
+    convex, concave = size_limits(size, concave_size)
+    limits = {"both": [convex, concave], "bright": [convex], "dark": [concave]}[details]
+    stages = []
+    for largest in succession(size, limits):
+        sizes = range(1, largest + 1) if schedule == "cumulative" else [largest]
+        stages.append([[n if n <= limit else 0 for limit in limits] for n in sizes])
+    return stages
 
 
 def _without_flat_axis(array: np.ndarray, directions: Any) -> tuple[np.ndarray, Any]:

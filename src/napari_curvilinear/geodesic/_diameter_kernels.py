@@ -1,23 +1,23 @@
 """Kernels that measure the barycentric diameter of components.
 
-Distances are fixed-point integers, so a sum of steps does not depend on their order and ties
-are exact. No step is shorter than 1 or as long as 2. So all pixels whose distances have the
-same whole part are final together, and three rotating lists do the work of a priority queue.
+Nearly all the time would go into large components that differ from the one inside them by a few
+pixels, and have the same ends. So along a chain of the `ComponentTree`, what is known of one node
+is brought up to date for the next: its outline, and the distances from its last two sources.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.jit import inline, kernel
+from .._runtime.jit import borrowing, inline, kernel
+from ._distance_kernels import UNIT, UNREACHED, Queue, farthest, new_queue, spread
 from ._watch import DONE, STOP
 
-BITS = 30
-UNIT = 1 << BITS
-_STRAIGHT, _DIAGONAL, _CORNER = (round(UNIT * squared**0.5) for squared in (1, 2, 3))
-_UNREACHED = 2**63 - 1
-_START_OVER = 2**62
+_START_OVER = 2**61
 """Beyond this, distances are cleared before they can overflow."""
+_SOURCE, _START, _STOP, _ORIGIN, _GREATEST = range(5)
+"""Of a map: the pixel that it starts from, the run of pixels that it covers, and its range."""
+_LEFT, _RIGHT = range(2)
 
 
 class Components(NamedTuple):
@@ -37,141 +37,143 @@ class Components(NamedTuple):
     row: int
 
 
+class Outline(NamedTuple):
+    """What decides the pixels of a component that are farthest from its barycenter."""
+
+    sums: np.ndarray
+    """Of z, y and x."""
+    row_ends: np.ndarray
+    """For each row of the grid, where its first and last pixel are in ``pixels``; else -1."""
+    rows: np.ndarray
+    """Those that have pixels."""
+
+
 class Scratch(NamedTuple):
     """The working arrays of one thread."""
 
-    distances: np.ndarray
-    """For each pixel of the grid; zero at first."""
-    fronts: np.ndarray
-    """The three rotating lists, each a third of it."""
+    maps: np.ndarray
+    """Two distances for each pixel of the grid; zero at first."""
+    labels: np.ndarray
+    """What each of the two maps holds."""
+    queue: Queue
+    outline: Outline
     sources: np.ndarray
     ends: np.ndarray
 
 
-def new_scratch(grid_size: int, room: int) -> Scratch:
+def scratch_bytes(grid_size: int, room: int) -> int:
+    """About what `new_scratch` takes."""
+    return 16 * grid_size + 24 * room
+
+
+def new_scratch(grid_size: int, row: int, room: int) -> Scratch:
     """The arrays for components of fewer than ``room`` pixels."""
+    rows = grid_size // row + 1
     return Scratch(
-        distances=np.zeros(grid_size, np.int64),
-        fronts=np.empty(3 * room, np.int32),
+        maps=np.zeros((2, grid_size), np.int64),
+        labels=np.zeros((2, _GREATEST + 1), np.int64),
+        queue=new_queue(room),
+        outline=Outline(
+            sums=np.zeros(3, np.int64),
+            row_ends=np.full((rows, 2), -1, np.int32),
+            rows=np.empty(rows, np.int32),
+        ),
         sources=np.empty(room, np.int32),
         ends=np.empty(room, np.int32),
     )
 
 
-@inline
-def _relax(
-    distances: np.ndarray,
-    fronts: np.ndarray,
-    tail: int,
-    pixel: int,
-    offsets: np.ndarray,
-    first: int,
-    last: int,
-    distance: int,
+@borrowing
+def _clear(outline: Outline, row_count: int) -> None:
+    for axis in range(3):
+        outline.sums[axis] = 0
+    for index in range(row_count):
+        outline.row_ends[outline.rows[index], _LEFT] = -1
+
+
+@borrowing
+def _widen(outline: Outline, row_count: int, components: Components, first: int, last: int) -> int:
+    """Add a run of pixels to an outline; return how many rows it then has."""
+    points = components.points
+    sums, row_ends, rows = outline
+    rows_in_plane = components.plane // components.row
+    for place in range(first, last):
+        z, y, x = points[place, 0], points[place, 1], points[place, 2]
+        sums[0] += z
+        sums[1] += y
+        sums[2] += x
+        row = z * rows_in_plane + y
+        if row_ends[row, _LEFT] < 0:
+            row_ends[row, _LEFT] = row_ends[row, _RIGHT] = place
+            rows[row_count] = row
+            row_count += 1
+        elif x < points[row_ends[row, _LEFT], 2]:
+            row_ends[row, _LEFT] = place
+        elif x > points[row_ends[row, _RIGHT], 2]:
+            row_ends[row, _RIGHT] = place
+    return row_count
+
+
+@borrowing
+def _outermost(
+    outline: Outline, row_count: int, area: int, components: Components, found: np.ndarray
 ) -> int:
-    """Offer a distance to some neighbors, and list those whose whole part it lowers."""
-    ceiling = distance | (UNIT - 1)
-    for index in range(first, last):
-        neighbor = np.uint64(pixel + offsets[index])
-        old = distances[neighbor]
-        if distance < old:
-            distances[neighbor] = distance
-            # Always write, and count only what is new to this list: a branch would be mispredicted.
-            fronts[np.uint64(tail)] = neighbor
-            tail += old > ceiling
-    return tail
-
-
-@inline
-def _relax_either(
-    distances: np.ndarray,
-    fronts: np.ndarray,
-    near: int,
-    far: int,
-    ring: int,
-    pixel: int,
-    offsets: np.ndarray,
-    first: int,
-    last: int,
-    distance: int,
-) -> tuple[int, int]:
-    """`_relax` into the next list or the one after, whichever the distance belongs to."""
-    skips = distance >> BITS > ring + 1
-    tail = _relax(distances, fronts, far if skips else near, pixel, offsets, first, last, distance)
-    return (near if skips else tail), (tail if skips else far)
-
-
-@kernel
-def _propagate(
-    source: int, origin: int, offsets: np.ndarray, scratch: Scratch, status: np.ndarray
-) -> tuple[int, int]:
-    """Spread from ``source``, at distance ``origin``, over the pixels marked unreached.
-
-    Returns the greatest distance and the number of pixels at it, which are put in ``ends``.
-    """
-    distances, fronts, _, ends = scratch
-    # The lists hold the pixels whose whole part is ``ring``, one more (near) and two more (far).
-    room = len(fronts) // 3
-    head, near_head, far_head = 0, room, 2 * room
-    tail, near, far = 1, near_head, far_head
-    fronts[0] = source
-    distances[source] = origin
-    ring = origin >> BITS
-    greatest = origin
+    """Put the pixels farthest from the barycenter in ``found``, and count them."""
+    greatest = -UNREACHED
     count = 0
-    while (tail > head or near > near_head) and not status[STOP]:
-        for place in range(head, tail):
-            pixel = fronts[np.uint64(place)]
-            here = distances[np.uint64(pixel)]
-            if here >> BITS != ring:  # A shorter way was found since it was listed.
-                continue
-            if here >= greatest:
-                count = count if here == greatest else 0
-                greatest = here
-                ends[count] = pixel
-                count += 1
-            # Constant ranges of neighbors let the compiler unroll their loops.
-            if len(offsets) == 8:
-                near = _relax(distances, fronts, near, pixel, offsets, 0, 4, here + _STRAIGHT)
-                near, far = _relax_either(
-                    distances, fronts, near, far, ring, pixel, offsets, 4, 8, here + _DIAGONAL
-                )
-            else:
-                near = _relax(distances, fronts, near, pixel, offsets, 0, 6, here + _STRAIGHT)
-                near, far = _relax_either(
-                    distances, fronts, near, far, ring, pixel, offsets, 6, 18, here + _DIAGONAL
-                )
-                near, far = _relax_either(
-                    distances, fronts, near, far, ring, pixel, offsets, 18, 26, here + _CORNER
-                )
-        # The finished list becomes the empty far one.
-        head, near_head, far_head = near_head, far_head, head
-        tail, near, far = near, far, far_head
-        ring += 1
-    return greatest, count
-
-
-@inline
-def _outermost(pixels: np.ndarray, points: np.ndarray, found: np.ndarray) -> int:
-    """Put the pixels farthest from their barycenter in ``found``, and count them."""
-    area = len(pixels)
-    sum_z = sum_y = sum_x = 0
-    for index in range(area):
-        sum_z += points[index, 0]
-        sum_y += points[index, 1]
-        sum_x += points[index, 2]
-    greatest = -_UNREACHED
-    count = 0
-    for index in range(area):
-        z, y, x = points[index, 0], points[index, 1], points[index, 2]
-        # The squared distance times the area, less a constant: a whole number.
-        score = z * (area * z - 2 * sum_z) + y * (area * y - 2 * sum_y) + x * (area * x - 2 * sum_x)
-        if score >= greatest:
-            count = count if score == greatest else 0
-            greatest = score
-            found[count] = pixels[index]
-            count += 1
+    for index in range(row_count):
+        for side in range(2):
+            place = outline.row_ends[outline.rows[index], side]
+            # The squared distance times the area, less a constant: a whole number.
+            score = 0
+            for axis in range(3):
+                position = components.points[place, axis]
+                score += position * (area * position - 2 * outline.sums[axis])
+            if score >= greatest:
+                count = count if score == greatest else 0
+                count = _add_once(found, count, components.pixels[place])
+                greatest = score
     return count
+
+
+@borrowing
+def _reach(
+    source: int,
+    spare: int,
+    start: int,
+    stop: int,
+    components: Components,
+    scratch: Scratch,
+    status: np.ndarray,
+) -> tuple[int, int]:
+    """How far a run of pixels reaches from ``source``, and how many ``ends`` lie that far.
+
+    A map from that source is brought up to date if there is one; else the ``spare`` is redrawn.
+    """
+    chosen = spare
+    known_from = stop
+    for number in range(2):
+        if scratch.labels[number, _SOURCE] == source and scratch.labels[number, _STOP] == stop:
+            chosen = number
+            known_from = scratch.labels[number, _START]
+    distances = scratch.maps[chosen]
+    label = scratch.labels[chosen]
+    if known_from == stop:
+        if label[_GREATEST] > _START_OVER:
+            for pixel in range(len(distances)):
+                distances[pixel] = label[_GREATEST] = 0
+        label[_ORIGIN] = (label[_GREATEST] | (UNIT - 1)) + 1  # The next whole number.
+
+    joining = components.pixels[start:known_from]
+    spread(distances, label[_ORIGIN], source, joining, components.offsets, scratch.queue, status)
+    if status[STOP]:
+        return 0, 0
+    greatest, found = farthest(distances, components.pixels[start:stop], scratch.ends)
+    label[_SOURCE] = source
+    label[_START] = start
+    label[_STOP] = stop
+    label[_GREATEST] = greatest
+    return greatest - label[_ORIGIN], found
 
 
 @inline
@@ -182,7 +184,7 @@ def _squared_distance(a: int, b: int, plane: int, row: int) -> int:
     return z * z + y * y + x * x
 
 
-@inline
+@borrowing
 def _add_once(items: np.ndarray, count: int, item: int) -> int:
     """Put an item after the first ``count`` unless it is among them; return the new count."""
     for index in range(count):
@@ -203,37 +205,36 @@ def measure(
 ) -> None:
     """Write the diameter of each node, and the shortest straight line between ends that far apart.
 
-    Each propagation counts on from the distance at which the one before ended. Pixels outside the
-    component therefore always look closer, and need no test and no clearing.
+    The nodes of a chain must follow one another, the smallest first.
     """
-    distances, _, sources, ends = scratch
+    sources = scratch.sources
     corner = components.corner
-    origin = 0
+    start = stop = row_count = 0
     for node in nodes:
-        start = components.starts[node]
-        stop = start + components.areas[node]
-        own = components.pixels[start:stop]
+        area = components.areas[node]
+        if components.starts[node] + area != stop:  # A new chain begins.
+            start = stop = components.starts[node] + area
+            _clear(scratch.outline, row_count)
+            row_count = 0
+        row_count = _widen(scratch.outline, row_count, components, stop - area, start)
+        start = stop - area
+
         # The sources are the outermost pixels, and then the ends that are found from those.
-        outermost = count = _outermost(own, components.points[start:stop], sources)
+        outermost = count = _outermost(scratch.outline, row_count, area, components, sources)
         length = chord = index = 0
         while index < count:
-            if origin > _START_OVER:
-                distances[:] = origin = 0
-            for pixel in own:
-                distances[np.uint64(pixel)] = _UNREACHED
             source = sources[index]
-            greatest, found = _propagate(source, origin, components.offsets, scratch, status)
+            spare = 0 if index < outermost else 1
+            reach, found = _reach(source, spare, start, stop, components, scratch, status)
             if status[STOP]:
                 return
-            reach = greatest - origin
-            origin = (greatest | (UNIT - 1)) + 1  # The next whole number.
 
             # Every source may compete. If an outermost pixel reaches as far as the diameter, so
             # do its ends, and they reach it in turn: it adds no new length and no new pair.
             if reach > length:
                 length = reach
-                chord = _UNREACHED
-            for end in ends[:found]:
+                chord = UNREACHED
+            for end in scratch.ends[:found]:
                 if reach == length:
                     straight = _squared_distance(
                         source - corner, end - corner, components.plane, components.row
@@ -244,4 +245,4 @@ def measure(
             index += 1
         chords[node] = np.sqrt(chord)
         lengths[node] = length / UNIT
-        status[DONE] += components.areas[node]
+        status[DONE] += area

@@ -8,8 +8,9 @@ from .._runtime.memory import free_memory
 from .._runtime.work import Work
 from . import _diameter_kernels as kernels
 from ._neighbors import neighbor_steps
+from ._sorting import highest_first
 from ._tree import ComponentTree
-from ._watch import watch
+from ._watch import parts, watch
 
 EXACT_DEPTH = 256
 """Every node is measured if a pixel lies in no more than this many, on average."""
@@ -28,56 +29,62 @@ class Shapes:
     """The components of one image. Measurements are kept, so later thresholds cost little."""
 
     def __init__(self, image: np.ndarray, bright: bool, mask: np.ndarray | None, work: Work):
-        building, listing = work.split(5, 1)
+        building, listing, bounding, sharing = work.split(20, 2, 2, 1)
         self._tree = tree = ComponentTree(image, bright, mask, building)
         self._ndim = image.ndim
 
         # Bounding boxes give bounds on the diameters, which decide most nodes unmeasured.
         self._points = np.zeros((len(tree.pixels), 3), np.int32)
-        lows = np.full((image.ndim, len(tree.areas)), max(image.shape), np.int32)
-        highs = np.zeros_like(lows)
-        firsts = range(0, len(tree.pixels), 2**20)
-        for first, share in listing.over(firsts):
-            share.report(0.0)
-            part = slice(first, first + firsts.step)
+        # The highest coordinates, and the same counted from the far side: zero suits both at first.
+        extremes = np.zeros((image.ndim, 2, len(tree.areas)), np.int32)
+        for part in parts(0, len(tree.pixels), listing):
             self._points[part, -image.ndim :] = tree.grid.coordinates(tree.pixels[part])
             nodes = tree.labels[tree.pixels[part]]
-            for axis in range(image.ndim):
-                np.minimum.at(lows[axis], nodes, self._points[part, axis - image.ndim])
-                np.maximum.at(highs[axis], nodes, self._points[part, axis - image.ndim])
-        sides = [
-            tree.largest(high) + tree.largest(-low) for low, high in zip(lows, highs, strict=True)
-        ]
-        # From any pixel, one of two opposite sides of the bounding box is half its length away.
-        self._shortest = np.max(sides, axis=0).clip(0) / 2
-        self._longest = (tree.areas - 1).clip(0) * math.sqrt(image.ndim)
-        work.report(1.0)
+            for axis, (highs, lows) in enumerate(extremes):
+                positions = self._points[part, axis - image.ndim]
+                np.maximum.at(highs, nodes, positions)
+                np.maximum.at(lows, nodes, image.shape[axis] - positions)
+        self._extents = np.zeros(len(tree.areas), np.int32)
+        """The longest side of each bounding box."""
+        for axis, share in bounding.over(range(image.ndim)):
+            highs, lows = map(tree.largest, extremes[axis], share.split(1, 1))
+            np.maximum(self._extents, highs + lows - image.shape[axis], out=self._extents)
 
         self.exact = tree.areas[1:].sum() <= max(EXACT_DEPTH * image.size, EXACT_TOTAL)
         """Whether every component has a measurement of its own."""
-        self._stand_ins = np.arange(len(tree.areas)) if self.exact else _stand_ins(tree)
+        self._stand_ins = None if self.exact else _stand_ins(tree, sharing)
         self._lengths = np.full(len(tree.areas), np.nan)
-        self._chords = np.ones(len(tree.areas))
+        self._chords = np.zeros(len(tree.areas))
+        work.report(1.0)
 
     def filtered(self, attribute: str, threshold: float, rule: str, work: Work) -> np.ndarray:
         """The image without the components whose attribute is below the threshold."""
-        measuring, drawing = work.split(20, 1)
-        measuring.report(0.0)
+        bounding, measuring, judging, drawing = work.split(1, 20, 1, 1)
         threshold *= 1 - _ROUNDING
-        areas = self._tree.areas.clip(1)
+        areas = self._tree.areas
+        passes, undecided, wanted = np.zeros((3, len(areas)), bool)
+
         # Measure only the nodes that neither pass at their shortest nor fail at their longest.
-        passes = self._attribute(attribute, self._shortest, np.inf, areas) >= threshold
-        possible = self._attribute(attribute, self._longest, 1.0, areas) >= threshold
-        nodes = 1 + np.flatnonzero((possible & ~passes)[1:])
-        measured = self._stand_ins[nodes]
-        self._measure(measured, measuring)
-        lengths = self._lengths[measured]
-        chords = self._chords[measured]
-        passes[nodes] = self._attribute(attribute, lengths, chords, areas[nodes]) >= threshold
-        drawing.report(0.0)
-        result = self._tree.filtered(passes, rule)
-        drawing.report(1.0)
-        return result
+        for part in parts(1, len(areas), bounding):
+            # From any pixel, one of two opposite sides of the bounding box is half its length away.
+            shortest = self._extents[part] / 2
+            longest = (areas[part] - 1) * math.sqrt(self._ndim)
+            passes[part] = self._attribute(attribute, shortest, np.inf, areas[part]) >= threshold
+            possible = self._attribute(attribute, longest, 1.0, areas[part]) >= threshold
+            undecided[part] = possible & ~passes[part]
+            wanted[self._standing_in(part.start + np.flatnonzero(undecided[part]))] = True
+        self._measure(wanted & np.isnan(self._lengths), measuring)
+
+        for part in parts(1, len(areas), judging):
+            nodes = part.start + np.flatnonzero(undecided[part])
+            measured = self._standing_in(nodes)
+            lengths = self._lengths[measured]
+            chords = self._chords[measured]
+            passes[nodes] = self._attribute(attribute, lengths, chords, areas[nodes]) >= threshold
+        return self._tree.filtered(passes, rule, drawing)
+
+    def _standing_in(self, nodes: np.ndarray) -> np.ndarray:
+        return nodes if self._stand_ins is None else self._stand_ins[nodes]
 
     def _attribute(
         self, name: str, lengths: np.ndarray, chords: np.ndarray | float, areas: np.ndarray
@@ -88,20 +95,21 @@ class Shapes:
             return np.maximum(1.0, lengths / np.maximum(1.0, chords))
         return lengths
 
-    def _measure(self, nodes: np.ndarray, work: Work) -> None:
+    def _measure(self, wanted: np.ndarray, work: Work) -> None:
+        if not wanted.any():
+            return
         tree = self._tree
         grid = tree.grid
-        wanted = np.zeros(len(tree.areas), bool)
-        wanted[nodes] = True
-        nodes = np.flatnonzero(wanted & np.isnan(self._lengths))
-        work.report(0.0)
-        if len(nodes) == 0:
-            return
-        # Neighbors in this order overlap or lie close, and threads get like shares of each size.
-        nodes = nodes[np.argsort(tree.starts[nodes])]
-        room = int(tree.areas[nodes].max()) + 1
+        ranking, sorting, measuring = work.split(1, 1, 40)
+        # Go up each chain in turn. Threads get like shares of each size.
+        ranks = np.empty(len(wanted), np.int64)
+        for part in parts(0, len(wanted), ranking):
+            stops = tree.starts[part] + tree.areas[part]
+            ranks[part] = wanted[part] * (stops * grid.size - tree.areas[part])
+        nodes = highest_first(ranks, np.int64(0), sorting).indices
+        room = int(tree.areas.max(where=wanted, initial=0)) + 1
         # Threads get half of the free memory for their `Scratch`.
-        affordable = free_memory() // (2 * (8 * grid.size + 20 * room))
+        affordable = free_memory() // (2 * kernels.scratch_bytes(grid.size, room))
         threads = max(1, min(work.workers, len(nodes), affordable))
         components = kernels.Components(
             starts=tree.starts,
@@ -116,21 +124,30 @@ class Shapes:
 
         def task(thread: int, status: np.ndarray) -> None:
             share = nodes[thread::threads].copy()
-            scratch = kernels.new_scratch(grid.size, room)
+            scratch = kernels.new_scratch(grid.size, components.row, room)
             kernels.measure(share, components, scratch, self._lengths, self._chords, status)
 
-        watch(task, int(tree.areas[nodes].sum()), work, threads)
+        watch(task, int(tree.areas.sum(where=wanted)), measuring, threads)
 
 
-def _stand_ins(tree: ComponentTree) -> np.ndarray:
+def _stand_ins(tree: ComponentTree, work: Work) -> np.ndarray:
     """For each node, the smallest node inside it whose area is in the same class.
 
     Classes are `GROWTH` wide, so the nodes of one class that hold each other form a chain.
     """
+    classing, topping, choosing, copying = work.split(1, 1, 1, 1)
     areas = tree.areas
-    classes = np.log(areas.clip(1)) // math.log1p(GROWTH)
-    shared = (classes == classes[tree.parents]) & (areas > EXACT_AREA) & (tree.parents > 0)
-    tops = tree.nearest(~shared)
-    smallest = np.zeros(len(areas), np.int64)
-    np.maximum.at(smallest, tops, np.arange(len(areas)))
-    return smallest[tops]
+    classes = np.zeros(len(areas), np.int16)
+    shared = np.zeros(len(areas), bool)
+    for part in parts(1, len(areas), classing):
+        parents = tree.parents[part]
+        classes[part] = np.log(areas[part]) // math.log1p(GROWTH)
+        shared[part] = (classes[part] == classes[parents]) & (parents > 0)
+        shared[part] &= areas[part] > EXACT_AREA
+    tops = tree.nearest(~shared, topping)
+    smallest = np.zeros(len(areas), np.int32)
+    for part in parts(0, len(areas), choosing):
+        np.maximum.at(smallest, tops[part], np.arange(part.start, part.stop, dtype=np.int32))
+    for part in parts(0, len(areas), copying):
+        smallest[part] = smallest[tops[part]]
+    return smallest

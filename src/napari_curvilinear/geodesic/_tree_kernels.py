@@ -1,6 +1,7 @@
 """Kernels that build a component tree and pass values along it.
 
-Node 0 is the whole image, and every other node has a higher number than its parent.
+Node 0 is the whole image, and every other node has a higher number than its parent. A kernel
+that goes down through its ``part`` needs the parts in that order too.
 """
 
 from typing import NamedTuple
@@ -68,12 +69,16 @@ def link_pixels(
 
 @kernel
 def number_nodes(
-    links: np.ndarray, levels: np.ndarray, nodes: np.ndarray, parents: np.ndarray, seeds: np.ndarray
+    links: np.ndarray,
+    levels: np.ndarray,
+    nodes: np.ndarray,
+    parents: np.ndarray,
+    seeds: np.ndarray,
+    count: int,
+    part: slice,
 ) -> int:
-    """Give each linked pixel its node, and each node its parent and a pixel; count the nodes."""
-    count = 1
-    parents[0] = 0
-    for rank in range(len(links) - 1, -1, -1):
+    """Give each linked pixel its node, and each new node its parent and a pixel; count on."""
+    for rank in range(part.stop - 1, part.start - 1, -1):
         link = links[rank]
         if link != rank and levels[link] == levels[rank]:
             nodes[rank] = nodes[link]
@@ -86,23 +91,34 @@ def number_nodes(
 
 
 @kernel
-def lay_out(parents: np.ndarray, areas: np.ndarray, starts: np.ndarray, free: np.ndarray) -> None:
-    """Add to each node's area that of its children, and give it a run that holds theirs.
-
-    ``free`` is left at the place of the node's own pixels.
-    """
-    for node in range(len(parents) - 1, 0, -1):
-        areas[parents[node]] += areas[node]
-    starts[0] = free[0] = 0
-    for node in range(1, len(parents)):
-        starts[node] = free[node] = free[parents[node]]
-        free[parents[node]] += areas[node]
+def add_descendants(parents: np.ndarray, values: np.ndarray, part: slice) -> None:
+    """Add to each node's value those of the nodes inside it."""
+    for node in range(part.stop - 1, part.start - 1, -1):
+        values[parents[node]] += values[node]
 
 
 @kernel
-def place_pixels(labels: np.ndarray, free: np.ndarray, pixels: np.ndarray) -> None:
+def lay_out(
+    parents: np.ndarray, areas: np.ndarray, starts: np.ndarray, free: np.ndarray, part: slice
+) -> None:
+    """Give each node a run within that of its parent.
+
+    A child with more than half of the pixels gets the end of the run. ``free`` is left at the
+    place of the node's own pixels.
+    """
+    for node in range(part.start, part.stop):
+        parent = parents[node]
+        if 2 * areas[node] > areas[parent]:
+            starts[node] = free[node] = starts[parent] + areas[parent] - areas[node]
+        else:
+            starts[node] = free[node] = free[parent]
+            free[parent] += areas[node]
+
+
+@kernel
+def place_pixels(labels: np.ndarray, free: np.ndarray, pixels: np.ndarray, part: slice) -> None:
     """Write each pixel into the run of its node."""
-    for pixel in range(len(labels)):
+    for pixel in range(part.start, part.stop):
         node = labels[pixel]
         if node:
             pixels[free[node]] = pixel
@@ -110,22 +126,21 @@ def place_pixels(labels: np.ndarray, free: np.ndarray, pixels: np.ndarray) -> No
 
 
 @kernel
-def raise_ancestors(parents: np.ndarray, values: np.ndarray) -> None:
+def raise_ancestors(parents: np.ndarray, values: np.ndarray, part: slice) -> None:
     """Give each node the largest value at or above it."""
-    for node in range(len(parents) - 1, 0, -1):
+    for node in range(part.stop - 1, part.start - 1, -1):
         values[parents[node]] = max(values[parents[node]], values[node])
 
 
 @kernel
-def add_ancestors(parents: np.ndarray, values: np.ndarray) -> None:
+def add_ancestors(parents: np.ndarray, values: np.ndarray, part: slice) -> None:
     """Add to each node's value those of its ancestors."""
-    for node in range(1, len(parents)):
+    for node in range(part.start, part.stop):
         values[node] += values[parents[node]]
 
 
 @kernel
-def nearest_kept(parents: np.ndarray, kept: np.ndarray, nearest: np.ndarray) -> None:
+def nearest_kept(parents: np.ndarray, kept: np.ndarray, nearest: np.ndarray, part: slice) -> None:
     """For each node, itself if it is kept, or else its closest ancestor that is."""
-    nearest[0] = 0
-    for node in range(1, len(parents)):
+    for node in range(part.start, part.stop):
         nearest[node] = node if kept[node] else nearest[parents[node]]

@@ -1,6 +1,6 @@
-"""Progress and cancel for kernels that cannot be cut into short calls."""
+"""Progress and cancel for long passes: in short calls, or else by watching the kernel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
@@ -12,6 +12,15 @@ STOP, DONE = 0, 1
 
 _QUICK = 2**16
 """Jobs smaller than this run unwatched, which saves starting a thread."""
+_PART = 2**20
+
+
+def parts(start: int, stop: int, work: Work, *, backward: bool = False) -> Iterator[slice]:
+    """A range in parts, with a report before each."""
+    firsts = range(start, stop, _PART)
+    for first, share in work.over(firsts[::-1] if backward else firsts):
+        share.report(0.0)
+        yield slice(first, min(first + _PART, stop))
 
 
 def watch(

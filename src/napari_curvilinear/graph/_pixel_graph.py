@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,6 +17,8 @@ from . import _pixel_kernels as kernels
 from .operators import Graph, Steps
 
 _EDGES_PER_TASK = 2**22
+_TASKS_PER_REACH = 4
+"""With more tasks within the reach of an edge, copying that reach would take much of their time."""
 _TIE_ROUNDINGS = 4
 """A cosine this many roundings short of its limit ties with it, and passes."""
 _LEAST_COSINE = 1e-30
@@ -78,8 +81,8 @@ class PixelGraph(Graph):
         box = tuple(slice(low, high) for low, high in zip(corner, vertex + reach + 1, strict=True))
         return PixelGraph(self._directions(box), self._rule), corner
 
-    def _ranges(self, task: partial, work: Work) -> bool:
-        grain = round_up(_EDGES_PER_TASK // max(1, len(self._offsets)))
+    def _ranges(self, task: Callable, work: Work, least_grain: int = 1) -> bool:
+        grain = round_up(max(least_grain, _EDGES_PER_TASK // max(1, len(self._offsets))))
         return any(work.ranges(task, self._grid.start, self._grid.stop, grain))
 
     def _connect(self, work: Work) -> list[np.ndarray]:
@@ -122,21 +125,57 @@ class PixelGraph(Graph):
             self._bits = self._connect(connecting)
         source = self._grid.embed(values, 0)
         out = self._grid.embed(values, 0)
-        if (scale := self._rule.weight_scale) is not None:
-            passes = [
-                partial(kernels.dilate_weighted, self._edges(bits, field, values.dtype), scale)
-                for bits, field in zip(self._bits, self._fields, strict=True)
-            ]
+        if self.weighted:
+            scales = zip(self._bits, self._fields, strict=True)
+            edges = [self._edges(bits, field, values.dtype) for bits, field in scales]
+            step = partial(self._step_weighted, edges)
         else:
-            passes = [partial(kernels.dilate_flat, self._bits[0], self._offsets)]
+            step = partial(self._step_flat, self._bits[0])
         for share in work.rounds(steps):
-            changed = False
-            for step, part in share.over(passes):
-                changed |= self._ranges(partial(step, source, out), part)
+            changed = step(source, out, share)
             source, out = out, source
             if not changed:
                 break
         return self._grid.view(source)
+
+    def _step_flat(self, bits: np.ndarray, source: np.ndarray, out: np.ndarray, work: Work) -> bool:
+        """Dilate by one edge; return whether a pixel rose."""
+        task = partial(kernels.dilate_flat, bits, self._offsets, source, source, out)
+        return self._ranges(task, work)
+
+    def _step_weighted(
+        self, scales: Sequence[kernels.Edges], source: np.ndarray, out: np.ndarray, work: Work
+    ) -> bool:
+        """The same with weights."""
+        reach = self._grid.start
+        scale = self._rule.weight_scale
+        assert scale is not None
+        lock = threading.Lock()
+
+        def task(edges: kernels.Edges, first: int, last: int) -> None:
+            # Edges lead into the ranges of other threads, so each raises a copy of its own.
+            span = slice(first, last + reach)
+            raised = source[span].copy()
+            kernels.dilate_weighted(edges, scale, source, raised, first, last)
+            with lock:
+                np.maximum(out[span], raised, out=out[span])
+
+        out[...] = source
+        for edges, share in work.over(scales):
+            self._ranges(partial(task, edges), share, least_grain=reach // _TASKS_PER_REACH)
+        return bool(np.any(out > source))
+
+    def _best_next(self, codes: np.ndarray, floor: Any, transposed: bool, work: Work) -> np.ndarray:
+        if self._bits is None:
+            connecting, work = work.split(2, 1)
+            self._bits = self._connect(connecting)
+        source = self._grid.embed(codes, 0)
+        best = self._grid.full(floor, codes.dtype)
+        for bits, share in work.over(self._bits):
+            self._ranges(
+                partial(kernels.dilate_flat, bits, self._offsets, best, source, best), share
+            )
+        return self._grid.view(best)
 
 
 def _least_cosine(degrees: float, dtype: np.dtype) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._runtime.grid import LANES
 from .._runtime.jit import borrowing, kernel
-from .._runtime.simd import absolute, fma, load, log, maximum, minimum, store, where
+from .._runtime.simd import absolute, fma, load, log, maximum, minimum, store, where_stored
 
 NEAR_END, FAR_END, EITHER_END, BOTH_ENDS = range(4)
 """Where an edge must lie inside the cone."""
@@ -48,10 +48,11 @@ def _cosines(field: np.ndarray, size: int, p: int, q: int, unit: Any) -> tuple[A
     a, b = load(field, p), load(field, q)
     at_p, at_q = a * unit[0], b * unit[0]
     between = a * b
-    for axis in range(1, len(unit)):
-        a, b = load(field, axis * size + p), load(field, axis * size + q)
-        at_p, at_q = fma(a, unit[axis], at_p), fma(b, unit[axis], at_q)
-        between = fma(a, b, between)
+    for axis in range(1, 3):  # A constant range is unrolled.
+        if axis < len(unit):
+            a, b = load(field, axis * size + p), load(field, axis * size + q)
+            at_p, at_q = fma(a, unit[axis], at_p), fma(b, unit[axis], at_q)
+            between = fma(a, b, between)
     return at_p, at_q, absolute(fma(at_p * at_q, -2, between))
 
 
@@ -89,26 +90,26 @@ def _arriving(bits: np.ndarray, p: int, k: int) -> np.uint64:
 def dilate_flat(
     bits: np.ndarray,
     offsets: np.ndarray,
+    least: np.ndarray,
     source: np.ndarray,
     out: np.ndarray,
     first: int,
     last: int,
 ) -> bool:
-    """One step without weights; return whether a pixel changed."""
+    """Raise ``least`` to the highest neighbor in ``source``; return whether a pixel rose."""
     changed = np.uint64(0)
     for p in range(first, last, LANES):
-        own = load(source, p)
-        ahead = behind = own
+        best = load(least, p)
         for k in range(len(offsets)):
             offset = offsets[k]
             # Each edge is stored once, at its earlier pixel.
             leaving = bits[p // LANES, k]
             arriving = _arriving(bits, p - offset, k)
-            if leaving | arriving:
-                ahead = where(leaving, maximum(load(source, p + offset), ahead), ahead)
-                behind = where(arriving, maximum(load(source, p - offset), behind), behind)
-        best = maximum(ahead, behind)
-        changed |= best > own
+            if leaving:
+                best = where_stored(leaving, maximum(load(source, p + offset), best), best)
+            if arriving:
+                best = where_stored(arriving, maximum(load(source, p - offset), best), best)
+        changed |= best > load(least, p)
         store(out, p, best)
     return changed != 0
 
@@ -116,34 +117,27 @@ def dilate_flat(
 @kernel
 def dilate_weighted(
     edges: Edges, scale: float, source: np.ndarray, out: np.ndarray, first: int, last: int
-) -> bool:
-    """Raise ``out`` by one step with weights; return whether it then exceeds ``source``."""
+) -> None:
+    """Let the edges that leave a range of pixels raise both their ends, so each is weighed once.
+
+    ``out`` begins at the pixel ``first``, and goes on past the range as far as the edges do.
+    """
     bits, field, offsets, units = edges
-    size = len(source)
-    changed = np.uint64(0)
     for p in range(first, last, LANES):
-        own = load(source, p)
-        best = maximum(own, load(out, p))
+        near = load(out, p - first)
         for k in range(len(offsets)):
-            for side in range(2):
-                if side == 0:
-                    q = p + offsets[k]
-                    lanes = bits[p // LANES, k]
-                else:
-                    q = p - offsets[k]
-                    lanes = _arriving(bits, q, k)
-                if not lanes:
-                    continue
-                # The logarithm is dear, so two cheap bounds come first. Weights are costs.
-                value = load(source, q)
-                lanes &= value > best
-                if not lanes:
-                    continue
-                # And log(c) is at most c - 1.
-                mirror = minimum(_cosines(field, size, p, q, units[k])[2], 1)
-                lanes &= fma(mirror - 1, scale, value) > best
-                if lanes:
-                    best = where(lanes, maximum(fma(log(mirror), scale, value), best), best)
-        changed |= best > own
-        store(out, p, best)
-    return changed != 0
+            lanes = bits[p // LANES, k]
+            if not lanes:
+                continue
+            q = p + offsets[k]
+            far = load(out, q - first)
+            mirror = minimum(_cosines(field, len(source), p, q, units[k])[2], 1)
+            # The logarithm is dear, so a bound comes first: log(c) is at most c - 1.
+            near_may_rise = fma(mirror - 1, scale, load(source, q)) > near
+            far_may_rise = fma(mirror - 1, scale, load(source, p)) > far
+            if lanes & (near_may_rise | far_may_rise):
+                weight = where_stored(lanes, log(mirror), -np.inf)
+                near = maximum(fma(weight, scale, load(source, q)), near)
+                store(out, q - first, maximum(fma(weight, scale, load(source, p)), far))
+        # Short edges have raised some of these pixels meanwhile.
+        store(out, p - first, maximum(near, load(out, p - first)))

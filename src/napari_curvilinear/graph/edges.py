@@ -51,6 +51,16 @@ class _EdgeGraph(Graph):
                 break
         return result.astype(values.dtype)
 
+    def _best_next(self, codes: np.ndarray, floor: Any, transposed: bool, work: Work) -> np.ndarray:
+        starts, others, _ = self._against if transposed else self._along
+        work.report(0.0)
+        degrees = np.diff(starts)
+        is_loop = others == np.repeat(np.arange(len(codes)), degrees)
+        best = np.full_like(codes, floor)
+        offered = np.where(is_loop, floor, codes[others])
+        best[degrees > 0] = np.maximum.reduceat(offered, starts[:-1][degrees > 0])
+        return best
+
 
 def _vertices(given: Any, name: str, size: int) -> np.ndarray:
     array = np.asarray(given)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._runtime.checks import as_array, float_type
 from .._runtime.levels import Levels, difference
+from .._runtime.memory import require_memory
 from .._runtime.parameters import About, checked, checked_like
 from .._runtime.work import Progress, Work, Workers
 
@@ -243,6 +244,68 @@ class Graph(ABC):
         return difference(closed, np.asarray(signal, closed.dtype))
 
     @checked
+    def path_opening(
+        self,
+        signal: Signal,
+        length: Annotated[int, About("The least number of edges in a path.", low=0)],
+        *,
+        progress: Progress = None,
+        workers: Workers = None,
+    ) -> np.ndarray:
+        """Give each vertex the highest level that a path of ``length`` edges through it keeps.
+
+        A path follows the edges' direction, whatever their weights, and never stays at a vertex.
+        It may go round a cycle again and again. An undirected edge is such a cycle, so on a graph
+        that has only those, all lengths from 1 on do the same. A vertex on no path gets the
+        signal's minimum.
+
+        Returns
+        -------
+        ndarray
+            Of the signal's dtype.
+
+        See Also
+        --------
+        opening : Asks all paths to keep the level, and suits undirected graphs.
+
+        References
+        ----------
+        Blusseau et al. 2022, equation 10.
+
+        Examples
+        --------
+        >>> chain = graph_from_edges(5, [0, 1, 2, 3], [1, 2, 3, 4])
+        >>> chain.path_opening([5, 9, 6, 0, 8], 2)
+        array([5, 5, 5, 0, 0])
+        """
+        levels = Levels(self._check(signal))
+        forward, backward = Work(progress, workers).split(1, 1)
+        ahead = self._path_levels(levels.codes, length, False, forward)
+        behind = self._path_levels(levels.codes, length, True, backward)
+
+        # A path through a vertex has some of its edges ahead of it, and the others behind.
+        result = np.full_like(levels.codes, levels.codes.min())
+        for count in {*range(len(ahead)), *(length - back for back in range(len(behind)))}:
+            halves = ahead[min(count, len(ahead) - 1)], behind[min(length - count, len(behind) - 1)]
+            np.maximum(result, np.minimum(*halves), out=result)
+        backward.report(1.0)
+        return levels.decode(result)
+
+    def _path_levels(
+        self, codes: np.ndarray, length: int, transposed: bool, work: Work
+    ) -> list[np.ndarray]:
+        """The best level of a path of 0, 1, ... edges from each vertex, until that is stable."""
+        found = [codes]
+        floor = codes.min()
+        for share in work.rounds(length) if length else ():
+            require_memory(codes.nbytes * 3, f"paths of {length} edges in this graph")
+            longer = np.minimum(codes, self._best_next(found[-1], floor, transposed, share))
+            if np.array_equal(longer, found[-1]):
+                break
+            found.append(longer)
+        return found
+
+    @checked
     def granulometry(
         self,
         signal: Signal,
@@ -355,6 +418,10 @@ class Graph(ABC):
     def _around(self, vertex: np.ndarray, steps: Steps) -> tuple["Graph", np.ndarray]:
         """A part of the graph that holds all paths from a vertex, and the part's first vertex."""
         return self, np.zeros_like(vertex)
+
+    def _best_next(self, codes: np.ndarray, floor: Any, transposed: bool, work: Work) -> np.ndarray:
+        """The highest value one edge on from each vertex, itself apart; or else ``floor``."""
+        raise NotImplementedError
 
     @abstractmethod
     def _dilate(self, values: np.ndarray, steps: Steps, transposed: bool, work: Work) -> np.ndarray:

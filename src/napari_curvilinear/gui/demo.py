@@ -1,72 +1,129 @@
-"""A first look: the retina with the inspector, or its pictures where no window can open."""
+"""First looks, or their pictures where no window can open."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..graph.cocircular import cocircular_filter, cocircularity_graph
 from ..io.atomic import atomic
 from ..samples.images import retina
 
 if TYPE_CHECKING:
     from napari.viewer import Viewer
 
-_FILTER: dict[str, Any] = {"target": "anisotropy", "steps": 10}
-_PINS = [(340, 608), (955, 400), (560, 620)]
-"""Two vessels, then the background."""
+_PLUGIN = "napari-curvilinear"
+_PINS = [(340, 608), (560, 620)]
+"""A vessel, then the background."""
+_INSPECTED = {"steps": 6}
+"""Enough for a neighborhood to be seen following its vessel."""
 
 
-def open_viewer() -> "Viewer":
-    """Open napari on the retina; the filter and the inspector start on their own threads."""
-    import napari
-
-    from .framework.controls.parts import later
+def _show_vessels(viewer: "Viewer") -> None:
+    """The retina's vessels, then their network. The inspector is a tab away."""
     from .framework.docks import bring_up
-    from .widgets.cocircular import CocircularFilter
+    from .widgets.fibers import FiberGraph
+    from .widgets.inspector import NeighborhoodInspector
+    from .widgets.vessels import VesselEnhancement
+
+    viewer.open_sample(_PLUGIN, "retina")
+    bring_up(viewer, NeighborhoodInspector, "Neighborhood inspector")
+    bring_up(viewer, FiberGraph, "Fiber graph")
+    vessels = bring_up(viewer, VesselEnhancement, "Vessel enhancement")
+
+    def measure() -> None:
+        vessels.finished.disconnect(measure)
+        vessels.measure_network()
+        for layer in list(viewer.layers)[1:]:  # The lines are to be seen on the image itself.
+            layer.visible = False
+
+    vessels.finished.connect(measure)
+    vessels.run()
+
+
+def _show_fibers(viewer: "Viewer") -> None:
+    from .framework.docks import bring_up
+    from .widgets.fibers import FiberGraph
+
+    viewer.open_sample(_PLUGIN, "fiber_phantom")
+    viewer.dims.ndisplay = 3
+    graph = bring_up(viewer, FiberGraph, "Fiber graph")
+    viewer.layers[-1].opacity = 0.5
+    graph.run()
+
+
+def _show_inspector(viewer: "Viewer") -> None:
+    from .framework.docks import bring_up
     from .widgets.inspector import NeighborhoodInspector
 
-    viewer = napari.Viewer(title="Curvilinear demo")
-    viewer.open_sample("napari-curvilinear", "retina")
-    filtering = bring_up(viewer, CocircularFilter, "Co-circular filter")
+    viewer.open_sample(_PLUGIN, "retina")
     inspector = bring_up(viewer, NeighborhoodInspector, "Neighborhood inspector")
-    later(inspector, viewer.fit_to_view)  # The panel has narrowed the canvas by then.
 
-    def pin(event: Any) -> None:
-        viewer.layers.events.inserted.disconnect(pin)
-        event.value.opacity = 0.6
-        for pixel in _PINS:
+    def pin() -> None:
+        inspector.surveyed.disconnect(pin)
+        inspector.settings.update(_INSPECTED)
+        for pixel in _PINS[::-1]:
             inspector.probe.pin(pixel, add=True)
 
-    viewer.layers.events.inserted.connect(pin)
-    filtering.settings.update(_FILTER)
-    filtering.run()
-    inspector.jobs.say("Filtering the retina. The first time, this compiles for a few seconds…")
+    inspector.surveyed.connect(pin)
+
+
+SCENES: dict[str, Callable[["Viewer"], None]] = {
+    "vessels": _show_vessels,
+    "fibers": _show_fibers,
+    "inspector": _show_inspector,
+}
+
+
+def open_viewer(scene: str = "vessels") -> "Viewer":
+    """Open napari on one of the `SCENES`, whose jobs start on their own threads."""
+    import napari
+    from qtpy.QtCore import QTimer
+
+    viewer = napari.Viewer(title="Curvilinear demo")
+    SCENES[scene](viewer)
+    QTimer.singleShot(0, viewer.fit_to_view)  # The panel has narrowed the canvas by then.
     return viewer
 
 
-def run_viewer() -> None:
-    """Show the demo until its window is closed."""
+def run_viewer(scene: str = "vessels") -> None:
+    """Show a demo until its window is closed."""
     import napari
 
-    _viewer = open_viewer()  # A viewer that nothing refers to is collected.
+    _viewer = open_viewer(scene)  # A viewer that nothing refers to is collected.
     napari.run()
 
 
-def save_pictures(folder: Path) -> list[Path]:
-    """Run the same job, and save its pictures in a new folder named after ``folder``."""
+def _marked(image: np.ndarray, points: np.ndarray) -> np.ndarray:
+    marked = image.copy()
+    marked[tuple(np.rint(points).astype(int).T)] = (80, 255, 80)
+    return marked
+
+
+def _pictures(scene: str) -> dict[str, np.ndarray]:
+    """What a scene shows, by file name."""
+    import napari_curvilinear as cl
+
+    if scene == "fibers":
+        volume = cl.fiber_phantom().image
+        labels = cl.trace_fibers(volume).labels()
+        return {"slice.png": volume[len(volume) // 2], "fibers.png": labels[len(volume) // 2]}
+    image = retina()
+    if scene == "inspector":
+        graph = cl.cocircularity_graph(image, channel_axis=-1)
+        reached = [graph.neighborhood(pin, _INSPECTED["steps"]).coordinates for pin in _PINS]
+        return {"retina.png": image, "neighborhoods.png": _marked(image, np.concatenate(reached))}
+    response = cl.enhance_vessels(image)
+    lines = cl.trace_network(cl.segment_vessels(response)).centerlines
+    network = _marked(image, np.concatenate(lines))
+    return {"retina.png": image, "vessels.png": response, "network.png": network}
+
+
+def save_pictures(folder: Path, scene: str = "vessels") -> list[Path]:
+    """Run a scene's jobs, and save its pictures in a new folder named after ``folder``."""
     from matplotlib.image import imsave
 
-    image = retina()
-    graph = cocircularity_graph(image, channel_axis=-1)
-    marked = image.copy()
-    for pixel in _PINS:
-        marked[tuple(graph.neighborhood(pixel, _FILTER["steps"]).coordinates.T)] = (80, 255, 80)
-    pictures: dict[str, np.ndarray] = {
-        "retina.png": image,
-        "anisotropy_opening.png": cocircular_filter(image, channel_axis=-1, **_FILTER),
-        "neighborhoods.png": marked,
-    }
+    pictures = _pictures(scene)
     target = folder
     number = 1
     while target.exists():

@@ -26,7 +26,8 @@ _LABELS = {
 class Geometry:
     """Where a medical volume lies, along the patient's left, posterior and superior (as DICOM).
 
-    It holds neither voxel size nor shape, so it outlives a change of either.
+    It holds neither voxel size nor shape, so it outlives a change of either. A microscope's image
+    lies along the x, y and z of its stage instead, and `space` says so.
 
     See Also
     --------
@@ -43,6 +44,13 @@ class Geometry:
     """The center of the first voxel, in the unit of the scan."""
     directions: tuple[tuple[float, ...], ...] = ((0.0, 0.0, 1.0), (0.0, 1.0, 0.0), (1.0, 0.0, 0.0))
     """The unit vectors along which the Z, Y and X indices rise."""
+    space: str = "scanner"
+    """Whose coordinates: "scanner", "aligned", "talairach", "mni", "template" or "stage"."""
+
+    @property
+    def is_anatomical(self) -> bool:
+        """Whether the coordinates are left, posterior and superior."""
+        return self.space != "stage"
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +71,10 @@ class Scan:
     geometry : Geometry or None
         The ``origin`` and the Z, Y and X ``directions`` of a medical volume, in DICOM's patient
         coordinates.
+    time_step : float or None
+        The seconds between the frames of the T axis; None if that is not known.
+    series_count : int
+        How many images its file holds, for the ``series`` of `read_image`.
 
     See Also
     --------
@@ -80,6 +92,8 @@ class Scan:
     spacing: tuple[float, ...] = ()
     unit: str | None = None
     geometry: Geometry | None = None
+    time_step: float | None = None
+    series_count: int = 1
 
     def __post_init__(self) -> None:
         check_axes(self.axes, self.data.shape)

@@ -17,11 +17,29 @@ _SHORT_NAMES: dict[str, str | None] = {
     **{name: short for short, name in LONG_NAMES.items()},
     **{name.replace("meter", "metre"): short for short, name in LONG_NAMES.items()},
     "um": "µm",
+    "âµm".casefold(): "µm",  # UTF-8 that was read as Latin-1.
+    "\udcb5m": "µm",  # Latin-1 that was read as UTF-8.
     "micron": "µm",
     "a": "Å",
     "ångström": "Å",
     **dict.fromkeys(["", "px", "pixel", "voxel", "unknown", "none", "reference frame"]),
 }
+_SECONDS = {
+    **dict.fromkeys(["ns", "nanosecond"], 1e-9),
+    **dict.fromkeys(["us", "µs".casefold(), "usec", "microsecond"], 1e-6),
+    **dict.fromkeys(["ms", "msec", "millisecond"], 1e-3),
+    **dict.fromkeys(["s", "sec", "second"], 1.0),
+    **dict.fromkeys(["min", "minute"], 60.0),
+    **dict.fromkeys(["h", "hr", "hour"], 3600.0),
+    **dict.fromkeys(["d", "day"], 86400.0),
+}
+
+
+def in_seconds(duration: object, unit: object) -> float | None:
+    """A duration in seconds; None without one, or without a known unit of time."""
+    key = (normal_unit(unit) or "").casefold()
+    size = _SECONDS.get(key, _SECONDS.get(key.removesuffix("s")))
+    return float(str(duration)) * size if size and duration else None
 
 
 def normal_unit(name: object) -> str | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 
-def _forward(direction: np.ndarray) -> np.ndarray:
+def forward(direction: np.ndarray) -> np.ndarray:
     """The sign that points each vector right, or else up the screen, or else into the stack."""
     sign = np.sign(direction[..., -1])
     sign = np.where(sign == 0, -np.sign(direction[..., -2]), sign)
@@ -12,7 +12,7 @@ def _forward(direction: np.ndarray) -> np.ndarray:
 
 def azimuth(direction: np.ndarray) -> np.ndarray:
     """The angle in the yx plane, from -90 to 90, counter-clockwise from horizontal as displayed."""
-    rise = 0 - direction[..., -2] * _forward(direction)
+    rise = 0 - direction[..., -2] * forward(direction)
     return np.degrees(np.arctan2(rise, np.abs(direction[..., -1])))
 
 
@@ -21,4 +21,4 @@ def elevation(direction: np.ndarray) -> np.ndarray:
     if direction.shape[-1] == 2:
         return np.zeros(direction.shape[:-1], direction.dtype)
     run = np.hypot(direction[..., 1], direction[..., 2])
-    return np.degrees(np.arctan2(direction[..., 0] * _forward(direction), run)) + 0
+    return np.degrees(np.arctan2(direction[..., 0] * forward(direction), run)) + 0

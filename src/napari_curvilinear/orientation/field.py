@@ -4,20 +4,26 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Annotated, Any, Literal
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime.blockwise import Locality
-from .._runtime.checks import ChannelAxis, Image, Spacing, as_channels, as_mask, as_spacing
+from .._runtime.checks import ChannelAxis, Image, Spacing, as_channels, as_spacing
 from .._runtime.parameters import About, checked, checked_like
 from .._runtime.traits import Traits, operator
 from .._runtime.work import Progress, Work, Workers
 from . import angles, statistics
 from ._gradient import WINDOW_TRUNCATE, GradientBlur, central_blur, isotropic_blur
+from .cells import Cell, Cells, cell_sides
+from .peaks import gathered, peak_table
 from .statistics import OrientationHistogram
+from .sums import Summand, cell_sums, field_sums
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Region = Annotated[
     ArrayLike | None, About("Count only the pixels where this is not zero.", setting=False)
@@ -64,8 +70,6 @@ Derivative = Annotated[
 
 _SQUARE = 1.01
 """Pixels count as square up to this ratio of their sides, which allows for rounded metadata."""
-_SLAB_PIXELS = 2**16
-"""Pixels in one task of `field_sums`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,8 +160,8 @@ class OrientationField:
         >>> orientation_field(stripes).histogram(bins=3).fractions
         array([0., 1., 0.])
         """
-        totals, _ = field_sums(self, mask, weight, bins, Work(progress, workers))
-        return statistics.histogram_of(totals)
+        binned = partial(statistics.binned_weights, bins=bins)
+        return statistics.histogram_of(self._sum(binned, mask, weight, progress, workers))
 
     @checked
     def orientation_tensor(
@@ -185,7 +189,7 @@ class OrientationField:
         >>> orientation_field(stripes).orientation_tensor().diagonal()
         array([0., 1.])
         """
-        _, moment = field_sums(self, mask, weight, None, Work(progress, workers))
+        moment = self._sum(statistics.second_moment, mask, weight, progress, workers)
         return statistics.unit_trace(moment)
 
     @checked_like(orientation_tensor)
@@ -200,6 +204,7 @@ class OrientationField:
         See Also
         --------
         orientation_tensor
+        peaks : Where there are two main directions, this one lies between them.
 
         Examples
         --------
@@ -208,33 +213,103 @@ class OrientationField:
         """
         return statistics.principal_direction(self.orientation_tensor(mask, **options))
 
+    @checked_like(orientation_tensor)
+    def orientation_tensor4(self, mask: Region = None, **options: Any) -> np.ndarray:
+        """The mean fourfold outer product of the directions, which predicts stiffness.
 
-def field_sums(
-    field: OrientationField, mask: Region, weight: Weight, bins: int | None, work: Work
-) -> tuple[np.ndarray, np.ndarray]:
-    """The weight in each bin (unless ``bins`` is None) and the second moment, not normalized."""
-    region = as_mask(mask, field.anisotropy.shape)
+        Returns
+        -------
+        (n, n, n, n) ndarray
+            Its trace over two axes is `orientation_tensor`. Zero if no pixel counts.
 
-    def slab(first: int, last: int) -> tuple[np.ndarray, np.ndarray]:
-        rows = slice(first, last)
-        components = np.moveaxis(field.direction[rows], -1, 0)
-        counted = components.any(axis=0)
-        if region is not None:
-            counted &= region[rows]
-        if weight == "strength":
-            weights = field.eigenvalues[rows, ..., 1] - field.eigenvalues[rows, ..., 0]
-        elif weight == "anisotropy":
-            weights = field.anisotropy[rows]
-        else:
-            weights = counted
-        weights = weights[counted].astype(np.float64)
-        directions = np.stack([component[counted] for component in components]).T
-        totals = statistics.binned_weights(directions, weights, bins) if bins else np.zeros(0)
-        return totals, statistics.second_moment(directions, weights)
+        See Also
+        --------
+        orientation_tensor
 
-    slabs = work.ranges(slab, 0, len(field.anisotropy), _SLAB_PIXELS // field.anisotropy[0].size)
-    totals, moments = zip(*slabs, strict=True)
-    return np.sum(totals, axis=0), np.sum(moments, axis=0)
+        Examples
+        --------
+        >>> float(orientation_field(np.eye(21)).orientation_tensor4()[0, 0, 1, 1].round(2))
+        0.25
+        """
+        return statistics.unit_fourth(self._sum(statistics.fourth_moment, mask, **options))
+
+    @checked_like(orientation_tensor)
+    def alignment(self, mask: Region = None, **options: Any) -> float:
+        """How parallel the directions are: ``(n l - 1) / (n - 1)`` of the largest eigenvalue.
+
+        Returns
+        -------
+        float
+            1 if all are parallel, and 0 if no axis is preferred, as also in a weave at right
+            angles. NaN if no pixel counts.
+
+        See Also
+        --------
+        orientation_tensor, peaks
+
+        Examples
+        --------
+        >>> orientation_field(np.sin(np.indices((20, 20))[0])).alignment()
+        1.0
+        """
+        return statistics.alignment_index(self.orientation_tensor(mask, **options))
+
+    @checked_like(orientation_tensor)
+    def peaks(self, mask: Region = None, **options: Any) -> "pd.DataFrame":
+        """Each peak of the distribution of directions, the largest first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``angle`` of each (in 3D its ``azimuth`` and ``elevation``) and its direction. Its
+            ``share`` of the weight and its ``spread``, the root mean square angle from it in
+            degrees, leave out the even background that all directions have.
+
+        See Also
+        --------
+        histogram
+        dominant_direction : One mean axis, which lies between two peaks.
+
+        Examples
+        --------
+        >>> y, x = np.indices((40, 300))
+        >>> halves = np.where(x < 200, np.sin((y + x) / 2), np.sin((y - x) / 2))
+        >>> peaks = orientation_field(halves).peaks()
+        >>> peaks.angle.round().tolist(), peaks.share.round(1).tolist()
+        ([45.0, -45.0], [0.7, 0.3])
+        """
+        return peak_table(self._sum(gathered, mask, **options))
+
+    @checked_like(orientation_tensor)
+    def tensor_grid(self, cell: Cell, mask: Region = None, **options: Any) -> "pd.DataFrame":
+        """The orientation tensor in each cell of a grid, as `Fibers.tensor_grid` gives it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each cell its physical middle, its ``region_size`` within the image, its ``share``
+            of the weight, and the tensor's entries, which are NaN where no pixel counts.
+            ``volume_fraction`` is the part of it that the mask covers, and NaN without one.
+
+        See Also
+        --------
+        orientation_tensor : The same for the whole image.
+
+        Examples
+        --------
+        >>> stripes = np.sin(np.indices((20, 20))[0])
+        >>> orientation_field(stripes).tensor_grid((20, 10))[["x", "tensor_xx"]].values.tolist()
+        [[4.5, 1.0], [14.5, 1.0]]
+        """
+        cells = Cells(self.anisotropy.shape, self.spacing, cell_sides(cell, len(self.spacing)))
+        work = Work(options["progress"], options["workers"])
+        sums = cell_sums(self, mask, options["weight"], cells, work)
+        return cells.table(sums, has_mask=mask is not None)
+
+    def _sum(
+        self, summand: Summand, mask: Region, weight: Weight, progress: Progress, workers: Workers
+    ) -> np.ndarray:
+        return field_sums(self, mask, weight, [summand], Work(progress, workers))[0]
 
 
 @checked

@@ -41,7 +41,9 @@ def explain(
 
     # The opening gives the pixel's level, and the pixels at or above it hold the path.
     found = []
-    open_directions(codes, None, paths, directions, lambda _, o: found.append(o[pixel]), opening)
+    open_directions(
+        codes, None, paths, directions, lambda _, o, __: found.append(o[pixel]), opening
+    )
     level = min(max(found), codes[pixel])
     path = _longest(codes >= level, pixel, paths, directions, tracing)
     own = path
@@ -63,10 +65,10 @@ def _longest(
 
     def trace(direction: Vector, share: Work) -> np.ndarray:
         frame = Frame(present.shape, direction)
-        image = frame.embed(present.view(np.uint8), 0)
-        domain = frame.domain(None, np.uint8(0), np.uint8(1))
+        image = frame.embed(present.view(np.uint8), np.uint8(0), share.part(0, 0))
+        domain = frame.domain(None, np.uint8(0), np.uint8(1), share.part(0, 0))
         if paths.gap:
-            image = fill_gaps(frame, image, domain, paths.gap, share.part(0, 0.5))
+            image = fill_gaps(frame, image, domain.copy(), paths.gap, share.part(0, 0.5))
         gates = image.view(bool), domain.view(bool)
         runs = run_lengths(frame, machine, *gates, share.part(0.5, 1))
         start = frame.index(pixel)

@@ -8,10 +8,14 @@ the same for paths that start there. A row of the table is one way to extend a p
 and the result is the highest ``min(F[k][s], B[L + 1 - k][partner of s])``.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 STATE, SOURCE, STEPS, GATE, PARTNER = range(5)
 """Columns. The rows of a state are adjacent."""
+ADDS = 5
+"""A further column of a `Program`: whether the row adds its paths to those of the row before."""
 
 NO_STEP = 0
 MAIN_STEP = 1
@@ -58,10 +62,32 @@ def state_count(machine: np.ndarray) -> int:
     return int(machine[-1, STATE]) + 1
 
 
-def first_gates(machine: np.ndarray) -> np.ndarray:
+def _first_gates(machine: np.ndarray) -> np.ndarray:
     """The gate that gives each state's paths of one pixel."""
     gates = np.full(state_count(machine), IMAGE, np.int64)
     # A state that may miss a pixel may miss its first. A gap, though, begins on the image.
     if not np.any(machine[:, STEPS] == NO_STEP):
         np.maximum.at(gates, machine[:, STATE], machine[:, GATE])
     return gates
+
+
+class Program(NamedTuple):
+    """A machine as the vector kernels run it."""
+
+    rows: np.ndarray
+    first_gates: np.ndarray
+
+
+def program_of(machine: np.ndarray) -> Program:
+    """The same recurrence in fewer rows: a state that holds all paths of another starts from it."""
+    table = machine.tolist()
+    rows = []
+    before: list[list[int]] = []
+    for state in reversed(range(state_count(machine))):
+        own = [row for row in table if row[STATE] == state]
+        new = [row for row in own if row[SOURCE:PARTNER] not in before]
+        includes = bool(before and new) and len(own) - len(new) == len(before)
+        for number, row in enumerate(new if includes else own):
+            rows.append([*row, includes or number > 0])
+        before = [row[SOURCE:PARTNER] for row in own]
+    return Program(np.array(rows, np.int64), _first_gates(machine))

@@ -33,6 +33,12 @@ SKIM and MEET need only layer ``k - 1`` to make layer ``k``, so two layers take 
     SKIM   | halo | strip |        the halo comes from the checkpoint, and its last goes back there
     MEET   | strip | halo |        the halo is carried over from the strip after this one
 
+If only a core of the image is wanted, the bands cover just that. F is skimmed up to it, into
+checkpoint 0, and B is brought back to it with nothing to meet::
+
+    flat image   |    before    |    band 0    |  band 1   |    after    |
+                  ---- SKIM --->                            <-- RETURN --
+
 The spare vectors are there because `_kernels` reads one vector beyond each end of a strip.
 """
 
@@ -42,11 +48,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.grid import LANES, Grid, aligned_empty, round_up
+from .._runtime.blocks import fill, slabs
+from .._runtime.grid import LANES, aligned_empty, round_up
 from .._runtime.jit import inline
+from .._runtime.work import Work
 
-SKIM, KEEP, MEET = range(3)
-"""Passes over a band: F for its checkpoint alone, F in full, and B combined with F."""
+SKIM, KEEP, MEET, RETURN = range(4)
+"""Passes over a band: F for its checkpoint alone, F in full, B combined with F, and B alone."""
 
 
 class Layout(NamedTuple):
@@ -64,8 +72,9 @@ class Strip(NamedTuple):
     """One pass over one strip: a row of `strips`."""
 
     kind: int
-    """`SKIM`, `KEEP` or `MEET`."""
+    """`SKIM`, `KEEP`, `MEET` or `RETURN`."""
     band: int
+    """-1 outside the bands."""
     first: int
     """The flat index of its first pixel."""
     size: int
@@ -73,10 +82,8 @@ class Strip(NamedTuple):
     """The pixels of its band that come before it."""
 
 
-def layout_for(grid: Grid, states: int, length: int, cheap_elements: int) -> Layout:
-    """The least room in which bands cover the image, or ``cheap_elements`` in all if more."""
-    halo = grid.start
-    pixels = grid.stop - grid.start
+def layout_for(halo: int, pixels: int, states: int, length: int, cheap_elements: int) -> Layout:
+    """The least room in which bands cover ``pixels``, or ``cheap_elements`` in all if more."""
     # With room for n + 1 halos the bands are n, n - 1, ... halos long, which makes n**2 / 2.
     least = halo * (math.ceil(math.sqrt(2 * pixels / halo)) + 1)
     cheap = round_up(cheap_elements // (length * states))
@@ -91,13 +98,14 @@ def space_size(layout: Layout) -> int:
     return LANES + layers * layout.capacity + carried * layout.halo + LANES
 
 
-def new_space(layout: Layout, lowest: np.generic) -> np.ndarray:
+def new_space(layout: Layout, lowest: np.generic, work: Work) -> np.ndarray:
     """A working space in which no path comes from before the image, or from after it."""
     space = aligned_empty(space_size(layout), lowest.dtype)
     layers = layout.length * layout.states
     kept = space[LANES : LANES + layers * layout.capacity].reshape(layers, layout.capacity)
-    kept[:, : layout.halo] = lowest
-    space[-LANES - layers * layout.halo :] = lowest
+    for slab in slabs(kept, work):
+        kept[slab, : layout.halo] = lowest
+    fill(space[-LANES - layers * layout.halo :], lowest, work)
     return space
 
 
@@ -121,26 +129,28 @@ def carried_halo_at(layout: Layout, k: int, state: int) -> int:
 
 
 @functools.lru_cache(maxsize=32)
-def strips(halo: int, capacity: int, pixels: int, strip_size: int) -> np.ndarray:
+def strips(layout: Layout, core: range, image: range, strip_size: int) -> np.ndarray:
     """All passes of a sweep in order, as rows of `Strip`, for strips of about ``strip_size``."""
-    # Cut the image into ever shorter bands, and each band into equal strips.
-    bands: list[list[Strip]] = []
-    done = 0
-    while done < pixels:
-        number = len(bands)
-        band_size = min(capacity - (number + 1) * halo, pixels - done)
-        count = max(1, round(band_size / strip_size))
-        size = round_up(math.ceil(band_size / count))
-        bands.append(
-            [
-                Strip(SKIM, number, halo + done + inset, min(size, band_size - inset), inset)
-                for inset in range(0, band_size, size)
-            ]
-        )
-        done += band_size
 
+    def cut(kind: int, band: int, first: int, stop: int) -> list[Strip]:
+        count = max(1, round((stop - first) / strip_size))
+        size = min(round_up(math.ceil((stop - first) / count)), layout.capacity - layout.halo)
+        starts = range(first, stop, max(size, LANES))
+        return [Strip(kind, band, at, min(size, stop - at), at - first) for at in starts]
+
+    # Cut the core into ever shorter bands, and each band into equal strips.
+    bands: list[list[Strip]] = []
+    first = core.start
+    while first < core.stop:
+        stop = min(first + layout.capacity - (len(bands) + 1) * layout.halo, core.stop)
+        bands.append(cut(SKIM, len(bands), first, stop))
+        first = stop
+
+    reach = (layout.length - 1) * layout.halo
+    rows = cut(SKIM, -1, max(image.start, core.start - reach), core.start)
+    rows += cut(RETURN, -1, core.stop, min(image.stop, core.stop + reach))[::-1]
     # No band follows the last, so it need not be skimmed.
-    rows = [strip for band in bands[:-1] for strip in band]
+    rows += [strip for band in bands[:-1] for strip in band]
     for band in reversed(bands):
         rows += [strip._replace(kind=KEEP) for strip in band]
         rows += [strip._replace(kind=MEET) for strip in reversed(band)]

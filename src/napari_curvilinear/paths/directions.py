@@ -43,6 +43,15 @@ def resolve(directions: Directions, ndim: int) -> list[Vector]:
     return list(dict.fromkeys(_forward(vector) for vector in directions))
 
 
+def axis_order(shape: Sequence[int], direction: Vector) -> list[int]:
+    """The axes as the kernels want them. Those along which the direction moves go first."""
+    moving = [axis for axis, entry in enumerate(direction) if entry]
+    # Of z and y the longer leads, which makes the planes, and so the working space, smaller.
+    if len(shape) == 3 and moving[:2] == [0, 1]:
+        moving[:2] = sorted(moving[:2], key=lambda axis: -shape[axis])
+    return moving + [axis for axis, entry in enumerate(direction) if not entry]
+
+
 def steps_along(direction: Vector) -> list[Vector]:
     """The steps that follow a direction, itself first.
 

@@ -1,5 +1,6 @@
 """Path openings and closings."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,13 +8,14 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .._runtime.blockwise import Locality
+from .._runtime.blocks import Box, fill, slabs
+from .._runtime.blockwise import CoreOnly, Locality
 from .._runtime.checks import Bright, Image, Mask, as_image, as_mask
 from .._runtime.levels import Levels
 from .._runtime.parameters import About, checked, checked_like
 from .._runtime.traits import Traits, operator
 from .._runtime.work import Progress, Work, Workers
-from .directions import Directions, Vector, resolve
+from .directions import Directions, Vector, axis_order, resolve
 
 Length = Annotated[
     int,
@@ -72,12 +74,48 @@ def path_threads(options: dict[str, Any], ndim: int) -> int:
     return len(resolve(options.get("directions", "all"), ndim))
 
 
-_LOCALITY = Locality(
-    lambda options, _: path_reach(options), path_cost, may_lack_paths, path_threads
-)
+def _core_cost(
+    options: dict[str, Any], shape: Sequence[int], core: Sequence[int], itemsize: int, bright: bool
+) -> float:
+    """The bytes that `_open_core` holds at its peak."""
+    states = (options["missing"] + 1) * (1 + options["constrained"])
+    layers = states * min(options["length"] + 2, sum(shape))
+
+    def space(direction: Vector) -> float:
+        """In images; `_space` draws it."""
+        lead = axis_order(shape, direction)[0]
+        is_window = states == 1 and sum(map(abs, direction)) == 1
+        planes = 3 if is_window else math.ceil(math.sqrt(2 * core[lead])) + 2
+        return layers * planes / shape[lead]
+
+    sweeping = max(map(space, resolve(options["directions"], len(shape))))
+    sweeping += options["missing"] > 0  # The domain.
+    gap = options["gap"]
+    filling = 1 + (gap + 4) * (math.sqrt(2 / min(shape)) + 3 / min(shape)) if gap > 1 else 0
+    # The block with its codes and mask, and then a padded copy, its opening and the working space.
+    unpadded = 1 + (not bright) + (itemsize > 1) + 3 * (options["mask"] is not None)
+    padding = math.prod((n + 2) / n for n in shape) + (len(shape) == 2) / 16  # See `Frame`.
+    images = unpadded + padding * (2 + max(sweeping, filling))
+    recoding = 3 if itemsize > 2 else 0
+    return math.prod(shape) * (itemsize * images + recoding) + math.prod(core) * itemsize
 
 
-@operator(Traits(locality=_LOCALITY))
+def _open_core(
+    block: np.ndarray, core: Box, options: dict[str, Any], work: Work, bright: bool
+) -> np.ndarray:
+    return _supremum(block, Search(**options), work, bright=bright, within=core)
+
+
+def _locality(*, bright: bool) -> Locality:
+    core_only = CoreOnly(
+        functools.partial(_open_core, bright=bright), functools.partial(_core_cost, bright=bright)
+    )
+    return Locality(
+        lambda options, _: path_reach(options), path_cost, may_lack_paths, path_threads, core_only
+    )
+
+
+@operator(Traits(locality=_locality(bright=True)))
 @checked
 def path_opening(
     image: Image,
@@ -134,7 +172,7 @@ def path_opening(
     return _supremum(image, search, Work(progress, workers), bright=True)
 
 
-@operator(Traits(locality=_LOCALITY))
+@operator(Traits(locality=_locality(bright=False)))
 @checked_like(path_opening)
 def path_closing(image: Image, length: Length, **options: Any) -> np.ndarray:
     """Keep dark structures that lie on a long enough, roughly straight path.
@@ -191,28 +229,41 @@ def direction_codes(codes: np.ndarray, search: Search, work: Work) -> dict[Vecto
     # Threads finish in any order, so the order of the keys is set here.
     responses = dict.fromkeys(resolve(search.directions, codes.ndim), codes)
 
-    def collect(direction: Vector, opened: np.ndarray) -> None:
-        if search.fill_gaps:
-            responses[direction] = opened.copy()
-        else:
-            responses[direction] = np.minimum(opened, codes, order="C")
+    def collect(direction: Vector, opened: np.ndarray, share: Work) -> None:
+        response = responses[direction] = np.empty(codes.shape, codes.dtype)
+        for slab in slabs(response, share):
+            response[slab] = opened[slab]
+        if not search.fill_gaps:
+            np.minimum(response, codes, out=response)
 
     _open(codes, search, collect, work)
     return responses
 
 
-def _supremum(image: Image, search: Search, work: Work, *, bright: bool) -> np.ndarray:
+def _supremum(
+    image: Image, search: Search, work: Work, *, bright: bool, within: Box | None = None
+) -> np.ndarray:
     levels = Levels(as_image(image, bytes_per_pixel=8), invert=not bright)
     codes = levels.codes
-    result = np.full(codes.shape, codes.min())
-    _open(codes, search, lambda _, opened: np.maximum(result, opened, out=result), work)
+    wanted = codes[within or ...]
+    result = fill(np.empty(wanted.shape, codes.dtype), codes.min(), work.part(0, 0))
+
+    def collect(_: Vector, opened: np.ndarray, share: Work) -> None:
+        for slab in slabs(result, share):
+            np.maximum(result[slab], opened[slab], out=result[slab])
+
+    _open(codes, search, collect, work, within)
     if not search.fill_gaps:
-        np.minimum(result, codes, out=result)
+        np.minimum(result, wanted, out=result)
     return levels.decode(result)
 
 
 def _open(
-    codes: np.ndarray, search: Search, collect: Callable[[Vector, np.ndarray], object], work: Work
+    codes: np.ndarray,
+    search: Search,
+    collect: Callable[[Vector, np.ndarray, Work], object],
+    work: Work,
+    within: Box | None = None,
 ) -> None:
     from ._engine import Paths, open_directions
 
@@ -223,4 +274,4 @@ def _open(
     paths = Paths(search.length, search.gap, search.missing, search.constrained)
     directions = resolve(search.directions, codes.ndim)
     mask = as_mask(search.mask, codes.shape)
-    open_directions(codes, mask, paths, directions, collect, work)
+    open_directions(codes, mask, paths, directions, collect, work, within)

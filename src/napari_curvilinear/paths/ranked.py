@@ -109,7 +109,7 @@ def _contrasts(
     responses: dict[Vector, np.ndarray], work: Work
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Pairs of images whose difference is evidence of a tube."""
-    from ..geodesic._reconstruction import reconstruct
+    from ..geodesic._reconstruction_kernels import reconstruct
 
     if len(responses) == 4:
         return [(reduce(np.maximum, responses.values()), reduce(np.minimum, responses.values()))]

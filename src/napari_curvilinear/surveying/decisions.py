@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from .._runtime.region import Region
+from .._runtime.work import Work
 from .lines.scales import Lines
 from .look import Look
 from .statistics import quantile
@@ -16,6 +17,8 @@ _EVEN = 0.6
 """Below this share for the polarity that was found, the other is about as likely."""
 _FAR_OFF = 2.0
 """A given diameter is doubted if it is this factor beyond all the widths that were found."""
+_ANOTHER_SIZE = 1.8
+"""Lines this many times as wide as the range of all are fibers of another size."""
 _FAINT = 2.2
 """Lines whose response is typically less than this many times its noise are at the noise level."""
 _SATURATED = 0.05
@@ -43,7 +46,7 @@ def decide(look: Look, bright: bool | None, diameter: float | None) -> Survey:
 
     lines = look.lines.where(look.lines.bright == bright)
     found = lines.are_more_than_chance
-    widths = lines.width_range if found else None
+    widths = _width_range(lines, len(look.picture.spacing)) if found else None
     if found:
         notes += _doubts_about(lines, diameter)
     elif diameter is None:
@@ -79,13 +82,25 @@ def decide(look: Look, bright: bool | None, diameter: float | None) -> Survey:
 
 def doubts_about_mask(mask: np.ndarray, inside: np.ndarray | None) -> list[str]:
     """A doubt if most of a specimen is marked as structure."""
-    share = np.count_nonzero(mask) / max(1, mask.size if inside is None else inside.sum())
-    if share <= _MOSTLY or mask.size < _LEAST_PIXELS:
+    area = mask.size if inside is None else int(inside.sum())
+    return doubts_about_share(np.count_nonzero(mask) / max(1, area), mask.size)
+
+
+def doubts_about_share(share: float, pixels: int) -> list[str]:
+    """The same, from the share that is marked in an image of so many pixels."""
+    if share <= _MOSTLY or pixels < _LEAST_PIXELS:
         return []
     return [
         f"{share:.0%} of the image is marked as structure. Check whether the structures are "
         "bright or dark, and the threshold."
     ]
+
+
+def _width_range(lines: Lines, ndim: int) -> tuple[float, float]:
+    """In 3D a few wide fibers can be half of the volume, and yet hardly a tenth of the area."""
+    narrow, wide = lines.width_range
+    by_volume = quantile(lines.widths, 0.9, lines.weights * lines.widths**2 * lines.contrasts)
+    return narrow, by_volume if ndim == 3 and by_volume > _ANOTHER_SIZE * wide else wide
 
 
 def _shade(bright: bool) -> str:
@@ -107,9 +122,9 @@ def _doubts_about(lines: Lines, diameter: float | None) -> list[str]:
     return notes
 
 
-def _region(look: Look) -> Region | None:
+def _region(look: Look, work: Work) -> Region | None:
     """The specimen in the coordinates of the array that was given."""
-    region = look.find_specimen().region
+    region = look.find_specimen(work).region
     axis = look.picture.flat_axis
     return region if region is None or axis is None else region.with_axis(axis)
 

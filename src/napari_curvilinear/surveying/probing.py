@@ -45,14 +45,13 @@ class _Sample(NamedTuple):
 def probe(picture: Picture, kind: Kind, specimen: Specimen | None, work: Work) -> Findings:
     """Probe a picture. If its specimen is not known yet, each sample is outlined on its own."""
     region = None if specimen is None else specimen.trusted or specimen.region
-    boxes = sample_boxes(picture.channels[len(picture.channels) // 2], picture.spacing, region)
-    channel = None
-    if picture.has_colors:
-        colors = [_sample(each, boxes[0], region, "gray") for each in picture.channels]
-        channel = best_channel([c.pixels for c in colors], colors[0].inside, work.part(0, 0.1))
+    placing, coloring, reading, finding = work.split(1, 1, 1, 17)
+    middle = picture.channels[len(picture.channels) // 2]
+    boxes = sample_boxes(middle, picture.spacing, region, placing)
+    channel = _best_channel(picture, boxes[0], region, coloring) if picture.has_colors else None
     image = picture.channels[channel or 0]
 
-    samples = [_sample(image, box, region, kind) for box in boxes]
+    samples = [_sample(image, box, region, kind, share) for box, share in reading.over(boxes)]
     if specimen is None:
         samples = [_outlined(sample) for sample in samples]
     findings = Findings(channel, Noise(0.0), Lines.joined([]), None)
@@ -64,10 +63,11 @@ def probe(picture: Picture, kind: Kind, specimen: Specimen | None, work: Work) -
 
     lines = findings.lines
     widest = 0.0
-    for stride, share in zip(_STRIDES, work.part(0.1, 1).split(8, 1, 1), strict=True):
+    for stride, share in zip(_STRIDES, finding.split(8, 1, 1), strict=True):
         if stride > 1:
-            boxes = sample_boxes(image, picture.spacing, region, stride)
-            samples = [_sample(image, box, region, kind) for box in boxes]
+            waiting = share.part(0, 0)
+            boxes = sample_boxes(image, picture.spacing, region, waiting, stride)
+            samples = [_sample(image, box, region, kind, waiting) for box in boxes]
         sizes = np.multiply(picture.spacing, [side.step for side in boxes[0]])
         found = _lines_in(samples, sizes.tolist(), findings, kind, share)
         if lines.are_more_than_chance:
@@ -82,15 +82,24 @@ def probe(picture: Picture, kind: Kind, specimen: Specimen | None, work: Work) -
     return findings._replace(lines=lines)
 
 
+def _best_channel(picture: Picture, box: Box, region: Region | None, work: Work) -> int:
+    reading, choosing = work.split(1, 4)
+    colors = [
+        _sample(channel, box, region, "gray", share)
+        for channel, share in reading.over(picture.channels)
+    ]
+    return best_channel([color.pixels for color in colors], colors[0].inside, choosing)
+
+
 def _covers(box: Box, region: Region | None, shape: tuple[int, ...]) -> bool:
     bounds = whole(shape) if region is None else region.box
     return all((a.start, a.stop) == (b.start, b.stop) for a, b in zip(box, bounds, strict=True))
 
 
-def _sample(image: Any, box: Box, region: Region | None, kind: Kind) -> _Sample:
+def _sample(image: Any, box: Box, region: Region | None, kind: Kind, work: Work) -> _Sample:
     size = math.prod(len(range(side.start, side.stop, side.step)) for side in box)
     require_memory(_BYTES_PER_PIXEL * size, "the survey of the image")
-    given = read_box(image, box)
+    given = read_box(image, box, work)
     if kind == "labels":
         given = given != 0
     inside = None if region is None or region.is_box else region.mask(box)
@@ -105,7 +114,7 @@ def _sample(image: Any, box: Box, region: Region | None, kind: Kind) -> _Sample:
 
 
 def _outlined(sample: _Sample) -> _Sample:
-    trusted = find_specimen([sample.pixels]).trusted
+    trusted = find_specimen([sample.pixels], Work()).trusted
     if trusted is None:
         return sample
     inside = trusted.mask(whole(sample.pixels.shape))

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._runtime.blocks import Box, Unread, is_lazy
 from .._runtime.region import Region
+from .._runtime.work import Work
 from .statistics import median
 
 _WHOLE_PIXELS = 2**20
@@ -26,7 +27,7 @@ def whole(shape: Sequence[int]) -> Box:
 
 
 def sample_boxes(
-    image: Any, spacing: Sequence[float], region: Region | None, stride: int = 1
+    image: Any, spacing: Sequence[float], region: Region | None, work: Work, stride: int = 1
 ) -> list[Box]:
     """Boxes, of every n-th pixel, spread over the parts of an image that hold something."""
     bounds = whole(image.shape) if region is None else region.box
@@ -51,7 +52,7 @@ def sample_boxes(
         spans = zip(firsts, sides.tolist(), steps.tolist(), strict=True)
         boxes.append(tuple(slice(first, first + side, step) for first, side, step in spans))
 
-    contents = np.array([_content(image, box, region) for box in boxes])
+    contents = np.array([_content(image, box, region, share) for box, share in work.over(boxes)])
     wanted = int(np.clip(size // _PIXELS_PER_BOX, 2, _MOST_BOXES))
     # One box may owe its content to a blob, so the others are measured against the second best.
     enough = np.sort(contents)[-2:][0] / 2
@@ -82,11 +83,11 @@ def _spread(counts: np.ndarray, most: int) -> np.ndarray:
     return np.unique((shares * counts).astype(int), axis=0)
 
 
-def _content(image: Any, box: Box, region: Region | None) -> float:
+def _content(image: Any, box: Box, region: Region | None, work: Work) -> float:
     """How far the rarest values of a box lie from its usual one; zero if it is mostly outside."""
     thinning = 6 if len(box) == 2 else 3
     sparse = tuple(slice(side.start, side.stop, side.step * thinning) for side in box)
-    values = Unread(image[sparse]).read().astype(np.float64)
+    values = Unread(image[sparse]).read(work).astype(np.float64)
     usable = np.isfinite(values) if region is None else np.isfinite(values) & region.mask(sparse)
     if usable.mean() < 0.25:
         return 0.0
@@ -96,7 +97,7 @@ def _content(image: Any, box: Box, region: Region | None) -> float:
     return max(values[-1 - rare] - usual, usual - values[rare])
 
 
-def read_box(image: Any, box: Box) -> np.ndarray:
+def read_box(image: Any, box: Box, work: Work) -> np.ndarray:
     """A box of an image, contiguous and in native byte order."""
-    pixels = Unread(image[box]).read()
+    pixels = Unread(image[box]).read(work)
     return np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("="))

@@ -1,6 +1,7 @@
 """Statistics that outliers do not move."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,11 +10,17 @@ NORMAL_MAD = 1.4826
 _LEAST_SPAN, _FEW = 12.0, 0.08
 
 
+def stride_for(shape: Sequence[int], count: int) -> int:
+    """The step through a flattened array that gives about ``count`` values."""
+    stride = 1 + math.prod(shape) // count
+    while math.gcd(stride, math.prod(shape[1:])) > 1:  # Else it would miss whole columns.
+        stride += 1
+    return stride
+
+
 def thinned(array: np.ndarray, count: int, where: np.ndarray | None = None) -> np.ndarray:
     """About ``count`` values spread evenly over an array, or over a part of it."""
-    stride = 1 + array.size // count
-    while math.gcd(stride, math.prod(array.shape[1:])) > 1:  # Else it would miss whole columns.
-        stride += 1
+    stride = stride_for(array.shape, count)
     values = array.reshape(-1)[::stride] if array.flags.c_contiguous else array.flat[::stride]
     return values if where is None else values[where.reshape(-1)[::stride]]
 

@@ -12,7 +12,7 @@ from .cleaning import continued, without_spikes
 from .look import Look
 from .noise import Noise
 from .picture import kind_of
-from .samples import whole
+from .samples import read_box, whole
 from .specimen import EVERYTHING, Specimen, find_specimen, specimen_of_mask
 
 _MARGIN = 48
@@ -54,11 +54,7 @@ class Cleaning(NamedTuple):
     @classmethod
     def of(cls, look: Look, box: Box) -> "Cleaning":
         """For a box of the image that was looked at."""
-        specimen = look.find_specimen()
-        rings = None if look.rings is None else look.rings[box[1:]]
-        inside = _partial_mask(specimen.region, box)
-        trusted = _partial_mask(specimen.trusted, box)
-        return cls(box, inside, trusted, look.kind == "gray", look.noise, rings)
+        return Cleaner.of(look).for_box(box)
 
     def apply(self, given: np.ndarray, work: Work) -> Subject:
         """The subject of the box's pixels."""
@@ -78,6 +74,27 @@ class Cleaning(NamedTuple):
             pixels = continued(pixels, trusted, filling)
         work.report(1.0)
         return Subject(pixels, self.inside, self.box, self.noise, trusted)
+
+
+class Cleaner(NamedTuple):
+    """What a look found that is needed to clean any box."""
+
+    specimen: Specimen
+    is_gray: bool
+    noise: Noise
+    rings: np.ndarray | None
+
+    @classmethod
+    def of(cls, look: Look) -> "Cleaner":
+        """This reads a large lazy image that has a surround."""
+        return cls(look.find_specimen(), look.kind == "gray", look.noise, look.rings)
+
+    def for_box(self, box: Box) -> Cleaning:
+        """With the masks of that box."""
+        rings = None if self.rings is None else self.rings[box[1:]]
+        inside = _partial_mask(self.specimen.region, box)
+        trusted = _partial_mask(self.specimen.trusted, box)
+        return Cleaning(box, inside, trusted, self.is_gray, self.noise, rings)
 
 
 def _partial_mask(region: Region | None, box: Box) -> np.ndarray | None:
@@ -104,23 +121,30 @@ def subject_of(look: Look, work: Work, channel: int | None = None) -> Subject:
     return Cleaning.of(look, box).apply(read_all(pixels, work.part(0, 0.2)), work.part(0.2, 1))
 
 
+def subject_in(look: Look, box: Box, work: Work) -> Subject:
+    """A sample of the channel in use."""
+    reading, cleaning = work.split(1, 1)
+    return Cleaning.of(look, box).apply(read_box(look.pixels, box, reading), cleaning)
+
+
 def continued_beyond(
     channels: list[np.ndarray], mask: np.ndarray | None, work: Work
 ) -> tuple[list[np.ndarray], np.ndarray | None]:
     """For a filter: channels whose specimen has no edge, and where that is. A mask may say so."""
+    outlining, continuing = work.split(1, 4)
     specimen = EVERYTHING
     is_gray = kind_of(channels[0]) == "gray"
     if mask is not None and not mask.any():
         return channels, mask
     if mask is not None:
-        specimen = specimen_of_mask(channels if is_gray else [], mask)
+        specimen = specimen_of_mask(channels if is_gray else [], mask, outlining)
     elif is_gray:
-        specimen = find_specimen(channels)
+        specimen = find_specimen(channels, outlining)
     box = whole(channels[0].shape)
     trusted = _partial_mask(specimen.trusted, box)
     if trusted is not None:
         channels = [
             continued(channel, trusted & np.isfinite(channel), share)
-            for channel, share in work.over(channels)
+            for channel, share in continuing.over(channels)
         ]
     return channels, _partial_mask(specimen.region, box)

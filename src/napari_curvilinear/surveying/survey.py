@@ -100,12 +100,12 @@ class Survey:
     """Sentences on the noise and the specimen."""
     _array_shape: tuple[int, ...] = field(repr=False)
     _unit: str = field(repr=False)
-    _region: Callable[[], Region | None] = field(repr=False)
+    _region: Callable[[Work], Region | None] = field(repr=False)
 
     @property
     def region(self) -> Region | None:
         """The specimen in a compact form, as `Fibers` holds it."""
-        return self._region()
+        return self._region(Work())
 
     @cached_property
     def mask(self) -> np.ndarray | None:
@@ -157,8 +157,13 @@ class Survey:
 class _Known:
     region: Region | None
 
-    def __call__(self) -> Region | None:
+    def __call__(self, work: Work) -> Region | None:
         return self.region
+
+
+def region_of(found: Survey, work: Work) -> Region | None:
+    """A survey's region, as a job that can be canceled: a lazy image may have to be read for it."""
+    return found._region(work)
 
 
 def _row(found: Survey) -> dict[str, Any]:

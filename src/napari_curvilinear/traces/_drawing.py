@@ -21,12 +21,17 @@ def _draw(
     radii: np.ndarray,
     ids: np.ndarray,
 ) -> None:
-    """Give each pixel within a segment's radius that segment's id, unless another is nearer."""
+    """Give each pixel within a segment's radius that segment's id, unless another is nearer.
+
+    ``radii`` are those at the start and at the end of each.
+    """
     sz, sy, sx = spacing
     for k in range(len(ids)):
-        (pz, py, px), (vz, vy, vx), radius = starts[k], vectors[k], radii[k]
+        pz, py, px = starts[k]
+        vz, vy, vx = vectors[k]
         square = max(vz * vz + vy * vy + vx * vx, 1e-300)
-        cz, cy, cx, reach = pz + vz / 2, py + vy / 2, px + vx / 2, radius + square**0.5 / 2
+        cz, cy, cx = pz + vz / 2, py + vy / 2, px + vx / 2
+        reach = max(radii[k, 0], radii[k, 1]) + square**0.5 / 2
         for z in range(
             max(0, int((cz - reach) / sz)), min(labels.shape[0], int((cz + reach) / sz) + 1)
         ):
@@ -39,6 +44,7 @@ def _draw(
                     dz, dy, dx = z * sz - pz, y * sy - py, x * sx - px
                     t = min(max((dz * vz + dy * vy + dx * vx) / square, 0.0), 1.0)
                     distance = (dz - t * vz) ** 2 + (dy - t * vy) ** 2 + (dx - t * vx) ** 2
+                    radius = radii[k, 0] + t * (radii[k, 1] - radii[k, 0])
                     if distance <= radius * radius and distance < nearest[z, y, x]:
                         nearest[z, y, x], labels[z, y, x] = distance, ids[k]
 
@@ -47,7 +53,7 @@ def draw_tubes(
     shape: tuple[int, ...],
     spacing: tuple[float, ...],
     centerlines: Sequence[np.ndarray],
-    radii: np.ndarray,
+    point_radii: Sequence[np.ndarray],
     ids: np.ndarray,
     work: Work,
 ) -> np.ndarray:
@@ -55,8 +61,9 @@ def draw_tubes(
     labels = np.zeros(shape, np.int32)
     starts, vectors, owners = polylines.segments(centerlines, len(shape))
     starts, vectors = starts * spacing, vectors * spacing
-    radii = np.fmax(radii, 0.71 * min(spacing))[owners]
-    reach = radii + np.abs(vectors[:, 0])
+    firsts, changes, _ = polylines.segments([each[:, None] for each in point_radii], 1)
+    radii = np.fmax(np.hstack([firsts, firsts + changes]), 0.71 * min(spacing))
+    reach = radii.max(axis=1) + np.abs(vectors[:, 0])
 
     def draw(first: int, last: int) -> None:
         low, high = first * spacing[0], last * spacing[0]

@@ -31,11 +31,12 @@ def smooth(line: np.ndarray, sigma: float) -> np.ndarray:
     if reach < 1 or len(line) < 3:
         return line
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    taps /= taps.sum()
 
     def blurred(points: np.ndarray) -> np.ndarray:
         before, after = points[reach:0:-1], points[-2 : -reach - 2 : -1]
         padded = np.concatenate([2 * points[0] - before, points, 2 * points[-1] - after])
-        return np.stack([np.convolve(c, taps / taps.sum(), "valid") for c in padded.T], axis=1)
+        return np.stack([np.convolve(c, taps, "valid") for c in padded.T], axis=1)
 
     once = blurred(line)
     result = once + blurred(line - once)
@@ -45,8 +46,9 @@ def smooth(line: np.ndarray, sigma: float) -> np.ndarray:
 
 def runs(flags: np.ndarray) -> list[list[int]]:
     """The start and stop of each run of true values."""
-    edges = np.diff(np.concatenate([[0], flags, [0]]).astype(np.int8))
-    return np.flatnonzero(edges).reshape(-1, 2).tolist()
+    padded = np.zeros(len(flags) + 2, bool)
+    padded[1:-1] = flags
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2).tolist()
 
 
 def tangents(line: np.ndarray) -> np.ndarray:
@@ -61,3 +63,48 @@ def segments(lines: Sequence[np.ndarray], ndim: int) -> tuple[np.ndarray, np.nda
     owners = np.repeat(np.arange(len(lines)), [len(line) for line in lines]).astype(np.intp)
     within = owners[:-1] == owners[1:]
     return points[:-1][within], np.diff(points, axis=0)[within], owners[:-1][within]
+
+
+def subdivided(line: np.ndarray, longest: float) -> tuple[np.ndarray, np.ndarray]:
+    """The same line with no step over ``longest``, and each point's fractional index before."""
+    counts = np.ceil(np.linalg.norm(np.diff(line, axis=0), axis=1) / longest).clip(1).astype(int)
+    steps = np.repeat(1 / counts, counts)
+    indices = np.concatenate([[0], np.cumsum(steps)])
+    indices[np.cumsum(counts)] = np.arange(1, len(line))  # Old points stay exactly where they are.
+    return between(line, indices), indices
+
+
+def between(values: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """The rows of an array at fractional indices."""
+    low = np.floor(indices).astype(np.intp)
+    shares = (indices - low)[:, None]
+    high = np.minimum(low + 1, len(values) - 1)
+    return np.where(shares > 0, values[low] + shares * (values[high] - values[low]), values[low])
+
+
+def nearest(line: np.ndarray, point: np.ndarray) -> tuple[float, float]:
+    """The fractional index of the place on a line that is nearest to a point, and its distance."""
+    if len(line) == 1:
+        return 0.0, float(np.linalg.norm(line[0] - point))
+    vectors = np.diff(line, axis=0)
+    offsets = point - line[:-1]
+    shares = (offsets * vectors).sum(axis=1) / np.maximum((vectors**2).sum(axis=1), 1e-300)
+    shares = np.clip(shares, 0, 1)
+    distances = norms(offsets - shares[:, None] * vectors)
+    best = int(distances.argmin())
+    return best + float(shares[best]), float(distances[best])
+
+
+def norms(vectors: np.ndarray) -> np.ndarray:
+    """The lengths of vectors along the last axis."""
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def units(vectors: np.ndarray) -> np.ndarray:
+    """Vectors of length 1, or 0, along the last axis."""
+    return vectors / np.maximum(norms(vectors), 1e-300)[..., None]
+
+
+def degrees_between(directions: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The angles between unit vectors, from 0 to 180."""
+    return np.degrees(np.arccos(np.clip((directions * others).sum(axis=-1), -1, 1)))

@@ -3,57 +3,23 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._runtime.region import Region
 from ..orientation import angles
-from . import polylines
+from .bundle import Bundle
+from .polylines import units
+from .profiles import CAUSE, DOUBT, OWN_COLUMNS, WIDTH, Cause, Profile, stacked
+from .window import Window
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_EDGE_REACH = 3
-"""A line may stop this many pixels short of a specimen's edge, which is known only so well."""
-
-
-@dataclass(frozen=True)
-class Window:
-    """What was looked at."""
-
-    shape: tuple[int, ...]
-    spacing: tuple[float, ...]
-    region: Region | None = None
-
-    @property
-    def axes(self) -> list[int]:
-        """The axes that are space. A volume of one plane is a flat image."""
-        if len(self.shape) == 3 and 1 in self.shape:
-            return [axis for axis in range(3) if axis != self.shape.index(1)]
-        return list(range(len(self.shape)))
-
-    @property
-    def size(self) -> float:
-        """The physical area or volume."""
-        pixels = math.prod(self.shape) if self.region is None else self.region.pixel_count
-        return pixels * math.prod(self.spacing[axis] for axis in self.axes)
-
-    def near_border(self, points: np.ndarray, radii: np.ndarray) -> np.ndarray:
-        """Whether physical points are within their radius, or a pixel, of the window's border."""
-        spacing = np.array(self.spacing)
-        margins = np.fmax(radii[..., None], spacing) / spacing + 1e-9
-        pixels = points / spacing
-        box = [slice(0, n) for n in self.shape] if self.region is None else self.region.box
-        first = np.array([side.start for side in box])
-        last = np.array([side.stop - 1 for side in box])
-        near = ((pixels <= first + margins) | (pixels >= last - margins))[..., self.axes].any(-1)
-        if self.region is not None and not self.region.is_box:
-            for axis, sign in itertools.product(self.axes, (-1, 1)):
-                step = sign * np.eye(len(self.shape))[axis] * (margins + _EDGE_REACH)
-                near |= ~self.region.holds(np.clip(pixels + step, first, last))
-        return near
+NODES = ["start_node", "end_node"]
+_HEADING_POINTS = 10
+_MOST_RIM = 0.1
+"""Of a line's length. One that grazes the border could go on in it for any distance."""
 
 
 def tensor_columns(ndim: int) -> dict[str, tuple[int, int]]:
@@ -85,33 +51,91 @@ def physical_ends(centerlines: Sequence[np.ndarray], spacing: Sequence[float]) -
     return ends.reshape(len(centerlines), 2, len(spacing)) * spacing
 
 
+def nodes_by_position(ends: np.ndarray) -> np.ndarray:
+    """(lines, 2): numbers from 1, which the ends at one place share."""
+    numbers: dict[tuple[float, ...], int] = {}
+    places = map(tuple, ends.reshape(-1, ends.shape[-1]).tolist())
+    nodes = [numbers.setdefault(place, len(numbers) + 1) for place in places]
+    return np.array(nodes, np.int64).reshape(-1, 2)
+
+
+def mean_sections(widths: np.ndarray, ndim: int) -> np.ndarray:
+    """Of the step after each point, the mean cross-section, if the width changes evenly."""
+    following = np.roll(widths, -1)
+    if ndim == 2:
+        return (widths + following) / 2
+    return (widths**2 + widths * following + following**2) / 3
+
+
+def section_of(diameters: np.ndarray, ndim: int) -> np.ndarray:
+    """The area of a circle; in 2D, the width of a strip."""
+    return diameters if ndim == 2 else math.pi / 4 * diameters**2
+
+
+def confidences(doubts: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """Of the lines that begin at some points: every doubt takes its share. NaN if none is known."""
+    is_known = np.logical_or.reduceat(~np.isnan(doubts), firsts)
+    return np.where(is_known, np.multiply.reduceat(1 - np.nan_to_num(doubts), firsts), np.nan)
+
+
+def _rims(bundle: Bundle, values: np.ndarray, window: Window) -> np.ndarray:
+    """For each line, its length in the outer half of the outermost pixels.
+
+    A traced line stops at their centers, but the size of the window counts them whole.
+    """
+    rims = np.zeros(len(bundle))
+    last = np.subtract(window.shape, 1)
+    for ends, inward in (bundle.firsts, 1), (bundle.lasts, -1):
+        inner = np.clip(ends + inward * _HEADING_POINTS, bundle.firsts, bundle.lasts)
+        headings = units(bundle.points[ends] - bundle.points[inner])
+        pixels = bundle.points[ends] / window.spacing
+        is_leaving = np.where(headings > 0, pixels >= last - 0.5, pixels <= 0.5) & (headings != 0)
+        # In pixels per unit of length, how fast it goes out.
+        paces = (is_leaving * np.abs(headings) / window.spacing).max(axis=1)
+        is_cut = (paces > 0) & (values[ends, CAUSE] == Cause.BORDER)
+        rims[is_cut] += np.minimum(0.5 / paces[is_cut], _MOST_RIM * bundle.lengths[is_cut])
+    return rims
+
+
 def derive_table(
-    centerlines: Sequence[np.ndarray], given: "pd.DataFrame", window: Window
+    profiles: Sequence[Profile], given: "pd.DataFrame", window: Window, channels: Sequence[str]
 ) -> "pd.DataFrame":
     """The full table, from a row for each line of what its points cannot say.
 
-    That is its id, diameter, mean intensity and nodes, and any column of the user's own.
+    That is its id, diameter, mean intensity and nodes, whether it was edited, and any other
+    column that it brings. Each row depends on its own line alone.
     """
     import pandas as pd
 
     ndim = len(window.shape)
-    count = len(centerlines)
-    _, vectors, owners = polylines.segments(centerlines, ndim)
-    sums = summed_tensors(vectors * window.spacing, owners, count)
+    count = len(profiles)
+    bundle = Bundle([profile.line for profile in profiles], window.spacing)
+    values = stacked(profiles, len(channels))
+    sums = summed_tensors(bundle.vectors, bundle.owners, count)
     lengths = np.trace(sums, axis1=1, axis2=2)
     tensors = sums / np.maximum(lengths, 1e-300)[:, None, None]
     directions = np.linalg.eigh(tensors)[1][..., -1].round(12)
-    ends = physical_ends(centerlines, window.spacing)
+    ends = np.stack([bundle.points[bundle.firsts], bundle.points[bundle.lasts]], axis=1)
     spans = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
 
     def column(name: str, default: np.ndarray) -> np.ndarray:
         return given[name].to_numpy() if name in given else default
 
-    numbers = np.arange(1, count + 1)
+    def over_steps(factors: np.ndarray) -> np.ndarray:
+        """Each line's length, with a factor for each of its steps."""
+        return lengths * (bundle.sums(bundle.steps * factors) / np.maximum(bundle.lengths, 1e-300))
+
     diameters = column("diameter", np.full(count, np.nan))
-    sections = diameters if len(window.axes) == 2 else math.pi / 4 * diameters**2
+    space = len(window.axes)
+    rims = _rims(bundle, values, window)
+    sections = mean_sections(values[:, WIDTH], space)
+    volumes = section_of(diameters, space) * (over_steps(sections) + rims)
+    mantles = math.pi * diameters * over_steps(mean_sections(values[:, WIDTH], 2))
+    is_cut = window.near_border(ends, diameters[:, None] / 2)
+    inner = window.inner_shares(bundle.points, bundle.vectors, diameters[bundle.owners] / 2)
+    nodes = given[NODES].to_numpy() if set(NODES) <= set(given) else nodes_by_position(ends)
     columns = {
-        "id": column("id", numbers),
+        "id": column("id", np.arange(1, count + 1)),
         "length": lengths,
         "end_to_end": spans,
         "tortuosity": lengths / np.where(spans > 1e-9 * lengths, spans, np.nan),
@@ -120,14 +144,22 @@ def derive_table(
         "elevation": angles.elevation(directions),
         **dict(zip(end_columns(ndim), ends.reshape(count, 2 * ndim).T, strict=True)),
         "mean_intensity": column("mean_intensity", np.full(count, np.nan)),
-        "cut_by_border": window.near_border(ends, diameters[:, None] / 2).any(axis=1),
-        "volume_fraction": sections * lengths / window.size,
-        "start_node": column("start_node", 2 * numbers - 1),
-        "end_node": column("end_node", 2 * numbers),
+        "cut_by_border": is_cut.any(axis=1),
+        "volume_fraction": volumes / window.size,
+        **dict(zip(NODES, nodes.T, strict=True)),
         **{name: tensors[:, i, j] for name, (i, j) in tensor_columns(ndim).items()},
+        "volume": volumes,
+        "surface": 2 * lengths if space == 2 else mantles,
+        "mean_curvature": bundle.means(bundle.curvatures(diameters)),
+        "cut_ends": is_cut.sum(axis=1, dtype=np.int64),
+        "inner_length": over_steps(inner),
+        "confidence": confidences(values[:, DOUBT], bundle.firsts),
+        "edited": column("edited", np.zeros(count, bool)),
     }
-    table = given.assign(**columns)
+    for name, intensities in zip(channels, values[:, OWN_COLUMNS:].T, strict=True):
+        columns[f"mean_intensity_{name}"] = bundle.means(intensities)
+
     # A whole table keeps the order that its owner gave it.
-    if not columns.keys() <= set(given):
-        table = table[[*columns, *(name for name in given if name not in columns)]]
-    return pd.DataFrame(table)
+    order = given.columns if columns.keys() <= set(given) else dict.fromkeys([*columns, *given])
+    whole = {name: columns[name] if name in columns else given[name] for name in order}
+    return pd.DataFrame(whole, index=given.index)

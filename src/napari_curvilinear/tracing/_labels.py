@@ -12,6 +12,8 @@ from .._runtime.work import Work
 from ..surveying.noise import Noise
 from ..surveying.subject import Subject
 from ..traces.fibers import Fibers
+from ..traces.gauging.profiles import gauged
+from ..traces.profiles import INTENSITY, Profile
 from .hollow import run_method
 from .settings import Settings
 from .stages import Stage
@@ -40,15 +42,18 @@ def trace_apart(
             for side, margin in zip(tight, margins, strict=True)
         )
         alone = Subject(dense[box] == number + 1, None, box, Noise(0.0))
-        return run_method(stages, alone, settings, share), [side.start for side in box]
+        fibers = run_method(stages, alone, settings, share.part(0, 0.9))
+        return gauged(fibers, alone.pixels, share.part(0.9, 1)), [side.start for side in box]
 
     boxes = ndimage.find_objects(dense) or [tuple(slice(0, 1) for _ in image.shape)]
     parts = work.map(lambda number, share: trace(number, boxes[number], share), range(len(boxes)))
-    lines = []
+    profiles = []
     tables = []
     nodes = 0
     for label, (fibers, corner) in zip(labels if len(labels) else [0], parts, strict=True):
-        lines += [line + corner for line in fibers.centerlines]
+        for profile in fibers.profiles:
+            profile.values[:, INTENSITY] = label
+            profiles.append(Profile(profile.line + corner, profile.values))
         table = fibers.table.filter(MEASURED[1:]).assign(label=label, mean_intensity=float(label))
         table[["start_node", "end_node"]] += nodes
         nodes = int(table[["start_node", "end_node"]].to_numpy().max(initial=nodes))
@@ -60,6 +65,9 @@ def trace_apart(
             f"{len(missing)} of the {len(labels)} labels, such as {missing[0]}, are too small or "
             "too round to have a row."
         )
+    lines = [profile.line for profile in profiles]
     note = "".join(doubts) or ("" if lines else "There are no labels.")
     table = pd.concat(tables, ignore_index=True)
-    return Fibers(lines, table, image.shape, settings.spacing, note=note, warnings=doubts)
+    return Fibers(
+        lines, table, image.shape, settings.spacing, note=note, warnings=doubts, profiles=profiles
+    )

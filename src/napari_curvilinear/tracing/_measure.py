@@ -9,6 +9,8 @@ import pandas as pd
 from .._runtime.work import Work
 from ..surveying.subject import Subject
 from ..traces import polylines
+from ..traces.bundle import Bundle
+from ..traces.drafts import draft
 from ..traces.fibers import Fibers
 from ._sections import Sections, read_sections
 from .diameters import fit_diameters
@@ -60,18 +62,23 @@ def measure(
     if len(lines) and not settings.hollow and np.median(seen.solidity) < _HOLLOW:
         doubts.append(
             "The lines look hollow: they are fainter on their axis than around it. If they are, "
-            "set hollow=True; without it their diameters are wrong."
+            "set hollow=True; without it they may be missed or doubled, and diameters are rough."
         )
+        seen = seen._replace(
+            widths=np.where(seen.solidity < _HOLLOW, seen.outer_widths, seen.widths)
+        )
+        fitted = False
     if seen.are_edges.any():
         note = (
-            f"{seen.are_edges.sum()} lines were left out because they only follow the edge of "
-            "something wider. If that is a fiber, give a larger diameter."
+            f"Lines that only follow the edge of something wider were left out "
+            f"({seen.are_edges.sum()}). If that is a fiber, give a larger diameter."
         )
         doubts.append(note)
         lines = list(itertools.compress(lines, ~seen.are_edges))
         seen = Sections(*(column[~seen.are_edges] for column in seen))
         nodes = None
 
+    seen.widths[seen.widths == 0] = np.nan
     diameters = seen.widths
     if fitted:
         diameters, unresolved = true_diameters(
@@ -94,7 +101,7 @@ def true_diameters(
     work: Work,
 ) -> tuple[np.ndarray, list[str]]:
     """Widths at half height corrected for blur and neighbors, or as they are with a doubt."""
-    known = np.isfinite(widths) & (heights > 0)
+    known = (widths > 0) & (heights > 0)
     if not known.any():
         return widths, []
     some = list(itertools.compress(lines, known))
@@ -119,10 +126,19 @@ def tabulate(
     note: str = "",
 ) -> Fibers:
     """Fibers from physical lines, and what was measured in the image along them."""
-    last = np.array(shape) - 1
-    centerlines = [np.clip(line / spacing, 0, last) for line in lines]
+    bundle = Bundle(lines, [1.0] * len(shape))
+    pixels = np.clip(bundle.points / spacing, 0, np.array(shape) - 1)
     measured = {"diameter": diameters, "mean_intensity": intensities}
-    if nodes is not None:
-        measured["start_node"], measured["end_node"] = nodes.astype(np.int64).T
+    if nodes is None:  # Separate fibers share no end, except the two of a ring.
+        starts = 2 * np.arange(len(lines)) + 1
+        is_open = (pixels[bundle.firsts] != pixels[bundle.lasts]).any(axis=1)
+        nodes = np.stack([starts, starts + is_open], axis=1)
+    measured["start_node"], measured["end_node"] = nodes.astype(np.int64).T
     note = "" if len(lines) else note or "No fiber was found."
-    return Fibers(centerlines, pd.DataFrame(measured), tuple(shape), tuple(spacing), note=note)
+    return draft(
+        centerlines=bundle.split(pixels),
+        table=pd.DataFrame(measured),
+        shape=tuple(shape),
+        spacing=tuple(spacing),
+        note=note,
+    )

@@ -1,22 +1,27 @@
 """What the image looks like across some lines."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._runtime.work import Work
-from ..surveying.lines.field import Field
 from ..surveying.subject import Subject
-from ..traces import polylines
-from ..traces.sampling import across_directions, as_volume, sample
+from ..traces.bundle import Bundle
+from ..traces.polylines import units
+from ..traces.sampling import Rays, Sampler, across_directions, sampler
 from .settings import Settings
 
 _STATIONS = 12
 _RINGS = 33
 _REACH = 2
 """Of the rings, in guesses of the width."""
-_BATCH = 64
+_INNER = _RINGS // 3
+"""A line's highest ring is among so many."""
+_MASK_RINGS = _INNER + 1, _RINGS // 2, _RINGS
+"""A mask is read out to each of these in turn, until a ring is mostly background."""
+_BATCH = 128
 _ONE_SIDED = 0.12
 """Beside an edge, one side falls by less than this share of what the other does."""
 
@@ -29,6 +34,8 @@ class Sections(NamedTuple):
 
     widths: np.ndarray
     """At half height; NaN if nothing stands out."""
+    outer_widths: np.ndarray
+    """At half the height of the highest ring, outside it: the width of a hollow line."""
     narrowest: np.ndarray
     """The same in the direction in which it is least; NaN unless asked for."""
     heights: np.ndarray
@@ -52,54 +59,95 @@ def read_sections(
     narrowest: bool = False,
 ) -> Sections:
     """Read across smooth physical lines of two or more points, given their rough widths."""
-    image = Field(*as_volume(subject.pixels, settings.spacing), settings.diameter)
+    read = sampler(subject.pixels, settings.spacing)
     sign = 1 if settings.bright else -1
+    is_mask = subject.pixels.dtype == bool
 
-    def batch(first: int, last: int) -> Sections:
-        some = lines[first:last]
-        sizes = guesses[first:last]
-        points = _section_points(some, sizes)
-        values = sign * sample(image.volume, image.scale, points)
-        profiles = np.median(values.reshape(len(values), _RINGS, -1), axis=2)
+    bundle = Bundle(lines, [1.0] * len(settings.spacing))
+    intensities = bundle.sums(read(bundle.points)) / bundle.counts
+
+    def batch(numbers: np.ndarray) -> Sections:
+        sizes = guesses[numbers]
+        rays = _section_rays(bundle, numbers, sizes)
+        if is_mask and not (edges or narrowest):
+            profiles = _mask_profiles(read, rays, sign)
+        else:
+            values = _by_line(sign * read.along(rays))
+            profiles = _profiles(values)
+
         # Far out, many sides meet other fibers, so the background is the profile's lowest point.
         floor = profiles.min(axis=1)
         axis = profiles[:, :3].mean(axis=1)
         halves = (axis + floor) / 2
-        heights = profiles[:, : _RINGS // 3].max(axis=1) - floor
+        heights = profiles[:, :_INNER].max(axis=1) - floor
+        # With its bore filled, a hollow line falls only outside its wall.
+        is_inner = np.arange(_RINGS) < profiles[:, :_INNER].argmax(axis=1)[:, None]
+        filled = np.where(is_inner, (floor + heights)[:, None], profiles)
+        outer = 2 * sizes * _half_widths(filled, floor + heights / 2)
         return Sections(
+            outer_widths=np.where(heights > 0, outer, np.nan),
             widths=np.where(axis > floor, 2 * sizes * _half_widths(profiles, halves), np.nan),
             narrowest=sizes * (_narrowest(values, halves) if narrowest else np.nan),
             heights=heights,
             solidity=(axis - floor) / np.maximum(heights, 1e-300),
-            intensities=np.array([sample(image.volume, image.scale, line).mean() for line in some]),
-            are_edges=_are_edges(values, _is_within(image, points[:, -1]))
+            intensities=intensities[numbers],
+            are_edges=_are_edges(values, _end_within(rays, subject.pixels.shape, settings.spacing))
             if edges
-            else np.zeros(len(some), bool),
+            else np.zeros(len(numbers), bool),
         )
 
-    nothing = [*[np.empty(0)] * 5, np.empty(0, bool)]
-    parts = work.ranges(batch, 0, len(lines), _BATCH)
-    return Sections(*map(np.concatenate, zip(nothing, *parts, strict=True)))
+    nothing = [*[np.empty(0)] * 6, np.empty(0, bool)]
+    middles = bundle.points[bundle.firsts + bundle.counts // 2]
+    parts, order = read.in_batches(batch, middles, _BATCH, work)
+    return Sections(*(np.concatenate(rows)[order] for rows in zip(nothing, *parts, strict=True)))
 
 
-def _section_points(lines: Sequence[np.ndarray], guesses: np.ndarray) -> np.ndarray:
-    """(line, ring, station, side, axis): rays from along each line, out to twice its width."""
+def _section_rays(bundle: Bundle, numbers: np.ndarray, guesses: np.ndarray) -> Rays:
+    """From along each of some lines, out to twice its width."""
     places = (np.arange(_STATIONS) + 1.5) / (_STATIONS + 2)
-    centers = []
-    tangents = []
-    for line in lines:
-        picks = (places * len(line)).astype(int)
-        centers.append(line[picks])
-        tangents.append(polylines.tangents(line)[picks])
-    sides = across_directions(np.array(tangents))
+    points = bundle.points
+    firsts = bundle.firsts[numbers, None]
+    picks = firsts + (places * bundle.counts[numbers, None]).astype(int)
+    before = np.maximum(picks - 1, firsts).ravel()
+    after = np.minimum(picks + 1, bundle.lasts[numbers, None]).ravel()
+    sides = across_directions(units(points[after] - points[before]))
     radii = guesses[:, None] * np.linspace(0, _REACH, _RINGS)
-    return np.array(centers)[:, None, :, None] + radii[:, :, None, None, None] * sides[:, None]
+    return Rays(points[picks.ravel()], sides, radii.repeat(_STATIONS, axis=0))
 
 
-def _is_within(image: Field, points: np.ndarray) -> np.ndarray:
-    ndim = points.shape[-1]
-    pixels = points * image.scale[-ndim:]
-    return ((pixels >= 0) & (pixels <= np.array(image.volume.shape[-ndim:]) - 1)).all(axis=-1)
+def _by_line(values: np.ndarray) -> np.ndarray:
+    """The values along rays by line, ring, station and side."""
+    return np.moveaxis(values.reshape(-1, _STATIONS, *values.shape[1:]), -1, 1).copy()
+
+
+def _profiles(values: np.ndarray) -> np.ndarray:
+    """By line and ring, the median. Sorting is quicker than partitioning."""
+    ordered = np.sort(values.reshape(*values.shape[:2], -1))
+    middle = ordered.shape[2] // 2
+    medians = (ordered[..., middle - 1] + ordered[..., middle]) / 2
+    return np.where(np.isnan(ordered[..., -1]), np.nan, medians)
+
+
+def _mask_profiles(read: Sampler, rays: Rays, sign: int) -> np.ndarray:
+    """Nothing is lower than a mask's background, so the rings beyond that need not be read."""
+    background = min(sign, 0)
+    profiles = np.full((len(rays.centers) // _STATIONS, _RINGS), float(background))
+    is_open = np.ones(len(profiles), bool)
+    for first, last in itertools.pairwise((0, *_MASK_RINGS)):
+        centers, sides, radii = (part[is_open.repeat(_STATIONS)] for part in rays)
+        values = sign * read.along(Rays(centers, sides, radii[:, first:last]))
+        profiles[is_open, first:last] = _profiles(_by_line(values))
+        is_open &= profiles[:, last - 1] > background + 1e-12
+        if not is_open.any():
+            break
+    return profiles
+
+
+def _end_within(rays: Rays, shape: tuple[int, ...], spacing: Sequence[float]) -> np.ndarray:
+    """By line, station and side, whether a ray ends within the image."""
+    pixels = rays._replace(radii=rays.radii[:, -1:]).points()[:, :, 0] / spacing
+    is_within = ((pixels >= 0) & (pixels <= np.subtract(shape, 1))).all(axis=-1)
+    return is_within.reshape(-1, _STATIONS, is_within.shape[1])
 
 
 def _half_widths(profiles: np.ndarray, halves: np.ndarray) -> np.ndarray:

@@ -16,11 +16,16 @@ from ..filters._linear import smooth
 from ..surveying.lines.scales import Lines
 from ..surveying.subject import Subject
 from ..traces.fibers import Fibers
-from ._measure import true_diameters
+from ..traces.polylines import arc, respace
+from ..traces.sampling import sampler
+from ._measure import tabulate, true_diameters
 from ._sections import read_sections
+from ._walls import to_wall_ends
 from .settings import Settings
 from .stages import Cache, Stage, run_stages
 
+FILLED = "filled bores"
+"""The name of the stage."""
 BYTES_TO_FILL = 16
 """For each pixel, beyond what tracing takes."""
 _SMOOTHING = 0.09
@@ -29,6 +34,8 @@ _LENGTH = 1.25
 """Of the closings, in diameters. It spans a bore at 35 degrees or more to its axis."""
 _OPEN = {2: 3, 3: 3}
 """At most so many of the 8 or 13 directions are nearer to an axis than that."""
+_CLOSE = 0.25
+"""Tubes that fill more than this share of a volume mostly touch others."""
 _WALL, _WALL_PIXELS = 0.2, 2.7
 """A first guess of how thick a wall looks: a share of the bore, or under blur so many pixels."""
 
@@ -56,12 +63,64 @@ def run_method(
 
     lines = [line * settings.spacing for line in fibers.centerlines]
     widths = fibers.table["diameter"].to_numpy()
+    is_raised = _raises_bores(subject, settings)
+    if is_raised:  # Then these are the widths of the bores.
+        widths = np.fmax(widths, settings.diameter)
     seen = read_sections(
         subject, lines, np.nan_to_num(widths, nan=settings.diameter), settings, reading
     )
+    if is_raised:
+        widths = seen.outer_widths
     diameters, doubts = true_diameters(subject, lines, widths, seen.heights, settings, fitting)
+    if (
+        subject.pixels.ndim == 3
+        and _filled_share(subject, lines, diameters, settings) > _CLOSE
+        and len(lines) > 1
+    ):
+        doubts.append(
+            "The hollow fibers lie close together. Their diameters may be 5% too large, and those "
+            "that a face of the image cuts open are lost, so the volume fraction is rough."
+        )
+    if is_raised and lines:
+        shape = subject.pixels.shape
+        lines = _whole_lines(subject, lines, diameters, seen.heights, settings)
+        whole = tabulate(lines, shape, settings.spacing, diameters, seen.intensities)
+        return dataclasses.replace(whole, warnings=[*fibers.warnings, *doubts])
     table = fibers.table.assign(diameter=diameters, mean_intensity=seen.intensities)
     return dataclasses.replace(fibers, table=table, warnings=[*fibers.warnings, *doubts])
+
+
+def _raises_bores(subject: Subject, settings: Settings) -> bool:
+    """Whether a bore is filled above its wall, which parts the cores of tubes that touch.
+
+    Not in 2D, where a gap between tubes looks like a bore, nor where widths at half height matter.
+    """
+    is_gray_volume = subject.pixels.ndim == 3 and subject.pixels.dtype != bool
+    return is_gray_volume and settings.method == "ridge" and settings.diameter_range is None
+
+
+def _filled_share(
+    subject: Subject, lines: list[np.ndarray], diameters: np.ndarray, settings: Settings
+) -> float:
+    volumes = np.pi / 4 * diameters**2 * [arc(line)[-1] for line in lines]
+    pixels = subject.pixels.size if subject.inside is None else np.count_nonzero(subject.inside)
+    return float(np.nansum(volumes) / (pixels * np.prod(settings.spacing)))
+
+
+def _whole_lines(
+    subject: Subject,
+    lines: list[np.ndarray],
+    diameters: np.ndarray,
+    heights: np.ndarray,
+    settings: Settings,
+) -> list[np.ndarray]:
+    read = sampler(subject.pixels, settings.spacing)
+    sign = 1 if settings.bright else -1
+    limits = (np.array(subject.pixels.shape) - 1) * settings.spacing
+    return [
+        respace(to_wall_ends(line, diameter, height, read, sign, limits), min(settings.spacing))
+        for line, diameter, height in zip(lines, diameters, heights, strict=True)
+    ]
 
 
 def solid_subject(
@@ -71,12 +130,12 @@ def solid_subject(
     if not settings.hollow:
         return subject
     return subject._replace(
-        pixels=run_stages([Stage("filled bores", _fill)], subject, settings, work, cache)
+        pixels=run_stages([Stage(FILLED, _fill)], subject, settings, work, cache)
     )
 
 
 def _fill(_: object, subject: Subject, settings: Settings, work: Work) -> np.ndarray:
-    """The image with its bores as bright as their walls."""
+    """The image with its bores as bright as their walls, or twice as high."""
     image = subject.pixels
     diameter = settings.diameter if settings.diameter_range is None else settings.diameter_range[1]
     spacing = np.array(settings.spacing)
@@ -95,7 +154,10 @@ def _fill(_: object, subject: Subject, settings: Settings, work: Work) -> np.nda
             higher = np.maximum(kept, closed)
             np.minimum(kept, closed, out=kept)
             closed = higher
-    solid = sign * lowest[-1]
+    solid = lowest[-1]
+    if _raises_bores(subject, settings):
+        solid += solid - values
+    solid *= sign
     return solid > 0.5 if image.dtype == bool else solid
 
 

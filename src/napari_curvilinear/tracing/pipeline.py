@@ -1,19 +1,24 @@
 """The way of an image to its fibers: the survey, the stages of a method, and back into place."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._runtime.blocks import is_lazy
 from .._runtime.checks import as_array
+from .._runtime.traits import InBlocks
 from .._runtime.work import Work
 from ..surveying.look import Hints, Look, look_at
-from ..surveying.picture import picture_of
-from ..surveying.subject import Subject, subject_of
+from ..surveying.picture import Picture, picture_of
+from ..surveying.subject import Subject, subject_of, working_box
 from ..surveying.survey import Survey
+from ..traces.drafts import measured_columns, profiles_of, redrafted
 from ..traces.fibers import Fibers
+from ..traces.gauging.profiles import gauged
+from ..traces.measures.lengths import too_small_for_mean
+from ..traces.profiles import Profile
 from . import _labels
 from .hollow import BYTES_TO_FILL, run_method
 from .ridge import method as ridge
@@ -21,6 +26,8 @@ from .ridge.blockwise import trace_blocks
 from .settings import Settings
 from .sizing import Range, decide_sizes
 from .skeleton import method as skeleton
+from .skeleton.blockwise.network import trace_gray, trace_runs
+from .skeleton.blockwise.reading import read_mask, require_gray
 from .stages import Cache, Stage, run_stages
 
 _BYTES_PER_PIXEL = 24
@@ -51,6 +58,9 @@ class Tracer:
 
     def __init__(self, image: Any, *, keep_stages: bool = True) -> None:
         self._image = image
+        self._sides: Sequence[int] | None = None
+        if isinstance(image, InBlocks):
+            self._image, self._sides = image
         self._keeps_stages = keep_stages
         self._asked: tuple[tuple[float, ...], Hints] | None = None
         self._look: Look | None = None
@@ -62,10 +72,22 @@ class Tracer:
 
     def trace(self, operator: str, keywords: Mapping[str, Any], work: Work) -> Fibers:
         """Run a tracing function on checked keywords. Those left out have their default."""
-        surveying, sizing, cleaning, tracing = work.split(1, 1, 1, 12)
         method = method_of(operator, keywords)
-        is_blockwise = is_lazy(self._image) and method == "ridge"
-        look = self._looked_at(keywords, is_blockwise, surveying)
+        is_blockwise = is_lazy(self._image) and method != "skeleton"
+        picture = picture_of(self._image, keywords.get("spacing"), None)
+        sides = self._sides_in(picture) if is_blockwise else ()
+        reading = None
+        told = keywords
+        if is_blockwise and method == "network":
+            # Samples cannot tell that an image has only two values, so it is read first.
+            scanning, work = work.split(1, 9)
+            reading = read_mask(picture.channels, sides, keywords, scanning)
+            if reading is not None:
+                told = {**keywords, "kind": keywords.get("kind") or "mask"}
+        surveying, sizing, cleaning, tracing, gauging = work.split(1, 1, 1, 12, 2)
+        look = self._looked_at(told, is_blockwise, surveying)
+        if is_blockwise and method == "network" and reading is None:
+            require_gray(look, keywords, sizing.part(0, 0))
         hollow = keywords.get("hollow", False)
         asked = keywords.get("bright", True), keywords.get("diameter"), hollow, method == "ridge"
         if self._sized is None or self._sized[0] != (look, asked):
@@ -75,38 +97,63 @@ class Tracer:
         settings = _settings(method, keywords, found, look.picture.spacing)
         settings = _with_sizes(settings, span, hollow)
 
-        corner = np.zeros(len(settings.spacing))
-        if is_blockwise:
-            lazy = picture_of(self._image, keywords.get("spacing"), None).channels[
-                look.channel or 0
-            ]
-            fibers = trace_blocks(lazy, look, settings, tracing)
+        box = working_box(look.find_specimen(), look.picture.shape)
+        corner = np.array([side.start for side in box], float)
+        pixels = picture.channels[look.channel or 0]
+        mask_pixels = None
+        if reading is not None:
+            fibers, mask_pixels = trace_runs(reading, sides, look, settings, tracing)
+            if pixels.dtype != bool:
+                fibers = _with_values(fibers, reading.low, reading.high)
+        elif is_blockwise and method == "network":
+            fibers = trace_gray(pixels, sides, look, settings, tracing)
+        elif is_blockwise:
+            fibers = trace_blocks(pixels, sides, look, settings, tracing)
+            corner *= 0
         else:
             if self._subject is None:
                 self._subject = subject_of(look, cleaning)
             fibers = self._trace_subject(self._subject, look, settings, tracing)
-            corner += [side.start for side in self._subject.box]
+            pixels = look.pixels
+            if look.kind != "gray":
+                mask_pixels = _set_pixels(self._subject, look.kind, settings.bright)
 
         used = {name: value for name, value in keywords.items() if name != "mask"}
         used |= {"diameter": list(span) if span else settings.diameter, "bright": settings.bright}
         used["spacing"] = list(look.picture.given_spacing)
-        fibers = dataclasses.replace(
+        profiles = profiles_of(fibers)
+        if corner.any() or look.picture.flat_axis is not None:
+            profiles = [Profile(_in_array(p.line + corner, look), p.values) for p in profiles]
+        fibers = redrafted(
             fibers,
-            centerlines=[_in_array(line + corner, look) for line in fibers.centerlines],
-            table=fibers.table.filter(_labels.MEASURED),
+            centerlines=[profile.line for profile in profiles],
+            profiles=profiles,
+            table=measured_columns(fibers).filter(_labels.MEASURED),
             shape=found.shape,
             spacing=look.picture.given_spacing,
             settings={"operator": operator, **used},
             warnings=[*found.notes, *fibers.warnings],
             survey=found.record(),
             region=found.region,
+            mask_pixels=mask_pixels,
         )
-        if (filled := fibers.summary["volume_fraction"]) > _CROWDED:
+        if "label" not in measured_columns(fibers):  # Each was measured apart from its neighbors.
+            fibers = gauged(fibers, pixels, gauging)
+        gauging.report(1.0)
+        if operator != "trace_network" and (doubt := too_small_for_mean(fibers.table)):
+            fibers.warnings.append(doubt)
+        if (filled := fibers.table["volume_fraction"].sum()) > _CROWDED:
             fibers.warnings.append(
                 f"The lines fill {filled:.0%} of the image by their diameters, which cannot be. "
                 "Check the diameter, and whether the structures are bright or dark."
             )
         return fibers
+
+    def _sides_in(self, picture: Picture) -> Sequence[int]:
+        """The sides of the blocks of a lazy picture: those asked for, or else its chunks."""
+        if self._sides is None:
+            return picture.channels[0].chunksize
+        return [side for axis, side in enumerate(self._sides) if axis != picture.flat_axis]
 
     def _looked_at(self, keywords: Mapping[str, Any], is_blockwise: bool, work: Work) -> Look:
         """The look at the image; a new one if the user says something else of it now."""
@@ -154,14 +201,9 @@ class Tracer:
                 run_stages(stages[:-1], as_mask, settings, work.part(0, 0.1), cache)
             return _labels.trace_apart(stages, subject, settings, work.part(0.1, 1))
         fibers = run_method(stages, as_mask, settings, work, cache)
-        # The intensity is that of the image, whichever its two values are.
-        low, high = float(subject.pixels.min()), float(subject.pixels.max())
-        if (low, high) != (0, 1) and subject.pixels.dtype != bool:
-            intensities = low + (high - low) * fibers.table["mean_intensity"]
-            fibers = dataclasses.replace(
-                fibers, table=fibers.table.assign(mean_intensity=intensities)
-            )
-        return fibers
+        if subject.pixels.dtype == bool:
+            return fibers
+        return _with_values(fibers, float(subject.pixels.min()), float(subject.pixels.max()))
 
     def stage(self, name: str) -> np.ndarray | list[np.ndarray]:
         """A stage of the last run: an image, or lines in its pixel coordinates.
@@ -175,6 +217,15 @@ class Tracer:
             return subject.restored(result, look.picture.shape).reshape(look.picture.given_shape)
         corner = [side.start for side in subject.box]
         return [_in_array(line + corner, look) for line in result.centerlines]
+
+
+def _with_values(fibers: Fibers, low: float, high: float) -> Fibers:
+    """The fibers of a mask with the intensity of its image, whichever its two values are."""
+    if (low, high) == (0, 1):
+        return fibers
+    table = measured_columns(fibers)
+    intensities = low + (high - low) * table["mean_intensity"]
+    return redrafted(fibers, table=table.assign(mean_intensity=intensities))
 
 
 def _has_several(labels: np.ndarray) -> bool:
@@ -191,6 +242,13 @@ def _as_mask(pixels: np.ndarray, kind: str) -> np.ndarray:
         return pixels.astype(bool, copy=False)
     lowest = pixels.min()
     return pixels > lowest if lowest < pixels.max() else pixels != 0
+
+
+def _set_pixels(subject: Subject, kind: str, bright: bool) -> int:
+    """How many pixels of a mask, or of labels, are the structure."""
+    mask = _as_mask(subject.pixels, kind)
+    mask = mask if bright or kind == "labels" else ~mask
+    return int(np.count_nonzero(mask if subject.inside is None else mask & subject.inside))
 
 
 def _in_array(line: np.ndarray, look: Look) -> np.ndarray:

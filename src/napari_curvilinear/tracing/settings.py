@@ -21,12 +21,19 @@ class Settings:
     kink_angle: float | None = None
     max_gap: float | None = None
     spur_length: float | None = None
+    smoothing: float | None = None
+    range_sigma: float | None = None
+    tophat_radius: float | None = None
+    path_length: float | None = None
+    path_gap: int | None = None
     tree: bool = False
     hollow: bool = False
     diameter_range: tuple[float, float] | None = None
     """If the diameters differ, the least and the greatest. ``diameter`` then lies between them."""
     blur: float | None = None
     """The sigma of the image's blur in pixels, where blocks must agree on it."""
+    is_mesh: bool | None = None
+    """Whether the lines of a 2D image form a mesh, likewise."""
 
     @property
     def least_length(self) -> float:

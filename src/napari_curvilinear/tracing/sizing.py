@@ -11,12 +11,15 @@ from .._runtime.work import Work
 from ..surveying.decisions import decide
 from ..surveying.lines.scales import Lines
 from ..surveying.look import Look
-from ..surveying.samples import read_box, sample_boxes
+from ..surveying.samples import sample_boxes
 from ..surveying.statistics import quantile
-from ..surveying.subject import Cleaning, Subject
+from ..surveying.subject import Subject, subject_in
 from ..surveying.survey import Survey
+from ._response import respond
 from .hollow import run_method, tubes_around
+from .ridge.following import prepare
 from .ridge.method import RANGE_STAGES, STAGES
+from .ridge.scales import on_ladder
 from .settings import Settings
 
 _WIDER, _NARROW_SHARE = 1.8, 0.3
@@ -77,8 +80,9 @@ def decide_sizes(
     # The survey takes fibers that touch for narrower than they are, and clusters for wide fibers.
     # So both are tried out, on one sample of the image.
     reading, trying, verifying = work.split(1, 4, 6)
-    box = sample_boxes(look.pixels, spacing, look.find_specimen().region)[0]
-    subject = Cleaning.of(look, box).apply(read_box(look.pixels, box), reading)
+    placing, reading = reading.split(1, 2)
+    box = sample_boxes(look.pixels, spacing, look.find_specimen().region, placing)[0]
+    subject = subject_in(look, box, reading)
     settings = Settings("ridge", found.diameter, spacing, found.bright, hollow=hollow)
     filled = 0.0
     if len(spacing) == 3:
@@ -87,9 +91,18 @@ def decide_sizes(
         narrow, wide = found.diameter_range or (found.diameter,) * 2
         widths = narrow, max(wide, settings.diameter)
         found = dataclasses.replace(found, diameter=settings.diameter, diameter_range=widths)
-    if span is None or filled > _PACKED:
+    if span is None or filled > _PACKED or _is_dense_mesh(subject, settings, trying):
         return found, None
     return found, _verified(subject, dataclasses.replace(settings, diameter_range=span), verifying)
+
+
+def _is_dense_mesh(subject: Subject, settings: Settings, work: Work) -> bool:
+    """What looks wide in a dense mesh is a bundle, or a brighter patch of it."""
+    if len(settings.spacing) != 2 or settings.hollow:
+        return False
+    settings = on_ladder(settings)
+    response = respond(subject, settings, work.part(0, 0.5))
+    return prepare(response, subject, settings, work.part(0.5, 1)).is_dense_mesh
 
 
 class _Trial(NamedTuple):

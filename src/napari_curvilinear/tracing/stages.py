@@ -37,7 +37,7 @@ def run_stages(
     result: Any = subject.pixels
     key: list[Any] = [settings.spacing]
     if settings.hollow:  # Then the subject itself depends on these.
-        key += [settings.diameter, settings.diameter_range, settings.bright]
+        key += [settings.diameter, settings.diameter_range, settings.bright, settings.method]
     for stage, share in zip(stages, work.split(*[stage.cost for stage in stages]), strict=True):
         key = [*key, stage.name, *(getattr(settings, name) for name in stage.settings)]
         known = (cache or {}).get(stage.name)

@@ -34,6 +34,38 @@ def _length(help_text: str) -> About:
     return About(help_text, low=0, usual=100, unit="length", advanced=True)
 
 
+def _widest(image: Any, keywords: dict[str, Any], spacing: Sequence[float], work: Work) -> float:
+    diameter = keywords.get("diameter")
+    if diameter is None:  # About what tracing will find is near enough.
+        given = {name: keywords[name] for name in parameters(survey) if name in keywords}
+        given.setdefault("bright", True)
+        diameter = survey(image, **given, **work.options).diameter or min(spacing)
+    return max(diameter) if isinstance(diameter, Sequence) else diameter
+
+
+def _network_blocks(image: Any, keywords: dict[str, Any]) -> Blocks:
+    from .settings import Settings
+    from .skeleton.blockwise import layout
+    from .skeleton.blockwise.gray import contrast
+    from .skeleton.blockwise.reading import glance
+
+    # If the middle does not tell, blocks are planned for a gray image, which needs more.
+    is_mask = glance(image, keywords) == "mask"
+
+    def find_halo(work: Work) -> list[int]:
+        spacing = as_spacing(keywords.get("spacing"), image.ndim)
+        if is_mask:
+            diameter = _widest(image, keywords | {"kind": "mask"}, spacing, work)
+            return layout.halo_for(diameter, spacing)
+        given: dict[str, Any] = {
+            name: keywords.get(name) for name in ("smoothing", "tophat_radius")
+        }
+        diameter = _widest(image, keywords, spacing, work)
+        return contrast.halo_for(Settings("network", diameter, spacing, **given))
+
+    return Blocks(find_halo, layout.BYTES_PER_PIXEL)
+
+
 def _blocks(image: Any, keywords: dict[str, Any]) -> Blocks:
     from .hollow import BYTES_TO_FILL
     from .ridge.blockwise import BYTES_PER_PIXEL, halo_for
@@ -41,15 +73,10 @@ def _blocks(image: Any, keywords: dict[str, Any]) -> Blocks:
     if keywords.get("method", "ridge") != "ridge":
         raise NotLocalError("thinning is not local; only the ridge method runs block by block")
 
-    def find_halo() -> list[int]:
+    def find_halo(work: Work) -> list[int]:
         spacing = as_spacing(keywords.get("spacing"), image.ndim)
-        diameter = keywords.get("diameter")
-        if diameter is None:  # About what tracing will find is near enough.
-            given = {name: keywords[name] for name in parameters(survey) if name in keywords}
-            given.setdefault("bright", True)
-            diameter = survey(image, **given).diameter or min(spacing)
-        widest = max(diameter) if isinstance(diameter, Sequence) else diameter
-        return halo_for(widest, keywords.get("max_gap"), spacing)
+        diameter = _widest(image, keywords, spacing, work)
+        return halo_for(diameter, keywords.get("max_gap"), spacing)
 
     return Blocks(find_halo, BYTES_PER_PIXEL + BYTES_TO_FILL * keywords.get("hollow", False))
 
@@ -107,6 +134,43 @@ def trace_fibers(
         float | None,
         _length("Skeleton method: shorter side branches are pruned. None is 1.5 local widths."),
     ] = None,
+    smoothing: Annotated[
+        float | None,
+        _length("Skeleton method: the sigma of the first filter. None is a quarter diameter."),
+    ] = None,
+    range_sigma: Annotated[
+        float | None,
+        About(
+            "Skeleton method: the differences of gray that the bilateral filter averages. None is "
+            "6 times the noise.",
+            positive=True,
+            advanced=True,
+        ),
+    ] = None,
+    tophat_radius: Annotated[
+        float | None,
+        About(
+            "Skeleton method: the radius of the top-hat. None is 1 to 3 diameters.",
+            positive=True,
+            usual=100,
+            unit="length",
+            advanced=True,
+        ),
+    ] = None,
+    path_length: Annotated[
+        float | None,
+        _length("Skeleton method: the length of the path opening. None is 3 diameters."),
+    ] = None,
+    path_gap: Annotated[
+        int | None,
+        About(
+            "Skeleton method: the longest gap in those paths. None is 1.",
+            low=0,
+            high=8,
+            unit="px",
+            advanced=True,
+        ),
+    ] = None,
     kind: GivenKind = None,
     specimen: FindSpecimen = True,
     progress: Progress = None,
@@ -144,8 +208,11 @@ def trace_fibers(
     return _trace("trace_fibers", keywords.pop("image"), keywords)
 
 
-@operator(Traits(Gives.TRACES))
-@checked_like(trace_fibers, without=("method", "kink_angle", "min_length"))
+@operator(Traits(Gives.TRACES, blocks=_network_blocks))
+@checked_like(
+    trace_fibers,
+    without=("method", "kink_angle", "min_length", "range_sigma", "path_length", "path_gap"),
+)
 def trace_network(
     image: AnyImage,
     diameter: Diameters = None,
@@ -167,6 +234,9 @@ def trace_network(
     This is the graph of the skeleton, with spurs pruned and gaps bridged. Each row of the table is
     a branch between two of the result's ``nodes``. The image may be a ready mask, or labels. Blur
     along z is measured and allowed for. For neurons, give ``tree=True``.
+
+    A Dask array, gray or a mask of two values, is segmented and thinned chunk by chunk, on the
+    distributed cluster if one is in use. It gives the network that it gives in memory.
 
     Returns
     -------

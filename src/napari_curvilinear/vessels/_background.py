@@ -1,6 +1,8 @@
 """What is left of an image when its vessels are taken away."""
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from .._runtime.work import Work
 from ..filters._flat import dilate, opening
 from ..surveying.statistics import thinned
 from ._levels import SAMPLES
+from ._whole import Whole
 
 _COARSE = 2.0
 """Along an axis with steps so many times the finest, blur draws a tube out into a sheet."""
@@ -15,6 +18,21 @@ _WALL = 3.0
 """A wall is so many times as steep as the upper quartile of the slopes in a background."""
 _SHALLOW = 3.0
 """A wide tube may fill from top to bottom a stack that is less than so many radii deep."""
+_SLAB_PIXELS = 2**18
+"""Planes are opened so many pixels at a time, which stay in the cache."""
+
+
+class Frame(NamedTuple):
+    """The image that some pixels are all or a block of."""
+
+    shape: tuple[int, ...]
+    spacing: Sequence[float]
+    whole: Whole
+
+    def shrunk(self, factors: Sequence[int]) -> "Frame":
+        """After `shrink`."""
+        shape = tuple(np.floor_divide(self.shape, factors).tolist())
+        return Frame(shape, np.multiply(self.spacing, factors).tolist(), self.whole)
 
 
 def in_pixels(length: float, spacing: Sequence[float]) -> list[float]:
@@ -22,41 +40,73 @@ def in_pixels(length: float, spacing: Sequence[float]) -> list[float]:
     return [length / size for size in spacing]
 
 
-def without_vessels(
-    image: np.ndarray, radius: float, spacing: Sequence[float], work: Work
-) -> np.ndarray:
+def without_vessels(image: np.ndarray, radius: float, frame: Frame, work: Work) -> np.ndarray:
     """The highest of the openings by a disc in the plane of any two axes.
 
     A tube holds no disc in any plane. A ball would not fit a sheet either, such as the surface of
     a tissue, and so take it for a vessel.
     """
-    radii = in_pixels(radius, spacing)
+    radii = in_pixels(radius, frame.spacing)
     fitting, growing = work.split(8, 1)
-
-    # The disc may leave the image. Else shading that rises to the border would be a ridge.
-    normals = [None] if image.ndim == 2 else _normals(image.shape, radius, spacing)
-    margins = [
-        0 if normals == [axis] else min(int(radii[axis]) + 1, n - 1)
-        for axis, n in enumerate(image.shape)
-    ]
-    sloping_on = np.pad(image, [(m, m) for m in margins], "reflect", reflect_type="odd")
-    highest = np.full_like(sloping_on, -np.inf)
-    for normal, share in fitting.over(normals):
-        flat = [0.0 if axis == normal else each for axis, each in enumerate(radii)]
-        np.maximum(highest, opening(sloping_on, flat, share), out=highest)
-    del sloping_on
+    if image.ndim == 2:
+        highest = _opened(image, radii, fitting).copy()
+    else:
+        highest = np.empty_like(image)
+        normals = _normals(frame.shape, radius, frame.spacing)
+        for normal, share in fitting.over(normals):
+            _open_planes(image, radii, normal, highest, share, is_first=normal == normals[0])
 
     # A disc of pixels fits the wall of a bright body only to within a pixel, and the misfit would
     # be a ring of vessels around it. So unusually steep slopes are moved outward by that pixel.
-    moved = dilate(highest, in_pixels(min(spacing), spacing), growing)
+    climbs = dilate(highest, in_pixels(min(frame.spacing), frame.spacing), growing) - highest
+    usual = frame.whole.level(f"slope at {radius}", _upper_quartile, thinned(climbs, SAMPLES))
+    climbs -= _WALL * usual
+    highest += np.maximum(climbs, 0, out=climbs)
+    return highest
+
+
+def _upper_quartile(values: np.ndarray) -> float:
+    return float(np.sort(values)[3 * len(values) // 4])
+
+
+def _opened(image: np.ndarray, radii: Sequence[float], work: Work) -> np.ndarray:
+    """The disc may leave the image. Else shading that rises to the border would be a ridge."""
+    sides = list(zip(radii, image.shape, strict=True))
+    margins = [min(int(radius) + 1, n - 1) if radius else 0 for radius, n in sides]
+    sloping_on = np.pad(image, [(m, m) for m in margins], "reflect", reflect_type="odd")
     inner = tuple(slice(m, m + n) for m, n in zip(margins, image.shape, strict=True))
-    highest = highest[inner]
-    climbs = moved[inner] - highest
-    climbs -= _WALL * float(np.quantile(thinned(climbs, SAMPLES), 0.75))
-    return highest + np.maximum(climbs, 0, out=climbs)
+    return opening(sloping_on, radii, work)[inner]
 
 
-def _normals(shape: Sequence[int], radius: float, spacing: Sequence[float]) -> list[int | None]:
+def _open_planes(
+    image: np.ndarray,
+    radii: Sequence[float],
+    normal: int,
+    highest: np.ndarray,
+    work: Work,
+    *,
+    is_first: bool,
+) -> None:
+    """Set or raise ``highest`` to the opening of each plane across an axis."""
+    planes = np.moveaxis(image, normal, 0)
+    targets = np.moveaxis(highest, normal, 0)
+    flat = [0.0, *(radius for axis, radius in enumerate(radii) if axis != normal)]
+    count = math.ceil(_SLAB_PIXELS / planes[0].size)
+    if normal == 2:  # There a cache line holds a pixel each of 16 planes.
+        count = max(count, min(16, len(planes) // 16))
+
+    def open_slab(first: int, share: Work) -> None:
+        slab = slice(first, first + count)
+        opened = _opened(planes[slab], flat, share)
+        if is_first:
+            targets[slab] = opened
+        else:
+            np.maximum(targets[slab], opened, out=targets[slab])
+
+    work.map(open_slab, range(0, len(planes), count))
+
+
+def _normals(shape: Sequence[int], radius: float, spacing: Sequence[float]) -> list[int]:
     """The axes across the planes in which a tube can be told from a sheet."""
     if max(spacing) > _COARSE * float(np.median(spacing)):
         return [int(np.argmax(spacing))]

@@ -7,13 +7,14 @@ from functools import partial
 
 import numpy as np
 
+from .._runtime.grid import LANES
 from .._runtime.work import Work
 from . import _line_kernels as kernels
 
 _ANGLES = 12
 _REACH = 2.0
 """The Gaussian along a line is cut at this many sigmas."""
-_GRAIN = 2**17
+_GRAIN = 2**15
 
 
 def line_directions(ndim: int) -> np.ndarray:
@@ -26,23 +27,38 @@ def line_directions(ndim: int) -> np.ndarray:
 
 
 def best_line_mean(
-    image: np.ndarray, sigma: float, spacing: Sequence[float], work: Work
+    image: np.ndarray,
+    sigma: float,
+    spacing: Sequence[float],
+    work: Work,
+    *,
+    both_ways: bool = False,
 ) -> np.ndarray:
-    """The highest Gaussian mean along a line through each pixel, and at least zero; float32."""
+    """The highest Gaussian mean along a line through each pixel, and at least zero; float32.
+
+    With ``both_ways`` a line has the lesser mean of its two halves. It then runs on neither past
+    the end of a vessel nor out of a bend.
+    """
     count = min(math.ceil(_REACH * sigma / min(spacing)), max(image.shape))
-    distances = np.arange(-count, count + 1) * min(spacing)
+    distances = np.arange(0 if both_ways else -count, count + 1) * min(spacing)
     weights = np.exp(-0.5 * (distances / sigma) ** 2)
+    if both_ways:
+        weights[0] /= 2
     weights = (weights / weights.sum()).astype(np.float32)
     points = line_directions(image.ndim)[:, None] * distances[:, None] / np.array(spacing)
-    steps = np.rint(points).astype(np.intp)
+    parts = [points, -points] if both_ways else [points]
+    steps = np.rint(np.stack(parts, axis=1)).astype(np.intp)
 
-    margins = np.abs(steps).max(axis=(0, 1))
-    padded = np.pad(image, [(margin, margin) for margin in margins], "reflect")
-    padded = np.ascontiguousarray(padded, np.float32)
+    margins = np.abs(steps).max(axis=(0, 1, 2))
+    # A spare row at the end lets the last vector of the last row be read whole.
+    pads = np.stack([margins, margins], axis=1)
+    pads[0, 1] += math.ceil(LANES / math.prod(np.add(image.shape, 2 * margins)[1:]))
+    padded = np.ascontiguousarray(np.pad(image, pads, "reflect"), np.float32)
     strides = np.array(padded.strides) // padded.itemsize
-    out = np.zeros_like(padded)
-    task = partial(kernels.best_sums, padded.reshape(-1), steps @ strides, weights, out.reshape(-1))
-    first = int(margins @ strides)
-    work.ranges(task, first, padded.size - first, _GRAIN)
-    inner = tuple(slice(m, m + n) for m, n in zip(margins, image.shape, strict=True))
-    return out[inner]
+    rows = np.indices(image.shape[:-1]).reshape(image.ndim - 1, -1).T
+    starts = rows @ strides[:-1] + margins @ strides
+    out = np.empty(image.shape, np.float32)
+    flat = padded.reshape(-1)
+    task = partial(kernels.best_sums, flat, starts, steps @ strides, weights, out.reshape(-1))
+    work.ranges(task, 0, len(starts), _GRAIN // image.shape[-1])
+    return out

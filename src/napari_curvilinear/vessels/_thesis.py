@@ -7,6 +7,9 @@ from ..filters._flat import opening
 from ..filters.bilateral import bilateral_filter
 from ..paths.opening import path_opening
 
+THESIS_REACH = 64
+"""In pixels: a path, the discs and the bilateral filter."""
+
 
 def thesis(image: np.ndarray, gray_level: float, work: Work) -> np.ndarray:
     """The enhancement of an image with bright vessels."""

@@ -11,9 +11,11 @@ from scipy import ndimage
 
 from .._runtime.work import Work
 from ..filters._flat import dilate
+from ..filters._labels import label
 from ..filters.pyramid import enlarge, factors_for, shrink
-from ._background import without_vessels
-from ._levels import background_of, levels_of
+from ..surveying.statistics import median, thinned
+from ._background import Frame, without_vessels
+from ._levels import BACKGROUND_SAMPLES, SAMPLES, background_of, census_of, levels_of
 
 _CELL = 0.5
 """The side of the coarse pixels on which they are looked for."""
@@ -38,48 +40,68 @@ def wide_contrast(
     background: np.ndarray,
     fine: np.ndarray,
     width: float,
-    spacing: Sequence[float],
+    frame: Frame,
     work: Work,
 ) -> np.ndarray | None:
     """How far an image rises on the vessels that its top-hat ``fine`` missed; None without any."""
     flattening, choosing, enlarging = work.split(4, 2, 2)
-    factors = factors_for(_CELL * width, spacing, background.shape)
-    sizes = np.multiply(spacing, factors)
+    factors = cell_factors(width, frame)
+    cells = frame.shrunk(factors)
+    sizes = np.array(cells.spacing)
     coarse = shrink(background, factors)
-    floor = without_vessels(coarse, _WIDEST * width, sizes.tolist(), flattening)
+    floor = without_vessels(coarse, _WIDEST * width, cells, flattening)
     heights = coarse - floor
 
     # Bodies that rise above the shading are the candidates.
-    shading = background_of(heights)
-    narrow = levels_of(fine)
-    clear = shading.level + _CLEAR * max(shading.deviation, narrow.background.deviation)
-    labels, count = ndimage.label(heights > clear)
+    whole = frame.whole
+    shading = whole.level("shading", background_of, thinned(heights, BACKGROUND_SAMPLES))
+    census = census_of(fine, choosing.part(0, 0))
+    noise = whole.level("noise of the top-hat", background_of, census.values).deviation
+    usual_floor = whole.level("floor", median, thinned(floor, SAMPLES))
+    clear = shading.level + _CLEAR * max(shading.deviation, noise)
+    labels, count = label(heights > clear, choosing.part(0, 0), corners=False)
 
     radii = (max(_CELL * width, sizes.min()) / sizes).tolist()
     highest = dilate(heights, radii, choosing.part(0, 0.3))
     lowest = -dilate(-heights, radii, choosing.part(0.3, 0.6))
-    least = _ABOVE_NOISE * narrow.background.deviation
+    least = _ABOVE_NOISE * noise
     if background.ndim == 2:
-        least = max(least, _PROJECTED * narrow.strength)
+        strength = census.scale * levels_of(fine, census, choosing.part(0.6, 0.6)).strength
+        least = max(least, _PROJECTED * float(whole.level("strength", np.max, strength)))
     is_vessel = np.zeros(count + 1, bool)
-    for label, box in enumerate(ndimage.find_objects(labels), 1):
-        body = labels[box] == label
+    for number, box in enumerate(ndimage.find_objects(labels), 1):
+        body = labels[box] == number
         if np.count_nonzero(body) * sizes.prod() < (_SMALLEST * width) ** background.ndim:
             continue
         height = float(np.quantile(heights[box][body], 0.75))
         if height < least or not _has_walls(lowest[box][body], highest[box][body], height):
             continue
         is_cut = background.ndim == 3 and _meets_border(box, labels.shape)
-        is_vessel[label] = is_cut or _is_elongated(body & (heights[box] > height / 2), sizes)
+        is_vessel[number] = is_cut or _is_elongated(body & (heights[box] > height / 2), sizes)
     if not is_vessel.any():
         return None
 
     # The outline comes from the fine pixels, so the coarse one is drawn generously.
     near = dilate(is_vessel[labels].view(np.uint8), [2 * r for r in radii], choosing.part(0.6, 1))
-    first, second = enlarging.split(1, 1)
-    wide = image - enlarge(floor + shading.level, factors, background.shape, first)
+    first, second, third = enlarging.split(1, 1, 1)
+    wide = enlarge(floor + shading.level, factors, background.shape, first)
+    np.subtract(image, wide, out=wide)
     wide *= enlarge(near.astype(np.float32), factors, background.shape, second)
-    return np.maximum(wide, 0, out=wide)
+    np.maximum(wide, 0, out=wide)
+    if background.ndim == 2:
+        return wide
+
+    # In a volume, a floor above the usual one is leaked dye or tissue, which has bumps of its own.
+    # So a body counts only for its share in the whole rise.
+    rise = enlarge(np.maximum(floor - usual_floor, 0), factors, background.shape, third)
+    rise += wide
+    wide *= np.divide(wide, rise, out=rise, where=rise > 0)
+    return wide
+
+
+def cell_factors(width: float, frame: Frame) -> list[int]:
+    """The sides of the coarse pixels."""
+    return factors_for(_CELL * width, frame.spacing, frame.shape)
 
 
 def _has_walls(lowest: np.ndarray, highest: np.ndarray, height: float) -> bool:

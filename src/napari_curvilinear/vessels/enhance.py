@@ -1,19 +1,33 @@
 """Vessel enhancement and its threshold."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._runtime.checks import Spacing, as_image, check_real
+from .._runtime.checks import Spacing, as_image, check_real, float_type
 from .._runtime.doubts import warn_of
 from .._runtime.parameters import About, checked
+from .._runtime.planned import Plan, Planning
 from .._runtime.traits import Traits, operator
 from .._runtime.work import Progress, Work, Workers
 from ..surveying.survey import Colors, FindSpecimen, SpecimenMask
+from ._costs import ENHANCING, SEGMENTING
 
 
-@operator(Traits(finds_specimen=True))
+def _plan_enhancing(image: Any, keywords: dict[str, Any], work: Work) -> Plan:
+    from .blockwise import plan_enhancing
+
+    return plan_enhancing(image, keywords, work)
+
+
+def _plan_segmenting(image: Any, keywords: dict[str, Any], work: Work) -> Plan:
+    from .blockwise import plan_segmenting
+
+    return plan_segmenting(image, keywords["sensitivity"], work)
+
+
+@operator(Traits(finds_specimen=True, planning=Planning(_plan_enhancing, float_type, ENHANCING)))
 @checked
 def enhance_vessels(
     image: Annotated[ArrayLike, About("A 2D or 3D image, gray or color.", setting=False)],
@@ -79,7 +93,7 @@ def enhance_vessels(
     return found.response
 
 
-@operator()
+@operator(Traits(planning=Planning(_plan_segmenting, lambda _: np.dtype(bool), SEGMENTING)))
 @checked
 def segment_vessels(
     image: Annotated[ArrayLike, About("The result of enhance_vessels.", setting=False)],
@@ -122,12 +136,13 @@ def segment_vessels(
     """
     from ..surveying.decisions import doubts_about_mask
     from ..surveying.picture import without_spare_axes
-    from ._threshold import vessel_mask
+    from ._mask.threshold import NO_VESSEL, vessel_mask
 
     given = check_real(image, "image")
-    response = as_image(without_spare_axes(given), bytes_per_pixel=40)
+    response = without_spare_axes(given)
+    response = as_image(response, bytes_per_pixel=SEGMENTING.get(response.ndim, 0))
     found = vessel_mask(response, sensitivity, Work(progress, workers))
     warn_of(doubts_about_mask(found.mask, found.inside))
     if not found.mask.any():
-        warn_of(["No vessel stands out from the rest of the response, so the mask is empty."])
+        warn_of([NO_VESSEL])
     return found.mask.reshape(given.shape)

@@ -16,9 +16,10 @@ from napari_curvilinear.gui.files.open_dialog import OpenDialog
 from napari_curvilinear.gui.files.reader import get_reader
 from napari_curvilinear.gui.framework.layers import layer_scan
 from napari_curvilinear.gui.framework.source.panel import SourcePanel
+from napari_curvilinear.gui.framework.source.regions import read_region
 from napari_curvilinear.io.scan import Geometry
 from tests.support.gui import PLUGIN, WIDGETS, choose, press, type_into
-from tests.support.image_files import write_dicom
+from tests.support.image_files import write_dicom, write_fei
 from tests.support.shared import shared
 
 DATA = np.random.default_rng(0).integers(0, 255, (2, 6, 20, 30), np.uint8)
@@ -192,3 +193,74 @@ def test_the_dialog_offers_each_series(model, qtbot):
     dialog.series.value = 5
     press(dialog, "Open")
     assert_array_equal([layer.data for layer in model.layers], tifffile.imread(path, series=5))
+
+
+def test_an_info_bar_that_napari_shows_is_left_out_of_a_result(model, attach, tmp_path):
+    write_fei(tmp_path / "a.tif", DATA[0, 0])
+    (layer,) = model.open(tmp_path / "a.tif", plugin="napari")
+    panel = attach("Path filter").findChild(SourcePanel)
+    assert len(layer.data) == 32 and "2.5 × 2.5 µm" in panel.file_note.text()
+    press(panel, "Apply to the layer")
+    assert panel.file_note.text() == "The info bar, its last 12 rows, is left out."
+    scan = panel.read().scan
+    assert (scan.spacing, scan.unit) == ((2.5, 2.5), "µm")
+    assert_array_equal(scan.data, DATA[0, 0])
+
+
+def test_a_region_from_a_file_in_another_orientation(model, attach, tmp_path):
+    import nibabel
+
+    mask = DATA[0] > 128
+    image = nibabel.Nifti1Image(mask.T.astype(np.uint8), np.diag([1, 2, 3, 1]))
+    nibabel.save(image, tmp_path / "a.nii")
+    nibabel.save(image.as_reoriented([[1, 1], [0, -1], [2, -1]]), tmp_path / "m.nii")
+    (layer,) = model.open(tmp_path / "a.nii", plugin=PLUGIN)
+    source = attach("Path filter").findChild(SourcePanel).read()
+    (region,) = model.open(tmp_path / "m.nii", plugin=PLUGIN)
+    labels = model.add_labels(region.data, scale=region.scale, metadata=region.metadata)
+    assert_array_equal(read_region(labels, layer)(source, {}, mask.shape), mask)
+
+
+def test_a_stage_position_and_a_time_step_are_shown_and_saved(model, tmp_path):
+    place = Geometry((25, 50, 0), space="stage")
+    path = written(tmp_path / "a.zarr", cl.Scan(DATA[0], "TYX", (2, 2), "µm", place, 0.5))
+    (layer,) = model.open(path, plugin=PLUGIN)
+    assert_allclose(layer.data_to_world((1, 1, 1)), (0.5, 52, 27))
+    layer.save(str(tmp_path / "b.zarr"), plugin=PLUGIN)
+    saved = cl.read_image(tmp_path / "b.zarr")
+    assert (saved.geometry, saved.time_step) == (place, 0.5)
+
+
+def reference_images():
+    """Each file or folder that is one image; of each set of like ones, the first of each kind."""
+    root = shared("data")
+    found = [
+        p
+        for name in ("fibers", "volumes", "images", "formats", "vendors")
+        for p in (root / name).iterdir()
+    ]
+    sets = [*root.glob("drive/*/*"), *root.glob("labelled/*/*")]
+    found += {(p.parent, "".join(p.suffixes[-2:])): p for p in sorted(sets, reverse=True)}.values()
+    return [path for path in found if path.suffix not in (".swc", ".raw", ".md", ".txt")]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_every_reference_file_opens_in_napari_as_in_python(model, qtbot):
+    dialog = OpenDialog(model)
+    qtbot.addWidget(dialog)
+    for path in reference_images():
+        scan = cl.read_image(path, lazy=True)
+        dialog.path.value = str(path)
+        dialog.accept()
+        openings = [list(model.layers)]
+        model.layers.clear()
+        readers = PluginManager.instance().iter_compatible_readers([str(path)])
+        if PLUGIN in {reader.plugin_name for reader in readers}:
+            openings.append(model.open(path, plugin=PLUGIN))
+            model.layers.clear()
+        else:
+            assert path.suffix in (".tif", ".tiff", ".png", ".jpg", ".gif"), path
+        for layers in openings:
+            shown = layer_scan(layers[0])
+            assert (shown.axes, shown.unit) == (scan.axes.replace("C", ""), scan.unit), path
+            assert shown.spacing == pytest.approx(scan.spacing), path

@@ -45,8 +45,7 @@ def widget(name, attach):
     widget = attach(name)
     widget.jobs.live.value = False
     give_recipe(name, widget)
-    if name in SETTINGS:
-        widget.settings.update(SETTINGS[name])
+    widget.settings.update(SETTINGS.get(name, {}))  # Once set, they follow no survey.
     return widget
 
 
@@ -146,8 +145,10 @@ def test_layers_that_were_there_first_are_listed(model, attach, name):
 TURN = np.array([[0.8, -0.6, 7], [0.6, 0.8, -3], [0, 0, 1]])
 
 
-def test_results_lie_on_a_transformed_layer(widget):
+def test_results_lie_on_a_transformed_layer(name, widget):
     plain = result(widget, stripes())
+    if name == "Object shapes":  # Its map holds lengths.
+        plain["image diameter map"] /= 2
     rigid = {"scale": (0.5, 0.5), "translate": (40, -9), "rotate": 30, "affine": TURN}
     assert_same(result(widget, stripes(), **rigid, units="µm"), plain)
     assert "0.5 × 0.5 µm" in summary(widget)

@@ -37,6 +37,7 @@ def test_results_stay_within_a_painted_region(model, attach, name):
 def test_the_edge_of_the_specimen_gives_a_filter_no_response(model, attach):
     model.add_image(IN_AIR, name="rods")
     widget = attach("Tensor field viewer")
+    wait(widget)  # The survey chooses the specimen.
     choose(widget.settings["map"], "energy")
     rim = (SCENE.radius > 0.88) & (SCENE.radius < 0.96)
     energies = []

@@ -204,9 +204,10 @@ def test_the_layer_of_a_file_may_be_changed_before_the_widget_opens(change, view
     wait(widget)
     widget.explorer.settings.update({"shortest": 10})
     wait(widget)
-    assert state([ends]) == before
-    assert len(widget.results.get(lines, "nodes").data) == 2
-    assert widget.results.get(lines, "lines").unique_id == lines.unique_id
+    # Under any name it goes on showing its result, but data of the user's own stay as they are.
+    assert (state([ends]) == before) == (change is edit_with_tools)
+    assert ends.name == before[0][1] and len(widget.explorer.overlay.nodes.data) == 2
+    assert widget.explorer.lines_layer.unique_id == lines.unique_id
 
 
 def test_a_plane_without_lines_can_be_seen_in_3d(viewer, dock):

@@ -13,7 +13,7 @@ IMAGE = broken_contours()[40:140, 40:140]
 def test_presets_give_the_numbers_of_python_at_any_pixel_size(model, attach):
     source = model.add_image(IMAGE, scale=(0.25, 0.25))
     widget = attach(NAME)
-    for name, values in reversed(PRESETS.items()):
+    for name, values in list(PRESETS.items())[:0:-1]:  # The first is fitted to the image.
         choose(widget.preset, name)
         wait(widget)
         assert widget.preset.value == name
@@ -29,7 +29,7 @@ def test_first_preset_suits_the_layer_until_a_setting_is_changed(model, attach):
     widget = attach(NAME)
     assert (widget.preset.value, widget.settings["sigma"].value) == ("Fibers in a volume", 2)
     widget.source.choice.layer = flat
-    assert (widget.preset.value, widget.settings["sigma"].value) == ("Vessels from anisotropy", 5)
+    assert (widget.preset.value, widget.settings["sigma"].value) == ("Clean the lines", 5)
     assert len(model.layers) == 2
     type_into(widget.settings["sigma"], "3")
     widget.source.choice.layer = volume
@@ -49,9 +49,9 @@ def test_setting_changed_during_a_run_has_the_last_word(model, attach):
     source = model.add_image(IMAGE)
     widget = attach(NAME)
     press(widget, "Run")
-    widget.settings["steps"].value = 1
+    widget.settings["steps"].value = 2
     widget._preview()  # As if its delay ran out before the run did.
     widget._throttle.stop()
     wait(widget)
-    expected = cl.cocircular_filter(IMAGE, target="anisotropy", steps=1)
+    expected = cl.cocircular_filter(IMAGE, steps=2)
     np.testing.assert_array_equal(widget.results.get(source, "filtered").data, expected)

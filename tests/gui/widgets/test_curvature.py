@@ -34,7 +34,7 @@ def test_the_slider_goes_through_the_sizes_and_computes_each_once(viewer, dock, 
     image = noise((50, 60), levels=256)
     viewer.add_image(image, name="noise")
     widget = dock("Curvature flow")
-    widget.settings["residue"].value = True
+    widget.settings.update({"residue": True, "size": 3})
     wait(widget)
     monkeypatch.setattr(curvature, "curvature_flow", counted)
     slider = widget.settings["size"].native.findChild(QSlider)

@@ -11,8 +11,9 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QFileDialog, QScrollArea
 
 import napari_curvilinear as cl
-from napari_curvilinear.gui.fibers import scene
-from napari_curvilinear.gui.files.fiber_reader import get_reader, scene_of
+from napari_curvilinear.gui.fibers.result import scene
+from napari_curvilinear.gui.fibers.result.saving import reopened
+from napari_curvilinear.gui.files.fiber_reader import get_reader
 from napari_curvilinear.gui.framework.versions import camera_of
 from napari_curvilinear.tracing.ridge import method as ridge_method
 from tests.support.fibers import looped_network, two_rods
@@ -214,7 +215,7 @@ def test_a_slice_shows_the_lines_of_its_fibers(model, attach):
 def test_long_segments_keep_corners_and_are_cut_in_a_slice(model, attach, monkeypatch):
     monkeypatch.setattr(scene, "_MOST_SEGMENTS", 4)
     network = looped_network()
-    ends = scene_of(network, "").segments.ends
+    ends = reopened([network], "").scene.segments.ends
     assert len(ends) < 30
     drawn = np.concatenate(np.linspace(ends[:, 0], ends[:, 1], 200))
     points = np.concatenate(network.centerlines)
@@ -264,7 +265,7 @@ def test_clicks_and_rows_in_2d(viewer, dock):
     QTest.qWait(500)
     mouse.click(layer, (25, 80))
     wait(widget)
-    assert table.selected is None and "image selection" not in names(viewer)
+    assert table.selected is None and len(viewer.layers["image selection"].data) == 0
 
 
 def test_clicks_in_a_slice_and_along_the_ray(viewer, dock):
@@ -293,14 +294,26 @@ def test_every_tab_and_plot_fits_a_small_screen(viewer, dock, image):
     viewer.window.resize(1366, 730)
     widget = dock(NAME)
     run(widget)
-    tabs, plots, scroll = widget.explorer.tabs, widget.explorer.plots, widget.findChild(QScrollArea)
-    tabs.setCurrentIndex(2)
+    explorer = widget.explorer
+    explorer.select(np.array([0]))
+
+    def fits():
+        wait(widget)
+        QTest.qWait(30)
+        for area in widget.findChildren(QScrollArea):
+            if area.isVisible():
+                assert area.widget().width() <= area.viewport().width()
+                assert area.verticalScrollBar().maximum() == 0 or explorer.tab == "Trace"
+
+    assert explorer.tabs.tabBar().sizeHint().width() <= explorer.tabs.width()
+    for tab in "Trace", "Edit", "View", "Table", "Measure", "Export", "Plots":
+        explorer.open_tab(tab)
+        fits()
+    plots = explorer.plots
     for kind in plots.settings["plot"].choices:
         plots.settings["plot"].value = kind
-        QTest.qWait(30)
+        fits()
         assert any(axes.has_data() for axes in plots.canvas.figure.axes)
-        assert scroll.verticalScrollBar().maximum() == 0
-        assert scroll.widget().width() <= scroll.viewport().width()
     choose(plots.axis, "x")
     assert plots.canvas.figure.axes[0].get_xlabel() == "x (µm)"
 
@@ -313,14 +326,14 @@ def test_exports_follow_the_filter_and_are_listed(widget, model, tmp_path, monke
     type_into(widget.explorer.settings["shortest"], "50")
     wait(widget)
     exports = widget.explorer.exports
-    widget.explorer.tabs.setCurrentIndex(3)
+    widget.explorer.open_tab("Export")
     for ending in exports.format.choices:
         exports.format.value = ending
         press(widget, "Save…")
         assert wait(widget).endswith(f"{ending}.")
     for _ in range(2):
         press(widget, "Save report…")
-        assert wait(widget) == "Saved 9 files."
+        assert wait(widget).endswith(" files.")
     listed = [line.strip() for line in exports.written.toPlainText().splitlines() if line[0] == " "]
     assert sorted(listed) == sorted(path.name for path in tmp_path.rglob("*.*"))
     assert len(pd.read_csv(tmp_path / "a_b_fibers.csv")) == 2

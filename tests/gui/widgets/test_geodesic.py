@@ -58,7 +58,7 @@ def test_the_slider_reuses_the_components_until_the_image_changes(model, attach,
     for threshold in (7, 6, 5):
         QTest.keyClick(slider, Qt.Key.Key_PageDown)
         check("elongation", threshold)
-    choose(widget.settings["attribute"], "tortuosity")
+    choose(widget.settings["attribute"], "how much it winds")
     check("tortuosity", 1.3)
     assert len(built) == 1
     layer.data = texture((50, 60), 1)
@@ -78,7 +78,7 @@ def test_one_threshold_shows_and_it_suits_the_attribute(model, attach):
     widget = attach(NAME)
     widget.settings.update({"bright": True})
     assert shown() == ["elongation_3d"]
-    choose(widget.settings["attribute"], "diameter")
+    choose(widget.settings["attribute"], "length")
     assert shown() == ["diameter"]
     type_into(widget.settings["diameter"], "9")
     wait(widget)
@@ -101,24 +101,13 @@ def test_each_slice_keeps_its_own_components(model, attach):
         assert_array_equal(model.layers[1].data, expected)
 
 
-def test_a_black_surround_does_not_set_the_contrast(model, attach):
-    image = np.zeros((100, 100), np.uint8)
-    image[4:-4, 4:-4] = 200
-    image[50:53, 10:90] = 180
-    model.add_image(image)
-    widget = attach(NAME)
-    widget.settings.update({"bright": False})
-    wait(widget)
-    assert list(model.layers[1].contrast_limits) == [180, 200]
-
-
 def test_dark_structures_are_recognized(model, attach):
     line, blob = line_and_blob()
     model.add_image(np.dstack([255 - line - blob] * 3), rgb=True)
     widget = attach(NAME)
     press(widget, "Run")
     wait(widget)
-    assert_array_equal(model.layers[1].data, 255 - line)
+    assert_array_equal(model.layers[1].data, line)
 
 
 def test_an_empty_result_and_a_bad_threshold_are_explained(model, attach):

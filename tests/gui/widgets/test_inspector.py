@@ -96,7 +96,7 @@ def test_neighborhood_is_that_of_the_whole_graph(model, attach, weighted):
     image = rings(160)
     model.add_image(image)
     widget = attach(NAME)
-    widget.settings["weighted"].value = weighted
+    widget.settings.update({"weighted": weighted})
     widget.probe.pin((80, 70))
     wait(widget)
     type_into(widget.settings["steps"], "3")

@@ -45,7 +45,9 @@ def test_the_defaults_join_the_contours_and_the_mouse_moves_through_time(viewer,
     wait(widget)
     time = widget.settings["time"].value
     assert time > 5 and len(viewer.layers) == 2
-    assert_array_equal(layer.data, cl.coherent_dilation(image, time))
+    assert_array_equal(
+        layer.data, cl.coherent_dilation(image, time, rho=widget.settings["rho"].value)
+    )
     assert layer.metadata["curvilinear"]["steps"][-1]["settings"]["time"] == time
 
 

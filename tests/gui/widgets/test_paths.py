@@ -19,6 +19,8 @@ def lines():
 def test_a_click_shows_the_path_its_gap_and_the_length_it_survives(viewer, dock, lines):
     layer = viewer.add_image(lines, name="lines")
     widget = dock("Path filter")
+    widget.jobs.live.value = False
+    widget.settings.update({"length": 45})
     Mouse(widget).click(layer, (20, 30))
     wait(widget)
     assert "up to length 70" in widget.probe.readout.text()

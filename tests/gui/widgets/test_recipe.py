@@ -5,6 +5,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 
 import napari_curvilinear as cl
 from napari_curvilinear._runtime import memory
+from napari_curvilinear.gui.framework.results.records import is_edited
 from napari_curvilinear.samples.phantoms import fiber_phantom
 from tests.support.command import curvilinear
 from tests.support.gui import choose, press, wait
@@ -76,8 +77,10 @@ def test_a_layer_too_large_for_memory_can_go_to_disk(model, attach, tmp_path, mo
     press(widget, "Run block by block to disk…")
     assert wait(widget) == f"Wrote {tmp_path / 'result.zarr'}."
     result = model.layers[-1]
-    assert isinstance(result.data, da.Array) and list(result.scale) == [2, 2]
-    assert_array_equal(result.data, cl.path_opening(cl.tophat(image, 8), 45, gap=1))
+    assert isinstance(result.data[0], da.Array) and list(result.scale) == [2, 2]
+    assert_array_equal(result.data[0], cl.path_opening(cl.tophat(image, 8), 45, gap=1))
+    assert result.level_shapes[1].tolist() == [450, 450]
+    assert not is_edited(result)
 
 
 def test_so_can_its_fibers(viewer, dock, tmp_path, monkeypatch):

@@ -1,10 +1,13 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from qtpy.QtWidgets import QFileDialog
 
 import napari_curvilinear as cl
-from napari_curvilinear.plots.colors import direction_colors
+from napari_curvilinear.orientation.angles import azimuth
+from napari_curvilinear.report.colors import direction_colors
 from tests.support.gui import Mouse, choose, press, type_into, until, wait
 
 NAME = "Tensor field viewer"
@@ -122,3 +125,57 @@ def test_labels_of_a_plane_select_the_same_area_in_every_plane(model, attach):
         tensors.append(widget.measures.tensor)
     np.testing.assert_array_equal(tensors[0], tensors[1])
     assert not np.allclose(tensors[0], tensors[2])
+
+
+def test_peaks_tensors_and_cells_are_those_of_python(model, attach, monkeypatch, tmp_path):
+    source = model.add_image(halves(), scale=(0.5, 0.5), units="µm")
+    widget = attach(NAME)
+    choose(widget.settings["glyphs"], "cells")
+    type_into(widget.settings["cell"], "30")
+    wait(widget)
+    field = cl.orientation_field(halves(), 1.5, spacing=0.5)
+    peaks = re.findall(r"Peak \d: (\S+)°", widget.readout.text())
+    assert sorted(map(float, peaks)) == pytest.approx([-60, 30], abs=0.5)
+
+    # The long arms of the crosses run along the stripes of their half.
+    starts, arms = np.moveaxis(widget.results.get(source, "glyphs").data, 1, 0)
+    long = np.linalg.norm(arms, axis=1) > 20
+    assert {tuple(start) for start in starts} == {
+        (y, x) for y in (29.5, 89.5) for x in (29.5, 89.5)
+    }
+    expected = np.where(starts[long, 1] < 60, 30, -60)
+    assert long.sum() == 8
+    np.testing.assert_allclose(azimuth(arms[long]), expected, atol=2)
+
+    def saved(button):
+        monkeypatch.setattr(
+            QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a.csv"), "")
+        )
+        press(widget, button)
+        wait(widget)
+        return pd.read_csv(tmp_path / "a.csv")
+
+    pd.testing.assert_frame_equal(saved("Peaks CSV…"), field.peaks())
+    pd.testing.assert_frame_equal(saved("Cells…"), field.tensor_grid(30).assign(unit="µm"))
+    tensors = saved("Tensors CSV…").iloc[0]
+    assert tensors.alignment == pytest.approx(field.alignment())
+    assert tensors.tensor_yyxx == pytest.approx(field.orientation_tensor4()[0, 0, 1, 1])
+
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a.vtk"), ""))
+    press(widget, "Cells…")
+    wait(widget)
+    assert b"DIMENSIONS 2 2 1" in (tmp_path / "a.vtk").read_bytes()
+
+    type_into(widget.settings["cell"], "0.1")
+    assert "smaller than a pixel" in wait(widget)
+
+
+def test_a_preview_keeps_the_cells_of_the_whole_image(model, attach):
+    source = model.add_image(stripes(30, (200, 200)))
+    widget = attach(NAME)
+    widget.preview_pixels = 70 * 70
+    widget.settings.update({"glyphs": "cells", "cell": 20})
+    assert "review" in wait(widget)
+    starts = widget.results.get(source, "glyphs", "preview").data[:, 0]
+    assert len(starts) > 0
+    np.testing.assert_allclose(starts % 20, 9.5)

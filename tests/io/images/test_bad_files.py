@@ -18,13 +18,16 @@ import zarr
 from PIL import Image
 
 import napari_curvilinear as cl
+from tests.support import image_files
 from tests.support.image_files import write_dicom
+from tests.support.shared import shared
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")
 VOLUME = np.random.default_rng(0).integers(0, 4000, (6, 40, 50), np.uint16)
 CAP = """
 import json, resource, sys, psutil
 import dask.array, imagecodecs, mrcfile, nibabel, nrrd, pydicom, tifffile, zarr
+import h5py, hdf5plugin, liffile, nd2, pylibCZIrw.czi
 import napari_curvilinear as cl
 cap = psutil.Process().memory_info().vms + 500 * 2**20
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
@@ -40,7 +43,15 @@ print(json.dumps(messages))
 """
 WRITTEN = [".tif", ".ome.tif", ".nii", ".nii.gz", ".nrrd", ".npy"]
 CUT = [*WRITTEN, ".lzw.tif", ".pages.tif", ".png", ".jpg", ".gif", ".mha", ".z.mha", ".mrc", ".dcm"]
+INSTRUMENTS = [".czi", ".lsm", ".lif", ".ims", ".nxs", ".fei.tif", ".zeiss.tif", ".st", ".vgi"]
 CASES = {
+    **{f"{how}{suffix}": "truncated" for suffix in INSTRUMENTS for how in ("most", "half", "stub")},
+    "cut log": "bone_rec.log is truncated",
+    "cut scan": "bone_rec00000102.tif: it is truncated",
+    "header.vgi": "truncated",
+    "huge.vgi": "header is wrong",
+    "huge.lif": "header is wrong",
+    "huge.h5": "claims shape",
     **{f"{how}{suffix}": "truncated" for suffix in CUT for how in ("half", "stub")},
     **{
         f"huge{suffix}": "header is wrong"
@@ -123,6 +134,47 @@ def make_truncated(folder):
     os.truncate(folder / "chunk.zarr/0/c/0/0/0", 100)
 
 
+def cut_copies(whole, folder, suffix):
+    for how, size in (("most", len(whole) * 9 // 10), ("half", len(whole) // 2), ("stub", 20)):
+        (folder / f"{how}{suffix}").write_bytes(whole[:size])
+
+
+def make_instruments(folder):
+    import h5py
+
+    small = (VOLUME // 16).astype(np.uint8)
+    image_files.write_czi(folder / "a.czi", [VOLUME[None, None]])
+    image_files.write_lsm(folder / "a.lsm", VOLUME.reshape(1, 2, 3, 40, 50))
+    image_files.write_lif(folder / "a.lif", small[None], {3: 1e-6, 2: 1e-6, 1: 1e-6})
+    image_files.write_ims(folder / "a.ims", VOLUME[None, None])
+    image_files.write_nexus(folder / "a.nxs", VOLUME, {})
+    image_files.write_fei(folder / "a.fei.tif", small[0])
+    image_files.write_zeiss_sem(folder / "a.zeiss.tif", small[0])
+    mrcfile.write(folder / "a.st", VOLUME)
+    for suffix in INSTRUMENTS[:-1]:
+        assert cl.read_image(folder / f"a{suffix}").data.shape[-2:] == (40, 50)
+        cut_copies((folder / f"a{suffix}").read_bytes(), folder, suffix)
+    for name in ("a", "most", "half", "stub", "header", "huge"):
+        image_files.write_vgi(folder / f"{name}.vgi", VOLUME)
+    cut_copies((folder / "a.vol").read_bytes(), folder, ".vol")
+    os.truncate(folder / "header.vgi", 60)
+    for name in ("cut log", "cut scan"):
+        image_files.write_skyscan(folder / name, VOLUME)
+    os.truncate(folder / "cut log/bone_rec.log", 150)
+    os.truncate(folder / "cut scan/bone_rec00000102.tif", 1000)
+
+    vgi = (folder / "huge.vgi").read_bytes()
+    (folder / "huge.vgi").write_bytes(vgi.replace(b"50 40 6", b"50000 40000 6000"))
+    old, new = (text.encode("utf-16-le") for text in ('"6" Origin="0" ', '"9999999" Origin="0" '))
+    lif = (folder / "a.lif").read_bytes().replace(old, new)
+    count = struct.unpack_from("<I", lif, 9)[0] + 6
+    (folder / "huge.lif").write_bytes(
+        struct.pack("<IIBI", 0x70, 2 * count + 5, 0x2A, count) + lif[13:]
+    )
+    with h5py.File(folder / "huge.h5", "w") as file:
+        file.create_dataset("data", (10**6,) * 3, "u1", chunks=(64,) * 3)
+
+
 def make_huge(folder):
     header = nibabel.Nifti1Header()
     header.set_data_shape((30000,) * 3)
@@ -188,7 +240,7 @@ def make_incomplete(folder):
 @pytest.fixture(scope="module")
 def messages(tmp_path_factory):
     folder = tmp_path_factory.mktemp("bad")
-    for make in (make_truncated, make_huge, make_incomplete):
+    for make in (make_truncated, make_instruments, make_huge, make_incomplete):
         make(folder)
     return json.loads(capped(folder, READ, json.dumps({n: OPTIONS.get(n, {}) for n in CASES})))
 
@@ -197,6 +249,14 @@ def messages(tmp_path_factory):
 def test_the_message_names_file_and_cause(messages, name):
     assert messages[name].startswith("cannot read ") and messages[name].count("cannot read /") == 1
     assert name in messages[name] and CASES[name] in messages[name]
+
+
+def test_truncated_copies_of_real_instruments_files(tmp_path):
+    for path in shared("data/vendors").iterdir():
+        cut_copies(path.read_bytes(), tmp_path, f" {path.name}")
+    names = {path.name: {"lazy": True} for path in tmp_path.iterdir()}
+    for name, message in json.loads(capped(tmp_path, READ, json.dumps(names))).items():
+        assert name in message and "truncated" in message
 
 
 def test_a_file_larger_than_memory_is_read_and_written_in_parts(tmp_path):

@@ -82,9 +82,31 @@ def test_version_2_still_opens():
     """Nor this one."""
     fibers = cl.read_fibers(Path(__file__).parent / "data" / "version2.fibers")
     assert fibers.table["length"].tolist() == [12, 8]
-    assert (fibers.warnings, fibers.survey["description"]) == (["A doubt."], "Bright lines.")
+    assert (fibers.warnings[0], fibers.survey["description"]) == ("A doubt.", "Bright lines.")
     assert fibers.summary["region_size"] == 7 * (16 * 32 - 8) * 0.5
     assert fibers.summary["volume_fraction"] == pytest.approx(20 * np.pi / 1764)
+
+
+def test_old_files_say_what_they_cannot_give():
+    fibers = cl.read_fibers(Path(__file__).parent / "data" / "version1.fibers")
+    assert "before radii were measured" in fibers.warnings[0]
+    assert (
+        fibers.point_table()["intensity"].isna().all() and fibers.table["confidence"].isna().all()
+    )
+    assert "not known" in fibers.why_end(1, (2, 6, 4))
+    assert fibers.split(1, (2, 6, 10)).summary["volume"] == pytest.approx(20 * np.pi)
+
+
+def test_version_3_still_opens():
+    """Nor this one."""
+    fibers = cl.read_fibers(Path(__file__).parent / "data" / "version3.fibers")
+    assert fibers.table["length"].tolist() == pytest.approx([9, 8, 3])
+    assert fibers.table["edited"].tolist() == [True, False, True]
+    assert fibers.table["mean_intensity_ramp"].tolist() == pytest.approx([19, 10, 7])
+    assert fibers.radii[1][[0, -1]].tolist() == pytest.approx([0.5, 1.5])
+    assert fibers.doubtful_places()[["id", "doubt"]].values.tolist() == [[2, 0.75]]
+    assert (fibers.roots, fibers.space, fibers.source) == (((1, 14, 10),), "LPS", {"name": "a"})
+    assert (fibers.affine[0], fibers.mask_pixels, fibers.last_id) == ((2, 0, 0, -30), 99, 3)
 
 
 def rewrite(path, name, change):
@@ -124,6 +146,17 @@ def test_wrong_or_pickled_arrays_are_refused(written, counts):
     path = written(two_rods(), ".fibers")
     rewrite(path, "counts.npy", lambda _: npy(counts))
     with pytest.raises(ValueError, match="damaged"):
+        cl.read_fibers(path)
+
+
+def test_an_array_that_claims_more_than_it_holds_is_refused_before_it_is_made(written):
+    path = written(two_rods(), ".fibers")
+    rewrite(
+        path,
+        "points.npy",
+        lambda npy: npy.replace(b"(42, 3), }" + b" " * 11, b"(4200000000000, 3), }"),
+    )
+    with pytest.raises(ValueError, match=r"out\.fibers .* points claim to be \(4200000000000, 3\)"):
         cl.read_fibers(path)
 
 
@@ -214,6 +247,9 @@ def test_vtk_reads_the_lines(fibers, written, ending, reader):
         assert_array_equal(vtk_to_numpy(data.GetCell(number).GetPoints().GetData()), line)
     for name, column in fibers.table.items() if len(fibers) else ():
         assert_array_equal(vtk_to_numpy(data.GetCellData().GetArray(name)), column)
+    for name in ("radius", "intensity", "curvature") if len(fibers) else ():
+        found = vtk_to_numpy(data.GetPointData().GetArray(name))
+        assert_array_equal(found, fibers.point_table()[name])
     if ending == ".vtp":
         assert data.GetFieldData().GetAbstractArray("unit").GetValue(0) == (fibers.unit or "px")
 

@@ -21,7 +21,15 @@ MATERIALS = {
     "ply": {"shape": (56, 56, 64), "diameter": 5, **PLY},
     "fine ply": {"shape": (40, 40, 60), "diameter": 4, **PLY},
     "hollow": {"shape": (72, 72, 72), "diameter": 10, "wall": 2},
+    "hollow ply": {
+        "shape": (60, 70, 70),
+        "diameter": 10,
+        "wall": 2,
+        **PLY,
+        "volume_fraction": 0.45,
+    },
     "hollow 2d": {"shape": (250, 250), "diameter": 12, "wall": 2.5, "volume_fraction": 0.06},
+    "crimped": {"shape": (72, 72, 72), "diameter": 4, "volume_fraction": 0.05, "crimp": 8},
     "thin": {"shape": (64, 64, 64), "diameter": 3, "volume_fraction": 0.08, "lengths": (40, 60)},
 }
 
@@ -87,12 +95,39 @@ def test_lines_no_wider_than_the_blur_keep_their_width_with_a_doubt():
     assert any("no wider than the blur" in doubt for doubt in fibers.warnings)
 
 
+def test_a_hollow_vessel_that_is_not_said_to_be_gets_its_outer_width_and_a_doubt():
+    z, y, _ = np.indices((32, 32, 70))
+    radius = np.hypot(z - 16, y - 16)
+    wall = ndimage.gaussian_filter(100.0 * ((radius <= 8) & (radius > 6)), 1)
+    image = wall + np.random.default_rng(0).normal(50, 5, wall.shape)
+    with pytest.warns(cl.DoubtWarning, match="look hollow"):
+        assert cl.trace_network(image, 16).table["diameter"].tolist() == pytest.approx(
+            [16], abs=1.5
+        )
+
+
 def test_a_laminate_is_taken_apart():
     truth = made("ply")
     fibers = cl.trace_fibers(truth.image, 5)
     assert score_inside(fibers.centerlines, truth.centerlines, truth.image.shape, 2.5) > 0.96
-    assert fibers.summary["volume_fraction"] == pytest.approx(truth.volume_fraction, rel=0.05)
-    assert not fibers.warnings
+    assert score(fibers.centerlines, truth.centerlines, 2.5).f1 > 0.95
+    # The lines stay between the centers of the outermost pixels.
+    spanned = np.prod(1 - 1 / np.array(truth.image.shape))
+    filled = fibers.summary["volume_fraction"] / spanned
+    assert filled == pytest.approx(truth.volume_fraction, rel=0.03)
+    whole = fibers.table[fibers.table.length > 60]
+    assert whole.diameter.between(4, 6.3).all()  # Also those with neighbors all round.
+    assert fibers.warnings == [fibers.length_remark]  # Continuous fibers have no length.
+
+
+def test_a_laminate_is_traced_only_inside_its_mask_and_in_any_unit():
+    image = made("ply").image[:36, :36, :48]
+    mask = np.indices(image.shape)[2] < 40
+    fibers = cl.trace_fibers(image, 5, mask=mask)
+    assert max(line[:, 2].max() for line in fibers.centerlines) < 43
+    assert fibers.table.length.median() == pytest.approx(39, abs=2)
+    dark = cl.trace_fibers(255 - image, 5e-6, spacing=1e-6, mask=mask, bright=False)
+    assert_allclose(np.sort(dark.table.length) * 1e6, np.sort(fibers.table.length), atol=0.6)
 
 
 def test_a_laminate_too_fine_for_its_pixels_is_doubted():
@@ -111,6 +146,19 @@ def test_hollow_fibers_have_their_outer_diameter(name, diameter):
     coverage = 0.7 if truth.image.ndim == 2 else 0.85
     assert score(fibers.centerlines, truth.centerlines, truth.diameter / 2, coverage).f1 > 0.9
     assert abs(np.median(diameter_errors(fibers, truth)[0])) < 0.05
+
+
+def test_hollow_fibers_are_traced_to_the_ends_of_their_walls():
+    truth = made("hollow")
+    total = cl.trace_fibers(truth.image, 10, hollow=True).summary["total_length"]
+    assert total == pytest.approx(sum(arc(line)[-1] for line in truth.centerlines), rel=0.03)
+
+
+def test_hollow_fibers_that_touch_are_told_apart_with_a_doubt():
+    truth = made("hollow ply")
+    fibers = cl.trace_fibers(truth.image, 10, hollow=True)
+    assert score_inside(fibers.centerlines, truth.centerlines, truth.image.shape, 5) > 0.9
+    assert any("close together" in doubt for doubt in fibers.warnings)
 
 
 def test_a_wall_stained_vessel_is_measured_or_doubted():
@@ -170,3 +218,23 @@ def test_the_unit_and_a_hair_in_the_diameter_change_nothing():
     for diameter, pixel in (4.999, 1), (5.001, 1), (5, 0.1325), (5, 1e-6):
         table = cl.trace_fibers(cell, diameter * pixel, spacing=pixel).table
         assert_allclose(table.length / pixel, lengths, atol=0.25)
+
+
+def test_crimped_fibers_that_are_cut_to_one_bend_are_whole_too():
+    truth = made("crimped")
+    fibers = cl.trace_fibers(truth.image, 4)
+    assert score(fibers.centerlines, truth.centerlines, 2).f1 > 0.9
+
+
+@pytest.mark.parametrize("slope", [0.06, 0.12, 0.25])
+def test_a_fiber_ends_where_its_axis_crosses_a_face(slope):
+    along = np.arange(5.0, 115)
+    line = np.stack([slope * (65 - along), 12 + along / 20, along], axis=1)
+    fibers = cl.trace_fibers(drawn((28, 30, 120), line, 4), 4)
+    assert fibers.table.length.tolist() == pytest.approx([60], abs=2 + 0.4 / slope)
+
+
+def test_the_diameter_of_noisy_fibers_does_not_depend_on_how_many_they_are(monkeypatch):
+    image = cl.fiber_phantom((64, 64, 64), diameter=4, noise=25, lengths=(40, 60), seed=20).image
+    monkeypatch.setattr("napari_curvilinear.tracing.diameters.fitting._MANY", 10)
+    assert cl.trace_fibers(image, 4).table.diameter.median() == pytest.approx(4, rel=0.07)

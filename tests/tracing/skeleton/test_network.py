@@ -63,3 +63,15 @@ def test_a_faint_thin_branch_stays_on_a_bright_trunk():
 
 def test_an_axon_agrees_with_its_gold_trace():
     assert min(agreement(cl.trace_network(axon(), 1.5, spacing=SPACING).centerlines)) >= 0.9
+
+
+@pytest.mark.parametrize("seed", [0, 1, 17])
+def test_a_grain_of_noise_on_a_line_is_no_branch_and_a_faint_twig_is(seed):
+    lines = np.zeros((400, 400))
+    lines[50:55, 50:150] = lines[150:155, 200:300] = 100
+    lines[250:350, 80:85] = lines[250:350, 300:305] = 100
+    grain = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=lines.shape), 1)
+    grain *= 10 / grain.std()
+    assert len(cl.trace_network(ndimage.gaussian_filter(lines, 1) + grain, 5)) == 4
+    lines[55:70, 98:103] = 45
+    assert len(cl.trace_network(ndimage.gaussian_filter(lines, 1) + grain, 5)) == 6

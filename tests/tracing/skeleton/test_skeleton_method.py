@@ -172,3 +172,25 @@ def test_an_ellipse_is_one_fiber(long_axis):
     off[tuple(line.round().astype(int))] = False
     found = fibers(ndimage.distance_transform_edt(off) < 2.3, 5)
     assert found.table.length.tolist() == pytest.approx([np.hypot(*np.diff(line)).sum()], rel=0.02)
+
+
+def test_the_sizes_of_the_chain_can_be_set():
+    from napari_curvilinear._runtime.work import Work
+    from napari_curvilinear.tracing.pipeline import Tracer
+
+    image = cl.fiber_phantom((120, 120), diameter=5).image.astype(np.float32)
+    sizes = {
+        "smoothing": 1,
+        "range_sigma": 20,
+        "tophat_radius": 2,
+        "path_length": 20,
+        "path_gap": 2,
+    }
+    tracer = Tracer(image)
+    for chosen in {}, sizes:  # Stages that were kept must be made anew.
+        keywords = {"method": "skeleton", "diameter": 2.5, "spacing": 0.5, **chosen}
+        tracer.trace("trace_fibers", keywords, Work())
+    flat = cl.tophat(cl.bilateral_filter(image, 2, 20), 4)
+    expected = cl.path_opening(flat, 40, gap=2, directions="main")
+    np.testing.assert_allclose(tracer.stage("path opening"), expected, atol=1e-3)
+    assert cl.trace_network(image, 5, smoothing=0, tophat_radius=9).settings["tophat_radius"] == 9

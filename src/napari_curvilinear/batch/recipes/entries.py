@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..._runtime.parameters import REQUIRED, Parameter, settings
+from ..._runtime.traits import Gives
+from ..lengths import checked_length, has_unit
+from ..measures.settings import Measures, asked
 from ..operators import operator_named, operator_names
 from ..steps import Step
 
@@ -38,22 +41,27 @@ def as_step(entry: dict[str, Any], *, last: bool) -> Step:
         raise BadKeyError("operator", message)
 
     available = settings(bare.function)
+    measurable = settings(Measures) if bare.traits.gives is Gives.TRACES else {}
     values = {}
+    measures = {}
     switches = {}
     for key, value in entry.items():
         if key in available:
             values[key] = _checked(available[key], value)
+        elif key in measurable:
+            measures[key] = _checked(measurable[key], value)
         elif key in bare.switches:
             if not isinstance(value, bool):
                 raise BadKeyError(key, f"{key} must be true or false, not {value!r}")
             switches[key] = value
         elif key != "operator":
-            raise BadKeyError(key, unknown(f"key of {name}", key, [*available, *bare.switches]))
+            known = [*available, *bare.switches, *measurable]
+            raise BadKeyError(key, unknown(f"key of {name}", key, known))
 
     for key, parameter in available.items():
         if parameter.default is REQUIRED and key not in values:
             raise BadKeyError("operator", f"{name} needs a {key}")
-    return Step(name, values, **switches)
+    return Step(name, values, measures=asked(measures), **switches)
 
 
 def _bare_step(entry: dict[str, Any]) -> Step:
@@ -74,6 +82,8 @@ def _checked(parameter: Parameter, value: Any) -> Any:
     if parameter.optional and not takes_any_text and isinstance(value, str) and value == NONE:
         value = None
     try:
+        if has_unit(parameter, value):
+            return checked_length(parameter, value)
         return parameter.check(value)
     except (ValueError, TypeError) as error:
         raise BadKeyError(parameter.name, str(error)) from None
@@ -82,4 +92,4 @@ def _checked(parameter: Parameter, value: Any) -> Any:
 def as_entry(step: Step) -> dict[str, Any]:
     """The inverse of `as_step`."""
     switched_on = {name: True for name in step.switches if getattr(step, name)}
-    return {"operator": step.operator, **step.settings, **switched_on}
+    return {"operator": step.operator, **step.settings, **switched_on, **step.measures}

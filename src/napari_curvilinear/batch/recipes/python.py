@@ -11,6 +11,7 @@ from ..._runtime.parameters import parameters
 from ..._runtime.traits import Gives
 from ...io.images.files import describe
 from ...io.scan import COLOR, SPACE, Scan
+from ..measures.settings import LABEL_FILES, OF_THE_LINES, label_file
 from ..selection import length, select
 from ..steps import Step
 from .entries import as_entry
@@ -21,8 +22,14 @@ def to_python(steps: Sequence[Step], path: str) -> str:
     lines = ["import napari_curvilinear as cl", "", f"scan = cl.read_image({path!r}, lazy=False)"]
     calls = _plain_calls(steps, path)
     if calls is None:
-        entries = pprint.pformat([as_entry(step) for step in steps], width=96, sort_dicts=False)
-        calls = [f"steps = {entries}", "result = cl.Recipe(steps).run(scan)"]
+        measures = steps[-1].measures
+        files = {k: str(label_file(measures[k], Path(path))) for k in LABEL_FILES if k in measures}
+        entries = [*map(as_entry, steps[:-1]), as_entry(steps[-1]) | files]
+        report = ', report="report"' if measures.keys() - set(OF_THE_LINES) else ""
+        calls = [
+            f"steps = {pprint.pformat(entries, width=96, sort_dicts=False)}",
+            f"result = cl.Recipe(steps).run(scan{report})",
+        ]
     return "\n".join([*lines, *calls, ""])
 
 
@@ -38,9 +45,12 @@ def _plain_calls(steps: Sequence[Step], path: str) -> list[str] | None:
             continue
         special = (
             step.residue
+            or bool(step.measures)
+            or step.within_specimen
             or step.traits.gives is Gives.TABLE
             or step.selects
             or step.traits.makes_cubes
+            or bool(step.with_units)
         )
         # Only a recipe hands the specimen of one step on to the tracing.
         special = special or (step.traits.finds_specimen and steps[-1].traits.is_last)

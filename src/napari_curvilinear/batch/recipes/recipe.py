@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,6 +15,10 @@ from ...io.atomic import atomic
 from ...io.images.table import extension
 from ...io.scan import Scan, array_axes
 from ..chain import run_chain
+from ..fiber_report import check_report_folder, write_report
+from ..measures.background import background_of
+from ..measures.settings import OF_THE_LINES
+from ..measures.tables import with_own_measures
 from ..steps import Step
 from . import toml
 from .entries import as_entry, as_step
@@ -89,6 +94,12 @@ class Recipe:
             Any, About("A Scan, or an array, whose axes are then guessed.", setting=False)
         ],
         *,
+        report: Annotated[
+            str | os.PathLike[str] | None,
+            About(
+                "A folder for the report of a recipe that traces, with its measures.", setting=False
+            ),
+        ] = None,
         progress: Progress = None,
         workers: Workers = None,
     ) -> Any:
@@ -102,9 +113,25 @@ class Recipe:
         if not isinstance(image, Scan):
             array = image if hasattr(image, "shape") else np.asarray(image)
             image = Scan(array, array_axes(array.shape, array.dtype))
-        result: Any = run_chain(image, self._steps, Work(progress, workers))
-        if self._steps[-1].traits.gives is not Gives.TRACES:
-            return result
+        work = Work(progress, workers)
+        last = self._steps[-1]
+        if last.traits.gives is not Gives.TRACES:
+            if report is not None:
+                raise ValueError(
+                    f"only tracing gives a report, and the last step is {last.operator}"
+                )
+            return run_chain(image, self._steps, work)
+
+        # Without a report, only those measures are taken that add to the fibers themselves.
+        own = {k: v for k, v in last.measures.items() if report is not None or k in OF_THE_LINES}
+        known = background_of(image, [*self._steps[:-1], replace(last, measures=own)])
+        if report is not None:
+            check_report_folder(Path(report), overwrite=False)
+        tracing, measuring, writing = work.split(9, 0.5 * bool(own), report is not None)
+        result: Any = run_chain(image, self._steps, tracing)
+        result = with_own_measures(result, known.measures, known.inputs, measuring)
+        if report is not None:
+            write_report(result, report, writing, background=known)
         return result[0][1] if len(result) == 1 else [fibers for _, fibers in result]
 
 

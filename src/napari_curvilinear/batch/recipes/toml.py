@@ -10,7 +10,8 @@ from ..._runtime.parameters import settings
 from ..steps import Step
 from .entries import NONE, BadKeyError, as_entry, as_step, unknown
 
-VERSION = 1
+VERSION = 2
+"""Version 2 lets a length carry its unit, and tracing ask for further measures."""
 
 _TOP_KEYS = "version", "steps"
 _STEP_HEADER = re.compile(r"""\s*\[\[\s*["']?steps["']?\s*\]\]""")
@@ -144,4 +145,7 @@ def to_toml(steps: Sequence[Step]) -> str:
             elif settings(step.function)[key].default is not None:
                 section[key] = NONE
         sections.append(section)
-    return tomlkit.dumps({"version": VERSION, "steps": sections})
+    # The earliest version that can say it, so that earlier releases read what they can.
+    is_newer = any(step.with_units or step.measures or step.within_specimen for step in steps)
+    version = VERSION if is_newer else 1
+    return tomlkit.dumps({"version": version, "steps": sections})

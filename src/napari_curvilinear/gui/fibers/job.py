@@ -18,29 +18,14 @@ from ...tracing.pipeline import Tracer
 from ..framework.filtering import display_limits
 from ..framework.results.outputs import Outcome, Output, image_output
 from ..framework.source.source import Source
-from .scene import Scene, decimated
+from .result.layers import outputs_of
+from .result.origin import Origin
+from .result.result import Result
+from .result.scene import Scene, decimated
+from .result.view import View
 
 _CACHED_PIXELS = 2**25
 """The stages of several frames or slices are kept only up to this size."""
-
-
-@dataclass(frozen=True)
-class Filter:
-    """How a scene is shown."""
-
-    color: str = "id"
-    shortest: float | None = None
-    longest: float | None = None
-
-    def keep(self, scene: Scene) -> np.ndarray:
-        """For each row, whether it is shown. A preview shows only what enters its box."""
-        longest = np.inf if self.longest is None else self.longest
-        keep = (scene.lengths >= (self.shortest or 0)) & (scene.lengths <= longest)
-        if box := scene.source.box:
-            sides = [box.get(letter, slice(0, np.inf)) for letter in scene.source.axes]
-            corners = np.array([(side.start, side.stop) for side in sides]).T
-            keep &= scene.touching(*(corners * scene.source.factors - 0.5))
-        return keep
 
 
 def _fingerprint(image: np.ndarray, work: Work) -> tuple[Any, ...]:
@@ -55,12 +40,12 @@ def _fingerprint(image: np.ndarray, work: Work) -> tuple[Any, ...]:
 
 @dataclass(frozen=True)
 class Tracing:
-    """Traces each piece of a source. The outcome's details are the scene and the stage's layer."""
+    """Traces each piece of a source. The outcome's details are the layer of the stage, if any."""
 
     source: Source
     step: Step
     stage: str | None
-    view: Filter
+    view: View
     tracers: dict[Any, Tracer]
     """Those of the last such job, by `_fingerprint`."""
 
@@ -94,15 +79,15 @@ class Tracing:
                 else:
                     lines.append((place, found))
         self._keep_only(used)
-        scene = Scene(source, parts, self.step)
+        scene = Scene(Origin.of(source), parts, self.step)
         stages = [] if self.stage is None else [self._stage_output(scene, images, lines)]
-        outputs = scene.outputs(self.view.keep(scene), self.view.color)
+        outputs = outputs_of(Result.of(scene, self.view, is_from_run=True))
         if source.box:
             outputs = outputs[: 1 + bool(len(outputs[1].data))]
         words = [scene.decisions, *scene.doubts]
         outputs = [dataclasses.replace(output, survey=words) for output in outputs]
         message = "" if len(scene.fibers) else scene.fibers.note
-        return Outcome(outputs, message, (scene, self.view, stages))
+        return Outcome(outputs, message, stages)
 
     def _keep_only(self, keys: set[Any]) -> None:
         for key in set(self.tracers) - keys:

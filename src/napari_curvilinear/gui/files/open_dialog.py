@@ -15,7 +15,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ...io.images.files import describe, is_image, raw_dtype
+from ...io.images.files import describe, needs_layout, raw_dtype, remarks
+from ...io.names import readable
 from ..framework.controls.parts import Form, button, combo, note, parse_numbers, row
 from .reader import read_layers
 
@@ -69,8 +70,7 @@ class OpenDialog(QDialog):
         self.path.value = name or self.path.value
 
     def _is_raw(self) -> bool:
-        path = Path(self.path.value)
-        return path.is_file() and (path.suffix.lower() == ".raw" or not is_image(path))
+        return needs_layout(Path(self.path.value))
 
     def _raw_options(self) -> dict[str, Any]:
         if not self._is_raw():
@@ -101,16 +101,18 @@ class OpenDialog(QDialog):
             stored = describe(Path(self.path.value), self.series.value, **self._raw_options())
         except (OSError, ValueError) as error:
             cause = str(error).removeprefix(f"cannot read {Path(self.path.value)}: ")
-            self.status.setText(cause[:1].upper() + cause[1:])
+            self.status.setText(readable(cause[:1].upper() + cause[1:]))
         else:
             self.series.max = stored.series - 1
             self.form.set_row(self.series, shown=stored.series > 1)
             size = " × ".join(f"{size:.4g}" for size in stored.spacing) + f" {stored.unit or 'px'}"
             known = stored.unit or set(stored.spacing) != {1}
-            self.status.setText(
-                f"{stored.axes} {' × '.join(map(str, stored.shape))}, {stored.dtype.name}, "
+            title = f"{stored.name}: " if stored.name and stored.series > 1 else ""
+            summary = (
+                f"{title}{stored.axes} {' × '.join(map(str, stored.shape))}, {stored.dtype.name}, "
                 + (size if known else "no voxel size; you can enter one in any widget")
             )
+            self.status.setText(readable("\n".join([summary, *remarks(stored)])))
             self._open.setEnabled(True)
         for control in (self.shape, self.dtype, self.big_endian, self.offset):
             self.form.set_row(control, shown=raw)
@@ -120,7 +122,7 @@ class OpenDialog(QDialog):
         try:
             layers = read_layers(Path(self.path.value), self.series.value, **self._raw_options())
         except (OSError, ValueError) as error:
-            self.status.setText(str(error))
+            self.status.setText(readable(error))
             return
         for data, keywords, _ in layers:
             self._viewer.add_image(data, **keywords)

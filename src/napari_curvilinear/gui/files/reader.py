@@ -6,13 +6,14 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from napari.utils.notifications import show_info
+from napari.utils.notifications import show_info, show_warning
 
 from ..._runtime.work import Work
 from ...batch.selection import length, take
 from ...batch.steps import Step
-from ...io.images.files import describe, describe_together, image_stem, is_image, load
-from ...io.scan import SPACE, Scan, spatial
+from ...io.images.files import describe, describe_together, image_stem, is_image, load, remarks
+from ...io.names import readable
+from ...io.scan import Scan, spatial
 from ..framework.layers import GEOMETRY, RECORD
 from ..framework.source.file_geometry import layer_unit
 
@@ -36,6 +37,8 @@ def _read(path: Any) -> list[LayerData]:
     if not others:
         return read_layers(first)
     stored = describe_together(paths)
+    for remark in remarks(stored):
+        show_warning(readable(f"{first.parent.name}: {remark}"))
     return _layers([load(stored, first.parent, None, Work())], image_stem(first), stored.channels)
 
 
@@ -47,10 +50,12 @@ def read_layers(path: Path, series: int | None = None, **raw: Any) -> list[Layer
         coarser = describe(path, series or 0, level)
         if math.prod(coarser.shape) < levels[-1].data.size:
             levels.append(load(coarser, path, True, Work()))
+    for remark in remarks(stored):
+        show_warning(readable(f"{path.name}: {remark}"))
     if series is None and stored.series > 1:
         show_info(
-            f"{path.name} holds {stored.series} images, and this is the first. For another, use "
-            "File > IO Utilities > Open with voxel size."
+            f"{readable(path.name)} holds {stored.series} images, and this is the first. For "
+            "another, use File > IO Utilities > Open with voxel size."
         )
     name = image_stem(path) + f" series {series}" * bool(series)
     return _layers(levels, name, stored.channels)
@@ -80,12 +85,21 @@ def _layer(levels: list[Scan], name: str, **style: Any) -> LayerData:
     scan = levels[0]
     axes = scan.axes.replace("S", "")
     sizes = dict(zip(spatial(scan.axes), scan.spacing, strict=True))
+    units = dict.fromkeys(sizes, layer_unit(scan.unit))
+    if scan.time_step:
+        sizes["T"] = scan.time_step
+        units["T"] = "s"
+    # Tiles of a stage lie side by side. A patient's axes may be tilted, so that is not shown.
+    corner = {}
+    if scan.geometry is not None and not scan.geometry.is_anatomical:
+        corner = dict(zip("XYZ", scan.geometry.origin, strict=True))
     keywords = {
-        "name": name,
+        "name": readable(name),
         "rgb": "S" in scan.axes,
         "multiscale": len(levels) > 1,
         "scale": [sizes.get(letter, 1.0) for letter in axes],
-        "units": [layer_unit(scan.unit if letter in SPACE else None) for letter in axes],
+        "units": [units.get(letter, "pixel") for letter in axes],
+        "translate": [corner.get(letter, 0.0) for letter in axes],
         "axis_labels": tuple(axes.lower()),
         "metadata": {GEOMETRY: scan.geometry} if scan.geometry else {},
         **style,

@@ -16,6 +16,7 @@ from ..._runtime.checks import MissingValuesError
 from ..._runtime.memory import TooLargeError
 from ..._runtime.work import Work
 from ...batch.steps import Step
+from ...surveying.survey import Survey
 from . import streaming
 from .controls.parts import button, later, note, timer
 from .controls.settings import Settings
@@ -30,8 +31,9 @@ from .results.records import hand_edits
 from .source.panel import SourcePanel
 from .source.region_panel import RegionPanel
 from .source.source import Source
-from .specimen import PolarityGuess, outline
+from .specimen import Surveyor, outline
 from .versions import camera_of, require_napari
+from .warming import WarmUp
 
 Task = Callable[[Work], Outcome]
 
@@ -47,9 +49,18 @@ class OperatorWidget(Panel):
     """Whether some setting counts pixels, whatever their size."""
     surveys: ClassVar[bool] = False
     """Whether its operator finds the specimen, or takes a mask, by itself."""
+    starts_from_survey: ClassVar[bool] = True
+    """Otherwise, whether its region and settings follow a survey of each source."""
+    warms: ClassVar[tuple[str, ...]] = ()
+    """The operators that take so long to compile that it begins when the widget opens."""
     preview_pixels: ClassVar[float] = 2.2e6
     """Up to this size a preview is the whole result."""
+    least_width: ClassVar[int] = 330
     closed = Signal()
+    surveyed = Signal()
+    """The settings were fitted to a new source."""
+    finished = Signal()
+    """A result was shown."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
@@ -62,9 +73,10 @@ class OperatorWidget(Panel):
             napari_viewer, mixes_channels=self.mixes_channels, counts_pixels=self.counts_pixels
         )
         self.regions = RegionPanel(napari_viewer, self.source, finds_specimen=self.surveys)
-        self.polarity = PolarityGuess(self, self.settings, self._polarity_known)
+        self.survey = Surveyor(self, self._survey_done)
+        self.warm_up = WarmUp(self, self.warms)
         self._waiting: Callable[[], None] | None = None
-        """Starts the job that needs the polarity first."""
+        """Starts the job that needs the survey first."""
         self._previewed: Source | None = None
         self._closed = False
         self._stream_button = button(
@@ -103,7 +115,7 @@ class OperatorWidget(Panel):
         layout.addWidget(self._anyway_button.native)
         layout.addWidget(self.jobs.panel)
         self._withdraw_offers()
-        self.setMinimumWidth(330)
+        self.setMinimumWidth(self.least_width)
 
         self.jobs.run_button.changed.connect(self.run, max_args=0)
         self.jobs.live.changed.connect(self._live_toggled)
@@ -142,6 +154,10 @@ class OperatorWidget(Panel):
         """The pixels around a preview that affect it."""
         return 0
 
+    def starting_values(self, source: Source, found: Survey) -> dict[str, Any]:
+        """Settings that suit a source, with lengths in pixels. The polarity is seen to."""
+        return {}
+
     def adapt(self, source: Source | None) -> None:
         """Show the controls that suit the source and the other settings."""
 
@@ -165,14 +181,20 @@ class OperatorWidget(Panel):
     @property
     def busy(self) -> bool:
         """Whether a job is running or about to."""
-        return self.jobs.busy or self._throttle.isActive() or self.polarity.runner.busy
+        return self.jobs.busy or self._throttle.isActive() or self.survey.runner.busy
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the panel was closed, and not docked again."""
+        return self._closed
 
     def _preview(self) -> None:
         self._start(preview=True)
 
     def _start(self, *, preview: bool) -> None:
+        self.warm_up.stop()
         self._withdraw_offers()
-        if self.polarity.runner.busy:
+        if self.survey.runner.busy:
             if not preview or self._waiting is None:
                 self._waiting = partial(self._start, preview=preview)
             return
@@ -195,11 +217,12 @@ class OperatorWidget(Panel):
 
         self.jobs.submit(timed, lambda result: self._finish(source, *result), preview=preview)
 
-    def _polarity_known(self) -> None:
+    def _survey_done(self) -> None:
         waiting, self._waiting = self._waiting, None
         self._adapt()
         if waiting is not None:
             waiting()
+        self.surveyed.emit()
 
     def _show_outline(self) -> None:
         try:
@@ -217,9 +240,10 @@ class OperatorWidget(Panel):
 
     def _with_edits(self, source: Source) -> Source:
         """Note what was edited by hand. That reads the whole layer, so `read` leaves it out."""
-        edited = hand_edits(self.source.layer)
-        if source.part is not None and (source.part.is_drawn or not self.surveys):
-            edited = (*edited, f"limited to {source.part.name}")  # No step can repeat that either.
+        edited = (*hand_edits(self.source.layer), *source.edited)
+        part = source.part
+        if part is not None and (part.is_drawn or (part.marked and not self.surveys)):
+            edited = (*edited, f"limited to {part.name}")  # No step can repeat that either.
         return replace(source, edited=edited)
 
     def _finish(self, source: Source, outcome: Outcome, seconds: float) -> None:
@@ -239,6 +263,7 @@ class OperatorWidget(Panel):
         if spared:
             ending += f" Left as you changed it: {', '.join(spared)}."
         self.jobs.say(f"{outcome.message} {ending}".strip())
+        self.finished.emit()
 
     def fail(self, error: Exception) -> None:
         """Explain an error in the status line. One that is our own fault also goes to napari."""
@@ -303,6 +328,7 @@ class OperatorWidget(Panel):
     def stop(self) -> None:
         """Drop the job and any preview that was due."""
         self._throttle.stop()
+        self.warm_up.stop()
         self._waiting = None
         self._withdraw_offers()
         if self.jobs.busy:
@@ -312,11 +338,13 @@ class OperatorWidget(Panel):
     def source_switched(self) -> None:
         """Another layer was chosen, or the layer is gone."""
         self.stop()
-        self.polarity.forget()
+        self.survey.forget()
         self._previewed = None
         # This may run while napari is removing a layer, which is no time to remove another.
         later(self, self._drop_preview)
         self._adapt()
+        if self.source.layer is not None and not self._closed:
+            self.warm_up.plan(self.source.read())
 
     def _drop_preview(self) -> None:
         if self._previewed is None:
@@ -324,7 +352,7 @@ class OperatorWidget(Panel):
 
     def _source_changed(self) -> None:
         self.stop()
-        self.polarity.forget()
+        self.survey.forget()
         self.results.follow(self.source.layer)
         self._adapt()
         if not self._closed and (self.results.any(self.source.layer) or self.source.fill.value):
@@ -348,7 +376,19 @@ class OperatorWidget(Panel):
             self.jobs.say("Open an image, or try File > Open Sample > Curvilinear.")
         elif self.jobs.status.text().startswith("Open an image"):
             self.jobs.say("")
+        if source is not None and self.starts_from_survey and not self.surveys:
+            before = self.settings.edited, self.settings.value_or_none("bright")
+            self.survey.start(source, partial(self._take_up_survey, source, *before))
         self.adapt(source)
+
+    def _take_up_survey(
+        self, source: Source, was_edited: bool, bright: Any, found: Survey, has_surround: bool
+    ) -> None:
+        """Settings that the user has tuned stay as they are from one image to the next."""
+        self.regions.suggest(has_surround)
+        if not was_edited and self.settings.value_or_none("bright") == bright:
+            self.settings.set_quietly({"bright": found.bright})
+        self.settings.suggest(self.starting_values(source, found))
 
     def _live_toggled(self, live: bool) -> None:
         if live:
@@ -375,7 +415,7 @@ class OperatorWidget(Panel):
         elif kind == QEvent.Type.Close or (kind == QEvent.Type.ParentChange and not self.parent()):
             self._closed = True
             self.stop()
-            self.polarity.forget()
+            self.survey.forget()
             self._previewed = None
             self._drop_preview()
             self.closed.emit()

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
-from napari.utils import Colormap
+from napari.utils import Colormap, DirectLabelColormap
 
 from ..._runtime.parameters import About
 from ..._runtime.work import Work
-from ...batch.selection import Assembly, pieces, take
+from ...batch.selection import Assembly, length, pieces, take
 from ...batch.steps import Step, residue
 from ...io.scan import Scan
 from .results.outputs import Output, image_output
@@ -17,6 +17,7 @@ from .source.source import Source
 
 _RESIDUE = Colormap([(1, 0, 1, 0), (1, 0, 1, 1)], name="residue")
 """From clear to magenta, which shows on a bright image as on a dark one."""
+_MASK = DirectLabelColormap(color_dict={None: "transparent", 1: "cyan"})
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,15 @@ class Residue:
     """The last setting of every filter that has a residue."""
 
     residue: Annotated[bool, About("Also show what the filter changed, in magenta.")] = False
+
+
+@dataclass(frozen=True)
+class Flatten:
+    """The setting of a filter that may follow a top-hat."""
+
+    flatten: Annotated[
+        bool, About("Take a top-hat first. The result is then bright, whatever the lines were.")
+    ] = True
 
 
 def middle_piece(source: Source, scan: Scan) -> Scan:
@@ -53,9 +63,18 @@ def display_limits(scan: Scan) -> tuple[float, float]:
 
 def steady_limits(before: Scan) -> tuple[float, float] | None:
     """The input's own limits, so that the brightness of a result stays put as a slider moves."""
+    if length(before, "Z") == 1:  # In a volume, even the lines may be among the few bright ones.
+        return display_limits(before)
     low = float(before.data.min())
     high = float(before.data.max())
     return (low, high) if low < high else None
+
+
+def mask_output(source: Source, mask: Scan, role: str, steps: Sequence[Step], title: str) -> Output:
+    """Booleans as a Labels layer, through which the image shows."""
+    labels = replace(mask, data=mask.data.view(np.uint8))
+    style: dict[str, Any] = {"kind": "labels", "colormap": _MASK, "opacity": 0.4}
+    return image_output(source, labels, role, steps, title=title, **style)
 
 
 def filter_outputs(

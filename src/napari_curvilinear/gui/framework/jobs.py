@@ -123,6 +123,11 @@ class Runner(QObject):
         else:
             self._start(job)
 
+    def hurry(self, seconds: float) -> None:
+        """Wait a moment for the job, so that a quick one is done before the next paint."""
+        if self._current is not None and self._current.finished.wait(seconds):
+            self._poll()
+
     def cancel(self) -> None:
         """Drop the job. Its thread stops at its next report of progress."""
         if self._current is not None:

@@ -85,6 +85,8 @@ class Listener:
 
     def follow(self, *emitters: EventEmitter) -> None:
         """Listen to these in place of the former ones."""
+        if emitters == self._emitters:
+            return
         for emitter in self._emitters:
             emitter.disconnect(self._heard)
         self._emitters = emitters

@@ -16,7 +16,7 @@ from .docks import in_front
 from .layers import displayed_axes, level_data, level_factors
 from .versions import camera_of
 
-_CLICK_SLOP = 4
+CLICK_SLOP = 4
 """Screen pixels that the mouse may move during a click."""
 _GRAB_DISTANCE = 10
 """Screen pixels within which a press takes hold of a marker."""
@@ -31,8 +31,16 @@ def ray(viewer: ViewerModel, layer: Layer, event: Any) -> np.ndarray | None:
     return None if near is None or far is None else np.array([near, far])
 
 
-def pick(viewer: ViewerModel, layer: Layer, event: Any) -> np.ndarray | None:
-    """The pixel of a layer under the mouse: in 3D, the brightest along the line of sight."""
+def pick(
+    viewer: ViewerModel,
+    layer: Layer,
+    event: Any,
+    allowed: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> np.ndarray | None:
+    """The pixel of a layer under the mouse: in 3D, the brightest along the line of sight.
+
+    ``allowed`` says for positions along that line whether they are in view.
+    """
     if len(displayed_axes(viewer, layer)) < 3:
         pixel = np.floor(np.array(layer.world_to_data(event.position)) + 0.5)
         return (
@@ -46,6 +54,8 @@ def pick(viewer: ViewerModel, layer: Layer, event: Any) -> np.ndarray | None:
     data = level_data(layer, level)
     near, far = ends
     points = np.linspace(near, far, 2 * int(np.abs((far - near) / factors).max()) + 2)
+    if allowed is not None and len(points := points[allowed(points)]) == 0:
+        return None
     pixels = np.floor((points + 0.5) / factors).astype(int)
     pixels = np.clip(pixels, 0, np.array(data.shape[: layer.ndim]) - 1)
     samples = Unread(getattr(data, "vindex", data)[tuple(pixels.T)]).read().astype(float)
@@ -116,7 +126,7 @@ class ClickTool(QObject):
         try:
             yield
             while event.type == "mouse_move":
-                moved = moved or np.abs(np.array(event.pos) - start).max() > _CLICK_SLOP
+                moved = moved or np.abs(np.array(event.pos) - start).max() > CLICK_SLOP
                 if moved and grabbed is not None and self._dragged is not None:
                     self._dragged(grabbed, event)
                 yield

@@ -50,6 +50,7 @@ class Probe:
         self._place: dict[str, int] = {}
         widget.source.switched.connect(self._source_switched)
         widget.closed.connect(self.clear)
+        widget.surveyed.connect(self.update)
         self._listener = Listener(widget, self._sliders_moved, widget.viewer.dims.events.point)
 
     def _report(self, text: str) -> None:
@@ -97,6 +98,8 @@ class Probe:
         """Inspect the pins with the present settings."""
         widget = self._widget
         if widget.source.layer is None or not self.pins:
+            return
+        if widget.survey.runner.busy:  # It may change the settings, and then calls this again.
             return
         try:
             source: Source = widget.source.read()

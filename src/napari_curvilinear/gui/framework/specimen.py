@@ -1,4 +1,4 @@
-"""What the survey tells any widget: the polarity of its source, and the outline of the specimen."""
+"""What the survey tells any widget: how to start on its source, and the specimen's outline."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,14 +11,15 @@ from qtpy.QtCore import QObject
 from ..._runtime.blocks import is_lazy
 from ..._runtime.work import Work
 from ...batch.selection import Assembly, geometry, pieces, take
-from ...surveying.survey import survey
-from .controls.settings import Settings
+from ...surveying.survey import Survey, region_of, survey
 from .jobs import Runner
 from .results.outputs import Outcome, image_output
 from .source.source import Source
 
 _LAZY_PIXELS = 2**26
 """A larger lazy layer is not read before the user asks for a job."""
+_USUAL_PIXELS, _LEAST_PIXELS = 4.0, 2.0
+"""The width to size settings for where no line is found, and the least."""
 _YELLOW = DirectLabelColormap(color_dict={None: "transparent", 1: "yellow"})
 
 
@@ -45,39 +46,54 @@ def outline(source: Source, work: Work) -> Outcome:
     return Outcome([image_output(source, masks.scan, "specimen", [], **style)], message)
 
 
-class PolarityGuess:
-    """Sets ``bright`` from a survey of the source, unless the user has chosen settings."""
+def width_of(source: Source, found: Survey) -> float:
+    """The typical width of the lines, in pixels."""
+    if found.diameter is None:
+        return _USUAL_PIXELS
+    return max(round(found.diameter / min(source.spacing), 1), _LEAST_PIXELS)
 
-    def __init__(self, owner: QObject, settings: Settings, on_done: Callable[[], None]) -> None:
-        self._settings = settings
+
+def tophat_radius(source: Source, found: Survey) -> float:
+    """In pixels, a radius that leaves the widest lines whole, and their crossings."""
+    widest = found.diameter_range[1] / min(source.spacing) if found.diameter_range else 0
+    return float(round(max(2 * width_of(source, found), widest)))
+
+
+class Surveyor:
+    """Surveys a widget's source in the background, once for each way of reading it."""
+
+    def __init__(self, owner: QObject, on_done: Callable[[], None]) -> None:
         self._on_done = on_done
         # A source that cannot be surveyed cannot be filtered either, and that job will say why.
         self.runner = Runner(owner, lambda _: on_done())
+        self.found: Survey | None = None
         self._is_current = False
 
     def forget(self) -> None:
         """The source has changed."""
         self.runner.cancel()
+        self.found = None
         self._is_current = False
 
-    def start(self, source: Source | None) -> None:
-        """Survey a source in the background, once."""
-        if source is None or self._is_current or self._settings.edited:
+    def start(self, source: Source, take_up: Callable[[Survey, bool], None]) -> None:
+        """``take_up`` gets the survey, and whether there is anything around the specimen."""
+        if self._is_current:
             return
         self._is_current = True
         if is_lazy(source.scan.data) and source.size > _LAZY_PIXELS:
             return
-        before = self._settings["bright"].value
 
-        def guess(work: Work) -> bool:
+        def look(work: Work) -> tuple[Survey, bool]:
             scan = take(source.scan, dict(source.place))
             places = pieces(scan, slicewise=source.slicewise, colors=True)
             piece = take(scan, places[len(places) // 2])
-            return survey(piece.data, **geometry(piece), **work.options).bright
+            surveying, outlining = work.split(1, 1)
+            found = survey(piece.data, **geometry(piece), **surveying.options)
+            return found, region_of(found, outlining) is not None
 
-        def done(bright: bool) -> None:
-            if self._settings["bright"].value == before:
-                self._settings.set_quietly({"bright": bright})
+        def done(result: tuple[Survey, bool]) -> None:
+            self.found = result[0]
+            take_up(*result)
             self._on_done()
 
-        self.runner.submit(guess, done)
+        self.runner.submit(look, done)

@@ -1,5 +1,6 @@
 """The route for a layer that is too large for memory: block by block, straight to disk."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,9 @@ from ...batch import streaming
 from ...batch.fiber_report import write_report
 from ...batch.steps import Step
 from ...io.atomic import check_target
-from ...io.images.files import read_image
+from ...io.images.files import describe, load
+from ...io.scan import Scan
+from .filtering import mask_output
 from .results.keeper import PREVIEW
 from .results.outputs import Output, image_output
 from .source.source import Source
@@ -28,6 +31,12 @@ def check(source: Source, steps: list[Step], *, surveys: bool) -> bool:
     if steps:
         streaming.check_streamable(source.scan, [*source.preparation, *steps])
     return bool(steps)
+
+
+def _output(source: Source, result: Scan, steps: list[Step], title: str) -> Output:
+    if result.data.dtype == bool:
+        return mask_output(source, result, "streamed", steps, title)
+    return image_output(source, result, "streamed", steps, title=title)
 
 
 def start(widget: "OperatorWidget", source: Source, steps: list[Step]) -> None:
@@ -59,7 +68,10 @@ def start(widget: "OperatorWidget", source: Source, steps: list[Step]) -> None:
     def filter_all(work: Work) -> Output:
         streaming.stream(source.scan, chain, path, memory, work, overwrite=False)
         title = steps[-1].operator.replace("_", " ")
-        return image_output(source, read_image(path, lazy=True), "streamed", steps, title=title)
+        count = describe(path).levels
+        levels = (load(describe(path, 0, level), path, True, Work()) for level in range(count))
+        finest, *coarser = (_output(source, level, steps, title) for level in levels)
+        return replace(finest, coarser=[level.data for level in coarser])
 
     def filtered(output: Output) -> None:
         widget.results.clear(None, PREVIEW)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
@@ -10,22 +10,25 @@ from ..._runtime.parameters import About
 from ..._runtime.work import Work
 from ...batch.selection import pieces, take
 from ...batch.steps import Step
-from ...flows._curvature_lattice import facings
-from ...flows.contours import contour_edges
+from ...flows._curvature_lattice import facings, is_hexagonal
+from ...flows.contours import contour_edges, digital_contours
 from ...flows.curvature import curvature_flow, curvature_reach
 from ...io.scan import Scan
+from ...surveying.survey import Survey
 from ..framework.base import OperatorWidget, Task
 from ..framework.controls.parts import note, offer
 from ..framework.filtering import Residue, filter_outputs, map_pieces, steady_limits
 from ..framework.frames import Frames, Reel
 from ..framework.results.outputs import Outcome, Output, line_output
 from ..framework.source.source import Source
+from ..framework.specimen import width_of
 
 _MOST_EDGES = 300_000
 """More edges than this in one layer would stall the viewer."""
 _SHARED_HALO = 5
 """Sizes share a halo up to the next multiple of this, and with it the frames of a preview."""
 
+_REWRITTEN = "rewritten contours"
 _BEFORE = "#ff8c1a"
 _AFTER = "#00ffff"
 _STRAIGHT, _CONVEX, _CONCAVE = np.array([(0.9, 0.9, 0.55), (1.0, 0.0, 0.0), (0.0, 0.35, 1.0)])
@@ -33,6 +36,8 @@ _KEYS = {
     "level_lines": "Orange: level lines before the flow. Cyan: after it.",
     "curvature": "Level lines after the flow. Red: a bright bump. Blue: a dent. Pale yellow: "
     "straight. The stronger the color, the sharper the bend.",
+    "rewritten_contours": "Orange: level lines before the flow. Cyan: each of them smoothed by "
+    "rewriting its code, which cuts thin spurs at once. The image is filtered as before.",
 }
 _WAYS = {-1: ("up", "left"), 0: ("", ""), 1: ("down", "right")}
 
@@ -40,8 +45,11 @@ _WAYS = {-1: ("up", "left"), 0: ("", ""), 1: ("down", "right")}
 @dataclass(frozen=True)
 class _Choices:
     overlay: Annotated[
-        Literal["nothing", "level_lines", "curvature"],
-        About("Draw the level lines before and after the flow, or color them by curvature."),
+        Literal["nothing", "level_lines", "curvature", "rewritten_contours"],
+        About(
+            "Draw the level lines before and after the flow, or color them by curvature. Rewritten "
+            "contours are those lines smoothed one by one, by the paper's rules on their codes."
+        ),
     ] = "nothing"
     level: Annotated[
         float | Sequence[float],
@@ -73,6 +81,9 @@ class CurvatureFlow(OperatorWidget):
         self.frames.clear()
         super().source_switched()
 
+    def starting_values(self, source: Source, found: Survey) -> dict[str, Any]:
+        return {"size": max(2, round(0.6 * width_of(source, found)))}
+
     def adapt(self, source: Source | None) -> None:
         flat = source is None or len(source.space) == 2
         overlay = self._overlay(source)
@@ -83,7 +94,11 @@ class CurvatureFlow(OperatorWidget):
         directions = self.settings["directions"]
         grids = [("square, 8 neighbors", "square8"), ("square, 4 neighbors", "square4")]
         cubes = [("cubic, 26 neighbors", "square8"), ("cubic, 6 neighbors", "square4")]
-        offer(grid, [*grids, ("hexagonal", "hexagonal")] if flat else cubes, grid.value)
+        grids += [
+            ("hexagonal, 6 neighbors", "hexagonal"),
+            ("hexagonal, 12 neighbors", "hexagonal12"),
+        ]
+        offer(grid, grids if flat else cubes, grid.value)
         ways = [way for way in facings(grid.value, 2 if flat else 3) if way > _opposite(way)]
         pairs = [(f"facing {_name(way)}", [list(_opposite(way)), list(way)]) for way in ways]
         offer(directions, [("all", "all"), ("axes", "axes"), *pairs], directions.value)
@@ -105,11 +120,11 @@ class CurvatureFlow(OperatorWidget):
     def task(self, source: Source) -> Task:
         values = self.settings.of(curvature_flow)
         overlay = self._overlay(source)
-        if values["grid"] == "hexagonal" and "Y" in source.box:
+        if is_hexagonal(values["grid"]) and "Y" in source.box:
             odd = max(0, source.box["Y"].start - source.halo) % 2
             source = replace(source, halo=source.halo + odd)
         size = values["size"]
-        others = values | {"size": None if isinstance(size, int) else size}
+        others = values | {"size": None if _has_frames(values) else size}
         reel = self.frames.of(self.source.revision, source.key, source.slicewise, others)
         levels = []
         if overlay != "nothing":
@@ -121,14 +136,19 @@ class CurvatureFlow(OperatorWidget):
         return _Job(source, step, reel, residue, overlay, levels)
 
 
+def _has_frames(values: dict[str, Any]) -> bool:
+    """Whether the flow of one size goes through those of all smaller ones."""
+    return isinstance(values["size"], int) and values["concave_size"] is None
+
+
 def _opposite(way: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(-entry for entry in way)
 
 
 def _name(way: tuple[int, ...]) -> str:
     """Words for a way and its opposite."""
-    if len(way) == 3:
-        return f"±{way} (z, y, x)"
+    if len(way) == 3 or 2 in np.abs(way):
+        return f"±{way} ({'z, ' * (len(way) == 3)}y, x)"
     return " and ".join(f"{_WAYS[y][0]}-{_WAYS[x][1]}".strip("-") for y, x in (_opposite(way), way))
 
 
@@ -138,6 +158,17 @@ def _curvature_colors(bends: np.ndarray) -> np.ndarray:
     gentler, sharper = np.take_along_axis(bends, order, axis=1).T
     bend = np.where(np.abs(sharper) == 1, sharper, gentler * (gentler * sharper > 0))[:, None]
     return _STRAIGHT + np.abs(bend) ** (1 / 3) * (np.where(bend > 0, _CONVEX, _CONCAVE) - _STRAIGHT)
+
+
+def _rewritten_edges(mask: np.ndarray, grid: Any, values: dict[str, Any], work: Work) -> np.ndarray:
+    """The two pixels of each edge of a mask's contours, after their own flow."""
+    options = {name: values[name] for name in ("concave_size", "iterations")}
+    edges = [np.empty((0, 2, 2))]
+    for contour, share in work.over(digital_contours(mask, grid=grid)):
+        if (flowed := contour.flow(values["size"], **options, progress=share.report)) is not None:
+            points = flowed.points()
+            edges.append(np.stack([points, np.roll(points, -1, axis=0)], axis=1))
+    return np.concatenate(edges)
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +199,8 @@ class _Job:
         drawings: dict[str, tuple[Scan, str | None]] = {"curvature": (after, None)}
         if self.overlay == "level_lines":
             drawings = {"lines before": (before, _BEFORE), "lines after": (after, _AFTER)}
+        elif self.overlay == "rewritten_contours":
+            drawings = {"lines before": (before, _BEFORE), _REWRITTEN: (before, _AFTER)}
         message = "Lines at gray level " + ", ".join(f"{v:.4g}" for v in self.levels) + "."
         for (role, (scan, color)), share in drawing.over(list(drawings.items())):
             lines = self._lines(role, scan, color, share)
@@ -179,6 +212,8 @@ class _Job:
         return Outcome(outputs, message)
 
     def _frame(self, image: np.ndarray, track: int, work: Work) -> np.ndarray:
+        if self.step.settings["concave_size"] is not None:
+            return curvature_flow(image, **self.step.settings, **work.options)
         size = self.step.settings["size"]
         sizes = range(1, size + 1) if isinstance(size, int) else size
         done, frame = self.reel.nearest(track, len(sizes)) or (0, image)
@@ -197,12 +232,17 @@ class _Job:
         bends = []
         places = pieces(scan, slicewise=source.slicewise, colors=False)
         core = source.core()
+        grid = self.step.settings["grid"].removesuffix("12")  # Contours have 6 neighbors.
         tasks = [(place, level) for place in places for level in self.levels]
         for (place, level), share in work.over(tasks):
             image = take(scan, place).data
             # The margin keeps lines off the image's border, and keeps even rows even.
             mask = np.pad(image >= np.float64(level), 2, "edge")
-            edges, curvature = contour_edges(mask, self.step.settings["grid"], share)
+            if role == _REWRITTEN:
+                edges = _rewritten_edges(mask, grid, self.step.settings, share)
+                curvature = np.zeros((len(edges), 2))
+            else:
+                edges, curvature = contour_edges(mask, grid, share)
             spans = [
                 core.get(a, slice(None)).indices(n) for a, n in zip("YX", image.shape, strict=True)
             ]

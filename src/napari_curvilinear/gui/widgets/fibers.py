@@ -3,8 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
-import numpy as np
-from napari.layers import Labels, Layer, Points, Vectors
+from napari.layers import Labels, Layer
 from qtpy.QtCore import QEvent
 
 from ..._runtime.parameters import About, settings
@@ -12,19 +11,23 @@ from ..._runtime.work import Work
 from ...batch.steps import Step
 from ...surveying.survey import survey
 from ...traces.fibers import Fibers
+from ...tracing.hollow import FILLED
 from ...tracing.pipeline import Tracer, method_of, stages_for
 from ...tracing.tracers import trace_fibers, trace_network
 from ..fibers.explorer import Explorer
 from ..fibers.job import Tracing
-from ..fibers.overlay import Overlay
-from ..files.fiber_reader import FIBERS, scene_of
+from ..fibers.library import Library
+from ..fibers.result.result import Result
+from ..fibers.result.view import View
+from ..fibers.tabs.imports import Imports
+from ..fibers.tabs.recover import RecoveryOffer
 from ..framework.base import OperatorWidget, Task
-from ..framework.controls.parts import button, combo, later, offer, page
+from ..framework.controls.parts import button, combo, offer, page
 from ..framework.filtering import middle_piece
 from ..framework.jobs import EXPECTED_ERRORS
-from ..framework.layers import RECORD
-from ..framework.lifetime import Listener
+from ..framework.results.keeper import PREVIEW
 from ..framework.results.outputs import Outcome, Output
+from ..framework.results.records import made_from
 from ..framework.source.source import Source
 
 
@@ -42,10 +45,12 @@ class _Choices:
 class FiberGraph(OperatorWidget):
     """Traces fibers or a network, and ties their lines to a table, plots and exports."""
 
-    intro = "Press Run, then click a line to find its row."
+    intro = "Press Run, then click a line to see or mend it."
     surveys = True
+    warms = "trace_fibers", "trace_network"
     mixes_channels = False
     counts_pixels = False
+    least_width = 360
 
     def build(self) -> None:
         self.settings.add(_Choices)
@@ -60,19 +65,21 @@ class FiberGraph(OperatorWidget):
         )
         self.stage.changed.connect(self._stage_chosen)
         controls = [self.column.takeAt(0).widget() for _ in range(self.column.count())]
-        self.explorer = Explorer(self, page(*controls))
+        trace_page = page(*controls)
+        self.explorer = Explorer(self, trace_page)
+        self.library = Library(self.explorer)
+        self.imports = Imports(self, self.library, self._bright)
+        self.recovery = RecoveryOffer(self, self.library)
+        trace_page.layout().insertWidget(len(controls), self.imports)
+        trace_page.layout().insertWidget(0, self.recovery)
         self.column.addWidget(self.explorer.tabs, 1000)
         self.column.addWidget(self.explorer.footer)
-        self._whole: tuple[Overlay, list[Output]] | None = None
-        """The last full result, with the layer of its stage."""
-        self._reopened: Overlay | None = None
+        self._stages: list[Output] = []
+        """The layer of the stage of the last full run."""
         self._mask_id: Any = None
         """The layer that was handed over as one mask, whichever labels are painted into it."""
         self._caches: dict[bool, dict[Any, Tracer]] = {}
         """For previews and for full runs."""
-        selected = self.viewer.layers.selection.events.active
-        self._selection_listener = Listener(self, self._layer_selected, selected)
-        later(self, self._open_file_layers)
 
     @property
     def fibers(self) -> Fibers | None:
@@ -81,7 +88,7 @@ class FiberGraph(OperatorWidget):
 
     @property
     def busy(self) -> bool:
-        return super().busy or self.explorer.busy
+        return super().busy or self.explorer.busy or self.library.busy
 
     def stop(self) -> None:
         super().stop()
@@ -119,6 +126,8 @@ class FiberGraph(OperatorWidget):
         every = settings(trace_fibers) | settings(trace_network)
         self.settings.show(**{name: name in used and name in offered for name in every})
         earlier = [(stage.name, stage.name) for stage in stages[:-1]]
+        if self.settings["hollow"].value:
+            earlier.insert(0, (FILLED, FILLED))
         offer(self.stage, [("none", ""), *earlier], self.stage.value)
 
     def read(self) -> Source:
@@ -161,10 +170,29 @@ class FiberGraph(OperatorWidget):
         self.jobs.submit(measure, done)
 
     def _stage_chosen(self) -> None:
-        if self._whole is not None and self.explorer.overlay is self._whole[0]:
+        result = self._result_of_source()
+        if result is None or result.scene.source.box:
+            self.refresh()
+        elif result.is_replaceable:
             self.run()  # All stages are at hand.
         else:
-            self.refresh()
+            self._show_stage_alone()
+
+    def _show_stage_alone(self) -> None:
+        """Trace for the sake of a stage, and leave the lines as they are."""
+        try:
+            source = self.read()
+            task = self.task(source)
+        except EXPECTED_ERRORS as error:
+            self.fail(error)
+            return
+
+        def done(outcome: Outcome) -> None:
+            self._stages = outcome.details
+            self._show_stage(source, self._stages)
+            self.jobs.say("")
+
+        self.jobs.submit(task, done)
 
     # Running
 
@@ -183,91 +211,87 @@ class FiberGraph(OperatorWidget):
         (step,) = self.steps(source)
         caches = self._caches.setdefault(bool(source.box), {})
         stage = self.stage.value or None
-        return Tracing(source, step, stage, self.explorer.read(), caches)
+        return Tracing(source, step, stage, self._view_for(source), caches)
+
+    def _result_of_source(self) -> Result | None:
+        """The result in view, if it is of the layer to be traced."""
+        overlay = self.explorer.overlay
+        layer = self.source.layer
+        if overlay is None or layer is None or (lines := overlay.lines) is None:
+            return None
+        return overlay.result if made_from(lines, layer) else None
+
+    def _view_for(self, source: Source) -> View:
+        """A filter carries over to a new result only where its numbers mean the same."""
+        result = self._result_of_source()
+        if result is not None and result.scene.source.spacing == source.spacing:
+            return result.view
+        return View(color=self.explorer.settings["color"].value)
+
+    def refresh(self, delay: int = 20) -> None:
+        result = self._result_of_source()
+        if result is None or result.is_replaceable:
+            super().refresh(delay)
+        elif self.jobs.live.value and not self.jobs.busy:
+            self.jobs.say("No live preview over your own lines. Run traces into a new layer.")
+
+    def _finish(self, source: Source, outcome: Outcome, seconds: float) -> None:
+        explorer = self.explorer
+        former = explorer.overlay if self._result_of_source() else None
+        view = self._view_for(source)  # The filter may have changed during the run.
+        super()._finish(source, outcome, seconds)
+        if explorer.overlay is not None and explorer.overlay.result.view != view:
+            explorer.set_view(view)
+
+        # Two sets of lines on the same fibers cannot be told apart.
+        if former is None or former.result.is_replaceable or source.box:
+            return
+        if former.scene.source.place == source.place and (lines := former.lines) is not None:
+            for layer in filter(None, (lines, former.nodes)):
+                layer.visible = False
+            kept = f"Your own lines are kept in {lines.name}, which is now hidden."
+            self.jobs.say(f"{outcome.message} Done in {seconds:.2f} s. {kept}".strip())
 
     def present(self, source: Source, outcome: Outcome) -> None:
-        scene, drawn, stages = outcome.details
-        overlay = Overlay(self.viewer, self.results, self.source.layer, scene)
+        stages = outcome.details
+        group = PREVIEW if source.box else ""
+        self.library.show(self.results.latest(self.source.layer, "lines", group))
         if not source.box:
-            self._whole = overlay, stages
-        self._show_stage(overlay, stages)
-        self.explorer.show(overlay, drawn)
+            self._stages = stages
+        self._show_stage(source, stages)
 
-    def _show_stage(self, overlay: Overlay, stages: list[Output]) -> None:
-        parent = overlay.parent
+    def _show_stage(self, source: Source, stages: list[Output]) -> None:
+        parent = self.source.layer
         layers = self.viewer.layers
-        self.results.show(parent, overlay.scene.source, stages, "stage")
+        self.results.show(parent, source, stages, "stage")
         if stages:  # An image goes below the lines, and thin lines above them.
-            ours = self.results.latest(parent, "stage", "stage"), overlay.lines, parent
+            ours = self.results.latest(parent, "stage", "stage"), self.explorer.lines_layer, parent
             ids = [layer.unique_id for layer in layers]
             stage, lines, image = (ids.index(x.unique_id) if x else len(ids) for x in ours)
             if stages[0].kind == "image" and image < lines < stage:
                 layers.move(stage, lines)
 
     def _drop_preview(self) -> None:
-        super()._drop_preview()
         shown = self.explorer.overlay
-        if self._previewed is None and shown is not None and shown.group:
-            for group in () if shown.parent is None else ("stage", "labels"):
-                self.results.clear(shown.parent, group)
-            if self._whole is None or self._closed:
-                self.explorer.show(None)
-            else:
-                self._show_stage(*self._whole)
-                self.explorer.show(self._whole[0])
+        image = None if shown is None else shown.image
+        super()._drop_preview()
+        if self._previewed is None and shown is not None and shown.is_preview:
+            for group in () if image is None else ("stage", "labels"):
+                self.results.clear(image, group)
+            self.library.show_that_of_source()
+            if (result := self._result_of_source()) is not None and not self._closed:
+                self._show_stage(result.scene.source, self._stages)
 
     def source_switched(self) -> None:
-        self._whole = None
+        self._stages = []
         self._caches = {}
-        shown = self.explorer.overlay
-        if shown is not None and shown is not self._reopened and not shown.group:
-            self.explorer.show(None)
+        self.library.source_switched()
         super().source_switched()
 
     def event(self, event: QEvent) -> bool:
         handled = super().event(event)
         changes = QEvent.Type.Show, QEvent.Type.Close, QEvent.Type.ParentChange
-        if event.type() in changes and hasattr(self, "explorer"):
+        if event.type() in changes and hasattr(self, "library"):
             self.explorer.set_open(not self._closed)
+            self.library.look_soon()
         return handled
-
-    # Reopened files
-
-    def _layer_selected(self) -> None:
-        later(self, self._follow_selection)
-
-    def _follow_selection(self) -> None:
-        layer = self.viewer.layers.selection.active
-        shown = self.explorer.overlay
-        if layer is None or self._closed:
-            return
-        if isinstance(layer.metadata.get(FIBERS), Fibers):
-            self._reopen(layer.metadata[FIBERS])
-        elif self._whole is not None and shown is self._reopened:
-            lines = self._whole[0].lines
-            if lines is not None and lines.unique_id == layer.unique_id:
-                self.explorer.show(self._whole[0])
-
-    def _open_file_layers(self) -> None:
-        found = [layer.metadata.get(FIBERS) for layer in self.viewer.layers]
-        found = [fibers for fibers in found if isinstance(fibers, Fibers)]
-        if found and self.explorer.overlay is None:
-            self._reopen(found[-1])
-
-    def _reopen(self, fibers: Fibers) -> None:
-        """Show the table of a file's layers, and let the filter and the colors act on them."""
-        shown = self.explorer.overlay
-        layers = [x for x in self.viewer.layers if x.metadata.get(FIBERS) is fibers]
-        lines = next((layer for layer in layers if isinstance(layer, Vectors)), None)
-        if lines is None or (shown is not None and shown.scene.parts[0][1] is fibers):
-            return
-        scene = scene_of(fibers, lines.metadata[RECORD]["source"])
-        nodes = next((layer for layer in layers if isinstance(layer, Points)), None)
-        outputs = scene.outputs(np.ones(len(fibers), bool), "id")
-        for layer, output in zip((lines, nodes), outputs, strict=True):
-            if layer is not None:
-                self.results.adopt(lines, output, layer)
-        self._reopened = Overlay(self.viewer, self.results, lines, scene)
-        self.explorer.show(self._reopened)
-        self.explorer.tabs.setCurrentWidget(self.explorer.table)
-        self.jobs.say(f"Showing the table of {lines.name}.")

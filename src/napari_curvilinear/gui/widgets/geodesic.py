@@ -7,12 +7,15 @@ import numpy as np
 
 from ..._runtime.parameters import About, settings
 from ..._runtime.work import Work
-from ...batch.steps import Step
+from ...batch.steps import Step, run_steps
+from ...filters.tophat import tophat
 from ...geodesic.filter import component_shapes, geodesic_filter
+from ...surveying.survey import Survey
 from ..framework.base import OperatorWidget, Task
-from ..framework.filtering import Residue, filter_outputs, map_pieces
+from ..framework.filtering import Flatten, Residue, display_limits, filter_outputs, map_pieces
 from ..framework.results.outputs import Outcome
 from ..framework.source.source import Source
+from ..framework.specimen import tophat_radius, width_of
 
 if TYPE_CHECKING:
     from ...geodesic._shapes import Shapes
@@ -57,6 +60,8 @@ class GeodesicFilter(OperatorWidget):
         self.settings.add(geodesic_filter, ["attribute"])
         self.settings.add(_Thresholds, labels=dict.fromkeys(_THRESHOLDS, "Threshold"))
         self.settings.add(geodesic_filter, ["rule", "bright"], rule="subtractive")
+        self.settings.add(Flatten, flatten=False)
+        self.settings.add(tophat, ["radius"], labels={"radius": "Widest radius"})
         self.settings.add(Residue)
 
     def source_switched(self) -> None:
@@ -68,10 +73,18 @@ class GeodesicFilter(OperatorWidget):
         solid = source is not None and len(source.space) == 3
         return "elongation_3d" if solid and name == "elongation" else name
 
+    def starting_values(self, source: Source, found: Survey) -> dict[str, Any]:
+        # Dark lines would be left on white, and on a shaded ground most run together.
+        return {
+            "diameter": float(round(10 * width_of(source, found))),
+            "flatten": not found.bright,
+            "radius": tophat_radius(source, found),
+        }
+
     def adapt(self, source: Source | None) -> None:
-        self.polarity.start(source)
         current = self._threshold_name(source)
         self.settings.show(**{name: name == current for name in _THRESHOLDS})
+        self.settings.show(radius=self.settings["flatten"].value)
 
     def halo(self, source: Source) -> int:
         return max(source.scan.data.shape)  # A component may reach anywhere.
@@ -79,27 +92,15 @@ class GeodesicFilter(OperatorWidget):
     def task(self, source: Source) -> Task:
         values = self.settings.of(geodesic_filter)
         values["threshold"] = self.settings[self._threshold_name(source)].value
-        key = self.source.revision, source.key, source.slicewise, values["bright"]
+        steps = []
+        if self.settings["flatten"].value:
+            steps.append(source.step("tophat", **self.settings.of(tophat)))
+            values["bright"] = True
+        key = self.source.revision, source.key, source.slicewise, values["bright"], [*steps]
         if not self._cache or self._cache[0][0] != key:
             self._cache[:] = [(key, {})]
-        step = source.step("geodesic_filter", **values)
-        return _Filtering(source, step, self.settings["residue"].value, self._cache[0][1])
-
-
-def _limits_without_surround(image: Any, result: np.ndarray) -> tuple[float, float] | None:
-    """Contrast limits that ignore the black around a round field of view, if there is any.
-
-    The filter keeps such a frame as one long dark structure, far darker than the real ones.
-    """
-    sample: Any = (..., *(slice(None, None, 1 + length // 400) for length in result.shape[-2:]))
-    before = np.asarray(image[sample], float)
-    after = result[sample].astype(float)
-    lit = before > before.min() + 0.5 * (np.median(before) - before.min())
-    if not 0.5 <= lit.mean() <= 0.9:
-        return None
-    low = float(np.quantile(after[lit], 0.01))
-    high = float(after.max())
-    return (low, high) if low < high else None
+        steps.append(source.step("geodesic_filter", **values))
+        return _Filtering(source, steps, self.settings["residue"].value, self._cache[0][1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,18 +108,18 @@ class _Filtering:
     """One job. It gives what its step would, but leaves the components for the next job."""
 
     source: Source
-    step: Step
+    steps: list[Step]
     residue: bool
     cache: dict[int, "Shapes"]
 
     def __call__(self, work: Work) -> Outcome:
         source = self.source
-        steps = [self.step]
+        steps = self.steps
         attribute, threshold, rule, bright = (
-            self.step.settings[name] for name in ("attribute", "threshold", "rule", "bright")
+            steps[-1].settings[name] for name in ("attribute", "threshold", "rule", "bright")
         )
-        loading, filtering = work.split(1, 50)
-        before = source.load(loading)
+        loading, flattening, filtering = work.split(1, 2, 50)
+        before = run_steps(source.load(loading), steps[:-1], flattening)
 
         def filtered(image: np.ndarray, number: int, share: Work) -> np.ndarray:
             building, pruning = share.split(1, 5)
@@ -129,7 +130,7 @@ class _Filtering:
 
         after = map_pieces(source, before, filtered, filtering)
         title = f"{attribute} filter"
-        limits = None if bright else _limits_without_surround(before.data, after.data)
+        limits = display_limits(after) if bright and len(source.space) == 2 else None
         outputs = filter_outputs(
             source, before, after, steps, title=title, limits=limits, with_residue=self.residue
         )

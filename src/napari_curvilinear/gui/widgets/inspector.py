@@ -11,7 +11,7 @@ from ...batch.selection import geometry, pieces, take
 from ...batch.steps import Step
 from ...graph.cocircular import build_graph, cocircular_filter, graph_reach, window_radius
 from ...orientation import angles
-from ...plots import window
+from ...report import window
 from ..framework.base import OperatorWidget, Task
 from ..framework.controls.parts import button
 from ..framework.layers import history
@@ -19,10 +19,10 @@ from ..framework.probe import Probe
 from ..framework.results.outputs import Outcome, Output, line_output
 from ..framework.results.records import made_from
 from ..framework.source.source import Source
-from .cocircular import first_preset, preset_values
+from .cocircular import LABELS, first_values
 
 _SETTINGS = [
-    *("target", "steps", "sigma", "radius", "tolerance", "weighted"),
+    *("operation", "target", "steps", "sigma", "radius", "tolerance", "weighted"),
     *("cone", "cone_rule", "derivative_sigma"),
 ]
 _COLORS = Colormap(
@@ -56,7 +56,7 @@ class NeighborhoodInspector(OperatorWidget):
     )
 
     def build(self) -> None:
-        self.settings.add(cocircular_filter, _SETTINGS)
+        self.settings.add(cocircular_filter, _SETTINGS, labels=LABELS)
         self.probe = Probe(self, self._inspection, self.jobs, "pins")
         self.jobs.live.hide()
         self.jobs.run_button.hide()
@@ -72,7 +72,7 @@ class NeighborhoodInspector(OperatorWidget):
         self.probe.update()
 
     def adapt(self, source: Source | None) -> None:
-        self.settings.suggest(preset_values(first_preset(source)))
+        self.settings.suggest(first_values(source, self.survey.found))
         self.settings.show(tolerance=not self.settings["weighted"].value)
 
     def _match(self) -> None:
@@ -81,7 +81,7 @@ class NeighborhoodInspector(OperatorWidget):
             steps = history(layer)
             ours = steps and parent is not None and made_from(layer, parent)
             if ours and steps[-1].operator == "cocircular_filter":
-                self.settings.update(steps[-1].settings)
+                self.settings.update(steps[-1].in_numbers(self.source.read().scan).settings)
                 self.jobs.say(f"Took the settings of {layer.name}.")
                 return
         self.jobs.say("Run the co-circular filter on this layer first.")
@@ -91,7 +91,8 @@ class NeighborhoodInspector(OperatorWidget):
         if options["steps"] is None:
             options["steps"] = _UNBOUNDED_STEPS
 
-        step = source.step("cocircularity_graph", **options)
+        graph_options = {name: value for name, value in options.items() if name != "operation"}
+        step = source.step("cocircularity_graph", **graph_options)
 
         def inspect(work: Work) -> Outcome:
             findings = [_inspect(source, pin, options, share) for pin, share in work.over(pins)]
@@ -101,7 +102,7 @@ class NeighborhoodInspector(OperatorWidget):
                 else "Green: the neighbors."
             )
             texts = [finding.text for finding in findings]
-            legend += " White: one step's window. Yellow: its cone. Red ×: the weakest."
+            legend += " White: one step's window. Yellow: the turns it allows."
             texts.insert(1, legend)
             return Outcome(_outputs(source, findings, step), "\n\n".join(texts))
 
@@ -131,7 +132,9 @@ def _inspect(source: Source, pin: np.ndarray, options: dict[str, Any], work: Wor
         name = "value"
         values = image.mean(axis=-1) if "S" in piece.axes else image.astype(float)
         scale = float(np.ptp(values))
-    offers = values[tuple(pixels.T)] - scale * weights
+    # A closing is the opening of the negative.
+    sign = -1 if options["operation"] in ("closing", "dilation", "black_tophat") else 1
+    offers = sign * values[tuple(pixels.T)] - scale * weights
     weakest = pixels[offers.argmin()]
 
     where = ", ".join(f"{coordinate:.0f}" for coordinate in pin)
@@ -144,10 +147,14 @@ def _inspect(source: Source, pin: np.ndarray, options: dict[str, Any], work: Wor
         angle = f"azimuth {azimuth}, elevation {angles.elevation(direction):.0f}°"
     own = values[tuple(pixel)]
     digits = ".2f" if name == "anisotropy" else ".5g"
+    may_change = offers.min() < sign * own
+    limit = f"{sign * offers.min():{digits}}"
+    words = {1: ("weaker", "lower"), -1: ("brighter", "raise")}[sign]
     verdict = (
-        f"An opening leaves its {name} between {offers.min():{digits}} and {own:{digits}}."
-        if offers.min() < own
-        else "None is weaker, so an opening keeps this pixel as it is."
+        f"Its {name} is {own:{digits}}. The filter may {words[1]} that, but not past {limit}, "
+        "which the neighbor at the red × has."
+        if may_change
+        else f"None is {words[0]}, so the filter keeps this pixel as it is."
     )
     text = (
         f"Pixel ({where}): {angle}, anisotropy {anisotropy[tuple(pixel)]:.2f}, "
@@ -158,7 +165,7 @@ def _inspect(source: Source, pin: np.ndarray, options: dict[str, Any], work: Wor
         (window.window(pixel, radius), _WHITE),
         (window.cone(pixel, direction, options["cone"], radius, source.spacing), _YELLOW),
     ]
-    if offers.min() < own:
+    if may_change:
         drawings.append((window.marker(weakest, 4, diagonal=True), _RED))
     placed = [(local.to_layer(segments, place), color) for segments, color in drawings]
     return _Finding(local.to_layer(pixels, place), weights, list(placed), text)

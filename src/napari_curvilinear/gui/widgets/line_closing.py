@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..._runtime.work import Work
 from ...batch.steps import Step
 from ...flows._coherent_flow import Flow
 from ...flows.coherent import coherent_dilation, coherent_reach
+from ...surveying.survey import Survey
 from ..framework.base import OperatorWidget, Task
 from ..framework.filtering import (
     Residue,
@@ -21,6 +22,7 @@ from ..framework.filtering import (
 from ..framework.frames import Frames
 from ..framework.results.outputs import Outcome
 from ..framework.source.source import Source
+from ..framework.specimen import width_of
 
 _HALO_TIMES = 8
 """Times share a halo up to the next multiple of this, and with it the frames of a preview."""
@@ -37,15 +39,15 @@ class _Choices:
 class LineClosing(OperatorWidget):
     """Coherent dilation and erosion, with a slider through time."""
 
-    intro = "Extends lines along their own direction. Drag Time until the gaps close."
+    intro = "Extends lines along their own direction. Drag Reach until the gaps close."
     mixes_channels = False
 
     def build(self) -> None:
         self.frames = Frames()
         add = self.settings.add
-        add(coherent_dilation, ["time", "rho"], labels={"rho": "Scale rho"})
+        add(coherent_dilation, ["time", "rho"])
         add(_Choices, ["bright", "keep_ends"])
-        add(coherent_dilation, ["renew"], labels={"renew": "Renew field"})
+        add(coherent_dilation, ["renew"])
         add(coherent_dilation, ["scheme", "exponent", "derivative_sigma"])
         add(Residue)
 
@@ -53,8 +55,11 @@ class LineClosing(OperatorWidget):
         self.frames.clear()
         super().source_switched()
 
+    def starting_values(self, source: Source, found: Survey) -> dict[str, Any]:
+        width = float(round(width_of(source, found)))
+        return {"time": width + 1, "rho": width}
+
     def adapt(self, source: Source | None) -> None:
-        self.polarity.start(source)
         self.settings.show(exponent=self.settings["scheme"].value == "rouy-tourin")
 
     def _operation(self) -> str:

@@ -1,29 +1,36 @@
 """The path filter widget."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
+from napari.layers import Layer
 
 from ..._runtime.checks import as_image
 from ..._runtime.parameters import About
 from ..._runtime.work import Work
-from ...batch.selection import pieces, take
+from ...batch.selection import length, pieces, take
 from ...batch.steps import Step, run_steps
 from ...filters.tophat import tophat
+from ...io.scan import Scan
 from ...paths.directions import resolve
 from ...paths.opening import path_opening, path_reach
 from ...paths.ranked import rorpo
 from ...paths.selective import selective_path_opening
-from ...plots import window
+from ...report import window
+from ...surveying.survey import Survey
 from ..framework.base import OperatorWidget, Task
 from ..framework.controls.parts import offer
-from ..framework.filtering import Residue, display_limits, filter_outputs
+from ..framework.filtering import Flatten, Residue, display_limits, filter_outputs, map_pieces
 from ..framework.jobs import Runner
+from ..framework.layers import level_data
 from ..framework.probe import Probe
 from ..framework.results.outputs import Outcome, line_output, polyline_segments
+from ..framework.source.layer_choice import LayerChoice
+from ..framework.source.panel import is_input
 from ..framework.source.source import Source
+from ..framework.specimen import tophat_radius, width_of
 
 _VARIANTS = {
     "complete": ["length", "directions"],
@@ -35,6 +42,8 @@ _VARIANTS = {
 }
 """The settings that each variant uses."""
 
+_WIDTHS = {2: 10, 3: 6}
+"""The length to start with, in widths. The faces of a volume cut more lines short."""
 _GREEN = (0.2, 1.0, 0.2)
 _RED = (1.0, 0.1, 0.1)
 _YELLOW = (1.0, 0.9, 0.0)
@@ -50,9 +59,6 @@ class _Choices:
             "blobs or sheets. Selective: also winding parts joined to a path."
         ),
     ] = "robust"
-    flatten: Annotated[
-        bool, About("Remove the background with a top-hat first. The result is then bright.")
-    ] = True
 
 
 class PathFilter(OperatorWidget):
@@ -63,13 +69,21 @@ class PathFilter(OperatorWidget):
 
     def build(self) -> None:
         add = self.settings.add
-        add(_Choices, ["variant"])
+        add(_Choices, ["variant"], labels={"variant": "Keep paths"})
         add(rorpo, ["lengths"])
         add(path_opening, ["length", "gap", "fill_gaps", "missing"], gap=1, missing=3)
         add(selective_path_opening, ["attribute", "threshold"])
+        self.guide = LayerChoice(self.viewer, is_input, "winding parts")
+        self.settings.form.add(
+            "Joined parts from",
+            self.guide,
+            "The winding parts of the image, or the guide of the selective opening: another "
+            "layer in which the lines are bright, such as a vessel response.",
+        )
+        self.guide.changed.connect(self.settings.changed.emit)
         add(rorpo, ["bright"])
-        add(_Choices, ["flatten"], labels={"flatten": "Top-hat first"})
-        add(tophat, ["radius"], labels={"radius": "Top-hat radius"})
+        add(Flatten)
+        add(tophat, ["radius"], labels={"radius": "Widest radius"})
         add(path_opening, ["directions"])
         add(Residue)
         self._tracing = Runner(self, self.fail)
@@ -85,9 +99,24 @@ class PathFilter(OperatorWidget):
         super().stop()
         self._tracing.cancel()
 
+    def starting_values(self, source: Source, found: Survey) -> dict[str, Any]:
+        longest = round(_WIDTHS[len(source.space)] * width_of(source, found))
+        radius = tophat_radius(source, found)
+        return {"length": longest, "lengths": [longest // 2, longest], "radius": radius}
+
+    def _guide(self) -> Layer | None:
+        return self.guide.layer if self.settings["variant"].value == "selective" else None
+
+    def read(self) -> Source:
+        source = super().read()
+        guide = self._guide()
+        return source if guide is None else replace(source, edited=(f"guided by {guide.name}",))
+
     def adapt(self, source: Source | None) -> None:
-        self.polarity.start(source)
-        used = _VARIANTS[self.settings["variant"].value]
+        variant = self.settings["variant"].value
+        unused = ("attribute", "threshold") if self._guide() is not None else ()
+        used = [name for name in _VARIANTS[variant] if name not in unused]
+        self.settings.form.set_row(self.guide, shown=variant == "selective")
         self.settings.show(
             **{name: name in used for names in _VARIANTS.values() for name in names},
             radius=self.settings["flatten"].value,
@@ -118,19 +147,26 @@ class PathFilter(OperatorWidget):
 
     def halo(self, source: Source) -> int:
         *before, last = self.steps(source)
-        length = last.settings.get("length") or max(last.settings["lengths"])
+        longest = last.settings.get("length") or max(last.settings["lengths"])
         radius = sum(step.settings["radius"] for step in before) / min(source.spacing)
-        return path_reach(last.settings | {"length": length}) + 2 * math.ceil(radius)
+        return path_reach(last.settings | {"length": longest}) + 2 * math.ceil(radius)
 
     def task(self, source: Source) -> Task:
         steps = self.steps(source)
         variant = self.settings["variant"].value
         residue = self.settings["residue"].value and variant != "ranked"
+        guide = self._guide()
+        guiding = None if guide is None else _guide_source(source, guide)
 
         def compute(work: Work) -> Outcome:
             loading, preparing, filtering = work.split(0.2, len(steps) - 1, 4)
             before = run_steps(source.load(loading), steps[:-1], preparing)
-            after = steps[-1].apply(before, filtering)
+            if guiding is None:
+                after = steps[-1].apply(before, filtering)
+            else:
+                after = _guided(
+                    source, before, guiding.load(loading.part(1, 1)), steps[-1], filtering
+                )
             title = f"{variant} paths"
             limits = display_limits(after) if len(source.space) == 2 else None
             return Outcome(
@@ -155,6 +191,35 @@ class PathFilter(OperatorWidget):
             )
 
         return trace
+
+
+def _guide_source(source: Source, guide: Layer) -> Source:
+    """The same part of another layer on the same pixels."""
+    shape = tuple(length(source.scan, letter) for letter in source.axes)
+    free = tuple(1 if a in source.place else n for a, n in zip(source.axes, shape, strict=True))
+    data = level_data(guide, 0)
+    if data.shape not in (shape, free):
+        raise ValueError(
+            f"the guide {guide.name!r} has shape {data.shape}; it must be a gray image of the "
+            f"layer's shape, {shape}"
+        )
+    place = {a: i * (data.shape == shape) for a, i in source.place.items() if a in source.axes}
+    scan = replace(source.scan, data=data, axes=source.axes)
+    return replace(source, scan=scan, place=place, gray=False, part=None, insides=[])
+
+
+def _guided(source: Source, scan: Scan, guides: Scan, step: Step, work: Work) -> Scan:
+    """The selective opening, with each guide stretched to the gray values of its image."""
+    places = pieces(guides, slicewise=source.slicewise, colors=False)
+
+    def filtered(image: np.ndarray, number: int, share: Work) -> np.ndarray:
+        guide = as_image(take(guides, places[number % len(places)]).data, name="the guide")
+        ends = [float(image.min()), float(image.max())][:: 1 if step.settings["bright"] else -1]
+        stretched = np.interp(guide, [float(guide.min()), float(guide.max())], ends)
+        options = step.settings | share.options
+        return selective_path_opening(image, guide=stretched.astype(image.dtype), **options)
+
+    return map_pieces(source, scan, filtered, work)
 
 
 def _trace(
@@ -186,7 +251,7 @@ def _trace(
     if before and own == found.value == 0:
         text += (
             "It does not stand out from its background, so no path can keep it. If it should, "
-            "check Bright structures, or raise the top-hat radius."
+            "check Bright structures, or raise the widest radius."
         )
     elif found.value == own:
         text += f"Its path (green) keeps it, and would up to length {survives}."

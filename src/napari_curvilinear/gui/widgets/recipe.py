@@ -9,7 +9,7 @@ from typing import Any
 
 from napari.layers import Layer
 from qtpy.QtGui import QFontDatabase
-from qtpy.QtWidgets import QApplication, QFileDialog, QPlainTextEdit
+from qtpy.QtWidgets import QApplication, QFileDialog, QPlainTextEdit, QSizePolicy
 
 from ..._runtime.doubts import collected_doubts
 from ..._runtime.traits import Gives
@@ -21,8 +21,12 @@ from ...batch.recipes.recipe import Recipe, recipe_of, steps_of
 from ...batch.steps import Step
 from ...io.atomic import atomic
 from ...io.scan import Scan
-from ..fibers.job import Filter
-from ..fibers.scene import Scene
+from ..fibers.result.layers import outputs_of
+from ..fibers.result.origin import Origin
+from ..fibers.result.result import Result
+from ..fibers.result.scene import Scene
+from ..fibers.result.view import View
+from ..files.folder_run import FolderRun
 from ..framework.base import OperatorWidget, Task
 from ..framework.controls.parts import button, later, note, row
 from ..framework.jobs import EXPECTED_ERRORS
@@ -57,7 +61,8 @@ def _write_text(text: str, path: Path) -> None:
 class RecipeWidget(OperatorWidget):
     """Shows, saves, loads and runs recipes."""
 
-    intro = "Take the steps that made a result, or load a recipe, and run them on another layer."
+    intro = "Take the steps of a result, or load a recipe. Run them on a layer, or on many files."
+    starts_from_survey = False
 
     def build(self) -> None:
         self.made = LayerChoice(self.viewer, _has_recipe, "choose a result…")
@@ -73,6 +78,8 @@ class RecipeWidget(OperatorWidget):
         self.editor.textChanged.connect(self._text_changed)
         self.editor.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         self.editor.setPlaceholderText("The recipe appears here, and can be edited.")
+        self.editor.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
+        self.editor.setMinimumHeight(80)
         self.column.addWidget(self.editor, 1000)
         self._buttons = row(
             button("Load…", "Open a recipe file.", partial(self._try, self._load)),
@@ -82,6 +89,10 @@ class RecipeWidget(OperatorWidget):
             ),
         )
         self.column.addWidget(self._buttons.native)
+        self.folder_run = FolderRun(lambda: self.recipe)
+        self.column.addWidget(self.folder_run)
+        self.editor.textChanged.connect(self.folder_run.describe)
+        self.closed.connect(self.folder_run.stop)
         self.jobs.live.value = False
         self.jobs.live.hide()
         if results := [layer for layer in self.viewer.layers if _has_recipe(layer)]:
@@ -215,6 +226,9 @@ class RecipeWidget(OperatorWidget):
                 f"The recipe was made at a voxel size of {tuned}; this ran at the layer's, {own}."
             )
 
+        if steps and steps[-1].measures:
+            message += " For its measures, use curvilinear run, or the Fiber graph's Measure tab."
+
         def compute(work: Work) -> Outcome:
             with collected_doubts() as doubts:
                 outcome = _run(source, steps, work)
@@ -232,6 +246,6 @@ def _run(source: Source, steps: list[Step], work: Work) -> Outcome:
     if steps[-1].traits.gives is Gives.TABLE:
         row = result.iloc[len(result) // 2]
         return Outcome([], "; ".join(f"{name}: {value}" for name, value in row.items()))
-    scene = Scene(source, result, steps[-1])
-    drawn = scene.outputs(Filter().keep(scene), "id")
+    scene = Scene(Origin.of(source), result, steps[-1])
+    drawn = outputs_of(Result.of(scene, View()))
     return Outcome([replace(output, steps=steps) for output in drawn], scene.decisions)

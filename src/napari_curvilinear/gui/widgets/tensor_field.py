@@ -1,32 +1,43 @@
 """The tensor field viewer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
+from napari.layers import Labels
 
 from ..._runtime.parameters import About
 from ..._runtime.work import Work
-from ...batch.selection import Assembly, pieces, take
+from ...batch.measures.grids import write_grids
+from ...batch.places import place_columns
+from ...batch.selection import Assembly, length, pieces, take
 from ...batch.steps import Step
 from ...io.tables import write_table
 from ...orientation import angles, statistics
-from ...orientation.field import OrientationField, field_reach, field_sums, orientation_field
+from ...orientation.cells import Cells, cell_sides, usual_cell
+from ...orientation.field import OrientationField, field_reach, orientation_field
+from ...orientation.peaks import describe_peaks, gathered, peak_table
 from ...orientation.statistics import OrientationHistogram
-from ...plots.colors import field_colors
-from ...plots.glyphs import Glyphs
-from ...plots.orientation import draw_histogram
+from ...orientation.sums import cell_sums, field_sums
+from ...report.colors import field_colors
+from ...report.glyphs import Glyphs, crosses
+from ...report.orientation import draw_histogram
+from ...surveying.survey import Survey
 from ..framework.base import OperatorWidget, Task
 from ..framework.controls.parts import button, note, page, row
 from ..framework.controls.plot import Plot
 from ..framework.results.outputs import Outcome, Output, image_output, line_output
 from ..framework.source.source import Marked, Source
+from ..framework.specimen import width_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_SEGMENTS = 1_000_000
+_GRID_FORMATS = "CSV (*.csv);;VTK (*.vtk)"
+_PARTIAL = "The plot is of the part in view only. Press Run for the direction and the tensor."
 
 
 @dataclass(frozen=True)
@@ -41,10 +52,22 @@ class _View:
         ),
     ] = "orientation"
     glyphs: Annotated[
-        Literal["lines", "ellipses", "none"],
-        About("Lines run along the structure; an ellipse (2D) is rounder where it is less clear."),
+        Literal["lines", "ellipses", "cells", "none"],
+        About(
+            "Lines run along the structure; an ellipse (2D) is rounder where it is less clear. "
+            "Cells shows the axes of the orientation tensor of each cell."
+        ),
     ] = "lines"
     grid: Annotated[int, About("Distance between glyphs.", low=1, usual=50, unit="px")] = 12
+    cell: Annotated[
+        float | Sequence[float] | None,
+        About(
+            "The side of the cells in which the orientation tensor is taken, or one for each "
+            "axis. None gives about ten along the image.",
+            positive=True,
+            unit="length",
+        ),
+    ] = None
     faintest: Annotated[
         float,
         About("Draw no glyph where the color map is darker than this.", 0, 1, advanced=True),
@@ -54,29 +77,53 @@ class _View:
 @dataclass(frozen=True)
 class _Measures:
     histogram: OrientationHistogram
+    peaks: "pd.DataFrame"
     tensor: np.ndarray
+    tensor4: np.ndarray
     grid: "pd.DataFrame"
+    """The field at the points of the glyphs."""
+    cells: list[tuple[dict[str, int], "pd.DataFrame"]]
+    """The tensor grid of each image, after its place."""
+    unit: str
     regional: bool
+
+    @property
+    def tensors(self) -> "pd.DataFrame":
+        """One row: the alignment, and the tensors of second and fourth order."""
+        import pandas as pd
+
+        row = {"alignment": statistics.alignment_index(self.tensor)}
+        for tensor in self.tensor, self.tensor4:
+            row |= statistics.tensor_entries(tensor)
+        return pd.DataFrame([row])
 
 
 class TensorFieldViewer(OperatorWidget):
     """Maps, glyphs and statistics of the orientation field."""
 
-    intro = "Shows which way the structures run. Press Run, then set sigma to about their width."
+    intro = "Shows which way the structures run. Press Run; a larger width smooths more."
     counts_pixels = False
 
     def build(self) -> None:
-        self.settings.add(orientation_field)
+        self.settings.add(orientation_field, labels={"sigma": "Line width"})
         self.settings.add(_View)
         self.settings.add(OrientationField.histogram)
         self.region = self.regions.choice
         self.plot = Plot(self.viewer)
         self.readout = note()
-        self.exports = row(
-            button("Histogram CSV…", "Save the share in each bin.", partial(self._export, False)),
-            button("Grid CSV…", "Save the field at each grid point.", partial(self._export, True)),
+        tables = {
+            "histogram": "Save the share in each bin.",
+            "peaks": "Save the direction, spread and share of each peak.",
+            "tensors": "Save the alignment, and the tensors of second and fourth order.",
+            "grid": "Save the field at each grid point.",
+        }
+        histogram, peaks, tensors, grid = (
+            button(f"{name.capitalize()} CSV…", tooltip, partial(self._export, name))
+            for name, tooltip in tables.items()
         )
-        self._report = page(self.plot, self.readout, self.exports.native)
+        cells = button("Cells…", "Save the tensor of each cell, as CSV or VTK.", self._export_cells)
+        self.exports = [row(histogram, peaks), row(tensors, grid, cells)]
+        self._report = page(self.plot, self.readout, *(each.native for each in self.exports))
         self.column.addWidget(self._report)
 
     def source_switched(self) -> None:
@@ -84,6 +131,10 @@ class TensorFieldViewer(OperatorWidget):
         self._cache: list[tuple[Any, OrientationField]] = []
         self._report.hide()
         super().source_switched()
+
+    def starting_values(self, source: Source, found: Survey) -> dict[str, Any]:
+        width = width_of(source, found)
+        return {"sigma": width, "grid": max(_View.grid, round(3 * width))}
 
     def halo(self, source: Source) -> int:
         return field_reach(**self.settings.of(orientation_field), spacing=source.spacing)
@@ -105,24 +156,36 @@ class TensorFieldViewer(OperatorWidget):
         region = source.part.marked if source.part else None
         source = source if region is None else replace(source, part=None)
         key = self.source.revision, source.key, step
-        return _Survey(source, step, view, counting, region, self._cache, key)
+        painted = isinstance(self.region.layer, Labels)
+        return _Survey(source, step, view, counting, region, painted, self._cache, key)
 
     def present(self, source: Source, outcome: Outcome) -> None:
         self.measures = measures = outcome.details
         self._report.show()
-        self.plot.show_figure(partial(draw_histogram, histogram=measures.histogram))
-        scope = "in the region" if measures.regional else "in view" if source.box else "overall"
-        self.readout.setText(_describe(measures.tensor, scope))
-        self.exports.enabled = not source.box
+        self.plot.show_figure(
+            partial(draw_histogram, histogram=measures.histogram, peaks=measures.peaks)
+        )
+        scope = "in the region" if measures.regional else "overall"
+        self.readout.setText(_PARTIAL if source.box else _describe(measures, scope))
+        for buttons in self.exports:
+            buttons.enabled = not source.box
 
-    def _export(self, grid: bool) -> None:
+    def _export(self, name: str) -> None:
         assert self.measures is not None
-        table = self.measures.grid if grid else self.measures.histogram.table
-        name = "orientation_grid.csv" if grid else "orientation_histogram.csv"
-        self.save("Save table", name, "CSV (*.csv)", partial(write_table, table, overwrite=True))
+        table = (
+            self.measures.histogram.table if name == "histogram" else getattr(self.measures, name)
+        )
+        write = partial(write_table, table, overwrite=True)
+        self.save("Save table", f"orientation_{name}.csv", "CSV (*.csv)", write)
+
+    def _export_cells(self) -> None:
+        assert self.measures is not None
+        write = partial(write_grids, self.measures.cells, unit=self.measures.unit)
+        self.save("Save the tensor grid", "tensor_grid.csv", _GRID_FORMATS, write)
 
 
-def _describe(tensor: np.ndarray, scope: str) -> str:
+def _describe(measures: _Measures, scope: str) -> str:
+    tensor = measures.tensor
     if not tensor.any():
         return f"No orientation {scope}: the image is flat there."
     direction = statistics.principal_direction(tensor)
@@ -131,7 +194,14 @@ def _describe(tensor: np.ndarray, scope: str) -> str:
         angle = f"azimuth {angle}, elevation {angles.elevation(direction):.1f}°"
     names = ["zz", "yy", "xx"][-len(tensor) :]
     diagonal = ", ".join(f"{name} {v:.2f}" for name, v in zip(names, np.diag(tensor), strict=True))
-    return f"Dominant direction {scope}: {angle}.\nOrientation tensor: {diagonal}."
+    peaks = describe_peaks(measures.peaks)
+    lines = [
+        f"Mean direction {scope}: {angle}. Alignment {statistics.alignment_index(tensor):.2f}.",
+        *(f"Peak {number}: {peak}." for number, peak in enumerate(peaks, 1)),
+        *([] if peaks else ["No direction stands out."]),
+        f"Orientation tensor: {diagonal}.",
+    ]
+    return "\n".join(lines)
 
 
 @dataclass(frozen=True)
@@ -143,6 +213,8 @@ class _Survey:
     view: _View
     counting: dict[str, Any]
     region: Marked | None
+    painted: bool
+    """Whether the region is labels, which may mark the structures and so give their volume."""
     cache: list[tuple[Any, OrientationField]]
     key: Any
 
@@ -155,11 +227,18 @@ class _Survey:
         maps = Assembly(scan)
         drawings = []
         tables = []
-        totals = np.zeros(())
-        moment = np.zeros(())
+        grids = []
+        sums = []
+        weight = self.counting["weight"]
+        summands = (
+            partial(statistics.binned_weights, bins=self.counting["bins"]),
+            gathered,
+            statistics.second_moment,
+            statistics.fourth_moment,
+        )
         places = pieces(scan, slicewise=source.slicewise, colors=True)
         for place, share in work.part(0.02, 1).over(places):
-            measuring, drawing, counting = share.split(3, 2, 2)
+            measuring, drawing, counting, gridding = share.split(3, 2, 2, 1)
             field = next((field for key, field in self.cache if key == (self.key, place)), None)
             if field is None:
                 self.cache.clear()
@@ -171,33 +250,65 @@ class _Survey:
                     place, field_colors(field, drawing) if colored else getattr(field, view.map)
                 )
             mask = self._core(field.anisotropy.shape)
+            for inside in (inside for at, inside in source.insides if at == place):
+                mask &= inside
             corner = -source.to_loaded(0.5 * source.factors - 0.5)
             glyphs = Glyphs.sample(field, view.grid, corner).inside(mask)
-            if view.glyphs != "none":
+            if view.glyphs in ("lines", "ellipses"):
                 segments, colors = getattr(glyphs, view.glyphs)(view.faintest)
                 drawings.append((source.to_layer(segments, place), colors))
             tables.append(self._table(glyphs, place))
-            for inside in (inside for at, inside in source.insides if at == place):
-                mask &= inside
             if self.region is not None:
                 mask &= self.region(source, place, mask.shape)
-            piece_totals, piece_moment = field_sums(field, mask, **self.counting, work=counting)
-            totals = totals + piece_totals
-            moment = moment + piece_moment
+            sums.append(field_sums(field, mask, weight, summands, counting))
+
+            cells = Cells(mask.shape, field.spacing, self._cell, tuple(corner.tolist()))
+            in_cells = cell_sums(field, mask, weight, cells, gridding)
+            grids.append((place, cells.table(in_cells, has_mask=self.painted)))
+            if view.glyphs == "cells":
+                segments, colors = crosses(
+                    grids[-1][1], cells.size, cells.spacing, corner + mask.shape
+                )
+                drawings.append((source.to_layer(segments - corner, place), colors))
 
         outputs = [] if view.map == "none" else [self._map(maps)]
         if drawings:
-            segments, colors = (np.concatenate(part) for part in zip(*drawings, strict=True))
-            if len(segments) > _MOST_SEGMENTS:
-                raise ValueError(f"grid {view.grid} gives {len(segments):,} lines; make it wider")
-            width = view.grid / (10 if view.glyphs == "lines" else 18) * source.factors[-1]
-            outputs.append(line_output("glyphs", segments, colors, width, steps=[self.step]))
-        histogram = statistics.histogram_of(totals)
-        tensor = statistics.unit_trace(moment)
-        grid = pd.concat(tables, ignore_index=True)
-        return Outcome(
-            outputs, details=_Measures(histogram, tensor, grid, bool(self.region or source.insides))
+            outputs.append(self._glyphs(drawings))
+        totals, directions, second, fourth = (
+            np.sum(parts, axis=0) for parts in zip(*sums, strict=True)
         )
+        measures = _Measures(
+            histogram=statistics.histogram_of(totals),
+            peaks=peak_table(directions),
+            tensor=statistics.unit_trace(second),
+            tensor4=statistics.unit_fourth(fourth),
+            grid=pd.concat(tables, ignore_index=True),
+            cells=grids,
+            unit=source.unit,
+            regional=bool(self.region or source.insides),
+        )
+        return Outcome(outputs, details=measures)
+
+    @property
+    def _cell(self) -> tuple[float, ...]:
+        source = self.source
+        shape = [length(source.scan, letter) for letter in source.space]
+        usual = usual_cell(shape, source.scan.spacing[-len(shape) :])
+        return cell_sides(self.view.cell or usual, len(shape))
+
+    def _glyphs(self, drawings: list[tuple[np.ndarray, np.ndarray]]) -> Output:
+        view = self.view
+        segments, colors = (np.concatenate(part) for part in zip(*drawings, strict=True))
+        if len(segments) > _MOST_SEGMENTS:
+            setting = f"cell {min(self._cell):g}" if view.glyphs == "cells" else f"grid {view.grid}"
+            raise ValueError(f"{setting} gives {len(segments):,} lines; make it wider")
+        widths = {
+            "lines": view.grid / 10,
+            "ellipses": view.grid / 18,
+            "cells": min(self._cell) / self.source.spacing[-1] / 18,
+        }
+        width = widths[view.glyphs] * self.source.factors[-1]
+        return line_output("glyphs", segments, colors, width, steps=[self.step])
 
     def _core(self, shape: tuple[int, ...]) -> np.ndarray:
         mask = np.zeros(shape, bool)
@@ -207,9 +318,8 @@ class _Survey:
 
     def _table(self, glyphs: Glyphs, place: dict[str, int]) -> "pd.DataFrame":
         table = glyphs.table().assign(unit=self.source.unit)
-        names = {"T": "frame", "C": "channel", "Z": "slice"}
-        for letter, index in reversed(place.items()):
-            table.insert(0, names.get(letter, letter.lower()), index)
+        for name, index in reversed(place_columns(place).items()):
+            table.insert(0, name, index)
         return table
 
     def _map(self, maps: Assembly) -> Output:

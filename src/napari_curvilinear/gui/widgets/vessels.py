@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from napari.utils import DirectLabelColormap
 
 from ..._runtime.doubts import collected_doubts
 from ..._runtime.work import Work
@@ -16,12 +15,11 @@ from ...vessels.pipeline import Settings, enhance
 from ..framework.base import OperatorWidget, Task
 from ..framework.controls.parts import button, caution, listed
 from ..framework.docks import bring_up
-from ..framework.filtering import display_limits
+from ..framework.filtering import display_limits, mask_output
 from ..framework.results.outputs import Outcome, image_output
 from ..framework.source.source import Source
 from .fibers import FiberGraph
 
-_COLORS = DirectLabelColormap(color_dict={None: "transparent", 1: "cyan"})
 _PREVIEW_HALO = 100
 
 
@@ -40,6 +38,7 @@ class VesselEnhancement(OperatorWidget):
 
     intro = "Press Run. It finds the channel, polarity, field of view and vessel width itself."
     surveys = True
+    warms = "enhance_vessels", "segment_vessels", "trace_network"
     counts_pixels = False
 
     def build(self) -> None:
@@ -49,7 +48,9 @@ class VesselEnhancement(OperatorWidget):
         self.doubts = caution()
         self.column.addWidget(self.doubts)
         self._handover = button(
-            "Measure the network…", "Open the mask in the fiber graph, as a network.", self._measure
+            "Measure the network…",
+            "Open the mask in the fiber graph, as a network.",
+            self.measure_network,
         )
         self.column.addWidget(self._handover.native)
         self._cache: list[tuple[Any, _Enhanced]] = []
@@ -75,7 +76,8 @@ class VesselEnhancement(OperatorWidget):
         layer = self.source.layer
         return None if layer is None else self.results.get(layer, "vessel mask")
 
-    def _measure(self) -> None:
+    def measure_network(self) -> None:
+        """Hand the mask to the fiber graph."""
         if (mask := self._mask()) is None:
             self.jobs.say("The mask was deleted. Press Run to make it again.")
             return
@@ -84,10 +86,14 @@ class VesselEnhancement(OperatorWidget):
     def halo(self, source: Source) -> int:
         return _PREVIEW_HALO
 
-    def task(self, source: Source) -> Task:
+    def steps(self, source: Source) -> list[Step]:
         chosen = self.settings.of(enhance_vessels) | {"specimen": source.part is not None}
-        enhancing = source.step("enhance_vessels", **chosen)
-        steps = [enhancing, source.step("segment_vessels", **self.settings.of(segment_vessels))]
+        segmenting = source.step("segment_vessels", **self.settings.of(segment_vessels))
+        return [source.step("enhance_vessels", **chosen), segmenting]
+
+    def task(self, source: Source) -> Task:
+        steps = self.steps(source)
+        enhancing = steps[0]
         cache = self._cache
         key = self.source.revision, source.key, enhancing
 
@@ -99,14 +105,12 @@ class VesselEnhancement(OperatorWidget):
             with collected_doubts() as doubts:
                 mask = steps[1].apply(found.response, segmenting)
             doubts = [*found.doubts, *doubts]
-            mask = replace(mask, data=mask.data.view(np.uint8))
-            style: dict[str, Any] = {}
+            style: dict[str, Any] = {"visible": False}  # It would hide the image.
             if len(source.space) == 2:
                 style["contrast_limits"] = display_limits(found.response)
-            labels: dict[str, Any] = {"kind": "labels", "colormap": _COLORS, "opacity": 0.4}
             outputs = [
                 image_output(source, found.response, "vessels", steps[:1], **style),
-                image_output(source, mask, "vessel mask", steps, **labels),
+                mask_output(source, mask, "vessel mask", steps, "vessel mask"),
             ]
             inside = image_output(source, found.specimen, "specimen", [], kind="labels").data
             words = [found.description, *doubts]

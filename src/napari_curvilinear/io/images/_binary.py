@@ -1,10 +1,8 @@
 """Pixels that lie one after another in a file, plain or deflated."""
 
-import bisect
 import math
-import threading
-import zlib
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,12 +11,13 @@ import numpy as np
 
 from ..._runtime.blocks import Box, extent
 from ..._runtime.memory import format_bytes
-from ._stored import BLOCK_BYTES, Stored, slab
+from ._deflate import Inflater
+from ._stored import BLOCK_BYTES, Stored, joined, slab, stacked
 
 _DEFLATE_LIMIT = 1032
 """No deflated stream expands more than this many times."""
-_EITHER_HEADER = 32 + zlib.MAX_WBITS
-"""Lets zlib take a stream with its own header or with that of gzip."""
+_NUMBERED = re.compile(r"(.*%\d*[di].*?)\s+(-?\d+)\s+(-?\d+)\s+(-?\d+)(\s+\d+)?")
+_MOST_FILES = 10**6
 
 
 def companion(header: Path, name: str) -> Path:
@@ -97,50 +96,6 @@ def plain(path: Path, offset: int | None, shape: Sequence[int], dtype: Any, axes
     return Stored(shape, dtype, axes, read, row)
 
 
-class _Inflater:
-    """Any bytes of a gzip or zlib stream. It remembers its state along the way, so each process
-    runs through the stream once and can then start near any place."""
-
-    def __init__(self, path: Path, offset: int, skip: int, size: int) -> None:
-        self._path = path
-        self._offset = offset
-        self._skip = skip
-        self._size = size
-        self._marks = [(0, offset, zlib.decompressobj(_EITHER_HEADER))]
-        self._lock = threading.Lock()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Inflater, (self._path, self._offset, self._skip, self._size)
-
-    def __call__(self, start: int, count: int) -> bytearray:
-        last = start + count == self._size  # Then go on to the checksum.
-        start += self._skip
-        stop = start + count
-        data = bytearray()
-        with self._lock, self._path.open("rb") as file:
-            nearest = bisect.bisect(self._marks, start, key=lambda mark: mark[0]) - 1
-            done, position, state = self._marks[nearest]
-            state = state.copy()
-            while done < stop or (last and not state.eof and done < stop + BLOCK_BYTES):
-                if state.eof:  # gzip files may be joined end to end.
-                    state = zlib.decompressobj(_EITHER_HEADER)
-                file.seek(position)
-                packed = file.read(2**16)
-                piece = state.decompress(packed, 2**20)
-                if not packed and not piece:
-                    raise ValueError(
-                        f"it is truncated: {self._path.name} ends after "
-                        f"{max(0, done - self._skip):,} of {self._size:,} bytes of pixels"
-                    )
-                left = state.unused_data if state.eof else state.unconsumed_tail
-                position += len(packed) - len(left)
-                data += piece[max(0, start - done) : max(0, stop - done)]
-                done += len(piece)
-                if done >= self._marks[-1][0] + max(2**21, self._size // 1024) and not state.eof:
-                    self._marks.append((done, position, state.copy()))
-        return data
-
-
 def deflated(
     path: Path, offset: int, skip: int, shape: Sequence[int], dtype: Any, axes: str
 ) -> Stored:
@@ -151,7 +106,7 @@ def deflated(
     held = path.stat().st_size - offset
     if needed > held * _DEFLATE_LIMIT:
         raise too_short(path, shape, dtype, f"holds only {max(0, held):,} compressed bytes")
-    read = partial(_read, _Inflater(path, offset, skip, needed), shape, dtype)
+    read = partial(_read, Inflater(path, offset, skip, needed), shape, dtype)
     with path.open("rb") as file:
         file.seek(max(0, offset + held - 4))  # gzip ends in its length, modulo 2**32.
         complete = int.from_bytes(file.read(4), "little") == (skip + needed) % 2**32
@@ -164,3 +119,38 @@ def after_header(path: Path, offset: int, shape: Sequence[int], dtype: Any, axes
     if is_gzip(path):
         return deflated(path, 0, offset, shape, dtype, axes)
     return plain(path, offset, shape, dtype, axes)
+
+
+def numbered_names(text: str) -> list[str] | None:
+    """The names meant by a pattern, its first and last number and a step: ``s%03d.raw 0 9 1``."""
+    found = _NUMBERED.fullmatch(text.strip())
+    if found is None:
+        return None
+    first, last, step = map(int, found.group(2, 3, 4))
+    if step == 0 or abs(last - first) > _MOST_FILES * abs(step):
+        raise ValueError(f"its header is wrong: {text!r} does not count its data files")
+    return [found[1] % number for number in range(first, last + (1 if step > 0 else -1), step)]
+
+
+def spread(
+    files: Sequence[Path],
+    shape: Sequence[int],
+    axes: str,
+    part: Callable[[Path, Sequence[int], str], Stored],
+) -> Stored:
+    """Pixels in C order, of which each file holds an equal share.
+
+    ``part`` describes one file, from its path, shape and axes.
+    """
+    if len(files) == 1:
+        return part(files[0], shape, axes)
+    if files and len(files) < shape[0] and shape[0] % len(files) == 0:
+        return joined([part(file, (shape[0] // len(files), *shape[1:]), axes) for file in files])
+    if not files or len(shape) < 2 or len(files) % shape[0]:
+        raise ValueError(
+            f"it is truncated, or its header is wrong: {len(files)} data files cannot share "
+            f"shape {tuple(shape)}"
+        )
+    share = len(files) // shape[0]
+    groups = [files[start : start + share] for start in range(0, len(files), share)]
+    return stacked([spread(group, shape[1:], axes[1:], part) for group in groups], axes[0])

@@ -69,8 +69,38 @@ def restored(stored: Stored, text: object, slots: str) -> Stored:
     if all(a in letters or n == 1 for a, n in zip(stored.axes, stored.shape, strict=True)):
         stored = replace(reordered(stored, letters), axes=axes, named=True)
     if _STAND_INS.get(dtype) == stored.dtype.name:
-        stored = converted(stored, dtype)
+        stored = replace(stored, noted_dtype=np.dtype(dtype))
     return stored
+
+
+def as_noted(stored: Stored, work: Work) -> Stored:
+    """The image in the dtype of its note, if that loses nothing.
+
+    Other programs copy a header, and the note in it, onto pixels of their own. So a narrower
+    dtype has to be tried on every pixel, which a very large image is spared.
+    """
+    dtype = stored.noted_dtype
+    if dtype is None:
+        return stored
+    is_wider = np.can_cast(stored.dtype, dtype)
+    if is_wider or (stored.nbytes <= _PASS_BYTES and _fits(stored, dtype, work)):
+        return converted(stored, dtype)
+    return stored
+
+
+def _fits(stored: Stored, dtype: np.dtype, work: Work) -> bool:
+    brightest = set()
+    for block in boxes(stored.shape, slab(stored.shape, stored.grain, stored.dtype.itemsize)):
+        work.report(0.0)
+        data = stored.read(block)
+        with np.errstate(over="ignore", invalid="ignore"):
+            back = data.astype(dtype).astype(np.result_type(data, dtype))
+        if dtype.kind == "b":  # True is stored as 1, or as 255 for ImageJ.
+            brightest |= {int(data.max())} - {0}
+            back *= data.max()
+        if not np.array_equal(back, data, equal_nan=True):
+            return False
+    return brightest in (set(), {1}, {255})
 
 
 def storage_dtype(dtype: np.dtype) -> np.dtype:

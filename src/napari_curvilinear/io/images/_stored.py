@@ -1,5 +1,6 @@
 """An image in a file: what its header says, and a way to read any block of it."""
 
+import dis
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from ..._runtime.blocks import Box, boxes, extent
 from ..._runtime.memory import TooLargeError, format_bytes, require_memory
 from ..._runtime.work import Work
 from ..scan import SPACE, Geometry, spatial
+from ._libraries import MissingLibraryError
 
 BLOCK_BYTES = 2**24
 """About how much is read at a time."""
@@ -45,11 +47,30 @@ class Stored:
     levels: int = 1
     channels: tuple[str, ...] = ()
     original: tuple[str, tuple[int, ...]] | None = None
-    """The axes and shape in the file, where they have been reordered."""
+    """The axes and shape in the file, where they have been reordered or cropped."""
+    time_step: float | None = None
+    """In seconds."""
+    info_bar: int = 0
+    """The rows of text below the picture, which the shape leaves out."""
+    notes: tuple[str, ...] = ()
+    """What was passed over or looks wrong. Whoever loads the image is warned of each."""
+    name: str = ""
+    """What the file calls this series."""
+    noted_dtype: np.dtype | None = None
+    """The dtype that our note in the file claims, in place of one that the format lacks."""
+    members: tuple[Path, ...] = ()
+    """All files of an image that opens whole from any one of them."""
 
     @property
     def nbytes(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
+
+    @property
+    def lacks_z_step(self) -> bool:
+        """Whether a volume has a pixel size but no distance between its slices."""
+        is_volume = "Z" in self.axes and self.shape[self.axes.index("Z")] > 1
+        has_pixel_size = self.unit is not None or self.spacing[-1] != 1
+        return is_volume and has_pixel_size and not 0 < abs(self.sizes.get("Z", 0)) < math.inf
 
     @property
     def spacing(self) -> tuple[float, ...]:
@@ -80,8 +101,12 @@ def _is_our_own(error: Exception) -> bool:
     origin = error.__traceback__
     while origin and origin.tb_next:
         origin = origin.tb_next
-    module = origin.tb_frame.f_globals.get("__name__", "") if origin else ""
-    return type(error) is ValueError and module.startswith(f"{_IO_PACKAGE}.")
+    if origin is None or type(error) not in (ValueError, MissingLibraryError):
+        return False
+    frame = origin.tb_frame
+    # A builtin, such as int on a damaged field, fails in our frame too, but not at a raise.
+    at_raise = dis.opname[frame.f_code.co_code[origin.tb_lasti]] == "RAISE_VARARGS"
+    return at_raise and frame.f_globals.get("__name__", "").startswith(f"{_IO_PACKAGE}.")
 
 
 def check_choice(name: str, number: int, count: int) -> None:
@@ -209,6 +234,19 @@ def in_usual_order(stored: Stored) -> Stored:
     return reordered(stored, order)
 
 
+def above_info_bar(stored: Stored, rows: int) -> Stored:
+    """The first ``rows`` rows of an image, if it has more."""
+    axis = stored.axes.index("Y")
+    if not 0 < rows < stored.shape[axis]:
+        return stored
+    return replace(
+        stored,
+        shape=(*stored.shape[:axis], rows, *stored.shape[axis + 1 :]),
+        original=stored.original or (stored.axes, stored.shape),
+        info_bar=stored.shape[axis] - rows,
+    )
+
+
 def _read_scaled(stored: Stored, slope: float, offset: float, dtype: Any, block: Box) -> Any:
     data = stored.read(block)
     return (data if (slope, offset) == (1, 0) else data * slope + offset).astype(dtype)
@@ -238,5 +276,23 @@ def stacked(parts: Sequence[Stored], letter: str) -> Stored:
         axes=letter + first.axes,
         read=partial(_read_stacked, parts, dtype),
         grain=(1, *first.grain),
+        complete=all(part.complete for part in parts),
         original=first.original and (letter + first.original[0], (len(parts), *first.original[1])),
     )
+
+
+def _read_joined(parts: Sequence[Stored], block: Box) -> np.ndarray:
+    pieces = []
+    start = 0
+    for part in parts:
+        rows = slice(max(0, block[0].start - start), min(part.shape[0], block[0].stop - start))
+        if rows.start < rows.stop:
+            pieces.append(part.read((rows, *block[1:])))
+        start += part.shape[0]
+    return np.concatenate(pieces)
+
+
+def joined(parts: Sequence[Stored]) -> Stored:
+    """Images of one dtype, end to end along their first axis."""
+    shape = (sum(part.shape[0] for part in parts), *parts[0].shape[1:])
+    return replace(parts[0], shape=shape, read=partial(_read_joined, parts))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,11 +15,15 @@ from ..._runtime.memory import TooLargeError, free_memory
 from ..._runtime.parameters import About, checked
 from ..._runtime.work import Progress, Work, Workers
 from ..atomic import atomic, check_target
+from ..names import readable
 from ..scan import Scan, array_axes, check_axes, spatial
 from ..units import normal_unit
+from ._layout import as_noted
+from ._libraries import MissingLibraryError
 from ._slices import describe_stack, slice_files
 from ._stored import Stored, check_choice, naming, reading, to_dask, to_numpy
-from .formats import raw
+from .format import Format
+from .formats import other, raw
 from .table import (
     READERS,
     WRITERS,
@@ -26,7 +31,6 @@ from .table import (
     format_of,
     holds_slices,
     is_store,
-    natural_key,
     visible_files,
 )
 
@@ -58,11 +62,12 @@ def describe(
     series: int = 0,
     level: int = 0,
     shape: Sequence[int] | None = None,
-    dtype: np.dtype | None = None,
+    dtype: np.dtype | str | type | None = None,
     offset: int = 0,
 ) -> Stored:
     """What the headers of a file or folder say."""
     path = Path(os.path.abspath(path))  # Workers may run in another folder.
+    dtype = raw_dtype(dtype)
     with reading(path):
         if not path.exists():
             raise FileNotFoundError("there is no such file or folder")
@@ -70,18 +75,21 @@ def describe(
             raise ValueError("it is empty")
         kind = format_of(path)
         layout_given = shape is not None or dtype is not None
-        if kind is raw.FORMAT or (kind is None and layout_given and path.is_file()):
+        if kind is raw.FORMAT or (layout_given and path.is_file() and _may_be_raw(path)):
             stored = raw.describe_as(path, shape, dtype, offset)
         elif kind is None and holds_slices(path):
+            files, notes = slice_files(path)
             stored = describe_stack(
-                slice_files(path), lambda file: describe(file, series, level, shape, dtype, offset)
+                files, lambda file: describe(file, series, level, shape, dtype, offset)
             )
+            stored = dataclasses.replace(stored, notes=(*notes, *stored.notes))
         elif kind is None and path.is_dir():
             raise ValueError("there are no images in this folder")
         elif kind is None:
             raise ValueError(
                 f"its name ends in none of {', '.join(READERS)}; "
-                "if it has no header, give its shape and dtype"
+                "if it has no header, give its shape and dtype, or else install bioio with a "
+                "plugin for its format"
             )
         elif layout_given or offset:
             raise ValueError("it has a header; shape, dtype and offset are for raw files only")
@@ -89,7 +97,7 @@ def describe(
             own_files = [file for file in visible_files(path) if format_of(file) is kind]
             stored = kind.describe_files(own_files, series)
         else:
-            stored = kind.describe(path, series, level)
+            stored = _describe_as(kind, path, series, level)
         check_choice("series", series, stored.series)
         check_choice("level", level, stored.levels)
         if stored.dtype.kind not in "biufc":
@@ -100,6 +108,30 @@ def describe(
     return naming(stored, path)
 
 
+def _may_be_raw(path: Path) -> bool:
+    """Whether a file's name leaves open that it is bare pixels."""
+    ending = extension(path)
+    return not ending or any(ending in kind.companions for kind in READERS.values())
+
+
+def needs_layout(path: Path) -> bool:
+    """Whether a file can be read only with a shape and a dtype from the user."""
+    if not path.is_file():
+        return False
+    kind = format_of(path)
+    headless = kind is not None and extension(path) in kind.companions and peek(path) is None
+    return kind is None or kind is raw.FORMAT or headless
+
+
+def _describe_as(kind: Format, path: Path, series: int, level: int) -> Stored:
+    try:
+        return kind.describe(path, series, level)
+    except MissingLibraryError:
+        if not other.recognizes(path):
+            raise
+        return other.describe(path, series, level)
+
+
 def describe_together(files: Sequence[Path]) -> Stored:
     """Files that a user has chosen as one stack."""
     with reading(files[0].parent):
@@ -107,11 +139,26 @@ def describe_together(files: Sequence[Path]) -> Stored:
         alike = all(file.is_file() and format_of(file) is kind for file in files)
         if alike and kind is not None and kind.describe_files:
             return kind.describe_files(list(files), 0)
-        return describe_stack(sorted(files, key=natural_key), describe)
+        return describe_stack(files, describe)
+
+
+def z_step_doubt(stored: Stored) -> str:
+    """The sentence for an image that `Stored.lacks_z_step`."""
+    unit = f" {stored.unit}" if stored.unit else ""
+    return (
+        f"The file states pixels of {stored.spacing[-1]:g}{unit} but no distance between slices, "
+        f"so {stored.spacing[0]:g}{unit} is assumed; give the spacing if that is wrong."
+    )
+
+
+def remarks(stored: Stored) -> list[str]:
+    """All that a user should hear on opening an image."""
+    return [*stored.notes, *([z_step_doubt(stored)] if stored.lacks_z_step else [])]
 
 
 def load(stored: Stored, path: Path, lazy: bool | None, work: Work) -> Scan:
     """The scan of a file that has been described."""
+    stored = as_noted(stored, work)
     if lazy is None:
         lazy = stored.nbytes > min(_LARGE_BYTES, free_memory() // 4)
     try:
@@ -122,7 +169,28 @@ def load(stored: Stored, path: Path, lazy: bool | None, work: Work) -> Scan:
         raise TooLargeError(f"cannot read {path}: {cause}{cure}") from None
     if lazy and not stored.complete:  # Find out now, and not in the middle of a job.
         stored.read(tuple(slice(n - 1, n) for n in stored.shape))
-    return Scan(data, stored.axes, stored.spacing, stored.unit, stored.geometry)
+    timed = "T" in stored.axes and 0 < (stored.time_step or 0) < np.inf
+    return Scan(
+        data,
+        stored.axes,
+        stored.spacing,
+        stored.unit,
+        stored.geometry,
+        time_step=float(f"{stored.time_step:.7g}") if timed else None,
+        series_count=stored.series,
+    )
+
+
+def peek(path: str | os.PathLike[str]) -> Stored | None:
+    """Like `describe`, but quick for a folder of slices, and None for what cannot be read."""
+    try:
+        if holds_slices(Path(path)):
+            files, _ = slice_files(Path(path))
+            first = describe(files[0])
+            return describe_stack(files, lambda _: first)
+        return describe(Path(path))
+    except (OSError, ValueError):
+        return None
 
 
 def read_geometry(
@@ -133,15 +201,14 @@ def read_geometry(
     None if it states neither axes nor a voxel size, or cannot be read. ``as_stored`` gives the
     axes in the file's own order, as other readers do; the spacing stays in ZYX order.
     """
-    try:
-        if holds_slices(Path(path)):
-            files = slice_files(Path(path), quiet=True)
-            first = describe(files[0])
-            stored = describe_stack(files, lambda _: first)
-        else:
-            stored = describe(Path(path))
-    except (OSError, ValueError):
-        return None
+    stored = peek(path)
+    return None if stored is None else stated_geometry(stored, as_stored=as_stored)
+
+
+def stated_geometry(
+    stored: Stored, *, as_stored: bool
+) -> tuple[tuple[int, ...], str, tuple[float, ...], str | None] | None:
+    """`read_geometry` for a header that has been read."""
     if not stored.named and stored.unit is None and set(stored.spacing) == {1}:
         return None
     axes, shape = (as_stored and stored.original) or (stored.axes, stored.shape)
@@ -184,8 +251,9 @@ def read_image(
 ) -> Scan:
     """Read an image with its axes and voxel size.
 
-    The formats are TIFF, PNG, JPEG, GIF, BMP, NIfTI, NRRD, MetaImage, MRC, DICOM, OME-Zarr, .npy
-    and headerless raw.
+    The formats are TIFF, PNG, JPEG, GIF, BMP, NIfTI, NRRD, MetaImage, MRC, DICOM, OME-Zarr, HDF5,
+    NeXus, .npy and headerless raw; the CZI, LSM, LIF, ND2 and IMS of light microscopes; and the
+    SkyScan folders and VGStudio files of CT scanners. The info bar of an SEM image is left out.
 
     Returns
     -------
@@ -210,7 +278,9 @@ def read_image(
     >>> scan.axes, scan.data.shape
     ('ZYX', (5, 10, 12))
     """
-    stored = describe(Path(path), series, level, shape, raw_dtype(dtype), offset)
+    stored = describe(Path(path), series, level, shape, dtype, offset)
+    for remark in remarks(stored):
+        warnings.warn(f"{readable(path)}: {remark}", stacklevel=3)  # Past `checked`.
     return load(stored, Path(os.path.abspath(path)), lazy, Work(progress, workers))
 
 
@@ -274,8 +344,9 @@ def write_image(
 ) -> None:
     """Write an image in the format that the extension names: the whole file, or nothing.
 
-    All formats but PNG and .npy keep axes, spacing and unit. NIfTI and NRRD also keep a scan's
-    origin and orientation. A Dask array is computed and written a part at a time.
+    All formats but PNG and .npy keep axes, spacing, unit and time step. NIfTI, NRRD and OME-Zarr
+    also keep a scan's origin and orientation. A large OME-Zarr gets a pyramid.
+    A Dask array is computed and written a part at a time.
 
     Returns
     -------

@@ -13,12 +13,13 @@ from .format import Format
 
 
 def _discover() -> list[Format]:
-    """The ``FORMAT`` of each module of `formats` whose name has no leading underscore."""
-    names = sorted(module.name for module in pkgutil.iter_modules(formats.__path__))
+    """The ``FORMAT`` of each module in or below `formats` whose name has no leading underscore."""
+    modules = pkgutil.walk_packages(formats.__path__, f"{formats.__name__}.")
+    names = sorted(module.name for module in modules if not module.ispkg)
     return [
-        importlib.import_module(f"{formats.__name__}.{name}").FORMAT
+        importlib.import_module(name).FORMAT
         for name in names
-        if not name.startswith("_")
+        if not name.rpartition(".")[2].startswith("_")
     ]
 
 
@@ -60,8 +61,9 @@ def visible_files(folder: Path) -> list[Path]:
 
 
 def is_store(path: Path) -> bool:
-    """Whether a folder is itself an image, as one of Zarr is."""
-    return _store_format(path) is not None
+    """Whether a folder is an image such as we write: one of Zarr."""
+    kind = _store_format(path)
+    return kind is not None and kind.write is not None
 
 
 def format_of(path: Path) -> Format | None:

@@ -5,6 +5,7 @@ import json
 import math
 import zipfile
 import zlib
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +16,23 @@ from ..._runtime.region import Region
 from ..._runtime.version import __version__
 from ..._runtime.work import Work
 from ...traces.fibers import Fibers
+from ...traces.finding import as_point
+from ...traces.profiles import CAUSE, OWN_COLUMNS, WIDTH, Cause, Profile, stacked
 from ...traces.table import end_columns, tensor_columns
 
 FORMAT = "napari-curvilinear fibers"
-VERSION = 2
-"""Version 2 adds the warnings, the survey and the region."""
+VERSION = 3
+"""Version 2 adds the warnings, the survey and the region, and 3 the values at each point."""
+_NO_PROFILES = (
+    "This file is from before radii were measured along the lines. Each line has one radius, and "
+    "neither intensities along it nor a confidence; measure_lines gives them, from the image."
+)
 
 _HEADER = "fibers.json"
 _NAME_OFFSET = 30
 """Where the name of its first member starts in a ZIP file."""
+_MOST_DEFLATED = 1100
+"""No data shrinks by a larger factor."""
 _NEEDED = "id length diameter cut_by_border volume_fraction start_node end_node"
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -45,9 +54,12 @@ def _plain(value: Any) -> Any:
 
 def write(fibers: Fibers, path: Path, work: Work) -> None:
     """Write the archive. Numeric columns are arrays, and text columns are in the header."""
+    if fibers.pool:
+        raise ValueError("a .fibers file holds one image, and these fibers are of several")
     arrays = {
         "points": np.concatenate([np.empty((0, len(fibers.shape))), *fibers.centerlines]),
         "counts": np.array([len(line) for line in fibers.centerlines], np.int64),
+        "values": stacked(fibers.profiles, len(fibers.channels)),
     }
     region = None
     if fibers.region is not None:
@@ -78,6 +90,14 @@ def write(fibers: Fibers, path: Path, work: Work) -> None:
         "warnings": fibers.warnings,
         "survey": fibers.survey,
         "region": region,
+        "channels": fibers.channels,
+        "roots": fibers.roots,
+        "affine": fibers.affine,
+        "space": fibers.space,
+        "source": fibers.source,
+        "mask_pixels": fibers.mask_pixels,
+        "width_factor": fibers.width_factor,
+        "last_id": fibers.last_id,
         "columns": columns,
     }
     with zipfile.ZipFile(path, "w") as archive:
@@ -99,7 +119,7 @@ def read(path: Path) -> Fibers:
             with zipfile.ZipFile(file) as archive:
                 ours = ours or _HEADER in archive.namelist()
                 if ours:
-                    require_memory(2 * sum(x.file_size for x in archive.infolist()), str(path))
+                    _check_sizes(archive, path)
                 header = dict(json.loads(archive.read(_HEADER)))
                 ours = header.get("format") == FORMAT
                 if ours and header["version"] <= VERSION:
@@ -118,12 +138,33 @@ def read(path: Path) -> Fibers:
     )
 
 
+def _check_sizes(archive: zipfile.ZipFile, path: Path) -> None:
+    on_disk = path.stat().st_size
+    for member in archive.infolist():
+        is_stored = member.compress_type == zipfile.ZIP_STORED
+        if member.file_size > on_disk * (1 if is_stored else _MOST_DEFLATED):
+            raise ValueError(f"{member.filename} claims more bytes than the file holds")
+    require_memory(2 * sum(member.file_size for member in archive.infolist()), str(path))
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    """NumPy would make room for all that a header claims, before it finds that missing."""
+    content = archive.read(f"{name}.npy")
+    stream = io.BytesIO(content)
+    is_first = np.lib.format.read_magic(stream) == (1, 0)
+    read_header = (
+        np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
+    )
+    shape, _, dtype = read_header(stream)
+    if math.prod(shape) * dtype.itemsize > len(content) - stream.tell():
+        raise ValueError(f"its {name} claim to be {shape} values, which is more than it holds")
+    return np.load(io.BytesIO(content), allow_pickle=False)
+
+
 def _unpack(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fibers:
     import pandas as pd
 
-    def array(name: str) -> np.ndarray:
-        return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
-
+    array = partial(_array, archive)
     shape, spacing = tuple(map(int, header["shape"])), tuple(map(float, header["spacing"]))
     ndim = len(shape)
     if (
@@ -152,7 +193,15 @@ def _unpack(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fibers:
     region = None
     if header.get("region") is not None:
         region = _region(header["region"], array("region"), shape)
-    return Fibers(
+    warnings = [str(sentence) for sentence in header.get("warnings", [])]
+    channels = tuple(map(str, header.get("channels", ())))
+    if header["version"] >= 3:
+        profiles = _profiles(lines, array("values"), len(channels))
+    else:
+        profiles = []
+        warnings += [_NO_PROFILES] * bool(lines)
+    mask_pixels = header.get("mask_pixels")
+    fibers = Fibers(
         lines,
         table,
         shape,
@@ -160,10 +209,27 @@ def _unpack(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fibers:
         unit,
         note=str(header["note"]),
         settings=dict(header["settings"]),
-        warnings=[str(sentence) for sentence in header.get("warnings", [])],
+        warnings=warnings,
         survey=dict(header.get("survey", {})),
         region=region,
+        profiles=profiles,
+        channels=channels,
+        roots=tuple(tuple(as_point(root, ndim).tolist()) for root in header.get("roots", ())),
+        source=dict(header.get("source", {})),
+        mask_pixels=None if mask_pixels is None else int(mask_pixels),
+        width_factor=float(header.get("width_factor", 1)),
+        last_id=int(header.get("last_id", 0)),
     )
+    return fibers.placed(header.get("affine"), header.get("space", ""))
+
+
+def _profiles(lines: list[np.ndarray], values: np.ndarray, channels: int) -> list[Profile]:
+    counts = [len(line) for line in lines]
+    if values.shape != (sum(counts), OWN_COLUMNS + channels) or values.dtype != np.float64:
+        raise ValueError("its values do not match its centerlines")
+    if not (np.isin(values[:, CAUSE], list(Cause)).all() and np.isfinite(values[:, WIDTH]).all()):
+        raise ValueError("its values are out of range")
+    return list(map(Profile, lines, np.split(values, np.cumsum(counts, dtype=int))))
 
 
 def _region(entry: dict[str, Any], bits: np.ndarray, shape: tuple[int, ...]) -> Region:

@@ -1,23 +1,25 @@
 """Files of traced fibers."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated
+
+from numpy.typing import ArrayLike
 
 from ..._runtime.parameters import About, checked
 from ..._runtime.work import Progress, Work, Workers
 from ...traces.fibers import Fibers
 from ..atomic import atomic
-from . import archive, text, vtk
+from . import archive, imagej, swc, text, vtk
 
-_WRITERS: dict[str, Callable[[Fibers, Path, Work], None]] = {
+WRITERS: dict[str, Callable[[Fibers, Path, Work], None]] = {
     ".fibers": archive.write,
     ".csv": text.write_csv,
     ".tif": text.write_labels,
     ".tiff": text.write_labels,
     ".graphml": text.write_graphml,
-    ".swc": text.write_swc,
+    ".swc": swc.write,
     ".vtp": vtk.write_xml,
     ".vtk": vtk.write_legacy,
 }
@@ -44,9 +46,9 @@ def write_fibers(
         raise TypeError(
             f"fibers must be a result of trace_fibers or trace_network, not {type(fibers).__name__}"
         )
-    writer = _WRITERS.get(Path(path).suffix.lower())
+    writer = WRITERS.get(Path(path).suffix.lower())
     if writer is None:
-        raise ValueError(f"cannot write {path}: its name must end in one of {', '.join(_WRITERS)}")
+        raise ValueError(f"cannot write {path}: its name must end in one of {', '.join(WRITERS)}")
     work = Work(progress, workers)
     with atomic(path, overwrite=overwrite) as draft:
         writer(fibers, draft, work)
@@ -66,3 +68,55 @@ def read_fibers(path: str | os.PathLike[str]) -> Fibers:
         If the file is of another kind, damaged, or from a newer version.
     """
     return archive.read(Path(path))
+
+
+@checked
+def read_traces(
+    path: Annotated[
+        str | os.PathLike[str],
+        About("An .swc file, ImageJ's .roi or .zip of them, or a .fibers file.", setting=False),
+    ],
+    *,
+    shape: Annotated[
+        Sequence[int] | None,
+        About("Of the image that was traced. None is a box around the lines.", low=1),
+    ] = None,
+    spacing: Annotated[
+        float | Sequence[float] | None,
+        About("The pixel size, in the unit of an SWC file. None reads pixels.", positive=True),
+    ] = None,
+    affine: Annotated[
+        ArrayLike | None, About("For an SWC file in world coordinates, as in `Fibers.placed`.")
+    ] = None,
+) -> Fibers:
+    """Read lines that were traced in another program, to measure and edit them.
+
+    SWC brings radii, branches and roots. ROIs are bare lines, which `measure_lines` measures.
+
+    Returns
+    -------
+    Fibers
+
+    See Also
+    --------
+    measure_lines : Diameters and intensities from the image.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp()) / "twig.swc"
+    >>> _ = path.write_text("1 2 5 5 0 1 -1 \\n 2 2 9 8 0 1 1")
+    >>> read_traces(path).table[["length", "diameter"]].round(6).values.tolist()
+    [[5.0, 2.0]]
+    """
+    path = Path(path)
+    suffix = path.suffix.lower()
+    if shape is not None and len(shape) not in (2, 3):
+        raise ValueError(f"shape must have 2 or 3 axes, not {tuple(shape)}")
+    if suffix == ".fibers":
+        return archive.read(path)
+    if suffix == ".swc":
+        return swc.read(path, shape, spacing, affine)
+    if suffix in (".roi", ".zip"):
+        return imagej.read(path, shape, spacing)
+    raise ValueError(f"cannot read {path}: its name must end in .swc, .roi, .zip or .fibers")

@@ -1,4 +1,4 @@
-"""Fibers as CSV, a label image, GraphML and SWC."""
+"""Fibers as CSV, a label image and GraphML."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ from ..tables import write_table
 
 if TYPE_CHECKING:
     import networkx as nx
+    import pandas as pd
 
 SOFTWARE = f"napari-curvilinear {__version__}"
 
@@ -34,15 +35,34 @@ def unit_name(fibers: Fibers) -> str:
 
 
 def xyz(fibers: Fibers, points: np.ndarray) -> np.ndarray:
-    """Pixel coordinates as physical x, y and z; z is 0 in 2D."""
-    physical = np.zeros((len(points), 3))
-    physical[:, : len(fibers.shape)] = (points * fibers.spacing)[:, ::-1]
-    return physical
+    """Pixel coordinates as x, y and z, in the world if the image has a place; z is 0 in 2D."""
+    if fibers.affine is None:
+        placed = points * fibers.spacing
+    else:
+        affine = np.array(fibers.affine)
+        placed = points @ affine[:-1, :-1].T + affine[:-1, -1]
+    result = np.zeros((len(points), 3))
+    result[:, : len(fibers.shape)] = placed[:, ::-1]
+    return result
+
+
+def with_world(fibers: Fibers, table: "pd.DataFrame") -> "pd.DataFrame":
+    """A table whose positions are also given in the world, if the image has a place there."""
+    if fibers.affine is None:
+        return table
+    axes = "zyx"[-len(fibers.shape) :]
+    added: dict[str, np.ndarray] = {}
+    for prefix in "", "start_", "end_":
+        names = [prefix + axis for axis in axes]
+        if set(names) <= set(table):
+            world = xyz(fibers, table[names].to_numpy(float) / fibers.spacing)
+            added |= {f"world_{prefix}{axis}": world[:, "xyz".index(axis)] for axis in axes}
+    return table.assign(**added)
 
 
 def write_csv(fibers: Fibers, path: Path, work: Work) -> None:
     """The table, with the unit in a last column."""
-    write_table(fibers.table.assign(unit=unit_name(fibers)), path)
+    write_table(with_world(fibers, fibers.table).assign(unit=unit_name(fibers)), path)
 
 
 def write_labels(fibers: Fibers, path: Path, work: Work) -> None:
@@ -69,6 +89,9 @@ def write_labels(fibers: Fibers, path: Path, work: Work) -> None:
         bigtiff=labels.nbytes > 2**31,
         photometric="minisblack",
         compression="zlib",
+        # Programs that ignore OME read these.
+        resolution=(1 / fibers.spacing[-1], 1 / fibers.spacing[-2]),
+        resolutionunit="none",
         metadata=metadata,
     )
 
@@ -78,7 +101,10 @@ def _graph(fibers: Fibers) -> "nx.MultiGraph":
     import networkx as nx
 
     graph = nx.MultiGraph()
-    graph.add_nodes_from(fibers.nodes.set_index("id").to_dict("index").items())
+    axes = list("zyx"[-len(fibers.shape) :])
+    nodes = fibers.nodes
+    nodes[axes] = xyz(fibers, nodes[axes].to_numpy(float) / fibers.spacing)[:, len(axes) - 1 :: -1]
+    graph.add_nodes_from(nodes.set_index("id").to_dict("index").items())
     starts, ends = fibers.table["start_node"].tolist(), fibers.table["end_node"].tolist()
     graph.add_edges_from(
         (*pair, row, {}) for row, pair in enumerate(zip(starts, ends, strict=True))
@@ -106,45 +132,3 @@ def write_graphml(fibers: Fibers, path: Path, work: Work) -> None:
         points = xyz(fibers, fibers.centerlines[number]).tolist()
         edge["points"] = " ".join(f"{x:.8g},{y:.8g},{z:.8g}" for x, y, z in points)
     nx.write_graphml_xml(graph, path, named_key_ids=True, edge_id_from_attribute="id")
-
-
-def write_swc(fibers: Fibers, path: Path, work: Work) -> None:
-    """A tree for each connected part. A branch that would close a cycle ends in a free tip."""
-    import networkx as nx
-
-    graph, table = _graph(fibers), fibers.table
-    radii = np.nan_to_num(table["diameter"].to_numpy(), nan=min(fibers.spacing)) / 2
-    starts, ids = table["start_node"].tolist(), table["id"].tolist()
-    samples: list[str] = []
-    sample_of: dict[int, int] = {}
-    cuts = []
-
-    def add(point: list[float], radius: float, parent: int) -> int:
-        x, y, z = point
-        samples.append(f"{len(samples) + 1} 0 {x:.8g} {y:.8g} {z:.8g} {radius:.6g} {parent}")
-        return len(samples)
-
-    roots = sorted(graph, key=lambda node: graph.degree[node] != 1)
-    for done, (near, far, row) in enumerate(nx.edge_dfs(graph, roots)):
-        work.report(done / len(fibers))
-        points = xyz(fibers, fibers.centerlines[row])[:: 1 if near == starts[row] else -1].tolist()
-        if near not in sample_of:
-            sample_of[near] = add(points[0], radii[row], -1)
-        last = sample_of[near]
-        for point in points[1:]:
-            last = add(point, radii[row], last)
-        if far in sample_of:
-            cuts.append(f"cut: branch {ids[row]} ends at sample {last}, on sample {sample_of[far]}")
-        else:
-            sample_of[far] = last
-    header = [
-        f"Centerlines traced by {SOFTWARE}",
-        f"unit: {unit_name(fibers)}",
-        f"cycles broken, since SWC holds only trees: {len(cuts)}",
-        *cuts,
-        "sample type x y z radius parent",
-    ]
-    # Many readers of SWC take only ASCII.
-    text = "\n".join([*(f"# {line}" for line in header), *samples, ""])
-    text = text.replace("µ", "u").replace("\N{GREEK SMALL LETTER MU}", "u").replace("Å", "angstrom")
-    path.write_bytes(text.encode("ascii", "backslashreplace"))

@@ -2,13 +2,16 @@
 
 import base64
 from pathlib import Path
+from typing import BinaryIO
 from urllib.parse import quote
 from xml.etree import ElementTree
 
 import numpy as np
 
 from ..._runtime.work import Work
+from ...traces.bundle import Bundle
 from ...traces.fibers import Fibers
+from ...traces.measures.points import point_values
 from .text import SOFTWARE, printable, unit_name, xyz
 
 _XML_TYPES = {"f8": "Float64", "i8": "Int64", "u1": "UInt8"}
@@ -27,8 +30,31 @@ def _cell_data(fibers: Fibers) -> dict[str, np.ndarray]:
     return {n: c.astype(kinds[c.dtype.kind]) for n, c in columns.items() if c.dtype.kind in kinds}
 
 
+def _point_data(fibers: Fibers) -> dict[str, np.ndarray]:
+    values = point_values(fibers, Bundle(fibers.centerlines, fibers.spacing))
+    return {printable(name): np.ascontiguousarray(column) for name, column in values.items()}
+
+
 def _unit(fibers: Fibers) -> bytes:
     return unit_name(fibers).encode()
+
+
+def _space(fibers: Fibers) -> bytes:
+    return printable(fibers.space).encode()
+
+
+def write_block(file: BinaryIO, title: str, array: np.ndarray) -> None:
+    """A line of text and an array, as the binary legacy format has them."""
+    raw = array.astype(array.dtype.newbyteorder(">")).tobytes()
+    file.write(title.encode() + b"\n" + raw + b"\n")
+
+
+def write_fields(file: BinaryIO, columns: dict[str, np.ndarray]) -> None:
+    """Named values for each of the cells or points."""
+    file.write(f"FIELD table {len(columns)}\n".encode())
+    for name, column in columns.items():
+        kind = _LEGACY_TYPES[column.dtype.str[1:]]
+        write_block(file, f"{quote(name)} 1 {len(column)} {kind}", column)
 
 
 def _add(parent: ElementTree.Element, name: str, array: np.ndarray, **more: str) -> None:
@@ -47,10 +73,17 @@ def write_xml(fibers: Fibers, path: Path, work: Work) -> None:
     )
     data = child(root, "PolyData")
     fields = child(data, "FieldData")
-    for name, text in ("unit", _unit(fibers)), ("software", SOFTWARE.encode()):
+    for name, text in (
+        ("unit", _unit(fibers)),
+        ("space", _space(fibers)),
+        ("software", SOFTWARE.encode()),
+    ):
         letters = np.frombuffer(text + b"\0", np.uint8)
         _add(fields, name, letters, type="String", NumberOfTuples="1")
     piece = child(data, "Piece", NumberOfPoints=str(len(points)), NumberOfLines=str(len(counts)))
+    at_points = child(piece, "PointData", Scalars="radius")
+    for name, column in _point_data(fibers).items():
+        _add(at_points, name, column)
     cells = child(piece, "CellData", Scalars="length")
     for name, column in _cell_data(fibers).items():
         _add(cells, name, column)
@@ -66,21 +99,15 @@ def write_legacy(fibers: Fibers, path: Path, work: Work) -> None:
     """A binary .vtk file, with the unit in its title."""
     points, counts = _geometry(fibers)
     cells = np.insert(np.arange(len(points)), np.cumsum(counts) - counts, counts).astype(np.int32)
-    columns = _cell_data(fibers)
     with path.open("wb") as file:
-
-        def block(title: str, array: np.ndarray) -> None:
-            raw = array.astype(array.dtype.newbyteorder(">")).tobytes()
-            file.write(title.encode() + b"\n" + raw + b"\n")
-
-        file.write(f"# vtk DataFile Version 4.2\nFibers from {SOFTWARE}, unit: ".encode())
-        file.write(_unit(fibers)[:150])  # A title has at most 256 bytes.
+        space = f"SPACE={printable(fibers.space)[:20]} " * bool(fibers.space)  # As Slicer reads it.
+        file.write(f"# vtk DataFile Version 4.2\n{space}Fibers from {SOFTWARE}, unit: ".encode())
+        file.write(_unit(fibers)[:100])  # A title has at most 256 bytes.
         file.write(b"\nBINARY\nDATASET POLYDATA\n")
-        block(f"POINTS {len(points)} double", points)
+        write_block(file, f"POINTS {len(points)} double", points)
         if len(counts):
-            block(f"LINES {len(counts)} {len(cells)}", cells)
-            file.write(f"CELL_DATA {len(counts)}\nFIELD table {len(columns)}\n".encode())
-            for name, column in columns.items():
-                block(
-                    f"{quote(name)} 1 {len(column)} {_LEGACY_TYPES[column.dtype.str[1:]]}", column
-                )
+            write_block(file, f"LINES {len(counts)} {len(cells)}", cells)
+            file.write(f"CELL_DATA {len(counts)}\n".encode())
+            write_fields(file, _cell_data(fibers))
+            file.write(f"POINT_DATA {len(points)}\n".encode())
+            write_fields(file, _point_data(fibers))

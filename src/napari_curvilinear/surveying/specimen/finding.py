@@ -32,17 +32,17 @@ def _thinning(shape: Sequence[int]) -> Box:
     return tuple(slice(stride // 2, n, stride) for stride, n in pairs)
 
 
-def _thumbnail(channels: Sequence[Any]) -> np.ndarray:
+def _thumbnail(channels: Sequence[Any], work: Work) -> np.ndarray:
     thinning = _thinning(channels[0].shape)
-    return _brightness([read_all(channel[thinning], Work()) for channel in channels])
+    return _brightness([read_all(each[thinning], share) for each, share in work.over(channels)])
 
 
-def find_specimen(channels: Sequence[Any]) -> Specimen:
+def find_specimen(channels: Sequence[Any], work: Work) -> Specimen:
     """Outline the specimen. A lazy image is read once, and outlined on every n-th pixel."""
     if not is_lazy(channels[0]) and (len(channels) == 1 or channels[0].size < 2**26):
         return outline_of(_brightness(channels))
     shape = channels[0].shape
-    found = outline_of(_thumbnail(channels))
+    found = outline_of(_thumbnail(channels, work))
     if found.region is None or found.trusted is None:
         return EVERYTHING
     return found._replace(
@@ -61,31 +61,37 @@ def _enlarged(region: Region, shape: Sequence[int], caution: int) -> Region:
     return Region(tuple(box), region.cells)
 
 
-def may_have_surround(image: Any, samples: Sequence[Box]) -> bool:
+def may_have_surround(image: Any, samples: Sequence[Box], work: Work) -> bool:
     """Whether some corner of an image looks unlike its samples, so that an outline is worth a pass.
 
     It does if its level or its noise is out of their range.
     """
-    seen = [read_box(image, box).astype(np.float64) for box in samples]
+    sampling, cornering = work.split(1, 1)
+    seen = [read_box(image, box, share).astype(np.float64) for box, share in sampling.over(samples)]
     low, high = np.quantile(np.concatenate([part.ravel()[::97] for part in seen]), [0.2, 0.8])
     noise = np.median([pixel_noise(part).deviation for part in seen])
     ends = [(slice(0, _CORNER), slice(max(0, n - _CORNER), n)) for n in image.shape]
-    for box in itertools.product(*ends):
-        corner = read_box(image, box).astype(np.float64)
+    for box, share in cornering.over(list(itertools.product(*ends))):
+        corner = read_box(image, box, share).astype(np.float64)
         is_usual = low <= np.median(corner) <= high
         if not is_usual or pixel_noise(corner).deviation < noise / 4:
             return True
     return False
 
 
-def specimen_of_mask(channels: Sequence[Any], mask: np.ndarray) -> Specimen:
+def specimen_of_mask(channels: Sequence[Any], mask: np.ndarray, work: Work) -> Specimen:
     """The specimen that a user drew, on a gray image or, with no channels, on a mask."""
-    region = Region.of_mask(mask)
-    if region == Region.of_box(whole(mask.shape)):
+    return specimen_of_region(channels, Region.of_mask(mask), mask.shape, work)
+
+
+def specimen_of_region(
+    channels: Sequence[Any], region: Region, shape: tuple[int, ...], work: Work
+) -> Specimen:
+    """The same from a region, which needs no array as large as the image."""
+    if region == Region.of_box(whole(shape)):
         return EVERYTHING
     trusted = None
     if channels:
-        trusted = trusted_part(
-            _thumbnail(channels), mask[_thinning(mask.shape)], region, mask.shape
-        )
+        thumbnail = _thumbnail(channels, work)
+        trusted = trusted_part(thumbnail, region.mask(_thinning(shape)), region, shape)
     return Specimen(region, trusted, ("what is outside the mask",))

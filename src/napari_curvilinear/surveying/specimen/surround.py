@@ -28,6 +28,8 @@ _APART = 0.85
 off a corner, the background goes on."""
 _SOLID = 0.6
 """And this share of all of it does. Within a loop of fiber there is more background."""
+_POCKET = 0.05
+"""A smaller share is only one of the specimen's voids, if there is much more of its gray within."""
 _STEEP = 0.25
 """The step at the edge is this share of the shading within the body. A cell fades out instead."""
 _OCTAVE = 3
@@ -238,7 +240,20 @@ def _body_within(
     band = rest & _grown(outside, [max(3, radius) for radius in view.radii]) & ~_grown(outside, 1)
     if not band.any() or different[band].mean() < _APART or different[rest].mean() < _SOLID:
         return None
+    if _is_one_of_the_voids(outside, rest & ~different, domain):
+        return None
     return body_of(rest, view.radii)
+
+
+def _is_one_of_the_voids(outside: np.ndarray, alike: np.ndarray, domain: np.ndarray) -> bool:
+    """Whether more of the supposed surround's gray lies in the rest, as between cells or fibers."""
+    if outside.sum() < _POCKET * domain.sum() and alike.sum() > 2 * outside.sum():
+        return True
+    thick = _grown(~_grown(~alike, 1), 1)
+    voids, _ = ndimage.label(thick)
+    is_inner = np.zeros(voids.shape, bool)
+    is_inner[..., 1:-1, 1:-1] = True
+    return bool(np.isin(voids, voids[thick & ~is_inner]).sum() > outside.sum())
 
 
 def _is_empty(view: Overview, outside: np.ndarray, body: np.ndarray, tolerance: float) -> bool:

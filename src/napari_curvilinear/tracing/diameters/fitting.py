@@ -14,7 +14,7 @@ from ..settings import Settings
 from . import _kernels as kernels
 from ._kernels import BLUR, BORE, HEIGHT, OTHER_HEIGHTS, OTHER_RADII, RADIUS, RESIDUAL
 from .profiles import axis_height, profile_table
-from .stations import stations_of
+from .stations import room_for, stations_of
 
 _FIRST_BLUR, _LEAST_BLUR = 1.0, 0.25
 """In pixels. The area of a pixel alone is a blur of 0.29."""
@@ -27,6 +27,8 @@ _SURROUND, _SURROUND_PIXELS = 0.6, 2.5
 """Beyond a fiber, the image is read for this share of its radius, or for so many pixels."""
 _FARTHEST = 2.0
 """A radius that moves by this factor from its first guess is fitting something else."""
+_TOO_WIDE = 1.3
+"""A rough width is not believed if it exceeds the room between the neighbors by this factor."""
 _UNRESOLVED = 1.15
 """A cylinder with a radius of fewer sigmas of blur is a bell curve to within 1% of its height."""
 _MOST_STEPS = 20
@@ -44,6 +46,9 @@ _ODD = 3
 """A fiber whose contrast is so many deviations off is of another material."""
 _MANY, _FEW_STATIONS = 400, 3
 """Of more fibers than the first, the steps read only every so many stations."""
+_CLEAR = 0.045
+"""But only below this noise over contrast, for each square pixel of radius. From few noisy stations
+a thin fiber cannot be told from its blur, and the steps drift toward thinner and more blurred."""
 _BATCH = 64
 _OWN = [HEIGHT, RADIUS]
 _SHARED = [OTHER_HEIGHTS, OTHER_RADII, BLUR, BORE]
@@ -71,9 +76,15 @@ def fit_diameters(
     """Fit one or more physical lines, starting from their rough widths and contrasts."""
     pixel = min(settings.spacing)
     ndim = len(settings.spacing)
-    guesses = widths / 2
-    reaches = guesses + np.maximum(_SURROUND * guesses, _SURROUND_PIXELS * pixel)
-    stations = stations_of(lines, guesses, reaches)
+    guesses = np.maximum(widths, pixel) / 2  # Nothing looks narrower than a pixel.
+    stations = stations_of(lines, guesses, _reaches(guesses, pixel))
+    # A fiber with neighbors all round shows no background, and its rough width is that of them all.
+    fitting = room_for(stations, guesses)
+    is_enclosed = guesses > _TOO_WIDE * fitting
+    if is_enclosed.any():
+        guesses = np.where(is_enclosed, fitting, guesses)
+        heights = np.where(is_enclosed, np.maximum(heights, np.median(heights)), heights)
+        stations = stations_of(lines, guesses, _reaches(guesses, pixel))
     volume, _ = as_volume(subject.pixels, settings.spacing)
     bore = _FIRST_BORE if settings.hollow else 0.0
     scene = kernels.Scene(
@@ -81,7 +92,7 @@ def fit_diameters(
         spacing=(pixel, *settings.spacing)[-3:],
         sign=1.0 if settings.bright else -1.0,
         noise=float(subject.noise.deviation),
-        reaches=reaches,
+        reaches=_reaches(guesses, pixel),
         radii=guesses,
         heights=heights * (_HOLLOW_HEIGHT if settings.hollow else 1),
         blur=settings.blur or min(_FIRST_BLUR, float(np.median(guesses)) / pixel / 2),
@@ -91,7 +102,8 @@ def fit_diameters(
     pace = 1.0
     last_step = 0.0
     # Of many fibers a few stations each settle what they share. Only the last step needs all.
-    few = len(lines) > _MANY
+    clear_noise = _CLEAR * np.median(heights) * (np.median(guesses) / pixel) ** 2
+    few = len(lines) > _MANY and scene.noise < clear_noise
     is_settled = False
     for number, share in work.over(range(_MOST_STEPS)):
         is_last = is_settled or number == _MOST_STEPS - 1
@@ -140,7 +152,7 @@ def fit_diameters(
 
     is_fitted = is_seen & (scene.radii > guesses / _FARTHEST) & (scene.radii < guesses * _FARTHEST)
     is_resolved = np.median(scene.radii) > _UNRESOLVED * scene.blur * pixel
-    radii = np.full(len(lines), np.nan)
+    radii = np.where(is_enclosed, guesses, np.nan)
     radii[is_fitted] = _steadied(
         scene.radii[is_fitted],
         scene.heights[is_fitted],
@@ -149,6 +161,10 @@ def fit_diameters(
         scene.blur * pixel,
     )
     return Fit(2 * radii, scene.blur, bool(is_resolved))
+
+
+def _reaches(radii: np.ndarray, pixel: float) -> np.ndarray:
+    return radii + np.maximum(_SURROUND * radii, _SURROUND_PIXELS * pixel)
 
 
 def _own_normal(products: np.ndarray) -> np.ndarray:

@@ -25,11 +25,11 @@ def profile_table(ndim: int, bore: float) -> np.ndarray:
     radius = 1 - TAIL * blur
 
     def profile(radius: np.ndarray, blur: np.ndarray, bore: float) -> np.ndarray:
-        values = _solid(ndim, distance, radius, blur)
+        values = solid_profile(ndim, distance, radius, blur)
         on_axis = values[:, :1]
         if bore:
             # A thinner wall is made brighter, so that the height depends little on the bore.
-            values = (values - _solid(ndim, distance, bore * radius, blur)) / (1 - bore)
+            values = (values - solid_profile(ndim, distance, bore * radius, blur)) / (1 - bore)
         return values / on_axis
 
     values = profile(radius, blur, bore)
@@ -43,11 +43,13 @@ def profile_table(ndim: int, bore: float) -> np.ndarray:
 
 def axis_height(ndim: int, radii: np.ndarray, blur: float) -> tuple[np.ndarray, np.ndarray]:
     """The log share of its contrast that blur leaves a solid fiber; its slope by log radius."""
-    here, nudged = (np.log(_solid(ndim, 0.0, radii * np.exp(step), blur)) for step in (0, _NUDGE))
+    here, nudged = (
+        np.log(solid_profile(ndim, 0.0, radii * np.exp(step), blur)) for step in (0, _NUDGE)
+    )
     return here, (nudged - here) / _NUDGE
 
 
-def _solid(ndim: int, distance: Any, radius: np.ndarray, blur: Any) -> np.ndarray:
+def solid_profile(ndim: int, distance: Any, radius: Any, blur: Any) -> np.ndarray:
     """A band or a disc of height 1 under a Gaussian blur."""
     if ndim == 2:
         return special.ndtr((radius - distance) / blur) - special.ndtr((-radius - distance) / blur)

@@ -14,6 +14,8 @@ _PER_FIBER = {2: 24, 3: 16}
 _NEAREST = 48
 """Points that are searched for neighbors. A close packing has about 40 within reach."""
 MOST_NEIGHBORS = 12
+_ENCLOSING, _BESIDE = 3, 0.9
+"""So many of the nearest neighbors, with so high a cosine to a fiber, enclose it."""
 
 
 class Axes(NamedTuple):
@@ -58,6 +60,22 @@ def stations_of(lines: Sequence[np.ndarray], radii: np.ndarray, reaches: np.ndar
     axes = Axes(lifted(points), lifted(along), *rest)
     places = lifted(np.array(centers))
     return Stations(places, lifted(np.array(tangents)), _neighbors(places, axes, reaches), axes)
+
+
+def room_for(stations: Stations, radii: np.ndarray) -> np.ndarray:
+    """The radius that each fiber has room for, by the fibers that lie beside most of it.
+
+    It is infinite unless they are several, since two lines may well run through one fiber.
+    """
+    axes = stations.axes
+    others = stations.neighbors[..., :_ENCLOSING]
+    offsets = axes.points[others] - stations.centers[:, :, None]
+    tangents = axes.tangents[others]
+    distances = np.linalg.norm(np.cross(offsets, tangents), axis=-1)
+    rooms = np.maximum(distances - radii[axes.owners[others]], distances / 2)
+    cosines = np.abs(np.sum(tangents * stations.tangents[:, :, None], axis=-1))
+    rooms[(others < 0) | (cosines < _BESIDE)] = np.inf
+    return np.median(rooms.max(axis=-1), axis=1)
 
 
 def _nearest(arc: np.ndarray, distances: np.ndarray) -> np.ndarray:

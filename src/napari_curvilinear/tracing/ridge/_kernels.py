@@ -4,7 +4,7 @@ Points and directions are 3-tuples; in a volume of one plane they stay in that p
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,13 +22,22 @@ _STIFF, _SUPPLE = math.radians(4), math.radians(18)
 """The change of direction expected in one step. The second follows a radius of two diameters."""
 _CURVED, _CURVED_POINTS = math.cos(math.radians(20)), 12
 """A trace is curved if it turns by this much at more points than one kink would explain."""
-_GAIN = 3
+_GAIN, _EXPECTED_GAIN = 3, 0.5
 """The steps' worth of response that a supple trace must gain over the stiff one."""
-_FADED = 0.45
-"""The share of a fiber's own response below which it has ended."""
 _BEHIND = 5
 """A trace is an obstacle to itself from this many points back."""
 _FREE, _DRAFT, _TAKEN = 0, 1, 2
+
+
+class Limits(NamedTuple):
+    """What counts as a fiber."""
+
+    threshold: float
+    """Its least mean response. It goes on down to half of that."""
+    faded: float
+    """The share of its own response below which it has ended."""
+    expects_bends: bool
+    """Whether a supple trace is believed on a small gain, and without a lasting curve."""
 
 
 @kernel
@@ -120,7 +129,7 @@ def _follow(
     p: Any,
     t: Any,
     level: float,
-    floor: float,
+    limits: Limits,
     bend: float,
     out: Any,
     start: int,
@@ -153,7 +162,7 @@ def _follow(
         var_offset, covariance = var_offset * (1 - pull), covariance * (1 - pull)
         out[row, 3] = here = max(here, along(field, p, t, 0.4, 1))
         row += 1
-        if here >= max(_FADED * level, floor):
+        if here >= max(limits.faded * level, limits.threshold / 2):
             end = row
             level += (here - level) / 8
             if row - start >= _BEHIND:  # The trace itself is an obstacle too, so a loop ends.
@@ -169,14 +178,14 @@ def _follow_both_ways(
     p: Any,
     t: Any,
     level: float,
-    floor: float,
+    limits: Limits,
     bend: float,
     out: Any,
     start: int,
 ) -> tuple[int, float]:
     """Write a whole trace from ``out[start]`` on; return the next row and the summed response."""
     back = moved((0.0, 0.0, 0.0), t, -1.0)
-    middle = _follow(field, marks, p, back, level, floor, bend, out[:-1], start)
+    middle = _follow(field, marks, p, back, level, limits, bend, out[:-1], start)
     if middle - start > 2 * _BEHIND:  # If it has come full circle, the other way is closed.
         _mark_trace(field, marks, out[middle - _BEHIND : middle], _DRAFT)
     for k in range((middle - start) // 2):
@@ -185,7 +194,7 @@ def _follow_both_ways(
             out[a, c], out[b, c] = out[b, c], out[a, c]
     out[middle, 0], out[middle, 1], out[middle, 2] = p
     out[middle, 3] = level
-    end = _follow(field, marks, p, t, level, floor, bend, out, middle + 1)
+    end = _follow(field, marks, p, t, level, limits, bend, out, middle + 1)
     total = 0.0
     for row in range(start, end):
         total += out[row, 3]
@@ -222,13 +231,15 @@ def trace(
     seeds: np.ndarray,
     directions: np.ndarray,
     scores: np.ndarray,
-    threshold: float,
+    limits: Limits,
     out: np.ndarray,
     counts: np.ndarray,
+    are_supple: np.ndarray,
 ) -> int:
     """Trace from each free seed in turn, both ways; return the seeds that there was room for.
 
-    ``out`` gets rows of z, y, x and response, and ``counts`` the rows for each seed.
+    ``out`` gets rows of z, y, x and response, ``counts`` the rows for each seed, and
+    ``are_supple`` whether the supple tracker made them.
     """
     scale = field.scale
     start = 0
@@ -247,14 +258,17 @@ def trace(
         for bend in (_STIFF, _SUPPLE):
             if end + 2 > len(out):
                 break
-            stop, gathered = _follow_both_ways(
-                field, marks, p, t, level, threshold / 2, bend, out, end
-            )
+            stop, gathered = _follow_both_ways(field, marks, p, t, level, limits, bend, out, end)
             rows = out[end:stop]
             _mark_trace(field, marks, rows, _FREE)
-            if len(rows) < 4 or gathered < threshold * len(rows):
+            if len(rows) < 4 or gathered < limits.threshold * len(rows):
                 break
-            if bend == _STIFF or (gathered > total + _GAIN * level and _is_curved(rows)):
+            if limits.expects_bends:
+                is_better = gathered > total + _EXPECTED_GAIN * level
+            else:
+                is_better = gathered > total + _GAIN * level and _is_curved(rows)
+            if bend == _STIFF or is_better:
+                are_supple[i] = bend > _STIFF
                 for row in range(len(rows)):
                     for c in range(4):
                         out[start + row, c] = rows[row, c]

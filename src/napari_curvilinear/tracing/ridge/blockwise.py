@@ -14,8 +14,8 @@ from ..._runtime.blocks import Box, Tile, Unread, extent, run_tasks, tiles
 from ..._runtime.work import Work
 from ...surveying.lines.gauge import Gauge
 from ...surveying.look import Look
-from ...surveying.samples import read_box, sample_boxes
-from ...surveying.subject import Cleaning, Subject, working_box
+from ...surveying.samples import sample_boxes
+from ...surveying.subject import Cleaning, Subject, subject_in, working_box
 from ...traces import polylines
 from ...traces.fibers import Fibers
 from .._measure import long_enough, tabulate
@@ -25,6 +25,7 @@ from ..diameters import fit_diameters
 from ..hollow import run_method, solid_subject
 from ..settings import Settings
 from .following import automatic_threshold
+from .meshes import is_mesh
 from .method import RANGE_STAGES, STAGES
 from .scales import on_ladder, scales_of
 
@@ -66,14 +67,16 @@ class _Block(NamedTuple):
     cleaning: Cleaning
 
 
-def trace_blocks(image: Any, look: Look, settings: Settings, work: Work) -> Fibers:
-    """The ridge method on blocks the size of the image's chunks, and of at least two halos."""
+def trace_blocks(
+    image: Any, chunks: Sequence[int], look: Look, settings: Settings, work: Work
+) -> Fibers:
+    """The ridge method on blocks the size of ``chunks``, and of at least two halos."""
     surveying, sampling, tracing, joining = work.split(1, 1, 12, 2)
     spacing = settings.spacing
     halo = halo_for(scales_of(settings)[0].diameter, settings.max_gap, spacing)
-    sides = [max(side, 2 * h) for side, h in zip(image.chunksize, halo, strict=True)]
-    if settings.threshold is None:
-        settings = replace(settings, threshold=_threshold(look, settings, surveying))
+    sides = [max(side, 2 * h) for side, h in zip(chunks, halo, strict=True)]
+    if settings.threshold is None or len(spacing) == 2:
+        settings = _agreed(look, settings, surveying)
     settings = replace(settings, blur=_blur(look, settings, sampling))
     bounds = working_box(look.find_specimen(), image.shape)
     found = run_tasks(
@@ -108,25 +111,33 @@ def _overlap(a: Box, b: Box) -> bool:
     return all(p.start < q.stop and q.start < p.stop for p, q in zip(a, b, strict=True))
 
 
-def _threshold(look: Look, settings: Settings, work: Work) -> float:
-    """One threshold for all blocks, from samples spread over the specimen."""
+def _agreed(look: Look, settings: Settings, work: Work) -> Settings:
+    """One threshold and one kind of response for all blocks, from samples of the specimen."""
     gauges = []
+    meshes = []
     finest = on_ladder(scales_of(settings)[-1])
-    boxes = sample_boxes(look.pixels, settings.spacing, look.find_specimen().region)
-    for box, share in work.over(boxes):
-        subject = Cleaning.of(look, box).apply(read_box(look.pixels, box), share.part(0, 0.2))
+    placing, gauging = work.split(1, 9)
+    boxes = sample_boxes(look.pixels, settings.spacing, look.find_specimen().region, placing)
+    for box, share in gauging.over(boxes):
+        subject = subject_in(look, box, share.part(0, 0.2))
         subject = solid_subject(subject, settings, share.part(0.2, 0.6))
-        gauges.append(gauge_response(respond(subject, finest, share.part(0.6, 1)), subject, finest))
-    return automatic_threshold(Gauge.joined(gauges))
+        response = respond(subject, finest, share.part(0.6, 1))
+        gauges.append(gauge_response(response, subject, finest))
+        meshes.append(is_mesh(response, gauges[-1], finest))
+    mostly_mesh = 2 * sum(meshes) >= len(meshes)
+    threshold = settings.threshold
+    if threshold is None:
+        threshold = automatic_threshold(Gauge.joined(gauges), "mesh" if mostly_mesh else "loose")
+    return replace(settings, threshold=threshold, is_mesh=mostly_mesh)
 
 
 def _blur(look: Look, settings: Settings, work: Work) -> float | None:
     """One blur for all blocks, from a sample. A small block has too few fibers to tell it."""
-    reading, tracing, measuring, fitting = work.split(1, 6, 1, 2)
+    placing, reading, tracing, measuring, fitting = work.split(1, 1, 6, 1, 2)
     specimen = look.find_specimen()
-    box = sample_boxes(look.pixels, settings.spacing, specimen.region)[0]
+    box = sample_boxes(look.pixels, settings.spacing, specimen.region, placing)[0]
     box = _grown(box, working_box(specimen, look.pixels.shape))
-    subject = Cleaning.of(look, box).apply(read_box(look.pixels, box), reading)
+    subject = subject_in(look, box, reading)
     fibers = _trace_subject(subject, settings, tracing)
     fibers = fibers.select(fibers.table["diameter"].notna())
     if not len(fibers):
@@ -157,7 +168,7 @@ def _trace_block(settings: Settings, block: _Block, work: Work) -> _Found:
     if inside is not None and not inside.any():
         return _Found([], [])
     spacing = np.array(settings.spacing)
-    subject = block.cleaning.apply(block.pixels.read(), work.part(0, 0.1))
+    subject = block.cleaning.apply(block.pixels.read(work.part(0, 0.05)), work.part(0.05, 0.1))
     fibers = _trace_subject(subject, settings, work.part(0.1, 1))
     corner = np.array([side.start for side in block.tile.padded])
     low, high = np.array([(c.start - 0.5, c.stop - 0.5) for c in block.tile.core]).T * spacing

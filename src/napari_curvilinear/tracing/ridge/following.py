@@ -17,8 +17,10 @@ from ...traces.sampling import as_volume, lifted
 from .._response import gauge_response
 from ..settings import Settings
 from . import _kernels as kernels
-from ._linking import Response, link
+from ._linking import Material, Response, link
+from ._linking.geometry import GRAZING
 from .crowding import crowded_response, is_crowded
+from .meshes import is_mesh, mesh_response, without_specks
 
 _SHARE = 0.3
 """The automatic threshold, as a share of a typical fiber's response."""
@@ -30,6 +32,12 @@ _MANY, _MOST = 0.015, 0.65
 """Above this density of lines, the threshold is at most this share of their response."""
 _ENCLOSED = 0.4
 """In a close packing, a fiber with neighbors all round has this share of the usual response."""
+_MESH_SHARE, _MESH_NOISE = 0.1, 0.55
+"""`_SHARE` and `_NOISE` in a mesh. Its response has about a fifth of the usual one's noise."""
+_FADED, _FADED_IN_MESH = 0.45, 0.15
+"""The share of a fiber's own response below which it has ended. In a mesh, lines wax and wane."""
+_CRIMPED = 0.12
+"""Fibers are crimped if so much of their length is. Straight ones give up to 0.05."""
 _RIM = 0.15
 """The diameters of a narrow fiber by which it stays off a wide one, whose rim looks like a line."""
 _ROUNDING = 1e-5
@@ -59,8 +67,45 @@ class Traces:
         return [line / self.spacing for line in (*(f.line for f in self.wide), *self.lines)]
 
 
-def automatic_threshold(gauge: Gauge) -> float:
+class Prepared(NamedTuple):
+    """A response, made fit for the material."""
+
+    response: np.ndarray
+    gauge: Gauge
+    material: Material
+
+    @property
+    def is_dense_mesh(self) -> bool:
+        """Whether it is a mesh whose lines hardly stand out from each other."""
+        typical = self.gauge.typical(self.gauge.lines.levels) or 0.0
+        return self.material == "mesh" and _NOISE * self.gauge.noise > _SHARE * typical
+
+
+def prepare(
+    response: np.ndarray, subject: Subject, settings: Settings, work: Work, is_finest: bool = True
+) -> Prepared:
+    """Only the finest scale of a range can tell the material: to others narrow fibers are one."""
+    gauge = gauge_response(response, subject, settings)
+    if is_finest and is_crowded(gauge, settings):
+        response = crowded_response(response, subject, settings, work)
+        # Nothing predicts the noise of that response, and so many lines leave no room for any.
+        gauge = gauge_response(response, subject._replace(noise=Noise(0.0)), settings)
+        return Prepared(response, gauge, "packing")
+    if is_finest and is_mesh(response, gauge, settings):
+        return Prepared(mesh_response(response, subject.inside, settings, work), gauge, "mesh")
+    return Prepared(response, gauge, "loose")
+
+
+def automatic_threshold(gauge: Gauge, material: Material) -> float:
     """The least response of a fiber."""
+    if material == "mesh":
+        return max(
+            _MESH_NOISE * gauge.noise, _MESH_SHARE * (gauge.typical(gauge.lines.levels) or 0)
+        )
+    return _loose_threshold(gauge) * (_ENCLOSED if material == "packing" else 1)
+
+
+def _loose_threshold(gauge: Gauge) -> float:
     typical = gauge.typical(gauge.lines.levels) or 0.0
     threshold = max(_NOISE * gauge.noise, _SHARE * typical)
     if gauge.density > _MANY and typical:  # So many lines are no noise, however faint they are.
@@ -69,8 +114,15 @@ def automatic_threshold(gauge: Gauge) -> float:
     return threshold if typical > _UNLIKELY * gauge.noise else _UNLIKELY * gauge.noise
 
 
-def _seeds(field: Field, floor: float, work: Work) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The peaks of the response, the best direction through each, and its mean response."""
+class _Seeds(NamedTuple):
+    points: np.ndarray
+    directions: np.ndarray
+    scores: np.ndarray
+    """The mean response along each direction."""
+
+
+def _seeds(field: Field, floor: float, work: Work) -> _Seeds:
+    """The peaks of the response that are on a line above ``floor``, in the order of tracing."""
     volume = field.volume
     finding, orienting = work.split(1, 4)
     peaks = np.zeros(volume.shape, bool)
@@ -85,11 +137,46 @@ def _seeds(field: Field, floor: float, work: Work) -> tuple[np.ndarray, np.ndarr
     trials = trial_directions(2 if len(volume) == 1 else 3)
     task = partial(orient, field, 1.0, seeds, trials, directions, scores)
     orienting.ranges(task, 0, len(seeds), 4096)
-    return seeds, directions, scores
+    # A trace that starts on a face slides along it, and misses where its fiber comes from.
+    order = np.lexsort([-scores, _are_on_faces(field, seeds, directions)])
+    order = order[scores[order] >= floor]
+    return _Seeds(seeds[order], directions[order], scores[order])
+
+
+def _are_on_faces(field: Field, seeds: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """Whether each seed lies in the outermost pixels, and heads along them."""
+    pixels = np.rint(seeds * field.scale)
+    last = np.array(field.volume.shape) - 1
+    is_outermost = ((pixels == 0) | (pixels == last)) & (last > 0)
+    return np.any(is_outermost & (np.abs(directions) < GRAZING), axis=1)
+
+
+def _run_tracker(
+    field: Field, seeds: _Seeds, limits: kernels.Limits, wide: Sequence[WideFiber], work: Work
+) -> tuple[list[np.ndarray], float]:
+    """The traces from each seed in turn, and the share of their points that are supple."""
+    marks = np.zeros(field.volume.shape, np.uint8)
+    for line, width in wide:
+        points = lifted(polylines.respace(line, width / 4))
+        kernels.take(marks, field.scale, points, width / 2 + _RIM * field.diameter)
+
+    lines: list[np.ndarray] = []
+    out = np.empty((2**17, 4))
+    done = 0
+    supple = 0
+    while done < len(seeds.scores):
+        work.report(done / len(seeds.scores))
+        batch = _Seeds(*(column[done : done + 20_000] for column in seeds))
+        counts = np.zeros(len(batch.scores), np.intp)
+        are_supple = np.zeros(len(counts), bool)
+        done += kernels.trace(field, marks, *batch, limits, out, counts, are_supple)
+        supple += int(counts[are_supple].sum())
+        lines += np.split(out[: counts.sum(), :3].copy(), np.cumsum(counts[counts > 0]))[:-1]
+    return lines, supple / max(1, sum(map(len, lines)))
 
 
 def follow_cores(
-    response: np.ndarray,
+    usual: np.ndarray,
     subject: Subject,
     settings: Settings,
     wide: Sequence[WideFiber],
@@ -97,44 +184,30 @@ def follow_cores(
     *,
     is_finest: bool = True,
 ) -> Traces:
-    """Trace from the strongest seed down, outside the ``wide`` fibers.
-
-    Only the finest scale of a range can tell a close packing: to the others narrow fibers are one.
-    """
+    """Trace from the strongest seed down, outside the ``wide`` fibers."""
     spacing = settings.spacing
-    gauge = gauge_response(response, subject, settings)
-    crowded = is_finest and is_crowded(gauge, settings)
-    sharpening, seeding, following = work.split(6 * crowded, 5, 3)
-    if crowded:
-        response = crowded_response(response, subject, settings, sharpening)
-        # Nothing predicts the noise of that response, and so many lines leave no room for any.
-        gauge = gauge_response(response, subject._replace(noise=Noise(0.0)), settings)
+    preparing, seeding, following = work.split(2, 5, 3)
+    response, gauge, material = prepare(usual, subject, settings, preparing, is_finest)
     field = Field(*as_volume(response, spacing), settings.diameter)
     threshold = settings.threshold
     if threshold is None:
-        threshold = automatic_threshold(gauge) * (_ENCLOSED if crowded else 1)
+        threshold = automatic_threshold(gauge, material)
     threshold = max(threshold, _ROUNDING * float(response.max()), 1e-37)
-    seeds, directions, scores = _seeds(field, threshold, seeding)
-    order = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores >= threshold)]
+    starts = _seeds(field, threshold, seeding)
 
-    marks = np.zeros(field.volume.shape, np.uint8)
-    for line, width in wide:
-        points = lifted(polylines.respace(line, width / 4))
-        kernels.take(marks, field.scale, points, width / 2 + _RIM * settings.diameter)
-
-    lines: list[np.ndarray] = []
-    out = np.empty((2**17, 4))
-    done = 0
-    while done < len(order):
-        following.report(done / len(order))
-        batch = order[done : done + 20_000]
-        counts = np.zeros(len(batch), np.intp)
-        starts = seeds[batch], directions[batch], scores[batch]
-        done += kernels.trace(field, marks, *starts, threshold, out, counts)
-        points = out[: counts.sum(), 3 - response.ndim : 3].copy()
-        lines += np.split(points, np.cumsum(counts[counts > 0]))[:-1]
+    faded = _FADED_IN_MESH if material == "mesh" else _FADED
+    limits = kernels.Limits(float(threshold), faded, expects_bends=False)
+    lines, supple_share = _run_tracker(field, starts, limits, wide, following.part(0, 0.6))
+    if supple_share > _CRIMPED:
+        # One bend alone may be a step into another fiber, but not among so many curved fibers.
+        limits = limits._replace(expects_bends=True)
+        lines, _ = _run_tracker(field, starts, limits, wide, following.part(0.6, 1))
+    following.report(1.0)
+    lines = [line[:, 3 - response.ndim :] for line in lines]
+    if material == "mesh":
+        lines = without_specks(lines, Field(*as_volume(usual, spacing), settings.diameter))
     image, _ = as_volume(subject.pixels, spacing)
-    readable = Response(field.volume, image, settings.bright, field.scale, field.diameter, crowded)
+    readable = Response(field.volume, image, settings.bright, field.scale, field.diameter, material)
     return Traces(lines, readable, spacing, wide)
 
 

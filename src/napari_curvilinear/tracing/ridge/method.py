@@ -1,5 +1,7 @@
 """The ridge method: follow cores from the strongest down, then cut and link where in doubt."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._runtime.work import Work
@@ -10,6 +12,8 @@ from .._measure import long_enough, measure
 from .._response import respond
 from ..settings import Settings
 from ..stages import Stage
+from ._linking import settled
+from ._packing import completed
 from .following import Traces, follow_cores, link_traces
 from .scales import on_ladder, scales_of, wide_fibers
 
@@ -33,8 +37,15 @@ def _follow(response: np.ndarray, subject: Subject, settings: Settings, work: Wo
     )
 
 
-def _link(traces: Traces, _: Subject, settings: Settings, work: Work) -> Traces:
-    return link_traces(traces, settings, work)
+def _link(traces: Traces, subject: Subject, settings: Settings, work: Work) -> Traces:
+    if traces.response.material != "packing":
+        return link_traces(traces, settings, work)
+    linking, regrowing = work.split(1, 8)
+    linked = link_traces(traces, settings, linking).lines
+    lines = None
+    if not traces.wide:  # The model of a packing has fibers of one size.
+        lines = completed(linked, subject, on_ladder(scales_of(settings)[-1]), regrowing)
+    return replace(traces, lines=settled(linked, traces.response) if lines is None else lines)
 
 
 def _measure(traces: Traces, subject: Subject, settings: Settings, work: Work) -> Fibers:
@@ -52,6 +63,7 @@ def _measure(traces: Traces, subject: Subject, settings: Settings, work: Work) -
             f"No {kind} line of diameter {settings.diameter:g} stands out from the noise. Check "
             "the diameter and whether the fibers are bright, or give a lower threshold."
         )
+    is_packed = traces.response.material == "packing"
     fibers = measure(
         subject,
         lines,
@@ -59,14 +71,19 @@ def _measure(traces: Traces, subject: Subject, settings: Settings, work: Work) -
         work,
         widths=widths,
         note=note,
-        without_edges=True,
+        without_edges=not is_packed,  # There most fibers have a bright side.
         fitted=not settings.hollow,
     )
     pixels = np.fmax(settings.diameter, fibers.table["diameter"].median()) / max(settings.spacing)
-    if traces.response.is_crowded and pixels < _RESOLVED_PIXELS:
+    if is_packed and pixels < _RESOLVED_PIXELS:
         doubts.append(
             f"The fibers are closely packed and under {_RESOLVED_PIXELS:g} pixels across, so they "
             "are not resolved: neighbors merge, and the count and the volume fraction are too low."
+        )
+    if traces.response.material == "mesh":
+        doubts.append(
+            "The lines form a mesh, and were followed along its grain. Many are only stretches of "
+            "fibers, so their count and lengths are not those of whole ones."
         )
     fibers.warnings.extend(doubts)
     return fibers

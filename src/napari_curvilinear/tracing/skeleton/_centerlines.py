@@ -1,71 +1,131 @@
 """Smooth centerlines from the branches of a skeleton."""
 
+import itertools
+
 import numpy as np
 
 from ..._runtime.work import Work
-from ...traces import polylines
-from ...traces.sampling import as_volume, sample
-from ._graph import SkeletonGraph
-from ._line_kernels import respaced, smoothed
+from ...traces.polylines import units
+from ...traces.sampling import sampler
+from . import _line_kernels as kernels
+from ._graph import SkeletonGraph, counting
+from ._line_kernels import Lines
 
 _STEPS = 2.5
 """The least sigma of the smoothing, in pixels."""
+_BATCH = 2048
+
+
+def _firsts(counts: np.ndarray) -> np.ndarray:
+    return np.cumsum(counts) - counts
+
+
+def _chosen(lines: Lines, numbers: np.ndarray) -> Lines:
+    counts = lines.counts[numbers]
+    picks = _firsts(lines.counts)[numbers].repeat(counts) + counting(counts)
+    return Lines(lines.points.take(picks, axis=0), counts)
+
+
+def _reversed(lines: Lines) -> Lines:
+    """Each line from its other end, and the last line first."""
+    return Lines(lines.points[::-1].copy(), lines.counts[::-1].copy())
+
+
+def respaced(lines: Lines, step: float, cuts: np.ndarray | None = None) -> Lines:
+    """Each line less a length at each end, in equal steps of about ``step``; two points or more."""
+    starts, stops = np.zeros((2, len(lines.counts))) if cuts is None else cuts.T.copy()
+    arc = np.empty(len(lines.points))
+    kernels.measure_arcs(lines, arc)
+    lengths = arc[np.cumsum(lines.counts) - 1] - starts - stops
+    counts = np.maximum(2, np.rint(lengths / step).astype(np.intp) + 1)
+    result = Lines(np.empty((counts.sum(), lines.points.shape[1])), counts)
+    kernels.respace(lines, arc, starts, lengths, result)
+    return result
+
+
+def smoothed(lines: Lines, sigmas: np.ndarray) -> Lines:
+    """Each line and axis averaged over its sigma, in points. Ends stay; curves do not shrink."""
+    result = Lines(lines.points.copy(), lines.counts)
+    kernels.smooth(result, sigmas, np.empty((3, lines.counts.max(initial=0))))
+    return result
 
 
 class _Ends:
     """Finds where lines end."""
 
     def __init__(self, graph: SkeletonGraph, image: np.ndarray, are_cores: bool) -> None:
-        self.are_cores = are_cores
-        self.step, self.coarse = float(min(graph.spacing)), max(graph.spacing)
-        self.middle = (np.array(image.shape) - 1) * graph.spacing / 2
-        self.mask = as_volume(graph.mask.view(np.uint8), graph.spacing)
-        self.gray = None if image.dtype == bool else as_volume(image, graph.spacing)
+        self._are_cores = are_cores
+        self._step = float(min(graph.spacing))
+        self._coarse = max(graph.spacing)
+        self._middle = (np.array(image.shape) - 1) * graph.spacing / 2
+        self._mask = sampler(graph.mask, graph.spacing)
+        self._is_gray = image.dtype != bool
+        self.read = sampler(image, graph.spacing) if self._is_gray else self._mask
 
-    def beyond(self, line: np.ndarray, width: float, cut: float) -> np.ndarray:
-        """The end of the structure, straight on from the start of a line that lacks ``cut``."""
-        behind = line[: 1 + round(max(3 * width, 6 * self.coarse) / self.step)]
-        ahead = line[0] - behind[-1]
-        ahead /= max(float(np.linalg.norm(ahead)), 1e-300)
-        distances = np.arange(0, cut + width + 2 * self.coarse, self.step / 8)
-        ray = line[0] + distances[:, None] * ahead
-        within = (np.abs(ray - self.middle) <= self.middle + self.step / 16).all(axis=1)
-        count = np.append(within & (sample(*self.mask, ray) >= 0.5), False).argmin()
-        if self.gray is not None and 0 < count < within.sum():
-            # A low threshold makes the mask too long: the end is at half height.
-            values = sample(*self.gray, ray)
-            core, outside = sample(*self.gray, behind).mean(), values[count:].mean()
-            gains = np.cumsum((values - (core + outside) / 2) * (core - outside))
-            slack = max(width / 4, self.coarse)
-            least, most = np.searchsorted(distances, distances[count - 1] + [-slack, slack])
-            best = least + gains[least : min(most, within.sum())].argmax()
-            # A core is too short, unless the line goes on: then the mask was cut there.
-            if not self.are_cores or best >= most - 1:
-                best = least + gains[least:count].argmax()
-            count = 1 + best
-        return ray[max(0, count - 1)]
+    def extended(
+        self, lines: Lines, is_free: np.ndarray, widths: np.ndarray, cuts: np.ndarray
+    ) -> Lines:
+        """With the end of the structure before each free start, which lacks a length ``cuts``."""
+        if not is_free.any():
+            return lines
+        ends = self._beyond(_chosen(lines, np.flatnonzero(is_free)), widths[is_free], cuts[is_free])
+        points = np.insert(lines.points, _firsts(lines.counts)[is_free], ends, axis=0)
+        return Lines(points, lines.counts + is_free)
+
+    def _beyond(self, lines: Lines, widths: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+        """The end of the structure, straight on from the start of each line."""
+        tips = _firsts(lines.counts)
+        behind = 1 + np.rint(np.maximum(3 * widths, 6 * self._coarse) / self._step).astype(np.intp)
+        behind = np.minimum(behind, lines.counts)
+        ahead = units(lines.points[tips] - lines.points[tips + behind - 1])
+
+        # Follow a ray from each as far as the mask and the image go.
+        step = self._step / 8
+        counts = np.ceil((cuts + widths + 2 * self._coarse) / step).astype(np.intp)
+        firsts = _firsts(counts)
+        ranks = counting(counts)
+        rays = lines.points[tips].repeat(counts, axis=0)
+        rays += (ranks * step)[:, None] * ahead.repeat(counts, axis=0)
+        is_within = (np.abs(rays - self._middle) <= self._middle + step / 2).all(axis=1)
+        is_in = is_within & (self._mask(rays) >= 0.5)
+        reached = np.minimum.reduceat(np.where(is_in, counts.repeat(counts), ranks), firsts)
+
+        # A low threshold makes the mask too long: the end is at half height.
+        if self._is_gray:
+            on_lines = lines.points[tips.repeat(behind) + counting(behind)]
+            values = self.read(np.concatenate([rays, on_lines]))
+            cores = np.add.reduceat(values[len(rays) :], _firsts(behind)) / behind
+            within = np.add.reduceat(is_within, firsts, dtype=np.intp)
+            slacks = np.maximum(widths / 4, self._coarse)
+            probes = kernels.Probes(values, counts, within, cores, slacks, step)
+            kernels.end_at_half_height(probes, self._are_cores, reached)
+        return rays[firsts + np.maximum(0, reached - 1)]
 
 
-def _hook(points: np.ndarray, radii: np.ndarray, pixel: float) -> float:
-    """The length of the start of a branch that only leads to a corner of the structure's end."""
-    arc = polylines.arc(points)
-    near = np.linalg.norm(points - points[0], axis=1) <= 1.4 * radii + pixel
-    return float(min(arc[near & (arc <= 4 * radii)].max(), arc[-1] / 4))
-
-
-def _smoothed(line: np.ndarray, width: float, graph: SkeletonGraph) -> np.ndarray:
+def _without_steps(lines: Lines, widths: np.ndarray, graph: SkeletonGraph) -> Lines:
     """Without the steps of pixels, each axis by its own: a coarse one must not blur the others."""
-    spacing = graph.spacing
-    step = float(min(spacing))
-    sigmas = np.array([max(_STEPS * size, width / 2) / step for size in spacing])
+    spacing = np.array(graph.spacing)
+    step = float(spacing.min())
+    sigmas = np.maximum(_STEPS * spacing, widths[:, None] / 2) / step
     if graph.stretch > 1:  # Slices are then closer than what the image resolves.
-        sigmas[0] = sigmas.max()
-    if sigmas.min() < sigmas.max():
+        sigmas[:, 0] = sigmas.max(axis=1)
+    uneven = np.flatnonzero(sigmas.min(axis=1) < sigmas.max(axis=1))
+    if len(uneven):
         # A jump to the next slice is a long way, but one pixel step, and is spread out as one.
-        half_steps = respaced(line / spacing, 0.5, 0.0, 0.0)
-        in_pixels = smoothed(half_steps, np.full(len(spacing), _STEPS))
-        line = respaced(in_pixels * spacing, step, 0.0, 0.0)
-    return smoothed(line, sigmas)
+        points, counts = _chosen(lines, uneven)
+        half_steps = respaced(Lines(points / spacing, counts), 0.5)
+        points, counts = smoothed(half_steps, np.full((len(uneven), len(spacing)), _STEPS))
+        spread = respaced(Lines(points * spacing, counts), step)
+        numbers = np.arange(len(widths))
+        numbers[uneven] = len(widths) + np.arange(len(uneven))
+        lines = _chosen(Lines(*map(np.concatenate, zip(lines, spread, strict=True))), numbers)
+    return smoothed(lines, sigmas)
+
+
+def _median_widths(graph: SkeletonGraph) -> np.ndarray:
+    step = float(min(graph.spacing))
+    order = np.lexsort((graph.radii, np.arange(len(graph)).repeat(graph.counts)))
+    return np.maximum(step, 2 * graph.radii[order[graph.tips[::2] + graph.counts // 2]] - step / 2)
 
 
 def smooth_lines(
@@ -83,28 +143,33 @@ def smooth_lines(
     mask may end before the structure does.
     """
     ends = _Ends(graph, image, are_cores)
-    step, coarse = ends.step, ends.coarse
-    physical_step = graph.physical(np.array(graph.spacing)).min()
-    lines, widths = [], []
-    is_cut = [tuple(point) in graph.cut_points for point in graph.points[graph.tips].tolist()]
-    free = ((graph.degrees == 1) & ~np.array(is_cut, bool)).reshape(-1, 2).tolist()
-    for branch, (first, last) in enumerate(graph.tips.reshape(-1, 2).tolist()):
-        if branch % 64 == 0:
-            work.report(branch / len(graph))
-        points, radii = graph.points[first : last + 1], graph.radii[first : last + 1]
-        arc = graph.arc[first : last + 1] - graph.arc[first]
-        width = max(step, 2 * np.sort(radii)[len(radii) // 2] - step / 2)
-        if arc[-1] + sum(free[branch]) * (width + 2 * coarse) < least:
-            continue
-        cuts = [
-            _hook(points[::side], radii[::side], coarse) if loose else 0.0
-            for side, loose in zip((1, -1), free[branch], strict=True)
-        ]
-        line = _smoothed(respaced(np.ascontiguousarray(points), step, *cuts), width, graph)
-        for cut, loose in zip(cuts, free[branch], strict=True):
-            if loose:
-                line = np.vstack([ends.beyond(line, width, cut), line])
-            line = line[::-1]
-        lines.append(respaced(np.ascontiguousarray(graph.physical(line)), physical_step, 0.0, 0.0))
-        widths.append(width)
-    return lines, np.array(widths)
+    coarse = float(max(graph.spacing))
+    is_free = graph.degrees == 1
+    if graph.cut_points:
+        tips = graph.points[graph.tips].tolist()
+        is_free &= np.array([tuple(tip) not in graph.cut_points for tip in tips], bool)
+    is_free = is_free.reshape(-1, 2)
+    all_widths = _median_widths(graph)
+    kept = np.flatnonzero(graph.lengths + is_free.sum(axis=1) * (all_widths + 2 * coarse) >= least)
+
+    def batch(numbers: np.ndarray) -> list[np.ndarray]:
+        branches = kept[numbers]
+        free = is_free[branches]
+        widths = all_widths[branches]
+        counts = graph.counts[branches]
+        picks = graph.tips[2 * branches].repeat(counts) + counting(counts)
+        lines = Lines(graph.points[picks].astype(float, copy=False), counts)
+        cuts = np.empty(free.shape)
+        kernels.find_hooks(lines, graph.radii[picks], coarse, cuts)
+        cuts *= free
+        lines = _without_steps(respaced(lines, min(graph.spacing), cuts), widths, graph)
+        lines = _reversed(ends.extended(lines, free[:, 0], widths, cuts[:, 0]))
+        lines = _reversed(ends.extended(lines, free[::-1, 1], widths[::-1], cuts[::-1, 1]))
+        step = graph.physical(np.array(graph.spacing)).min()
+        points, counts = respaced(Lines(graph.physical(lines.points), lines.counts), step)
+        bounds = itertools.pairwise([0, *np.cumsum(counts).tolist()])
+        return [points[start:stop] for start, stop in bounds]
+
+    parts, order = ends.read.in_batches(batch, graph.points[graph.tips[2 * kept]], _BATCH, work)
+    lines = list(itertools.chain.from_iterable(parts))
+    return [lines[number] for number in order.tolist()], all_widths[kept]

@@ -43,6 +43,7 @@ class SkeletonGraph:
     nodes: np.ndarray
     """The node at each end."""
     mask: np.ndarray
+    """For a lazy mask a `RunMask`, so what serves masks reads it only in the ways of that."""
     spacing: tuple[float, ...]
     speck_widths: np.ndarray = dataclasses.field(default_factory=lambda: np.empty(0))
     """Of the objects of the mask that were dropped as too short to have a branch."""
@@ -117,7 +118,7 @@ class SkeletonGraph:
     def _with_points(
         self, picks: np.ndarray, counts: np.ndarray, nodes: np.ndarray
     ) -> "SkeletonGraph":
-        points, radii = self.points[picks], self.radii[picks]
+        points, radii = self.points.take(picks, axis=0), self.radii[picks]
         return dataclasses.replace(self, points=points, radii=radii, counts=counts, nodes=nodes)
 
     def select(self, keep: np.ndarray) -> "SkeletonGraph":
@@ -220,7 +221,7 @@ def build_graph(
     ends = np.concatenate(links)
     counts = np.full(len(ends) // 2, 2)
     lone = np.bincount(ends, minlength=len(pixels)) == 0
-    points = (pixels * spacing)[ends]
+    points = (pixels * spacing).take(ends, axis=0)
     return SkeletonGraph(points, radii[ends], counts, ends, mask, spacing, 2 * radii[lone]).merged()
 
 

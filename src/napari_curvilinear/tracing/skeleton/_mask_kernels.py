@@ -1,12 +1,8 @@
 """The sequential parts of making a mask ready for thinning. Flat images lie on a `Grid`."""
 
-import heapq
-from typing import Any, NamedTuple
-
 import numpy as np
 
 from ..._runtime.jit import borrowing, kernel
-from ._graph_kernels import root
 
 BACKGROUND, OBJECT, OUTSIDE, OPEN, VISITED = range(5)
 """The states of `fill_holes`. OPEN is background that is known to be no pinhole."""
@@ -64,70 +60,6 @@ def fill_holes(
                     is_closed = False
         for i in range(size):
             state[hole[i]] = OBJECT if is_closed else OPEN
-
-
-class Flood(NamedTuple):
-    """The pixels that a way may take."""
-
-    pixels: np.ndarray
-    ranks: np.ndarray
-    """For every pixel of the grid, its place among `pixels`, or -1."""
-    offsets: np.ndarray
-    values: np.ndarray
-    pieces: np.ndarray
-    """The number of the core that each of `pixels` belongs to, or 0. It is filled in."""
-    parents: np.ndarray
-    """To be filled in: the next pixel on the way back to that core, or -1."""
-
-
-@kernel
-def link_cores(flood: Flood, sure: float, share: float, longest: int, meetings: np.ndarray) -> int:
-    """Grow the cores downhill, and list the two pixels where one first meets another.
-
-    A way counts if it nowhere falls below ``sure``, or else below ``share`` of its fainter end.
-    No core grows by more than ``longest`` steps. Returns the number of ``meetings``.
-    """
-    pixels, ranks, offsets, values, pieces, parents = flood
-    count = 0
-    steps = np.zeros(len(pixels), np.int32)
-    sets = np.arange(pieces.max() + 1)
-    sources = values.copy()
-    lowest = values.copy()
-    queue: list[tuple[float, Any]] = [(-values[0], 0)]  # The entry tells numba the type.
-    queue.pop()
-    for i in range(len(pixels)):
-        if pieces[i] > 0:
-            for offset in offsets:
-                j = ranks[pixels[i] + offset]
-                if j >= 0 and pieces[j] == 0:
-                    heapq.heappush(queue, (-values[i], i))
-                    break
-
-    is_done = pieces > 0
-    while queue:
-        i = heapq.heappop(queue)[1]
-        is_done[i] = True
-        for offset in offsets:
-            j = np.int64(ranks[pixels[i] + offset])
-            if j < 0:
-                continue
-            if pieces[j] == 0:
-                if steps[i] == longest:
-                    continue
-                steps[j] = steps[i] + 1
-                pieces[j] = pieces[i]
-                parents[j] = i
-                sources[j] = sources[i]
-                lowest[j] = min(lowest[i], values[j])
-                heapq.heappush(queue, (-values[j], j))
-            elif is_done[j] and root(sets, pieces[i]) != root(sets, pieces[j]):
-                saddle = min(lowest[i], lowest[j])
-                if saddle >= min(sure, share * min(sources[i], sources[j])):
-                    sets[root(sets, pieces[i])] = root(sets, pieces[j])
-                    meetings[count, 0] = i
-                    meetings[count, 1] = j
-                    count += 1
-    return count
 
 
 @kernel

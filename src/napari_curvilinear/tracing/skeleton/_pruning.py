@@ -1,6 +1,7 @@
 """Removal of what the outline of a mask adds to its skeleton: spurs, specks and tight loops."""
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
@@ -27,11 +28,13 @@ def remove_spurs(
     *,
     keep_trunks: bool = False,
     is_blurred: bool = False,
+    are_faint: Callable[[SkeletonGraph], np.ndarray] | None = None,
 ) -> SkeletonGraph:
     """Remove short side branches, specks and the loops around pinholes.
 
     Where a branch forks into spurs the longest stays, so repeating this shortens nothing. With
     ``keep_trunks``, the end of a trunk is no spur, however soon after a side branch it comes.
+    ``are_faint`` marks further spurs, unless ``spur_length`` is given.
     """
     if spur_length == 0:
         return graph
@@ -45,6 +48,8 @@ def remove_spurs(
             )
             if keep_trunks:
                 short &= ~_are_trunks(graph, short & (free.sum(axis=1) == 1))
+            if are_faint is not None:
+                short |= are_faint(graph)
         else:
             short = graph.physical_lengths < spur_length
         drop = _pinholes(graph, radii)
@@ -95,21 +100,26 @@ def _are_trunks(graph: SkeletonGraph, is_stub: np.ndarray) -> np.ndarray:
     is_round = _are_round(graph, places, unit(places - graph.points[graph.tips[roots]]), widest)
     roots = roots[is_round]
     widest = widest[is_round]
+    if len(roots) == 0:
+        return found
 
     tips = graph.tips[roots ^ 1]
     margins = (graph.radii[tips, None] + graph.spacing) * (1 + 1e-6)
     last = (np.array(graph.mask.shape) - 1) * graph.spacing
-    rooms = np.minimum(graph.points, last - graph.points)
+    ends = graph.points[np.stack([tips, graph.tips[roots]])]
+    at_tips, at_roots = np.minimum(ends, last - ends)
     # A face of a shallow stack is near all along, and nothing leaves through it.
-    leaves = (rooms[tips] < margins) & (rooms[graph.tips[roots]] > widest[:, None] + graph.spacing)
+    leaves = (at_tips < margins) & (at_roots > widest[:, None] + graph.spacing)
     found[roots[leaves.any(axis=1)] // 2] = True
 
-    reach = 2 * graph.radii[graph.tips]
-    headings = unit(graph.inward(reach) - graph.points[graph.tips])
     pairs = graph.meetings()
     pairs = np.concatenate([pairs, pairs[:, ::-1]])
     pairs = pairs[np.isin(pairs[:, 0], roots) & ~is_stub[pairs[:, 1] // 2]]
-    is_straight = np.einsum("ij,ij->i", headings[pairs[:, 0]], headings[pairs[:, 1]]) < -_STRAIGHT
+    starts = graph.tips[pairs]
+    reaches = np.minimum(2 * graph.radii[starts], graph.lengths[pairs // 2])
+    inward = graph.at(graph.arc[starts] + (1 - 2 * (pairs % 2)) * reaches)
+    headings = unit(inward - graph.points[starts])
+    is_straight = np.einsum("ij,ij->i", headings[:, 0], headings[:, 1]) < -_STRAIGHT
     found[pairs[is_straight, 0] // 2] = True
     return found
 

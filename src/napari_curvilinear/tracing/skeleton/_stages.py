@@ -7,7 +7,8 @@ import numpy as np
 from ..._runtime.work import Work
 from ...surveying.decisions import doubts_about_mask
 from ...surveying.subject import Subject
-from ...traces.fibers import Fibers, regrouped
+from ...traces.drafts import redrafted
+from ...traces.fibers import Fibers
 from ..settings import Settings
 from ..stages import Stage
 from ._graph import SkeletonGraph, build_graph, merge_clusters
@@ -68,4 +69,4 @@ def with_doubts(
         return fibers
     doubt = f"{dropped} round or short objects have no row: none is longer than a spur."
     fibers.warnings.append(doubt)
-    return regrouped(fibers, fibers.centerlines, fibers.table, doubt)
+    return redrafted(fibers, note=doubt)

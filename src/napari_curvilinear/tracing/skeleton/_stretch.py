@@ -9,6 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ._runs import RunMask
+
 _PROBES = 400
 _DIRECTIONS = 8
 _LYING = 2.5
@@ -23,14 +25,15 @@ _REACH = 256
 """The longest ray, in pixels."""
 
 
-def stretch_of(mask: np.ndarray, spacing: Sequence[float]) -> float:
+def stretch_of(mask: np.ndarray | RunMask, spacing: Sequence[float]) -> float:
     """The typical height of a mask's lying lines over their width; 1 if they are round.
 
     It is less than 1 only where the stack is too shallow to hold them.
     """
     if mask.ndim == 2 or not mask.any():
         return 1.0
-    mask = np.require(mask, requirements=["C", "W"])
+    if isinstance(mask, np.ndarray):
+        mask = np.require(mask, requirements=["C", "W"])
     probes = _probes(mask)
     angles = np.arange(_DIRECTIONS) * np.pi / _DIRECTIONS
     step = min(spacing[1:])
@@ -59,22 +62,27 @@ def squeezed(spacing: Sequence[float], stretch: float) -> tuple[float, ...]:
     return (spacing[0] / stretch, *spacing[1:])
 
 
-def _probes(mask: np.ndarray) -> np.ndarray:
+def _probes(mask: np.ndarray | RunMask) -> np.ndarray:
     """Pixels spread evenly over the mask, as rows."""
-    pixels = np.flatnonzero(mask)
     # The multiples of an irrational number follow no row or column.
-    picks = np.arange(_PROBES) * (np.sqrt(5) - 1) / 2 % 1 * len(pixels)
-    return np.stack(np.unravel_index(pixels[picks.astype(np.intp)], mask.shape), axis=1)
+    shares = np.arange(_PROBES) * (np.sqrt(5) - 1) / 2 % 1
+    picks = (shares * np.count_nonzero(mask)).astype(np.intp)
+    pixels = mask.set_pixels(picks) if isinstance(mask, RunMask) else np.flatnonzero(mask)[picks]
+    return np.stack(np.unravel_index(pixels, mask.shape), axis=1)
 
 
 def _chords(
-    mask: np.ndarray, probes: np.ndarray, directions: np.ndarray
+    mask: np.ndarray | RunMask, probes: np.ndarray, directions: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """By probe and direction, the steps that the mask lasts along a line, and their middle."""
     from ._mask_kernels import cast_rays
 
-    counts = np.empty((len(probes), 2 * len(directions)), np.intp)
-    cast_rays(mask, probes, np.concatenate([directions, -directions]), _REACH, counts)
+    both_ways = np.concatenate([directions, -directions])
+    if isinstance(mask, RunMask):
+        counts = mask.cast_rays(probes, both_ways, _REACH)
+    else:
+        counts = np.empty((len(probes), len(both_ways)), np.intp)
+        cast_rays(mask, probes, both_ways, _REACH, counts)
     ahead, behind = np.split(counts, 2, axis=1)
     middles = probes[:, None] + np.trunc((ahead - behind) / 2)[..., None] * directions
     return 1 + ahead + behind, np.rint(middles).astype(np.intp)

@@ -6,11 +6,13 @@ A neighborhood is 27 bits, bit ``9 z + 3 y + x``. A 2D image is the middle plane
 import numpy as np
 
 from ..._runtime.grid import LANES
-from ..._runtime.jit import inline, kernel
+from ..._runtime.jit import borrowing, inline, kernel
 from ..._runtime.simd import load, minimum, store
 
 IDLE, PARKED = 1, 2
 """States of a pixel of the mask. A parked one has had its turn, and waits for a neighbor to go."""
+KNOWN = 2**14
+"""So many neighborhoods are remembered."""
 
 _Z, _Y, _X = np.indices((3, 3, 3)).reshape(3, -1) - 1
 
@@ -80,32 +82,56 @@ def take_facing(
     count = 0
     for i in range(size):
         p = queue[i]
-        if state[p + offset] == 0 and state[p - offset] != 0:
-            taken[count] = p
-            count += 1
-        else:
-            queue[i - count] = p
+        # Both lists get the pixel, and one keeps it: a branch here could not be predicted.
+        taken[count] = p
+        queue[i - count] = p
+        count += (state[np.uintp(p + offset)] == 0) & (state[np.uintp(p - offset)] != 0)
     return count
+
+
+@borrowing
+def _plane(state: np.ndarray, middle: int, stride: int) -> tuple[int, int]:
+    """Nine bits for the pixels around one, and all their states together."""
+    bits = states = 0
+    for y in range(3):
+        for x in range(3):
+            value = state[np.uintp(middle + (y - 1) * stride + x - 1)]
+            bits |= int(value != 0) << (3 * y + x)
+            states |= value
+    return bits, states
+
+
+@borrowing
+def _may_go(around: int, known: np.ndarray) -> bool:
+    """Whether a pixel is simple and no end. A mask has few neighborhoods, so that is looked up."""
+    slot = (around * 0x9E3779B1 >> 24) & (KNOWN - 1)
+    if known[slot] >> 1 != around:
+        known[slot] = around << 1 | (around & (around - 1) != 0 and _is_simple(around))
+    return known[slot] & 1 == 1
 
 
 @kernel
 def remove(
-    state: np.ndarray, pixels: np.ndarray, rows: np.ndarray, queue: np.ndarray, size: int
+    state: np.ndarray,
+    pixels: np.ndarray,
+    rows: np.ndarray,
+    known: np.ndarray,
+    queue: np.ndarray,
+    size: int,
 ) -> int:
     """Remove each pixel that is simple and no end, or else park it. Returns the queue's size.
 
-    ``rows`` are the offsets of the first pixel in each row of a neighborhood.
+    ``rows`` are the offsets of the first pixel in each row of a neighborhood. ``known`` starts as
+    `KNOWN` zeros, and keeps the latest verdicts.
     """
-    first_bit = 0 if len(rows) == 9 else 9
+    planes = len(rows) // 3
     for p in pixels:
         around = parked = 0
-        for row in range(len(rows)):
-            for x in range(3):
-                value = state[np.uintp(p + rows[row] + x)]
-                around |= int(value != 0) << (first_bit + 3 * row + x)
-                parked |= value
-        around &= _AROUND
-        if around & (around - 1) == 0 or not _is_simple(around):
+        for plane in range(planes):
+            bits, states = _plane(state, p + rows[3 * plane + 1] + 1, rows[1] - rows[0])
+            around |= bits << (9 * plane if planes == 3 else 9)
+            parked |= states
+        if not _may_go(around & _AROUND, known):
             state[p] = PARKED
             continue
         state[p] = 0

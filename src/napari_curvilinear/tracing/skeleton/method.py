@@ -49,9 +49,11 @@ def _measure_fibers(
 def fiber_stages(is_mask: bool) -> list[Stage]:
     """The thesis's chain, from a gray image or from a ready mask."""
     segmenting = [
-        Stage("bilateral filter", _segmentation.denoise, ("diameter",), 2),
-        Stage("top-hat", _segmentation.flatten, ("bright",), 1),
-        Stage("path opening", _segmentation.keep_paths, (), 5),
+        Stage(
+            "bilateral filter", _segmentation.denoise, ("diameter", "smoothing", "range_sigma"), 2
+        ),
+        Stage("top-hat", _segmentation.flatten, ("bright", "tophat_radius"), 1),
+        Stage("path opening", _segmentation.keep_paths, ("path_length", "path_gap"), 5),
         Stage("mask", _segmentation.segment, THRESHOLDS, 1),
     ]
     return [
@@ -69,8 +71,8 @@ def fiber_stages(is_mask: bool) -> list[Stage]:
 def network_stages(is_mask: bool) -> list[Stage]:
     """The chain of a network, with a segmentation for uneven width and brightness."""
     segmenting = [
-        Stage("smoothed", _segmentation.blur, ("diameter",), 1),
-        Stage("top-hat", _segmentation.flatten, ("bright",), 4),
+        Stage("smoothed", _segmentation.blur, ("diameter", "smoothing"), 1),
+        Stage("top-hat", _segmentation.flatten, ("bright", "tophat_radius"), 4),
         Stage("mask", _segmentation.segment_network, THRESHOLDS, 3),
     ]
     return [

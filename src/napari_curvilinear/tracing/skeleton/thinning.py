@@ -113,6 +113,7 @@ def _peel(grid: Grid, state: np.ndarray, layers: list[list[np.ndarray]], work: W
     sides = np.outer(grid.offsets(half), [1, -1]).ravel().tolist()
     total = sum(len(piece) for layer in layers for piece in layer)
     queue, taken = np.empty(total, np.intp), np.empty(total, np.intp)
+    known = np.zeros(kernels.KNOWN, np.int32)
     size = released = 0
     done = 0.0
 
@@ -124,7 +125,7 @@ def _peel(grid: Grid, state: np.ndarray, layers: list[list[np.ndarray]], work: W
             size -= count
             for first in range(0, count, _GRAIN):
                 pixels = taken[first : min(count, first + _GRAIN)]
-                size, found = kernels.remove(state, pixels, rows, queue, size), True
+                size, found = kernels.remove(state, pixels, rows, known, queue, size), True
                 done = max(done, (released - size - count + first) / total)
                 work.report(done)
         return found

@@ -9,10 +9,8 @@ from psygnal import Signal
 from qtpy.QtWidgets import QWidget
 
 from ...._runtime.parameters import REQUIRED, Parameter, settings
+from . import wording
 from .parts import Fold, Form, WheelGuard, combo, parse_numbers, row
-
-_LABELS = {"bright": "Bright structures"}
-"""Labels that are the same in every widget, where the parameter's name is not enough."""
 
 
 class Number:
@@ -90,7 +88,8 @@ class Number:
 
 def _control(parameter: Parameter, value: Any) -> Any:
     if parameter.choices:
-        labels = [(str(choice).replace("_", " "), choice) for choice in parameter.choices]
+        words = wording.CHOICES.get(parameter.name, {})
+        labels = [(words.get(c, str(c).replace("_", " ")), c) for c in parameter.choices]
         if parameter.optional:
             return combo([(parameter.about.none, None), *labels], nullable=False)
         return combo(labels, value=value)
@@ -126,9 +125,9 @@ class Settings:
             default = parameter.about.start if parameter.default is REQUIRED else parameter.default
             control = _control(parameter, starts.get(name, default))
             form = self.advanced.form if parameter.about.advanced else self.form
-            label = (_LABELS | (labels or {})).get(name, name.replace("_", " ").capitalize())
+            label = (wording.LABELS | (labels or {})).get(name, name.replace("_", " ").capitalize())
             self._rows[name] = control, form, parameter, label
-            tooltip = parameter.about.help.replace("None", "An empty field")
+            tooltip = wording.tooltip(name, label, parameter.about.help)
             form.add(self._label(name, "px"), control, tooltip)
             control.changed.connect(self._changed)
 
@@ -148,6 +147,10 @@ class Settings:
 
     def __getitem__(self, name: str) -> Any:
         return self._rows[name][0]
+
+    def value_or_none(self, name: str) -> Any:
+        """The value of a setting, if the widget has that."""
+        return self[name].value if name in self._rows else None
 
     def of(self, function: Callable[..., Any]) -> dict[str, Any]:
         """The values of those settings of a function that have a control."""

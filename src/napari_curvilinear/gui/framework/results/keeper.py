@@ -17,16 +17,23 @@ from napari.layers import Layer
 
 from ..layers import GEOMETRY, RECORD, find_layer, placement
 from ..source.source import Source
-from .outputs import Output
-from .records import is_edited, made_from, new_record, record_of
+from .outputs import Output, result_name
+from .overlays import PER_ITEM, set_items, with_spare
+from .records import (
+    amend_record,
+    has_other_data,
+    is_edited,
+    made_from,
+    new_checksum,
+    new_record,
+    note_data,
+    record_of,
+)
 
 PINS = "pins"
 """The group of the layers that explain clicked pixels."""
 PREVIEW = "preview"
 """The group of the layers that show only the part in view."""
-
-_PER_ITEM = ("edge_color", "face_color", "features", "size")
-"""Attributes that napari loses or misaligns when ``data`` is replaced."""
 
 
 class _Key(NamedTuple):
@@ -48,7 +55,25 @@ class _Entry:
 
     @classmethod
     def of(cls, key: _Key, output: Output, layer: Layer) -> "_Entry":
-        return cls(key, output, str(layer.unique_id), layer.name, _position(layer))
+        entry = cls(key, output, str(layer.unique_id), layer.name, np.empty(0))
+        entry.note_position(layer)
+        return entry
+
+    @classmethod
+    def recorded(cls, key: _Key, layer: Layer) -> "_Entry":
+        """A layer as its record says that another widget, or a reader, left it."""
+        record = record_of(layer)
+        name = record.get("name", "")
+        if re.fullmatch(re.escape(name) + r"( \[\d+\])?", layer.name):
+            name = layer.name
+        position = np.array(record.get("position", _position(layer)))
+        output = Output(key.role, layer.as_layer_data_tuple()[2], layer.data)
+        return cls(key, output, str(layer.unique_id), name, position)
+
+    def note_position(self, layer: Layer) -> None:
+        """Remember where we put the layer, also for widgets that come later."""
+        self.position = _position(layer)
+        amend_record(layer, position=self.position.tolist())
 
     def has_moved(self, layer: Layer) -> bool:
         """Whether someone else has moved or scaled the layer."""
@@ -107,7 +132,7 @@ class Results:
         for output in outputs:
             key = _Key(str(parent.unique_id), group, output.role)
             suffix = " (preview)" if group == PREVIEW else ""
-            name = f"{source.name} {output.title or output.role}{suffix}"
+            name = result_name(source.name, output.title or output.role) + suffix
             partial = group in (PREVIEW, PINS)
             record = new_record(source, output, name=name, parent=parent, partial=partial)
             entry = self._entries.get(key)
@@ -120,16 +145,37 @@ class Results:
             self._entries[key] = _Entry.of(key, output, layer)
         return spared
 
-    def adopt(self, parent: Layer, output: Output, layer: Layer) -> None:
-        """Take over a layer that was made elsewhere, from an output like this one."""
-        key = _Key(str(parent.unique_id), "", output.role)
-        if self._layer(self._entries.get(key)) is not None:
+    def adopt(self, parent: Layer, role: str, layer: Layer, *, replaceable: bool) -> None:
+        """Take over a layer that was made elsewhere, so that it moves with ``parent``.
+
+        If it is ``replaceable`` and we have none of its role, the next result takes its place.
+        """
+        known = (*self._entries.values(), *self._given_up)
+        if any(entry.layer_id == str(layer.unique_id) for entry in known):
             return
-        entry = _Entry.of(key, output, layer)
-        made_as = record_of(layer).get("name", "")
-        if not re.fullmatch(re.escape(made_as) + r"( \[\d+\])?", layer.name):
-            entry.name = made_as  # It was renamed before we saw it.
-        self._entries[key] = entry
+        entry = _Entry.recorded(_Key(str(parent.unique_id), "", role), layer)
+        if replaceable and self._layer(self._entries.get(entry.key)) is None:
+            self._entries[entry.key] = entry
+        else:
+            self._given_up.insert(0, entry)
+
+    def redraw(self, layer: Layer, output: Output) -> Layer:
+        """Show other lines or points in a layer, whatever it is called and wherever it lies.
+
+        Data or features of the user's own are left alone. Returns the layer that was drawn in.
+        """
+        if has_other_data(layer) or _is_annotated(layer):
+            former = layer
+            record = new_checksum(record_of(former), output)
+            layer = self._add(former, output, record)
+            for entry in list(self._entries.values()):
+                if entry.layer_id == str(former.unique_id):
+                    self._drop(entry.key)
+                    self._entries[entry.key] = _Entry.of(entry.key, output, layer)
+        else:
+            set_items(layer, output)
+            note_data(layer)
+        return layer
 
     def clear(self, parent: Layer | None, group: str, keep: Sequence[str] = ()) -> list[str]:
         """Remove our layers of a group, on one parent or on all. Returns the same as `show`."""
@@ -165,7 +211,7 @@ class Results:
             target = _placement(parent, entry.output)
             if not entry.has_moved(layer) or _is_placed(layer, target):
                 _move(layer, target)
-                entry.position = _position(layer)
+                entry.note_position(layer)
 
     def _entries_of(self, parent: Layer) -> list[_Entry]:
         parent_id = str(parent.unique_id)
@@ -188,16 +234,20 @@ class Results:
         inherited = {key: parent.metadata[key] for key in (GEOMETRY,) if key in parent.metadata}
         keywords = {
             "name": record["name"],
-            "metadata": {RECORD: record, **inherited},
+            "metadata": {RECORD: record, **inherited, **output.metadata},
             "visible": not output.must_hide,
             **_placement(parent, output),
         }
+        output = with_spare(output)
         style = dict(output.style)
         if output.kind in ("vectors", "points"):
             keywords["ndim"] = parent.ndim
             if len(output.data) == 0:
-                style = {name: value for name, value in style.items() if name not in _PER_ITEM}
-        layer = Layer.create(output.data, keywords | style, output.kind)
+                style = {name: value for name, value in style.items() if name not in PER_ITEM}
+        data = [output.data, *output.coarser] if output.coarser else output.data
+        layer = Layer.create(data, keywords | style, output.kind)
+        if output.kind == "vectors":
+            note_data(layer)
         selected = self._viewer.layers.selection.active
         self._viewer.add_layer(layer)
         if output.overlay:
@@ -236,6 +286,7 @@ def _fits(old: Output, new: Output) -> bool:
     """Whether the layer of ``old`` can show ``new``."""
     return (
         old.kind == new.kind
+        and not (old.coarser or new.coarser)
         and old.data.ndim == new.data.ndim
         and old.style.get("rgb") == new.style.get("rgb")
     )
@@ -265,21 +316,27 @@ def _update(
     layer: Layer, old: Output, new: Output, record: dict[str, Any], target: dict[str, Any]
 ) -> None:
     """Turn the layer of ``old`` into that of ``new``, keeping the user's choices of style."""
-    resized = len(layer.data) != len(new.data)
     retitled = new.title != old.title
     needs_name = record["name"] != record_of(layer).get("name")
     layer.metadata[RECORD] = record  # First, so that whoever hears of the data finds it unedited.
-    # On each data event napari works out the extent of all layers anew, which is most of the time
-    # of a click. An overlay lies within its source, and is redrawn without the event.
-    with layer.events.data.blocker() if new.overlay else contextlib.nullcontext():
-        layer.data = new.data
+    if new.kind in ("vectors", "points"):
+        if new is not old:
+            set_items(layer, new)
+        note_data(layer)
+    else:
+        with layer.events.data.blocker() if new.overlay else contextlib.nullcontext():
+            layer.data = new.data
+    if new.metadata:
+        layer.metadata = layer.metadata | new.metadata
     _move(layer, target)
     if needs_name:
         layer.name = record["name"]
     for key, value in new.style.items():
+        if key in PER_ITEM and not np.isscalar(value):
+            continue
         changed = not _same(value, old.style.get(key))
-        if key in _PER_ITEM:
-            if len(new.data) and (resized or changed or not np.isscalar(value)):
+        if key in PER_ITEM:
+            if changed and len(new.data):
                 setattr(layer, key, value)
         elif key == "contrast_limits":
             untouched = np.allclose(layer.contrast_limits, old.style[key], rtol=1e-6, atol=0)
@@ -288,7 +345,5 @@ def _update(
                 layer.contrast_limits = value
         elif changed:
             setattr(layer, key, value)
-    if new.must_hide:
-        layer.visible = False
-    elif (retitled or old.must_hide) and not layer.visible:
+    if retitled and not new.must_hide and not layer.visible:
         layer.visible = True

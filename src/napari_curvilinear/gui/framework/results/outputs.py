@@ -14,6 +14,9 @@ from ....batch.steps import Step
 from ....io.scan import Scan
 from ..source.source import Source
 
+_NAME_LETTERS, _LEAST_OF_SOURCE = 26, 7
+"""About so many fit into the layer list at its usual width."""
+
 
 @dataclass(frozen=True, eq=False)
 class Output:
@@ -37,6 +40,12 @@ class Output:
     """What was decided on the way, and each doubt, in words."""
     specimen: np.ndarray | None = None
     """Like the data, where the specimen was; if the result itself does not show that."""
+    metadata: dict[str, Any] = field(default_factory=dict)
+    """What the layer holds beside its record."""
+    coarser: Sequence[Any] = ()
+    """The further levels of a result on disk, which make its layer a multiscale one."""
+    is_redrawn: bool = False
+    """Whether these are lines that change at every click, so that their layer keeps spare room."""
 
     @property
     def must_hide(self) -> bool:
@@ -51,6 +60,15 @@ class Outcome:
     outputs: Sequence[Output]
     message: str = ""
     details: Any = None
+
+
+def result_name(source: str, title: str) -> str:
+    """The two together. napari cuts the middle of a long name, which is where results differ."""
+    room = max(_NAME_LETTERS - len(title) - 1, _LEAST_OF_SOURCE)
+    if len(source) > room:  # The files of a series differ at the end.
+        tail = room // 2
+        source = f"{source[: room - tail - 1].rstrip()}…{source[-tail:].lstrip()}"
+    return f"{source} {title}"
 
 
 def image_output(

@@ -20,7 +20,7 @@ def new_record(
     source: Source, output: Output, *, name: str, parent: Layer | None, partial: bool = False
 ) -> dict[str, Any]:
     """The record of the layer ``name``; ``partial`` if only a part of ``parent`` was looked at."""
-    steps: Sequence[Step] = [*source.history, *source.preparation, *output.steps]
+    steps: Sequence[Step] = [*source.history, *source.preparation, *source.recorded(output.steps)]
     return {
         "version": __version__,
         "name": name,
@@ -36,6 +36,11 @@ def new_record(
     }
 
 
+def new_checksum(record: dict[str, Any], output: Output) -> dict[str, Any]:
+    """The same record, for a layer that holds another output."""
+    return record | {"checksum": _checksum(output.data)}
+
+
 def record_of(layer: Layer) -> dict[str, Any]:
     """A layer's record; empty for an original."""
     return layer.metadata.get(RECORD, {})
@@ -47,12 +52,28 @@ def made_from(layer: Layer, parent: Layer) -> bool:
 
 
 def is_edited(layer: Layer) -> bool:
-    """Whether a result holds other data than it was made with.
+    """Whether a result was changed by hand: with a widget's tools, or in any other way."""
+    return record_of(layer).get("corrected", False) or has_other_data(layer)
+
+
+def note_data(layer: Layer) -> None:
+    """Record that what a result holds now is what we drew."""
+    amend_record(layer, checksum=_checksum(layer.data))
+
+
+def amend_record(layer: Layer, **entries: Any) -> None:
+    """Change a record. A duplicate of the layer shares it, so it is replaced."""
+    layer.metadata[RECORD] = record_of(layer) | entries
+
+
+def has_other_data(layer: Layer) -> bool:
+    """Whether a result holds other data than we gave it.
 
     The data are compared because undo, and any change in place, announce nothing.
     """
     made = record_of(layer).get("checksum")
-    return made is not None and made != _checksum(layer.data)
+    finest = layer.data[0] if getattr(layer, "multiscale", False) else layer.data
+    return made is not None and made != _checksum(finest)
 
 
 def hand_edits(layer: Layer) -> tuple[str, ...]:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from ....io.images.files import read_geometry
-from ....io.scan import SPACE, check_axes, spatial
+from ....batch.selection import length, take
+from ....io.images.files import peek, stated_geometry
+from ....io.scan import SPACE, Scan, check_axes, spatial
 from ..layers import layer_axes, layer_scan
 
 
@@ -49,6 +50,10 @@ class FileGeometry:
     axes: str
     spacing: tuple[float, ...]
     unit: str | None
+    rows: int
+    info_bar: int
+    """The rows of text at the bottom of the layer."""
+    z_step_is_stated: bool
 
     @classmethod
     def of(cls, layer: Layer) -> "FileGeometry | None":
@@ -56,13 +61,29 @@ class FileGeometry:
         source = layer.source
         if not source.path or source.reader_plugin == "napari-curvilinear":
             return None
-        if (found := read_geometry(source.path, as_stored=True)) is None:
+        header = peek(source.path)
+        if header is None or (found := stated_geometry(header, as_stored=True)) is None:
             return None
         shape, stored, spacing, unit = found
         if (axes := _fitted(stored, shape, layer)) is None:
             return None
         sizes = dict(zip(SPACE[::-1], spacing[::-1], strict=False))
-        return cls(axes, tuple(sizes.get(letter, 1.0) for letter in spatial(axes)), unit)
+        own = tuple(sizes.get(letter, 1.0) for letter in spatial(axes))
+        stacked_by_napari = "Z" in axes and "Z" not in stored
+        return cls(
+            axes,
+            own,
+            unit,
+            shape[stored.index("Y")],
+            header.info_bar,
+            not (header.lacks_z_step or stacked_by_napari),
+        )
+
+    def without_info_bar(self, scan: Scan, layer: Layer) -> Scan:
+        """A layer's scan less the rows of text, if it still has the file's rows."""
+        if not self.info_bar or length(scan, "Y") != self.rows or layer.multiscale:
+            return scan
+        return take(scan, {"Y": slice(-self.info_bar)})
 
     def has_other_axes(self, layer: Layer) -> bool:
         """Whether the layer's axes are a guess, and a wrong one."""

@@ -1,6 +1,8 @@
 """The controls that choose a layer and say how to read it."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -27,7 +29,8 @@ _LEVEL_BUDGET = 2**27
 """A multiscale layer starts at its finest level with no more pixels than this."""
 
 
-def _is_input(layer: Layer) -> bool:
+def is_input(layer: Layer) -> bool:
+    """Whether a layer is an image that a widget can work on."""
     return isinstance(layer, Image | Labels) and not is_overlay(layer)
 
 
@@ -51,7 +54,7 @@ class SourcePanel(Form):
         self._layer_listener = Listener(self, self._reread)
         self.revision = 0
         """Goes up whenever the data may have changed."""
-        self.choice = self.add("Layer", LayerChoice(viewer, _is_input), "The image to work on.")
+        self.choice = self.add("Layer", LayerChoice(viewer, is_input), "The image to work on.")
         self._file: FileGeometry | None = None
         self.file_note = self.add(None, note())
         self.use_file = self.add(
@@ -123,6 +126,8 @@ class SourcePanel(Form):
         layer = self.require_layer()
         level = self.level.value or 0
         scan = layer_scan(layer, level)
+        if self._file is not None:
+            scan = self._file.without_info_bar(scan, layer)
         factors = level_factors(layer, level)
         shown = layer.world_to_data(self._viewer.dims.point)
         place = {}
@@ -199,18 +204,26 @@ class SourcePanel(Form):
         file = self._file
         layer = self.layer
         lacking = []
+        sentences = []
         if file is not None and layer is not None:
             if file.has_other_axes(layer):
                 lacking.append(f"the axes {file.axes}")
             if file.has_lost_size(layer):
                 lacking.append(f"a voxel size of {_times(file.spacing)} {file.unit or ''}".strip())
-        self.file_note.setText(f"The file gives {' and '.join(lacking)}, which this layer lacks.")
-        for part in (self.file_note, self.use_file):
-            self.set_row(part, shown=bool(lacking))
+                if not file.z_step_is_stated:
+                    sentences.append("It does not state the distance between slices; check that.")
+            if file.info_bar:
+                sentences.append(f"The info bar, its last {file.info_bar} rows, is left out.")
+        if lacking:
+            sentences.insert(0, f"The file gives {' and '.join(lacking)}, which this layer lacks.")
+        self.file_note.setText(" ".join(sentences))
+        self.set_row(self.file_note, shown=bool(sentences))
+        self.set_row(self.use_file, shown=bool(lacking))
 
     def _apply_file(self) -> None:
         if self._file is not None:
-            self._file.apply(self.layer)
+            with self._staying_in_view():
+                self._file.apply(self.layer)
 
     def _channels(self, scan: Scan) -> list[tuple[str, Any]]:
         if "C" in scan.axes:
@@ -255,7 +268,18 @@ class SourcePanel(Form):
         else:
             scale = np.array(self.layer.scale, float)
             scale[self._spatial_axes()] *= new / old
-            self.layer.scale = scale
+            with self._staying_in_view():
+                self.layer.scale = scale
+
+    @contextlib.contextmanager
+    def _staying_in_view(self) -> Iterator[None]:
+        """Keep the slice, and fit the layer to the canvas, when its size changes."""
+        layer = self.require_layer()
+        dims = self._viewer.dims
+        pixel = layer.world_to_data(dims.point)
+        yield
+        dims.point = (*dims.point[: dims.ndim - layer.ndim], *layer.data_to_world(pixel))
+        self._viewer.fit_to_view()
 
     def _write_unit(self, unit: str) -> None:
         layer = self.require_layer()

@@ -31,6 +31,8 @@ class RegionPanel(Form):
         first, other = (_SPECIMEN, _WHOLE) if finds_specimen else (_WHOLE, _SPECIMEN)
         self.choice = LayerChoice(viewer, is_region, first, others=[other])
         self._revision = 0
+        self._is_users = finds_specimen
+        """Whether the choice is not for the survey to make."""
         self._listener = Listener(self, self._layer_edited)
         draw = button("Draw", "Drag a rectangle on the image to work inside it.", self._draw)
         outline = button(
@@ -57,6 +59,12 @@ class RegionPanel(Form):
             return specimen if self.choice.box.native.itemText(0) == _SPECIMEN else None
         return Part(marked, layer.name, self._revision)
 
+    def suggest(self, has_surround: bool) -> None:
+        """Quietly take the specimen if there is something around it, unless the user chose."""
+        if not self._is_users:
+            with self.choice.changed.blocked():
+                self.choice.box.value = _SPECIMEN if has_surround else ""
+
     def _draw(self) -> None:
         parent = self._source.layer
         if parent is None:
@@ -76,6 +84,7 @@ class RegionPanel(Form):
         self.outline_wanted.emit()
 
     def _layer_chosen(self) -> None:
+        self._is_users = True
         self._revision += 1
         self._listener.follow(*emitters_of(self.choice.layer, "data", "paint"))
         self.chosen.emit()

@@ -8,7 +8,8 @@ from napari.layers import Labels, Layer, Shapes
 
 from ...._runtime.blocks import read_all
 from ...._runtime.work import Work
-from ..layers import RECORD, is_overlay, level_data
+from ....io.scan import Geometry
+from ..layers import GEOMETRY, RECORD, is_overlay, level_data
 from .source import Marked, Source
 
 
@@ -17,10 +18,28 @@ def is_region(layer: Layer) -> bool:
     return isinstance(layer, Shapes | Labels) and not is_overlay(layer)
 
 
-def _mapping(source: Layer, target: Layer) -> Callable[[np.ndarray], np.ndarray]:
+def _through_patient(points: list[np.ndarray], source: Layer, target: Layer) -> list[np.ndarray]:
+    """Points of one volume in the world of another, where their files place them differently.
+
+    Each is shown along its own array axes and from zero, so napari's world does not relate them.
+    """
+    here = source.metadata.get(GEOMETRY)
+    there = target.metadata.get(GEOMETRY)
+    if not (isinstance(here, Geometry) and isinstance(there, Geometry)) or here == there:
+        return points
+    if not (here.is_anatomical and there.is_anatomical):
+        return points  # These are shown in their place.
+    if Geometry() in (here, there) or not source.ndim == target.ndim == 3:
+        return points  # The default is what a bare array gets, and says nothing.
+    in_patient = here.origin + np.array(points) @ here.directions
+    return list((in_patient - there.origin) @ np.linalg.inv(there.directions))
+
+
+def pixel_mapping(source: Layer, target: Layer) -> Callable[[np.ndarray], np.ndarray]:
     """The affine map from the pixels of one layer to those of another."""
     corners = np.vstack([np.zeros(source.ndim), np.eye(source.ndim)])
     worlds = [np.array(source.data_to_world(corner)) for corner in corners]
+    worlds = _through_patient(worlds, source, target)
     pad = max(0, target.ndim - source.ndim)
     mapped = np.array([target.world_to_data(np.pad(world, (pad, 0))) for world in worlds])
     return lambda points: mapped[0] + points @ (mapped[1:] - mapped[0])
@@ -34,8 +53,8 @@ def read_region(region: Layer | None, parent: Layer) -> Marked | None:
     if region is None:
         return None
     if isinstance(region, Labels):
-        return _painted(level_data(region, 0), _mapping(parent, region))
-    to_parent = _mapping(region, parent)
+        return _painted(level_data(region, 0), pixel_mapping(parent, region))
+    to_parent = pixel_mapping(region, parent)
     outlines = []
     for corners, kind in zip(region.data, region.shape_type, strict=True):
         if kind == "ellipse":

@@ -2,14 +2,15 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ...._runtime.work import Work
-from ....batch.selection import Assembly, in_memory, length, pieces, take
+from ....batch import specimen
+from ....batch.selection import in_memory, length, take
 from ....batch.steps import Step, run_steps
 from ....io.scan import COLOR, SPACE, Scan, spatial
 
@@ -143,7 +144,11 @@ class Source:
         reading, repairing = work.split(1, len(repairs))
         part = in_memory(take(selection.apply(part, work), dict(others)), reading)
         part = run_steps(part, repairs, repairing)
-        return part if self.part is None else self._continued(part, work.part(1, 1))
+        if self.part is not None:
+            part, self.insides[:] = specimen.continued(
+                part, self.slicewise, work.part(1, 1), self.marked
+            )
+        return part
 
     def marked(self, place: dict[str, int], piece: Scan) -> np.ndarray | None:
         """What a layer marks of one loaded piece; None if the region is no layer's."""
@@ -151,31 +156,15 @@ class Source:
             return None
         return self.part.marked(self, place, tuple(length(piece, a) for a in self.space))
 
-    def _continued(self, scan: Scan, work: Work) -> Scan:
-        """A scan in which the edge of the region is no edge to a filter."""
-        from ....surveying.subject import continued_beyond
-
-        images = Assembly(scan)
-        insides = []
-        for place, share in work.over(pieces(scan, slicewise=self.slicewise, colors=True)):
-            piece = take(scan, place)
-            has_colors = "S" in piece.axes
-            channels = list(np.moveaxis(piece.data, -1, 0)) if has_colors else [piece.data]
-            channels, inside = continued_beyond(channels, self.marked(place, piece), share)
-            images.put(place, np.stack(channels, axis=-1) if has_colors else channels[0])
-            if inside is not None:
-                insides.append((place, inside))
-        self.insides[:] = insides
-        return images.scan
-
     def cut(self, result: Scan) -> Scan:
         """A result for what was loaded, with zeros outside the region."""
-        if not self.insides:
-            return result
-        result = dataclasses.replace(result, data=result.data.copy())
-        for place, inside in self.insides:
-            take(result, {a: i for a, i in place.items() if a in result.axes}).data[~inside] = 0
-        return result
+        return specimen.cut(result, self.insides)
+
+    def recorded(self, steps: Sequence[Step]) -> list[Step]:
+        """The steps of a result, as a recipe must run them to find the same specimen."""
+        if not self.insides or self.part is None or self.part.marked is not None:
+            return list(steps)
+        return [dataclasses.replace(step, within_specimen=True) for step in steps]
 
     def within(self, low: np.ndarray, high: np.ndarray, halo: int, budget: float) -> "Source":
         """The part between two positions in the layer, cut around its middle to ``budget`` pixels.

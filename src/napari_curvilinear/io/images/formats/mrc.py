@@ -1,4 +1,4 @@
-"""MRC and CCP4 maps from electron microscopy and crystallography."""
+"""MRC and CCP4 maps from electron microscopy and crystallography, and the files of IMOD."""
 
 import gzip
 import warnings
@@ -12,6 +12,8 @@ from ..format import Format
 _IMOD = 1146047817
 """The stamp that IMOD leaves in the spare bytes of a header."""
 _HEADER_BYTES = 1024
+_TILT_SERIES = (".st", ".preali", ".ali")
+"""IMOD's raw and aligned projections. They are no volume, unless their space group says so."""
 
 
 def describe(path: Path, series: int, level: int) -> Stored:
@@ -28,10 +30,11 @@ def describe(path: Path, series: int, level: int) -> Stored:
     shape = [int(header[name]) for name in ("nz", "ny", "nx")]
     mapping = [int(header[name]) for name in ("maps", "mapr", "mapc")]
     axes = "".join("XYZ"[n - 1] for n in mapping) if sorted(mapping) == [1, 2, 3] else "ZYX"
+    ending = path.suffix.lower()
     if axes == "ZYX" and shape[0] == 1:
         shape = shape[1:]
         axes = "YX"
-    elif axes == "ZYX" and path.suffix.lower() == ".mrcs":
+    elif axes == "ZYX" and (ending == ".mrcs" or (ending in _TILT_SERIES and header.ispg == 0)):
         axes = "TYX"
     elif 401 <= header.ispg <= 630 and header.mz > 0 and shape[0] % header.mz == 0:
         # These space groups mark a stack of volumes.
@@ -43,4 +46,7 @@ def describe(path: Path, series: int, level: int) -> Stored:
     return in_usual_order(replace(stored, sizes=sizes, unit="Å" if "X" in sizes else None))
 
 
-FORMAT = Format(reads=(".mrc", ".mrcs", ".map", ".rec", ".mrc.gz", ".map.gz"), describe=describe)
+FORMAT = Format(
+    reads=(".mrc", ".mrcs", ".map", ".ccp4", ".rec", *_TILT_SERIES, ".mrc.gz", ".map.gz"),
+    describe=describe,
+)

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,17 +12,20 @@ import numpy as np
 
 from ...._runtime.blocks import Box, boxes, is_lazy
 from ...._runtime.work import Work
-from ...scan import SPACE, Scan, array_axes, guess_axes, spatial
-from ...units import LONG_NAMES, in_one_unit
+from ...scan import SPACE, Geometry, Scan, array_axes, guess_axes, spatial
+from ...units import LONG_NAMES, in_one_unit, in_seconds
 from .._layout import computed, fitted_axes, note, restored
 from .._stored import Stored, brick, check_choice, in_usual_order, permuted
 from ..format import Format
+from ._zarr_pyramid import add_pyramid
 
 if TYPE_CHECKING:
     import zarr
 
 _SLOTS = "TCZYX"
 _TYPES = {"T": "time", "C": "channel"}
+_GEOMETRY = "curvilinear_geometry"
+"""Our attribute for an orientation, which OME-Zarr cannot state."""
 _CHUNK_PIXELS = 2**21
 _LARGEST_CHUNK_BYTES = 2**27
 """A lazy array keeps its own chunks up to this size."""
@@ -80,6 +83,20 @@ def _images(path: Path) -> list[tuple[Path, dict[str, Any], dict[str, Any]]]:
     return [image for name in names for image in _images(path / name)]
 
 
+def _geometry(corner: dict[str, float], noted: Any, *, is_finest: bool) -> Geometry | None:
+    """The place that the translation gives, or our own fuller account of it if that still fits."""
+    origin = tuple(float(corner.get(letter, 0)) for letter in "XYZ")
+    if isinstance(noted, dict):
+        directions = tuple(map(tuple, noted["directions"]))
+        start = np.array(noted["origin"], float)
+        # A coarser level starts a little way in, along the image's own axes.
+        moved = [corner.get(a, at) - at for a, at in zip(SPACE, start[::-1], strict=True)]
+        if not (is_finest and any(moved)):
+            origin = tuple((start + moved @ np.array(directions)).tolist())
+            return Geometry(origin, directions, noted["space"])
+    return Geometry(origin, space="stage") if any(origin) else None
+
+
 def describe(path: Path, series: int, level: int) -> Stored:
     import zarr
 
@@ -97,14 +114,16 @@ def describe(path: Path, series: int, level: int) -> Stored:
     axes = [a if isinstance(a, dict) else {"name": a} for a in pyramid.get("axes", "tczyx")]
     letters = _letters(axes)
     scale = np.ones(len(axes))
+    shift = np.zeros(len(axes))
     for owner in (dataset, pyramid):
         for step in owner.get("coordinateTransformations", []):
             scale *= step.get("scale", 1)
-    sizes, unit = in_one_unit(
-        {a: (size, axis.get("unit")) for a, size, axis in zip(letters, scale, axes, strict=True)}
-    )
+            shift = shift * step.get("scale", 1) + step.get("translation", 0)
+    units = {letter: axis.get("unit") for letter, axis in zip(letters, axes, strict=True)}
+    sizes, unit = in_one_unit({a: (n, units[a]) for a, n in zip(letters, scale, strict=True)})
+    corner, _ = in_one_unit({a: (n, units[a]) for a, n in zip(letters, shift, strict=True)})
     try:
-        stored = _array(folder / dataset["path"], letters)
+        stored = _array(folder / str(dataset["path"]), letters)
     except FileNotFoundError:
         raise FileNotFoundError(f"its array {dataset['path']!r} is missing") from None
     channels = attributes.get("omero", {}).get("channels", [])
@@ -112,6 +131,9 @@ def describe(path: Path, series: int, level: int) -> Stored:
         stored,
         sizes=sizes,
         unit=unit,
+        geometry=_geometry(corner, attributes.get(_GEOMETRY), is_finest=level == 0),
+        time_step=in_seconds(sizes.get("T"), units.get("T")),
+        name=folder.relative_to(path).as_posix().strip(".") or str(pyramid.get("name") or ""),
         series=len(images),
         levels=len(pyramid["datasets"]),
         channels=tuple(str(channel.get("label", "")) for channel in channels),
@@ -169,9 +191,17 @@ def create_ome_zarr(folder: str | os.PathLike[str], scan: Scan, chunks: Sequence
         {"name": a.lower(), "type": _TYPES.get(a, "space"), **(unit if a in SPACE else {})}
         for a in order
     ]
-    scale = {"type": "scale", "scale": [sizes.get(letter, 1.0) for letter in order]}
-    pyramid = {"axes": axes, "datasets": [{"path": "0", "coordinateTransformations": [scale]}]}
-    attributes = {"ome": {"version": "0.5", "multiscales": [pyramid]}, "note": note(scan)}
+    if scan.time_step and "T" in scan.axes:
+        sizes["T"] = scan.time_step
+        axes[0]["unit"] = "second"
+    steps = [{"type": "scale", "scale": [sizes.get(letter, 1.0) for letter in order]}]
+    attributes: dict[str, Any] = {"note": note(scan)}
+    if scan.geometry is not None:
+        corner = dict(zip("XYZ", scan.geometry.origin, strict=True))
+        steps.append({"type": "translation", "translation": [corner.get(a, 0.0) for a in order]})
+        attributes[_GEOMETRY] = asdict(scan.geometry)
+    pyramid = {"axes": axes, "datasets": [{"path": "0", "coordinateTransformations": steps}]}
+    attributes["ome"] = {"version": "0.5", "multiscales": [pyramid]}
     group = zarr.create_group(Path(folder), zarr_format=3, attributes=attributes)
     array = group.create_array(
         "0",
@@ -184,6 +214,11 @@ def create_ome_zarr(folder: str | os.PathLike[str], scan: Scan, chunks: Sequence
 
 
 def write(scan: Scan, path: Path, work: Work) -> None:
+    _write_finest(scan, path, work.part(0, 0.8))
+    add_pyramid(path, work.part(0.8, 1))
+
+
+def _write_finest(scan: Scan, path: Path, work: Work) -> None:
     data = scan.data
     chunks = brick(data.shape, scan.axes, [1] * data.ndim, _CHUNK_PIXELS)
     lazy = is_lazy(data)

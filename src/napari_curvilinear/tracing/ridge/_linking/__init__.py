@@ -5,7 +5,7 @@
 2. `pairing` finds, for each end of a piece, the end that continues it, and follows these links
    into chains.
 3. `finishing` bridges the links of a chain, smooths it and places its two ends.
-4. `faces` puts right the stretches that run along a face of the image.
+4. `faces` puts right the stretches that run along a face of the image, except in a close packing.
 5. `tangles` carries ends on through the crossings of a 2D image.
 
 Lines are physical, with points about half a diameter apart. The constants of these modules count
@@ -19,13 +19,13 @@ import numpy as np
 
 from ...._runtime.work import Work
 from .cutting import cut
-from .faces import settle_on_faces
+from .faces import settled
 from .finishing import finish
 from .pairing import chains, pair
-from .response import Response
+from .response import Material, Response
 from .tangles import through_tangles
 
-__all__ = ["Response", "link"]
+__all__ = ["Material", "Response", "link", "settled"]
 
 
 def link(
@@ -45,8 +45,8 @@ def link(
         return []
     linked = list(chains(pieces, pair(pieces, response, max_gap)))
     pairing.report(1.0)
-    lines = [
-        settle_on_faces(finish(chain, response), response) for chain, _ in finishing.over(linked)
-    ]
-    lines = [line for line in lines if len(line) > 1]
-    return through_tangles(lines, response, untangling) if is_flat else lines
+    lines = [finish(chain, response) for chain, _ in finishing.over(linked)]
+    if response.material != "packing":
+        lines = settled(lines, response)
+    has_tangles = is_flat and response.material == "loose"
+    return through_tangles(lines, response, untangling) if has_tangles else lines

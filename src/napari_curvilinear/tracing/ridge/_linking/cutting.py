@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...._runtime.work import Work
+from ....surveying.statistics import median
 from ....traces import polylines
 from .geometry import ARM, angles
 
@@ -98,7 +99,7 @@ def _own_limit(turns: np.ndarray, common_limit: float) -> float:
     """The automatic kink angle of one trace, whose fiber may curve more than the rest."""
     if len(turns) <= _OWN_KINK_TURNS:
         return common_limit
-    return max(common_limit, min(_OWN_KINK_FACTOR * float(np.median(turns)), _MOST_KINK))
+    return max(common_limit, min(_OWN_KINK_FACTOR * median(turns), _MOST_KINK))
 
 
 def _bends(turns: np.ndarray, limit: float) -> np.ndarray:

@@ -5,9 +5,10 @@ The side that is in view says where it is.
 """
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt, gaussian_filter
+from scipy.ndimage import gaussian_filter
 
 from ....traces import polylines
 from .geometry import ARM, GRAZING
@@ -25,19 +26,25 @@ _OUT_OF_SIGHT = -0.7
 """The depth, in diameters, at which not even the blur of a fiber shows."""
 _STAYING = 3 * ARM
 """Points: six diameters."""
-_ON_FACE = 0.03
-"""In diameters."""
+_SIDE = 0.47
+"""The diameters from the axis at which a blurred fiber falls most steeply."""
+_STEEP = 0.08
+"""Diameters of depth for each point, which is 9 degrees. So steep a course is beyond doubt."""
 _DOUBT = 0.15
 """The depth of an axis is known to so many diameters, or to half a pixel."""
 
 
-def settle_on_faces(line: np.ndarray, response: Response) -> np.ndarray:
-    """The line at its true depth, without ends whose axis is outside. That may leave no point."""
+def settled(lines: Sequence[np.ndarray], response: Response) -> list[np.ndarray]:
+    """The lines at their true depth, without the stretches whose axis is outside."""
+    return [part for line in lines for part in _settle(line, response) if len(part) > 1]
+
+
+def _settle(line: np.ndarray, response: Response) -> list[np.ndarray]:
     ndim = line.shape[1]
     diameter = response.diameter
     extent = response.extent[-ndim:]
     if line.min() > _NEAR * diameter and (extent - line).min() > _NEAR * diameter:
-        return line
+        return [line]
     line = line.copy()
     outside = np.zeros(len(line), bool)
     is_grazing = np.abs(polylines.tangents(line)) < GRAZING
@@ -51,52 +58,50 @@ def settle_on_faces(line: np.ndarray, response: Response) -> np.ndarray:
             if stop - start < ARM or depths[start:stop].min() > _TOUCHING:
                 continue
             traced = depths[start:stop]
-            if (course := _straight_on(depths, start, stop)) is not None:
+            probes = np.repeat(line[start:stop, None], len(_DEPTHS), axis=1)
+            probes[..., axis] = face + inward * diameter * _DEPTHS
+            found = _steepest_fall(response.brightness(probes)) - _SIDE
+            if (course := _straight_on(depths, found, start, stop)) is not None:
                 line[start:stop, axis] = face + inward * diameter * np.clip(course, 0, _NEAR)
                 outside[start:stop] |= course < 0
                 continue
-            probes = np.repeat(line[start:stop, None], len(_DEPTHS), axis=1)
-            probes[..., axis] = face + inward * diameter * _DEPTHS
-            found = _steepest_fall(response.brightness(probes)) - 0.5
             margin = max(_DOUBT, half_pixel)
-            if response.is_crowded:
-                outside[start:stop] |= _beyond_in_a_crowd(traced, found, margin)
-                continue
             line[start:stop, axis] = face + inward * diameter * np.clip(found, traced, _NEAR)
             # A fiber from inside is seen to cross the face. One that stays on it for long
             # has the benefit of the doubt; a short stretch is mostly a fiber on its way out.
             stays = found.max() <= margin and stop - start >= _STAYING
             limit = -margin if stays else 0
             outside[start:stop] |= (found < limit) & (traced < _TOUCHING)
-    kept = np.flatnonzero(~outside)
-    return line[kept[0] : kept[-1] + 1] if len(kept) else line[:0]
+    # One that is outside for long before it returns has slid on into another fiber.
+    for start, stop in polylines.runs(outside):
+        if start > 0 and stop < len(line) and stop - start < 2 * ARM:
+            outside[start:stop] = False
+    return [line[start:stop] for start, stop in polylines.runs(~outside)]
 
 
-def _straight_on(depths: np.ndarray, start: int, stop: int) -> np.ndarray | None:
+def _straight_on(depths: np.ndarray, found: np.ndarray, start: int, stop: int) -> np.ndarray | None:
     """The depths of a stretch at an end of a line, if the fiber simply goes on as it came."""
+    stretch = np.arange(start, stop)
     if start == 0:
         before = np.arange(stop, min(stop + _APPROACH, len(depths)))
     elif stop == len(depths):
         before = np.arange(max(0, start - _APPROACH), start)
     else:
         return None
-    if len(before) < 2 * ARM:
+    has_approach = len(before) >= ARM - 1
+    if has_approach:
+        slope, start_depth = np.polyfit(before, depths[before], 1)
+        course = start_depth + slope * stretch
+        is_soon_gone = np.sum(course < _OUT_OF_SIGHT) < 2 * ARM
+        if abs(slope) > _STEEP and course.min() < _TOUCHING and is_soon_gone:
+            return course
+    # The face draws a trace towards it, so a shallow course needs the depths that were found too.
+    fit = np.polyfit(np.append(before, stretch), np.append(depths[before], found), 1)
+    course = np.polyval(fit, stretch)
+    if not has_approach and np.ptp(course) < 2 * _DOUBT:
         return None
-    course = np.polyval(np.polyfit(before, depths[before], 1), np.arange(start, stop))
     # One that is still seen where it would be out of sight has turned to run along the face.
     return course if _OUT_OF_SIGHT < course.min() < _TOUCHING else None
-
-
-def _beyond_in_a_crowd(traced: np.ndarray, found: np.ndarray, margin: float) -> np.ndarray:
-    """Whether each point is outside, where neighbors hide the inner side more often than not.
-
-    The sharper response follows an axis almost up to the face, and then stays on it.
-    """
-    is_off = traced > _ON_FACE
-    if traced.max() < _TOUCHING:
-        return np.full(len(traced), abs(np.median(found)) > margin)
-    # The trace arrives early, by about a third of the way that it took from `_NEAR`.
-    return distance_transform_edt(~is_off) > is_off.sum() / 3
 
 
 def _steepest_fall(profiles: np.ndarray) -> np.ndarray:

@@ -19,6 +19,8 @@ _PROBES_PER_DIAMETER = 20
 """How finely an end is placed."""
 _END_LEVEL = 0.5
 """The share of its response at which a fiber ends: blur leaves half at a sharp end."""
+_FADING_LEVEL = 0.2
+"""The same in a mesh, whose lines fade out and have no sharp ends."""
 _OVERSHOOT = 0.75
 """Diameters by which an end may move beyond the last traced point."""
 _MOST_REGAINED = 6
@@ -87,7 +89,8 @@ def _place_start(line: np.ndarray, lost: int, response: Response) -> np.ndarray:
     ray = response.confined(body[0] + distances[:, None] * outward, outward)
     inside = response.holds(ray)
     usual = response.usual(body[:_USUAL_POINTS])
-    lit = inside & (response.at(ray) / usual.response >= _END_LEVEL)
+    level = _FADING_LEVEL if response.material == "mesh" else _END_LEVEL
+    lit = inside & (response.at(ray) / usual.response >= level)
     kept = min(near, _leading(lit))
 
     # An end that was cut at a crossing may go on as a stub too short to have been traced. The
@@ -105,7 +108,9 @@ def _place_start(line: np.ndarray, lost: int, response: Response) -> np.ndarray:
     # The first probe is the body's own first point.
     if kept <= 1:
         return body
-    return np.concatenate([ray[kept - 1 : kept], body])
+    # The ray may bend along a face, so it gets points as the rest has.
+    every = _PROBES_PER_DIAMETER // _POINTS_PER_DIAMETER
+    return np.concatenate([ray[kept - 1 : min(kept - 2, every // 2) : -every], body])
 
 
 def _leading(flags: np.ndarray) -> int:

@@ -39,7 +39,7 @@ _COSTLY_SPAN = 4
 """A link of this many diameters costs as much as the greatest allowed turn, so near ends win."""
 _PROBES = 25
 """Points of a link at which the image is read: under half a diameter apart within `_REACH`."""
-_DARK = 0.4
+_DARK, _DARK_IN_MESH = 0.4, 0.1
 """The presence below which a point of a link is background."""
 
 
@@ -162,7 +162,9 @@ def _dark_lengths(ends: _Ends, i: np.ndarray, j: np.ndarray, response: Response)
     probes = bridge(ends.tips[i], ends.outward[i], ends.tips[j], ends.outward[j], _PROBES)
     fainter = np.minimum(ends.usual[i], ends.usual[j])
     usual = Usual(response=fainter[:, :1], brightness=fainter[:, 1:])
-    dark = response.presence(probes, usual) < _DARK
+    dark = response.presence(probes, usual) < (
+        _DARK_IN_MESH if response.material == "mesh" else _DARK
+    )
     return dark.mean(axis=1) * np.linalg.norm(ends.tips[j] - ends.tips[i], axis=1)
 
 

@@ -1,13 +1,16 @@
 """What the image says about a place where a fiber might pass."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ....surveying.statistics import median
 from ....traces.sampling import sample
 from .geometry import GRAZING, TINY
+
+Material = Literal["loose", "packing", "mesh"]
 
 _AVERAGED_POINTS = 3
 """The image, unlike the response, is not smoothed, so it is averaged over this many points."""
@@ -34,8 +37,8 @@ class Response:
     scale: tuple[float, float, float]
     """Pixels per unit of length along z, y and x."""
     diameter: float
-    is_crowded: bool
-    """Whether it is the sharper response of a close packing."""
+    material: Material
+    """A close packing and a mesh each have a response of their own."""
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """The response at each point."""
@@ -50,13 +53,15 @@ class Response:
 
     def usual(self, line: np.ndarray) -> Usual:
         """The response and the brightness that are usual along a line."""
-        return Usual(max(np.median(self.at(line)), TINY), np.median(self.brightness(line)))
+        return Usual(max(median(self.at(line)), TINY), median(self.brightness(line)))
 
     def presence(self, points: np.ndarray, usual: Usual) -> np.ndarray:
         """About 1 where a fiber with these usual levels could pass, and 0 on the background.
 
         In a wide tangle the response fades, but the image stays as bright as the fiber.
         """
+        if self.material == "mesh":  # There all of the image is a tangle.
+            return self.at(points) / usual.response
         by_brightness = usual.response + self.brightness(points) - usual.brightness
         return np.maximum(self.at(points), by_brightness) / usual.response
 

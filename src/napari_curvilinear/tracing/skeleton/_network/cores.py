@@ -7,14 +7,13 @@ The shares were chosen on four DIADEM axons and on drawn rods.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from ...._runtime.grid import Grid
 from ...._runtime.work import Work
 from ....filters._flat import dilate, opening
+from .._runs import numbered_parts
+from .ways import Floors, link
 
 _CORE = 0.6
 """The core of a line has this share of the highest contrast nearby."""
@@ -26,25 +25,18 @@ _DIP = 0.25
 """A dip within a core, such as a light reflex, belongs to it down to this share."""
 _WIDE = 1.75
 """What holds a disc of so many times that radius is one wide body, whatever its texture."""
-_NO_VALLEY = 0.25
-"""A way that keeps this share of the contrast at its fainter end is that line going on."""
-_SPECK = 0.5
-"""The side of a cube that holds a speck, in units of what is nearby."""
-_LONGEST_WAY = 4.0
-"""From a core to the middle of a way, in units of what is nearby."""
 
 
-class Floors(NamedTuple):
-    """Contrasts, counted from the background."""
+def nearby_for(diameter: float, spacing: Sequence[float]) -> float:
+    """The distance within which the highest contrast is looked for."""
+    return max(_NEARBY * diameter, _NEARBY_PIXELS * min(spacing[1:]))
 
-    noise: float
-    """The standard deviation."""
-    way: float
-    """The least on a way between two cores."""
-    sure: float
-    """A way that stays above this links them even across a valley."""
-    high: float
-    """A speck that stays below this is a stepping stone at most, and no way ends at it."""
+
+def core_reach(nearby: float, spacing: Sequence[float]) -> list[int]:
+    """Along each axis, the pixels on which `find_cores` and `are_open` depend."""
+    reach = np.maximum(nearby / np.array(spacing), 1)
+    reach[-2:] += 2 * _WIDE * nearby / np.array(spacing[-2:])
+    return (np.ceil(reach).astype(int) + 1).tolist()
 
 
 def linked_cores(
@@ -58,11 +50,16 @@ def linked_cores(
     """The cores of the lines within the generous mask ``faint``, and the ways between them."""
     if not faint.any():
         return faint
-    nearby = max(_NEARBY * diameter, _NEARBY_PIXELS * min(spacing[1:]))
+    finding, filling, linking = work.split(3, 1, 2)
+    nearby = nearby_for(diameter, spacing)
     box = _box_around(faint, [math.ceil(nearby / size) for size in spacing])
-    cores = np.zeros(faint.shape, bool)
-    cores[box] = _cores_in_box(contrast[box], faint[box], floors, nearby, spacing, work)
-    return cores
+    cores, dips = find_cores(contrast[box], faint[box], floors, nearby, spacing, finding)
+    filling.report(0.0)
+    cores[dips] = ~are_in_open_parts(dips, are_open(cores, dips), filling)
+    link(cores, contrast[box], floors, nearby, spacing, linking)
+    mask = np.zeros(faint.shape, bool)
+    mask[box] = cores
+    return mask
 
 
 def _box_around(mask: np.ndarray, margins: Sequence[int]) -> tuple[slice, ...]:
@@ -74,15 +71,16 @@ def _box_around(mask: np.ndarray, margins: Sequence[int]) -> tuple[slice, ...]:
     return tuple(sides)
 
 
-def _cores_in_box(
+def find_cores(
     contrast: np.ndarray,
     faint: np.ndarray,
     floors: Floors,
     nearby: float,
     spacing: Sequence[float],
     work: Work,
-) -> np.ndarray:
-    dilating, widening, filling, linking = work.split(2, 1, 1, 2)
+) -> tuple[np.ndarray, np.ndarray]:
+    """The cores, and the dips. These belong to them where they enclose one, or with the border."""
+    dilating, widening = work.split(2, 1)
     peaks = dilate(contrast, [max(nearby / size, 1) for size in spacing], dilating)[faint]
     values = contrast[faint]
     cores = np.zeros(faint.shape, bool)
@@ -90,13 +88,7 @@ def _cores_in_box(
     shallow = np.zeros(faint.shape, bool)
     shallow[faint] = values >= _DIP * peaks
     cores |= _wide_parts(shallow, _WIDE * nearby, spacing, widening)
-    _fill_dips(cores, shallow & ~cores)
-    filling.report(1.0)
-
-    speck = math.prod(max(_SPECK * nearby / size, 1) for size in spacing)
-    _link(cores, contrast, floors, speck, round(_LONGEST_WAY * nearby / min(spacing)))
-    linking.report(1.0)
-    return cores
+    return cores, shallow & ~cores
 
 
 def _wide_parts(
@@ -107,50 +99,20 @@ def _wide_parts(
     return opening(mask.view(np.uint8), radii, work) > 0
 
 
-def _fill_dips(cores: np.ndarray, shallow: np.ndarray) -> None:
-    """Add to the cores each part of ``shallow`` that they enclose, alone or with the border."""
-    parts, count = ndimage.label(shallow)
-    grid = Grid(cores.shape, 1)
-    is_deep = grid.embed(~(cores | shallow), False)
-    pixels = np.flatnonzero(grid.embed(shallow, False))
-    numbers = parts[shallow]
-    is_open = np.zeros(count + 1, bool)
-    for stride in grid.strides:
-        is_open[numbers[is_deep[pixels - stride] | is_deep[pixels + stride]]] = True
-    cores[shallow] = ~is_open[numbers]
+def are_open(cores: np.ndarray, dips: np.ndarray) -> np.ndarray:
+    """Which pixels of the dips lie beside something deeper."""
+    is_deep = ~(cores | dips)
+    is_beside = np.zeros_like(dips)
+    for axis in range(dips.ndim):
+        beside, deep = np.moveaxis(is_beside, axis, 0), np.moveaxis(is_deep, axis, 0)
+        beside[1:] |= deep[:-1]
+        beside[:-1] |= deep[1:]
+    return dips & is_beside
 
 
-def _link(
-    cores: np.ndarray, contrast: np.ndarray, floors: Floors, speck: float, steps: int
-) -> None:
-    """Add to the cores the brightest ways that make them hang together; drop faint specks."""
-    from .._mask_kernels import Flood, link_cores
-
-    passable = cores | (contrast >= floors.way)
-    grid = Grid(cores.shape, 1)
-    pixels = np.flatnonzero(grid.embed(passable, False))
-    ranks = grid.full(-1, np.int32)
-    ranks[pixels] = np.arange(len(pixels))
-    offsets = grid.offsets(np.indices((3,) * cores.ndim).reshape(cores.ndim, -1).T - 1)
-    pieces = ndimage.label(cores, np.ones((3,) * cores.ndim))[0][passable]
-    values = contrast[passable]
-    is_speck = (np.bincount(pieces) <= speck) & (np.bincount(pieces, values >= floors.high) == 0)
-    kept = pieces > 0
-    flood = Flood(pixels, ranks, offsets, values, pieces, np.full(len(pixels), -1, np.int32))
-    meetings = np.empty((len(is_speck), 2), np.intp)
-    meetings = meetings[: link_cores(flood, float(floors.sure), _NO_VALLEY, steps, meetings)]
-
-    # Take back the ways that end at a speck, until none does.
-    while True:
-        is_stray = is_speck & (np.bincount(pieces[meetings].ravel(), minlength=len(is_speck)) < 2)
-        is_dead_end = is_stray[pieces[meetings]].any(axis=1)
-        if not is_dead_end.any():
-            break
-        meetings = meetings[~is_dead_end]
-    kept &= ~is_stray[pieces]
-
-    walkers = meetings.ravel()
-    while len(walkers := walkers[walkers >= 0]):
-        kept[walkers] = True
-        walkers = flood.parents[walkers]
-    cores[passable] = kept
+def are_in_open_parts(dips: np.ndarray, is_open: np.ndarray, work: Work) -> np.ndarray:
+    """For each set pixel of the dips, whether its connected part has an open one."""
+    parts = numbered_parts(dips, work, corners=False)
+    has_open = np.zeros(parts.max(initial=0) + 1, bool)
+    has_open[parts[is_open[dips]]] = True
+    return has_open[parts]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ....traces.sampling import as_volume, sample
+from ....traces.sampling import sampler
 from .._graph import SkeletonGraph, disjoint, unit
 from .evidence import Evidence
 
@@ -119,8 +119,7 @@ class Bridger:
         halves = np.empty(0)
         if self._evidence and len(ends):
             along = np.broadcast_to(headings[:, None], behind.shape)
-            top = np.median(self._evidence.values(behind, along), axis=1)
-            bottom = np.median(self._evidence.background(behind, along, radii), axis=1)
+            top, bottom = np.median(self._evidence.levels(behind, along, radii), axis=2)
             halves = bottom + _DARK * (top - bottom)
         return _Tips(ends, backs[ends], behind[:, 0], headings, radii[:, 0], halves)
 
@@ -135,7 +134,7 @@ class Bridger:
         """Whether each straight way leaves the mask once, and is dark for at most ``max_gap``."""
         links = stops - starts
         probes = starts[:, None] + np.linspace(0, 1, _PROBES)[:, None] * links[:, None]
-        is_out = sample(*as_volume(graph.mask.view(np.uint8), graph.spacing), probes) < 0.5
+        is_out = sampler(graph.mask, graph.spacing)(probes) < 0.5
         is_possible = np.count_nonzero(is_out[:, 1:] & ~is_out[:, :-1], axis=1) == 1
         if self._inside is not None:
             pixels = np.rint(probes / graph.spacing).astype(np.intp)

@@ -7,6 +7,8 @@ import numpy as np
 
 from ...._runtime.work import Work
 from ....surveying.subject import Subject
+from ....traces.bundle import Bundle
+from ....traces.drafts import measured_columns
 from ....traces.fibers import Fibers
 from ..._measure import measure, tabulate
 from ...settings import Settings
@@ -17,6 +19,7 @@ from .._stages import why_empty, with_doubts
 from .._untangling import merge_junctions
 from .evidence import Evidence
 from .gaps import Bridger
+from .grains import Grains
 from .loops import open_loops
 from .sections import visible_diameters
 from .twigs import with_twigs
@@ -30,7 +33,13 @@ _LEAST_GUESS = 0.5
 
 
 def prune(graph: SkeletonGraph, subject: Subject, settings: Settings, work: Work) -> SkeletonGraph:
-    """Remove spurs, but not the ends of trunks."""
+    """Remove spurs and grains of noise, but not the ends of trunks."""
+    # Whoever gives a threshold has said what is bright enough.
+    is_automatic = settings.threshold is None and settings.low_threshold is None
+    evidence = _evidence(graph, subject, settings) if is_automatic and len(graph) else None
+    are_faint = None
+    if evidence is not None:
+        are_faint = Grains(graph, evidence, settings.diameter, subject.inside).among
     return remove_spurs(
         graph,
         settings.diameter,
@@ -38,6 +47,7 @@ def prune(graph: SkeletonGraph, subject: Subject, settings: Settings, work: Work
         work,
         keep_trunks=True,
         is_blurred=_is_blurred(graph, subject, settings),
+        are_faint=are_faint,
     )
 
 
@@ -52,11 +62,13 @@ def bridge(graph: SkeletonGraph, subject: Subject, settings: Settings, _: Work) 
     return bridger.tip_to_side(bridger.tip_to_tip(graph, ahead), aside)
 
 
-def add_twigs(graph: SkeletonGraph, subject: Subject, settings: Settings, _: Work) -> SkeletonGraph:
+def add_twigs(
+    graph: SkeletonGraph, subject: Subject, settings: Settings, work: Work
+) -> SkeletonGraph:
     """Add the short branches that blur along z hides from thinning."""
     if not _is_blurred(graph, subject, settings):
         return graph
-    return with_twigs(graph, settings.diameter, settings.spur_length or 0)
+    return with_twigs(graph, settings.diameter, settings.spur_length or 0, work)
 
 
 def merge(graph: SkeletonGraph, _: Subject, settings: Settings, work: Work) -> SkeletonGraph:
@@ -78,7 +90,7 @@ def measure_branches(
     graph: SkeletonGraph, subject: Subject, settings: Settings, work: Work
 ) -> Fibers:
     """A row for each branch, except those that only cross a round object."""
-    smoothing, measuring = work.split(1, 1)
+    smoothing, measuring, slicing = work.split(2, 4, 1)
     lines, widths = smooth_lines(graph, subject.pixels, smoothing, are_cores=True)
     guesses = np.maximum(widths, _LEAST_GUESS * settings.diameter) if _is_gray(subject) else widths
     ends = graph.nodes.reshape(-1, 2)
@@ -87,13 +99,14 @@ def measure_branches(
         subject, lines, settings, measuring, nodes=_numbered(ends), widths=guesses, note=note
     )
 
-    visible = visible_diameters(subject.pixels, graph.mask, settings, lines, widths)
+    table = measured_columns(fibers)
+    visible = visible_diameters(subject.pixels, graph.mask, settings, lines, widths, slicing)
     is_cut = ~np.isnan(visible)
-    diameters = np.where(is_cut, visible, fibers.table["diameter"])
+    diameters = np.where(is_cut, visible, table["diameter"])
 
     widths = np.fmax(widths, diameters)
     is_alone = (graph.degrees == 1).reshape(-1, 2).all(axis=1)
-    is_round = is_alone & (fibers.table["length"].to_numpy() < _ROUND * widths)
+    is_round = is_alone & (Bundle(fibers.centerlines, fibers.spacing).lengths < _ROUND * widths)
     is_round &= settings.spur_length is None
     graph = replace(graph, speck_widths=np.append(graph.speck_widths, widths[is_round]))
 
@@ -104,7 +117,7 @@ def measure_branches(
             subject.pixels.shape,
             settings.spacing,
             diameters[kept],
-            fibers.table["mean_intensity"].to_numpy()[kept],
+            table["mean_intensity"].to_numpy()[kept],
             _numbered(ends[kept]),
             why_empty(graph, subject, settings),
         )

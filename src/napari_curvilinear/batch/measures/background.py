@@ -1,0 +1,160 @@
+"""The measures of a chain of steps, with their inputs from the scan and from label files."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.parameters import settings
+from ..._runtime.work import Work
+from ...io.names import readable
+from ...io.scan import COLOR, SPACE, Scan, spatial
+from ..lengths import as_numbers, has_unit
+from ..masks import read_labels
+from ..places import Place
+from ..recipes.entries import as_entry
+from ..selection import length, select, take
+from ..steps import Step, run_steps
+from .settings import LABEL_FILES, Measures, label_file
+from .tables import Background, Inputs, Reader
+
+BY_PLANE = "Each plane was traced as a 2D image."
+
+_CORRECTIONS = "axes", "spacing", "unit"
+_CHOICES = "channel", "gray", "frame"
+
+
+def background_of(
+    scan: Scan, steps: Sequence[Step], source: Path | None = None, info_bar: int = 0
+) -> Background:
+    """For steps that end in tracing. It checks what it can, so that a mistake shows before that.
+
+    ``source`` is the scan's file, and ``info_bar`` counts the rows that were cut from it.
+    """
+    original = _Original(scan, steps)
+    measures = original.in_numbers(steps[-1].measures)
+    labels = {}
+    for name in LABEL_FILES:
+        if (pattern := getattr(measures, name)) is not None:
+            frames = read_labels(label_file(pattern, source), original.scan, info_bar)
+            labels[name] = partial(original.labels, frames)
+    channels = {f"channel{n}": original.channel_reader(n) for n in measures.intensity or ()}
+    return Background(
+        name="" if source is None else readable(source.absolute().name),
+        steps=entries_of(steps[:-1]),
+        remarks=[BY_PLANE] if steps[-1].slicewise else [],
+        measures=measures,
+        forgiving=True,
+        inputs=Inputs(original.image, labels.get("regions"), labels.get("boundary"), channels),
+    )
+
+
+def entries_of(steps: Sequence[Step]) -> list[dict[str, Any]]:
+    """The steps that do something, for a report to tell."""
+    return [as_entry(step) for step in steps if step.settings or not step.selects]
+
+
+class _Original:
+    """The scan before any filter, in the pieces that were traced."""
+
+    def __init__(self, scan: Scan, steps: Sequence[Step]) -> None:
+        # What a later selection says of the axes may be of a filter's result, so it is left out.
+        self._choice: dict[str, Any] = {}
+        for step in itertools.takewhile(lambda step: step.selects, steps):
+            scan = select(scan, **{k: v for k, v in step.settings.items() if k in _CORRECTIONS})
+        for step in (step for step in steps if step.selects):
+            given = {k: step.settings.get(k) for k in _CHOICES}
+            self._choice = Step.selecting(**given).settings | self._choice
+        self.scan = select(scan)
+        """All frames and channels, unfiltered."""
+        self._resampling = [step for step in steps if step.traits.makes_cubes]
+        is_flat = steps[-1].slicewise or length(scan, "Z") == 1
+        self._space = "YX" if is_flat else SPACE
+
+    @property
+    def _sizes(self) -> dict[str, float]:
+        """Of the pixels that are traced, along each axis."""
+        sizes = dict(zip(spatial(self.scan.axes), self.scan.spacing, strict=True))
+        for step in self._resampling:
+            space = "YX" if step.slicewise or length(self.scan, "Z") == 1 else SPACE
+            sizes |= dict.fromkeys(space, min(sizes[letter] for letter in space))
+        return sizes
+
+    @property
+    def _ratios(self) -> dict[str, float]:
+        """The same in the scan's own pixels."""
+        pairs = zip(self._sizes.items(), self.scan.spacing, strict=True)
+        return {letter: size / own for (letter, size), own in pairs}
+
+    def in_numbers(self, given: dict[str, Any]) -> Measures:
+        """The settings without units, and with points in the pixels that are traced."""
+        space = self._space
+        spacing = tuple(self._sizes[letter] for letter in space)
+        traced = Scan(np.zeros([2] * len(space)), space, spacing, self.scan.unit)
+        known = settings(Measures)
+        numbers = {
+            k: as_numbers(known[k], v, traced) for k, v in given.items() if has_unit(known[k], v)
+        }
+        measures = Measures(**given | numbers)
+        if np.size(measures.grid or 0) not in (1, len(space)):
+            raise ValueError(f"grid needs one size, or one for each of {', '.join(space.lower())}")
+        points = {name: given[name] for name in ("root", "sholl_center") if name in given}
+        return replace(measures, **{k: self._traced_pixel(k, v) for k, v in points.items()})
+
+    def _traced_pixel(self, name: str, pixel: Sequence[float]) -> Any:
+        space = self._space
+        shape = [length(self.scan, letter) for letter in space]
+        point = np.array(pixel)
+        if len(point) != len(space) or np.any((point < -0.5) | (point > np.subtract(shape, 0.5))):
+            raise ValueError(
+                f"{name} is {pixel}; give {','.join(space.lower())} in pixels, within the "
+                f"image's shape of {tuple(shape)}"
+            )
+        return (point / [self._ratios[letter] for letter in space]).tolist()
+
+    def _at(self, scan: Scan, place: Place) -> Scan:
+        """One image of a scan on the original grid, which may lack some axes of the place."""
+        own = {letter: index for letter, index in place.items() if letter in scan.axes}
+        if "Z" in own:
+            own["Z"] = round(own["Z"] * self._ratios["Z"])
+        return take(scan, dict(own))
+
+    def image(self, place: Place) -> Any:
+        """What was chosen of one image, with any colors last."""
+        image = self._at(select(self.scan, **self._choice), place)
+        return (
+            np.moveaxis(image.data, image.axes.index("S"), -1) if "S" in image.axes else image.data
+        )
+
+    def channel_reader(self, number: int) -> Reader:
+        """One channel, resampled if the traced one was."""
+        count = max(length(self.scan, letter) for letter in COLOR)
+        if number >= count:
+            raise ValueError(
+                f"intensity names channel {number}, but the image has {count}, counted from 0"
+            )
+        channel = select(self.scan, channel=number, frame=self._choice.get("frame"))
+
+        def read(place: Place) -> Any:
+            frame = take(
+                channel, {a: i for a, i in place.items() if a != "Z" and a in channel.axes}
+            )
+            traced = run_steps(frame, self._resampling, Work()) if self._resampling else frame
+            return take(traced, {a: i for a, i in place.items() if a == "Z"}).data
+
+        return read
+
+    def labels(self, frames: Sequence[Scan], place: Place) -> Any:
+        """The labels of one image, from those of each frame or of all."""
+        frame = place.get("T", self._choice.get("frame", 0)) if len(frames) > 1 else 0
+        labels = self._at(frames[frame], place)
+        data = labels.data
+        for axis, letter in enumerate(labels.axes):  # As resampling does, by the nearest pixel.
+            if (ratio := self._ratios[letter]) != 1:
+                count = int((data.shape[axis] - 1) / ratio + 1e-6) + 1
+                data = np.take(data, np.round(np.arange(count) * ratio).astype(int), axis)
+        return data

@@ -1,0 +1,1 @@
+"""The page and figures of a report, and its way in from Python."""

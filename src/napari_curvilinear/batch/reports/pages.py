@@ -1,0 +1,70 @@
+"""The figures and the page of a report, as the contents of their files."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ..._runtime.work import Work
+from ...report.overlay import View, draw_overlay, overlay_size, thumbnail, view_of
+from ...report.pages import index
+from ...report.pages.contents import Contents, place_name
+from ...report.pages.figures import Plot, drawn, plots_of
+from ...report.pages.report import report_page
+from ...traces.fibers import Fibers
+from ..measures.tables import Inputs
+from ..places import Place, place_tag
+
+_MOST_OVERLAYS = 4
+
+
+def page_files(
+    contents: Contents,
+    places: Sequence[Place],
+    inputs: Inputs,
+    others: Sequence[str],
+    bins: int,
+    work: Work,
+) -> dict[str, bytes]:
+    """By name, with the page last. ``others`` are the report's other files, which it links to."""
+    overlaying, plotting = work.split(1, 2)
+    spread = np.unique(np.linspace(0, len(places) - 1, _MOST_OVERLAYS).round().astype(int))
+    overlays = []
+    thumbnails = []
+    for number, share in overlaying.over(spread.tolist()):
+        fibers = contents.parts[number][1]
+        view = _view(fibers, places[number], inputs, share)
+        overlays.append(drawn(_overlay(contents, number, places[number], view)))
+        thumbnails.append(thumbnail(fibers, view))
+    plots = []
+    for plot, share in plotting.over(plots_of(contents, bins)):
+        share.report(0.0)
+        plots.append(drawn(plot))
+
+    files: dict[str, bytes] = {}
+    for figure in *overlays, *plots:
+        files |= {f"{figure.name}.png": figure.png, f"{figure.name}.svg": figure.svg}
+    page = report_page(contents, overlays, plots, [*others, *files])
+    return files | {
+        index.THUMBNAIL: thumbnails[len(thumbnails) // 2],
+        index.OVERVIEW: index.overview_of(contents),
+        index.PAGE: page,
+    }
+
+
+def _view(fibers: Fibers, place: Place, inputs: Inputs, work: Work) -> View:
+    work.report(0.0)
+    image = None if inputs.image is None else inputs.image(place)
+    outlined = inputs.regions or inputs.boundary
+    return view_of(fibers, image, None if outlined is None else outlined(place), work)
+
+
+def _overlay(contents: Contents, number: int, place: Place, view: View) -> Plot:
+    columns, fibers = contents.parts[number]
+    name = "overlay"
+    caption = view.caption(fibers)
+    if len(contents.parts) > 1:
+        name += place_tag(place)
+        caption = f"{place_name(columns).capitalize()}. {caption}"
+    draw = partial(draw_overlay, fibers=fibers, view=view, unit=contents.unit)
+    return Plot(name, caption, draw, overlay_size(fibers))

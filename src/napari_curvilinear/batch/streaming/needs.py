@@ -1,0 +1,114 @@
+"""What steps give and need, found out before any work is done."""
+
+import dataclasses
+from collections.abc import Sequence
+
+from ..._runtime import blocks
+from ..._runtime.blockwise import Blockwise
+from ..._runtime.checks import NotLocalError
+from ..._runtime.parameters import parameters
+from ..._runtime.traits import Blocks, Gives
+from ..._runtime.work import Work
+from ...io.scan import Scan
+from ..selection import length, take
+from ..steps import Step
+
+
+def as_lazy_scan(scan: Scan) -> Scan:
+    """The scan with its pixels in a Dask array."""
+    import dask.array as da
+
+    data = scan.data if blocks.is_lazy(scan.data) else da.from_array(scan.data, name=False)
+    return dataclasses.replace(scan, data=data)
+
+
+def _not_local(step: Step) -> NotLocalError:
+    return NotLocalError(
+        f"{step.operator} is not local: it needs a whole image in memory, so it cannot run "
+        "block by block"
+    )
+
+
+def job_of(step: Step, scan: Scan) -> Blockwise:
+    """A local step on the first image of a scan. Any other raises `NotLocalError`."""
+    locality = step.traits.locality
+    if step.within_specimen:
+        raise NotLocalError(f"{step.operator} runs block by block only on the whole image")
+    if locality is None:
+        raise _not_local(step)
+    first = step.places(scan)[0]
+    piece = take(scan, first)
+    return Blockwise(step.function, locality, step.at(scan, first).keywords(piece), piece.data)
+
+
+def blocks_of(step: Step, piece: Scan) -> Blocks:
+    """How a tracer works through one image. One that cannot raises `NotLocalError`."""
+    if step.traits.blocks is None:
+        raise _not_local(step)
+    return step.traits.blocks(piece.data, step.keywords(piece))
+
+
+def result_of(step: Step, scan: Scan) -> Scan:
+    """A stand-in with the shape and dtype of a local step's result."""
+    import dask.array as da
+
+    if step.selects:
+        return step.apply(scan, Work())
+    planning = step.traits.planning
+    if planning is None or step.within_specimen:
+        job = job_of(step, scan)
+        dtype, keeps_color = job.dtype, job.keeps_color
+    else:
+        dtype = planning.dtype(scan.data)
+        keeps_color = "channel_axis" not in parameters(step.function)
+    axes = scan.axes if keeps_color else scan.axes.replace("S", "")
+    if step.residue and axes != scan.axes:
+        raise ValueError("a residue needs an operator that keeps the shape of its image")
+    data = da.zeros([length(scan, a) for a in axes], dtype=dtype)
+    return dataclasses.replace(scan, data=data, axes=axes)
+
+
+def check_streamable(scan: Scan, steps: Sequence[Step]) -> None:
+    """Raise `NotLocalError`, or whatever else would stop a step, before any work is done."""
+    scan = as_lazy_scan(scan)
+    for step in steps:
+        if step.traits.gives is Gives.TRACES:
+            first = step.places(scan)[0]
+            blocks_of(step.at(scan, first), take(scan, first))
+        elif not step.traits.samples:
+            scan = result_of(step, scan)
+
+
+def memory_needed(scan: Scan, steps: Sequence[Step], workers: int) -> float:
+    """About the most that any of the steps would take in memory."""
+    scan, peak = as_lazy_scan(scan), 0.0
+    for step in steps:
+        if step.selects:
+            scan = step.apply(scan, Work())
+            continue
+        if step.traits.samples:
+            break
+        piece = take(scan, step.places(scan)[0])
+        try:
+            job, result = job_of(step, scan), result_of(step, scan)
+            cost = job.cost(job.shape) * min(workers, job.threads)
+        except NotLocalError:
+            cost, result = _bytes_per_pixel(step, piece) * piece.data.size, scan
+        peak, scan = max(peak, scan.data.nbytes + result.data.nbytes + cost), result
+    return peak
+
+
+def _bytes_per_pixel(step: Step, piece: Scan) -> float:
+    if step.traits.planning is None:
+        return step.traits.bytes_per_pixel
+    is_volume = "Z" in piece.axes and length(piece, "Z") > 1
+    colors = length(piece, "S") if "S" in piece.axes else 1
+    return step.traits.planning.bytes_per_pixel[3 if is_volume else 2] / colors
+
+
+def threads_within(scan: Scan, steps: Sequence[Step], budget: float, work: Work) -> Work:
+    """The work on as many threads as fit in memory together; at least one."""
+    threads = work.workers
+    while threads > 1 and memory_needed(scan, steps, threads) > budget:
+        threads = threads * 3 // 4
+    return work.limited(threads)

@@ -1,0 +1,1 @@
+"""A result on the canvas: its layers and marks, and what lies under the mouse."""

@@ -1,0 +1,1 @@
+"""The Measure tab: regions, boundaries, grids, Sholl analysis, pores and other channels."""

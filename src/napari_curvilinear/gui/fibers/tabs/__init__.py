@@ -1,0 +1,1 @@
+"""The tabs of the fiber graph, and the summary below them."""

@@ -1,0 +1,130 @@
+"""The Edit tab: the tools, undo and redo, the review, and a close look at the selected line."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from qtpy.QtGui import QKeySequence
+from qtpy.QtWidgets import QSizePolicy
+
+from ...framework.controls.parts import Form, button, caution, note, page, row
+from ..editing.tools import TOOLS
+from .closeup import CloseUp
+from .summary import counted
+
+if TYPE_CHECKING:
+    from ..explorer import Explorer
+
+_TAKEN_UP = "QPushButton:checked { background-color: #2b6fe0; color: white; }"
+
+
+class EditTab:
+    """It only shows the state of the tools, the editor and the review, and calls them."""
+
+    def __init__(self, explorer: "Explorer") -> None:
+        self._explorer = explorer
+        editor = explorer.editor
+        review = explorer.review
+        self.tools = {
+            name: _button(name, tool.hint, tool.key, partial(self.press_tool, name))
+            for name, tool in TOOLS.items()
+        }
+        for control in self.tools.values():
+            control.native.setCheckable(True)
+            control.native.setStyleSheet(_TAKEN_UP)
+        self.hint = note()
+        self.hint.setMinimumHeight(2 * self.hint.fontMetrics().lineSpacing() + 2)
+        self.delete = _button("Delete", "Remove the selected lines.", "Del", editor.delete)
+        self.undo = _button("Undo", "Take back the last edit.", "Ctrl+Z", editor.undo)
+        self.redo = _button("Redo", "Make it again.", "Ctrl+Shift+Z", editor.redo)
+        self.save = _button(
+            "Save…", "Save every line in a .fibers file.", "", explorer.exports.save_whole
+        )
+        self.state = note()
+        self.trouble = caution()
+        self.back = _button("Back", "Go to the doubtful place before.", "P", review.back)
+        self.forward = _button("Next doubt", "Go to the next doubtful place.", "N", review.forward)
+        self.accept = _button("Looks right", "Drop this doubt, and go on.", "Enter", review.accept)
+        self.doubt = note()
+        self.closeup = CloseUp(explorer)
+
+        tools = list(self.tools.values())
+        self._form = form = Form()
+        form.add(None, row(*tools[:2], self.delete, tools[-1]))
+        form.add(None, row(*tools[2:-1]))
+        form.add(None, self.hint)
+        form.add(None, row(self.undo, self.redo, self.save))
+        form.add(None, self.state)
+        form.add(None, self.trouble)
+        form.add(None, row(self.back, self.forward, self.accept))
+        form.add(None, self.doubt)
+        self.native = page(form, self.closeup.native)
+        for signal in explorer.changed, explorer.selection_changed, explorer.exports.saved:
+            signal.connect(self.update)
+        explorer.tools.changed.connect(self.update)
+        review.changed.connect(self.update)
+
+    def press_tool(self, name: str) -> None:
+        """Take up a tool. With two lines selected, Join joins them at once."""
+        tools = self._explorer.tools
+        if name != "Join" or not tools.join_selected():
+            tools.choose(name)
+        self.update()
+
+    def update(self) -> None:
+        """Bring the tab up to date, if it can be seen."""
+        explorer = self._explorer
+        overlay = explorer.overlay
+        if overlay is None or explorer.tab != "Edit":
+            return
+        result = overlay.result
+        self._form.setEnabled(not overlay.is_preview)
+        for name, control in self.tools.items():
+            control.native.setChecked(name == explorer.tools.tool)
+        preview = "This is a preview of a part. Press Run before editing."
+        self.hint.setText(preview if overlay.is_preview else explorer.tools.hint)
+        self.delete.enabled = len(overlay.selected) > 0
+        self.undo.enabled = bool(result.past)
+        self.redo.enabled = bool(result.future)
+
+        is_saved = overlay.scene.parts is result.backup.saved
+        kept = " A recovery file keeps them." * (not result.backup.error)
+        self.state.setText("No unsaved edits." if is_saved else f"Unsaved edits.{kept}")
+        troubles = []
+        if result.backup.error and not is_saved:
+            troubles.append(f"Save them: no recovery file can be written. {result.backup.error}")
+        if overlay.source is None:
+            troubles.append(
+                "Without their image, new lines are straight and nothing is measured. Open it, "
+                "or measure this layer on one under Trace > Import traces."
+            )
+        self.trouble.setText("\n".join(f"⚠ {trouble}" for trouble in troubles))
+        self._form.set_row(self.trouble, shown=bool(troubles))
+        self._show_review()
+        self.closeup.update()
+
+    def _show_review(self) -> None:
+        review = self._explorer.review
+        places = review.places
+        place = review.open_place
+        self.forward.enabled = bool(places)
+        self.back.enabled = bool(places) and review.current is not None
+        self.accept.enabled = place is not None
+        left = counted(len(places), "doubtful places")
+        if place is not None:
+            text = f"{places.index(place) + 1:,} of {len(places):,}: {place.reason}"
+        elif not places:
+            text = "No doubtful places."
+        elif review.current is None:
+            text = f"{left} to look at, worst first. Hold H to see the bare image."
+        else:
+            text = f"That is settled. {left} left."
+        self.doubt.setText(text)
+
+
+def _button(text: str, tooltip: str, key: str, action: Callable[[], object]) -> Any:
+    """One of a row of equally wide buttons."""
+    shortcut = QKeySequence(key).toString(QKeySequence.SequenceFormat.NativeText)
+    control = button(text, tooltip + f" ({shortcut})" * bool(key), action)
+    control.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+    return control

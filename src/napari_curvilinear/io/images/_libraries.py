@@ -1,0 +1,22 @@
+"""The libraries of the formats extra, which an installation may lack."""
+
+import importlib
+from typing import Any
+
+_PACKAGES = {"pylibCZIrw.czi": "pylibCZIrw"}
+"""The name to install, where that is not the module's."""
+
+
+class MissingLibraryError(ValueError):
+    """A file is good, for all we know, but nothing that is installed reads it."""
+
+
+def library(module: str) -> Any:
+    """A module, or an error that says how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = _PACKAGES.get(module, module)
+        raise MissingLibraryError(
+            f"its format needs {package}, which did not load ({error}); run: pip install {package}"
+        ) from None

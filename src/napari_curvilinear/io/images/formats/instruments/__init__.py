@@ -1,0 +1,1 @@
+"""What microscopes, beamlines and CT scanners write."""

@@ -1,0 +1,1 @@
+"""Formats that place a volume in a patient."""

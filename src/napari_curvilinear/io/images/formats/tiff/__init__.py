@@ -1,0 +1,1 @@
+"""TIFF, with the headers that programs and microscopes put in it."""

@@ -1,0 +1,1 @@
+"""Figures, color codes, and the pages of a report."""

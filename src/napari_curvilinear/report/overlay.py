@@ -1,0 +1,301 @@
+"""Traced lines over their image, with a scale bar."""
+
+import io
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps, patheffects
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
+
+from .._runtime.blocks import read_all
+from .._runtime.work import Work
+from ..traces.fibers import Fibers
+from ..traces.polylines import runs
+from .fibers import id_colors
+
+_LONGEST_SIDE = 1400
+"""Pixels of the backdrop."""
+_THUMBNAIL_SIDE = 240
+_INCHES = 7.0
+_COVERED = 0.4
+"""The share of the picture that lines may cover and still be told apart."""
+_BRIGHTEST = 0.75
+"""The picture is dimmed, so that lines of any color stand out on it."""
+_BAND_PIXELS = 2**24
+_MOST_VECTOR_POINTS = 100_000
+_MOST_NUMBERED = 60
+_OUTLINED = [patheffects.withStroke(linewidth=2.5, foreground="black")]
+
+
+class View(NamedTuple):
+    """What an overlay shows."""
+
+    planes: range | None
+    """Of a volume, those that are projected."""
+    picture: np.ndarray | None
+    """Gray, from 0 to 1, over the whole field."""
+    labels: np.ndarray | None
+    """Regions to outline."""
+
+    def caption(self, fibers: Fibers) -> str:
+        """What is seen, in words."""
+        if fibers.is_network:
+            words = ["Branches are colored by diameter, and junctions are white."]
+        else:
+            words = ["Each fiber has a color of its own."]
+        if self.planes is not None and len(self.planes) < fibers.shape[0]:
+            words.append(
+                f"Planes {self.planes[0]} to {self.planes[-1]} of {fibers.shape[0]} are projected "
+                "along z; more would hide the lines. The figures are of all planes."
+            )
+        elif self.planes is not None and len(self.planes) > 1:
+            words.append("All planes are projected along z.")
+        if fibers.roots:
+            words.append("A star marks the root.")
+        if fibers.region is not None:
+            words.append("What is tinted blue was not looked at.")
+        if self.labels is not None:
+            words.append("Regions are outlined in yellow.")
+        if self.picture is None:
+            words.append("The image was not at hand.")
+        return " ".join(words)
+
+
+def view_of(fibers: Fibers, image: Any, labels: Any, work: Work) -> View:
+    """Read what the overlay needs of an image, which may be lazy, in color, or None.
+
+    The image covers the same field as the fibers, and may have other pixels.
+    """
+    planes = _planes(fibers) if len(fibers.shape) == 3 else None
+    picture = None if image is None else _stretched(_backdrop(fibers, image, planes, work))
+    if labels is not None:
+        plane = labels if planes is None or labels.ndim == 2 else labels[planes[len(planes) // 2]]
+        stride = math.ceil(max(plane.shape) / _LONGEST_SIDE)
+        labels = np.asarray(read_all(plane[::stride, ::stride], Work()))
+    return View(planes, picture, labels)
+
+
+def _planes(fibers: Fibers) -> range:
+    """As deep a slab as the lines leave readable, around the middle of their length."""
+    depth = fibers.shape[0]
+    table = fibers.table
+    shadow = (table["length"] * table["diameter"].fillna(min(fibers.spacing))).sum()
+    area = np.prod(np.multiply(fibers.shape, fibers.spacing)[1:])
+    if shadow <= _COVERED * area:
+        return range(depth)
+    thinnest = np.nan_to_num(2 * table["diameter"].median() / fibers.spacing[0])
+    count = min(depth, math.ceil(max(depth * _COVERED * area / shadow, thinnest)))
+    middle = np.median(np.concatenate([line[:, 0] for line in fibers.centerlines]))
+    first = int(np.clip(round(middle - count / 2), 0, depth - count))
+    return range(first, first + count)
+
+
+def _backdrop(fibers: Fibers, image: Any, planes: range | None, work: Work) -> np.ndarray:
+    """The highest or the lowest values along z and in blocks of pixels, so that thin lines stay."""
+    if planes is None:
+        slab = image[None]
+    else:
+        ratio = image.shape[0] / fibers.shape[0]
+        slab = image[math.floor(planes.start * ratio) : math.ceil(planes.stop * ratio)]
+    height, width = slab.shape[1:3]
+    block = math.ceil(max(height, width) / _LONGEST_SIDE)
+    rows = block * max(1, _BAND_PIXELS // (block * width))
+    highs: list[np.ndarray] = []
+    lows: list[np.ndarray] = []
+    for first, share in work.over(range(0, height, rows)):
+        band = slab[:, first : first + rows]
+        extremes = read_all(np.stack([band.max(axis=0), band.min(axis=0)])[None], share)[0]
+        for found, plane, pick in (highs, extremes[0], np.fmax), (lows, extremes[1], np.fmin):
+            for axis in (0, 1):
+                plane = pick.reduceat(plane, np.arange(0, plane.shape[axis], block), axis)
+            found.append(plane.astype(np.float64))
+    both = np.concatenate(highs), np.concatenate(lows)
+    # A filter may have turned dark lines bright before they were traced, so ask the image itself.
+    return max(both, key=lambda picture: _standing_out(fibers, picture, planes))
+
+
+def _standing_out(fibers: Fibers, picture: np.ndarray, planes: range | None) -> float:
+    """How far the values under the lines are from the picture's usual one."""
+    points = np.concatenate([np.empty((0, 2)), *(line for _, line in _pieces(fibers, planes))])
+    finite = np.isfinite(picture)
+    if len(points) == 0 or not finite.any():
+        return 0.0
+    sizes = np.array(picture.shape[:2])
+    pixels = np.clip((points + 0.5) * sizes / fibers.shape[-2:], 0, sizes - 1).astype(np.intp)
+    differences = np.where(finite, picture - np.median(picture[finite]), 0)
+    return abs(float(differences[tuple(pixels.T)].mean()))
+
+
+def _stretched(picture: np.ndarray) -> np.ndarray:
+    if picture.ndim == 3:  # On colors, the lines' own would not show. Any last sample is alpha.
+        picture = picture[..., : 3 if picture.shape[2] > 2 else 1].mean(axis=2)
+    finite = picture[np.isfinite(picture)]
+    if len(finite) == 0:
+        return np.zeros(picture.shape)
+    low, high = np.percentile(finite, [0.2, 99.8])
+    if low == high:
+        low, high = finite.min(), finite.max()
+    return np.nan_to_num(np.clip((picture - low) / (high - low or 1), 0, 1))
+
+
+def _pieces(fibers: Fibers, planes: range | None) -> list[tuple[int, np.ndarray]]:
+    """The row, and the y and x in pixels, of each stretch of a line within the planes."""
+    if planes is None or len(planes) == fibers.shape[0]:
+        return [(row, line[:, -2:]) for row, line in enumerate(fibers.centerlines)]
+    pieces = []
+    for row, line in enumerate(fibers.centerlines):
+        within = _within(line, planes)
+        if within.any():
+            pieces += [(row, line[first:stop, 1:]) for first, stop in runs(within)]
+    return pieces
+
+
+def _within(points: np.ndarray, planes: range | None) -> np.ndarray:
+    if planes is None:
+        return np.ones(len(points), bool)
+    return (points[:, 0] >= planes.start - 0.5) & (points[:, 0] <= planes.stop - 0.5)
+
+
+def thumbnail(fibers: Fibers, view: View) -> bytes:
+    """A small JPEG. It is drawn anew, since the lines of a shrunken overlay would vanish."""
+    from PIL import Image, ImageDraw
+
+    sides = np.multiply(fibers.shape, fibers.spacing)[-2:]
+    sizes = np.ceil(2 * _THUMBNAIL_SIDE * sides / sides.max()).astype(int)
+    gray = np.zeros((1, 1)) if view.picture is None else _BRIGHTEST * 255 * view.picture
+    picture = Image.fromarray(gray.astype(np.uint8)).resize((sizes[1], sizes[0])).convert("RGB")
+    pen = ImageDraw.Draw(picture)
+    for _, line in _pieces(fibers, view.planes):
+        points = (line + 0.5) * sizes / fibers.shape[-2:]
+        pen.line(points[:, ::-1].ravel().tolist(), "yellow", width=2)
+    file = io.BytesIO()
+    picture.reduce(2).save(file, "jpeg", quality=80)
+    return file.getvalue()
+
+
+def overlay_size(fibers: Fibers) -> tuple[float, float]:
+    """The width and height of the figure, in inches."""
+    height, width = np.multiply(fibers.shape, fibers.spacing)[-2:]
+    scale = _INCHES / max(height, width)
+    return max(width * scale, 2.0) + 1.1 * fibers.is_network, max(height * scale, 2.0) + 0.45
+
+
+def draw_overlay(figure: Figure, fibers: Fibers, view: View, unit: str) -> None:
+    """The lines over the picture, in physical coordinates and so without distortion."""
+    spacing = np.array(fibers.spacing[-2:])
+    top, left = -spacing / 2
+    bottom, right = (np.array(fibers.shape[-2:]) - 0.5) * spacing
+    placing: dict[str, Any] = {"extent": (left, right, bottom, top)}
+    axes = figure.subplots()
+    picture = np.zeros((1, 1)) if view.picture is None else view.picture
+    axes.imshow(_BRIGHTEST * picture, "gray", vmin=0, vmax=1, **placing)
+    if fibers.region is not None:
+        axes.imshow(_tint(_left_out(fibers, view.planes), (0.2, 0.35, 0.9, 0.3)), **placing)
+
+    points_per_unit = 72 * _INCHES / max(bottom - top, right - left)
+    width = np.nan_to_num(fibers.table["diameter"].median()) * points_per_unit / 4
+    width = float(np.clip(width, 0.5, 1.5))
+    _draw_lines(axes, fibers, view.planes, width, unit)
+    _draw_nodes(axes, fibers, view.planes, width)
+    if view.labels is not None:
+        _draw_regions(axes, view.labels, placing["extent"])
+    axes.set(xlim=(left, right), ylim=(bottom, top))
+    axes.set_axis_off()
+    _draw_scale_bar(figure, axes, unit)
+
+
+def _tint(mask: np.ndarray, color: tuple[float, ...]) -> np.ndarray:
+    picture = np.zeros((*mask.shape, 4), np.float32) + color
+    picture[..., 3] *= mask
+    return picture
+
+
+def _left_out(fibers: Fibers, planes: range | None) -> np.ndarray:
+    """Where no plane of the view was looked at."""
+    assert fibers.region is not None
+    stride = math.ceil(max(fibers.shape[-2:]) / _LONGEST_SIDE)
+    box = tuple(slice(0, n, stride) for n in fibers.shape[-2:])
+    if planes is None:
+        return ~fibers.region.mask(box)
+    some = slice(planes.start, planes.stop, math.ceil(len(planes) / 16))
+    return ~fibers.region.mask((some, *box)).max(axis=0)
+
+
+def _draw_lines(axes: Axes, fibers: Fibers, planes: range | None, width: float, unit: str) -> None:
+    pieces = _pieces(fibers, planes)
+    if fibers.is_network:
+        diameters = fibers.table["diameter"].to_numpy(float)
+        known = diameters[np.isfinite(diameters)]
+        widest = np.percentile(known, 98) if len(known) else 1
+        key = ScalarMappable(Normalize(0, widest), colormaps["rainbow"].with_extremes(bad="gray"))
+        colors = key.to_rgba(diameters)
+        bar = axes.figure.colorbar(key, axes.inset_axes((1.02, 0.15, 0.025, 0.7)), extend="max")
+        bar.set_label(f"diameter ({unit})", parse_math=False)
+    else:
+        colors = id_colors(fibers.table["id"].to_numpy())
+
+    # Points closer than a pixel or two of the picture add nothing to it.
+    stride = math.ceil(2 * max(fibers.shape[-2:]) / _LONGEST_SIDE)
+    lines = [np.vstack([line[:-1:stride], line[-1]]) * fibers.spacing[-2:] for _, line in pieces]
+    collection = LineCollection(
+        [line[:, ::-1] for line in lines],
+        colors=colors[[row for row, _ in pieces]],
+        linewidths=width,
+        capstyle="round",
+        rasterized=sum(map(len, lines)) > _MOST_VECTOR_POINTS,
+    )
+    axes.add_collection(collection)
+
+
+def _draw_nodes(axes: Axes, fibers: Fibers, planes: range | None, width: float) -> None:
+    if fibers.is_network:
+        nodes = fibers.nodes
+        points = nodes.loc[nodes["degree"] > 2, list("zyx"[-len(fibers.shape) :])].to_numpy(float)
+        y, x = points[_within(points / fibers.spacing, planes), -2:].T
+        axes.plot(x, y, "wo", markersize=2.2 * width, markeredgewidth=0, rasterized=len(x) > 5000)
+    for root in fibers.roots:
+        y, x = np.multiply(root, fibers.spacing)[-2:]
+        axes.plot(x, y, "w*", markersize=13, markeredgecolor="black", clip_on=False)
+
+
+def _draw_regions(
+    axes: Axes, labels: np.ndarray, extent: tuple[float, float, float, float]
+) -> None:
+    from skimage.segmentation import find_boundaries
+
+    # An outline is two pixels wide, so those of a small image are made finer.
+    finer = max(1, _LONGEST_SIDE // 2 // max(labels.shape))
+    labels = labels.astype(np.int64).repeat(finer, axis=0).repeat(finer, axis=1)
+    axes.imshow(_tint(find_boundaries(labels), (1, 0.9, 0, 0.9)), extent=extent, zorder=3)
+    names = np.unique(labels[labels != 0])
+    left, right, bottom, top = extent
+    for name in names if len(names) <= _MOST_NUMBERED else ():
+        # The region's own pixel nearest to its middle, which may lie outside it.
+        pixels = np.argwhere(labels == name)
+        middle = pixels[((pixels - pixels.mean(axis=0)) ** 2).sum(axis=1).argmin()]
+        y, x = (middle + 0.5) / labels.shape * (bottom - top, right - left) + (top, left)
+        axes.text(x, y, str(name), color="yellow", ha="center", va="center", path_effects=_OUTLINED)
+
+
+def bar_length(width: float) -> float:
+    """The greatest of 1, 2 and 5 times a power of ten that is at most a quarter of a width."""
+    power = 10.0 ** math.floor(math.log10(width / 4))
+    return max(step * power for step in (1, 2, 5) if step * power <= width / 4 * (1 + 1e-9))
+
+
+def _draw_scale_bar(figure: Figure, axes: Axes, unit: str) -> None:
+    """Below the picture, where it hides nothing."""
+    left, right = axes.get_xlim()
+    length = bar_length(right - left)
+    below = offset_copy(axes.get_xaxis_transform(), figure, y=-11, units="points")
+    style: dict[str, Any] = {"transform": below, "color": "black", "clip_on": False}
+    axes.plot(
+        [left, left + length], [0, 0], linewidth=4, solid_capstyle="butt", gid="scale", **style
+    )
+    axes.text(left + length, 0, f"  {length:g} {unit}", va="center", parse_math=False, **style)

@@ -1,0 +1,82 @@
+"""All that a report tells of."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from ...traces.fibers import Fibers
+from ...traces.pooling import pooled
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """The fibers of a scan's images, what else was measured of them, and how it came about."""
+
+    parts: Sequence[tuple[dict[str, int], Fibers]]
+    """The fibers of each image, after the columns that say which it is."""
+    unit: str
+    name: str = ""
+    """Of the file or the layer."""
+    tables: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
+    """Further measures, by the stem of their file."""
+    steps: Sequence[Mapping[str, Any]] = ()
+    """What was done to the image before it was traced, as in a recipe."""
+    measures: Mapping[str, Any] = field(default_factory=dict)
+    """The settings of the further measures."""
+    remarks: Sequence[str] = ()
+    """Sentences on what the settings do not tell, such as a filter by length."""
+
+    @cached_property
+    def whole(self) -> Fibers:
+        """All images as one."""
+        return pooled(self.parts)
+
+    @cached_property
+    def summary(self) -> dict[str, float]:
+        """Over all images."""
+        return self.whole.summary
+
+    @cached_property
+    def summaries(self) -> list[dict[str, float]]:
+        """Of each image."""
+        if len(self.parts) == 1:
+            return [self.summary]
+        return [fibers.summary for _, fibers in self.parts]
+
+    @cached_property
+    def is_network(self) -> bool:
+        """Whether the rows are branches."""
+        return self.whole.is_network
+
+    @property
+    def ndim(self) -> int:
+        """Of the space in which the lines run. A volume of one plane is flat."""
+        return len(self.whole.window.axes)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Each once, and in a series with the images that it holds for."""
+        holders: dict[str, list[dict[str, int]]] = {}
+        for place, fibers in self.parts:
+            for warning in dict.fromkeys(filter(None, [fibers.note, *fibers.warnings])):
+                holders.setdefault(warning, []).append(place)
+        sentences = [
+            warning if len(places) == len(self.parts) else f"{warning} ({_listed(places)})"
+            for warning, places in holders.items()
+        ]
+        remark = self.whole.length_remark
+        return sentences + [remark] * (bool(remark) and remark not in holders)
+
+
+def place_name(place: Mapping[str, int]) -> str:
+    """Such as "frame 3, channel 0"."""
+    return ", ".join(f"{name} {index}" for name, index in place.items())
+
+
+def _listed(places: Sequence[Mapping[str, int]], most: int = 5) -> str:
+    named = "; ".join(map(place_name, places[:most]))
+    return named if len(places) <= most else f"{named} and {len(places) - most} more"

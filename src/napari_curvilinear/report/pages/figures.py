@@ -1,0 +1,130 @@
+"""The plots that suit a result, and their files."""
+
+import io
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+from ...traces.columns import key_figures, title_of, unit_of
+from .. import distributions
+from .. import fibers as plots
+from .contents import Contents, place_name
+
+_DPI = 200
+_MARGIN = 0.08
+"""In inches."""
+_SERIES_ROWS = 3
+
+
+class Plot(NamedTuple):
+    """A figure before it is drawn."""
+
+    name: str
+    """The stem of its files."""
+    caption: str
+    draw: Callable[[Figure], None]
+    size: tuple[float, float] = (5, 4)
+    """In inches."""
+
+
+class Drawn(NamedTuple):
+    """A figure as the contents of its files."""
+
+    name: str
+    caption: str
+    png: bytes
+    svg: bytes
+
+
+def drawn(plot: Plot) -> Drawn:
+    """Lay a figure out once, and save it in both formats."""
+    layout = ConstrainedLayoutEngine(w_pad=_MARGIN, h_pad=_MARGIN)
+    figure = Figure(plot.size, dpi=_DPI, layout=layout)
+    plot.draw(figure)
+    layout.execute(figure)
+    figure.set_layout_engine(None)
+    png = io.BytesIO()
+    svg = io.BytesIO()
+    figure.savefig(png, format="png", dpi=_DPI)
+    figure.savefig(svg, format="svg", dpi=_DPI, metadata={"Date": None})
+    return Drawn(plot.name, plot.caption, png.getvalue(), svg.getvalue())
+
+
+def plots_of(contents: Contents, bins: int) -> list[Plot]:
+    """In the order of the page. ``bins`` is the number of slabs in a profile."""
+    return [*_series(contents), *_sizes(contents), *_measures(contents), *_angles(contents, bins)]
+
+
+def _series(contents: Contents) -> list[Plot]:
+    import pandas as pd
+
+    places = pd.DataFrame([place for place, _ in contents.parts])
+    if len(places) < 2:
+        return []
+    along = str(places.nunique().idxmax())
+    labels = {}
+    for name in key_figures(contents.whole)[:_SERIES_ROWS]:
+        unit = unit_of(name, contents.unit, contents.ndim)
+        labels[name] = title_of(name, contents.ndim) + f" ({unit})" * bool(unit)
+    table = places.join(pd.DataFrame(contents.summaries))
+    draw = partial(distributions.draw_series, table=table, along=along, labels=labels)
+    return [Plot("series", f"Key figures by {along}.", draw)]
+
+
+def _sizes(contents: Contents) -> list[Plot]:
+    given: dict[str, Any] = {"fibers": contents.whole, "unit": contents.unit}
+    noun = "branches" if contents.is_network else "fibers"
+    found = [
+        Plot(
+            "lengths", f"Lengths of {noun} within the image.", partial(plots.draw_lengths, **given)
+        ),
+        Plot(
+            "diameters",
+            "The diameter at every point of the lines, weighted by length.",
+            partial(distributions.draw_diameters, **given),
+        ),
+    ]
+    if not contents.is_network:
+        caption = "Lengths of whole fibers, corrected for those that the border cuts."
+        draw = partial(distributions.draw_length_distribution, **given)
+        found.insert(0, Plot("length_distribution", caption, draw))
+    return found
+
+
+def _measures(contents: Contents) -> list[Plot]:
+    unit = contents.unit
+    found = [
+        Plot(name, caption, partial(draw, table=contents.tables[name], unit=unit))
+        for name, (draw, caption) in distributions.TABLE_PLOTS.items()
+        if name in contents.tables
+    ]
+    if "tensor_grid" in contents.tables:
+        place, fibers = contents.parts[len(contents.parts) // 2]
+        grid = contents.tables["tensor_grid"]
+        for column, index in place.items():
+            grid = grid[grid[column] == index]
+        where = f", in {place_name(place)}" if len(contents.parts) > 1 else ""
+        caption = f"The axes of each cell's orientation tensor{where}."
+        draw = partial(distributions.draw_grid, grid=grid, fibers=fibers, unit=unit)
+        found.append(Plot("tensor_grid", caption, draw))
+    return found
+
+
+def _angles(contents: Contents, bins: int) -> list[Plot]:
+    fibers = contents.whole
+    is_volume = len(fibers.shape) == 3
+    poles = "Directions as seen along z, at equal area." if is_volume else "Directions as a rose."
+    found = [
+        Plot(
+            "angles", "Directions, weighted by length.", partial(plots.draw_angles, fibers=fibers)
+        ),
+        Plot("pole_figure", poles, partial(plots.draw_pole_figure, fibers=fibers)),
+    ]
+    for axis, name in enumerate("zyx"[-len(fibers.shape) :]):
+        draw = partial(plots.draw_profile, fibers=fibers, unit=contents.unit, axis=axis, bins=bins)
+        caption = f"The orientation tensor in slabs along {name}."
+        found.append(Plot(f"tensor_profile_{name}", caption, draw))
+    return found

@@ -1,0 +1,245 @@
+"""Corrections by hand. `Fibers` has a method for each, which says what it does."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import polylines
+from .finding import nearer_side, nearest_row, place_on
+from .measures.network import end_points
+from .profiles import CAUSE, DOUBT, INTENSITY, WIDTH, Cause, Profile
+from .revision import Piece, Revision
+from .table import NODES, confidences
+
+if TYPE_CHECKING:
+    from .fibers import Fibers
+
+_SLIVER = 1e-3
+"""In pixels. Places that are closer are one."""
+_ATTACH_PIXELS = 2.0
+"""An end this near to a line is on it, however thin that is."""
+
+
+def remove(fibers: "Fibers", rows: np.ndarray, merge: bool, image: Any) -> "Fibers":
+    """See `Fibers.remove`."""
+    revision = Revision(fibers)
+    revision.drop(rows)
+    result = revision.result()
+    for node in np.unique(fibers.table[NODES].to_numpy()[rows]) if merge else ():
+        owners, sides = np.nonzero(result.table[NODES].to_numpy() == node)
+        is_root = len(owners) and _is_root(result, owners[0], sides[0])
+        if len(owners) == 2 and owners[0] != owners[1] and not is_root:
+            result = _join_ends(result, owners.tolist(), sides.tolist(), image)
+    return result
+
+
+def _is_root(fibers: "Fibers", row: int, side: int) -> bool:
+    return tuple(fibers.centerlines[row][-side].tolist()) in fibers.roots
+
+
+def split(fibers: "Fibers", row: int, point: np.ndarray, image: Any) -> "Fibers":
+    """See `Fibers.split`."""
+    revision = Revision(fibers)
+    piece = revision.take(row)
+    line = piece.profile.line
+    index = place_on(fibers, row, point)[0]
+    place = polylines.between(line, np.array([index]))
+    if len(line) < 2 or min(index, len(line) - 1 - index) < _SLIVER:
+        at = tuple(place[0].round(1).tolist())
+        raise ValueError(f"cannot split {piece.id} at {at}, where it ends; give a point along it")
+    before, after = _halves(revision, piece, index, revision.new_node(), revision.new_node())
+
+    # A ring that is cut once is still one line.
+    if _is_ring(fibers, piece):
+        revision.put(_chained(after, before, fibers.spacing)._replace(id=piece.id))
+    else:
+        revision.put(before)
+        revision.put(after)
+    return revision.result(image)
+
+
+def _is_ring(fibers: "Fibers", piece: Piece) -> bool:
+    ends = np.count_nonzero(fibers.table[NODES].to_numpy() == piece.nodes[0])
+    return piece.nodes[0] == piece.nodes[1] and ends == 2
+
+
+def _halves(
+    revision: Revision, piece: Piece, index: float, node: int, other_node: int
+) -> tuple[Piece, Piece]:
+    """The parts before and after a place, which end in two nodes there. The longer keeps the id."""
+    if abs(index - round(index)) < _SLIVER:
+        index = round(index)
+    profile = _settled(revision.fibers, piece.profile, index)
+    before = piece._replace(profile=profile.part(0, index), nodes=(piece.nodes[0], node))
+    after = piece._replace(
+        profile=profile.part(index, len(profile.line) - 1), nodes=(other_node, piece.nodes[1])
+    )
+    before.profile.values[-1, CAUSE] = after.profile.values[0, CAUSE] = Cause.EDITED
+    spacing = revision.fibers.spacing
+    lengths = [polylines.arc(half.profile.line * spacing)[-1] for half in (before, after)]
+    if lengths[0] >= lengths[1]:
+        return before, after._replace(id=revision.new_id())
+    return before._replace(id=revision.new_id()), after
+
+
+def _settled(fibers: "Fibers", profile: Profile, index: float) -> Profile:
+    """A profile with physical widths, without the doubts between its ends near a place."""
+    arc = polylines.arc(profile.line * fibers.spacing)
+    reach = np.fmax(2 * profile.values[round(index), WIDTH], 4 * min(fibers.spacing))
+    is_near = np.abs(arc - np.interp(index, np.arange(len(arc)), arc)) <= reach
+    is_near[[0, -1]] = False
+    values = profile.values.copy()
+    values[is_near, DOUBT] *= 0
+    return Profile(profile.line, values)
+
+
+def join(fibers: "Fibers", rows: list[int], near: np.ndarray | None, image: Any) -> "Fibers":
+    """See `Fibers.join`."""
+    if rows[0] == rows[1]:
+        return _close(fibers, rows[0], image)
+    if near is None:
+        ends = end_points(fibers)[rows]
+        gaps = polylines.norms(ends[0, :, None] - ends[1, None])
+        sides = list(divmod(int(gaps.argmin()), 2))
+    else:
+        sides = [nearer_side(fibers, row, point) for row, point in zip(rows, near, strict=True)]
+    return _join_ends(fibers, rows, sides, image)
+
+
+def _join_ends(fibers: "Fibers", rows: list[int], sides: list[int], image: Any) -> "Fibers":
+    revision = Revision(fibers)
+    head = revision.take(rows[0])
+    tail = revision.take(rows[1])
+    tail = tail.reversed() if sides[1] else tail
+    if sides[0]:
+        revision.put(_chained(head, tail, fibers.spacing))
+    else:
+        revision.put(_chained(head.reversed(), tail, fibers.spacing).reversed())
+    return revision.result(image)
+
+
+def _close(fibers: "Fibers", row: int, image: Any) -> "Fibers":
+    revision = Revision(fibers)
+    piece = revision.take(row)
+    if piece.nodes[0] == piece.nodes[1]:
+        raise ValueError(f"{piece.id} is already closed; give the id of another line to join")
+    start = Piece(piece.profile.at(np.zeros(1)), piece.nodes[::-1], row, piece.id)
+    ring = _chained(piece, start, fibers.spacing)
+    ring.profile.values[[0, -1], DOUBT] *= 0
+    revision.put(ring)
+    return revision.result(image)
+
+
+def _chained(head: Piece, tail: Piece, spacing: tuple[float, ...]) -> Piece:
+    """One line from the start of ``head`` to the end of ``tail``, straight across any gap."""
+    line = np.concatenate([head.profile.line, tail.profile.line])
+    values = np.concatenate([head.profile.values, tail.profile.values])
+    last = len(head.profile.line) - 1
+    values[last : last + 2, DOUBT] *= 0
+    values[last : last + 2, CAUSE] = Cause.UNKNOWN
+    values[values[:, CAUSE] == Cause.SHORT, DOUBT] *= 0  # That was said of the pieces.
+
+    gap = polylines.norms((line[last + 1] - line[last]) * spacing) / min(spacing)
+    across = np.linspace(last, last + 1, int(np.ceil(gap)) + 1)[1:-1]
+    onward = np.arange(last + 1 + (gap < _SLIVER), len(line))
+    indices = np.concatenate([np.arange(last + 1), across, onward])
+    profile = Profile(line, values).at(indices)
+    # Nothing was measured in the gap, though its width may be taken to change evenly.
+    unread = indices % 1 > 0
+    profile.values[unread, INTENSITY] = np.nan
+    profile.values[unread, CAUSE + 1 :] = np.nan
+    return head._replace(profile=profile, nodes=(head.nodes[0], tail.nodes[1]))
+
+
+def _drawn(fibers: "Fibers", line: np.ndarray, diameter: float) -> Profile:
+    profile = Profile.unknown(line, len(fibers.channels))
+    profile.values[:, WIDTH] = diameter
+    profile.values[:, DOUBT] = 0
+    profile.values[[0, -1], CAUSE] = Cause.EDITED
+    return profile
+
+
+def add(
+    fibers: "Fibers", line: np.ndarray, diameter: float | None, attach: bool, image: Any
+) -> "Fibers":
+    """See `Fibers.add`."""
+    from .gauging.profiles import usual_diameter
+
+    revision = Revision(fibers)
+    nodes = revision.new_node(), revision.new_node()
+    is_closed = np.array_equal(line[0], line[-1])
+    profile = _drawn(fibers, line, diameter or usual_diameter(fibers))
+    revision.put(Piece(profile, (nodes[0], nodes[not is_closed]), None, revision.new_id()))
+    result = revision.result(image)
+    for side in (0, 1) if attach and not is_closed else ():
+        result = _attached(result, len(fibers), side, image)
+    return result
+
+
+def extend(fibers: "Fibers", row: int, line: np.ndarray, attach: bool, image: Any) -> "Fibers":
+    """See `Fibers.extend`."""
+    gaps = polylines.norms(end_points(fibers)[row, :, None] - line[[0, -1]] * fibers.spacing)
+    side, is_backward = divmod(int(gaps.argmin()), 2)
+    revision = Revision(fibers)
+    head = revision.take(row)
+    head = head if side else head.reversed()
+    more = _drawn(fibers, line[::-1] if is_backward else line, head.profile.values[-1, WIDTH])
+    longer = _chained(head, Piece(more, (0, revision.new_node()), None, 0), fibers.spacing)
+    longer.profile.values[-1, CAUSE] = Cause.EDITED
+    revision.put(longer if side else longer.reversed())
+    result = revision.result(image)
+    return _attached(result, row, side, image) if attach else result
+
+
+def _attached(fibers: "Fibers", row: int, side: int, image: Any) -> "Fibers":
+    """With one end made a junction with the line that it lies on, if it lies on one."""
+    point = fibers.centerlines[row][-side]
+    other, index, distance = nearest_row(fibers, point, skip=row)
+    if other < 0:
+        return fibers
+    reach = np.fmax(fibers.radii_of(other)[round(index)], _ATTACH_PIXELS * min(fibers.spacing))
+    if distance > reach:
+        return fibers
+
+    # Next to an end of the other line it shares that node, and elsewhere it divides the line.
+    revision = Revision(fibers)
+    arc = polylines.arc(fibers.centerlines[other] * fibers.spacing)
+    along = np.interp(index, np.arange(len(arc)), arc)
+    if min(along, arc[-1] - along) <= reach:
+        near_side = int(along > arc[-1] / 2)
+        node = int(fibers.table[NODES[near_side]].iloc[other])
+        place = fibers.centerlines[other][-near_side]
+    else:
+        node = revision.new_node()
+        halves = _halves(revision, revision.take(other), index, node, node)
+        place = halves[1].profile.line[0]
+        for half in halves:
+            revision.put(half)
+
+    piece = revision.take(row)
+    piece = piece if side else piece.reversed()
+    junction = Profile(place[None], piece.profile.values[-1:])
+    joined = _chained(piece, Piece(junction, (node, node), None, 0), fibers.spacing)
+    joined.profile.line[-1] = place
+    revision.put(joined if side else joined.reversed())
+    return revision.result(image)
+
+
+def accept(fibers: "Fibers", row: int, point: np.ndarray) -> "Fibers":
+    """See `Fibers.accept`."""
+    from .fibers import regrouped
+
+    profile = fibers.profiles[row]
+    doubtful = np.flatnonzero(profile.values[:, DOUBT] > 0)
+    if len(doubtful) == 0:
+        return fibers
+    place = doubtful[polylines.norms((profile.line[doubtful] - point) * fibers.spacing).argmin()]
+    values = profile.values.copy()
+    values[place, DOUBT] = 0
+    if values[place, CAUSE] != Cause.BORDER:  # That is still why it ends.
+        values[place, CAUSE] = Cause.ACCEPTED
+    profiles = [*fibers.profiles]
+    profiles[row] = Profile(profile.line, values)
+    column = fibers.table["confidence"].to_numpy(copy=True)
+    (column[row],) = confidences(values[:, DOUBT], np.array([0]))
+    return regrouped(fibers, profiles, fibers.table.assign(confidence=column), fibers.note)

@@ -1,0 +1,1 @@
+"""What an image shows along lines that are already there, however they were found."""

@@ -1,0 +1,30 @@
+"""The results of several images as one, for figures over a whole series."""
+
+from collections.abc import Sequence
+
+from .fibers import Fibers, Pool, regrouped
+
+
+def pooled(parts: Sequence[tuple[dict[str, int], Fibers]]) -> Fibers:
+    """All rows, after the columns that say whose they are. Ids and nodes start anew in each part.
+
+    Its summary, tensors and distributions are over all images. It cannot be edited.
+    """
+    import pandas as pd
+
+    columns = list(parts[0][0])
+    results = [fibers for _, fibers in parts]
+    model = results[0]
+    table = pd.concat([f.table.assign(**place) for place, f in parts], ignore_index=True)
+    table = table[[*columns, *table.columns.drop(columns)]]
+    if len({fibers.channels for fibers in results}) > 1:
+        raise ValueError("the images were measured in different channels, and cannot be pooled")
+    profiles = [profile for fibers in results for profile in fibers.profiles]
+    whole = regrouped(model, profiles, table, "" if profiles else model.note)
+    if len(parts) > 1:
+        counts = [fibers.mask_pixels for fibers in results]
+        vars(whole).update(
+            pool=Pool(tuple(columns), sum(fibers.window.size for fibers in results)),
+            mask_pixels=None if None in counts else sum(filter(None, counts)),
+        )
+    return whole

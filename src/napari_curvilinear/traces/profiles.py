@@ -1,0 +1,111 @@
+"""What is known at each point of a line, besides where it is."""
+
+import enum
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import polylines
+
+WIDTH, INTENSITY, DOUBT, CAUSE = range(4)
+"""The columns of a profile. The intensities of other channels follow them.
+
+The width is a multiple of the row's diameter, so the radii follow that when it changes.
+"""
+OWN_COLUMNS = 4
+
+
+class Cause(enum.IntEnum):
+    """Why a line stops where it does, or why a place on it is in doubt. Files hold the numbers."""
+
+    UNKNOWN = 0
+    FADES = 1
+    BORDER = 2
+    JUNCTION = 3
+    GOES_ON = 4
+    FACES_END = 5
+    MEETS_LINE = 6
+    EDITED = 7
+    ACCEPTED = 8
+    FAINT = 9
+    GAP = 10
+    KINK = 11
+    SHORT = 12
+    DOUBLE = 13
+
+
+SENTENCES = {
+    Cause.UNKNOWN: "The image was not read here, so why it ends is not known.",
+    Cause.FADES: "The image fades to the background here: a true end.",
+    Cause.BORDER: "It reaches the border of the image or the specimen, and may go on outside.",
+    Cause.JUNCTION: "It is joined to another line here.",
+    Cause.GOES_ON: "The image still stands out beyond this end. The line may go on.",
+    Cause.FACES_END: "Another line ends just ahead and in line with it. They may be one.",
+    Cause.MEETS_LINE: "It stops on another line. It may cross that, or be a part of it.",
+    Cause.EDITED: "An edit put this end here.",
+    Cause.ACCEPTED: "This place was reviewed and accepted.",
+    Cause.FAINT: "It is much fainter than the other lines. It may be noise or texture.",
+    Cause.GAP: "It crosses a gap in the image here. It may be two lines.",
+    Cause.KINK: "It turns more sharply here than the other lines do. It may be two lines.",
+    Cause.SHORT: "It is unusually short. It may be a speck, or a fragment of another line.",
+    Cause.DOUBLE: "It runs on top of another line here. One of them may have left its fiber.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The values along one line, which it keeps so that it can be told whose they are."""
+
+    line: np.ndarray
+    values: np.ndarray
+    """A row for each point; NaN where nothing is known."""
+
+    @classmethod
+    def unknown(cls, line: np.ndarray, channels: int = 0) -> "Profile":
+        """For a line of even width that was never measured."""
+        values = np.full((len(line), OWN_COLUMNS + channels), np.nan)
+        values[:, WIDTH] = 1
+        values[:, CAUSE] = Cause.UNKNOWN
+        return cls(line, values)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Profile)
+            and np.array_equal(self.line, other.line)
+            and np.array_equal(self.values, other.values, equal_nan=True)
+        )
+
+    def reversed(self) -> "Profile":
+        """The same, from the other end."""
+        return Profile(self.line[::-1], self.values[::-1])
+
+    def at(self, indices: np.ndarray) -> "Profile":
+        """The points at fractional indices. A doubt stays with its own point, if that is kept."""
+        values = polylines.between(self.values, indices)
+        is_new = indices % 1 > 0
+        values[is_new, DOUBT] *= 0
+        values[is_new, CAUSE] = Cause.UNKNOWN
+        return Profile(polylines.between(self.line, indices), values)
+
+    def part(self, first: float, last: float) -> "Profile":
+        """The stretch between two fractional indices."""
+        inner = np.arange(np.floor(first) + 1, np.ceil(last))
+        return self.at(np.concatenate([[first], inner, [last]]))
+
+    def on(self, line: np.ndarray) -> "Profile":
+        """The values spread over a line that was moved or redrawn."""
+        if len(line) == len(self.line):
+            return Profile(line, self.values)
+        old = polylines.arc(self.line)
+        new = polylines.arc(line)
+        indices = np.interp(new / max(new[-1], 1e-300) * old[-1], old, np.arange(len(old)))
+        values = polylines.between(self.values, indices)
+        values[:, [DOUBT, CAUSE]] = self.values[np.rint(indices).astype(int)][:, [DOUBT, CAUSE]]
+        return Profile(line, values)
+
+
+def stacked(profiles: Sequence[Profile], channels: int = 0) -> np.ndarray:
+    """The values of all points, line after line."""
+    nothing = np.empty((0, profiles[0].values.shape[1] if profiles else OWN_COLUMNS + channels))
+    return np.concatenate([nothing, *(profile.values for profile in profiles)])

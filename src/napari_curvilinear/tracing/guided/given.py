@@ -1,0 +1,190 @@
+"""Measuring lines that were drawn or traced elsewhere."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._runtime.blocks import read_all
+from ..._runtime.checks import Spacing, as_array
+from ..._runtime.doubts import warn_of
+from ..._runtime.parameters import About, checked
+from ..._runtime.work import Progress, Work, Workers
+from ...surveying.survey import AnyImage, Polarity
+from ...traces.fibers import Fibers
+from ...traces.finding import as_line
+from ...traces.measures.lengths import too_small_for_mean
+from ...traces.measures.trees import tree_columns
+from ...traces.profiles import INTENSITY, stacked
+from ...traces.table import NODES
+
+if TYPE_CHECKING:
+    from ...surveying.look import Look
+    from ...surveying.picture import Picture
+
+_BYTES_PER_PIXEL = 12
+_UNKNOWN_PIXELS = 4
+_WITHIN = 0.98
+"""The share of the points that must lie in the specimen for it to be the region looked at."""
+
+
+@checked
+def measure_lines(
+    image: AnyImage,
+    lines: Annotated[
+        Sequence[ArrayLike] | Fibers,
+        About("Arrays of points in pixels, or a result of `read_traces`.", setting=False),
+    ],
+    diameter: Annotated[
+        float | None,
+        About("Their rough width. None measures it.", positive=True, unit="length"),
+    ] = None,
+    *,
+    spacing: Spacing = None,
+    bright: Polarity = True,
+    progress: Progress = None,
+    workers: Workers = None,
+) -> Fibers:
+    """Measure given lines in an image, as if they had been traced there. They are not moved.
+
+    Lines whose ends are at one place meet there. `Fibers` keep their ids, nodes, roots and own
+    columns, and their spacing unless another is given.
+
+    Returns
+    -------
+    Fibers
+
+    See Also
+    --------
+    read_traces : Lines from SWC files and ImageJ.
+    trace_between : The line between two points.
+
+    Examples
+    --------
+    >>> image = np.zeros((40, 80))
+    >>> image[18:23, 10:70] = 1
+    >>> table = measure_lines(image, [[(20, 10), (20, 69)]]).table
+    >>> table[["length", "diameter"]].round().values.tolist()
+    [[59.0, 5.0]]
+    """
+    from ...surveying.decisions import decide
+    from ...surveying.picture import picture_of
+    from ...traces.gauging.profiles import gauged
+
+    reading, surveying, sizing, gauging = Work(progress, workers).split(1, 2, 4, 2)
+    image = as_array(
+        read_all(image, reading), "image", bytes_per_pixel=_BYTES_PER_PIXEL, finite=False
+    )
+    if isinstance(lines, Fibers) and spacing is None:
+        spacing = lines.spacing
+    picture = picture_of(image, spacing, None)
+    fibers = _bare(lines, picture)
+    look = _look(picture, fibers, surveying)
+    found = decide(look, bright, diameter)
+    guess = found.diameter or _UNKNOWN_PIXELS * min(picture.spacing)
+    settings = {"operator": "measure_lines", "diameter": guess, "bright": found.bright}
+    settings["spacing"] = list(picture.given_spacing)
+    fibers = dataclasses.replace(
+        fibers, settings=settings, survey=found.record(), region=found.region
+    )
+    if len(fibers):
+        diameters, doubts = _diameters(fibers, look, guess, sizing)
+        table = fibers.table.assign(diameter=diameters)
+        fibers = gauged(
+            dataclasses.replace(fibers, table=table, warnings=doubts), look.pixels, gauging
+        )
+        intensities = [stacked([each])[:, INTENSITY].mean() for each in fibers.profiles]
+        fibers.table["mean_intensity"] = intensities
+    if fibers.roots:
+        fibers = dataclasses.replace(fibers, table=fibers.table.assign(**tree_columns(fibers)))
+    if not fibers.is_network and (doubt := too_small_for_mean(fibers.table)):
+        fibers.warnings.append(doubt)
+    gauging.report(1.0)
+    warn_of(fibers.warnings)
+    return fibers
+
+
+def _bare(lines: Any, picture: "Picture") -> Fibers:
+    """The lines in the image, with nothing measured."""
+    import pandas as pd
+
+    shape = picture.given_shape
+    given = lines.centerlines if isinstance(lines, Fibers) else list(lines)
+    if given and np.ndim(given[0]) == 1:
+        raise ValueError("lines must be a list of lines; put a single line in brackets")
+    if not isinstance(lines, Fibers):
+        checked_lines = [as_line(line, shape, f"line {n}") for n, line in enumerate(given)]
+        table = pd.DataFrame(index=range(len(given)))
+        note = "" if given else "No line was given."
+        return Fibers(checked_lines, table, shape, picture.given_spacing, note=note)
+
+    if len(lines.shape) != len(shape):
+        raise ValueError(f"the lines have {len(lines.shape)} axes, and the image has shape {shape}")
+    # A branch of no length still holds two forks together.
+    checked_lines = [
+        as_line(line, shape, f"line {number}") if np.ptp(line, axis=0).any() else line
+        for number, line in zip(lines.table["id"], given, strict=True)
+    ]
+    derived = lines.table[["id", *NODES, "edited"]]
+    known = dataclasses.replace(lines, table=derived).table.columns.difference(derived.columns)
+    is_same_image = (lines.shape, lines.spacing) == (shape, picture.given_spacing)
+    return Fibers(
+        checked_lines,
+        lines.table.drop(columns=known),
+        shape,
+        picture.given_spacing,
+        lines.unit if lines.spacing == picture.given_spacing else None,
+        roots=lines.roots,
+        affine=lines.affine if is_same_image else None,
+        space=lines.space if is_same_image else "",
+        last_id=lines.last_id,
+    )
+
+
+def _in_picture(line: np.ndarray, picture: "Picture") -> np.ndarray:
+    return line if picture.flat_axis is None else np.delete(line, picture.flat_axis, axis=1)
+
+
+def _look(picture: "Picture", fibers: Fibers, work: Work) -> "Look":
+    """A look that takes the specimen for the region, unless the lines say otherwise."""
+    from ...surveying.look import Hints, look_at
+
+    look = look_at(picture, Hints(), work.part(0, 0.5))
+    region = look.find_specimen().region
+    if region is None or not len(fibers):
+        return look
+    points = _in_picture(np.concatenate(fibers.centerlines), picture)
+    if region.holds(points).mean() >= _WITHIN:
+        return look
+    return look_at(picture, Hints(specimen=False), work.part(0.5, 1))
+
+
+def _diameters(
+    fibers: Fibers, look: "Look", guess: float, work: Work
+) -> tuple[np.ndarray, list[str]]:
+    """As tracing gives them: corrected for blur, or for a network the widths at half height."""
+    from ...surveying.subject import subject_of
+    from ...traces.gauging.profiles import gauge_lines
+    from .._measure import measure
+    from ..settings import Settings
+
+    guessing, cleaning, measuring = work.split(1, 1, 2)
+    guesses = np.full(len(fibers), guess)
+    widths = gauge_lines(fibers, fibers.profiles, guesses, look.pixels, guessing).widths
+    subject = subject_of(look, cleaning)
+    spacing = look.picture.spacing
+    corner = [side.start for side in subject.box]
+    lines = [(_in_picture(line, look.picture) - corner) * spacing for line in fibers.centerlines]
+    settings = Settings("ridge", guess, spacing, fibers.settings["bright"])
+    widths = np.where(widths > 0, widths, guess)
+    seen = measure(subject, lines, settings, measuring, widths=widths, fitted=not fibers.is_network)
+    diameters = seen.table["diameter"].to_numpy()
+    doubts = seen.warnings
+    if missing := np.count_nonzero(np.isnan(diameters)):
+        doubts.append(
+            f"Nothing stands out along {missing} of the {len(lines)} lines, so they have no "
+            "diameter. Check that they lie on the image, and whether it is bright or dark there."
+        )
+    return diameters, doubts

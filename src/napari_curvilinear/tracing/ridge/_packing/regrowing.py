@@ -1,0 +1,224 @@
+"""Growing the doubtful and the missed fibers of a packing anew, along their neighbors."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...._runtime.work import Work
+from ....surveying.subject import Subject
+from ....traces import polylines
+from ...settings import Settings
+from .._linking.geometry import GRAZING, TINY
+from .course import Course
+from .residual import Residual, cylinder_of, segments_of
+
+_CLEAR = 0.6
+"""In diameters. From this depth on, a face does not disturb the response."""
+_FEWEST = 10
+"""So many lines clear of the faces tell what the packing is like."""
+_SAME = 0.6
+"""In diameters. A traced stretch this near a growing fiber is that fiber."""
+_STRIDE, _REFITTED = 2, 6
+"""The segments that an end grows by at a time, and the points behind it that move with them."""
+_PRESENT = 0.5
+_IN_SIGHT = 0.03
+"""A segment's axis is then about a radius outside."""
+_UNEXPLAINED = 0.35
+"""The share of the fibers' contrast at which an unexplained spot is tried as a new fiber."""
+_SWEEPS = 3
+_STAYING = 6
+"""An end that runs within half a pixel of a face for so many diameters is not leaving."""
+
+
+def completed(
+    lines: Sequence[np.ndarray], subject: Subject, settings: Settings, work: Work
+) -> list[np.ndarray] | None:
+    """All fibers of a packing, from the physical lines that were traced in it.
+
+    None if they are too few or too odd to tell what its fibers look like.
+    """
+    measuring, drawing, growing, searching, fitting = work.split(2, 1, 2, 1, 2)
+    diameter = settings.diameter
+    spacing = np.array(settings.spacing)
+    extent = (np.array(subject.pixels.shape) - 1) * spacing
+
+    coarse = [polylines.respace(line, diameter) for line in lines]
+    are_clear = [_grazed_depths(line, extent) > _CLEAR * diameter for line in coarse]
+    clear = [
+        line[start:stop]
+        for line, is_clear in zip(coarse, are_clear, strict=True)
+        for start, stop in polylines.runs(is_clear)
+        if stop - start > 1
+    ]
+    if len(clear) < _FEWEST:
+        return None
+    cylinder = cylinder_of(clear, subject, settings, measuring)
+    if cylinder is None:
+        return None
+    segments = [segments_of(line) for line in coarse]
+    residual = Residual(subject, settings, cylinder, np.concatenate(segments), drawing)
+
+    are_sound = np.array(
+        [
+            is_clear.all() and _is_whole(line, residual)
+            for line, is_clear in zip(coarse, are_clear, strict=True)
+        ]
+    )
+    sound = list(itertools.compress(coarse, are_sound))
+    doubtful = np.concatenate([np.empty((0, 2, 3)), *itertools.compress(segments, ~are_sound)])
+    grower = _Grower(residual, Course(clear), doubtful, subject, settings)
+    grower.replace_stand_ins(growing)
+    grower.refit()
+    grower.add_unexplained(searching)
+    for _ in fitting.over(range(_SWEEPS)):
+        grower.refit()
+        # The filter pushes touching fibers apart. The fit moves them back, and keeps their shapes.
+        sound = [residual.refitted(line, _headings(segments_of(line))) for line in sound]
+    return [
+        part
+        for line in (*sound, *grower.lines)
+        for part in _parts_inside(line, extent, spacing, diameter)
+    ]
+
+
+def _is_whole(line: np.ndarray, residual: Residual) -> bool:
+    """Whether an explained line lies on a fiber, and that does not go on beyond either end."""
+    if np.median(residual.evidence(line).presence) < _PRESENT - 1:
+        return False
+    for tip, inner in (line[0], line[1]), (line[-1], line[-2]):
+        presence, sight = residual.evidence(np.array([tip, tip + 2 * (tip - inner)]))
+        if presence[0] > _PRESENT and sight[0] > 0.5:
+            return False
+    return True
+
+
+def _depths(points: np.ndarray, extent: np.ndarray) -> np.ndarray:
+    """Below the nearer face, along each axis; negative outside."""
+    return np.minimum(points, extent - points)
+
+
+def _grazed_depths(line: np.ndarray, extent: np.ndarray) -> np.ndarray:
+    """Of each point, below the nearest face that the line runs along."""
+    is_grazing = np.abs(polylines.tangents(line)) < GRAZING
+    return np.where(is_grazing, _depths(line, extent), np.inf).min(axis=1)
+
+
+def _headings(segments: np.ndarray) -> np.ndarray:
+    steps = segments[:, 1] - segments[:, 0]
+    return steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), TINY)
+
+
+class _Grower:
+    """Fibers that may reach outside, and are all explained in the residual.
+
+    The doubtful segments stand in for the fibers that are yet to grow. Without them each fiber
+    would be drawn towards its unexplained neighbors.
+    """
+
+    def __init__(
+        self,
+        residual: Residual,
+        course: Course,
+        stand_ins: np.ndarray,
+        subject: Subject,
+        settings: Settings,
+    ) -> None:
+        self.lines: list[np.ndarray] = []
+        self._residual = residual
+        self._course = course
+        self._stand_ins = stand_ins
+        self._middles = KDTree(stand_ins.mean(axis=1))
+        self._are_standing = np.ones(len(stand_ins), bool)
+        self._diameter = settings.diameter
+        self._spacing = np.array(settings.spacing)
+        self._extent = (np.array(subject.pixels.shape) - 1) * self._spacing
+
+    def replace_stand_ins(self, work: Work) -> None:
+        """Grow a fiber from each stand-in that is left, the deepest first."""
+        middles = self._middles.data
+        headings = _headings(self._stand_ins)
+        depths = _depths(middles, self._extent).min(axis=1)
+        for k, _ in work.over(np.argsort(-depths, kind="stable").tolist()):
+            if self._are_standing[k]:
+                self._start(middles[k], headings[k])
+
+    def add_unexplained(self, work: Work) -> None:
+        """Grow a fiber from each bright spot that is left: a missed one, or one outside."""
+        self._residual.level()
+        points = self._residual.peaks(_UNEXPLAINED, work.part(0, 0.5))
+        headings = self._course.nearest(points)
+        for k, _ in work.part(0.5, 1).over(range(len(points))):
+            self._start(points[k], headings[k])
+
+    def refit(self) -> None:
+        """Fit each line again, now that its neighbors are better known."""
+        self._residual.level()
+        self.lines = [self._residual.refitted(line, self._directions(line)) for line in self.lines]
+
+    def _start(self, point: np.ndarray, heading: np.ndarray) -> None:
+        """Grow a fiber through a point, if there is one."""
+        direction = self._course.at(point[None], heading[None])
+        line = point + self._diameter * np.arange(-1, 2)[:, None] * direction
+        self._dismiss_near(line)
+        line = self._residual.fitted(line, np.repeat(direction, 2, axis=0), 4)
+        if self._holds(line).all():
+            self._grow(line)
+
+    def _grow(self, line: np.ndarray) -> None:
+        for _ in range(2):
+            line = self._grown_ahead(line)[::-1]
+        self._residual.explain(segments_of(line))
+        self.lines.append(line)
+
+    def _grown_ahead(self, line: np.ndarray) -> np.ndarray:
+        """The line, continued for as long as its fiber is seen. No way is longer than the edges."""
+        for _ in range(int(self._extent.sum() / self._diameter)):
+            tail = line[-_REFITTED:]
+            direction = _headings(segments_of(tail[-2:]))
+            for _ in range(_STRIDE):
+                direction = self._course.at(tail[-1:] + self._diameter / 2 * direction, direction)
+                tail = np.concatenate([tail, tail[-1:] + self._diameter * direction])
+            self._dismiss_near(tail[-_STRIDE - 1 :])
+            tail = self._residual.fitted(tail, self._directions(tail), 2)
+            gained = int(np.argmin(np.append(self._holds(tail[-_STRIDE - 1 :]), False)))
+            if gained:
+                line = np.concatenate([line[:-_REFITTED], tail[: len(tail) - _STRIDE + gained]])
+            if gained < _STRIDE:
+                break
+        return line
+
+    def _directions(self, line: np.ndarray) -> np.ndarray:
+        segments = segments_of(line)
+        return self._course.at(segments.mean(axis=1), _headings(segments))
+
+    def _holds(self, line: np.ndarray) -> np.ndarray:
+        """Whether each segment is seen to lie on a fiber."""
+        presence, sight = self._residual.evidence(line)
+        return (presence > _PRESENT) & (sight > _IN_SIGHT)
+
+    def _dismiss_near(self, line: np.ndarray) -> None:
+        points = np.clip(polylines.respace(line, self._diameter / 2), 0, self._extent)
+        near = self._middles.query_ball_point(points, _SAME * self._diameter)
+        found = np.unique(np.concatenate(near)).astype(int)
+        found = found[self._are_standing[found]]
+        self._residual.forget(self._stand_ins[found])
+        self._are_standing[found] = False
+
+
+def _parts_inside(
+    line: np.ndarray, extent: np.ndarray, spacing: np.ndarray, diameter: float
+) -> Iterator[np.ndarray]:
+    """The stretches of a line whose axis is in the volume."""
+    step = spacing.min() / 2
+    line = polylines.respace(line, step)
+    pixels = (_depths(line, extent) / spacing).min(axis=1)
+    is_kept = pixels >= 0
+    for start, stop in polylines.runs(~is_kept):
+        is_end = start == 0 or stop == len(line)
+        stays = not is_end or (stop - start) * step > _STAYING * diameter
+        is_kept[start:stop] = stays and np.median(pixels[start:stop]) > -0.5
+    for start, stop in polylines.runs(is_kept):
+        if stop - start > 1:
+            yield np.clip(line[start:stop], 0, extent)

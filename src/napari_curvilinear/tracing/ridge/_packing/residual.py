@@ -1,0 +1,195 @@
+"""What is left of a volume without its background and its known fibers."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.linalg import solveh_banded
+
+from ...._runtime.work import Work
+from ....filters._linear import smooth
+from ....surveying.subject import Subject
+from ....traces import polylines
+from ..._sections import read_sections
+from ...diameters import fit_diameters
+from ...diameters.profiles import TAIL, solid_profile
+from ...settings import Settings
+from .._kernels import find_peaks
+from . import _kernels as kernels
+from ._kernels import MATCH, PULL, SIGHT, STIFFNESS, Cylinder
+
+_SAMPLE = 100
+"""So many neighboring fibers tell the diameter and the blur."""
+_RINGS = 64
+_CELL = 3
+"""The background is taken as even over so many diameters."""
+_CORE = 0.25
+"""The sigma, in diameters, over which the residual is searched."""
+_TIE = 12.0
+"""How much more a segment's direction counts than the image across it, when all is in sight."""
+_DAMPING = 0.02
+"""In the same measure. It keeps a line in place that is out of sight."""
+_LONGEST_MOVE = 0.15
+"""In diameters, in one step."""
+
+
+class Evidence(NamedTuple):
+    """For each segment of a line."""
+
+    presence: np.ndarray
+    """About 1 on a fiber that is not yet drawn, and 0 elsewhere."""
+    sight: np.ndarray
+    """The share of it that is in the volume, by the square of its brightness."""
+
+
+def segments_of(line: np.ndarray) -> np.ndarray:
+    """(segment, start or stop, axis)."""
+    return np.stack([line[:-1], line[1:]], axis=1)
+
+
+def cylinder_of(
+    lines: Sequence[np.ndarray], subject: Subject, settings: Settings, work: Work
+) -> Cylinder | None:
+    """The typical fiber among some physical lines; None if it cannot be measured."""
+    middle = np.median(np.concatenate(lines), axis=0)
+    distances = [np.linalg.norm(line - middle, axis=1).min() for line in lines]
+    nearest = np.argsort(distances, kind="stable")[:_SAMPLE]
+    some = [polylines.respace(lines[k], min(settings.spacing)) for k in nearest]
+    reading, fitting = work.split(1, 3)
+    guesses = np.full(len(some), settings.diameter)
+    height = np.median(read_sections(subject, some, guesses, settings, reading).heights)
+    if height <= 0:
+        return None
+    fit = fit_diameters(subject, some, guesses, np.full(len(some), height), settings, fitting)
+    if np.isnan(fit.diameters).all():
+        return None
+    radius = float(np.nanmedian(fit.diameters)) / 2
+    blur = fit.blur * min(settings.spacing)
+    reach = radius + TAIL * blur
+    profile = solid_profile(3, np.linspace(0, reach, _RINGS), radius, blur)
+    return Cylinder(profile, reach, np.array(settings.spacing, float))
+
+
+class Residual:
+    """In units of the fibers' contrast. Lines are physical, with points a diameter apart."""
+
+    def __init__(
+        self,
+        subject: Subject,
+        settings: Settings,
+        cylinder: Cylinder,
+        known: np.ndarray,
+        work: Work,
+    ) -> None:
+        self._cylinder = cylinder
+        self._diameter = settings.diameter
+        self._inside = subject.inside
+        self.values = np.zeros(subject.pixels.shape, np.float32)
+        for batch, _ in work.over(np.array_split(known, 1 + len(known) // 4096)):
+            self.explain(batch)
+
+        # The contrast is the factor between the details of the model and those of the image.
+        self._level(self.values)
+        image = np.empty_like(self.values)
+        np.subtract(subject.pixels, subject.pixels.min(), image, dtype=np.float64)
+        self._level(image)
+        products = sum(float(np.vdot(a, b)) for a, b in zip(image, self.values, strict=True))
+        squares = sum(float(np.vdot(plane, plane)) for plane in self.values)
+        image *= -squares / products if products else 0.0
+        self.values += image
+
+        # The sums over a segment that is all in sight.
+        radii = np.linspace(0, cylinder.reach, len(cylinder.profile))
+        pixels = 2 * np.pi * radii * radii[1] * self._diameter / cylinder.spacing.prod()
+        self._full_sight = pixels @ cylinder.profile**2
+        self._full_stiffness = pixels @ np.gradient(cylinder.profile, radii) ** 2 / 2
+
+    def explain(self, segments: np.ndarray) -> None:
+        """Take fibers out of the residual."""
+        kernels.visit(self.values, self._cylinder, segments, -1.0, np.empty((0, 0)))
+
+    def forget(self, segments: np.ndarray) -> None:
+        """Undo `explain`."""
+        kernels.visit(self.values, self._cylinder, segments, 1.0, np.empty((0, 0)))
+
+    def level(self) -> None:
+        """Set the background anew, once more fibers are explained."""
+        self._level(self.values)
+
+    def peaks(self, floor: float, work: Work) -> np.ndarray:
+        """The places, highest first, where more than ``floor`` is left over a fiber's core."""
+        spacing = self._cylinder.spacing
+        cores = smooth(self.values, (_CORE * self._diameter / spacing).tolist(), work.part(0, 0.5))
+        are_peaks = np.zeros(cores.shape, bool)
+        task = partial(find_peaks, cores, floor, are_peaks)
+        work.part(0.5, 1).ranges(task, 0, cores.size // cores.shape[2], 2**19 // cores.shape[2])
+        return np.argwhere(are_peaks)[np.argsort(-cores[are_peaks], kind="stable")] * spacing
+
+    def evidence(self, line: np.ndarray) -> Evidence:
+        """For a line that is not explained."""
+        sums = self._sums(line)
+        presence = sums[:, MATCH] / np.maximum(sums[:, SIGHT], 1e-300)
+        return Evidence(presence, sums[:, SIGHT] / self._full_sight)
+
+    def fitted(self, line: np.ndarray, directions: np.ndarray, steps: int) -> np.ndarray:
+        """Move a line that is not explained onto its fiber, with its segments near ``directions``.
+
+        Each Gauss-Newton step solves one tridiagonal system for the three axes in a row.
+        """
+        at_points = np.concatenate([directions, directions[-1:]])
+        ties = np.zeros((3, len(line)))
+        ties[:, 1:] = _TIE
+        for _ in range(steps):
+            sums = self._sums(line) / self._full_stiffness
+            padded = np.concatenate([sums[:1] * 0, sums, sums[:1] * 0])
+            shared = (padded[:-1] + padded[1:]) / 2
+            forces = shared[:, PULL : PULL + 3]
+            strains = _TIE * _across(np.diff(line, axis=0), directions)
+            forces[:-1] += strains
+            forces[1:] -= strains
+            diagonal = shared[:, STIFFNESS : STIFFNESS + 3].T + _DAMPING + ties + ties[:, ::-1]
+            moves = solveh_banded([-ties.ravel(), diagonal.ravel()], forces.T.ravel())
+            moves = _across(moves.reshape(3, -1).T, at_points)
+            longest = _LONGEST_MOVE * self._diameter
+            line = line + np.clip(moves, -longest, longest)
+        return line
+
+    def refitted(self, line: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        """`fitted`, for a line that is explained before and after."""
+        self.forget(segments_of(line))
+        line = self.fitted(line, directions, 2)
+        self.explain(segments_of(line))
+        return line
+
+    def _sums(self, line: np.ndarray) -> np.ndarray:
+        sums = np.zeros((len(line) - 1, kernels.COLUMNS))
+        kernels.visit(self.values, self._cylinder, segments_of(line), 0.0, sums)
+        return sums
+
+    def _level(self, volume: np.ndarray) -> None:
+        """Subtract from a volume its local mean in the specimen. Outside that it becomes zero."""
+        sides = np.maximum(1, np.rint(self._diameter / self._cylinder.spacing)).astype(int)
+        inside = np.broadcast_to(True, volume.shape) if self._inside is None else self._inside
+        volume *= inside
+        total, count = (
+            ndimage.gaussian_filter(_cell_sums(each, sides), _CELL / 2) for each in (volume, inside)
+        )
+        means = (total / np.maximum(count, 1e-9)).astype(np.float32)
+        rows, columns = (np.arange(volume.shape[axis]) // sides[axis] for axis in (1, 2))
+        for z, plane in enumerate(volume):
+            plane -= means[z // sides[0]][rows][:, columns] * inside[z]
+
+
+def _cell_sums(volume: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    starts = range(0, len(volume), sides[0])
+    sums = np.array([volume[z : z + sides[0]].sum(axis=0, dtype=np.float32) for z in starts])
+    for axis in 1, 2:
+        sums = np.add.reduceat(sums, np.arange(0, sums.shape[axis], sides[axis]), axis)
+    return sums
+
+
+def _across(vectors: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """The part of each vector that is square to its unit direction."""
+    return vectors - directions * np.sum(vectors * directions, axis=1, keepdims=True)

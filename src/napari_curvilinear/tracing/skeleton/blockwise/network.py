@@ -1,0 +1,94 @@
+"""From a lazy image, by way of the runs of its mask, to its network."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ...._runtime.blocks import extent
+from ...._runtime.memory import require_memory
+from ...._runtime.work import Work
+from ....surveying.look import Look
+from ....surveying.noise import Noise
+from ....surveying.samples import whole
+from ....surveying.subject import Subject
+from ....traces.fibers import Fibers
+from ...settings import Settings
+from ...stages import Stage, run_stages
+from .._graph import SkeletonGraph, build_graph
+from .._stretch import squeezed, stretch_of
+from ..method import network_stages
+from .filling import Filled, fill_blocks
+from .gray.image import GrayImage
+from .gray.segmenting import segment_blocks
+from .layout import Layout, Specimen, halo_for
+from .reading import Reading
+from .thinning import thin_blocks
+
+_BYTES_PER_POINT = 400
+"""About what the graph takes for each pixel of the skeleton while it is built."""
+
+
+def trace_runs(
+    reading: Reading, chunks: Sequence[int], look: Look, settings: Settings, work: Work
+) -> tuple[Fibers, int]:
+    """The network, from blocks of about the size of ``chunks``; and its mask's count of pixels.
+
+    As with a `Subject`, its lines count from the corner of the box that is worked on.
+    """
+    if reading.is_blank:
+        settings = replace(settings, bright=True)
+    specimen = Specimen(look)
+    mask = reading.mask
+    if extent(specimen.place) != mask.shape:
+        mask = mask.crop(specimen.place)
+    filling, tracing = work.split(1, 9)
+    layout = Layout(mask.shape, chunks, halo_for(settings.diameter, settings.spacing))
+    filled = fill_blocks(mask, specimen, layout, settings, filling)
+    return _network_of(filled, mask, Noise(0.0), chunks, settings, tracing), filled.set_pixels
+
+
+def trace_gray(
+    lazy: Any, chunks: Sequence[int], look: Look, settings: Settings, work: Work
+) -> Fibers:
+    """The network of a gray image, likewise."""
+    done = 0.0
+
+    def advance(fraction: float) -> None:
+        nonlocal done
+        done = fraction
+        work.report(done)
+
+    # The stages read the image without a share of the work. They can still be canceled.
+    waiting = Work(lambda _: work.report(done), work.workers)
+    segmenting, filling, tracing = Work(advance, work.workers).split(12, 1, 7)
+    image = GrayImage(lazy, chunks, look, Specimen(look), waiting)
+    mask = segment_blocks(image, settings, segmenting)
+    layout = Layout(mask.shape, chunks, halo_for(settings.diameter, settings.spacing))
+    filled = fill_blocks(mask, image.specimen, layout, replace(settings, bright=True), filling)
+    del mask
+    return _network_of(filled, image, look.noise, chunks, settings, tracing)
+
+
+def _network_of(
+    filled: Filled, pixels: Any, noise: Noise, chunks: Sequence[int], settings: Settings, work: Work
+) -> Fibers:
+    """From here on, stand-ins take the place of the arrays of the subject and of the graph."""
+    inside: Any = filled.inside
+    subject = Subject(pixels, inside, whole(pixels.shape), noise)
+    usual = network_stages(is_mask=pixels.dtype == bool)
+    after_thinning = [stage.name for stage in usual].index("skeleton") + 1
+    thinning = Stage("skeleton", partial(_thin, filled.mask, chunks), cost=6)
+    return run_stages([thinning, *usual[after_thinning:]], subject, settings, work)
+
+
+def _thin(
+    mask: Any, chunks: Sequence[int], _: object, subject: Subject, settings: Settings, work: Work
+) -> SkeletonGraph:
+    thinning, chaining = work.split(9, 1)
+    stretch = stretch_of(mask, settings.spacing)
+    spacing = squeezed(settings.spacing, stretch)
+    layout = Layout(mask.shape, chunks, halo_for(settings.diameter, spacing))
+    pixels, radii = thin_blocks(mask, layout, spacing, thinning)
+    require_memory(_BYTES_PER_POINT * len(pixels), f"a skeleton of {len(pixels):,} pixels")
+    return replace(build_graph(mask, pixels, radii, spacing, chaining), stretch=stretch)

@@ -1,0 +1,1 @@
+"""From a vessel response to its mask."""

@@ -1,0 +1,82 @@
+"""The mask of a volume, whose threshold follows the fading of the scan. Lengths are in reaches."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._runtime.work import Work
+from ...filters._flat import dilate
+from ...filters._linear import smooth
+from ...filters.pyramid import enlarge
+from .._census import Cells
+from .._levels import ResponseLevels
+from .pieces import bridge_gaps, drop_stray_pieces
+from .rules import Relief, Rule
+
+_NEIGHBORHOOD = 25.0
+_DIMMEST = 0.4
+"""No neighborhood counts as dimmer than this share of the main vessels' strength."""
+_HAZE_SIGMA = 20.0
+_HAZE_CAP = 0.15
+"""Of the strongest vessels nearby. A cell that reaches it may hold a vessel."""
+_HAZE_WEIGHT = 3.6
+"""Haze seldom reaches this multiple of the usual peak in such a cell."""
+_BUSY = 0.02
+"""The weight of such a cell, which counts only where there is no other."""
+_GAP_SHARE = 0.75
+"""A gap is bridged where the response keeps this share of the threshold."""
+
+
+def volume_mask(
+    relief: Relief, thresholds: np.ndarray, rule: Rule, sensitivity: float, work: Work
+) -> np.ndarray:
+    """The vessels that rise above the noise and the haze, and are not dwarfed by others.
+
+    ``thresholds`` are those of the cells that the relief covers.
+    """
+    enlarging, outlining, bridging, dropping = work.split(1, 1, 3, 1)
+    heights = relief.heights
+    sides = cells_of(relief.reaches, relief.shape).sides
+    threshold = enlarge(thresholds / sensitivity, sides, heights.shape, enlarging)
+
+    # Each vessel ends at a share of its own height, so that the bright ones are not too wide.
+    edge = dilate(heights, (rule.edge_radius * relief.reaches).tolist(), outlining)
+    edge *= rule.edge
+    mask = heights >= edge
+    del edge
+    faint = heights > _GAP_SHARE * threshold
+    if relief.inside is not None:
+        faint &= relief.inside
+    mask &= faint & (heights > threshold)
+
+    bridge_gaps(mask, faint, relief, bridging)
+    drop_stray_pieces(mask, threshold, relief, rule, sensitivity, dropping)
+    return mask
+
+
+def cells_of(reaches: np.ndarray, shape: Sequence[int]) -> Cells:
+    """The cells that have a threshold each."""
+    sides = [max(1, min(int(2 * reach), n)) for reach, n in zip(reaches, shape, strict=True)]
+    return Cells(sides, [n // side for n, side in zip(shape, sides, strict=True)])
+
+
+def cell_thresholds(
+    peaks: np.ndarray, reaches: np.ndarray, levels: ResponseLevels, rule: Rule, work: Work
+) -> np.ndarray:
+    """A scan fades with depth or away from a coil, so each neighborhood has its own threshold.
+
+    ``peaks`` are the greatest heights in the cells, and ``reaches`` are in cells.
+    """
+    spreading, summing, weighing = work.split(1, 1, 1)
+    strongest = dilate(peaks, (_NEIGHBORHOOD * reaches).tolist(), spreading)
+    strongest = np.clip(strongest, _DIMMEST * levels.strength, levels.strength)
+
+    # Leaked dye and the texture of tissue show in the cells between the vessels.
+    cap = _HAZE_CAP * strongest
+    weights = np.where(peaks < cap, np.float32(1), np.float32(_BUSY))
+    sigmas = (_HAZE_SIGMA * reaches).tolist()
+    haze = smooth(weights * np.minimum(peaks, cap), sigmas, summing)
+    haze /= smooth(weights, sigmas, weighing)
+
+    clutter = np.maximum(rule.noise * levels.background.deviation, _HAZE_WEIGHT * haze)
+    return np.hypot(clutter, rule.share * strongest)

@@ -1,0 +1,126 @@
+"""The enhancement of an image or of one block of it, once all is chosen."""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .._runtime.blocks import Box, extent
+from .._runtime.work import Work
+from ..filters._flat import dilate
+from ..filters.pyramid import enlarge, factors_for, shrink
+from ..surveying.statistics import thinned
+from ..surveying.subject import Cleaner, Cleaning
+from ._background import Frame
+from ._evidence import combined
+from ._levels import SAMPLES
+from ._thesis import THESIS_REACH, thesis
+from ._whole import Whole
+from ._wide import cell_factors
+
+_WORKING_WIDTH = 7
+"""An image is shrunk while its main vessels stay at least this many pixels wide."""
+_RIM = 0.3
+_KNOWN_RIM = 2.0
+"""The blur that goes with a width, in widths, and the pixels of it that the survey allows for."""
+_RED_SHARE = 0.2
+"""In a fundus photograph red shows the vessels too, faintly, and its noise is its own."""
+_TRACE = 1e-12
+"""Added to the response, so that it is zero only outside the field of view."""
+_HALO = {2: 16.0, 3: 7.0}
+"""In widths. In 2D it holds the paths; in 3D, the radius of the widest vessel and the top-hat."""
+
+
+class Choices(NamedTuple):
+    """What was given or found for one image."""
+
+    cleaner: Cleaner
+    box: Box
+    """Beyond it the response is zero."""
+    bright: bool
+    width: float
+    spacing: tuple[float, ...]
+    method: Literal["combined", "thesis"]
+    dtype: np.dtype
+
+    @property
+    def factors(self) -> list[int]:
+        """By which the image is shrunk."""
+        return factors_for(self.width / _WORKING_WIDTH, self.spacing, extent(self.box))
+
+    def frame(self, whole: Whole) -> Frame:
+        """Of the shrunken image."""
+        return Frame(extent(self.box), self.spacing, whole).shrunk(self.factors)
+
+    @property
+    def units(self) -> list[int]:
+        """Blocks that start at multiples of these have the coarse pixels of the image."""
+        return np.multiply(self.factors, cell_factors(self.width, self.frame(Whole()))).tolist()
+
+    @property
+    def halo(self) -> list[int]:
+        """The pixels around a block that matter to it, and room to move its start to a unit."""
+        reaches = [_HALO[len(self.box)] * self.width / size for size in self.spacing]
+        if self.method == "thesis":
+            reaches = [THESIS_REACH + _RIM * self.width / size for size in self.spacing]
+        return [math.ceil(reach) + unit for reach, unit in zip(reaches, self.units, strict=True)]
+
+
+class Gray(NamedTuple):
+    """The cleaned pixels of a box, from 0 to about 1."""
+
+    values: np.ndarray
+    span: float
+    """The gray values that this is."""
+    inside: np.ndarray | None
+
+
+def response_in(
+    blocks: list[np.ndarray], box: Box, choices: Choices, whole: Whole, work: Work
+) -> np.ndarray:
+    """From the pixels of a box: of the channel in use, and of red if that helps."""
+    cleaning, filtering, enlarging = work.split(2, 20, 1)
+    values, span, inside = gray_in(blocks, box, choices, whole, cleaning)
+    if choices.method == "thesis":
+        level = 1 / (span if blocks[0].dtype == np.uint8 else 255)
+        response = thesis(values if choices.bright else -values, level, filtering)
+    else:
+        values = shrink(values, choices.factors)
+        response = combined(values, choices.bright, choices.width, choices.frame(whole), filtering)
+        response += _TRACE
+        response = enlarge(response, choices.factors, extent(box), enlarging)
+    if inside is not None:
+        response *= inside
+    return response.astype(choices.dtype, copy=False)
+
+
+def gray_in(blocks: list[np.ndarray], box: Box, choices: Choices, whole: Whole, work: Work) -> Gray:
+    """The first stage of `response_in`."""
+    cleaning = _cleaning(box, choices, work.part(0, 0))
+    channels = []
+    for block, share in work.over(blocks):
+        # A repair that is rounded to whole numbers would leave steps that respond.
+        pixels = block.astype(np.result_type(block.dtype, np.float32), copy=False)
+        channels.append(cleaning.apply(pixels, share).pixels)
+    values = channels[0] if len(channels) == 1 else channels[0] + _RED_SHARE * channels[1]
+
+    lowest = whole.level("lowest", np.min, values.min())
+    span = whole.level("high", _high, thinned(values, SAMPLES)) - float(lowest)
+    span = span or float(whole.level("highest", np.max, values.max()) - lowest) or 1
+    values = values - lowest
+    values /= span
+    return Gray(np.ascontiguousarray(values, np.float32), span, cleaning.inside)
+
+
+def _high(values: np.ndarray) -> float:
+    return float(np.sort(values)[int(0.99 * (len(values) - 1))])
+
+
+def _cleaning(box: Box, choices: Choices, work: Work) -> Cleaning:
+    """That of the survey, with a rim as wide as an image of such vessels may be blurred."""
+    cleaning = choices.cleaner.for_box(box)
+    radii = [max(0, _RIM * choices.width / size - _KNOWN_RIM) for size in choices.spacing]
+    if cleaning.trusted is None or max(radii) < 1:
+        return cleaning
+    trusted = dilate((~cleaning.trusted).view(np.uint8), radii, work) == 0
+    return cleaning._replace(trusted=trusted) if trusted.any() else cleaning

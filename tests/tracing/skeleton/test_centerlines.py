@@ -1,0 +1,64 @@
+"""What is done to all lines at once is what is done to each."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import napari_curvilinear as cl
+from napari_curvilinear._runtime.work import Work
+from napari_curvilinear.surveying.noise import Noise
+from napari_curvilinear.surveying.samples import whole
+from napari_curvilinear.surveying.subject import Subject
+from napari_curvilinear.traces import fibers, polylines
+from napari_curvilinear.tracing._sections import read_sections
+from napari_curvilinear.tracing.settings import Settings
+from napari_curvilinear.tracing.skeleton import _centerlines
+from napari_curvilinear.tracing.skeleton._centerlines import Lines, respaced, smoothed
+from tests.support.tangles import tangle
+
+pytestmark = pytest.mark.filterwarnings("ignore::napari_curvilinear.DoubtWarning")
+
+
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(st.lists(st.integers(2, 30), min_size=1, max_size=5), st.integers(2, 3), st.integers(0, 99))
+def test_lines_are_smoothed_and_respaced_each_by_itself(counts, ndim, seed):
+    random = np.random.default_rng(seed)
+    each = [np.cumsum(random.normal(size=(count, ndim)), axis=0) for count in counts]
+    lines = Lines(np.concatenate(each), np.array(counts, np.intp))
+    sigmas = random.uniform(1, 4, len(counts))
+    expected = np.concatenate(list(map(polylines.smooth, each, sigmas)))
+    assert_allclose(smoothed(lines, np.outer(sigmas, np.ones(ndim))).points, expected, atol=1e-9)
+    expected = np.concatenate([polylines.respace(line, 0.7) for line in each])
+    assert_allclose(respaced(lines, 0.7).points, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("bright", [True, False])
+def test_the_rings_of_a_mask_that_are_not_read_change_nothing(bright):
+    mask = tangle((30, 40, 50), 0.2)
+    lines = cl.trace_network(mask, 4).centerlines
+    guesses = np.random.default_rng(0).uniform(1, 9, len(lines))
+    found, expected = (
+        read_sections(
+            Subject(image, None, whole(mask.shape), Noise(0.0)),
+            lines,
+            guesses,
+            Settings("network", 4, (1, 1, 1), bright),
+            Work(),
+        )
+        for image in (mask == bright, np.uint8(mask == bright))
+    )
+    assert_allclose(found, expected, atol=1e-9)
+
+
+def test_batches_change_nothing_and_the_table_is_derived_once(monkeypatch):
+    mask = tangle((150, 190), 0.2)
+    expected = cl.trace_network(mask, 4, spacing=(2, 1)).table
+    tables = []
+    derive = fibers.derive_table
+    monkeypatch.setattr(fibers, "derive_table", lambda *a: tables.append(a) or derive(*a))
+    monkeypatch.setattr(_centerlines, "_BATCH", 7)
+    pd.testing.assert_frame_equal(cl.trace_network(mask, 4, spacing=(2, 1)).table, expected)
+    assert len(tables) == 1
