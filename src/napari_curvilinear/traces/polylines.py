@@ -7,7 +7,10 @@ import numpy as np
 
 def arc(line: np.ndarray) -> np.ndarray:
     """The distance along the line to each point."""
-    return np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(line, axis=0), axis=1))])
+    distances = np.zeros(max(1, len(line)))
+    steps = line[1:] - line[:-1]
+    np.sqrt((steps * steps).sum(axis=1)).cumsum(out=distances[1:])
+    return distances
 
 
 def at(line: np.ndarray, distances: np.ndarray) -> np.ndarray:
@@ -27,21 +30,12 @@ def smooth(line: np.ndarray, sigma: float) -> np.ndarray:
 
     Summed pixel steps are up to 8% too long, so lengths are measured on a smoothed line.
     """
-    reach = min(int(3 * sigma), len(line) - 1)
-    if reach < 1 or len(line) < 3:
+    from .smoothing import Lines, smoothed
+
+    if 3 * sigma < 1:  # No neighbor is within reach.
         return line
-    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
-    taps /= taps.sum()
-
-    def blurred(points: np.ndarray) -> np.ndarray:
-        before, after = points[reach:0:-1], points[-2 : -reach - 2 : -1]
-        padded = np.concatenate([2 * points[0] - before, points, 2 * points[-1] - after])
-        return np.stack([np.convolve(c, taps, "valid") for c in padded.T], axis=1)
-
-    once = blurred(line)
-    result = once + blurred(line - once)
-    result[[0, -1]] = line[[0, -1]]
-    return result
+    alone = Lines(np.ascontiguousarray(line, np.float64), np.array([len(line)], np.intp))
+    return smoothed(alone, np.full((1, line.shape[1]), float(sigma))).points
 
 
 def runs(flags: np.ndarray) -> list[list[int]]:

@@ -16,6 +16,8 @@ from .settings import Settings
 
 _FINE, _COARSE = 0.25, 0.4
 """The two Gaussians, in diameters."""
+_GRAIN = 2**19
+"""Pixels in one task."""
 
 
 def gain_of(ndim: int, fine: float = _FINE, coarse: float = _COARSE) -> float:
@@ -42,13 +44,24 @@ def band_pass(
     values = np.empty(image.shape, np.float32)
     # Counting from the background's end of the range makes a constant image exactly zero.
     wide = np.float64 if image.itemsize > 2 else np.float32
-    np.subtract(image, image.min() if bright else image.max(), values, dtype=wide)
-    values *= gain * (1 if bright else -1)
-    first, second = work.split(1, 1)
+    background = image.min() if bright else image.max()
+    scaling, first, second, subtracting = work.split(1, 4, 4, 1)
+    planes = _GRAIN // (image.size // len(image))
+
+    def scale(start: int, stop: int) -> None:
+        np.subtract(image[start:stop], background, values[start:stop], dtype=wide)
+        values[start:stop] *= gain * (1 if bright else -1)
+
+    scaling.ranges(scale, 0, len(image), planes)
     scratch = np.empty_like(values)
     sharp = smooth(values, fine.tolist(), first, scratch=scratch)
-    blurred = smooth(values, coarse.tolist(), second, scratch=scratch)
-    return np.subtract(sharp, blurred, out=sharp)
+    blurred = smooth(values, coarse.tolist(), second, out=values, scratch=scratch)
+
+    def subtract(start: int, stop: int) -> None:
+        sharp[start:stop] -= blurred[start:stop]
+
+    subtracting.ranges(subtract, 0, len(image), planes)
+    return sharp
 
 
 def noise_gain(noise: Noise, settings: Settings) -> float:

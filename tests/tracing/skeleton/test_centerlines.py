@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import napari_curvilinear as cl
@@ -12,27 +10,13 @@ from napari_curvilinear._runtime.work import Work
 from napari_curvilinear.surveying.noise import Noise
 from napari_curvilinear.surveying.samples import whole
 from napari_curvilinear.surveying.subject import Subject
-from napari_curvilinear.traces import fibers, polylines
+from napari_curvilinear.traces import fibers
 from napari_curvilinear.tracing._sections import read_sections
 from napari_curvilinear.tracing.settings import Settings
 from napari_curvilinear.tracing.skeleton import _centerlines
-from napari_curvilinear.tracing.skeleton._centerlines import Lines, respaced, smoothed
 from tests.support.tangles import tangle
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_curvilinear.DoubtWarning")
-
-
-@settings(max_examples=20, deadline=None, derandomize=True)
-@given(st.lists(st.integers(2, 30), min_size=1, max_size=5), st.integers(2, 3), st.integers(0, 99))
-def test_lines_are_smoothed_and_respaced_each_by_itself(counts, ndim, seed):
-    random = np.random.default_rng(seed)
-    each = [np.cumsum(random.normal(size=(count, ndim)), axis=0) for count in counts]
-    lines = Lines(np.concatenate(each), np.array(counts, np.intp))
-    sigmas = random.uniform(1, 4, len(counts))
-    expected = np.concatenate(list(map(polylines.smooth, each, sigmas)))
-    assert_allclose(smoothed(lines, np.outer(sigmas, np.ones(ndim))).points, expected, atol=1e-9)
-    expected = np.concatenate([polylines.respace(line, 0.7) for line in each])
-    assert_allclose(respaced(lines, 0.7).points, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("bright", [True, False])

@@ -7,9 +7,9 @@ import numpy as np
 from ..._runtime.work import Work
 from ...traces.polylines import units
 from ...traces.sampling import sampler
+from ...traces.smoothing import Lines, respaced, smoothed
 from . import _line_kernels as kernels
 from ._graph import SkeletonGraph, counting
-from ._line_kernels import Lines
 
 _STEPS = 2.5
 """The least sigma of the smoothing, in pixels."""
@@ -29,25 +29,6 @@ def _chosen(lines: Lines, numbers: np.ndarray) -> Lines:
 def _reversed(lines: Lines) -> Lines:
     """Each line from its other end, and the last line first."""
     return Lines(lines.points[::-1].copy(), lines.counts[::-1].copy())
-
-
-def respaced(lines: Lines, step: float, cuts: np.ndarray | None = None) -> Lines:
-    """Each line less a length at each end, in equal steps of about ``step``; two points or more."""
-    starts, stops = np.zeros((2, len(lines.counts))) if cuts is None else cuts.T.copy()
-    arc = np.empty(len(lines.points))
-    kernels.measure_arcs(lines, arc)
-    lengths = arc[np.cumsum(lines.counts) - 1] - starts - stops
-    counts = np.maximum(2, np.rint(lengths / step).astype(np.intp) + 1)
-    result = Lines(np.empty((counts.sum(), lines.points.shape[1])), counts)
-    kernels.respace(lines, arc, starts, lengths, result)
-    return result
-
-
-def smoothed(lines: Lines, sigmas: np.ndarray) -> Lines:
-    """Each line and axis averaged over its sigma, in points. Ends stay; curves do not shrink."""
-    result = Lines(lines.points.copy(), lines.counts)
-    kernels.smooth(result, sigmas, np.empty((3, lines.counts.max(initial=0))))
-    return result
 
 
 class _Ends:
@@ -166,9 +147,7 @@ def smooth_lines(
         lines = _reversed(ends.extended(lines, free[:, 0], widths, cuts[:, 0]))
         lines = _reversed(ends.extended(lines, free[::-1, 1], widths[::-1], cuts[::-1, 1]))
         step = graph.physical(np.array(graph.spacing)).min()
-        points, counts = respaced(Lines(graph.physical(lines.points), lines.counts), step)
-        bounds = itertools.pairwise([0, *np.cumsum(counts).tolist()])
-        return [points[start:stop] for start, stop in bounds]
+        return respaced(Lines(graph.physical(lines.points), lines.counts), step).each()
 
     parts, order = ends.read.in_batches(batch, graph.points[graph.tips[2 * kept]], _BATCH, work)
     lines = list(itertools.chain.from_iterable(parts))
