@@ -114,7 +114,10 @@ class Mouse:
 
     def drag(self, layer, *pixels):
         """From the first pixel through the others."""
-        points = [self.at(layer, pixel) for pixel in pixels]
+        self.drag_over(*(self.at(layer, pixel) for pixel in pixels))
+
+    def drag_over(self, *points):
+        """From the first point of the canvas through the others."""
         shares = (0.25, 0.5, 0.75, 1.0) if len(points) == 2 else (1.0,)
         QTest.mousePress(self.canvas, _LEFT, _PLAIN, points[0])
         for start, end in itertools.pairwise(points):

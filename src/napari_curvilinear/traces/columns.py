@@ -68,9 +68,10 @@ def useful_columns(fibers: "Fibers") -> list[str]:
     else:
         first += ["confidence", "azimuth", *["elevation"] * (len(fibers.window.axes) == 3)]
     first += ["cut_by_border", "edited", "tortuosity", "mean_curvature"]
-    first += [name for name in fibers.table if str(name).startswith("mean_intensity")]
+    names = list(fibers.table)
+    first += [name for name in names if str(name).startswith("mean_intensity")]
     first += ["volume", "surface"]
-    return [name for name in dict.fromkeys([*first, *fibers.table]) if name in fibers.table]
+    return [name for name in dict.fromkeys([*first, *names]) if name in names]
 
 
 def key_figures(fibers: "Fibers") -> list[str]:

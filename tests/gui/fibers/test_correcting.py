@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 from scipy import ndimage
 
@@ -272,3 +272,27 @@ def test_a_slab_and_neighbors_hide_lines_from_the_eye_only(viewer, dock):
     assert len(user.explorer.overlay.nodes.data) == 4 and len(user.table) == 4
     viewer.window.remove_dock_widget(user.widget)
     assert len(viewer.layers["image fiber ends"].data) == 8
+
+
+@pytest.mark.parametrize("perspective", [0, 70])
+def test_a_lasso_takes_the_lines_that_are_drawn_within_it(viewer, dock, perspective):
+    user = User(viewer, dock, SEPARATE, "3D")
+    camera = camera_of(viewer)
+    camera.angles = (0, 50, 25)
+    camera.perspective = perspective
+    wait(user.widget)
+    view = user.mouse.canvas._vispy_canvas.central_widget.children[0]
+    to_canvas = view.transform * view.scene.transform
+
+    def on_canvas(pixel):
+        mapped = to_canvas.map(user.layer.data_to_world(pixel)[::-1])
+        return QPoint(*np.rint(mapped[:2] / mapped[3]).astype(int).tolist())
+
+    for row, line in enumerate(user.widget.fibers.centerlines):
+        # The loop has a tail without area, so that it ends on a ray far from the line.
+        middle = on_canvas(line[len(line) // 2])
+        loop = [middle + QPoint(*step) for step in [(-4, -4), (4, -4), (4, 4), (-4, 4)]]
+        user.key(Key.Key_L)
+        user.mouse.drag_over(*loop, loop[0], QPoint(1, 1))
+        wait(user.widget)
+        assert user.explorer.overlay.selected.tolist() == [row]

@@ -9,6 +9,7 @@ from ...framework.layers import displayed_axes
 from ...framework.picking import pick
 from ...framework.versions import camera_of
 from ..result.segments import Segments
+from .lasso import Lasso
 from .overlay import NO_ROWS, Overlay
 
 _LINE_REACH = 6
@@ -161,33 +162,23 @@ class Aim:
             return None
         return Spot(parts[0], np.clip(point, 0, last))
 
-    def stroke(self, world: np.ndarray) -> np.ndarray:
-        """Positions of the mouse as positions in the layer; in 3D, at the depth of the camera."""
-        world = world.copy()
-        if self._sight is not None:
-            center = np.array(camera_of(self._overlay.viewer).center)
-            if self._slab is not None:
-                center[self._slab.axis] = self._slab.middle
-            displayed = list(self._overlay.viewer.dims.displayed)
-            depths = (center - world[:, displayed]) @ self._sight
-            world[:, displayed] += depths[:, None] * self._sight
+    def stroke(self, lasso: Lasso) -> np.ndarray:
+        """A lasso as positions in the layer; in 3D, at the depth of the camera."""
+        center = np.array(camera_of(self._overlay.viewer).center)
+        if self._slab is not None:
+            center[self._slab.axis] = self._slab.middle
+        world = lasso.outline(center)
         return (world[:, -self._lines.ndim :] - self._offset) @ np.linalg.inv(self._matrix)
 
-    def within(self, world: np.ndarray) -> np.ndarray:
-        """The rows that enter a lasso through these positions of the mouse."""
-        from skimage.measure import points_in_poly
-
+    def within(self, lasso: Lasso) -> np.ndarray:
+        """The rows that enter a lasso."""
         segments = self._in_view(self._overlay.segments())
-        if len(world) < 3 or len(segments.ends) == 0:
+        if len(segments.ends) == 0:
             return NO_ROWS
         ends = self._in_world(segments.ends)
         samples = ends[:, 0] + _LASSO_SAMPLES * (ends[:, 1] - ends[:, 0])
         samples = samples.reshape(-1, len(self._shown))
-        owners = np.tile(segments.owners, len(_LASSO_SAMPLES))
-        screen = np.eye(2) if self._sight is None else np.linalg.svd([self._sight])[2][1:]
-        outline = self._displayed(world) @ screen.T
-        points = samples @ screen.T
-        is_near = np.all((points >= outline.min(axis=0)) & (points <= outline.max(axis=0)), axis=1)
+        is_within = lasso.holds(samples)
         if self._slab is not None:
-            is_near &= self._slab.holds(samples)
-        return np.unique(owners[is_near][points_in_poly(points[is_near], outline)])
+            is_within &= self._slab.holds(samples)
+        return np.unique(np.tile(segments.owners, len(_LASSO_SAMPLES))[is_within])

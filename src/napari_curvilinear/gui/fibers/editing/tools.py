@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QMenu
 from ...framework.picking import CLICK_SLOP, ClickTool
 from ...framework.versions import camera_of
 from ..canvas.aiming import Aim, Spot
+from ..canvas.lasso import Lasso
 from ..canvas.overlay import NO_ROWS, Overlay
 from ..tabs.summary import counted
 
@@ -146,25 +147,27 @@ class Tools(ClickTool):
         return Aim(overlay, lines, event)
 
     def _follow_lasso(self, overlay: Overlay, event: Any) -> Iterator[None]:
-        if (aim := self._aim(event)) is None:
+        if (aim := self._aim(event)) is None or (lines := overlay.lines) is None:
             return
         camera = camera_of(self._viewer)
         pans = camera.mouse_pan
         camera.mouse_pan = False
         adds = "Shift" in event.modifiers
-        positions = [event.position]
+        lasso = Lasso(self._viewer, lines)
+        lasso.add(event)
         try:
             yield
             while event.type == "mouse_move":
-                positions.append(event.position)
-                overlay.stroke = aim.stroke(np.array([*positions, positions[0]]))
+                lasso.add(event)
+                overlay.stroke = aim.stroke(lasso)
                 self._explorer.mark_soon()
                 yield
         finally:
             camera.mouse_pan = pans
             overlay.stroke = None
         if overlay is self._explorer.overlay and (aim := self._aim(event)) is not None:
-            rows = aim.within(np.array([*positions, event.position]))
+            lasso.add(event)
+            rows = aim.within(lasso)
             self._explorer.select(np.union1d(rows, overlay.selected) if adds else rows)
             self._say(f"Selected {counted(len(overlay.selected), overlay.scene.noun)}.")
             self.reset()
