@@ -176,6 +176,15 @@ def test_labels_that_touch_are_traced_apart(trace, ndim):
     assert len(found.nodes) == 6
 
 
+@tracers
+def test_a_gray_image_that_is_called_labels_is_refused_but_thin_labels_are_not(trace):
+    with pytest.raises(ValueError, match=r"kind is 'labels', but 9\d% of the touching pixels"):
+        trace(cl.fiber_phantom((90, 90)).image, 5, kind="labels")
+    side_by_side = np.zeros((30, 140), np.uint8)
+    side_by_side[10:20, 10:130] = np.arange(1, 11)[:, None]
+    assert sorted(trace(side_by_side, 1, kind="labels").table["label"]) == list(range(1, 11))
+
+
 def test_what_the_values_mean_can_be_given():
     image = np.zeros((60, 80), np.uint8)
     image[10:15, 10:70], image[40:45, 10:70] = 100, 5

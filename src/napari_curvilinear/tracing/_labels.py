@@ -22,6 +22,8 @@ MEASURED = ["id", "diameter", "mean_intensity", "start_node", "end_node", "label
 """The columns that a method gives, and that do not change when its lines are moved."""
 _MARGIN = 3.0
 """The diameters of background around a label that its filters and its cross-sections need."""
+_LEAST_PAIRS = 1000
+"""So many pairs of touching pixels tell labels from gray values."""
 
 
 def trace_apart(
@@ -71,3 +73,19 @@ def trace_apart(
     return Fibers(
         lines, table, image.shape, settings.spacing, note=note, warnings=doubts, profiles=profiles
     )
+
+
+def require_labels(image: np.ndarray) -> None:
+    """Raise for a gray image, each value of which would be traced over all of it, for minutes."""
+    pairs = alike = 0
+    for axis in -1, -2:
+        values = np.moveaxis(image, axis, 0)
+        touching = (values[1:] != 0) & (values[:-1] != 0)
+        pairs += int(np.count_nonzero(touching))
+        alike += int(np.count_nonzero(touching & (values[1:] == values[:-1])))
+    # Even labels that are one pixel wide, and lie side by side, go on along one axis of the two.
+    if pairs >= _LEAST_PAIRS and alike < pairs / 3:
+        raise ValueError(
+            f"kind is 'labels', but {1 - alike / pairs:.0%} of the touching pixels differ, as in a "
+            "gray image; set kind to 'gray'"
+        )

@@ -197,6 +197,7 @@ class Tracer:
             return run_method(stages, subject, settings, work, cache)
         as_mask = subject._replace(pixels=_as_mask(subject.pixels, look.kind))
         if look.kind == "labels" and _has_several(subject.pixels):
+            _labels.require_labels(subject.pixels)
             if cache is not None:  # The stages that can be shown are those of all labels at once.
                 run_stages(stages[:-1], as_mask, settings, work.part(0, 0.1), cache)
             return _labels.trace_apart(stages, subject, settings, work.part(0.1, 1))

@@ -96,7 +96,8 @@ def trace_fibers(
         Literal["ridge", "skeleton"],
         About(
             "Ridge follows the core of each fiber, also where fibers touch. Skeleton segments "
-            "them whole and thins the mask, as in Cokelaer's thesis."
+            "them whole and thins the mask, as in Cokelaer's thesis.",
+            advanced=True,
         ),
     ] = "ridge",
     bright: Polarity = True,

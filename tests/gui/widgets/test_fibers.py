@@ -303,7 +303,7 @@ def test_every_tab_and_plot_fits_a_small_screen(viewer, dock, image):
         for area in widget.findChildren(QScrollArea):
             if area.isVisible():
                 assert area.widget().width() <= area.viewport().width()
-                assert area.verticalScrollBar().maximum() == 0 or explorer.tab == "Trace"
+                assert area.verticalScrollBar().maximum() == 0
 
     assert explorer.tabs.tabBar().sizeHint().width() <= explorer.tabs.width()
     for tab in "Trace", "Edit", "View", "Table", "Measure", "Export", "Plots":

@@ -209,3 +209,16 @@ def test_an_idle_widget_compiles_for_its_image_and_gives_way_to_a_run(model, att
     widget.source.choice.layer = first
     QTest.qWait(60)
     assert len(calls) == 1
+
+
+def test_a_gray_image_in_a_labels_layer_is_refused_and_then_traced_as_gray(model, attach):
+    image = cl.fiber_phantom((120, 120)).image
+    model.add_labels(255 - image.astype(np.int32))
+    widget = attach("Fiber graph")
+    widget.run()
+    assert "as in a gray image; set kind to 'gray'" in wait(widget)
+    widget.settings.update({"kind": "gray"})
+    widget.run()
+    assert "Done" in wait(widget)
+    assert widget.fibers.settings["bright"] is False
+    assert len(widget.fibers) == len(cl.trace_fibers(image))

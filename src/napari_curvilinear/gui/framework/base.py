@@ -52,7 +52,7 @@ class OperatorWidget(Panel):
     starts_from_survey: ClassVar[bool] = True
     """Otherwise, whether its region and settings follow a survey of each source."""
     warms: ClassVar[tuple[str, ...]] = ()
-    """The operators that take so long to compile that it begins when the widget opens."""
+    """The operators to compile while the user is still looking at the settings."""
     preview_pixels: ClassVar[float] = 2.2e6
     """Up to this size a preview is the whole result."""
     least_width: ClassVar[int] = 330

@@ -70,6 +70,7 @@ class CocircularFilter(OperatorWidget):
     """Morphology along the image's own orientation."""
 
     intro = "Filters along lines and curves, not across them. Press Run, or choose a preset."
+    warms = ("cocircular_filter",)
 
     def build(self) -> None:
         self.preset = self.settings.form.add(

@@ -66,6 +66,7 @@ class CurvatureFlow(OperatorWidget):
     """The digital curvature flow, with a slider through its sizes."""
 
     intro = "Removes specks and ragged borders. Edges stay sharp; lines get shorter. Drag Size."
+    warms = ("curvature_flow",)
     mixes_channels = False
 
     def build(self) -> None:

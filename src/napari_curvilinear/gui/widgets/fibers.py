@@ -54,13 +54,13 @@ class FiberGraph(OperatorWidget):
 
     def build(self) -> None:
         self.settings.add(_Choices)
-        self.settings.add(trace_fibers, labels={"kind": "Values"}, bright=None)
+        self.settings.add(trace_fibers, labels={"kind": "Kind of values"}, bright=None)
         own = [name for name in settings(trace_network) if name not in settings(trace_fibers)]
         self.settings.add(trace_network, own, labels={"tree": "Cut loops"})
         self.settings["diameter"].widget.append(
             button("Estimate", "Measure the fibers now, to adjust the number.", self.estimate)
         )
-        self.stage = self.settings.form.add(
+        self.stage = self.settings.advanced.form.add(
             "Show stage", combo(), "Add a layer of one step, to see where a fiber got lost."
         )
         self.stage.changed.connect(self._stage_chosen)
@@ -110,7 +110,11 @@ class FiberGraph(OperatorWidget):
     @property
     def _is_mask(self) -> bool:
         layer = self.source.layer
-        return layer is not None and (isinstance(layer, Labels) or layer.dtype == bool)
+        if layer is None:
+            return False
+        # napari opens any image of 32-bit integers as labels.
+        is_gray = self.settings["kind"].value == "gray"
+        return layer.dtype == bool or (isinstance(layer, Labels) and not is_gray)
 
     @property
     def _operator(self) -> Any:

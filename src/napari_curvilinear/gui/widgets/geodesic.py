@@ -53,6 +53,7 @@ class GeodesicFilter(OperatorWidget):
     """Keeps connected structures by their length, elongation or tortuosity."""
 
     intro = "Keeps structures that are long, thin or winding enough. Drag the threshold."
+    warms = ("geodesic_filter",)
     mixes_channels = False
 
     def build(self) -> None:

@@ -40,6 +40,7 @@ class LineClosing(OperatorWidget):
     """Coherent dilation and erosion, with a slider through time."""
 
     intro = "Extends lines along their own direction. Drag Reach until the gaps close."
+    warms = ("coherent_dilation",)
     mixes_channels = False
 
     def build(self) -> None:

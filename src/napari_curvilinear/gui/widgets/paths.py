@@ -65,6 +65,7 @@ class PathFilter(OperatorWidget):
     """Path openings and closings, and the path that decides a clicked pixel."""
 
     intro = "Keeps what lies on a long enough path. Drag Length; click a pixel to see its path."
+    warms = ("path_opening",)
     mixes_channels = False
 
     def build(self) -> None:

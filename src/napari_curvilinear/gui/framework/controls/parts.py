@@ -166,7 +166,8 @@ class Fold(QCollapsible):
         self._title = title
         self.form = Form()
         self.layout().setContentsMargins(0, 0, 0, 0)
-        self.content().layout().setContentsMargins(0, 4, 0, 0)
+        self.layout().setSpacing(0)
+        self.content().layout().setContentsMargins(0, 6, 0, 0)
         self.toggleButton().setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.addWidget(self.form)
         self.setDuration(0)
