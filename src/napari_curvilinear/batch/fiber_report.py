@@ -18,6 +18,7 @@ from ..io.traces.files import WRITERS as FIBER_WRITERS
 from ..io.traces.files import write_fibers
 from ..io.traces.grids import write_grid
 from ..io.traces.text import unit_name
+from ..io.traces.world import with_world
 from ..orientation.statistics import tensor_entries
 from ..traces import pooling
 from ..traces.fibers import Fibers
@@ -39,6 +40,10 @@ _ALWAYS = "fibers.csv", "summary.csv", "report.html"
 def pooled(parts: Parts) -> Fibers:
     """All parts as one, with columns for their places. Ids and nodes start anew in each part."""
     return pooling.pooled([(place_columns(place), fibers) for place, fibers in parts])
+
+
+def _rows(fibers: Fibers) -> "pd.DataFrame":
+    return with_world(fibers, fibers.table)
 
 
 def _summary(fibers: Fibers) -> "pd.DataFrame":
@@ -109,7 +114,7 @@ def is_fiber_file(path: Path) -> bool:
 
 def _fiber_writers(parts: Parts, path: Path, source: Scan | None = None) -> dict[Path, _Writer]:
     if path.suffix.lower() == ".csv":
-        return {path: _table_writer(parts, lambda fibers: fibers.table)}
+        return {path: _table_writer(parts, _rows)}
     writers: dict[Path, _Writer] = {}
     ending = extension(path) if extension(path) in WRITERS else path.suffix
     stem = path.name[: len(path.name) - len(ending)]
@@ -165,7 +170,7 @@ def _data_writers(measured: Measured, folder: Path, bins: int) -> dict[Path, _Wr
     parts = measured.parts
     unit = unit_name(parts[0][1])
     tables: dict[str, Callable[[Fibers], pd.DataFrame]] = {
-        "fibers": lambda fibers: fibers.table,
+        "fibers": _rows,
         "summary": _summary,
         "tensor_profile": partial(_profiles, bins=bins),
         "tensor4": _fourth_order,
@@ -214,7 +219,7 @@ def write_report(
         measures=known.measures.chosen,
         remarks=known.remarks,
     )
-    writers = _data_writers(measured, folder, bins)
+    writers = _data_writers(measured.in_world(), folder, bins)
     places = [place for place, _ in parts]
     others = [path.name for path in writers]
     for name, file in page_files(contents, places, known.inputs, others, bins, drawing).items():

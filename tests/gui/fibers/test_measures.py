@@ -183,3 +183,19 @@ def test_shapes_in_several_frames_hold_for_their_own(model, attach):
     table = widget.explorer.measures.found.table
     assert table[["frame", "label"]].values.tolist() == [[0, 1], [1, 2]]
     assert table.total_length.tolist() == pytest.approx([101, 41], abs=1.5)
+
+
+@pytest.mark.usefixtures("without_plots")
+def test_a_table_is_saved_where_the_layer_lies_by_then(model, attach, monkeypatch, tmp_path):
+    image = model.add_image(bars(), scale=(0.5, 0.5))
+    widget = attach(NAME)
+    traced(widget, "2.5")
+    take(widget, "points")
+    image.translate = 10, -30
+    wait(widget)
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a.csv"), ""))
+    press(widget, "Save…")
+    wait(widget)
+    table = pd.read_csv(tmp_path / "a.csv")
+    assert len(table) > 100
+    np.testing.assert_allclose(table[["world_y", "world_x"]], table[["y", "x"]] + [10, -30])

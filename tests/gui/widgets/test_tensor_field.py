@@ -170,6 +170,27 @@ def test_peaks_tensors_and_cells_are_those_of_python(model, attach, monkeypatch,
     assert "smaller than a pixel" in wait(widget)
 
 
+@pytest.mark.parametrize("surround", [0, 40])
+def test_the_cells_of_a_turned_layer_are_saved_in_the_world(
+    model, attach, monkeypatch, tmp_path, surround
+):
+    noise = np.random.default_rng(0).normal(5, 0.05, (120, 120))
+    image = np.pad(stripes(0) + noise, surround)
+    layer = model.add_image(image, scale=(2, 2), rotate=90, translate=(7, -30))
+    widget = attach(NAME)
+    widget.run()
+    wait(widget)
+    assert (widget.measures.source.part is not None) == bool(surround)
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a.csv"), ""))
+    press(widget, "Cells…")
+    wait(widget)
+    table = pd.read_csv(tmp_path / "a.csv").dropna(subset="tensor_xx")
+    world = [layer.data_to_world(point / 2) for point in table[["y", "x"]].to_numpy()]
+    np.testing.assert_allclose(table[["world_y", "world_x"]], world, atol=1e-6)
+    assert table.tensor_xx.median() > 0.99
+    np.testing.assert_allclose(table.world_tensor_yy, table.tensor_xx, atol=1e-6)
+
+
 def test_a_preview_keeps_the_cells_of_the_whole_image(model, attach):
     source = model.add_image(stripes(30, (200, 200)))
     widget = attach(NAME)

@@ -10,8 +10,9 @@ import numpy as np
 from ..._runtime.blocks import read_all
 from ..._runtime.doubts import warn_of
 from ..._runtime.work import Work
+from ...io.traces.world import with_world
 from ...traces.fibers import Fibers
-from ..places import Place, joined
+from ..places import Place, joined, place_tag
 from .settings import Measures
 
 if TYPE_CHECKING:
@@ -64,6 +65,15 @@ class Measured(NamedTuple):
     def tables(self) -> dict[str, "pd.DataFrame"]:
         """Each measure over all images."""
         return {name: joined(tables) for name, tables in self.each.items()}
+
+    def in_world(self) -> "Measured":
+        """As the tables are saved: with columns in the world, where the image has a place."""
+        fibers = {place_tag(place): own for place, own in self.parts}
+        each = {
+            name: [(place, with_world(fibers[place_tag(place)], own)) for place, own in tables]
+            for name, tables in self.each.items()
+        }
+        return Measured(self.parts, each)
 
 
 def with_own_measures(

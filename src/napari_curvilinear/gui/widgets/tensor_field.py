@@ -15,6 +15,7 @@ from ...batch.places import place_columns
 from ...batch.selection import Assembly, length, pieces, take
 from ...batch.steps import Step
 from ...io.tables import write_table
+from ...io.traces.world import placed_table
 from ...orientation import angles, statistics
 from ...orientation.cells import Cells, cell_sides, usual_cell
 from ...orientation.field import OrientationField, field_reach, orientation_field
@@ -25,9 +26,12 @@ from ...report.colors import field_colors
 from ...report.glyphs import Glyphs, crosses
 from ...report.orientation import draw_histogram
 from ...surveying.survey import Survey
+from ..fibers.result.saving import placement_of
+from ..fibers.result.world import world_of
 from ..framework.base import OperatorWidget, Task
 from ..framework.controls.parts import button, note, page, row
 from ..framework.controls.plot import Plot
+from ..framework.layers import GEOMETRY
 from ..framework.results.outputs import Outcome, Output, image_output, line_output
 from ..framework.source.source import Marked, Source
 from ..framework.specimen import width_of
@@ -84,7 +88,7 @@ class _Measures:
     """The field at the points of the glyphs."""
     cells: list[tuple[dict[str, int], "pd.DataFrame"]]
     """The tensor grid of each image, after its place."""
-    unit: str
+    source: Source
     regional: bool
 
     @property
@@ -179,9 +183,24 @@ class TensorFieldViewer(OperatorWidget):
         self.save("Save table", f"orientation_{name}.csv", "CSV (*.csv)", write)
 
     def _export_cells(self) -> None:
-        assert self.measures is not None
-        write = partial(write_grids, self.measures.cells, unit=self.measures.unit)
+        measures = self.measures
+        assert measures is not None
+        source = measures.source
+        layer = self.source.require_layer()
+        where = placement_of(layer)
+        grids = []
+        for place, table in measures.cells:
+            affine = world_of(source, place, where, layer.metadata.get(GEOMETRY)).affine
+            if affine is not None:  # Cells count from the image's corner, not from that of a crop.
+                affine[:-1, -1] -= affine[:-1, :-1] @ _corner(source)
+            grids.append((place, placed_table(table, affine, source.spacing)))
+        write = partial(write_grids, grids, unit=source.unit)
         self.save("Save the tensor grid", "tensor_grid.csv", _GRID_FORMATS, write)
+
+
+def _corner(source: Source) -> np.ndarray:
+    """The first pixel that is loaded, in the whole image."""
+    return -source.to_loaded(0.5 * source.factors - 0.5)
 
 
 def _describe(measures: _Measures, scope: str) -> str:
@@ -252,7 +271,7 @@ class _Survey:
             mask = self._core(field.anisotropy.shape)
             for inside in (inside for at, inside in source.insides if at == place):
                 mask &= inside
-            corner = -source.to_loaded(0.5 * source.factors - 0.5)
+            corner = _corner(source)
             glyphs = Glyphs.sample(field, view.grid, corner).inside(mask)
             if view.glyphs in ("lines", "ellipses"):
                 segments, colors = getattr(glyphs, view.glyphs)(view.faintest)
@@ -284,7 +303,7 @@ class _Survey:
             tensor4=statistics.unit_fourth(fourth),
             grid=pd.concat(tables, ignore_index=True),
             cells=grids,
-            unit=source.unit,
+            source=source,
             regional=bool(self.region or source.insides),
         )
         return Outcome(outputs, details=measures)

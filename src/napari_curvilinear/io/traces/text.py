@@ -9,10 +9,10 @@ from ..._runtime.version import __version__
 from ..._runtime.work import Work
 from ...traces.fibers import Fibers
 from ..tables import write_table
+from .world import with_world
 
 if TYPE_CHECKING:
     import networkx as nx
-    import pandas as pd
 
 SOFTWARE = f"napari-curvilinear {__version__}"
 
@@ -44,20 +44,6 @@ def xyz(fibers: Fibers, points: np.ndarray) -> np.ndarray:
     result = np.zeros((len(points), 3))
     result[:, : len(fibers.shape)] = placed[:, ::-1]
     return result
-
-
-def with_world(fibers: Fibers, table: "pd.DataFrame") -> "pd.DataFrame":
-    """A table whose positions are also given in the world, if the image has a place there."""
-    if fibers.affine is None:
-        return table
-    axes = "zyx"[-len(fibers.shape) :]
-    added: dict[str, np.ndarray] = {}
-    for prefix in "", "start_", "end_":
-        names = [prefix + axis for axis in axes]
-        if set(names) <= set(table):
-            world = xyz(fibers, table[names].to_numpy(float) / fibers.spacing)
-            added |= {f"world_{prefix}{axis}": world[:, "xyz".index(axis)] for axis in axes}
-    return table.assign(**added)
 
 
 def write_csv(fibers: Fibers, path: Path, work: Work) -> None:

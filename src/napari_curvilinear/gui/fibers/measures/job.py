@@ -21,6 +21,8 @@ from ....traces.columns import key_figures
 from ....traces.fibers import Fibers
 from ...framework.results.outputs import Output
 from ...framework.source.source import Source
+from ..result.recovery import Stamp
+from ..result.saving import stamped
 from .marks import marks_of
 
 if TYPE_CHECKING:
@@ -33,7 +35,6 @@ class Found(NamedTuple):
     name: str
     measured: Measured
     table: "pd.DataFrame"
-    """As it is saved."""
     listed: list[str]
     """Its columns, the useful ones first."""
     plot: Callable[[Figure], None] | None
@@ -46,12 +47,14 @@ class Found(NamedTuple):
         """For a file dialog."""
         return "CSV (*.csv);;VTK (*.vtk)" if self.name == "tensor_grid" else "CSV (*.csv)"
 
-    def write(self, path: Path) -> None:
+    def write(self, stamp: Stamp, path: Path) -> None:
         """Save the table, over a file that the user has agreed to replace."""
+        measured = self.measured._replace(parts=[*stamped(self.measured.parts, stamp)]).in_world()
         if self.name == "tensor_grid":
-            write_grids(self.measured.each[self.name], path, self.unit)
+            write_grids(measured.each[self.name], path, self.unit)
         else:
-            write_table(self.table.assign(unit=self.unit), path, overwrite=True)
+            table = measured.tables.get(self.name, self.table)
+            write_table(table.assign(unit=self.unit), path, overwrite=True)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from ....batch.places import place_columns
 from ...framework.controls.parts import button, caution, listed, note, page, row, timer
 from ...framework.controls.plot import Plot
 from ...framework.jobs import EXPECTED_ERRORS, Runner
+from ..result.saving import stamp_of
 from .choices import Choices
 from .job import Found, Measuring, with_channel
 from .kinds import KINDS, OF_THE_RESULT
@@ -104,12 +105,14 @@ class MeasureTab(QObject):
 
     def _save_it(self) -> None:
         found = self.found
+        overlay = self._explorer.overlay
         if found is not None and self._widget.jobs.busy:
             self._widget.fail(
                 ValueError("nothing was saved: wait for the running job, or cancel it")
             )
-        elif found is not None:
-            self._widget.save("Save the table", f"{found.name}.csv", found.formats, found.write)
+        elif found is not None and overlay is not None and (lines := overlay.lines) is not None:
+            write = partial(found.write, stamp_of(overlay.scene, lines))
+            self._widget.save("Save the table", f"{found.name}.csv", found.formats, write)
 
     def _draw(self, name: str) -> None:
         if (parent := self._explorer.image_layer or self._explorer.lines_layer) is not None:
