@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 
 from tests.benchmarks.harness import WORKERS, best, duration, isolated
 from tests.support.command import COMMAND
@@ -55,7 +56,10 @@ def lines():
         ("`import napari_curvilinear`", [sys.executable, "-c", "import napari_curvilinear"]),
         ("`curvilinear --help`", [*COMMAND, "--help"]),
     ]:
-        seconds = best(lambda command=command: subprocess.check_output(command))
+        with tempfile.TemporaryDirectory() as folder:  # An installed package has its bytecode.
+            cached = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+            subprocess.check_output(command, env=cached)
+            seconds = best(partial(subprocess.check_output, command, env=cached))
         yield f"| {name} | {duration(seconds)} |"
 
 

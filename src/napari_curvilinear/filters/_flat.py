@@ -33,10 +33,11 @@ def dilate(codes: np.ndarray, radii: Sequence[float], work: Work) -> np.ndarray:
     require_memory(2 * grid.size * codes.itemsize, f"a radius of {max(radii):g} pixels")
     offsets = grid.offsets(np.pad(rows[order], [(0, 0), (0, 1)]))
     image = grid.embed(codes, codes.min())
+    del codes  # In a chain of dilations, nothing else holds it.
     out = np.empty_like(image)
 
     def task(first: int, last: int) -> None:
-        scratch = np.zeros(2 * (kernels.TILE + 2 * margin + 2 * LANES), codes.dtype)
+        scratch = np.zeros(2 * (kernels.TILE + 2 * margin + 2 * LANES), image.dtype)
         kernels.dilate_runs(image, out, offsets, starts, margin, scratch, first, last)
 
     work.ranges(task, grid.start, grid.stop, round_up(2**24 // (len(offsets) + 16)))
@@ -47,3 +48,9 @@ def opening(codes: np.ndarray, radii: Sequence[float], work: Work) -> np.ndarray
     """Erode, then dilate."""
     eroding, dilating = work.split(1, 1)
     return dilate(Levels.flip(dilate(Levels.flip(codes), radii, eroding)), radii, dilating)
+
+
+def closing(codes: np.ndarray, radii: Sequence[float], work: Work) -> np.ndarray:
+    """Dilate, then erode."""
+    dilating, eroding = work.split(1, 1)
+    return Levels.flip(dilate(Levels.flip(dilate(codes, radii, dilating)), radii, eroding))

@@ -70,7 +70,7 @@ def tophat(
     >>> tophat([[5, 5, 9, 5, 5, 8, 8, 8]], 1)
     array([[0, 0, 4, 0, 0, 0, 0, 0]])
     """
-    from ._flat import opening
+    from . import _flat
 
     array = as_image(image, bytes_per_pixel=16)
     sizes = as_spacing(spacing, array.ndim)
@@ -78,7 +78,7 @@ def tophat(
     filling, flattening = Work(progress, workers).split(bool(closing), 1)
     codes = levels.codes
     if closing:
-        codes = Levels.flip(opening(Levels.flip(codes), [closing / s for s in sizes], filling))
-    codes = opening(codes, [radius / size for size in sizes], flattening)
+        codes = _flat.closing(codes, [closing / size for size in sizes], filling)
+    codes = _flat.opening(codes, [radius / size for size in sizes], flattening)
     background = levels.decode(np.minimum(codes, levels.codes) if closing else codes)
     return difference(array, background) if bright else difference(background, array)

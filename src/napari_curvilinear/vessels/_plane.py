@@ -4,12 +4,10 @@ Lengths are in widths of the main vessels. The constants were tuned on the label
 docs/vessels.md lists.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from .._runtime.work import Work
-from ..filters._flat import opening
+from ..filters._flat import closing, opening
 from ..filters._linear import smooth
 from ..surveying.statistics import median, thinned
 from ._background import Frame, in_pixels
@@ -61,9 +59,9 @@ def plane_evidence(
     """From a top-hat, and from the ``rise`` of the image over its local mean, which is used up."""
     spacing = frame.spacing
     whole = frame.whole
-    lining, ridging, tracing, thickening, supporting = work.split(2, 5, 4, 2, 1)
-    total = _LINE_WEIGHT * _lines(contrast, width, frame, lining)
-    total += _RIDGE_WEIGHT * _ridges(contrast, width, frame, ridging)
+    ridging, lining, tracing, thickening, supporting = work.split(5, 2, 4, 2, 1)
+    total = _RIDGE_WEIGHT * _ridges(contrast, width, frame, ridging)
+    total += _LINE_WEIGHT * _lines(contrast, width, frame, lining)
 
     # Vessels at their true width, on long paths that bridge gaps. The lane between two spots of
     # the other polarity has contrast too, but does not rise above its surroundings.
@@ -77,23 +75,28 @@ def plane_evidence(
 
     # A reflex of light along the middle makes two ridges of one vessel, and a flat top none.
     first, second, third = thickening.split(1, 1, 1)
-    closed = _closed(contrast, width, spacing, first)
-    is_shallow = contrast >= (1 - _REFLEX_DEPTH) * closed
-    joined = _closed(total, width, spacing, second)
+    groove = in_pixels(_REFLEX * width, spacing)
+    filled = rise  # Its memory is free by now.
+    filled[...] = closing(contrast, groove, first)
+    is_shallow = contrast >= (1 - _REFLEX_DEPTH) * filled
+    np.copyto(filled, contrast, where=~is_shallow)
+    joined = closing(total, groove, second)
     joined *= joined > _above_noise(joined, _CLEAR_GROOVE, whole, "grooves")
     np.maximum(total, _REFLEX_WEIGHT * joined, out=total, where=is_shallow)
-    filled = np.where(is_shallow, closed, contrast)
-    del closed, joined
+    del joined, is_shallow
     thick = opening(filled, in_pixels(_THICK * width, spacing), third)
     # An opening flattens the noise, so its own spread would let plain texture pass as discs.
     thick *= thick > _above_noise(contrast, _CLEAR_DISC, whole, "contrast")
     np.maximum(total, THICK_WEIGHT * thick, out=total)
-    del filled, thick
+    del thick
 
     # A vessel goes on to both sides of each of its pixels. A grain on its edge does not.
     support = best_line_mean(total, _SUPPORT_SIGMA * width, spacing, supporting, both_ways=True)
-    np.minimum(support, np.maximum(total, contrast + overshoot), out=support)  # It fills no gap.
-    total += _SUPPORT_SHARE * (support - total)
+    highest = np.add(contrast, overshoot, out=rise)
+    np.minimum(support, np.maximum(total, highest, out=highest), out=support)  # It fills no gap.
+    support -= total
+    total += _SUPPORT_SHARE * support
+    del support
 
     # The edge of a vessel is more likely vessel than noise of the same strength.
     halo = smooth(total, in_pixels(_HALO * width, spacing), supporting.part(1, 1))
@@ -119,10 +122,6 @@ def _ridges(contrast: np.ndarray, width: float, frame: Frame, work: Work) -> np.
     ridges = ridge_strength(contrast, scale, frame.spacing, bending)
     length = _steps(_RIDGE_LENGTH * width, frame)
     return on_paths(ridges, length, frame.whole, "ridges", tracing, constrained=True)
-
-
-def _closed(values: np.ndarray, width: float, spacing: Sequence[float], work: Work) -> np.ndarray:
-    return -opening(-values, in_pixels(_REFLEX * width, spacing), work)
 
 
 def _above_noise(values: np.ndarray, deviations: float, whole: Whole, name: str) -> float:

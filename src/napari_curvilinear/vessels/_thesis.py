@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._runtime.work import Work
-from ..filters._flat import opening
+from ..filters._flat import closing, opening
 from ..filters.bilateral import bilateral_filter
 from ..paths.opening import path_opening
 
@@ -13,8 +13,8 @@ THESIS_REACH = 64
 
 def thesis(image: np.ndarray, gray_level: float, work: Work) -> np.ndarray:
     """The enhancement of an image with bright vessels."""
-    denoising, closing, flattening, tracing = work.split(4, 1, 1, 4)
+    denoising, filling, flattening, tracing = work.split(4, 1, 1, 4)
     calm = bilateral_filter(image, 2.0, 3 * gray_level, **denoising.options)
-    closed = -opening(-calm, [1] * image.ndim, closing)
+    closed = closing(calm, [1] * image.ndim, filling)
     contrast = calm - np.minimum(opening(closed, [4] * image.ndim, flattening), calm)
     return path_opening(contrast, 45, gap=1, directions="main", **tracing.options)
