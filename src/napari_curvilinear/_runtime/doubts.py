@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 
 _PACKAGE = __name__.partition(".")[0]
@@ -37,6 +37,15 @@ def collected_doubts() -> Iterator[list[str]]:
         yield doubts
     finally:
         _collector.reset(token)
+
+
+@contextlib.contextmanager
+def noted_doubts(note: Callable[[list[str]], object]) -> Iterator[None]:
+    """Give this thread's doubts to ``note``, and then issue them as usual."""
+    with collected_doubts() as doubts:
+        yield
+    note(doubts)
+    warn_of(doubts)
 
 
 def warn_of(doubts: Iterable[str]) -> None:

@@ -1,24 +1,26 @@
 """Steps run one after the other, in memory."""
 
-import dataclasses
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .._runtime.parameters import parameters
 from .._runtime.traits import Gives
 from .._runtime.work import Work
+from ..filters.prepare import nearest_for
 from ..io.scan import Scan
 from ..surveying.survey import Survey, survey
+from . import specimen
 from .fiber_report import Parts, place_columns
-from .selection import take
-from .steps import Step, run_steps
+from .handover import Handover, Masks
+from .places import Place
+from .selection import in_memory, take
+from .steps import Step, with_shares
 from .world import in_world
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Masks = Sequence[tuple[dict[str, int], Any]]
-"""The place and the specimen, as an array or a `Region`, of those images that have one."""
 
 
 def shares_of(steps: Sequence[Step], work: Work) -> list[Work]:
@@ -32,35 +34,64 @@ def run_chain(
     """Apply steps. The last may give fibers, or a table with a row for each image.
 
     It then looks only within the ``masks``, or else within the specimen that an earlier step found.
+    Fibers keep the doubts of all steps.
     """
     *filters, last = steps
+    handover = Handover(masks, is_given=bool(masks))
     if not last.traits.is_last:
-        return run_steps(scan, steps, work)
+        return _filter(scan, steps, work, handover, outlines=any(s.within_specimen for s in steps))
     filtering, finishing = shares_of(steps, work)
-    groups = _groups(filters)
-    weights = [sum(not step.selects for step in group) + 1e-3 for group in groups]
-    for group, share in zip(groups, filtering.split(*weights), strict=True):
-        step = group[0]
-        if step.traits.finds_specimen and not masks:
-            found = surveys_for(scan, step, share.part(0, 0.1))
-            masks = [(place, each.mask) for place, each in found if each.mask is not None]
-        after = run_steps(scan, group, share.part(0.1, 1))
-        if step.traits.makes_cubes:
-            spacing = scan.spacing
-            masks = [(at, step.function(m, spacing=spacing[-m.ndim :])) for at, m in masks]
-        scan = after
-    return finish(scan, last, finishing, masks)
+    filters = [keeping_labels(step, last) for step in filters]
+    scan = _filter(scan, filters, filtering, handover, outlines=True)
+    return finish(scan, last, finishing, handover)
 
 
-def _groups(steps: Sequence[Step]) -> list[list[Step]]:
-    """Each step alone, except those in a row that share a specimen."""
-    groups: list[list[Step]] = []
-    for step in steps:
-        if groups and step.within_specimen and groups[-1][-1].within_specimen:
-            groups[-1].append(step)
+def _filter(
+    scan: Scan, steps: Sequence[Step], work: Work, handover: Handover, *, outlines: bool
+) -> Scan:
+    """With ``outlines``, a later step needs the specimen that an operator finds by itself."""
+    for group in _groups(with_shares(steps, work)):
+        first, share = group[0]
+        start = share.part(0, 0)
+        if outlines and first.traits.finds_specimen and not handover.masks:
+            found = surveys_for(scan, first, start)
+            handover.masks = [(at, each.mask) for at, each in found if each.mask is not None]
+        insides: specimen.Insides = []
+        if first.within_specimen:
+            known = partial(_known_specimen, handover, scan)
+            scan, insides = specimen.continued(
+                in_memory(scan, start), first.slicewise, start, known
+            )
+            handover.masks = handover.masks or insides
+        for step, share in group:
+            after = step.apply(scan, share, handover.note)
+            handover.follow(step, scan)
+            scan = after
+        scan = specimen.cut(scan, insides)
+    return scan
+
+
+def _known_specimen(handover: Handover, scan: Scan, place: Place, piece: Scan) -> Any:
+    return handover.mask_at(scan, place)
+
+
+def _groups(steps: Sequence[tuple[Step, Work]]) -> list[list[tuple[Step, Work]]]:
+    """Each step alone, except those in a row that are cut to the specimen only once."""
+    groups: list[list[tuple[Step, Work]]] = []
+    for step, share in steps:
+        if groups and step.within_specimen and groups[-1][-1][0].within_specimen:
+            groups[-1].append((step, share))
         else:
-            groups.append([step])
+            groups.append([(step, share)])
     return groups
+
+
+def keeping_labels(step: Step, last: Step) -> Step:
+    """A step as it runs before ``last``, which would take interpolated labels for gray values."""
+    if not (step.traits.makes_cubes and last.traits.is_last):
+        return step
+    nearest = nearest_for(last.settings.get("kind"))
+    return replace(step, settings={"nearest": nearest} | step.settings)
 
 
 def surveys_for(scan: Scan, step: Step, work: Work) -> list[tuple[dict[str, int], Survey]]:
@@ -69,23 +100,14 @@ def surveys_for(scan: Scan, step: Step, work: Work) -> list[tuple[dict[str, int]
     return Step(survey.__name__, given, step.slicewise).results(scan, work)
 
 
-def within_masks(step: Step, scan: Scan, place: dict[str, int], masks: Masks) -> Step:
-    """The step for one of its places. Unless it has a mask, it gets the one for that place."""
-    own = step.at(scan, place)
-    if own.settings.get("mask") is None and "mask" in parameters(step.function):
-        for mask in (mask for at, mask in masks if at == place):
-            own = dataclasses.replace(own, settings=own.settings | {"mask": mask})
-    return own
-
-
-def finish(scan: Scan, step: Step, work: Work, masks: Masks = ()) -> "Parts | pd.DataFrame":
+def finish(scan: Scan, step: Step, work: Work, handover: Handover) -> "Parts | pd.DataFrame":
     """Apply a step that gives fibers or a table."""
     results = []
     for place, share in work.over(step.places(scan)):
-        own = within_masks(step, scan, place, masks)
+        own = handover.step_at(step, scan, place)
         results.append((place, own.call(take(scan, place), share)))
     if step.traits.gives is Gives.TRACES:
-        return [(place, in_world(each, scan, place)) for place, each in results]
+        return [(at, in_world(handover.warned(at, each), scan, at)) for at, each in results]
     import pandas as pd
 
     rows = [place_columns(place) | step.traits.row(each) for place, each in results]

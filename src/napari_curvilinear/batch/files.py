@@ -31,6 +31,7 @@ from ..io.tables import write_table
 from . import streaming
 from .chain import run_chain
 from .fiber_report import check_report_folder, is_fiber_file, write_parts, write_report
+from .handover import resampled
 from .masks import read_mask
 from .measures.background import background_of
 from .measures.settings import OF_THE_LINES
@@ -106,12 +107,18 @@ def open_input(
     return scan, stored, [readable(doubt) for doubt in doubts]
 
 
-def _with_mask(step: Step, scan: Scan, stored: Stored, options: FileOptions) -> Step:
-    """The step with its mask read, if that is given as a file."""
+def _with_mask(steps: Sequence[Step], scan: Scan, stored: Stored, options: FileOptions) -> Step:
+    """The last of some steps, with its mask read if that is given as a file."""
+    *earlier, step = steps
     path = step.settings.get("mask")
     if not isinstance(path, Path):
         return step
     mask = read_mask(path, scan, stored.info_bar, lazy=bool(options.memory) or None)
+    for each in earlier:
+        if each.selects:
+            scan = each.apply(scan, Work())
+        elif each.traits.makes_cubes:
+            mask = resampled(mask, each, scan)
     return replace(step, settings=step.settings | {"mask": mask})
 
 
@@ -165,7 +172,7 @@ def _process(
         known = background_of(scan, steps, source, stored.info_bar)
         if stored.series > 1:
             known = replace(known, name=f"{known.name}, series {options.reading.get('series', 0)}")
-    steps = [_with_mask(step, scan, stored, options) for step in steps]
+    steps = [_with_mask(steps[: n + 1], scan, stored, options) for n in range(len(steps))]
     running, writing = work.split(9, 1)
 
     result: Any

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from .._runtime.doubts import collected_doubts, warn_of
 from .._runtime.traits import Gives
 from .._runtime.work import Work
 from ..io.atomic import atomic
@@ -90,7 +91,9 @@ def run_folder(
                 which = "it" if target.samefile(image) else f"the input {target}"
                 raise ValueError(f"its output would replace {which}; choose another folder")
             else:
-                files = _run_one(steps, image, target, entry, journal, own, share)
+                with collected_doubts() as doubts:
+                    files = _run_one(steps, image, target, entry, journal, own, share)
+                warn_of(f"{image}: {doubt.removeprefix(f'{image}: ')}" for doubt in doubts)
                 report.done.append(image)
                 tell("\n".join(f"Wrote {file}" for file in files))
             finished[name] = job

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -89,6 +89,16 @@ def select(
         rest = "".join(a for a in scan.axes if a not in COLOR)
         scan = dataclasses.replace(scan, data=scan.data.mean(colors, dtype=np.float32), axes=rest)
     return dataclasses.replace(scan, data=scan.data != 0) if nonzero else scan
+
+
+def picks(scan: Scan, choice: Mapping[str, Any]) -> dict[str, int]:
+    """The index that `select` takes along each axis that it drops, given its settings."""
+    picked = {}
+    for name, letters in ("frame", "T"), ("channel", COLOR):
+        present = [letter for letter in letters if letter in scan.axes]
+        if choice.get(name) is not None and present:
+            picked[present[0]] = choice[name]
+    return picked
 
 
 def pieces(scan: Scan, *, slicewise: bool, colors: bool) -> list[dict[str, Any]]:

@@ -1,9 +1,9 @@
 """Operators by name, applied to whole scans. Widgets and commands both run through here."""
 
 import dataclasses
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,22 @@ import numpy as np
 import napari_curvilinear
 
 from .._runtime.blocks import is_lazy, read_all
+from .._runtime.doubts import noted_doubts
 from .._runtime.levels import difference
 from .._runtime.parameters import parameters
 from .._runtime.traits import Gives, Traits
 from .._runtime.work import Work
 from ..io.scan import SPACE, Scan, spatial
-from . import specimen
 from .lengths import as_numbers, has_unit
 from .operators import SELECT, operator_named
 from .selection import Assembly, geometry, in_memory, length, pieces, take
+
+Note = Callable[[dict[str, int], list[str]], object]
+"""Hears the doubts about one image of a scan, after its place."""
+
+
+def unheard(place: dict[str, int], doubts: list[str]) -> None:
+    """The `Note` of a caller for whom the warnings are enough."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +44,7 @@ class Step:
     within_specimen: bool = False
     """Whether the image is continued beyond its specimen first, and the result is cut to that.
 
-    Steps in a row that have this share one specimen.
+    The steps of a chain share the specimen that is found first.
     """
 
     @classmethod
@@ -75,14 +82,20 @@ class Step:
         return pieces(scan, slicewise=self.slicewise, colors=colors)
 
     def at(self, scan: Scan, place: dict[str, Any]) -> "Step":
-        """The step for one of its `places`: a plane of a volume gets that plane of the mask."""
+        """The step for one of its `places`, with a mask of that place's shape.
+
+        A plane of a volume gets that plane of the mask, and a mask of one plane holds for all.
+        """
         mask = self.settings.get("mask")
-        if mask is None or "Z" not in place or mask.ndim < 3:
-            return self
         shape = tuple(length(scan, letter) for letter in SPACE)
-        if mask.shape != shape:
-            raise ValueError(f"mask has shape {mask.shape}; it needs the image's shape, {shape}")
-        return dataclasses.replace(self, settings=self.settings | {"mask": mask[place["Z"]]})
+        is_plane = "Z" in place or shape[0] == 1
+        if mask is None or mask.ndim == (2 if is_plane else 3):
+            return self
+        if mask.shape != shape[-mask.ndim :]:
+            needed = shape if "Z" in scan.axes else shape[1:]
+            raise ValueError(f"mask has shape {mask.shape}; it needs the image's shape, {needed}")
+        mask = mask[place.get("Z", 0)] if is_plane else np.broadcast_to(mask, shape)
+        return dataclasses.replace(self, settings=self.settings | {"mask": mask})
 
     @property
     def with_units(self) -> list[str]:
@@ -115,14 +128,15 @@ class Step:
             for place, share in work.over(self.places(scan))
         ]
 
-    def apply(self, scan: Scan, work: Work) -> Scan:
+    def apply(self, scan: Scan, work: Work, note: Note = unheard) -> Scan:
         """Apply the operator to every image in a scan."""
         if self.selects:
             return self.function(scan, **self.settings)
         results = Assembly(scan)
         for place, share in work.over(self.places(scan)):
             piece = take(scan, place)
-            results.put(place, self.at(scan, place).call(piece, share))
+            with noted_doubts(partial(note, place)):
+                results.put(place, self.at(scan, place).call(piece, share))
         if self.traits.makes_cubes and not self.residue:
             sizes = dict(zip(spatial(scan.axes), scan.spacing, strict=True))
             sizes.update(dict.fromkeys(spatial(piece.axes), min(piece.spacing)))
@@ -150,16 +164,7 @@ def with_shares(steps: Sequence[Step], work: Work) -> list[tuple[Step, Work]]:
 
 
 def run_steps(scan: Scan, steps: Sequence[Step], work: Work) -> Scan:
-    """Apply steps in turn."""
-    pairs = with_shares(steps, work)
-    for is_within, group in itertools.groupby(pairs, lambda pair: pair[0].within_specimen):
-        own = list(group)
-        insides: specimen.Insides = []
-        if is_within:
-            step, share = own[0]
-            start = share.part(0, 0)
-            scan, insides = specimen.continued(in_memory(scan, start), step.slicewise, start)
-        for step, share in own:
-            scan = step.apply(scan, share)
-        scan = specimen.cut(scan, insides)
+    """Apply steps in turn, to all of each image. `run_chain` also sees to the specimen."""
+    for step, share in with_shares(steps, work):
+        scan = step.apply(scan, share)
     return scan

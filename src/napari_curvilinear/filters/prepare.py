@@ -1,14 +1,17 @@
 """Repairs that make an image fit for the operators."""
 
 import math
+from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 
 from .._runtime.checks import Image, MissingValuesError, Spacing, as_image, as_spacing, float_type
 from .._runtime.memory import require_memory
-from .._runtime.parameters import checked
+from .._runtime.parameters import About, checked
 from .._runtime.traits import Traits, operator
 from .._runtime.work import Progress, Work, Workers
+from .kinds import Kind, kind_of
 from .pyramid import stretch
 
 
@@ -53,7 +56,18 @@ def fill_missing(image: Image, *, progress: Progress = None, workers: Workers = 
 @operator(Traits(makes_cubes=True, repair="First interpolate to cubic voxels."))
 @checked
 def resample(
-    image: Image, *, spacing: Spacing = None, progress: Progress = None, workers: Workers = None
+    image: Image,
+    *,
+    spacing: Spacing = None,
+    nearest: Annotated[
+        bool | None,
+        About(
+            "Repeat the nearest pixel, which keeps the values of a mask or of labels. None does "
+            "so if the image looks like one of those."
+        ),
+    ] = False,
+    progress: Progress = None,
+    workers: Workers = None,
 ) -> np.ndarray:
     """Interpolate an image to cubic voxels of its smallest spacing.
 
@@ -62,7 +76,8 @@ def resample(
     Returns
     -------
     ndarray
-        Float, by linear interpolation; a boolean image stays boolean.
+        Float, by linear interpolation; a boolean image stays boolean. The nearest pixels keep
+        their dtype.
 
     See Also
     --------
@@ -77,11 +92,27 @@ def resample(
     array = as_image(image)
     sizes = as_spacing(spacing, array.ndim)
     steps = [min(sizes) / size for size in sizes]
-    shape = [int((n - 1) / step + 1e-6) + 1 for n, step in zip(array.shape, steps, strict=True)]
-    dtype = float_type(array)
+    shape = cubic_shape(array.shape, sizes)
+    if nearest is None:
+        nearest = array.dtype != bool and kind_of(array) != "gray"
+    dtype = array.dtype if nearest else float_type(array)
     require_memory(2 * dtype.itemsize * math.prod(shape), f"resampling to shape {tuple(shape)}")
     result = array.astype(dtype)
     for axis, share in Work(progress, workers).over(range(array.ndim)):
-        if steps[axis] < 1:
-            result = stretch(result, axis, np.arange(shape[axis]) * steps[axis], share)
+        positions = np.arange(shape[axis]) * steps[axis]
+        if steps[axis] < 1 and nearest:
+            result = result.take(np.floor(positions + 0.5).astype(np.intp), axis)
+        elif steps[axis] < 1:
+            result = stretch(result, axis, positions, share)
     return result >= 0.5 if array.dtype == bool else result
+
+
+def cubic_shape(shape: Sequence[int], spacing: Sequence[float]) -> list[int]:
+    """That of the result of `resample`."""
+    steps = [min(spacing) / size for size in spacing]
+    return [int((n - 1) / step + 1e-6) + 1 for n, step in zip(shape, steps, strict=True)]
+
+
+def nearest_for(kind: Kind | None) -> bool | None:
+    """The ``nearest`` of `resample` for an image of this kind, or of an unknown one."""
+    return None if kind is None else kind != "gray"

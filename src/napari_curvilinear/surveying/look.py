@@ -11,9 +11,10 @@ from .._runtime.blocks import Box, is_lazy, read_all
 from .._runtime.checks import as_mask
 from .._runtime.region import Region
 from .._runtime.work import Work
+from ..filters.kinds import Kind, kind_of
 from .lines.scales import Lines
 from .noise import Noise
-from .picture import Kind, Picture, kind_of
+from .picture import Picture
 from .probing import probe
 from .samples import read_box, sample_boxes
 from .specimen import EVERYTHING, Specimen, find_specimen, may_have_surround, specimen_of_region

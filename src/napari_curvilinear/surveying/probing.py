@@ -9,10 +9,11 @@ from .._runtime.blocks import Box, is_lazy
 from .._runtime.memory import require_memory
 from .._runtime.region import Region
 from .._runtime.work import Work
+from ..filters.kinds import Kind
 from .cleaning import without_spikes
 from .lines.scales import Lines, find_lines
 from .noise import Noise, pixel_noise
-from .picture import Kind, Picture, best_channel
+from .picture import Picture, best_channel
 from .rings import find_rings
 from .samples import read_box, sample_boxes, whole
 from .specimen import Specimen, find_specimen

@@ -8,10 +8,10 @@ from .._runtime.blocks import Box, extent, read_all
 from .._runtime.checks import as_array
 from .._runtime.region import Region
 from .._runtime.work import Work
+from ..filters.kinds import kind_of
 from .cleaning import continued, without_spikes
 from .look import Look
 from .noise import Noise
-from .picture import kind_of
 from .samples import read_box, whole
 from .specimen import EVERYTHING, Specimen, find_specimen, specimen_of_mask
 

@@ -11,7 +11,8 @@ from qtpy.QtTest import QTest
 
 import napari_curvilinear as cl
 from napari_curvilinear._runtime.work import Work
-from napari_curvilinear.batch.steps import Step, run_steps
+from napari_curvilinear.batch.chain import run_chain
+from napari_curvilinear.batch.steps import Step
 from napari_curvilinear.gui.framework.source.source import Source
 from napari_curvilinear.gui.framework.versions import camera_of
 from napari_curvilinear.io.scan import Scan
@@ -361,7 +362,7 @@ def test_record_reproduces_the_result_in_python(widget):
         assert json.loads(json.dumps(record))["source"] == "image"
         assert all(callable(step.function) for step in steps(layer))
         if not record["overlay"]:
-            again = run_steps(Scan(image, "YX"), steps(layer), Work())
+            again = run_chain(Scan(image, "YX"), steps(layer), Work())
             np.testing.assert_array_equal(layer.data, again.data)
     assert any(steps(layer)[-1].settings for layer in made(widget) if len(steps(layer)) > 1)
 

@@ -11,7 +11,7 @@ from scipy import ndimage
 import napari_curvilinear as cl
 from napari_curvilinear.batch.recipes.recipe import recipe_of
 from napari_curvilinear.gui.framework import warming
-from napari_curvilinear.gui.framework.layers import history, visible_box
+from napari_curvilinear.gui.framework.layers import doubts_about, history, visible_box
 from napari_curvilinear.gui.framework.results.outputs import result_name
 from napari_curvilinear.gui.framework.results.records import hand_edits
 from tests.support.gui import Mouse, choose, press, stripes, type_into, until, wait
@@ -222,3 +222,50 @@ def test_a_gray_image_in_a_labels_layer_is_refused_and_then_traced_as_gray(model
     assert "Done" in wait(widget)
     assert widget.fibers.settings["bright"] is False
     assert len(widget.fibers) == len(cl.trace_fibers(image))
+
+
+def test_the_doubts_about_a_vessel_mask_stay_with_its_network(model, attach):
+    model.add_image(stripes())
+    vessels = attach("Vessel enhancement")
+    vessels.settings.update({"diameter": 14})
+    vessels.run()
+    wait(vessels)
+    doubts = doubts_about(model.layers[-1])
+    graph = attach("Fiber graph")
+    graph.trace_mask(model.layers[-1])
+    wait(graph)
+    assert doubts and tuple(graph.fibers.warnings[: len(doubts)]) == doubts
+
+
+def test_the_specimen_of_a_filter_reaches_the_tracing_of_a_later_mask(model, attach):
+    image, inside = dark_lines_in_a_disc()
+    model.add_image(image)
+    steps = attach("Basic steps")
+    steps.run()
+    wait(steps)
+    steps.source.choice.layer = model.layers[-1]
+    steps.settings.update({"step": "hysteresis_threshold"})
+    steps.run()
+    wait(steps)
+    mask = model.layers[-1]
+    graph = attach("Fiber graph")
+    graph.trace_mask(mask)
+    wait(graph)
+    assert graph.fibers.summary["region_size"] == pytest.approx(inside.sum(), rel=0.03)
+    repeated = recipe_of(history(graph.explorer.lines_layer)).run(image)
+    assert repeated.summary["region_size"] == graph.fibers.summary["region_size"]
+
+
+@pytest.mark.parametrize("kind", ["labels", "image"])
+def test_labels_that_are_resampled_for_tracing_stay_labels(model, attach, tmp_path, kind):
+    labels = np.zeros((8, 40, 50), np.uint8)
+    labels[3:5, 8:12, 5:45] = 1
+    labels[3:5, 28:32, 5:45] = 200
+    getattr(model, f"add_{kind}")(labels, scale=(2, 1, 1))
+    widget = attach("Fiber graph")
+    widget.source.resample.value = True
+    widget.run()
+    wait(widget)
+    assert widget.fibers.table["label"].tolist() == [1, 200]
+    recipe_of(history(widget.explorer.lines_layer)).write(tmp_path / "steps.toml")
+    assert cl.Recipe.read(tmp_path / "steps.toml").run(labels).table["label"].tolist() == [1, 200]

@@ -52,7 +52,7 @@ def _plain_calls(steps: Sequence[Step], path: str) -> list[str] | None:
             or step.traits.makes_cubes
             or bool(step.with_units)
         )
-        # Only a recipe hands the specimen of one step on to the tracing.
+        # Only a recipe hands the specimen and the doubts of one step on to the tracing.
         special = special or (step.traits.finds_specimen and steps[-1].traits.is_last)
         if scan is None or special or step.places(scan) != [{}]:
             return None

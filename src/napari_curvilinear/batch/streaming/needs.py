@@ -9,7 +9,8 @@ from ..._runtime.checks import NotLocalError
 from ..._runtime.parameters import parameters
 from ..._runtime.traits import Blocks, Gives
 from ..._runtime.work import Work
-from ...io.scan import Scan
+from ...filters.prepare import cubic_shape
+from ...io.scan import Scan, spatial
 from ..selection import length, take
 from ..steps import Step
 
@@ -94,8 +95,21 @@ def memory_needed(scan: Scan, steps: Sequence[Step], workers: int) -> float:
             cost = job.cost(job.shape) * min(workers, job.threads)
         except NotLocalError:
             cost, result = _bytes_per_pixel(step, piece) * piece.data.size, scan
+            if step.traits.makes_cubes:
+                result = _in_cubes(scan, piece)
         peak, scan = max(peak, scan.data.nbytes + result.data.nbytes + cost), result
     return peak
+
+
+def _in_cubes(scan: Scan, piece: Scan) -> Scan:
+    """A stand-in for a scan whose pieces were resampled."""
+    import dask.array as da
+
+    lengths = dict(zip(piece.axes, cubic_shape(piece.data.shape, piece.spacing), strict=True))
+    shape = [lengths.get(letter, length(scan, letter)) for letter in scan.axes]
+    sizes = zip(spatial(scan.axes), scan.spacing, strict=True)
+    spacing = tuple(min(piece.spacing) if letter in lengths else size for letter, size in sizes)
+    return dataclasses.replace(scan, data=da.zeros(shape, dtype="float32"), spacing=spacing)
 
 
 def _bytes_per_pixel(step: Step, piece: Scan) -> float:

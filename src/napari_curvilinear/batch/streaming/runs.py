@@ -12,8 +12,9 @@ from ...io.images.files import write_image
 from ...io.scan import Scan
 from ...surveying.survey import region_of
 from ...traces.fibers import Fibers
-from ..chain import Masks, finish, shares_of, surveys_for, within_masks
+from ..chain import finish, shares_of, surveys_for
 from ..fiber_report import Parts
+from ..handover import Handover, Masks
 from ..selection import take
 from ..steps import Step, with_shares
 from ..world import in_world
@@ -32,8 +33,8 @@ class _Streamed(NamedTuple):
     scan: Scan
     store: Path | None
     """That of the last step."""
-    regions: Masks
-    """The specimens that a step found, if ``outlines`` asked for them."""
+    handover: Handover
+    """It has the specimens that a step found only if ``outlines`` asked for them."""
 
 
 def _specimens(scan: Scan, step: Step, work: Work) -> Masks:
@@ -48,21 +49,24 @@ def _stream_all(
 ) -> _Streamed:
     """Run filters through numbered stores in ``folder``."""
     store = previous = None
-    regions: Masks = []
+    handover = Handover()
     for number, (step, share) in enumerate(with_shares(steps, work)):
         if step.selects:
+            handover.follow(step, scan)
             scan, store = step.apply(scan, share), None
         else:
             store = folder / f"{number}.zarr"
-            if outlines and step.traits.finds_specimen and not regions:
+            if outlines and step.traits.finds_specimen and not handover.masks:
                 outlining, share = share.split(1, 19)
-                regions = _specimens(scan, step, outlining)
-            run = store_local if step.traits.planning is None else store_planned
-            scan = run(scan, step, store, memory, share)
+                handover.masks = _specimens(scan, step, outlining)
+            if step.traits.planning is None:
+                scan = store_local(scan, step, store, memory, share)
+            else:
+                scan = store_planned(scan, step, store, memory, share, handover.note)
             if previous is not None:  # However long the chain, the disk holds two stores.
                 shutil.rmtree(previous)
             previous = store
-    return _Streamed(scan, store, regions)
+    return _Streamed(scan, store, handover)
 
 
 def stream(
@@ -92,17 +96,15 @@ def stream_to_end(
     *filters, last = steps
     filtering, finishing = shares_of(steps, work)
     with scratch_folder(near.absolute() / "results") as folder:
-        scan, _, regions = _stream_all(
+        scan, _, handover = _stream_all(
             as_lazy_scan(scan), filters, folder, memory, filtering, outlines=True
         )
         if last.traits.samples:
-            return finish(scan, last, finishing, regions)
+            return finish(scan, last, finishing, handover)
         parts = []
         for place, share in finishing.over(last.places(scan)):
-            fibers = _trace(
-                take(scan, place), within_masks(last, scan, place, regions), memory, share
-            )
-            parts.append((place, in_world(fibers, scan, place)))
+            fibers = _trace(take(scan, place), handover.step_at(last, scan, place), memory, share)
+            parts.append((place, in_world(handover.warned(place, fibers), scan, place)))
         return parts
 
 

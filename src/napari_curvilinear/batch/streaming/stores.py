@@ -10,6 +10,7 @@ import numpy as np
 from ..._runtime import blocks
 from ..._runtime.blocks import Box, Tile, Unread
 from ..._runtime.blockwise import Blockwise
+from ..._runtime.doubts import noted_doubts
 from ..._runtime.planned import Job, Plan, plan_call
 from ..._runtime.tiling import tiles_between
 from ..._runtime.work import Work
@@ -17,7 +18,7 @@ from ...io.images.files import read_image
 from ...io.images.table import is_store
 from ...io.scan import SPACE, Scan, spatial
 from ..selection import length, take
-from ..steps import Step, change
+from ..steps import Note, Step, change
 from .layouts import blocks_and_chunks, equal_blocks
 from .needs import job_of, result_of
 
@@ -116,7 +117,9 @@ def _run_planned(
     _write(result, folder, target, block.destination, writing)
 
 
-def store_planned(scan: Scan, step: Step, folder: Path, memory: float, work: Work) -> Scan:
+def store_planned(
+    scan: Scan, step: Step, folder: Path, memory: float, work: Work, note: Note
+) -> Scan:
     """Like `store_local`, for a step that first makes its choices for each image."""
     from ...io.images.formats.ome_zarr import create_ome_zarr
 
@@ -136,7 +139,8 @@ def store_planned(scan: Scan, step: Step, folder: Path, memory: float, work: Wor
         piece = take(scan, place)
         keywords = step.at(scan, place).keywords(piece)
         options = choosing.limited(memory / _CHOOSING_BYTES).options
-        plan = plan_call(step.function, planning, piece.data, keywords | options)
+        with noted_doubts(partial(note, place)):
+            plan = plan_call(step.function, planning, piece.data, keywords | options)
         sides, running = equal_blocks(plan.shape, plan.halo, plan.cost, memory, running, unit)
         prepare = partial(_planned_block, plan, result.axes, space, place)
         tiles = blocks.tiles(plan.shape, sides, plan.halo)

@@ -71,7 +71,8 @@ class Tracing:
             tracer = self.tracers.get(key) or self.tracers.setdefault(key, Tracer(image.copy()))
             keywords = self.step.keywords(piece) | {"mask": source.marked(place, piece)}
             fibers = tracer.trace(self.step.operator, keywords, share.part(0.02, 1))
-            parts.append((place, dataclasses.replace(fibers, unit=scan.unit)))
+            doubts = list(dict.fromkeys([*source.doubts, *fibers.warnings]))
+            parts.append((place, dataclasses.replace(fibers, unit=scan.unit, warnings=doubts)))
             if self.stage is not None:
                 found = tracer.stage(self.stage)
                 if isinstance(found, np.ndarray):

@@ -242,7 +242,7 @@ class OperatorWidget(Panel):
         """Note what was edited by hand. That reads the whole layer, so `read` leaves it out."""
         edited = (*hand_edits(self.source.layer), *source.edited)
         part = source.part
-        if part is not None and (part.is_drawn or (part.marked and not self.surveys)):
+        if part is not None and part.is_drawn:
             edited = (*edited, f"limited to {part.name}")  # No step can repeat that either.
         return replace(source, edited=edited)
 

@@ -91,6 +91,11 @@ def history(layer: Layer) -> list[Step]:
     return [Step(**step) for step in layer.metadata.get(RECORD, {}).get("steps", [])]
 
 
+def doubts_about(layer: Layer) -> tuple[str, ...]:
+    """Those of the steps that made a layer."""
+    return tuple(layer.metadata.get(RECORD, {}).get("doubts", ()))
+
+
 def is_overlay(layer: Layer) -> bool:
     """Whether a layer is a result that is only for looking at."""
     return layer.metadata.get(RECORD, {}).get("overlay", False)

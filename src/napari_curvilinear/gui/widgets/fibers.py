@@ -9,6 +9,7 @@ from qtpy.QtCore import QEvent
 from ..._runtime.parameters import About, settings
 from ..._runtime.work import Work
 from ...batch.steps import Step
+from ...filters.prepare import nearest_for
 from ...surveying.survey import survey
 from ...traces.fibers import Fibers
 from ...tracing.hollow import FILLED
@@ -136,8 +137,12 @@ class FiberGraph(OperatorWidget):
 
     def read(self) -> Source:
         layer = self.source.require_layer()
+        source = super().read()
+        kind = self.settings["kind"].value
         return replace(
-            super().read(), nonzero=layer.unique_id == self._mask_id and layer.dtype != bool
+            source,
+            nonzero=layer.unique_id == self._mask_id and layer.dtype != bool,
+            nearest=(kind is None and source.nearest) or nearest_for(kind),
         )
 
     def _bright(self) -> bool | None:

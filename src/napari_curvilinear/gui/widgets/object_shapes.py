@@ -13,9 +13,9 @@ from ..._runtime.work import Work
 from ...batch.places import place_columns
 from ...batch.selection import Assembly, pieces, take
 from ...batch.steps import Step, run_steps
+from ...filters.kinds import kind_of
 from ...geodesic.objects import GeodesicObjects, geodesic_map, geodesic_objects
 from ...io.tables import write_table
-from ...surveying.picture import kind_of
 from ..framework.base import OperatorWidget, Task
 from ..framework.controls.parts import button
 from ..framework.jobs import Runner

@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QPlainTextEdit, QSizePolic
 from ..._runtime.doubts import collected_doubts
 from ..._runtime.traits import Gives
 from ..._runtime.work import Work
-from ...batch.chain import run_chain
+from ...batch.chain import keeping_labels, run_chain
 from ...batch.operators import operator_named
 from ...batch.recipes import toml
 from ...batch.recipes.recipe import Recipe, recipe_of, steps_of
@@ -189,7 +189,7 @@ class RecipeWidget(OperatorWidget):
                 place |= {} if given.get("gray") else {color: given["channel"]}
                 source = replace(source, place=place, gray=bool(given.get("gray")))
             if step.traits.repair:
-                source = source.repaired_by(step.operator)
+                source = source.repaired_by(keeping_labels(step, steps[-1]))
             if given.get("nonzero"):
                 source = replace(source, nonzero=True)
         sliced = any(step.slicewise for step in steps) and "Z" in source.scan.axes

@@ -115,7 +115,9 @@ class VesselEnhancement(OperatorWidget):
             inside = image_output(source, found.specimen, "specimen", [], kind="labels").data
             words = [found.description, *doubts]
             specimen = None if inside.all() else inside
-            outputs = [replace(each, survey=words, specimen=specimen) for each in outputs]
+            outputs = [
+                replace(each, survey=words, doubts=doubts, specimen=specimen) for each in outputs
+            ]
             share = np.count_nonzero(outputs[1].data) / max(1, int(inside.sum()))
             message = f"{found.description} Vessels cover {share:.1%} of what was used."
             return Outcome(outputs, message, (found.width, doubts))

@@ -49,8 +49,8 @@ def measure_lines(
 ) -> Fibers:
     """Measure given lines in an image, as if they had been traced there. They are not moved.
 
-    Lines whose ends are at one place meet there. `Fibers` keep their ids, nodes, roots and own
-    columns, and their spacing unless another is given.
+    Lines whose ends are at one place meet there. `Fibers` keep their ids, nodes, roots, region and
+    own columns, and their spacing unless another is given.
 
     Returns
     -------
@@ -136,6 +136,7 @@ def _bare(lines: Any, picture: "Picture") -> Fibers:
         shape,
         picture.given_spacing,
         lines.unit if lines.spacing == picture.given_spacing else None,
+        region=lines.region if lines.shape == shape else None,
         roots=lines.roots,
         affine=lines.affine if is_same_image else None,
         space=lines.space if is_same_image else "",
@@ -148,10 +149,10 @@ def _in_picture(line: np.ndarray, picture: "Picture") -> np.ndarray:
 
 
 def _look(picture: "Picture", fibers: Fibers, work: Work) -> "Look":
-    """A look that takes the specimen for the region, unless the lines say otherwise."""
+    """A look within the lines' own region or else the specimen, unless they lie outside that."""
     from ...surveying.look import Hints, look_at
 
-    look = look_at(picture, Hints(), work.part(0, 0.5))
+    look = look_at(picture, Hints(fibers.region), work.part(0, 0.5))
     region = look.find_specimen().region
     if region is None or not len(fibers):
         return look

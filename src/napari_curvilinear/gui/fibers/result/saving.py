@@ -129,7 +129,7 @@ def _recorded_origin(fibers: Fibers) -> tuple[Origin, Placement]:
     switches: dict[str, Any] = {name: bool(layer[name]) for name in _SWITCHES}
     factors = np.array(layer["factors"], float)
     chosen = _place(layer["chosen"], scan)
-    source = Source(str(fibers.source["image"]), scan, factors, chosen, **switches)
+    source = Source(str(fibers.source["image"]), scan, factors, chosen, nearest=None, **switches)
     ndim = len(source.axes)
     where = placement_of(layer["placement"])
     shapes = [np.shape(where[name]) for name in ("scale", "translate", *_WORDS)]

@@ -38,6 +38,8 @@ class Output:
     """Whether it is only for looking at, and no input for other widgets."""
     survey: Sequence[str] = ()
     """What was decided on the way, and each doubt, in words."""
+    doubts: Sequence[str] = ()
+    """Those that also hold for whatever is made from it."""
     specimen: np.ndarray | None = None
     """Like the data, where the specimen was; if the result itself does not show that."""
     metadata: dict[str, Any] = field(default_factory=dict)
@@ -83,6 +85,9 @@ def image_output(
     **style: Any,
 ) -> Output:
     """Lay an image computed from ``source.load()`` on the source layer, without its halo."""
+    specimen = None
+    if source.insides and not (overlay or source.box):
+        specimen = _specimen_in(source, result)
     core = source.core()
     result = take(source.cut(result), dict(core))
     data = result.data[tuple(slice(None) if a in result.axes else None for a in source.axes)]
@@ -101,7 +106,14 @@ def image_output(
             data = data.astype(np.float32)  # napari shows no other type of RGB.
         limits = (0, 255) if rgb and data.dtype == np.uint8 else (low, high + (high == low))
         style = {"rgb": rgb, "contrast_limits": limits, **style}
-    return Output(role, kind, data, title, style, origin, step, steps, overlay)
+    return Output(role, kind, data, title, style, origin, step, steps, overlay, specimen=specimen)
+
+
+def _specimen_in(source: Source, result: Scan) -> np.ndarray:
+    """Where a result was not cut away, along the axes of its layer."""
+    gray = take(result, {"S": 0})
+    inside = source.cut(dataclasses.replace(gray, data=np.broadcast_to(True, gray.data.shape)))
+    return inside.data[tuple(slice(None) if a in inside.axes else None for a in source.axes)]
 
 
 def line_output(role: str, segments: np.ndarray, colors: Any, width: float, **more: Any) -> Output:

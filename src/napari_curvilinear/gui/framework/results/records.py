@@ -29,11 +29,18 @@ def new_record(
         "steps": [dataclasses.asdict(step) for step in steps],
         "edited": list(source.edited),
         "survey": list(output.survey),
-        "specimen": output.specimen,
+        "doubts": list(dict.fromkeys([*source.doubts, *output.doubts])),
+        "specimen": _inherited(parent, output) if output.specimen is None else output.specimen,
         "overlay": output.overlay or partial,
         "partial": partial,
         "checksum": _checksum(output.data),
     }
+
+
+def _inherited(parent: Layer | None, output: Output) -> np.ndarray | None:
+    """The specimen that the parent knows of, if the output has the same pixels."""
+    specimen = None if parent is None else record_of(parent).get("specimen")
+    return specimen if specimen is not None and specimen.shape == output.data.shape else None
 
 
 def new_checksum(record: dict[str, Any], output: Output) -> dict[str, Any]:

@@ -14,7 +14,15 @@ from psygnal import Signal
 from ....batch.selection import length
 from ....io.scan import COLOR, SPACE, Scan, check_axes
 from ..controls.parts import Fold, Form, button, combo, note, offer, parse_numbers, row
-from ..layers import emitters_of, history, is_overlay, layer_axes, layer_scan, level_factors
+from ..layers import (
+    doubts_about,
+    emitters_of,
+    history,
+    is_overlay,
+    layer_axes,
+    layer_scan,
+    level_factors,
+)
 from ..lifetime import Listener
 from .file_geometry import FileGeometry
 from .layer_choice import LayerChoice
@@ -150,7 +158,9 @@ class SourcePanel(Form):
             slicewise=slicewise,
             fill=self.fill.value,
             resample=resample,
+            nearest=isinstance(layer, Labels),
             history=tuple(history(layer)),
+            doubts=doubts_about(layer),
         )
 
     def _switch(self) -> None:

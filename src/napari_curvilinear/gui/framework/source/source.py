@@ -54,6 +54,8 @@ class Source:
     history: tuple[Step, ...] = ()
     nonzero: bool = False
     """Whether the layer is read as a mask."""
+    nearest: bool | None = False
+    """The setting of `resample`."""
     box: dict[str, slice] = field(default_factory=dict)
     """The part to show, where that is not everything."""
     halo: int = 0
@@ -66,6 +68,8 @@ class Source:
     """Set by `load`: the place and the mask of each piece that is not all inside that region."""
     edited: tuple[str, ...] = ()
     """The results that were edited by hand on the way to this one, which `history` leaves out."""
+    doubts: tuple[str, ...] = ()
+    """Those about the results on the way to this one."""
 
     @property
     def axes(self) -> str:
@@ -118,12 +122,17 @@ class Source:
             "nonzero": self.nonzero,
         }
         steps = [Step.selecting(**choice)]
-        return steps + [self.step(name) for name, flag in _REPAIRS.items() if getattr(self, flag)]
+        if self.fill:
+            steps.append(self.step("fill_missing"))
+        if self.resample:
+            given = {} if self.nearest is False else {"nearest": self.nearest}
+            steps.append(self.step("resample", **given))
+        return steps
 
-    def repaired_by(self, operator: str) -> "Source":
-        """The same source, with the repair that an operator makes."""
-        switch: dict[str, Any] = {_REPAIRS[operator]: True}
-        return dataclasses.replace(self, **switch)
+    def repaired_by(self, step: Step) -> "Source":
+        """The same source, with the repair that a step makes."""
+        switch: dict[str, Any] = {_REPAIRS[step.operator]: True}
+        return dataclasses.replace(self, **switch, **step.settings)
 
     def step(self, operator: str, **settings: Any) -> Step:
         """A step that runs in 3D or slice by slice, as chosen."""
@@ -162,7 +171,7 @@ class Source:
 
     def recorded(self, steps: Sequence[Step]) -> list[Step]:
         """The steps of a result, as a recipe must run them to find the same specimen."""
-        if not self.insides or self.part is None or self.part.marked is not None:
+        if not self.insides or self.part is None or self.part.is_drawn:
             return list(steps)
         return [dataclasses.replace(step, within_specimen=True) for step in steps]
 

@@ -9,8 +9,8 @@ import numpy as np
 from ...._runtime.blocks import Box, Unread, boxes, extent, is_lazy, run_tasks
 from ...._runtime.checks import NotLocalError, as_array
 from ...._runtime.work import Work
+from ....filters.kinds import Kind, kind_of
 from ....surveying.look import Look
-from ....surveying.picture import Kind, kind_of
 from ....surveying.samples import read_box, sample_boxes
 from .._runs import RunMask, edges_of
 

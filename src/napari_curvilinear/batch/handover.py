@@ -1,0 +1,113 @@
+"""What the steps of a chain leave for its last one: each image's specimen, and the doubts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._runtime.parameters import parameters
+from .._runtime.region import Region
+from .._runtime.work import Work
+from ..io.scan import SPACE, Scan
+from ..traces.fibers import Fibers
+from .places import Place
+from .selection import length, picks, pieces
+from .steps import Step
+
+Masks = Sequence[tuple[Place, Any]]
+"""The place and the specimen, as an array or a `Region`, of those images that have one."""
+
+_NEW_AXES = "A step gave the axes another meaning, so the specimen found before it is not used."
+
+
+@dataclass
+class Handover:
+    """A place may name more axes, or fewer, than those of the step that asks for it."""
+
+    masks: Masks = ()
+    is_given: bool = False
+    """Whether the masks are the user's, and not what a step found."""
+    doubts: list[tuple[Place, str]] = field(default_factory=list)
+
+    def note(self, place: Place, doubts: Sequence[str]) -> None:
+        """Keep the doubts about one image."""
+        self.doubts += [(place, doubt) for doubt in doubts]
+
+    def follow(self, step: Step, scan: Scan) -> None:
+        """Do to the places and the masks what a step does to the scan."""
+        if step.selects and step.settings.get("axes", scan.axes) != scan.axes:
+            self.doubts = [({}, doubt) for _, doubt in self.doubts]
+            self.note({}, [_NEW_AXES] if self.masks else [])
+            self.masks = ()
+        elif step.selects:
+            picked = picks(scan, step.settings)
+            self.masks = _picked(self.masks, picked)
+            self.doubts = _picked(self.doubts, picked)
+        elif step.traits.makes_cubes:
+            places = pieces(scan, slicewise=False, colors=True)
+            masks = [(place, self.mask_at(scan, place)) for place in places]
+            self.masks = [(at, resampled(m, step, scan)) for at, m in masks if m is not None]
+
+    def step_at(self, step: Step, scan: Scan, place: Place) -> Step:
+        """The last step for one of its places, with that place's mask unless it has its own."""
+        own = step.at(scan, place)
+        is_wanted = self.is_given or own.settings.get("specimen", True)
+        is_free = own.settings.get("mask") is None and "mask" in parameters(step.function)
+        if is_wanted and is_free and (mask := self.mask_at(scan, place)) is not None:
+            return replace(own, settings=own.settings | {"mask": mask})
+        return own
+
+    def warned(self, place: Place, fibers: Fibers) -> Fibers:
+        """The fibers of one image, with the doubts that earlier steps had about it."""
+        earlier = [doubt for at, doubt in self.doubts if _agree(at, place)]
+        if not earlier:
+            return fibers
+        return replace(fibers, warnings=list(dict.fromkeys([*earlier, *fibers.warnings])))
+
+    def mask_at(self, scan: Scan, place: Place) -> Any:
+        """What all masks of that place have in common; None if it has none."""
+        found = [(at, mask) for at, mask in self.masks if _agree(at, place)]
+        if not found:
+            return None
+        if len(found) == 1 and ("Z" in found[0][0]) == ("Z" in place):
+            return found[0][1]
+
+        # The masks are of several channels, or of planes and not the volume, or the reverse.
+        depth = length(scan, "Z")
+        first, stop = (place["Z"], place["Z"] + 1) if "Z" in place else (0, depth)
+        plane = slice(0, length(scan, "Y")), slice(0, length(scan, "X"))
+        common = np.ones((stop - first, length(scan, "Y"), length(scan, "X")), bool)
+        for at, mask in found:
+            if "Z" in at:
+                common[at["Z"] - first] &= _pixels(mask, plane)
+            else:
+                common &= _pixels(mask, (slice(first, stop), *plane) if depth > 1 else plane)
+        return common if len(common) > 1 else common[0]
+
+
+def resampled(mask: Any, step: Step, scan: Scan) -> np.ndarray:
+    """A mask of a plane or of the volume, on the grid that a step gives the scan."""
+    axes = SPACE[-2:] if length(scan, "Z") == 1 else SPACE
+    shape = tuple(length(scan, letter) for letter in axes)
+    if mask.shape != shape[-mask.ndim :]:
+        raise ValueError(f"mask has shape {mask.shape}; it needs the image's shape, {shape}")
+    whole = Scan(np.broadcast_to(mask, shape), axes, scan.spacing[-len(axes) :])
+    return step.apply(whole, Work()).data
+
+
+def _agree(place: Place, other: Place) -> bool:
+    return all(other.get(letter, index) == index for letter, index in place.items())
+
+
+def _picked(entries: Sequence[tuple[Place, Any]], picked: Place) -> list[tuple[Place, Any]]:
+    """The entries that a choice leaves, without the axes that it drops."""
+    return [
+        ({letter: index for letter, index in at.items() if letter not in picked}, value)
+        for at, value in entries
+        if _agree(at, picked)
+    ]
+
+
+def _pixels(mask: Any, box: tuple[slice, ...]) -> np.ndarray:
+    return mask.mask(box) if isinstance(mask, Region) else mask[box]
