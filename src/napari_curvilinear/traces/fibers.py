@@ -20,7 +20,7 @@ from ..orientation.statistics import unit_trace
 from . import edits, finding, review
 from ._matching import profiles_for, rows_for
 from .bundle import Bundle
-from .measures import grid, lengths, network, points, pores, regions, trees
+from .measures import boundaries, grid, lengths, network, points, pores, regions, trees
 from .measures.summary import summarize
 from .profiles import OWN_COLUMNS, WIDTH, Profile
 from .table import derive_table, tensor_columns
@@ -313,7 +313,7 @@ class Fibers:
             The line's ``id``, the region's ``label``, the least and the ``mean_distance``, the
             ``angle`` there (0 along the boundary, 90 across), and the share ``inside`` any region.
         """
-        return regions.boundary_table(self, regions.as_labels(labels, self.shape))
+        return boundaries.boundary_table(self, regions.as_labels(labels, self.shape))
 
     def by_component(self) -> "pd.DataFrame":
         """The totals of each connected part, which goes by its lowest id, and its longest path."""
@@ -321,7 +321,7 @@ class Fibers:
 
     def branch_angles(self) -> "pd.DataFrame":
         """The ``angle`` between each two branches that meet at a junction, as they leave it."""
-        return network.angle_table(self)
+        return network.angle_table(self, trees.near_sides(self) if "parent" in self.table else None)
 
     @checked
     def pores(self, *, progress: Progress = None, workers: Workers = None) -> "pd.DataFrame":

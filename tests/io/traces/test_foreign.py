@@ -1,5 +1,7 @@
 """Traces from other programs, and exports in the world's coordinates."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +13,7 @@ from tests.support.fibers import two_rods
 FORK = """\
 # A stem that tapers, and two twigs; out of order and with gaps in the numbers.
 7 3 10 20 4 1.0 5
-1 1 10 4 4 3.0 -1
+1 3 10 4 4 3.0 -1
 5 3 10 12 4 1.0 1  # the fork
 9 3 16 12 12 1.0 5
 """
@@ -92,3 +94,45 @@ def test_exports_lie_where_the_image_does(tmp_path):
         tmp_path / "out.swc", shape=back.shape, spacing=back.spacing, affine=affine
     )
     assert_allclose(np.concatenate(again.centerlines)[[0, -1]], [(2, 6, 4), (5, 14, 10)])
+
+
+def read_text(tmp_path, *rows):
+    (tmp_path / "a.swc").write_text("\n".join(rows))
+    return cl.read_traces(tmp_path / "a.swc", shape=(100, 100))
+
+
+def test_the_samples_of_a_soma_are_no_neurites(tmp_path):
+    soma = "1 1 50 50 0 8 -1", "2 1 50 42 0 8 1", "3 1 50 58 0 8 1"
+    dendrites = "4 3 58 50 0 .5 1", "5 3 90 50 0 .5 4", "6 3 10 50 0 .5 2", "7 3 50 90 0 .5 3"
+    neuron = read_text(tmp_path, *soma, *dendrites)
+    assert_allclose(neuron.table[["length", "diameter"]], [[40, 1]] * 3)
+    assert neuron.roots == ((50, 50),) and "2 further samples of a soma" in neuron.warnings[0]
+    # Some programs call every sample a soma.
+    assert read_text(tmp_path, *soma).summary["total_length"] == 16
+
+
+@pytest.mark.parametrize("kind", [1, 3])
+@pytest.mark.parametrize("step", [1, -1])
+def test_sholl_counts_from_the_neuron_and_not_from_a_fragment(tmp_path, kind, step):
+    neuron = f"1 {kind} 50 50 0 2 -1\n2 3 10 50 0 1 1\n3 3 90 50 0 1 1\n4 3 50 10 0 1 1"
+    fragment = "5 3 5 95 0 1 -1\n6 3 10 95 0 1 5"
+    found = read_text(tmp_path, *[neuron, fragment][::step])
+    assert found.sholl(step=15).crossings.tolist()[:3] == [3, 3, 0]
+
+
+def test_a_bipolar_neuron_keeps_its_soma(tmp_path):
+    found = read_text(tmp_path, "1 1 50 50 0 2 -1", "2 3 10 50 0 1 1", "3 3 90 50 0 1 1")
+    assert found.sholl(step=15).crossings.tolist() == [2, 2, 0]
+
+
+@pytest.mark.parametrize("row", [0, 1])
+def test_our_swc_comes_back_with_its_place_its_unit_and_its_root(tmp_path, row):
+    rods = dataclasses.replace(two_rods(), unit="µm")
+    turn = np.array([[0, 1, 0], [-0.6, 0, 0.8], [0.8, 0, 0.6]]) * rods.spacing
+    affine = np.block([[turn, np.array([[3], [-40], [7]])], [np.zeros(3), 1]])
+    tip = rods.centerlines[row][-1]
+    cl.write_fibers(rods.placed(affine, "stage").rooted(tip), tmp_path / "a.swc")
+    back = cl.read_traces(tmp_path / "a.swc", shape=rods.shape, spacing=rods.spacing)
+    assert (back.unit, back.space) == ("µm", "stage")
+    assert_allclose(back.affine, affine)
+    assert_allclose(back.roots[-1], tip, atol=1e-5)

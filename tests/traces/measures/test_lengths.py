@@ -83,3 +83,16 @@ def test_a_network_has_no_fiber_length():
     fibers = looped_network()
     assert np.isnan(fibers.summary["corrected_mean_length"])
     assert fibers.length_distribution().empty and fibers.length_remark == ""
+
+
+def test_one_short_edit_hardly_moves_the_mean():
+    random = np.random.default_rng(0)
+    fibers = window_on_material(random, 3, 80, material("log-normal", random), 60, least=15)
+    mean = fibers.summary["corrected_mean_length"]
+    row = fibers.table["length"].idxmax()
+    line = fibers.centerlines[row]
+    split = fibers.split(fibers.table["id"][row], line[0] + 0.03 * (line[-1] - line[0]))
+    added = fibers.add([(30, 40, 40), (30, 40, 44)])
+    for edited in split, added:
+        assert edited.table["length"].min() < 5
+        assert edited.summary["corrected_mean_length"] == pytest.approx(mean, rel=0.03)

@@ -173,3 +173,11 @@ def test_every_measure_of_nothing_is_empty(shape):
     assert not fibers.tensor_grid(10)["volume_fraction"].any()
     assert not fibers.diameter_histogram()["length"].any()
     assert fibers.by_region(labels)[["label", "count"]].values.tolist() == [[1, 0]]
+
+
+def test_branches_that_meet_again_are_no_siblings():
+    arcs = [[(50, 30), (side, 50), (50, 70)] for side in (30, 75)]
+    lines = [[(50, 5), (50, 30)], arcs[0], arcs[1][::-1], [(50, 70), (50, 110)]]
+    table = drawn(lines, (100, 120)).rooted((50, 5)).branch_angles()
+    forks = table[table["siblings"]]
+    assert {*forks[["id", "other_id"]].iloc[0]} == {2, 3} and forks["x"].tolist() == [30]

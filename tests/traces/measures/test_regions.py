@@ -158,3 +158,50 @@ def test_units_follow_the_dimensions():
     for fibers in two_rods(), looped_network():
         assert sorted(columns.useful_columns(fibers)) == sorted(fibers.table)
         assert set(columns.key_figures(fibers)) <= set(fibers.summary)
+
+
+def test_of_two_regions_that_touch_a_line_is_nearest_to_its_own():
+    halves = 1 + (np.indices((100, 100))[1] >= 50)
+    lines = [[(10, 10), (90, 10)], [(10, 90), (90, 90)], [(5, 45), (5, 80)]]
+    assert drawn(lines, (100, 100)).to_boundary(halves)["label"].tolist() == [1, 2, 2]
+
+
+@pytest.mark.parametrize(
+    ("depth", "spacing", "radius", "z"),
+    [
+        (2, (1, 1, 1), 30, 0),
+        (3, (1, 0.3, 0.3), 30, 1),
+        (11, (6, 0.32, 0.32), 10, 5.5),
+        (5, (5, 0.1, 0.1), 60, 2.5),
+        (20, (2, 0.1, 0.1), 30, 9.3),
+    ],
+)
+def test_angle_and_distance_in_thin_and_coarse_stacks(depth, spacing, radius, z):
+    disc = np.hypot(*(np.indices((200, 200)) - 100)) < radius
+    beside = 103 + radius
+    lines = [[(z, 100, beside), (z, 100, 195)], [(z, 90, beside), (z, 110, beside)]]
+    table = drawn(lines, (depth, 200, 200), spacing, spacing[1]).to_boundary(disc)
+    assert_allclose(table["distance"] / spacing[1], 3.5)
+    assert table["angle"][0] > 85 and table["angle"][1] < 25
+
+
+@settings(max_examples=10, deadline=None, derandomize=True)
+@given(st.integers(0, 99), st.sampled_from([1, 3, 20]))
+def test_the_distance_is_that_to_the_nearest_voxel_of_a_region(seed, z_step):
+    random = np.random.default_rng(seed)
+    shape, spacing = (8, 30, 30), np.array([z_step, 1, 1])
+    labels = np.zeros(shape, bool)
+    labels[2:5, 5:12, 8:20] = labels[6, 20:26, 3:9] = True
+    points = random.uniform(0, np.subtract(shape, 1), (30, 3))
+    offsets = np.abs(points[:, None] - np.argwhere(labels))
+    expected = np.linalg.norm(np.maximum(offsets - 0.5, 0) * spacing, axis=2).min(axis=1)
+    dots = drawn([[point, point + 1e-9] for point in points], shape, spacing)
+    found = dots.to_boundary(labels)["distance"]
+    assert_allclose(found[expected > 0], expected[expected > 0], atol=0.1)
+
+
+@pytest.mark.parametrize("bins", [7, 20, 90])
+def test_slabs_share_a_line_evenly_however_its_points_fall(bins):
+    line = drawn([[(0, 5, 5), (9, 5, 5)]], (10, 12, 12), (3, 1, 1))
+    edges = np.clip(np.linspace(-0.5, 9.5, bins + 1), 0, 9)
+    assert_allclose(line.tensor_profile(0, bins)["length"], 3 * np.diff(edges), atol=1e-4)

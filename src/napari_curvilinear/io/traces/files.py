@@ -11,7 +11,7 @@ from ..._runtime.parameters import About, checked
 from ..._runtime.work import Progress, Work, Workers
 from ...traces.fibers import Fibers
 from ..atomic import atomic
-from . import archive, imagej, swc, text, vtk
+from . import archive, imagej, swc, swc_reading, text, vtk
 
 WRITERS: dict[str, Callable[[Fibers, Path, Work], None]] = {
     ".fibers": archive.write,
@@ -116,7 +116,7 @@ def read_traces(
     if suffix == ".fibers":
         return archive.read(path)
     if suffix == ".swc":
-        return swc.read(path, shape, spacing, affine)
+        return swc_reading.read(path, shape, spacing, affine)
     if suffix in (".roi", ".zip"):
         return imagej.read(path, shape, spacing)
     raise ValueError(f"cannot read {path}: its name must end in .swc, .roi, .zip or .fibers")

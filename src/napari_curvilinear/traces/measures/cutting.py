@@ -8,7 +8,7 @@ import numpy as np
 from .. import polylines
 from ..bundle import Bundle
 
-_LONGEST_STEP = 0.5
+LONGEST_STEP = 0.5
 """In pixels. Only a corner that a line cuts off for less than this may be missed."""
 _HALVINGS = 20
 
@@ -24,13 +24,16 @@ class Stretches(NamedTuple):
 
 
 def stretches_of(
-    lines: Sequence[np.ndarray], ndim: int, part_at: Callable[[np.ndarray], np.ndarray]
+    lines: Sequence[np.ndarray],
+    ndim: int,
+    part_at: Callable[[np.ndarray], np.ndarray],
+    longest_step: float = LONGEST_STEP,
 ) -> Stretches:
     """Cut lines by a function that gives a number for each of some points, all in pixels."""
     bundle = Bundle(lines, (1.0,) * ndim)
     if not len(bundle):
         return Stretches(bundle.owners, np.empty(0), np.empty(0), part_at(bundle.points))
-    counts = np.ceil(bundle.steps / _LONGEST_STEP).clip(1).astype(np.intp)
+    counts = np.ceil(bundle.steps / longest_step).clip(1).astype(np.intp)
     origins = np.repeat(np.arange(len(counts)), counts)
     ranks = np.arange(len(origins)) - (np.cumsum(counts) - counts)[origins]
     indices = origins + ranks / counts[origins]

@@ -1,18 +1,18 @@
 """The orientation tensor and the volume fraction in the cells of a grid, or in slabs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._runtime.memory import require_memory
 from ..bundle import Bundle
-from ..polylines import segments, units
+from ..polylines import units
 from ..profiles import WIDTH, stacked
 from ..table import mean_sections, section_of, summed_tensors, tensor_columns
 from ..window import Window
-from .cutting import stretches_of
+from .cutting import LONGEST_STEP, stretches_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,17 +36,8 @@ def grid_table(fibers: "Fibers", cell: Sequence[float]) -> "pd.DataFrame":
         places = np.floor((points + 0.5) / sides).astype(np.intp)
         return np.ravel_multi_index(tuple(places.T), grid, mode="clip")
 
-    # Each step of a line is shared out among the cells that it passes.
     bundle = Bundle(fibers.centerlines, fibers.spacing)
-    found = stretches_of(fibers.centerlines, ndim, cell_at)
-    spans = (np.ceil(found.lasts) - np.floor(found.firsts)).astype(np.intp)
-    stretch = np.repeat(np.arange(len(spans)), spans)
-    steps = (
-        np.arange(len(stretch)) + (found.firsts.astype(np.intp) - np.cumsum(spans) + spans)[stretch]
-    )
-    shares = np.minimum(found.lasts[stretch], steps + 1) - np.maximum(found.firsts[stretch], steps)
-    lengths = shares * bundle.steps[steps]
-    cells = found.parts[stretch]
+    steps, lengths, cells = _shared_steps(fibers, bundle, cell_at, min(*sides / 2, LONGEST_STEP))
 
     space = len(fibers.window.axes)
     diameters = np.nan_to_num(fibers.table["diameter"].to_numpy(float))[bundle.owners]
@@ -79,13 +70,33 @@ def profile_table(fibers: "Fibers", axis: int, bins: int) -> "pd.DataFrame":
     ndim = len(fibers.shape)
     if not -ndim <= axis < ndim:
         raise ValueError(f"axis is {axis}, but the image has {ndim} axes")
-    starts, vectors, _ = segments(fibers.centerlines, ndim)
     width = fibers.shape[axis] / bins
-    slabs = np.clip((starts[:, axis] + vectors[:, axis] / 2 + 0.5) // width, 0, bins - 1)
-    sums = summed_tensors(vectors * fibers.spacing, slabs.astype(np.intp), bins)
+
+    def slab_at(points: np.ndarray) -> np.ndarray:
+        return np.clip((points[:, axis] + 0.5) // width, 0, bins - 1).astype(np.intp)
+
+    bundle = Bundle(fibers.centerlines, fibers.spacing)
+    steps, parts, slabs = _shared_steps(fibers, bundle, slab_at, min(width / 2, LONGEST_STEP))
+    sums = summed_tensors(units(bundle.vectors[steps]) * parts[:, None], slabs, bins)
     lengths, entries = _lengths_and_tensors(sums)
     positions = ((np.arange(bins) + 0.5) * width - 0.5) * fibers.spacing[axis]
     return pd.DataFrame({"position": positions, "length": lengths, **entries})
+
+
+def _shared_steps(
+    fibers: "Fibers",
+    bundle: Bundle,
+    cell_at: Callable[[np.ndarray], np.ndarray],
+    longest_step: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Share each step of the lines out among the cells that it passes: step, length and cell."""
+    found = stretches_of(fibers.centerlines, len(fibers.shape), cell_at, longest_step)
+    spans = (np.ceil(found.lasts) - np.floor(found.firsts)).astype(np.intp)
+    stretch = np.repeat(np.arange(len(spans)), spans)
+    offsets = found.firsts.astype(np.intp) - np.cumsum(spans) + spans
+    steps = np.arange(len(stretch)) + offsets[stretch]
+    shares = np.minimum(found.lasts[stretch], steps + 1) - np.maximum(found.firsts[stretch], steps)
+    return steps, shares * bundle.steps[steps], found.parts[stretch]
 
 
 def _lengths_and_tensors(sums: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:

@@ -17,6 +17,8 @@ _TAIL = 0.025
 _NORMAL_TAIL = 1.96
 _POPULATION = 5
 """Fewer cut fibers are not a sample of a material, and their table says all there is."""
+_MOST_LEFT_OUT = 0.1
+"""The share of the rows that may be too short to count, where most were made by hand."""
 _LARGEST_LEAP = 0.1
 _VAGUE = 2.0
 """An interval is too wide to be of use if its bounds differ by this factor."""
@@ -40,9 +42,21 @@ class Estimate(NamedTuple):
     high: float = math.nan
 
 
+def least_kept(table: "pd.DataFrame") -> float:
+    """The length below which pieces may have been dropped.
+
+    The shortest row tells, unless an edit made it: the tracer's short pieces are missing still.
+    """
+    lengths = table["length"]
+    traced = lengths[~table["edited"].to_numpy(bool)]
+    if len(traced) == 0:
+        return float(lengths.min()) if len(lengths) else 0.0
+    return float(min(traced.min(), lengths.quantile(_MOST_LEFT_OUT)))
+
+
 def pieces_of(table: "pd.DataFrame", least: float = 0.0) -> Pieces:
-    """The pieces of a table's rows. Its shortest row tells what may have been dropped."""
-    least = max(least, table["length"].min()) if len(table) else 0.0
+    """The pieces of a table's rows that are of `least_kept` length, and of ``least``."""
+    least = max(least, least_kept(table)) if len(table) else 0.0
     lengths = table["inner_length"].to_numpy()
     kept = (lengths >= least * (1 - 1e-9)) & (lengths > 0)
     return Pieces(lengths[kept], 2 - table["cut_ends"].to_numpy()[kept], float(least))

@@ -204,8 +204,8 @@ def mean_branch_angle(fibers: "Fibers", network: Network) -> float:
     return float(angles[network.best_of_each(network.edges.ravel()[pairs[:, 0]], -angles)].mean())
 
 
-def angle_table(fibers: "Fibers") -> "pd.DataFrame":
-    """See `Fibers.branch_angles`."""
+def angle_table(fibers: "Fibers", near_sides: np.ndarray | None) -> "pd.DataFrame":
+    """See `Fibers.branch_angles`. With a root, ``near_sides`` says which ends are nearer to it."""
     import pandas as pd
 
     network = network_of(fibers)
@@ -219,7 +219,6 @@ def angle_table(fibers: "Fibers") -> "pd.DataFrame":
         "other_id": ids[:, 1],
         "angle": angles,
     }
-    if "parent" in fibers.table:
-        parents = fibers.table["parent"].to_numpy()[pairs // 2]
-        columns["siblings"] = parents[:, 0] == parents[:, 1]
+    if near_sides is not None:  # Two branches that fork here, and not two that meet again.
+        columns["siblings"] = (near_sides[pairs // 2] == pairs % 2).all(axis=1)
     return pd.DataFrame(columns)

@@ -1,4 +1,4 @@
-"""Fibers within the regions of a label image, and beside their boundaries."""
+"""Fibers within the regions of a label image."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -11,20 +11,16 @@ from ..._runtime.checks import as_array
 from ..._runtime.region import Region
 from ..._runtime.work import Work
 from ..bundle import Bundle
-from ..polylines import subdivided, units
 from ..profiles import INTENSITY, WIDTH
 from ..table import NODES
 from .cutting import Stretches, stretches_of
+from .lengths import least_kept
 from .summary import summarize
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ..fibers import Fibers
-
-_FLAT_PIXELS = {2: 17, 3: 121}
-"""A boundary's direction is that of so many faces of pixels: some 6 pixels to each side."""
-_HEADING_DIAMETERS, _HEADING_PIXELS = 1.5, 4.0
 
 
 def as_labels(labels: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -39,7 +35,8 @@ def as_labels(labels: Any, shape: tuple[int, ...]) -> np.ndarray:
     return np.broadcast_to(array.view(np.uint8) if array.dtype == bool else array, shape)
 
 
-def _labels_at(labels: np.ndarray, points: np.ndarray) -> np.ndarray:
+def labels_at(labels: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The label of the pixel that holds each point."""
     pixels = np.clip(np.floor(points + 0.5), 0, np.subtract(labels.shape, 1)).astype(np.intp)
     return labels[tuple(pixels.T)].astype(np.int64)
 
@@ -68,8 +65,8 @@ def region_table(fibers: "Fibers", labels: np.ndarray) -> "pd.DataFrame":
     """See `Fibers.by_region`."""
     import pandas as pd
 
-    found = stretches_of(fibers.centerlines, labels.ndim, lambda at: _labels_at(labels, at))
-    least = float(fibers.table["length"].min()) if len(fibers) else 0.0
+    found = stretches_of(fibers.centerlines, labels.ndim, lambda at: labels_at(labels, at))
+    least = least_kept(fibers.table)
     blank = dict.fromkeys(summarize(fibers.select(np.zeros(len(fibers), bool))), np.nan)
     offsets = Bundle(fibers.centerlines, fibers.spacing).firsts[found.owners]
     found = found._replace(firsts=found.firsts - offsets, lasts=found.lasts - offsets)
@@ -115,57 +112,3 @@ def _clipped(fibers: "Fibers", found: Stretches, region: Region) -> tuple["Fiber
         mask_pixels=None,
     )
     return clipped, int(is_cut.sum())
-
-
-def boundary_table(fibers: "Fibers", labels: np.ndarray) -> "pd.DataFrame":
-    """See `Fibers.to_boundary`."""
-    import pandas as pd
-    from scipy.spatial import KDTree
-
-    axes = fibers.window.axes
-    faces, owners = _faces(labels)
-    if len(faces) == 0:
-        raise ValueError("labels has no boundary: it has the same value everywhere")
-    faces = (faces * fibers.spacing)[:, axes]
-    tree = KDTree(faces)
-    bundle = Bundle([subdivided(line, 1.0)[0] for line in fibers.centerlines], fibers.spacing)
-    distances, nearest = tree.query(bundle.points[:, axes])
-    order = np.lexsort((distances, bundle.owners))
-    closest = order[bundle.firsts]
-
-    # The boundary's normal is the direction in which the faces around the nearest vary least.
-    count = min(_FLAT_PIXELS[len(axes)], len(faces))
-    patches = faces[tree.query(faces[nearest[closest]], np.arange(1, count + 1))[1]]
-    patches = patches - patches.mean(axis=1, keepdims=True)
-    normals = np.linalg.eigh(patches.mT @ patches)[1][..., 0]
-    diameters = fibers.table["diameter"].to_numpy(float)
-    reach = np.fmax(_HEADING_DIAMETERS * diameters, _HEADING_PIXELS * min(fibers.spacing))
-    places = bundle.distances[closest]
-    headings = bundle.headings(np.arange(len(bundle)), places - reach, places + reach)
-    sines = np.abs((units(headings[:, axes]) * normals).sum(axis=1))
-
-    # A line that crosses the boundary has no distance, however its points fall.
-    under = _labels_at(labels, bundle.points / fibers.spacing)
-    crosses = bundle.sums(under != under[bundle.firsts][bundle.owners]) > 0
-    columns = {
-        "id": fibers.table["id"].to_numpy(),
-        "label": owners[nearest[closest]],
-        "distance": np.where(crosses, 0, distances[closest]),
-        "mean_distance": bundle.means(distances),
-        "angle": np.degrees(np.arcsin(np.minimum(sines, 1))),
-        "inside": bundle.means((under != 0).astype(float)),
-    }
-    return pd.DataFrame(columns)
-
-
-def _faces(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """In pixels, the middle of each face between two labels; and a label there that is not 0."""
-    positions = []
-    owners = []
-    for axis in range(labels.ndim):
-        before = labels[(slice(None),) * axis + (slice(None, -1),)]
-        after = labels[(slice(None),) * axis + (slice(1, None),)]
-        found = np.nonzero(before != after)
-        positions.append(np.transpose(found) + np.eye(labels.ndim)[axis] / 2)
-        owners.append(np.where(before[found] != 0, before[found], after[found]))
-    return np.concatenate(positions), np.concatenate(owners).astype(np.int64)

@@ -30,6 +30,11 @@ def root_nodes(fibers: "Fibers", network: Network) -> np.ndarray:
     return nodes
 
 
+def main_root(fibers: "Fibers", network: Network) -> int:
+    """The node of the root that was given last, which Sholl's analysis counts from."""
+    return int(_nearest_nodes(fibers, network)[-1])
+
+
 def _nearest_nodes(fibers: "Fibers", network: Network) -> np.ndarray:
     """The node nearest to each of the roots."""
     positions = end_points(fibers).reshape(-1, len(fibers.shape))[network.first_ends]
@@ -113,6 +118,14 @@ class Tree(NamedTuple):
             outward.append(waiting.pop())
             waiting += children.get(outward[-1], [])[::-1]
         return outward, children
+
+
+def near_sides(fibers: "Fibers") -> np.ndarray:
+    """For each row, 0 if its start is nearer to the root, and 1 if its end is."""
+    if len(fibers) == 0:
+        return np.empty(0, np.intp)
+    network = network_of(fibers)
+    return Tree.of(network, root_nodes(fibers, network)).is_turned.astype(np.intp)
 
 
 def tree_columns(fibers: "Fibers") -> dict[str, np.ndarray]:

@@ -1,7 +1,6 @@
 """Lines that were drawn or traced elsewhere, measured in the widget's source as a new result."""
 
 import dataclasses
-import itertools
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -18,6 +17,7 @@ from ...._runtime.work import Work
 from ....batch.selection import length
 from ....batch.steps import Step
 from ....io.traces.files import read_traces
+from ....io.traces.swc_reading import header_of
 from ....traces.fibers import Fibers
 from ...framework.source.source import Source
 from ..result.origin import Origin, image_of
@@ -68,20 +68,13 @@ def from_file(
 
     # Other programs count from the image's corner, and only some of them know its place.
     affine = world_of(source, place, where, geometry).affine
-    if affine is None or not _names_its_space(path):
+    if affine is None or "space" not in header_of(path):
         try:
             return [(place, read())]
         except ValueError:
             if affine is None:
                 raise
     return [(place, read(affine=affine))]
-
-
-def _names_its_space(path: Path) -> bool:
-    """Whether an SWC file says, as ours do, that its points are in the world."""
-    with path.open(encoding="ascii", errors="replace") as file:
-        header = itertools.takewhile(lambda line: line.startswith("#"), file)
-        return any(line.startswith("# space:") for line in header)
 
 
 def from_layer(viewer: ViewerModel, layer: Layer, image: Layer, source: Source) -> Given:
