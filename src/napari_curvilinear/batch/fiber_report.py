@@ -128,6 +128,11 @@ def _fiber_writers(parts: Parts, path: Path, source: Scan | None = None) -> dict
     return writers
 
 
+def files_for(parts: Parts, path: Path) -> list[Path]:
+    """The files that `write_parts` would write."""
+    return list(_fiber_writers(parts, path))
+
+
 def _write_all(writers: dict[Path, _Writer], overwrite: bool, work: Work) -> list[Path]:
     """No file takes its place until all are written."""
     with contextlib.ExitStack() as stack:

@@ -7,8 +7,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .._runtime.blocks import cluster
 from .._runtime.checks import NotLocalError
 from .._runtime.doubts import warn_of
@@ -36,7 +34,7 @@ from .masks import read_mask
 from .measures.background import background_of
 from .measures.settings import OF_THE_LINES
 from .measures.tables import with_own_measures
-from .selection import in_memory
+from .selection import doubts_about_spacing, in_memory
 from .steps import Step
 
 _PROGRAM_BYTES = 400e6
@@ -53,17 +51,6 @@ class FileOptions:
     overwrite: bool = False
     always_report: bool = False
     """Whether tracing writes a report folder, even under a name such as that of a fiber file."""
-
-
-def _warn_of_overridden_spacing(scan: Scan, step: Step, path: Path) -> None:
-    given = step.settings.get("spacing") if step.selects else None
-    comparable = given is not None and scan.unit and np.size(given) in (1, len(scan.spacing))
-    if comparable and not np.allclose(given, scan.spacing, 1e-4, 0):  # type: ignore[arg-type]
-        warnings.warn(
-            f"{path} has a voxel size of {list(scan.spacing)} {scan.unit}, but {given} was given "
-            "and is used",
-            stacklevel=2,
-        )
 
 
 def _streams(scan: Scan, steps: Sequence[Step], limit: float | None, budget: float) -> bool:
@@ -103,7 +90,9 @@ def open_input(
     for doubt in doubts:
         warnings.warn(f"{source}: {doubt}", stacklevel=2)
     scan = load(stored, source.absolute(), True, Work())
-    _warn_of_overridden_spacing(scan, selection, source)
+    for doubt in doubts_about_spacing(scan, given, str(source)):
+        warnings.warn(doubt, stacklevel=2)
+    doubts += doubts_about_spacing(scan, given)
     return scan, stored, [readable(doubt) for doubt in doubts]
 
 

@@ -91,6 +91,19 @@ def select(
     return dataclasses.replace(scan, data=scan.data != 0) if nonzero else scan
 
 
+def doubts_about_spacing(
+    scan: Scan, choice: Mapping[str, Any], name: str = "The image"
+) -> list[str]:
+    """A sentence if the settings of `select` overrule a voxel size that the scan states."""
+    given = choice.get("spacing")
+    if given is None or not scan.unit or np.size(given) not in (1, len(scan.spacing)):
+        return []
+    if np.allclose(given, scan.spacing, 1e-4, 0):
+        return []
+    own = f"{list(scan.spacing)} {scan.unit}"
+    return [f"{name} has a voxel size of {own}, but {given} was given and is used."]
+
+
 def picks(scan: Scan, choice: Mapping[str, Any]) -> dict[str, int]:
     """The index that `select` takes along each axis that it drops, given its settings."""
     picked = {}

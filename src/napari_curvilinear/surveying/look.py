@@ -18,6 +18,7 @@ from .picture import Picture
 from .probing import probe
 from .samples import read_box, sample_boxes
 from .specimen import EVERYTHING, Specimen, find_specimen, may_have_surround, specimen_of_region
+from .specimen.outline import SCALE_BAR
 
 _SMALL_BYTES = 2**26
 """A lazy image up to this size is read, and so surveyed exactly as in memory."""
@@ -94,7 +95,8 @@ def look_at(picture: Picture, hints: Hints, work: Work, *, quickly: bool = False
     if mask is None and specimen and specimen.region and not findings.lines.are_more_than_chance:
         # What holds no line may be one: a single thick fiber, alone in the image.
         bare = probe(picture, kind, EVERYTHING, probing.part(0.8, 1))
-        if _is_one_line(specimen.region, bare.lines, picture):
+        is_only_line = specimen.left_out == (SCALE_BAR,) and bare.lines.are_more_than_chance
+        if is_only_line or _is_one_line(specimen.region, bare.lines, picture):
             return Look(picture, kind, _Outline(lambda _: EVERYTHING), True, *bare)
     work.report(1.0)
     return Look(picture, kind, outline, is_outlined, *findings)

@@ -9,7 +9,8 @@ from .._runtime.work import Work
 from . import polylines
 from .bundle import Bundle
 from .finding import least_distances
-from .measures.trees import tree_columns
+from .measures.network import end_points
+from .measures.trees import rooted, tree_columns
 from .profiles import INTENSITY, WIDTH, Profile
 from .table import NODES, derive_table
 
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
     from .fibers import Fibers
 
+_SAME_PLACE = 1e-3
+"""In pixels."""
 _OFF = 1.4
 """A width that is off from its guess by this factor was read too coarsely, and is read again."""
 
@@ -105,15 +108,37 @@ class Revision:
         profiles = [profiles[row] for row in rows.tolist()]
         revised = regrouped(fibers, profiles, table.reset_index(drop=True), note)
         vars(revised)["last_id"] = self._last_id
-        if fibers.roots:
-            vars(revised)["table"] = revised.table.assign(**tree_columns(revised))
+        if not fibers.roots:
+            return revised
+        moved = [self._moved_root(root, revised) for root in fibers.roots]
+        vars(revised)["roots"] = tuple(root for root in moved if root is not None)
+        if not revised.roots:
+            return rooted(revised, None) if len(revised) else revised
+        vars(revised)["table"] = revised.table.assign(**tree_columns(revised))
         return revised
+
+    def _moved_root(self, root: tuple[float, ...], revised: "Fibers") -> tuple[float, ...] | None:
+        """A root stays the outer end of its line. Without that, it passes to where the line led."""
+        changed = [self.fibers.centerlines[row] for row in np.flatnonzero(~self._kept)]
+        own = [line for line in [*changed, *(c[::-1] for c in changed)] if _is_at(line[0], root)]
+        if not own or _ends_at(revised, root):
+            return root
+        onward = own[0][-1]
+        for line in (piece.profile.line for piece in self._pieces):
+            index, distance = polylines.nearest(line, np.array(root))
+            if distance < _SAME_PLACE:
+                is_forward = polylines.nearest(line, own[0][len(own[0]) // 2])[0] > index
+                return tuple(line[0 if is_forward else -1].tolist())
+        return tuple(onward.tolist()) if _ends_at(revised, onward) else None
 
     def _tabulated(self, image: Any) -> tuple[list[Profile], "pd.DataFrame"]:
         """The pieces as profiles and rows."""
         fibers = self.fibers
         profiles = [piece.profile for piece in self._pieces]
-        if image is not None:
+        labels = None
+        if image is not None and "label" in self._table and fibers.survey.get("kind") == "labels":
+            profiles, labels = self._measured_in_labels(profiles, image)
+        elif image is not None:
             profiles = self._measured(profiles, image)
         bundle = Bundle([profile.line for profile in profiles], fibers.spacing)
         diameters = np.array([_median_width(profile) for profile in profiles])
@@ -131,15 +156,36 @@ class Revision:
             end_node=[piece.nodes[1] for piece in self._pieces],
             edited=True,
         )
+        if labels is not None:
+            given["label"] = labels
         table = derive_table(profiles, given, fibers.window, fibers.channels)
         return profiles, _with_types_of(self._table, table)
 
+    def _guesses(self, profiles: list[Profile]) -> np.ndarray:
+        from .gauging.profiles import usual_diameter
+
+        guesses = np.array([_median_width(profile) for profile in profiles])
+        return np.nan_to_num(guesses, nan=usual_diameter(self.fibers))
+
+    def _measured_in_labels(
+        self, profiles: list[Profile], image: Any
+    ) -> tuple[list[Profile], list[int]]:
+        from .gauging.labels import gauge_in_label
+
+        measured = []
+        labels = []
+        for profile, guess in zip(profiles, self._guesses(profiles), strict=True):
+            label, values, width = gauge_in_label(self.fibers, profile, guess, image)
+            values[:, WIDTH] *= width if width > 0 else guess
+            measured.append(Profile(profile.line, values))
+            labels.append(label)
+        return measured, labels
+
     def _measured(self, profiles: list[Profile], image: Any) -> list[Profile]:
-        from .gauging.profiles import gauge_lines, usual_diameter
+        from .gauging.profiles import gauge_lines
 
         fibers = self.fibers
-        guesses = np.array([_median_width(profile) for profile in profiles])
-        guesses = np.nan_to_num(guesses, nan=usual_diameter(fibers))
+        guesses = self._guesses(profiles)
         others = self._neighbors(profiles, guesses.max())
         for _ in range(2):
             values, widths, evidence = gauge_lines(fibers, profiles, guesses, image, Work(), others)
@@ -163,6 +209,14 @@ class Revision:
             is_near |= least_distances(fibers, middle) < radius + diameters
         rows = np.flatnonzero(is_near & self._kept).tolist()
         return [(fibers.centerlines[row], diameters[row]) for row in rows]
+
+
+def _is_at(points: np.ndarray, place: Any) -> np.ndarray:
+    return polylines.norms(points - place) < _SAME_PLACE
+
+
+def _ends_at(fibers: "Fibers", place: Any) -> bool:
+    return bool(_is_at(end_points(fibers) / fibers.spacing, place).any())
 
 
 def _median_width(profile: Profile) -> float:

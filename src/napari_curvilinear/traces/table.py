@@ -20,6 +20,8 @@ NODES = ["start_node", "end_node"]
 _HEADING_POINTS = 10
 _MOST_RIM = 0.1
 """Of a line's length. One that grazes the border could go on in it for any distance."""
+_MOST_UNREAD = 0.1
+"""The share of a line on which a further channel may be unknown, such as a gap that was joined."""
 
 
 def tensor_columns(ndim: int) -> dict[str, tuple[int, int]]:
@@ -157,7 +159,9 @@ def derive_table(
         "edited": column("edited", np.zeros(count, bool)),
     }
     for name, intensities in zip(channels, values[:, OWN_COLUMNS:].T, strict=True):
-        columns[f"mean_intensity_{name}"] = bundle.means(intensities)
+        # An edit has no other channel to read, and the mean of a part is not that of the line.
+        is_known = ~(bundle.means(np.isnan(intensities)) > _MOST_UNREAD)
+        columns[f"mean_intensity_{name}"] = np.where(is_known, bundle.means(intensities), np.nan)
 
     # A whole table keeps the order that its owner gave it.
     order = given.columns if columns.keys() <= set(given) else dict.fromkeys([*columns, *given])

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QFileDialog, QScrollArea
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QScrollArea
 
 import napari_curvilinear as cl
 from napari_curvilinear.gui.fibers.result import scene
@@ -342,8 +342,9 @@ def test_exports_follow_the_filter_and_are_listed(widget, model, tmp_path, monke
     monkeypatch.setattr(
         QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a_b_fibers"), "")
     )
+    monkeypatch.setattr(QMessageBox, "exec", lambda _: QMessageBox.StandardButton.No)
     press(widget, "Save…")
-    assert "exists" in wait(widget)
+    assert wait(widget) == "Nothing was saved."
 
 
 def test_a_preview_cannot_be_saved_and_gives_way_to_the_whole(widget, model):

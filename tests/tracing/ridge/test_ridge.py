@@ -1,3 +1,4 @@
+import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -198,3 +199,16 @@ def test_the_diameter_is_estimated(phantom):
 def test_a_diameter_below_a_pixel_is_refused():
     with pytest.raises(ValueError, match="less than a pixel"):
         cl.trace_fibers(noise((9, 9)), 0.5)
+
+
+@pytest.mark.filterwarnings("ignore::napari_curvilinear.DoubtWarning")
+@pytest.mark.parametrize("chunks", [None, 128])
+@pytest.mark.parametrize("strip", [10, 40])
+def test_no_fiber_is_linked_across_what_the_mask_leaves_out(strip, chunks):
+    image = np.random.default_rng(0).normal(10, 2, (100, 200))
+    image[18:23, 10:190] += 100
+    mask = np.ones(image.shape, bool)
+    mask[:, 80 : 80 + strip] = False
+    found = cl.trace_fibers(image if chunks is None else da.from_array(image, chunks), 5, mask=mask)
+    assert found.table["cut_by_border"].tolist() == [True, True]
+    assert found.summary["total_length"] == pytest.approx(180 - strip, abs=4)

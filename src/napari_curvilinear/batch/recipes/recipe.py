@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from ..._runtime.doubts import warn_of
 from ..._runtime.parameters import About, checked
 from ..._runtime.traits import Gives
 from ..._runtime.work import Progress, Work, Workers
@@ -19,6 +20,7 @@ from ..fiber_report import check_report_folder, write_report
 from ..measures.background import background_of
 from ..measures.settings import OF_THE_LINES
 from ..measures.tables import with_own_measures
+from ..selection import doubts_about_spacing
 from ..steps import Step
 from . import toml
 from .entries import as_entry, as_step
@@ -114,6 +116,9 @@ class Recipe:
             array = image if hasattr(image, "shape") else np.asarray(image)
             image = Scan(array, array_axes(array.shape, array.dtype))
         work = Work(progress, workers)
+        first = self._steps[0]
+        doubts = doubts_about_spacing(image, first.settings) if first.selects else []
+        warn_of(doubts)
         last = self._steps[-1]
         if last.traits.gives is not Gives.TRACES:
             if report is not None:
@@ -129,6 +134,10 @@ class Recipe:
             check_report_folder(Path(report), overwrite=False)
         tracing, measuring, writing = work.split(9, 0.5 * bool(own), report is not None)
         result: Any = run_chain(image, self._steps, tracing)
+        if doubts:
+            result = [
+                (at, replace(each, warnings=[*doubts, *each.warnings])) for at, each in result
+            ]
         result = with_own_measures(result, known.measures, known.inputs, measuring)
         if report is not None:
             write_report(result, report, writing, background=known)

@@ -23,6 +23,8 @@ def write_lines(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     stamp = stamp_of(result.scene, attributes)
     try:
         files = save(result, stamp, target, Work(), whole=ending == ".fibers", overwrite=asked)
+    except FileExistsError:
+        return _refuse("such files exist; to replace them, save in the Fiber graph's Export tab")
     except ValueError as error:
         return _refuse(str(error))
     return [str(file) for file in files]

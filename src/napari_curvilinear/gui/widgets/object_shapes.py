@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import colormaps
+from napari.layers import Labels
 from napari.utils import Colormap
 
 from ..._runtime.doubts import collected_doubts
@@ -84,7 +85,7 @@ class ObjectShapes(OperatorWidget):
 
     def task(self, source: Source) -> Task:
         mapping = source.step("geodesic_map", **self.settings.of(geodesic_map))
-        return partial(_measure, source, mapping)
+        return partial(_measure, source, mapping, isinstance(self.source.layer, Labels))
 
     def present(self, source: Source, outcome: Outcome) -> None:
         self.measured = outcome.details
@@ -103,11 +104,11 @@ class ObjectShapes(OperatorWidget):
         return partial(_explain, measured, pins)
 
 
-def _measure(source: Source, mapping: Step, work: Work) -> Outcome:
+def _measure(source: Source, mapping: Step, is_labels: bool, work: Work) -> Outcome:
     loading, segmenting, measuring = work.split(1, 2, 5)
     scan = source.load(loading)
     places = pieces(scan, slicewise=source.slicewise, colors=False)
-    is_gray = kind_of(take(scan, places[len(places) // 2]).data) == "gray"
+    is_gray = not is_labels and kind_of(take(scan, places[len(places) // 2]).data) == "gray"
     before = [source.step("enhance_vessels"), source.step("segment_vessels")] if is_gray else []
 
     maps = Assembly(scan)
@@ -118,6 +119,8 @@ def _measure(source: Source, mapping: Step, work: Work) -> Outcome:
             piece = take(scan, place)
             options = {"exact": mapping.settings["exact"], "spacing": piece.spacing}
             objects.append((place, geodesic_objects(piece.data, **options, **share.options)))
+            for inside in (inside for at, inside in source.insides if at == place):
+                _mark_cut(objects[-1][1], inside)
             maps.put(place, objects[-1][1].map(mapping.settings["attribute"]))
     measured = _Measured(source, objects)
 
@@ -135,6 +138,14 @@ def _measure(source: Source, mapping: Step, work: Work) -> Outcome:
     if is_gray:
         sentences.append("The layer is no mask, so the one of Vessel enhancement was used.")
     return Outcome([replace(output, survey=doubts)], " ".join(sentences), measured)
+
+
+def _mark_cut(objects: GeodesicObjects, inside: np.ndarray) -> None:
+    """The edge of a region cuts objects as the border of the image does."""
+    from scipy.ndimage import binary_dilation
+
+    table = objects.table
+    table["cut_by_border"] |= table["id"].isin(np.unique(objects.ids[binary_dilation(~inside)]))
 
 
 def _explain(measured: _Measured, pins: list[np.ndarray], work: Work) -> Outcome:

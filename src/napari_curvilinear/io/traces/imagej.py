@@ -39,11 +39,17 @@ def read(path: Path, shape: Sequence[int] | None, spacing: Spacing) -> Fibers:
         ]
     elif len(set(slices)) > 1:
         doubts.append("The ROIs are from several slices or frames, and were put into one image.")
+    frames = [roi.t_position - 1 for roi in drawn]
+    has_frames = len(set(frames) - {-1}) > 1
+    if has_frames:
+        doubts.append("The ROIs are from several frames; select those of one by the column frame.")
     if len(drawn) < len(rois):
         doubts.append(f"ROIs that are not lines were left out ({len(rois) - len(drawn)}).")
     radii = [np.full(len(line), np.nan) for line in lines]
     fibers = fibers_of(path, lines, radii, None, shape, as_spacing(spacing, ndim))
     fibers.table["name"] = [roi.name for roi in drawn]
+    if has_frames:
+        fibers.table["frame"] = frames
     fibers.warnings.extend(doubts)
     return fibers
 

@@ -15,10 +15,14 @@ from ..noise import pixel_noise
 from ..samples import whole
 from ..statistics import median
 from .margins import LEAST_SIDE, nested, slice_samples, without_margins
+from .marks import scale_bars
 from .surround import Surround, body_of, find_surrounds, overview_of
+from .turned import turned_frame
 
 THUMBNAIL_PIXELS = {2: 2**20, 3: 2**22}
 """A larger image is outlined on every n-th pixel."""
+SCALE_BAR = "a scale bar"
+_TURNED = "the fill around a turned picture"
 _ROUNDING = 3.0
 """In pixels: the Gaussian that smooths an outline, and whose value then tells the depth inside."""
 _DEPTHS = np.arange(-3, 8)
@@ -53,7 +57,23 @@ def outline_of(image: np.ndarray) -> Specimen:
     """Find the specimen in a gray image that is in memory."""
     work = Work()
     with np.errstate(invalid="ignore"):  # Infinity minus infinity is just another missing value.
-        return _outline_of(image, work)
+        return _without_bars(_outline_of(image, work), image)
+
+
+def _without_bars(specimen: Specimen, image: np.ndarray) -> Specimen:
+    bars = scale_bars(image)
+    if not bars:
+        return specimen
+    everything = Region.of_box(whole(image.shape))
+    region, trusted = ((part or everything).mask(everything.box) for part in specimen[:2])
+    bars = [bar for bar in bars if region[bar].mean() > 0.5]
+    for bar in bars:
+        region[bar] = trusted[bar] = False
+    if not bars or not trusted.any():
+        return specimen
+    return Specimen(
+        Region.of_mask(region), Region.of_mask(trusted), (*specimen.left_out, SCALE_BAR)
+    )
 
 
 def _outline_of(image: np.ndarray, work: Work) -> Specimen:
@@ -65,7 +85,9 @@ def _outline_of(image: np.ndarray, work: Work) -> Specimen:
     surrounds = find_surrounds(overview_of(thumbnail))
     inside = _finite_part(thumbnail)
     if not surrounds and inside is None:
-        return Specimen(boxed, boxed, tuple(left_out))
+        if (frame := turned_frame(thumbnail)) is None:
+            return Specimen(boxed, boxed, tuple(left_out))
+        return Specimen(_region(box, frame), _region(box, _shrunk(frame, 1)), (_TURNED,))
 
     values = np.nan_to_num(thumbnail.astype(np.float64), posinf=0, neginf=0)
     if inside is not None:

@@ -169,6 +169,10 @@ def _filling(view: Overview, domain: np.ndarray) -> Surround | None:
 def _corners(domain: np.ndarray) -> np.ndarray:
     """The flat indices of the cells that lie farthest toward each corner."""
     inner = ~_grown(~domain, 1)
+    if (
+        not domain.all()
+    ):  # An outer surround may thin out along the border, as around a turned image.
+        inner[..., [0, 1, -2, -1], :] = inner[..., [0, 1, -2, -1]] = False
     cells = np.flatnonzero(inner if inner.any() else domain)
     places = np.transpose(np.unravel_index(cells, domain.shape)) / domain.shape
     ways = np.array(list(itertools.product((-1.0, 1.0), repeat=domain.ndim)))

@@ -17,7 +17,7 @@ from ...traces.fibers import Fibers
 from ...traces.finding import as_line
 from ...traces.measures.lengths import too_small_for_mean
 from ...traces.measures.trees import tree_columns
-from ...traces.profiles import INTENSITY, stacked
+from ...traces.profiles import INTENSITY, Profile, stacked
 from ...traces.table import NODES
 
 if TYPE_CHECKING:
@@ -97,6 +97,8 @@ def measure_lines(
         )
         intensities = [stacked([each])[:, INTENSITY].mean() for each in fibers.profiles]
         fibers.table["mean_intensity"] = intensities
+        if look.kind == "labels":
+            fibers = _in_own_labels(fibers, look, guess, gauging.part(1, 1))
     if fibers.roots:
         fibers = dataclasses.replace(fibers, table=fibers.table.assign(**tree_columns(fibers)))
     if not fibers.is_network and (doubt := too_small_for_mean(fibers.table)):
@@ -141,6 +143,21 @@ def _bare(lines: Any, picture: "Picture") -> Fibers:
         affine=lines.affine if is_same_image else None,
         space=lines.space if is_same_image else "",
         last_id=lines.last_id,
+    )
+
+
+def _in_own_labels(fibers: Fibers, look: "Look", guess: float, work: Work) -> Fibers:
+    """With the label and the widths of each line, which its neighbors have no part in."""
+    from ...traces.gauging.labels import gauge_in_label
+
+    labels = look.pixels.reshape(fibers.shape)
+    found = [gauge_in_label(fibers, each, guess, labels) for each, _ in work.over(fibers.profiles)]
+    names, values, widths = zip(*found, strict=True)
+    return dataclasses.replace(
+        fibers,
+        table=fibers.table.assign(diameter=widths, label=names, mean_intensity=np.float64(names)),
+        profiles=list(map(Profile, fibers.centerlines, values)),
+        width_factor=1.0,
     )
 
 

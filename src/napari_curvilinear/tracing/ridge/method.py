@@ -48,10 +48,30 @@ def _link(traces: Traces, subject: Subject, settings: Settings, work: Work) -> T
     return replace(traces, lines=settled(linked, traces.response) if lines is None else lines)
 
 
+def _within(line: np.ndarray, subject: Subject, settings: Settings) -> list[np.ndarray]:
+    """A line without the links that cross more than a diameter of what was not looked at."""
+    if subject.inside is None:
+        return [line]
+    even = polylines.respace(line, min(settings.spacing))
+    pixels = np.clip(np.rint(even / settings.spacing), 0, np.subtract(subject.inside.shape, 1))
+    is_left_out = ~subject.inside[tuple(pixels.astype(np.intp).T)]
+    for start, stop in polylines.runs(is_left_out):
+        is_left_out[start:stop] = (stop - start) * min(settings.spacing) > settings.diameter
+    if not is_left_out.any():
+        return [line]
+    return [even[start:stop] for start, stop in polylines.runs(~is_left_out) if stop - start > 1]
+
+
 def _measure(traces: Traces, subject: Subject, settings: Settings, work: Work) -> Fibers:
     settings = scales_of(settings)[-1]
-    lines, doubts = long_enough(traces.lines, settings)
-    wide = [f for f in traces.wide if polylines.arc(f.line)[-1] >= settings.least_length]
+    parts = [part for line in traces.lines for part in _within(line, subject, settings)]
+    lines, doubts = long_enough(parts, settings)
+    wide = [
+        fiber._replace(line=part)
+        for fiber in traces.wide
+        for part in _within(fiber.line, subject, settings)
+        if polylines.arc(part)[-1] >= settings.least_length
+    ]
     widths = np.array([fiber.width for fiber in wide] + [settings.diameter] * len(lines))
     lines = [fiber.line for fiber in wide] + lines
     lines = [polylines.respace(line, min(settings.spacing)) for line in lines]

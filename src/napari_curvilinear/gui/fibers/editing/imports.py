@@ -22,7 +22,7 @@ from ....traces.fibers import Fibers
 from ...framework.source.source import Source
 from ..result.origin import Origin, image_of
 from ..result.result import result_of
-from ..result.saving import Placement
+from ..result.saving import Placement, reopened
 from ..result.scene import Scene
 from ..result.world import world_of
 
@@ -57,11 +57,13 @@ def from_file(
         raise ValueError("a file holds the lines of one image; choose one frame and channel, in 3D")
     place = dict.fromkeys(_open_axes(source), 0)
     read = partial(read_traces, path, shape=_shape(source), spacing=source.spacing)
+    if path.suffix.lower() == ".fibers":
+        return [(place, _on_grid(read(), source, path))]
     if path.suffix.lower() != ".swc" or in_pixels:
         # These count the layer's own pixels, and the source may have coarser or finer ones.
         steps = source.grid()[1][[source.axes.index(letter) for letter in source.space]]
-        if np.allclose(steps, 1) or path.suffix.lower() == ".fibers":
-            return [(place, read(spacing=None))]
+        if np.allclose(steps, 1):
+            return [(place, _of_frame(read(spacing=None), source, path))]
         if path.suffix.lower() != ".swc":
             raise ValueError("ROIs count the layer's own pixels; use level 0, and do not resample")
         return [(place, read(spacing=tuple(steps)))]
@@ -75,6 +77,41 @@ def from_file(
             if affine is None:
                 raise
     return [(place, read(affine=affine))]
+
+
+def _on_grid(fibers: Fibers, source: Source, path: Path) -> Fibers:
+    """A result for the source's pixels, if it was traced at another level or with resampling."""
+    if fibers.shape == _shape(source) or len(fibers.shape) != len(source.space):
+        return fibers
+    own = reopened([fibers], path.stem).scene.source
+    slack = np.maximum(own.factors[-2:], source.factors[-2:])
+    extents = [each.factors[-2:] * [length(each.scan, a) for a in "YX"] for each in (own, source)]
+    if "layer" not in fibers.source or np.any(np.abs(extents[0] - extents[1]) > slack):
+        if np.allclose(fibers.spacing, source.spacing):  # Such as a crop from the corner.
+            return fibers
+        raise ValueError(
+            f"{path.name} was traced in an image of shape {fibers.shape} and another voxel size; "
+            f"this one has shape {_shape(source)}"
+        )
+    origin, step = (each[[source.axes.index(a) for a in source.space]] for each in source.grid())
+
+    def to_part(points: np.ndarray) -> np.ndarray:
+        positions = own.to_layer(points, {})[:, [own.axes.index(a) for a in own.space]]
+        return (positions - origin) / step
+
+    roots = to_part(np.reshape(fibers.roots, (-1, len(fibers.shape))))
+    return _moved(fibers, list(map(to_part, fibers.centerlines)), roots, source)
+
+
+def _of_frame(fibers: Fibers, source: Source, path: Path) -> Fibers:
+    """Of ROIs in several frames, those in the source's."""
+    if "frame" not in fibers.table or length(source.scan, "T") == 1:
+        return fibers
+    frame = source.place["T"]
+    own = fibers.select(fibers.table["frame"].isin([frame, -1]))
+    if not len(own):
+        raise ValueError(f"{path.name} holds no line in frame {frame}")
+    return dataclasses.replace(own, table=own.table.drop(columns="frame"))
 
 
 def from_layer(viewer: ViewerModel, layer: Layer, image: Layer, source: Source) -> Given:

@@ -19,9 +19,9 @@ from ....batch.places import Place
 from ....io.scan import COLOR
 from ...framework.layers import layer_axes, level_data, level_factors
 from ...framework.source.regions import pixel_mapping
+from ...framework.source.shapes import covered, outlines_of
 from ...framework.source.source import Source
 
-_ELLIPSE_POINTS = 90
 _SAME_PIXEL = 1e-4
 
 
@@ -53,12 +53,7 @@ def label_reader(layer: Layer, traced: Traced) -> Reader:
     """The values of a Labels layer, or the number of each shape, counted from 1."""
     if not isinstance(layer, Shapes):
         return _reader(layer, traced, None, is_labels=True)
-    to_parent = pixel_mapping(layer, traced.parent)
-    outlines = {
-        number: to_parent(_outline(np.array(corners), kind))
-        for number, (corners, kind) in enumerate(zip(layer.data, layer.shape_type, strict=True), 1)
-        if kind in ("ellipse", "rectangle", "polygon")
-    }
+    outlines = outlines_of(layer, pixel_mapping(layer, traced.parent))
     if not outlines:
         raise ValueError(
             f"the layer {layer.name} has no rectangle, ellipse or polygon yet; draw one"
@@ -78,20 +73,10 @@ def last_point(layer: Layer, traced: Traced) -> list[float]:
     return ((position - origin) / step)[[source.axes.index(a) for a in source.space]].tolist()
 
 
-def _outline(corners: np.ndarray, kind: str) -> np.ndarray:
-    if kind != "ellipse":
-        return corners
-    turn = np.linspace(0, 2 * np.pi, _ELLIPSE_POINTS)[:, None]
-    along, across = (corners[[1, 3]] - corners[0]) / 2
-    return corners.mean(axis=0) + along * np.cos(turn) + across * np.sin(turn)
-
-
 def _drawn(
     outlines: dict[int, np.ndarray], source: Source, shape: tuple[int, ...], place: Place
 ) -> np.ndarray:
     """Shapes that were drawn in several frames hold for their own; else they hold for all."""
-    from skimage.draw import polygon
-
     here = source.to_layer(np.zeros(len(shape)), place)
     for axis, letter in enumerate(source.axes):
         drawn_at = {number: round(outline[0, axis]) for number, outline in outlines.items()}
@@ -100,18 +85,18 @@ def _drawn(
                 n: outline for n, outline in outlines.items() if drawn_at[n] == round(here[axis])
             }
 
-    origin, step = source.grid()
-    plane = [source.axes.index(letter) for letter in "YX"]
-    labels = np.zeros(shape[-2:], np.int32)
-    for number, outline in outlines.items():
-        rows, columns = ((outline - origin) / step)[:, plane].T
-        pixels = polygon(rows, columns, labels.shape)
-        if covered := int(labels[pixels].max(initial=0)):
+    areas = {number: covered(outline, source, place, shape) for number, outline in outlines.items()}
+    plane = *[1] * (len(shape) - 2), *shape[-2:]
+    labels = np.zeros(
+        np.broadcast_shapes(plane, *(area.shape for area in areas.values())), np.int32
+    )
+    for number, area in areas.items():
+        if earlier := int(labels.max(where=area, initial=0)):
             warn_of(
-                [f"Shapes {covered} and {number} overlap; what they share counts for {number}."]
+                [f"Shapes {earlier} and {number} overlap; what they share counts for {number}."]
             )
-        labels[pixels] = number
-    return labels
+        np.copyto(labels, number, where=area)
+    return np.broadcast_to(labels, shape)
 
 
 def _reader(

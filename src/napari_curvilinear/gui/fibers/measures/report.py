@@ -31,7 +31,7 @@ def background_of(explorer: "Explorer", measures: Measures, inputs: Inputs) -> B
         remarks.append(f"Only {share} lines count, by the filter {_terms(overlay.result.view)}.")
     return Background(
         name=", ".join([source.name, *place_in_words(source.place)]),
-        steps=entries_of([*source.history, *source.preparation]),
+        steps=entries_of(source.steps_so_far),
         remarks=remarks,
         measures=measures,
         inputs=inputs,

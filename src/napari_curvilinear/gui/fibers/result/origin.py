@@ -22,8 +22,10 @@ from ....io.scan import COLOR
 from ...framework.layers import is_overlay, level_data
 from ...framework.source.source import Source
 
-_SAMPLE = 64
+_SAMPLE = 512
 """The side of the square in the middle of an image by which it is known again."""
+_BLANK = "blank "
+"""Begins the fingerprint of a square of one value, which the middles of many masks share."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +66,8 @@ class Origin:
             with contextlib.suppress(OSError, ValueError):  # The file of a lazy layer may be gone.
                 if _fingerprint(scan.data, scan.axes) == self.fingerprint:
                     same.append(layer)
+        if self.fingerprint.startswith(_BLANK):
+            same = [layer for layer in same if layer.name == self.source.name]
         return max(same, key=lambda layer: layer.name == self.source.name, default=None)
 
 
@@ -73,7 +77,7 @@ def _fingerprint(data: Any, axes: str) -> str:
         for letter, n in zip(axes, data.shape, strict=True)
     )
     sample = np.nan_to_num(np.real(read_all(data[middle], Work())).astype("<f8"))
-    return f"{zlib.crc32(sample.tobytes()):08x}"
+    return _BLANK * bool(sample.min() == sample.max()) + f"{zlib.crc32(sample.tobytes()):08x}"
 
 
 class Images:

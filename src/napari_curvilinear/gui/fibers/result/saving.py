@@ -65,7 +65,7 @@ def _stamped(
         "placement": where,
         **{name: bool(getattr(source, name)) for name in _SWITCHES},
     }
-    about = {"image": source.name, **place_columns(source.place | place)}
+    about = {"image": source.name, **place_columns(source.original_place | place)}
     world = world_of(source, place, where, geometry)
     if geometry is None and fibers.space == "LPS":  # Only their file knew the patient.
         world = World(np.array(fibers.affine), fibers.space)

@@ -7,10 +7,11 @@ from functools import partial
 from pathlib import Path
 
 from psygnal import Signal
-from qtpy.QtWidgets import QFileDialog, QPlainTextEdit
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QPlainTextEdit
 
 from ...._runtime.work import Work
-from ....batch.fiber_report import write_report
+from ....batch.fiber_report import files_for, write_report
 from ....batch.measures.tables import Background
 from ....traces.fibers import Fibers
 from ...framework.controls.parts import Form, button, combo, note, page, row
@@ -84,9 +85,25 @@ class Exports:
             named = chosen.lower().endswith((*_FORMATS, ".tiff"))
             path = Path(chosen if named else chosen + end)
             # The dialog asked about replacing the chosen name only.
-            asked = named and (len(overlay.scene.parts) == 1 or path.suffix.lower() == ".csv")
+            files = files_for(overlay.scene.parts, path)
+            taken = [file for file in files if file.exists() and file != Path(chosen)]
+            if taken and not self._may_replace(taken):
+                self._jobs.say("Nothing was saved.")
+                return
+            asked = bool(taken) or files == [Path(chosen)]
             stamp = stamp_of(overlay.scene, lines)
             self._write(partial(save, overlay.result, stamp, path, whole=whole, overwrite=asked))
+
+    def _may_replace(self, files: list[Path]) -> bool:
+        others = f" and {len(files) - 1} more" * (len(files) > 1)
+        box = QMessageBox(QMessageBox.Icon.Question, "Save", "", parent=self.native)
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.setText(f"Replace {files[0].name}{others}?")
+        box.setStandardButtons(QMessageBox.StandardButton.Yes | QMessageBox.StandardButton.No)
+        box.setDefaultButton(QMessageBox.StandardButton.No)
+        answer = box.exec()
+        box.deleteLater()
+        return answer == QMessageBox.StandardButton.Yes
 
     def _save_report(self) -> None:
         overlay = self._overlay
@@ -131,5 +148,5 @@ class Exports:
 def _file_name(overlay: Overlay) -> str:
     """The image's name with its channel and frame, in letters that any system takes."""
     source = overlay.scene.source
-    name = " ".join([source.name[:100], *place_in_words(source.place)])
+    name = " ".join([source.name[:100], *place_in_words(source.original_place)])
     return re.sub(r"[^\w-]+", "_", name).strip("_") or "image"

@@ -20,7 +20,7 @@ def new_record(
     source: Source, output: Output, *, name: str, parent: Layer | None, partial: bool = False
 ) -> dict[str, Any]:
     """The record of the layer ``name``; ``partial`` if only a part of ``parent`` was looked at."""
-    steps: Sequence[Step] = [*source.history, *source.preparation, *source.recorded(output.steps)]
+    steps: Sequence[Step] = [*source.steps_so_far, *source.recorded(output.steps)]
     return {
         "version": __version__,
         "name": name,

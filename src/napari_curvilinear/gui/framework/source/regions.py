@@ -1,5 +1,6 @@
 """Regions that users draw or paint, as masks of a source."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,7 @@ from ...._runtime.blocks import read_all
 from ...._runtime.work import Work
 from ....io.scan import Geometry
 from ..layers import GEOMETRY, RECORD, is_overlay, level_data
+from .shapes import covered, outlines_of
 from .source import Marked, Source
 
 
@@ -54,17 +56,8 @@ def read_region(region: Layer | None, parent: Layer) -> Marked | None:
         return None
     if isinstance(region, Labels):
         return _painted(level_data(region, 0), pixel_mapping(parent, region))
-    to_parent = pixel_mapping(region, parent)
-    outlines = []
-    for corners, kind in zip(region.data, region.shape_type, strict=True):
-        if kind == "ellipse":
-            turn = np.linspace(0, 2 * np.pi, 90)[:, None]
-            a = (corners[1] - corners[0]) / 2
-            b = (corners[3] - corners[0]) / 2
-            corners = corners.mean(axis=0) + a * np.cos(turn) + b * np.sin(turn)
-        if kind in ("ellipse", "rectangle", "polygon"):
-            outlines.append(to_parent(np.array(corners)))
-    return _drawn(outlines) if outlines else None
+    outlines = outlines_of(region, pixel_mapping(region, parent))
+    return _drawn(list(outlines.values())) if outlines else None
 
 
 def recorded_specimen(layer: Layer) -> Marked | None:
@@ -77,12 +70,8 @@ def recorded_specimen(layer: Layer) -> Marked | None:
 
 def _drawn(outlines: list[np.ndarray]) -> Marked:
     def mask(source: Source, place: dict[str, int], shape: tuple[int, ...]) -> np.ndarray:
-        from skimage.draw import polygon2mask
-
-        origin, step = source.grid()
-        plane = [source.axes.index(letter) for letter in "YX"]
-        areas = [polygon2mask(shape[-2:], ((o - origin) / step)[:, plane]) for o in outlines]
-        return np.broadcast_to(np.any(areas, axis=0), shape)
+        areas = [covered(outline, source, place, shape) for outline in outlines]
+        return np.broadcast_to(functools.reduce(np.logical_or, areas), shape)
 
     return mask
 

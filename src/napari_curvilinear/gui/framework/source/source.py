@@ -129,6 +129,34 @@ class Source:
             steps.append(self.step("resample", **given))
         return steps
 
+    @property
+    def _chosen_before(self) -> dict[str, int]:
+        """The frame and channel that a result was made from. It keeps their axes, with length 1."""
+        chosen: dict[str, int] = {}
+        for step in (step for step in self.history if step.selects):
+            given = step.settings
+            if given.get("frame") is not None:
+                chosen.setdefault("T", given["frame"])
+            if given.get("channel") is not None and "C" in given.get("axes", ""):
+                chosen.setdefault("C", given["channel"])
+        kept = [letter for letter in self.axes if length(self.scan, letter) == 1]
+        return {letter: index for letter, index in chosen.items() if letter in kept}
+
+    @property
+    def original_place(self) -> dict[str, int]:
+        """`place`, as counted in the image that the layer was made from."""
+        return self.place | self._chosen_before
+
+    @property
+    def steps_so_far(self) -> list[Step]:
+        """The steps from the original image to what the operator gets."""
+        selection, *repairs = self.preparation
+        gone = self._chosen_before
+        choice = selection.settings | {"axes": "".join(a for a in self.scan.axes if a not in gone)}
+        for letter in gone:  # A recipe has dropped these axes by now.
+            choice.pop({"T": "frame", "C": "channel"}[letter], None)
+        return [*self.history, Step.selecting(**choice), *repairs]
+
     def repaired_by(self, step: Step) -> "Source":
         """The same source, with the repair that a step makes."""
         switch: dict[str, Any] = {_REPAIRS[step.operator]: True}
