@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 
 import napari_curvilinear as cl
+from napari_curvilinear.surveying.specimen.turned import turned_frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_curvilinear.DoubtWarning")
 
@@ -52,3 +53,12 @@ def test_the_frame_of_a_turned_picture_whose_background_is_clipped(angle, reshap
     frame = ndimage.rotate(np.ones(clipped.shape), angle, reshape=reshape, order=0)
     size = cl.trace_fibers(turned, 4).summary["region_size"]
     assert size == pytest.approx(frame.sum(), rel=0.02)
+
+
+@pytest.mark.parametrize("shape", ["cross", "slab"])
+def test_a_drawing_whose_hull_is_a_turned_rectangle_is_no_turned_picture(shape):
+    drawing = np.full((200, 200), 100.0)
+    if shape == "cross":
+        drawing *= np.abs(np.abs(np.indices(drawing.shape) - 100).T @ [1, -1]) < 25
+    turned = ndimage.gaussian_filter(ndimage.rotate(drawing, 30, order=1), 1)
+    assert turned_frame(turned) is None

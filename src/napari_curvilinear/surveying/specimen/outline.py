@@ -23,6 +23,8 @@ THUMBNAIL_PIXELS = {2: 2**20, 3: 2**22}
 """A larger image is outlined on every n-th pixel."""
 SCALE_BAR = "a scale bar"
 _TURNED = "the fill around a turned picture"
+_CANVAS = 0.8
+"""A turned picture reaches the border of its file, so that margins leave at least this share."""
 _ROUNDING = 3.0
 """In pixels: the Gaussian that smooths an outline, and whose value then tells the depth inside."""
 _DEPTHS = np.arange(-3, 8)
@@ -85,7 +87,8 @@ def _outline_of(image: np.ndarray, work: Work) -> Specimen:
     surrounds = find_surrounds(overview_of(thumbnail))
     inside = _finite_part(thumbnail)
     if not surrounds and inside is None:
-        if (frame := turned_frame(thumbnail)) is None:
+        fills_canvas = image[box].size >= _CANVAS * image.size
+        if (frame := turned_frame(thumbnail) if fills_canvas else None) is None:
             return Specimen(boxed, boxed, tuple(left_out))
         return Specimen(_region(box, frame), _region(box, _shrunk(frame, 1)), (_TURNED,))
 

@@ -10,8 +10,12 @@ _SQUARE = np.radians(1.5)
 """The sides of the frame are so nearly at right angles."""
 _LEAST_EDGE = 0.15
 """As a share of the picture's shorter side: a shorter edge of the hull is straight by chance."""
-_LEAST_FILLED = 0.2
-"""Within the frame, at least this share of the pixels differ from the fill."""
+_LEAST_FILLED, _MOST_FILLED = 0.2, 0.95
+"""The share of the frame that differs from the fill. With more it is one object on a background."""
+_SPAN = 0.97
+"""A turned picture spans this share of each axis: its file was made to fit it, or cuts it."""
+_BAND = 4
+"""The pixels along a cut that are compared with the rest."""
 
 
 def turned_frame(image: np.ndarray) -> np.ndarray | None:
@@ -29,8 +33,16 @@ def turned_frame(image: np.ndarray) -> np.ndarray | None:
     if np.abs(np.sin(2 * (angles - angles[0]))).max() > 2 * _SQUARE:
         return None
     y, x = np.ogrid[: len(image), : image.shape[1]]
-    inside = np.all([a * y + b * x + offset <= 1e-6 for a, b, offset in cuts], axis=0)
-    return inside if is_used[inside].mean() >= _LEAST_FILLED else None
+    depths = [-(a * y + b * x + offset) for a, b, offset in cuts]
+    inside = np.min(depths, axis=0) >= -1e-6
+    if min(inside.any(axis=0).mean(), inside.any(axis=1).mean()) < _SPAN:
+        return None
+
+    # A picture runs up to its cuts all along them, where a cross only touches its hull.
+    filled = is_used[inside].mean()
+    at_cuts = min(is_used[inside & (depth < _BAND)].mean() for depth in depths)
+    is_picture = _LEAST_FILLED <= filled <= _MOST_FILLED and at_cuts > filled / 2
+    return inside if is_picture else None
 
 
 def _cuts(is_used: np.ndarray) -> np.ndarray | None:
