@@ -122,3 +122,15 @@ def test_a_mask_file_of_a_plane_or_a_volume_follows_the_image(tmp_path, flags, m
     curvilinear("path-opening", tmp_path / "a.tif", tmp_path / "b.tif", "--length", 9, *given)
     opened = np.asarray(cl.read_image(tmp_path / "b.tif").data)
     assert opened[:, :20].any() and not opened[:, 20:].any()
+
+
+@pytest.mark.parametrize("margins", [(20, 30), (30, 0)])
+def test_the_mean_of_two_channels_has_the_specimen_of_either(margins):
+    whole = cl.fiber_phantom((160, 160), diameter=5, noise=4).image
+    channels = [np.pad(whole[m : 160 - m, m : 160 - m], m) for m in margins]
+    found = recipe(
+        {"operator": "tophat", "radius": 6, "within_specimen": True},
+        {"operator": "select", "gray": True},
+        "trace_network",
+    ).run(cl.Scan(np.stack(channels), "CYX"))
+    assert found.summary["region_size"] == (160 - 2 * min(margins)) ** 2

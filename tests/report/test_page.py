@@ -120,7 +120,9 @@ def test_the_methods_tell_filters_and_edits_and_cite_each_paper_once():
         "path opening [length = 9] (Cokelaer, 2013), then tophat [radius = 2]." in methods.paragraph
     )
     assert "by hand: 2 of 6" in methods.paragraph and cl.__version__ in methods.paragraph
-    assert len(methods.papers) == 1
+    assert len(methods.papers) == 1 and "removed" not in methods.paragraph
+    fewer = methods_of(Contents([({}, looped_network().remove([1, 5]))], "px"))
+    assert "removed, filtered out or joined to others: 2." in fewer.paragraph
 
 
 def test_numbers_keep_three_digits():

@@ -62,3 +62,24 @@ def test_a_drawing_whose_hull_is_a_turned_rectangle_is_no_turned_picture(shape):
         drawing *= np.abs(np.abs(np.indices(drawing.shape) - 100).T @ [1, -1]) < 25
     turned = ndimage.gaussian_filter(ndimage.rotate(drawing, 30, order=1), 1)
     assert turned_frame(turned) is None
+
+
+def test_a_bar_on_a_black_background_with_letters_that_are_rectangles_too():
+    lines = cl.fiber_phantom((240, 300), diameter=4, volume_fraction=0.03, noise=4).image
+    picture = np.uint8(np.maximum(lines - ndimage.median_filter(lines, 25).astype(int) - 10, 0))
+    marked = picture.copy()
+    marked[190:195, 200:280] = 255
+    for stem in range(215, 270, 12):
+        marked[200:230, stem : stem + 3] = 255
+    outside = ~cl.survey(marked).mask
+    assert outside[marked == 255].all() and outside.mean() < 0.06
+    expected = cl.trace_network(picture, mask=~outside).summary["total_length"]
+    assert cl.trace_network(marked).summary["total_length"] == pytest.approx(expected, rel=0.05)
+
+
+@pytest.mark.parametrize("reshape", [True, False])
+@pytest.mark.parametrize("angle", [1, 2, 5])
+def test_thin_wedges_of_black_fill_are_no_dark_lines(angle, reshape):
+    turned = ndimage.rotate(FAINT, angle, reshape=reshape, order=1)
+    found, expected = (cl.trace_network(each, 5, bright=False).summary for each in (turned, FAINT))
+    assert found["total_length"] == pytest.approx(expected["total_length"], rel=0.08)

@@ -295,3 +295,15 @@ def test_blocks_use_the_survey_too(ndim, disturb, monkeypatch):
 def test_the_range_of_widths_reaches_the_few_wide_fibers_of_a_volume():
     scan = cl.fiber_phantom(diameter=(4, 10), blur=0.8, noise=10, seed=30).image
     assert cl.survey(scan).diameter_range == pytest.approx((4, 10), rel=0.2)
+
+
+@tracers
+@both
+@pytest.mark.parametrize("times", [5, 12])
+def test_one_bright_line_does_not_hide_ten_that_are_far_above_the_noise(trace, ndim, times):
+    image = np.zeros((17, 240, 110)[-ndim:])
+    for number in range(11):
+        rod_at = slice(7, 11), slice(14 + 20 * number, 18 + 20 * number), slice(15, 95)
+        image[rod_at[-ndim:]] = times if number == 4 else 1
+    noise = np.random.default_rng(0).normal(0, 1 / 30, image.shape)
+    assert len(trace(ndimage.gaussian_filter(image, 0.8) + noise, 4)) == 11

@@ -1,5 +1,6 @@
 """What the steps of a chain leave for its last one: each image's specimen, and the doubts."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from .._runtime.parameters import parameters
 from .._runtime.region import Region
 from .._runtime.work import Work
-from ..io.scan import SPACE, Scan
+from ..io.scan import COLOR, SPACE, Scan
 from ..traces.fibers import Fibers
 from .places import Place
 from .selection import length, picks, pieces
@@ -43,6 +44,8 @@ class Handover:
         elif step.selects:
             picked = picks(scan, step.settings)
             self.masks = _picked(self.masks, picked)
+            if step.settings.get("gray"):
+                self.masks = _of_every_color(self.masks, scan)
             self.doubts = _picked(self.doubts, picked)
         elif step.traits.makes_cubes:
             places = pieces(scan, slicewise=False, colors=True)
@@ -66,7 +69,7 @@ class Handover:
         return replace(fibers, warnings=list(dict.fromkeys([*earlier, *fibers.warnings])))
 
     def mask_at(self, scan: Scan, place: Place) -> Any:
-        """What all masks of that place have in common; None if it has none."""
+        """The specimen of that place, in any of the channels that it joins; None if it has none."""
         found = [(at, mask) for at, mask in self.masks if _agree(at, place)]
         if not found:
             return None
@@ -77,13 +80,15 @@ class Handover:
         depth = length(scan, "Z")
         first, stop = (place["Z"], place["Z"] + 1) if "Z" in place else (0, depth)
         plane = slice(0, length(scan, "Y")), slice(0, length(scan, "X"))
-        common = np.ones((stop - first, length(scan, "Y"), length(scan, "X")), bool)
+        joined = np.zeros((stop - first, length(scan, "Y"), length(scan, "X")), bool)
         for at, mask in found:
             if "Z" in at:
-                common[at["Z"] - first] &= _pixels(mask, plane)
+                joined[at["Z"] - first] |= _pixels(mask, plane)
             else:
-                common &= _pixels(mask, (slice(first, stop), *plane) if depth > 1 else plane)
-        return common if len(common) > 1 else common[0]
+                joined |= _pixels(mask, (slice(first, stop), *plane) if depth > 1 else plane)
+        if "Z" in found[0][0]:  # A plane without a mask is all specimen.
+            joined[np.setdiff1d(range(first, stop), [at["Z"] for at, _ in found]) - first] = True
+        return joined if len(joined) > 1 else joined[0]
 
 
 def resampled(mask: Any, step: Step, scan: Scan) -> np.ndarray:
@@ -94,6 +99,18 @@ def resampled(mask: Any, step: Step, scan: Scan) -> np.ndarray:
         raise ValueError(f"mask has shape {mask.shape}; it needs the image's shape, {shape}")
     whole = Scan(np.broadcast_to(mask, shape), axes, scan.spacing[-len(axes) :])
     return step.apply(whole, Work()).data
+
+
+def _of_every_color(masks: Masks, scan: Scan) -> Masks:
+    """A channel without a mask is all specimen, and so is then the mean of the channels."""
+
+    def is_complete(place: Place) -> bool:
+        colors = [letter for letter in COLOR if letter in place]
+        rest = {letter: index for letter, index in place.items() if letter not in COLOR}
+        count = sum(_agree(at, rest) for at, _ in masks)
+        return count == math.prod(length(scan, letter) for letter in colors)
+
+    return [(at, mask) for at, mask in masks if is_complete(at)]
 
 
 def _agree(place: Place, other: Place) -> bool:

@@ -136,3 +136,11 @@ def test_our_swc_comes_back_with_its_place_its_unit_and_its_root(tmp_path, row):
     assert (back.unit, back.space) == ("µm", "stage")
     assert_allclose(back.affine, affine)
     assert_allclose(back.roots[-1], tip, atol=1e-5)
+
+
+def test_a_soma_is_the_root_even_where_the_file_starts_elsewhere(tmp_path):
+    axon = "1 2 10 50 0 1 -1", "2 2 40 50 0 1 1"
+    found = read_text(tmp_path, *axon, "3 1 50 50 0 8 2", "4 3 90 50 0 1 3", "5 3 50 90 0 1 3")
+    assert found.roots == ((50, 50),) and found.table["diameter"].tolist() == [2, 2, 2]
+    apart = read_text(tmp_path, *axon, "3 1 50 50 0 8 -1")
+    assert apart.sholl(step=15).crossings.tolist() == [1, 1, 0]

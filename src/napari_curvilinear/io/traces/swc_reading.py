@@ -71,6 +71,11 @@ def read(
 
     unit = header.get("unit", "units")
     roots = _roots(fibers, samples, sections, is_soma, header.get("root", ""))
+    # A soma that no neurite is joined to is still their center.
+    somata = np.flatnonzero(is_soma)
+    if len(somata) == 1 and somata[0] not in samples.parents:
+        shift = fibers.centerlines[0][0] - lines[0][0]
+        roots = (*roots, tuple((points[somata[0]] + shift).tolist()))
     fibers = dataclasses.replace(
         fibers, roots=roots, unit=None if unit in ("px", "units") else normal_unit(unit)
     )
@@ -177,6 +182,7 @@ def _with_point_somata(samples: _Samples) -> tuple[_Samples, np.ndarray]:
     is_body = samples.types == _SOMA
     if is_body.all():  # Some programs give every sample this type.
         return samples, ~is_body
+    samples = samples._replace(parents=_from_somata(samples.parents, is_body))
     children = _children(samples.parents)
     positions = samples.positions.copy()
     stand_ins = np.arange(len(positions))
@@ -192,6 +198,18 @@ def _with_point_somata(samples: _Samples) -> tuple[_Samples, np.ndarray]:
     parents = np.where(samples.parents < 0, -1, new_rows[samples.parents])
     merged = samples._replace(positions=positions, parents=parents)
     return _Samples(*(column[kept] for column in merged)), is_soma[kept]
+
+
+def _from_somata(parents: np.ndarray, is_body: np.ndarray) -> np.ndarray:
+    """The parents, turned round in each tree that starts elsewhere than at its soma."""
+    parents = parents.copy()
+    for row in np.flatnonzero(is_body).tolist():
+        way = [row]
+        while parents[way[-1]] >= 0 and len(way) <= len(parents):
+            way.append(parents[way[-1]])
+        if parents[way[-1]] < 0 and not is_body[way[-1]]:
+            parents[way] = [-1, *way[:-1]]
+    return parents
 
 
 def _sections(path: Path, parents: np.ndarray) -> list[list[int]]:

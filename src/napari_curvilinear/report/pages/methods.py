@@ -161,7 +161,11 @@ def _sizes(contents: Contents) -> list[str]:
 def _edits(contents: Contents) -> list[str]:
     count = int(contents.whole.table["edited"].sum())
     total = len(contents.whole)
-    return [f"Lines were added or corrected by hand: {count} of {total}."] if count else []
+    sentences = [f"Lines were added or corrected by hand: {count} of {total}."] if count else []
+    # No id is given twice, so those that are missing tell.
+    if missing := sum(max(0, fibers.last_id - len(fibers)) for _, fibers in contents.parts):
+        sentences.append(f"Lines that were removed, filtered out or joined to others: {missing}.")
+    return sentences
 
 
 def _measures(contents: Contents) -> list[str]:

@@ -48,8 +48,13 @@ class Gauge(NamedTuple):
         """A quantile of some values, one for each place, over the strong lines; None without."""
         if len(values) < _FEWEST:
             return None
-        strong = strong_class(self.lines.levels, self.lines.lengths)
-        return quantile(values[strong], share, self.lines.lengths[strong])
+        lines = self.lines
+        strong = strong_class(lines.levels, lines.lengths)
+        # The weaker class is no clutter if it holds more unmistakable line than the stronger.
+        clear = ~strong & lines.are_unbroken & (lines.strengths > _UNMISTAKABLE * self.noise)
+        if lines.lengths[clear].sum() > lines.lengths[strong].sum():
+            strong |= clear
+        return quantile(values[strong], share, lines.lengths[strong])
 
 
 def gauge_of(

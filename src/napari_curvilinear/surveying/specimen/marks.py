@@ -12,12 +12,10 @@ _SHORTEST, _LONGEST = 16, 0.5
 _SLENDER = 4
 """It is this many times as long as it is thick."""
 _MOST_BARS = 2
-_LARGEST = 2**25
-"""In a picture of more pixels, one bar has little weight, and the search would be slow."""
 _CLIPPED = 0.05
 """If a larger share of the picture has its lowest or highest value, that is no ink."""
 _GRAINY = 0.25
-"""Around a bar, at least this share of the pixels differ from their neighbor."""
+"""In a picture, more than this share of the pixels differ from their neighbor."""
 _CAPTION = 0.6
 """In lengths of the bar, how far to each side its caption may be."""
 _FRINGE = 2
@@ -30,18 +28,31 @@ def scale_bars(image: np.ndarray) -> list[Box]:
     A bar is an exact rectangle of pure white or black near the border of a grainy picture. Nothing
     that was imaged has edges so sharp and no noise.
     """
-    if image.ndim != 2 or not 0 < image.size <= _LARGEST:
-        return []
     boxes = []
     for value in np.fmin.reduce(image, None), np.fmax.reduce(image, None):
         ink = image == value
         if not 2 * _SHORTEST <= np.count_nonzero(ink) <= _CLIPPED * image.size:
             continue
-        bars = _slender_rectangles(ink)
-        # Beside others like it elsewhere, a rectangle is one of the lines.
-        if all(_is_at_rim(bar, ink.shape) and _is_grainy(image, ink, bar) for bar in bars):
-            boxes += [_with_caption(bar, ink) for bar in bars]
+        marks = _marks(ink)
+        if marks and _is_grainy(image, ink):
+            boxes += marks
     return boxes if len(boxes) <= _MOST_BARS else []
+
+
+def _marks(ink: np.ndarray) -> list[Box]:
+    """Each bar with its caption. Beside others like it elsewhere, a rectangle is a line."""
+    marks: list[Box] = []
+    for bar in sorted(_slender_rectangles(ink), key=lambda box: -max(ink[box].shape)):
+        if any(_holds(mark, bar) for mark in marks):  # The stem of a letter.
+            continue
+        if not _is_at_rim(bar, ink.shape):
+            return []
+        marks.append(_with_caption(bar, ink))
+    return marks
+
+
+def _holds(outer: Box, inner: Box) -> bool:
+    return all(a.start <= b.start and b.stop <= a.stop for a, b in zip(outer, inner, strict=True))
 
 
 def _slender_rectangles(ink: np.ndarray) -> list[Box]:
@@ -73,12 +84,17 @@ def _grown(box: Box, margin: int, shape: tuple[int, ...]) -> Box:
     )
 
 
-def _is_grainy(image: np.ndarray, ink: np.ndarray, box: Box) -> bool:
+def _is_grainy(image: np.ndarray, ink: np.ndarray) -> bool:
     """In a drawing without noise, such a rectangle is one of the lines."""
-    near = _grown(box, _SHORTEST // 2, image.shape)
-    is_picture = ~ndimage.binary_dilation(ink[near], iterations=_FRINGE + 1)[:, 1:]
-    differs = np.diff(image[near], axis=1)[is_picture] != 0
-    return differs.size > 0 and differs.mean() >= _GRAINY
+    # A clipped background has no grain, so only what rises above it counts.
+    is_picture = ~ink & (image > np.fmin.reduce(image, None))
+    for axis in 0, 1:
+        values, counted = (np.moveaxis(each, axis, 0) for each in (image, is_picture))
+        pairs = counted[1:] & counted[:-1]
+        differing = np.count_nonzero(pairs & (values[1:] != values[:-1]))
+        if differing <= _GRAINY * np.count_nonzero(pairs):
+            return False
+    return True
 
 
 def _with_caption(box: Box, ink: np.ndarray) -> Box:

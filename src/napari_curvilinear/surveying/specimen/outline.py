@@ -23,8 +23,10 @@ THUMBNAIL_PIXELS = {2: 2**20, 3: 2**22}
 """A larger image is outlined on every n-th pixel."""
 SCALE_BAR = "a scale bar"
 _TURNED = "the fill around a turned picture"
-_CANVAS = 0.8
-"""A turned picture reaches the border of its file, so that margins leave at least this share."""
+_LARGEST_PICTURE = 2**25
+"""In more pixels, the search for what an image editor has added would be slow."""
+_BLENDED = 2
+"""The pixels along the cut of a turned picture that may be mixed with the fill."""
 _ROUNDING = 3.0
 """In pixels: the Gaussian that smooths an outline, and whose value then tells the depth inside."""
 _DEPTHS = np.arange(-3, 8)
@@ -59,23 +61,27 @@ def outline_of(image: np.ndarray) -> Specimen:
     """Find the specimen in a gray image that is in memory."""
     work = Work()
     with np.errstate(invalid="ignore"):  # Infinity minus infinity is just another missing value.
-        return _without_bars(_outline_of(image, work), image)
-
-
-def _without_bars(specimen: Specimen, image: np.ndarray) -> Specimen:
-    bars = scale_bars(image)
-    if not bars:
+        specimen = _outline_of(image, work)
+        if image.ndim != 2 or not 0 < image.size <= _LARGEST_PICTURE:
+            return specimen
+        if (frame := turned_frame(image)) is not None:
+            specimen = _without(specimen, ~frame, _BLENDED, _TURNED)
+        for bar in scale_bars(image):
+            specimen = _without(specimen, Region.of_box(bar).mask(whole(image.shape)), 0, SCALE_BAR)
         return specimen
-    everything = Region.of_box(whole(image.shape))
+
+
+def _without(specimen: Specimen, pixels: np.ndarray, rim: int, name: str) -> Specimen:
+    """A specimen less some pixels, and with a rim around them that is not trusted."""
+    everything = Region.of_box(whole(pixels.shape))
     region, trusted = ((part or everything).mask(everything.box) for part in specimen[:2])
-    bars = [bar for bar in bars if region[bar].mean() > 0.5]
-    for bar in bars:
-        region[bar] = trusted[bar] = False
-    if not bars or not trusted.any():
+    if np.count_nonzero(region & pixels) < LEAST_SIDE:
         return specimen
-    return Specimen(
-        Region.of_mask(region), Region.of_mask(trusted), (*specimen.left_out, SCALE_BAR)
-    )
+    trusted &= _shrunk(~pixels, rim)
+    if not trusted.any():
+        return specimen
+    words = tuple(dict.fromkeys([*specimen.left_out, name]))
+    return Specimen(Region.of_mask(region & ~pixels), Region.of_mask(trusted), words)
 
 
 def _outline_of(image: np.ndarray, work: Work) -> Specimen:
@@ -87,10 +93,7 @@ def _outline_of(image: np.ndarray, work: Work) -> Specimen:
     surrounds = find_surrounds(overview_of(thumbnail))
     inside = _finite_part(thumbnail)
     if not surrounds and inside is None:
-        fills_canvas = image[box].size >= _CANVAS * image.size
-        if (frame := turned_frame(thumbnail) if fills_canvas else None) is None:
-            return Specimen(boxed, boxed, tuple(left_out))
-        return Specimen(_region(box, frame), _region(box, _shrunk(frame, 1)), (_TURNED,))
+        return Specimen(boxed, boxed, tuple(left_out))
 
     values = np.nan_to_num(thumbnail.astype(np.float64), posinf=0, neginf=0)
     if inside is not None:

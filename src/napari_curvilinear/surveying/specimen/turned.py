@@ -1,4 +1,4 @@
-"""The frame of a picture that was turned, where its background has the value of the fill."""
+"""The frame of a picture that was turned, which left wedges of one value in its corners."""
 
 import itertools
 
@@ -8,10 +8,13 @@ from .margins import LEAST_SIDE
 
 _SQUARE = np.radians(1.5)
 """The sides of the frame are so nearly at right angles."""
+_LEAST_TURN = np.radians(0.3)
 _LEAST_EDGE = 0.15
 """As a share of the picture's shorter side: a shorter edge of the hull is straight by chance."""
 _LEAST_FILLED, _MOST_FILLED = 0.2, 0.95
-"""The share of the frame that differs from the fill. With more it is one object on a background."""
+"""The share of the frame that differs from the fill. With more it may be one object."""
+_LARGEST_OBJECT = 0.75
+"""The share of the image beyond which it is not. The wedges of fill are then too thin to flood."""
 _SPAN = 0.97
 """A turned picture spans this share of each axis: its file was made to fit it, or cuts it."""
 _BAND = 4
@@ -20,7 +23,7 @@ _BAND = 4
 
 def turned_frame(image: np.ndarray) -> np.ndarray | None:
     """The pixels within four straight cuts, one across each corner and all at right angles."""
-    if image.ndim != 2 or min(image.shape) < 4 * LEAST_SIDE:
+    if min(image.shape) < 4 * LEAST_SIDE:
         return None
     corners = image[[0, 0, -1, -1], [0, -1, 0, -1]]
     if np.any(corners != corners[0]):
@@ -33,16 +36,20 @@ def turned_frame(image: np.ndarray) -> np.ndarray | None:
     if np.abs(np.sin(2 * (angles - angles[0]))).max() > 2 * _SQUARE:
         return None
     y, x = np.ogrid[: len(image), : image.shape[1]]
-    depths = [-(a * y + b * x + offset) for a, b, offset in cuts]
-    inside = np.min(depths, axis=0) >= -1e-6
+
+    def behind(cut: np.ndarray, depth: float) -> np.ndarray:
+        a, b, offset = cut
+        return b * x <= -(a * y + offset + depth)
+
+    inside = np.all([behind(cut, -1e-6) for cut in cuts], axis=0)
     if min(inside.any(axis=0).mean(), inside.any(axis=1).mean()) < _SPAN:
         return None
 
     # A picture runs up to its cuts all along them, where a cross only touches its hull.
     filled = is_used[inside].mean()
-    at_cuts = min(is_used[inside & (depth < _BAND)].mean() for depth in depths)
-    is_picture = _LEAST_FILLED <= filled <= _MOST_FILLED and at_cuts > filled / 2
-    return inside if is_picture else None
+    at_cuts = min(is_used[inside & ~behind(cut, _BAND)].mean() for cut in cuts)
+    is_object = filled > _MOST_FILLED and inside.mean() < _LARGEST_OBJECT
+    return inside if filled >= _LEAST_FILLED and at_cuts > filled / 2 and not is_object else None
 
 
 def _cuts(is_used: np.ndarray) -> np.ndarray | None:
@@ -60,7 +67,7 @@ def _cuts(is_used: np.ndarray) -> np.ndarray | None:
     lengths = np.linalg.norm(np.subtract(*points[hull.simplices.T]), axis=1)
     cuts = []
     for way in itertools.product((-1, 1), repeat=2):
-        facing = lengths * np.all(hull.equations[:, :2] * way > _SQUARE, axis=1)
+        facing = lengths * np.all(hull.equations[:, :2] * way > _LEAST_TURN, axis=1)
         if facing.max() < _LEAST_EDGE * min(is_used.shape):
             return None
         cuts.append(hull.equations[facing.argmax()])
