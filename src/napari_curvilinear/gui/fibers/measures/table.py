@@ -1,44 +1,17 @@
 """Any table of measures, with units in its titles. A click on a title sorts it."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from psygnal import Signal
-from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView, QSizePolicy, QTableView
 
 from ....traces.columns import title_of, unit_of
-from ..tabs.table import cell_text
+from ..tabs.table import ColumnModel
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_ROOT = QModelIndex()
-
-
-class _Model(QAbstractTableModel):
-    def __init__(self, parent: QTableView) -> None:
-        super().__init__(parent)
-        self.titles: list[str] = []
-        self.columns: list[np.ndarray] = []
-        self.order = np.empty(0, np.intp)
-
-    def rowCount(self, parent: QModelIndex = _ROOT) -> int:
-        return 0 if parent.isValid() else len(self.order)
-
-    def columnCount(self, parent: QModelIndex = _ROOT) -> int:
-        return 0 if parent.isValid() else len(self.columns)
-
-    def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
-        if role == Qt.ItemDataRole.DisplayRole:
-            return cell_text(self.columns[index.column()][self.order[index.row()]])
-        if role == Qt.ItemDataRole.TextAlignmentRole:
-            return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
-        return None
-
-    def headerData(self, section: int, side: Any, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
-        wanted = side == Qt.Orientation.Horizontal and role == Qt.ItemDataRole.DisplayRole
-        return self.titles[section] if wanted and section < len(self.titles) else None
 
 
 class MeasureTable(QTableView):
@@ -49,7 +22,7 @@ class MeasureTable(QTableView):
 
     def __init__(self) -> None:
         super().__init__()
-        self._model = _Model(self)
+        self._model = ColumnModel(self)
         self._names: list[str] = []
         self.setModel(self._model)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
@@ -78,7 +51,7 @@ class MeasureTable(QTableView):
             for name, own in zip(self._names, units, strict=True)
         ]
         model.columns = [table[name].to_numpy() for name in self._names]
-        model.order = np.arange(len(table))
+        model.rows = np.arange(len(table))
         model.endResetModel()
         header = self.horizontalHeader()
         if is_other:
@@ -94,11 +67,11 @@ class MeasureTable(QTableView):
             rising = order == Qt.SortOrder.AscendingOrder
             values = pd.Series(model.columns[section]).sort_values(ascending=rising, kind="stable")
             model.beginResetModel()
-            model.order = values.index.to_numpy()
+            model.rows = values.index.to_numpy()
             model.endResetModel()
 
     def _selection_changed(self, *_: object) -> None:
         model = self._model
         for index in self.selectionModel().selectedRows():
-            values = [column[model.order[index.row()]] for column in model.columns]
+            values = [column[model.rows[index.row()]] for column in model.columns]
             self.chosen.emit(dict(zip(self._names, values, strict=True)))

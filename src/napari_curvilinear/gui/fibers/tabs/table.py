@@ -36,7 +36,9 @@ def column_titles(fibers: Fibers, unit: str, between: str = " ") -> dict[str, st
     }
 
 
-class _Model(QAbstractTableModel):
+class ColumnModel(QAbstractTableModel):
+    """Arrays as the columns of a table."""
+
     def __init__(self, parent: QTableView) -> None:
         super().__init__(parent)
         self.titles: list[str] = []
@@ -70,7 +72,7 @@ class Table(QTableView):
 
     def __init__(self) -> None:
         super().__init__()
-        self._model = _Model(self)
+        self._model = ColumnModel(self)
         self._names: list[str] = []
         self.setModel(self._model)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
