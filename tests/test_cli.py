@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.parameters import REQUIRED, settings
-from napari_curvilinear._runtime.traits import Gives
 from napari_curvilinear.batch.operators import operator_names
+from napari_curvilinear.core.parameters import REQUIRED, settings
+from napari_curvilinear.core.traits import Gives
 from napari_curvilinear.samples.phantoms import fiber_phantom
 from tests.support.command import curvilinear
 from tests.support.images import noise

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import napari_curvilinear as cl
-from napari_curvilinear.graph.operators import Neighborhood
-from napari_curvilinear.io.scan import Geometry
-from napari_curvilinear.orientation.statistics import OrientationHistogram
+from napari_curvilinear.core.scan import Geometry
+from napari_curvilinear.operators.graph.operators import Neighborhood
+from napari_curvilinear.operators.orientation.statistics import OrientationHistogram
 from napari_curvilinear.samples.images import broken_contours, retina
 from napari_curvilinear.samples.phantoms import Phantom
 

@@ -11,11 +11,11 @@ import click
 import pytest
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.parameters import parameters
 from napari_curvilinear.cli import main
-from napari_curvilinear.graph.operators import Neighborhood
-from napari_curvilinear.io.scan import Geometry
-from napari_curvilinear.orientation.statistics import OrientationHistogram
+from napari_curvilinear.core.parameters import parameters
+from napari_curvilinear.core.scan import Geometry
+from napari_curvilinear.operators.graph.operators import Neighborhood
+from napari_curvilinear.operators.orientation.statistics import OrientationHistogram
 from napari_curvilinear.samples.phantoms import Phantom
 
 SNAPSHOT = Path(__file__).with_name("promises.txt")

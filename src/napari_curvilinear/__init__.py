@@ -6,6 +6,6 @@ use, and none imports napari or Qt.
 
 import lazy_loader as _lazy_loader
 
-from ._runtime.version import __version__ as __version__
+from .core.version import __version__ as __version__
 
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -41,25 +41,25 @@ contributions:
       python_name: napari_curvilinear.gui.files.writer:write_layer
     - id: napari-curvilinear.tensor_field_viewer
       title: Tensor field viewer
-      python_name: napari_curvilinear.gui.widgets.tensor_field:TensorFieldViewer
+      python_name: napari_curvilinear.gui.tensor_field:TensorFieldViewer
     - id: napari-curvilinear.neighborhood_inspector
       title: Neighborhood inspector
-      python_name: napari_curvilinear.gui.widgets.inspector:NeighborhoodInspector
+      python_name: napari_curvilinear.gui.inspector:NeighborhoodInspector
     - id: napari-curvilinear.cocircular_filter
       title: Co-circular filter
-      python_name: napari_curvilinear.gui.widgets.cocircular:CocircularFilter
+      python_name: napari_curvilinear.gui.cocircular:CocircularFilter
     - id: napari-curvilinear.geodesic_filter
       title: Geodesic filter
-      python_name: napari_curvilinear.gui.widgets.geodesic:GeodesicFilter
+      python_name: napari_curvilinear.gui.geodesic:GeodesicFilter
     - id: napari-curvilinear.path_filter
       title: Path filter
-      python_name: napari_curvilinear.gui.widgets.paths:PathFilter
+      python_name: napari_curvilinear.gui.paths:PathFilter
     - id: napari-curvilinear.line_closing
       title: Line closing
-      python_name: napari_curvilinear.gui.widgets.line_closing:LineClosing
+      python_name: napari_curvilinear.gui.line_closing:LineClosing
     - id: napari-curvilinear.fiber_graph
       title: Fiber graph
-      python_name: napari_curvilinear.gui.widgets.fibers:FiberGraph
+      python_name: napari_curvilinear.gui.fibers:FiberGraph
     - id: napari-curvilinear.read_fibers
       title: Open traced fibers
       python_name: napari_curvilinear.gui.files.fiber_reader:get_reader
@@ -71,19 +71,19 @@ contributions:
       python_name: napari_curvilinear.gui.files.fiber_writer:write_lines_and_nodes
     - id: napari-curvilinear.vessel_enhancement
       title: Vessel enhancement
-      python_name: napari_curvilinear.gui.widgets.vessels:VesselEnhancement
+      python_name: napari_curvilinear.gui.vessels:VesselEnhancement
     - id: napari-curvilinear.curvature_flow
       title: Curvature flow
-      python_name: napari_curvilinear.gui.widgets.curvature:CurvatureFlow
+      python_name: napari_curvilinear.gui.curvature:CurvatureFlow
     - id: napari-curvilinear.basic_steps
       title: Basic steps
-      python_name: napari_curvilinear.gui.widgets.basic_steps:BasicSteps
+      python_name: napari_curvilinear.gui.basic_steps:BasicSteps
     - id: napari-curvilinear.object_shapes
       title: Object shapes
-      python_name: napari_curvilinear.gui.widgets.object_shapes:ObjectShapes
+      python_name: napari_curvilinear.gui.object_shapes:ObjectShapes
     - id: napari-curvilinear.recipe
       title: Recipe
-      python_name: napari_curvilinear.gui.widgets.recipe:RecipeWidget
+      python_name: napari_curvilinear.gui.recipe:RecipeWidget
     - id: napari-curvilinear.sample_retina
       title: Retina sample
       python_name: napari_curvilinear.gui.files.samples:retina

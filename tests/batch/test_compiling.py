@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime import work
+from napari_curvilinear.core import work
 from tests.support.command import curvilinear
 
 

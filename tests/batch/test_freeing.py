@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.work import Work
 from napari_curvilinear.batch import streaming
 from napari_curvilinear.batch.steps import Step
+from napari_curvilinear.core.work import Work
 from tests.support.tangles import vessel_scan
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_curvilinear.DoubtWarning")

@@ -14,7 +14,7 @@ import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_curvilinear as cl
-from napari_curvilinear.io.scan import Geometry
+from napari_curvilinear.core.scan import Geometry
 from tests.support.command import curvilinear
 from tests.support.image_files import write_dicom
 from tests.support.images import noise

@@ -7,8 +7,8 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.blockwise import Blockwise
-from napari_curvilinear._runtime.work import Work
+from napari_curvilinear.core.blockwise import Blockwise
+from napari_curvilinear.core.work import Work
 from napari_curvilinear.samples.phantoms import fiber_phantom
 from tests.support.fiber_scoring import score
 from tests.support.images import noise

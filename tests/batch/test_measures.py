@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.doubts import collected_doubts
-from napari_curvilinear._runtime.work import Work
 from napari_curvilinear.batch.measures.background import background_of
 from napari_curvilinear.batch.measures.settings import Measures
 from napari_curvilinear.batch.measures.tables import Inputs, measure
 from napari_curvilinear.batch.recipes.recipe import steps_of
+from napari_curvilinear.core.doubts import collected_doubts
+from napari_curvilinear.core.work import Work
 from tests.support.command import curvilinear
 from tests.support.fibers import looped_network
 from tests.support.pages import ODD_NAME, Page

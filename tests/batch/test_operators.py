@@ -6,11 +6,11 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.blockwise import Locality
-from napari_curvilinear._runtime.checks import Image, as_image
-from napari_curvilinear._runtime.parameters import checked
-from napari_curvilinear._runtime.traits import Gives, Traits, operator
-from napari_curvilinear._runtime.work import Progress, Workers
+from napari_curvilinear.core.blockwise import Locality
+from napari_curvilinear.core.checks import Image, as_image
+from napari_curvilinear.core.parameters import checked
+from napari_curvilinear.core.traits import Gives, Traits, operator
+from napari_curvilinear.core.work import Progress, Workers
 from tests.support import scenes
 from tests.support.command import curvilinear
 from tests.support.images import noise

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.traits import InBlocks
-from napari_curvilinear._runtime.work import Work
+from napari_curvilinear.analysis import look
 from napari_curvilinear.batch import streaming
 from napari_curvilinear.batch.steps import Step
-from napari_curvilinear.io.scan import Scan
-from napari_curvilinear.surveying import look
+from napari_curvilinear.core.scan import Scan
+from napari_curvilinear.core.traits import InBlocks
+from napari_curvilinear.core.work import Work
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_curvilinear.DoubtWarning")
 

@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.parameters import REQUIRED, settings
-from napari_curvilinear._runtime.traits import Gives
 from napari_curvilinear.batch.operators import operator_names
+from napari_curvilinear.core.parameters import REQUIRED, settings
+from napari_curvilinear.core.traits import Gives
 from tests.support.images import noise
 
 VERSION_1 = Path(__file__).parent / "data" / "version1.toml"
@@ -49,7 +49,7 @@ def test_no_length_is_counted_in_voxels_that_are_not_cubes():
         cl.Recipe([{"operator": "path_opening", "length": "4 um"}]).run(scan)
 
 
-@pytest.mark.parametrize("operator", operator_names(Gives.IMAGE, Gives.TRACES, Gives.TABLE))
+@pytest.mark.parametrize("operator", operator_names(Gives.IMAGE, Gives.FIBERS, Gives.TABLE))
 def test_every_operator_survives_a_file(operator, tmp_path):
     values = {
         name: each.about.start if each.default is REQUIRED else each.default

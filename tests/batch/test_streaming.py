@@ -12,8 +12,8 @@ from distributed import LocalCluster
 from numpy.testing import assert_array_equal
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime import blocks, memory
-from napari_curvilinear._runtime.work import Work
+from napari_curvilinear.core import blocks, memory
+from napari_curvilinear.core.work import Work
 from napari_curvilinear.samples.phantoms import fiber_phantom
 from tests.support.command import COMMAND, curvilinear
 from tests.support.images import noise

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import napari_curvilinear as cl
-from napari_curvilinear.io.scan import Geometry
+from napari_curvilinear.core.scan import Geometry
 from tests.support.command import curvilinear
 
 ORIGIN = 100.0, -50.0, 7.0

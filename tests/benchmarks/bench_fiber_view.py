@@ -27,8 +27,8 @@ def measure(ndisplay, clock=time.perf_counter):
     from qtpy.QtCore import Qt
     from qtpy.QtTest import QTest
 
-    from napari_curvilinear.gui.fibers import job
-    from napari_curvilinear.gui.fibers.canvas.overlay import Overlay
+    from napari_curvilinear.gui.fiber_panel import job
+    from napari_curvilinear.gui.fiber_panel.canvas.overlay import Overlay
     from tests.support.fibers import random_rods
     from tests.support.gui import PLUGIN, Mouse, until, wait
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 import napari_curvilinear as cl
+from napari_curvilinear.fibers.polylines import arc
 from napari_curvilinear.samples.phantoms import fiber_phantom
-from napari_curvilinear.traces.polylines import arc
 from tests.benchmarks.harness import WORKERS, Row, duration, isolated, table
 from tests.support.curves import CURVES, along_face, curve, drawn
 from tests.support.fiber_scoring import score, score_inside

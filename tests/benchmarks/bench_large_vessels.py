@@ -14,7 +14,7 @@ PART, COPIES, MACHINES = 256, 4, 64
 STEPS = [{"operator": name} for name in ("enhance_vessels", "segment_vessels", "trace_network")]
 
 TIMING = """
-from napari_curvilinear._runtime import blocks
+from napari_curvilinear.core import blocks
 from napari_curvilinear.cli import main
 in_blocks, started = [], []
 def timed(work, task, items, original=blocks.Work.map):

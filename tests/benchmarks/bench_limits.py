@@ -9,14 +9,14 @@ import numba
 import numpy as np
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.grid import LANES, aligned_empty
-from napari_curvilinear._runtime.simd import fma, load, maximum, minimum, store
-from napari_curvilinear._runtime.work import Work
-from napari_curvilinear.filters import _flat, _flat_kernels, _linear, _linear_kernels
-from napari_curvilinear.flows import _curvature_engine
-from napari_curvilinear.flows._curvature_kernels import lower_runs
-from napari_curvilinear.graph import _pixel_kernels
-from napari_curvilinear.paths import _kernels as path_kernels
+from napari_curvilinear.core.grid import LANES, aligned_empty
+from napari_curvilinear.core.simd import fma, load, maximum, minimum, store
+from napari_curvilinear.core.work import Work
+from napari_curvilinear.operators.filters import _flat, _flat_kernels, _linear, _linear_kernels
+from napari_curvilinear.operators.flows import _curvature_engine
+from napari_curvilinear.operators.flows._curvature_kernels import lower_runs
+from napari_curvilinear.operators.graph import _pixel_kernels
+from napari_curvilinear.operators.paths import _kernels as path_kernels
 from tests.support.images import noise
 from tests.support.shared import drive_green
 

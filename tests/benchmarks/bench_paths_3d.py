@@ -4,7 +4,7 @@ from functools import partial
 import diplib as dip
 
 import napari_curvilinear as cl
-from napari_curvilinear.paths.directions import resolve
+from napari_curvilinear.operators.paths.directions import resolve
 from tests.benchmarks.bench_paths import THESIS, beside_diplib, glass, with_gap
 from tests.benchmarks.harness import WORKERS, Row, best, duration, isolated
 

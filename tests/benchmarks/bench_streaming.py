@@ -5,8 +5,8 @@ import dask.array as da
 import numpy as np
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.blockwise import Blockwise
-from napari_curvilinear._runtime.tiling import cuts_within
+from napari_curvilinear.core.blockwise import Blockwise
+from napari_curvilinear.core.tiling import cuts_within
 from tests.benchmarks.bench_paths import THESIS, glass
 from tests.benchmarks.harness import WORKERS, Row, best, duration, isolated
 

@@ -10,7 +10,7 @@ from skimage import filters
 from skimage.morphology import skeletonize
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.work import Work
+from napari_curvilinear.core.work import Work
 from napari_curvilinear.vessels._mask.rules import RULES
 from napari_curvilinear.vessels._mask.threshold import vessel_mask
 from tests.benchmarks.harness import WORKERS, best, speedup, table

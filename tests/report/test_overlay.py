@@ -6,7 +6,7 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from napari_curvilinear._runtime.work import Work
+from napari_curvilinear.core.work import Work
 from napari_curvilinear.report.overlay import bar_length, draw_overlay, view_of
 from tests.support.fibers import from_lines, random_rods
 

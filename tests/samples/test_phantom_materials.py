@@ -4,7 +4,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from napari_curvilinear import fiber_phantom
-from napari_curvilinear.traces.polylines import arc
+from napari_curvilinear.fibers.polylines import arc
 
 SMALL = {"shape": (48, 48, 48), "lengths": (30, 50)}
 PLY = {"shape": (48, 48, 40), "diameter": 5, "volume_fraction": 0.6, "orientation": "continuous"}

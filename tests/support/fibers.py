@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from napari_curvilinear import Fibers
-from napari_curvilinear.traces.polylines import respace, subdivided, units
+from napari_curvilinear.fibers.polylines import respace, subdivided, units
 from napari_curvilinear.tracing._measure import tabulate
 
 

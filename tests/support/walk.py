@@ -27,9 +27,9 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QCheckBox, QComboBox, QPushButton, QSlider, QTabWidget
 
 import napari_curvilinear as cl
-from napari_curvilinear.gui.fibers.editing.tools import TOOLS
-from napari_curvilinear.gui.fibers.result import recovery
-from napari_curvilinear.gui.fibers.result.result import PAIR, result_of
+from napari_curvilinear.gui.fiber_panel.editing.tools import TOOLS
+from napari_curvilinear.gui.fiber_panel.result import recovery
+from napari_curvilinear.gui.fiber_panel.result.result import PAIR, result_of
 from napari_curvilinear.gui.framework.base import OperatorWidget
 from napari_curvilinear.gui.framework.results.records import has_other_data
 from napari_curvilinear.gui.framework.versions import camera_of

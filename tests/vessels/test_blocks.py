@@ -16,9 +16,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime import planned
-from napari_curvilinear._runtime.work import Work
-from napari_curvilinear.surveying.statistics import thinned
+from napari_curvilinear.analysis.statistics import thinned
+from napari_curvilinear.core import planned
+from napari_curvilinear.core.work import Work
 from napari_curvilinear.vessels import _whole
 from napari_curvilinear.vessels._census import Cells, sweep
 from napari_curvilinear.vessels._levels import SAMPLES, census_of

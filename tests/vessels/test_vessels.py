@@ -5,7 +5,7 @@ from scipy import ndimage
 from skimage.measure import euler_number, label
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.work import Work
+from napari_curvilinear.core.work import Work
 from napari_curvilinear.vessels import _background
 from napari_curvilinear.vessels._lines import best_line_mean, line_directions
 from napari_curvilinear.vessels._mask.twigs import Marks, pruned

@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from .._runtime.parameters import parameters
-from .._runtime.traits import Gives
-from .._runtime.work import Work
-from ..filters.prepare import nearest_for
-from ..io.scan import Scan
-from ..surveying.survey import Survey, survey
+from ..analysis.survey import Survey, survey
+from ..core.parameters import parameters
+from ..core.scan import Scan
+from ..core.traits import Gives
+from ..core.work import Work
+from ..operators.filters.prepare import nearest_for
 from . import specimen
 from .fiber_report import Parts, place_columns
 from .handover import Handover, Masks
@@ -106,7 +106,7 @@ def finish(scan: Scan, step: Step, work: Work, handover: Handover) -> "Parts | p
     for place, share in work.over(step.places(scan)):
         own = handover.step_at(step, scan, place)
         results.append((place, own.call(take(scan, place), share)))
-    if step.traits.gives is Gives.TRACES:
+    if step.traits.gives is Gives.FIBERS:
         return [(at, in_world(handover.warned(at, each), scan, at)) for at, each in results]
     import pandas as pd
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.doubts import collected_doubts
-from .._runtime.parameters import REQUIRED, settings
-from .._runtime.work import Work
+from ..core.doubts import collected_doubts
+from ..core.parameters import REQUIRED, settings
+from ..core.work import Work
 from .steps import Step
 
 _SHAPES = {2: (96, 96), 3: (40, 40, 40)}

@@ -1,6 +1,6 @@
 """Errors as one line, for people who run commands."""
 
-from .._runtime.checks import MissingValuesError
+from ..core.checks import MissingValuesError
 from ..io.names import readable
 
 EXPECTED = (ValueError, TypeError, OSError, MemoryError)

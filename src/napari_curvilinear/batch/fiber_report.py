@@ -7,21 +7,21 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._runtime.version import __version__
-from .._runtime.work import Work
+from ..core.scan import SPACE, Geometry, Scan
+from ..core.version import __version__
+from ..core.work import Work
+from ..fibers import pooling
+from ..fibers.fibers import Fibers
 from ..io.atomic import atomic, check_target
+from ..io.fibers.files import WRITERS as FIBER_WRITERS
+from ..io.fibers.files import write_fibers
+from ..io.fibers.grids import write_grid
+from ..io.fibers.text import unit_name
+from ..io.fibers.world import with_world
 from ..io.images.files import write_image
 from ..io.images.table import WRITERS, extension
-from ..io.scan import SPACE, Geometry, Scan
 from ..io.tables import write_table
-from ..io.traces.files import WRITERS as FIBER_WRITERS
-from ..io.traces.files import write_fibers
-from ..io.traces.grids import write_grid
-from ..io.traces.text import unit_name
-from ..io.traces.world import with_world
-from ..orientation.statistics import tensor_entries
-from ..traces import pooling
-from ..traces.fibers import Fibers
+from ..operators.orientation.statistics import tensor_entries
 from .measures.grids import grid_files
 from .measures.tables import Background, Measured, measure
 from .places import joined, place_columns, place_tag

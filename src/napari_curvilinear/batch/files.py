@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from .._runtime.blocks import cluster
-from .._runtime.checks import NotLocalError
-from .._runtime.doubts import warn_of
-from .._runtime.memory import TooLargeError, format_bytes, free_memory, memory_limit
-from .._runtime.traits import Gives
-from .._runtime.work import Work
+from ..core.blocks import cluster
+from ..core.checks import NotLocalError
+from ..core.doubts import warn_of
+from ..core.memory import TooLargeError, format_bytes, free_memory, memory_limit
+from ..core.scan import Scan
+from ..core.traits import Gives
+from ..core.work import Work
 from ..io.atomic import check_target
 from ..io.images.files import (
     Stored,
@@ -24,7 +25,6 @@ from ..io.images.files import (
 )
 from ..io.images.table import WRITERS, extension
 from ..io.names import readable
-from ..io.scan import Scan
 from ..io.tables import write_table
 from . import streaming
 from .chain import run_chain
@@ -134,7 +134,7 @@ def _check_target(gives: Gives, target: Path, options: FileOptions) -> None:
         if target.suffix.lower() != ".csv":
             raise ValueError(f"cannot write a table to {target}: its name must end in .csv")
         check_target(target, overwrite)
-    elif gives is not Gives.TRACES:
+    elif gives is not Gives.FIBERS:
         check_image_target(target, overwrite)
     elif _is_fiber_file(target, options):
         (check_image_target if extension(target) in WRITERS else check_target)(target, overwrite)
@@ -148,7 +148,7 @@ def _process(
     traits = steps[-1].traits
     overwrite = options.overwrite
     _check_target(traits.gives, target, options)
-    if traits.gives is Gives.TRACES and target.exists() and target.samefile(source):
+    if traits.gives is Gives.FIBERS and target.exists() and target.samefile(source):
         raise ValueError(f"cannot write to {target}: it is the input")
     tables = [name for name in steps[-1].measures if name not in OF_THE_LINES]
     if tables and _is_fiber_file(target, options):
@@ -157,7 +157,7 @@ def _process(
     budget = 0.7 * free_memory() if limit is None else max(limit - _PROGRAM_BYTES, limit / 4)
     needs_z = any(not (step.selects or step.slicewise) for step in steps)
     scan, stored, doubts = open_input(source, steps[0], options.reading, needs_z=needs_z)
-    if traits.gives is Gives.TRACES:
+    if traits.gives is Gives.FIBERS:
         known = background_of(scan, steps, source, stored.info_bar)
         if stored.series > 1:
             known = replace(known, name=f"{known.name}, series {options.reading.get('series', 0)}")
@@ -182,7 +182,7 @@ def _process(
             f".zarr, or {other}"
         )
 
-    if traits.gives is Gives.TRACES:
+    if traits.gives is Gives.FIBERS:
         if not any(len(fibers) for _, fibers in result):
             warn_of([f"{source}: {result[0][1].note}"])
         result = [(at, replace(each, warnings=[*doubts, *each.warnings])) for at, each in result]

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from .._runtime.doubts import collected_doubts, warn_of
-from .._runtime.traits import Gives
-from .._runtime.work import Work
+from ..core.doubts import collected_doubts, warn_of
+from ..core.traits import Gives
+from ..core.work import Work
 from ..io.atomic import atomic
 from ..io.images.table import natural_key
 from ..io.names import readable
@@ -49,7 +49,7 @@ def run_folder(
     """Give each image an output in ``folder``, unless an earlier run already did."""
     steps, report = steps_of(recipe), Report()
     traits = steps[-1].traits
-    suffix = {Gives.TRACES: "", Gives.TABLE: ".csv"}.get(traits.gives, suffix)
+    suffix = {Gives.FIBERS: "", Gives.TABLE: ".csv"}.get(traits.gives, suffix)
     options = replace(options, always_report=True)  # Its name is the image's, whatever that is.
     folder.mkdir(parents=True, exist_ok=True)
     journal = Journal(folder)
@@ -68,7 +68,7 @@ def run_folder(
     for table in tables:
         if table.exists() and not (journal.existed or options.overwrite):
             raise FileExistsError(f"{table} exists; choose another folder, or pass --overwrite")
-    if traits.gives is Gives.TRACES and not options.overwrite:
+    if traits.gives is Gives.FIBERS and not options.overwrite:
         _check_index(folder / INDEX)
     journal.save()
 
@@ -109,7 +109,7 @@ def run_folder(
         if entry["steps"] == recipe.steps and entry["input"] not in ours
     }
     report.tables = _write_tables(report, earlier | finished if traits.is_last else {}, folder)
-    if traits.gives is Gives.TRACES:
+    if traits.gives is Gives.FIBERS:
         report.tables.append(_write_index(report, earlier | finished, folder, recipe))
     return report
 

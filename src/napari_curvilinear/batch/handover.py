@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.parameters import parameters
-from .._runtime.region import Region
-from .._runtime.work import Work
-from ..io.scan import COLOR, SPACE, Scan
-from ..traces.fibers import Fibers
+from ..core.parameters import parameters
+from ..core.region import Region
+from ..core.scan import COLOR, SPACE, Scan
+from ..core.work import Work
+from ..fibers.fibers import Fibers
 from .places import Place
 from .selection import length, picks, pieces
 from .steps import Step

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.parameters import settings
+from ..core.parameters import settings
 from ..io.images.files import describe, is_image, is_one_image
 from ..io.images.table import READERS, extension, natural_key
 from ..io.names import readable

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.parameters import Parameter
-from ..io.scan import Scan
+from ..core.parameters import Parameter
+from ..core.scan import Scan
 from ..io.units import METERS, factor, normal_unit
 
 _PIXELS = "px"

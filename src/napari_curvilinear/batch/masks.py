@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.blocks import read_all
-from .._runtime.memory import require_memory
-from .._runtime.work import Work
+from ..core.blocks import read_all
+from ..core.memory import require_memory
+from ..core.scan import SPACE, Geometry, Scan
+from ..core.work import Work
 from ..io.images.files import describe, load
-from ..io.scan import SPACE, Geometry, Scan
 from ..io.units import factor
 from .selection import length, select, take
 from .world import to_world

@@ -5,7 +5,7 @@ from typing import Any
 
 import napari_curvilinear
 
-from .._runtime.traits import Gives
+from ..core.traits import Gives
 from .selection import select
 
 SELECT = select.__name__

@@ -7,12 +7,12 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .._runtime.blocks import read_all
-from .._runtime.memory import require_memory
-from .._runtime.parameters import About, checked
-from .._runtime.traits import Gives, Traits, operator
-from .._runtime.work import Work
-from ..io.scan import COLOR, SPACE, Scan, check_axes, spatial
+from ..core.blocks import read_all
+from ..core.memory import require_memory
+from ..core.parameters import About, checked
+from ..core.scan import COLOR, SPACE, Scan, check_axes, spatial
+from ..core.traits import Gives, Traits, operator
+from ..core.work import Work
 from ..io.units import normal_unit
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._runtime.work import Work
-from ..io.scan import Scan
+from ..core.scan import Scan
+from ..core.work import Work
 from .selection import Assembly, pieces, take
 
 Insides = list[tuple[dict[str, int], np.ndarray]]
@@ -19,7 +19,7 @@ def continued(
     scan: Scan, slicewise: bool, work: Work, marked: Marks = lambda *_: None
 ) -> tuple[Scan, Insides]:
     """A scan in memory, with each image continued smoothly beyond its specimen."""
-    from ..surveying.subject import continued_beyond
+    from ..analysis.subject import continued_beyond
 
     images = Assembly(scan)
     insides = []

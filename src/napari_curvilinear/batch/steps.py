@@ -10,13 +10,13 @@ import numpy as np
 
 import napari_curvilinear
 
-from .._runtime.blocks import is_lazy, read_all
-from .._runtime.doubts import noted_doubts
-from .._runtime.levels import difference
-from .._runtime.parameters import parameters
-from .._runtime.traits import Gives, Traits
-from .._runtime.work import Work
-from ..io.scan import SPACE, Scan, spatial
+from ..core.blocks import is_lazy, read_all
+from ..core.doubts import noted_doubts
+from ..core.levels import difference
+from ..core.parameters import parameters
+from ..core.scan import SPACE, Scan, spatial
+from ..core.traits import Gives, Traits
+from ..core.work import Work
 from .lengths import as_numbers, has_unit
 from .operators import SELECT, operator_named
 from .selection import Assembly, geometry, in_memory, length, pieces, take

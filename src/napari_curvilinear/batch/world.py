@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from ..io.scan import Geometry, Scan
-from ..traces.fibers import Fibers
+from ..core.scan import Geometry, Scan
+from ..fibers.fibers import Fibers
 
 
 def to_world(scan: Scan) -> np.ndarray:

@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from .._runtime.traits import Gives
 from ..batch.errors import EXPECTED, one_line
 from ..batch.operators import SELECT, operator_named, operator_names
+from ..core.traits import Gives
 from ..io.names import readable
 from ._compile import compile_ahead
 from ._demo import demo
@@ -19,7 +19,7 @@ class _Main(click.Group):
     """Builds an operator's command only when it is asked for, and keeps errors to one line."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        operators = operator_names(Gives.IMAGE, Gives.TRACES, Gives.TABLE)
+        operators = operator_names(Gives.IMAGE, Gives.FIBERS, Gives.TABLE)
         return [*self.commands, *sorted(name.replace("_", "-") for name in operators)]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:

@@ -4,8 +4,8 @@ import itertools
 
 import click
 
-from .._runtime.traits import Gives
 from ..batch.operators import operator_names
+from ..core.traits import Gives
 
 _DTYPES = "uint8", "uint16", "float32", "float64", "bool"
 
@@ -28,10 +28,10 @@ def compile_ahead(operators: tuple[str, ...], dtypes: tuple[str, ...], ndim: int
     The code is kept beside the package, or else in the user's cache or in NUMBA_CACHE_DIR. It is
     for this kind of processor, so on a cluster run this on a compute node.
     """
-    from .._runtime.work import Work
     from ..batch.compiling import compile_for
+    from ..core.work import Work
 
-    known = operator_names(Gives.IMAGE, Gives.TRACES, Gives.TABLE)
+    known = operator_names(Gives.IMAGE, Gives.FIBERS, Gives.TABLE)
     names = [name.replace("-", "_") for name in operators] or known
     if unknown := [name for name in names if name not in known]:
         raise click.UsageError(f"There is no operator {unknown[0]!r}.")

@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from .._runtime.memory import parse_bytes
-from .._runtime.parameters import REQUIRED, Parameter, settings
 from ..batch.lengths import checked_length, has_unit
+from ..core.memory import parse_bytes
+from ..core.parameters import REQUIRED, Parameter, settings
 
 
 class _Value(click.ParamType):

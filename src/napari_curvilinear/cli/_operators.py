@@ -8,13 +8,13 @@ from typing import Any
 
 import click
 
-from .._runtime.parameters import parameters, settings
-from .._runtime.traits import Gives
+from ..analysis.diameter import estimate_diameter
 from ..batch.measures.settings import Measures, asked
 from ..batch.operators import operator_names
 from ..batch.selection import select
 from ..batch.steps import Step
-from ..surveying.diameter import estimate_diameter
+from ..core.parameters import parameters, settings
+from ..core.traits import Gives
 from ._flags import flags
 from ._running import file_options, reading_flags, reading_of, running, running_flags, say
 
@@ -24,7 +24,7 @@ _TARGETS = {
         "output",
         "OUTPUT ends in .tif, .ome.tif, .zarr, .nii, .nii.gz, .nrrd, .png or .npy.",
     ),
-    Gives.TRACES: (
+    Gives.FIBERS: (
         "folder",
         "Writes report.html, with its tables, plots and a .fibers file, into FOLDER. A name that "
         "ends in .swc, .vtp, .csv, .fibers and so on gives only that file; one in .tif, .nii.gz "
@@ -96,7 +96,7 @@ def operator_command(operator: str) -> click.Command:
         outputs.append(_switch("--within-specimen", text))
     sections = {
         "Settings": own,
-        "Measures": flags(Measures) if traits.gives is Gives.TRACES else [],
+        "Measures": flags(Measures) if traits.gives is Gives.FIBERS else [],
         "Input": [
             *flags(select),
             _switch("--slicewise", "Treat each plane of a volume as a 2D image."),
@@ -115,7 +115,7 @@ def operator_command(operator: str) -> click.Command:
         if takes_mask and given["mask"]:
             values["mask"] = given["mask"]
         steps = [Step(name, {}, given["slicewise"]) for name in repairs if given[name]]
-        measures = asked(given) if traits.gives is Gives.TRACES else {}
+        measures = asked(given) if traits.gives is Gives.FIBERS else {}
         last = Step(operator, values, given["slicewise"], given.get("residue", False), measures)
         last = replace(last, within_specimen=given.get("within_specimen", False))
         target = given[target_name]

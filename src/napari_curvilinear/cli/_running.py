@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .._runtime.work import Work
+from ..core.work import Work
 from ..io.images.files import read_image
 from ..io.names import readable
 from ._flags import flags, parse_size

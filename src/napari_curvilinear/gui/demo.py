@@ -21,10 +21,10 @@ _INSPECTED = {"steps": 6}
 
 def _show_vessels(viewer: "Viewer") -> None:
     """The retina's vessels, then their network. The inspector is a tab away."""
+    from .fibers import FiberGraph
     from .framework.docks import bring_up
-    from .widgets.fibers import FiberGraph
-    from .widgets.inspector import NeighborhoodInspector
-    from .widgets.vessels import VesselEnhancement
+    from .inspector import NeighborhoodInspector
+    from .vessels import VesselEnhancement
 
     viewer.open_sample(_PLUGIN, "retina")
     bring_up(viewer, NeighborhoodInspector, "Neighborhood inspector")
@@ -42,8 +42,8 @@ def _show_vessels(viewer: "Viewer") -> None:
 
 
 def _show_fibers(viewer: "Viewer") -> None:
+    from .fibers import FiberGraph
     from .framework.docks import bring_up
-    from .widgets.fibers import FiberGraph
 
     viewer.open_sample(_PLUGIN, "fiber_phantom")
     viewer.dims.ndisplay = 3
@@ -54,7 +54,7 @@ def _show_fibers(viewer: "Viewer") -> None:
 
 def _show_inspector(viewer: "Viewer") -> None:
     from .framework.docks import bring_up
-    from .widgets.inspector import NeighborhoodInspector
+    from .inspector import NeighborhoodInspector
 
     viewer.open_sample(_PLUGIN, "retina")
     inspector = bring_up(viewer, NeighborhoodInspector, "Neighborhood inspector")

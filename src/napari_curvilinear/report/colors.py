@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._runtime.work import Work
-from ..orientation.angles import azimuth
-from ..orientation.field import OrientationField
+from ..core.work import Work
+from ..operators.orientation.angles import azimuth
+from ..operators.orientation.field import OrientationField
 
 KEY_3D = "x red, y green, z blue"
 

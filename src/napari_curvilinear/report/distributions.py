@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from ..traces.fibers import Fibers
+from ..fibers.fibers import Fibers
 from .glyphs import crosses
 
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from ..orientation import angles, statistics
-from ..orientation.peaks import gathered, peak_table
-from ..traces.fibers import Fibers
-from ..traces.polylines import segments
+from ..fibers.fibers import Fibers
+from ..fibers.polylines import segments
+from ..operators.orientation import angles, statistics
+from ..operators.orientation.peaks import gathered, peak_table
 from .colors import angle_colors
 from .orientation import draw_histogram
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..orientation import angles
-from ..orientation.field import OrientationField
-from ..orientation.statistics import tensor_columns
+from ..operators.orientation import angles
+from ..operators.orientation.field import OrientationField
+from ..operators.orientation.statistics import tensor_columns
 from .colors import direction_colors, prominence
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..orientation.statistics import OrientationHistogram
+from ..operators.orientation.statistics import OrientationHistogram
 from .colors import KEY_3D, angle_colors, direction_colors
 
 if TYPE_CHECKING:

@@ -13,10 +13,10 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
-from .._runtime.blocks import read_all
-from .._runtime.work import Work
-from ..traces.fibers import Fibers
-from ..traces.polylines import runs
+from ..core.blocks import read_all
+from ..core.work import Work
+from ..fibers.fibers import Fibers
+from ..fibers.polylines import runs
 from .fibers import id_colors
 
 _LONGEST_SIDE = 1400

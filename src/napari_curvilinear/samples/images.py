@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from .._runtime.parameters import About, checked
+from ..core.parameters import About, checked
 
 Seed = Annotated[int, About("The same seed gives the same image.", low=0)]
 

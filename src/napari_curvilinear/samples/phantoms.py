@@ -9,9 +9,9 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from .._runtime.checks import Spacing, as_spacing
-from .._runtime.memory import require_memory
-from .._runtime.parameters import About, checked
+from ..core.checks import Spacing, as_spacing
+from ..core.memory import require_memory
+from ..core.parameters import About, checked
 from ._drawing import Canvas
 from ._layout import Layout
 from .images import Seed

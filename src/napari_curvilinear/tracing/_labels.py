@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from .._runtime.work import Work
-from ..surveying.noise import Noise
-from ..surveying.subject import Subject
-from ..traces.fibers import Fibers
-from ..traces.gauging.profiles import gauged
-from ..traces.profiles import INTENSITY, Profile
+from ..analysis.noise import Noise
+from ..analysis.subject import Subject
+from ..core.work import Work
+from ..fibers.fibers import Fibers
+from ..fibers.gauging.profiles import gauged
+from ..fibers.profiles import INTENSITY, Profile
 from .hollow import run_method
 from .settings import Settings
 from .stages import Stage

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .._runtime.work import Work
-from ..surveying.subject import Subject
-from ..traces import polylines
-from ..traces.bundle import Bundle
-from ..traces.drafts import draft
-from ..traces.fibers import Fibers
+from ..analysis.subject import Subject
+from ..core.work import Work
+from ..fibers import polylines
+from ..fibers.bundle import Bundle
+from ..fibers.drafts import draft
+from ..fibers.fibers import Fibers
 from ._sections import Sections, read_sections
 from .diameters import fit_diameters
 from .settings import Settings

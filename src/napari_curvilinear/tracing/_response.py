@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._runtime.work import Work
-from ..filters._linear import smooth
-from ..surveying.lines.field import Field
-from ..surveying.lines.gauge import Gauge, gauge_of
-from ..surveying.noise import Noise
-from ..surveying.subject import Subject
-from ..traces.sampling import as_volume
+from ..analysis.lines.field import Field
+from ..analysis.lines.gauge import Gauge, gauge_of
+from ..analysis.noise import Noise
+from ..analysis.subject import Subject
+from ..core.work import Work
+from ..fibers.sampling import as_volume
+from ..operators.filters._linear import smooth
 from .settings import Settings
 
 _FINE, _COARSE = 0.25, 0.4

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.work import Work
-from ..surveying.subject import Subject
-from ..traces.bundle import Bundle
-from ..traces.polylines import units
-from ..traces.sampling import Rays, Sampler, across_directions, sampler
+from ..analysis.subject import Subject
+from ..core.work import Work
+from ..fibers.bundle import Bundle
+from ..fibers.polylines import units
+from ..fibers.sampling import Rays, Sampler, across_directions, sampler
 from .settings import Settings
 
 _STATIONS = 12

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..traces import polylines
-from ..traces.sampling import Sampler, across_directions
+from ..fibers import polylines
+from ..fibers.sampling import Sampler, across_directions
 
 _STEPS = np.linspace(-1, 1, 41)
 """Along a fiber from its traced end, in diameters."""

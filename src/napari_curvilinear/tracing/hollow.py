@@ -11,13 +11,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._runtime.work import Work
-from ..filters._linear import smooth
-from ..surveying.lines.scales import Lines
-from ..surveying.subject import Subject
-from ..traces.fibers import Fibers
-from ..traces.polylines import arc, respace
-from ..traces.sampling import sampler
+from ..analysis.lines.scales import Lines
+from ..analysis.subject import Subject
+from ..core.work import Work
+from ..fibers.fibers import Fibers
+from ..fibers.polylines import arc, respace
+from ..fibers.sampling import sampler
+from ..operators.filters._linear import smooth
 from ._measure import tabulate, true_diameters
 from ._sections import read_sections
 from ._walls import to_wall_ends

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.blocks import is_lazy
-from .._runtime.checks import as_array
-from .._runtime.traits import InBlocks
-from .._runtime.work import Work
-from ..surveying.look import Hints, Look, look_at
-from ..surveying.picture import Picture, picture_of
-from ..surveying.subject import Subject, subject_of, working_box
-from ..surveying.survey import Survey
-from ..traces.drafts import measured_columns, profiles_of, redrafted
-from ..traces.fibers import Fibers
-from ..traces.gauging.profiles import gauged
-from ..traces.measures.lengths import too_small_for_mean
-from ..traces.profiles import Profile
+from ..analysis.look import Hints, Look, look_at
+from ..analysis.picture import Picture, picture_of
+from ..analysis.subject import Subject, subject_of, working_box
+from ..analysis.survey import Survey
+from ..core.blocks import is_lazy
+from ..core.checks import as_array
+from ..core.traits import InBlocks
+from ..core.work import Work
+from ..fibers.drafts import measured_columns, profiles_of, redrafted
+from ..fibers.fibers import Fibers
+from ..fibers.gauging.profiles import gauged
+from ..fibers.measures.lengths import too_small_for_mean
+from ..fibers.profiles import Profile
 from . import _labels
 from .hollow import BYTES_TO_FILL, run_method
 from .ridge import method as ridge

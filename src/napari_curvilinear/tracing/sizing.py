@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.work import Work
-from ..surveying.decisions import decide
-from ..surveying.lines.scales import Lines
-from ..surveying.look import Look
-from ..surveying.samples import sample_boxes
-from ..surveying.statistics import quantile
-from ..surveying.subject import Subject, subject_in
-from ..surveying.survey import Survey
+from ..analysis.decisions import decide
+from ..analysis.lines.scales import Lines
+from ..analysis.look import Look
+from ..analysis.samples import sample_boxes
+from ..analysis.statistics import quantile
+from ..analysis.subject import Subject, subject_in
+from ..analysis.survey import Survey
+from ..core.work import Work
 from ._response import respond
 from .hollow import run_method, tubes_around
 from .ridge.following import prepare

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .._runtime.work import Work
-from ..surveying.subject import Subject
+from ..analysis.subject import Subject
+from ..core.work import Work
 from .settings import Settings
 
 Cache = dict[str, tuple[Any, Any]]

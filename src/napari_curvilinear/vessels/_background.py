@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.work import Work
-from ..filters._flat import dilate, opening
-from ..surveying.statistics import thinned
+from ..analysis.statistics import thinned
+from ..core.work import Work
+from ..operators.filters._flat import dilate, opening
 from ._levels import SAMPLES
 from ._whole import Whole
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._runtime.blocks import Box, is_lazy
-from .._runtime.checks import as_array
-from .._runtime.planned import chunk_boxes, read_boxes
-from .._runtime.work import Work
-from ..surveying.samples import whole
-from ..surveying.statistics import stride_for
+from ..analysis.samples import whole
+from ..analysis.statistics import stride_for
+from ..core.blocks import Box, is_lazy
+from ..core.checks import as_array
+from ..core.planned import chunk_boxes, read_boxes
+from ..core.work import Work
 
 R = TypeVar("R")
 

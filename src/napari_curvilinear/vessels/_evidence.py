@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._runtime.work import Work
-from ..filters._linear import smooth
-from ..surveying.statistics import median, thinned
+from ..analysis.statistics import median, thinned
+from ..core.work import Work
+from ..operators.filters._linear import smooth
 from ._background import Frame, in_pixels, without_vessels
 from ._levels import SAMPLES
 from ._lines import best_line_mean

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from skimage.filters import threshold_otsu
 
-from .._runtime.blocks import Box
-from .._runtime.work import Work
-from ..surveying.samples import whole
-from ..surveying.statistics import NORMAL_MAD, thinned
+from ..analysis.samples import whole
+from ..analysis.statistics import NORMAL_MAD, thinned
+from ..core.blocks import Box
+from ..core.work import Work
 from ._census import Cells, Outline, sample_in, sweep
 
 SAMPLES = 2**16

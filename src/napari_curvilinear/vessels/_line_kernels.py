@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._runtime.grid import LANES
-from .._runtime.jit import kernel
-from .._runtime.simd import fma, full_like, load, maximum, minimum, store_part
+from ..core.grid import LANES
+from ..core.jit import kernel
+from ..core.simd import fma, full_like, load, maximum, minimum, store_part
 
 
 @kernel

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from .._runtime.grid import LANES
-from .._runtime.work import Work
+from ..core.grid import LANES
+from ..core.work import Work
 from . import _line_kernels as kernels
 
 _ANGLES = 12

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.work import Work
-from ..paths.opening import path_opening
+from ..core.work import Work
+from ..operators.paths.opening import path_opening
 from ._levels import ceiling_of
 from ._whole import Whole
 

@@ -6,10 +6,10 @@ docs/vessels.md lists.
 
 import numpy as np
 
-from .._runtime.work import Work
-from ..filters._flat import closing, opening
-from ..filters._linear import smooth
-from ..surveying.statistics import median, thinned
+from ..analysis.statistics import median, thinned
+from ..core.work import Work
+from ..operators.filters._flat import closing, opening
+from ..operators.filters._linear import smooth
 from ._background import Frame, in_pixels
 from ._levels import BACKGROUND_SAMPLES, SAMPLES, background_of, ceiling_of
 from ._lines import best_line_mean

@@ -5,12 +5,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._runtime.blocks import Box, extent
-from .._runtime.work import Work
-from ..filters._flat import dilate
-from ..filters.pyramid import enlarge, factors_for, shrink
-from ..surveying.statistics import thinned
-from ..surveying.subject import Cleaner, Cleaning
+from ..analysis.statistics import thinned
+from ..analysis.subject import Cleaner, Cleaning
+from ..core.blocks import Box, extent
+from ..core.work import Work
+from ..operators.filters._flat import dilate
+from ..operators.filters.pyramid import enlarge, factors_for, shrink
 from ._background import Frame
 from ._evidence import combined
 from ._levels import SAMPLES

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from .._runtime.work import Work
-from ..filters._linear import smooth
+from ..core.work import Work
+from ..operators.filters._linear import smooth
 from . import _line_kernels as kernels
 
 _GRAIN = 2**17

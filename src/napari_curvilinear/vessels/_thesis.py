@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._runtime.work import Work
-from ..filters._flat import closing, opening
-from ..filters.bilateral import bilateral_filter
-from ..paths.opening import path_opening
+from ..core.work import Work
+from ..operators.filters._flat import closing, opening
+from ..operators.filters.bilateral import bilateral_filter
+from ..operators.paths.opening import path_opening
 
 THESIS_REACH = 64
 """In pixels: a path, the discs and the bilateral filter."""

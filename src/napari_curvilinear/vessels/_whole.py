@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._runtime.blocks import Box, extent
-from .._runtime.region import Region
+from ..core.blocks import Box, extent
+from ..core.region import Region
 
 T = TypeVar("T")
 

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from .._runtime.work import Work
-from ..filters._flat import dilate
-from ..filters._labels import label
-from ..filters.pyramid import enlarge, factors_for, shrink
-from ..surveying.statistics import median, thinned
+from ..analysis.statistics import median, thinned
+from ..core.work import Work
+from ..operators.filters._flat import dilate
+from ..operators.filters._labels import label
+from ..operators.filters.pyramid import enlarge, factors_for, shrink
 from ._background import Frame, without_vessels
 from ._levels import BACKGROUND_SAMPLES, SAMPLES, background_of, census_of, levels_of
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.blocks import Box, Tile, extent
-from .._runtime.checks import as_array, check_real
-from .._runtime.doubts import warn_of
-from .._runtime.planned import Job, Plan, aligned, as_lazy, overlap, read_boxes, within
-from .._runtime.work import Work
-from ..surveying.decisions import doubts_about_share
-from ..surveying.picture import picture_of, without_spare_axes
-from ..surveying.samples import whole as all_of
+from ..analysis.decisions import doubts_about_share
+from ..analysis.picture import picture_of, without_spare_axes
+from ..analysis.samples import whole as all_of
+from ..core.blocks import Box, Tile, extent
+from ..core.checks import as_array, check_real
+from ..core.doubts import warn_of
+from ..core.planned import Job, Plan, aligned, as_lazy, overlap, read_boxes, within
+from ..core.work import Work
 from ._costs import ENHANCING, SEGMENTING
 from ._mask.pieces import SURE
 from ._mask.plane import plane_mask, texture_cells, texture_of

@@ -5,13 +5,13 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._runtime.checks import Spacing, as_image, check_real, float_type
-from .._runtime.doubts import warn_of
-from .._runtime.parameters import About, checked
-from .._runtime.planned import Plan, Planning
-from .._runtime.traits import Traits, operator
-from .._runtime.work import Progress, Work, Workers
-from ..surveying.survey import Colors, FindSpecimen, SpecimenMask
+from ..analysis.survey import Colors, FindSpecimen, SpecimenMask
+from ..core.checks import Spacing, as_image, check_real, float_type
+from ..core.doubts import warn_of
+from ..core.parameters import About, checked
+from ..core.planned import Plan, Planning
+from ..core.traits import Traits, operator
+from ..core.work import Progress, Work, Workers
 from ._costs import ENHANCING, SEGMENTING
 
 
@@ -134,8 +134,8 @@ def segment_vessels(
     >>> int(segment_vessels(response).sum())
     360
     """
-    from ..surveying.decisions import doubts_about_mask
-    from ..surveying.picture import without_spare_axes
+    from ..analysis.decisions import doubts_about_mask
+    from ..analysis.picture import without_spare_axes
     from ._mask.threshold import NO_VESSEL, vessel_mask
 
     given = check_real(image, "image")

@@ -5,14 +5,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._runtime.blocks import extent
-from .._runtime.checks import Spacing, as_array, float_type
-from .._runtime.work import Work
-from ..surveying.decisions import decide
-from ..surveying.look import Hints, look_at
-from ..surveying.picture import Picture, picture_of
-from ..surveying.subject import Cleaner, working_box
-from ..surveying.survey import Survey
+from ..analysis.decisions import decide
+from ..analysis.look import Hints, look_at
+from ..analysis.picture import Picture, picture_of
+from ..analysis.subject import Cleaner, working_box
+from ..analysis.survey import Survey
+from ..core.blocks import extent
+from ..core.checks import Spacing, as_array, float_type
+from ..core.work import Work
 from ._costs import ENHANCING
 from ._response import Choices, response_in
 from ._whole import Whole

@@ -12,12 +12,12 @@ from qtpy.QtGui import QDropEvent
 from qtpy.QtWidgets import QApplication, QMenu, QWidget
 
 import napari_curvilinear as cl
+from napari_curvilinear.core.scan import Geometry
 from napari_curvilinear.gui.files.open_dialog import OpenDialog
 from napari_curvilinear.gui.files.reader import get_reader
 from napari_curvilinear.gui.framework.layers import layer_scan
 from napari_curvilinear.gui.framework.source.panel import SourcePanel
 from napari_curvilinear.gui.framework.source.regions import read_region
-from napari_curvilinear.io.scan import Geometry
 from tests.support.gui import PLUGIN, WIDGETS, choose, press, type_into
 from tests.support.image_files import write_dicom, write_fei
 from tests.support.shared import shared

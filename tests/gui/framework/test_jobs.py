@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QPushButton
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime import memory
+from napari_curvilinear.core import memory
 from tests.support.gui import press, stripes, until, wait
 
 

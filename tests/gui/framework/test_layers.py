@@ -10,12 +10,12 @@ from napari.utils.notifications import notification_manager
 from qtpy.QtTest import QTest
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.work import Work
 from napari_curvilinear.batch.chain import run_chain
 from napari_curvilinear.batch.steps import Step
+from napari_curvilinear.core.scan import Scan
+from napari_curvilinear.core.work import Work
 from napari_curvilinear.gui.framework.source.source import Source
 from napari_curvilinear.gui.framework.versions import camera_of
-from napari_curvilinear.io.scan import Scan
 from tests.support.gui import WIDGETS, choose, press, stripes, type_into, until, wait
 
 SETTINGS = {

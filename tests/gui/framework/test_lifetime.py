@@ -10,7 +10,7 @@ from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QApplication
 
 from napari_curvilinear.gui.framework.source.source import Source
-from napari_curvilinear.gui.widgets.paths import PathFilter
+from napari_curvilinear.gui.paths import PathFilter
 from tests.support.gui import WIDGETS, close_panel, press, stripes, until, wait
 
 pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")

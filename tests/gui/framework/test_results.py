@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.version import __version__
+from napari_curvilinear.core.version import __version__
 from napari_curvilinear.gui.framework.versions import camera_of
 from tests.support.fibers import two_rods
 from tests.support.gui import PLUGIN, WIDGETS, press, stripes, wait

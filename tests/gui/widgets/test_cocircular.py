@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import napari_curvilinear as cl
-from napari_curvilinear.gui.widgets.cocircular import PRESETS
+from napari_curvilinear.gui.cocircular import PRESETS
 from napari_curvilinear.samples.images import broken_contours
 from tests.support.gui import choose, press, type_into, wait
 

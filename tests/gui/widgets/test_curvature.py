@@ -8,8 +8,8 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QSlider
 
 import napari_curvilinear as cl
+from napari_curvilinear.gui import curvature
 from napari_curvilinear.gui.framework.versions import camera_of
-from napari_curvilinear.gui.widgets import curvature
 from tests.support.gui import choose, press, type_into, wait
 from tests.support.images import noise
 

@@ -11,8 +11,8 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QScrollArea
 
 import napari_curvilinear as cl
-from napari_curvilinear.gui.fibers.result import scene
-from napari_curvilinear.gui.fibers.result.saving import reopened
+from napari_curvilinear.gui.fiber_panel.result import scene
+from napari_curvilinear.gui.fiber_panel.result.saving import reopened
 from napari_curvilinear.gui.files.fiber_reader import get_reader
 from napari_curvilinear.gui.framework.versions import camera_of
 from napari_curvilinear.tracing.ridge import method as ridge_method

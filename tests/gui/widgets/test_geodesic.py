@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QSlider
 from scipy import ndimage
 
 import napari_curvilinear as cl
-from napari_curvilinear.gui.widgets import geodesic
+from napari_curvilinear.gui import geodesic
 from tests.support.gui import choose, press, type_into, wait
 from tests.support.images import noise
 

@@ -7,8 +7,8 @@ from qtpy.QtWidgets import QSlider
 from scipy import ndimage
 
 import napari_curvilinear as cl
-from napari_curvilinear.flows import _coherent_rounds
 from napari_curvilinear.gui.framework.frames import Frames, Reel
+from napari_curvilinear.operators.flows import _coherent_rounds
 from napari_curvilinear.samples.images import broken_contours
 from tests.support.gui import choose, press, type_into, wait
 from tests.support.images import noise

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from qtpy.QtWidgets import QFileDialog
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime import memory
+from napari_curvilinear.core import memory
 from tests.support.gui import press, wait
 from tests.support.tangles import stained, tangle
 

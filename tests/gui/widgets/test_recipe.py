@@ -4,7 +4,7 @@ from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime import memory
+from napari_curvilinear.core import memory
 from napari_curvilinear.gui.framework.results.records import is_edited
 from napari_curvilinear.samples.phantoms import fiber_phantom
 from tests.support.command import curvilinear

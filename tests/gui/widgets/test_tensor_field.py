@@ -6,7 +6,7 @@ import pytest
 from qtpy.QtWidgets import QFileDialog
 
 import napari_curvilinear as cl
-from napari_curvilinear.orientation.angles import azimuth
+from napari_curvilinear.operators.orientation.angles import azimuth
 from napari_curvilinear.report.colors import direction_colors
 from tests.support.gui import Mouse, choose, press, type_into, until, wait
 

@@ -6,7 +6,7 @@ from napari.layers import Labels
 from qtpy.QtWidgets import QFileDialog
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime import memory
+from napari_curvilinear.core import memory
 from tests.support.drive import dice
 from tests.support.gui import press, wait
 from tests.support.tangles import vessel_scan

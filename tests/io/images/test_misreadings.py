@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pydicom.encaps import encapsulate
 
 import napari_curvilinear as cl
-from napari_curvilinear.io.scan import Geometry
+from napari_curvilinear.core.scan import Geometry
 from tests.support.command import curvilinear
 from tests.support.image_files import write_dicom
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import KDTree
 
 import napari_curvilinear as cl
-from napari_curvilinear.traces.polylines import arc, respace
+from napari_curvilinear.fibers.polylines import arc, respace
 from tests.support.fibers import drawn, looped_network
 
 

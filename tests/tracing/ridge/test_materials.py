@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import napari_curvilinear as cl
-from napari_curvilinear.traces.polylines import arc
+from napari_curvilinear.fibers.polylines import arc
 from tests.support.curves import along_face, curve, drawn
 from tests.support.fiber_scoring import score, score_inside
 from tests.support.shared import read_shared

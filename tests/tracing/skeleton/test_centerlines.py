@@ -6,11 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.work import Work
-from napari_curvilinear.surveying.noise import Noise
-from napari_curvilinear.surveying.samples import whole
-from napari_curvilinear.surveying.subject import Subject
-from napari_curvilinear.traces import fibers
+from napari_curvilinear.analysis.noise import Noise
+from napari_curvilinear.analysis.samples import whole
+from napari_curvilinear.analysis.subject import Subject
+from napari_curvilinear.core.work import Work
+from napari_curvilinear.fibers import fibers
 from napari_curvilinear.tracing._sections import read_sections
 from napari_curvilinear.tracing.settings import Settings
 from napari_curvilinear.tracing.skeleton import _centerlines

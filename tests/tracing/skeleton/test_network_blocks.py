@@ -14,13 +14,13 @@ from scipy import ndimage
 from skimage.measure import euler_number
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.blocks import boxes
-from napari_curvilinear._runtime.checks import NotLocalError
-from napari_curvilinear._runtime.work import Work
+from napari_curvilinear.analysis import look
 from napari_curvilinear.batch import streaming
 from napari_curvilinear.batch.steps import Step
-from napari_curvilinear.surveying import look
-from napari_curvilinear.traces.sampling import sampler
+from napari_curvilinear.core.blocks import boxes
+from napari_curvilinear.core.checks import NotLocalError
+from napari_curvilinear.core.work import Work
+from napari_curvilinear.fibers.sampling import sampler
 from napari_curvilinear.tracing.skeleton._runs import RunMask, edges_of, numbered_parts
 from napari_curvilinear.tracing.skeleton.blockwise import layout
 from napari_curvilinear.tracing.skeleton.blockwise.thinning import _euler_part

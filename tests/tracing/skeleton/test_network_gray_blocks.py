@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.work import Work
-from napari_curvilinear.surveying import look
-from napari_curvilinear.surveying.samples import whole
-from napari_curvilinear.traces.measures.network import network_of
+from napari_curvilinear.analysis import look
+from napari_curvilinear.analysis.samples import whole
+from napari_curvilinear.core.work import Work
+from napari_curvilinear.fibers.measures.network import network_of
 from napari_curvilinear.tracing import pipeline
 from napari_curvilinear.tracing.skeleton._network import ways
 from tests.support.command import curvilinear

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from skimage.draw import line
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.work import Work
+from napari_curvilinear.core.work import Work
 from napari_curvilinear.tracing.skeleton import _untangling as untangling
 from napari_curvilinear.tracing.skeleton._graph import build_graph, merge_clusters
 from napari_curvilinear.tracing.skeleton._pruning import remove_spurs

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.parameters import settings
-from napari_curvilinear._runtime.work import Work
+from napari_curvilinear.core.parameters import settings
+from napari_curvilinear.core.work import Work
 from napari_curvilinear.samples.phantoms import fiber_phantom
 from napari_curvilinear.tracing.pipeline import Tracer, stages_for
 from tests.support.fiber_scoring import score
@@ -175,7 +175,7 @@ def test_an_ellipse_is_one_fiber(long_axis):
 
 
 def test_the_sizes_of_the_chain_can_be_set():
-    from napari_curvilinear._runtime.work import Work
+    from napari_curvilinear.core.work import Work
     from napari_curvilinear.tracing.pipeline import Tracer
 
     image = cl.fiber_phantom((120, 120), diameter=5).image.astype(np.float32)

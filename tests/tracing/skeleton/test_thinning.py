@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import napari_curvilinear as cl
-from napari_curvilinear._runtime.work import Work
+from napari_curvilinear.core.work import Work
 from napari_curvilinear.tracing.skeleton.thinning import skeleton
 from tests.definitions.topology import removable, topology
 from tests.support.images import distance_to_line, noise, seeds, shapes

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.parameters import settings
-from ..._runtime.work import Work
+from ...core.parameters import settings
+from ...core.scan import COLOR, SPACE, Scan, spatial
+from ...core.work import Work
 from ...io.names import readable
-from ...io.scan import COLOR, SPACE, Scan, spatial
 from ..lengths import as_numbers, has_unit
 from ..masks import read_labels
 from ..places import Place

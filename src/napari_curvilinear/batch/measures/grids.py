@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...io.atomic import atomic
-from ...io.traces.grids import write_grid
+from ...io.fibers.grids import write_grid
 from ..places import Place, joined, paths_for
 
 if TYPE_CHECKING:

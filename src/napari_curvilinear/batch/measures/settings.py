@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from ..._runtime.parameters import About, settings
+from ...core.parameters import About, settings
 
 LABEL_FILES = "regions", "boundary"
 """The settings that name a file."""

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime.blocks import read_all
-from ..._runtime.doubts import warn_of
-from ..._runtime.work import Work
-from ...io.traces.world import with_world
-from ...traces.fibers import Fibers
+from ...core.blocks import read_all
+from ...core.doubts import warn_of
+from ...core.work import Work
+from ...fibers.fibers import Fibers
+from ...io.fibers.world import with_world
 from ..places import Place, joined, place_tag
 from .settings import Measures
 

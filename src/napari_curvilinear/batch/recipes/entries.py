@@ -4,8 +4,8 @@ import difflib
 from collections.abc import Sequence
 from typing import Any
 
-from ..._runtime.parameters import REQUIRED, Parameter, settings
-from ..._runtime.traits import Gives
+from ...core.parameters import REQUIRED, Parameter, settings
+from ...core.traits import Gives
 from ..lengths import checked_length, has_unit
 from ..measures.settings import Measures, asked
 from ..operators import operator_named, operator_names
@@ -41,7 +41,7 @@ def as_step(entry: dict[str, Any], *, last: bool) -> Step:
         raise BadKeyError("operator", message)
 
     available = settings(bare.function)
-    measurable = settings(Measures) if bare.traits.gives is Gives.TRACES else {}
+    measurable = settings(Measures) if bare.traits.gives is Gives.FIBERS else {}
     values = {}
     measures = {}
     switches = {}

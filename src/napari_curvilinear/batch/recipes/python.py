@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.parameters import parameters
-from ..._runtime.traits import Gives
+from ...core.parameters import parameters
+from ...core.scan import COLOR, SPACE, Scan
+from ...core.traits import Gives
 from ...io.images.files import describe
-from ...io.scan import COLOR, SPACE, Scan
 from ..measures.settings import LABEL_FILES, OF_THE_LINES, label_file
 from ..selection import length, select
 from ..steps import Step

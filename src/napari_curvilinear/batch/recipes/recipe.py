@@ -8,13 +8,13 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ..._runtime.doubts import warn_of
-from ..._runtime.parameters import About, checked
-from ..._runtime.traits import Gives
-from ..._runtime.work import Progress, Work, Workers
+from ...core.doubts import warn_of
+from ...core.parameters import About, checked
+from ...core.scan import Scan, array_axes
+from ...core.traits import Gives
+from ...core.work import Progress, Work, Workers
 from ...io.atomic import atomic
 from ...io.images.table import extension
-from ...io.scan import Scan, array_axes
 from ..chain import run_chain
 from ..fiber_report import check_report_folder, write_report
 from ..measures.background import background_of
@@ -120,7 +120,7 @@ class Recipe:
         doubts = doubts_about_spacing(image, first.settings) if first.selects else []
         warn_of(doubts)
         last = self._steps[-1]
-        if last.traits.gives is not Gives.TRACES:
+        if last.traits.gives is not Gives.FIBERS:
             if report is not None:
                 raise ValueError(
                     f"only tracing gives a report, and the last step is {last.operator}"

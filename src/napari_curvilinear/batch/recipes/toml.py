@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Sequence
 from typing import Any
 
-from ..._runtime.parameters import settings
+from ...core.parameters import settings
 from ..steps import Step
 from .entries import NONE, BadKeyError, as_entry, as_step, unknown
 

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from ..._runtime.work import Work
+from ...core.work import Work
+from ...fibers.fibers import Fibers
 from ...report.overlay import View, draw_overlay, overlay_size, thumbnail, view_of
 from ...report.pages import index
 from ...report.pages.contents import Contents, place_name
 from ...report.pages.figures import Plot, drawn, plots_of
 from ...report.pages.report import report_page
-from ...traces.fibers import Fibers
 from ..measures.tables import Inputs
 from ..places import Place, place_tag
 

@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 from typing import Annotated, Any
 
-from ..._runtime.checks import check_real
-from ..._runtime.parameters import About, checked_like
-from ..._runtime.work import Progress, Work, Workers
-from ...traces.fibers import Fibers
+from ...core.checks import check_real
+from ...core.parameters import About, checked_like
+from ...core.work import Progress, Work, Workers
+from ...fibers.fibers import Fibers
 from ..fiber_report import write_report
 from ..measures.settings import Measures
 from ..measures.tables import Background, Inputs, Reader

@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._runtime import blocks
-from ..._runtime.blockwise import Blockwise
-from ..._runtime.memory import TooLargeError
-from ..._runtime.tiling import Cuts, cuts_within
-from ..._runtime.work import Work
+from ...core import blocks
+from ...core.blockwise import Blockwise
+from ...core.memory import TooLargeError
+from ...core.tiling import Cuts, cuts_within
+from ...core.work import Work
 
 L = TypeVar("L")
 

@@ -3,14 +3,14 @@
 import dataclasses
 from collections.abc import Sequence
 
-from ..._runtime import blocks
-from ..._runtime.blockwise import Blockwise
-from ..._runtime.checks import NotLocalError
-from ..._runtime.parameters import parameters
-from ..._runtime.traits import Blocks, Gives
-from ..._runtime.work import Work
-from ...filters.prepare import cubic_shape
-from ...io.scan import Scan, spatial
+from ...core import blocks
+from ...core.blockwise import Blockwise
+from ...core.checks import NotLocalError
+from ...core.parameters import parameters
+from ...core.scan import Scan, spatial
+from ...core.traits import Blocks, Gives
+from ...core.work import Work
+from ...operators.filters.prepare import cubic_shape
 from ..selection import length, take
 from ..steps import Step
 
@@ -73,7 +73,7 @@ def check_streamable(scan: Scan, steps: Sequence[Step]) -> None:
     """Raise `NotLocalError`, or whatever else would stop a step, before any work is done."""
     scan = as_lazy_scan(scan)
     for step in steps:
-        if step.traits.gives is Gives.TRACES:
+        if step.traits.gives is Gives.FIBERS:
             first = step.places(scan)[0]
             blocks_of(step.at(scan, first), take(scan, first))
         elif not step.traits.samples:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..._runtime.traits import InBlocks
-from ..._runtime.work import Work
+from ...analysis.survey import region_of
+from ...core.scan import Scan
+from ...core.traits import InBlocks
+from ...core.work import Work
+from ...fibers.fibers import Fibers
 from ...io.atomic import atomic, scratch_folder
 from ...io.images.files import write_image
-from ...io.scan import Scan
-from ...surveying.survey import region_of
-from ...traces.fibers import Fibers
 from ..chain import finish, shares_of, surveys_for
 from ..fiber_report import Parts
 from ..handover import Handover, Masks

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime import blocks
-from ..._runtime.blocks import Box, Tile, Unread
-from ..._runtime.blockwise import Blockwise
-from ..._runtime.doubts import noted_doubts
-from ..._runtime.planned import Job, Plan, plan_call
-from ..._runtime.tiling import tiles_between
-from ..._runtime.work import Work
+from ...core import blocks
+from ...core.blocks import Box, Tile, Unread
+from ...core.blockwise import Blockwise
+from ...core.doubts import noted_doubts
+from ...core.planned import Job, Plan, plan_call
+from ...core.scan import SPACE, Scan, spatial
+from ...core.tiling import tiles_between
+from ...core.work import Work
 from ...io.images.files import read_image
 from ...io.images.table import is_store
-from ...io.scan import SPACE, Scan, spatial
 from ..selection import length, take
 from ..steps import Note, Step, change
 from .layouts import blocks_and_chunks, equal_blocks

@@ -6,11 +6,11 @@ from typing import Any
 
 import napari
 
-from ...io.traces.files import read_traces
-from ..fibers.result.layers import LayerData, layers_of
-from ..fibers.result.result import Result
-from ..fibers.result.saving import is_of_one_result, reopened
-from ..fibers.result.view import View
+from ...io.fibers.files import read_traces
+from ..fiber_panel.result.layers import LayerData, layers_of
+from ..fiber_panel.result.result import Result
+from ..fiber_panel.result.saving import is_of_one_result, reopened
+from ..fiber_panel.result.view import View
 
 _ENDINGS = ".fibers", ".swc"
 

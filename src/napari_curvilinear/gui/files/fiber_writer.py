@@ -4,9 +4,9 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ..._runtime.work import Work
-from ..fibers.result.result import PAIR, RESULT, Result
-from ..fibers.result.saving import save, stamp_of
+from ...core.work import Work
+from ..fiber_panel.result.result import PAIR, RESULT, Result
+from ..fiber_panel.result.saving import save, stamp_of
 
 
 def write_lines(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:

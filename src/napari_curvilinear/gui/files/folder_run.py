@@ -16,12 +16,12 @@ from qtpy.QtCore import Qt, QUrl
 from qtpy.QtGui import QDesktopServices
 from qtpy.QtWidgets import QFileDialog, QPlainTextEdit, QProgressBar
 
-from ..._runtime.doubts import collected_doubts
-from ..._runtime.work import Work
 from ...batch.files import FileOptions
 from ...batch.folder import Report, run_folder
 from ...batch.inputs import find_images
 from ...batch.recipes.recipe import Recipe
+from ...core.doubts import collected_doubts
+from ...core.work import Work
 from ...io.atomic import atomic
 from ...io.names import readable
 from ..framework.controls.parts import Fold, button, note, row

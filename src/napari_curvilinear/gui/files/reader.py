@@ -8,12 +8,12 @@ from typing import Any
 
 from napari.utils.notifications import show_info, show_warning
 
-from ..._runtime.work import Work
 from ...batch.selection import length, take
 from ...batch.steps import Step
+from ...core.scan import Scan, spatial
+from ...core.work import Work
 from ...io.images.files import describe, describe_together, image_stem, is_image, load, remarks
 from ...io.names import readable
-from ...io.scan import Scan, spatial
 from ..framework.layers import GEOMETRY, RECORD
 from ..framework.source.file_geometry import layer_unit
 

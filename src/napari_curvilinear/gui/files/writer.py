@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
+from ...core.scan import SPACE, Geometry
 from ...io.images.files import write_image
-from ...io.scan import SPACE, Geometry
 from ...io.units import in_seconds
 from ..framework.layers import GEOMETRY, layer_scan, pixel_sizes
 

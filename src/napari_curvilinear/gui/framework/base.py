@@ -12,11 +12,11 @@ from psygnal import Signal
 from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import QFileDialog, QFrame, QScrollArea, QVBoxLayout, QWidget
 
-from ..._runtime.checks import MissingValuesError
-from ..._runtime.memory import TooLargeError
-from ..._runtime.work import Work
+from ...analysis.survey import Survey
 from ...batch.steps import Step
-from ...surveying.survey import Survey
+from ...core.checks import MissingValuesError
+from ...core.memory import TooLargeError
+from ...core.work import Work
 from . import streaming
 from .controls.parts import button, later, note, timer
 from .controls.settings import Settings

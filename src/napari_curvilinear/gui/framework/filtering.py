@@ -7,11 +7,11 @@ from typing import Annotated, Any
 import numpy as np
 from napari.utils import Colormap, DirectLabelColormap
 
-from ..._runtime.parameters import About
-from ..._runtime.work import Work
 from ...batch.selection import Assembly, length, pieces, take
 from ...batch.steps import Step, residue
-from ...io.scan import Scan
+from ...core.parameters import About
+from ...core.scan import Scan
+from ...core.work import Work
 from .results.outputs import Output, image_output
 from .source.source import Source
 

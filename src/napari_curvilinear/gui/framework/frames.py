@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.memory import free_memory
+from ...core.memory import free_memory
 
 _BUDGET = 512 * 2**20
 

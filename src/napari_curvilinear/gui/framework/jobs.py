@@ -12,9 +12,9 @@ from qtpy.compat import isalive
 from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import QApplication, QHBoxLayout, QProgressBar, QVBoxLayout, QWidget
 
-from ..._runtime import work
-from ..._runtime.memory import TooLargeError, memory_limit
-from ..._runtime.work import Work
+from ...core import work
+from ...core.memory import TooLargeError, memory_limit
+from ...core.work import Work
 from .controls.parts import note
 
 COMPILING = "Compiling for this computer. This takes a few seconds, the first time only…"

@@ -8,7 +8,7 @@ from napari.layers import Layer
 from napari.utils.events import EventEmitter
 
 from ...batch.steps import Step
-from ...io.scan import SPACE, Scan, guess_axes
+from ...core.scan import SPACE, Scan, guess_axes
 from .versions import camera_of, canvas_size
 
 GEOMETRY = "geometry"

@@ -10,7 +10,7 @@ from napari.layers import Layer
 from qtpy.compat import isalive
 from qtpy.QtCore import QEvent, QObject
 
-from ..._runtime.blocks import Unread
+from ...core.blocks import Unread
 from .base import OperatorWidget
 from .docks import in_front
 from .layers import displayed_axes, level_data, level_factors

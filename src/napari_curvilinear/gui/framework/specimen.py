@@ -8,10 +8,10 @@ import numpy as np
 from napari.utils import DirectLabelColormap
 from qtpy.QtCore import QObject
 
-from ..._runtime.blocks import is_lazy
-from ..._runtime.work import Work
+from ...analysis.survey import Survey, region_of, survey
 from ...batch.selection import Assembly, geometry, pieces, take
-from ...surveying.survey import Survey, region_of, survey
+from ...core.blocks import is_lazy
+from ...core.work import Work
 from .jobs import Runner
 from .results.outputs import Outcome, image_output
 from .source.source import Source

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 from qtpy.QtWidgets import QFileDialog
 
-from ..._runtime.memory import free_memory
-from ..._runtime.traits import Gives
-from ..._runtime.work import Work
 from ...batch import streaming
 from ...batch.fiber_report import write_report
 from ...batch.steps import Step
+from ...core.memory import free_memory
+from ...core.scan import Scan
+from ...core.traits import Gives
+from ...core.work import Work
 from ...io.atomic import check_target
 from ...io.images.files import describe, load
-from ...io.scan import Scan
 from .filtering import mask_output
 from .results.keeper import PREVIEW
 from .results.outputs import Output, image_output
@@ -41,7 +41,7 @@ def _output(source: Source, result: Scan, steps: list[Step], title: str) -> Outp
 
 def start(widget: "OperatorWidget", source: Source, steps: list[Step]) -> None:
     """Ask where to write, and run there on the widget's worker."""
-    tracing = steps[-1].traits.gives is Gives.TRACES
+    tracing = steps[-1].traits.gives is Gives.FIBERS
     chain = [*source.preparation, *steps]
     caption, name = (
         ("New folder for the report", "fibers") if tracing else ("New OME-Zarr", "result.zarr")

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.blocks import Box, extent
-from ..._runtime.memory import format_bytes
+from ...core.blocks import Box, extent
+from ...core.memory import format_bytes
 from ._deflate import Inflater
 from ._stored import BLOCK_BYTES, Stored, joined, slab, stacked
 

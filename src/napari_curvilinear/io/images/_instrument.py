@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._runtime.blocks import Box, extent
+from ...core.blocks import Box, extent
 from ._stored import Stored, check_choice, in_usual_order, reordered
 
 _SPARE_LETTERS = "QRUVWABDEFGH"

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.blocks import boxes, is_lazy, read_all
-from ..._runtime.memory import free_memory
-from ..._runtime.work import Work
-from ..scan import Scan, check_axes
+from ...core.blocks import boxes, is_lazy, read_all
+from ...core.memory import free_memory
+from ...core.scan import Scan, check_axes
+from ...core.work import Work
 from ._stored import Stored, converted, permuted, reordered, slab
 
 _STAND_INS = {

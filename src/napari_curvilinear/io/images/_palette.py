@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._runtime.blocks import Box
+from ...core.blocks import Box
 from ._stored import Stored
 
 

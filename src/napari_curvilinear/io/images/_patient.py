@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..scan import Geometry, Scan
+from ...core.scan import Geometry, Scan
 
 
 def placed(origin: ArrayLike, steps: ArrayLike) -> tuple[dict[str, float], Geometry]:

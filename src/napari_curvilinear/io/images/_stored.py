@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.blocks import Box, boxes, extent
-from ..._runtime.memory import TooLargeError, format_bytes, require_memory
-from ..._runtime.work import Work
-from ..scan import SPACE, Geometry, spatial
+from ...core.blocks import Box, boxes, extent
+from ...core.memory import TooLargeError, format_bytes, require_memory
+from ...core.scan import SPACE, Geometry, spatial
+from ...core.work import Work
 from ._libraries import MissingLibraryError
 
 BLOCK_BYTES = 2**24

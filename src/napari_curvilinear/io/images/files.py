@@ -9,14 +9,14 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ..._runtime.blocks import is_lazy
-from ..._runtime.checks import Spacing, as_spacing
-from ..._runtime.memory import TooLargeError, free_memory
-from ..._runtime.parameters import About, checked
-from ..._runtime.work import Progress, Work, Workers
+from ...core.blocks import is_lazy
+from ...core.checks import Spacing, as_spacing
+from ...core.memory import TooLargeError, free_memory
+from ...core.parameters import About, checked
+from ...core.scan import Scan, array_axes, check_axes, spatial
+from ...core.work import Progress, Work, Workers
 from ..atomic import atomic, check_target
 from ..names import readable
-from ..scan import Scan, array_axes, check_axes, spatial
 from ..units import normal_unit
 from ._layout import as_noted
 from ._libraries import MissingLibraryError

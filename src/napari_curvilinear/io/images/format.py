@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..._runtime.work import Work
-from ..scan import Scan
+from ...core.scan import Scan
+from ...core.work import Work
 from ._stored import Stored
 
 

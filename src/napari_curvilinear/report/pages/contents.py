@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ...traces.fibers import Fibers
-from ...traces.pooling import pooled
+from ...fibers.fibers import Fibers
+from ...fibers.pooling import pooled
 
 if TYPE_CHECKING:
     import pandas as pd

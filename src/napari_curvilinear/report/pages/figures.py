@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from ...traces.columns import key_figures, title_of, unit_of
+from ...fibers.columns import key_figures, title_of, unit_of
 from .. import distributions
 from .. import fibers as plots
 from .contents import Contents, place_name

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...traces.columns import key_figures
+from ...fibers.columns import key_figures
 from .contents import Contents
 from .rendering import render
 from .wording import heading, shown, shown_unit

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime.version import __version__
+from ...core.version import __version__
 from .contents import Contents
 from .wording import number, setting
 

@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 import jinja2
 
-from ..._runtime.version import __version__
+from ...core.version import __version__
 
 GENERATOR = '<meta name="generator" content="napari-curvilinear'
 """By this a page is known to be ours."""

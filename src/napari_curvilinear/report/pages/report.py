@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...traces.columns import key_figures
+from ...fibers.columns import key_figures
 from ..fibers import orientation_peaks
 from .contents import Contents, place_name
 from .figures import Drawn

@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from ...traces.columns import title_of, unit_of
+from ...fibers.columns import title_of, unit_of
 
 _PERCENT = {"volume_fraction", "mask_fraction", "share", "inside"}
 _UNKNOWN = "–"

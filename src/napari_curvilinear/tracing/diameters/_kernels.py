@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime.jit import borrowing, inline, kernel
-from ...surveying.lines.field import across, moved
+from ...analysis.lines.field import across, moved
+from ...core.jit import borrowing, inline, kernel
 from .profiles import TAIL
 from .stations import Stations
 

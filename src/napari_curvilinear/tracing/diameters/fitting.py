@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.work import Work
-from ...surveying.statistics import NORMAL_MAD
-from ...surveying.subject import Subject
-from ...traces.sampling import as_volume
+from ...analysis.statistics import NORMAL_MAD
+from ...analysis.subject import Subject
+from ...core.work import Work
+from ...fibers.sampling import as_volume
 from ..settings import Settings
 from . import _kernels as kernels
 from ._kernels import BLUR, BORE, HEIGHT, OTHER_HEIGHTS, OTHER_RADII, RADIUS, RESIDUAL

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...traces import polylines
-from ...traces.sampling import lifted
+from ...fibers import polylines
+from ...fibers.sampling import lifted
 
 _PER_FIBER = {2: 24, 3: 16}
 """In 2D a station holds fewer pixels, and many are lost to crossings."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.jit import borrowing, kernel
+from ...core.jit import borrowing, kernel
 
 _START = 255
 """In place of the move by which a cell was reached."""

@@ -5,12 +5,12 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._runtime.blocks import is_lazy
-from ..._runtime.checks import Bright, Image, Spacing, as_spacing, check_real
-from ..._runtime.parameters import About, checked
-from ..._runtime.work import Progress, Work, Workers
-from ...traces.finding import as_point, require_inside
-from ...traces.window import Window
+from ...core.blocks import is_lazy
+from ...core.checks import Bright, Image, Spacing, as_spacing, check_real
+from ...core.parameters import About, checked
+from ...core.work import Progress, Work, Workers
+from ...fibers.finding import as_point, require_inside
+from ...fibers.window import Window
 
 
 @checked

@@ -7,22 +7,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._runtime.blocks import read_all
-from ..._runtime.checks import Spacing, as_array
-from ..._runtime.doubts import warn_of
-from ..._runtime.parameters import About, checked
-from ..._runtime.work import Progress, Work, Workers
-from ...surveying.survey import AnyImage, Polarity
-from ...traces.fibers import Fibers
-from ...traces.finding import as_line
-from ...traces.measures.lengths import too_small_for_mean
-from ...traces.measures.trees import tree_columns
-from ...traces.profiles import INTENSITY, Profile, stacked
-from ...traces.table import NODES
+from ...analysis.survey import AnyImage, Polarity
+from ...core.blocks import read_all
+from ...core.checks import Spacing, as_array
+from ...core.doubts import warn_of
+from ...core.parameters import About, checked
+from ...core.work import Progress, Work, Workers
+from ...fibers.fibers import Fibers
+from ...fibers.finding import as_line
+from ...fibers.measures.lengths import too_small_for_mean
+from ...fibers.measures.trees import tree_columns
+from ...fibers.profiles import INTENSITY, Profile, stacked
+from ...fibers.table import NODES
 
 if TYPE_CHECKING:
-    from ...surveying.look import Look
-    from ...surveying.picture import Picture
+    from ...analysis.look import Look
+    from ...analysis.picture import Picture
 
 _BYTES_PER_PIXEL = 12
 _UNKNOWN_PIXELS = 4
@@ -69,9 +69,9 @@ def measure_lines(
     >>> table[["length", "diameter"]].round().values.tolist()
     [[59.0, 5.0]]
     """
-    from ...surveying.decisions import decide
-    from ...surveying.picture import picture_of
-    from ...traces.gauging.profiles import gauged
+    from ...analysis.decisions import decide
+    from ...analysis.picture import picture_of
+    from ...fibers.gauging.profiles import gauged
 
     reading, surveying, sizing, gauging = Work(progress, workers).split(1, 2, 4, 2)
     image = as_array(
@@ -148,7 +148,7 @@ def _bare(lines: Any, picture: "Picture") -> Fibers:
 
 def _in_own_labels(fibers: Fibers, look: "Look", guess: float, work: Work) -> Fibers:
     """With the label and the widths of each line, which its neighbors have no part in."""
-    from ...traces.gauging.labels import gauge_in_label
+    from ...fibers.gauging.labels import gauge_in_label
 
     labels = look.pixels.reshape(fibers.shape)
     found = [gauge_in_label(fibers, each, guess, labels) for each, _ in work.over(fibers.profiles)]
@@ -167,7 +167,7 @@ def _in_picture(line: np.ndarray, picture: "Picture") -> np.ndarray:
 
 def _look(picture: "Picture", fibers: Fibers, work: Work) -> "Look":
     """A look within the lines' own region or else the specimen, unless they lie outside that."""
-    from ...surveying.look import Hints, look_at
+    from ...analysis.look import Hints, look_at
 
     look = look_at(picture, Hints(fibers.region), work.part(0, 0.5))
     region = look.find_specimen().region
@@ -183,8 +183,8 @@ def _diameters(
     fibers: Fibers, look: "Look", guess: float, work: Work
 ) -> tuple[np.ndarray, list[str]]:
     """As tracing gives them: corrected for blur, or for a network the widths at half height."""
-    from ...surveying.subject import subject_of
-    from ...traces.gauging.profiles import gauge_lines
+    from ...analysis.subject import subject_of
+    from ...fibers.gauging.profiles import gauge_lines
     from .._measure import measure
     from ..settings import Settings
 

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime.blocks import Box, extent, read_all
-from ..._runtime.memory import require_memory
-from ..._runtime.work import Work
-from ...traces import polylines
-from ...traces.sampling import across_directions, as_volume, sample
+from ...core.blocks import Box, extent, read_all
+from ...core.memory import require_memory
+from ...core.work import Work
+from ...fibers import polylines
+from ...fibers.sampling import across_directions, as_volume, sample
 from .._response import band_pass
 from ._kernels import Moves, cheapest_path
 

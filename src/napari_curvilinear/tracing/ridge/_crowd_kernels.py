@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.jit import kernel
-from ...traces.sampling import value_at
+from ...core.jit import kernel
+from ...fibers.sampling import value_at
 
 _WEIGHTS = 0.07, 0.13, 0.19, 0.22, 0.19, 0.13, 0.07
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime.jit import borrowing, inline, kernel
-from ...surveying.lines.field import Field, across, along, moved, unit
+from ...analysis.lines.field import Field, across, along, moved, unit
+from ...core.jit import borrowing, inline, kernel
 from ._linking.geometry import ARM, GRAZING
 
 STEP = 0.5

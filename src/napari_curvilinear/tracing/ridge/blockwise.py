@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..._runtime.blocks import Box, Tile, Unread, extent, run_tasks, tiles
-from ..._runtime.work import Work
-from ...surveying.lines.gauge import Gauge
-from ...surveying.look import Look
-from ...surveying.samples import sample_boxes
-from ...surveying.subject import Cleaning, Subject, subject_in, working_box
-from ...traces import polylines
-from ...traces.fibers import Fibers
+from ...analysis.lines.gauge import Gauge
+from ...analysis.look import Look
+from ...analysis.samples import sample_boxes
+from ...analysis.subject import Cleaning, Subject, subject_in, working_box
+from ...core.blocks import Box, Tile, Unread, extent, run_tasks, tiles
+from ...core.work import Work
+from ...fibers import polylines
+from ...fibers.fibers import Fibers
 from .._measure import long_enough, tabulate
 from .._response import gauge_response, respond
 from .._sections import read_sections

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from ..._runtime.work import Work
-from ...surveying.lines.gauge import Gauge
-from ...surveying.subject import Subject
+from ...analysis.lines.gauge import Gauge
+from ...analysis.subject import Subject
+from ...core.work import Work
 from .._response import band_pass, gain_of
 from ..settings import Settings
 from . import _crowd_kernels as kernels

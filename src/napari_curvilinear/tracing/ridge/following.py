@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.work import Work
-from ...surveying.lines.field import Field, orient, trial_directions
-from ...surveying.lines.gauge import Gauge
-from ...surveying.noise import Noise
-from ...surveying.subject import Subject
-from ...traces import polylines
-from ...traces.sampling import as_volume, lifted
+from ...analysis.lines.field import Field, orient, trial_directions
+from ...analysis.lines.gauge import Gauge
+from ...analysis.noise import Noise
+from ...analysis.subject import Subject
+from ...core.work import Work
+from ...fibers import polylines
+from ...fibers.sampling import as_volume, lifted
 from .._response import gauge_response
 from ..settings import Settings
 from . import _kernels as kernels

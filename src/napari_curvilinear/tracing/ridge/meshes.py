@@ -8,10 +8,10 @@ which joins up beaded lines, and the threshold can be much lower.
 import numpy as np
 from scipy import ndimage
 
-from ..._runtime.work import Work
-from ...surveying.lines.field import Field
-from ...surveying.lines.gauge import Gauge
-from ...traces.sampling import sample
+from ...analysis.lines.field import Field
+from ...analysis.lines.gauge import Gauge
+from ...core.work import Work
+from ...fibers.sampling import sample
 from ..settings import Settings
 from . import _crowd_kernels as kernels
 

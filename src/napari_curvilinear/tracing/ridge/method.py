@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._runtime.work import Work
-from ...surveying.subject import Subject
-from ...traces import polylines
-from ...traces.fibers import Fibers
+from ...analysis.subject import Subject
+from ...core.work import Work
+from ...fibers import polylines
+from ...fibers.fibers import Fibers
 from .._measure import long_enough, measure
 from .._response import respond
 from ..settings import Settings

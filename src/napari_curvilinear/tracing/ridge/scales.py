@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._runtime.work import Work
-from ...surveying.subject import Subject
-from ...traces import polylines
-from ...traces.sampling import across_directions, as_volume, sample
+from ...analysis.subject import Subject
+from ...core.work import Work
+from ...fibers import polylines
+from ...fibers.sampling import across_directions, as_volume, sample
 from .._response import respond
 from .._sections import read_sections
 from ..settings import Settings

@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
-from ..._runtime.work import Work
-from ...traces.polylines import units
-from ...traces.sampling import sampler
-from ...traces.smoothing import Lines, respaced, smoothed
+from ...core.work import Work
+from ...fibers.polylines import units
+from ...fibers.sampling import sampler
+from ...fibers.smoothing import Lines, respaced, smoothed
 from . import _line_kernels as kernels
 from ._graph import SkeletonGraph, counting
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..._runtime.grid import Grid
-from ..._runtime.work import Work
+from ...core.grid import Grid
+from ...core.work import Work
 from . import _graph_kernels as kernels
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._runtime.jit import borrowing, kernel
+from ...core.jit import borrowing, kernel
 
 
 @kernel

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._runtime.grid import Grid
+from ...core.grid import Grid
 
 _SMALL, _TINY = 1 / 3, 1 / 6
 """A hole no wider than this many diameters is a pinhole wherever it lies."""

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.jit import borrowing, kernel
-from ...traces.smoothing import Lines, distance_between
+from ...core.jit import borrowing, kernel
+from ...fibers.smoothing import Lines, distance_between
 
 
 @kernel

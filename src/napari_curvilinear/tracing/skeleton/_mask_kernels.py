@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._runtime.jit import borrowing, kernel
+from ...core.jit import borrowing, kernel
 
 BACKGROUND, OBJECT, OUTSIDE, OPEN, VISITED = range(5)
 """The states of `fill_holes`. OPEN is background that is known to be no pinhole."""

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._runtime.work import Work
-from ...traces.sampling import across_directions
+from ...core.work import Work
+from ...fibers.sampling import across_directions
 from ._graph import SkeletonGraph, unit
 
 _SPUR = 3.0

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime.jit import borrowing, kernel
-from ...traces.sampling import _cell
+from ...core.jit import borrowing, kernel
+from ...fibers.sampling import _cell
 from ._graph_kernels import root
 
 

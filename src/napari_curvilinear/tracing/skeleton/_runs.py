@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.blocks import Box, extent
-from ..._runtime.work import Work
-from ...traces.sampling import Sampler, lifted
+from ...core.blocks import Box, extent
+from ...core.work import Work
+from ...fibers.sampling import Sampler, lifted
 from . import _run_kernels as kernels
 from ._graph import counting
 

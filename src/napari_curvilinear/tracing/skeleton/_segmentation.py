@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.region import Region
-from ..._runtime.work import Work
-from ...filters._linear import smooth
-from ...filters.bilateral import bilateral_filter
-from ...filters.threshold import hysteresis_threshold
-from ...filters.tophat import tophat
-from ...paths.opening import path_opening
-from ...surveying.samples import whole
-from ...surveying.statistics import thinned
-from ...surveying.subject import Subject
+from ...analysis.samples import whole
+from ...analysis.statistics import thinned
+from ...analysis.subject import Subject
+from ...core.region import Region
+from ...core.work import Work
+from ...operators.filters._linear import smooth
+from ...operators.filters.bilateral import bilateral_filter
+from ...operators.filters.threshold import hysteresis_threshold
+from ...operators.filters.tophat import tophat
+from ...operators.paths.opening import path_opening
 from ..settings import Settings
 from . import _thresholds as thresholds
 from ._network.cores import linked_cores

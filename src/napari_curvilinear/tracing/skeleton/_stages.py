@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._runtime.work import Work
-from ...surveying.decisions import doubts_about_mask
-from ...surveying.subject import Subject
-from ...traces.drafts import redrafted
-from ...traces.fibers import Fibers
+from ...analysis.decisions import doubts_about_mask
+from ...analysis.subject import Subject
+from ...core.work import Work
+from ...fibers.drafts import redrafted
+from ...fibers.fibers import Fibers
 from ..settings import Settings
 from ..stages import Stage
 from ._graph import SkeletonGraph, build_graph, merge_clusters

@@ -5,9 +5,9 @@ A neighborhood is 27 bits, bit ``9 z + 3 y + x``. A 2D image is the middle plane
 
 import numpy as np
 
-from ..._runtime.grid import LANES
-from ..._runtime.jit import borrowing, inline, kernel
-from ..._runtime.simd import load, minimum, store
+from ...core.grid import LANES
+from ...core.jit import borrowing, inline, kernel
+from ...core.simd import load, minimum, store
 
 IDLE, PARKED = 1, 2
 """States of a pixel of the mask. A parked one has had its turn, and waits for a neighbor to go."""

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime.work import Work
-from ...filters.threshold import two_classes
-from ...surveying.lines.gauge import Gauge
-from ...surveying.noise import Noise
-from ...surveying.samples import sample_boxes
-from ...surveying.statistics import NORMAL_MAD
-from ...surveying.subject import Subject
-from ...traces.sampling import sampler
+from ...analysis.lines.gauge import Gauge
+from ...analysis.noise import Noise
+from ...analysis.samples import sample_boxes
+from ...analysis.statistics import NORMAL_MAD
+from ...analysis.subject import Subject
+from ...core.work import Work
+from ...fibers.sampling import sampler
+from ...operators.filters.threshold import two_classes
 from .._response import gauge_response, noise_gain, respond
 from ..settings import Settings
 from ._network.ways import Floors

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..._runtime.work import Work
-from ...traces.sampling import as_volume, sample
+from ...core.work import Work
+from ...fibers.sampling import as_volume, sample
 from ._graph import SkeletonGraph, disjoint, unit
 
 _RUNG, _CROSSING = 3.0, 4.5

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
-from ..._runtime.work import Work
-from ...surveying.subject import Subject
-from ...traces.fibers import Fibers
+from ...analysis.subject import Subject
+from ...core.work import Work
+from ...fibers.fibers import Fibers
 from .._measure import long_enough, measure
 from ..settings import Settings
 from ..stages import Stage

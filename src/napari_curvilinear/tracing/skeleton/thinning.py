@@ -7,11 +7,11 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._runtime.checks import Spacing, as_image, as_spacing
-from ..._runtime.grid import LANES, Grid
-from ..._runtime.parameters import About, checked
-from ..._runtime.traits import operator
-from ..._runtime.work import Progress, Work, Workers
+from ...core.checks import Spacing, as_image, as_spacing
+from ...core.grid import LANES, Grid
+from ...core.parameters import About, checked
+from ...core.traits import operator
+from ...core.work import Progress, Work, Workers
 
 _LAYERS = 4
 """Layers per pixel of distance. Within a layer, the sides take turns."""

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..._runtime.work import Work
-from ...filters._flat import dilate
-from ...filters._labels import label
+from ...core.work import Work
+from ...operators.filters._flat import dilate
+from ...operators.filters._labels import label
 from .._lines import line_directions
 from .rules import Relief, Rule
 

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._runtime.work import Work
-from ...filters._flat import dilate
-from ...filters._labels import label
-from ...filters._linear import smooth
-from ...filters.pyramid import enlarge, shrink
-from ...surveying.statistics import median, thinned
+from ...analysis.statistics import median, thinned
+from ...core.work import Work
+from ...operators.filters._flat import dilate
+from ...operators.filters._labels import label
+from ...operators.filters._linear import smooth
+from ...operators.filters.pyramid import enlarge, shrink
 from .._levels import SAMPLES, ResponseLevels
 from .._whole import Whole
 from .pieces import bridge_gaps, drop_stray_pieces

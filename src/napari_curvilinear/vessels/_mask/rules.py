@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.blocks import Box
+from ...core.blocks import Box
 from .._levels import ResponseLevels
 
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime.blocks import Box
-from ..._runtime.memory import require_memory
-from ..._runtime.work import Work
-from ...surveying.samples import whole
+from ...analysis.samples import whole
+from ...core.blocks import Box
+from ...core.memory import require_memory
+from ...core.work import Work
 from .._census import Outline, sweep
 from .._levels import ResponseLevels, census_of, levels_of
 from .._whole import Whole

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.jit import kernel
+from ...core.jit import kernel
 
 AROUND = (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0), (1, 1)
 """The neighbors of a pixel in turn. Those that share a side come at the even places."""

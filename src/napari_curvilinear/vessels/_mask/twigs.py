@@ -7,8 +7,8 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 from skimage.morphology import skeletonize
 
-from ..._runtime.work import Work
-from ...filters._labels import label
+from ...core.work import Work
+from ...operators.filters._labels import label
 from . import twig_kernels as kernels
 
 _ROUNDS = 4

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._runtime.work import Work
-from ...filters._flat import dilate
-from ...filters._linear import smooth
-from ...filters.pyramid import enlarge
+from ...core.work import Work
+from ...operators.filters._flat import dilate
+from ...operators.filters._linear import smooth
+from ...operators.filters.pyramid import enlarge
 from .._census import Cells
 from .._levels import ResponseLevels
 from .pieces import bridge_gaps, drop_stray_pieces

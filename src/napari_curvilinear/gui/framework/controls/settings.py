@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox, LineEdit, Slider
 from psygnal import Signal
 from qtpy.QtWidgets import QWidget
 
-from ...._runtime.parameters import REQUIRED, Parameter, settings
+from ....core.parameters import REQUIRED, Parameter, settings
 from . import wording
 from .parts import Fold, Form, WheelGuard, combo, parse_numbers, row
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...._runtime.blocks import is_lazy, read_all
-from ...._runtime.work import Work
 from ....batch.selection import take
 from ....batch.steps import Step
-from ....io.scan import Scan
+from ....core.blocks import is_lazy, read_all
+from ....core.scan import Scan
+from ....core.work import Work
 from ..source.source import Source
 
 _NAME_LETTERS, _LEAST_OF_SOURCE = 26, 7

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from ...._runtime.blocks import is_lazy
-from ...._runtime.version import __version__
 from ....batch.steps import Step
+from ....core.blocks import is_lazy
+from ....core.version import __version__
 from ..layers import RECORD
 from ..source.source import Source
 from .outputs import Output

@@ -7,8 +7,8 @@ import numpy as np
 from napari.layers import Layer
 
 from ....batch.selection import length, take
+from ....core.scan import SPACE, Scan, check_axes, spatial
 from ....io.images.files import peek, stated_geometry
-from ....io.scan import SPACE, Scan, check_axes, spatial
 from ..layers import layer_axes, layer_scan
 
 

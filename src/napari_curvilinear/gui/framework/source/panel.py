@@ -12,7 +12,7 @@ from napari.layers import Image, Labels, Layer
 from psygnal import Signal
 
 from ....batch.selection import length
-from ....io.scan import COLOR, SPACE, Scan, check_axes
+from ....core.scan import COLOR, SPACE, Scan, check_axes
 from ..controls.parts import Fold, Form, button, combo, note, offer, parse_numbers, row
 from ..layers import (
     doubts_about,

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels, Layer, Shapes
 
-from ...._runtime.blocks import read_all
-from ...._runtime.work import Work
-from ....io.scan import Geometry
+from ....core.blocks import read_all
+from ....core.scan import Geometry
+from ....core.work import Work
 from ..layers import GEOMETRY, RECORD, is_overlay, level_data
 from .shapes import covered, outlines_of
 from .source import Marked, Source

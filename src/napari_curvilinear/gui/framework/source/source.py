@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...._runtime.work import Work
 from ....batch import specimen
 from ....batch.selection import in_memory, length, take
 from ....batch.steps import Step, run_steps
-from ....io.scan import COLOR, SPACE, Scan, spatial
+from ....core.scan import COLOR, SPACE, Scan, spatial
+from ....core.work import Work
 
 _REPAIRS = {"fill_missing": "fill", "resample": "resample"}
 """The operators that the source panel offers, with the field of `Source` that asks for each."""

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...._runtime.blocks import Box, boxes
-from ...._runtime.work import Work
+from ....core.blocks import Box, boxes
+from ....core.work import Work
 
 _COARSEST_SIDE = {2: 512, 3: 256}
 """By the number of spatial axes: levels are added until no side is longer."""

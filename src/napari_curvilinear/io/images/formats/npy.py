@@ -5,8 +5,8 @@ from pathlib import Path
 
 from numpy.lib import format as npy
 
-from ...._runtime.work import Work
-from ...scan import Scan, array_axes
+from ....core.scan import Scan, array_axes
+from ....core.work import Work
 from .._binary import plain
 from .._layout import slabs
 from .._stored import Stored, reordered

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...._runtime.blocks import Box
+from ....core.blocks import Box
 from .._instrument import as_scanned, letters_for
 from .._stored import Stored, check_choice
 from ..format import Format

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...._runtime.blocks import Box
-from ...._runtime.work import Work
-from ...scan import Scan
+from ....core.blocks import Box
+from ....core.scan import Scan
+from ....core.work import Work
 from .._layout import computed
 from .._stored import Stored, permuted
 from ..format import Format

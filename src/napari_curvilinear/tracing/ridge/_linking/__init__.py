@@ -17,7 +17,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...._runtime.work import Work
+from ....core.work import Work
 from .cutting import cut
 from .faces import settled
 from .finishing import finish

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...._runtime.work import Work
-from ....surveying.statistics import median
-from ....traces import polylines
+from ....analysis.statistics import median
+from ....core.work import Work
+from ....fibers import polylines
 from .geometry import ARM, angles
 
 _MET = 0.7

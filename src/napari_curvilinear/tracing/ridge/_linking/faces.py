@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from ....traces import polylines
+from ....fibers import polylines
 from .geometry import ARM, GRAZING
 from .response import Response
 

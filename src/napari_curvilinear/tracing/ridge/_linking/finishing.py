@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....traces import polylines
+from ....fibers import polylines
 from .geometry import ARM, TINY, bridge
 from .pairing import Chain
 from .response import Response

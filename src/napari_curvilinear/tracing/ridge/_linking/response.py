@@ -6,8 +6,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ....surveying.statistics import median
-from ....traces.sampling import sample
+from ....analysis.statistics import median
+from ....fibers.sampling import sample
 from .geometry import GRAZING, TINY
 
 Material = Literal["loose", "packing", "mesh"]

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...._runtime.work import Work
-from ....traces import polylines
+from ....core.work import Work
+from ....fibers import polylines
 from .geometry import TINY, angles
 from .response import Response
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._runtime.jit import kernel
+from ....core.jit import kernel
 
 PULL, STIFFNESS, MATCH, SIGHT, COLUMNS = 0, 3, 6, 7, 8
 """Of the sums over a segment. The first two have a column for each axis."""

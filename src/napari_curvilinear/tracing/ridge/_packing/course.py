@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from ....traces import polylines
+from ....fibers import polylines
 
 _NEAREST = 32
 """Points a diameter apart: a dozen fibers, over three diameters."""

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...._runtime.work import Work
-from ....surveying.subject import Subject
-from ....traces import polylines
+from ....analysis.subject import Subject
+from ....core.work import Work
+from ....fibers import polylines
 from ...settings import Settings
 from .._linking.geometry import GRAZING, TINY
 from .course import Course

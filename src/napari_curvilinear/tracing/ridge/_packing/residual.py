@@ -8,10 +8,10 @@ import numpy as np
 from scipy import ndimage
 from scipy.linalg import solveh_banded
 
-from ...._runtime.work import Work
-from ....filters._linear import smooth
-from ....surveying.subject import Subject
-from ....traces import polylines
+from ....analysis.subject import Subject
+from ....core.work import Work
+from ....fibers import polylines
+from ....operators.filters._linear import smooth
 from ..._sections import read_sections
 from ...diameters import fit_diameters
 from ...diameters.profiles import TAIL, solid_profile

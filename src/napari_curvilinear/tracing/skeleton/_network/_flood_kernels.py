@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._runtime.jit import borrowing, kernel
+from ....core.jit import borrowing, kernel
 from .._graph_kernels import root
 
 PIXEL = np.dtype(

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...._runtime.work import Work
-from ....filters._flat import dilate, opening
+from ....core.work import Work
+from ....operators.filters._flat import dilate, opening
 from .._runs import numbered_parts
 from .ways import Floors, link
 

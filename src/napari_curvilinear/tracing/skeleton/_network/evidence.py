@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....traces.sampling import Rays, across_directions, sampler
+from ....fibers.sampling import Rays, across_directions, sampler
 from .._graph import SkeletonGraph, unit
 
 

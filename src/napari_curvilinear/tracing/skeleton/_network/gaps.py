@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ....traces.sampling import sampler
+from ....fibers.sampling import sampler
 from .._graph import SkeletonGraph, disjoint, unit
 from .evidence import Evidence
 

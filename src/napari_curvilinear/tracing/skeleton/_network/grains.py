@@ -6,7 +6,7 @@ touches a line it becomes a branch. So a short one is compared with what the bac
 
 import numpy as np
 
-from ....surveying.statistics import NORMAL_MAD
+from ....analysis.statistics import NORMAL_MAD
 from .._graph import SkeletonGraph, unit
 from .evidence import Evidence
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...._runtime.work import Work
-from ....traces import polylines
-from ....traces.sampling import sampler
+from ....core.work import Work
+from ....fibers import polylines
+from ....fibers.sampling import sampler
 from ...settings import Settings
 from .._graph import unit
 

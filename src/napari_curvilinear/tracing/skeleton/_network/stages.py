@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...._runtime.work import Work
-from ....surveying.subject import Subject
-from ....traces.bundle import Bundle
-from ....traces.drafts import measured_columns
-from ....traces.fibers import Fibers
+from ....analysis.subject import Subject
+from ....core.work import Work
+from ....fibers.bundle import Bundle
+from ....fibers.drafts import measured_columns
+from ....fibers.fibers import Fibers
 from ..._measure import measure, tabulate
 from ...settings import Settings
 from .._centerlines import smooth_lines

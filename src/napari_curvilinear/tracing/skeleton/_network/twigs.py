@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...._runtime.work import Work
+from ....core.work import Work
 from .._graph import SkeletonGraph, counting
 from .._runs import RunMask
 

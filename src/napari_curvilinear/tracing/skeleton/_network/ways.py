@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._runtime.blocks import Box
-from ...._runtime.grid import Grid
-from ...._runtime.work import Work
-from ....surveying.samples import whole
+from ....analysis.samples import whole
+from ....core.blocks import Box
+from ....core.grid import Grid
+from ....core.work import Work
 from .._runs import numbered_parts
 from . import _flood_kernels as kernels
 

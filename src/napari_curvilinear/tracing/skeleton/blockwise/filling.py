@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._runtime.blocks import Tile
-from ...._runtime.work import Work
+from ....core.blocks import Tile
+from ....core.work import Work
 from ...settings import Settings
 from .._holes import _LARGEST, _WALLS, without_pinholes
 from .._runs import RunMask, edges_of

@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...._runtime.blocks import Box, Tile, boxes, extent, run_tasks
-from ...._runtime.checks import NotLocalError
-from ...._runtime.work import Work
-from ....surveying.look import Look
-from ....surveying.samples import whole
-from ....surveying.subject import working_box
+from ....analysis.look import Look
+from ....analysis.samples import whole
+from ....analysis.subject import working_box
+from ....core.blocks import Box, Tile, boxes, extent, run_tasks
+from ....core.checks import NotLocalError
+from ....core.work import Work
 
 R = TypeVar("R")
 

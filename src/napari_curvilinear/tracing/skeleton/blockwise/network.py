@@ -5,14 +5,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ...._runtime.blocks import extent
-from ...._runtime.memory import require_memory
-from ...._runtime.work import Work
-from ....surveying.look import Look
-from ....surveying.noise import Noise
-from ....surveying.samples import whole
-from ....surveying.subject import Subject
-from ....traces.fibers import Fibers
+from ....analysis.look import Look
+from ....analysis.noise import Noise
+from ....analysis.samples import whole
+from ....analysis.subject import Subject
+from ....core.blocks import extent
+from ....core.memory import require_memory
+from ....core.work import Work
+from ....fibers.fibers import Fibers
 from ...settings import Settings
 from ...stages import Stage, run_stages
 from .._graph import SkeletonGraph, build_graph

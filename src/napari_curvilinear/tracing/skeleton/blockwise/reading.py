@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._runtime.blocks import Box, Unread, boxes, extent, is_lazy, run_tasks
-from ...._runtime.checks import NotLocalError, as_array
-from ...._runtime.work import Work
-from ....filters.kinds import Kind, kind_of
-from ....surveying.look import Look
-from ....surveying.samples import read_box, sample_boxes
+from ....analysis.look import Look
+from ....analysis.samples import read_box, sample_boxes
+from ....core.blocks import Box, Unread, boxes, extent, is_lazy, run_tasks
+from ....core.checks import NotLocalError, as_array
+from ....core.work import Work
+from ....operators.filters.kinds import Kind, kind_of
 from .._runs import RunMask, edges_of
 
 _LEAST_SIDE = 64

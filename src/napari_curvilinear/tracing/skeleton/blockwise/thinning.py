@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...._runtime.blocks import Box, Tile, extent
-from ...._runtime.work import Work
+from ....core.blocks import Box, Tile, extent
+from ....core.work import Work
 from .._runs import RunMask
 from ..thinning import skeleton
 from .layout import Layout, cut_sides, widened

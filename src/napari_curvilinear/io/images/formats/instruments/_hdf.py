@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....._runtime.blocks import Box
+from .....core.blocks import Box
 from ..._libraries import MissingLibraryError, library
 from ..._stored import BLOCK_BYTES, Stored, slab
 

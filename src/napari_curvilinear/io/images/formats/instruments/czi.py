@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ....._runtime.blocks import Box
+from .....core.blocks import Box
 from ..._instrument import as_scanned, gather, letters_for
 from ..._libraries import library
 from ..._stored import Stored, check_choice

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ....scan import SPACE, array_axes, check_axes, guess_axes, spatial
+from .....core.scan import SPACE, array_axes, check_axes, guess_axes, spatial
 from ....units import METERS, in_one_unit, in_seconds, normal_unit
 from ..._instrument import letters_for
 from ..._libraries import library

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....._runtime.blocks import Box
+from .....core.blocks import Box
 from ....units import factor, in_seconds
 from ..._binary import plain, too_short
 from ..._instrument import as_scanned, at_position, count_positions, gather, letters_for, locate

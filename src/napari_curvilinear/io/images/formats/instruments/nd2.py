@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ....._runtime.blocks import Box
+from .....core.blocks import Box
 from ..._binary import too_short
 from ..._instrument import as_scanned, at_position, count_positions, gather, letters_for
 from ..._libraries import library

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....._runtime.blocks import Box
+from .....core.blocks import Box
 from ..._binary import too_short
 from ..._stored import reading
 

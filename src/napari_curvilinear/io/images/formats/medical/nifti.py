@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ....._runtime.work import Work
-from ....scan import Scan
+from .....core.scan import Scan
+from .....core.work import Work
 from ....units import METERS, escaped, factor, in_seconds, normal_unit
 from ..._binary import after_header, is_gzip
 from ..._layout import arranged, note, restored, slabs, storage_dtype

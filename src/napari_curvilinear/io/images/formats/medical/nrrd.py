@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ....._runtime.blocks import Box
-from ....._runtime.work import Work
-from ....scan import SPACE, Scan
+from .....core.blocks import Box
+from .....core.scan import SPACE, Scan
+from .....core.work import Work
 from ....units import escaped, in_one_unit, in_seconds
 from ..._binary import companion, deflated, numbered_names, plain, spread
 from ..._layout import arranged, note, restored, slabs, storage_dtype

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ....._runtime.work import Work
-from ....scan import Scan, spatial
+from .....core.scan import Scan, spatial
+from .....core.work import Work
 from ....units import METERS, escaped
 from ..._layout import arranged, note, slabs, storage_dtype
 

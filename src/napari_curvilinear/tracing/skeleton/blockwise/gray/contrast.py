@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ....._runtime.blocks import Box, Tile, boxes, run_tasks
-from ....._runtime.work import Work
-from .....filters._linear import smooth
-from .....surveying.subject import Subject
+from .....analysis.subject import Subject
+from .....core.blocks import Box, Tile, boxes, run_tasks
+from .....core.work import Work
+from .....operators.filters._linear import smooth
 from ....settings import Settings
 from ... import _segmentation as segmentation
 from ..._network.cores import core_reach, nearby_for

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ....._runtime.blocks import Box, Tile, Unread, extent
-from ....._runtime.work import Work
-from .....surveying.look import Look
-from .....surveying.subject import Cleaning, Subject
-from .....traces.gauging.reading import read_around
-from .....traces.sampling import Rays, Sampler
+from .....analysis.look import Look
+from .....analysis.subject import Cleaning, Subject
+from .....core.blocks import Box, Tile, Unread, extent
+from .....core.work import Work
+from .....fibers.gauging.reading import read_around
+from .....fibers.sampling import Rays, Sampler
 from ..layout import Specimen, widened
 
 R = TypeVar("R")

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....._runtime.blocks import Box
-from ....._runtime.work import Work
+from .....core.blocks import Box
+from .....core.work import Work
 from ... import _graph_kernels as kernels
 from ..._network.cores import are_in_open_parts, are_open, core_reach, find_cores, nearby_for
 from ..._network.ways import Floors, Ways, find_ways, largest_speck, most_steps, without_dead_ends

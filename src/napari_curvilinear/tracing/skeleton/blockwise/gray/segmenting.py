@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....._runtime.blocks import Tile, run_tasks
-from ....._runtime.work import Work
-from .....surveying.statistics import stride_for
+from .....analysis.statistics import stride_for
+from .....core.blocks import Tile, run_tasks
+from .....core.work import Work
 from ....settings import Settings
 from ... import _thresholds as thresholds
 from ..._runs import RunMask, edges_of

@@ -1,0 +1,216 @@
+"""The lines of an image, bright and dark and of every width, and what is typical of them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.work import Work
+from ...fibers.sampling import as_volume, lifted, sample
+from ...operators.filters._linear import smooth
+from ...operators.filters.pyramid import shrink
+from ..noise import Noise
+from ..statistics import capped, quantile
+from .crests import CLEAR, SURE, Crests, Sections, cross_sections, find_crests, spread_of
+from .field import Field
+from .gauge import response_noise
+
+_FINEST = 2 * math.sqrt(2)
+"""The diameter of the first level, in pixels. A level answers for a factor of two in width."""
+_ROOM = 4
+"""A level's diameter must fit this many times into the image."""
+_SHALLOW = 2.0
+"""In a stack less deep than this many diameters, a line has no sides along z: it is seen flat."""
+_FEW = 5
+_CLUTTER = 0.5
+"""Lines count in full from this share of the main lines' contrast, and not at all below half."""
+_WIDE, _WIDEST = 1.3, 1.8
+"""In diameters of its level. A wider section is only the top of something else."""
+_OUTWEIGHED, _SURE_RIVAL = 1.5, 3.0
+"""A coarser level takes a crest if it is this much stronger there, and this far above its noise."""
+_PROBES = 256
+"""Crests to look at, for each level and polarity."""
+
+
+class Lines(NamedTuple):
+    """Places on lines, each of which stands for some length."""
+
+    bright: np.ndarray
+    lengths: np.ndarray
+    widths: np.ndarray
+    contrasts: np.ndarray
+    clarities: np.ndarray
+    """The response over its noise."""
+
+    @classmethod
+    def joined(cls, parts: Sequence["Lines"]) -> "Lines":
+        """All of several."""
+        nothing = cls(np.empty(0, bool), *[np.empty(0)] * 4)
+        return cls(*map(np.concatenate, zip(nothing, *parts, strict=True)))
+
+    def where(self, chosen: np.ndarray) -> "Lines":
+        """Some of them."""
+        return Lines(*(column[chosen] for column in self))
+
+    def sureness(self, most: float) -> np.ndarray:
+        """From 0 at the level of chance, rising with the clarity for ``most`` deviations."""
+        return np.minimum(self.clarities - CLEAR, most) / most
+
+    @property
+    def are_more_than_chance(self) -> bool:
+        """Whether noise alone would hardly have given them."""
+        return bool(np.any(self.clarities > CLEAR + 1.2) or np.sum(self.clarities > 2) >= _FEW)
+
+    @property
+    def bright_share(self) -> float:
+        """The evidence for bright lines, as a share of that for both polarities.
+
+        The gaps between lines are lines too, but wider ones. The exponents were chosen on the
+        labelled images of the benchmark, on which those next to them do about as well.
+        """
+        evidence = self.lengths * self.contrasts / np.sqrt(self.widths) * self.sureness(2.5)
+        return float(evidence[self.bright].sum() / evidence.sum()) if evidence.any() else 0.5
+
+    @property
+    def weights(self) -> np.ndarray:
+        """How much line each place stands for, in units of its own width.
+
+        Clutter far fainter than the main lines would not be traced, and does not count.
+        """
+        weights = self.lengths / self.widths * self.sureness(0.5)
+        main = quantile(self.contrasts, 0.5, weights * self.contrasts**2)
+        return weights * np.clip(2 * self.contrasts / (_CLUTTER * main) - 1, 0, 1)
+
+    @property
+    def typical_width(self) -> float:
+        """A geometric mean without the outer tenths. A median would jump between two sizes."""
+        order = np.argsort(self.widths, kind="stable")
+        shares = np.cumsum(self.weights[order]) / self.weights.sum()
+        kept = np.diff(np.clip(shares, 0.1, 0.9), prepend=0.1)
+        return float(np.exp(np.average(np.log(self.widths[order]), weights=kept)))
+
+    @property
+    def width_range(self) -> tuple[float, float]:
+        """The narrowest and the widest tenth end here: by number, and by area."""
+        narrow = quantile(self.widths, 0.1, self.weights)
+        wide = quantile(self.widths, 0.9, self.weights * self.widths * self.contrasts)
+        return min(narrow, self.typical_width), max(wide, self.typical_width)
+
+
+class _Level(NamedTuple):
+    image: Field
+    response: Field
+    inside: np.ndarray | None
+    origin: np.ndarray
+    """Where its first pixel lies in the image."""
+    spread: float
+    """The deviation of the response."""
+
+
+def _strength(level: _Level, home: _Level, sign: float, crests: Crests) -> np.ndarray:
+    """The mean response of a level along the crests of their own."""
+    steps = home.response.diameter * np.linspace(-1, 1, 7)[:, None] * crests.directions[:, None]
+    points = crests.points[:, None] + steps + home.origin - level.origin
+    return sign * sample(level.response.volume, level.response.scale, points).mean(axis=1)
+
+
+def _is_at_home(crests: Crests, sign: float, number: int, levels: Sequence[_Level]) -> np.ndarray:
+    """Whether crests are lines of their own level, and not the look of a line of another.
+
+    A line shows on the levels next to its own too, but weaker. The grain of a wide line, its
+    light reflex and the gap beside it show on all finer levels, in either polarity.
+    """
+    home = levels[number]
+    own = _strength(home, home, sign, crests)
+    at_home = np.ones(len(own), bool)
+    for other in range(max(0, number - 1), len(levels)):
+        rival = _strength(levels[other], home, sign, crests)
+        if abs(other - number) == 1:
+            at_home &= rival < own
+        if other > number:
+            at_home &= np.abs(rival) < np.maximum(
+                _OUTWEIGHED * own, _SURE_RIVAL * levels[other].spread
+            )
+    return at_home
+
+
+def _sections(crests: Crests, sign: float, home: _Level, finer: _Level) -> Sections:
+    """Read on the level below, where the pyramid adds next to no blur; unless only one is flat."""
+    if (len(finer.image.volume) == 1) != (len(home.image.volume) == 1):
+        return cross_sections(home.image, sign, crests)
+    moved = replace(crests, points=crests.points + home.origin - finer.origin)
+    return cross_sections(finer.image._replace(diameter=home.response.diameter), sign, moved)
+
+
+def _levels(
+    image: np.ndarray, inside: np.ndarray | None, spacing: Sequence[float], work: Work
+) -> Iterator[_Level]:
+    """Differences of Gaussians of a quarter and a half diameter, on ever coarser pixels."""
+    sizes = np.array(spacing)
+    room = np.sort(sizes * image.shape)[-2] / _ROOM
+    diameter = _FINEST * sizes.min()
+    sharp = image
+    fine = smooth(image, (diameter / 4 / sizes).tolist(), work)
+    while True:
+        # Variances add up, so this much more turns a quarter of the diameter into a half.
+        coarse = smooth(fine, (math.sqrt(3) * diameter / 4 / sizes).tolist(), work)
+        response = Field(*as_volume(fine - coarse, sizes.tolist()), diameter)
+        yield _Level(
+            Field(*as_volume(sharp, sizes.tolist()), diameter),
+            response,
+            inside,
+            lifted((sizes - spacing) / 2),
+            spread_of(response, inside),
+        )
+        diameter *= 2
+        if diameter > room:
+            return
+        factors = np.where((diameter >= 5.5 * sizes) & (np.array(fine.shape) >= 8), 2, 1).tolist()
+        sharp, fine, sizes = shrink(fine, factors), shrink(coarse, factors), sizes * factors
+        inside = None if inside is None else shrink(inside, factors) == 1
+        if image.ndim == 3 and len(fine) > 1 and len(fine) * sizes[0] < _SHALLOW * diameter:
+            sharp, fine = sharp.mean(0, keepdims=True), fine.mean(0, keepdims=True)
+            inside = None if inside is None else inside.mean(0, keepdims=True) > 0.5
+
+
+def find_lines(
+    image: np.ndarray,
+    inside: np.ndarray | None,
+    spacing: Sequence[float],
+    pixel: Noise,
+    share: float,
+    work: Work,
+) -> Lines:
+    """Probe a float32 image for lines of both polarities, with a share of the probes."""
+    probes = round(_PROBES * max(share, 0.4))
+    signs = 1.0, -1.0
+    found = []
+    levels = list(_levels(image, inside, spacing, Work(None, work.workers)))
+    for number, (level, _) in enumerate(work.over(levels)):
+        searches = [
+            find_crests(level.response, s, level.inside, level.spread, probes) for s in signs
+        ]
+        diameter = level.response.diameter
+        predicted = pixel.deviation * pixel.gain(diameter / 4, diameter / 2, spacing)
+        noise, _ = response_noise(
+            level.response, level.inside, level.spread, searches, predicted, pixel.is_cut_off
+        )
+        for sign, search in zip(signs, searches, strict=True):
+            crests = search.crests.clear_of(noise)
+            crests = crests[_is_at_home(crests, sign, number, levels)]
+            contrasts, widths = _sections(crests, sign, level, levels[max(0, number - 1)])
+            widths = np.maximum(widths, min(spacing))
+            ratios = widths / level.response.diameter
+            # What is wide for its level must be long too, or it is a blob.
+            own = (ratios <= _WIDEST) & (crests.are_unbroken | (ratios <= _WIDE))
+            clarities = crests.strengths / max(noise, 1e-30)
+            polarity = np.full(len(widths), sign > 0)
+            lines = Lines(polarity, crests.lengths, widths, contrasts, clarities)
+            found.append(lines.where(own & (contrasts > 0)))
+    lines = Lines.joined(found)
+    for own in lines.bright, ~lines.bright:
+        spans = (lines.lengths / lines.widths * lines.sureness(0.5))[own]
+        lines.contrasts[own] = capped(lines.contrasts[own], spans, lines.clarities[own] > SURE)
+    return lines

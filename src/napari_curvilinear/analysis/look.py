@@ -1,0 +1,155 @@
+"""One look at an image: all that can be found out before any setting is known."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.blocks import Box, is_lazy, read_all
+from ..core.checks import as_mask
+from ..core.region import Region
+from ..core.work import Work
+from ..operators.filters.kinds import Kind, kind_of
+from .lines.scales import Lines
+from .noise import Noise
+from .picture import Picture
+from .probing import probe
+from .samples import read_box, sample_boxes
+from .specimen import EVERYTHING, Specimen, find_specimen, may_have_surround, specimen_of_region
+from .specimen.outline import SCALE_BAR
+
+_SMALL_BYTES = 2**26
+"""A lazy image up to this size is read, and so surveyed exactly as in memory."""
+
+
+class Hints(NamedTuple):
+    """What the user says of an image."""
+
+    mask: Any = None
+    kind: Kind | None = None
+    specimen: bool = True
+    """Whether to look for one."""
+    is_told: bool = False
+    """Whether width and polarity are both given. A mask, which has no noise, is then not probed."""
+
+
+class _Outline:
+    """Finds the specimen when it is first asked for, as the work of whoever asks."""
+
+    def __init__(self, find: Callable[[Work], Specimen]) -> None:
+        self._find = find
+        self._found: Specimen | None = None
+
+    def __call__(self, work: Work | None = None) -> Specimen:
+        if self._found is None:
+            self._found = self._find(work or Work())
+        return self._found
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """Coordinates are those of the picture's channels."""
+
+    picture: Picture
+    kind: Kind
+    find_specimen: _Outline
+    """At once, except for a large lazy image with a surround: that is read the first time."""
+    is_outlined: bool
+    """False in that case."""
+    channel: int | None
+    noise: Noise
+    lines: Lines
+    rings: np.ndarray | None
+    """What ring artifacts add to each slice."""
+
+    @property
+    def pixels(self) -> Any:
+        """The channel in use."""
+        return self.picture.channels[self.channel or 0]
+
+
+def look_at(picture: Picture, hints: Hints, work: Work, *, quickly: bool = False) -> Look:
+    """Survey a picture, from samples if it is large. ``quickly`` never reads all of a lazy one."""
+    reading, placing, judging, cornering, outlining, probing = work.split(4, 1, 1, 1, 5, 20)
+    channels = [_in_memory_if_small(c, share) for c, share in reading.over(picture.channels)]
+    picture = picture._replace(channels=channels)
+    mask = _mask_of(hints.mask, picture)
+
+    # The specimen comes first, since nothing else is to be measured outside it.
+    is_large = is_lazy(channels[0])
+    boxes = sample_boxes(channels[0], picture.spacing, None, placing) if is_large else []
+    kind = hints.kind or _kind(picture, boxes, judging)
+    wanted = hints.specimen and kind == "gray"
+    if wanted and is_large and mask is None:
+        wanted = may_have_surround(channels[0], boxes, cornering)
+    outline = _Outline(partial(_specimen, picture, mask, wanted, kind))
+    is_outlined = not (quickly and wanted and is_large and mask is None)
+    specimen = outline(outlining) if is_outlined else None
+    outlining.report(1.0)
+
+    if hints.is_told and kind != "gray" and not picture.has_colors:
+        return Look(picture, kind, outline, True, None, Noise(0.0), Lines.joined([]), None)
+    findings = probe(picture, kind, specimen, probing.part(0, 0.8))
+    if mask is None and specimen and specimen.region and not findings.lines.are_more_than_chance:
+        # What holds no line may be one: a single thick fiber, alone in the image.
+        bare = probe(picture, kind, EVERYTHING, probing.part(0.8, 1))
+        is_only_line = specimen.left_out == (SCALE_BAR,) and bare.lines.are_more_than_chance
+        if is_only_line or _is_one_line(specimen.region, bare.lines, picture):
+            return Look(picture, kind, _Outline(lambda _: EVERYTHING), True, *bare)
+    work.report(1.0)
+    return Look(picture, kind, outline, is_outlined, *findings)
+
+
+def _in_memory_if_small(channel: Any, work: Work) -> Any:
+    if is_lazy(channel) and channel.nbytes > _SMALL_BYTES:
+        return channel
+    if not is_lazy(channel) and not isinstance(channel, np.ndarray):
+        import dask.array as da  # Such as a Zarr array, which need not fit in memory.
+
+        return _in_memory_if_small(da.from_array(channel, name=False), work)
+    return read_all(channel, work)
+
+
+def _mask_of(given: Any, picture: Picture) -> Region | None:
+    if given is None:
+        return None
+    if isinstance(given, Region):  # That of a survey, as a chain of steps hands it on.
+        axis = picture.flat_axis
+        if axis is None:
+            return given
+        return Region(given.box[:axis] + given.box[axis + 1 :], given.cells.squeeze(axis))
+    shapes = picture.shape, picture.given_shape
+    mask = as_mask(given, np.shape(given) if np.shape(given) in shapes else picture.array_shape)
+    assert mask is not None
+    if not mask.any():
+        raise ValueError("mask is empty; it must be nonzero where the image is to be used")
+    return Region.of_mask(mask.reshape(picture.shape))
+
+
+def _kind(picture: Picture, boxes: list[Box], work: Work) -> Kind:
+    kinds = set()
+    for channel, reading in work.over(picture.channels):
+        parts = [read_box(channel, box, share) for box, share in reading.over(boxes)] or [channel]
+        kinds |= {kind_of(part) for part in parts}
+        if "gray" in kinds:
+            return "gray"
+    return "labels" if "labels" in kinds else "mask"
+
+
+def _specimen(
+    picture: Picture, mask: Region | None, wanted: bool, kind: Kind, work: Work
+) -> Specimen:
+    if mask is not None:
+        channels = picture.channels if kind == "gray" else []
+        return specimen_of_region(channels, mask, picture.shape, work)
+    return find_specimen(picture.channels, work) if wanted else EVERYTHING
+
+
+def _is_one_line(region: Region, lines: Lines, picture: Picture) -> bool:
+    if not lines.are_more_than_chance:
+        return False
+    sides = [(s.stop - s.start) * size for s, size in zip(region.box, picture.spacing, strict=True)]
+    section = region.pixel_count * np.prod(picture.spacing) / max(sides)
+    return bool(lines.width_range[1] > 0.5 * section ** (1 / (len(sides) - 1)))

@@ -1,0 +1,141 @@
+"""The channel, the noise and the lines of a specimen, from samples of it."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.blocks import Box, is_lazy
+from ..core.memory import require_memory
+from ..core.region import Region
+from ..core.work import Work
+from ..operators.filters.kinds import Kind
+from .cleaning import without_spikes
+from .lines.scales import Lines, find_lines
+from .noise import Noise, pixel_noise
+from .picture import Picture, best_channel
+from .rings import find_rings
+from .samples import read_box, sample_boxes, whole
+from .specimen import Specimen, find_specimen
+from .statistics import median
+
+_BYTES_PER_PIXEL = 32
+_STRIDES = 1, 4, 16
+"""Where the samples show no line, or lines as wide as they can, larger and coarser ones follow."""
+_ROOM = 6
+"""A sample shows well the lines that fit this many times into it."""
+
+
+class Findings(NamedTuple):
+    """What the samples say."""
+
+    channel: int | None
+    noise: Noise
+    lines: Lines
+    rings: np.ndarray | None
+    """What ring artifacts add to each slice."""
+
+
+class _Sample(NamedTuple):
+    box: Box
+    pixels: np.ndarray
+    """float32, finite, and near zero, so that no digit is lost to an offset."""
+    inside: np.ndarray | None
+
+
+def probe(picture: Picture, kind: Kind, specimen: Specimen | None, work: Work) -> Findings:
+    """Probe a picture. If its specimen is not known yet, each sample is outlined on its own."""
+    region = None if specimen is None else specimen.trusted or specimen.region
+    placing, coloring, reading, finding = work.split(1, 1, 1, 17)
+    middle = picture.channels[len(picture.channels) // 2]
+    boxes = sample_boxes(middle, picture.spacing, region, placing)
+    channel = _best_channel(picture, boxes[0], region, coloring) if picture.has_colors else None
+    image = picture.channels[channel or 0]
+
+    samples = [_sample(image, box, region, kind, share) for box, share in reading.over(boxes)]
+    if specimen is None:
+        samples = [_outlined(sample) for sample in samples]
+    findings = Findings(channel, Noise(0.0), Lines.joined([]), None)
+    if kind == "gray":
+        noises = sorted(pixel_noise(sample.pixels, sample.inside) for sample in samples)
+        noise = noises[len(noises) // 2]
+        rings = None if is_lazy(image) else find_rings(image, region, noise.deviation)
+        findings = findings._replace(noise=noise, rings=rings)
+
+    lines = findings.lines
+    widest = 0.0
+    for stride, share in zip(_STRIDES, finding.split(8, 1, 1), strict=True):
+        if stride > 1:
+            waiting = share.part(0, 0)
+            boxes = sample_boxes(image, picture.spacing, region, waiting, stride)
+            samples = [_sample(image, box, region, kind, waiting) for box in boxes]
+        sizes = np.multiply(picture.spacing, [side.step for side in boxes[0]])
+        found = _lines_in(samples, sizes.tolist(), findings, kind, share)
+        if lines.are_more_than_chance:
+            narrow, wide = lines.where(lines.widths <= widest), found.where(found.widths > widest)
+            lines = Lines.joined([narrow, wide])
+        elif found.are_more_than_chance or stride == 1:
+            lines = found
+        widest = np.sort(sizes * samples[0].pixels.shape)[-2] / _ROOM
+        is_settled = lines.are_more_than_chance and lines.width_range[1] < 0.75 * widest
+        if is_settled or is_lazy(image) or _covers(boxes[0], region, image.shape):
+            break
+    return findings._replace(lines=lines)
+
+
+def _best_channel(picture: Picture, box: Box, region: Region | None, work: Work) -> int:
+    reading, choosing = work.split(1, 4)
+    colors = [
+        _sample(channel, box, region, "gray", share)
+        for channel, share in reading.over(picture.channels)
+    ]
+    return best_channel([color.pixels for color in colors], colors[0].inside, choosing)
+
+
+def _covers(box: Box, region: Region | None, shape: tuple[int, ...]) -> bool:
+    bounds = whole(shape) if region is None else region.box
+    return all((a.start, a.stop) == (b.start, b.stop) for a, b in zip(box, bounds, strict=True))
+
+
+def _sample(image: Any, box: Box, region: Region | None, kind: Kind, work: Work) -> _Sample:
+    size = math.prod(len(range(side.start, side.stop, side.step)) for side in box)
+    require_memory(_BYTES_PER_PIXEL * size, "the survey of the image")
+    given = read_box(image, box, work)
+    if kind == "labels":
+        given = given != 0
+    inside = None if region is None or region.is_box else region.mask(box)
+    sparse = given.reshape(-1)[:: 1 + given.size // 999].astype(np.float64)
+    pixels = np.empty(given.shape, np.float32)
+    wide = np.float64 if given.itemsize > 2 else np.float32
+    np.subtract(given, median(sparse[np.isfinite(sparse)]), pixels, dtype=wide)
+    if given.dtype.kind == "f" and not (finite := np.isfinite(pixels)).all():
+        pixels[~finite] = 0
+        inside = finite if inside is None else inside & finite
+    return _Sample(box, pixels, inside)
+
+
+def _outlined(sample: _Sample) -> _Sample:
+    trusted = find_specimen([sample.pixels], Work()).trusted
+    if trusted is None:
+        return sample
+    inside = trusted.mask(whole(sample.pixels.shape))
+    return sample._replace(inside=inside if sample.inside is None else inside & sample.inside)
+
+
+def _lines_in(
+    samples: list[_Sample], sizes: list[float], known: Findings, kind: Kind, work: Work
+) -> Lines:
+    """Their lengths are per unit of volume, so that fine and coarse samples can be added up."""
+
+    def find(sample: _Sample, share: Work) -> Lines:
+        pixels = sample.pixels
+        if kind == "gray":
+            pixels, _ = without_spikes(pixels, known.noise.deviation, share.part(0, 0.1))
+        if known.rings is not None:
+            pixels = pixels - known.rings[sample.box[1:]]
+        part = 1 / len(samples)
+        return find_lines(pixels, sample.inside, sizes, known.noise, part, share.part(0.1, 1))
+
+    lines = Lines.joined(work.map(find, samples))
+    volume = sum(sample.pixels.size for sample in samples) * math.prod(sizes)
+    return lines._replace(lengths=lines.lengths / volume)

@@ -1,0 +1,150 @@
+"""The pixels that a pipeline works on: the specimen, rid of all that would mislead it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.blocks import Box, extent, read_all
+from ..core.checks import as_array
+from ..core.region import Region
+from ..core.work import Work
+from ..operators.filters.kinds import kind_of
+from .cleaning import continued, without_spikes
+from .look import Look
+from .noise import Noise
+from .samples import read_box, whole
+from .specimen import EVERYTHING, Specimen, find_specimen, specimen_of_mask
+
+_MARGIN = 48
+"""Pixels of real data that are kept around a mask, so that its edge is none of the image."""
+
+
+class Subject(NamedTuple):
+    """A box of an image, ready for filtering."""
+
+    pixels: np.ndarray
+    """Of a gray image: without spikes and rings, and continued smoothly beyond the specimen."""
+    inside: np.ndarray | None
+    """Where results count; None for everywhere."""
+    box: Box
+    """Its place in the image."""
+    noise: Noise
+    trusted: np.ndarray | None = None
+    """Where the pixels are the image's own; None for everywhere."""
+
+    def restored(self, result: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        """A result for these pixels, in its place in an image of zeros."""
+        if result.shape == shape:
+            return result
+        full = np.zeros(shape, result.dtype)
+        full[self.box] = result
+        return full
+
+
+class Cleaning(NamedTuple):
+    """What it takes to make the subject of one box. It is small enough to send to a cluster."""
+
+    box: Box
+    inside: np.ndarray | None
+    trusted: np.ndarray | None
+    is_gray: bool
+    noise: Noise
+    rings: np.ndarray | None
+
+    @classmethod
+    def of(cls, look: Look, box: Box) -> "Cleaning":
+        """For a box of the image that was looked at."""
+        return Cleaner.of(look).for_box(box)
+
+    def apply(self, given: np.ndarray, work: Work) -> Subject:
+        """The subject of the box's pixels."""
+        trusted = self.trusted
+        # NaN beside a known gap belongs to that gap. Elsewhere it is the user's to decide on.
+        pixels = as_array(given, "image", finite=trusted is None)
+        if not self.is_gray:
+            return Subject(pixels, self.inside, self.box, Noise(0.0))
+        despiking, filling = work.split(1, 2)
+        if trusted is not None and pixels.dtype.kind == "f":
+            trusted = trusted & np.isfinite(pixels)
+            pixels = np.nan_to_num(pixels, posinf=0, neginf=0)
+        pixels, _ = without_spikes(pixels, self.noise.deviation, despiking)
+        if self.rings is not None:
+            pixels = pixels - self.rings
+        if trusted is not None and trusted.any():
+            pixels = continued(pixels, trusted, filling)
+        work.report(1.0)
+        return Subject(pixels, self.inside, self.box, self.noise, trusted)
+
+
+class Cleaner(NamedTuple):
+    """What a look found that is needed to clean any box."""
+
+    specimen: Specimen
+    is_gray: bool
+    noise: Noise
+    rings: np.ndarray | None
+
+    @classmethod
+    def of(cls, look: Look) -> "Cleaner":
+        """This reads a large lazy image that has a surround."""
+        return cls(look.find_specimen(), look.kind == "gray", look.noise, look.rings)
+
+    def for_box(self, box: Box) -> Cleaning:
+        """With the masks of that box."""
+        rings = None if self.rings is None else self.rings[box[1:]]
+        inside = _partial_mask(self.specimen.region, box)
+        trusted = _partial_mask(self.specimen.trusted, box)
+        return Cleaning(box, inside, trusted, self.is_gray, self.noise, rings)
+
+
+def _partial_mask(region: Region | None, box: Box) -> np.ndarray | None:
+    if region is None or (region.is_box and region.box == box):
+        return None
+    mask = region.mask(box)
+    return None if mask.all() else mask
+
+
+def working_box(specimen: Specimen, shape: tuple[int, ...]) -> Box:
+    """The box beyond which no pixel matters."""
+    if specimen.region is None:
+        return whole(shape)
+    margin = _MARGIN if specimen.trusted is None else 0
+    sides = zip(specimen.region.box, shape, strict=True)
+    return tuple(slice(max(0, s.start - margin), min(s.stop + margin, n)) for s, n in sides)
+
+
+def subject_of(look: Look, work: Work, channel: int | None = None) -> Subject:
+    """All of the specimen, in memory: of the channel in use, or of another."""
+    box = working_box(look.find_specimen(), look.picture.shape)
+    pixels = look.pixels if channel is None else look.picture.channels[channel]
+    pixels = pixels if extent(box) == pixels.shape else pixels[box]
+    return Cleaning.of(look, box).apply(read_all(pixels, work.part(0, 0.2)), work.part(0.2, 1))
+
+
+def subject_in(look: Look, box: Box, work: Work) -> Subject:
+    """A sample of the channel in use."""
+    reading, cleaning = work.split(1, 1)
+    return Cleaning.of(look, box).apply(read_box(look.pixels, box, reading), cleaning)
+
+
+def continued_beyond(
+    channels: list[np.ndarray], mask: np.ndarray | None, work: Work
+) -> tuple[list[np.ndarray], np.ndarray | None]:
+    """For a filter: channels whose specimen has no edge, and where that is. A mask may say so."""
+    outlining, continuing = work.split(1, 4)
+    specimen = EVERYTHING
+    is_gray = kind_of(channels[0]) == "gray"
+    if mask is not None and not mask.any():
+        return channels, mask
+    if mask is not None:
+        specimen = specimen_of_mask(channels if is_gray else [], mask, outlining)
+    elif is_gray:
+        specimen = find_specimen(channels, outlining)
+    box = whole(channels[0].shape)
+    trusted = _partial_mask(specimen.trusted, box)
+    if trusted is not None:
+        channels = [
+            continued(channel, trusted & np.isfinite(channel), share)
+            for channel, share in continuing.over(channels)
+        ]
+    return channels, _partial_mask(specimen.region, box)

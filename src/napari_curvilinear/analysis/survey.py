@@ -1,0 +1,215 @@
+"""The survey, as users see it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.checks import Spacing
+from ..core.parameters import About, checked
+from ..core.region import Region
+from ..core.traits import Gives, Traits, operator
+from ..core.work import Progress, Work, Workers
+
+AnyImage = Annotated[
+    ArrayLike, About("A 2D or 3D image: gray, in color, a mask or labels.", setting=False)
+]
+SpecimenMask = Annotated[
+    ArrayLike | None,
+    About("Look only where this is not zero. By default the specimen is found.", setting=False),
+]
+FindSpecimen = Annotated[
+    bool,
+    About(
+        "Find the specimen, and leave out padding, air, a surround or an info bar. Without this, "
+        "all of the image counts.",
+        advanced=True,
+    ),
+]
+GivenKind = Annotated[
+    Literal["gray", "mask", "labels"] | None,
+    About("What the values mean. Each label is traced apart. None finds out.", advanced=True),
+]
+Polarity = Annotated[
+    bool | None,
+    About("Whether the structures are brighter than their background. None finds out."),
+]
+Diameter = Annotated[
+    float | None,
+    About(
+        "The typical width of the structures. None measures it.",
+        positive=True,
+        usual=30,
+        start=5.0,
+        unit="length",
+    ),
+]
+Colors = Annotated[
+    int | None,
+    About("The axis of the colors; by default a last axis of 3 or 4 is one.", setting=False),
+]
+
+_COLOR_NAMES = "red", "green", "blue"
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What `survey` found out about an image.
+
+    Attributes
+    ----------
+    mask : ndarray of bool, or None
+        The specimen; None if that is all of the image.
+    kind : {"gray", "mask", "labels"}
+    bright : bool
+        Whether the structures are brighter than their background.
+    noise : float
+        The standard deviation of a pixel, in gray values.
+    diameter : float or None
+        The typical width at half height, in the unit of ``spacing``; None if there are no lines.
+    diameter_range : (float, float) or None
+        From the narrow structures to the wide ones.
+    channel : int or None
+        Of a color image, the channel that shows the lines best.
+    notes : list of str
+        A sentence for each doubt.
+
+    See Also
+    --------
+    survey
+
+    Examples
+    --------
+    >>> print(survey(np.pad(np.ones((5, 60), bool), 20)).describe())
+    A mask, of bright lines about 5 px wide.
+    """
+
+    kind: Literal["gray", "mask", "labels"]
+    bright: bool
+    noise: float
+    diameter: float | None
+    diameter_range: tuple[float, float] | None
+    channel: int | None
+    notes: list[str]
+    shape: tuple[int, ...] = field(repr=False)
+    """Of the image, without its colors."""
+    background: list[str] = field(repr=False)
+    """Sentences on the noise and the specimen."""
+    _array_shape: tuple[int, ...] = field(repr=False)
+    _unit: str = field(repr=False)
+    _region: Callable[[Work], Region | None] = field(repr=False)
+
+    @property
+    def region(self) -> Region | None:
+        """The specimen in a compact form, as `Fibers` holds it."""
+        return self._region(Work())
+
+    @cached_property
+    def mask(self) -> np.ndarray | None:
+        """The specimen, with a value for each pixel; None if that is all of the image."""
+        from ..core.memory import require_memory
+
+        region = self.region
+        if region is None:
+            return None
+        require_memory(2 * np.prod(self.shape, dtype=float), f"a mask of shape {self.shape}")
+        return region.mask(tuple(slice(0, n) for n in self.shape)).reshape(self._array_shape)
+
+    def describe(self, unit: str | None = None) -> str:
+        """What was decided, in words. ``unit`` names that of the spacing, if it has a name."""
+        lines = f"{'bright' if self.bright else 'dark'} lines"
+        if self.diameter is not None:
+            width = float(f"{self.diameter:.2g}")
+            lines += f" about {width:g} {unit or self._unit} wide"
+        if self.channel is not None:
+            name = _COLOR_NAMES[self.channel] if self.channel < 3 else f"number {self.channel}"
+            lines += f", in the {name} channel"
+        opening = {
+            "gray": lines[0].upper() + lines[1:],
+            "mask": f"A mask, of {lines}",
+            "labels": f"Labels, each traced apart, of {lines}",
+        }
+        return " ".join([f"{opening[self.kind]}.", *self.background])
+
+    def record(self) -> dict[str, Any]:
+        """The findings as plain data, to be saved with a result."""
+        narrow, wide = self.diameter_range or (None, None)
+        return {
+            "kind": self.kind,
+            "bright": self.bright,
+            "noise": self.noise,
+            "diameter": self.diameter,
+            "least_diameter": narrow,
+            "greatest_diameter": wide,
+            "channel": self.channel,
+            "description": self.describe(),
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The image stays behind.
+        return {**vars(self), "_region": _Known(self.region)}
+
+
+@dataclass(frozen=True)
+class _Known:
+    region: Region | None
+
+    def __call__(self, work: Work) -> Region | None:
+        return self.region
+
+
+def region_of(found: Survey, work: Work) -> Region | None:
+    """A survey's region, as a job that can be canceled: a lazy image may have to be read for it."""
+    return found._region(work)
+
+
+def _row(found: Survey) -> dict[str, Any]:
+    return found.record() | {"warnings": " ".join(found.notes)}
+
+
+@operator(Traits(Gives.TABLE, row=_row, samples=True))
+@checked
+def survey(
+    image: AnyImage,
+    *,
+    spacing: Spacing = None,
+    mask: SpecimenMask = None,
+    bright: Polarity = None,
+    diameter: Diameter = None,
+    kind: GivenKind = None,
+    specimen: FindSpecimen = True,
+    channel_axis: Colors = None,
+    progress: Progress = None,
+    workers: Workers = None,
+) -> Survey:
+    """Find the specimen in an image, its noise, and the polarity and width of its lines.
+
+    Tracing and vessel enhancement begin with this, and take the same settings. What is given is
+    not guessed, but doubted in a note if the image speaks against it. A large or lazy image is
+    judged from samples.
+
+    Returns
+    -------
+    Survey
+
+    See Also
+    --------
+    trace_fibers, trace_network, enhance_vessels
+
+    Examples
+    --------
+    >>> image = fiber_phantom((200, 200), diameter=6).image
+    >>> found = survey(np.pad(255 - image, 40))
+    >>> found.bright, round(found.diameter), int(found.mask.sum())
+    (False, 6, 40000)
+    """
+    from .decisions import decide
+    from .look import Hints, look_at
+    from .picture import picture_of
+
+    picture = picture_of(image, spacing, channel_axis)
+    look = look_at(picture, Hints(mask, kind, specimen), Work(progress, workers), quickly=True)
+    return decide(look, bright, diameter)

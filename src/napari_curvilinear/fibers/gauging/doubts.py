@@ -1,0 +1,274 @@
+"""How doubtful each place on the lines is, from 0 to 1, and why each line ends where it does.
+
+A doubt ranks places for review. It is no probability. The scales of the doubts were set against
+each other on noisy phantoms, so that the wrongly traced fibers come first.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.work import Work
+from ..bundle import Bundle
+from ..polylines import degrees_between, norms, units
+from ..profiles import Cause
+from ..sampling import across_directions
+from ..window import Window
+from .reading import values_at
+from .sections import PITCH, Sections, Stations, medians_by
+from .widths import middle_values, neighborhoods
+
+_NORMAL_MAD = 1.4826
+_NEGLIGIBLE = 0.05
+_AHEAD = np.linspace(0.75, 6, 22)
+"""In diameters, where the image beyond an end is read."""
+_AHEAD_RADIUS = 0.28
+_EXPLAINED = 1.5
+"""Within so many radii of its axis, a line accounts for the image."""
+_SURROUNDING = 8
+"""So many stations to each side show what is usual on a stretch of a line."""
+_HEADING = 3.0
+"""The diameters of a line that give its direction at an end, or before and after a place."""
+_QUERIES = 2048
+_FACING_REACH, _FACING_ANGLE = 4.0, 35.0
+_LEAST_TURN, _LEAST_DIP = 2.0, 0.06
+"""In degrees, and as a share of the contrast: no lines are taken to be steadier than this."""
+
+
+class Evidence(NamedTuple):
+    """All that the doubts are drawn from."""
+
+    bundle: Bundle
+    diameters: np.ndarray
+    stations: Stations
+    sections: Sections
+    cores: np.ndarray
+    """For each station, the gray value that shows whether the line is there."""
+
+
+class _Doubt(NamedTuple):
+    points: np.ndarray
+    """Indices into the bundle."""
+    amounts: np.ndarray
+    cause: Cause
+
+
+def _ramp(values: np.ndarray, harmless: float, even: float) -> np.ndarray:
+    """0 up to what is harmless, a half at ``even``, and toward 1 beyond: so the order is kept."""
+    excess = np.nan_to_num((values - harmless) / (even - harmless)).clip(0, 1e6) ** 2
+    return excess / (1 + excess)
+
+
+def doubts_of(
+    image: Any, evidence: Evidence, window: Window, is_free: np.ndarray, bright: bool, work: Work
+) -> tuple[np.ndarray, np.ndarray]:
+    """The doubt and its cause at each point. ``is_free`` marks the ends that meet no other."""
+    bundle = evidence.bundle
+    owners = evidence.stations.owners
+    surroundings = neighborhoods(owners, _SURROUNDING)
+    floors = middle_values(evidence.sections.backgrounds[surroundings])
+    usual_cores = middle_values(evidence.cores[surroundings])
+    contrasts = evidence.cores - floors
+    heights = np.maximum(np.nan_to_num(medians_by(owners, contrasts)), 1e-30)
+
+    ends = np.stack([bundle.firsts, bundle.lasts], axis=1)
+    is_cut = window.near_border(bundle.points[ends], evidence.diameters[:, None] / 2)
+    causes = np.zeros(len(bundle.points))
+    causes[ends] = np.select([~is_free, is_cut], [Cause.JUNCTION, Cause.BORDER], Cause.FADES)
+
+    # The background at an end is that of the station next to it.
+    lines = np.arange(len(bundle))
+    outermost = np.stack([np.searchsorted(owners, lines + side) - side for side in (0, 1)], axis=1)
+    tips = _Tips.of(evidence, np.flatnonzero(is_free & ~is_cut))
+    ahead = _ahead(tips)
+    reading, searching = work.part(0, 1), work.part(1, 1)
+    beyond = values_at(image, bundle.spacing, ahead, reading).mean(axis=2) * (1 if bright else -1)
+    beyond = (beyond - floors[outermost.ravel()[tips.ends], None]) / heights[tips.ends // 2, None]
+
+    at_tips = ends.ravel()[tips.ends]
+    others = _Others(evidence, searching)
+    going_on = _going_on(others, tips, ahead.mean(axis=2), beyond, window)
+    found = [
+        *_of_whole_lines(evidence, heights, is_free & ~is_cut),
+        *_along_lines(evidence, others, usual_cores, heights[owners]),
+        _Doubt(at_tips, going_on, Cause.GOES_ON),
+        _Doubt(at_tips, _meeting(others, tips), Cause.MEETS_LINE),
+        _Doubt(at_tips, _facing(tips), Cause.FACES_END),
+        _grazing(evidence, is_free & is_cut, window),
+    ]
+    # Doubts at one place add up, and the worst of them names the cause.
+    trust = np.ones(len(bundle.points))
+    worst = np.full(len(bundle.points), _NEGLIGIBLE)
+    for doubt in found:
+        trust[doubt.points] *= 1 - doubt.amounts * (doubt.amounts > _NEGLIGIBLE)
+        is_worse = doubt.amounts > worst[doubt.points]
+        worst[doubt.points[is_worse]] = doubt.amounts[is_worse]
+        causes[doubt.points[is_worse]] = doubt.cause
+    return 1 - trust, causes
+
+
+def _inner_points(bundle: Bundle, owners: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """The points nearest to some places, but not the ends, whose cause says why they are ends."""
+    points = np.rint(bundle.index_at(owners, distances)).astype(np.intp)
+    return np.clip(points, bundle.firsts[owners] + 1, bundle.lasts[owners] - 1)
+
+
+def _of_whole_lines(evidence: Evidence, heights: np.ndarray, is_tip: np.ndarray) -> list[_Doubt]:
+    bundle = evidence.bundle
+    lines = np.flatnonzero(bundle.counts > 2)
+    middles = _inner_points(bundle, lines, bundle.lengths[lines] / 2)
+    usual = np.median(heights[evidence.stations.owners])
+    # A line that is short only between junctions or borders is as sure as they are.
+    lengths = np.maximum(bundle.lengths, 1e-300)
+    stubbiness = _ramp(evidence.diameters / lengths, 1 / 8, 1 / 3)
+    shortness = 0.5 * _ramp(np.median(lengths[bundle.owners]) / lengths, 1.3, 3)
+    shortness = np.maximum(stubbiness, shortness) * np.sqrt(is_tip.mean(axis=1))
+    return [
+        _Doubt(middles, _ramp(1 - heights[lines] / usual, 0.15, 0.45), Cause.FAINT),
+        _Doubt(middles, shortness[lines], Cause.SHORT),
+    ]
+
+
+def _along_lines(
+    evidence: Evidence, others: "_Others", usual: np.ndarray, heights: np.ndarray
+) -> list[_Doubt]:
+    """Gaps, kinks and doubled stretches, each against what is usual in this image."""
+    bundle, diameters, stations, *_ = evidence
+    owners, distances, *_ = stations
+    dips = (usual - evidence.cores[neighborhoods(owners, 1)] @ [0.25, 0.5, 0.25]) / heights
+    scatter = max(_NORMAL_MAD * np.median(np.nan_to_num(np.abs(dips))), _LEAST_DIP)
+
+    reaches = _HEADING * diameters[owners]
+    before = bundle.headings(owners, distances - reaches, distances)
+    turns = degrees_between(before, bundle.headings(owners, distances, distances + reaches))
+    usual_turn = max(np.median(turns), _LEAST_TURN)
+
+    points = _inner_points(bundle, owners, distances)
+    around = neighborhoods(owners, round(_HEADING / PITCH))
+    found = []
+    for cause, amounts in (
+        (Cause.GAP, _ramp(dips / scatter, 2.5, 5)),
+        (Cause.KINK, _ramp(turns / usual_turn, 3, 8)),
+        (Cause.DOUBLE, _doubling(stations, others)),
+    ):
+        # One place for each stretch: its worst, and of equal ones the first.
+        worst = np.take_along_axis(around, amounts[around].argmax(axis=1)[:, None], 1)[:, 0]
+        is_peak = (worst == np.arange(len(owners))) & (bundle.counts[owners] > 2)
+        found.append(_Doubt(points[is_peak], amounts[is_peak], cause))
+    return found
+
+
+class _Others:
+    """Finds the lines that pass near a place, besides the one that it belongs to."""
+
+    def __init__(self, evidence: Evidence, work: Work) -> None:
+        from scipy.spatial import KDTree
+
+        self._stations = evidence.stations
+        self._diameters = evidence.diameters
+        self._tree = KDTree(evidence.stations.centers)
+        self._work = work
+
+    def nearest(self, points: np.ndarray, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each point, the nearest station of another line, and how far its axis is in radii."""
+        stations = self._stations
+        ranks = np.arange(1, min(5, len(stations.owners)) + 1)
+        parts = self._work.ranges(
+            lambda first, last: self._tree.query(points[first:last], ranks)[1],
+            0,
+            len(points),
+            _QUERIES,
+        )
+        found = np.concatenate([np.empty((0, len(ranks)), np.intp), *parts])
+        is_other = stations.owners[found] != owners[:, None]
+        nearest = np.take_along_axis(found, is_other.argmax(axis=1)[:, None], 1)[:, 0]
+        sizes = self._diameters[stations.owners[nearest]]
+        offsets = points - stations.centers[nearest]
+        headings = stations.headings[nearest]
+        along = np.clip(np.einsum("ij,ij->i", offsets, headings), -PITCH * sizes, PITCH * sizes)
+        apart = norms(offsets - along[:, None] * headings) / (sizes / 2)
+        return nearest, np.where(is_other.any(axis=1), apart, np.inf)
+
+
+def _doubling(stations: Stations, others: _Others) -> np.ndarray:
+    nearest, apart = others.nearest(stations.centers, stations.owners)
+    cosines = np.abs((stations.headings * stations.headings[nearest]).sum(axis=1))
+    # Lines may cross in a projection, but in a volume they cannot share a place.
+    shared = np.clip(1.5 - apart, 0, 1) * (cosines > 0.93 if stations.centers.shape[1] == 2 else 1)
+    return _ramp(shared[neighborhoods(stations.owners, 2)].mean(axis=1), 0.15, 0.5)
+
+
+class _Tips(NamedTuple):
+    ends: np.ndarray
+    """Twice the line's number, plus 1 for its last point."""
+    points: np.ndarray
+    headings: np.ndarray
+    """Outward."""
+    sizes: np.ndarray
+
+    @classmethod
+    def of(cls, evidence: Evidence, ends: np.ndarray) -> "_Tips":
+        bundle = evidence.bundle
+        owners, sides = np.divmod(ends, 2)
+        sizes = evidence.diameters[owners]
+        places = sides * bundle.lengths[owners]
+        headings = bundle.headings(owners, places + (1 - 2 * sides) * _HEADING * sizes, places)
+        return cls(ends, bundle.at(owners, places), headings, sizes)
+
+
+def _ahead(tips: _Tips) -> np.ndarray:
+    """(tips, distances, sides, axes): a thin tube that goes on straight from each."""
+    axes = tips.headings[:, None] * _AHEAD[:, None]
+    sides = across_directions(tips.headings) * _AHEAD_RADIUS
+    offsets = (axes[:, :, None] + sides[:, None]) * tips.sizes[:, None, None, None]
+    return tips.points[:, None, None] + offsets
+
+
+def _going_on(
+    others: _Others, tips: _Tips, places: np.ndarray, contrasts: np.ndarray, window: Window
+) -> np.ndarray:
+    """By the contrast ahead of each tip, where neither another line nor the border explains it."""
+    owners = np.repeat(tips.ends // 2, len(_AHEAD))
+    apart = others.nearest(places.reshape(-1, places.shape[-1]), owners)[1]
+    is_open = apart.reshape(contrasts.shape) > _EXPLAINED
+    is_open &= ~window.near_border(places, np.zeros(contrasts.shape))
+    # A line that goes on may soon end, so each stretch from the tip is tried, short ones warily.
+    sums = np.cumsum(np.nan_to_num(contrasts).clip(-0.5, 1) * is_open, axis=1)
+    return _ramp((sums / (np.cumsum(is_open, axis=1) + 8)).max(axis=1), 0.12, 0.33)
+
+
+def _grazing(evidence: Evidence, is_cut: np.ndarray, window: Window) -> _Doubt:
+    """Where a line runs along the border before it ends there, that end could be anywhere."""
+    bundle = evidence.bundle
+    owners, sides = np.nonzero(is_cut)
+    is_near = window.near_border(bundle.points, evidence.diameters[bundle.owners] / 2)
+    inner = np.where(is_near, np.nan, bundle.distances)
+    firsts = np.fmin.reduceat(inner, bundle.firsts)[owners]
+    lasts = np.fmax.reduceat(inner, bundle.firsts)[owners]
+    lengths = bundle.lengths[owners]
+    along = np.fmin(np.where(sides, lengths - lasts, firsts), lengths)
+    points = np.where(sides, bundle.lasts[owners], bundle.firsts[owners])
+    return _Doubt(points, 0.55 * _ramp(along / evidence.diameters[owners], 1.5, 4), Cause.BORDER)
+
+
+def _meeting(others: _Others, tips: _Tips) -> np.ndarray:
+    apart = others.nearest(tips.points, tips.ends // 2)[1]
+    # In a flat image, which is a projection, many true ends happen to lie on another line.
+    return _ramp(2 - np.minimum(apart, 2), 0.5, 1.4) * (0.4 if tips.points.shape[1] == 2 else 1)
+
+
+def _facing(tips: _Tips) -> np.ndarray:
+    from scipy.spatial import KDTree
+
+    if len(tips.ends) < 2:
+        return np.zeros(len(tips.ends))
+    ranks = np.arange(1, min(6, len(tips.ends)) + 1)
+    gaps, found = KDTree(tips.points).query(tips.points, ranks)
+    offsets = tips.points[found] - tips.points[:, None]
+    sizes = tips.sizes[:, None]
+    axes = units(tips.headings[:, None] - tips.headings[found])
+    aside = norms(offsets - (offsets * axes).sum(axis=-1, keepdims=True) * axes) / sizes
+    turns = degrees_between(tips.headings[:, None], -tips.headings[found])
+    misfits = (gaps / sizes / _FACING_REACH) ** 2 + aside**2 + (turns / _FACING_ANGLE) ** 2
+    is_other = tips.ends[found] // 2 != tips.ends[:, None] // 2
+    return 0.95 * np.exp(-np.where(is_other, misfits, np.inf).min(axis=1))

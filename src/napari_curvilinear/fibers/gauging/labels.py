@@ -1,0 +1,44 @@
+"""Lines in a label image. Each is read in its own label, apart from those that it touches."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ...core.blocks import read_all
+from ...core.work import Work
+from ..profiles import INTENSITY, Profile
+from .profiles import gauge_lines
+
+if TYPE_CHECKING:
+    from ..fibers import Fibers
+
+_MARGIN = 5
+"""The diameters around a line that its cross-sections reach."""
+
+
+class InLabel(NamedTuple):
+    """One line as measured."""
+
+    label: int
+    """The commonest along it; 0 if it lies on none."""
+    values: np.ndarray
+    """Those of its profile."""
+    width: float
+
+
+def gauge_in_label(fibers: "Fibers", profile: Profile, guess: float, labels: Any) -> InLabel:
+    """``guess`` is its rough diameter. The labels may be lazy."""
+    margins = _MARGIN * guess / np.array(fibers.spacing) + 1
+    last = np.subtract(labels.shape, 1)
+    low = np.clip(profile.line.min(axis=0) - margins, 0, last).astype(int)
+    high = np.clip(profile.line.max(axis=0) + margins, 0, last).astype(int)
+    near = np.asarray(read_all(labels[tuple(map(slice, low, high + 1))], Work()))
+    line = profile.line - low
+
+    under = near[tuple(np.clip(np.rint(line), 0, high - low).astype(np.intp).T)]
+    names, counts = np.unique(under[under != 0], return_counts=True)
+    label = int(names[counts.argmax()]) if len(names) else 0
+    own = (near == label) & (label != 0)
+    found = gauge_lines(fibers, [Profile(line, profile.values)], np.array([guess]), own, Work())
+    found.values[:, INTENSITY] = label
+    return InLabel(label, found.values, float(found.widths[0]))

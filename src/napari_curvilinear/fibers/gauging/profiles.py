@@ -1,0 +1,114 @@
+"""The profiles of lines, measured in their image."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ...core.work import Work
+from ..bundle import Bundle
+from ..drafts import measured_columns, profiles_of
+from ..profiles import CAUSE, DOUBT, INTENSITY, WIDTH, Profile, stacked
+from ..table import NODES
+from ..window import Window
+from .doubts import Evidence, doubts_of
+from .reading import values_at
+from .sections import medians_by, read_sections, stations_on
+from .widths import is_overlapped, steady_widths
+
+if TYPE_CHECKING:
+    from ..fibers import Fibers
+
+_UNKNOWN_PIXELS = 4
+"""The diameter to read with, where none is known."""
+_LEAST_PIXELS = 2
+
+
+class Gauged(NamedTuple):
+    """Lines with their widths and intensities."""
+
+    values: np.ndarray
+    """Those of their profiles, for all points."""
+    widths: np.ndarray
+    """The median of each line, at half height."""
+    evidence: Evidence
+
+
+def usual_diameter(fibers: "Fibers") -> float:
+    """A guess for a line of this result that has no diameter yet."""
+    known = measured_columns(fibers)["diameter"].dropna()
+    given = fibers.settings.get("diameter") or _UNKNOWN_PIXELS * min(fibers.spacing)
+    return float(known.median() if len(known) else np.mean(given))
+
+
+def plane_of(image: Any, window: Window) -> tuple[Any, Window]:
+    """A volume of one plane as the flat image that it is."""
+    axes = window.axes
+    if len(axes) == len(window.shape):
+        return image, window
+    if image.ndim == 3:
+        image = image[tuple(slice(None) if axis in axes else 0 for axis in range(3))]
+    return image, Window(image.shape, tuple(window.spacing[axis] for axis in axes))
+
+
+def gauge_lines(
+    fibers: "Fibers",
+    profiles: Sequence[Profile],
+    diameters: np.ndarray,
+    image: Any,
+    work: Work,
+    others: Sequence[tuple[np.ndarray, float]] = (),
+) -> Gauged:
+    """Measure one or more lines for a result. ``others`` are lines nearby, and their diameters."""
+    axes = fibers.window.axes
+    image, window = plane_of(image, fibers.window)
+    is_flattened = len(axes) < len(fibers.shape)
+    lines = [profile.line[:, axes] if is_flattened else profile.line for profile in profiles]
+    bundle = Bundle(lines, window.spacing)
+    diameters = np.fmax(diameters, _LEAST_PIXELS * min(window.spacing))
+    across, along = work.split(4, 1)
+    stations = stations_on(bundle, diameters)
+    bright = bool(fibers.settings.get("bright", True))
+    sections = read_sections(image, bundle, stations, diameters, bright, across)
+
+    widths = sections.widths
+    if len(axes) == 2:  # In a volume, most sides of a section are free even where lines touch.
+        physical = [(line[:, axes] * window.spacing, size) for line, size in others]
+        free = np.where(is_overlapped(stations, diameters, physical), np.nan, widths)
+        has_some = np.isfinite(medians_by(stations.owners, free))
+        widths = np.where(has_some[stations.owners], free, widths)
+    values = stacked(profiles)
+    medians, values[:, WIDTH] = steady_widths(bundle, stations, widths)
+    values[:, INTENSITY] = values_at(image, window.spacing, bundle.points, along)
+    cores = sections.peaks if fibers.settings.get("hollow") else sections.cores
+    return Gauged(values, medians, Evidence(bundle, diameters, stations, sections, cores))
+
+
+def gauged(fibers: "Fibers", image: Any, work: Work) -> "Fibers":
+    """Fibers with a radius, an intensity and a doubt at each point. Their diameters stay."""
+    if not len(fibers):
+        work.report(1.0)
+        return fibers
+    gauging, doubting = work.split(5, 1)
+    table = measured_columns(fibers)
+    diameters = table["diameter"].to_numpy(float)
+    guesses = np.nan_to_num(diameters, nan=usual_diameter(fibers))
+    values, widths, evidence = gauge_lines(fibers, profiles_of(fibers), guesses, image, gauging)
+
+    _, nodes, degrees = np.unique(table[NODES], return_inverse=True, return_counts=True)
+    is_free = degrees[nodes.reshape(-1, 2)] == 1
+    plane, window = plane_of(image, fibers.window)
+    bright = bool(fibers.settings.get("bright", True))
+    values[:, DOUBT], values[:, CAUSE] = doubts_of(
+        plane, evidence, window, is_free, bright, doubting
+    )
+    work.report(1.0)
+
+    factors = (diameters / widths)[np.isfinite(diameters) & (widths > 0)]
+    return dataclasses.replace(
+        fibers,
+        table=table,
+        profiles=list(map(Profile, fibers.centerlines, evidence.bundle.split(values))),
+        width_factor=float(np.median(factors)) if len(factors) else 1.0,
+    )

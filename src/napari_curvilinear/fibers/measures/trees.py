@@ -1,0 +1,179 @@
+"""What follows from a root: parents, orders, distances, and Sholl's counts."""
+
+import itertools
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ...core.memory import require_memory
+from ..bundle import Bundle
+from ..finding import nearest_row
+from ..polylines import norms
+from ..profiles import WIDTH
+from .network import Network, end_points, network_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..fibers import Fibers
+
+NO_PARENT = -1
+_SHOLL_RINGS = 30
+
+
+def root_nodes(fibers: "Fibers", network: Network) -> np.ndarray:
+    """A node for each component: that nearest to one of the roots, or else its thickest end."""
+    given = _nearest_nodes(fibers, network)
+    is_open = ~np.isin(network.components, network.components[given])
+    nodes = network.best_of_each(network.components, _thickness(fibers, network, is_open))
+    nodes[network.components[given]] = given
+    return nodes
+
+
+def main_root(fibers: "Fibers", network: Network) -> int:
+    """The node of the root that was given last, which Sholl's analysis counts from."""
+    return int(_nearest_nodes(fibers, network)[-1])
+
+
+def _nearest_nodes(fibers: "Fibers", network: Network) -> np.ndarray:
+    """The node nearest to each of the roots."""
+    positions = end_points(fibers).reshape(-1, len(fibers.shape))[network.first_ends]
+    offsets = [positions - np.multiply(root, fibers.spacing) for root in fibers.roots]
+    return np.array([norms(each).argmin() for each in offsets], np.intp)
+
+
+def _thickness(fibers: "Fibers", network: Network, wanted: np.ndarray) -> np.ndarray:
+    """For each wanted tip, the typical width of that half of its line. Others have less."""
+    diameters = np.nan_to_num(fibers.table["diameter"].to_numpy(float))
+    rows, sides = np.divmod(network.first_ends, 2)
+    scores = -1 / (1 + diameters[rows])
+    profiles = fibers.profiles
+    for node in np.flatnonzero(wanted & (network.degrees == 1)):
+        widths = profiles[rows[node]].values[:: -1 if sides[node] else 1, WIDTH]
+        half = widths[: (len(widths) + 1) // 2]
+        scores[node] = diameters[rows[node]] * half.sum() / len(half)
+    return scores
+
+
+def rooted(fibers: "Fibers", point: np.ndarray | None) -> "Fibers":
+    """See `Fibers.rooted`."""
+    from ..fibers import regrouped
+
+    if fibers.pool:
+        raise ValueError("these fibers are of several images; give those of one a root")
+    result = regrouped(fibers, fibers.profiles, fibers.table, fibers.note)
+    vars(result)["roots"] = ()
+    if len(fibers):
+        network = network_of(fibers)
+        if point is None:
+            largest = np.bincount(network.row_components, network.lengths).argmax()
+            row, side = divmod(int(network.first_ends[root_nodes(result, network)[largest]]), 2)
+            others = []
+        else:
+            row, index, _ = nearest_row(fibers, point)
+            side = int(2 * index > len(fibers.centerlines[row]) - 1)
+            # An earlier root stays, if it is of another component.
+            parts = network.components[_nearest_nodes(fibers, network)]
+            others = list(itertools.compress(fibers.roots, parts != network.row_components[row]))
+        vars(result)["roots"] = (*others, tuple(fibers.centerlines[row][-side].tolist()))
+    vars(result)["table"] = result.table.assign(**tree_columns(result))
+    return result
+
+
+class Tree(NamedTuple):
+    """Each branch hangs from the branch by which the shortest way from the root reaches it."""
+
+    parents: np.ndarray
+    """For each row, another."""
+    is_turned: np.ndarray
+    """Whether it runs toward the root."""
+    closes_loop: np.ndarray
+    distances: np.ndarray
+    """From the root to its far end."""
+
+    @classmethod
+    def of(cls, network: Network, roots: np.ndarray) -> "Tree":
+        """From one node in each component of a network that has some."""
+        distances, before = network.distances_from(roots)
+        arrivals = np.full(len(distances), NO_PARENT)
+        rows = network.shortest_rows
+        for near, far in network.edges[rows].T, network.edges[rows].T[::-1]:
+            is_way = before[far] == near
+            arrivals[far[is_way]] = rows[is_way]
+        starts, ends = network.edges.T
+        own = np.arange(len(starts))
+        is_turned = (arrivals[starts] == own) | (distances[ends] < distances[starts])
+        origins = np.where(is_turned, ends, starts)
+        closes_loop = arrivals[np.where(is_turned, starts, ends)] != own
+        return cls(arrivals[origins], is_turned, closes_loop, distances[origins] + network.lengths)
+
+    def walk(self) -> tuple[list[int], dict[int, list[int]]]:
+        """The rows depth first, so each after its parent; and the children of those with some."""
+        children: dict[int, list[int]] = {}
+        for row, parent in enumerate(self.parents.tolist()):
+            children.setdefault(parent, []).append(row)
+        outward = []
+        waiting = children[NO_PARENT][::-1]
+        while waiting:
+            outward.append(waiting.pop())
+            waiting += children.get(outward[-1], [])[::-1]
+        return outward, children
+
+
+def near_sides(fibers: "Fibers") -> np.ndarray:
+    """For each row, 0 if its start is nearer to the root, and 1 if its end is."""
+    if len(fibers) == 0:
+        return np.empty(0, np.intp)
+    network = network_of(fibers)
+    return Tree.of(network, root_nodes(fibers, network)).is_turned.astype(np.intp)
+
+
+def tree_columns(fibers: "Fibers") -> dict[str, np.ndarray]:
+    """The columns of a rooted table."""
+    network = network_of(fibers)
+    ids = fibers.table["id"].to_numpy()
+    if len(ids) == 0:
+        integers = dict.fromkeys(("component", "parent", "depth", "strahler"), ids)
+        return integers | {"path_distance": np.empty(0)}
+    tree = Tree.of(network, root_nodes(fibers, network))
+    outward, children = tree.walk()
+    depths = [0] * len(ids)
+    for row in outward:
+        for child in children.get(row, []):
+            depths[child] = depths[row] + (len(children[row]) > 1)
+    orders = [1] * len(ids)
+    for row in reversed(outward):
+        if below := [orders[child] for child in children.get(row, [])]:
+            orders[row] = max(below) + (below.count(max(below)) > 1)
+    return {
+        "component": network.component_names(ids)[network.row_components],
+        "parent": np.where(tree.parents == NO_PARENT, NO_PARENT, ids[tree.parents]),
+        "depth": np.array(depths),
+        "strahler": np.array(orders),
+        "path_distance": tree.distances,
+    }
+
+
+def sholl_table(fibers: "Fibers", center: np.ndarray, step: float | None) -> "pd.DataFrame":
+    """See `Fibers.sholl`."""
+    import pandas as pd
+
+    bundle = Bundle(fibers.centerlines, fibers.spacing)
+    starts = bundle.points - center * bundle.spacing
+    distances = norms(starts)
+    farthest = distances.max(initial=0)
+    step = step or max(farthest / _SHOLL_RINGS, min(fibers.spacing))
+    require_memory(32 * farthest / step, f"a Sholl analysis with a step of {step:g}")
+    radii = step * np.arange(1, np.floor(farthest / step) + 2)
+
+    # A straight step nears the center and then leaves it. Each part crosses the radii between.
+    vectors = bundle.vectors
+    shares = np.clip(-(starts * vectors).sum(axis=1) / np.maximum(bundle.steps**2, 1e-300), 0, 1)
+    following = np.where(bundle.steps > 0, np.roll(distances, -1), distances)
+    closest = np.where(shares < 1, norms(starts + shares[:, None] * vectors), following)
+
+    def inside(values: np.ndarray) -> np.ndarray:
+        return np.searchsorted(np.sort(values), radii * (1 - 1e-12))
+
+    crossings = 2 * inside(closest) - inside(distances) - inside(following)
+    return pd.DataFrame({"radius": radii, "crossings": crossings})

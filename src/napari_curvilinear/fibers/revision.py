@@ -1,0 +1,232 @@
+"""A change of some rows of a result, which leaves the others as they are and is quick for that."""
+
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..core.work import Work
+from . import polylines
+from .bundle import Bundle
+from .finding import least_distances
+from .measures.network import end_points
+from .measures.trees import rooted, tree_columns
+from .profiles import INTENSITY, WIDTH, Profile
+from .table import NODES, derive_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .fibers import Fibers
+
+_SAME_PLACE = 1e-3
+"""In pixels."""
+_OFF = 1.4
+"""A width that is off from its guess by this factor was read too coarsely, and is read again."""
+
+
+class Piece(NamedTuple):
+    """A line as an edit holds it: its profile has physical widths, so that any can be joined."""
+
+    profile: Profile
+    nodes: tuple[int, int]
+    row: int | None
+    """The row whose other columns it inherits."""
+    id: int
+
+    def reversed(self) -> "Piece":
+        """The same, from the other end."""
+        return self._replace(profile=self.profile.reversed(), nodes=self.nodes[::-1])
+
+
+class Revision:
+    """Take rows out, put pieces in, and get the `result`."""
+
+    def __init__(self, fibers: "Fibers") -> None:
+        if fibers.pool:
+            raise ValueError("these fibers are of several images; edit those of one")
+        self.fibers = fibers
+        self._table = fibers.table
+        self._kept = np.ones(len(fibers), bool)
+        self._pieces: list[Piece] = []
+        self._last_id = max(fibers.last_id, int(self._table["id"].to_numpy().max(initial=0)))
+        self._last_node = int(self._table[NODES].to_numpy().max(initial=0))
+
+    def new_id(self) -> int:
+        """One that no row has had."""
+        self._last_id += 1
+        return self._last_id
+
+    def new_node(self) -> int:
+        """One that no end has."""
+        self._last_node += 1
+        return self._last_node
+
+    def drop(self, rows: np.ndarray) -> None:
+        """Leave out some rows."""
+        self._kept[rows] = False
+
+    def take(self, row: int) -> Piece:
+        """Leave out a row, and get its line to work on."""
+        self._kept[row] = False
+        table = self._table
+        profile = self.fibers.profiles[row]
+        values = profile.values.copy()
+        values[:, WIDTH] *= table["diameter"].iloc[row]
+        nodes = int(table["start_node"].iloc[row]), int(table["end_node"].iloc[row])
+        return Piece(Profile(profile.line, values), nodes, row, int(table["id"].iloc[row]))
+
+    def put(self, piece: Piece) -> None:
+        """Give a line a row, which is marked as edited."""
+        self._pieces.append(piece)
+
+    def result(self, image: Any = None) -> "Fibers":
+        """The fibers as changed. With the image, the new rows are measured in it."""
+        import pandas as pd
+
+        from .fibers import regrouped
+
+        fibers = self.fibers
+        rows = np.flatnonzero(self._kept)
+        table = self._table.iloc[rows]
+        profiles = [*fibers.profiles]
+        if self._pieces:
+            added, new_rows = self._tabulated(image)
+            table = pd.concat([table, new_rows]) if len(table) else new_rows
+
+            # A piece that keeps its id keeps its place, and new ones come last.
+            ids = self._table["id"].to_numpy()
+            places = [
+                piece.row if piece.row is not None and ids[piece.row] == piece.id else len(ids)
+                for piece in self._pieces
+            ]
+            order = np.argsort(np.concatenate([rows, places]), kind="stable")
+            table = table.iloc[order]
+            rows = np.concatenate([rows, len(profiles) + np.arange(len(added))])[order]
+            profiles += added
+        note = "" if len(rows) else "Every line was removed."
+        profiles = [profiles[row] for row in rows.tolist()]
+        revised = regrouped(fibers, profiles, table.reset_index(drop=True), note)
+        vars(revised)["last_id"] = self._last_id
+        if not fibers.roots:
+            return revised
+        moved = [self._moved_root(root, revised) for root in fibers.roots]
+        vars(revised)["roots"] = tuple(root for root in moved if root is not None)
+        if not revised.roots:
+            return rooted(revised, None) if len(revised) else revised
+        vars(revised)["table"] = revised.table.assign(**tree_columns(revised))
+        return revised
+
+    def _moved_root(self, root: tuple[float, ...], revised: "Fibers") -> tuple[float, ...] | None:
+        """A root stays the outer end of its line. Without that, it passes to where the line led."""
+        changed = [self.fibers.centerlines[row] for row in np.flatnonzero(~self._kept)]
+        own = [line for line in [*changed, *(c[::-1] for c in changed)] if _is_at(line[0], root)]
+        if not own or _ends_at(revised, root):
+            return root
+        onward = own[0][-1]
+        for line in (piece.profile.line for piece in self._pieces):
+            index, distance = polylines.nearest(line, np.array(root))
+            if distance < _SAME_PLACE:
+                is_forward = polylines.nearest(line, own[0][len(own[0]) // 2])[0] > index
+                return tuple(line[0 if is_forward else -1].tolist())
+        return tuple(onward.tolist()) if _ends_at(revised, onward) else None
+
+    def _tabulated(self, image: Any) -> tuple[list[Profile], "pd.DataFrame"]:
+        """The pieces as profiles and rows."""
+        fibers = self.fibers
+        profiles = [piece.profile for piece in self._pieces]
+        labels = None
+        if image is not None and "label" in self._table and fibers.survey.get("kind") == "labels":
+            profiles, labels = self._measured_in_labels(profiles, image)
+        elif image is not None:
+            profiles = self._measured(profiles, image)
+        bundle = Bundle([profile.line for profile in profiles], fibers.spacing)
+        diameters = np.array([_median_width(profile) for profile in profiles])
+        for profile, diameter in zip(profiles, diameters, strict=True):
+            profile.values[:, WIDTH] = np.nan_to_num(profile.values[:, WIDTH] / diameter, nan=1)
+
+        sources = [-1 if piece.row is None else piece.row for piece in self._pieces]
+        given = self._table.reset_index(drop=True).reindex(sources).reset_index(drop=True)
+        along = bundle.means(np.concatenate([each.values[:, INTENSITY] for each in profiles]))
+        given = given.assign(
+            id=[piece.id for piece in self._pieces],
+            diameter=diameters,
+            mean_intensity=np.where(np.isnan(along), given["mean_intensity"], along),
+            start_node=[piece.nodes[0] for piece in self._pieces],
+            end_node=[piece.nodes[1] for piece in self._pieces],
+            edited=True,
+        )
+        if labels is not None:
+            given["label"] = labels
+        table = derive_table(profiles, given, fibers.window, fibers.channels)
+        return profiles, _with_types_of(self._table, table)
+
+    def _guesses(self, profiles: list[Profile]) -> np.ndarray:
+        from .gauging.profiles import usual_diameter
+
+        guesses = np.array([_median_width(profile) for profile in profiles])
+        return np.nan_to_num(guesses, nan=usual_diameter(self.fibers))
+
+    def _measured_in_labels(
+        self, profiles: list[Profile], image: Any
+    ) -> tuple[list[Profile], list[int]]:
+        from .gauging.labels import gauge_in_label
+
+        measured = []
+        labels = []
+        for profile, guess in zip(profiles, self._guesses(profiles), strict=True):
+            label, values, width = gauge_in_label(self.fibers, profile, guess, image)
+            values[:, WIDTH] *= width if width > 0 else guess
+            measured.append(Profile(profile.line, values))
+            labels.append(label)
+        return measured, labels
+
+    def _measured(self, profiles: list[Profile], image: Any) -> list[Profile]:
+        from .gauging.profiles import gauge_lines
+
+        fibers = self.fibers
+        guesses = self._guesses(profiles)
+        others = self._neighbors(profiles, guesses.max())
+        for _ in range(2):
+            values, widths, evidence = gauge_lines(fibers, profiles, guesses, image, Work(), others)
+            widths = np.where(widths > 0, fibers.width_factor * widths, guesses)
+            if np.abs(np.log(widths / guesses)).max() < math.log(_OFF):
+                break
+            guesses = widths
+        values[:, WIDTH] *= widths[evidence.bundle.owners]
+        return list(map(Profile, [each.line for each in profiles], evidence.bundle.split(values)))
+
+    def _neighbors(self, profiles: list[Profile], reach: float) -> list[tuple[np.ndarray, float]]:
+        """The lines that may cross the pieces in a flat image, and their diameters."""
+        fibers = self.fibers
+        if len(fibers.window.axes) > 2:
+            return []
+        diameters = np.nan_to_num(self._table["diameter"].to_numpy(float), nan=reach)
+        is_near = np.zeros(len(fibers), bool)
+        for line in (profile.line for profile in profiles):
+            middle = line[len(line) // 2]
+            radius = polylines.norms((line - middle) * fibers.spacing).max() + reach
+            is_near |= least_distances(fibers, middle) < radius + diameters
+        rows = np.flatnonzero(is_near & self._kept).tolist()
+        return [(fibers.centerlines[row], diameters[row]) for row in rows]
+
+
+def _is_at(points: np.ndarray, place: Any) -> np.ndarray:
+    return polylines.norms(points - place) < _SAME_PLACE
+
+
+def _ends_at(fibers: "Fibers", place: Any) -> bool:
+    return bool(_is_at(end_points(fibers) / fibers.spacing, place).any())
+
+
+def _median_width(profile: Profile) -> float:
+    widths = profile.values[:, WIDTH]
+    return float(np.median(widths[widths > 0])) if np.any(widths > 0) else math.nan
+
+
+def _with_types_of(model: "pd.DataFrame", table: "pd.DataFrame") -> "pd.DataFrame":
+    """A column of flags or whole numbers has no NaN, so a line that was added has False or 0."""
+    for name, dtype in model.dtypes.items():
+        if table[name].dtype != dtype and isinstance(dtype, np.dtype) and dtype.kind in "biu":
+            table[name] = np.where(table[name].isna(), 0, table[name]).astype(dtype)
+    return table

@@ -1,0 +1,169 @@
+"""The table of a set of centerlines. Every column that geometry decides is derived here."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..operators.orientation import angles
+from .bundle import Bundle
+from .polylines import units
+from .profiles import CAUSE, DOUBT, OWN_COLUMNS, WIDTH, Cause, Profile, stacked
+from .window import Window
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NODES = ["start_node", "end_node"]
+_HEADING_POINTS = 10
+_MOST_RIM = 0.1
+"""Of a line's length. One that grazes the border could go on in it for any distance."""
+_MOST_UNREAD = 0.1
+"""The share of a line on which a further channel may be unknown, such as a gap that was joined."""
+
+
+def tensor_columns(ndim: int) -> dict[str, tuple[int, int]]:
+    """The names of the entries of an orientation tensor, with their indices."""
+    names = "zyx"[-ndim:]
+    pairs = itertools.combinations_with_replacement(range(ndim), 2)
+    return {f"tensor_{names[i]}{names[j]}": (i, j) for i, j in pairs}
+
+
+def end_columns(ndim: int) -> list[str]:
+    """The names of the coordinates of the start, then of the end."""
+    return [f"{side}_{axis}" for side in ("start", "end") for axis in "zyx"[-ndim:]]
+
+
+def summed_tensors(vectors: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
+    """For each group of segments, the sum of their directions' outer products, by length."""
+    ndim = vectors.shape[1]
+    lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+    weighted = vectors / np.maximum(lengths, 1e-300)[:, None]
+    sums = np.zeros((count, ndim, ndim))
+    for i, j in tensor_columns(ndim).values():
+        sums[:, i, j] = sums[:, j, i] = np.bincount(groups, weighted[:, i] * vectors[:, j], count)
+    return sums
+
+
+def physical_ends(centerlines: Sequence[np.ndarray], spacing: Sequence[float]) -> np.ndarray:
+    """(lines, 2, ndim): the first and the last point of each line."""
+    ends = np.array([(line[0], line[-1]) for line in centerlines], float)
+    return ends.reshape(len(centerlines), 2, len(spacing)) * spacing
+
+
+def nodes_by_position(ends: np.ndarray) -> np.ndarray:
+    """(lines, 2): numbers from 1, which the ends at one place share."""
+    numbers: dict[tuple[float, ...], int] = {}
+    places = map(tuple, ends.reshape(-1, ends.shape[-1]).tolist())
+    nodes = [numbers.setdefault(place, len(numbers) + 1) for place in places]
+    return np.array(nodes, np.int64).reshape(-1, 2)
+
+
+def mean_sections(widths: np.ndarray, ndim: int) -> np.ndarray:
+    """Of the step after each point, the mean cross-section, if the width changes evenly."""
+    following = np.roll(widths, -1)
+    if ndim == 2:
+        return (widths + following) / 2
+    return (widths**2 + widths * following + following**2) / 3
+
+
+def section_of(diameters: np.ndarray, ndim: int) -> np.ndarray:
+    """The area of a circle; in 2D, the width of a strip."""
+    return diameters if ndim == 2 else math.pi / 4 * diameters**2
+
+
+def confidences(doubts: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """Of the lines that begin at some points: every doubt takes its share. NaN if none is known."""
+    is_known = np.logical_or.reduceat(~np.isnan(doubts), firsts)
+    return np.where(is_known, np.multiply.reduceat(1 - np.nan_to_num(doubts), firsts), np.nan)
+
+
+def _rims(bundle: Bundle, values: np.ndarray, window: Window) -> np.ndarray:
+    """For each line, its length in the outer half of the outermost pixels.
+
+    A traced line stops at their centers, but the size of the window counts them whole.
+    """
+    rims = np.zeros(len(bundle))
+    last = np.subtract(window.shape, 1)
+    for ends, inward in (bundle.firsts, 1), (bundle.lasts, -1):
+        inner = np.clip(ends + inward * _HEADING_POINTS, bundle.firsts, bundle.lasts)
+        headings = units(bundle.points[ends] - bundle.points[inner])
+        pixels = bundle.points[ends] / window.spacing
+        is_leaving = np.where(headings > 0, pixels >= last - 0.5, pixels <= 0.5) & (headings != 0)
+        # In pixels per unit of length, how fast it goes out.
+        paces = (is_leaving * np.abs(headings) / window.spacing).max(axis=1)
+        is_cut = (paces > 0) & (values[ends, CAUSE] == Cause.BORDER)
+        rims[is_cut] += np.minimum(0.5 / paces[is_cut], _MOST_RIM * bundle.lengths[is_cut])
+    return rims
+
+
+def derive_table(
+    profiles: Sequence[Profile], given: "pd.DataFrame", window: Window, channels: Sequence[str]
+) -> "pd.DataFrame":
+    """The full table, from a row for each line of what its points cannot say.
+
+    That is its id, diameter, mean intensity and nodes, whether it was edited, and any other
+    column that it brings. Each row depends on its own line alone.
+    """
+    import pandas as pd
+
+    ndim = len(window.shape)
+    count = len(profiles)
+    bundle = Bundle([profile.line for profile in profiles], window.spacing)
+    values = stacked(profiles, len(channels))
+    sums = summed_tensors(bundle.vectors, bundle.owners, count)
+    lengths = np.trace(sums, axis1=1, axis2=2)
+    tensors = sums / np.maximum(lengths, 1e-300)[:, None, None]
+    directions = np.linalg.eigh(tensors)[1][..., -1].round(12)
+    ends = np.stack([bundle.points[bundle.firsts], bundle.points[bundle.lasts]], axis=1)
+    spans = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+
+    def column(name: str, default: np.ndarray) -> np.ndarray:
+        return given[name].to_numpy() if name in given else default
+
+    def over_steps(factors: np.ndarray) -> np.ndarray:
+        """Each line's length, with a factor for each of its steps."""
+        return lengths * (bundle.sums(bundle.steps * factors) / np.maximum(bundle.lengths, 1e-300))
+
+    diameters = column("diameter", np.full(count, np.nan))
+    space = len(window.axes)
+    rims = _rims(bundle, values, window)
+    sections = mean_sections(values[:, WIDTH], space)
+    volumes = section_of(diameters, space) * (over_steps(sections) + rims)
+    mantles = math.pi * diameters * over_steps(mean_sections(values[:, WIDTH], 2))
+    is_cut = window.near_border(ends, diameters[:, None] / 2)
+    inner = window.inner_shares(bundle.points, bundle.vectors, diameters[bundle.owners] / 2)
+    nodes = given[NODES].to_numpy() if set(NODES) <= set(given) else nodes_by_position(ends)
+    columns = {
+        "id": column("id", np.arange(1, count + 1)),
+        "length": lengths,
+        "end_to_end": spans,
+        "tortuosity": lengths / np.where(spans > 1e-9 * lengths, spans, np.nan),
+        "diameter": diameters,
+        "azimuth": angles.azimuth(directions),
+        "elevation": angles.elevation(directions),
+        **dict(zip(end_columns(ndim), ends.reshape(count, 2 * ndim).T, strict=True)),
+        "mean_intensity": column("mean_intensity", np.full(count, np.nan)),
+        "cut_by_border": is_cut.any(axis=1),
+        "volume_fraction": volumes / window.size,
+        **dict(zip(NODES, nodes.T, strict=True)),
+        **{name: tensors[:, i, j] for name, (i, j) in tensor_columns(ndim).items()},
+        "volume": volumes,
+        "surface": 2 * lengths if space == 2 else mantles,
+        "mean_curvature": bundle.means(bundle.curvatures(diameters)),
+        "cut_ends": is_cut.sum(axis=1, dtype=np.int64),
+        "inner_length": over_steps(inner),
+        "confidence": confidences(values[:, DOUBT], bundle.firsts),
+        "edited": column("edited", np.zeros(count, bool)),
+    }
+    for name, intensities in zip(channels, values[:, OWN_COLUMNS:].T, strict=True):
+        # An edit has no other channel to read, and the mean of a part is not that of the line.
+        is_known = ~(bundle.means(np.isnan(intensities)) > _MOST_UNREAD)
+        columns[f"mean_intensity_{name}"] = np.where(is_known, bundle.means(intensities), np.nan)
+
+    # A whole table keeps the order that its owner gave it.
+    order = given.columns if columns.keys() <= set(given) else dict.fromkeys([*columns, *given])
+    whole = {name: columns[name] if name in columns else given[name] for name in order}
+    return pd.DataFrame(whole, index=given.index)

@@ -1,0 +1,152 @@
+"""The Export tab."""
+
+import itertools
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from psygnal import Signal
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QPlainTextEdit
+
+from ....batch.fiber_report import files_for, write_report
+from ....batch.measures.tables import Background
+from ....core.work import Work
+from ....fibers.fibers import Fibers
+from ...framework.controls.parts import Form, button, combo, note, page, row
+from ...framework.jobs import EXPECTED_ERRORS, JobBar
+from ..canvas.overlay import Overlay
+from ..result.origin import place_in_words
+from ..result.saving import save, stamp_of, stamped
+from .plots import Plots
+
+_FORMATS = {
+    ".csv": "Table",
+    ".fibers": "Everything, to reopen here",
+    ".tif": "Label image",
+    ".vtp": "Lines for ParaView",
+    ".vtk": "Lines, legacy VTK",
+    ".graphml": "Graph",
+    ".swc": "Trees",
+}
+
+
+class Exports:
+    """Saves the fibers that pass the filter, and lists the files written."""
+
+    saved = Signal()
+
+    def __init__(self, jobs: JobBar, plots: Plots, fail: Callable[[Exception], None]) -> None:
+        self._jobs = jobs
+        self._plots = plots
+        self._fail = fail
+        self._overlay: Overlay | None = None
+        self.background: Callable[[], Background] = Background
+        """Gives the image and the measures for a report."""
+        self.format = combo([(f"{text} ({end})", end) for end, text in _FORMATS.items()])
+        self._form = Form()
+        self._form.add(None, row(self.format, button("Save…", "Choose a file.", self._save)))
+        self._form.add(
+            None, button("Save report…", "Choose where to make the folder.", self._save_report)
+        )
+        self._hint = note()
+        self.written = QPlainTextEdit()
+        self.written.setReadOnly(True)
+        self.written.setPlaceholderText("The files written are listed here.")
+        self.native = page(self._hint, self._form, self.written, stretch=False)
+
+    def show(self, overlay: Overlay | None) -> None:
+        """Offer another result."""
+        self._overlay = overlay
+        is_preview = overlay is not None and overlay.is_preview
+        self._form.setEnabled(not is_preview)
+        self._hint.setText(
+            "This is a preview of a part. Press Run before saving."
+            if is_preview
+            else "Saves the rows of the table, in physical coordinates. A report is a new folder "
+            "with a page for any browser, its tables and plots, and a .fibers file."
+        )
+
+    def save_whole(self) -> None:
+        """Save every line as .fibers, whatever the filter."""
+        self._save(".fibers", whole=True)
+
+    def _save(self, end: str | None = None, *, whole: bool = False) -> None:
+        overlay = self._overlay
+        if overlay is None or (lines := overlay.lines) is None:
+            return
+        end = end or self.format.value
+        name = _file_name(overlay) + "_fibers" * (end != ".fibers") + end
+        chosen, _ = QFileDialog.getSaveFileName(
+            self.native, "Save", name, f"{_FORMATS[end]} (*{end})"
+        )
+        if chosen:
+            named = chosen.lower().endswith((*_FORMATS, ".tiff"))
+            path = Path(chosen if named else chosen + end)
+            # The dialog asked about replacing the chosen name only.
+            files = files_for(overlay.scene.parts, path)
+            taken = [file for file in files if file.exists() and file != Path(chosen)]
+            if taken and not self._may_replace(taken):
+                self._jobs.say("Nothing was saved.")
+                return
+            asked = bool(taken) or files == [Path(chosen)]
+            stamp = stamp_of(overlay.scene, lines)
+            self._write(partial(save, overlay.result, stamp, path, whole=whole, overwrite=asked))
+
+    def _may_replace(self, files: list[Path]) -> bool:
+        others = f" and {len(files) - 1} more" * (len(files) > 1)
+        box = QMessageBox(QMessageBox.Icon.Question, "Save", "", parent=self.native)
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.setText(f"Replace {files[0].name}{others}?")
+        box.setStandardButtons(QMessageBox.StandardButton.Yes | QMessageBox.StandardButton.No)
+        box.setDefaultButton(QMessageBox.StandardButton.No)
+        answer = box.exec()
+        box.deleteLater()
+        return answer == QMessageBox.StandardButton.Yes
+
+    def _save_report(self) -> None:
+        overlay = self._overlay
+        if overlay is None or (lines := overlay.lines) is None:
+            return
+        try:
+            slabs = self._plots.settings.of(Fibers.tensor_profile)
+            known = self.background()
+        except EXPECTED_ERRORS as error:
+            self._fail(error)
+            return
+        if not (chosen := QFileDialog.getExistingDirectory(self.native, "Make a report folder in")):
+            return
+        stem = _file_name(overlay)
+        names = (f"{stem}_report" + f"_{n}" * (n > 1) for n in itertools.count(1))
+        folder = next(path for name in names if not (path := Path(chosen, name)).exists())
+        result = overlay.result
+        parts = result.scene.selected(overlay.keep)
+        stamp = stamp_of(result.scene, lines)
+
+        def write(work: Work) -> list[Path]:
+            files = write_report(stamped(parts, stamp), folder, work, **slabs, background=known)
+            if parts is result.scene.parts:
+                result.backup.note_saved(parts)
+            return files
+
+        self._write(write)
+
+    def _write(self, write: Callable[[Work], list[Path]]) -> None:
+        def done(files: list[Path]) -> None:
+            self.written.appendPlainText(f"In {files[0].parent}:")
+            self.written.appendPlainText("\n".join(f"  {file.name}" for file in files))
+            self._jobs.say(f"Saved {len(files)} files." if files[1:] else f"Saved {files[0].name}.")
+            self.saved.emit()
+
+        if self._jobs.busy:
+            self._fail(ValueError("nothing was saved: wait for the running job, or cancel it"))
+        else:
+            self._jobs.submit(write, done)
+
+
+def _file_name(overlay: Overlay) -> str:
+    """The image's name with its channel and frame, in letters that any system takes."""
+    source = overlay.scene.source
+    name = " ".join([source.name[:100], *place_in_words(source.original_place)])
+    return re.sub(r"[^\w-]+", "_", name).strip("_") or "image"

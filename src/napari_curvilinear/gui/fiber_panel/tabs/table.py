@@ -1,0 +1,163 @@
+"""A sortable table that formats only the cells in view."""
+
+from typing import Any
+
+import numpy as np
+from psygnal import Signal
+from qtpy.QtCore import QAbstractTableModel, QItemSelection, QItemSelectionModel, QModelIndex, Qt
+from qtpy.QtWidgets import QAbstractItemView, QTableView
+
+from ....fibers.columns import title_of, unit_of, useful_columns
+from ....fibers.fibers import Fibers
+from ....fibers.polylines import runs
+
+_ROOT = QModelIndex()
+_MARGINS = 18
+"""Screen pixels beside a title, with the arrow of the sorting."""
+
+
+def cell_text(value: Any) -> str:
+    """A value to four digits or so."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    if np.isnan(value):
+        return ""
+    return f"{value:.0f}" if abs(float(value)) >= 1e3 else f"{value:.4g}"
+
+
+def column_titles(fibers: Fibers, unit: str, between: str = " ") -> dict[str, str]:
+    """The title of each column with its unit, the useful ones first."""
+    ndim = len(fibers.window.axes)
+    units = {name: unit_of(str(name), unit, ndim) for name in useful_columns(fibers)}
+    return {
+        name: title_of(name, ndim) + f"{between}({own})" * bool(own) for name, own in units.items()
+    }
+
+
+class ColumnModel(QAbstractTableModel):
+    """Arrays as the columns of a table."""
+
+    def __init__(self, parent: QTableView) -> None:
+        super().__init__(parent)
+        self.titles: list[str] = []
+        self.columns: list[np.ndarray] = []
+        self.rows = np.empty(0, np.intp)
+        """The rows of the columns that are listed, in order."""
+
+    def rowCount(self, parent: QModelIndex = _ROOT) -> int:
+        return 0 if parent.isValid() else len(self.rows)
+
+    def columnCount(self, parent: QModelIndex = _ROOT) -> int:
+        return 0 if parent.isValid() else len(self.columns)
+
+    def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
+        if role == Qt.ItemDataRole.DisplayRole:
+            return cell_text(self.columns[index.column()][self.rows[index.row()]])
+        if role == Qt.ItemDataRole.TextAlignmentRole:
+            return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+        return None
+
+    def headerData(self, section: int, side: Any, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
+        wanted = side == Qt.Orientation.Horizontal and role == Qt.ItemDataRole.DisplayRole
+        return self.titles[section] if wanted and section < len(self.titles) else None
+
+
+class Table(QTableView):
+    """Rows are numbered as in the data frame, however they are sorted and filtered."""
+
+    chosen = Signal(object)
+    """The user selected these rows."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._model = ColumnModel(self)
+        self._names: list[str] = []
+        self.setModel(self._model)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
+        self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
+        header = self.horizontalHeader()
+        header.setHighlightSections(False)  # That asks of every row whether it is selected.
+        header.setSortIndicatorShown(True)
+        header.setSortIndicator(0, Qt.SortOrder.AscendingOrder)
+        header.sortIndicatorChanged.connect(self._sort)
+        self.selectionModel().selectionChanged.connect(self._selection_changed)
+
+    def list_rows(self, fibers: Fibers, unit: str, rows: np.ndarray) -> None:
+        """Show some rows of a table, sorted by the same column as before."""
+        titles = column_titles(fibers, unit, "\n")
+        table = fibers.table
+        header = self.horizontalHeader()
+        section = header.sortIndicatorSection()
+        sorted_by = self._names[section] if 0 <= section < len(self._names) else None
+        has_other_columns = list(titles.values()) != self._model.titles
+        self._names = list(titles)
+        self._model.beginResetModel()
+        self._model.titles = list(titles.values())
+        self._model.columns = [table[name].to_numpy() for name in titles]
+        self._model.rows = self._in_order(rows, sorted_by)
+        self._model.endResetModel()
+        if has_other_columns:
+            section = self._names.index(sorted_by) if sorted_by in self._names else 0
+            header.setSortIndicator(section, header.sortIndicatorOrder())
+            self._fit_columns()
+
+    def _fit_columns(self) -> None:
+        """By their titles. Qt's own fit reads many cells, and leaves room for few columns."""
+        metrics = self.horizontalHeader().fontMetrics()
+        for section, title in enumerate(self._model.titles):
+            texts = [*title.split("\n"), "0000"]
+            self.setColumnWidth(section, max(map(metrics.horizontalAdvance, texts)) + _MARGINS)
+
+    def _in_order(self, rows: np.ndarray, name: str | None) -> np.ndarray:
+        import pandas as pd
+
+        rows = np.sort(rows)
+        column = self._model.columns[self._names.index(name) if name in self._names else 0]
+        rising = self.horizontalHeader().sortIndicatorOrder() == Qt.SortOrder.AscendingOrder
+        values = pd.Series(column[rows], rows)
+        return values.sort_values(ascending=rising, kind="stable").index.to_numpy()
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The selected rows."""
+        spans = self.selectionModel().selection()
+        listed = self._model.rows
+        chosen = [listed[spans[n].top() : spans[n].bottom() + 1] for n in range(len(spans))]
+        return np.unique(np.concatenate([listed[:0], *chosen]))
+
+    @property
+    def selected(self) -> int | None:
+        """The selected row, if there is just one."""
+        rows = self.rows
+        return int(rows[0]) if len(rows) == 1 else None
+
+    def select(self, rows: np.ndarray) -> None:
+        """Select rows and scroll to the first, without announcing it."""
+        model = self._model
+        selection = QItemSelection()
+        spans = runs(np.isin(model.rows, rows))
+        for start, stop in spans:
+            selection.select(model.index(start, 0), model.index(stop - 1, len(model.columns) - 1))
+        flags = QItemSelectionModel.SelectionFlag
+        with self.chosen.blocked():
+            self.selectionModel().select(selection, flags.ClearAndSelect)
+            if spans:
+                first = model.index(spans[0][0], max(0, self.columnAt(0)))
+                self.selectionModel().setCurrentIndex(first, flags.NoUpdate)
+                self.scrollTo(first, QAbstractItemView.ScrollHint.PositionAtCenter)
+
+    def _sort(self, section: int, *_: object) -> None:
+        if 0 <= section < len(self._names):
+            selected = self.rows
+            self._model.beginResetModel()
+            self._model.rows = self._in_order(self._model.rows, self._names[section])
+            self._model.endResetModel()
+            self.select(selected)
+
+    def _selection_changed(self, *_: object) -> None:
+        self.chosen.emit(self.rows)

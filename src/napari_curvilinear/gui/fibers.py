@@ -1,0 +1,306 @@
+"""The fiber graph widget."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
+
+from napari.layers import Labels, Layer
+from qtpy.QtCore import QEvent
+
+from ..analysis.survey import survey
+from ..batch.steps import Step
+from ..core.parameters import About, settings
+from ..core.work import Work
+from ..fibers.fibers import Fibers
+from ..operators.filters.prepare import nearest_for
+from ..tracing.hollow import FILLED
+from ..tracing.operators import trace_fibers, trace_network
+from ..tracing.pipeline import Tracer, method_of, stages_for
+from .fiber_panel.explorer import Explorer
+from .fiber_panel.job import Tracing
+from .fiber_panel.library import Library
+from .fiber_panel.result.result import Result
+from .fiber_panel.result.view import View
+from .fiber_panel.tabs.imports import Imports
+from .fiber_panel.tabs.recover import RecoveryOffer
+from .framework.base import OperatorWidget, Task
+from .framework.controls.parts import button, combo, offer, page
+from .framework.filtering import middle_piece
+from .framework.jobs import EXPECTED_ERRORS
+from .framework.results.keeper import PREVIEW
+from .framework.results.outputs import Outcome, Output
+from .framework.results.records import made_from
+from .framework.source.source import Source
+
+
+@dataclass(frozen=True)
+class _Choices:
+    find: Annotated[
+        Literal["separate_fibers", "branching_network"],
+        About(
+            "Separate fibers are followed through their crossings, from end to end. A network, "
+            "such as vessels or a neuron, is measured branch by branch."
+        ),
+    ] = "separate_fibers"
+
+
+class FiberGraph(OperatorWidget):
+    """Traces fibers or a network, and ties their lines to a table, plots and exports."""
+
+    intro = "Press Run, then click a line to see or mend it."
+    surveys = True
+    warms = "trace_fibers", "trace_network"
+    mixes_channels = False
+    counts_pixels = False
+    least_width = 360
+
+    def build(self) -> None:
+        self.settings.add(_Choices)
+        self.settings.add(trace_fibers, labels={"kind": "Kind of values"}, bright=None)
+        own = [name for name in settings(trace_network) if name not in settings(trace_fibers)]
+        self.settings.add(trace_network, own, labels={"tree": "Cut loops"})
+        self.settings["diameter"].widget.append(
+            button("Estimate", "Measure the fibers now, to adjust the number.", self.estimate)
+        )
+        self.stage = self.settings.advanced.form.add(
+            "Show stage", combo(), "Add a layer of one step, to see where a fiber got lost."
+        )
+        self.stage.changed.connect(self._stage_chosen)
+        controls = [self.column.takeAt(0).widget() for _ in range(self.column.count())]
+        trace_page = page(*controls)
+        self.explorer = Explorer(self, trace_page)
+        self.library = Library(self.explorer)
+        self.imports = Imports(self, self.library, self._bright)
+        self.recovery = RecoveryOffer(self, self.library)
+        trace_page.layout().insertWidget(len(controls), self.imports)
+        trace_page.layout().insertWidget(0, self.recovery)
+        self.column.addWidget(self.explorer.tabs, 1000)
+        self.column.addWidget(self.explorer.footer)
+        self._stages: list[Output] = []
+        """The layer of the stage of the last full run."""
+        self._mask_id: Any = None
+        """The layer that was handed over as one mask, whichever labels are painted into it."""
+        self._caches: dict[bool, dict[Any, Tracer]] = {}
+        """For previews and for full runs."""
+
+    @property
+    def fibers(self) -> Fibers | None:
+        """The fibers in the table; None before the first result."""
+        return self.explorer.fibers
+
+    @property
+    def busy(self) -> bool:
+        return super().busy or self.explorer.busy or self.library.busy
+
+    def stop(self) -> None:
+        super().stop()
+        self.explorer.labeling.cancel()
+
+    def trace_mask(self, layer: Layer, diameter: float | None = None) -> None:
+        """Trace the network in a Labels layer or a boolean image, whose main width may be known."""
+        try:
+            self.source.choice.layer = layer
+        except ValueError:
+            raise ValueError(f"{layer.name} is not an image or labels to work on") from None
+        self._mask_id = layer.unique_id
+        known = {} if diameter is None else {"diameter": self._rounded(diameter)}
+        self.settings.update({"find": "branching_network", **known})
+        self.run()
+
+    # Settings
+
+    @property
+    def _is_mask(self) -> bool:
+        layer = self.source.layer
+        if layer is None:
+            return False
+        # napari opens any image of 32-bit integers as labels.
+        is_gray = self.settings["kind"].value == "gray"
+        return layer.dtype == bool or (isinstance(layer, Labels) and not is_gray)
+
+    @property
+    def _operator(self) -> Any:
+        return trace_network if self.settings["find"].value == "branching_network" else trace_fibers
+
+    def adapt(self, source: Source | None) -> None:
+        offered = settings(self._operator)
+        method = method_of(self._operator.__name__, {"method": self.settings["method"].value})
+        stages = stages_for(method, self._is_mask)
+        used = {"diameter", "method", "kind", "hollow"}
+        used |= {name for stage in stages for name in stage.settings}
+        used -= {"bright"} if self._is_mask else set()
+        every = settings(trace_fibers) | settings(trace_network)
+        self.settings.show(**{name: name in used and name in offered for name in every})
+        earlier = [(stage.name, stage.name) for stage in stages[:-1]]
+        if self.settings["hollow"].value:
+            earlier.insert(0, (FILLED, FILLED))
+        offer(self.stage, [("none", ""), *earlier], self.stage.value)
+
+    def read(self) -> Source:
+        layer = self.source.require_layer()
+        source = super().read()
+        kind = self.settings["kind"].value
+        return replace(
+            source,
+            nonzero=layer.unique_id == self._mask_id and layer.dtype != bool,
+            nearest=(kind is None and source.nearest) or nearest_for(kind),
+        )
+
+    def _bright(self) -> bool | None:
+        return self._is_mask or self.settings["bright"].value
+
+    def _rounded(self, diameter: float) -> float:
+        """A measured diameter as a setting: three digits, and no less than a pixel."""
+        return max(float(f"{diameter:.3g}"), min(self.read().spacing))
+
+    def estimate(self) -> None:
+        """Set the diameter from the image in view."""
+        try:
+            source = self.read()
+            bright = self._bright()
+        except EXPECTED_ERRORS as error:
+            self.fail(error)
+            return
+
+        def measure(work: Work) -> float:
+            piece = middle_piece(source, replace(source, part=None).load(work.part(0, 0.05)))
+            options = work.part(0.05, 1).options
+            found = survey(piece.data, spacing=piece.spacing, bright=bright, **options)
+            if found.diameter is None:
+                shade = "bright" if found.bright else "dark"
+                raise ValueError(f"no {shade} fiber stands out from the noise; type a diameter")
+            return found.diameter
+
+        def done(diameter: float) -> None:
+            diameter = self._rounded(diameter)
+            self.jobs.say(f"The diameter is about {diameter:g} {source.unit}.")
+            self.settings.update({"diameter": diameter})
+
+        self._throttle.stop()
+        self.jobs.submit(measure, done)
+
+    def _stage_chosen(self) -> None:
+        result = self._result_of_source()
+        if result is None or result.scene.source.box:
+            self.refresh()
+        elif result.is_replaceable:
+            self.run()  # All stages are at hand.
+        else:
+            self._show_stage_alone()
+
+    def _show_stage_alone(self) -> None:
+        """Trace for the sake of a stage, and leave the lines as they are."""
+        try:
+            source = self.read()
+            task = self.task(source)
+        except EXPECTED_ERRORS as error:
+            self.fail(error)
+            return
+
+        def done(outcome: Outcome) -> None:
+            self._stages = outcome.details
+            self._show_stage(source, self._stages)
+            self.jobs.say("")
+
+        self.jobs.submit(task, done)
+
+    # Running
+
+    def halo(self, source: Source) -> int:
+        """A fiber may be of any length, and thresholds depend on the whole image."""
+        return max(source.scan.data.shape)
+
+    def steps(self, source: Source) -> list[Step]:
+        options = self.settings.of(self._operator) | {"bright": self._bright()}
+        options["specimen"] = source.part is not None
+        if options["kind"] is None and isinstance(self.source.layer, Labels) and not source.nonzero:
+            options["kind"] = "labels"
+        return [source.step(self._operator.__name__, **options)]
+
+    def task(self, source: Source) -> Task:
+        (step,) = self.steps(source)
+        caches = self._caches.setdefault(bool(source.box), {})
+        stage = self.stage.value or None
+        return Tracing(source, step, stage, self._view_for(source), caches)
+
+    def _result_of_source(self) -> Result | None:
+        """The result in view, if it is of the layer to be traced."""
+        overlay = self.explorer.overlay
+        layer = self.source.layer
+        if overlay is None or layer is None or (lines := overlay.lines) is None:
+            return None
+        return overlay.result if made_from(lines, layer) else None
+
+    def _view_for(self, source: Source) -> View:
+        """A filter carries over to a new result only where its numbers mean the same."""
+        result = self._result_of_source()
+        if result is not None and result.scene.source.spacing == source.spacing:
+            return result.view
+        return View(color=self.explorer.settings["color"].value)
+
+    def refresh(self, delay: int = 20) -> None:
+        result = self._result_of_source()
+        if result is None or result.is_replaceable:
+            super().refresh(delay)
+        elif self.jobs.live.value and not self.jobs.busy:
+            self.jobs.say("No live preview over your own lines. Run traces into a new layer.")
+
+    def _finish(self, source: Source, outcome: Outcome, seconds: float) -> None:
+        explorer = self.explorer
+        former = explorer.overlay if self._result_of_source() else None
+        view = self._view_for(source)  # The filter may have changed during the run.
+        super()._finish(source, outcome, seconds)
+        if explorer.overlay is not None and explorer.overlay.result.view != view:
+            explorer.set_view(view)
+
+        # Two sets of lines on the same fibers cannot be told apart.
+        if former is None or former.result.is_replaceable or source.box:
+            return
+        if former.scene.source.place == source.place and (lines := former.lines) is not None:
+            for layer in filter(None, (lines, former.nodes)):
+                layer.visible = False
+            kept = f"Your own lines are kept in {lines.name}, which is now hidden."
+            self.jobs.say(f"{outcome.message} Done in {seconds:.2f} s. {kept}".strip())
+
+    def present(self, source: Source, outcome: Outcome) -> None:
+        stages = outcome.details
+        group = PREVIEW if source.box else ""
+        self.library.show(self.results.latest(self.source.layer, "lines", group))
+        if not source.box:
+            self._stages = stages
+        self._show_stage(source, stages)
+
+    def _show_stage(self, source: Source, stages: list[Output]) -> None:
+        parent = self.source.layer
+        layers = self.viewer.layers
+        self.results.show(parent, source, stages, "stage")
+        if stages:  # An image goes below the lines, and thin lines above them.
+            ours = self.results.latest(parent, "stage", "stage"), self.explorer.lines_layer, parent
+            ids = [layer.unique_id for layer in layers]
+            stage, lines, image = (ids.index(x.unique_id) if x else len(ids) for x in ours)
+            if stages[0].kind == "image" and image < lines < stage:
+                layers.move(stage, lines)
+
+    def _drop_preview(self) -> None:
+        shown = self.explorer.overlay
+        image = None if shown is None else shown.image
+        super()._drop_preview()
+        if self._previewed is None and shown is not None and shown.is_preview:
+            for group in () if image is None else ("stage", "labels"):
+                self.results.clear(image, group)
+            self.library.show_that_of_source()
+            if (result := self._result_of_source()) is not None and not self._closed:
+                self._show_stage(result.scene.source, self._stages)
+
+    def source_switched(self) -> None:
+        self._stages = []
+        self._caches = {}
+        self.library.source_switched()
+        super().source_switched()
+
+    def event(self, event: QEvent) -> bool:
+        handled = super().event(event)
+        changes = QEvent.Type.Show, QEvent.Type.Close, QEvent.Type.ParentChange
+        if event.type() in changes and hasattr(self, "library"):
+            self.explorer.set_open(not self._closed)
+            self.library.look_soon()
+        return handled

@@ -1,5 +1,0 @@
-"""The parts of the fiber graph: its job, its layers, its table and its pages."""
-
-from .._released import forwarder
-
-__getattr__ = forwarder("fibers")

@@ -1,0 +1,242 @@
+"""The .fibers format: a ZIP archive of a JSON header and NumPy arrays."""
+
+import io
+import json
+import math
+import zipfile
+import zlib
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.memory import require_memory
+from ...core.region import Region
+from ...core.version import __version__
+from ...core.work import Work
+from ...fibers.fibers import Fibers
+from ...fibers.finding import as_point
+from ...fibers.profiles import CAUSE, OWN_COLUMNS, WIDTH, Cause, Profile, stacked
+from ...fibers.table import end_columns, tensor_columns
+
+FORMAT = "napari-curvilinear fibers"
+VERSION = 3
+"""Version 2 adds the warnings, the survey and the region, and 3 the values at each point."""
+_NO_PROFILES = (
+    "This file is from before radii were measured along the lines. Each line has one radius, and "
+    "neither intensities along it nor a confidence; measure_lines gives them, from the image."
+)
+
+_HEADER = "fibers.json"
+_NAME_OFFSET = 30
+"""Where the name of its first member starts in a ZIP file."""
+_MOST_DEFLATED = 1100
+"""No data shrinks by a larger factor."""
+_NEEDED = "id length diameter cut_by_border volume_fraction start_node end_node"
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    KeyError,
+    OSError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"a .fibers file holds only plain data, not {value!r}")
+
+
+def write(fibers: Fibers, path: Path, work: Work) -> None:
+    """Write the archive. Numeric columns are arrays, and text columns are in the header."""
+    if fibers.pool:
+        raise ValueError("a .fibers file holds one image, and these fibers are of several")
+    arrays = {
+        "points": np.concatenate([np.empty((0, len(fibers.shape))), *fibers.centerlines]),
+        "counts": np.array([len(line) for line in fibers.centerlines], np.int64),
+        "values": stacked(fibers.profiles, len(fibers.channels)),
+    }
+    region = None
+    if fibers.region is not None:
+        region = {
+            "box": [[side.start, side.stop] for side in fibers.region.box],
+            "cells": fibers.region.cells.shape,
+        }
+        arrays["region"] = np.packbits(fibers.region.cells)
+    columns = []
+    for number, (name, column) in enumerate(fibers.table.items()):
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+            arrays[f"columns/{number}"] = column.to_numpy()
+            columns.append({"name": name})
+        elif all(isinstance(value, str) for value in column.dropna()):
+            text = [value if isinstance(value, str) else None for value in column]
+            columns.append({"name": name, "text": text})
+        else:
+            raise TypeError(f"column {name!r} is {column.dtype}; make it plain numbers or text")
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "software_version": __version__,
+        "shape": fibers.shape,
+        "spacing": fibers.spacing,
+        "unit": fibers.unit,
+        "note": fibers.note,
+        "settings": fibers.settings,
+        "warnings": fibers.warnings,
+        "survey": fibers.survey,
+        "region": region,
+        "channels": fibers.channels,
+        "roots": fibers.roots,
+        "affine": fibers.affine,
+        "space": fibers.space,
+        "source": fibers.source,
+        "mask_pixels": fibers.mask_pixels,
+        "width_factor": fibers.width_factor,
+        "last_id": fibers.last_id,
+        "columns": columns,
+    }
+    with zipfile.ZipFile(path, "w") as archive:
+        # A bare ZipInfo has a fixed date, so equal fibers give equal files.
+        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1, default=_plain))
+        for (name, array), _ in work.over(list(arrays.items())):
+            entry = zipfile.ZipInfo(f"{name}.npy")
+            if name == "region":  # A mask shrinks a hundredfold, and measurements hardly at all.
+                entry.compress_type = zipfile.ZIP_DEFLATED
+            with archive.open(entry, "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def read(path: Path) -> Fibers:
+    """Read an archive, or say why it cannot be."""
+    with path.open("rb") as file:
+        ours = file.read(_NAME_OFFSET + len(_HEADER)).endswith(_HEADER.encode())
+        try:
+            with zipfile.ZipFile(file) as archive:
+                ours = ours or _HEADER in archive.namelist()
+                if ours:
+                    _check_sizes(archive, path)
+                header = dict(json.loads(archive.read(_HEADER)))
+                ours = header.get("format") == FORMAT
+                if ours and header["version"] <= VERSION:
+                    return _unpack(archive, header)
+        except _DAMAGE as error:
+            if ours:
+                raise ValueError(
+                    f"{path} is cut short or damaged ({error}); copy or export it again"
+                ) from None
+    if not ours:
+        kind = "empty" if path.stat().st_size == 0 else "not a .fibers file"
+        raise ValueError(f"{path} is {kind}; of the exports, only .fibers can be read back")
+    raise ValueError(
+        f"{path} is in version {header['version']} of the format, and this release reads up to "
+        f"version {VERSION}; update napari-curvilinear"
+    )
+
+
+def _check_sizes(archive: zipfile.ZipFile, path: Path) -> None:
+    on_disk = path.stat().st_size
+    for member in archive.infolist():
+        is_stored = member.compress_type == zipfile.ZIP_STORED
+        if member.file_size > on_disk * (1 if is_stored else _MOST_DEFLATED):
+            raise ValueError(f"{member.filename} claims more bytes than the file holds")
+    require_memory(2 * sum(member.file_size for member in archive.infolist()), str(path))
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    """NumPy would make room for all that a header claims, before it finds that missing."""
+    content = archive.read(f"{name}.npy")
+    stream = io.BytesIO(content)
+    is_first = np.lib.format.read_magic(stream) == (1, 0)
+    read_header = (
+        np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
+    )
+    shape, _, dtype = read_header(stream)
+    if math.prod(shape) * dtype.itemsize > len(content) - stream.tell():
+        raise ValueError(f"its {name} claim to be {shape} values, which is more than it holds")
+    return np.load(io.BytesIO(content), allow_pickle=False)
+
+
+def _unpack(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fibers:
+    import pandas as pd
+
+    array = partial(_array, archive)
+    shape, spacing = tuple(map(int, header["shape"])), tuple(map(float, header["spacing"]))
+    ndim = len(shape)
+    if (
+        ndim not in (2, 3)
+        or len(spacing) != ndim
+        or not all(0 < n < np.inf for n in shape + spacing)
+    ):
+        raise ValueError(f"its shape is {shape} and its spacing {spacing}")
+    points, counts = array("points"), array("counts")
+    table = pd.DataFrame(
+        {
+            column["name"]: column["text"] if "text" in column else array(f"columns/{number}")
+            for number, column in enumerate(header["columns"])
+        }
+    )
+    if points.shape != (counts.sum(), ndim) or len(table) != len(counts) or np.any(counts < 2):
+        raise ValueError("its centerlines do not match its table")
+    if not np.isfinite(points).all():
+        raise ValueError("its centerlines have NaN or infinity")
+    ends = end_columns(ndim)
+    numeric = table.select_dtypes(["number", "bool"])
+    if missing := [n for n in [*_NEEDED.split(), *ends, *tensor_columns(ndim)] if n not in numeric]:
+        raise ValueError(f"its table lacks {', '.join(missing)}")
+    lines = np.split(points, np.cumsum(counts))[:-1]
+    unit = None if header["unit"] is None else str(header["unit"])
+    region = None
+    if header.get("region") is not None:
+        region = _region(header["region"], array("region"), shape)
+    warnings = [str(sentence) for sentence in header.get("warnings", [])]
+    channels = tuple(map(str, header.get("channels", ())))
+    if header["version"] >= 3:
+        profiles = _profiles(lines, array("values"), len(channels))
+    else:
+        profiles = []
+        warnings += [_NO_PROFILES] * bool(lines)
+    mask_pixels = header.get("mask_pixels")
+    fibers = Fibers(
+        lines,
+        table,
+        shape,
+        spacing,
+        unit,
+        note=str(header["note"]),
+        settings=dict(header["settings"]),
+        warnings=warnings,
+        survey=dict(header.get("survey", {})),
+        region=region,
+        profiles=profiles,
+        channels=channels,
+        roots=tuple(tuple(as_point(root, ndim).tolist()) for root in header.get("roots", ())),
+        source=dict(header.get("source", {})),
+        mask_pixels=None if mask_pixels is None else int(mask_pixels),
+        width_factor=float(header.get("width_factor", 1)),
+        last_id=int(header.get("last_id", 0)),
+    )
+    return fibers.placed(header.get("affine"), header.get("space", ""))
+
+
+def _profiles(lines: list[np.ndarray], values: np.ndarray, channels: int) -> list[Profile]:
+    counts = [len(line) for line in lines]
+    if values.shape != (sum(counts), OWN_COLUMNS + channels) or values.dtype != np.float64:
+        raise ValueError("its values do not match its centerlines")
+    if not (np.isin(values[:, CAUSE], list(Cause)).all() and np.isfinite(values[:, WIDTH]).all()):
+        raise ValueError("its values are out of range")
+    return list(map(Profile, lines, np.split(values, np.cumsum(counts, dtype=int))))
+
+
+def _region(entry: dict[str, Any], bits: np.ndarray, shape: tuple[int, ...]) -> Region:
+    box = tuple(slice(int(start), int(stop)) for start, stop in entry["box"])
+    counts = tuple(map(int, entry["cells"]))
+    sides = zip(box, counts, shape, strict=True)
+    fits = all(0 <= side.start < side.stop <= n and count > 0 for side, count, n in sides)
+    if not fits or len(bits) != math.ceil(math.prod(counts) / 8) or not bits.any():
+        raise ValueError("its region does not match its shape")
+    return Region(box, np.unpackbits(bits, count=math.prod(counts)).view(bool).reshape(counts))

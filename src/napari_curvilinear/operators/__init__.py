@@ -1,0 +1,1 @@
+"""The operators of the papers, and the filters that they build on."""

@@ -1,0 +1,153 @@
+"""The geodesic attributes of the nodes of a component tree, measured only when needed."""
+
+import math
+
+import numpy as np
+
+from ...core.memory import free_memory
+from ...core.work import Work
+from . import _diameter_kernels as kernels
+from ._neighbors import neighbor_steps
+from ._sorting import highest_first
+from ._tree import ComponentTree
+from ._watch import parts, watch
+
+EXACT_DEPTH = 256
+"""Every node is measured if a pixel lies in no more than this many, on average."""
+EXACT_TOTAL = 2**22
+"""Every node is measured, too, if their areas add up to no more than this."""
+EXACT_AREA = 128
+"""Nodes up to this area are always measured."""
+GROWTH = 1 / 50
+"""Otherwise a node may share the measurement of a node inside it that is this much smaller."""
+
+_ROUNDING = 1e-8
+"""An attribute that falls short of the threshold by this fraction counts as reaching it."""
+
+
+class Shapes:
+    """The components of one image. Measurements are kept, so later thresholds cost little."""
+
+    def __init__(self, image: np.ndarray, bright: bool, mask: np.ndarray | None, work: Work):
+        building, listing, bounding, sharing = work.split(20, 2, 2, 1)
+        self._tree = tree = ComponentTree(image, bright, mask, building)
+        self._ndim = image.ndim
+
+        # Bounding boxes give bounds on the diameters, which decide most nodes unmeasured.
+        self._points = np.zeros((len(tree.pixels), 3), np.int32)
+        # The highest coordinates, and the same counted from the far side: zero suits both at first.
+        extremes = np.zeros((image.ndim, 2, len(tree.areas)), np.int32)
+        for part in parts(0, len(tree.pixels), listing):
+            self._points[part, -image.ndim :] = tree.grid.coordinates(tree.pixels[part])
+            nodes = tree.labels[tree.pixels[part]]
+            for axis, (highs, lows) in enumerate(extremes):
+                positions = self._points[part, axis - image.ndim]
+                np.maximum.at(highs, nodes, positions)
+                np.maximum.at(lows, nodes, image.shape[axis] - positions)
+        self._extents = np.zeros(len(tree.areas), np.int32)
+        """The longest side of each bounding box."""
+        for axis, share in bounding.over(range(image.ndim)):
+            highs, lows = map(tree.largest, extremes[axis], share.split(1, 1))
+            np.maximum(self._extents, highs + lows - image.shape[axis], out=self._extents)
+
+        self.exact = tree.areas[1:].sum() <= max(EXACT_DEPTH * image.size, EXACT_TOTAL)
+        """Whether every component has a measurement of its own."""
+        self._stand_ins = None if self.exact else _stand_ins(tree, sharing)
+        self._lengths = np.full(len(tree.areas), np.nan)
+        self._chords = np.zeros(len(tree.areas))
+        work.report(1.0)
+
+    def filtered(self, attribute: str, threshold: float, rule: str, work: Work) -> np.ndarray:
+        """The image without the components whose attribute is below the threshold."""
+        bounding, measuring, judging, drawing = work.split(1, 20, 1, 1)
+        threshold *= 1 - _ROUNDING
+        areas = self._tree.areas
+        passes, undecided, wanted = np.zeros((3, len(areas)), bool)
+
+        # Measure only the nodes that neither pass at their shortest nor fail at their longest.
+        for part in parts(1, len(areas), bounding):
+            # From any pixel, one of two opposite sides of the bounding box is half its length away.
+            shortest = self._extents[part] / 2
+            longest = (areas[part] - 1) * math.sqrt(self._ndim)
+            passes[part] = self._attribute(attribute, shortest, np.inf, areas[part]) >= threshold
+            possible = self._attribute(attribute, longest, 1.0, areas[part]) >= threshold
+            undecided[part] = possible & ~passes[part]
+            wanted[self._standing_in(part.start + np.flatnonzero(undecided[part]))] = True
+        self._measure(wanted & np.isnan(self._lengths), measuring)
+
+        for part in parts(1, len(areas), judging):
+            nodes = part.start + np.flatnonzero(undecided[part])
+            measured = self._standing_in(nodes)
+            lengths = self._lengths[measured]
+            chords = self._chords[measured]
+            passes[nodes] = self._attribute(attribute, lengths, chords, areas[nodes]) >= threshold
+        return self._tree.filtered(passes, rule, drawing)
+
+    def _standing_in(self, nodes: np.ndarray) -> np.ndarray:
+        return nodes if self._stand_ins is None else self._stand_ins[nodes]
+
+    def _attribute(
+        self, name: str, lengths: np.ndarray, chords: np.ndarray | float, areas: np.ndarray
+    ) -> np.ndarray:
+        if name == "elongation":
+            return math.pi * lengths**self._ndim / (2 * self._ndim * areas)
+        if name == "tortuosity":
+            return np.maximum(1.0, lengths / np.maximum(1.0, chords))
+        return lengths
+
+    def _measure(self, wanted: np.ndarray, work: Work) -> None:
+        if not wanted.any():
+            return
+        tree = self._tree
+        grid = tree.grid
+        ranking, sorting, measuring = work.split(1, 1, 40)
+        # Go up each chain in turn. Threads get like shares of each size.
+        ranks = np.empty(len(wanted), np.int64)
+        for part in parts(0, len(wanted), ranking):
+            stops = tree.starts[part] + tree.areas[part]
+            ranks[part] = wanted[part] * (stops * grid.size - tree.areas[part])
+        nodes = highest_first(ranks, np.int64(0), sorting).indices
+        room = int(tree.areas.max(where=wanted, initial=0)) + 1
+        # Threads get half of the free memory for their `Scratch`.
+        affordable = free_memory() // (2 * kernels.scratch_bytes(grid.size, room))
+        threads = max(1, min(work.workers, len(nodes), affordable))
+        components = kernels.Components(
+            starts=tree.starts,
+            areas=tree.areas,
+            pixels=tree.pixels,
+            points=self._points,
+            offsets=grid.offsets(neighbor_steps(self._ndim)),
+            corner=grid.start,
+            plane=int(grid.strides[0]) if self._ndim == 3 else grid.size,
+            row=int(grid.strides[-2]),
+        )
+
+        def task(thread: int, status: np.ndarray) -> None:
+            share = nodes[thread::threads].copy()
+            scratch = kernels.new_scratch(grid.size, components.row, room)
+            kernels.measure(share, components, scratch, self._lengths, self._chords, status)
+
+        watch(task, int(tree.areas.sum(where=wanted)), measuring, threads)
+
+
+def _stand_ins(tree: ComponentTree, work: Work) -> np.ndarray:
+    """For each node, the smallest node inside it whose area is in the same class.
+
+    Classes are `GROWTH` wide, so the nodes of one class that hold each other form a chain.
+    """
+    classing, topping, choosing, copying = work.split(1, 1, 1, 1)
+    areas = tree.areas
+    classes = np.zeros(len(areas), np.int16)
+    shared = np.zeros(len(areas), bool)
+    for part in parts(1, len(areas), classing):
+        parents = tree.parents[part]
+        classes[part] = np.log(areas[part]) // math.log1p(GROWTH)
+        shared[part] = (classes[part] == classes[parents]) & (parents > 0)
+        shared[part] &= areas[part] > EXACT_AREA
+    tops = tree.nearest(~shared, topping)
+    smallest = np.zeros(len(areas), np.int32)
+    for part in parts(0, len(areas), choosing):
+        np.maximum.at(smallest, tops[part], np.arange(part.start, part.stop, dtype=np.int32))
+    for part in parts(0, len(areas), copying):
+        smallest[part] = smallest[tops[part]]
+    return smallest
