@@ -45,7 +45,7 @@ def test_empty_result_has_a_report(tmp_path, make):
 @pytest.mark.usefixtures("without_plots")
 def test_other_files_stay_and_a_failure_changes_nothing(tmp_path):
     def cancel(fraction):
-        if fraction > 0.3:
+        if any(file.stat().st_size > len("mine") for file in tmp_path.rglob("*") if file.is_file()):
             raise InterruptedError
 
     parts = [({}, looped_network())]

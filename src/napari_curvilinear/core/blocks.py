@@ -53,10 +53,12 @@ def _compute(arrays: Sequence[Any], work: Work) -> Any:
     """The values of Dask arrays. Every read of one goes through here."""
     import dask
 
+    report = work.new_pass()
+
     def after_task(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
         done = len(state["finished"])
         left = sum(len(state[stage]) for stage in ("ready", "waiting", "running"))
-        work.report(done / (done + left))
+        report(done / (done + left))
 
     futures = _futures(arrays[0])
     if not futures:
@@ -129,9 +131,7 @@ def _read_slabs(data: Any, work: Work) -> np.ndarray:
 def slabs(array: np.ndarray, work: Work) -> Iterator[slice]:
     """Parts of an array's first axis, with a report between them."""
     step = max(1, _SLAB_BYTES // array[:1].nbytes)
-    for first in range(0, len(array), step):
-        if first:
-            work.report(first / len(array))
+    for first, _ in work.over(range(0, len(array), step)):
         yield slice(first, first + step)
 
 
@@ -247,6 +247,7 @@ def _run_on(
     results: dict[int, Any] = {}
     running: dict[int, Any] = {}
     waiting = iter(enumerate(items))
+    report = work.new_pass()
     try:
         while len(results) < len(items):
             if client.status != "running":
@@ -257,7 +258,7 @@ def _run_on(
             time.sleep(0.05)
             for number in [number for number, future in running.items() if future.done()]:
                 results[number] = running.pop(number).result()
-            work.report(len(results) / len(items))
+            report(len(results) / len(items))
     finally:
         if client.status == "running":
             client.cancel(list(running.values()))

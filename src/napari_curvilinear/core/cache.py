@@ -18,6 +18,8 @@ import numpy as np
 from numba.core import caching, config
 
 _RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_NEVER_COMPILED = {Path(__file__).with_name(name) for name in ("blocks.py", "cache.py", "work.py")}
+"""These run or store kernels, and give them neither a helper nor a constant."""
 
 
 class SourceCache(caching.FunctionCache):
@@ -54,7 +56,7 @@ def fingerprint(module: Path) -> str:
     for file in found:  # The list grows as imports are met.
         digest.update(_source(file).encode())
         for imported in _imports(file):
-            if imported not in found:
+            if imported not in found and imported not in _NEVER_COMPILED:
                 found.append(imported)
     return digest.hexdigest()[:12]
 

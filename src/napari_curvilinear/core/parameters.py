@@ -186,7 +186,10 @@ def _with_signature(function: F, signature: inspect.Signature) -> F:
         bound.apply_defaults()
         for name, parameter in parameters(wrapper).items():
             bound.arguments[name] = parameter.check(bound.arguments[name])
-        return function(**bound.arguments)
+        result = function(**bound.arguments)
+        if (progress := bound.arguments.get("progress")) is not None:
+            progress(1.0)  # `Work` cannot know which of its passes is the last.
+        return result
 
     wrapper.__signature__ = signature  # type: ignore[attr-defined]
     wrapper.__doc__ = _documented(wrapper)

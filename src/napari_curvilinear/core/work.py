@@ -8,7 +8,8 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache
+from functools import cache, partial
+from time import monotonic
 from typing import Annotated, Any, TypeVar
 
 from .limits import granted_cores
@@ -28,6 +29,12 @@ Workers = Annotated[
 
 compilations: set[object] = set()
 """The kernels being compiled right now, so that a viewer can explain the wait."""
+
+# The time that a job is expected to go on after a pass: these seconds, and these multiples of the
+# time before the pass and of its own.
+_HEAD_ROOM = 4.0
+_LATER_PER_EARLIER = 3.0
+_LATER_PER_OWN = 0.1
 
 
 def core_count() -> int:
@@ -74,54 +81,107 @@ class _Abandoned(Exception):
     """Stops a task once another task of the same job has failed."""
 
 
+def _ignore(fraction: float) -> None:
+    """The progress callback of a job that nobody watches."""
+
+
+class _Meter:
+    """The fraction done of a job whose passes are known only as they come.
+
+    A pass tells how far it is, and so how long it will take. It gets that share of the rest of the
+    bar, and leaves room for later passes. So the long passes move the bar, at an even pace.
+    """
+
+    def __init__(self, progress: Callable[[float], object]) -> None:
+        self._progress = progress
+        self._began = monotonic()
+        self._done = 0.0
+
+    def __call__(self, fraction: float) -> None:
+        """Repeat the fraction. A function that is a step of this job ends with such a call."""
+        self._progress(self._done)
+
+    def new_pass(self) -> Callable[[float], None]:
+        """A callback for the fraction done of a pass that begins now."""
+        start, began = self._done, monotonic()
+        later = _HEAD_ROOM + _LATER_PER_EARLIER * (began - self._began)
+
+        def report(fraction: float) -> None:
+            spent = monotonic() - began
+            if spent and fraction:
+                expected = (1 + _LATER_PER_OWN) * spent / min(fraction, 1.0) + later
+                self._done = max(self._done, start + (1 - start) * spent / expected)
+            self._progress(self._done)
+
+        return report
+
+
 class Work:
-    """One job, or a share of one: its threads and its progress callback."""
+    """The threads and the progress callback of a job. An algorithm hands it to each of its steps.
+
+    `over`, `ranges` and `map` report by themselves, which lets the caller cancel.
+    """
 
     def __init__(self, progress: Progress = None, workers: Workers = None) -> None:
-        self._progress = progress
+        self._meter = progress if isinstance(progress, _Meter | None) else _Meter(progress)
+        self._progress = progress or _ignore
         self.workers = workers or core_count()
 
     @property
     def options(self) -> dict[str, Any]:
         """The keywords that hand this work to a public function."""
-        return {"progress": self._progress, "workers": self.workers}
-
-    def report(self, fraction: float) -> None:
-        """Tell the caller how far the work is, which also lets them cancel it."""
-        if self._progress is not None:
-            self._progress(fraction)
+        return {"progress": self._meter, "workers": self.workers}
 
     def limited(self, workers: float) -> "Work":
         """The same work on at most this many threads, and at least one."""
-        return Work(self._progress, max(1, min(self.workers, int(workers))))
+        return Work(self._meter, max(1, min(self.workers, int(workers))))
+
+    def check(self) -> None:
+        """Let the caller cancel, between steps that report nothing."""
+        if self._meter is not None:
+            self._meter(0.0)
+
+    def new_pass(self) -> Callable[[float], None]:
+        """A callback for the fraction done of a loop that `over` does not fit."""
+        return _ignore if self._meter is None else self._meter.new_pass()
+
+    def finish(self) -> None:
+        """Report the end of the job, as the last chance to cancel before a file is replaced."""
+        self._progress(1.0)
+
+    def report(self, fraction: float) -> None:
+        """Use `check` or `new_pass`."""
+        self.check()
 
     def part(self, start: float, stop: float) -> "Work":
-        """The share of this work between two fractions."""
-        if self._progress is None:
-            return self
-        return Work(
-            lambda done: self.report(min(stop, start + done * (stop - start))), self.workers
-        )
+        """Pass the work itself."""
+        return self
 
     def split(self, *weights: float) -> list["Work"]:
-        """Consecutive shares of this work, in proportion to ``weights``."""
-        ends = list(itertools.accumulate(weights, initial=0.0))
-        return [self.part(a / ends[-1], b / ends[-1]) for a, b in itertools.pairwise(ends)]
-
-    def over(self, items: Sequence[T]) -> Iterator[tuple[T, "Work"]]:
-        """Each item in turn, with an equal share of this work."""
-        for number, item in enumerate(items):
-            yield item, self.part(number / len(items), (number + 1) / len(items))
-        self.report(1.0)
+        """Pass the work itself."""
+        return [self] * len(weights)
 
     def rounds(self, count: int | None) -> Iterator["Work"]:
-        """Shares for ``count`` rounds, or for as many as the caller takes if it is None."""
-        if count is not None:
-            for number in range(count):
-                yield self.part(number / count, (number + 1) / count)
-        else:
-            for number in itertools.count():
-                yield self.part(number / (number + 20), (number + 1) / (number + 21))
+        """Use `over`."""
+        if count is None:
+            return itertools.repeat(self)
+        return (share for _, share in self.over(range(count)))
+
+    def over(self, items: Sequence[T]) -> Iterator[tuple[T, "Work"]]:
+        """Each item in turn, with the work to hand to its steps."""
+        if self._meter is None or len(items) == 1:
+            self.check()
+            yield from zip(items, itertools.repeat(self))
+            return
+        report = self.new_pass()
+
+        def advance(finished: int, fraction: float) -> None:
+            report((finished + fraction) / len(items))
+
+        for number, item in enumerate(items):
+            advance(number, 0.0)
+            yield item, Work(partial(advance, number), self.workers)
+        report(1.0)
 
     def ranges(self, task: Callable[[int, int], R], start: int, stop: int, grain: int) -> list[R]:
         """Run ``task(first, last)`` on all threads, over pieces ``grain`` long."""
@@ -140,15 +200,13 @@ class Work:
         caller, core = threading.get_ident(), _current_core()
         failures: list[BaseException] = []
         done = [0.0] * self.workers
-        reported = 0.0
+        report = self.new_pass()
 
         def tell() -> None:
-            nonlocal reported
             if failures:
                 raise _Abandoned
             if threading.get_ident() == caller:
-                reported = max(reported, min(1.0, sum(done) / len(items)))
-                self.report(reported)
+                report(sum(done) / len(items))
 
         def drain(slot: int) -> None:
             finished = 0
@@ -159,10 +217,9 @@ class Work:
                 done[slot] = finished + fraction
                 tell()
 
-            own = Work(advance, 1)
             try:
                 for number in numbers:
-                    results[number] = task(items[number], own)
+                    results[number] = task(items[number], Work(advance, 1))
                     finished += 1
                     advance(0.0)
             except BaseException as failure:
@@ -179,5 +236,5 @@ class Work:
             wait(running)
         if failures:
             raise failures[0]
-        self.report(1.0)
+        report(1.0)
         return results

@@ -421,7 +421,7 @@ class Gate:
         def held(source, work):
             self.threads.append(threading.current_thread())
             while not self.open.wait(0.002):
-                work.report(0.0)
+                work.check()
             return load(source, work)
 
         monkeypatch.setattr(Source, "load", held)

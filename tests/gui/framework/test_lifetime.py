@@ -75,7 +75,7 @@ def test_a_job_stops_when_its_widget_is_deleted(model, monkeypatch):
     def endless(source, work):
         threads.append(threading.current_thread())
         while True:
-            work.report(0.0)
+            work.check()
 
     monkeypatch.setattr(Source, "load", endless)
     model.add_image(stripes())

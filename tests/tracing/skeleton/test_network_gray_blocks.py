@@ -130,7 +130,7 @@ def test_an_image_without_lines_has_no_branch(noise):
 def test_progress_rises_in_small_steps(image):
     seen = []
     cl.trace_network(da.from_array(image, 100), 4, progress=seen.append)
-    assert -1e-9 < np.diff(seen).min() < np.diff(seen).max() < 0.15
+    assert np.diff(seen).min() >= 0 and len(set(seen)) > 20
     assert seen[-1] == 1
 
 

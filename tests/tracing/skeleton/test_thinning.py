@@ -73,7 +73,7 @@ def test_workers_do_not_matter_and_progress_rises_and_cancels():
     assert seen[-1] == pytest.approx(1) and np.all(np.diff(seen) >= -1e-9)
 
     def cancel(done):
-        if done > 0.6:
+        if 0 < done < 1:
             raise InterruptedError
 
     with pytest.raises(InterruptedError):

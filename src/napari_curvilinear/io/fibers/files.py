@@ -52,7 +52,7 @@ def write_fibers(
     work = Work(progress, workers)
     with atomic(path, overwrite=overwrite) as draft:
         writer(fibers, draft, work)
-        work.report(1.0)
+        work.finish()
 
 
 def read_fibers(path: str | os.PathLike[str]) -> Fibers:

@@ -371,4 +371,4 @@ def write_image(
     work = Work(progress, workers)
     with atomic(target, overwrite=overwrite) as draft:
         WRITERS[extension(path)](scan, draft, work)
-        work.report(1.0)
+        work.finish()

@@ -18,8 +18,7 @@ _PART = 2**20
 def parts(start: int, stop: int, work: Work, *, backward: bool = False) -> Iterator[slice]:
     """A range in parts, with a report before each."""
     firsts = range(start, stop, _PART)
-    for first, share in work.over(firsts[::-1] if backward else firsts):
-        share.report(0.0)
+    for first, _ in work.over(firsts[::-1] if backward else firsts):
         yield slice(first, min(first + _PART, stop))
 
 
@@ -32,7 +31,7 @@ def watch(
     def run() -> None:
         Work(None, threads).map(lambda slot, _: task(slot, statuses[slot]), range(threads))
 
-    work.report(0.0)
+    report = work.new_pass()
     if total < _QUICK:
         run()
     else:
@@ -40,8 +39,8 @@ def watch(
             running = pool.submit(run)
             try:
                 while wait([running], timeout=0.05).not_done:
-                    work.report(min(1.0, int(statuses[:, DONE].sum()) / total))
+                    report(int(statuses[:, DONE].sum()) / total)
             finally:
                 statuses[:, STOP] = 1
             running.result()
-    work.report(1.0)
+    report(1.0)

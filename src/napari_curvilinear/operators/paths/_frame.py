@@ -125,7 +125,7 @@ class Frame:
 
     def full(self, value: np.generic, work: Work) -> np.ndarray:
         """A flat array of one value. This counts as no progress."""
-        return fill(aligned_empty(self.grid.size, value.dtype), value, work.part(0, 0))
+        return fill(aligned_empty(self.grid.size, value.dtype), value, work)
 
     def embed(self, image: np.ndarray, pad: np.generic, work: Work) -> np.ndarray:
         """A flat copy of an image."""
