@@ -5,10 +5,11 @@ contributions:
   readers:
     - command: napari-curvilinear.read_fibers
       filename_patterns: ["*.fibers", "*.swc"]
-    # napari asks which reader to use whenever two list a pattern, so TIFF, PNG and JPEG are left out.
+    # PNG, JPEG and the like have no voxel size, and are left to napari's own reader.
     - command: napari-curvilinear.read_image
       accepts_directories: true
-      filename_patterns: ["*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.mrc",
+      filename_patterns: ["*.tif", "*.tiff", "*.btf", "*.tf8",
+        "*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.mrc",
         "*.mrcs", "*.map", "*.ccp4", "*.rec", "*.st", "*.preali", "*.ali", "*.mrc.gz", "*.map.gz",
         "*.dcm", "*.dicom", "*.ima", "*.zarr", "*.czi", "*.lsm", "*.lif", "*.nd2", "*.ims", "*.h5",
         "*.hdf5", "*.hdf", "*.nxs", "*.nx", "*.nexus", "*.vgi", "*.vol"]

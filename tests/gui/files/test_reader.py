@@ -1,10 +1,12 @@
-"""Files in napari: the reader, the writer, the dialog, and the offer of a file's voxel size."""
+"""Files in napari: the reader, the writer, the dialog, and a file's voxel size in the widgets."""
 
 import dataclasses
 
 import numpy as np
 import pytest
 import tifffile
+from napari.layers import Image, Labels
+from napari.layers._layer_actions import _split_stack
 from npe2 import PluginManager
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
@@ -37,7 +39,7 @@ def written(path, scan=SCAN):
     return str(path)
 
 
-@pytest.mark.parametrize("name", ["a.NII.GZ", "a.nrrd", "a.ome.zarr"])
+@pytest.mark.parametrize("name", ["a.tif", "a.ome.tif", "a.NII.GZ", "a.nrrd", "a.ome.zarr"])
 def test_channels_become_layers_in_physical_units(model, tmp_path, name):
     layers = model.open(written(tmp_path / name), plugin=PLUGIN)
     assert [layer.name for layer in layers] == ["a channel 0", "a channel 1"]
@@ -70,7 +72,7 @@ def test_dicom_files_as_one_stack(model, tmp_path):
 def test_dropping_an_ordinary_picture_asks_nothing(viewer, tmp_path):
     import imageio.v3 as iio
 
-    paths = [tmp_path / name for name in ("a.png", "b.jpg", "c.tif", "d.TIFF", "e.ome.tif")]
+    paths = [tmp_path / name for name in ("a.png", "b.jpg")]
     for path in paths:
         iio.imwrite(path, DATA[0, 0])
         readers = PluginManager.instance().iter_compatible_readers([str(path)])
@@ -111,14 +113,12 @@ def test_a_medical_volume_is_saved_where_it_was(model, tmp_path):
 
 
 @pytest.mark.parametrize("name", WIDGETS)
-def test_every_widget_offers_the_voxel_size_that_napari_dropped(model, attach, tmp_path, name):
+def test_every_widget_applies_the_voxel_size_that_napari_dropped(model, attach, tmp_path, name):
     (layer,) = model.open(written(tmp_path / "a.tif"), plugin="napari")
     panel = attach(name).findChild(SourcePanel)
-    assert panel.file_note.isVisible() and "2 × 0.5 × 0.25 µm" in panel.file_note.text()
-    press(panel, "Apply to the layer")
     scan = layer_scan(layer)
     assert (scan.axes, scan.spacing, scan.unit) == ("ZCYX", SCAN.spacing, "µm")
-    assert not panel.file_note.isVisible() and not panel.use_file.native.isVisible()
+    assert not panel.file_note.isVisible()
 
 
 @pytest.mark.parametrize(
@@ -131,15 +131,17 @@ def test_every_widget_offers_the_voxel_size_that_napari_dropped(model, attach, t
         ((40, 50, 3), "YXS", "YXS"),
     ],
 )
-def test_the_offer_follows_the_order_in_the_file(model, attach, tmp_path, shape, axes, expected):
+def test_the_voxel_size_follows_the_order_in_the_file(
+    model, attach, tmp_path, shape, axes, expected
+):
     cl.write_image(np.zeros(shape, np.uint8), tmp_path / "a.tif", axes=axes, spacing=3, unit="nm")
     (layer,) = model.open(tmp_path / "a.tif", plugin="napari")
-    press(attach("Path filter"), "Apply to the layer")
+    attach("Path filter")
     scan = layer_scan(layer)
     assert (scan.axes, set(scan.spacing), scan.unit) == (expected, {3}, "nm")
 
 
-def test_no_offer_without_cause(model, attach, tmp_path):
+def test_no_voxel_size_without_cause(model, attach, tmp_path):
     tifffile.imwrite(tmp_path / "print.tif", DATA[0, 0], resolution=(72, 72), resolutionunit="inch")
     volume = cl.Scan(DATA[0], "ZYX", SCAN.spacing, "µm")
     layers = model.open([tmp_path / "print.tif"], plugin="napari")
@@ -151,7 +153,72 @@ def test_no_offer_without_cause(model, attach, tmp_path):
     panel = attach("Path filter").findChild(SourcePanel)
     for layer in layers:
         panel.choice.layer = layer
-        assert not panel.file_note.isVisible()
+        assert not panel.file_note.isVisible() and panel.read().scan.unit is None
+    assert [set(layer.scale) for layer in layers] == [{1}, {5, 1}, {1}, {1}]
+
+
+def split(model, layer):
+    layers = model.__wrapped__.layers
+    layers.selection.active = layers[layer.name]
+    _split_stack(layers)
+
+
+@pytest.mark.parametrize("widget_first", [False, True])
+def test_split_stack_keeps_the_voxel_size(model, attach, tmp_path, widget_first):
+    path = written(tmp_path / "a.tif", dataclasses.replace(SCAN, axes="TZYX"))
+    if widget_first:
+        attach("Path filter")
+    split(model, *model.open(path, plugin="napari" if widget_first else PLUGIN))
+    attach("Line closing")
+    scans = map(layer_scan, model.layers)
+    assert [(s.axes, s.spacing, s.unit) for s in scans] == [("ZYX", SCAN.spacing, "µm")] * 2
+
+
+def test_a_layer_that_has_lost_its_file_says_so(model, attach, tmp_path):
+    split(model, *model.open(written(tmp_path / "a.tif"), plugin="napari"))
+    panel = attach("Path filter").findChild(SourcePanel)
+    assert panel.file_note.isVisible() and "Split Stack" in panel.file_note.text()
+
+
+def test_a_user_can_go_back_to_pixels(model, attach, tmp_path):
+    (layer,) = model.open(written(tmp_path / "a.tif"), plugin="napari")
+    panel = attach("Path filter").findChild(SourcePanel)
+    panel.details.form.show()
+    type_into(panel.spacing, "1")
+    choose(panel.unit, "px")
+    model.add_image(DATA[0])
+    assert (layer_scan(layer).spacing, layer_scan(layer).unit) == ((1, 1, 1), None)
+
+
+def test_masks_and_shapes_stay_on_an_image_that_gets_its_voxel_size(model, attach, tmp_path):
+    volume = cl.Scan(DATA[0], "ZYX", SCAN.spacing, "µm")
+    (layer,) = model.open(written(tmp_path / "a.tif", volume), plugin="napari")
+    mask = np.zeros((20, 30), np.uint8)
+    mask[5:12, 8:20] = 1
+    regions = [model.add_labels(mask), model.add_shapes([[4.5, 7.5], [11.5, 19.5]])]
+    model.layers.selection.active = layer
+    source = attach("Path filter").findChild(SourcePanel).read()
+    regions.append(model.add_labels(mask))
+    assert source.spacing == SCAN.spacing
+    for region in regions:
+        assert_array_equal(read_region(region, layer)(source, {}, (6, 20, 30))[3], mask)
+    assert set(model.add_image(DATA[1]).scale) == {1}
+
+
+def test_a_missing_distance_between_slices_is_asked_for(model, attach, tmp_path):
+    tags = {"axes": "ZYX", "unit": "um"}
+    tifffile.imwrite(tmp_path / "a.tif", DATA[0], imagej=True, resolution=(4, 4), metadata=tags)
+    (layer,) = model.open(tmp_path / "a.tif", plugin="napari")
+    panel = attach("Path filter").findChild(SourcePanel)
+    assert "distance between slices" in panel.file_note.text()
+    layer.scale = (3, 0.25, 0.25)
+    assert not panel.file_note.isVisible()
+
+
+@pytest.mark.parametrize(("dtype", "kind"), [("uint16", Image), ("int32", Labels)])
+def test_a_tiff_of_labels_opens_as_labels(model, tmp_path, dtype, kind):
+    tifffile.imwrite(tmp_path / "a.tif", DATA[0].astype(dtype))
+    assert isinstance(model.open(tmp_path / "a.tif", plugin=PLUGIN)[0], kind)
 
 
 def test_the_menu_opens_a_tiff_and_asks_about_a_raw_file(viewer, tmp_path):
@@ -199,8 +266,7 @@ def test_an_info_bar_that_napari_shows_is_left_out_of_a_result(model, attach, tm
     write_fei(tmp_path / "a.tif", DATA[0, 0])
     (layer,) = model.open(tmp_path / "a.tif", plugin="napari")
     panel = attach("Path filter").findChild(SourcePanel)
-    assert len(layer.data) == 32 and "2.5 × 2.5 µm" in panel.file_note.text()
-    press(panel, "Apply to the layer")
+    assert len(layer.data) == 32
     assert panel.file_note.text() == "The info bar, its last 12 rows, is left out."
     scan = panel.read().scan
     assert (scan.spacing, scan.unit) == ((2.5, 2.5), "µm")
@@ -259,7 +325,7 @@ def test_every_reference_file_opens_in_napari_as_in_python(model, qtbot):
             openings.append(model.open(path, plugin=PLUGIN))
             model.layers.clear()
         else:
-            assert path.suffix in (".tif", ".tiff", ".png", ".jpg", ".gif"), path
+            assert path.suffix in (".png", ".jpg", ".gif"), path
         for layers in openings:
             shown = layer_scan(layers[0])
             assert (shown.axes, shown.unit) == (scan.axes.replace("C", ""), scan.unit), path

@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 import napari_curvilinear as cl
-from napari_curvilinear.io.images.files import image_stem, is_image, is_one_image, read_geometry
+from napari_curvilinear.io.images.files import image_stem, is_image, is_one_image, peek
 from tests.support.image_files import write_dicom
 from tests.support.shared import shared
 
@@ -76,9 +76,9 @@ def test_real_files_under_any_name(tmp_path, name):
         assert (scan.axes, scan.data.shape, scan.unit) == (axes, shape or expected.shape, unit)
         assert scan.spacing == pytest.approx(spacing, rel=1e-3)
         assert_array_equal(scan.data, expected)
-    stated = unit is not None or set(spacing) != {1} or path.suffix in (".zarr", ".nhdr")
-    header = (scan.data.shape, axes, scan.spacing, unit)
-    assert read_geometry(renamed) == (header if stated else None)
+    if not options:
+        header = peek(renamed)
+        assert (header.shape, header.axes, header.spacing) == (scan.data.shape, axes, scan.spacing)
 
 
 def test_every_retina_with_its_labels():
@@ -150,7 +150,7 @@ def test_a_print_resolution_is_not_a_voxel_size(tmp_path, dots, options, size, u
     tifffile.imwrite(tmp_path / "a.tif", VOLUME[0], resolution=(dots, dots), **options)
     scan = cl.read_image(tmp_path / "a.tif")
     assert (scan.spacing, scan.unit) == ((size, size), unit)
-    assert (read_geometry(tmp_path / "a.tif") is None) == (unit is None)
+    assert peek(tmp_path / "a.tif").has_pixel_size == (unit is not None)
 
 
 def test_an_animated_gif_is_time(tmp_path):

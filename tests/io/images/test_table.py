@@ -80,8 +80,8 @@ with pytest.raises(ValueError, match="bad.toy: it lacks the magic word$"):
 main(["path-opening", "a.TOY", "opened.toy", "--length", "5"])
 """
 
-LEFT_TO_NAPARI = {".tif", ".tiff", ".btf", ".tf8", ".png", ".jpg", ".jpeg", ".gif", ".bmp", ".npy"}
-"""The manifest leaves TIFF, pictures and bare arrays to napari's own reader."""
+LEFT_TO_NAPARI = {".png", ".jpg", ".jpeg", ".gif", ".bmp", ".npy"}
+"""The manifest leaves pictures and bare arrays to napari's own reader."""
 NEEDS_A_DIALOG = {".raw"}
 WITHOUT_VOXEL_SIZE = {".png", ".npy"}
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import napari
 from magicgui.widgets import CheckBox, LineEdit, SpinBox
+from napari.layers import Layer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
     QApplication,
@@ -106,11 +107,14 @@ class OpenDialog(QDialog):
             self.series.max = stored.series - 1
             self.form.set_row(self.series, shown=stored.series > 1)
             size = " × ".join(f"{size:.4g}" for size in stored.spacing) + f" {stored.unit or 'px'}"
-            known = stored.unit or set(stored.spacing) != {1}
             title = f"{stored.name}: " if stored.name and stored.series > 1 else ""
             summary = (
                 f"{title}{stored.axes} {' × '.join(map(str, stored.shape))}, {stored.dtype.name}, "
-                + (size if known else "no voxel size; you can enter one in any widget")
+                + (
+                    size
+                    if stored.has_pixel_size
+                    else "no voxel size; you can enter one in any widget"
+                )
             )
             self.status.setText(readable("\n".join([summary, *remarks(stored)])))
             self._open.setEnabled(True)
@@ -124,8 +128,8 @@ class OpenDialog(QDialog):
         except (OSError, ValueError) as error:
             self.status.setText(readable(error))
             return
-        for data, keywords, _ in layers:
-            self._viewer.add_image(data, **keywords)
+        for layer in layers:
+            self._viewer.add_layer(Layer.create(*layer))
         super().accept()
 
 

@@ -10,17 +10,20 @@ from napari.utils.notifications import show_info, show_warning
 
 from ...batch.selection import length, take
 from ...batch.steps import Step
-from ...core.scan import Scan, spatial
+from ...core.scan import Scan
 from ...core.work import Work
 from ...io.images.files import describe, describe_together, image_stem, is_image, load, remarks
+from ...io.images.format import Stored
 from ...io.names import readable
 from ..framework.layers import GEOMETRY, RECORD
-from ..framework.source.file_geometry import layer_unit
+from ..framework.source.file_geometry import FILE_GEOMETRY, FileGeometry, steps_of
 
 LayerData = tuple[Any, dict[str, Any], str]
 
 _COLORS = ("magenta", "green", "cyan", "yellow", "red", "blue", "bop orange", "gray")
 """An image with more channels than this gets a slider for them."""
+_LABEL_TYPES = ("int32", "uint32", "int64", "uint64")
+"""A TIFF of these holds labels, to napari's own reader too."""
 
 
 def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[LayerData]] | None:
@@ -39,7 +42,7 @@ def _read(path: Any) -> list[LayerData]:
     stored = describe_together(paths)
     for remark in remarks(stored):
         show_warning(readable(f"{first.parent.name}: {remark}"))
-    return _layers([load(stored, first.parent, None, Work())], image_stem(first), stored.channels)
+    return _layers([load(stored, first.parent, None, Work())], image_stem(first), stored)
 
 
 def read_layers(path: Path, series: int | None = None, **raw: Any) -> list[LayerData]:
@@ -58,22 +61,35 @@ def read_layers(path: Path, series: int | None = None, **raw: Any) -> list[Layer
             "another, use File > IO Utilities > Open with voxel size."
         )
     name = image_stem(path) + f" series {series}" * bool(series)
-    return _layers(levels, name, stored.channels)
+    layers = _layers(levels, name, stored)
+    if path.suffix.lower() in (".tif", ".tiff") and stored.dtype.name in _LABEL_TYPES:
+        return list(map(_as_labels, layers))
+    return layers
 
 
-def _layers(levels: list[Scan], name: str, channels: Sequence[str]) -> list[LayerData]:
+def _as_labels(layer: LayerData) -> LayerData:
+    data, keywords, _ = layer
+    if keywords["rgb"] or "colormap" in keywords:
+        return layer
+    return data, {key: value for key, value in keywords.items() if key != "rgb"}, "labels"
+
+
+def _layers(levels: list[Scan], name: str, stored: Stored) -> list[LayerData]:
     if "S" in levels[0].axes and length(levels[0], "S") not in (3, 4):
         letter = "Q" if "C" in levels[0].axes else "C"
         levels = [replace(scan, axes=scan.axes.replace("S", letter)) for scan in levels]
     count = length(levels[0], "C")
     if "C" not in levels[0].axes or (count > len(_COLORS) and levels[0].axes[-1] != "C"):
-        return [_layer(levels, name)]
+        return [_layer(levels, name, stored)]
     layers = []
     for number in range(count):
-        label = "".join(channels[number : number + 1]) or f"channel {number}"
+        label = "".join(stored.channels[number : number + 1]) or f"channel {number}"
         style = {"colormap": _COLORS[number % len(_COLORS)], "blending": "additive"}
         parts = [take(scan, {"C": number}) for scan in levels]
-        layer = _layer(parts, f"{name} {label}", **style) if count > 1 else _layer(parts, name)
+        if count > 1:
+            layer = _layer(parts, f"{name} {label}", stored, **style)
+        else:
+            layer = _layer(parts, name, stored)
         # So that a recipe made from this layer can run on the file.
         choice = {"axes": levels[0].axes, "spacing": list(levels[0].spacing), "channel": number}
         layer[1]["metadata"][RECORD] = {"steps": [asdict(Step.selecting(**choice))]}
@@ -81,14 +97,11 @@ def _layers(levels: list[Scan], name: str, channels: Sequence[str]) -> list[Laye
     return layers
 
 
-def _layer(levels: list[Scan], name: str, **style: Any) -> LayerData:
+def _layer(levels: list[Scan], name: str, stored: Stored, **style: Any) -> LayerData:
     scan = levels[0]
     axes = scan.axes.replace("S", "")
-    sizes = dict(zip(spatial(scan.axes), scan.spacing, strict=True))
-    units = dict.fromkeys(sizes, layer_unit(scan.unit))
-    if scan.time_step:
-        sizes["T"] = scan.time_step
-        units["T"] = "s"
+    sizes = steps_of(axes, scan.spacing, scan.time_step)
+    known = FileGeometry(axes, scan.data.shape[: len(axes)], sizes, scan.unit, stored.lacks_z_step)
     # Tiles of a stage lie side by side. A patient's axes may be tilted, so that is not shown.
     corner = {}
     if scan.geometry is not None and not scan.geometry.is_anatomical:
@@ -97,11 +110,11 @@ def _layer(levels: list[Scan], name: str, **style: Any) -> LayerData:
         "name": readable(name),
         "rgb": "S" in scan.axes,
         "multiscale": len(levels) > 1,
-        "scale": [sizes.get(letter, 1.0) for letter in axes],
-        "units": [units.get(letter, "pixel") for letter in axes],
+        "scale": known.scale,
+        "units": known.units,
         "translate": [corner.get(letter, 0.0) for letter in axes],
         "axis_labels": tuple(axes.lower()),
-        "metadata": {GEOMETRY: scan.geometry} if scan.geometry else {},
+        "metadata": {FILE_GEOMETRY: known} | ({GEOMETRY: scan.geometry} if scan.geometry else {}),
         **style,
     }
     return [each.data for each in levels] if len(levels) > 1 else scan.data, keywords, "image"

@@ -1,5 +1,7 @@
 """What a napari layer says of its data: axes, voxel size, position and history."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -105,6 +107,18 @@ def displayed_axes(viewer: ViewerModel, layer: Layer) -> list[int]:
     """The axes of a layer that are on the screen."""
     offset = viewer.dims.ndim - layer.ndim
     return [axis - offset for axis in viewer.dims.displayed if axis >= offset]
+
+
+@contextlib.contextmanager
+def staying_in_view(viewer: ViewerModel, layer: Layer) -> Iterator[None]:
+    """Keep the slice, and fit the layers to the canvas, if the size of this one changes."""
+    dims = viewer.dims
+    scale = tuple(layer.scale)
+    pixel = layer.world_to_data(dims.point)
+    yield
+    if tuple(layer.scale) != scale:
+        dims.point = (*dims.point[: dims.ndim - layer.ndim], *layer.data_to_world(pixel))
+        viewer.fit_to_view()
 
 
 def visible_box(viewer: ViewerModel, layer: Layer) -> np.ndarray:

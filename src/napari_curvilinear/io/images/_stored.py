@@ -66,11 +66,14 @@ class Stored:
         return math.prod(self.shape) * self.dtype.itemsize
 
     @property
+    def has_pixel_size(self) -> bool:
+        return self.unit is not None or set(self.spacing) != {1}
+
+    @property
     def lacks_z_step(self) -> bool:
         """Whether a volume has a pixel size but no distance between its slices."""
         is_volume = "Z" in self.axes and self.shape[self.axes.index("Z")] > 1
-        has_pixel_size = self.unit is not None or self.spacing[-1] != 1
-        return is_volume and has_pixel_size and not 0 < abs(self.sizes.get("Z", 0)) < math.inf
+        return is_volume and self.has_pixel_size and not 0 < abs(self.sizes.get("Z", 0)) < math.inf
 
     @property
     def spacing(self) -> tuple[float, ...]:

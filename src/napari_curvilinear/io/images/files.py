@@ -193,28 +193,6 @@ def peek(path: str | os.PathLike[str]) -> Stored | None:
         return None
 
 
-def read_geometry(
-    path: str | os.PathLike[str], *, as_stored: bool = False
-) -> tuple[tuple[int, ...], str, tuple[float, ...], str | None] | None:
-    """The shape, axes, spacing and unit in a file's header.
-
-    None if it states neither axes nor a voxel size, or cannot be read. ``as_stored`` gives the
-    axes in the file's own order, as other readers do; the spacing stays in ZYX order.
-    """
-    stored = peek(path)
-    return None if stored is None else stated_geometry(stored, as_stored=as_stored)
-
-
-def stated_geometry(
-    stored: Stored, *, as_stored: bool
-) -> tuple[tuple[int, ...], str, tuple[float, ...], str | None] | None:
-    """`read_geometry` for a header that has been read."""
-    if not stored.named and stored.unit is None and set(stored.spacing) == {1}:
-        return None
-    axes, shape = (as_stored and stored.original) or (stored.axes, stored.shape)
-    return shape, axes, stored.spacing, stored.unit
-
-
 def raw_dtype(dtype: Any) -> np.dtype | None:
     """The dtype that a user names for a raw file."""
     try:

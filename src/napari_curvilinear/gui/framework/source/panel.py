@@ -1,8 +1,6 @@
 """The controls that choose a layer and say how to read it."""
 
-import contextlib
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,7 @@ from psygnal import Signal
 
 from ....batch.selection import length
 from ....core.scan import COLOR, SPACE, Scan, check_axes
-from ..controls.parts import Fold, Form, button, combo, note, offer, parse_numbers, row
+from ..controls.parts import Fold, Form, combo, note, offer, parse_numbers, row
 from ..layers import (
     doubts_about,
     emitters_of,
@@ -22,9 +20,10 @@ from ..layers import (
     layer_axes,
     layer_scan,
     level_factors,
+    staying_in_view,
 )
 from ..lifetime import Listener
-from .file_geometry import FileGeometry
+from .file_geometry import calibrate, file_remarks, without_info_bar
 from .layer_choice import LayerChoice
 from .source import Source
 
@@ -62,13 +61,10 @@ class SourcePanel(Form):
         self._layer_listener = Listener(self, self._reread)
         self.revision = 0
         """Goes up whenever the data may have changed."""
+        self._calibrator = Listener(self, lambda: calibrate(viewer), viewer.layers.events.inserted)
+        calibrate(viewer)
         self.choice = self.add("Layer", LayerChoice(viewer, is_input), "The image to work on.")
-        self._file: FileGeometry | None = None
         self.file_note = self.add(None, note())
-        self.use_file = self.add(
-            None,
-            button("Apply to the layer", "Take these from the layer's file.", self._apply_file),
-        )
         self.channel = self.add("Channel", combo(), "Channels are never filtered as space.")
         self.frames = self.add(
             "Time",
@@ -133,9 +129,7 @@ class SourcePanel(Form):
         """What is chosen right now."""
         layer = self.require_layer()
         level = self.level.value or 0
-        scan = layer_scan(layer, level)
-        if self._file is not None:
-            scan = self._file.without_info_bar(scan, layer)
+        scan = without_info_bar(layer_scan(layer, level), layer)
         factors = level_factors(layer, level)
         shown = layer.world_to_data(self._viewer.dims.point)
         place = {}
@@ -171,7 +165,6 @@ class SourcePanel(Form):
         levels = [(f"{i}: {_times(shape)}", i) for i, shape in enumerate(shapes)]
         offer(self.level, levels, fits[0] if fits else len(shapes) - 1)
         offer(self.channel, [], None)
-        self._file = FileGeometry.of(layer) if layer else None
         with self.fill.changed.blocked():
             self.fill.value = False
         self.set_row(self.fill, shown=False)
@@ -188,7 +181,8 @@ class SourcePanel(Form):
         for part in (self.channel, self.frames, self.slicewise, self.uneven, self.resample):
             self.set_row(part, shown=False)
         self.set_row(self.details, shown=layer is not None)
-        self._describe_file()
+        self.file_note.setText(file_remarks(layer) if layer else "")
+        self.set_row(self.file_note, shown=bool(self.file_note.text()))
         if layer is None:
             return
         scan = layer_scan(layer, self.level.value or 0)
@@ -209,31 +203,6 @@ class SourcePanel(Form):
         uneven = _uneven(scan.spacing[-len(source.space) :])
         self.set_row(self.resample, shown=uneven)
         self.set_row(self.uneven, shown=uneven and not source.resample and bool(self.uneven.text()))
-
-    def _describe_file(self) -> None:
-        file = self._file
-        layer = self.layer
-        lacking = []
-        sentences = []
-        if file is not None and layer is not None:
-            if file.has_other_axes(layer):
-                lacking.append(f"the axes {file.axes}")
-            if file.has_lost_size(layer):
-                lacking.append(f"a voxel size of {_times(file.spacing)} {file.unit or ''}".strip())
-                if not file.z_step_is_stated:
-                    sentences.append("It does not state the distance between slices; check that.")
-            if file.info_bar:
-                sentences.append(f"The info bar, its last {file.info_bar} rows, is left out.")
-        if lacking:
-            sentences.insert(0, f"The file gives {' and '.join(lacking)}, which this layer lacks.")
-        self.file_note.setText(" ".join(sentences))
-        self.set_row(self.file_note, shown=bool(sentences))
-        self.set_row(self.use_file, shown=bool(lacking))
-
-    def _apply_file(self) -> None:
-        if self._file is not None:
-            with self._staying_in_view():
-                self._file.apply(self.layer)
 
     def _channels(self, scan: Scan) -> list[tuple[str, Any]]:
         if "C" in scan.axes:
@@ -278,18 +247,8 @@ class SourcePanel(Form):
         else:
             scale = np.array(self.layer.scale, float)
             scale[self._spatial_axes()] *= new / old
-            with self._staying_in_view():
+            with staying_in_view(self._viewer, self.layer):
                 self.layer.scale = scale
-
-    @contextlib.contextmanager
-    def _staying_in_view(self) -> Iterator[None]:
-        """Keep the slice, and fit the layer to the canvas, when its size changes."""
-        layer = self.require_layer()
-        dims = self._viewer.dims
-        pixel = layer.world_to_data(dims.point)
-        yield
-        dims.point = (*dims.point[: dims.ndim - layer.ndim], *layer.data_to_world(pixel))
-        self._viewer.fit_to_view()
 
     def _write_unit(self, unit: str) -> None:
         layer = self.require_layer()
