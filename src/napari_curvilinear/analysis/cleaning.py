@@ -23,11 +23,10 @@ def without_spikes(image: np.ndarray, noise: float, work: Work) -> tuple[np.ndar
         task = partial(kernels.remove_spikes, volume, _SPIKE * noise, out)
         return sum(share.ranges(task, 0, rows, 2**19 // volume.shape[2]))
 
-    finding, mending = work.split(1, 1)
-    if sweep(np.empty((0, 0, 0), volume.dtype), finding) == 0:
+    if sweep(np.empty((0, 0, 0), volume.dtype), work) == 0:
         return image, 0
     mended = volume.copy()
-    count = sweep(mended, mending)
+    count = sweep(mended, work)
     if mended.dtype == image.dtype:
         return mended.reshape(image.shape), count
     changed = (mended != volume).reshape(image.shape)
@@ -49,14 +48,14 @@ def continued(image: np.ndarray, trusted: np.ndarray, work: Work) -> np.ndarray:
 
 def _coarser_guess(sums: np.ndarray, weights: np.ndarray, work: Work) -> np.ndarray:
     """At each pixel, the mean of the nearest known ones, from the next level of a pyramid."""
-    work.report(0.0)
+    work.check()
     shape = sums.shape
     if max(shape) <= 2:
         return np.full(shape, sums.sum() / max(weights.sum(), 1e-30), np.float32)
     factors = [2 if n > 2 else 1 for n in shape]
     padding = [(0, n % factor) for n, factor in zip(shape, factors, strict=True)]
     sums, weights = (
-        smooth(shrink(np.pad(part, padding), factors), [0.7] * len(shape), work.part(0, 0))
+        smooth(shrink(np.pad(part, padding), factors), [0.7] * len(shape), work)
         for part in (sums, weights)
     )
     # Where hardly a known pixel is near, the next level decides.

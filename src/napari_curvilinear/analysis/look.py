@@ -72,33 +72,31 @@ class Look:
 
 def look_at(picture: Picture, hints: Hints, work: Work, *, quickly: bool = False) -> Look:
     """Survey a picture, from samples if it is large. ``quickly`` never reads all of a lazy one."""
-    reading, placing, judging, cornering, outlining, probing = work.split(4, 1, 1, 1, 5, 20)
-    channels = [_in_memory_if_small(c, share) for c, share in reading.over(picture.channels)]
+    channels = [_in_memory_if_small(c, share) for c, share in work.over(picture.channels)]
     picture = picture._replace(channels=channels)
     mask = _mask_of(hints.mask, picture)
 
     # The specimen comes first, since nothing else is to be measured outside it.
     is_large = is_lazy(channels[0])
-    boxes = sample_boxes(channels[0], picture.spacing, None, placing) if is_large else []
-    kind = hints.kind or _kind(picture, boxes, judging)
+    boxes = sample_boxes(channels[0], picture.spacing, None, work) if is_large else []
+    kind = hints.kind or _kind(picture, boxes, work)
     wanted = hints.specimen and kind == "gray"
     if wanted and is_large and mask is None:
-        wanted = may_have_surround(channels[0], boxes, cornering)
+        wanted = may_have_surround(channels[0], boxes, work)
     outline = _Outline(partial(_specimen, picture, mask, wanted, kind))
     is_outlined = not (quickly and wanted and is_large and mask is None)
-    specimen = outline(outlining) if is_outlined else None
-    outlining.report(1.0)
+    specimen = outline(work) if is_outlined else None
+    work.check()
 
     if hints.is_told and kind != "gray" and not picture.has_colors:
         return Look(picture, kind, outline, True, None, Noise(0.0), Lines.joined([]), None)
-    findings = probe(picture, kind, specimen, probing.part(0, 0.8))
+    findings = probe(picture, kind, specimen, work)
     if mask is None and specimen and specimen.region and not findings.lines.are_more_than_chance:
         # What holds no line may be one: a single thick fiber, alone in the image.
-        bare = probe(picture, kind, EVERYTHING, probing.part(0.8, 1))
+        bare = probe(picture, kind, EVERYTHING, work)
         is_only_line = specimen.left_out == (SCALE_BAR,) and bare.lines.are_more_than_chance
         if is_only_line or _is_one_line(specimen.region, bare.lines, picture):
             return Look(picture, kind, _Outline(lambda _: EVERYTHING), True, *bare)
-    work.report(1.0)
     return Look(picture, kind, outline, is_outlined, *findings)
 
 

@@ -98,8 +98,8 @@ def best_channel(channels: list[np.ndarray], inside: np.ndarray | None, work: Wo
     """
     strengths = []
     for channel, share in work.over(channels):
-        fine = smooth(channel, [1.2] * channel.ndim, share.part(0, 0.5))
-        coarse = smooth(channel, [2.4] * channel.ndim, share.part(0.5, 1))
+        fine = smooth(channel, [1.2] * channel.ndim, share)
+        coarse = smooth(channel, [2.4] * channel.ndim, share)
         detail = np.abs(fine - coarse)
         chosen = np.sort((detail if inside is None else detail[inside]).ravel()[::3])
         top = 0.95 if channel.ndim == 2 else 0.995

@@ -46,13 +46,12 @@ class _Sample(NamedTuple):
 def probe(picture: Picture, kind: Kind, specimen: Specimen | None, work: Work) -> Findings:
     """Probe a picture. If its specimen is not known yet, each sample is outlined on its own."""
     region = None if specimen is None else specimen.trusted or specimen.region
-    placing, coloring, reading, finding = work.split(1, 1, 1, 17)
     middle = picture.channels[len(picture.channels) // 2]
-    boxes = sample_boxes(middle, picture.spacing, region, placing)
-    channel = _best_channel(picture, boxes[0], region, coloring) if picture.has_colors else None
+    boxes = sample_boxes(middle, picture.spacing, region, work)
+    channel = _best_channel(picture, boxes[0], region, work) if picture.has_colors else None
     image = picture.channels[channel or 0]
 
-    samples = [_sample(image, box, region, kind, share) for box, share in reading.over(boxes)]
+    samples = [_sample(image, box, region, kind, share) for box, share in work.over(boxes)]
     if specimen is None:
         samples = [_outlined(sample) for sample in samples]
     findings = Findings(channel, Noise(0.0), Lines.joined([]), None)
@@ -64,13 +63,12 @@ def probe(picture: Picture, kind: Kind, specimen: Specimen | None, work: Work) -
 
     lines = findings.lines
     widest = 0.0
-    for stride, share in zip(_STRIDES, finding.split(8, 1, 1), strict=True):
+    for stride in _STRIDES:
         if stride > 1:
-            waiting = share.part(0, 0)
-            boxes = sample_boxes(image, picture.spacing, region, waiting, stride)
-            samples = [_sample(image, box, region, kind, waiting) for box in boxes]
+            boxes = sample_boxes(image, picture.spacing, region, work, stride)
+            samples = [_sample(image, box, region, kind, work) for box in boxes]
         sizes = np.multiply(picture.spacing, [side.step for side in boxes[0]])
-        found = _lines_in(samples, sizes.tolist(), findings, kind, share)
+        found = _lines_in(samples, sizes.tolist(), findings, kind, work)
         if lines.are_more_than_chance:
             narrow, wide = lines.where(lines.widths <= widest), found.where(found.widths > widest)
             lines = Lines.joined([narrow, wide])
@@ -84,12 +82,11 @@ def probe(picture: Picture, kind: Kind, specimen: Specimen | None, work: Work) -
 
 
 def _best_channel(picture: Picture, box: Box, region: Region | None, work: Work) -> int:
-    reading, choosing = work.split(1, 4)
     colors = [
         _sample(channel, box, region, "gray", share)
-        for channel, share in reading.over(picture.channels)
+        for channel, share in work.over(picture.channels)
     ]
-    return best_channel([color.pixels for color in colors], colors[0].inside, choosing)
+    return best_channel([color.pixels for color in colors], colors[0].inside, work)
 
 
 def _covers(box: Box, region: Region | None, shape: tuple[int, ...]) -> bool:
@@ -130,11 +127,11 @@ def _lines_in(
     def find(sample: _Sample, share: Work) -> Lines:
         pixels = sample.pixels
         if kind == "gray":
-            pixels, _ = without_spikes(pixels, known.noise.deviation, share.part(0, 0.1))
+            pixels, _ = without_spikes(pixels, known.noise.deviation, share)
         if known.rings is not None:
             pixels = pixels - known.rings[sample.box[1:]]
         part = 1 / len(samples)
-        return find_lines(pixels, sample.inside, sizes, known.noise, part, share.part(0.1, 1))
+        return find_lines(pixels, sample.inside, sizes, known.noise, part, share)
 
     lines = Lines.joined(work.map(find, samples))
     volume = sum(sample.pixels.size for sample in samples) * math.prod(sizes)

@@ -63,16 +63,14 @@ class Cleaning(NamedTuple):
         pixels = as_array(given, "image", finite=trusted is None)
         if not self.is_gray:
             return Subject(pixels, self.inside, self.box, Noise(0.0))
-        despiking, filling = work.split(1, 2)
         if trusted is not None and pixels.dtype.kind == "f":
             trusted = trusted & np.isfinite(pixels)
             pixels = np.nan_to_num(pixels, posinf=0, neginf=0)
-        pixels, _ = without_spikes(pixels, self.noise.deviation, despiking)
+        pixels, _ = without_spikes(pixels, self.noise.deviation, work)
         if self.rings is not None:
             pixels = pixels - self.rings
         if trusted is not None and trusted.any():
-            pixels = continued(pixels, trusted, filling)
-        work.report(1.0)
+            pixels = continued(pixels, trusted, work)
         return Subject(pixels, self.inside, self.box, self.noise, trusted)
 
 
@@ -118,33 +116,31 @@ def subject_of(look: Look, work: Work, channel: int | None = None) -> Subject:
     box = working_box(look.find_specimen(), look.picture.shape)
     pixels = look.pixels if channel is None else look.picture.channels[channel]
     pixels = pixels if extent(box) == pixels.shape else pixels[box]
-    return Cleaning.of(look, box).apply(read_all(pixels, work.part(0, 0.2)), work.part(0.2, 1))
+    return Cleaning.of(look, box).apply(read_all(pixels, work), work)
 
 
 def subject_in(look: Look, box: Box, work: Work) -> Subject:
     """A sample of the channel in use."""
-    reading, cleaning = work.split(1, 1)
-    return Cleaning.of(look, box).apply(read_box(look.pixels, box, reading), cleaning)
+    return Cleaning.of(look, box).apply(read_box(look.pixels, box, work), work)
 
 
 def continued_beyond(
     channels: list[np.ndarray], mask: np.ndarray | None, work: Work
 ) -> tuple[list[np.ndarray], np.ndarray | None]:
     """For a filter: channels whose specimen has no edge, and where that is. A mask may say so."""
-    outlining, continuing = work.split(1, 4)
     specimen = EVERYTHING
     is_gray = kind_of(channels[0]) == "gray"
     if mask is not None and not mask.any():
         return channels, mask
     if mask is not None:
-        specimen = specimen_of_mask(channels if is_gray else [], mask, outlining)
+        specimen = specimen_of_mask(channels if is_gray else [], mask, work)
     elif is_gray:
-        specimen = find_specimen(channels, outlining)
+        specimen = find_specimen(channels, work)
     box = whole(channels[0].shape)
     trusted = _partial_mask(specimen.trusted, box)
     if trusted is not None:
         channels = [
             continued(channel, trusted & np.isfinite(channel), share)
-            for channel, share in continuing.over(channels)
+            for channel, share in work.over(channels)
         ]
     return channels, _partial_mask(specimen.region, box)

@@ -72,7 +72,7 @@ def plan_call(function: Any, planning: Planning, image: Any, given: dict[str, An
     options = {n: p.check(given.get(n, p.default)) for n, p in known.items() if n != "image"}
     work = Work(options.pop("progress"), options.pop("workers"))
     plan = planning.plan(image, options, work)
-    work.report(1.0)
+    work.finish()
     return plan
 
 
@@ -118,8 +118,7 @@ def read_boxes(
 
 def _read_and_run(task: Any, item: tuple[list[Unread], Box], work: Work) -> Any:
     parts, box = item
-    reading, running = work.split(1, 4)
-    return task([part.read(share) for part, share in reading.over(parts)], box, running)
+    return task([part.read(share) for part, share in work.over(parts)], box, work)
 
 
 def chunk_boxes(image: Any) -> list[Box]:

@@ -108,7 +108,7 @@ class _Meter:
 
         def report(fraction: float) -> None:
             spent = monotonic() - began
-            if spent and fraction:
+            if spent > 0 and fraction > 0:
                 expected = (1 + _LATER_PER_OWN) * spent / min(fraction, 1.0) + later
                 self._done = max(self._done, start + (1 - start) * spent / expected)
             self._progress(self._done)
@@ -162,10 +162,11 @@ class Work:
         return [self] * len(weights)
 
     def rounds(self, count: int | None) -> Iterator["Work"]:
-        """Use `over`."""
-        if count is None:
-            return itertools.repeat(self)
-        return (share for _, share in self.over(range(count)))
+        """The work for each of ``count`` rounds; without a count, for as many as are taken."""
+        while count is None:
+            self.check()
+            yield self
+        yield from (share for _, share in self.over(range(count)))
 
     def over(self, items: Sequence[T]) -> Iterator[tuple[T, "Work"]]:
         """Each item in turn, with the work to hand to its steps."""

@@ -82,8 +82,7 @@ class BasicSteps(OperatorWidget):
         title = _STEPS[role][2]
 
         def compute(work: Work) -> Outcome:
-            loading, filtering = work.split(1, 10)
-            result = run_steps(source.load(loading), steps, filtering)
+            result = run_steps(source.load(work), steps, work)
             if result.data.dtype != bool:
                 style: dict[str, Any] = {"title": title, "contrast_limits": display_limits(result)}
                 return Outcome([image_output(source, result, "filtered", steps, **style)])

@@ -156,8 +156,7 @@ class CocircularFilter(OperatorWidget):
         }
 
         def compute(work: Work) -> Outcome:
-            loading, filtering = work.split(1, 20)
-            result = run_steps(source.load(loading), steps, filtering)
+            result = run_steps(source.load(work), steps, work)
             if not anisotropy and len(source.space) == 2 and "S" not in result.axes:
                 style["contrast_limits"] = display_limits(result)
             return Outcome([image_output(source, result, "filtered", steps, **style)])
@@ -167,14 +166,13 @@ class CocircularFilter(OperatorWidget):
 
 def _granulometry(source: Source, values: dict[str, Any], work: Work) -> np.ndarray:
     """For each step, what it removes of the middle image, as a share of all that stands out."""
-    loading, building, filtering = work.split(1, 2, 20)
-    piece = middle_piece(source, source.load(loading))
-    graph, anisotropy, _ = build_graph(piece.data, values | geometry(piece), building)
+    piece = middle_piece(source, source.load(work))
+    graph, anisotropy, _ = build_graph(piece.data, values | geometry(piece), work)
     signal = (anisotropy if values["target"] == "anisotropy" else piece.data).astype(np.float32)
     if values["operation"] in ("closing", "dilation", "black_tophat"):
         signal = -signal
     steps = min(max(values["steps"] or 0, _PLOTTED_STEPS), _MOST_PLOTTED_STEPS)
-    sums = graph.granulometry(signal - signal.min(), steps, **filtering.options)
+    sums = graph.granulometry(signal - signal.min(), steps, **work.options)
     return -np.diff(sums) / (sums[0] or 1)
 
 

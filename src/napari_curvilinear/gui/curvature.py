@@ -187,9 +187,8 @@ class _Job:
         source = self.source
         steps = [self.step]
         title = "curvature flow"
-        loading, flowing, drawing = work.split(1, 20, len(self.levels))
-        before = source.load(loading)
-        after = map_pieces(source, before, self._frame, flowing)
+        before = source.load(work)
+        after = map_pieces(source, before, self._frame, work)
         limits = steady_limits(before)
         outputs = filter_outputs(
             source, before, after, steps, title=title, limits=limits, with_residue=self.residue
@@ -203,7 +202,7 @@ class _Job:
         elif self.overlay == "rewritten_contours":
             drawings = {"lines before": (before, _BEFORE), _REWRITTEN: (before, _AFTER)}
         message = "Lines at gray level " + ", ".join(f"{v:.4g}" for v in self.levels) + "."
-        for (role, (scan, color)), share in drawing.over(list(drawings.items())):
+        for (role, (scan, color)), share in work.over(list(drawings.items())):
             lines = self._lines(role, scan, color, share)
             if lines is None:
                 message += f" Too many lines to draw as '{role}'; use a crop or fewer levels."
@@ -219,7 +218,7 @@ class _Job:
         sizes = range(1, size + 1) if isinstance(size, int) else size
         done, frame = self.reel.nearest(track, len(sizes)) or (0, image)
         stages = list(enumerate(sizes, 1))[int(done) :]
-        for (position, n), share in zip(stages, work.split(*sizes[int(done) :]), strict=True):
+        for (position, n), share in work.over(stages):
             options = self.step.settings | share.options
             options["size"] = [n]
             frame = curvature_flow(frame, **options)

@@ -162,8 +162,8 @@ class FiberGraph(OperatorWidget):
             return
 
         def measure(work: Work) -> float:
-            piece = middle_piece(source, replace(source, part=None).load(work.part(0, 0.05)))
-            options = work.part(0.05, 1).options
+            piece = middle_piece(source, replace(source, part=None).load(work))
+            options = work.options
             found = survey(piece.data, spacing=piece.spacing, bright=bright, **options)
             if found.diameter is None:
                 shade = "bright" if found.bright else "dark"

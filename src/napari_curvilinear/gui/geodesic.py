@@ -119,17 +119,15 @@ class _Filtering:
         attribute, threshold, rule, bright = (
             steps[-1].settings[name] for name in ("attribute", "threshold", "rule", "bright")
         )
-        loading, flattening, filtering = work.split(1, 2, 50)
-        before = run_steps(source.load(loading), steps[:-1], flattening)
+        before = run_steps(source.load(work), steps[:-1], work)
 
         def filtered(image: np.ndarray, number: int, share: Work) -> np.ndarray:
-            building, pruning = share.split(1, 5)
-            shapes = self.cache.get(number) or component_shapes(image, bright, None, building)
+            shapes = self.cache.get(number) or component_shapes(image, bright, None, share)
             if before.data.size <= max(image.size, _CACHED_PIXELS):
                 self.cache[number] = shapes
-            return shapes.filtered(attribute, threshold, rule, pruning)
+            return shapes.filtered(attribute, threshold, rule, share)
 
-        after = map_pieces(source, before, filtered, filtering)
+        after = map_pieces(source, before, filtered, work)
         title = f"{attribute} filter"
         limits = display_limits(after) if bright and len(source.space) == 2 else None
         outputs = filter_outputs(

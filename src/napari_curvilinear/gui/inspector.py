@@ -111,14 +111,13 @@ class NeighborhoodInspector(OperatorWidget):
 
 def _inspect(source: Source, pin: np.ndarray, options: dict[str, Any], work: Work) -> _Finding:
     local = source.around(pin, graph_reach(options, source.spacing, options["steps"]))
-    loading, building, searching = work.split(1, 3, 6)
-    scan = local.load(loading)
+    scan = local.load(work)
     place = pieces(scan, slicewise=source.slicewise, colors=True)[0]
     piece = take(scan, place)
     image = np.asarray(piece.data)
-    graph, anisotropy, directions = build_graph(image, options | geometry(piece), building)
+    graph, anisotropy, directions = build_graph(image, options | geometry(piece), work)
     pixel = np.minimum(local.to_loaded(pin), np.array(graph.shape) - 1)
-    pixels, weights = graph.neighborhood(pixel, options["steps"], **searching.options)
+    pixels, weights = graph.neighborhood(pixel, options["steps"], **work.options)
     # Beyond a cost of the whole value range, a neighbor cannot change any filter.
     pixels = pixels[weights > -1]
     weights = weights[weights > -1]

@@ -91,9 +91,8 @@ class LineClosing(OperatorWidget):
             return result.copy()
 
         def compute(work: Work) -> Outcome:
-            loading, flowing = work.split(1, 50)
-            before = source.load(loading)
-            after = map_pieces(source, before, frame, flowing)
+            before = source.load(work)
+            after = map_pieces(source, before, frame, work)
             limits = steady_limits(before)
             return Outcome(
                 filter_outputs(

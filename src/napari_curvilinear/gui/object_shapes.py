@@ -105,8 +105,7 @@ class ObjectShapes(OperatorWidget):
 
 
 def _measure(source: Source, mapping: Step, is_labels: bool, work: Work) -> Outcome:
-    loading, segmenting, measuring = work.split(1, 2, 5)
-    scan = source.load(loading)
+    scan = source.load(work)
     places = pieces(scan, slicewise=source.slicewise, colors=False)
     is_gray = not is_labels and kind_of(take(scan, places[len(places) // 2]).data) == "gray"
     before = [source.step("enhance_vessels"), source.step("segment_vessels")] if is_gray else []
@@ -114,8 +113,8 @@ def _measure(source: Source, mapping: Step, is_labels: bool, work: Work) -> Outc
     maps = Assembly(scan)
     objects = []
     with collected_doubts() as doubts:
-        scan = source.cut(run_steps(scan, before, segmenting))
-        for place, share in measuring.over(places):
+        scan = source.cut(run_steps(scan, before, work))
+        for place, share in work.over(places):
             piece = take(scan, place)
             options = {"exact": mapping.settings["exact"], "spacing": piece.spacing}
             objects.append((place, geodesic_objects(piece.data, **options, **share.options)))

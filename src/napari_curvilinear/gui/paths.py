@@ -160,14 +160,11 @@ class PathFilter(OperatorWidget):
         guiding = None if guide is None else _guide_source(source, guide)
 
         def compute(work: Work) -> Outcome:
-            loading, preparing, filtering = work.split(0.2, len(steps) - 1, 4)
-            before = run_steps(source.load(loading), steps[:-1], preparing)
+            before = run_steps(source.load(work), steps[:-1], work)
             if guiding is None:
-                after = steps[-1].apply(before, filtering)
+                after = steps[-1].apply(before, work)
             else:
-                after = _guided(
-                    source, before, guiding.load(loading.part(1, 1)), steps[-1], filtering
-                )
+                after = _guided(source, before, guiding.load(work), steps[-1], work)
             title = f"{variant} paths"
             limits = display_limits(after) if len(source.space) == 2 else None
             return Outcome(
@@ -233,15 +230,14 @@ def _trace(
     *before, last = steps
     options: dict[str, Any] = {"length": min(last.settings.get("lengths", [0]))} | last.settings
     local = source.around(pin, halo if len(source.space) == 3 else max(halo, 200))
-    loading, flattening, tracing = work.split(1, 1, 8)
-    scan = run_steps(local.load(loading), before, flattening)
+    scan = run_steps(local.load(work), before, work)
     place = pieces(scan, slicewise=source.slicewise, colors=False)[0]
     image = as_image(take(scan, place).data)
     pixel = tuple(np.minimum(local.to_loaded(pin), np.array(image.shape) - 1))
     paths = Paths(**{k: v for k, v in options.items() if k in Paths.__dataclass_fields__})
     bright = options.get("bright", last.operator != "path_closing")
     directions = resolve(options.get("directions", "main"), image.ndim)
-    found = explain(image, pixel, paths, directions, bright, tracing)
+    found = explain(image, pixel, paths, directions, bright, work)
 
     own = float(image[pixel])
     path = found.path

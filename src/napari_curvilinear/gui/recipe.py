@@ -238,9 +238,8 @@ class RecipeWidget(OperatorWidget):
 
 
 def _run(source: Source, steps: list[Step], work: Work) -> Outcome:
-    loading, running = work.split(1, 20)
-    scan = source.load(loading)
-    result: Any = run_chain(scan, steps, running, source.insides) if steps else scan
+    scan = source.load(work)
+    result: Any = run_chain(scan, steps, work, source.insides) if steps else scan
     if isinstance(result, Scan):
         return Outcome([image_output(source, result, "recipe", steps)])
     if steps[-1].traits.gives is Gives.TABLE:

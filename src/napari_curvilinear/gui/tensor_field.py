@@ -242,7 +242,7 @@ class _Survey:
 
         source = self.source
         view = self.view
-        scan = source.load(work.part(0, 0.02))
+        scan = source.load(work)
         maps = Assembly(scan)
         drawings = []
         tables = []
@@ -256,18 +256,15 @@ class _Survey:
             statistics.fourth_moment,
         )
         places = pieces(scan, slicewise=source.slicewise, colors=True)
-        for place, share in work.part(0.02, 1).over(places):
-            measuring, drawing, counting, gridding = share.split(3, 2, 2, 1)
+        for place, share in work.over(places):
             field = next((field for key, field in self.cache if key == (self.key, place)), None)
             if field is None:
                 self.cache.clear()
-                field = self.step.call(take(scan, place), measuring)
+                field = self.step.call(take(scan, place), share)
                 self.cache[:] = [((self.key, place), field)]
             if view.map != "none":
                 colored = view.map == "orientation"
-                maps.put(
-                    place, field_colors(field, drawing) if colored else getattr(field, view.map)
-                )
+                maps.put(place, field_colors(field, share) if colored else getattr(field, view.map))
             mask = self._core(field.anisotropy.shape)
             for inside in (inside for at, inside in source.insides if at == place):
                 mask &= inside
@@ -279,10 +276,10 @@ class _Survey:
             tables.append(self._table(glyphs, place))
             if self.region is not None:
                 mask &= self.region(source, place, mask.shape)
-            sums.append(field_sums(field, mask, weight, summands, counting))
+            sums.append(field_sums(field, mask, weight, summands, share))
 
             cells = Cells(mask.shape, field.spacing, self._cell, tuple(corner.tolist()))
-            in_cells = cell_sums(field, mask, weight, cells, gridding)
+            in_cells = cell_sums(field, mask, weight, cells, share)
             grids.append((place, cells.table(in_cells, has_mask=self.painted)))
             if view.glyphs == "cells":
                 segments, colors = crosses(

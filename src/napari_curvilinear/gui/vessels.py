@@ -98,12 +98,11 @@ class VesselEnhancement(OperatorWidget):
         key = self.source.revision, source.key, enhancing
 
         def compute(work: Work) -> Outcome:
-            responding, segmenting = work.split(20, 1)
             found = next((known for asked, known in cache if asked == key), None)
-            found = found or _enhance(source, enhancing, responding)
+            found = found or _enhance(source, enhancing, work)
             cache[:] = [(key, found)]
             with collected_doubts() as doubts:
-                mask = steps[1].apply(found.response, segmenting)
+                mask = steps[1].apply(found.response, work)
             doubts = [*found.doubts, *doubts]
             style: dict[str, Any] = {"visible": False}  # It would hide the image.
             if len(source.space) == 2:
@@ -126,11 +125,11 @@ class VesselEnhancement(OperatorWidget):
 
 
 def _enhance(source: Source, step: Step, work: Work) -> _Enhanced:
-    scan = replace(source, part=None).load(work.part(0, 0.02))  # The pipeline sees to the region.
+    scan = replace(source, part=None).load(work)  # The pipeline sees to the region.
     responses = Assembly(scan)
     specimens = Assembly(scan)
     surveys = []
-    for place, share in work.part(0.02, 1).over(step.places(scan)):
+    for place, share in work.over(step.places(scan)):
         piece = take(scan, place)
         settings = Settings(mask=source.marked(place, piece), **step.keywords(piece))
         found = enhance(piece.data, settings, share)

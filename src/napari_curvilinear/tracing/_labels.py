@@ -44,8 +44,8 @@ def trace_apart(
             for side, margin in zip(tight, margins, strict=True)
         )
         alone = Subject(dense[box] == number + 1, None, box, Noise(0.0))
-        fibers = run_method(stages, alone, settings, share.part(0, 0.9))
-        return gauged(fibers, alone.pixels, share.part(0.9, 1)), [side.start for side in box]
+        fibers = run_method(stages, alone, settings, share)
+        return gauged(fibers, alone.pixels, share), [side.start for side in box]
 
     boxes = ndimage.find_objects(dense) or [tuple(slice(0, 1) for _ in image.shape)]
     parts = work.map(lambda number, share: trace(number, boxes[number], share), range(len(boxes)))

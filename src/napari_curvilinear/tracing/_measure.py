@@ -56,8 +56,7 @@ def measure(
     gives true diameters, and not widths at half height.
     """
     guesses = np.full(len(lines), settings.diameter) if widths is None else widths
-    reading, fitting = work.split(1, 1)
-    seen = read_sections(subject, lines, guesses, settings, reading, edges=without_edges)
+    seen = read_sections(subject, lines, guesses, settings, work, edges=without_edges)
     doubts = []
     if len(lines) and not settings.hollow and np.median(seen.solidity) < _HOLLOW:
         doubts.append(
@@ -82,10 +81,10 @@ def measure(
     diameters = seen.widths
     if fitted:
         diameters, unresolved = true_diameters(
-            subject, lines, seen.widths, seen.heights, settings, fitting
+            subject, lines, seen.widths, seen.heights, settings, work
         )
         doubts += unresolved
-    fitting.report(1.0)
+    work.check()
     shape = subject.pixels.shape
     fibers = tabulate(lines, shape, settings.spacing, diameters, seen.intensities, nodes, note)
     fibers.warnings.extend(doubts)

@@ -45,22 +45,21 @@ def band_pass(
     # Counting from the background's end of the range makes a constant image exactly zero.
     wide = np.float64 if image.itemsize > 2 else np.float32
     background = image.min() if bright else image.max()
-    scaling, first, second, subtracting = work.split(1, 4, 4, 1)
     planes = _GRAIN // (image.size // len(image))
 
     def scale(start: int, stop: int) -> None:
         np.subtract(image[start:stop], background, values[start:stop], dtype=wide)
         values[start:stop] *= gain * (1 if bright else -1)
 
-    scaling.ranges(scale, 0, len(image), planes)
+    work.ranges(scale, 0, len(image), planes)
     scratch = np.empty_like(values)
-    sharp = smooth(values, fine.tolist(), first, scratch=scratch)
-    blurred = smooth(values, coarse.tolist(), second, out=values, scratch=scratch)
+    sharp = smooth(values, fine.tolist(), work, scratch=scratch)
+    blurred = smooth(values, coarse.tolist(), work, out=values, scratch=scratch)
 
     def subtract(start: int, stop: int) -> None:
         sharp[start:stop] -= blurred[start:stop]
 
-    subtracting.ranges(subtract, 0, len(image), planes)
+    work.ranges(subtract, 0, len(image), planes)
     return sharp
 
 

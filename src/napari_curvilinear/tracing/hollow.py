@@ -57,9 +57,8 @@ def run_method(
     """`run_stages` up to the fibers. Hollow ones are filled before, and measured as they were."""
     if not settings.hollow:
         return run_stages(stages, subject, settings, work, cache)
-    filling, tracing, reading, fitting = work.split(6, 12, 1, 2)
-    solid = solid_subject(subject, settings, filling, cache)
-    fibers = run_stages(stages, solid, settings, tracing, cache)
+    solid = solid_subject(subject, settings, work, cache)
+    fibers = run_stages(stages, solid, settings, work, cache)
 
     lines = [line * settings.spacing for line in fibers.centerlines]
     widths = fibers.table["diameter"].to_numpy()
@@ -67,11 +66,11 @@ def run_method(
     if is_raised:  # Then these are the widths of the bores.
         widths = np.fmax(widths, settings.diameter)
     seen = read_sections(
-        subject, lines, np.nan_to_num(widths, nan=settings.diameter), settings, reading
+        subject, lines, np.nan_to_num(widths, nan=settings.diameter), settings, work
     )
     if is_raised:
         widths = seen.outer_widths
-    diameters, doubts = true_diameters(subject, lines, widths, seen.heights, settings, fitting)
+    diameters, doubts = true_diameters(subject, lines, widths, seen.heights, settings, work)
     if (
         subject.pixels.ndim == 3
         and _filled_share(subject, lines, diameters, settings) > _CLOSE
@@ -139,16 +138,15 @@ def _fill(_: object, subject: Subject, settings: Settings, work: Work) -> np.nda
     image = subject.pixels
     diameter = settings.diameter if settings.diameter_range is None else settings.diameter_range[1]
     spacing = np.array(settings.spacing)
-    smoothing, closing = work.split(1, 8)
     sign = 1 if settings.bright else -1
     values = image.astype(np.float32)
     values *= sign
     if image.dtype != bool:
         narrowest = min(settings.diameter_range or [diameter])
-        smooth(values, (_SMOOTHING * narrowest / spacing).tolist(), smoothing, out=values)
+        smooth(values, (_SMOOTHING * narrowest / spacing).tolist(), work, out=values)
 
     lowest = [np.full_like(values, np.inf) for _ in range(_OPEN[image.ndim] + 1)]
-    for direction, _ in closing.over(_directions(image.ndim)):
+    for direction, _ in work.over(_directions(image.ndim)):
         closed = _closed(values, _LENGTH * diameter * direction / spacing)
         for kept in lowest:  # Each keeps the lower, and hands the higher on.
             higher = np.maximum(kept, closed)

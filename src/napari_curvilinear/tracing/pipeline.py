@@ -80,18 +80,16 @@ class Tracer:
         told = keywords
         if is_blockwise and method == "network":
             # Samples cannot tell that an image has only two values, so it is read first.
-            scanning, work = work.split(1, 9)
-            reading = read_mask(picture.channels, sides, keywords, scanning)
+            reading = read_mask(picture.channels, sides, keywords, work)
             if reading is not None:
                 told = {**keywords, "kind": keywords.get("kind") or "mask"}
-        surveying, sizing, cleaning, tracing, gauging = work.split(1, 1, 1, 12, 2)
-        look = self._looked_at(told, is_blockwise, surveying)
+        look = self._looked_at(told, is_blockwise, work)
         if is_blockwise and method == "network" and reading is None:
-            require_gray(look, keywords, sizing.part(0, 0))
+            require_gray(look, keywords, work)
         hollow = keywords.get("hollow", False)
         asked = keywords.get("bright", True), keywords.get("diameter"), hollow, method == "ridge"
         if self._sized is None or self._sized[0] != (look, asked):
-            self._sized = (look, asked), decide_sizes(look, *asked, sizing)
+            self._sized = (look, asked), decide_sizes(look, *asked, work)
         found, span = self._sized[1]
         self.survey = found
         settings = _settings(method, keywords, found, look.picture.spacing)
@@ -102,18 +100,18 @@ class Tracer:
         pixels = picture.channels[look.channel or 0]
         mask_pixels = None
         if reading is not None:
-            fibers, mask_pixels = trace_runs(reading, sides, look, settings, tracing)
+            fibers, mask_pixels = trace_runs(reading, sides, look, settings, work)
             if pixels.dtype != bool:
                 fibers = _with_values(fibers, reading.low, reading.high)
         elif is_blockwise and method == "network":
-            fibers = trace_gray(pixels, sides, look, settings, tracing)
+            fibers = trace_gray(pixels, sides, look, settings, work)
         elif is_blockwise:
-            fibers = trace_blocks(pixels, sides, look, settings, tracing)
+            fibers = trace_blocks(pixels, sides, look, settings, work)
             corner *= 0
         else:
             if self._subject is None:
-                self._subject = subject_of(look, cleaning)
-            fibers = self._trace_subject(self._subject, look, settings, tracing)
+                self._subject = subject_of(look, work)
+            fibers = self._trace_subject(self._subject, look, settings, work)
             pixels = look.pixels
             if look.kind != "gray":
                 mask_pixels = _set_pixels(self._subject, look.kind, settings.bright)
@@ -138,8 +136,8 @@ class Tracer:
             mask_pixels=mask_pixels,
         )
         if "label" not in measured_columns(fibers):  # Each was measured apart from its neighbors.
-            fibers = gauged(fibers, pixels, gauging)
-        gauging.report(1.0)
+            fibers = gauged(fibers, pixels, work)
+        work.check()
         if operator != "trace_network" and (doubt := too_small_for_mean(fibers.table)):
             fibers.warnings.append(doubt)
         if (filled := fibers.table["volume_fraction"].sum()) > _CROWDED:
@@ -199,8 +197,8 @@ class Tracer:
         if look.kind == "labels" and _has_several(subject.pixels):
             _labels.require_labels(subject.pixels)
             if cache is not None:  # The stages that can be shown are those of all labels at once.
-                run_stages(stages[:-1], as_mask, settings, work.part(0, 0.1), cache)
-            return _labels.trace_apart(stages, subject, settings, work.part(0.1, 1))
+                run_stages(stages[:-1], as_mask, settings, work, cache)
+            return _labels.trace_apart(stages, subject, settings, work)
         fibers = run_method(stages, as_mask, settings, work, cache)
         if subject.pixels.dtype == bool:
             return fibers

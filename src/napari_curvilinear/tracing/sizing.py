@@ -79,21 +79,19 @@ def decide_sizes(
 
     # The survey takes fibers that touch for narrower than they are, and clusters for wide fibers.
     # So both are tried out, on one sample of the image.
-    reading, trying, verifying = work.split(1, 4, 6)
-    placing, reading = reading.split(1, 2)
-    box = sample_boxes(look.pixels, spacing, look.find_specimen().region, placing)[0]
-    subject = subject_in(look, box, reading)
+    box = sample_boxes(look.pixels, spacing, look.find_specimen().region, work)[0]
+    subject = subject_in(look, box, work)
     settings = Settings("ridge", found.diameter, spacing, found.bright, hollow=hollow)
     filled = 0.0
     if len(spacing) == 3:
-        settings, filled = _widened(subject, settings, trying)
+        settings, filled = _widened(subject, settings, work)
     if settings.diameter > found.diameter:
         narrow, wide = found.diameter_range or (found.diameter,) * 2
         widths = narrow, max(wide, settings.diameter)
         found = dataclasses.replace(found, diameter=settings.diameter, diameter_range=widths)
-    if span is None or filled > _PACKED or _is_dense_mesh(subject, settings, trying):
+    if span is None or filled > _PACKED or _is_dense_mesh(subject, settings, work):
         return found, None
-    return found, _verified(subject, dataclasses.replace(settings, diameter_range=span), verifying)
+    return found, _verified(subject, dataclasses.replace(settings, diameter_range=span), work)
 
 
 def _is_dense_mesh(subject: Subject, settings: Settings, work: Work) -> bool:
@@ -101,8 +99,8 @@ def _is_dense_mesh(subject: Subject, settings: Settings, work: Work) -> bool:
     if len(settings.spacing) != 2 or settings.hollow:
         return False
     settings = on_ladder(settings)
-    response = respond(subject, settings, work.part(0, 0.5))
-    return prepare(response, subject, settings, work.part(0.5, 1)).is_dense_mesh
+    response = respond(subject, settings, work)
+    return prepare(response, subject, settings, work).is_dense_mesh
 
 
 class _Trial(NamedTuple):

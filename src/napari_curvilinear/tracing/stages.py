@@ -38,7 +38,7 @@ def run_stages(
     key: list[Any] = [settings.spacing]
     if settings.hollow:  # Then the subject itself depends on these.
         key += [settings.diameter, settings.diameter_range, settings.bright, settings.method]
-    for stage, share in zip(stages, work.split(*[stage.cost for stage in stages]), strict=True):
+    for stage, share in work.over(stages):
         key = [*key, stage.name, *(getattr(settings, name) for name in stage.settings)]
         known = (cache or {}).get(stage.name)
         if known is not None and known[0] == key:
@@ -47,5 +47,4 @@ def run_stages(
             result = stage.run(result, subject, settings, share)
             if cache is not None:
                 cache[stage.name] = key, result
-        share.report(1.0)
     return result

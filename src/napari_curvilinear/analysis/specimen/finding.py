@@ -66,12 +66,11 @@ def may_have_surround(image: Any, samples: Sequence[Box], work: Work) -> bool:
 
     It does if its level or its noise is out of their range.
     """
-    sampling, cornering = work.split(1, 1)
-    seen = [read_box(image, box, share).astype(np.float64) for box, share in sampling.over(samples)]
+    seen = [read_box(image, box, share).astype(np.float64) for box, share in work.over(samples)]
     low, high = np.quantile(np.concatenate([part.ravel()[::97] for part in seen]), [0.2, 0.8])
     noise = np.median([pixel_noise(part).deviation for part in seen])
     ends = [(slice(0, _CORNER), slice(max(0, n - _CORNER), n)) for n in image.shape]
-    for box, share in cornering.over(list(itertools.product(*ends))):
+    for box, share in work.over(list(itertools.product(*ends))):
         corner = read_box(image, box, share).astype(np.float64)
         is_usual = low <= np.median(corner) <= high
         if not is_usual or pixel_noise(corner).deviation < noise / 4:

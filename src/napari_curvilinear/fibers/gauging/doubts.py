@@ -81,12 +81,11 @@ def doubts_of(
     outermost = np.stack([np.searchsorted(owners, lines + side) - side for side in (0, 1)], axis=1)
     tips = _Tips.of(evidence, np.flatnonzero(is_free & ~is_cut))
     ahead = _ahead(tips)
-    reading, searching = work.part(0, 1), work.part(1, 1)
-    beyond = values_at(image, bundle.spacing, ahead, reading).mean(axis=2) * (1 if bright else -1)
+    beyond = values_at(image, bundle.spacing, ahead, work).mean(axis=2) * (1 if bright else -1)
     beyond = (beyond - floors[outermost.ravel()[tips.ends], None]) / heights[tips.ends // 2, None]
 
     at_tips = ends.ravel()[tips.ends]
-    others = _Others(evidence, searching)
+    others = _Others(evidence, work)
     going_on = _going_on(others, tips, ahead.mean(axis=2), beyond, window)
     found = [
         *_of_whole_lines(evidence, heights, is_free & ~is_cut),

@@ -67,10 +67,9 @@ def gauge_lines(
     lines = [profile.line[:, axes] if is_flattened else profile.line for profile in profiles]
     bundle = Bundle(lines, window.spacing)
     diameters = np.fmax(diameters, _LEAST_PIXELS * min(window.spacing))
-    across, along = work.split(4, 1)
     stations = stations_on(bundle, diameters)
     bright = bool(fibers.settings.get("bright", True))
-    sections = read_sections(image, bundle, stations, diameters, bright, across)
+    sections = read_sections(image, bundle, stations, diameters, bright, work)
 
     widths = sections.widths
     if len(axes) == 2:  # In a volume, most sides of a section are free even where lines touch.
@@ -80,7 +79,7 @@ def gauge_lines(
         widths = np.where(has_some[stations.owners], free, widths)
     values = stacked(profiles)
     medians, values[:, WIDTH] = steady_widths(bundle, stations, widths)
-    values[:, INTENSITY] = values_at(image, window.spacing, bundle.points, along)
+    values[:, INTENSITY] = values_at(image, window.spacing, bundle.points, work)
     cores = sections.peaks if fibers.settings.get("hollow") else sections.cores
     return Gauged(values, medians, Evidence(bundle, diameters, stations, sections, cores))
 
@@ -88,22 +87,18 @@ def gauge_lines(
 def gauged(fibers: "Fibers", image: Any, work: Work) -> "Fibers":
     """Fibers with a radius, an intensity and a doubt at each point. Their diameters stay."""
     if not len(fibers):
-        work.report(1.0)
         return fibers
-    gauging, doubting = work.split(5, 1)
     table = measured_columns(fibers)
     diameters = table["diameter"].to_numpy(float)
     guesses = np.nan_to_num(diameters, nan=usual_diameter(fibers))
-    values, widths, evidence = gauge_lines(fibers, profiles_of(fibers), guesses, image, gauging)
+    values, widths, evidence = gauge_lines(fibers, profiles_of(fibers), guesses, image, work)
 
     _, nodes, degrees = np.unique(table[NODES], return_inverse=True, return_counts=True)
     is_free = degrees[nodes.reshape(-1, 2)] == 1
     plane, window = plane_of(image, fibers.window)
     bright = bool(fibers.settings.get("bright", True))
-    values[:, DOUBT], values[:, CAUSE] = doubts_of(
-        plane, evidence, window, is_free, bright, doubting
-    )
-    work.report(1.0)
+    values[:, DOUBT], values[:, CAUSE] = doubts_of(plane, evidence, window, is_free, bright, work)
+    work.check()
 
     factors = (diameters / widths)[np.isfinite(diameters) & (widths > 0)]
     return dataclasses.replace(

@@ -40,7 +40,7 @@ class _Task(NamedTuple):
 
 
 def _run(task: _Task, work: Work) -> np.ndarray:
-    work.report(0.0)
+    work.check()
     return task.read(ArraySampler(task.pixels.read(work), task.spacing, task.corner), task.items)
 
 

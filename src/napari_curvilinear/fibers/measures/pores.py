@@ -57,15 +57,14 @@ def pore_table(fibers: "Fibers", work: Work) -> "pd.DataFrame":
     is_flat = len(window.axes) == 2
     if not len(fibers):
         return pd.DataFrame(columns=[*names, "diameter", *["area"] * is_flat, "cut_by_border"])
-    seeding, climbing = work.split(1, 1)
     clearance = _Clearance(fibers)
     if is_flat:
-        centers, areas, is_cut = _meshes(fibers, seeding)
-        centers, radii = _climbed(fibers, clearance, centers, min(fibers.spacing) / 2, climbing)
+        centers, areas, is_cut = _meshes(fibers, work)
+        centers, radii = _climbed(fibers, clearance, centers, min(fibers.spacing) / 2, work)
         columns = {"diameter": 2 * radii.clip(0), "area": areas, "cut_by_border": is_cut}
     else:
-        centers, pitch = _peaks(fibers, clearance, seeding)
-        centers, radii = _climbed(fibers, clearance, centers, pitch / 2, climbing)
+        centers, pitch = _peaks(fibers, clearance, work)
+        centers, radii = _climbed(fibers, clearance, centers, pitch / 2, work)
         kept = _distinct(centers, radii)
         centers = centers[kept]
         is_cut = window.near_border(centers, radii[kept])

@@ -32,8 +32,7 @@ def _fingerprint(image: np.ndarray, work: Work) -> tuple[Any, ...]:
     """Stages are filed under the pixels themselves, which may change without notice."""
     digest = hashlib.sha256()
     rows = max(1, 2**22 // image[0].size)
-    for first in range(0, len(image), rows):
-        work.report(first / len(image))
+    for first, _ in work.over(range(0, len(image), rows)):
         digest.update(image[first : first + rows].tobytes())
     return image.shape, image.dtype.str, digest.digest()
 
@@ -54,23 +53,23 @@ class Tracing:
         pixels = source.size if not source.box else 0
         require_memory(2 * pixels, f"tracing {pixels:,} pixels")
         # The tracer sees to the region itself.
-        scan = dataclasses.replace(source, part=None).load(work.part(0, 0.02))
+        scan = dataclasses.replace(source, part=None).load(work)
         places = pieces(scan, slicewise=source.slicewise, colors=False)
         caching = len(places) == 1 or scan.data.size <= _CACHED_PIXELS
         parts = []
         used = set()
         images = Assembly(scan)
         lines = []
-        for place, share in work.part(0.02, 0.98).over(places):
+        for place, share in work.over(places):
             piece = take(scan, place)
             image = as_array(piece.data, "image", finite=False)
-            used.add(key := _fingerprint(image, share.part(0, 0.02)))
+            used.add(key := _fingerprint(image, share))
             if len(places) == 1 or not caching:
                 self._keep_only({key})
             # A copy, since the layer may be painted on and back while the tracer is kept.
             tracer = self.tracers.get(key) or self.tracers.setdefault(key, Tracer(image.copy()))
             keywords = self.step.keywords(piece) | {"mask": source.marked(place, piece)}
-            fibers = tracer.trace(self.step.operator, keywords, share.part(0.02, 1))
+            fibers = tracer.trace(self.step.operator, keywords, share)
             doubts = list(dict.fromkeys([*source.doubts, *fibers.warnings]))
             parts.append((place, dataclasses.replace(fibers, unit=scan.unit, warnings=doubts)))
             if self.stage is not None:

@@ -55,7 +55,7 @@ def write_labels(fibers: Fibers, path: Path, work: Work) -> None:
     """The label image as OME-TIFF."""
     import tifffile
 
-    labels = fibers.labels(**work.part(0, 0.8).options)
+    labels = fibers.labels(**work.options)
     if labels.max() < 2**16:
         labels = labels.astype(np.uint16)  # ImageJ has no 32-bit integers.
     axes, unit = "ZYX"[-labels.ndim :], unit_name(fibers)
@@ -107,8 +107,7 @@ def write_graphml(fibers: Fibers, path: Path, work: Work) -> None:
     graph.graph["unit"] = unit_name(fibers)
     graph.graph["software"] = SOFTWARE
     rows = list(enumerate(fibers.table.to_dict("records")))
-    for (number, row), share in work.part(0, 0.5).over(rows):
-        share.report(0.0)
+    for (number, row), _ in work.over(rows):
         edge = graph.edges[row["start_node"], row["end_node"], number]
         for name, value in row.items():
             if not pd.isna(value):

@@ -91,7 +91,7 @@ def as_noted(stored: Stored, work: Work) -> Stored:
 def _fits(stored: Stored, dtype: np.dtype, work: Work) -> bool:
     brightest = set()
     for block in boxes(stored.shape, slab(stored.shape, stored.grain, stored.dtype.itemsize)):
-        work.report(0.0)
+        work.check()
         data = stored.read(block)
         with np.errstate(over="ignore", invalid="ignore"):
             back = data.astype(dtype).astype(np.result_type(data, dtype))

@@ -46,11 +46,9 @@ def dilate(codes: np.ndarray, radii: Sequence[float], work: Work) -> np.ndarray:
 
 def opening(codes: np.ndarray, radii: Sequence[float], work: Work) -> np.ndarray:
     """Erode, then dilate."""
-    eroding, dilating = work.split(1, 1)
-    return dilate(Levels.flip(dilate(Levels.flip(codes), radii, eroding)), radii, dilating)
+    return dilate(Levels.flip(dilate(Levels.flip(codes), radii, work)), radii, work)
 
 
 def closing(codes: np.ndarray, radii: Sequence[float], work: Work) -> np.ndarray:
     """Dilate, then erode."""
-    dilating, eroding = work.split(1, 1)
-    return Levels.flip(dilate(Levels.flip(dilate(codes, radii, dilating)), radii, eroding))
+    return Levels.flip(dilate(Levels.flip(dilate(codes, radii, work)), radii, work))

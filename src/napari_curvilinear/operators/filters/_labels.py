@@ -16,9 +16,8 @@ def label(mask: np.ndarray, work: Work, *, corners: bool) -> tuple[np.ndarray, i
     structure = ndimage.generate_binary_structure(mask.ndim, mask.ndim if corners else 1)
     depth = max(1, _SLAB_PIXELS // mask[0].size)
     slabs = [slice(first, first + depth) for first in range(0, len(mask), depth)]
-    labeling, renaming = work.split(4, 1)
     labels = np.empty(mask.shape, np.int32)
-    counts = labeling.map(lambda slab, _: ndimage.label(mask[slab], structure, labels[slab]), slabs)
+    counts = work.map(lambda slab, _: ndimage.label(mask[slab], structure, labels[slab]), slabs)
     if len(slabs) == 1:
         return labels, counts[0]
 
@@ -37,7 +36,7 @@ def label(mask: np.ndarray, work: Work, *, corners: bool) -> tuple[np.ndarray, i
         is_set = own > 0
         own[is_set] = names[own[is_set] - 1 + firsts[number]] + 1
 
-    renaming.map(rename, range(len(slabs)))
+    work.map(rename, range(len(slabs)))
     return labels, count
 
 

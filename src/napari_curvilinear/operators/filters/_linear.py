@@ -47,7 +47,6 @@ def smooth(
     target = source if scratch is None else scratch.reshape(-1)
     if len(axes) % 2:
         source, target = target, source
-    along, *across = work.split(*[1] * (len(axes) + 1))
 
     # The last axis goes first, a copied line at a time, which also forms the product.
     length = image.shape[-1]
@@ -59,12 +58,12 @@ def smooth(
         line = np.zeros(length + 2 * len(taps) + LANES, image.dtype)
         kernels.smooth_last(flat, factor, source, line, taps, scale, first, last)
 
-    along.ranges(smooth_lines, 0, image.size // length, _GRAIN // length)
-    for axis, share in zip(reversed(axes), across, strict=True):
+    work.ranges(smooth_lines, 0, image.size // length, _GRAIN // length)
+    for axis in reversed(axes):
         inner = math.prod(image.shape[axis + 1 :])
         taps, scale = _taps(float(sigmas[axis]), truncate, image.shape[axis], image.dtype)
         task = partial(kernels.smooth_across, source, target, inner, taps, scale)
-        share.ranges(task, 0, image.size // inner, max(16, _GRAIN // inner))
+        work.ranges(task, 0, image.size // inner, max(16, _GRAIN // inner))
         source, target = target, source
     return out
 

@@ -44,12 +44,11 @@ def fill_missing(image: Image, *, progress: Progress = None, workers: Workers = 
         missing = ~np.isfinite(array)
         if missing.all():
             raise ValueError("image has no finite pixel to fill the others from") from None
-        work.report(0.1)
+        work.check()
         nearest = ndimage.distance_transform_edt(
             missing, return_distances=False, return_indices=True
         )
         filled = array[tuple(nearest)]
-    work.report(1.0)
     return filled
 
 

@@ -95,12 +95,13 @@ def hysteresis_threshold(
         raise ValueError(f"low is {low:g}, above high ({high:g}); swap them or lower it")
     grid = Grid(array.shape, 1)
     state = grid.embed(array >= np.float64(low), 0, np.uint8)
-    work.report(0.0)
+    work.check()
     grid.view(state)[...] += array >= np.float64(high)  # WEAK becomes STRONG.
     offsets = grid.offsets(np.indices((3,) * array.ndim).reshape(array.ndim, -1).T - 1)
     stack = np.empty(np.count_nonzero(state), np.intp)
     size = scan = 0
+    report = work.new_pass()
     while scan < len(state):
         size, scan = kernels.flood(state, offsets, stack, size, scan, _FLOOD_STEPS)
-        work.report(scan / len(state))
+        report(scan / len(state))
     return grid.view(state) == kernels.KEPT

@@ -75,10 +75,10 @@ def tophat(
     array = as_image(image, bytes_per_pixel=16)
     sizes = as_spacing(spacing, array.ndim)
     levels = Levels(array, invert=not bright)
-    filling, flattening = Work(progress, workers).split(bool(closing), 1)
+    work = Work(progress, workers)
     codes = levels.codes
     if closing:
-        codes = _flat.closing(codes, [closing / size for size in sizes], filling)
-    codes = _flat.opening(codes, [radius / size for size in sizes], flattening)
+        codes = _flat.closing(codes, [closing / size for size in sizes], work)
+    codes = _flat.opening(codes, [radius / size for size in sizes], work)
     background = levels.decode(np.minimum(codes, levels.codes) if closing else codes)
     return difference(array, background) if bright else difference(background, array)

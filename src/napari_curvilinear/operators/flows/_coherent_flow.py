@@ -130,9 +130,8 @@ class Flow:
         # A field that is not renewed is that of the image itself, whatever the frame.
         field = None
         if rounds and not self.renew and (self._streams or self.exponent):
-            measuring, work = work.split(1, rounds)
             known = store and store.nearest((track, "field"), 0)
-            field = known[1] if known else self._field(image, measuring)
+            field = known[1] if known else self._field(image, work)
             if store:
                 store.keep((track, "field"), 0, field)
         for share in work.rounds(rounds):
@@ -146,9 +145,8 @@ class Flow:
         """The direction of the lines in a float image, a component after another."""
         from . import _coherent_rounds as rounds
 
-        differencing, averaging = work.split(1, 3)
-        slopes = rounds.gradient(image, self.derivative_sigma, self._sigma_across, differencing)
-        return rounds.directions(slopes, self.rho, averaging)
+        slopes = rounds.gradient(image, self.derivative_sigma, self._sigma_across, work)
+        return rounds.directions(slopes, self.rho, work)
 
     def _field(self, image: np.ndarray, work: Work) -> np.ndarray:
         """`directions` in the form that this scheme takes, holding no other memory."""
@@ -165,17 +163,15 @@ class Flow:
 
         if self._streams:
             if field is None:
-                measuring, work = work.split(1, 2)
-                field = self._field(image, measuring)
+                field = self._field(image, work)
             return rounds.streamline_round(image, field, time, work)
         if self.exponent == 0:
             return rounds.upwind_round(image, np.ones_like(image), time, work)
-        differencing, averaging, comparing, moving = work.split(2, 5 if field is None else 0, 2, 1)
-        slopes = rounds.gradient(image, self.derivative_sigma, self._sigma_across, differencing)
+        slopes = rounds.gradient(image, self.derivative_sigma, self._sigma_across, work)
         if field is None:
-            field = rounds.directions(slopes, self.rho, averaging)
-        speed = rounds.speed_factor(slopes, field, self.exponent, comparing)
-        return rounds.upwind_round(image, speed, time, moving)
+            field = rounds.directions(slopes, self.rho, work)
+        speed = rounds.speed_factor(slopes, field, self.exponent, work)
+        return rounds.upwind_round(image, speed, time, work)
 
 
 def _as_bounded(image: Any) -> np.ndarray:

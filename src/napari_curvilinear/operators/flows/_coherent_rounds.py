@@ -29,10 +29,9 @@ def gradient(image: np.ndarray, along: float, across: float, work: Work) -> list
     slopes = []
     scratch = np.empty_like(image)
     for axis, share in work.over(range(image.ndim)):
-        differencing, smoothing = share.split(1, 3)
         sigmas = [along if other == axis else across for other in range(image.ndim)]
-        slope = derivative(image, axis, 1.0, differencing)
-        slopes.append(smooth(slope, sigmas, smoothing, scratch=scratch))
+        slope = derivative(image, axis, 1.0, share)
+        slopes.append(smooth(slope, sigmas, share, scratch=scratch))
     return slopes
 
 
@@ -42,10 +41,9 @@ def directions(slopes: list[np.ndarray], rho: float, work: Work) -> np.ndarray:
     scratch = np.empty_like(slopes[0])
     pairs = list(itertools.combinations_with_replacement(slopes, 2))
     tensor = np.empty((len(pairs), *scratch.shape), scratch.dtype)
-    averaging, solving = work.split(3, 1)
-    for ((a, b), out), share in averaging.over(list(zip(pairs, tensor, strict=True))):
+    for ((a, b), out), share in work.over(list(zip(pairs, tensor, strict=True))):
         smooth(a, [rho] * ndim, share, times=b, out=out, scratch=scratch)
-    return decompose(tensor, solving)[ndim : 2 * ndim]
+    return decompose(tensor, work)[ndim : 2 * ndim]
 
 
 def padded_field(field: np.ndarray) -> np.ndarray:
@@ -73,13 +71,12 @@ def speed_factor(
     slopes: list[np.ndarray], field: np.ndarray, exponent: int, work: Work
 ) -> np.ndarray:
     """Equation 10, with the Sobel form of the slopes."""
-    smoothing, comparing = work.split(3, 1)
     sobel = []
-    for axis, share in smoothing.over(range(len(slopes))):
+    for axis, share in work.over(range(len(slopes))):
         sigmas = [0.0 if other == axis else _SOBEL for other in range(len(slopes))]
         sobel.append(smooth(slopes[axis], sigmas, share, truncate=1).reshape(-1))
     task = partial(kernels.speed_factor, field.reshape(-1), tuple(sobel), exponent)
-    comparing.ranges(task, 0, sobel[0].size, _STEP_GRAIN)
+    work.ranges(task, 0, sobel[0].size, _STEP_GRAIN)
     return sobel[0].reshape(slopes[0].shape)
 
 

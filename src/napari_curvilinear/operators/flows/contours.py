@@ -128,8 +128,7 @@ class Contour:
         limits = size_limits(size, concave_size)
         for n, share in Work(progress).over(succession(size, limits)):
             sizes = [n if n <= limit else 0 for limit in limits]
-            for part in share.rounds(iterations):
-                part.report(0.0)
+            for _ in share.rounds(iterations):
                 if not rewriting.iterate(*sizes):
                     break
         row, column = _moved(np.array(self.start), rewriting.shift, self.grid).tolist()
@@ -203,9 +202,9 @@ def digital_contours(
     shape = np.shape(mask)
     if len(shape) != 2:
         raise ValueError(f"mask must have 2 axes, not shape {shape}; pass one plane")
-    following, listing = Work(progress, workers).split(1, 1)
+    work = Work(progress, workers)
     array = as_array(mask, "mask", bytes_per_pixel=64)
-    starts, bounds, codes = _follow(array != 0, grid, following)
+    starts, bounds, codes = _follow(array != 0, grid, work)
     codes.flags.writeable = False
     # The signed area is negative around a shape, which is followed clockwise.
     steps = FREEMAN[grid][codes]
@@ -214,10 +213,9 @@ def digital_contours(
     contours = []
     for number, (row, column) in enumerate(starts.tolist()):
         if number % 10_000 == 0:
-            listing.report(number / len(starts))
+            work.check()
         code = codes[bounds[number] : bounds[number + 1]]
         contours.append(Contour((row, column), code, grid, holes[number]))
-    listing.report(1.0)
     return contours
 
 

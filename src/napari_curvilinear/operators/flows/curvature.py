@@ -141,7 +141,7 @@ def curvature_flow(
     flow = Flow(levels.codes, grid, chosen, largest, gradient_limit, details == "both")
     work = Work(progress, workers)
     still: Any = 0  # The largest sizes that are known to change nothing, and can be skipped.
-    for stage, share in zip(stages, work.split(*(1 + np.sum(s) for s in stages)), strict=True):
+    for stage, share in work.over(stages):
         if gradient_limit is not None:
             still = 0  # A spared long run may hold a shorter one that is not spared.
         sizes = np.max(stage, axis=0)
@@ -149,7 +149,6 @@ def curvature_flow(
             if np.all(sizes <= still):
                 break
             still = 0 if flow.iterate(stage, part) else sizes
-    work.report(1.0)
     return levels.decode(flow.codes).astype(array.dtype, copy=False).reshape(array.shape)
 
 

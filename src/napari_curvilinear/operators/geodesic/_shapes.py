@@ -29,15 +29,14 @@ class Shapes:
     """The components of one image. Measurements are kept, so later thresholds cost little."""
 
     def __init__(self, image: np.ndarray, bright: bool, mask: np.ndarray | None, work: Work):
-        building, listing, bounding, sharing = work.split(20, 2, 2, 1)
-        self._tree = tree = ComponentTree(image, bright, mask, building)
+        self._tree = tree = ComponentTree(image, bright, mask, work)
         self._ndim = image.ndim
 
         # Bounding boxes give bounds on the diameters, which decide most nodes unmeasured.
         self._points = np.zeros((len(tree.pixels), 3), np.int32)
         # The highest coordinates, and the same counted from the far side: zero suits both at first.
         extremes = np.zeros((image.ndim, 2, len(tree.areas)), np.int32)
-        for part in parts(0, len(tree.pixels), listing):
+        for part in parts(0, len(tree.pixels), work):
             self._points[part, -image.ndim :] = tree.grid.coordinates(tree.pixels[part])
             nodes = tree.labels[tree.pixels[part]]
             for axis, (highs, lows) in enumerate(extremes):
@@ -46,26 +45,24 @@ class Shapes:
                 np.maximum.at(lows, nodes, image.shape[axis] - positions)
         self._extents = np.zeros(len(tree.areas), np.int32)
         """The longest side of each bounding box."""
-        for axis, share in bounding.over(range(image.ndim)):
+        for axis, share in work.over(range(image.ndim)):
             highs, lows = map(tree.largest, extremes[axis], share.split(1, 1))
             np.maximum(self._extents, highs + lows - image.shape[axis], out=self._extents)
 
         self.exact = tree.areas[1:].sum() <= max(EXACT_DEPTH * image.size, EXACT_TOTAL)
         """Whether every component has a measurement of its own."""
-        self._stand_ins = None if self.exact else _stand_ins(tree, sharing)
+        self._stand_ins = None if self.exact else _stand_ins(tree, work)
         self._lengths = np.full(len(tree.areas), np.nan)
         self._chords = np.zeros(len(tree.areas))
-        work.report(1.0)
 
     def filtered(self, attribute: str, threshold: float, rule: str, work: Work) -> np.ndarray:
         """The image without the components whose attribute is below the threshold."""
-        bounding, measuring, judging, drawing = work.split(1, 20, 1, 1)
         threshold *= 1 - _ROUNDING
         areas = self._tree.areas
         passes, undecided, wanted = np.zeros((3, len(areas)), bool)
 
         # Measure only the nodes that neither pass at their shortest nor fail at their longest.
-        for part in parts(1, len(areas), bounding):
+        for part in parts(1, len(areas), work):
             # From any pixel, one of two opposite sides of the bounding box is half its length away.
             shortest = self._extents[part] / 2
             longest = (areas[part] - 1) * math.sqrt(self._ndim)
@@ -73,15 +70,15 @@ class Shapes:
             possible = self._attribute(attribute, longest, 1.0, areas[part]) >= threshold
             undecided[part] = possible & ~passes[part]
             wanted[self._standing_in(part.start + np.flatnonzero(undecided[part]))] = True
-        self._measure(wanted & np.isnan(self._lengths), measuring)
+        self._measure(wanted & np.isnan(self._lengths), work)
 
-        for part in parts(1, len(areas), judging):
+        for part in parts(1, len(areas), work):
             nodes = part.start + np.flatnonzero(undecided[part])
             measured = self._standing_in(nodes)
             lengths = self._lengths[measured]
             chords = self._chords[measured]
             passes[nodes] = self._attribute(attribute, lengths, chords, areas[nodes]) >= threshold
-        return self._tree.filtered(passes, rule, drawing)
+        return self._tree.filtered(passes, rule, work)
 
     def _standing_in(self, nodes: np.ndarray) -> np.ndarray:
         return nodes if self._stand_ins is None else self._stand_ins[nodes]
@@ -100,13 +97,12 @@ class Shapes:
             return
         tree = self._tree
         grid = tree.grid
-        ranking, sorting, measuring = work.split(1, 1, 40)
         # Go up each chain in turn. Threads get like shares of each size.
         ranks = np.empty(len(wanted), np.int64)
-        for part in parts(0, len(wanted), ranking):
+        for part in parts(0, len(wanted), work):
             stops = tree.starts[part] + tree.areas[part]
             ranks[part] = wanted[part] * (stops * grid.size - tree.areas[part])
-        nodes = highest_first(ranks, np.int64(0), sorting).indices
+        nodes = highest_first(ranks, np.int64(0), work).indices
         room = int(tree.areas.max(where=wanted, initial=0)) + 1
         # Threads get half of the free memory for their `Scratch`.
         affordable = free_memory() // (2 * kernels.scratch_bytes(grid.size, room))
@@ -127,7 +123,7 @@ class Shapes:
             scratch = kernels.new_scratch(grid.size, components.row, room)
             kernels.measure(share, components, scratch, self._lengths, self._chords, status)
 
-        watch(task, int(tree.areas.sum(where=wanted)), measuring, threads)
+        watch(task, int(tree.areas.sum(where=wanted)), work, threads)
 
 
 def _stand_ins(tree: ComponentTree, work: Work) -> np.ndarray:
@@ -135,19 +131,18 @@ def _stand_ins(tree: ComponentTree, work: Work) -> np.ndarray:
 
     Classes are `GROWTH` wide, so the nodes of one class that hold each other form a chain.
     """
-    classing, topping, choosing, copying = work.split(1, 1, 1, 1)
     areas = tree.areas
     classes = np.zeros(len(areas), np.int16)
     shared = np.zeros(len(areas), bool)
-    for part in parts(1, len(areas), classing):
+    for part in parts(1, len(areas), work):
         parents = tree.parents[part]
         classes[part] = np.log(areas[part]) // math.log1p(GROWTH)
         shared[part] = (classes[part] == classes[parents]) & (parents > 0)
         shared[part] &= areas[part] > EXACT_AREA
-    tops = tree.nearest(~shared, topping)
+    tops = tree.nearest(~shared, work)
     smallest = np.zeros(len(areas), np.int32)
-    for part in parts(0, len(areas), choosing):
+    for part in parts(0, len(areas), work):
         np.maximum.at(smallest, tops[part], np.arange(part.start, part.stop, dtype=np.int32))
-    for part in parts(0, len(areas), copying):
+    for part in parts(0, len(areas), work):
         smallest[part] = smallest[tops[part]]
     return smallest

@@ -22,13 +22,12 @@ class Sorted(NamedTuple):
 
 def highest_first(array: np.ndarray, floor: np.generic, work: Work) -> Sorted:
     """The items above ``floor``. Each part of the array is sorted, then each range of values."""
-    by_place, by_value = work.split(1, 1)
 
     def sort_part(first: int, last: int) -> Sorted:
         indices = np.flatnonzero(array[first:last] > floor).astype(np.int32) + first
         return _ascending(indices, array[indices])
 
-    parts = by_place.ranges(sort_part, 0, len(array), _PART)
+    parts = work.ranges(sort_part, 0, len(array), _PART)
     total = sum(len(part.indices) for part in parts)
     result = Sorted(np.empty(total, np.int32), np.empty(total, array.dtype))
 
@@ -49,7 +48,7 @@ def highest_first(array: np.ndarray, floor: np.generic, work: Work) -> Sorted:
         result.indices[place] = merged.indices[::-1]
         result.values[place] = merged.values[::-1]
 
-    by_value.map(sort_range, list(itertools.pairwise(cuts.T)))
+    work.map(sort_range, list(itertools.pairwise(cuts.T)))
     return result
 
 

@@ -20,7 +20,6 @@ class ComponentTree:
     """
 
     def __init__(self, image: np.ndarray, bright: bool, mask: np.ndarray | None, work: Work):
-        sorting, linking, listing, placing = work.split(2, 8, 1, 1)
         self.grid = grid = Grid(image.shape, 1)
         if grid.size >= 2**31 or image.size * sum(n * n for n in image.shape) >= 2**62:
             raise ValueError(f"image of shape {image.shape} is too large to index; use a crop")
@@ -29,7 +28,7 @@ class ComponentTree:
         codes = grid.embed(recoded.codes, floor)
         if mask is not None:
             grid.view(codes)[~mask] = floor
-        order, levels = highest_first(codes, floor, sorting)
+        order, levels = highest_first(codes, floor, work)
 
         # Join the pixels, brightest first, each to the neighbors that came before it.
         labels = grid.full(-1, np.int32)
@@ -40,46 +39,44 @@ class ComponentTree:
         watch(
             lambda _, status: kernels.link_pixels(order, offsets, labels, forest, links, status),
             len(order),
-            linking,
+            work,
         )
 
         # Linked pixels of one level make a node. The forest's memory is free for that.
-        stepping, numbering, valuing = listing.split(1, 3, 1)
         steps = np.zeros_like(order)
-        for part in parts(1, len(order), stepping):
+        for part in parts(1, len(order), work):
             before = slice(part.start - 1, part.stop - 1)
             steps[part] = steps[before.start] + np.cumsum(levels[part] != levels[before])
         nodes, parents, seeds = scratch
         parents[0] = 0
         count = 1
-        for part in parts(0, len(order), numbering, backward=True):
+        for part in parts(0, len(order), work, backward=True):
             count = kernels.number_nodes(links, steps, nodes, parents, seeds, count, part)
         self.parents = parents[:count].copy()
         node_codes = np.full(count, floor)
-        for part in parts(1, count, valuing):
+        for part in parts(1, count, work):
             node_codes[part] = levels[seeds[part]]
         self.values = recoded.decode(node_codes)
         """The gray level of each node, in the image's dtype."""
         self.labels = labels
         """The smallest node that holds each pixel of ``grid``."""
-        self._list_pixels(order, nodes, placing)
+        self._list_pixels(order, nodes, work)
 
     def _list_pixels(self, order: np.ndarray, nodes: np.ndarray, work: Work) -> None:
         """Put the pixels of each node, its descendants' included, into one run."""
-        labeling, summing, laying_out, placing = work.split(1, 1, 1, 1)
         count = len(self.parents)
         self.labels.fill(0)
         self.areas = np.zeros(count, np.int64)
-        for part in parts(0, len(order), labeling):
+        for part in parts(0, len(order), work):
             self.labels[order[part]] = nodes[part]
             np.add.at(self.areas, nodes[part], 1)
-        for part in parts(1, count, summing, backward=True):
+        for part in parts(1, count, work, backward=True):
             kernels.add_descendants(self.parents, self.areas, part)
         self.starts, free = np.zeros((2, count), np.int64)
-        for part in parts(1, count, laying_out):
+        for part in parts(1, count, work):
             kernels.lay_out(self.parents, self.areas, self.starts, free, part)
         self.pixels = np.empty_like(order)
-        for part in parts(0, self.grid.size, placing):
+        for part in parts(0, self.grid.size, work):
             kernels.place_pixels(self.labels, free, self.pixels, part)
 
     def largest(self, values: np.ndarray, work: Work) -> np.ndarray:
@@ -98,15 +95,14 @@ class ComponentTree:
 
     def filtered(self, passes: np.ndarray, rule: str, work: Work) -> np.ndarray:
         """The image that is left when a rule removes nodes that do not pass."""
-        ruling, falling, drawing = work.split(1, 1, 1)
         if rule == "max":
-            passes = self.largest(passes, ruling) > 0
+            passes = self.largest(passes, work) > 0
         elif rule == "min":
-            passes = self.nearest(~passes, ruling) == 0
-        values = self._lowered(passes, ruling) if rule == "subtractive" else self.values
-        nearest = self.nearest(passes, falling)
+            passes = self.nearest(~passes, work) == 0
+        values = self._lowered(passes, work) if rule == "subtractive" else self.values
+        nearest = self.nearest(passes, work)
         flat = np.empty(self.grid.size, values.dtype)
-        for part in parts(0, len(flat), drawing):
+        for part in parts(0, len(flat), work):
             flat[part] = values[nearest[self.labels[part]]]
         return self.grid.view(flat).copy()
 

@@ -101,6 +101,6 @@ def geodesic_filter(
     >>> geodesic_filter([[0, 5, 5, 9, 5, 0, 7, 7, 0]], "diameter", 3)
     array([[0, 5, 5, 5, 5, 0, 0, 0, 0]])
     """
-    building, filtering = Work(progress, workers).split(1, 5)
-    shapes = component_shapes(image, bright, mask, building)
-    return shapes.filtered(attribute, threshold, rule, filtering)
+    work = Work(progress, workers)
+    shapes = component_shapes(image, bright, mask, work)
+    return shapes.filtered(attribute, threshold, rule, work)

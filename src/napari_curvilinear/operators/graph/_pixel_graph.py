@@ -121,8 +121,7 @@ class PixelGraph(Graph):
 
     def _dilate(self, values: np.ndarray, steps: Steps, transposed: bool, work: Work) -> np.ndarray:
         if self._bits is None:
-            connecting, work = work.split(2, steps or 10)
-            self._bits = self._connect(connecting)
+            self._bits = self._connect(work)
         source = self._grid.embed(values, 0)
         out = self._grid.embed(values, 0)
         if self.weighted:
@@ -167,8 +166,7 @@ class PixelGraph(Graph):
 
     def _best_next(self, codes: np.ndarray, floor: Any, transposed: bool, work: Work) -> np.ndarray:
         if self._bits is None:
-            connecting, work = work.split(2, 1)
-            self._bits = self._connect(connecting)
+            self._bits = self._connect(work)
         source = self._grid.embed(codes, 0)
         best = self._grid.full(floor, codes.dtype)
         for bits, share in work.over(self._bits):

@@ -317,15 +317,14 @@ def cocircular_filter(
 
     keywords = {"first": first} if operation == "alternating" else {}
     for share in Work(options["progress"], options["workers"]).rounds(rounds):
-        building, filtering = share.split(2, steps or 10)
         # The graph has its own copy of the directions, so these are let go.
-        graph, anisotropy = _build(image, settings, building)[:2]
+        graph, anisotropy = _build(image, settings, share)[:2]
         apply = getattr(graph, operation)
         if target == "anisotropy":
-            return apply(anisotropy, steps, **keywords, **filtering.options)
+            return apply(anisotropy, steps, **keywords, **share.options)
         results = [
             apply(channel, steps, **keywords, **part.options)
-            for channel, part in filtering.over(as_channels(image, axis))
+            for channel, part in share.over(as_channels(image, axis))
         ]
         image = results[0] if axis is None else np.stack(results, axis)
     return np.asarray(image)

@@ -44,8 +44,7 @@ class _EdgeGraph(Graph):
         # No best path visits a vertex twice.
         total = size if steps is None else min(steps, size)
         batch = max(1, _BATCH // (size + len(offers.receivers)))
-        for done in range(0, total, batch):
-            work.report(done / total)
+        for done, _ in work.over(range(0, total, batch)):
             count = dilate(result, offers, front, count, min(batch, total - done))
             if count == 0:
                 break
@@ -53,7 +52,7 @@ class _EdgeGraph(Graph):
 
     def _best_next(self, codes: np.ndarray, floor: Any, transposed: bool, work: Work) -> np.ndarray:
         starts, others, _ = self._against if transposed else self._along
-        work.report(0.0)
+        work.check()
         degrees = np.diff(starts)
         is_loop = others == np.repeat(np.arange(len(codes)), degrees)
         best = np.full_like(codes, floor)

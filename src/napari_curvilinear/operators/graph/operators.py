@@ -279,16 +279,15 @@ class Graph(ABC):
         array([5, 5, 5, 0, 0])
         """
         levels = Levels(self._check(signal))
-        forward, backward = Work(progress, workers).split(1, 1)
-        ahead = self._path_levels(levels.codes, length, False, forward)
-        behind = self._path_levels(levels.codes, length, True, backward)
+        work = Work(progress, workers)
+        ahead = self._path_levels(levels.codes, length, False, work)
+        behind = self._path_levels(levels.codes, length, True, work)
 
         # A path through a vertex has some of its edges ahead of it, and the others behind.
         result = np.full_like(levels.codes, levels.codes.min())
         for count in {*range(len(ahead)), *(length - back for back in range(len(behind)))}:
             halves = ahead[min(count, len(ahead) - 1)], behind[min(length - count, len(behind) - 1)]
             np.maximum(result, np.minimum(*halves), out=result)
-        backward.report(1.0)
         return levels.decode(result)
 
     def _path_levels(
@@ -297,7 +296,7 @@ class Graph(ABC):
         """The best level of a path of 0, 1, ... edges from each vertex, until that is stable."""
         found = [codes]
         floor = codes.min()
-        for share in work.rounds(length) if length else ():
+        for share in work.rounds(length):
             require_memory(codes.nbytes * 3, f"paths of {length} edges in this graph")
             longer = np.minimum(codes, self._best_next(found[-1], floor, transposed, share))
             if np.array_equal(longer, found[-1]):
@@ -336,8 +335,7 @@ class Graph(ABC):
         array([18., 18.,  0.])
         """
         sums = [self._check(signal).sum(dtype=np.float64)]
-        shares = Work(progress, workers).split(*range(1, steps + 1))
-        for k, share in enumerate(shares, start=1):
+        for k, share in Work(progress, workers).over(range(1, steps + 1)):
             sums.append(getattr(self, operation)(signal, k, **share.options).sum(dtype=np.float64))
         return np.array(sums)
 
@@ -394,8 +392,7 @@ class Graph(ABC):
         array = self._check(signal)
         levels = None if self.weighted else Levels(array)
         values = array.astype(float_type(array)) if levels is None else levels.codes.copy()
-        shares = work.split(*[steps or 1 for steps, _ in stages])
-        for (steps, moves), share in zip(stages, shares, strict=True):
+        for (steps, moves), share in work.over(stages):
             before = values
             for move, part in share.over(moves):
                 values = self._iterate(values, move, steps, part)
@@ -403,7 +400,6 @@ class Graph(ABC):
                 # Adding a weight and taking it off again may round past the start.
                 bound = np.maximum if moves == _CLOSING else np.minimum
                 values = bound(values, before)
-        work.report(1.0)
         return values if levels is None else levels.decode(values)
 
     def _iterate(self, values: np.ndarray, move: _Move, steps: Steps, work: Work) -> np.ndarray:

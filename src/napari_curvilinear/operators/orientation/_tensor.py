@@ -55,11 +55,10 @@ def structure_tensor(
     scales = [gain / size for size in spacing]
     total = None
     for channel, share in work.over(channels):
-        differencing, averaging = share.split(1, 3)
         scratch = np.empty(channel.shape, dtype)
-        gradient = _gradient(_as_float(channel, dtype), scales, blur, scratch, differencing)
+        gradient = _gradient(_as_float(channel, dtype), scales, blur, scratch, share)
         tensor = np.empty((len(pairs), *channel.shape), dtype)
-        for ((i, j), out), part in averaging.over(list(zip(pairs, tensor, strict=True))):
+        for ((i, j), out), part in share.over(list(zip(pairs, tensor, strict=True))):
             smooth(
                 gradient[i],
                 window,
@@ -79,12 +78,11 @@ def _gradient(
 ) -> list[np.ndarray]:
     gradient = []
     for axis, share in work.over(range(image.ndim)):
-        differencing, smoothing = share.split(1, 3)
         # Differences come before smoothing, so that a constant gives exactly zero.
-        slope = derivative(image, axis, scales[axis], differencing)
+        slope = derivative(image, axis, scales[axis], share)
         sigmas = blur.sigmas(axis)
         if any(sigmas):
-            smooth(slope, sigmas, smoothing, truncate=TRUNCATE, out=slope, scratch=scratch)
+            smooth(slope, sigmas, share, truncate=TRUNCATE, out=slope, scratch=scratch)
         gradient.append(slope)
     return gradient
 

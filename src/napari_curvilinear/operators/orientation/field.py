@@ -366,16 +366,14 @@ def orientation_field(
     sizes = as_spacing(spacing, len(shape))
 
     def solve(blur: GradientBlur, work: Work) -> tuple[np.ndarray, np.ndarray, float]:
-        averaging, solving = work.split(3, 1)
-        triangle, gain = _tensor.structure_tensor(channels, sigma, blur, sizes, averaging)
-        return triangle, _tensor.decompose(triangle, solving), gain
+        triangle, gain = _tensor.structure_tensor(channels, sigma, blur, sizes, work)
+        return triangle, _tensor.decompose(triangle, work), gain
 
     # The paper's anisotropy takes a tensor of its own. It goes first, so that only it is kept.
     work = Work(progress, workers)
     anisotropy = None
     if derivative == "auto" and _paper_applies(sizes):
-        as_in_paper, work = work.split(1, 1)
-        anisotropy = solve(central_blur(derivative_sigma, sizes), as_in_paper)[1][-1].copy()
+        anisotropy = solve(central_blur(derivative_sigma, sizes), work)[1][-1].copy()
     triangle, solved, gain = solve(_blur(derivative, derivative_sigma, sizes), work)
     if anisotropy is not None:
         solved[-1] = anisotropy

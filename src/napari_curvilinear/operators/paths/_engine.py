@@ -91,10 +91,9 @@ def open_directions(
     """
     palette = None
     if image.itemsize > 1 and paths.length * len(directions) * image.itemsize >= _RANKS_FROM:
-        counting, ranking, work = work.split(1, 1, 20)
-        palette = palette_of(image, counting)
+        palette = palette_of(image, work)
         if palette is not None:
-            image = ranks_in(palette, image, ranking)
+            image = ranks_in(palette, image, work)
     opening = _Opening(image, mask, paths, within)
     # Only rows of bytes work in the first cache, where a load across two lines is what slows them.
     aligned = image.ndim == 2 and image.itemsize == 1
@@ -108,15 +107,14 @@ def open_directions(
     lock = threading.Lock()
 
     def open_along(direction: Vector, share: Work) -> None:
-        sweeping, decoding, collecting = share.split(30, 0, 1)
-        opened = opening.along(frames[direction], sweeping)
+        opened = opening.along(frames[direction], share)
         if palette is not None:
             ranks = opened
             opened = np.empty(ranks.shape, palette.dtype)
-            for slab in slabs(opened, decoding):
+            for slab in slabs(opened, share):
                 opened[slab] = palette[ranks[slab]]
         with lock:
-            collect(direction, opened, collecting)
+            collect(direction, opened, share)
 
     # Diagonals take longest, so the threads end together if those go early. One quick direction
     # before them puts the threads out of step, or each would wait for the other's turn in Python.
@@ -172,32 +170,31 @@ class _Opening:
             return np.broadcast_to(self._low, self._image.shape)[self._within or ...]
 
         # A path may bridge gaps exactly if it is a plain path once the gaps are filled.
-        embedding, filling, opening = work.split(1, 2 * paths.gap, paths.length)
-        flat = frame.embed(self._image, self._low, embedding)
+        flat = frame.embed(self._image, self._low, work)
         if paths.gap:
-            flat = fill_gaps(frame, flat, self._domain(frame, filling), paths.gap, filling)
+            flat = fill_gaps(frame, flat, self._domain(frame, work), paths.gap, work)
 
         # A machine that never reads the domain gets the image in its place, to save memory.
-        domain = self._domain(frame, opening) if np.any(machine[:, GATE] == DOMAIN) else flat
+        domain = self._domain(frame, work) if np.any(machine[:, GATE] == DOMAIN) else flat
         if self._by_run_lengths:
-            runs = run_lengths(frame, machine, flat > self._low, domain > self._low, opening)
+            runs = run_lengths(frame, machine, flat > self._low, domain > self._low, work)
             kept = through(machine, runs).max(axis=0) >= paths.length
             opened = np.where(kept, self._high, self._low)
         elif frame.along_axis and len(machine) == 1:
-            opened = _sweep_axis(frame, core, paths.length, flat, opening)
+            opened = _sweep_axis(frame, core, paths.length, flat, work)
         else:
-            opened = _sweep(frame, core, self._program, paths.length, flat, domain, opening)
+            opened = _sweep(frame, core, self._program, paths.length, flat, domain, work)
         opened = frame.view(opened)[self._within or ...]
         if opened.strides[-1] == opened.itemsize:
             return opened
 
         # Whoever collects it would be slow across the rows. The flat image has had its use.
         upright = flat[: opened.size].reshape(opened.shape)
-        copy_into(upright, opened, work.part(1, 1))
+        copy_into(upright, opened, work)
         return upright
 
     def _domain(self, frame: Frame, before: Work) -> np.ndarray:
-        return frame.domain(self._mask, self._low, self._high, before.part(0, 0))
+        return frame.domain(self._mask, self._low, self._high, before)
 
 
 def fill_gaps(
@@ -254,16 +251,15 @@ def _sweep(
     layout = _layout(frame, core, len(program.first_gates), length, image.itemsize)
     plan = kernels.Plan(program, frame.cone, layout, core)
     result = frame.full(lowest, work)
-    arrays = kernels.Arrays(image, domain, result, new_space(layout, lowest, work.part(0, 0)))
+    arrays = kernels.Arrays(image, domain, result, new_space(layout, lowest, work))
     strip_size = _strip_size(layout.halo, image.itemsize)
     table = strips(layout, _vectors_of(core), range(grid.start, grid.stop), strip_size)
 
     # Hand the kernel a batch of strips at a time, so that a cancel is heard between them.
     strip_bytes = min(strip_size, layout.capacity) * length * len(program.rows) * image.itemsize
     batch = max(1, _BATCH_BYTES // strip_bytes)
-    for done in range(0, len(table), batch):
+    for done, _ in work.over(range(0, len(table), batch)):
         kernels.sweep(table[done : done + batch], plan, arrays)
-        work.report(min(1, (done + batch) / len(table)))
     return result
 
 
@@ -287,14 +283,13 @@ def _sweep_axis(frame: Frame, core: Core, length: int, image: np.ndarray, work: 
     rows = tuple(row - plane for row in frame.cone.rows)
     window = kernels.Window(round_up(planes * plane), margin, rows, length)
     space = aligned_empty(margin + (length + 2) * (window.size + margin), image.dtype)
-    fill(space, lowest, work.part(0, 0))
+    fill(space, lowest, work)
     result = frame.full(lowest, work)
     arrays = kernels.Arrays(image, domain=image, result=result, space=space)
 
     batch = max(1, _BATCH_BYTES // (2 * space.nbytes))
-    for done in range(0, len(starts), batch):
+    for done, _ in work.over(range(0, len(starts), batch)):
         kernels.sweep_axis(starts[done : done + batch], window, core, arrays)
-        work.report(min(1, (done + batch) / len(starts)))
     return result
 
 
@@ -306,10 +301,9 @@ def run_lengths(
     runs = np.zeros((2, state_count(machine), grid.size), np.int32)
     ending, starting = runs
     batches = _batches(frame)
-    forward, backward = work.split(1, 1)
-    for (start, stop), _ in forward.over(batches):
+    for (start, stop), _ in work.over(batches):
         kernels.run_lengths(machine, frame.offsets, image, domain, ending, start, stop, 1)
-    for (start, stop), _ in backward.over(batches[::-1]):
+    for (start, stop), _ in work.over(batches[::-1]):
         kernels.run_lengths(
             machine, frame.offsets, image, domain, starting, stop - 1, start - 1, -1
         )

@@ -37,18 +37,15 @@ def explain(
     """Explain one pixel of the opening, or closing, of a small image."""
     levels = Levels(image, invert=not bright)
     codes = levels.codes
-    opening, tracing, measuring = work.split(2, 1, 1)
 
     # The opening gives the pixel's level, and the pixels at or above it hold the path.
     found = []
-    open_directions(
-        codes, None, paths, directions, lambda _, o, __: found.append(o[pixel]), opening
-    )
+    open_directions(codes, None, paths, directions, lambda _, o, __: found.append(o[pixel]), work)
     level = min(max(found), codes[pixel])
-    path = _longest(codes >= level, pixel, paths, directions, tracing)
+    path = _longest(codes >= level, pixel, paths, directions, work)
     own = path
     if level < codes[pixel]:
-        own = _longest(codes >= codes[pixel], pixel, paths, directions, measuring)
+        own = _longest(codes >= codes[pixel], pixel, paths, directions, work)
 
     # Show just the length that was asked for, with the pixel as near its middle as can be.
     position = np.flatnonzero((path == pixel).all(axis=1))[0]
@@ -65,12 +62,12 @@ def _longest(
 
     def trace(direction: Vector, share: Work) -> np.ndarray:
         frame = Frame(present.shape, direction)
-        image = frame.embed(present.view(np.uint8), np.uint8(0), share.part(0, 0))
-        domain = frame.domain(None, np.uint8(0), np.uint8(1), share.part(0, 0))
+        image = frame.embed(present.view(np.uint8), np.uint8(0), share)
+        domain = frame.domain(None, np.uint8(0), np.uint8(1), share)
         if paths.gap:
-            image = fill_gaps(frame, image, domain.copy(), paths.gap, share.part(0, 0.5))
+            image = fill_gaps(frame, image, domain.copy(), paths.gap, share)
         gates = image.view(bool), domain.view(bool)
-        runs = run_lengths(frame, machine, *gates, share.part(0.5, 1))
+        runs = run_lengths(frame, machine, *gates, share)
         start = frame.index(pixel)
         state = int(through(machine, runs[..., start]).argmax())
         partner = machine[machine[:, STATE] == state][0, PARTNER]

@@ -15,8 +15,7 @@ def palette_of(image: np.ndarray, work: Work) -> np.ndarray | None:
     most = min(2**8 if image.itemsize == 2 else 2**16, image.size // _LEAST_REPEATS)
     flat = image.reshape(-1)
     levels = flat[:0]
-    for first in range(0, len(flat), _PART):
-        work.report(first / len(flat))
+    for first, _ in work.over(range(0, len(flat), _PART)):
         levels = np.union1d(levels, flat[first : first + _PART])
         if len(levels) > most:
             return None

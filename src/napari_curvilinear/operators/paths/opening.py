@@ -246,7 +246,7 @@ def _supremum(
     levels = Levels(as_image(image, bytes_per_pixel=8), invert=not bright)
     codes = levels.codes
     wanted = codes[within or ...]
-    result = fill(np.empty(wanted.shape, codes.dtype), codes.min(), work.part(0, 0))
+    result = fill(np.empty(wanted.shape, codes.dtype), codes.min(), work)
 
     def collect(_: Vector, opened: np.ndarray, share: Work) -> None:
         for slab in slabs(result, share):

@@ -87,10 +87,9 @@ def rorpo(
     levels = Levels(as_image(image, bytes_per_pixel=40), invert=not bright)
     result = None
     for length, share in Work(progress, workers).over(lengths):
-        opening, ranking = share.split(3, 1)
         search = Search(length, gap, directions="main", mask=mask)
-        responses = direction_codes(levels.codes, search, opening)
-        for upper, lower in _contrasts(responses, ranking):
+        responses = direction_codes(levels.codes, search, share)
+        for upper, lower in _contrasts(responses, share):
             if bright:
                 contrast = difference(levels.decode(upper), levels.decode(lower))
             else:
@@ -123,8 +122,7 @@ def _contrasts(
 
     # Sort the responses at each pixel, highest first. A bubble sort does it in place.
     ranked = list(responses.values())
-    sorting, reconstructing = work.split(1, 3)
-    for end, _ in sorting.over(range(len(ranked) - 1, 0, -1)):
+    for end, _ in work.over(range(len(ranked) - 1, 0, -1)):
         for i in range(end):
             higher = np.maximum(ranked[i], ranked[i + 1])
             np.minimum(ranked[i], ranked[i + 1], out=ranked[i + 1])
@@ -135,4 +133,4 @@ def _contrasts(
         sheets = reconstruct(ranked[count], ranked[3], share)
         return limits[count], np.minimum(limits[count], sheets)
 
-    return [(ranked[0], ranked[3]), *reconstructing.map(limit_case, [4, 5])]
+    return [(ranked[0], ranked[3]), *work.map(limit_case, [4, 5])]

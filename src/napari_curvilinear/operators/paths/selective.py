@@ -76,20 +76,20 @@ def selective_path_opening(
     from ..geodesic._reconstruction_kernels import reconstruct
 
     array = as_image(image, bytes_per_pixel=100)
-    selecting, opening, joining = Work(options["progress"], options["workers"]).split(8, 1, 1)
+    work = Work(options["progress"], options["workers"])
     if guide is None:
         levels = Levels(array, invert=not bright)
         codes = levels.codes
         mask = options["mask"]
-        wanted = geodesic_filter(codes, attribute, threshold, mask=mask, **selecting.options)
+        wanted = geodesic_filter(codes, attribute, threshold, mask=mask, **work.options)
     else:
         levels = joint_levels(array, guide, "guide", invert=not bright)
         codes, wanted = levels.codes
         _doubt_scale(array, np.asarray(guide))
         if (inside := as_mask(options["mask"], array.shape)) is not None:
             wanted = np.where(inside, wanted, codes.min())
-    marker = path_opening(codes, length, gap=gap, fill_gaps=True, **options | opening.options)
-    result = reconstruct(marker, np.maximum(marker, wanted), joining)
+    marker = path_opening(codes, length, gap=gap, fill_gaps=True, **options | work.options)
+    result = reconstruct(marker, np.maximum(marker, wanted), work)
     return levels.decode(result if fill_gaps else np.minimum(result, codes))
 
 

@@ -148,7 +148,7 @@ def fit_diameters(
         is_settled = change < pace * _SETTLED * every
         if is_last or (is_settled and not few):
             break
-    work.report(1.0)
+    work.check()
 
     is_fitted = is_seen & (scene.radii > guesses / _FARTHEST) & (scene.radii < guesses * _FARTHEST)
     is_resolved = np.median(scene.radii) > _UNRESOLVED * scene.blur * pixel

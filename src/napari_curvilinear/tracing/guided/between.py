@@ -81,5 +81,4 @@ def trace_between(
     path = brightest_path(plane, ends[:, axes], diameter, sizes[axes], bright, work)
     line = np.zeros((len(path), len(shape)))
     line[:, axes] = path
-    work.report(1.0)
     return line

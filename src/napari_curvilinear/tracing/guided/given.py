@@ -73,15 +73,13 @@ def measure_lines(
     from ...analysis.picture import picture_of
     from ...fibers.gauging.profiles import gauged
 
-    reading, surveying, sizing, gauging = Work(progress, workers).split(1, 2, 4, 2)
-    image = as_array(
-        read_all(image, reading), "image", bytes_per_pixel=_BYTES_PER_PIXEL, finite=False
-    )
+    work = Work(progress, workers)
+    image = as_array(read_all(image, work), "image", bytes_per_pixel=_BYTES_PER_PIXEL, finite=False)
     if isinstance(lines, Fibers) and spacing is None:
         spacing = lines.spacing
     picture = picture_of(image, spacing, None)
     fibers = _bare(lines, picture)
-    look = _look(picture, fibers, surveying)
+    look = _look(picture, fibers, work)
     found = decide(look, bright, diameter)
     guess = found.diameter or _UNKNOWN_PIXELS * min(picture.spacing)
     settings = {"operator": "measure_lines", "diameter": guess, "bright": found.bright}
@@ -90,20 +88,19 @@ def measure_lines(
         fibers, settings=settings, survey=found.record(), region=found.region
     )
     if len(fibers):
-        diameters, doubts = _diameters(fibers, look, guess, sizing)
+        diameters, doubts = _diameters(fibers, look, guess, work)
         table = fibers.table.assign(diameter=diameters)
         fibers = gauged(
-            dataclasses.replace(fibers, table=table, warnings=doubts), look.pixels, gauging
+            dataclasses.replace(fibers, table=table, warnings=doubts), look.pixels, work
         )
         intensities = [stacked([each])[:, INTENSITY].mean() for each in fibers.profiles]
         fibers.table["mean_intensity"] = intensities
         if look.kind == "labels":
-            fibers = _in_own_labels(fibers, look, guess, gauging.part(1, 1))
+            fibers = _in_own_labels(fibers, look, guess, work)
     if fibers.roots:
         fibers = dataclasses.replace(fibers, table=fibers.table.assign(**tree_columns(fibers)))
     if not fibers.is_network and (doubt := too_small_for_mean(fibers.table)):
         fibers.warnings.append(doubt)
-    gauging.report(1.0)
     warn_of(fibers.warnings)
     return fibers
 
@@ -169,14 +166,14 @@ def _look(picture: "Picture", fibers: Fibers, work: Work) -> "Look":
     """A look within the lines' own region or else the specimen, unless they lie outside that."""
     from ...analysis.look import Hints, look_at
 
-    look = look_at(picture, Hints(fibers.region), work.part(0, 0.5))
+    look = look_at(picture, Hints(fibers.region), work)
     region = look.find_specimen().region
     if region is None or not len(fibers):
         return look
     points = _in_picture(np.concatenate(fibers.centerlines), picture)
     if region.holds(points).mean() >= _WITHIN:
         return look
-    return look_at(picture, Hints(specimen=False), work.part(0.5, 1))
+    return look_at(picture, Hints(specimen=False), work)
 
 
 def _diameters(
@@ -188,16 +185,15 @@ def _diameters(
     from .._measure import measure
     from ..settings import Settings
 
-    guessing, cleaning, measuring = work.split(1, 1, 2)
     guesses = np.full(len(fibers), guess)
-    widths = gauge_lines(fibers, fibers.profiles, guesses, look.pixels, guessing).widths
-    subject = subject_of(look, cleaning)
+    widths = gauge_lines(fibers, fibers.profiles, guesses, look.pixels, work).widths
+    subject = subject_of(look, work)
     spacing = look.picture.spacing
     corner = [side.start for side in subject.box]
     lines = [(_in_picture(line, look.picture) - corner) * spacing for line in fibers.centerlines]
     settings = Settings("ridge", guess, spacing, fibers.settings["bright"])
     widths = np.where(widths > 0, widths, guess)
-    seen = measure(subject, lines, settings, measuring, widths=widths, fitted=not fibers.is_network)
+    seen = measure(subject, lines, settings, work, widths=widths, fitted=not fibers.is_network)
     diameters = seen.table["diameter"].to_numpy()
     doubts = seen.warnings
     if missing := np.count_nonzero(np.isnan(diameters)):

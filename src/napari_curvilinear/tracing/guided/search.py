@@ -71,24 +71,23 @@ def _search(
     bright: bool,
     work: Work,
 ) -> _Path:
-    reading, responding, searching = work.split(1, 2, 2)
     factors = np.clip(np.floor(diameter / spacing / _CELLS_ACROSS + 0.25), 1, extent(box)).astype(
         int
     )
     cells = np.prod(extent(box) / factors)
     require_memory(_BYTES_PER_PIXEL * cells, f"a path through a box of shape {extent(box)}")
-    pooled = _pooled(np.asarray(read_all(image[box], reading)), factors)
+    pooled = _pooled(np.asarray(read_all(image[box], work)), factors)
     pitch = spacing * factors
     corner = [side.start for side in box] + (factors - 1) / 2
     widths = diameter / pitch
-    response = band_pass(pooled, _FINE * widths, _COARSE[len(box)] * widths, 1, bright, responding)
+    response = band_pass(pooled, _FINE * widths, _COARSE[len(box)] * widths, 1, bright, work)
 
     places = (ends - corner) / factors
     cell_ends = np.clip(np.rint(places), 0, np.subtract(pooled.shape, 1)).astype(int)
     level = _level(response, cell_ends, widths)
     response *= 1 / level
     points = _cheapest(response, cell_ends, pitch / diameter) * pitch
-    searching.report(1.0)
+    work.check()
 
     targets = places * pitch
     line = polylines.respace(

@@ -71,23 +71,22 @@ def trace_blocks(
     image: Any, chunks: Sequence[int], look: Look, settings: Settings, work: Work
 ) -> Fibers:
     """The ridge method on blocks the size of ``chunks``, and of at least two halos."""
-    surveying, sampling, tracing, joining = work.split(1, 1, 12, 2)
     spacing = settings.spacing
     halo = halo_for(scales_of(settings)[0].diameter, settings.max_gap, spacing)
     sides = [max(side, 2 * h) for side, h in zip(chunks, halo, strict=True)]
     if settings.threshold is None or len(spacing) == 2:
-        settings = _agreed(look, settings, surveying)
-    settings = replace(settings, blur=_blur(look, settings, sampling))
+        settings = _agreed(look, settings, work)
+    settings = replace(settings, blur=_blur(look, settings, work))
     bounds = working_box(look.find_specimen(), image.shape)
     found = run_tasks(
         partial(_trace_block, replace(settings, min_length=0)),
         lambda tile: _Block(tile, Unread(image[tile.padded]), Cleaning.of(look, tile.padded)),
         [tile for tile in tiles(image.shape, sides, halo) if _overlap(tile.core, bounds)],
-        tracing,
+        work,
     )
     settings = scales_of(settings)[-1]
     least = settings.least_length
-    joined = _join([part for block in found for part in block.parts], settings.diameter, joining)
+    joined = _join([part for block in found for part in block.parts], settings.diameter, work)
     fibers = [fiber for fiber in joined if polylines.arc(fiber.line)[-1] >= least]
     lines = [polylines.respace(fiber.line, min(spacing)) for fiber in fibers]
     diameters, intensities = np.reshape([(f.diameter, f.intensity) for f in fibers], (-1, 2)).T
@@ -116,12 +115,11 @@ def _agreed(look: Look, settings: Settings, work: Work) -> Settings:
     gauges = []
     meshes = []
     finest = on_ladder(scales_of(settings)[-1])
-    placing, gauging = work.split(1, 9)
-    boxes = sample_boxes(look.pixels, settings.spacing, look.find_specimen().region, placing)
-    for box, share in gauging.over(boxes):
-        subject = subject_in(look, box, share.part(0, 0.2))
-        subject = solid_subject(subject, settings, share.part(0.2, 0.6))
-        response = respond(subject, finest, share.part(0.6, 1))
+    boxes = sample_boxes(look.pixels, settings.spacing, look.find_specimen().region, work)
+    for box, share in work.over(boxes):
+        subject = subject_in(look, box, share)
+        subject = solid_subject(subject, settings, share)
+        response = respond(subject, finest, share)
         gauges.append(gauge_response(response, subject, finest))
         meshes.append(is_mesh(response, gauges[-1], finest))
     mostly_mesh = 2 * sum(meshes) >= len(meshes)
@@ -133,19 +131,18 @@ def _agreed(look: Look, settings: Settings, work: Work) -> Settings:
 
 def _blur(look: Look, settings: Settings, work: Work) -> float | None:
     """One blur for all blocks, from a sample. A small block has too few fibers to tell it."""
-    placing, reading, tracing, measuring, fitting = work.split(1, 1, 6, 1, 2)
     specimen = look.find_specimen()
-    box = sample_boxes(look.pixels, settings.spacing, specimen.region, placing)[0]
+    box = sample_boxes(look.pixels, settings.spacing, specimen.region, work)[0]
     box = _grown(box, working_box(specimen, look.pixels.shape))
-    subject = subject_in(look, box, reading)
-    fibers = _trace_subject(subject, settings, tracing)
+    subject = subject_in(look, box, work)
+    fibers = _trace_subject(subject, settings, work)
     fibers = fibers.select(fibers.table["diameter"].notna())
     if not len(fibers):
         return None
     lines = [line * settings.spacing for line in fibers.centerlines]
     widths = fibers.table["diameter"].to_numpy()
-    heights = read_sections(subject, lines, widths, settings, measuring).heights
-    return fit_diameters(subject, lines, widths, heights, settings, fitting).blur
+    heights = read_sections(subject, lines, widths, settings, work).heights
+    return fit_diameters(subject, lines, widths, heights, settings, work).blur
 
 
 def _grown(box: Box, bounds: Box) -> Box:
@@ -168,8 +165,8 @@ def _trace_block(settings: Settings, block: _Block, work: Work) -> _Found:
     if inside is not None and not inside.any():
         return _Found([], [])
     spacing = np.array(settings.spacing)
-    subject = block.cleaning.apply(block.pixels.read(work.part(0, 0.05)), work.part(0.05, 0.1))
-    fibers = _trace_subject(subject, settings, work.part(0.1, 1))
+    subject = block.cleaning.apply(block.pixels.read(work), work)
+    fibers = _trace_subject(subject, settings, work)
     corner = np.array([side.start for side in block.tile.padded])
     low, high = np.array([(c.start - 0.5, c.stop - 0.5) for c in block.tile.core]).T * spacing
     parts = []

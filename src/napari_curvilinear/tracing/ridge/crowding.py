@@ -44,10 +44,9 @@ def crowded_response(
     usual: np.ndarray, subject: Subject, settings: Settings, work: Work
 ) -> np.ndarray:
     """A sharper response than the ``usual`` one, which gives the direction."""
-    orienting, filtering, smoothing = work.split(1, 1, 4)
     pixels = settings.diameter / np.array(settings.spacing)
     cell = tuple(max(1, round(_CELL * count)) for count in pixels.tolist())
-    steps = _STEP * pixels * _directions(usual, settings.spacing, cell, orienting)
+    steps = _STEP * pixels * _directions(usual, settings.spacing, cell, work)
 
     fine, coarse = (
         np.sqrt(np.maximum((share * pixels) ** 2 - _USUAL_BLUR**2, 0)) for share in (_FINE, _COARSE)
@@ -55,9 +54,9 @@ def crowded_response(
     fine = np.maximum(fine, _FINEST)
     coarse = np.maximum(coarse, _LEAST_RATIO * fine)
     gain = gain_of(3, _FINE, _COARSE)
-    sharp = band_pass(subject.pixels, fine, coarse, gain, settings.bright, filtering)
+    sharp = band_pass(subject.pixels, fine, coarse, gain, settings.bright, work)
     response = np.empty_like(sharp)
-    smoothing.ranges(partial(kernels.smooth_along, sharp, cell, steps, response), 0, len(sharp), 4)
+    work.ranges(partial(kernels.smooth_along, sharp, cell, steps, response), 0, len(sharp), 4)
     if subject.inside is not None:
         response *= subject.inside
     return response

@@ -124,11 +124,10 @@ class _Seeds(NamedTuple):
 def _seeds(field: Field, floor: float, work: Work) -> _Seeds:
     """The peaks of the response that are on a line above ``floor``, in the order of tracing."""
     volume = field.volume
-    finding, orienting = work.split(1, 4)
     peaks = np.zeros(volume.shape, bool)
     rows = volume.size // volume.shape[2]
     task = partial(kernels.find_peaks, volume, floor, peaks)
-    finding.ranges(task, 0, rows, 2**19 // volume.shape[2])
+    work.ranges(task, 0, rows, 2**19 // volume.shape[2])
     pixels = np.stack(np.unravel_index(np.flatnonzero(peaks), peaks.shape), axis=1)
     seeds = pixels / np.array(field.scale)
     del peaks
@@ -136,7 +135,7 @@ def _seeds(field: Field, floor: float, work: Work) -> _Seeds:
     scores = np.empty(len(seeds))
     trials = trial_directions(2 if len(volume) == 1 else 3)
     task = partial(orient, field, 1.0, seeds, trials, directions, scores)
-    orienting.ranges(task, 0, len(seeds), 4096)
+    work.ranges(task, 0, len(seeds), 4096)
     # A trace that starts on a face slides along it, and misses where its fiber comes from.
     order = np.lexsort([-scores, _are_on_faces(field, seeds, directions)])
     order = order[scores[order] >= floor]
@@ -164,8 +163,9 @@ def _run_tracker(
     out = np.empty((2**17, 4))
     done = 0
     supple = 0
+    report = work.new_pass()
     while done < len(seeds.scores):
-        work.report(done / len(seeds.scores))
+        report(done / len(seeds.scores))
         batch = _Seeds(*(column[done : done + 20_000] for column in seeds))
         counts = np.zeros(len(batch.scores), np.intp)
         are_supple = np.zeros(len(counts), bool)
@@ -186,23 +186,22 @@ def follow_cores(
 ) -> Traces:
     """Trace from the strongest seed down, outside the ``wide`` fibers."""
     spacing = settings.spacing
-    preparing, seeding, following = work.split(2, 5, 3)
-    response, gauge, material = prepare(usual, subject, settings, preparing, is_finest)
+    response, gauge, material = prepare(usual, subject, settings, work, is_finest)
     field = Field(*as_volume(response, spacing), settings.diameter)
     threshold = settings.threshold
     if threshold is None:
         threshold = automatic_threshold(gauge, material)
     threshold = max(threshold, _ROUNDING * float(response.max()), 1e-37)
-    starts = _seeds(field, threshold, seeding)
+    starts = _seeds(field, threshold, work)
 
     faded = _FADED_IN_MESH if material == "mesh" else _FADED
     limits = kernels.Limits(float(threshold), faded, expects_bends=False)
-    lines, supple_share = _run_tracker(field, starts, limits, wide, following.part(0, 0.6))
+    lines, supple_share = _run_tracker(field, starts, limits, wide, work)
     if supple_share > _CRIMPED:
         # One bend alone may be a step into another fiber, but not among so many curved fibers.
         limits = limits._replace(expects_bends=True)
-        lines, _ = _run_tracker(field, starts, limits, wide, following.part(0.6, 1))
-    following.report(1.0)
+        lines, _ = _run_tracker(field, starts, limits, wide, work)
+    work.check()
     lines = [line[:, 3 - response.ndim :] for line in lines]
     if material == "mesh":
         lines = without_specks(lines, Field(*as_volume(usual, spacing), settings.diameter))

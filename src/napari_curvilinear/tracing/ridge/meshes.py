@@ -70,7 +70,6 @@ def mesh_response(
     response *= trust.repeat(cell[0], 0).repeat(cell[1], 1)[: len(usual), : usual.shape[1]]
     if inside is not None:
         response *= inside
-    work.report(1.0)
     return response
 
 

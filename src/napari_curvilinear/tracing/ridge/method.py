@@ -27,24 +27,22 @@ def _respond(_: object, subject: Subject, settings: Settings, work: Work) -> np.
 
 def _follow(response: np.ndarray, subject: Subject, settings: Settings, work: Work) -> Traces:
     scales = scales_of(settings)
-    before, last = work.split(2 * (len(scales) - 1), 1)
     return follow_cores(
         response,
         subject,
         on_ladder(scales[-1]),
-        wide_fibers(subject, response, scales, before),
-        last,
+        wide_fibers(subject, response, scales, work),
+        work,
     )
 
 
 def _link(traces: Traces, subject: Subject, settings: Settings, work: Work) -> Traces:
     if traces.response.material != "packing":
         return link_traces(traces, settings, work)
-    linking, regrowing = work.split(1, 8)
-    linked = link_traces(traces, settings, linking).lines
+    linked = link_traces(traces, settings, work).lines
     lines = None
     if not traces.wide:  # The model of a packing has fibers of one size.
-        lines = completed(linked, subject, on_ladder(scales_of(settings)[-1]), regrowing)
+        lines = completed(linked, subject, on_ladder(scales_of(settings)[-1]), work)
     return replace(traces, lines=settled(linked, traces.response) if lines is None else lines)
 
 

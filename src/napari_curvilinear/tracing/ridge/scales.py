@@ -67,17 +67,16 @@ def wide_fibers(
     wide: list[WideFiber] = []
     rival, _ = as_volume(finest, scales[-1].spacing)
     for (scale, finer), share in work.over(list(itertools.pairwise(map(on_ladder, scales)))):
-        responding, following, linking, reading = share.split(2, 4, 2, 1)
         traces = follow_cores(
-            respond(subject, scale, responding), subject, scale, wide, following, is_finest=False
+            respond(subject, scale, share), subject, scale, wide, share, is_finest=False
         )
         # The traces of narrow fibers go first, or a wide one would be cut wherever they touch it.
         own = [line for line in traces.lines if _prevails(line, traces.response, rival)]
-        lines = link_traces(replace(traces, lines=own), scale, linking).lines
+        lines = link_traces(replace(traces, lines=own), scale, share).lines
         lines = [polylines.respace(line, min(scale.spacing)) for line in lines]
         del traces
         guesses = np.full(len(lines), scale.diameter)
-        seen = read_sections(subject, lines, guesses, scale, reading, edges=True, narrowest=True)
+        seen = read_sections(subject, lines, guesses, scale, share, edges=True, narrowest=True)
         lengths = np.array([polylines.arc(line)[-1] for line in lines])
         is_own = (
             (seen.narrowest > math.sqrt(scale.diameter * finer.diameter))

@@ -38,8 +38,7 @@ def remove_spurs(
     """
     if spur_length == 0:
         return graph
-    for share in work.rounds(None):
-        share.report(0.0)
+    for _ in work.rounds(None):
         radii = graph.radii[graph.tips].reshape(-1, 2).max(axis=1)
         free = (graph.degrees == 1).reshape(-1, 2)
         if spur_length is None:

@@ -163,8 +163,8 @@ class RunMask:
 
 def numbered_parts(mask: np.ndarray, work: Work, *, corners: bool = True) -> np.ndarray:
     """For each set pixel of an array, the number of its connected part, from 1."""
-    runs = RunMask.of(mask, work.part(0, 0.5))
-    parts = runs.parts(work.part(0.5, 1), corners=corners)
+    runs = RunMask.of(mask, work)
+    parts = runs.parts(work, corners=corners)
     numbers = np.cumsum(parts == np.arange(len(parts)), dtype=np.int32)[parts]
     return numbers.repeat(runs.edges[1::2] - runs.edges[::2])
 

@@ -26,13 +26,12 @@ def _take_mask(_: object, subject: Subject, settings: Settings, work: Work) -> n
 
 
 def _thin(mask: np.ndarray, _: Subject, settings: Settings, work: Work) -> SkeletonGraph:
-    thinning, chaining = work.split(5, 1)
     is_network = settings.method == "network"
     mask = without_pinholes(mask, settings.diameter, settings.spacing, tiny_only=not is_network)
     stretch = stretch_of(mask, settings.spacing) if is_network else 1.0
     spacing = squeezed(settings.spacing, stretch)
-    pixels, radii = skeleton(mask, spacing, thinning)
-    return replace(build_graph(mask, pixels, radii, spacing, chaining), stretch=stretch)
+    pixels, radii = skeleton(mask, spacing, work)
+    return replace(build_graph(mask, pixels, radii, spacing, work), stretch=stretch)
 
 
 def _cluster(graph: SkeletonGraph, _: Subject, settings: Settings, work: Work) -> SkeletonGraph:

@@ -43,8 +43,7 @@ def remove_ladders(
     graph: SkeletonGraph, diameter: float, kink_angle: float, work: Work
 ) -> SkeletonGraph:
     """Remove each rung between two fibers that both run straight past it."""
-    for share in work.rounds(None):
-        share.report(0.0)
+    for _ in work.rounds(None):
         if len(graph) == 0:
             break
         rungs, arms = _bridges(graph, _RUNG * diameter)
@@ -60,8 +59,7 @@ def remove_ladders(
 
 def merge_junctions(graph: SkeletonGraph, work: Work) -> SkeletonGraph:
     """Make one node of two junctions that lie within the structure's radius of each other."""
-    for share in work.rounds(None):
-        share.report(0.0)
+    for _ in work.rounds(None):
         nodes = graph.nodes.reshape(-1, 2)
         inner = (graph.degrees > 2).reshape(-1, 2).all(axis=1) & (nodes[:, 0] != nodes[:, 1])
         radii = graph.radii[graph.tips].reshape(-1, 2).max(axis=1)

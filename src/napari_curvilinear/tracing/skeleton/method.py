@@ -35,13 +35,12 @@ def _untangle(
 def _measure_fibers(
     graph: SkeletonGraph, subject: Subject, settings: Settings, work: Work
 ) -> Fibers:
-    smoothing, measuring = work.split(1, 1)
     least = settings.least_length
-    lines, _ = smooth_lines(graph.detached(), subject.pixels, smoothing, least)
+    lines, _ = smooth_lines(graph.detached(), subject.pixels, work, least)
     lines, doubts = long_enough(lines, settings)
     note = f"All {len(graph)} lines are shorter than min_length, {least:g}."
     note = note if len(graph) else why_empty(graph, subject, settings)
-    fibers = measure(subject, lines, settings, measuring, note=note)
+    fibers = measure(subject, lines, settings, work, note=note)
     fibers.warnings.extend(doubts)
     return with_doubts(fibers, graph, subject, settings)
 

@@ -59,11 +59,10 @@ def skeleton(
     mask: np.ndarray, spacing: Sequence[float], work: Work
 ) -> tuple[np.ndarray, np.ndarray]:
     """The pixels that `thin` keeps, in raster order, and their distances to the background."""
-    measuring, sorting, peeling = work.split(1, 2, 6)
     grid = Grid(mask.shape, 1, slack=LANES)
     state = grid.embed(mask, 0, np.uint8)
-    squares = squared_distances(grid, state, np.divide(spacing, min(spacing)), measuring)
-    _peel(grid, state, _layers(state, squares, sorting), peeling)
+    squares = squared_distances(grid, state, np.divide(spacing, min(spacing)), work)
+    _peel(grid, state, _layers(state, squares, work), work)
     kept = np.flatnonzero(state != 0)
     return grid.coordinates(kept), np.sqrt(squares[kept], dtype=np.float64) * min(spacing)
 
@@ -77,9 +76,9 @@ def squared_distances(grid: Grid, state: np.ndarray, sizes: np.ndarray, work: Wo
     def begin(first: int, last: int) -> None:
         np.multiply(state[first:last], np.finfo(np.float32).max, squares[first:last])
 
-    work.part(0, 0.1).ranges(begin, grid.start, grid.stop, _GRAIN)
+    work.ranges(begin, grid.start, grid.stop, _GRAIN)
     axes = [axis for axis, length in enumerate(grid.shape) if length > 1] or [0]
-    for axis, share in work.part(0.1, 1).over(axes[::-1]):
+    for axis, share in work.over(axes[::-1]):
         task = partial(spread, squares, out, int(grid.strides[axis]), float(sizes[axis]))
         share.ranges(task, grid.start, grid.stop, _GRAIN // 4)
         squares, out = out, squares
@@ -115,10 +114,10 @@ def _peel(grid: Grid, state: np.ndarray, layers: list[list[np.ndarray]], work: W
     queue, taken = np.empty(total, np.intp), np.empty(total, np.intp)
     known = np.zeros(kernels.KNOWN, np.int32)
     size = released = 0
-    done = 0.0
+    report = work.new_pass()
 
     def sweep(offsets: list[int]) -> bool:
-        nonlocal size, done
+        nonlocal size
         found = False
         for offset in offsets:
             count = kernels.take_facing(state, queue, size, offset, taken)
@@ -126,8 +125,7 @@ def _peel(grid: Grid, state: np.ndarray, layers: list[list[np.ndarray]], work: W
             for first in range(0, count, _GRAIN):
                 pixels = taken[first : min(count, first + _GRAIN)]
                 size, found = kernels.remove(state, pixels, rows, known, queue, size), True
-                done = max(done, (released - size - count + first) / total)
-                work.report(done)
+                report((released - size - count + first) / total)
         return found
 
     for layer in layers:
@@ -138,4 +136,3 @@ def _peel(grid: Grid, state: np.ndarray, layers: list[list[np.ndarray]], work: W
         while size and (sweep(sides[: 2 * ndim]) or sweep(sides[2 * ndim :])):
             pass
         state[queue[:size]] = kernels.PARKED
-    work.report(1.0)

@@ -181,8 +181,8 @@ def measured(source: Source, given: Given, settings: dict[str, Any], work: Work)
     """``settings`` are the diameter and the polarity."""
     parts = []
     for (place, lines), share in work.over(given):
-        image = image_of(source, place, share.part(0, 0.1))
-        keywords = settings | share.part(0.1, 1).options
+        image = image_of(source, place, share)
+        keywords = settings | share.options
         with collected_doubts():  # The result keeps them.
             fibers = napari_curvilinear.measure_lines(
                 image, lines, spacing=source.spacing, **keywords

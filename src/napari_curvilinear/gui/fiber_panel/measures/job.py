@@ -69,7 +69,7 @@ class Measuring:
 
     def __call__(self, work: Work) -> Found:
         with collected_doubts() as doubts:
-            measured = measure(self.parts, self.measures, self.inputs, work.part(0, 0.9))
+            measured = measure(self.parts, self.measures, self.inputs, work)
             marks = marks_of(
                 self.name, measured, self.measures.sholl_center, self.inputs, self.source
             )

@@ -67,8 +67,7 @@ def add_pyramid(folder: Path, work: Work) -> None:
             dtype=finer.dtype,
             dimension_names=finer.metadata.dimension_names,
         )
-        share = work.part(1 - 4.0 ** (1 - len(datasets)), 1 - 4.0 ** -len(datasets))
-        share.map(partial(_fill, finer, coarser, factors), boxes(coarser.shape, coarser.chunks))
+        work.map(partial(_fill, finer, coarser, factors), boxes(coarser.shape, coarser.chunks))
         if finer.dtype.kind not in "iu":  # A pixel then lies between the two that it stands for.
             shift = shift + (factors - 1) * scale / 2
         scale = scale * factors

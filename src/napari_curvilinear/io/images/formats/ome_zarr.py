@@ -214,8 +214,8 @@ def create_ome_zarr(folder: str | os.PathLike[str], scan: Scan, chunks: Sequence
 
 
 def write(scan: Scan, path: Path, work: Work) -> None:
-    _write_finest(scan, path, work.part(0, 0.8))
-    add_pyramid(path, work.part(0.8, 1))
+    _write_finest(scan, path, work)
+    add_pyramid(path, work)
 
 
 def _write_finest(scan: Scan, path: Path, work: Work) -> None:

@@ -39,14 +39,13 @@ def link(
     if not traces:
         return []
     is_flat = traces[0].shape[1] == 2
-    cutting, pairing, finishing, untangling = work.split(2, 1, 2, 2 * is_flat)
-    pieces = list(cut(traces, response.diameter, kink, cutting))
+    pieces = list(cut(traces, response.diameter, kink, work))
     if not pieces:
         return []
     linked = list(chains(pieces, pair(pieces, response, max_gap)))
-    pairing.report(1.0)
-    lines = [finish(chain, response) for chain, _ in finishing.over(linked)]
+    work.check()
+    lines = [finish(chain, response) for chain, _ in work.over(linked)]
     if response.material != "packing":
         lines = settled(lines, response)
     has_tangles = is_flat and response.material == "loose"
-    return through_tangles(lines, response, untangling) if has_tangles else lines
+    return through_tangles(lines, response, work) if has_tangles else lines

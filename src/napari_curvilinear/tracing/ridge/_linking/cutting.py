@@ -58,12 +58,12 @@ def cut(
 ) -> Iterator[Piece]:
     """Remove the points at which traces meet, or turn by more than ``kink`` degrees."""
     clearances = _clearances(traces, diameter)
-    turns = [_turns(trace) for trace, _ in work.part(0, 0.5).over(traces)]
+    turns = [_turns(trace) for trace, _ in work.over(traces)]
     # The zero keeps the median defined when no trace is long enough to have a turn.
     usual_turn = np.median(np.concatenate([[0], *turns]))
     common_limit = float(np.clip(_KINK_FACTOR * usual_turn, _LEAST_KINK, _MOST_KINK))
 
-    for number, _ in work.part(0.5, 1).over(range(len(traces))):
+    for number, _ in work.over(range(len(traces))):
         limit = _own_limit(turns[number], common_limit) if kink is None else math.radians(kink)
         # A user who gives the angle means every turn, however smooth.
         bends = _bends(turns[number], min(common_limit, _CLEAR_BEND)) * (kink is None)

@@ -39,7 +39,6 @@ def completed(
 
     None if they are too few or too odd to tell what its fibers look like.
     """
-    measuring, drawing, growing, searching, fitting = work.split(2, 1, 2, 1, 2)
     diameter = settings.diameter
     spacing = np.array(settings.spacing)
     extent = (np.array(subject.pixels.shape) - 1) * spacing
@@ -54,11 +53,11 @@ def completed(
     ]
     if len(clear) < _FEWEST:
         return None
-    cylinder = cylinder_of(clear, subject, settings, measuring)
+    cylinder = cylinder_of(clear, subject, settings, work)
     if cylinder is None:
         return None
     segments = [segments_of(line) for line in coarse]
-    residual = Residual(subject, settings, cylinder, np.concatenate(segments), drawing)
+    residual = Residual(subject, settings, cylinder, np.concatenate(segments), work)
 
     are_sound = np.array(
         [
@@ -69,10 +68,10 @@ def completed(
     sound = list(itertools.compress(coarse, are_sound))
     doubtful = np.concatenate([np.empty((0, 2, 3)), *itertools.compress(segments, ~are_sound)])
     grower = _Grower(residual, Course(clear), doubtful, subject, settings)
-    grower.replace_stand_ins(growing)
+    grower.replace_stand_ins(work)
     grower.refit()
-    grower.add_unexplained(searching)
-    for _ in fitting.over(range(_SWEEPS)):
+    grower.add_unexplained(work)
+    for _ in work.over(range(_SWEEPS)):
         grower.refit()
         # The filter pushes touching fibers apart. The fit moves them back, and keeps their shapes.
         sound = [residual.refitted(line, _headings(segments_of(line))) for line in sound]
@@ -147,9 +146,9 @@ class _Grower:
     def add_unexplained(self, work: Work) -> None:
         """Grow a fiber from each bright spot that is left: a missed one, or one outside."""
         self._residual.level()
-        points = self._residual.peaks(_UNEXPLAINED, work.part(0, 0.5))
+        points = self._residual.peaks(_UNEXPLAINED, work)
         headings = self._course.nearest(points)
-        for k, _ in work.part(0.5, 1).over(range(len(points))):
+        for k, _ in work.over(range(len(points))):
             self._start(points[k], headings[k])
 
     def refit(self) -> None:

@@ -57,12 +57,11 @@ def cylinder_of(
     distances = [np.linalg.norm(line - middle, axis=1).min() for line in lines]
     nearest = np.argsort(distances, kind="stable")[:_SAMPLE]
     some = [polylines.respace(lines[k], min(settings.spacing)) for k in nearest]
-    reading, fitting = work.split(1, 3)
     guesses = np.full(len(some), settings.diameter)
-    height = np.median(read_sections(subject, some, guesses, settings, reading).heights)
+    height = np.median(read_sections(subject, some, guesses, settings, work).heights)
     if height <= 0:
         return None
-    fit = fit_diameters(subject, some, guesses, np.full(len(some), height), settings, fitting)
+    fit = fit_diameters(subject, some, guesses, np.full(len(some), height), settings, work)
     if np.isnan(fit.diameters).all():
         return None
     radius = float(np.nanmedian(fit.diameters)) / 2
@@ -121,10 +120,10 @@ class Residual:
     def peaks(self, floor: float, work: Work) -> np.ndarray:
         """The places, highest first, where more than ``floor`` is left over a fiber's core."""
         spacing = self._cylinder.spacing
-        cores = smooth(self.values, (_CORE * self._diameter / spacing).tolist(), work.part(0, 0.5))
+        cores = smooth(self.values, (_CORE * self._diameter / spacing).tolist(), work)
         are_peaks = np.zeros(cores.shape, bool)
         task = partial(find_peaks, cores, floor, are_peaks)
-        work.part(0.5, 1).ranges(task, 0, cores.size // cores.shape[2], 2**19 // cores.shape[2])
+        work.ranges(task, 0, cores.size // cores.shape[2], 2**19 // cores.shape[2])
         return np.argwhere(are_peaks)[np.argsort(-cores[are_peaks], kind="stable")] * spacing
 
     def evidence(self, line: np.ndarray) -> Evidence:

@@ -74,7 +74,7 @@ def _fill(shape: tuple[int, ...], settings: Settings, block: _Block, work: Work)
         without_pinholes, diameter=settings.diameter, spacing=settings.spacing, tiny_only=False
     )
     filled = fill(mask)[tile.inner]
-    work.report(0.3)
+    work.check()
 
     # What lies beyond the block does not matter if a solid wall there would change nothing.
     walls = _THICKEST * cut_sides(tile.padded, shape)

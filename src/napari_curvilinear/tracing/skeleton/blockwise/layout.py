@@ -92,7 +92,7 @@ class Layout:
         tiles = {number: self._tile(number, 0) for number in range(len(self.cores))}
         doublings = dict.fromkeys(tiles, 0)
         pending = list(tiles)
-        share, rest = work.split(4, 1)
+        share = work
         while pending:
             found = run_tasks(task, prepare, [tiles[number] for number in pending], share)
             for number, result in zip(pending, found, strict=True):
@@ -100,12 +100,11 @@ class Layout:
 
             # A block that sees the whole image is right, whatever its neighbor says.
             pending = [n for n in sorted(unsure(results)) if extent(tiles[n].padded) != self.shape]
-            share, rest = rest.split(1, 1)
+            share = work
             for number in pending:
                 doublings[number] += 1
                 tiles[number] = self._tile(number, doublings[number])
                 share = share.limited(self._at_once(tiles[number], doublings[number], work.workers))
-        work.report(1.0)
         return results
 
     def _tile(self, number: int, doublings: int) -> Tile:

@@ -42,32 +42,21 @@ def trace_runs(
     mask = reading.mask
     if extent(specimen.place) != mask.shape:
         mask = mask.crop(specimen.place)
-    filling, tracing = work.split(1, 9)
     layout = Layout(mask.shape, chunks, halo_for(settings.diameter, settings.spacing))
-    filled = fill_blocks(mask, specimen, layout, settings, filling)
-    return _network_of(filled, mask, Noise(0.0), chunks, settings, tracing), filled.set_pixels
+    filled = fill_blocks(mask, specimen, layout, settings, work)
+    return _network_of(filled, mask, Noise(0.0), chunks, settings, work), filled.set_pixels
 
 
 def trace_gray(
     lazy: Any, chunks: Sequence[int], look: Look, settings: Settings, work: Work
 ) -> Fibers:
     """The network of a gray image, likewise."""
-    done = 0.0
-
-    def advance(fraction: float) -> None:
-        nonlocal done
-        done = fraction
-        work.report(done)
-
-    # The stages read the image without a share of the work. They can still be canceled.
-    waiting = Work(lambda _: work.report(done), work.workers)
-    segmenting, filling, tracing = Work(advance, work.workers).split(12, 1, 7)
-    image = GrayImage(lazy, chunks, look, Specimen(look), waiting)
-    mask = segment_blocks(image, settings, segmenting)
+    image = GrayImage(lazy, chunks, look, Specimen(look), work)
+    mask = segment_blocks(image, settings, work)
     layout = Layout(mask.shape, chunks, halo_for(settings.diameter, settings.spacing))
-    filled = fill_blocks(mask, image.specimen, layout, replace(settings, bright=True), filling)
+    filled = fill_blocks(mask, image.specimen, layout, replace(settings, bright=True), work)
     del mask
-    return _network_of(filled, image, look.noise, chunks, settings, tracing)
+    return _network_of(filled, image, look.noise, chunks, settings, work)
 
 
 def _network_of(
@@ -85,10 +74,9 @@ def _network_of(
 def _thin(
     mask: Any, chunks: Sequence[int], _: object, subject: Subject, settings: Settings, work: Work
 ) -> SkeletonGraph:
-    thinning, chaining = work.split(9, 1)
     stretch = stretch_of(mask, settings.spacing)
     spacing = squeezed(settings.spacing, stretch)
     layout = Layout(mask.shape, chunks, halo_for(settings.diameter, spacing))
-    pixels, radii = thin_blocks(mask, layout, spacing, thinning)
+    pixels, radii = thin_blocks(mask, layout, spacing, work)
     require_memory(_BYTES_PER_POINT * len(pixels), f"a skeleton of {len(pixels):,} pixels")
-    return replace(build_graph(mask, pixels, radii, spacing, chaining), stretch=stretch)
+    return replace(build_graph(mask, pixels, radii, spacing, work), stretch=stretch)

@@ -81,9 +81,8 @@ def require_gray(look: Look, keywords: Mapping[str, Any], work: Work) -> None:
     is_gray = look.kind == "gray"
     if is_gray and is_lazy(look.pixels) and glance(look.pixels, keywords) != "gray":
         # To the survey a blank sample is gray, though it may lie between labels.
-        placing, reading = work.split(1, 1)
-        places = sample_boxes(look.pixels, look.picture.spacing, None, placing)
-        samples = (read_box(look.pixels, box, share) for box, share in reading.over(places))
+        places = sample_boxes(look.pixels, look.picture.spacing, None, work)
+        samples = (read_box(look.pixels, box, share) for box, share in work.over(places))
         is_gray = any(not _has_two_values(part) and kind_of(part) == "gray" for part in samples)
     if not is_gray:
         raise _refusal(
