@@ -39,7 +39,12 @@ def arguments(function):
 
 def members(kind):
     fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    names = {*vars(kind), *fields, *inspect.get_annotations(kind)}
+    own = [base for base in kind.__mro__ if base.__module__.startswith(cl.__name__)]
+    names = {
+        *(name for base in own for name in vars(base)),
+        *fields,
+        *inspect.get_annotations(kind),
+    }
     return sorted(name for name in names if not name.startswith("_"))
 
 

@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from pandas.testing import assert_frame_equal
 
 import napari_curvilinear as cl
 from napari_curvilinear.core.region import Region
+from napari_curvilinear.fibers import geometry
 from tests.support.fibers import from_lines, looped_network, random_rods, two_rods
 
 
@@ -28,11 +30,30 @@ def test_lines_take_their_own_rows_along(rods, picks):
     assert_frame_equal(some.table, rods.table.iloc[picks].reset_index(drop=True))
 
 
-def test_a_list_that_is_trimmed_in_place_is_followed(rods):
-    total = rods.table.length[:2].sum()
-    del rods.centerlines[2:]
-    assert (rods.summary["count"], rods.summary["total_length"]) == (2, pytest.approx(total))
-    assert len(rods.nodes) == 4
+def test_lines_and_rows_cannot_be_parted_in_place(rods):
+    for lines in rods.centerlines, pickle.loads(pickle.dumps(rods)).centerlines:
+        with pytest.raises(TypeError, match="use select"):
+            del lines[2:]
+        with pytest.raises(TypeError, match="use select"):
+            lines.append(lines[0])
+    assert len(rods.centerlines[:2] + rods.centerlines) == 14
+    rods.table.loc[12] = rods.table.loc[0]
+    with pytest.raises(ValueError, match="changed in place to 13 rows"):
+        rods.point_table()
+
+
+def test_the_table_is_derived_again_only_if_it_could_differ(monkeypatch):
+    rods = two_rods()
+    derive = Mock(wraps=geometry.derive_table)
+    monkeypatch.setattr(geometry, "derive_table", derive)
+    named = replace(rods.split(1, (2, 6, 10)).rooted(), unit="nm", warnings=["A doubt."])
+    named = pickle.loads(pickle.dumps(named.placed(np.eye(4))))
+    other = replace(named, source={"image": "a"})
+    other.table["kind"] = "glass"
+    assert derive.call_count == 0 and "kind" not in named.table
+
+    named.table["diameter"] *= 2
+    assert replace(named).summary["volume"] == pytest.approx(4 * rods.summary["volume"])
 
 
 def test_shortened_and_moved_lines_are_measured_anew():

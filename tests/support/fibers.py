@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from napari_curvilinear import Fibers
+from napari_curvilinear.fibers.fibers import as_fibers
 from napari_curvilinear.fibers.polylines import respace, subdivided, units
 from napari_curvilinear.tracing._measure import tabulate
 
@@ -15,7 +16,7 @@ def from_lines(corners, shape, spacing, *, unit=None, nodes=None, diameter=2.0):
     lines = [respace(np.array(line, float), min(spacing)) for line in corners]
     diameters, intensities = np.full(len(lines), diameter), 100.0 + np.arange(len(lines))
     nodes = None if nodes is None else np.array(nodes)
-    fibers = tabulate(lines, shape, spacing, diameters, intensities, nodes)
+    fibers = as_fibers(tabulate(lines, shape, spacing, diameters, intensities, nodes))
     operator = "trace_fibers" if nodes is None else "trace_network"
     settings = {"operator": operator, "diameter": diameter, "spacing": list(spacing)}
     return dataclasses.replace(fibers, unit=unit, settings=settings)

@@ -1,13 +1,14 @@
 """Label images of tubes around centerlines."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..core.jit import kernel
+from ..core.memory import require_memory
 from ..core.work import Work
-from . import polylines
+from . import geometry, polylines
+from .geometry import FiberGeometry
 from .sampling import lifted
 
 
@@ -49,19 +50,15 @@ def _draw(
                         nearest[z, y, x], labels[z, y, x] = distance, ids[k]
 
 
-def draw_tubes(
-    shape: tuple[int, ...],
-    spacing: tuple[float, ...],
-    centerlines: Sequence[np.ndarray],
-    point_radii: Sequence[np.ndarray],
-    ids: np.ndarray,
-    work: Work,
-) -> np.ndarray:
-    """Draw in slabs along the first axis. No tube is thinner than a pixel."""
+def label_image(fibers: FiberGeometry, work: Work) -> np.ndarray:
+    """See `Fibers.labels`. It draws in slabs along the first axis; no tube is under a pixel."""
+    shape, spacing = fibers.shape, fibers.spacing
+    require_memory(4 * np.prod(shape, dtype=float), f"labels of shape {shape}")
+    ids = fibers.table["id"].to_numpy()
     labels = np.zeros(shape, np.int32)
-    starts, vectors, owners = polylines.segments(centerlines, len(shape))
+    starts, vectors, owners = polylines.segments(fibers.centerlines, len(shape))
     starts, vectors = starts * spacing, vectors * spacing
-    firsts, changes, _ = polylines.segments([each[:, None] for each in point_radii], 1)
+    firsts, changes, _ = polylines.segments([each[:, None] for each in geometry.radii(fibers)], 1)
     radii = np.fmax(np.hstack([firsts, firsts + changes]), 0.71 * min(spacing))
     reach = radii.max(axis=1) + np.abs(vectors[:, 0])
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .polylines import arc
-from .profiles import Profile
+from .profiles import Profile, unknown_profiles
 from .table import end_columns, physical_ends
 
 if TYPE_CHECKING:
@@ -73,8 +73,7 @@ def profiles_for(
     if all(id(line) in own for line in centerlines):
         return [own[id(line)] for line in centerlines]
     if not profiles:
-        blank = Profile.unknown(max(centerlines, key=len), channels).values
-        return [Profile(line, blank[: len(line)].copy()) for line in centerlines]
+        return unknown_profiles(centerlines, channels)
     ones = [1.0] * np.shape(centerlines[0])[1]
     ends = physical_ends(centerlines, ones)
     stated = physical_ends([profile.line for profile in profiles], ones)

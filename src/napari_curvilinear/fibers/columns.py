@@ -1,9 +1,7 @@
 """The units and titles of the columns of tables and summaries, and which of them matter most."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .fibers import Fibers
+from .geometry import FiberGeometry
+from .measures.network import is_network
 
 _LENGTHS = {
     *("length", "end_to_end", "diameter", "radius", "distance", "position", "z", "y", "x"),
@@ -60,10 +58,10 @@ def title_of(name: str, ndim: int = 3) -> str:
     return _TITLES.get(name, words[:1].upper() + words[1:])
 
 
-def useful_columns(fibers: "Fibers") -> list[str]:
+def useful_columns(fibers: FiberGeometry) -> list[str]:
     """All columns of the table, in the order in which people want them."""
     first = ["frame", "channel", "slice", "id", "length", "diameter"]
-    if fibers.is_network:
+    if is_network(fibers):
         first += ["strahler", "depth", "path_distance", "tortuosity", "confidence"]
     else:
         first += ["confidence", "azimuth", *["elevation"] * (len(fibers.window.axes) == 3)]
@@ -74,10 +72,10 @@ def useful_columns(fibers: "Fibers") -> list[str]:
     return [name for name in dict.fromkeys([*first, *names]) if name in names]
 
 
-def key_figures(fibers: "Fibers") -> list[str]:
+def key_figures(fibers: FiberGeometry) -> list[str]:
     """The entries of the summary that matter for this kind of result."""
     share = ["volume_fraction", *["mask_fraction"] * (fibers.mask_pixels is not None)]
-    if fibers.is_network:
+    if is_network(fibers):
         counts = ["junctions", "tips", "components", "loops"]
         return ["count", "total_length", "length_density", *share, "mean_diameter", *counts]
     lengths = ["corrected_mean_length", "mean_length", "cut_by_border"]

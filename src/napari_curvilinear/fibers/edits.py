@@ -1,18 +1,16 @@
 """Corrections by hand. `Fibers` has a method for each, which says what it does."""
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from . import polylines
 from .finding import nearer_side, nearest_row, place_on
-from .measures.network import end_points
+from .geometry import FiberGeometry, end_points, radii_of
 from .profiles import CAUSE, DOUBT, INTENSITY, WIDTH, Cause, Profile
 from .revision import Piece, Revision
 from .table import NODES, confidences
-
-if TYPE_CHECKING:
-    from .fibers import Fibers
 
 _SLIVER = 1e-3
 """In pixels. Places that are closer are one."""
@@ -20,7 +18,7 @@ _ATTACH_PIXELS = 2.0
 """An end this near to a line is on it, however thin that is."""
 
 
-def remove(fibers: "Fibers", rows: np.ndarray, merge: bool, image: Any) -> "Fibers":
+def remove(fibers: FiberGeometry, rows: np.ndarray, merge: bool, image: Any) -> FiberGeometry:
     """See `Fibers.remove`."""
     revision = Revision(fibers)
     revision.drop(rows)
@@ -33,11 +31,11 @@ def remove(fibers: "Fibers", rows: np.ndarray, merge: bool, image: Any) -> "Fibe
     return result
 
 
-def _is_root(fibers: "Fibers", row: int, side: int) -> bool:
+def _is_root(fibers: FiberGeometry, row: int, side: int) -> bool:
     return tuple(fibers.centerlines[row][-side].tolist()) in fibers.roots
 
 
-def split(fibers: "Fibers", row: int, point: np.ndarray, image: Any) -> "Fibers":
+def split(fibers: FiberGeometry, row: int, point: np.ndarray, image: Any) -> FiberGeometry:
     """See `Fibers.split`."""
     revision = Revision(fibers)
     piece = revision.take(row)
@@ -58,7 +56,7 @@ def split(fibers: "Fibers", row: int, point: np.ndarray, image: Any) -> "Fibers"
     return revision.result(image)
 
 
-def _is_ring(fibers: "Fibers", piece: Piece) -> bool:
+def _is_ring(fibers: FiberGeometry, piece: Piece) -> bool:
     ends = np.count_nonzero(fibers.table[NODES].to_numpy() == piece.nodes[0])
     return piece.nodes[0] == piece.nodes[1] and ends == 2
 
@@ -82,7 +80,7 @@ def _halves(
     return before._replace(id=revision.new_id()), after
 
 
-def _settled(fibers: "Fibers", profile: Profile, index: float) -> Profile:
+def _settled(fibers: FiberGeometry, profile: Profile, index: float) -> Profile:
     """A profile with physical widths, without the doubts between its ends near a place."""
     arc = polylines.arc(profile.line * fibers.spacing)
     reach = np.fmax(2 * profile.values[round(index), WIDTH], 4 * min(fibers.spacing))
@@ -93,7 +91,9 @@ def _settled(fibers: "Fibers", profile: Profile, index: float) -> Profile:
     return Profile(profile.line, values)
 
 
-def join(fibers: "Fibers", rows: list[int], near: np.ndarray | None, image: Any) -> "Fibers":
+def join(
+    fibers: FiberGeometry, rows: list[int], near: np.ndarray | None, image: Any
+) -> FiberGeometry:
     """See `Fibers.join`."""
     if rows[0] == rows[1]:
         return _close(fibers, rows[0], image)
@@ -106,7 +106,9 @@ def join(fibers: "Fibers", rows: list[int], near: np.ndarray | None, image: Any)
     return _join_ends(fibers, rows, sides, image)
 
 
-def _join_ends(fibers: "Fibers", rows: list[int], sides: list[int], image: Any) -> "Fibers":
+def _join_ends(
+    fibers: FiberGeometry, rows: list[int], sides: list[int], image: Any
+) -> FiberGeometry:
     revision = Revision(fibers)
     head = revision.take(rows[0])
     tail = revision.take(rows[1])
@@ -118,7 +120,7 @@ def _join_ends(fibers: "Fibers", rows: list[int], sides: list[int], image: Any) 
     return revision.result(image)
 
 
-def _close(fibers: "Fibers", row: int, image: Any) -> "Fibers":
+def _close(fibers: FiberGeometry, row: int, image: Any) -> FiberGeometry:
     revision = Revision(fibers)
     piece = revision.take(row)
     if piece.nodes[0] == piece.nodes[1]:
@@ -151,7 +153,7 @@ def _chained(head: Piece, tail: Piece, spacing: tuple[float, ...]) -> Piece:
     return head._replace(profile=profile, nodes=(head.nodes[0], tail.nodes[1]))
 
 
-def _drawn(fibers: "Fibers", line: np.ndarray, diameter: float) -> Profile:
+def _drawn(fibers: FiberGeometry, line: np.ndarray, diameter: float) -> Profile:
     profile = Profile.unknown(line, len(fibers.channels))
     profile.values[:, WIDTH] = diameter
     profile.values[:, DOUBT] = 0
@@ -160,8 +162,8 @@ def _drawn(fibers: "Fibers", line: np.ndarray, diameter: float) -> Profile:
 
 
 def add(
-    fibers: "Fibers", line: np.ndarray, diameter: float | None, attach: bool, image: Any
-) -> "Fibers":
+    fibers: FiberGeometry, line: np.ndarray, diameter: float | None, attach: bool, image: Any
+) -> FiberGeometry:
     """See `Fibers.add`."""
     from .gauging.profiles import usual_diameter
 
@@ -176,7 +178,9 @@ def add(
     return result
 
 
-def extend(fibers: "Fibers", row: int, line: np.ndarray, attach: bool, image: Any) -> "Fibers":
+def extend(
+    fibers: FiberGeometry, row: int, line: np.ndarray, attach: bool, image: Any
+) -> FiberGeometry:
     """See `Fibers.extend`."""
     gaps = polylines.norms(end_points(fibers)[row, :, None] - line[[0, -1]] * fibers.spacing)
     side, is_backward = divmod(int(gaps.argmin()), 2)
@@ -191,13 +195,13 @@ def extend(fibers: "Fibers", row: int, line: np.ndarray, attach: bool, image: An
     return _attached(result, row, side, image) if attach else result
 
 
-def _attached(fibers: "Fibers", row: int, side: int, image: Any) -> "Fibers":
+def _attached(fibers: FiberGeometry, row: int, side: int, image: Any) -> FiberGeometry:
     """With one end made a junction with the line that it lies on, if it lies on one."""
     point = fibers.centerlines[row][-side]
     other, index, distance = nearest_row(fibers, point, skip=row)
     if other < 0:
         return fibers
-    reach = np.fmax(fibers.radii_of(other)[round(index)], _ATTACH_PIXELS * min(fibers.spacing))
+    reach = np.fmax(radii_of(fibers, other)[round(index)], _ATTACH_PIXELS * min(fibers.spacing))
     if distance > reach:
         return fibers
 
@@ -225,10 +229,8 @@ def _attached(fibers: "Fibers", row: int, side: int, image: Any) -> "Fibers":
     return revision.result(image)
 
 
-def accept(fibers: "Fibers", row: int, point: np.ndarray) -> "Fibers":
+def accept(fibers: FiberGeometry, row: int, point: np.ndarray) -> FiberGeometry:
     """See `Fibers.accept`."""
-    from .fibers import regrouped
-
     profile = fibers.profiles[row]
     doubtful = np.flatnonzero(profile.values[:, DOUBT] > 0)
     if len(doubtful) == 0:
@@ -242,4 +244,4 @@ def accept(fibers: "Fibers", row: int, point: np.ndarray) -> "Fibers":
     profiles[row] = Profile(profile.line, values)
     column = fibers.table["confidence"].to_numpy(copy=True)
     (column[row],) = confidences(values[:, DOUBT], np.array([0]))
-    return regrouped(fibers, profiles, fibers.table.assign(confidence=column), fibers.note)
+    return replace(fibers, profiles=profiles, table=fibers.table.assign(confidence=column))

@@ -1,14 +1,11 @@
 """The rows, points and lines that a caller means, checked."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from . import polylines
-from .measures.network import end_points
-
-if TYPE_CHECKING:
-    from .fibers import Fibers
+from .geometry import FiberGeometry, end_points
 
 _SPARSE_PIXELS = 1.8
 """A longer step than the diagonal of a voxel is divided, to have a radius at each pixel."""
@@ -54,7 +51,7 @@ def as_line(line: Any, shape: tuple[int, ...], name: str = "line") -> np.ndarray
     return array if steps.max() <= _SPARSE_PIXELS else polylines.subdivided(array, 1.0)[0]
 
 
-def rows_of(fibers: "Fibers", ids: Any) -> np.ndarray:
+def rows_of(fibers: FiberGeometry, ids: Any) -> np.ndarray:
     """The rows of one id or of several."""
     if fibers.pool:
         raise ValueError("these fibers are of several images, whose ids repeat; take those of one")
@@ -68,31 +65,33 @@ def rows_of(fibers: "Fibers", ids: Any) -> np.ndarray:
     return np.flatnonzero(np.isin(known, wanted))
 
 
-def row_of(fibers: "Fibers", wanted: Any) -> int:
+def row_of(fibers: FiberGeometry, wanted: Any) -> int:
     """The row of one id."""
     if np.ndim(wanted):
         raise TypeError(f"give one id, not {wanted!r}")
     return int(rows_of(fibers, wanted)[0])
 
 
-def place_on(fibers: "Fibers", row: int, point: np.ndarray) -> tuple[float, float]:
+def place_on(fibers: FiberGeometry, row: int, point: np.ndarray) -> tuple[float, float]:
     """The fractional index of a line's place nearest to a point, and the physical distance."""
     return polylines.nearest(fibers.centerlines[row] * fibers.spacing, point * fibers.spacing)
 
 
-def nearer_side(fibers: "Fibers", row: int, point: np.ndarray) -> int:
+def nearer_side(fibers: FiberGeometry, row: int, point: np.ndarray) -> int:
     """0 if a line's start is nearer to a point, or 1 for its end."""
     ends = fibers.centerlines[row][[0, -1]]
     return int(polylines.norms((ends - point) * fibers.spacing).argmin())
 
 
-def least_distances(fibers: "Fibers", point: np.ndarray) -> np.ndarray:
+def least_distances(fibers: FiberGeometry, point: np.ndarray) -> np.ndarray:
     """No line is nearer to a point than this, since it must get there from both of its ends."""
     ways = polylines.norms(end_points(fibers) - point * fibers.spacing).sum(axis=1)
     return np.maximum(ways - fibers.table["length"].to_numpy(), 0) / 2
 
 
-def nearest_row(fibers: "Fibers", point: np.ndarray, skip: int = -1) -> tuple[int, float, float]:
+def nearest_row(
+    fibers: FiberGeometry, point: np.ndarray, skip: int = -1
+) -> tuple[int, float, float]:
     """The row of the line nearest to a point, and its `place_on`. The row is -1 without one."""
     bounds = least_distances(fibers, point)
     best = -1, 0.0, np.inf

@@ -1,8 +1,10 @@
 """The results of several images as one, for figures over a whole series."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from .fibers import Fibers, Pool, regrouped
+from .fibers import Fibers, geometry_of, with_geometry
+from .geometry import Pool, with_lines
 
 
 def pooled(parts: Sequence[tuple[dict[str, int], Fibers]]) -> Fibers:
@@ -20,11 +22,14 @@ def pooled(parts: Sequence[tuple[dict[str, int], Fibers]]) -> Fibers:
     if len({fibers.channels for fibers in results}) > 1:
         raise ValueError("the images were measured in different channels, and cannot be pooled")
     profiles = [profile for fibers in results for profile in fibers.profiles]
-    whole = regrouped(model, profiles, table, "" if profiles else model.note)
+    whole = with_lines(
+        geometry_of(model), profiles, table=table, note="" if profiles else model.note
+    )
     if len(parts) > 1:
         counts = [fibers.mask_pixels for fibers in results]
-        vars(whole).update(
+        whole = replace(
+            whole,
             pool=Pool(tuple(columns), sum(fibers.window.size for fibers in results)),
             mask_pixels=None if None in counts else sum(filter(None, counts)),
         )
-    return whole
+    return with_geometry(model, whole)

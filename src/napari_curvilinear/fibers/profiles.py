@@ -105,6 +105,12 @@ class Profile:
         return Profile(line, values)
 
 
+def unknown_profiles(lines: Sequence[np.ndarray], channels: int = 0) -> list[Profile]:
+    """`Profile.unknown` for many lines."""
+    blank = Profile.unknown(max(lines, key=len, default=np.empty(0)), channels).values
+    return [Profile(line, blank[: len(line)].copy()) for line in lines]
+
+
 def stacked(profiles: Sequence[Profile], channels: int = 0) -> np.ndarray:
     """The values of all points, line after line."""
     nothing = np.empty((0, profiles[0].values.shape[1] if profiles else OWN_COLUMNS + channels))

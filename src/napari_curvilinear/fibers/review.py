@@ -7,12 +7,14 @@ import numpy as np
 from ..core.work import Work
 from . import polylines
 from .bundle import Bundle
+from .geometry import (
+    FiberGeometry,
+    radii_of,
+)
 from .profiles import CAUSE, DOUBT, SENTENCES, Cause, stacked
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from .fibers import Fibers
 
 _WORTH_A_LOOK = 0.2
 _VIEW_DIAMETERS, _VIEW_PIXELS = 2.0, 6.0
@@ -33,13 +35,12 @@ class Straightened(NamedTuple):
     """At the distances."""
 
 
-def place_table(fibers: "Fibers") -> "pd.DataFrame":
+def place_table(fibers: FiberGeometry) -> "pd.DataFrame":
     """See `Fibers.doubtful_places`."""
     import pandas as pd
 
     rows = np.flatnonzero(fibers.table["confidence"].to_numpy() < 1 - _WORTH_A_LOOK)
-    everything = fibers.profiles
-    profiles = [everything[row] for row in rows.tolist()]
+    profiles = [fibers.profiles[row] for row in rows.tolist()]
     bundle = Bundle([profile.line for profile in profiles], (1.0,) * len(fibers.shape))
     values = stacked(profiles)
     points = np.flatnonzero(values[:, DOUBT] > _WORTH_A_LOOK)
@@ -54,7 +55,7 @@ def place_table(fibers: "Fibers") -> "pd.DataFrame":
     return pd.DataFrame(columns)
 
 
-def why_end(fibers: "Fibers", row: int, side: int) -> str:
+def why_end(fibers: FiberGeometry, row: int, side: int) -> str:
     """See `Fibers.why_end`. What the geometry says now goes before what the image said then."""
     table = fibers.table
     node = table["end_node" if side else "start_node"].iloc[row]
@@ -72,7 +73,7 @@ def why_end(fibers: "Fibers", row: int, side: int) -> str:
     return SENTENCES[cause]
 
 
-def straightened(fibers: "Fibers", row: int, image: Any) -> Straightened:
+def straightened(fibers: FiberGeometry, row: int, image: Any) -> Straightened:
     """See `Fibers.straightened`."""
     from .gauging.profiles import plane_of, usual_diameter
     from .gauging.reading import values_at
@@ -96,7 +97,7 @@ def straightened(fibers: "Fibers", row: int, image: Any) -> Straightened:
         some = slice(None, None, 1 + len(line) // _MOST_SECTIONS)
         lifts = offsets[:, None, None, None] * np.cross(headings, sides)[some]
         section = values_at(image, window.spacing, points[:, some] + lifts, Work()).mean(axis=2)
-    radii = np.interp(distances, arc, fibers.radii_of(row))
+    radii = np.interp(distances, arc, radii_of(fibers, row))
     return Straightened(along, section, distances, offsets, radii)
 
 

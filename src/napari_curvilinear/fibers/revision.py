@@ -1,6 +1,7 @@
 """A change of some rows of a result, which leaves the others as they are and is quick for that."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -9,15 +10,18 @@ from ..core.work import Work
 from . import polylines
 from .bundle import Bundle
 from .finding import least_distances
-from .measures.network import end_points
-from .measures.trees import rooted, tree_columns
+from .geometry import (
+    FiberGeometry,
+    end_points,
+    highest_id,
+    with_lines,
+)
+from .measures.trees import rooted, with_tree_columns
 from .profiles import INTENSITY, WIDTH, Profile
 from .table import NODES, derive_table
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from .fibers import Fibers
 
 _SAME_PLACE = 1e-3
 """In pixels."""
@@ -42,14 +46,14 @@ class Piece(NamedTuple):
 class Revision:
     """Take rows out, put pieces in, and get the `result`."""
 
-    def __init__(self, fibers: "Fibers") -> None:
+    def __init__(self, fibers: FiberGeometry) -> None:
         if fibers.pool:
             raise ValueError("these fibers are of several images; edit those of one")
         self.fibers = fibers
         self._table = fibers.table
         self._kept = np.ones(len(fibers), bool)
         self._pieces: list[Piece] = []
-        self._last_id = max(fibers.last_id, int(self._table["id"].to_numpy().max(initial=0)))
+        self._last_id = highest_id(fibers)
         self._last_node = int(self._table[NODES].to_numpy().max(initial=0))
 
     def new_id(self) -> int:
@@ -80,11 +84,9 @@ class Revision:
         """Give a line a row, which is marked as edited."""
         self._pieces.append(piece)
 
-    def result(self, image: Any = None) -> "Fibers":
+    def result(self, image: Any = None) -> FiberGeometry:
         """The fibers as changed. With the image, the new rows are measured in it."""
         import pandas as pd
-
-        from .fibers import regrouped
 
         fibers = self.fibers
         rows = np.flatnonzero(self._kept)
@@ -106,18 +108,19 @@ class Revision:
             profiles += added
         note = "" if len(rows) else "Every line was removed."
         profiles = [profiles[row] for row in rows.tolist()]
-        revised = regrouped(fibers, profiles, table.reset_index(drop=True), note)
-        vars(revised)["last_id"] = self._last_id
+        table = table.reset_index(drop=True)
+        revised = with_lines(fibers, profiles, table=table, note=note, last_id=self._last_id)
         if not fibers.roots:
             return revised
         moved = [self._moved_root(root, revised) for root in fibers.roots]
-        vars(revised)["roots"] = tuple(root for root in moved if root is not None)
-        if not revised.roots:
-            return rooted(revised, None) if len(revised) else revised
-        vars(revised)["table"] = revised.table.assign(**tree_columns(revised))
-        return revised
+        revised = replace(revised, roots=tuple(root for root in moved if root is not None))
+        if revised.roots:
+            return with_tree_columns(revised)
+        return rooted(revised, None) if len(revised) else revised
 
-    def _moved_root(self, root: tuple[float, ...], revised: "Fibers") -> tuple[float, ...] | None:
+    def _moved_root(
+        self, root: tuple[float, ...], revised: FiberGeometry
+    ) -> tuple[float, ...] | None:
         """A root stays the outer end of its line. Without that, it passes to where the line led."""
         changed = [self.fibers.centerlines[row] for row in np.flatnonzero(~self._kept)]
         own = [line for line in [*changed, *(c[::-1] for c in changed)] if _is_at(line[0], root)]
@@ -215,7 +218,7 @@ def _is_at(points: np.ndarray, place: Any) -> np.ndarray:
     return polylines.norms(points - place) < _SAME_PLACE
 
 
-def _ends_at(fibers: "Fibers", place: Any) -> bool:
+def _ends_at(fibers: FiberGeometry, place: Any) -> bool:
     return bool(_is_at(end_points(fibers) / fibers.spacing, place).any())
 
 

@@ -11,15 +11,13 @@ from scipy import ndimage
 from ..analysis.noise import Noise
 from ..analysis.subject import Subject
 from ..core.work import Work
-from ..fibers.fibers import Fibers
 from ..fibers.gauging.profiles import gauged
+from ..fibers.geometry import FiberGeometry
 from ..fibers.profiles import INTENSITY, Profile
 from .hollow import run_method
 from .settings import Settings
 from .stages import Stage
 
-MEASURED = ["id", "diameter", "mean_intensity", "start_node", "end_node", "label"]
-"""The columns that a method gives, and that do not change when its lines are moved."""
 _MARGIN = 3.0
 """The diameters of background around a label that its filters and its cross-sections need."""
 _LEAST_PAIRS = 1000
@@ -28,7 +26,7 @@ _LEAST_PAIRS = 1000
 
 def trace_apart(
     stages: Sequence[Stage], subject: Subject, settings: Settings, work: Work
-) -> Fibers:
+) -> FiberGeometry:
     """Trace each label as a mask of its own. The table gains the column ``label``."""
     image = subject.pixels if subject.inside is None else subject.pixels * subject.inside
     marked = image != 0
@@ -38,7 +36,7 @@ def trace_apart(
     settings = dataclasses.replace(settings, bright=True)
     margins = [math.ceil(_MARGIN * settings.diameter / size) for size in settings.spacing]
 
-    def trace(number: int, tight: Sequence[slice], share: Work) -> tuple[Fibers, list[int]]:
+    def trace(number: int, tight: Sequence[slice], share: Work) -> tuple[FiberGeometry, list[int]]:
         box = tuple(
             slice(max(0, side.start - margin), side.stop + margin)
             for side, margin in zip(tight, margins, strict=True)
@@ -56,7 +54,7 @@ def trace_apart(
         for profile in fibers.profiles:
             profile.values[:, INTENSITY] = label
             profiles.append(Profile(profile.line + corner, profile.values))
-        table = fibers.table.filter(MEASURED[1:]).assign(label=label, mean_intensity=float(label))
+        table = fibers.table.assign(label=label, mean_intensity=float(label))
         table[["start_node", "end_node"]] += nodes
         nodes = int(table[["start_node", "end_node"]].to_numpy().max(initial=nodes))
         tables.append(table)
@@ -70,7 +68,7 @@ def trace_apart(
     lines = [profile.line for profile in profiles]
     note = "".join(doubts) or ("" if lines else "There are no labels.")
     table = pd.concat(tables, ignore_index=True)
-    return Fibers(
+    return FiberGeometry(
         lines, table, image.shape, settings.spacing, note=note, warnings=doubts, profiles=profiles
     )
 

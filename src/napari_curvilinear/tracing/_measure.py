@@ -10,8 +10,8 @@ from ..analysis.subject import Subject
 from ..core.work import Work
 from ..fibers import polylines
 from ..fibers.bundle import Bundle
-from ..fibers.drafts import draft
-from ..fibers.fibers import Fibers
+from ..fibers.geometry import FiberGeometry
+from ..fibers.profiles import unknown_profiles
 from ._sections import Sections, read_sections
 from .diameters import fit_diameters
 from .settings import Settings
@@ -47,7 +47,7 @@ def measure(
     note: str = "",
     without_edges: bool = False,
     fitted: bool = False,
-) -> Fibers:
+) -> FiberGeometry:
     """Measure smooth lines of two or more points, given in physical coordinates.
 
     ``nodes`` numbers the two ends of each line, where lines share ends. ``widths`` are rough
@@ -123,8 +123,8 @@ def tabulate(
     intensities: np.ndarray,
     nodes: np.ndarray | None = None,
     note: str = "",
-) -> Fibers:
-    """Fibers from physical lines, and what was measured in the image along them."""
+) -> FiberGeometry:
+    """Physical lines, and what was measured in the image along them."""
     bundle = Bundle(lines, [1.0] * len(shape))
     pixels = np.clip(bundle.points / spacing, 0, np.array(shape) - 1)
     measured = {"diameter": diameters, "mean_intensity": intensities}
@@ -134,10 +134,12 @@ def tabulate(
         nodes = np.stack([starts, starts + is_open], axis=1)
     measured["start_node"], measured["end_node"] = nodes.astype(np.int64).T
     note = "" if len(lines) else note or "No fiber was found."
-    return draft(
-        centerlines=bundle.split(pixels),
-        table=pd.DataFrame(measured),
-        shape=tuple(shape),
-        spacing=tuple(spacing),
+    centerlines = bundle.split(pixels)
+    return FiberGeometry(
+        centerlines,
+        pd.DataFrame(measured),
+        tuple(shape),
+        tuple(spacing),
         note=note,
+        profiles=unknown_profiles(centerlines),
     )

@@ -14,7 +14,7 @@ import numpy as np
 from ..analysis.lines.scales import Lines
 from ..analysis.subject import Subject
 from ..core.work import Work
-from ..fibers.fibers import Fibers
+from ..fibers.geometry import FiberGeometry
 from ..fibers.polylines import arc, respace
 from ..fibers.sampling import sampler
 from ..operators.filters._linear import smooth
@@ -53,7 +53,7 @@ def run_method(
     settings: Settings,
     work: Work,
     cache: Cache | None = None,
-) -> Fibers:
+) -> FiberGeometry:
     """`run_stages` up to the fibers. Hollow ones are filled before, and measured as they were."""
     if not settings.hollow:
         return run_stages(stages, subject, settings, work, cache)

@@ -14,9 +14,9 @@ from ..core.blocks import is_lazy
 from ..core.checks import as_array
 from ..core.traits import InBlocks
 from ..core.work import Work
-from ..fibers.drafts import measured_columns, profiles_of, redrafted
-from ..fibers.fibers import Fibers
+from ..fibers.fibers import Fibers, as_fibers
 from ..fibers.gauging.profiles import gauged
+from ..fibers.geometry import FiberGeometry
 from ..fibers.measures.lengths import too_small_for_mean
 from ..fibers.profiles import Profile
 from . import _labels
@@ -43,7 +43,7 @@ def method_of(operator: str, keywords: Mapping[str, Any]) -> Any:
 
 
 def stages_for(method: str, is_mask: bool, is_range: bool = False) -> list[Stage]:
-    """The chain of a method. The last stage gives `Fibers`."""
+    """The chain of a method. The last stage gives a `FiberGeometry`."""
     if method == "ridge":
         return ridge.RANGE_STAGES if is_range else ridge.STAGES
     chain = skeleton.network_stages if method == "network" else skeleton.fiber_stages
@@ -119,14 +119,13 @@ class Tracer:
         used = {name: value for name, value in keywords.items() if name != "mask"}
         used |= {"diameter": list(span) if span else settings.diameter, "bright": settings.bright}
         used["spacing"] = list(look.picture.given_spacing)
-        profiles = profiles_of(fibers)
+        profiles = fibers.profiles
         if corner.any() or look.picture.flat_axis is not None:
             profiles = [Profile(_in_array(p.line + corner, look), p.values) for p in profiles]
-        fibers = redrafted(
+        fibers = dataclasses.replace(
             fibers,
             centerlines=[profile.line for profile in profiles],
             profiles=profiles,
-            table=measured_columns(fibers).filter(_labels.MEASURED),
             shape=found.shape,
             spacing=look.picture.given_spacing,
             settings={"operator": operator, **used},
@@ -135,8 +134,9 @@ class Tracer:
             region=found.region,
             mask_pixels=mask_pixels,
         )
-        if "label" not in measured_columns(fibers):  # Each was measured apart from its neighbors.
+        if "label" not in fibers.table:  # Each was measured apart from its neighbors.
             fibers = gauged(fibers, pixels, work)
+        fibers = as_fibers(fibers)
         work.check()
         if operator != "trace_network" and (doubt := too_small_for_mean(fibers.table)):
             fibers.warnings.append(doubt)
@@ -188,7 +188,7 @@ class Tracer:
 
     def _trace_subject(
         self, subject: Subject, look: Look, settings: Settings, work: Work
-    ) -> Fibers:
+    ) -> FiberGeometry:
         stages = stages_for(settings.method, look.kind != "gray", bool(settings.diameter_range))
         cache = self.stages if self._keeps_stages else None
         if look.kind == "gray":
@@ -218,13 +218,13 @@ class Tracer:
         return [_in_array(line + corner, look) for line in result.centerlines]
 
 
-def _with_values(fibers: Fibers, low: float, high: float) -> Fibers:
+def _with_values(fibers: FiberGeometry, low: float, high: float) -> FiberGeometry:
     """The fibers of a mask with the intensity of its image, whichever its two values are."""
     if (low, high) == (0, 1):
         return fibers
-    table = measured_columns(fibers)
+    table = fibers.table
     intensities = low + (high - low) * table["mean_intensity"]
-    return redrafted(fibers, table=table.assign(mean_intensity=intensities))
+    return dataclasses.replace(fibers, table=table.assign(mean_intensity=intensities))
 
 
 def _has_several(labels: np.ndarray) -> bool:

@@ -15,6 +15,7 @@ from ..analysis.statistics import quantile
 from ..analysis.subject import Subject, subject_in
 from ..analysis.survey import Survey
 from ..core.work import Work
+from ..fibers.geometry import with_table
 from ._response import respond
 from .hollow import run_method, tubes_around
 from .ridge.following import prepare
@@ -114,7 +115,7 @@ class _Trial(NamedTuple):
 
 def _trial(subject: Subject, settings: Settings, work: Work) -> _Trial:
     stages = STAGES if settings.diameter_range is None else RANGE_STAGES
-    table = run_method(stages, subject, settings, work).table.dropna(subset="diameter")
+    table = with_table(run_method(stages, subject, settings, work)).table.dropna(subset="diameter")
     if table.empty:
         return _Trial(0.0, 0.0, 0.0)
     diameters, lengths, volumes = table[["diameter", "length", "volume_fraction"]].to_numpy().T

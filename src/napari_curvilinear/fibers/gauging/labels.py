@@ -1,16 +1,14 @@
 """Lines in a label image. Each is read in its own label, apart from those that it touches."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.blocks import read_all
 from ...core.work import Work
+from ..geometry import FiberGeometry
 from ..profiles import INTENSITY, Profile
 from .profiles import gauge_lines
-
-if TYPE_CHECKING:
-    from ..fibers import Fibers
 
 _MARGIN = 5
 """The diameters around a line that its cross-sections reach."""
@@ -26,7 +24,7 @@ class InLabel(NamedTuple):
     width: float
 
 
-def gauge_in_label(fibers: "Fibers", profile: Profile, guess: float, labels: Any) -> InLabel:
+def gauge_in_label(fibers: FiberGeometry, profile: Profile, guess: float, labels: Any) -> InLabel:
     """``guess`` is its rough diameter. The labels may be lazy."""
     margins = _MARGIN * guess / np.array(fibers.spacing) + 1
     last = np.subtract(labels.shape, 1)

@@ -1,24 +1,21 @@
 """The profiles of lines, measured in their image."""
 
-import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.work import Work
 from ..bundle import Bundle
-from ..drafts import measured_columns, profiles_of
-from ..profiles import CAUSE, DOUBT, INTENSITY, WIDTH, Profile, stacked
+from ..geometry import FiberGeometry, with_table
+from ..profiles import CAUSE, DOUBT, INTENSITY, OWN_COLUMNS, WIDTH, Profile, stacked
 from ..table import NODES
 from ..window import Window
 from .doubts import Evidence, doubts_of
 from .reading import values_at
 from .sections import medians_by, read_sections, stations_on
 from .widths import is_overlapped, steady_widths
-
-if TYPE_CHECKING:
-    from ..fibers import Fibers
 
 _UNKNOWN_PIXELS = 4
 """The diameter to read with, where none is known."""
@@ -35,9 +32,9 @@ class Gauged(NamedTuple):
     evidence: Evidence
 
 
-def usual_diameter(fibers: "Fibers") -> float:
+def usual_diameter(fibers: FiberGeometry) -> float:
     """A guess for a line of this result that has no diameter yet."""
-    known = measured_columns(fibers)["diameter"].dropna()
+    known = fibers.table["diameter"].dropna()
     given = fibers.settings.get("diameter") or _UNKNOWN_PIXELS * min(fibers.spacing)
     return float(known.median() if len(known) else np.mean(given))
 
@@ -53,7 +50,7 @@ def plane_of(image: Any, window: Window) -> tuple[Any, Window]:
 
 
 def gauge_lines(
-    fibers: "Fibers",
+    fibers: FiberGeometry,
     profiles: Sequence[Profile],
     diameters: np.ndarray,
     image: Any,
@@ -84,14 +81,14 @@ def gauge_lines(
     return Gauged(values, medians, Evidence(bundle, diameters, stations, sections, cores))
 
 
-def gauged(fibers: "Fibers", image: Any, work: Work) -> "Fibers":
+def gauged(fibers: FiberGeometry, image: Any, work: Work) -> FiberGeometry:
     """Fibers with a radius, an intensity and a doubt at each point. Their diameters stay."""
     if not len(fibers):
         return fibers
-    table = measured_columns(fibers)
+    table = fibers.table
     diameters = table["diameter"].to_numpy(float)
     guesses = np.nan_to_num(diameters, nan=usual_diameter(fibers))
-    values, widths, evidence = gauge_lines(fibers, profiles_of(fibers), guesses, image, work)
+    values, widths, evidence = gauge_lines(fibers, fibers.profiles, guesses, image, work)
 
     _, nodes, degrees = np.unique(table[NODES], return_inverse=True, return_counts=True)
     is_free = degrees[nodes.reshape(-1, 2)] == 1
@@ -101,9 +98,21 @@ def gauged(fibers: "Fibers", image: Any, work: Work) -> "Fibers":
     work.check()
 
     factors = (diameters / widths)[np.isfinite(diameters) & (widths > 0)]
-    return dataclasses.replace(
+    return replace(
         fibers,
-        table=table,
         profiles=list(map(Profile, fibers.centerlines, evidence.bundle.split(values))),
         width_factor=float(np.median(factors)) if len(factors) else 1.0,
     )
+
+
+def with_channel(fibers: FiberGeometry, name: str, image: Any) -> FiberGeometry:
+    """See `Fibers.with_channel`."""
+    bundle = Bundle(fibers.centerlines, fibers.spacing)
+    found = values_at(image, fibers.spacing, bundle.points, Work())
+    channels = tuple(dict.fromkeys([*fibers.channels, name]))
+    profiles = []
+    for profile, intensities in zip(fibers.profiles, bundle.split(found), strict=True):
+        values = np.pad(profile.values, [(0, 0), (0, len(channels) - len(fibers.channels))])
+        values[:, OWN_COLUMNS + channels.index(name)] = intensities
+        profiles.append(Profile(profile.line, values))
+    return with_table(replace(fibers, profiles=profiles, channels=channels))

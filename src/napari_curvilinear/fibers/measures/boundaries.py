@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..bundle import Bundle
+from ..geometry import (
+    FiberGeometry,
+)
 from ..polylines import norms, subdivided, units
 from .regions import labels_at
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ..fibers import Fibers
 
 _FLAT_PIXELS = {2: 17, 3: 121}
 """A boundary's direction is that of so many faces of pixels: some 6 pixels to each side."""
@@ -31,7 +32,7 @@ class _Faces(NamedTuple):
     """The two labels that it parts."""
 
 
-def boundary_table(fibers: "Fibers", labels: np.ndarray) -> "pd.DataFrame":
+def boundary_table(fibers: FiberGeometry, labels: np.ndarray) -> "pd.DataFrame":
     """See `Fibers.to_boundary`."""
     import pandas as pd
 

@@ -8,6 +8,9 @@ import numpy as np
 
 from ...core.memory import require_memory
 from ..bundle import Bundle
+from ..geometry import (
+    FiberGeometry,
+)
 from ..polylines import units
 from ..profiles import WIDTH, stacked
 from ..table import mean_sections, section_of, summed_tensors, tensor_columns
@@ -17,12 +20,10 @@ from .cutting import LONGEST_STEP, stretches_of
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..fibers import Fibers
-
 _BYTES_PER_CELL = 400
 
 
-def grid_table(fibers: "Fibers", cell: Sequence[float]) -> "pd.DataFrame":
+def grid_table(fibers: FiberGeometry, cell: Sequence[float]) -> "pd.DataFrame":
     """See `Fibers.tensor_grid`. The first cell begins at the outer corner of the first pixel."""
     import pandas as pd
 
@@ -63,7 +64,7 @@ def grid_table(fibers: "Fibers", cell: Sequence[float]) -> "pd.DataFrame":
     return pd.DataFrame(columns)
 
 
-def profile_table(fibers: "Fibers", axis: int, bins: int) -> "pd.DataFrame":
+def profile_table(fibers: FiberGeometry, axis: int, bins: int) -> "pd.DataFrame":
     """See `Fibers.tensor_profile`."""
     import pandas as pd
 
@@ -84,7 +85,7 @@ def profile_table(fibers: "Fibers", axis: int, bins: int) -> "pd.DataFrame":
 
 
 def _shared_steps(
-    fibers: "Fibers",
+    fibers: FiberGeometry,
     bundle: Bundle,
     cell_at: Callable[[np.ndarray], np.ndarray],
     longest_step: float,

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..bundle import Bundle
+from ..geometry import (
+    FiberGeometry,
+    end_points,
+)
 from ..polylines import degrees_between
-from ..table import NODES, end_columns
+from ..table import NODES
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ..fibers import Fibers
 
 _JUNCTION = 3
 """So many ends make one."""
@@ -130,18 +132,32 @@ class Network:
         return longest
 
 
-def network_of(fibers: "Fibers") -> Network:
+def network_of(fibers: FiberGeometry) -> Network:
     """The graph of a result, or of several pooled."""
     return Network(fibers.table, fibers.pool.columns if fibers.pool else ())
 
 
-def end_points(fibers: "Fibers") -> np.ndarray:
-    """(rows, 2, ndim): the physical start and end of each line."""
-    ndim = len(fibers.shape)
-    return fibers.table[end_columns(ndim)].to_numpy(float).reshape(-1, 2, ndim)
+def is_network(fibers: FiberGeometry) -> bool:
+    """Whether the rows are branches, and not whole fibers."""
+    if fibers.settings.get("operator") == "trace_network":
+        return True
+    return bool(network_of(fibers).is_junction.any())
 
 
-def component_table(fibers: "Fibers") -> "pd.DataFrame":
+def node_table(fibers: FiberGeometry) -> "pd.DataFrame":
+    """See `Fibers.nodes`."""
+    import pandas as pd
+
+    axes = list("zyx"[-len(fibers.shape) :])
+    sides = []
+    for side in ("start", "end"):
+        columns = fibers.table[[f"{side}_{name}" for name in ("node", *axes)]]
+        sides.append(columns.set_axis(["id", *axes], axis=1))
+    ends = pd.concat(sides).groupby("id")
+    return ends.mean().assign(degree=ends.size()).reset_index()
+
+
+def component_table(fibers: FiberGeometry) -> "pd.DataFrame":
     """See `Fibers.by_component`."""
     import pandas as pd
 
@@ -173,7 +189,7 @@ def component_table(fibers: "Fibers") -> "pd.DataFrame":
     return pd.DataFrame(columns).sort_values("component", kind="stable", ignore_index=True)
 
 
-def pair_angles(fibers: "Fibers", network: Network) -> tuple[np.ndarray, np.ndarray]:
+def pair_angles(fibers: FiberGeometry, network: Network) -> tuple[np.ndarray, np.ndarray]:
     """(pairs, 2) of the ends that meet at a junction, numbered as in `Network`; their angles."""
     nodes = network.edges.ravel()
     ends = np.flatnonzero(network.is_junction[nodes])
@@ -198,13 +214,13 @@ def pair_angles(fibers: "Fibers", network: Network) -> tuple[np.ndarray, np.ndar
     return ends[pairs], degrees_between(headings[pairs[:, 0]], headings[pairs[:, 1]])
 
 
-def mean_branch_angle(fibers: "Fibers", network: Network) -> float:
+def mean_branch_angle(fibers: FiberGeometry, network: Network) -> float:
     """The mean over the junctions of the smallest angle at each."""
     pairs, angles = pair_angles(fibers, network)
     return float(angles[network.best_of_each(network.edges.ravel()[pairs[:, 0]], -angles)].mean())
 
 
-def angle_table(fibers: "Fibers", near_sides: np.ndarray | None) -> "pd.DataFrame":
+def angle_table(fibers: FiberGeometry, near_sides: np.ndarray | None) -> "pd.DataFrame":
     """See `Fibers.branch_angles`. With a root, ``near_sides`` says which ends are nearer to it."""
     import pandas as pd
 

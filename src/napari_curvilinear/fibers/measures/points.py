@@ -5,22 +5,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..bundle import Bundle
+from ..geometry import (
+    FiberGeometry,
+)
 from ..polylines import units
 from ..profiles import INTENSITY, OWN_COLUMNS, WIDTH, stacked
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..fibers import Fibers
 
-
-def point_radii(fibers: "Fibers", bundle: Bundle) -> np.ndarray:
+def point_radii(fibers: FiberGeometry, bundle: Bundle) -> np.ndarray:
     """The radius at each point of all lines."""
     diameters = fibers.table["diameter"].to_numpy(float)
     return diameters[bundle.owners] / 2 * stacked(fibers.profiles)[:, WIDTH]
 
 
-def point_values(fibers: "Fibers", bundle: Bundle) -> dict[str, np.ndarray]:
+def point_values(fibers: FiberGeometry, bundle: Bundle) -> dict[str, np.ndarray]:
     """What the exports give each point."""
     diameters = fibers.table["diameter"].to_numpy(float)
     values = stacked(fibers.profiles, len(fibers.channels))
@@ -33,7 +34,7 @@ def point_values(fibers: "Fibers", bundle: Bundle) -> dict[str, np.ndarray]:
     }
 
 
-def point_table(fibers: "Fibers") -> "pd.DataFrame":
+def point_table(fibers: FiberGeometry) -> "pd.DataFrame":
     """See `Fibers.point_table`."""
     import pandas as pd
 
@@ -48,7 +49,7 @@ def point_table(fibers: "Fibers") -> "pd.DataFrame":
     return pd.DataFrame(columns)
 
 
-def diameter_histogram(fibers: "Fibers", bins: int) -> "pd.DataFrame":
+def diameter_histogram(fibers: FiberGeometry, bins: int) -> "pd.DataFrame":
     """See `Fibers.diameter_histogram`."""
     import pandas as pd
 
@@ -65,7 +66,7 @@ def diameter_histogram(fibers: "Fibers", bins: int) -> "pd.DataFrame":
     )
 
 
-def fourth_order_tensor(fibers: "Fibers") -> np.ndarray:
+def fourth_order_tensor(fibers: FiberGeometry) -> np.ndarray:
     """See `Fibers.orientation_tensor4`."""
     ndim = len(fibers.shape)
     bundle = Bundle(fibers.centerlines, fibers.spacing)

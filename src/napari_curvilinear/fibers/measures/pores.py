@@ -10,13 +10,15 @@ from ...core.blocks import extent
 from ...core.memory import require_memory
 from ...core.work import Work
 from ..bundle import Bundle
+from ..geometry import (
+    FiberGeometry,
+)
 from ..polylines import subdivided
 from ..profiles import WIDTH, stacked
+from .summary import summarize
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ..fibers import Fibers
 
 _NEAREST = 8
 """Points on the lines among which the nearest surface is looked for."""
@@ -29,7 +31,7 @@ _BATCH = 2**14
 class _Clearance:
     """The distance from physical points to the surface of the nearest line."""
 
-    def __init__(self, fibers: "Fibers") -> None:
+    def __init__(self, fibers: FiberGeometry) -> None:
         from scipy.spatial import KDTree
 
         profiles = [each.at(subdivided(each.line, 1.5)[1]) for each in fibers.profiles]
@@ -48,7 +50,7 @@ class _Clearance:
         return np.concatenate([np.empty(0), *work.ranges(batch, 0, len(points), _BATCH)])
 
 
-def pore_table(fibers: "Fibers", work: Work) -> "pd.DataFrame":
+def pore_table(fibers: FiberGeometry, work: Work) -> "pd.DataFrame":
     """See `Fibers.pores`."""
     import pandas as pd
 
@@ -72,9 +74,11 @@ def pore_table(fibers: "Fibers", work: Work) -> "pd.DataFrame":
     return pd.DataFrame(dict(zip(names, centers.T, strict=True)) | columns)
 
 
-def _meshes(fibers: "Fibers", work: Work) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _meshes(fibers: FiberGeometry, work: Work) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """In 2D, each area that the lines enclose: its deepest point, size, and whether it is cut."""
     from scipy import ndimage
+
+    from .._drawing import label_image
 
     window = fibers.window
     require_memory(40 * math.prod(fibers.shape), f"the pores of an image of shape {fibers.shape}")
@@ -82,7 +86,7 @@ def _meshes(fibers: "Fibers", work: Work) -> tuple[np.ndarray, np.ndarray, np.nd
     plane = [fibers.shape[axis] for axis in window.axes]
     inside = np.ones(plane, bool) if fibers.region is None else fibers.region.mask(whole)
     inside = inside.reshape(plane)
-    is_free = fibers.labels(**work.options).reshape(plane) == 0
+    is_free = label_image(fibers, work).reshape(plane) == 0
     meshes, count = ndimage.label(is_free & inside)
     numbers = np.arange(1, count + 1)
     depths = ndimage.distance_transform_edt(is_free, np.take(fibers.spacing, window.axes))
@@ -94,13 +98,13 @@ def _meshes(fibers: "Fibers", work: Work) -> tuple[np.ndarray, np.ndarray, np.nd
     return centers * fibers.spacing, areas, is_cut
 
 
-def _peaks(fibers: "Fibers", clearance: _Clearance, work: Work) -> tuple[np.ndarray, float]:
+def _peaks(fibers: FiberGeometry, clearance: _Clearance, work: Work) -> tuple[np.ndarray, float]:
     """In 3D, the probes that are farther from the lines than their neighbors; and their pitch."""
     from scipy import ndimage
 
     box = fibers.window.box
     sizes = np.multiply(extent(box), fibers.spacing)
-    mesh = np.nan_to_num(fibers.summary["mesh_size"])
+    mesh = np.nan_to_num(summarize(fibers)["mesh_size"])
     pitch = max(mesh / _PROBES_PER_MESH, (sizes.prod() / _MOST_PROBES) ** (1 / 3))
     counts = np.ceil(sizes / pitch).astype(int) + 1
     lines = [np.linspace(s.start, s.stop - 1, n) for s, n in zip(box, counts, strict=True)]
@@ -113,7 +117,7 @@ def _peaks(fibers: "Fibers", clearance: _Clearance, work: Work) -> tuple[np.ndar
 
 
 def _climbed(
-    fibers: "Fibers", clearance: _Clearance, centers: np.ndarray, step: float, work: Work
+    fibers: FiberGeometry, clearance: _Clearance, centers: np.ndarray, step: float, work: Work
 ) -> tuple[np.ndarray, np.ndarray]:
     """Move physical points, within the window, to where they are farthest from the lines."""
     ndim = len(fibers.shape)

@@ -1,6 +1,5 @@
 """Fibers within the regions of a label image."""
 
-import dataclasses
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +10,7 @@ from ...core.checks import as_array
 from ...core.region import Region
 from ...core.work import Work
 from ..bundle import Bundle
+from ..geometry import FiberGeometry, select, with_lines, with_table
 from ..profiles import INTENSITY, WIDTH
 from ..table import NODES
 from .cutting import Stretches, stretches_of
@@ -19,8 +19,6 @@ from .summary import summarize
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ..fibers import Fibers
 
 
 def as_labels(labels: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -61,13 +59,13 @@ def _regions(labels: np.ndarray, looked_at: Region | None) -> Iterator[tuple[int
             yield name, Region.of_box(box) if mask.all() else Region(box, mask)
 
 
-def region_table(fibers: "Fibers", labels: np.ndarray) -> "pd.DataFrame":
+def region_table(fibers: FiberGeometry, labels: np.ndarray) -> "pd.DataFrame":
     """See `Fibers.by_region`."""
     import pandas as pd
 
     found = stretches_of(fibers.centerlines, labels.ndim, lambda at: labels_at(labels, at))
     least = least_kept(fibers.table)
-    blank = dict.fromkeys(summarize(fibers.select(np.zeros(len(fibers), bool))), np.nan)
+    blank = dict.fromkeys(summarize(select(fibers, np.zeros(len(fibers), bool))), np.nan)
     offsets = Bundle(fibers.centerlines, fibers.spacing).firsts[found.owners]
     found = found._replace(firsts=found.firsts - offsets, lasts=found.lasts - offsets)
     rows = []
@@ -85,10 +83,9 @@ def region_table(fibers: "Fibers", labels: np.ndarray) -> "pd.DataFrame":
     return pd.DataFrame(rows, columns=["label", *blank])
 
 
-def _clipped(fibers: "Fibers", found: Stretches, region: Region) -> tuple["Fibers", int]:
+def _clipped(fibers: FiberGeometry, found: Stretches, region: Region) -> tuple[FiberGeometry, int]:
     """Some stretches as a result of their own, and how many of their ends are cuts."""
-    everything = fibers.profiles
-    whole = [everything[owner] for owner in found.owners.tolist()]
+    whole = [fibers.profiles[owner] for owner in found.owners.tolist()]
     profiles = list(map(lambda each, a, b: each.part(a, b), whole, found.firsts, found.lasts))
     table = fibers.table[["diameter", *NODES]].iloc[found.owners].reset_index(drop=True)
     last_indices = np.array([len(profile.line) - 1 for profile in whole])
@@ -103,12 +100,5 @@ def _clipped(fibers: "Fibers", found: Stretches, region: Region) -> tuple["Fiber
         profile.values[:, WIDTH] /= scale
     table["diameter"] *= scales
     table["mean_intensity"] = [profile.values[:, INTENSITY].mean() for profile in profiles]
-    clipped = dataclasses.replace(
-        fibers,
-        centerlines=[profile.line for profile in profiles],
-        profiles=profiles,
-        table=table,
-        region=region,
-        mask_pixels=None,
-    )
-    return clipped, int(is_cut.sum())
+    clipped = with_lines(fibers, profiles, table=table, region=region, mask_pixels=None)
+    return with_table(clipped), int(is_cut.sum())

@@ -5,17 +5,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...operators.orientation.statistics import unit_trace
+from ..geometry import (
+    FiberGeometry,
+    end_points,
+)
 from ..table import tensor_columns
 from . import lengths
-from .network import Network, end_points, mean_branch_angle, network_of
+from .network import Network, is_network, mean_branch_angle, network_of
 
 if TYPE_CHECKING:
-    from ..fibers import Fibers
+    import pandas as pd
 
 _PERCENTILES = 10, 50, 90
 
 
-def summarize(fibers: "Fibers", least_length: float = 0.0) -> dict[str, float]:
+def summarize(fibers: FiberGeometry, least_length: float = 0.0) -> dict[str, float]:
     """See `Fibers.summary`. Pieces under ``least_length`` may be missing from the table."""
     table = fibers.table
     window = fibers.window
@@ -23,7 +28,7 @@ def summarize(fibers: "Fibers", least_length: float = 0.0) -> dict[str, float]:
     each = table["length"]
     total = float(each.sum())
     volume = float(table["volume"].sum())
-    tensor = fibers.orientation_tensor
+    tensor = orientation_tensor(fibers)
     space = len(window.axes)
     network = network_of(fibers)
     junctions = int(network.is_junction.sum())
@@ -62,10 +67,38 @@ def summarize(fibers: "Fibers", least_length: float = 0.0) -> dict[str, float]:
     return {name: math.nan if math.isnan(value) else value for name, value in summary.items()}
 
 
-def _corrected_lengths(fibers: "Fibers", least_length: float) -> dict[str, float]:
+def orientation_tensor(fibers: FiberGeometry) -> np.ndarray:
+    """See `Fibers.orientation_tensor`."""
+    ndim = len(fibers.shape)
+    tensor = np.zeros((ndim, ndim))
+    for name, (i, j) in tensor_columns(ndim).items():
+        tensor[i, j] = tensor[j, i] = (fibers.table[name] * fibers.table["length"]).sum()
+    return unit_trace(tensor)
+
+
+def length_distribution(fibers: FiberGeometry) -> "pd.DataFrame":
+    """See `Fibers.length_distribution`."""
+    import pandas as pd
+
+    return pd.DataFrame(lengths.corrected_distribution(_pieces(fibers))._asdict())
+
+
+def length_remark(fibers: FiberGeometry) -> str:
+    """See `Fibers.length_remark`."""
+    if is_network(fibers):
+        return ""
+    table = fibers.table
+    unit = f" {fibers.unit}" if fibers.unit else ""
+    return lengths.too_small_for_mean(table) or lengths.too_small_for_distribution(table, unit)
+
+
+def _pieces(fibers: FiberGeometry, least_length: float = 0.0) -> lengths.Pieces:
     """The branches of a network have no ends to count."""
-    table = fibers.table[:0] if fibers.is_network else fibers.table
-    pieces = lengths.pieces_of(table, least_length)
+    return lengths.pieces_of(fibers.table[:0] if is_network(fibers) else fibers.table, least_length)
+
+
+def _corrected_lengths(fibers: FiberGeometry, least_length: float) -> dict[str, float]:
+    pieces = _pieces(fibers, least_length)
     mean = lengths.corrected_mean(pieces)
     distribution = lengths.corrected_distribution(pieces)
     return {
@@ -76,7 +109,7 @@ def _corrected_lengths(fibers: "Fibers", least_length: float) -> dict[str, float
     }
 
 
-def _cut_tips(fibers: "Fibers", network: Network) -> int:
+def _cut_tips(fibers: FiberGeometry, network: Network) -> int:
     radii = fibers.table["diameter"].to_numpy(float)[:, None] / 2
     is_cut = fibers.window.near_border(end_points(fibers), radii)
     return int(np.count_nonzero(is_cut & (network.degrees[network.edges] == 1)))

@@ -1,6 +1,7 @@
 """What follows from a root: parents, orders, distances, and Sholl's counts."""
 
 import itertools
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -8,20 +9,22 @@ import numpy as np
 from ...core.memory import require_memory
 from ..bundle import Bundle
 from ..finding import nearest_row
+from ..geometry import (
+    FiberGeometry,
+    end_points,
+)
 from ..polylines import norms
 from ..profiles import WIDTH
-from .network import Network, end_points, network_of
+from .network import Network, network_of
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ..fibers import Fibers
 
 NO_PARENT = -1
 _SHOLL_RINGS = 30
 
 
-def root_nodes(fibers: "Fibers", network: Network) -> np.ndarray:
+def root_nodes(fibers: FiberGeometry, network: Network) -> np.ndarray:
     """A node for each component: that nearest to one of the roots, or else its thickest end."""
     given = _nearest_nodes(fibers, network)
     is_open = ~np.isin(network.components, network.components[given])
@@ -30,54 +33,55 @@ def root_nodes(fibers: "Fibers", network: Network) -> np.ndarray:
     return nodes
 
 
-def main_root(fibers: "Fibers", network: Network) -> int:
+def main_root(fibers: FiberGeometry, network: Network) -> int:
     """The node of the root that was given last, which Sholl's analysis counts from."""
     return int(_nearest_nodes(fibers, network)[-1])
 
 
-def _nearest_nodes(fibers: "Fibers", network: Network) -> np.ndarray:
+def _nearest_nodes(fibers: FiberGeometry, network: Network) -> np.ndarray:
     """The node nearest to each of the roots."""
     positions = end_points(fibers).reshape(-1, len(fibers.shape))[network.first_ends]
     offsets = [positions - np.multiply(root, fibers.spacing) for root in fibers.roots]
     return np.array([norms(each).argmin() for each in offsets], np.intp)
 
 
-def _thickness(fibers: "Fibers", network: Network, wanted: np.ndarray) -> np.ndarray:
+def _thickness(fibers: FiberGeometry, network: Network, wanted: np.ndarray) -> np.ndarray:
     """For each wanted tip, the typical width of that half of its line. Others have less."""
     diameters = np.nan_to_num(fibers.table["diameter"].to_numpy(float))
     rows, sides = np.divmod(network.first_ends, 2)
     scores = -1 / (1 + diameters[rows])
-    profiles = fibers.profiles
     for node in np.flatnonzero(wanted & (network.degrees == 1)):
-        widths = profiles[rows[node]].values[:: -1 if sides[node] else 1, WIDTH]
+        widths = fibers.profiles[rows[node]].values[:: -1 if sides[node] else 1, WIDTH]
         half = widths[: (len(widths) + 1) // 2]
         scores[node] = diameters[rows[node]] * half.sum() / len(half)
     return scores
 
 
-def rooted(fibers: "Fibers", point: np.ndarray | None) -> "Fibers":
+def rooted(fibers: FiberGeometry, point: np.ndarray | None) -> FiberGeometry:
     """See `Fibers.rooted`."""
-    from ..fibers import regrouped
-
     if fibers.pool:
         raise ValueError("these fibers are of several images; give those of one a root")
-    result = regrouped(fibers, fibers.profiles, fibers.table, fibers.note)
-    vars(result)["roots"] = ()
-    if len(fibers):
-        network = network_of(fibers)
-        if point is None:
-            largest = np.bincount(network.row_components, network.lengths).argmax()
-            row, side = divmod(int(network.first_ends[root_nodes(result, network)[largest]]), 2)
-            others = []
-        else:
-            row, index, _ = nearest_row(fibers, point)
-            side = int(2 * index > len(fibers.centerlines[row]) - 1)
-            # An earlier root stays, if it is of another component.
-            parts = network.components[_nearest_nodes(fibers, network)]
-            others = list(itertools.compress(fibers.roots, parts != network.row_components[row]))
-        vars(result)["roots"] = (*others, tuple(fibers.centerlines[row][-side].tolist()))
-    vars(result)["table"] = result.table.assign(**tree_columns(result))
-    return result
+    bare = replace(fibers, roots=())
+    if not len(fibers):
+        return with_tree_columns(bare)
+    network = network_of(fibers)
+    if point is None:
+        largest = np.bincount(network.row_components, network.lengths).argmax()
+        row, side = divmod(int(network.first_ends[root_nodes(bare, network)[largest]]), 2)
+        others = []
+    else:
+        row, index, _ = nearest_row(fibers, point)
+        side = int(2 * index > len(fibers.centerlines[row]) - 1)
+        # An earlier root stays, if it is of another component.
+        parts = network.components[_nearest_nodes(fibers, network)]
+        others = list(itertools.compress(fibers.roots, parts != network.row_components[row]))
+    root = tuple(fibers.centerlines[row][-side].tolist())
+    return with_tree_columns(replace(fibers, roots=(*others, root)))
+
+
+def with_tree_columns(fibers: FiberGeometry) -> FiberGeometry:
+    """With the columns that follow from its roots."""
+    return replace(fibers, table=fibers.table.assign(**tree_columns(fibers)))
 
 
 class Tree(NamedTuple):
@@ -120,7 +124,7 @@ class Tree(NamedTuple):
         return outward, children
 
 
-def near_sides(fibers: "Fibers") -> np.ndarray:
+def near_sides(fibers: FiberGeometry) -> np.ndarray:
     """For each row, 0 if its start is nearer to the root, and 1 if its end is."""
     if len(fibers) == 0:
         return np.empty(0, np.intp)
@@ -128,7 +132,7 @@ def near_sides(fibers: "Fibers") -> np.ndarray:
     return Tree.of(network, root_nodes(fibers, network)).is_turned.astype(np.intp)
 
 
-def tree_columns(fibers: "Fibers") -> dict[str, np.ndarray]:
+def tree_columns(fibers: FiberGeometry) -> dict[str, np.ndarray]:
     """The columns of a rooted table."""
     network = network_of(fibers)
     ids = fibers.table["id"].to_numpy()
@@ -154,10 +158,15 @@ def tree_columns(fibers: "Fibers") -> dict[str, np.ndarray]:
     }
 
 
-def sholl_table(fibers: "Fibers", center: np.ndarray, step: float | None) -> "pd.DataFrame":
+def sholl_table(
+    fibers: FiberGeometry, center: np.ndarray | None, step: float | None
+) -> "pd.DataFrame":
     """See `Fibers.sholl`."""
     import pandas as pd
 
+    if center is None:
+        roots = fibers.roots or rooted(fibers, None).roots
+        center = np.array(roots[-1]) if roots else np.zeros(len(fibers.shape))
     bundle = Bundle(fibers.centerlines, fibers.spacing)
     starts = bundle.points - center * bundle.spacing
     distances = norms(starts)

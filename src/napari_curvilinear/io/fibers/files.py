@@ -1,5 +1,6 @@
 """Files of traced fibers."""
 
+import dataclasses
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -49,6 +50,7 @@ def write_fibers(
     writer = WRITERS.get(Path(path).suffix.lower())
     if writer is None:
         raise ValueError(f"cannot write {path}: its name must end in one of {', '.join(WRITERS)}")
+    fibers = dataclasses.replace(fibers)  # Its table may have been changed in place.
     work = Work(progress, workers)
     with atomic(path, overwrite=overwrite) as draft:
         writer(fibers, draft, work)

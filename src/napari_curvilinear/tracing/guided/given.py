@@ -13,11 +13,11 @@ from ...core.checks import Spacing, as_array
 from ...core.doubts import warn_of
 from ...core.parameters import About, checked
 from ...core.work import Progress, Work, Workers
-from ...fibers.fibers import Fibers
+from ...fibers.fibers import Fibers, geometry_of
 from ...fibers.finding import as_line
 from ...fibers.measures.lengths import too_small_for_mean
 from ...fibers.measures.trees import tree_columns
-from ...fibers.profiles import INTENSITY, Profile, stacked
+from ...fibers.profiles import INTENSITY, Profile
 from ...fibers.table import NODES
 
 if TYPE_CHECKING:
@@ -90,11 +90,15 @@ def measure_lines(
     if len(fibers):
         diameters, doubts = _diameters(fibers, look, guess, work)
         table = fibers.table.assign(diameter=diameters)
-        fibers = gauged(
-            dataclasses.replace(fibers, table=table, warnings=doubts), look.pixels, work
+        read = gauged(dataclasses.replace(geometry_of(fibers), table=table), look.pixels, work)
+        intensities = [each.values[:, INTENSITY].mean() for each in read.profiles]
+        fibers = dataclasses.replace(
+            fibers,
+            table=table.assign(mean_intensity=intensities),
+            profiles=read.profiles,
+            width_factor=read.width_factor,
+            warnings=doubts,
         )
-        intensities = [stacked([each])[:, INTENSITY].mean() for each in fibers.profiles]
-        fibers.table["mean_intensity"] = intensities
         if look.kind == "labels":
             fibers = _in_own_labels(fibers, look, guess, work)
     if fibers.roots:

@@ -17,7 +17,7 @@ from ...analysis.subject import Cleaning, Subject, subject_in, working_box
 from ...core.blocks import Box, Tile, Unread, extent, run_tasks, tiles
 from ...core.work import Work
 from ...fibers import polylines
-from ...fibers.fibers import Fibers
+from ...fibers.geometry import FiberGeometry
 from .._measure import long_enough, tabulate
 from .._response import gauge_response, respond
 from .._sections import read_sections
@@ -69,7 +69,7 @@ class _Block(NamedTuple):
 
 def trace_blocks(
     image: Any, chunks: Sequence[int], look: Look, settings: Settings, work: Work
-) -> Fibers:
+) -> FiberGeometry:
     """The ridge method on blocks the size of ``chunks``, and of at least two halos."""
     spacing = settings.spacing
     halo = halo_for(scales_of(settings)[0].diameter, settings.max_gap, spacing)
@@ -136,11 +136,11 @@ def _blur(look: Look, settings: Settings, work: Work) -> float | None:
     box = _grown(box, working_box(specimen, look.pixels.shape))
     subject = subject_in(look, box, work)
     fibers = _trace_subject(subject, settings, work)
-    fibers = fibers.select(fibers.table["diameter"].notna())
-    if not len(fibers):
+    known = fibers.table["diameter"].dropna()
+    if known.empty:
         return None
-    lines = [line * settings.spacing for line in fibers.centerlines]
-    widths = fibers.table["diameter"].to_numpy()
+    lines = [fibers.centerlines[row] * settings.spacing for row in known.index]
+    widths = known.to_numpy()
     heights = read_sections(subject, lines, widths, settings, work).heights
     return fit_diameters(subject, lines, widths, heights, settings, work).blur
 
@@ -155,7 +155,7 @@ def _grown(box: Box, bounds: Box) -> Box:
     return box
 
 
-def _trace_subject(subject: Subject, settings: Settings, work: Work) -> Fibers:
+def _trace_subject(subject: Subject, settings: Settings, work: Work) -> FiberGeometry:
     stages = STAGES if settings.diameter_range is None else RANGE_STAGES
     return run_method(stages, subject, settings, work)
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...analysis.subject import Subject
 from ...core.work import Work
 from ...fibers import polylines
-from ...fibers.fibers import Fibers
+from ...fibers.geometry import FiberGeometry
 from .._measure import long_enough, measure
 from .._response import respond
 from ..settings import Settings
@@ -60,7 +60,7 @@ def _within(line: np.ndarray, subject: Subject, settings: Settings) -> list[np.n
     return [even[start:stop] for start, stop in polylines.runs(~is_left_out) if stop - start > 1]
 
 
-def _measure(traces: Traces, subject: Subject, settings: Settings, work: Work) -> Fibers:
+def _measure(traces: Traces, subject: Subject, settings: Settings, work: Work) -> FiberGeometry:
     settings = scales_of(settings)[-1]
     parts = [part for line in traces.lines for part in _within(line, subject, settings)]
     lines, doubts = long_enough(parts, settings)

@@ -7,8 +7,7 @@ import numpy as np
 from ...analysis.decisions import doubts_about_mask
 from ...analysis.subject import Subject
 from ...core.work import Work
-from ...fibers.drafts import redrafted
-from ...fibers.fibers import Fibers
+from ...fibers.geometry import FiberGeometry
 from ..settings import Settings
 from ..stages import Stage
 from ._graph import SkeletonGraph, build_graph, merge_clusters
@@ -58,8 +57,8 @@ def why_empty(graph: SkeletonGraph, subject: Subject, settings: Settings) -> str
 
 
 def with_doubts(
-    fibers: Fibers, graph: SkeletonGraph, subject: Subject, settings: Settings
-) -> Fibers:
+    fibers: FiberGeometry, graph: SkeletonGraph, subject: Subject, settings: Settings
+) -> FiberGeometry:
     """Say so if the mask is most of the image, or if objects of some size have no row."""
     fibers.warnings.extend(doubts_about_mask(graph.mask, subject.inside))
     least = max(_OBJECT * settings.diameter, _OBJECT_PIXELS * min(settings.spacing))
@@ -68,4 +67,4 @@ def with_doubts(
         return fibers
     doubt = f"{dropped} round or short objects have no row: none is longer than a spur."
     fibers.warnings.append(doubt)
-    return redrafted(fibers, note=doubt)
+    return replace(fibers, note=doubt)

@@ -5,7 +5,7 @@ from functools import partial
 
 from ...analysis.subject import Subject
 from ...core.work import Work
-from ...fibers.fibers import Fibers
+from ...fibers.geometry import FiberGeometry
 from .._measure import long_enough, measure
 from ..settings import Settings
 from ..stages import Stage
@@ -34,7 +34,7 @@ def _untangle(
 
 def _measure_fibers(
     graph: SkeletonGraph, subject: Subject, settings: Settings, work: Work
-) -> Fibers:
+) -> FiberGeometry:
     least = settings.least_length
     lines, _ = smooth_lines(graph.detached(), subject.pixels, work, least)
     lines, doubts = long_enough(lines, settings)

@@ -1,5 +1,6 @@
 """Results to files and back. `Fibers.source` says which image a part is of, and where that lay."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -69,9 +70,8 @@ def _stamped(
     world = world_of(source, place, where, geometry)
     if geometry is None and fibers.space == "LPS":  # Only their file knew the patient.
         world = World(np.array(fibers.affine), fibers.space)
-    stamped = fibers.placed(*world)
-    vars(stamped)["source"] = fibers.source | about | {"layer": layer, "part": place}
-    return stamped
+    described = fibers.source | about | {"layer": layer, "part": place}
+    return dataclasses.replace(fibers.placed(*world), source=described)
 
 
 def stamped(parts: Parts, stamp: Stamp) -> Parts:

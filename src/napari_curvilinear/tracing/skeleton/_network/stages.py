@@ -8,8 +8,7 @@ import numpy as np
 from ....analysis.subject import Subject
 from ....core.work import Work
 from ....fibers.bundle import Bundle
-from ....fibers.drafts import measured_columns
-from ....fibers.fibers import Fibers
+from ....fibers.geometry import FiberGeometry
 from ..._measure import measure, tabulate
 from ...settings import Settings
 from .._centerlines import smooth_lines
@@ -88,7 +87,7 @@ def make_trees(
 
 def measure_branches(
     graph: SkeletonGraph, subject: Subject, settings: Settings, work: Work
-) -> Fibers:
+) -> FiberGeometry:
     """A row for each branch, except those that only cross a round object."""
     smoothing, measuring, slicing = work.split(2, 4, 1)
     lines, widths = smooth_lines(graph, subject.pixels, smoothing, are_cores=True)
@@ -99,7 +98,7 @@ def measure_branches(
         subject, lines, settings, measuring, nodes=_numbered(ends), widths=guesses, note=note
     )
 
-    table = measured_columns(fibers)
+    table = fibers.table
     visible = visible_diameters(subject.pixels, graph.mask, settings, lines, widths, slicing)
     is_cut = ~np.isnan(visible)
     diameters = np.where(is_cut, visible, table["diameter"])

@@ -12,7 +12,7 @@ from ....analysis.subject import Subject
 from ....core.blocks import extent
 from ....core.memory import require_memory
 from ....core.work import Work
-from ....fibers.fibers import Fibers
+from ....fibers.geometry import FiberGeometry
 from ...settings import Settings
 from ...stages import Stage, run_stages
 from .._graph import SkeletonGraph, build_graph
@@ -31,7 +31,7 @@ _BYTES_PER_POINT = 400
 
 def trace_runs(
     reading: Reading, chunks: Sequence[int], look: Look, settings: Settings, work: Work
-) -> tuple[Fibers, int]:
+) -> tuple[FiberGeometry, int]:
     """The network, from blocks of about the size of ``chunks``; and its mask's count of pixels.
 
     As with a `Subject`, its lines count from the corner of the box that is worked on.
@@ -49,7 +49,7 @@ def trace_runs(
 
 def trace_gray(
     lazy: Any, chunks: Sequence[int], look: Look, settings: Settings, work: Work
-) -> Fibers:
+) -> FiberGeometry:
     """The network of a gray image, likewise."""
     image = GrayImage(lazy, chunks, look, Specimen(look), work)
     mask = segment_blocks(image, settings, work)
@@ -61,7 +61,7 @@ def trace_gray(
 
 def _network_of(
     filled: Filled, pixels: Any, noise: Noise, chunks: Sequence[int], settings: Settings, work: Work
-) -> Fibers:
+) -> FiberGeometry:
     """From here on, stand-ins take the place of the arrays of the subject and of the graph."""
     inside: Any = filled.inside
     subject = Subject(pixels, inside, whole(pixels.shape), noise)
