@@ -35,3 +35,12 @@ def ridge(shape, direction, width=1.5, spacing=1.0):
 def heading(degrees):
     """The (y, x) direction of an angle as displayed."""
     return -np.sin(np.radians(degrees)), np.cos(np.radians(degrees))
+
+
+def vessel_picture(rows=(40, 90), seed=0):
+    """A red field with dark vessels: one down the middle, and one along each of the rows."""
+    y, x = np.indices((130, 130))
+    distances = [abs(x - 65), *(abs(y - row) for row in rows)]
+    shade = 1 - 0.5 * np.exp(-(np.min(distances, axis=0) ** 2) / 6)
+    grain = np.random.default_rng(seed).normal(0, 2, (130, 130, 3))
+    return (shade[..., None] * [200, 120, 60] + grain).astype(np.uint8)

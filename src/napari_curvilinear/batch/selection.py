@@ -58,6 +58,11 @@ def select(
         About("The voxel size along z, y and x, in place of the file's.", positive=True),
     ] = None,
     unit: Annotated[str | None, About("The unit of the spacing, in place of the file's.")] = None,
+    default_spacing: Annotated[
+        float | Sequence[float] | None,
+        About("The voxel size of a file that states none.", positive=True),
+    ] = None,
+    default_unit: Annotated[str | None, About("The unit of that default.")] = None,
     channel: Annotated[int | None, About("Use one channel, counted from 0.", low=0)] = None,
     gray: Annotated[bool, About("Use the mean of the colors or channels.")] = False,
     frame: Annotated[int | None, About("Use one time point, counted from 0.", low=0)] = None,
@@ -72,6 +77,8 @@ def select(
         sizes = dict(zip(spatial(scan.axes), scan.spacing, strict=True))
         kept = tuple(sizes.get(letter, 1.0) for letter in spatial(axes))
         scan = dataclasses.replace(scan, axes=axes, spacing=kept)
+    if spacing is None and scan.unit is None and set(scan.spacing) == {1}:
+        spacing, unit = default_spacing, unit or default_unit
     if spacing is not None:
         given = np.broadcast_to(spacing, len(scan.spacing)) if np.ndim(spacing) == 0 else spacing
         scan = dataclasses.replace(scan, spacing=tuple(np.asarray(given)))

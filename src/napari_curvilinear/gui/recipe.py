@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QPlainTextEdit, QSizePolic
 from ..batch.chain import keeping_labels, run_chain
 from ..batch.operators import operator_named
 from ..batch.recipes import toml
+from ..batch.recipes.portable import Header, portable
 from ..batch.recipes.recipe import Recipe, recipe_of, steps_of
 from ..batch.steps import Step
 from ..core.doubts import collected_doubts
@@ -21,6 +22,7 @@ from ..core.scan import Scan
 from ..core.traits import Gives
 from ..core.work import Work
 from ..io.atomic import atomic
+from ..io.images.files import peek
 from .fiber_panel.result.layers import outputs_of
 from .fiber_panel.result.origin import Origin
 from .fiber_panel.result.result import Result
@@ -51,6 +53,15 @@ def _has_recipe(layer: Layer) -> bool:
 def _remarks(text: str) -> str:
     """The lines of a recipe's text that tell of edits by hand."""
     return "".join(f"{line}\n" for line in text.splitlines() if line.startswith(_EDITED))
+
+
+def _header_of(path: str | None) -> Header:
+    """What a file states. Axes that are guessed from its shape may be guessed wrong in the next."""
+    stored = None if path is None else peek(path)
+    if stored is None:
+        return Header("YX")
+    axes = stored.axes if stored.named or stored.axes == "YXS" else "YX"
+    return Header(axes, stored.spacing, stored.unit)
 
 
 def _write_text(text: str, path: Path) -> None:
@@ -113,7 +124,11 @@ class RecipeWidget(OperatorWidget):
 
     def _take(self) -> None:
         if (layer := self.made.layer) is not None:
-            self._try(lambda: self._show(recipe_of(history(layer)).to_toml(), layer))
+            self._try(partial(self._show_steps_of, layer))
+
+    def _show_steps_of(self, layer: Layer) -> None:
+        steps = portable(history(layer), _header_of(self._original_file()))
+        self._show(recipe_of(steps).to_toml(), layer)
 
     def _show(self, text: str, layer: Layer | None) -> None:
         """Put a recipe in the editor: that of a layer, or of a file."""
@@ -151,9 +166,7 @@ class RecipeWidget(OperatorWidget):
     def _load(self) -> None:
         chosen, _ = QFileDialog.getOpenFileName(self, "Load a recipe", "", _FILES)
         if chosen:
-            text = Recipe.read(chosen).to_toml()
-            stored = Path(chosen).read_text(encoding="utf-8", errors="replace")
-            self._show(_remarks(stored) + text, None)
+            self._show(_remarks(toml.read_text(chosen)) + Recipe.read(chosen).to_toml(), None)
             self.jobs.say(f"Loaded {Path(chosen).name}. Press Run.")
 
     def _save(self) -> None:

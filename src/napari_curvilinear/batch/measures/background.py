@@ -24,7 +24,7 @@ from .tables import Background, Inputs, Reader
 
 BY_PLANE = "Each plane was traced as a 2D image."
 
-_CORRECTIONS = "axes", "spacing", "unit"
+_CORRECTIONS = "axes", "spacing", "unit", "default_spacing", "default_unit"
 _CHOICES = "channel", "gray", "frame"
 
 

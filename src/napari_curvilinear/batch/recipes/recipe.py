@@ -14,7 +14,6 @@ from ...core.scan import Scan, array_axes
 from ...core.traits import Gives
 from ...core.work import Progress, Work, Workers
 from ...io.atomic import atomic
-from ...io.images.table import extension
 from ..chain import run_chain
 from ..fiber_report import check_report_folder, write_report
 from ..measures.background import background_of
@@ -24,9 +23,8 @@ from ..selection import doubts_about_spacing
 from ..steps import Step
 from . import toml
 from .entries import as_entry, as_step
+from .portable import portable
 from .python import to_python
-
-_LARGEST_FILE = 2**20
 
 
 class Recipe:
@@ -59,17 +57,12 @@ class Recipe:
                 self._steps.append(as_step(dict(entry), last=number == len(steps)))
             except ValueError as error:
                 raise ValueError(f"step {number}: {error}") from None
+        self._steps = portable(self._steps)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Recipe":
         """Load a TOML file."""
-        if extension(path):
-            raise ValueError(f"{path} is an image; a recipe is a TOML file")
-        with open(path, "rb") as file:
-            raw = file.read(_LARGEST_FILE + 1)
-        if len(raw) > _LARGEST_FILE:
-            raise ValueError(f"{path} is too large to be a recipe; is it an image?")
-        return recipe_of(toml.parse(toml.decode(raw, str(path)), str(path)))
+        return recipe_of(toml.parse(toml.read_text(path), str(path)))
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Save as TOML."""
@@ -78,7 +71,7 @@ class Recipe:
 
     @property
     def steps(self) -> list[dict[str, Any]]:
-        """The steps, as given to the constructor."""
+        """The steps, as the constructor takes them."""
         return [as_entry(step) for step in self._steps]
 
     def to_toml(self) -> str:

@@ -1,53 +1,44 @@
 """Recipes as TOML, with errors that name their line."""
 
-import codecs
+import json
+import os
 import re
 import tomllib
 from collections.abc import Sequence
 from typing import Any
 
 from ...core.parameters import settings
+from ...io.images.table import extension
 from ..steps import Step
 from .entries import NONE, BadKeyError, as_entry, as_step, unknown
 
-VERSION = 2
-"""Version 2 lets a length carry its unit, and tracing ask for further measures."""
+VERSION = 3
+"""Version 2 adds lengths with a unit and the further measures, and 3 a default voxel size."""
 
 _TOP_KEYS = "version", "steps"
 _STEP_HEADER = re.compile(r"""\s*\[\[\s*["']?steps["']?\s*\]\]""")
 _DECIMAL_COMMA = re.compile(r"""=\s*["']?[-+]?\d+,\d+""")
 _PLACE_IN_ERROR = re.compile(r" \(at (?:line (\d+).*|end of document)\)")
 """How tomllib ends its messages."""
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16's mark, which it begins with.
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+_LARGEST_FILE = 2**20
 
 
-def decode(raw: bytes, name: str) -> str:
-    """Text as editors save it: UTF-8, UTF-16 or UTF-32, with or without a mark."""
+def read_text(path: str | os.PathLike[str]) -> str:
+    """A recipe's file as editors save it: UTF-8, UTF-16 or UTF-32, with or without a mark."""
+    if extension(path):
+        raise ValueError(f"{path} is an image; a recipe is a TOML file")
+    with open(path, "rb") as file:
+        raw = file.read(_LARGEST_FILE + 1)
+    if len(raw) > _LARGEST_FILE:
+        raise ValueError(f"{path} is too large to be a recipe; is it an image?")
     try:
-        return raw.decode(_encoding_of(raw))
+        return raw.decode(json.detect_encoding(raw))
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
         raise ValueError(
-            f"{name}, line {line}: byte 0x{raw[error.start]:02x} is not valid Unicode "
+            f"{path}, line {line}: byte 0x{raw[error.start]:02x} is not valid Unicode "
             "text; save the recipe as UTF-8"
         ) from None
-
-
-def _encoding_of(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    # A recipe begins with an ASCII character, so a zero byte gives away UTF-16 without a mark.
-    if raw[0:1] == b"\0":
-        return "utf-16-be"
-    if raw[1:2] == b"\0":
-        return "utf-16-le"
-    return "utf-8-sig"
 
 
 class _Source:
@@ -55,8 +46,7 @@ class _Source:
 
     def __init__(self, text: str, name: str) -> None:
         self._name = name
-        # Editors may leave a byte-order mark, any line ending, and DOS's end-of-file character.
-        self.lines = re.split(r"\r\n|\r|\n", text.removeprefix("\ufeff").rstrip("\x1a"))
+        self.lines = text.rstrip("\x1a").splitlines() or [""]  # DOS ends a file with that code.
 
     def line_of(self, key: str, start: int = 0) -> int | None:
         """The index of the first line, from ``start`` on, that sets a key."""
@@ -145,7 +135,11 @@ def to_toml(steps: Sequence[Step]) -> str:
             elif settings(step.function)[key].default is not None:
                 section[key] = NONE
         sections.append(section)
-    # The earliest version that can say it, so that earlier releases read what they can.
-    is_newer = any(step.with_units or step.measures or step.within_specimen for step in steps)
-    version = VERSION if is_newer else 1
-    return tomlkit.dumps({"version": version, "steps": sections})
+    return tomlkit.dumps({"version": max(map(_version_of, steps)), "steps": sections})
+
+
+def _version_of(step: Step) -> int:
+    """The earliest version that can say it, so that earlier releases read what they can."""
+    if step.settings.keys() & {"default_spacing", "default_unit"}:
+        return 3
+    return 2 if step.with_units or step.measures or step.within_specimen else 1

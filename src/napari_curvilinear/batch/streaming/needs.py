@@ -97,6 +97,8 @@ def memory_needed(scan: Scan, steps: Sequence[Step], workers: int) -> float:
             cost, result = _bytes_per_pixel(step, piece) * piece.data.size, scan
             if step.traits.makes_cubes:
                 result = _in_cubes(scan, piece)
+            elif step.traits.planning and not step.within_specimen:
+                result = result_of(step, scan)
         peak, scan = max(peak, scan.data.nbytes + result.data.nbytes + cost), result
     return peak
 
