@@ -110,7 +110,7 @@ def widgets():
         viewer.add_image(phantom.image, name="phantom")
         widget.run()
         settle(widget)
-        widget.explorer.review.forward()
+        widget.panel.review.forward()
 
     shoot("widget-vessels", "retina", "Vessel enhancement")
     shoot("widget-orientation", "retina", "Tensor field viewer")

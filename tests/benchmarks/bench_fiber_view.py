@@ -42,7 +42,7 @@ def measure(ndisplay, clock=time.perf_counter):
     layer = viewer.add_image(image, visible=False)
     _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Fiber graph")
     viewer.fit_to_view()
-    mouse, explorer = Mouse(widget), widget.explorer
+    mouse = Mouse(widget)
     middles = [line[len(line) // 2] for line in fibers.centerlines]
     middles.sort(key=lambda point: abs(point[0] - viewer.dims.point[0]))
 
@@ -79,7 +79,7 @@ def measure(ndisplay, clock=time.perf_counter):
         mouse.click(layer, middles.pop(0))
 
     def select_two():
-        explorer.select(np.array([len(middles) - 3, len(middles) - 900]))
+        widget.model.select(np.array([len(middles) - 3, len(middles) - 900]))
         middles.pop()
 
     def press(key, modifier=Qt.KeyboardModifier.NoModifier):
@@ -94,8 +94,8 @@ def measure(ndisplay, clock=time.perf_counter):
     seconds = {"From traced to drawn, with table": timed(widget.run).tolist()}
     seconds["First click"] = timed(click).tolist()
     seconds["Click to row and highlight"] = typical(click)
-    assert explorer.table.selected is not None, "the click missed"
-    explorer.open_tab("Edit")
+    assert len(widget.panel.table.rows) == 1, "the click missed"
+    widget.model.open_tab("Edit")
     seconds["Delete"] = typical(press(Qt.Key.Key_Delete), click)
     seconds["Undo"] = typical(press(Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier))
     seconds["Split at a click"] = typical(click, press(Qt.Key.Key_K))
@@ -103,7 +103,9 @@ def measure(ndisplay, clock=time.perf_counter):
     seconds["Join"] = typical(press(Qt.Key.Key_J), select_two)
     if ndisplay == 2:
         seconds["Next slice"] = typical(next_slice)
-    seconds["Filter"] = typical(lambda: explorer.settings.update({"shortest": next(limits)}))
+    seconds["Filter"] = typical(
+        lambda: widget.panel.view.settings.update({"shortest": next(limits)})
+    )
     return seconds
 
 

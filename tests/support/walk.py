@@ -195,34 +195,33 @@ class Walk:
 
     def correct(self):
         """Use the editor with the mouse and keys; first get it a result if need be."""
-        graph = next((p for p in panels(self.viewer) if hasattr(p, "explorer")), None)
+        graph = next((p for p in panels(self.viewer) if hasattr(p, "chooser")), None)
         if graph is None:
             open_from_menu(self.viewer, "Fiber graph")
             return "opened the fiber graph"
         graph.parent().show()
         graph.parent().raise_()
-        explorer = graph.explorer
-        if (lines := explorer.lines_layer) is None or explorer.is_preview:
+        if (lines := graph.model.lines) is None or graph.model.overlay.is_preview:
             graph.run()
             return "ran the fiber graph"
         tool = self.random.choice([*TOOLS, "menu", "undo", "review"])
-        explorer.tools.choose(tool if tool in TOOLS else "Select")
+        graph.panel.tools.choose(tool if tool in TOOLS else "Select")
         QApplication.processEvents()
         mouse = Mouse(graph)
-        ends = explorer.overlay.scene.segments.ends[:, 0]
+        ends = graph.model.overlay.scene.segments.ends[:, 0]
         spots = (
             [self._choose(list(ends)) for _ in range(3)] if len(ends) else [[5] * lines.ndim] * 3
         )
         if self.viewer.dims.ndisplay == 2:
-            explorer.go_to(np.array(spots[0]))
+            graph.model.go_to(np.array(spots[0]))
         if tool == "Lasso":
             mouse.drag(lines, *spots)
         elif tool == "menu":
             mouse.click(lines, spots[0], right=True)
-            entries = [each for each in explorer.tools.menu.actions() if not each.isSeparator()]
+            entries = [each for each in graph.panel.tools.menu.actions() if not each.isSeparator()]
             if (action := self._choose(entries)) is not None:
                 action.trigger()
-            explorer.tools.menu.close()
+            graph.panel.tools.menu.close()
         elif tool in TOOLS:
             for spot in spots[: 1 + bool(TOOLS[tool].second_hint)]:
                 mouse.click(lines, spot)
@@ -310,9 +309,9 @@ class Walk:
         self.corrected = corrected
         self.edits = max([self.edits, *(len(result.past) for result in self._results())])
         for panel in panels(self.viewer):
-            if hasattr(panel, "explorer") and not panel.busy and panel.fibers is not None:
-                result = result_of(panel.explorer.lines_layer)
-                listed = panel.explorer.table.model().rowCount()
+            if hasattr(panel, "chooser") and not panel.busy and panel.fibers is not None:
+                result = result_of(panel.model.lines)
+                listed = panel.panel.table.model().rowCount()
                 assert listed == len(panel.fibers) == result.view.keep(result.scene).sum()
 
     def check_recovery_files(self):

@@ -15,9 +15,10 @@ from ..operators.filters.prepare import nearest_for
 from ..tracing.hollow import FILLED
 from ..tracing.operators import trace_fibers, trace_network
 from ..tracing.pipeline import Tracer, method_of, stages_for
-from .fiber_panel.explorer import Explorer
+from .fiber_panel.chooser import ResultChooser
 from .fiber_panel.job import Tracing
-from .fiber_panel.library import Library
+from .fiber_panel.model import Model
+from .fiber_panel.panel import FiberPanel
 from .fiber_panel.result.result import Result
 from .fiber_panel.result.view import View
 from .fiber_panel.tabs.imports import Imports
@@ -67,14 +68,15 @@ class FiberGraph(OperatorWidget):
         self.stage.changed.connect(self._stage_chosen)
         controls = [self.column.takeAt(0).widget() for _ in range(self.column.count())]
         trace_page = page(*controls)
-        self.explorer = Explorer(self, trace_page)
-        self.library = Library(self.explorer)
-        self.imports = Imports(self, self.library, self._bright)
-        self.recovery = RecoveryOffer(self, self.library)
+        self.model = Model(self)
+        self.panel = FiberPanel(self.model, trace_page)
+        self.chooser = ResultChooser(self.model)
+        self.imports = Imports(self, self.chooser, self._bright)
+        self.recovery = RecoveryOffer(self, self.chooser)
         trace_page.layout().insertWidget(len(controls), self.imports)
         trace_page.layout().insertWidget(0, self.recovery)
-        self.column.addWidget(self.explorer.tabs, 1000)
-        self.column.addWidget(self.explorer.footer)
+        self.column.addWidget(self.panel.tabs, 1000)
+        self.column.addWidget(self.panel.summary.native)
         self._stages: list[Output] = []
         """The layer of the stage of the last full run."""
         self._mask_id: Any = None
@@ -85,15 +87,15 @@ class FiberGraph(OperatorWidget):
     @property
     def fibers(self) -> Fibers | None:
         """The fibers in the table; None before the first result."""
-        return self.explorer.fibers
+        return None if self.model.overlay is None else self.model.overlay.fibers
 
     @property
     def busy(self) -> bool:
-        return super().busy or self.explorer.busy or self.library.busy
+        return super().busy or self.panel.busy or self.chooser.busy
 
     def stop(self) -> None:
         super().stop()
-        self.explorer.labeling.cancel()
+        self.panel.view.labeling.cancel()
 
     def trace_mask(self, layer: Layer, diameter: float | None = None) -> None:
         """Trace the network in a Labels layer or a boolean image, whose main width may be known."""
@@ -224,7 +226,7 @@ class FiberGraph(OperatorWidget):
 
     def _result_of_source(self) -> Result | None:
         """The result in view, if it is of the layer to be traced."""
-        overlay = self.explorer.overlay
+        overlay = self.model.overlay
         layer = self.source.layer
         if overlay is None or layer is None or (lines := overlay.lines) is None:
             return None
@@ -235,7 +237,7 @@ class FiberGraph(OperatorWidget):
         result = self._result_of_source()
         if result is not None and result.scene.source.spacing == source.spacing:
             return result.view
-        return View(color=self.explorer.settings["color"].value)
+        return View(color=self.panel.view.settings["color"].value)
 
     def refresh(self, delay: int = 20) -> None:
         result = self._result_of_source()
@@ -245,12 +247,12 @@ class FiberGraph(OperatorWidget):
             self.jobs.say("No live preview over your own lines. Run traces into a new layer.")
 
     def _finish(self, source: Source, outcome: Outcome, seconds: float) -> None:
-        explorer = self.explorer
-        former = explorer.overlay if self._result_of_source() else None
+        model = self.model
+        former = model.overlay if self._result_of_source() else None
         view = self._view_for(source)  # The filter may have changed during the run.
         super()._finish(source, outcome, seconds)
-        if explorer.overlay is not None and explorer.overlay.result.view != view:
-            explorer.set_view(view)
+        if model.overlay is not None and model.overlay.result.view != view:
+            model.set_view(view)
 
         # Two sets of lines on the same fibers cannot be told apart.
         if former is None or former.result.is_replaceable or source.box:
@@ -264,7 +266,7 @@ class FiberGraph(OperatorWidget):
     def present(self, source: Source, outcome: Outcome) -> None:
         stages = outcome.details
         group = PREVIEW if source.box else ""
-        self.library.show(self.results.latest(self.source.layer, "lines", group))
+        self.chooser.show(self.results.latest(self.source.layer, "lines", group))
         if not source.box:
             self._stages = stages
         self._show_stage(source, stages)
@@ -274,33 +276,32 @@ class FiberGraph(OperatorWidget):
         layers = self.viewer.layers
         self.results.show(parent, source, stages, "stage")
         if stages:  # An image goes below the lines, and thin lines above them.
-            ours = self.results.latest(parent, "stage", "stage"), self.explorer.lines_layer, parent
+            ours = self.results.latest(parent, "stage", "stage"), self.model.lines, parent
             ids = [layer.unique_id for layer in layers]
             stage, lines, image = (ids.index(x.unique_id) if x else len(ids) for x in ours)
             if stages[0].kind == "image" and image < lines < stage:
                 layers.move(stage, lines)
 
     def _drop_preview(self) -> None:
-        shown = self.explorer.overlay
+        shown = self.model.overlay
         image = None if shown is None else shown.image
         super()._drop_preview()
         if self._previewed is None and shown is not None and shown.is_preview:
             for group in () if image is None else ("stage", "labels"):
                 self.results.clear(image, group)
-            self.library.show_that_of_source()
+            self.chooser.show_that_of_source()
             if (result := self._result_of_source()) is not None and not self._closed:
                 self._show_stage(result.scene.source, self._stages)
 
     def source_switched(self) -> None:
         self._stages = []
         self._caches = {}
-        self.library.source_switched()
+        self.chooser.source_switched()
         super().source_switched()
 
     def event(self, event: QEvent) -> bool:
         handled = super().event(event)
-        changes = QEvent.Type.Show, QEvent.Type.Close, QEvent.Type.ParentChange
-        if event.type() in changes and hasattr(self, "library"):
-            self.explorer.set_open(not self._closed)
-            self.library.look_soon()
+        if event.type() == QEvent.Type.Show:
+            self.panel.painter.draw_soon()
+            self.chooser.update_soon()
         return handled

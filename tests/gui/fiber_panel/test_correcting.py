@@ -50,7 +50,6 @@ class User:
             rotate=20,
         )
         self.widget = dock("Fiber graph")
-        self.explorer = self.widget.explorer
         self.widget.settings.update({"diameter": 5 * SCALE, **settings})
         self.widget.run()
         wait(self.widget)
@@ -60,7 +59,7 @@ class User:
             viewer.dims.ndisplay = 3
             camera_of(viewer).angles = (10, 15, 10)
             viewer.fit_to_view()
-        self.explorer.open_tab("Edit")
+        self.widget.model.open_tab("Edit")
         self.mouse = Mouse(self.widget)
         wait(self.widget)
 
@@ -83,7 +82,7 @@ class User:
 
     def menu(self, point, text):
         self.click(point, right=True)
-        menu = self.explorer.tools.menu
+        menu = self.widget.panel.tools.menu
         assert menu.isVisible()
         (action,) = (a for a in menu.actions() if a.text().startswith(text))
         QTest.mouseClick(menu, Qt.MouseButton.LeftButton, pos=menu.actionGeometry(action).center())
@@ -96,12 +95,12 @@ class User:
     def has(self, *lengths):
         """The table, the summary and the layers all show lines of these lengths in pixels."""
         assert_allclose(sorted(self.table["length"] / SCALE), sorted(lengths), atol=5)
-        assert self.explorer.table.model().rowCount() == len(lengths)
-        assert self.explorer.summary.text().startswith(f"{len(lengths)} ")
-        vectors = self.explorer.lines_layer.data[:, 1]
+        assert self.widget.panel.table.model().rowCount() == len(lengths)
+        assert self.widget.panel.summary.figures.text().startswith(f"{len(lengths)} ")
+        vectors = self.widget.model.lines.data[:, 1]
         total = np.linalg.norm(vectors, axis=1).sum() * SCALE
         assert total == pytest.approx(self.table["length"].sum(), rel=0.02)
-        assert len(self.explorer.overlay.nodes.data) == len(self.widget.fibers.nodes)
+        assert len(self.widget.model.overlay.nodes.data) == len(self.widget.fibers.nodes)
         return True
 
 
@@ -168,30 +167,30 @@ def test_every_edit_and_back(viewer, dock, view, monkeypatch):
     assert user.has(113)
     user.menu((64, 60), "Add a line")
     user.click((20, 60))
-    assert user.has(50, 60, 45) and "1 junction, 3 tips" in user.explorer.summary.text()
+    assert user.has(50, 60, 45) and "1 junction, 3 tips" in user.widget.panel.summary.figures.text()
     user.press("Root")
     user.click((20, 118))
     first = user.table[user.table["parent"] < 0]
     assert first["strahler"].tolist() == [2] and first["length"].item() > 55 * SCALE
-    nodes = user.explorer.overlay.nodes
+    nodes = user.widget.model.overlay.nodes
     assert_allclose(nodes.data[nodes.face_color[:, 1] < 0.5], [user.pixel((20, 120))], atol=3)
 
 
 def test_selecting_reviewing_and_whose_keys_they_are(viewer, dock):
     user = User(viewer, dock, [*SEPARATE, [(20, 65), (33, 65)]], "2D", min_length=20)
-    explorer = user.explorer
+    widget = user.widget
     user.click((12, 30))
     user.click((12, 100), shift=True)
-    assert len(explorer.table.rows) == 2
+    assert len(widget.panel.table.rows) == 2
     assert user.key(Key.Key_J).startswith("Joined")
     user.menu((76, 5), "Undo the join")
     assert len(user.table) == 5
 
     # A click on an end says why, and one line is shown straightened.
     status = user.click((36, 120))
-    (row,) = explorer.overlay.selected
+    (row,) = widget.model.overlay.selected
     assert status == user.widget.fibers.why_end(user.table["id"][row], (36, 120))
-    along = explorer.edit.closeup.plot.figure.axes[0].images[0].get_array().data
+    along = widget.panel.edit.closeup.plot.figure.axes[0].images[0].get_array().data
     assert np.median(along[len(along) // 2]) > 90 and np.median(along[0]) < 10
 
     # The camera goes to each doubt in turn, and an accepted one is gone.
@@ -200,7 +199,7 @@ def test_selecting_reviewing_and_whose_keys_they_are(viewer, dock):
     for key, number in (Key.Key_N, 0), (Key.Key_N, 1), (Key.Key_P, 0):
         user.key(key)
         seen = user.layer.world_to_data(camera_of(viewer).center[-2:])
-        assert explorer.edit.doubt.text().startswith(f"{number + 1} of {len(places)}: ")
+        assert widget.panel.edit.doubt.text().startswith(f"{number + 1} of {len(places)}: ")
         as_bad = places[places["doubt"] == places["doubt"][number]]
         assert np.abs(as_bad[["y", "x"]] - seen).max(axis=1).min() < 1
     user.key(Key.Key_Return)
@@ -208,15 +207,15 @@ def test_selecting_reviewing_and_whose_keys_they_are(viewer, dock):
     viewer.fit_to_view()
 
     QTest.keyPress(user.mouse.canvas, Key.Key_H)
-    assert explorer.lines_layer.opacity == 0
+    assert widget.model.lines.opacity == 0
     QTest.keyRelease(user.mouse.canvas, Key.Key_H)
-    assert explorer.lines_layer.opacity == 1
+    assert widget.model.lines.opacity == 1
 
     # Escape gives up the first click, then the tool.
     user.key(Key.Key_A)
     user.click((50, 10))
     user.key(Key.Key_Escape)
-    assert (explorer.tools.tool, explorer.tools.anchor) == ("Add", None)
+    assert (widget.panel.tools.tool, widget.panel.tools.first_click) == ("Add", None)
     user.click((50, 10))
     assert "same pixel" in user.click((50, 10)) and len(user.table) == 5
     user.key(Key.Key_J)
@@ -224,8 +223,8 @@ def test_selecting_reviewing_and_whose_keys_they_are(viewer, dock):
     user.key(Key.Key_Escape)
 
     # Rows of the table can be deleted, but a layer that is being painted keeps its undo.
-    explorer.open_tab("Table")
-    table = explorer.table
+    widget.model.open_tab("Table")
+    table = widget.panel.table
     for row, modifier in (0, Modifier.NoModifier), (2, Modifier.ShiftModifier):
         place = table.visualRect(table.model().index(row, 1)).center()
         QTest.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, modifier, place)
@@ -241,7 +240,7 @@ def test_a_slab_and_neighbors_hide_lines_from_the_eye_only(viewer, dock):
     user = User(viewer, dock, SEPARATE, "3D")
     user.layer.rotate = 0
     viewer.fit_to_view()
-    focus = user.explorer.view.focus
+    focus = user.widget.panel.view.focus
 
     def is_drawn(point):
         wait(user.widget)
@@ -252,24 +251,24 @@ def test_a_slab_and_neighbors_hide_lines_from_the_eye_only(viewer, dock):
     focus.update({"across": "y", "position": 45, "thickness": 20})
     assert (is_drawn((36, 30)), is_drawn((12, 30))) == (True, False)
     user.click((12, 30))
-    assert len(user.explorer.overlay.selected) == 0
+    assert len(user.widget.model.overlay.selected) == 0
     user.key(Key.Key_A)
     assert user.click((12, 30)).startswith("Nothing there")
     assert user.click((36, 20), (36, 60)) == "Added a fiber."
     user.key(*UNDO)
     user.key(Key.Key_S)
-    user.explorer.table.selectRow(int(user.table["start_y"].argmin()))
-    user.explorer.select()
+    user.widget.panel.table.selectRow(int(user.table["start_y"].argmin()))
+    user.widget.model.select()
     assert (is_drawn((36, 30)), is_drawn((12, 30))) == (False, True)
 
     focus.update({"show": "neighbors", "reach": 5.5})
-    user.explorer.select()
+    user.widget.model.select()
     wait(user.widget)
     assert len(user.layer.experimental_clipping_planes) == 0
     user.click((12, 30))
-    lines = user.explorer.lines_layer
+    lines = user.widget.model.lines
     assert set(lines.data[:, 0, 1].round()) == {12, 36} and lines.data[:, 0, 2].max() > 110
-    assert len(user.explorer.overlay.nodes.data) == 4 and len(user.table) == 4
+    assert len(user.widget.model.overlay.nodes.data) == 4 and len(user.table) == 4
     viewer.window.remove_dock_widget(user.widget)
     assert len(viewer.layers["image fiber ends"].data) == 8
 
@@ -295,4 +294,4 @@ def test_a_lasso_takes_the_lines_that_are_drawn_within_it(viewer, dock, perspect
         user.key(Key.Key_L)
         user.mouse.drag_over(*loop, loop[0], QPoint(1, 1))
         wait(user.widget)
-        assert user.explorer.overlay.selected.tolist() == [row]
+        assert user.widget.model.overlay.selected.tolist() == [row]

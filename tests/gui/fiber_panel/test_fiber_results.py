@@ -18,7 +18,7 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox
 import napari_curvilinear as cl
 from napari_curvilinear.batch.world import in_world
 from napari_curvilinear.core.scan import Geometry
-from napari_curvilinear.gui.fiber_panel.canvas.aiming import Spot
+from napari_curvilinear.gui.fiber_panel.canvas.picker import Spot
 from napari_curvilinear.gui.fiber_panel.result import recovery
 from napari_curvilinear.gui.fiber_panel.result.saving import reopened, stamp_of
 from napari_curvilinear.gui.framework.results import overlays
@@ -53,14 +53,14 @@ def run(widget):
 
 
 def delete_first(widget):
-    widget.explorer.select(np.flatnonzero(widget.explorer.overlay.keep)[:1])
-    widget.explorer.editor.delete()
+    widget.model.select(np.flatnonzero(widget.model.overlay.keep)[:1])
+    widget.panel.editor.delete()
     assert wait(widget) == "Deleted 1 fiber."
 
 
 def says(widget):
     wait(widget)
-    return widget.explorer.heading.text(), widget.explorer.summary.text().split(",")[0]
+    return widget.panel.summary.heading.text(), widget.panel.summary.figures.text().split(",")[0]
 
 
 def select(widget, name):
@@ -96,14 +96,14 @@ def widget(model, attach):
 
 
 def test_each_layer_brings_up_its_own_numbers(widget, model, attach):
-    widget.explorer.settings.update({"shortest": 20})
+    widget.panel.view.settings.update({"shortest": 20})
     assert says(widget) == ("a", "2 of 3 fibers")
     widget.source.choice.layer = model.add_image(bars(1), name="b", **PLACED)
     assert says(widget) == ("", "") and widget.fibers is None
     run(widget)
     assert says(widget) == ("b", "1 fiber")
     assert select(widget, "a fibers") == ("a", "2 of 3 fibers")
-    assert widget.explorer.settings["shortest"].value == 20
+    assert widget.panel.view.settings["shortest"].value == 20
     assert select(widget, "b fiber ends") == ("b", "1 fiber")
     widget.source.choice.layer = model.layers["a"]
     assert says(widget) == ("a", "2 of 3 fibers")
@@ -113,7 +113,7 @@ def test_each_layer_brings_up_its_own_numbers(widget, model, attach):
     widget.close()
     again = attach(NAME)
     assert says(again) == ("a", "1 of 2 fibers")
-    again.explorer.editor.undo()
+    again.panel.editor.undo()
     assert says(again) == ("a", "2 of 3 fibers")
     again.source.choice.layer = model.layers["b"]
     wait(again)
@@ -128,13 +128,13 @@ def test_the_numbers_follow_the_channel(model, attach):
     widget = attach(NAME)
     run(widget)
     delete_first(widget)
-    widget.explorer.open_tab("Table")
+    widget.model.open_tab("Table")
     assert says(widget) == ("a, channel 0, frame 1", "2 fibers")
     model.dims.set_point(1, 1)
     assert says(widget)[0] == "a, channel 1, frame 1" and widget.fibers is None
-    assert widget.explorer.summary.text().startswith("Not traced")
+    assert widget.panel.summary.figures.text().startswith("Not traced")
     model.dims.set_point(1, 0)
-    assert says(widget)[1] == "2 fibers" and widget.explorer.tab == "Table"
+    assert says(widget)[1] == "2 fibers" and widget.model.tab == "Table"
     model.dims.set_point(1, 1)
     wait(widget)
     run(widget)
@@ -175,8 +175,8 @@ def test_any_column_filters_and_colors(model, attach):
     model.add_image(bars(4) * (100 + np.arange(90)[:, None]) / 100, name="a")
     widget = attach(NAME)
     run(widget)
-    everything, view = widget.fibers.table, widget.explorer.view
-    header = widget.explorer.table.model().titles
+    everything, view = widget.fibers.table, widget.panel.view
+    header = widget.panel.table.model().titles
     assert header[:4] == ["Id", "Length\n(px)", "Diameter\n(px)", "Confidence"]
 
     choose(view.settings["color"], "mean intensity")
@@ -206,7 +206,7 @@ def test_many_lines_are_redrawn_in_place_and_right(model, attach, tmp_path):
     widget = attach(NAME)
     wait(widget)
     assert len(lines.data) > overlays._MANY
-    editor = widget.explorer.editor
+    editor = widget.panel.editor
     for row in 5, 70, 9:
         line = widget.fibers.centerlines[row]
         editor.split(Spot(0, line[len(line) // 2], widget.fibers.table["id"][row]))
@@ -215,13 +215,13 @@ def test_many_lines_are_redrawn_in_place_and_right(model, attach, tmp_path):
         delete_first(widget)
     editor.undo()
     wait(widget)
-    scene = widget.explorer.overlay.scene
+    scene = widget.model.overlay.scene
     fresh = reopened([widget.fibers], "").scene.segments
     assert len(widget.fibers) == 154 and scene.stride == 3
     assert_array_equal(scene.segments.owners, fresh.owners)
     count = len(fresh.ends)
     assert_array_equal(lines.data[:count], np.stack([fresh.ends[:, 0], fresh.vectors], axis=1))
-    assert_allclose(lines.edge_color[:count, :3], widget.explorer.overlay.coloring.of(fresh), 1e-6)
+    assert_allclose(lines.edge_color[:count, :3], widget.model.overlay.coloring.of(fresh), 1e-6)
     assert np.all(lines.data[count:] == lines.data[count - 1])
 
 
@@ -246,7 +246,7 @@ def test_filled_bores_are_a_stage_of_hollow_fibers(model, attach):
 
 def test_naparis_save_writes_the_result(widget, model, tmp_path):
     delete_first(widget)
-    widget.explorer.settings.update({"longest": 35})
+    widget.panel.view.settings.update({"longest": 35})
     wait(widget)
     assert save(model, tmp_path / "a.csv", "a fibers") == [str(tmp_path / "a.csv")]
     assert pd.read_csv(tmp_path / "a.csv")["id"].tolist() == widget.fibers.table["id"].tolist()
@@ -303,7 +303,7 @@ def test_a_file_reopens_on_its_image_wherever_that_lies(model, attach, tmp_path,
     widget = attach(NAME)
     run(widget)
     longest = widget.fibers.table.set_index("id")["length"].idxmax()
-    widget.explorer.editor.split(Spot(0, np.array([55.0, 50]), longest))
+    widget.panel.editor.split(Spot(0, np.array([55.0, 50]), longest))
     wait(widget)
     table = widget.fibers.table
     save(model, tmp_path / "a.fibers", "a fibers")
@@ -326,7 +326,7 @@ def test_a_file_reopens_on_its_image_wherever_that_lies(model, attach, tmp_path,
     pd.testing.assert_frame_equal(widget.fibers.table, table)
     assert table["edited"].sum() == 2
 
-    widget.explorer.editor.add(Spot(0, np.array([35.0, 15])), Spot(0, np.array([35.0, 60])))
+    widget.panel.editor.add(Spot(0, np.array([35.0, 15])), Spot(0, np.array([35.0, 60])))
     wait(widget)
     assert widget.fibers.table["mean_intensity"].iloc[-1] == pytest.approx(100)
     moved.translate = (0, 1, 2)
@@ -372,14 +372,14 @@ def test_an_edit_reads_the_pixels_that_were_traced(model, attach, tmp_path, kind
     run(widget)
     traced = widget.fibers.table.iloc[-1]
     ends = widget.fibers.centerlines[-1][[4, -5]]
-    save(model, tmp_path / "a.fibers", widget.explorer.lines_layer.name)
+    save(model, tmp_path / "a.fibers", widget.model.lines.name)
     del model.layers[1:]
     model.open(sorted(tmp_path.iterdir()), stack=True, plugin=PLUGIN)
     wait(widget)
-    assert widget.explorer.image_layer.unique_id == layer.unique_id
+    assert widget.model.image.unique_id == layer.unique_id
 
-    part = len(widget.explorer.all_parts) - 1
-    widget.explorer.editor.add(Spot(part, ends[0]), Spot(part, ends[1]))
+    part = len(widget.model.overlay.scene.parts) - 1
+    widget.panel.editor.add(Spot(part, ends[0]), Spot(part, ends[1]))
     assert wait(widget) == "Added a fiber." and part == (kind == "slices")
     added = widget.fibers.table.iloc[-1]
     assert added["diameter"] == pytest.approx(traced["diameter"], rel=0.1)
@@ -397,7 +397,7 @@ def test_tracing_again_keeps_the_edits(widget, model):
     run(widget)
     assert len(model.layers) == 5 and not model.layers["a fibers"].visible
     select(widget, "a fibers")
-    widget.explorer.editor.undo()
+    widget.panel.editor.undo()
     assert says(widget) == ("a", "3 fibers")
 
 
@@ -406,12 +406,12 @@ def test_another_voxel_size_is_pointed_out_and_can_be_measured(widget, model):
     before = widget.fibers.table
     model.layers["a"].scale = (2, 2)
     wait(widget)
-    assert "for voxels of 0.5 × 0.5 µm" in widget.explorer.doubts.text()
+    assert "for voxels of 0.5 × 0.5 µm" in widget.panel.summary.doubts.text()
     unfold_imports(widget)
     press(widget, "Measure")
     wait(widget)
     assert_allclose(widget.fibers.table[["id", "length"]], before[["id", "length"]] * [1, 4], 1e-6)
-    assert "voxels" not in widget.explorer.doubts.text()
+    assert "voxels" not in widget.panel.summary.doubts.text()
 
 
 def test_unsaved_edits_can_be_recovered(model, attach, recovery_folder, tmp_path, monkeypatch):
@@ -433,15 +433,15 @@ def test_unsaved_edits_can_be_recovered(model, attach, recovery_folder, tmp_path
     press(widget, "Recover")
     assert says(widget) == ("a, 2 frames", "4 fibers in 2 images")
     pd.testing.assert_frame_equal(widget.fibers.table, table)
-    assert widget.explorer.image_layer.unique_id == image.unique_id
+    assert widget.model.image.unique_id == image.unique_id
     assert not widget.recovery.isVisible() and any(recovery_folder.iterdir())
 
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *a: (str(tmp_path / a[2]), ""))
-    widget.explorer.open_tab("Edit")
-    assert widget.explorer.edit.state.text().startswith("Unsaved edits")
+    widget.model.open_tab("Edit")
+    assert widget.panel.edit.state.text().startswith("Unsaved edits")
     press(widget, "Save…")
     assert wait(widget) == "Saved 2 files." and not any(recovery_folder.iterdir())
-    assert widget.explorer.edit.state.text() == "No unsaved edits."
+    assert widget.panel.edit.state.text() == "No unsaved edits."
 
     delete_first(widget)
     model.layers.clear()
@@ -455,15 +455,15 @@ def test_unsaved_edits_can_be_recovered(model, attach, recovery_folder, tmp_path
 
 def test_undo_removes_the_file_and_a_failure_is_told(widget, recovery_folder, monkeypatch):
     monkeypatch.setattr(recovery, "_PAUSE", 0)
-    widget.explorer.open_tab("Edit")
+    widget.model.open_tab("Edit")
     delete_first(widget)
     until(lambda: any(recovery_folder.glob("*/*.fibers")), 20)
-    widget.explorer.editor.undo()
+    widget.panel.editor.undo()
     until(lambda: not any(recovery_folder.iterdir()), 20)
     recovery_folder.rmdir()
     recovery_folder.write_text("a file is in the way")
     delete_first(widget)
-    until(lambda: "no recovery file can be written" in widget.explorer.edit.trouble.text(), 20)
+    until(lambda: "no recovery file can be written" in widget.panel.edit.trouble.text(), 20)
 
 
 def test_an_edit_just_before_the_exit_is_kept():
@@ -479,12 +479,16 @@ Backup(None).follow([({}, two_rods())], lambda _, fibers: fibers, "rods")
 
 def test_a_tab_can_commit_an_edit(widget):
     heard = []
-    explorer = widget.explorer
-    explorer.changed.connect(lambda: heard.append("mean_intensity_b" in explorer.fibers.table))
-    explorer.commit("the channel", {0: explorer.all_parts[0][1].with_channel("b", bars() / 2)})
+    widget.model.settled.connect(
+        lambda: heard.append("mean_intensity_b" in widget.model.overlay.fibers.table)
+    )
+    parts = widget.model.overlay.scene.parts
+    widget.panel.editor.replace(
+        "the channel", parts, [({}, parts[0][1].with_channel("b", bars() / 2))]
+    )
     wait(widget)
-    assert "mean_intensity_b" in explorer.settings["color"].choices
-    explorer.editor.undo()
+    assert "mean_intensity_b" in widget.panel.view.settings["color"].choices
+    widget.panel.editor.undo()
     assert wait(widget) == "Undid the channel." and heard == [True, False]
 
 
@@ -504,7 +508,7 @@ def test_shapes_are_measured_where_they_lie(widget, model):
     assert wait(widget) == "Measured 1 fiber in a."
     row = widget.fibers.table.iloc[0]
     assert_allclose([row.length, row.diameter, row.mean_intensity], [40, 2.5, 100], rtol=0.1)
-    assert lies_on(widget.explorer.lines_layer, image)
+    assert lies_on(widget.model.lines, image)
     run(widget)
     assert select(widget, "a measured fibers") == ("a", "1 fiber")
 

@@ -9,7 +9,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QFileDialog
 
 import napari_curvilinear as cl
-from napari_curvilinear.gui.fiber_panel.measures.kinds import KINDS
+from napari_curvilinear.gui.fiber_panel.measures.controls import KINDS
 from napari_curvilinear.gui.fiber_panel.measures.tab import MARKS
 from tests.support.gui import Mouse, choose, press, type_into, wait
 from tests.support.pages import ODD_NAME, Page
@@ -30,15 +30,15 @@ def traced(widget, diameter="5"):
     type_into(widget.settings["diameter"], diameter)
     press(widget, "Run")
     assert "Done" in wait(widget)
-    widget.explorer.open_tab("Measure")
-    return widget.explorer.measures
+    widget.model.open_tab("Measure")
+    return widget.panel.measures
 
 
 def take(widget, kind, layer=None):
-    tab = widget.explorer.measures
-    choose(tab.choices.kind, KINDS[kind].title)
+    tab = widget.panel.measures
+    choose(tab.controls.kind, KINDS[kind].title)
     if layer is not None:
-        tab.choices.layers[kind].layer = layer
+        tab.controls.layers[kind].layer = layer
     wait(widget)
     if kind not in ("summary", "diameters", "length_distribution"):
         press(widget, "Measure")
@@ -47,7 +47,7 @@ def take(widget, kind, layer=None):
 
 
 def marks(widget, role):
-    return widget.results.latest(widget.explorer.lines_layer, role, MARKS)
+    return widget.results.latest(widget.model.lines, role, MARKS)
 
 
 def test_drawing_regions_and_clicking_a_center(viewer, dock):
@@ -65,8 +65,8 @@ def test_drawing_regions_and_clicking_a_center(viewer, dock):
     assert tab.found.table.total_length.tolist() == pytest.approx([20, 10.3], abs=0.7)
     assert list(marks(widget, "numbers").text.values) == ["1", "2"]
 
-    choose(tab.choices.kind, "Sholl")
-    type_into(tab.choices.settings["sholl_step"], "6")
+    choose(tab.controls.kind, "Sholl")
+    type_into(tab.controls.settings["sholl_step"], "6")
     press(widget, "Click")
     wait(widget)
     mouse.click(image, (20, 80))
@@ -84,7 +84,7 @@ def test_drawing_regions_and_clicking_a_center(viewer, dock):
     take(widget, "boundary", viewer.layers["regions"])
     cell = tab.table.visualRect(tab.table.model().index(1, 0)).center()
     QTest.mouseClick(tab.table.viewport(), Qt.MouseButton.LeftButton, pos=cell)
-    assert widget.explorer.overlay.selected.tolist() == [1]
+    assert widget.model.overlay.selected.tolist() == [1]
 
 
 @pytest.mark.usefixtures("without_plots")
@@ -116,9 +116,9 @@ def test_a_series_with_labels_and_a_channel_on_other_grids(model, attach, monkey
     assert "does not lie under the lines" in tab.doubts.text()
 
     # The filter counts, here and in the report.
-    type_into(tab.choices.settings["grid"], "60")
+    type_into(tab.controls.settings["grid"], "60")
     assert take(widget, "tensor_grid").length.sum() == pytest.approx(284, abs=4)
-    type_into(widget.explorer.settings["shortest"], "70")
+    type_into(widget.panel.view.settings["shortest"], "70")
     wait(widget)
     assert tab.found.table.length.sum() == pytest.approx(202, abs=2)
     assert {tuple(p) for p in marks(widget, "crosses").data[:, 0]} == {
@@ -132,7 +132,7 @@ def test_a_series_with_labels_and_a_channel_on_other_grids(model, attach, monkey
     press(widget, "Drop")
 
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path))
-    widget.explorer.open_tab("Export")
+    widget.model.open_tab("Export")
     press(widget, "Save report…")
     assert "Saved" in wait(widget)
     (folder,) = tmp_path.glob("*_report")
@@ -151,17 +151,19 @@ def test_every_measure_of_a_volume_and_of_no_lines(model, attach):
     tab = traced(widget)
     shapes = model.add_shapes([[(0, -1), (40, 59.5)], [(30, 20), (80, 30)]], shape_type="rectangle")
     layers = {"regions": shapes, "boundary": shapes, "intensity": image}
-    tab.choices.layers["intensity"].layer = image
-    choose(tab.choices.channel, "channel 1")
+    tab.controls.layers["intensity"].layer = image
+    choose(tab.controls.channel, "channel 1")
     tables = {kind: take(widget, kind, layers.get(kind)) for kind in KINDS}
     assert tables["regions"].total_length.tolist() == pytest.approx([50, 11], abs=1.5)
     assert tables["boundary"].angle.tolist() == pytest.approx([90, 90], abs=2)
     assert tables["intensity"].mean_intensity_channel1.tolist() == pytest.approx([7, 7])
-    pd.testing.assert_frame_equal(tables["components"], widget.explorer.parts[0][1].by_component())
+    pd.testing.assert_frame_equal(
+        tables["components"], widget.model.overlay.parts[0][1].by_component()
+    )
     take(widget, "regions")
     assert "Shapes 1 and 2 overlap" in tab.doubts.text()
 
-    type_into(widget.explorer.settings["shortest"], "500")
+    type_into(widget.panel.view.settings["shortest"], "500")
     for kind in KINDS:
         assert take(widget, kind) is not None, tab.doubts.text()
     take(widget, "regions")
@@ -180,7 +182,7 @@ def test_shapes_in_several_frames_hold_for_their_own(model, attach):
     assert take(widget, "regions", shapes)[["frame", "label"]].values.tolist() == [[0, 1], [1, 1]]
     shapes.add_polygons([corners + np.array([1, 45, 0])])
     wait(widget)
-    table = widget.explorer.measures.found.table
+    table = widget.panel.measures.found.table
     assert table[["frame", "label"]].values.tolist() == [[0, 1], [1, 2]]
     assert table.total_length.tolist() == pytest.approx([101, 41], abs=1.5)
 

@@ -46,11 +46,11 @@ def test_a_result_is_not_laid_on_another_mask_with_an_empty_middle(model, attach
     model.layers.remove(first)
     model.add_image(bar(30, shape) > 0, name="second")
     wait(widget)
-    assert "second" not in widget.explorer.heading.text()
+    assert "second" not in widget.panel.summary.heading.text()
     again = model.add_image(first.data.copy(), name="first")
     model.layers.selection.active = model.layers["first fibers"]
     wait(widget)
-    assert widget.explorer.image_layer.unique_id == again.unique_id
+    assert widget.model.image.unique_id == again.unique_id
 
 
 def test_a_file_and_a_recipe_of_a_coarser_level(model, attach, monkeypatch, tmp_path):
@@ -60,11 +60,11 @@ def test_a_file_and_a_recipe_of_a_coarser_level(model, attach, monkeypatch, tmp_
     widget = attach(NAME)
     widget.source.level.value = 1
     traced = run(widget).fibers
-    recipe = recipe_of(history(widget.explorer.lines_layer))
+    recipe = recipe_of(history(widget.model.lines))
     assert "[1.0, 1.0] was given" in recipe.run(cl.Scan(image, "YX", (0.5, 0.5), "µm")).warnings[0]
 
     answer_dialogs(monkeypatch, tmp_path / "a.fibers")
-    widget.explorer.exports.save_whole()
+    widget.panel.exports.save_whole()
     wait(widget)
     widget.source.level.value = 0
     wait(widget)
@@ -116,10 +116,10 @@ def test_a_shape_that_stands_upright_holds_across_its_own_plane(model, attach, s
 
     graph = attach(NAME)
     graph.source.choice.layer = model.layers[0]
-    tab = run(graph).explorer.measures
-    graph.explorer.open_tab("Measure")
-    tab.choices.kind.value = "regions"
-    tab.choices.layers["regions"].layer = shapes
+    tab = run(graph).panel.measures
+    graph.model.open_tab("Measure")
+    tab.controls.kind.value = "regions"
+    tab.controls.layers["regions"].layer = shapes
     press(graph, "Measure")
     wait(graph)
     assert_allclose(tab.found.table[["region_size", "total_length"]], [[expected.sum(), 80]], 0.02)
@@ -135,11 +135,11 @@ def test_a_chain_on_one_frame_and_channel_says_which_and_runs_as_a_recipe(
     widget = attach(NAME)
     widget.source.choice.layer = model.layers[-1]
     run(widget)
-    repeated = recipe_of(history(widget.explorer.lines_layer)).run(series)
+    repeated = recipe_of(history(widget.model.lines)).run(series)
     assert_allclose(repeated.centerlines[0], widget.fibers.centerlines[0])
 
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *a: (str(tmp_path / a[2]), ""))
-    widget.explorer.exports.save_whole()
+    widget.panel.exports.save_whole()
     wait(widget)
     (file,) = tmp_path.glob("*channel_1_frame_3.fibers")
     assert cl.read_fibers(file).source.items() >= {"frame": 3, "channel": 1}.items()
@@ -151,18 +151,18 @@ def test_the_files_of_a_series_are_replaced_if_the_user_agrees(
     model.add_image(noisy(np.stack([bar(10) + bar(50)] * 2)), axis_labels=tuple("tyx"))
     widget = attach(NAME)
     widget.source.frames.value = True
-    explorer = run(widget).explorer
+    run(widget)
     answer_dialogs(monkeypatch, tmp_path / "a.fibers")
-    explorer.exports.save_whole()
+    widget.panel.exports.save_whole()
     wait(widget)
-    explorer.select(np.array([0]))
-    explorer.editor.delete()
+    widget.model.select(np.array([0]))
+    widget.panel.editor.delete()
     wait(widget)
     with pytest.warns(UserWarning, match="Nothing was saved: such files exist"):
-        write_lines(str(tmp_path / "a.fibers"), *explorer.lines_layer.as_layer_data_tuple()[:2])
+        write_lines(str(tmp_path / "a.fibers"), *widget.model.lines.as_layer_data_tuple()[:2])
     for answer, count in (QMessageBox.StandardButton.No, 2), (QMessageBox.StandardButton.Yes, 1):
         monkeypatch.setattr(QMessageBox, "exec", lambda _, answer=answer: answer)
-        explorer.exports.save_whole()
+        widget.panel.exports.save_whole()
         wait(widget)
         assert len(cl.read_fibers(tmp_path / "a_frame0.fibers")) == count
 

@@ -54,17 +54,17 @@ def test_the_fiber_graph_needs_no_setting_and_says_what_it_decided(model, attach
     widget = attach("Fiber graph")
     run(widget)
     assert len(widget.fibers) == SCENE.count
-    decided = widget.explorer.decisions.text()
+    decided = widget.panel.summary.decisions.text()
     assert decided.startswith("Dark lines about 2.5 µm wide") and "brighter surround" in decided
     assert model.layers["rods fibers"].metadata["curvilinear"]["survey"] == [decided]
-    assert not widget.explorer.doubts.isVisibleTo(widget)
+    assert not widget.panel.summary.doubts.isVisibleTo(widget)
 
     choose(widget.regions.choice.box, "whole image")
     choose(widget.settings["bright"], "yes")
     wait(widget)
     assert widget.fibers.summary["region_size"] == 180**2
-    assert widget.explorer.doubts.isVisibleTo(widget)
-    assert widget.fibers.warnings[0] in widget.explorer.doubts.text()
+    assert widget.panel.summary.doubts.isVisibleTo(widget)
+    assert widget.fibers.warnings[0] in widget.panel.summary.doubts.text()
 
 
 def test_the_outline_can_be_corrected_and_used(model, attach):

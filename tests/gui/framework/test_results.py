@@ -151,7 +151,7 @@ def test_annotated_points_are_kept(model, attach):
     run(widget)
     ends = model.layers["a fiber ends"]
     ends.features = {"broken": np.ones(len(ends.data), bool)}
-    widget.explorer.settings.update({"shortest": 500})
+    widget.panel.view.settings.update({"shortest": 500})
     wait(widget)
     assert ends.features["broken"].sum() == len(ends.data) > 0
     assert len(model.layers["a fiber ends [1]"].data) == 0
@@ -185,10 +185,10 @@ def test_an_edited_preview_outlasts_whatever_ends_a_preview(ending, model, attac
 def test_a_painted_layer_outlasts_its_checkbox(model, attach):
     model.add_image(stripes(), name="a")
     widget = attach("Fiber graph")
-    widget.explorer.settings["labels"].value = True
+    widget.panel.view.settings["labels"].value = True
     run(widget)
     model.layers["a labels"].paint((5, 5), 99)
-    widget.explorer.settings["labels"].value = False
+    widget.panel.view.settings["labels"].value = False
     wait(widget)
     assert model.layers["a labels"].data[5, 5] == 99
 
@@ -202,12 +202,12 @@ def test_the_layer_of_a_file_may_be_changed_before_the_widget_opens(change, view
     before = state([ends])
     widget = dock("Fiber graph")
     wait(widget)
-    widget.explorer.settings.update({"shortest": 10})
+    widget.panel.view.settings.update({"shortest": 10})
     wait(widget)
     # Under any name it goes on showing its result, but data of the user's own stay as they are.
     assert (state([ends]) == before) == (change is edit_with_tools)
-    assert ends.name == before[0][1] and len(widget.explorer.overlay.nodes.data) == 2
-    assert widget.explorer.lines_layer.unique_id == lines.unique_id
+    assert ends.name == before[0][1] and len(widget.model.overlay.nodes.data) == 2
+    assert widget.model.lines.unique_id == lines.unique_id
 
 
 def test_a_plane_without_lines_can_be_seen_in_3d(viewer, dock):
@@ -216,7 +216,7 @@ def test_a_plane_without_lines_can_be_seen_in_3d(viewer, dock):
     run(widget)
     viewer.dims.ndisplay = 3
     for shortest, shown in [(500, False), (None, True)]:
-        widget.explorer.settings.update({"shortest": shortest})
+        widget.panel.view.settings.update({"shortest": shortest})
         wait(widget)
         assert viewer.screenshot(flash=False)[..., :3].any()
         assert viewer.layers["a fibers"].visible == shown

@@ -42,7 +42,7 @@ def tubes():
 
 
 def run(widget):
-    widget.explorer.tabs.setCurrentIndex(0)
+    widget.panel.tabs.setCurrentIndex(0)
     press(widget, "Run")
     status = wait(widget)
     assert "⚠" not in status
@@ -67,17 +67,17 @@ def drawn_length(layer):
 
 
 def column(widget, number):
-    model = widget.explorer.table.model()
+    model = widget.panel.table.model()
     return [float(model.index(row, number).data()) for row in range(model.rowCount())]
 
 
 def selected(widget):
-    return widget.fibers.table.iloc[widget.explorer.table.selected]
+    return widget.fibers.table.iloc[widget.panel.table.rows.item()]
 
 
 def click_row(widget, row):
-    table = widget.explorer.table
-    widget.explorer.tabs.setCurrentWidget(table)
+    table = widget.panel.table
+    widget.panel.tabs.setCurrentWidget(table)
     place = table.visualRect(table.model().index(row, 0)).center()
     QTest.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=place)
     wait(widget)
@@ -90,7 +90,7 @@ def test_same_numbers_as_python(widget, model):
     lines, ends = model.layers["image fibers"], model.layers["image fiber ends"]
     assert drawn_length(lines) == pytest.approx(expected.table["length"].sum(), 1e-3)
     assert_allclose(ends.data, expected.nodes[["y", "x"]])
-    assert widget.explorer.summary.text().startswith("4 fibers")
+    assert widget.panel.summary.figures.text().startswith("4 fibers")
     step = lines.metadata["curvilinear"]["steps"][-1]
     assert (step["operator"], step["settings"]["diameter"]) == ("trace_fibers", 5)
 
@@ -111,7 +111,7 @@ def test_nothing_found_says_why_and_later_colors_are_right(model, attach):
     assert "No bright line" in run(widget)
     press(widget, "Estimate")
     assert wait(widget).startswith("⚠ no bright fiber")
-    choose(widget.explorer.settings["color"], "orientation")
+    choose(widget.panel.view.settings["color"], "orientation")
     for image in (bars()[:, :105], bars()):
         layer.data = image
         run(widget)
@@ -123,7 +123,7 @@ def test_nothing_found_says_why_and_later_colors_are_right(model, attach):
 
 
 def test_filter_acts_on_layers_table_and_summary(widget, model):
-    view = widget.explorer.settings
+    view = widget.panel.view.settings
     view["labels"].value = True
     type_into(view["shortest"], "40")
     type_into(view["longest"], "70")
@@ -132,13 +132,13 @@ def test_filter_acts_on_layers_table_and_summary(widget, model):
     assert drawn_length(model.layers["image fibers"]) == pytest.approx(104, abs=2)
     assert len(model.layers["image fiber ends"].data) == 4
     assert_array_equal(model.layers["image labels"].data, widget.fibers.labels())
-    assert widget.explorer.summary.text().startswith("2 of 4 fibers")
+    assert widget.panel.summary.figures.text().startswith("2 of 4 fibers")
     type_into(view["shortest"], "many")
     assert wait(widget).startswith("⚠ shortest must be a number")
     type_into(view["shortest"], "500")
     view["labels"].value = False
     wait(widget)
-    assert "Widen" in widget.explorer.summary.text() and "image labels" not in names(model)
+    assert "Widen" in widget.panel.summary.figures.text() and "image labels" not in names(model)
 
 
 def test_a_changed_setting_redoes_only_what_follows(model, attach, monkeypatch):
@@ -185,7 +185,7 @@ def test_trace_mask(widget, model, kind):
     assert "⚠" not in wait(widget)
     pd.testing.assert_frame_equal(widget.fibers.table, cl.trace_network(mask, 5).table)
     assert (model.layers["mask nodes"].face_color[:, 2] == 0).sum() == 2
-    assert "7 branches" in widget.explorer.summary.text()
+    assert "7 branches" in widget.panel.summary.figures.text()
     with pytest.raises(ValueError, match="not an image or labels"):
         widget.trace_mask(model.layers["mask nodes"])
 
@@ -235,7 +235,7 @@ def test_frames_share_a_table_and_a_row_leads_to_its_frame(model, attach):
     model.add_image(frames, name="image", axis_labels=("t", "y", "x"))
     widget = attach(NAME)
     choose(widget.source.frames, "all frames")
-    widget.explorer.settings["labels"].value = True
+    widget.panel.view.settings["labels"].value = True
     run(widget)
     assert column(widget, 0) == widget.fibers.table["frame"].tolist() == [0] * 4 + [2] * 4
     assert model.layers["image labels"].data.max(axis=(1, 2)).tolist() == [4, 0, 4]
@@ -248,7 +248,7 @@ def test_clicks_and_rows_in_2d(viewer, dock):
     layer = viewer.add_image(bars(), name="image", scale=(2, 2), translate=(9, -30), rotate=20)
     widget = dock(NAME)
     run(widget)
-    mouse, table = Mouse(widget), widget.explorer.table
+    mouse, table = Mouse(widget), widget.panel.table
     mouse.click(layer, (36, 50))
     wait(widget)
     assert table.isVisible() and selected(widget)["length"] == pytest.approx(120, abs=3)
@@ -265,7 +265,7 @@ def test_clicks_and_rows_in_2d(viewer, dock):
     QTest.qWait(500)
     mouse.click(layer, (25, 80))
     wait(widget)
-    assert table.selected is None and len(viewer.layers["image selection"].data) == 0
+    assert len(table.rows) == 0 and len(viewer.layers["image selection"].data) == 0
 
 
 def test_clicks_in_a_slice_and_along_the_ray(viewer, dock):
@@ -278,7 +278,7 @@ def test_clicks_in_a_slice_and_along_the_ray(viewer, dock):
         QTest.qWait(500)
         mouse.click(layer, pixel)
         wait(widget)
-        return None if widget.explorer.table.selected is None else round(selected(widget)["end_y"])
+        return round(selected(widget)["end_y"]) if len(widget.panel.table.rows) else None
 
     viewer.dims.set_point(0, 50)
     assert (click(25, 36, 33), click(25, 12, 30)) == (72, None)
@@ -294,8 +294,7 @@ def test_every_tab_and_plot_fits_a_small_screen(viewer, dock, image):
     viewer.window.resize(1366, 730)
     widget = dock(NAME)
     run(widget)
-    explorer = widget.explorer
-    explorer.select(np.array([0]))
+    widget.model.select(np.array([0]))
 
     def fits():
         wait(widget)
@@ -305,11 +304,11 @@ def test_every_tab_and_plot_fits_a_small_screen(viewer, dock, image):
                 assert area.widget().width() <= area.viewport().width()
                 assert area.verticalScrollBar().maximum() == 0
 
-    assert explorer.tabs.tabBar().sizeHint().width() <= explorer.tabs.width()
+    assert widget.panel.tabs.tabBar().sizeHint().width() <= widget.panel.tabs.width()
     for tab in "Trace", "Edit", "View", "Table", "Measure", "Export", "Plots":
-        explorer.open_tab(tab)
+        widget.model.open_tab(tab)
         fits()
-    plots = explorer.plots
+    plots = widget.panel.plots
     for kind in plots.settings["plot"].choices:
         plots.settings["plot"].value = kind
         fits()
@@ -323,10 +322,10 @@ def test_exports_follow_the_filter_and_are_listed(widget, model, tmp_path, monke
     run(widget)
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *a: (str(tmp_path / a[2]), ""))
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path))
-    type_into(widget.explorer.settings["shortest"], "50")
+    type_into(widget.panel.view.settings["shortest"], "50")
     wait(widget)
-    exports = widget.explorer.exports
-    widget.explorer.open_tab("Export")
+    exports = widget.panel.exports
+    widget.model.open_tab("Export")
     for ending in exports.format.choices:
         exports.format.value = ending
         press(widget, "Save…")
@@ -352,8 +351,8 @@ def test_a_preview_cannot_be_saved_and_gives_way_to_the_whole(widget, model):
     camera_of(model).center, camera_of(model).zoom = (55, 30), 40
     type_into(widget.settings["min_length"], "20")
     assert "review" in wait(widget)
-    assert widget.explorer.summary.text().startswith("1 fiber in view")
-    assert not widget.explorer.exports.format.native.isEnabled()
+    assert widget.panel.summary.figures.text().startswith("1 fiber in view")
+    assert not widget.panel.exports.format.native.isEnabled()
     widget.jobs.live.value = False
     wait(widget)
     assert len(widget.fibers) == 4 and len(model.layers) == 3
@@ -372,7 +371,7 @@ def test_a_file_reopens_with_overlay_and_table(viewer, dock, tmp_path):
     Mouse(widget).click(lines, (2, 6, 20))
     wait(widget)
     assert selected(widget)["id"] == 1
-    widget.explorer.settings.update({"shortest": 10, "labels": True})
+    widget.panel.view.settings.update({"shortest": 10, "labels": True})
     wait(widget)
     assert drawn_length(lines) == pytest.approx(24) and len(ends.data) == 2
     assert viewer.layers["rods labels"].data.max() == 1
@@ -380,11 +379,11 @@ def test_a_file_reopens_with_overlay_and_table(viewer, dock, tmp_path):
     viewer.layers.clear()
     wait(widget)
     assert widget.fibers is None
-    widget.explorer.settings.update({"shortest": None})
+    widget.panel.view.settings.update({"shortest": None})
     cl.write_fibers(dataclasses.replace(looped_network(), unit="no such"), tmp_path / "net.fibers")
     viewer.open(tmp_path / "net.fibers", plugin=PLUGIN)
     wait(widget)
-    assert widget.explorer.summary.text().startswith("5 branches")
+    assert widget.panel.summary.figures.text().startswith("5 branches")
 
 
 def test_reader_declines_and_explains(tmp_path, model):

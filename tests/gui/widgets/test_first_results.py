@@ -252,7 +252,7 @@ def test_the_specimen_of_a_filter_reaches_the_tracing_of_a_later_mask(model, att
     graph.trace_mask(mask)
     wait(graph)
     assert graph.fibers.summary["region_size"] == pytest.approx(inside.sum(), rel=0.03)
-    repeated = recipe_of(history(graph.explorer.lines_layer)).run(image)
+    repeated = recipe_of(history(graph.model.lines)).run(image)
     assert repeated.summary["region_size"] == graph.fibers.summary["region_size"]
 
 
@@ -267,5 +267,5 @@ def test_labels_that_are_resampled_for_tracing_stay_labels(model, attach, tmp_pa
     widget.run()
     wait(widget)
     assert widget.fibers.table["label"].tolist() == [1, 200]
-    recipe_of(history(widget.explorer.lines_layer)).write(tmp_path / "steps.toml")
+    recipe_of(history(widget.model.lines)).write(tmp_path / "steps.toml")
     assert cl.Recipe.read(tmp_path / "steps.toml").run(labels).table["label"].tolist() == [1, 200]

@@ -1,1 +1,1 @@
-"""The parts of the fiber graph: its job, its layers, its table and its pages."""
+"""The parts of the fiber graph. They share a `model.Model`, and `panel` puts them together."""

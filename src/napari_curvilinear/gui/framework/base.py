@@ -293,7 +293,8 @@ class OperatorWidget(Panel):
     def _stream(self) -> None:
         try:
             source = self._with_edits(self.read())
-            streaming.start(self, source, self.steps(source))
+            layer = self.source.require_layer()
+            streaming.start(self.viewer, self.jobs, self.results, layer, source, self.steps(source))
         except EXPECTED_ERRORS as error:
             self.fail(error)
         if self.jobs.busy:

@@ -3,7 +3,8 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -22,6 +23,15 @@ EXPECTED_ERRORS = (ValueError, TypeError, MemoryError, OSError)
 
 _PATIENCE = 0.25
 """Seconds that a preview may go on once a newer one waits, so a dragged slider shows frames."""
+
+
+@contextmanager
+def reporting(fail: Callable[[Exception], None]) -> Iterator[None]:
+    """Leave the block at an error that the user can mend, and pass that to ``fail``."""
+    try:
+        yield
+    except EXPECTED_ERRORS as error:
+        fail(error)
 
 
 class _Canceled(Exception):

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from napari.layers import Layer
+from napari.viewer import Viewer
 from qtpy.QtWidgets import QFileDialog
 
 from ...batch import streaming
@@ -16,12 +18,10 @@ from ...core.work import Work
 from ...io.atomic import check_target
 from ...io.images.files import describe, load
 from .filtering import mask_output
-from .results.keeper import PREVIEW
+from .jobs import JobBar
+from .results.keeper import PREVIEW, Results
 from .results.outputs import Output, image_output
 from .source.source import Source
-
-if TYPE_CHECKING:
-    from .base import OperatorWidget
 
 
 def check(source: Source, steps: list[Step], *, surveys: bool) -> bool:
@@ -39,14 +39,16 @@ def _output(source: Source, result: Scan, steps: list[Step], title: str) -> Outp
     return image_output(source, result, "streamed", steps, title=title)
 
 
-def start(widget: "OperatorWidget", source: Source, steps: list[Step]) -> None:
+def start(
+    viewer: Viewer, jobs: JobBar, results: Results, layer: Layer, source: Source, steps: list[Step]
+) -> None:
     """Ask where to write, and run there on the widget's worker."""
     tracing = steps[-1].traits.gives is Gives.FIBERS
     chain = [*source.preparation, *steps]
     caption, name = (
         ("New folder for the report", "fibers") if tracing else ("New OME-Zarr", "result.zarr")
     )
-    chosen, _ = QFileDialog.getSaveFileName(widget, caption, name)
+    chosen, _ = QFileDialog.getSaveFileName(jobs.panel, caption, name)
     if not chosen:
         return
     path = Path(chosen if tracing or chosen.lower().endswith(".zarr") else f"{chosen}.zarr")
@@ -60,10 +62,10 @@ def start(widget: "OperatorWidget", source: Source, steps: list[Step]) -> None:
         return write_report(parts, path, work.part(0.9, 1))
 
     def traced(files: list[Path]) -> None:
-        widget.jobs.say(f"Wrote {', '.join(file.name for file in files)} in {path}.")
+        jobs.say(f"Wrote {', '.join(file.name for file in files)} in {path}.")
         for file in files:
             if file.suffix == ".fibers":
-                widget.viewer.open(file, plugin="napari-curvilinear")
+                viewer.open(file, plugin="napari-curvilinear")
 
     def filter_all(work: Work) -> Output:
         streaming.stream(source.scan, chain, path, memory, work, overwrite=False)
@@ -74,8 +76,8 @@ def start(widget: "OperatorWidget", source: Source, steps: list[Step]) -> None:
         return replace(finest, coarser=[level.data for level in coarser])
 
     def filtered(output: Output) -> None:
-        widget.results.clear(None, PREVIEW)
-        widget.results.show(widget.source.layer, source, [output], str(path))
-        widget.jobs.say(f"Wrote {path}.")
+        results.clear(None, PREVIEW)
+        results.show(layer, source, [output], str(path))
+        jobs.say(f"Wrote {path}.")
 
-    widget.jobs.submit(*((trace, traced) if tracing else (filter_all, filtered)))
+    jobs.submit(*((trace, traced) if tracing else (filter_all, filtered)))

@@ -1,12 +1,13 @@
 """Ways to see into a dense volume. They hide lines from the eye only, not from the figures."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 
+from ....core.parameters import About
 from ...framework.layers import find_layer
 from ..result.scene import Scene
 
@@ -35,6 +36,42 @@ class Slab:
             }
             for side in (1, -1)
         ]
+
+
+@dataclass(frozen=True)
+class Focus:
+    """Which of the lines are drawn. An extent is two corners along the displayed axes."""
+
+    show: Annotated[
+        Literal["everything", "a_slab", "neighbors"],
+        About("Hides lines from the eye only. The figures and the exports still count them."),
+    ] = "everything"
+    across: Annotated[Literal["z", "y", "x"], About("The axis that the slab lies across.")] = "z"
+    position: Annotated[float, About("Of the slab's middle, along that axis.", low=0, high=100)] = (
+        50
+    )
+    thickness: Annotated[float, About("Of the slab, along that axis.", positive=True, high=100)] = (
+        15
+    )
+    reach: Annotated[
+        float,
+        About("From the selection's centerline to a neighbor's, in diameters.", low=0, usual=10),
+    ] = 2
+
+    def slab(self, extent: np.ndarray) -> Slab | None:
+        """None unless three axes are displayed."""
+        if extent.shape != (2, 3):
+            return None
+        axis = "zyx".index(self.across)
+        low, high = extent[:, axis]
+        percent = (high - low) / 100
+        return Slab(axis, low + percent * self.position, percent * self.thickness)
+
+    def through(self, point: np.ndarray, extent: np.ndarray) -> "Focus":
+        """With the middle of the slab at a point of the world."""
+        axis = "zyx".index(self.across)
+        share = np.interp(point[axis], extent[:, axis], (0, 100))
+        return replace(self, position=round(float(share), 1))
 
 
 class Clipper:

@@ -6,9 +6,10 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer, Vectors
 
+from ....batch.fiber_report import Parts
 from ....fibers.fibers import Fibers
 from ...framework.layers import displayed_axes, find_layer, visible_box
-from ...framework.results.keeper import PREVIEW, Results
+from ...framework.results.keeper import Results
 from ...framework.results.outputs import Output, polyline_segments
 from ...framework.results.records import record_of
 from ...framework.source.source import Source
@@ -17,7 +18,7 @@ from ..result.result import PAIR, Result, disown, nodes_among, result_of, store
 from ..result.scene import Scene
 from ..result.segments import Segments
 from ..result.view import Coloring
-from .focus import Slab, neighbors
+from .focus import Focus, Slab, neighbors
 
 MARKS = "fiber marks"
 """The group of the layers that last only while the widget shows their result."""
@@ -47,7 +48,7 @@ class Overlay:
         self.stroke: np.ndarray | None = None
         """The positions in the layer of a line that is being drawn."""
         self.slab: Slab | None = None
-        self.reach: float | None = None
+        self._reach: float | None = None
         """If only the selection's neighbors are shown, how far off they may be; physical."""
         self._has_drawn_marks = False
         self.has_stale_nodes = False
@@ -85,9 +86,9 @@ class Overlay:
         return bool(self.scene.source.box)
 
     @property
-    def group(self) -> str:
-        """That of the layers, if a run made them."""
-        return PREVIEW if self.is_preview else ""
+    def parts(self) -> Parts:
+        """The rows that pass the filter, for each frame, channel or slice."""
+        return self.scene.selected(self.keep)
 
     @property
     def lines(self) -> Vectors | None:
@@ -129,18 +130,23 @@ class Overlay:
         self._take(store(result, lines, self.nodes))
         self.draw()
 
+    def set_focus(self, focus: Focus) -> None:
+        """Say which lines `draw` is to show."""
+        self._reach = focus.reach * self.scene.diameter if focus.show == "neighbors" else None
+        self.slab = focus.slab(self.extent()) if focus.show == "a_slab" else None
+
     def draw(self, *, in_full: bool = False) -> None:
-        """Bring the lines up to date; ``in_full`` is without regard to `reach`."""
+        """Bring the lines up to date; ``in_full`` is without regard to the focus."""
         lines = self.lines
         self.shown = self.keep
-        if self.reach is not None and len(self.selected) and not in_full:
-            self.shown = self.keep & neighbors(self.scene, self.selected, self.reach)
+        if self._reach is not None and len(self.selected) and not in_full:
+            self.shown = self.keep & neighbors(self.scene, self.selected, self._reach)
         state = self.scene, self.result.view.color, self.shown.tobytes()
         if lines is None or state == self._drawn:
             return
         self._drawn = state
         self.has_stale_nodes = True
-        drawn = self._results.redraw(lines, self.scene.line_output(self.shown, self.coloring))
+        drawn = self._results.redraw(lines, self.coloring.lines(self.shown))
         if drawn is not lines:  # That holds data of the user's own now.
             disown(lines)
             self.lines_id = str(drawn.unique_id)
@@ -167,10 +173,9 @@ class Overlay:
 
     def segments(self) -> Segments:
         """Those of the rows that are drawn."""
-        segments = self.scene.segments
-        return segments if self.shown.all() else segments[self.shown[segments.owners]]
+        return self.scene.segments.of_rows(self.shown)
 
-    def shorten(self, in_slice: bool) -> None:
+    def _shorten(self, in_slice: bool) -> None:
         """Cut long segments in a slice, where napari would draw all of each that starts in it."""
         lines = self.lines
         length = self.scene.shrink if in_slice else 1
@@ -189,7 +194,7 @@ class Overlay:
             return
         hidden, point = self.sliders(lines)
         across = [axis for axis in hidden if axis in scene.space]
-        self.shorten(bool(across))
+        self._shorten(bool(across))
         outputs = [self._near_output(hidden, point)] if across else []
         marks = self._marks_output(lines, across, point)
         if self._has_drawn_marks and self._results.latest(lines, "selection", MARKS) is None:
@@ -254,9 +259,21 @@ class Overlay:
         if result_of(self.lines) is self.result:  # Else a newer one has taken the layer.
             self.draw(in_full=True)
             self.draw_nodes()
-        self.shorten(False)
+        self._shorten(False)
 
     # The camera
+
+    def extent(self) -> np.ndarray:
+        """The corners of the image in the world, along the displayed axes."""
+        lines = self.lines
+        displayed = np.array(self.viewer.dims.displayed) - self.viewer.dims.ndim
+        if lines is None or -displayed.min() > lines.ndim:
+            return np.empty((2, 0))
+        source = self.scene.source
+        sizes = np.array(source.scan.data.shape[: lines.ndim]) * source.factors
+        corners = np.indices((2,) * lines.ndim).reshape(lines.ndim, -1).T * sizes - 0.5
+        world = np.array([lines.data_to_world(corner) for corner in corners])[:, displayed]
+        return np.array([world.min(axis=0), world.max(axis=0)])
 
     def middle_of(self, row: int) -> np.ndarray:
         """The position in the layer of the middle of a line."""

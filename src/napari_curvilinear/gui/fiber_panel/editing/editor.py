@@ -4,53 +4,51 @@ import dataclasses
 from collections import deque
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from qtpy.QtCore import QObject
 
 import napari_curvilinear
 
+from ....batch.fiber_report import Parts
 from ....core import work as _work
 from ....core.work import Work
 from ....fibers.fibers import Fibers
 from ....fibers.polylines import respace
 from ...framework.jobs import COMPILING, Runner
 from ...framework.source.source import Source
-from ..canvas.aiming import Spot
 from ..canvas.overlay import NO_ROWS, Overlay
+from ..canvas.picker import Spot
+from ..model import Model
 from ..result.origin import Images
 from ..result.result import Result, result_of
 from ..result.saving import stamp_of
-from ..tabs.summary import counted
-
-if TYPE_CHECKING:
-    from ..explorer import Explorer
 
 Edit = Callable[[Fibers, Any], Fibers]
 """From the fibers of a part, and its image or None."""
 
 
-_MOMENT = 0.08
+_WAIT = 0.08
 """Seconds that the viewer may stand still for an edit, which saves it a paint in between."""
 
 
-class _Done(NamedTuple):
+class _Edited(NamedTuple):
     result: Result
     message: str
     selected: np.ndarray
 
 
-_Task = Callable[[Result, Source | None, Work], _Done]
+_Task = Callable[[Result, Source | None, Work], _Edited]
 
 
 class Editor(QObject):
     """Each method starts an edit, which then says in the status line what it did."""
 
-    def __init__(self, explorer: "Explorer") -> None:
-        super().__init__(explorer)
-        self._explorer = explorer
-        self._jobs = explorer.widget.jobs
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._model = model
+        self._jobs = model.widget.jobs
         self.images = Images()
         self._runner = Runner(self, self._failed, self._show_progress)
         self._queue: deque[tuple[Overlay, _Task, Callable[[], None] | None]] = deque()
@@ -69,7 +67,7 @@ class Editor(QObject):
 
     def delete(self) -> None:
         """Remove the selected lines."""
-        overlay = self._explorer.overlay
+        overlay = self._model.overlay
         if overlay is None or not len(overlay.selected):
             self._jobs.say("Select the lines to delete first.")
             return
@@ -81,8 +79,8 @@ class Editor(QObject):
             return fibers.remove(ids, merge=scene.network, image=image)
 
         edits = {part: partial(remove, ids[parts == part].tolist()) for part in set(parts.tolist())}
-        what = counted(len(ids), scene.noun)
-        self._explorer.select()  # A second press must not ask for the same lines again.
+        what = scene.counted(len(ids))
+        self._model.select()  # A second press must not ask for the same lines again.
         self._edit(f"deleting {what}", f"Deleted {what}.", edits, selects=False)
 
     def split(self, spot: Spot) -> None:
@@ -106,9 +104,19 @@ class Editor(QObject):
             message = f"Joined {self._name(end)} and {other.id}."
             self._edit("the join", message, {end.part: join})
 
+    def join_selected(self) -> bool:
+        """If just two lines are selected, join their closest ends."""
+        overlay = self._model.overlay
+        if overlay is None or len(overlay.selected) != 2:
+            return False
+        parts = overlay.scene.part_of_row[overlay.selected].tolist()
+        ids = overlay.scene.ids[overlay.selected].tolist()
+        self.join(Spot(parts[0], np.empty(0), ids[0]), Spot(parts[1], np.empty(0), ids[1]))
+        return True
+
     def extend(self, end: Spot, target: Spot) -> None:
         """Continue a line from an end to a point, along the image."""
-        overlay = self._explorer.overlay
+        overlay = self._model.overlay
         if overlay is None or not self._are_in_one_part(end, target):
             return
         scene = overlay.scene
@@ -122,7 +130,7 @@ class Editor(QObject):
 
     def add(self, start: Spot, end: Spot) -> None:
         """Trace a new line between two points."""
-        overlay = self._explorer.overlay
+        overlay = self._model.overlay
         if overlay is None or not self._are_in_one_part(start, end):
             return
         scene = overlay.scene
@@ -131,7 +139,7 @@ class Editor(QObject):
             line = _path(fibers, image, start, end, scene.diameter)
             return fibers.add(line, attach=scene.network, image=image)
 
-        what = counted(1, scene.noun).replace("1", "a")
+        what = scene.counted(1).replace("1", "a")
         self._edit(f"adding {what}", f"Added {what}.", {start.part: add})
 
     def set_root(self, end: Spot) -> None:
@@ -145,41 +153,41 @@ class Editor(QObject):
         edits = {spot.part: lambda fibers, _: fibers.accept(_id(spot), spot.point)}
         self._edit("accepting a place", "Accepted.", edits, selects=False, then=then)
 
-    def commit(self, label: str, changed: Mapping[int, Fibers]) -> None:
-        """See `Explorer.commit`."""
-        before = self._explorer.all_parts
+    def replace(self, label: str, before: Parts, after: Parts) -> None:
+        """Put other fibers in the place of some. ``label`` completes "Undo …"."""
 
         def replace(part: int, fibers: Fibers, _: Any) -> Fibers:
             if fibers is not before[part][1]:
                 raise ValueError(f"the lines were edited meanwhile, so {label} is left out")
-            return changed[part]
+            return after[part][1]
 
-        self._edit(label, "", {part: partial(replace, part) for part in changed}, selects=False)
+        edits = {part: partial(replace, part) for part in range(len(before))}
+        self._edit(label, "", edits, selects=False)
 
     def undo(self) -> None:
         """Take back the last edit."""
 
-        def undo(result: Result, *_: object) -> _Done:
+        def undo(result: Result, *_: object) -> _Edited:
             if not result.past:
-                return _Done(result, "There is nothing to undo.", NO_ROWS)
+                return _Edited(result, "There is nothing to undo.", NO_ROWS)
             earlier = result.undone()
-            return _Done(earlier, f"Undid {result.past[-1].label}.", earlier.scene.new_rows)
+            return _Edited(earlier, f"Undid {result.past[-1].label}.", earlier.scene.new_rows)
 
         self._submit(undo)
 
     def redo(self) -> None:
         """Make the last edit that was undone again."""
 
-        def redo(result: Result, *_: object) -> _Done:
+        def redo(result: Result, *_: object) -> _Edited:
             if not result.future:
-                return _Done(result, "There is nothing to redo.", NO_ROWS)
+                return _Edited(result, "There is nothing to redo.", NO_ROWS)
             later = result.redone()
-            return _Done(later, f"Redid {result.future[-1].label}.", later.scene.new_rows)
+            return _Edited(later, f"Redid {result.future[-1].label}.", later.scene.new_rows)
 
         self._submit(redo)
 
     def _name(self, spot: Spot) -> str:
-        overlay = self._explorer.overlay
+        overlay = self._model.overlay
         return f"{'branch' if overlay and overlay.scene.network else 'fiber'} {spot.id}"
 
     def _are_in_one_part(self, spot: Spot, other: Spot) -> bool:
@@ -200,7 +208,7 @@ class Editor(QObject):
     ) -> None:
         images = self.images
 
-        def edit(result: Result, source: Source | None, work: Work) -> _Done:
+        def edit(result: Result, source: Source | None, work: Work) -> _Edited:
             parts = list(result.scene.parts)
             for number, share in work.over(sorted(edits)):
                 place, fibers = parts[number]
@@ -210,12 +218,12 @@ class Editor(QObject):
             rows = edited.scene.new_rows
             is_hidden = not edited.view.keep(edited.scene)[rows].all()
             remark = " The filter in the View tab hides some of the outcome." * is_hidden
-            return _Done(edited, message + remark, rows if selects else NO_ROWS)
+            return _Edited(edited, message + remark, rows if selects else NO_ROWS)
 
         self._submit(edit, then)
 
     def _submit(self, task: _Task, then: Callable[[], None] | None = None) -> None:
-        overlay = self._explorer.overlay
+        overlay = self._model.overlay
         if overlay is not None and overlay.is_preview:
             self._jobs.say("this is a preview of a part; press Run before editing", problem=True)
         elif overlay is not None:
@@ -228,24 +236,26 @@ class Editor(QObject):
             if (result := result_of(overlay.lines)) is not None:
                 done = partial(self._apply, overlay, result, then)
                 self._runner.submit(partial(task, result, overlay.source), done)
-                self._runner.hurry(_MOMENT)
+                self._runner.hurry(_WAIT)
 
     def _apply(
-        self, overlay: Overlay, before: Result, then: Callable[[], None] | None, done: _Done
+        self, overlay: Overlay, before: Result, then: Callable[[], None] | None, done: _Edited
     ) -> None:
         now = result_of(overlay.lines)
         if now is None or now.scene is not before.scene:
             self._queue.clear()
             self._jobs.say("the lines were replaced before the edit was done", problem=True)
             return
-        shown = self._explorer.overlay
+        shown = self._model.overlay
         is_shown = shown is not None and shown.lines_id == overlay.lines_id
         overlay = shown if shown is not None and is_shown else overlay
         if done.result is not before:
             overlay.change(dataclasses.replace(done.result, view=now.view), done.selected)
-            back_up(overlay)
+            if (lines := overlay.lines) is not None:
+                stamp = stamp_of(overlay.scene, lines)
+                overlay.result.backup.follow(overlay.scene.parts, stamp, lines.name)
             if is_shown:
-                self._explorer.refresh()
+                self._model.announce()
             else:
                 overlay.release()
         if done.message:
@@ -256,18 +266,11 @@ class Editor(QObject):
 
     def _failed(self, error: Exception) -> None:
         self._queue.clear()
-        self._explorer.widget.fail(error)
+        self._model.widget.fail(error)
 
     def _show_progress(self, fraction: float | None) -> None:
         if fraction:
             self._jobs.say(COMPILING if _work.compilations else "Editing… Esc cancels.")
-
-
-def back_up(overlay: Overlay) -> None:
-    """Have the recovery file follow the present state."""
-    if (lines := overlay.lines) is not None:
-        stamp = stamp_of(overlay.scene, lines)
-        overlay.result.backup.follow(overlay.scene.parts, stamp, lines.name)
 
 
 def _id(spot: Spot) -> int:

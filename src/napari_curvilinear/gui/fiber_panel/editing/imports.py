@@ -26,7 +26,7 @@ from ..result.saving import Placement, reopened
 from ..result.scene import Scene
 from ..result.world import world_of
 
-Given = list[tuple[dict[str, int], Any]]
+PlacedLines = list[tuple[dict[str, int], Any]]
 """For each part of the source that has any, its place and the lines for `measure_lines`."""
 
 _OWN_COLUMNS = ["id", "start_node", "end_node", "edited"]
@@ -51,7 +51,7 @@ def _shape(source: Source) -> tuple[int, ...]:
 
 def from_file(
     path: Path, source: Source, where: Placement, geometry: Any, in_pixels: bool
-) -> Given:
+) -> PlacedLines:
     """Its lines are for the one image of the source, whose layer has this placement."""
     if any(length(source.scan, letter) > 1 for letter in _open_axes(source)):
         raise ValueError("a file holds the lines of one image; choose one frame and channel, in 3D")
@@ -114,7 +114,7 @@ def _of_frame(fibers: Fibers, source: Source, path: Path) -> Fibers:
     return dataclasses.replace(own, table=own.table.drop(columns="frame"))
 
 
-def from_layer(viewer: ViewerModel, layer: Layer, image: Layer, source: Source) -> Given:
+def from_layer(viewer: ViewerModel, layer: Layer, image: Layer, source: Source) -> PlacedLines:
     """The lines and paths of a Shapes layer, or a result, where they lie on the image."""
     to_image = _mapping(viewer, layer, image)
     origin, step = source.grid()
@@ -177,7 +177,7 @@ def _moved(fibers: Fibers, lines: list[np.ndarray], roots: np.ndarray, source: S
     )
 
 
-def measured(source: Source, given: Given, settings: dict[str, Any], work: Work) -> Scene:
+def measured(source: Source, given: PlacedLines, settings: dict[str, Any], work: Work) -> Scene:
     """``settings`` are the diameter and the polarity."""
     parts = []
     for (place, lines), share in work.over(given):

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 from napari.layers import Labels, Points, Shapes
 from qtpy.QtCore import QEvent, QObject, Qt
@@ -11,10 +10,10 @@ from qtpy.QtWidgets import QOpenGLWidget
 
 from ...framework.docks import in_front
 from ...framework.layers import find_layer, is_overlay
-from .tools import TOOLS
-
-if TYPE_CHECKING:
-    from ..explorer import Explorer
+from ..model import Model
+from .editor import Editor
+from .review import Review
+from .tools import TOOLS, Tools
 
 _Key = Qt.Key
 _Modifier = Qt.KeyboardModifier
@@ -24,14 +23,16 @@ _KEY_EVENTS = QEvent.Type.ShortcutOverride, QEvent.Type.KeyPress, QEvent.Type.Ke
 class Keys(QObject):
     """Hears the canvas and the panel. The layer list keeps its Delete, and a field its letters."""
 
-    def __init__(self, explorer: "Explorer") -> None:
-        super().__init__(explorer)
-        self._explorer = explorer
-        self._widget = explorer.widget
+    def __init__(self, model: Model, editor: Editor, tools: Tools, review: Review) -> None:
+        super().__init__(model)
+        self._model = model
+        self._widget = model.widget
+        self._editor = editor
+        self._tools = tools
+        self._review = review
         self._opacities: dict[str, float] = {}
         """Of the layers that are out of sight while H is held."""
         self._widget.installEventFilter(self)
-        explorer.table.installEventFilter(self)
 
     def _watch_canvas(self) -> None:
         window = self._widget
@@ -66,10 +67,10 @@ class Keys(QObject):
         return True
 
     def _action(self, event: QKeyEvent) -> Callable[[], object] | None:
-        explorer = self._explorer
-        if explorer.overlay is None or not in_front(self._widget):
+        model = self._model
+        if model.overlay is None or not in_front(self._widget):
             return None
-        is_editing = explorer.tab == "Edit"
+        is_editing = model.tab == "Edit"
         active = self._widget.viewer.layers.selection.active
         has_own_keys = isinstance(active, Labels | Points | Shapes) and not is_overlay(active)
         if active is not None and (active.mode != "pan_zoom" or (has_own_keys and not is_editing)):
@@ -78,31 +79,36 @@ class Keys(QObject):
         key = event.key()
         modifiers = event.modifiers() & ~_Modifier.KeypadModifier
         if key == _Key.Key_Z and modifiers == _Modifier.ControlModifier:
-            return explorer.editor.undo
+            return self._editor.undo
         if key == _Key.Key_Z and modifiers == _Modifier.ControlModifier | _Modifier.ShiftModifier:
-            return explorer.editor.redo
+            return self._editor.redo
         if modifiers != _Modifier.NoModifier:
             return None
         actions: dict[Qt.Key, Callable[[], object]] = {
-            _Key.Key_Delete: explorer.editor.delete,
-            _Key.Key_Backspace: explorer.editor.delete,
-            _Key.Key_Escape: explorer.tools.step_back,
+            _Key.Key_Delete: self._editor.delete,
+            _Key.Key_Backspace: self._editor.delete,
+            _Key.Key_Escape: self._escape,
         }
         if is_editing:
             for name, tool in TOOLS.items():
-                actions[getattr(_Key, f"Key_{tool.key}")] = partial(explorer.edit.press_tool, name)
+                actions[getattr(_Key, f"Key_{tool.key}")] = partial(self._tools.press, name)
             actions |= {
-                _Key.Key_N: explorer.review.forward,
-                _Key.Key_P: explorer.review.back,
-                _Key.Key_Return: explorer.review.accept,
-                _Key.Key_Enter: explorer.review.accept,
+                _Key.Key_N: self._review.forward,
+                _Key.Key_P: self._review.back,
+                _Key.Key_Return: self._review.accept,
+                _Key.Key_Enter: self._review.accept,
                 _Key.Key_H: self._peek,
             }
         return next((action for own, action in actions.items() if own == key), None)
 
+    def _escape(self) -> None:
+        if not self._tools.cancel():
+            self._review.reset()
+            self._model.select()
+
     def _peek(self) -> None:
         """Show the bare image. Hiding the layers would remove the marks, which is slow."""
-        overlay = self._explorer.overlay
+        overlay = self._model.overlay
         for layer in () if overlay is None else (overlay.lines, overlay.nodes, *overlay.marks):
             if layer is not None:
                 self._opacities.setdefault(str(layer.unique_id), layer.opacity)

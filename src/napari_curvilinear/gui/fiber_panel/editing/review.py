@@ -1,19 +1,19 @@
 """Stepping through the doubtful places of a result, worst first."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from psygnal import Signal
 
-from ..canvas.aiming import Spot
 from ..canvas.overlay import Overlay
+from ..canvas.picker import Spot
+from ..model import Model
+from .editor import Editor
+from .tools import Tools
 
-if TYPE_CHECKING:
-    from ..explorer import Explorer
 
-
-class Place(NamedTuple):
-    """Places sort from the worst on. That order outlasts edits, where a number would not."""
+class Doubt(NamedTuple):
+    """A doubtful place. They sort from the worst on. That order outlasts edits."""
 
     confidence: float
     part: int
@@ -27,23 +27,26 @@ class Review:
 
     changed = Signal()
 
-    def __init__(self, explorer: "Explorer") -> None:
-        self._explorer = explorer
-        self.current: Place | None = None
-        self._listed: tuple[object, list[Place]] = None, []
+    def __init__(self, model: Model, editor: Editor, tools: Tools) -> None:
+        self._model = model
+        self._editor = editor
+        self._tools = tools
+        self.current: Doubt | None = None
+        self._listed: tuple[object, list[Doubt]] = None, []
+        model.switched.connect(self.reset)
 
     def reset(self) -> None:
         """Start again from the worst place."""
-        overlay = self._explorer.overlay
+        overlay = self._model.overlay
         if overlay is not None and self.current is not None:
             overlay.ring = None
         self.current = None
         self.changed.emit()
 
     @property
-    def places(self) -> list[Place]:
+    def places(self) -> list[Doubt]:
         """All that are left."""
-        overlay = self._explorer.overlay
+        overlay = self._model.overlay
         if overlay is None:
             return []
         if self._listed[0] is not overlay.result:
@@ -51,7 +54,7 @@ class Review:
         return self._listed[1]
 
     @property
-    def open_place(self) -> Place | None:
+    def open_place(self) -> Doubt | None:
         """The current place, unless an edit has settled it."""
         current = self.current
         if current is None:
@@ -70,36 +73,36 @@ class Review:
 
     def accept(self) -> None:
         """Say that the current place is right, and go on."""
-        if (place := self.open_place) is not None and not self._explorer.editor.busy:
+        if (place := self.open_place) is not None and not self._editor.busy:
             spot = Spot(place.part, np.array(place.point), place.id)
-            self._explorer.editor.accept(spot, then=self.forward)
+            self._editor.accept(spot, then=self.forward)
 
-    def _go_to(self, places: list[Place]) -> None:
-        explorer = self._explorer
-        overlay = explorer.overlay
+    def _go_to(self, places: list[Doubt]) -> None:
+        model = self._model
+        overlay = model.overlay
         if overlay is None:
             return
         if not places:
             self.reset()
-            explorer.select()
+            model.select()
             return
         self.current = place = places[0]
         scene = overlay.scene
-        explorer.tools.choose(explorer.tools.tool)
+        self._tools.choose(self._tools.tool)
         overlay.ring = scene.to_layer(place.part, np.array(place.point))
-        explorer.select(np.array([scene.row_of(place.part, place.id)]))
-        explorer.go_to(overlay.ring, close_up=True)
-        explorer.widget.jobs.say("")
+        model.select(np.array([scene.row_of(place.part, place.id)]))
+        model.go_to(overlay.ring, close_up=True)
+        model.widget.jobs.say("")
         self.changed.emit()
 
 
-def _places(overlay: Overlay) -> list[Place]:
+def _places(overlay: Overlay) -> list[Doubt]:
     places = []
-    for part, (_, fibers) in enumerate(overlay.scene.selected(overlay.keep)):
+    for part, (_, fibers) in enumerate(overlay.parts):
         table = fibers.doubtful_places()
         points = table[list("zyx"[-len(fibers.shape) :])].to_numpy().tolist()
         rows = zip(
             table["doubt"].tolist(), points, table["id"].tolist(), table["reason"], strict=True
         )
-        places += [Place(1 - doubt, part, tuple(at), id, why) for doubt, at, id, why in rows]
+        places += [Doubt(1 - doubt, part, tuple(at), id, why) for doubt, at, id, why in rows]
     return places

@@ -1,7 +1,8 @@
 """What the mouse does on the canvas: the tools, and the menu of the right button."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from psygnal import Signal
@@ -10,13 +11,12 @@ from qtpy.QtWidgets import QMenu
 
 from ...framework.picking import CLICK_SLOP, ClickTool
 from ...framework.versions import camera_of
-from ..canvas.aiming import Aim, Spot
 from ..canvas.lasso import Lasso
 from ..canvas.overlay import NO_ROWS, Overlay
-from ..tabs.summary import counted
-
-if TYPE_CHECKING:
-    from ..explorer import Explorer
+from ..canvas.picker import Picker, Spot
+from ..model import Model
+from ..painter import Painter
+from .editor import Editor
 
 
 class Tool(NamedTuple):
@@ -46,31 +46,43 @@ class Tools(ClickTool):
 
     changed = Signal()
 
-    def __init__(self, explorer: "Explorer") -> None:
-        super().__init__(explorer.widget, self._click, target=lambda: explorer.lines_layer)
-        self._explorer = explorer
-        self._editor = explorer.editor
-        self._say = explorer.widget.jobs.say
+    def __init__(self, model: Model, painter: Painter, editor: Editor) -> None:
+        super().__init__(model.widget, self._click, target=lambda: model.lines)
+        self._model = model
+        self._painter = painter
+        self._editor = editor
+        self._say = model.widget.jobs.say
         self.tool = "Select"
-        self.anchor: Spot | None = None
-        """The first of two clicks."""
-        self.menu = QMenu(explorer.widget)
-        self.menu.triggered.connect(self._take_offer)
-        self._offered: list[Callable[[], object]] = []
+        self.first_click: Spot | None = None
+        """Of a tool that takes two."""
+        self.menu = QMenu(model.widget)
+        self.menu.triggered.connect(self._entry_chosen)
+        self._menu_actions: list[Callable[[], object]] = []
+        model.switched.connect(self.reset)
+        model.tab_changed.connect(self._tab_changed)
+        model.widget.closed.connect(self.reset)
+        painter.drawn.connect(self._show_cursor)
 
     @property
     def hint(self) -> str:
         """What to do next."""
         tool = TOOLS[self.tool]
-        return tool.hint if self.anchor is None else f"{tool.second_hint} Esc cancels."
+        return tool.hint if self.first_click is None else f"{tool.second_hint} Esc cancels."
 
-    def choose(self, tool: str, anchor: Spot | None = None) -> None:
+    def press(self, tool: str) -> None:
+        """Take up a tool by its button or key. With two lines selected, Join joins them at once."""
+        if tool == "Join" and self._editor.join_selected():
+            self.changed.emit()
+        else:
+            self.choose(tool)
+
+    def choose(self, tool: str, first_click: Spot | None = None) -> None:
         """Take up a tool, whose first click may be known."""
-        explorer = self._explorer
-        overlay = explorer.overlay
+        model = self._model
+        overlay = model.overlay
         if overlay is None or (lines := overlay.lines) is None:
             return
-        explorer.open_tab("Edit")
+        model.open_tab("Edit")
         selection = self._viewer.layers.selection
         if selection.active is not None and selection.active.mode != "pan_zoom":
             selection.active = lines  # Else the clicks would go to that layer's tool.
@@ -78,56 +90,57 @@ class Tools(ClickTool):
             for layer in filter(None, (lines, overlay.nodes)):
                 layer.visible = True
         self.tool = tool
-        self._set_anchor(overlay, anchor)
+        self._set_first_click(overlay, first_click)
 
     def reset(self) -> None:
         """Go back to selecting."""
         had_cursor = self.tool != "Select"
         self.tool = "Select"
-        if self._explorer.overlay is not None and self.anchor is not None:
-            self._explorer.overlay.ring = None
-        self.anchor = None
-        self._offered = []  # A run may end while the menu is open.
+        if self._model.overlay is not None and self.first_click is not None:
+            self._model.overlay.ring = None
+        self.first_click = None
+        self._menu_actions = []  # A run may end while the menu is open.
         if had_cursor:
             self._viewer.cursor.style = "standard"
         self.changed.emit()
 
-    def show_cursor(self) -> None:
+    def _tab_changed(self) -> None:
+        if self._model.tab != "Edit":
+            self.reset()
+
+    def _show_cursor(self) -> None:
         """A cross for the tools that change something. napari resets it with the active layer."""
         active = self._viewer.layers.selection.active
         if active is None or active.mode == "pan_zoom":
             self._viewer.cursor.style = "standard" if self.tool == "Select" else "cross"
 
-    def step_back(self) -> None:
-        """Give up the edit under way, or the first click, or the tool, or the selection."""
-        overlay = self._explorer.overlay
-        if overlay is None:
-            return
+    def cancel(self) -> bool:
+        """Give up the edit under way, or the first click, or the tool. Whether there was any."""
         if self._editor.busy:
             self._editor.cancel()
             self._say("Canceled.")
-        elif self.anchor is not None:
-            self._set_anchor(overlay, None)
+        elif self.first_click is not None and self._model.overlay is not None:
+            self._set_first_click(self._model.overlay, None)
         elif self.tool != "Select":
             self.reset()
         else:
-            self._explorer.review.reset()
-            self._explorer.select()
+            return False
+        return True
 
-    def _set_anchor(self, overlay: Overlay, anchor: Spot | None) -> None:
-        if anchor is not None:
-            overlay.ring = overlay.scene.to_layer(anchor.part, anchor.point)
-            self._explorer.select(_rows(overlay, anchor))
-        elif self.anchor is not None:
+    def _set_first_click(self, overlay: Overlay, first_click: Spot | None) -> None:
+        if first_click is not None:
+            overlay.ring = overlay.scene.to_layer(first_click.part, first_click.point)
+            self._model.select(_rows(overlay, first_click))
+        elif self.first_click is not None:
             overlay.ring = None
-        self.anchor = anchor
-        self._explorer.mark_soon()
+        self.first_click = first_click
+        self._painter.draw_soon()
         self.changed.emit()
 
     # The mouse
 
     def follow(self, event: Any) -> Iterator[None]:
-        overlay = self._explorer.overlay
+        overlay = self._model.overlay
         active = self._viewer.layers.selection.active
         if overlay is None or (active is not None and active.mode != "pan_zoom"):
             return
@@ -138,16 +151,16 @@ class Tools(ClickTool):
         else:
             yield from super().follow(event)
 
-    def _aim(self, event: Any) -> Aim | None:
+    def _picker(self, event: Any) -> Picker | None:
         """None if there is nothing to see. No lines at all still leave an image to add some to."""
-        overlay = self._explorer.overlay
-        lines = self._explorer.lines_layer
+        overlay = self._model.overlay
+        lines = self._model.lines
         if overlay is None or lines is None or (len(lines.data) and not lines.visible):
             return None
-        return Aim(overlay, lines, event)
+        return Picker(overlay, lines, event)
 
     def _follow_lasso(self, overlay: Overlay, event: Any) -> Iterator[None]:
-        if (aim := self._aim(event)) is None or (lines := overlay.lines) is None:
+        if (picker := self._picker(event)) is None or (lines := overlay.lines) is None:
             return
         camera = camera_of(self._viewer)
         pans = camera.mouse_pan
@@ -159,17 +172,17 @@ class Tools(ClickTool):
             yield
             while event.type == "mouse_move":
                 lasso.add(event)
-                overlay.stroke = aim.stroke(lasso)
-                self._explorer.mark_soon()
+                overlay.stroke = picker.stroke(lasso)
+                self._painter.draw_soon()
                 yield
         finally:
             camera.mouse_pan = pans
             overlay.stroke = None
-        if overlay is self._explorer.overlay and (aim := self._aim(event)) is not None:
+        if overlay is self._model.overlay and (picker := self._picker(event)) is not None:
             lasso.add(event)
-            rows = aim.within(lasso)
-            self._explorer.select(np.union1d(rows, overlay.selected) if adds else rows)
-            self._say(f"Selected {counted(len(overlay.selected), overlay.scene.noun)}.")
+            rows = picker.within(lasso)
+            self._model.select(np.union1d(rows, overlay.selected) if adds else rows)
+            self._say(f"Selected {overlay.scene.counted(len(overlay.selected))}.")
             self.reset()
 
     def _follow_right(self, event: Any) -> Iterator[None]:
@@ -179,122 +192,111 @@ class Tools(ClickTool):
         while event.type == "mouse_move":
             has_moved |= np.abs(np.array(event.pos) - start).max() > CLICK_SLOP
             yield
-        overlay = self._explorer.overlay
-        if not has_moved and overlay is not None and (aim := self._aim(event)) is not None:
-            self._fill_menu(overlay, aim)
+        overlay = self._model.overlay
+        if not has_moved and overlay is not None and (picker := self._picker(event)) is not None:
+            self._fill_menu(overlay, picker)
             self.menu.popup(QCursor.pos())
 
     def _click(self, event: Any) -> None:
-        overlay = self._explorer.overlay
-        if overlay is None or (aim := self._aim(event)) is None:
+        overlay = self._model.overlay
+        if overlay is None or (picker := self._picker(event)) is None:
             return
         if self.tool == "Select":
-            self._select(overlay, aim, adds=any(x in event.modifiers for x in ("Shift", "Control")))
-        elif (spot := self._target_of_tool(overlay, aim)) is None:
+            self._select(
+                overlay, picker, adds=any(x in event.modifiers for x in ("Shift", "Control"))
+            )
+        elif (spot := self._target_of_tool(overlay, picker)) is None:
             self._say(f"Nothing there. {self.hint}")
-        elif TOOLS[self.tool].second_hint and self.anchor is None:
-            self._set_anchor(overlay, spot)
+        elif TOOLS[self.tool].second_hint and self.first_click is None:
+            self._set_first_click(overlay, spot)
             self._say("")
         else:
             self._use(overlay, spot)
 
-    def _target_of_tool(self, overlay: Overlay, aim: Aim) -> Spot | None:
+    def _target_of_tool(self, overlay: Overlay, picker: Picker) -> Spot | None:
         if self.tool == "Split":
-            return aim.line()
-        if self.tool == "Add" or (self.tool == "Extend" and self.anchor is not None):
-            return _point(overlay, aim)
-        return aim.nearest_end(but=self.anchor)
+            return picker.line()
+        if self.tool == "Add" or (self.tool == "Extend" and self.first_click is not None):
+            return _point(overlay, picker)
+        return picker.nearest_end(but=self.first_click)
 
     def _use(self, overlay: Overlay, spot: Spot) -> None:
         editor = self._editor
-        anchor = self.anchor
-        self._set_anchor(overlay, None)
-        if anchor is not None:
+        first_click = self.first_click
+        self._set_first_click(overlay, None)
+        if first_click is not None:
             edits = {"Join": editor.join, "Extend": editor.extend, "Add": editor.add}
-            edits[self.tool](anchor, spot)
+            edits[self.tool](first_click, spot)
         elif self.tool == "Split":
             editor.split(spot)
         else:
             editor.set_root(spot)
             self.reset()
 
-    def _select(self, overlay: Overlay, aim: Aim, *, adds: bool) -> None:
-        explorer = self._explorer
-        end = aim.end()
-        spot = aim.line() or end
+    def _select(self, overlay: Overlay, picker: Picker, *, adds: bool) -> None:
+        model = self._model
+        end = picker.end()
+        spot = picker.line() or end
         rows = _rows(overlay, spot)
-        explorer.select(np.setxor1d(overlay.selected, rows) if adds else rows)
-        explorer.mark()
+        model.select(np.setxor1d(overlay.selected, rows) if adds else rows)
+        self._painter.draw()
         if spot is None:
             return
-        if explorer.tab == "Trace":
-            explorer.open_tab("Table")
+        if model.tab == "Trace":
+            model.open_tab("Table")
         if len(overlay.selected) > 1:
-            self._say(f"Selected {counted(len(overlay.selected), overlay.scene.noun)}.")
+            self._say(f"Selected {overlay.scene.counted(len(overlay.selected))}.")
         elif end is not None and (end.part, end.id) == (spot.part, spot.id):
             self._say(overlay.scene.parts[end.part][1].why_end(end.id or 0, end.point))
-        elif not explorer.widget.jobs.busy:
+        elif not model.widget.jobs.busy:
             self._say("")
-
-    def join_selected(self) -> bool:
-        """If just two lines are selected, join their closest ends."""
-        overlay = self._explorer.overlay
-        if overlay is None or len(overlay.selected) != 2:
-            return False
-        scene = overlay.scene
-        spots = [
-            Spot(int(scene.part_of_row[row]), np.empty(0), int(scene.ids[row]))
-            for row in overlay.selected
-        ]
-        self._editor.join(*spots)
-        return True
 
     # The menu
 
-    def _fill_menu(self, overlay: Overlay, aim: Aim) -> None:
-        explorer = self._explorer
+    def _fill_menu(self, overlay: Overlay, picker: Picker) -> None:
+        model = self._model
         editor = self._editor
-        spot = aim.line()
-        end = aim.nearest_end()
+        spot = picker.line()
+        end = picker.nearest_end()
         rows = _rows(overlay, spot or end)
         if not np.isin(rows, overlay.selected).all():
-            explorer.select(rows)
+            model.select(rows)
         self.menu.clear()
-        self._offered = []
+        self._menu_actions = []
         if len(overlay.selected):
-            self._offer(
-                f"Delete {counted(len(overlay.selected), overlay.scene.noun)}", editor.delete
-            )
+            self._add_entry(f"Delete {overlay.scene.counted(len(overlay.selected))}", editor.delete)
         if len(overlay.selected) == 2:
-            self._offer("Join the two", self.join_selected)
+            self._add_entry("Join the two", editor.join_selected)
         if spot is not None:
-            self._offer("Split here", lambda: editor.split(spot))
+            self._add_entry("Split here", lambda: editor.split(spot))
         if end is not None:
-            self._offer("Join this end to…", lambda: self.choose("Join", end))
-            self._offer("Extend this end to…", lambda: self.choose("Extend", end))
-            self._offer("Make this end the root", lambda: editor.set_root(end))
-        if (point := _point(overlay, aim)) is not None:
-            self._offer("Add a line from here to…", lambda: self.choose("Add", point))
+            self._add_entry("Join this end to…", lambda: self.choose("Join", end))
+            self._add_entry("Extend this end to…", lambda: self.choose("Extend", end))
+            self._add_entry("Make this end the root", lambda: editor.set_root(end))
+        if (point := _point(overlay, picker)) is not None:
+            self._add_entry("Add a line from here to…", lambda: self.choose("Add", point))
         self.menu.addSeparator()
-        focus = explorer.view.focus
-        if focus["show"].value != "everything":
-            self._offer("Show everything", lambda: focus.update({"show": "everything"}))
+        if model.focus.show != "everything":
+            self._add_entry("Show everything", lambda: self._show("everything"))
         elif len(overlay.selected):
-            self._offer("Show only its neighbors", lambda: focus.update({"show": "neighbors"}))
+            self._add_entry("Show only its neighbors", lambda: self._show("neighbors"))
         result = overlay.result
         if result.past:
-            self._offer(f"Undo {result.past[-1].label}", editor.undo)
+            self._add_entry(f"Undo {result.past[-1].label}", editor.undo)
         if result.future:
-            self._offer(f"Redo {result.future[-1].label}", editor.redo)
+            self._add_entry(f"Redo {result.future[-1].label}", editor.redo)
 
-    def _offer(self, text: str, action: Callable[[], object]) -> None:
+    def _show(self, which: Literal["everything", "neighbors"]) -> None:
+        self._model.set_focus(replace(self._model.focus, show=which))
+
+    def _add_entry(self, text: str, action: Callable[[], object]) -> None:
         # A closure that is connected to a Qt signal would keep the panel alive under PySide.
-        self.menu.addAction(text.replace("&", "&&")).setData(len(self._offered))
-        self._offered.append(action)
+        self.menu.addAction(text.replace("&", "&&")).setData(len(self._menu_actions))
+        self._menu_actions.append(action)
 
-    def _take_offer(self, entry: QAction) -> None:
-        if entry.data() < len(self._offered):
-            self._offered[entry.data()]()
+    def _entry_chosen(self, entry: QAction) -> None:
+        if entry.data() < len(self._menu_actions):
+            self._menu_actions[entry.data()]()
 
 
 def _rows(overlay: Overlay, spot: Spot | None) -> np.ndarray:
@@ -303,6 +305,6 @@ def _rows(overlay: Overlay, spot: Spot | None) -> np.ndarray:
     return NO_ROWS if row is None else np.array([row])
 
 
-def _point(overlay: Overlay, aim: Aim) -> Spot | None:
+def _point(overlay: Overlay, picker: Picker) -> Spot | None:
     """Where a drawn line starts or ends. In a network it snaps to a branch, to make a junction."""
-    return (aim.line() if overlay.scene.network else None) or aim.point()
+    return (picker.line() if overlay.scene.network else None) or picker.point()

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Found(NamedTuple):
+class Measurement(NamedTuple):
     """One measure of all images."""
 
     name: str
@@ -58,7 +58,7 @@ class Found(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Measuring:
+class MeasureJob:
     """Takes the measure ``name``, which is all that the settings and the inputs ask for."""
 
     name: str
@@ -67,7 +67,7 @@ class Measuring:
     inputs: Inputs
     source: Source
 
-    def __call__(self, work: Work) -> Found:
+    def __call__(self, work: Work) -> Measurement:
         with collected_doubts() as doubts:
             measured = measure(self.parts, self.measures, self.inputs, work)
             marks = marks_of(
@@ -94,7 +94,7 @@ class Measuring:
             whole = pooled(self.parts)
             remark = _NO_ENDS if whole.is_network else whole.length_remark
             doubts += [remark] if remark else []
-        return Found(self.name, measured, table, listed, plot, marks, doubts, unit)
+        return Measurement(self.name, measured, table, listed, plot, marks, doubts, unit)
 
 
 def _summary(fibers: Fibers) -> "pd.DataFrame":
@@ -119,10 +119,10 @@ _OWN_PLOTS = {"diameters": draw_diameters, "length_distribution": draw_length_di
 _NO_ENDS = "The branches of a network have no free ends, so their lengths are not corrected."
 
 
-def with_channel(parts: Parts, name: str, inputs: Inputs, work: Work) -> dict[int, Fibers]:
-    """Each part by its index, with the intensity of the one channel among the inputs."""
+def with_channel(parts: Parts, name: str, inputs: Inputs, work: Work) -> Parts:
+    """The parts with the intensity of the one channel among the inputs."""
     measured = measure(parts, Measures(), inputs, work).parts
     values = [fibers.table[f"mean_intensity_{name}"] for _, fibers in measured if len(fibers)]
     if values and all(own.isna().all() for own in values):
         raise ValueError(f"the image {name} does not lie under the lines")
-    return {index: fibers for index, (_, fibers) in enumerate(measured)}
+    return list(measured)

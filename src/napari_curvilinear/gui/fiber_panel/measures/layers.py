@@ -25,7 +25,7 @@ from ...framework.source.source import Source
 _SAME_PIXEL = 1e-4
 
 
-class Traced(NamedTuple):
+class PixelGrid(NamedTuple):
     """Where a result's images lie."""
 
     parent: Layer
@@ -42,33 +42,33 @@ def channel_count(layer: Layer) -> int:
     return sizes.get("C") or min(sizes.get("S", 1), 3)
 
 
-def channel_reader(layer: Layer, channel: int, traced: Traced) -> Reader:
+def channel_reader(layer: Layer, channel: int, grid: PixelGrid) -> Reader:
     """One channel of an image, which is not known where that layer does not reach."""
     axes = layer_axes(layer)
     axis = next((axes.index(letter) for letter in COLOR if letter in axes), None)
-    return _reader(layer, traced, None if axis is None else (axis, channel), is_labels=False)
+    return _reader(layer, grid, None if axis is None else (axis, channel), is_labels=False)
 
 
-def label_reader(layer: Layer, traced: Traced) -> Reader:
+def label_reader(layer: Layer, grid: PixelGrid) -> Reader:
     """The values of a Labels layer, or the number of each shape, counted from 1."""
     if not isinstance(layer, Shapes):
-        return _reader(layer, traced, None, is_labels=True)
-    outlines = outlines_of(layer, pixel_mapping(layer, traced.parent))
+        return _reader(layer, grid, None, is_labels=True)
+    outlines = outlines_of(layer, pixel_mapping(layer, grid.parent))
     if not outlines:
         raise ValueError(
             f"the layer {layer.name} has no rectangle, ellipse or polygon yet; draw one"
         )
-    return partial(_drawn, outlines, traced.source, traced.shape)
+    return partial(_drawn, outlines, grid.source, grid.shape)
 
 
-def last_point(layer: Layer, traced: Traced) -> list[float]:
+def last_point(layer: Layer, grid: PixelGrid) -> list[float]:
     """The newest point of a Points layer, in the pixels that were traced."""
     if not len(layer.data):
         raise ValueError(f"the layer {layer.name} has no point yet; click the center")
-    source = traced.source
+    source = grid.source
     if layer.ndim < len(source.space):
         raise ValueError(f"the points of {layer.name} have no z, and the lines are of a volume")
-    position = pixel_mapping(layer, traced.parent)(np.array(layer.data[-1]))
+    position = pixel_mapping(layer, grid.parent)(np.array(layer.data[-1]))
     origin, step = source.grid()
     return ((position - origin) / step)[[source.axes.index(a) for a in source.space]].tolist()
 
@@ -100,13 +100,13 @@ def _drawn(
 
 
 def _reader(
-    layer: Layer, traced: Traced, channel: tuple[int, int] | None, *, is_labels: bool
+    layer: Layer, grid: PixelGrid, channel: tuple[int, int] | None, *, is_labels: bool
 ) -> Reader:
     """``channel`` is an axis of the layer's array, and the index to take along it."""
-    source = traced.source
-    to_layer = pixel_mapping(traced.parent, layer)
+    source = grid.source
+    to_layer = pixel_mapping(grid.parent, layer)
     full = level_data(layer, 0)
-    extra = range(layer.ndim - traced.parent.ndim)
+    extra = range(layer.ndim - grid.parent.ndim)
     if any(full.shape[axis] > 1 and (channel is None or axis != channel[0]) for axis in extra):
         raise ValueError(f"the layer {layer.name} has more axes than the image that was traced")
 
@@ -126,7 +126,7 @@ def _reader(
     def to_data(points: np.ndarray) -> np.ndarray:
         return ((to_layer(points) + 0.5) / factors - 0.5)[:, axes]
 
-    return partial(_sampled, data, to_data, source, traced.shape, is_labels)
+    return partial(_sampled, data, to_data, source, grid.shape, is_labels)
 
 
 def _sampled(

@@ -14,11 +14,11 @@ from ....report.distributions import cell_of
 from ....report.glyphs import crosses
 from ...framework.results.outputs import Output, line_output
 from ...framework.source.source import Source
+from ..result.scene import ON_TOP
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ON_TOP = {"blending": "translucent_no_depth"}
 _MOST_SEGMENTS = 200_000
 _MOST_RINGS = 60
 _RING_POINTS = 121
@@ -58,7 +58,7 @@ def _lines(
     if not 0 < count <= _MOST_SEGMENTS:
         return []
     output = line_output(role, np.concatenate(segments), colors, width, title=title)
-    output.style.update(_ON_TOP)
+    output.style.update(ON_TOP)
     return [output]
 
 
@@ -102,7 +102,7 @@ def _pores(images: _Images, source: Source) -> list[Output]:
         "face_color": "#4c8df633",
         "border_color": "#7fb2ff",
         "border_width": 0.04,
-        **_ON_TOP,
+        **ON_TOP,
     }
     pores = Output("pores", "points", np.concatenate(centers), style=style, overlay=True)
     return [pores] if len(sizes) else []
@@ -128,6 +128,6 @@ def _numbers(images: list[tuple[Place, Any]], source: Source) -> list[Output]:
     if not positions:
         return []
     text = {"string": {"array": texts}, "color": "yellow", "size": 14}
-    style = {"text": text, "size": 0, "border_width": 0, **_ON_TOP}
+    style = {"text": text, "size": 0, "border_width": 0, **ON_TOP}
     points = np.concatenate(positions)
     return [Output("numbers", "points", points, "region numbers", style, overlay=True)]

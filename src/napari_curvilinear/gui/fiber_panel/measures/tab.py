@@ -1,28 +1,30 @@
 """The Measure tab. A measure that was taken follows edits and filters, and goes into the report."""
 
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qtpy.QtCore import QObject
+from qtpy.QtWidgets import QAbstractItemView, QSizePolicy
 
+from ....batch.fiber_report import Parts
+from ....batch.measures.background import BY_PLANE, entries_of
 from ....batch.measures.tables import Background
 from ....batch.places import place_columns
+from ....core.work import Work
 from ...framework.controls.parts import button, caution, listed, note, page, row, timer
 from ...framework.controls.plot import Plot
-from ...framework.jobs import EXPECTED_ERRORS, Runner
+from ...framework.jobs import EXPECTED_ERRORS, Runner, reporting
+from ..canvas.overlay import Overlay
+from ..editing.editor import Editor
+from ..model import Model
+from ..result.origin import image_of, place_in_words
 from ..result.saving import stamp_of
-from .choices import Choices
-from .job import Found, Measuring, with_channel
-from .kinds import KINDS, OF_THE_RESULT
-from .layers import Traced
-from .report import background_of
-from .table import MeasureTable
+from ..table import Table, column_titles
+from .controls import ALWAYS_TAKEN, KINDS, MeasureControls
+from .job import MeasureJob, Measurement, with_channel
+from .layers import PixelGrid
 
-if TYPE_CHECKING:
-    from ..explorer import Explorer
-
-TITLE = "Measure"
 MARKS = "measure marks"
 """The group of the layers that show the measure in view."""
 _DELAY = 100
@@ -32,20 +34,21 @@ _DELAY = 100
 class MeasureTab(QObject):
     """It computes only while it can be seen."""
 
-    def __init__(self, explorer: "Explorer") -> None:
-        super().__init__(explorer)
-        self._explorer = explorer
-        self._widget = widget = explorer.widget
+    def __init__(self, model: Model, editor: Editor) -> None:
+        super().__init__(model)
+        self._model = model
+        self._editor = editor
+        self._widget = widget = model.widget
         self.taken: set[str] = set()
         """The measures that the user has asked for."""
-        self.found: Found | None = None
+        self.found: Measurement | None = None
         """What is shown. It is never out of date."""
         self._is_due = False
         self._runner = Runner(self, self._failed, self._show_progress)
         self._reading = Runner(self, self._failed, self._show_progress)
         self._waiting = timer(self, self._update)
 
-        self.choices = Choices(widget.viewer)
+        self.controls = MeasureControls(widget.viewer)
         self._take = button(
             "Measure", "Take this measure, and keep it for the report.", self._take_it
         )
@@ -53,22 +56,24 @@ class MeasureTab(QObject):
             "Drop", "Remove its marks, and leave it out of the report.", self._drop_it
         )
         self._save = button("Save…", "Save its table.", self._save_it)
-        self.choices.form.add(None, row(self._take, self._drop, self._save))
+        self.controls.form.add(None, row(self._take, self._drop, self._save))
         self.hint = note()
         self.doubts = caution()
         self.plot = Plot(widget.viewer, 120)
-        self.table = MeasureTable()
+        self.table = Table()
+        self.table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        self.table.setMinimumHeight(90)
+        self.table.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
         self.native = page(
-            self.choices.form, self.hint, self.doubts, self.plot, self.table, stretch=False
+            self.controls.form, self.hint, self.doubts, self.plot, self.table, stretch=False
         )
-        explorer.add_tab(self.native, TITLE)
 
-        self.choices.kind.changed.connect(self._outdated, max_args=0)
-        self.choices.changed.connect(self._outdated)
-        self.choices.layer_wanted.connect(self._draw)
+        self.controls.kind.changed.connect(self._outdated, max_args=0)
+        self.controls.changed.connect(self._outdated)
+        self.controls.layer_wanted.connect(self._draw)
         self.table.chosen.connect(self._go_to)
-        explorer.changed.connect(self._outdated)
-        explorer.tabs.currentChanged.connect(self._tab_changed)
+        model.settled.connect(self._outdated)
+        model.tab_changed.connect(self._tab_changed)
         widget.closed.connect(self._closed)
         self._present(None)
 
@@ -79,16 +84,18 @@ class MeasureTab(QObject):
 
     @property
     def _name(self) -> str:
-        return self.choices.kind.value
+        return self.controls.kind.value
 
-    def _traced(self) -> Traced:
-        explorer = self._explorer
-        parent = explorer.image_layer or explorer.lines_layer
-        if parent is None or explorer.source is None:
+    def _result(self) -> tuple[Overlay, PixelGrid]:
+        """Raises unless there is one to measure."""
+        overlay = self._model.overlay
+        parent = self._model.image or self._model.lines
+        if overlay is None or parent is None:
             raise ValueError("there are no lines to measure; press Run")
-        if explorer.is_preview:
+        if overlay.is_preview:
             raise ValueError("this is a preview of a part; press Run before measuring")
-        return Traced(parent, explorer.source, tuple(explorer.all_parts[0][1].shape))
+        scene = overlay.scene
+        return overlay, PixelGrid(parent, overlay.source or scene.source, scene.parts[0][1].shape)
 
     # The buttons
 
@@ -105,7 +112,7 @@ class MeasureTab(QObject):
 
     def _save_it(self) -> None:
         found = self.found
-        overlay = self._explorer.overlay
+        overlay = self._model.overlay
         if found is not None and self._widget.jobs.busy:
             self._widget.fail(
                 ValueError("nothing was saved: wait for the running job, or cancel it")
@@ -115,26 +122,24 @@ class MeasureTab(QObject):
             self._widget.save("Save the table", f"{found.name}.csv", found.formats, write)
 
     def _draw(self, name: str) -> None:
-        if (parent := self._explorer.image_layer or self._explorer.lines_layer) is not None:
+        if (parent := self._model.image or self._model.lines) is not None:
             self.taken.add(name)
-            self.choices.start_drawing(name, parent)
+            self.controls.start_drawing(name, parent)
             self._outdated()
 
     def _add_channel(self) -> None:
-        try:
-            name, inputs = self.choices.read_channel(self._traced())
-        except EXPECTED_ERRORS as error:
-            self._failed(error)
-            return
-        parts = self._explorer.all_parts
+        with reporting(self._failed):
+            overlay, grid = self._result()
+            name, inputs = self.controls.read_channel(grid)
+            parts = overlay.scene.parts
+            done = partial(self._channel_read, name, parts)
+            self._reading.submit(partial(with_channel, parts, name, inputs), done)
 
-        def done(changed: dict[int, Any]) -> None:
-            if self._explorer.all_parts is parts:
-                self._explorer.commit(f"the intensity of {name}", changed)
-            else:
-                self._failed(ValueError("the lines changed meanwhile; press Measure again"))
-
-        self._reading.submit(partial(with_channel, parts, name, inputs), done)
+    def _channel_read(self, name: str, before: Parts, after: Parts) -> None:
+        if self._model.overlay is not None and self._model.overlay.scene.parts is before:
+            self._editor.replace(f"the intensity of {name}", before, after)
+        else:
+            self._failed(ValueError("the lines changed meanwhile; press Measure again"))
 
     # Keeping up
 
@@ -146,7 +151,7 @@ class MeasureTab(QObject):
         self._is_due = True
         self._waiting.start(_DELAY)
 
-    def _tab_changed(self, _: int) -> None:
+    def _tab_changed(self) -> None:
         if self._is_due:
             self._waiting.start(0)
 
@@ -158,21 +163,18 @@ class MeasureTab(QObject):
 
     def _update(self) -> None:
         name = self._name
-        source = self._explorer.source
-        if source is not None:
-            self.choices.settings.set_pixel_size(min(source.spacing), source.unit)
-        is_open = self._explorer.tab == TITLE
-        self._is_due = not is_open
-        if not is_open or source is None or not (name in self.taken or name in OF_THE_RESULT):
+        if (overlay := self._model.overlay) is not None:
+            source = overlay.scene.source
+            self.controls.settings.set_pixel_size(min(source.spacing), source.unit)
+        self._is_due = self._model.tab != "Measure"
+        if self._is_due or overlay is None or not (name in self.taken or name in ALWAYS_TAKEN):
             self._present(None)
             return
-        try:
-            measures, inputs = self.choices.read([name], self._traced())
-        except EXPECTED_ERRORS as error:
-            self._failed(error)
-            return
-        job = Measuring(name, self._explorer.parts, measures, inputs, source)
-        self._runner.submit(job, self._present)
+        with reporting(self._failed):
+            overlay, grid = self._result()
+            measures, inputs = self.controls.read([name], grid)
+            job = MeasureJob(name, overlay.parts, measures, inputs, grid.source)
+            self._runner.submit(job, self._present)
 
     def _show_progress(self, fraction: float | None) -> None:
         if fraction:
@@ -189,12 +191,12 @@ class MeasureTab(QObject):
         self.doubts.setText(listed(doubts))
         self.doubts.setVisible(bool(doubts))
 
-    def _present(self, found: Found | None) -> None:
+    def _present(self, found: Measurement | None) -> None:
         import pandas as pd
 
         self.found = found
         name = self._name
-        self._take.enabled = name == "intensity" or name not in OF_THE_RESULT
+        self._take.enabled = name == "intensity" or name not in ALWAYS_TAKEN
         self._drop.enabled = name in self.taken
         self._save.enabled = found is not None
         kept = ", ".join(KINDS[each].title for each in self._for_report())
@@ -204,30 +206,32 @@ class MeasureTab(QObject):
         self.hint.setText(shown)
         self._show_doubts([] if found is None else found.doubts)
 
-        lines = self._explorer.lines_layer
-        source = self._explorer.source
+        lines = self._model.lines
+        overlay = self._model.overlay
         results = self._widget.results
-        if found is None or lines is None or source is None:
-            self.table.show_table(pd.DataFrame(), "", 2)
+        if found is None or lines is None or overlay is None:
+            self.table.list_rows(pd.DataFrame(), {}, np.arange(0))
             self.plot.show_figure(None)
             results.clear(None, MARKS)
             return
         ndim = len(found.measured.parts[0][1].window.axes)
-        self.table.show_table(found.table[found.listed], found.unit, ndim)
+        titles = column_titles(found.listed, found.unit, ndim, "\n")
+        self.table.list_rows(found.table, titles, np.arange(len(found.table)))
         self.plot.show_figure(found.plot)
         if not any(results.latest(lines, mark.role, MARKS) for mark in found.marks):
             results.clear(None, MARKS)  # Those of another measure, or of another result.
-        results.show(lines, source, found.marks, MARKS)
+        results.show(lines, overlay.scene.source, found.marks, MARKS)
 
     # From a row to the canvas
 
-    def _go_to(self, values: dict[str, Any]) -> None:
+    def _go_to(self, chosen: np.ndarray) -> None:
         """Select the lines that a row names, and bring its place into view."""
-        explorer = self._explorer
-        source = explorer.source
-        if self.found is None or source is None:
+        model = self._model
+        if self.found is None or model.overlay is None or len(chosen) != 1:
             return
-        parts = explorer.all_parts
+        values = {name: column.iloc[chosen[0]] for name, column in self.found.table.items()}
+        source = model.overlay.scene.source
+        parts = model.overlay.scene.parts
         part = next(
             n for n, (at, _) in enumerate(parts) if place_columns(at).items() <= values.items()
         )
@@ -238,7 +242,7 @@ class MeasureTab(QObject):
             table = self.found.measured.parts[part][1].rooted().table
             ids = table["id"][table["component"] == values["component"]].tolist()
         rows = np.flatnonzero(whole.table["id"].isin(ids))
-        explorer.select(start + rows)
+        model.select(start + rows)
 
         axes = source.space.lower()
         if all(axis in values for axis in axes):
@@ -249,14 +253,29 @@ class MeasureTab(QObject):
         else:
             point = np.array(whole.shape) / 2
         if len(rows) or axes[0] in values or place:
-            explorer.go_to(source.to_layer(point, place))
+            model.go_to(source.to_layer(point, place))
 
     # The report
 
     def _for_report(self) -> list[str]:
-        return [name for name in KINDS if name in self.taken and not self.choices.lacks_layer(name)]
+        return [
+            name for name in KINDS if name in self.taken and not self.controls.lacks_layer(name)
+        ]
 
     def background(self) -> Background:
         """What a report needs: the image, how it was prepared, and the measures that were taken."""
-        measures, inputs = self.choices.read(self._for_report(), self._traced())
-        return background_of(self._explorer, measures, inputs)
+        overlay, grid = self._result()
+        source = grid.source
+        measures, inputs = self.controls.read(self._for_report(), grid)
+        if self._model.image is not None:
+            inputs = replace(inputs, image=partial(image_of, source, work=Work()))
+        remarks = [BY_PLANE] if source.slicewise else []
+        if source.edited:
+            remarks.append(f"No setting repeats what was done by hand: {'; '.join(source.edited)}.")
+        if not overlay.keep.all():
+            share = f"{overlay.keep.sum():,} of {len(overlay.keep):,}"
+            terms = overlay.result.view.in_words()
+            remarks.append(f"Only {share} lines count, by the filter {terms}.")
+        name = ", ".join([source.name, *place_in_words(source.place)])
+        steps = entries_of(source.steps_so_far)
+        return Background(name=name, steps=steps, remarks=remarks, measures=measures, inputs=inputs)

@@ -21,7 +21,7 @@ def outputs_of(result: Result) -> list[Output]:
     """The lines, which hold the result, and the nodes."""
     scene = result.scene
     keep = result.view.keep(scene)
-    lines = scene.line_output(keep, Coloring(scene, result.view.color))
+    lines = Coloring(scene, result.view.color).lines(keep)
     return [
         replace(lines, metadata={PAIR: result.pair, RESULT: result, FIBERS: scene.fibers}),
         replace(scene.node_output(keep), metadata={PAIR: result.pair}),

@@ -14,20 +14,18 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ....batch.fiber_report import Parts, pooled
 from ....batch.steps import Step
 from ....fibers.fibers import Fibers
+from ....report.text import counted
 from ...framework.results.outputs import Output, line_output
 from ...framework.source.source import Source
 from .origin import Origin
 from .segments import Segments, segments_of
-
-if TYPE_CHECKING:
-    from .view import Coloring
 
 Lines = Sequence[tuple[dict[str, int], Sequence[np.ndarray]]]
 """The centerlines of each part, after its place."""
@@ -47,7 +45,7 @@ _END_SIZE = 1.6
 _END_COLOR = (1.0, 1.0, 1.0)
 _JUNCTION_COLOR = (1.0, 0.85, 0.0)
 _ROOT_COLOR = (1.0, 0.1, 0.1)
-_ON_TOP = {"blending": "translucent_no_depth"}
+ON_TOP = {"blending": "translucent_no_depth"}
 """In 3D the image would otherwise hide the lines that run inside its fibers."""
 
 
@@ -177,6 +175,10 @@ class Scene:
         """The warnings of all parts, each once."""
         return list(dict.fromkeys(doubt for _, part in self.parts for doubt in part.warnings))
 
+    def counted(self, rows: int) -> str:
+        """Such as "3 fibers"."""
+        return counted(rows, self.noun)
+
     # Choosing rows
 
     def touching(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -237,13 +239,8 @@ class Scene:
     ) -> Output:
         """A Vectors layer, ``width`` times as wide as the fibers' lines."""
         output = line_output(role, ends, colors, width * self.width, title=title, steps=[self.step])
-        output.style.update(_ON_TOP)
+        output.style.update(ON_TOP)
         return replace(output, is_redrawn=True)
-
-    def line_output(self, keep: np.ndarray, coloring: "Coloring") -> Output:
-        """The lines of some rows."""
-        segments = self.segments if keep.all() else self.segments[keep[self.segments.owners]]
-        return self.lines("lines", segments.ends, coloring.of(segments), width=1, title=self.noun)
 
     def node_output(self, keep: np.ndarray) -> Output:
         """The nodes of some rows."""
@@ -258,7 +255,7 @@ class Scene:
             "size": (_NODE_SIZE if self.network else _END_SIZE) * self.width,
             "face_color": colors[is_shown],
             "border_width": 0,
-            **_ON_TOP,
+            **ON_TOP,
         }
         return Output(
             role="nodes",

@@ -26,6 +26,10 @@ class Segments:
         indices = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
         return Segments(self.ends.take(indices, axis=0), self.owners[indices])
 
+    def of_rows(self, keep: np.ndarray) -> "Segments":
+        """Those of the lines for which ``keep`` is true."""
+        return self if keep.all() else self[keep[self.owners]]
+
     @classmethod
     def merged(cls, some: "Segments", others: "Segments") -> "Segments":
         """The segments of two sets of lines, in the order of their owners."""

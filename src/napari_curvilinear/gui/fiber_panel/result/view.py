@@ -7,6 +7,7 @@ import numpy as np
 
 from ....report.colors import angle_colors, direction_colors
 from ....report.fibers import id_colors, length_colors
+from ...framework.results.outputs import Output
 from .scene import Scene
 from .segments import Segments
 
@@ -74,6 +75,15 @@ class View:
             keep &= scene.touching(*(corners * scene.source.factors - 0.5))
         return keep
 
+    def in_words(self) -> str:
+        """The filter, such as "length ≥ 20, edited = True"."""
+        return ", ".join(
+            f"{limit.column} {sign} {value if sign == '=' else format(value, 'g')}"
+            for limit in (Limit("length", self.shortest or None, self.longest), *self.limits)
+            for sign, value in (("≥", limit.low), ("≤", limit.high), ("=", limit.equals))
+            if value is not None
+        )
+
 
 class Legend(NamedTuple):
     """Colors from left to right, and the values at either end."""
@@ -101,6 +111,12 @@ class Coloring:
         if self._rows is None:
             return direction_colors(segments.vectors[:, self._scene.space] * self._scene.sizes)
         return self._rows.take(segments.owners, axis=0)
+
+    def lines(self, keep: np.ndarray) -> Output:
+        """The layer of the lines of some rows."""
+        scene = self._scene
+        segments = scene.segments.of_rows(keep)
+        return scene.lines("lines", segments.ends, self.of(segments), width=1, title=scene.noun)
 
 
 _ANGLES = Legend(angle_colors(np.linspace(-90, 90, 13)), -90, 90)

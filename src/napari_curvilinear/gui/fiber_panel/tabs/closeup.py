@@ -1,7 +1,6 @@
 """The selected line laid straight, beside its cross-section and its radius along the way."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
@@ -11,10 +10,9 @@ from ....fibers.review import Straightened
 from ...framework.controls.parts import note, page, timer
 from ...framework.controls.plot import Plot
 from ...framework.jobs import Runner
-from .table import cell_text
-
-if TYPE_CHECKING:
-    from ..explorer import Explorer
+from ..model import Model
+from ..result.origin import Images
+from ..table import cell_text
 
 _DELAY = 150
 """Milliseconds that it waits, so that a click is answered on the canvas first."""
@@ -24,14 +22,15 @@ _INK = "#ff9d2e"
 class CloseUp:
     """Hidden unless just one line is selected."""
 
-    def __init__(self, explorer: "Explorer") -> None:
-        self._explorer = explorer
+    def __init__(self, model: Model, images: Images) -> None:
+        self._images = images
+        self._model = model
         self.caption = note()
-        self.plot = Plot(explorer.widget.viewer, 140)
+        self.plot = Plot(model.widget.viewer, 140)
         self.native = page(self.caption, self.plot)
         self.native.layout().setContentsMargins(0, 0, 0, 0)
-        self._runner = Runner(explorer, explorer.widget.fail)
-        self._timer = timer(explorer, self._start)
+        self._runner = Runner(model, model.widget.fail)
+        self._timer = timer(model, self._start)
         self._wanted: tuple[object, list[int]] = None, []
 
     @property
@@ -41,7 +40,7 @@ class CloseUp:
 
     def update(self) -> None:
         """Follow the selection, soon."""
-        overlay = self._explorer.overlay
+        overlay = self._model.overlay
         wanted = (None, []) if overlay is None else (overlay.scene, overlay.selected[:2].tolist())
         if wanted != self._wanted:
             self._wanted = wanted
@@ -49,7 +48,7 @@ class CloseUp:
             self._timer.start(_DELAY)
 
     def _start(self) -> None:
-        overlay = self._explorer.overlay
+        overlay = self._model.overlay
         self.caption.setText("")
         if overlay is None or len(overlay.selected) != 1:
             self.plot.show_figure(None)
@@ -67,7 +66,7 @@ class CloseUp:
             self.plot.show_figure(None)
             return
         place, fibers = scene.parts[scene.part_of_row[overlay.selected[0]]]
-        images = self._explorer.editor.images
+        images = self._images
 
         def straighten(work: Work) -> Straightened:
             return fibers.straightened(int(row["id"]), images.of(source, place, work))

@@ -2,56 +2,57 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QSizePolicy
 
+from ....report.text import counted
 from ...framework.controls.parts import Form, button, caution, note, page, row
-from ..editing.tools import TOOLS
+from ..editing.editor import Editor
+from ..editing.review import Review
+from ..editing.tools import TOOLS, Tools
+from ..model import Model
 from .closeup import CloseUp
-from .summary import counted
+from .exports import ExportTab
 
-if TYPE_CHECKING:
-    from ..explorer import Explorer
-
-_TAKEN_UP = "QPushButton:checked { background-color: #2b6fe0; color: white; }"
+_CHECKED = "QPushButton:checked { background-color: #2b6fe0; color: white; }"
 
 
 class EditTab:
     """It only shows the state of the tools, the editor and the review, and calls them."""
 
-    def __init__(self, explorer: "Explorer") -> None:
-        self._explorer = explorer
-        editor = explorer.editor
-        review = explorer.review
-        self.tools = {
-            name: _button(name, tool.hint, tool.key, partial(self.press_tool, name))
+    def __init__(
+        self, model: Model, editor: Editor, tools: Tools, review: Review, exports: ExportTab
+    ) -> None:
+        self._model = model
+        self._tools = tools
+        self._review = review
+        self._buttons = {
+            name: _button(name, tool.hint, tool.key, partial(tools.press, name))
             for name, tool in TOOLS.items()
         }
-        for control in self.tools.values():
+        for control in self._buttons.values():
             control.native.setCheckable(True)
-            control.native.setStyleSheet(_TAKEN_UP)
+            control.native.setStyleSheet(_CHECKED)
         self.hint = note()
         self.hint.setMinimumHeight(2 * self.hint.fontMetrics().lineSpacing() + 2)
         self.delete = _button("Delete", "Remove the selected lines.", "Del", editor.delete)
         self.undo = _button("Undo", "Take back the last edit.", "Ctrl+Z", editor.undo)
         self.redo = _button("Redo", "Make it again.", "Ctrl+Shift+Z", editor.redo)
-        self.save = _button(
-            "Save…", "Save every line in a .fibers file.", "", explorer.exports.save_whole
-        )
+        self.save = _button("Save…", "Save every line in a .fibers file.", "", exports.save_whole)
         self.state = note()
         self.trouble = caution()
         self.back = _button("Back", "Go to the doubtful place before.", "P", review.back)
         self.forward = _button("Next doubt", "Go to the next doubtful place.", "N", review.forward)
         self.accept = _button("Looks right", "Drop this doubt, and go on.", "Enter", review.accept)
         self.doubt = note()
-        self.closeup = CloseUp(explorer)
+        self.closeup = CloseUp(model, editor.images)
 
-        tools = list(self.tools.values())
+        buttons = list(self._buttons.values())
         self._form = form = Form()
-        form.add(None, row(*tools[:2], self.delete, tools[-1]))
-        form.add(None, row(*tools[2:-1]))
+        form.add(None, row(*buttons[:2], self.delete, buttons[-1]))
+        form.add(None, row(*buttons[2:-1]))
         form.add(None, self.hint)
         form.add(None, row(self.undo, self.redo, self.save))
         form.add(None, self.state)
@@ -59,30 +60,23 @@ class EditTab:
         form.add(None, row(self.back, self.forward, self.accept))
         form.add(None, self.doubt)
         self.native = page(form, self.closeup.native)
-        for signal in explorer.changed, explorer.selection_changed, explorer.exports.saved:
+        for signal in model.settled, model.selection_changed, model.tab_changed:
             signal.connect(self.update)
-        explorer.tools.changed.connect(self.update)
-        review.changed.connect(self.update)
-
-    def press_tool(self, name: str) -> None:
-        """Take up a tool. With two lines selected, Join joins them at once."""
-        tools = self._explorer.tools
-        if name != "Join" or not tools.join_selected():
-            tools.choose(name)
-        self.update()
+        for signal in exports.saved, tools.changed, review.changed:
+            signal.connect(self.update)
 
     def update(self) -> None:
         """Bring the tab up to date, if it can be seen."""
-        explorer = self._explorer
-        overlay = explorer.overlay
-        if overlay is None or explorer.tab != "Edit":
+        model = self._model
+        overlay = model.overlay
+        if overlay is None or model.tab != "Edit":
             return
         result = overlay.result
         self._form.setEnabled(not overlay.is_preview)
-        for name, control in self.tools.items():
-            control.native.setChecked(name == explorer.tools.tool)
+        for name, control in self._buttons.items():
+            control.native.setChecked(name == self._tools.tool)
         preview = "This is a preview of a part. Press Run before editing."
-        self.hint.setText(preview if overlay.is_preview else explorer.tools.hint)
+        self.hint.setText(preview if overlay.is_preview else self._tools.hint)
         self.delete.enabled = len(overlay.selected) > 0
         self.undo.enabled = bool(result.past)
         self.redo.enabled = bool(result.future)
@@ -104,7 +98,7 @@ class EditTab:
         self.closeup.update()
 
     def _show_review(self) -> None:
-        review = self._explorer.review
+        review = self._review
         places = review.places
         place = review.open_place
         self.forward.enabled = bool(places)

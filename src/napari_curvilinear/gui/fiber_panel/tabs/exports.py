@@ -11,15 +11,16 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QPlainTextEdit
 
 from ....batch.fiber_report import files_for, write_report
-from ....batch.measures.tables import Background
 from ....core.work import Work
 from ....fibers.fibers import Fibers
 from ...framework.controls.parts import Form, button, combo, note, page, row
-from ...framework.jobs import EXPECTED_ERRORS, JobBar
+from ...framework.jobs import EXPECTED_ERRORS
 from ..canvas.overlay import Overlay
+from ..measures.tab import MeasureTab
+from ..model import Model
 from ..result.origin import place_in_words
 from ..result.saving import save, stamp_of, stamped
-from .plots import Plots
+from .plots import PlotsTab
 
 _FORMATS = {
     ".csv": "Table",
@@ -32,18 +33,17 @@ _FORMATS = {
 }
 
 
-class Exports:
+class ExportTab:
     """Saves the fibers that pass the filter, and lists the files written."""
 
     saved = Signal()
 
-    def __init__(self, jobs: JobBar, plots: Plots, fail: Callable[[Exception], None]) -> None:
-        self._jobs = jobs
+    def __init__(self, model: Model, plots: PlotsTab, measures: MeasureTab) -> None:
+        self._model = model
+        self._jobs = model.widget.jobs
+        self._fail = model.widget.fail
         self._plots = plots
-        self._fail = fail
-        self._overlay: Overlay | None = None
-        self.background: Callable[[], Background] = Background
-        """Gives the image and the measures for a report."""
+        self._measures = measures
         self.format = combo([(f"{text} ({end})", end) for end, text in _FORMATS.items()])
         self._form = Form()
         self._form.add(None, row(self.format, button("Save…", "Choose a file.", self._save)))
@@ -55,10 +55,10 @@ class Exports:
         self.written.setReadOnly(True)
         self.written.setPlaceholderText("The files written are listed here.")
         self.native = page(self._hint, self._form, self.written, stretch=False)
+        model.switched.connect(self._adapt)
 
-    def show(self, overlay: Overlay | None) -> None:
-        """Offer another result."""
-        self._overlay = overlay
+    def _adapt(self) -> None:
+        overlay = self._model.overlay
         is_preview = overlay is not None and overlay.is_preview
         self._form.setEnabled(not is_preview)
         self._hint.setText(
@@ -73,7 +73,7 @@ class Exports:
         self._save(".fibers", whole=True)
 
     def _save(self, end: str | None = None, *, whole: bool = False) -> None:
-        overlay = self._overlay
+        overlay = self._model.overlay
         if overlay is None or (lines := overlay.lines) is None:
             return
         end = end or self.format.value
@@ -106,12 +106,12 @@ class Exports:
         return answer == QMessageBox.StandardButton.Yes
 
     def _save_report(self) -> None:
-        overlay = self._overlay
+        overlay = self._model.overlay
         if overlay is None or (lines := overlay.lines) is None:
             return
         try:
             slabs = self._plots.settings.of(Fibers.tensor_profile)
-            known = self.background()
+            known = self._measures.background()
         except EXPECTED_ERRORS as error:
             self._fail(error)
             return
@@ -121,7 +121,7 @@ class Exports:
         names = (f"{stem}_report" + f"_{n}" * (n > 1) for n in itertools.count(1))
         folder = next(path for name in names if not (path := Path(chosen, name)).exists())
         result = overlay.result
-        parts = result.scene.selected(overlay.keep)
+        parts = overlay.parts
         stamp = stamp_of(result.scene, lines)
 
         def write(work: Work) -> list[Path]:

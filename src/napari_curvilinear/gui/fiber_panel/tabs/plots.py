@@ -1,11 +1,8 @@
 """The Plots tab."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any, Literal
-
-from napari.components import ViewerModel
 
 from ....core.parameters import About
 from ....fibers.fibers import Fibers
@@ -13,7 +10,8 @@ from ....report import fibers as plots
 from ...framework.controls.parts import combo, offer, page
 from ...framework.controls.plot import Plot
 from ...framework.controls.settings import Settings
-from ...framework.jobs import EXPECTED_ERRORS
+from ...framework.jobs import reporting
+from ..model import Model
 
 
 @dataclass(frozen=True)
@@ -27,45 +25,38 @@ class _Choice:
     ] = "lengths"
 
 
-class Plots:
+class PlotsTab:
     """One plot at a time, drawn only while it can be seen."""
 
-    def __init__(self, viewer: ViewerModel, fail: Callable[[Exception], None]) -> None:
+    def __init__(self, model: Model) -> None:
+        self._model = model
         self.settings = Settings()
-        self.canvas = Plot(viewer, 250)
-        self._fail = fail
+        self.canvas = Plot(model.widget.viewer, 250)
         self.settings.add(_Choice)
         self.axis = self.settings.form.add("Along", combo(), "The axis to cut into slabs.")
         self.settings.add(Fibers.tensor_profile, ["bins"], labels={"bins": "Slabs"})
         self.native = page(self.settings.form, self.canvas)
-        self._shown: tuple[Fibers, str, float] | None = None
-        self.settings.changed.connect(self.draw)
-        self.axis.changed.connect(self.draw, max_args=0)
+        for signal in self.settings.changed, self.axis.changed, model.settled, model.tab_changed:
+            signal.connect(self._draw, max_args=0)
 
-    def show(self, fibers: Fibers, unit: str, longest: float) -> None:
-        """Plot other fibers; ``longest`` is the end of the length axis."""
-        self._shown = (fibers, unit, longest)
-        ndim = len(fibers.shape)
-        offer(self.axis, [("zyx"[axis], axis) for axis in range(-ndim, 0)], self.axis.value)
-        self.draw()
-
-    def draw(self) -> None:
-        """Bring the plot up to date."""
+    def _draw(self) -> None:
         kind = self.settings["plot"].value
         self.settings.form.set_row(self.axis, shown=kind == "tensor_profile")
         self.settings.show(bins=kind == "tensor_profile")
-        if self._shown is None or not self.native.isVisible():
+        overlay = self._model.overlay
+        if overlay is None or self._model.tab != "Plots":
             return
-        fibers, unit, longest = self._shown
-        try:
+        scene = overlay.scene
+        axes = [("zyx"[axis], axis) for axis in range(-len(scene.space), 0)]
+        if len(axes) != len(self.axis.choices):
+            offer(self.axis, axes, self.axis.value)
+        with reporting(self._model.widget.fail):
             slabs = {"axis": self.axis.value, **self.settings.of(Fibers.tensor_profile)}
-        except EXPECTED_ERRORS as error:
-            self._fail(error)
-            return
-        artists: dict[str, Any] = {
-            "lengths": partial(plots.draw_lengths, unit=unit, longest=longest),
-            "angles": plots.draw_angles,
-            "pole_figure": plots.draw_pole_figure,
-            "tensor_profile": partial(plots.draw_profile, unit=unit, **slabs),
-        }
-        self.canvas.show_figure(partial(artists[kind], fibers=fibers))
+            unit = scene.source.unit
+            artists: dict[str, Any] = {
+                "lengths": partial(plots.draw_lengths, unit=unit, longest=scene.longest),
+                "angles": plots.draw_angles,
+                "pole_figure": plots.draw_pole_figure,
+                "tensor_profile": partial(plots.draw_profile, unit=unit, **slabs),
+            }
+            self.canvas.show_figure(partial(artists[kind], fibers=overlay.fibers))

@@ -2,42 +2,39 @@
 
 import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from qtpy.QtWidgets import QMessageBox
 
 from ....core.work import Work
 from ...framework.base import OperatorWidget
 from ...framework.controls.parts import Form, button, caution, row
+from ..chooser import ResultChooser
 from ..result import recovery
 from ..result.layers import layers_of
 from ..result.result import Result
 from ..result.saving import Reopened, reopened
 from ..result.view import View
 
-if TYPE_CHECKING:
-    from ..library import Library
-
 
 class RecoveryOffer(Form):
     """Hidden unless some recovery folder belongs to no open layer. It offers the newest."""
 
-    def __init__(self, widget: OperatorWidget, library: "Library") -> None:
+    def __init__(self, widget: OperatorWidget, chooser: ResultChooser) -> None:
         super().__init__()
         self._widget = widget
-        self._library = library
+        self._chooser = chooser
         self._folder: Path | None = None
         self.text = self.add(None, caution())
         recover = button("Recover", "Open these lines in a new layer.", self._recover)
         discard = button("Discard…", "Delete these edits for good.", self._discard)
         self.add(None, row(recover, discard))
         self.hide()
-        library.changed.connect(self.look)
+        chooser.changed.connect(self._offer_newest)
 
-    def look(self) -> None:
+    def _offer_newest(self) -> None:
         """See what there is to recover."""
         folders = recovery.abandoned(
-            {result.backup.folder for _, result in self._library.results()}
+            {result.backup.folder for _, result in self._chooser.results()}
         )
         self._folder = folders[0] if folders else None
         self.setVisible(bool(folders))
@@ -62,7 +59,7 @@ class RecoveryOffer(Form):
         def done(found: Reopened) -> None:
             result = Result(found.scene, View(), recovery.Backup(None, recovery.claimed(folder)))
             image = found.scene.origin.find_image(self._widget.viewer)
-            self._library.add(layers_of(result, name, found.placement, image))
+            self._chooser.add(layers_of(result, name, found.placement, image))
             self._widget.jobs.say(f"Recovered {name}. It is still not saved.")
 
         self._widget.jobs.submit(read, done)
@@ -73,4 +70,4 @@ class RecoveryOffer(Form):
         answer = QMessageBox.question(self, "Discard", "Delete these unsaved edits for good?")
         if answer == QMessageBox.StandardButton.Yes:
             recovery.discard(folder)
-            self.look()
+            self._offer_newest()

@@ -1,5 +1,8 @@
 """What stands below every tab: whose result it is, its key figures, and the doubts about it."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from qtpy.QtCore import Qt
 
@@ -8,9 +11,11 @@ from ....batch.selection import length
 from ....core.scan import SPACE
 from ....fibers.columns import key_figures, title_of, unit_of
 from ....fibers.fibers import Fibers
+from ....report.text import counted
 from ...framework.controls.parts import caution, listed, note, page
 from ...framework.layers import layer_scan
 from ..canvas.overlay import Overlay
+from ..model import Model
 from ..result.origin import place_in_words
 from ..result.scene import Scene
 
@@ -21,10 +26,19 @@ _SHARES = {"volume_fraction", "mask_fraction"}
 _IN_FIRST_LINE = {"count", "volume_fraction", "cut_by_border"}
 
 
+class _Words(NamedTuple):
+    heading: str = ""
+    figures: str = ""
+    decisions: str = ""
+    doubts: Sequence[str] = ()
+    urgent: Sequence[str] = ()
+
+
 class Summary:
     """The figures are those of the rows that pass the filter."""
 
-    def __init__(self) -> None:
+    def __init__(self, model: Model) -> None:
+        self._model = model
         self.heading = note()
         self.heading.setStyleSheet("font-weight: bold")
         self.figures = note()
@@ -33,42 +47,26 @@ class Summary:
         self.doubts = caution()
         self.native = page(self.heading, self.figures, self.decisions, self.doubts)
         self.native.layout().setSpacing(2)
-        self._decided = ""
-        self._doubts: list[str] = []
-        self._urgent: list[str] = []
-        self._is_brief = False
+        model.settled.connect(self._describe)
+        model.tab_changed.connect(self._show)
+        self._words = _Words()
+        self._show()
 
-    def show(self, overlay: Overlay) -> None:
-        """Describe a result."""
-        scene = overlay.scene
-        fibers = overlay.fibers
-        self._decided = scene.decisions
-        self._urgent = _stale_size(overlay)
-        remark = "" if overlay.is_preview or not len(fibers) else fibers.length_remark
-        self._doubts = [*scene.doubts, *[remark] * bool(remark)]
-        self._say(heading_of(overlay), _describe(overlay, fibers))
+    def _describe(self) -> None:
+        overlay = self._model.overlay
+        self._words = _Words(*self._model.placeholder) if overlay is None else _words_for(overlay)
+        self._show()
 
-    def show_none(self, heading: str = "", text: str = "") -> None:
-        """Say that there is no result, or nothing at all."""
-        self._decided = ""
-        self._doubts = []
-        self._urgent = []
-        self._say(heading, text)
-
-    def set_brief(self, is_brief: bool) -> None:
-        """Only the Trace tab has room for the survey's words."""
-        self._is_brief = is_brief
-        self._say(self.heading.text(), self.figures.text())
-
-    def _say(self, heading: str, figures: str) -> None:
-        doubts = self._doubts
-        if self._is_brief and doubts:
-            doubts = [f"{counted(len(doubts), 'warnings')}: see the Trace tab."]
+    def _show(self) -> None:
+        heading, figures, decisions, doubts, urgent = self._words
+        if self._model.tab != "Trace":  # Only that has room for the survey's words.
+            decisions = ""
+            doubts = [f"{counted(len(doubts), 'warnings')}: see the Trace tab."] * bool(doubts)
         texts = {
             self.heading: heading,
             self.figures: figures,
-            self.decisions: "" if self._is_brief else self._decided,
-            self.doubts: listed([*self._urgent, *doubts]),
+            self.decisions: decisions,
+            self.doubts: listed([*urgent, *doubts]),
         }
         for label, text in texts.items():
             label.setText(text)
@@ -76,13 +74,16 @@ class Summary:
         self.native.setVisible(bool(heading))
 
 
-def counted(number: int, plural: str) -> str:
-    """Such as "1 branch" and "1,200 fibers"."""
-    singular = plural.removesuffix("es" if plural.endswith("ches") else "s")
-    return f"{number:,} {singular if number == 1 else plural}"
+def _words_for(overlay: Overlay) -> _Words:
+    scene = overlay.scene
+    fibers = overlay.fibers
+    remark = "" if overlay.is_preview or not len(fibers) else fibers.length_remark
+    doubts = [*scene.doubts, *[remark] * bool(remark)]
+    figures = _describe(overlay, fibers)
+    return _Words(_heading(overlay), figures, scene.decisions, doubts, _stale_size(overlay))
 
 
-def heading_of(overlay: Overlay) -> str:
+def _heading(overlay: Overlay) -> str:
     """The image, channel and frame of a result."""
     scene = overlay.scene
     image = overlay.image

@@ -1,24 +1,30 @@
 """The View tab: colors, the filter, and ways to see into a dense volume."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from magicgui.widgets import LineEdit
 from psygnal import Signal
+from qtpy.QtCore import QObject
 from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QWidget
 
 from ....core.parameters import About
+from ....fibers.columns import useful_columns
 from ....report.colors import KEY_3D
-from ...framework.controls.parts import Form, combo, note, offer, page, parse_numbers, row
+from ...framework.controls.parts import Form, combo, note, offer, page, parse_numbers, row, timer
 from ...framework.controls.settings import Settings
-from ..canvas.focus import Slab
-from ..canvas.overlay import Overlay
+from ...framework.jobs import Runner, reporting
+from ...framework.results.outputs import Output
+from ..canvas.focus import Focus
+from ..job import labels_output
+from ..model import Model
 from ..result.scene import Scene
 from ..result.view import ORIENTATION, Legend, Limit, View, is_numeric
-from .table import cell_text, column_titles
+from ..table import cell_text, column_titles
 
 _MOST_LIMITS = 6
 _MOST_WORDS = 100
@@ -42,25 +48,6 @@ class _View:
     longest: Annotated[
         float | None, _limit("Leave longer ones out of the view, the figures and the exports.")
     ] = None
-
-
-@dataclass(frozen=True)
-class _Focus:
-    show: Annotated[
-        Literal["everything", "a_slab", "neighbors"],
-        About("Hides lines from the eye only. The figures and the exports still count them."),
-    ] = "everything"
-    across: Annotated[Literal["z", "y", "x"], About("The axis that the slab lies across.")] = "z"
-    position: Annotated[float, About("Of the slab's middle, along that axis.", low=0, high=100)] = (
-        50
-    )
-    thickness: Annotated[float, About("Of the slab, along that axis.", positive=True, high=100)] = (
-        15
-    )
-    reach: Annotated[
-        float,
-        About("From the selection's centerline to a neighbor's, in diameters.", low=0, usual=10),
-    ] = 2
 
 
 class _LegendBar(QWidget):
@@ -154,13 +141,15 @@ class LimitRow:
         self.changed.emit()
 
 
-class ViewTab:
-    """`changed` is for what belongs to the result, and `refocused` for what is only for the eye."""
+class ViewTab(QObject):
+    """The controls of the model's view and focus, and the Labels layer that they may ask for."""
 
-    changed = Signal()
-    refocused = Signal()
-
-    def __init__(self) -> None:
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._model = model
+        self._widget = model.widget
+        self.labeling = Runner(self, model.widget.fail)
+        self._filtering = timer(self, self._filter)
         self.settings = Settings()
         self.settings.add(_View, ["color"], labels={"color": "Color by"})
         self.legend = self.settings.form.add("", _LegendBar())
@@ -172,25 +161,46 @@ class ViewTab:
         self.focus = Settings()
         self.focus.form.add(None, _caption("See into a crowd: for the eye only"))
         names = {"position": "Position (%)", "thickness": "Thickness (%)", "reach": "Reach (diam.)"}
-        self.focus.add(_Focus, labels=names)
+        self.focus.add(Focus, labels=names)
         self.native = page(self.settings.form, self._limit_form, self.focus.form)
-        self._titles: dict[str, str] = {}
-        self.settings.changed.connect(self.changed)
+        self._shown: tuple[View, dict[str, str]] | None = None
+        """What the controls say, and the titles of the columns that they offer."""
+        self.settings.changed.connect(self._filter_soon)
         for limit in self.limits:
-            limit.changed.connect(self._limit_changed)
-        self.focus.changed.connect(self._focus_changed)
-        self._focus_changed()
+            limit.changed.connect(self._filter_soon)
+        self.focus.changed.connect(self._focus_chosen)
+        model.switched.connect(self._forget)
+        model.changed.connect(self._show_view)
+        model.settled.connect(self._show_legend_and_labels)
+        model.focus_changed.connect(self._show_focus)
+        model.widget.closed.connect(self._stop)
+        self._show_focus()
 
-    def show(self, overlay: Overlay, *, is_other: bool) -> None:
-        """Follow a result. The controls are set only for another one, or for other columns."""
+    @property
+    def busy(self) -> bool:
+        """Whether the filter or the Labels layer is about to change."""
+        return self._filtering.isActive() or self.labeling.busy
+
+    def _stop(self) -> None:
+        self.labeling.cancel()
+        self._filtering.stop()
+
+    def _forget(self) -> None:
+        self._stop()
+        self._shown = None
+
+    def _show_view(self) -> None:
+        """Set the controls, unless the view came from them."""
+        if (overlay := self._model.overlay) is None:
+            return
         scene = overlay.scene
         source = scene.source
-        self.legend.describe(overlay.coloring.legend)
-        titles = column_titles(scene.fibers, source.unit)
-        if not is_other and titles == self._titles:
-            return
-        self._titles = titles
         view = overlay.result.view
+        ndim = len(scene.fibers.window.axes)
+        titles = column_titles(useful_columns(scene.fibers), source.unit, ndim)
+        if (view, titles) == self._shown:
+            return
+        self._shown = view, titles
         colors = [("id", "id"), (ORIENTATION, ORIENTATION)]
         colors += [(t[:1].lower() + t[1:], name) for name, t in titles.items() if name != "id"]
         offer(self.settings["color"], colors, view.color)
@@ -211,18 +221,30 @@ class ViewTab:
         ways = [("everything", "everything"), ("the selection's neighbors", "neighbors")]
         ways += [("a slab, in the 3D view", "a_slab")] * (len(scene.space) == 3)
         offer(self.focus["show"], ways, self.focus["show"].value)
-        self._show_focus_rows()
+        self._model.set_focus(replace(self._model.focus, show=self.focus["show"].value))
 
-    def read(self) -> View:
-        """The filter and the color; raises if a field holds no number."""
-        limits = tuple(filter(None, (limit.read() for limit in self.limits)))
-        values = (self.settings[name].value for name in ("color", "shortest", "longest"))
-        color, shortest, longest = values
-        return View(color, shortest, longest, limits)
-
-    def _limit_changed(self) -> None:
+    def _filter_soon(self) -> None:
         self._show_limit_rows()
-        self.changed.emit()
+        self._widget.withdraw_refused()
+        if not self._filtering.isActive():
+            self._filtering.start(20)
+
+    def _filter(self) -> None:
+        if self._model.lines is None:
+            return
+        self._model.catch_up()
+        with reporting(self._widget.fail):
+            limits = tuple(filter(None, (limit.read() for limit in self.limits)))
+            values = (self.settings[name].value for name in ("color", "shortest", "longest"))
+            color, shortest, longest = values
+            self._set_view(View(color, shortest, longest, limits))
+
+    def _set_view(self, view: View) -> None:
+        if self._shown is not None:
+            if view != self._shown[0] and self._widget.jobs.status.text().startswith("⚠"):
+                self._widget.jobs.say("")
+            self._shown = view, self._shown[1]
+        self._model.set_view(view)
 
     def _show_limit_rows(self) -> None:
         """Those in use, and one more."""
@@ -230,38 +252,42 @@ class ViewTab:
         for limit in self.limits:
             self._limit_form.set_row(limit, shown=limit not in unused[1:])
 
-    # For the eye only
+    def _show_legend_and_labels(self) -> None:
+        self.labeling.cancel()
+        overlay = self._model.overlay
+        if overlay is None:
+            return
+        self.legend.describe(overlay.coloring.legend)
+        scene = overlay.scene
+        results = self._widget.results
 
-    def reach(self, scene: Scene) -> float | None:
-        """See `Overlay.reach`."""
-        is_wanted = self.focus["show"].value == "neighbors"
-        return self.focus["reach"].value * scene.diameter if is_wanted else None
+        def done(output: Output) -> None:
+            if (parent := overlay.image or overlay.lines) is not None:
+                results.show(parent, scene.source, [output], "labels")
 
-    def slab(self, extent: np.ndarray) -> Slab | None:
-        """The slab of a box, which is given by two corners along the displayed axes."""
-        if self.focus["show"].value != "a_slab" or extent.shape != (2, 3):
-            return None
-        axis = "zyx".index(self.focus["across"].value)
-        low, high = extent[:, axis]
-        percent = (high - low) / 100
-        middle = low + percent * self.focus["position"].value
-        return Slab(axis, middle, percent * self.focus["thickness"].value)
+        if (parent := overlay.image or overlay.lines) is None or self._widget.is_closed:
+            return
+        if self.settings["labels"].value:
+            self.labeling.submit(partial(labels_output, scene, overlay.parts), done)
+        else:
+            results.clear(parent, "labels")
 
-    def move_slab(self, extent: np.ndarray, middle: float) -> None:
-        """Set the position from one in the world."""
-        low, high = extent[:, "zyx".index(self.focus["across"].value)]
-        share = np.clip((middle - low) / (high - low), 0, 1)
-        self.focus.update({"position": round(100 * float(share), 1)})
+    def _focus_chosen(self) -> None:
+        with reporting(self._widget.fail):
+            focus = Focus(**self.focus.of(Focus))
+            self._model.set_focus(focus)
+            overlay = self._model.overlay
+            if overlay is not None and focus.show == "a_slab":
+                self._widget.viewer.dims.ndisplay = 3
+            elif overlay is not None and focus.show == "neighbors" and not len(overlay.selected):
+                self._widget.jobs.say("Select a line, to see only it and its neighbors.")
 
-    def _focus_changed(self) -> None:
-        self._show_focus_rows()
-        self.refocused.emit()
-
-    def _show_focus_rows(self) -> None:
-        way = self.focus["show"].value
-        is_slab = way == "a_slab"
+    def _show_focus(self) -> None:
+        focus = self._model.focus
+        self.focus.set_quietly(asdict(focus))
+        is_slab = focus.show == "a_slab"
         self.focus.show(across=is_slab, position=is_slab, thickness=is_slab)
-        self.focus.show(reach=way == "neighbors")
+        self.focus.show(reach=focus.show == "neighbors")
 
 
 def _caption(text: str) -> QLabel:

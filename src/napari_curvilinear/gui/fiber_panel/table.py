@@ -1,15 +1,19 @@
-"""A sortable table that formats only the cells in view."""
+"""Sortable tables that format only the cells in view."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from psygnal import Signal
 from qtpy.QtCore import QAbstractTableModel, QItemSelection, QItemSelectionModel, QModelIndex, Qt
 from qtpy.QtWidgets import QAbstractItemView, QTableView
 
-from ....fibers.columns import title_of, unit_of, useful_columns
-from ....fibers.fibers import Fibers
-from ....fibers.polylines import runs
+from ...fibers.columns import title_of, unit_of, useful_columns
+from ...fibers.polylines import runs
+from .model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _ROOT = QModelIndex()
 _MARGINS = 18
@@ -27,16 +31,15 @@ def cell_text(value: Any) -> str:
     return f"{value:.0f}" if abs(float(value)) >= 1e3 else f"{value:.4g}"
 
 
-def column_titles(fibers: Fibers, unit: str, between: str = " ") -> dict[str, str]:
-    """The title of each column with its unit, the useful ones first."""
-    ndim = len(fibers.window.axes)
-    units = {name: unit_of(str(name), unit, ndim) for name in useful_columns(fibers)}
+def column_titles(names: Iterable[str], unit: str, ndim: int, between: str = " ") -> dict[str, str]:
+    """The title of each column with its unit."""
+    units = {name: unit_of(str(name), unit, ndim) for name in names}
     return {
         name: title_of(name, ndim) + f"{between}({own})" * bool(own) for name, own in units.items()
     }
 
 
-class ColumnModel(QAbstractTableModel):
+class _Columns(QAbstractTableModel):
     """Arrays as the columns of a table."""
 
     def __init__(self, parent: QTableView) -> None:
@@ -69,57 +72,53 @@ class Table(QTableView):
 
     chosen = Signal(object)
     """The user selected these rows."""
+    _first_sorting = -1
+    """The column that sorts until the user picks one; -1 keeps the order of the data frame."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._model = ColumnModel(self)
+        self._model = _Columns(self)
         self._names: list[str] = []
         self.setModel(self._model)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-        self.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
         self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
         header = self.horizontalHeader()
         header.setHighlightSections(False)  # That asks of every row whether it is selected.
+        header.setResizeContentsPrecision(20)
         header.setSortIndicatorShown(True)
-        header.setSortIndicator(0, Qt.SortOrder.AscendingOrder)
+        header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         header.sortIndicatorChanged.connect(self._sort)
         self.selectionModel().selectionChanged.connect(self._selection_changed)
 
-    def list_rows(self, fibers: Fibers, unit: str, rows: np.ndarray) -> None:
-        """Show some rows of a table, sorted by the same column as before."""
-        titles = column_titles(fibers, unit, "\n")
-        table = fibers.table
+    def list_rows(self, table: "pd.DataFrame", titles: dict[str, str], rows: np.ndarray) -> None:
+        """Show some rows of the columns that have ``titles``, sorted as before."""
         header = self.horizontalHeader()
-        section = header.sortIndicatorSection()
-        sorted_by = self._names[section] if 0 <= section < len(self._names) else None
+        sorted_by = dict(enumerate(self._names)).get(header.sortIndicatorSection())
+        self._names = names = list(titles)
+        section = names.index(sorted_by) if sorted_by in names else self._first_sorting
         has_other_columns = list(titles.values()) != self._model.titles
-        self._names = list(titles)
         self._model.beginResetModel()
         self._model.titles = list(titles.values())
-        self._model.columns = [table[name].to_numpy() for name in titles]
-        self._model.rows = self._in_order(rows, sorted_by)
+        self._model.columns = [table[name].to_numpy() for name in names]
+        self._model.rows = self._in_order(rows, section)
         self._model.endResetModel()
         if has_other_columns:
-            section = self._names.index(sorted_by) if sorted_by in self._names else 0
             header.setSortIndicator(section, header.sortIndicatorOrder())
             self._fit_columns()
 
     def _fit_columns(self) -> None:
-        """By their titles. Qt's own fit reads many cells, and leaves room for few columns."""
-        metrics = self.horizontalHeader().fontMetrics()
-        for section, title in enumerate(self._model.titles):
-            texts = [*title.split("\n"), "0000"]
-            self.setColumnWidth(section, max(map(metrics.horizontalAdvance, texts)) + _MARGINS)
+        self.resizeColumnsToContents()
 
-    def _in_order(self, rows: np.ndarray, name: str | None) -> np.ndarray:
+    def _in_order(self, rows: np.ndarray, section: int) -> np.ndarray:
         import pandas as pd
 
         rows = np.sort(rows)
-        column = self._model.columns[self._names.index(name) if name in self._names else 0]
+        if section < 0:
+            return rows
         rising = self.horizontalHeader().sortIndicatorOrder() == Qt.SortOrder.AscendingOrder
-        values = pd.Series(column[rows], rows)
+        values = pd.Series(self._model.columns[section][rows], rows)
         return values.sort_values(ascending=rising, kind="stable").index.to_numpy()
 
     @property
@@ -129,12 +128,6 @@ class Table(QTableView):
         listed = self._model.rows
         chosen = [listed[spans[n].top() : spans[n].bottom() + 1] for n in range(len(spans))]
         return np.unique(np.concatenate([listed[:0], *chosen]))
-
-    @property
-    def selected(self) -> int | None:
-        """The selected row, if there is just one."""
-        rows = self.rows
-        return int(rows[0]) if len(rows) == 1 else None
 
     def select(self, rows: np.ndarray) -> None:
         """Select rows and scroll to the first, without announcing it."""
@@ -155,9 +148,48 @@ class Table(QTableView):
         if 0 <= section < len(self._names):
             selected = self.rows
             self._model.beginResetModel()
-            self._model.rows = self._in_order(self._model.rows, self._names[section])
+            self._model.rows = self._in_order(self._model.rows, section)
             self._model.endResetModel()
             self.select(selected)
 
     def _selection_changed(self, *_: object) -> None:
         self.chosen.emit(self.rows)
+
+
+class FiberTable(Table):
+    """The Table tab: the rows that pass the filter, with the model's selection."""
+
+    _first_sorting = 0
+
+    def __init__(self, model: Model) -> None:
+        super().__init__()
+        self._shared = model
+        self.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
+        model.changed.connect(self._list)
+        model.selection_changed.connect(self._follow_selection)
+        self.chosen.connect(self._rows_chosen)
+
+    def _list(self) -> None:
+        if (overlay := self._shared.overlay) is not None:
+            fibers = overlay.scene.fibers
+            ndim = len(fibers.window.axes)
+            titles = column_titles(useful_columns(fibers), overlay.scene.source.unit, ndim, "\n")
+            self.list_rows(fibers.table, titles, np.flatnonzero(overlay.keep))
+            self.select(overlay.selected)
+
+    def _fit_columns(self) -> None:
+        """By their titles. Qt's own fit reads many cells, and leaves room for few columns."""
+        metrics = self.horizontalHeader().fontMetrics()
+        for section, title in enumerate(self._model.titles):
+            texts = [*title.split("\n"), "0000"]
+            self.setColumnWidth(section, max(map(metrics.horizontalAdvance, texts)) + _MARGINS)
+
+    def _follow_selection(self) -> None:
+        overlay = self._shared.overlay
+        if overlay is not None and not np.array_equal(overlay.selected, self.rows):
+            self.select(overlay.selected)
+
+    def _rows_chosen(self, rows: np.ndarray) -> None:
+        self._shared.select(rows)
+        if (overlay := self._shared.overlay) is not None and len(rows) == 1:
+            self._shared.go_to(overlay.middle_of(rows[0]))

@@ -28,7 +28,7 @@ class Spot(NamedTuple):
     is_end: bool = False
 
 
-class Aim:
+class Picker:
     """The lines in view as the mouse sees them, at the time of one event."""
 
     def __init__(self, overlay: Overlay, lines: Layer, event: Any) -> None:

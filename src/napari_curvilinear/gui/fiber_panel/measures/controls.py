@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.components import ViewerModel
@@ -18,9 +18,38 @@ from ...framework.layers import emitters_of, is_overlay, placement
 from ...framework.lifetime import Listener
 from ...framework.source.layer_choice import LayerChoice
 from ...framework.source.regions import is_region
-from .kinds import KINDS
-from .layers import Traced, channel_count, channel_reader, label_reader, last_point
+from .layers import PixelGrid, channel_count, channel_reader, label_reader, last_point
 
+
+class Kind(NamedTuple):
+    """One entry of the tab's list."""
+
+    title: str
+    hint: str
+
+
+KINDS = {
+    "regions": Kind("Each region", "The summary within each label or shape, of the clipped lines."),
+    "summary": Kind("Each frame", "The summary of each frame, channel or slice."),
+    "boundary": Kind("Boundary", "Each line's distance and angle to the nearest region's border."),
+    "tensor_grid": Kind("Tensor grid", "The orientation tensor and volume fraction of each cell."),
+    "sholl": Kind("Sholl analysis", "The crossings at each distance from a center."),
+    "components": Kind("Components", "The totals and the longest path of each connected part."),
+    "branch_angles": Kind("Branch angles", "The angle between each two branches at a junction."),
+    "pores": Kind("Pores", "The largest circle or sphere in each space between the lines."),
+    "intensity": Kind(
+        "Another channel", "Its intensity along the lines, as a column of the table."
+    ),
+    "diameters": Kind("Diameters", "The length at each local diameter."),
+    "length_distribution": Kind(
+        "Corrected lengths", "The share of whole fibers up to each length."
+    ),
+    "points": Kind("Each point", "The radius, intensity and curvature along the lines."),
+}
+"""By the stem of the table's file."""
+
+ALWAYS_TAKEN = "summary", "intensity", "diameters", "length_distribution"
+"""Their tables are part of every report."""
 _SWITCHES = "points", "sholl", "components", "branch_angles", "pores"
 _EDITS = "data", "paint", "scale", "translate", "rotate", "shear", "affine"
 
@@ -33,7 +62,7 @@ def _is_channel(layer: Layer) -> bool:
     return isinstance(layer, Image) and not is_overlay(layer)
 
 
-class Choices:
+class MeasureControls:
     """A list of the measures, over the controls of the one that is chosen."""
 
     changed = Signal()
@@ -122,32 +151,32 @@ class Choices:
         """Whether a measure needs a layer, and none is chosen."""
         return name in ("regions", "boundary") and self.layers[name].layer is None
 
-    def read(self, names: Collection[str], traced: Traced) -> tuple[Measures, Inputs]:
+    def read(self, names: Collection[str], grid: PixelGrid) -> tuple[Measures, Inputs]:
         """What asks for some measures, as the controls and the layers are now."""
         values: dict[str, Any] = {name: True for name in _SWITCHES if name in names}
         readers: dict[str, Any] = {}
         if "tensor_grid" in names:
             values["grid"] = self.settings["grid"].value or usual_cell(
-                traced.shape, traced.source.spacing
+                grid.shape, grid.source.spacing
             )
         if "sholl" in names:
             values["sholl_step"] = self.settings["sholl_step"].value
             if (points := self.layers["sholl"].layer) is not None:
-                values["sholl_center"] = last_point(points, traced)
+                values["sholl_center"] = last_point(points, grid)
         for name in {"regions", "boundary"}.intersection(names):
             if (layer := self.layers[name].layer) is None:
                 raise ValueError("choose a Labels or Shapes layer as the regions, or press Draw")
             values[name] = layer.name
-            readers[name] = label_reader(layer, traced)
+            readers[name] = label_reader(layer, grid)
         return Measures(**values), Inputs(**readers)
 
-    def read_channel(self, traced: Traced) -> tuple[str, Inputs]:
+    def read_channel(self, grid: PixelGrid) -> tuple[str, Inputs]:
         """The name of the chosen channel, as a word that any file format takes, and its pixels."""
         if (layer := self.layers["intensity"].layer) is None:
             raise ValueError("choose the image whose intensity to read")
         number = self.channel.value
         name = re.sub(r"\W+", "_", layer.name).strip("_") or "image"
         if channel_count(layer) > 1:
-            is_own = layer.unique_id == traced.parent.unique_id
+            is_own = layer.unique_id == grid.parent.unique_id
             name = f"channel{number}" if is_own else f"{name}_channel{number}"
-        return name, Inputs(channels={name: channel_reader(layer, number, traced)})
+        return name, Inputs(channels={name: channel_reader(layer, number, grid)})

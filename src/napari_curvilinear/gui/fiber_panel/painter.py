@@ -1,0 +1,98 @@
+"""Keeps the canvas up to date with the model and with the viewer's sliders."""
+
+from psygnal import Signal
+from qtpy.QtCore import QObject
+
+from ..framework.controls.parts import timer
+from ..framework.layers import emitters_of
+from ..framework.lifetime import Listener
+from .canvas.focus import Clipper
+from .canvas.overlay import MARKS
+from .model import AFTER_PAINT, PLACEMENT, Model
+from .result.result import result_of
+
+
+class Painter(QObject):
+    """The marks and the slab go when the widget is closed, and return with it."""
+
+    drawn = Signal()
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._model = model
+        self._widget = widget = model.widget
+        self._layer_count: int | None = None
+        """How many layers there were at the last drawing; None while one is due."""
+        self._clipper = Clipper(widget.viewer)
+        self._timer = timer(self, self.draw)
+        self._node_timer = timer(self, self._draw_nodes)
+        dims = widget.viewer.dims.events
+        removed = widget.viewer.layers.events.removed
+        self._view_listener = Listener(self, self.draw_soon, dims.ndisplay, dims.order, removed)
+        self._slider_listener = Listener(self, self._slid, dims.point)
+        self._lines_listener = Listener(self, self.draw_soon)
+        model.changed.connect(self._result_changed)
+        model.selection_changed.connect(self.draw_soon)
+        model.focus_changed.connect(self.draw_soon)
+        model.tab_changed.connect(self._tab_changed)
+        widget.closed.connect(self.draw)
+
+    @property
+    def busy(self) -> bool:
+        """Whether some layer is about to change."""
+        return self._timer.isActive() or self._node_timer.isActive()
+
+    def draw_soon(self) -> None:
+        """Draw after the present event, in which napari may be changing layers."""
+        self._layer_count = None
+        self._timer.start(0)
+
+    def draw(self) -> None:
+        """Bring the lines, the marks and the slab up to date."""
+        self._timer.stop()
+        self._layer_count = None
+        overlay = self._model.overlay
+        lines = self._model.lines
+        self._lines_listener.follow(*emitters_of(lines, "visible", "metadata", *PLACEMENT))
+        if overlay is None or lines is None or self._widget.is_closed:
+            self._clipper.clip([], None)
+            self._widget.results.clear(None, MARKS)
+            if overlay is not None:
+                overlay.release()
+            return
+        if self._model.catch_up():  # That draws.
+            return
+        overlay.set_focus(self._model.focus)
+        overlay.draw()
+        overlay.draw_marks()
+        if overlay.has_stale_nodes:
+            self._node_timer.start(AFTER_PAINT)
+        layers = lines, overlay.nodes, overlay.image
+        self._clipper.clip([layer for layer in layers if layer is not None], overlay.slab)
+        self._layer_count = len(self._widget.viewer.layers)
+        self.drawn.emit()
+
+    def _result_changed(self) -> None:
+        if self._model.overlay is None:
+            self.draw_soon()
+        else:
+            self.draw()
+
+    def _tab_changed(self) -> None:
+        if self._model.tab == "Edit" and self._model.overlay is not None:
+            self._model.overlay.wants_marks = True
+        self.draw_soon()
+
+    def _slid(self) -> None:
+        """Draw the next slice's lines before the next paint, which would show it without them."""
+        # The sliders also move as a layer comes or goes, which is no time to touch another.
+        is_steady = len(self._widget.viewer.layers) == self._layer_count
+        self.draw_soon()
+        overlay = self._model.overlay
+        if is_steady and not self._widget.is_closed and overlay is not None and overlay.marks:
+            overlay.draw_marks()
+
+    def _draw_nodes(self) -> None:
+        overlay = self._model.overlay
+        if overlay is not None and result_of(overlay.lines) is overlay.result:
+            overlay.draw_nodes()
