@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 import napari_curvilinear as cl
+from napari_curvilinear.core.blocks import Tile
 from napari_curvilinear.core.blockwise import Blockwise
 from napari_curvilinear.core.work import Work
 from napari_curvilinear.samples.phantoms import fiber_phantom
@@ -149,10 +150,12 @@ def test_the_stated_cost_of_a_core_is_near_its_peak(function, options, shape, dt
     mask = block > 20 if "mask" in options else None
     job = Blockwise(function, function.traits.locality, options | {"mask": mask}, block)
     core = tuple(slice(job.halo, n - job.halo) for n in shape)
-    value_range = (0, 255) if job.uses_range else None
-    job(block, core, mask, value_range, Work(None, 1))
+    plan = job.plan(block, mask)
+    run = plan.job_for(Tile(core, tuple(map(slice, [0] * len(shape), shape))))
+    inputs = [*plan.sources, *[(0, 255)] * job.uses_range]
+    run(inputs, Work(None, 1))
     tracemalloc.start()
-    result = job(block, core, mask, value_range, Work(None, 1))
+    result = run(inputs, Work(None, 1))
     peak = tracemalloc.get_traced_memory()[1] + block.nbytes
     tracemalloc.stop()
     assert peak <= job.block_cost(shape, result.shape) <= (1.5 if dtype == "u1" else 2.5) * peak

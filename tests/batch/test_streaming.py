@@ -12,6 +12,7 @@ from distributed import LocalCluster
 from numpy.testing import assert_array_equal
 
 import napari_curvilinear as cl
+from napari_curvilinear.batch.streaming import stores
 from napari_curvilinear.core import blocks, memory
 from napari_curvilinear.core.work import Work
 from napari_curvilinear.samples.phantoms import fiber_phantom
@@ -168,11 +169,11 @@ def test_an_operator_that_is_not_local_keeps_to_the_limit():
 
 
 def test_no_block_is_written_where_the_store_is_not_seen(volume, tmp_path, monkeypatch):
-    def run_tasks(*arguments, original=blocks.run_tasks):
+    def run_tasks(*arguments, original=stores.run_tasks):
         shutil.rmtree(next(tmp_path.glob(".*.partial")))
         return original(*arguments)
 
-    monkeypatch.setattr(blocks, "run_tasks", run_tasks)
+    monkeypatch.setattr(stores, "run_tasks", run_tasks)
     assert "does not see it" in curvilinear(*OPENING, code=1)
     assert [path.name for path in tmp_path.iterdir()] == ["in.zarr"]
 
@@ -188,7 +189,7 @@ def test_a_cluster_without_workers_says_so():
         pytest.warns(UserWarning, match="no workers"),
         pytest.raises(InterruptedError),
     ):
-        blocks.run_tasks(print, str, [1], Work(cancel))
+        stores.run_tasks(print, str, [1], Work(cancel))
 
 
 def test_blocks_may_be_read_in_slabs(volume, monkeypatch):

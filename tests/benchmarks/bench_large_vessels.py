@@ -14,10 +14,10 @@ PART, COPIES, MACHINES = 256, 4, 64
 STEPS = [{"operator": name} for name in ("enhance_vessels", "segment_vessels", "trace_network")]
 
 TIMING = """
-from napari_curvilinear.core import blocks
+from napari_curvilinear.core.work import Work
 from napari_curvilinear.cli import main
 in_blocks, started = [], []
-def timed(work, task, items, original=blocks.Work.map):
+def timed(work, task, items, original=Work.map):
     is_run_of_blocks = task.__qualname__.startswith("run_tasks") and not started
     if not is_run_of_blocks:
         return original(work, task, items)
@@ -25,7 +25,7 @@ def timed(work, task, items, original=blocks.Work.map):
     results = original(work, task, items)
     in_blocks.append(time.perf_counter() - started.pop())
     return results
-blocks.Work.map = timed
+Work.map = timed
 """
 """Adds up the time in tasks that a cluster would share."""
 

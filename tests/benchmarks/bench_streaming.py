@@ -6,7 +6,7 @@ import numpy as np
 
 import napari_curvilinear as cl
 from napari_curvilinear.core.blockwise import Blockwise
-from napari_curvilinear.core.tiling import cuts_within
+from napari_curvilinear.core.tiling import fewest_cuts
 from tests.benchmarks.bench_paths import THESIS, glass
 from tests.benchmarks.harness import WORKERS, Row, best, duration, isolated
 
@@ -19,7 +19,7 @@ def overlap(shape, memory):
     job = Blockwise(
         cl.path_opening, cl.path_opening.traits.locality, THESIS, da.empty(shape, dtype=np.uint8)
     )
-    cuts = cuts_within(shape, job.halo, job.block_cost, (memory - 0.4e9) / WORKERS, 128)
+    cuts = fewest_cuts(shape, job.halo, job.block_cost, (memory - 0.4e9) / WORKERS, 128)
     read = np.prod([along.read for along in cuts])
     return read / np.prod(shape), np.prod([len(along.edges) - 1 for along in cuts])
 

@@ -13,7 +13,7 @@ from distributed import Client
 from numpy.testing import assert_array_equal
 
 import napari_curvilinear as cl
-from napari_curvilinear.core import blocks
+from napari_curvilinear.core.cluster import persisted_chunks
 
 IMAGE = cl.fiber_phantom((120, 120), diameter=5, volume_fraction=0.08).image
 
@@ -78,6 +78,6 @@ def test_reading_waits_while_another_thread_imports_distributed(tmp_path, monkey
     while "distributed" not in sys.modules:
         time.sleep(0.001)
     try:
-        assert blocks._futures(None) == ["whole"]
+        assert persisted_chunks(None) == ["whole"]
     finally:
         importing.join()

@@ -4,7 +4,7 @@ import os
 import signal
 import threading
 import time
-from functools import cache
+from functools import cache, partial
 
 import dask.array as da
 import numpy as np
@@ -17,9 +17,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_curvilinear as cl
 from napari_curvilinear.analysis.statistics import thinned
-from napari_curvilinear.core import planned
+from napari_curvilinear.core import tiling
 from napari_curvilinear.core.work import Work
-from napari_curvilinear.vessels import _whole
+from napari_curvilinear.vessels import _whole, blockwise
 from napari_curvilinear.vessels._census import Cells, sweep
 from napari_curvilinear.vessels._levels import SAMPLES, census_of
 from tests.support.command import curvilinear
@@ -34,8 +34,8 @@ CHUNKS = {PLANE: ((201, 219), (133, 250, 257)), VOLUME: ((30,), (71, 79), (53, 6
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(planned, "_HALOS", 1)
-    monkeypatch.setattr(planned, "_SWEPT_PIXELS", 1)
+    monkeypatch.setattr(blockwise, "Plan", partial(blockwise.Plan, halos_per_chunk=1))
+    monkeypatch.setattr(tiling, "_SWEPT_PIXELS", 1)
 
 
 @cache

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.blocks import Box, is_lazy
+from ..core.blocks import Box, is_lazy, whole
 from ..core.memory import require_memory
 from ..core.region import Region
 from ..core.work import Work
@@ -15,7 +15,7 @@ from .lines.scales import Lines, find_lines
 from .noise import Noise, pixel_noise
 from .picture import Picture, best_channel
 from .rings import find_rings
-from .samples import read_box, sample_boxes, whole
+from .samples import read_box, sample_boxes
 from .specimen import Specimen, find_specimen
 from .statistics import median
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.blocks import Box, Unread, is_lazy
+from ..core.blocks import Box, Unread, is_lazy, whole
 from ..core.region import Region
 from ..core.work import Work
 from .statistics import median
@@ -19,11 +19,6 @@ _PIXELS_PER_BOX, _MOST_BOXES = 2**22, 4
 _CANDIDATES, _LAZY_CANDIDATES = 64, 12
 _READ_BYTES = 2**28
 """The most that is read of a lazy image, counted in whole chunks. One box is always read."""
-
-
-def whole(shape: Sequence[int]) -> Box:
-    """The box of all of an image."""
-    return tuple(slice(0, n) for n in shape)
 
 
 def sample_boxes(

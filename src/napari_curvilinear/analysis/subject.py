@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.blocks import Box, extent, read_all
+from ..core.blocks import Box, extent, read_all, whole, widened
 from ..core.checks import as_array
 from ..core.region import Region
 from ..core.work import Work
@@ -12,7 +12,7 @@ from ..operators.filters.kinds import kind_of
 from .cleaning import continued, without_spikes
 from .look import Look
 from .noise import Noise
-from .samples import read_box, whole
+from .samples import read_box
 from .specimen import EVERYTHING, Specimen, find_specimen, specimen_of_mask
 
 _MARGIN = 48
@@ -107,8 +107,7 @@ def working_box(specimen: Specimen, shape: tuple[int, ...]) -> Box:
     if specimen.region is None:
         return whole(shape)
     margin = _MARGIN if specimen.trusted is None else 0
-    sides = zip(specimen.region.box, shape, strict=True)
-    return tuple(slice(max(0, s.start - margin), min(s.stop + margin, n)) for s, n in sides)
+    return widened(specimen.region.box, [margin] * len(shape), shape)
 
 
 def subject_of(look: Look, work: Work, channel: int | None = None) -> Subject:

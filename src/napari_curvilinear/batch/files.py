@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..core.blocks import cluster
 from ..core.checks import NotLocalError
+from ..core.cluster import cluster
 from ..core.doubts import warn_of
 from ..core.memory import TooLargeError, format_bytes, free_memory, memory_limit
 from ..core.scan import Scan

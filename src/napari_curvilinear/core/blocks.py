@@ -1,31 +1,19 @@
-"""Lazy arrays read in blocks, and tasks run on threads or on a Dask cluster."""
+"""Boxes and tiles of an image, and the reading of lazy arrays."""
 
-import importlib
 import itertools
-import math
-import sys
-import time
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from .memory import TooLargeError, format_bytes, require_memory
+from .cluster import persisted_chunks
+from .memory import require_memory
 from .work import Work
-
-T = TypeVar("T")
-R = TypeVar("R")
 
 Box = tuple[slice, ...]
 """A slice for every axis, each with its start and stop and without a step."""
 
-UNIT = 8
-"""Blocks are a multiple of this long, so that they divide into chunks and start on even rows."""
-_QUEUED = 4
-"""Tasks sent to a cluster ahead of time, per thread."""
 _SLAB_BYTES = 2**25
 """How much is read between two reports of progress."""
 
@@ -33,20 +21,6 @@ _SLAB_BYTES = 2**25
 def is_lazy(data: Any) -> bool:
     """Whether ``data`` is a Dask array. This does not import Dask."""
     return hasattr(data, "dask") and hasattr(data, "chunks") and hasattr(data, "map_blocks")
-
-
-def _distributed() -> Any:
-    """dask.distributed, if something has imported it; else no cluster can be in use."""
-    if "distributed" not in sys.modules:
-        return None
-    # Dask imports it at its first computation. Importing it too waits for that thread to finish.
-    return importlib.import_module("distributed")
-
-
-def _futures(data: Any) -> list[Any]:
-    """The chunks of a Dask array that were persisted on a cluster."""
-    distributed = _distributed()
-    return [] if distributed is None else distributed.futures_of(data)
 
 
 def _compute(arrays: Sequence[Any], work: Work) -> Any:
@@ -60,7 +34,7 @@ def _compute(arrays: Sequence[Any], work: Work) -> Any:
         left = sum(len(state[stage]) for stage in ("ready", "waiting", "running"))
         report(done / (done + left))
 
-    futures = _futures(arrays[0])
+    futures = persisted_chunks(arrays[0])
     if not futures:
         # By default Dask borrows the global callbacks for the while, and napari, which puts its
         # cache among them whenever it slices, then fails to take it out again.
@@ -90,7 +64,7 @@ class Unread:
 
     def __init__(self, data: Any) -> None:
         # Optimizing drops the tasks of all other parts, and would hide persisted chunks.
-        if is_lazy(data) and not _futures(data):
+        if is_lazy(data) and not persisted_chunks(data):
             import dask
 
             (data,) = dask.optimize(data)
@@ -152,8 +126,7 @@ class Tile:
     @property
     def inner(self) -> Box:
         """The core within what is read."""
-        pairs = zip(self.core, self.padded, strict=True)
-        return tuple(slice(c.start - p.start, c.stop - p.start) for c, p in pairs)
+        return within(self.core, self.padded)
 
 
 def extent(box: Box) -> tuple[int, ...]:
@@ -161,113 +134,52 @@ def extent(box: Box) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in box)
 
 
+def whole(shape: Sequence[int]) -> Box:
+    """The box of all of an image."""
+    return tuple(slice(0, n) for n in shape)
+
+
+def within(box: Box, outer: Box) -> Box:
+    """A box of an image, in the coordinates of a larger one."""
+    pairs = zip(box, outer, strict=True)
+    return tuple(slice(side.start - o.start, side.stop - o.start) for side, o in pairs)
+
+
+def overlap(box: Box, other: Box) -> Box:
+    """What two boxes share. It may be empty."""
+    starts = [max(a.start, b.start) for a, b in zip(box, other, strict=True)]
+    stops = [min(a.stop, b.stop) for a, b in zip(box, other, strict=True)]
+    return tuple(slice(start, max(start, stop)) for start, stop in zip(starts, stops, strict=True))
+
+
+def widened(box: Box, margins: Sequence[int], shape: Sequence[int]) -> Box:
+    """A box with margins, as far as the image goes."""
+    spans = zip(box, margins, shape, strict=True)
+    return tuple(slice(max(0, s.start - m), min(s.stop + m, n)) for s, m, n in spans)
+
+
+def aligned(box: Box, units: Sequence[int], bounds: Box) -> Box:
+    """The part of a box that lies within bounds, and starts a whole number of units into them."""
+    spans = zip(overlap(box, bounds), units, bounds, strict=True)
+    return tuple(slice(s.start + (b.start - s.start) % unit, s.stop) for s, unit, b in spans)
+
+
+def _boxes_between(edges: Sequence[Sequence[int]]) -> list[Box]:
+    sides = [[slice(*pair) for pair in itertools.pairwise(along)] for along in edges]
+    return list(itertools.product(*sides))
+
+
 def boxes(shape: Sequence[int], sides: Sequence[int]) -> list[Box]:
     """The boxes of the given sides that cover an array, in C order."""
-    cuts = [
-        [slice(start, min(start + side, n)) for start in range(0, n, side)]
-        for n, side in zip(shape, sides, strict=True)
-    ]
-    return list(itertools.product(*cuts))
+    return _boxes_between([[*range(0, n, side), n] for n, side in zip(shape, sides, strict=True)])
 
 
 def tiles(shape: Sequence[int], sides: Sequence[int], halo: Sequence[int]) -> list[Tile]:
     """Like `boxes`, each with its halo."""
-
-    def padded(core: Box) -> Box:
-        spans = zip(core, shape, halo, strict=True)
-        return tuple(slice(max(0, c.start - h), min(c.stop + h, n)) for c, n, h in spans)
-
-    return [Tile(core, padded(core)) for core in boxes(shape, sides)]
+    return [Tile(core, widened(core, halo, shape)) for core in boxes(shape, sides)]
 
 
-def sides_within(
-    shape: Sequence[int],
-    halo: Sequence[int],
-    cost: Callable[[list[int]], float],
-    budget: float,
-    unit: int = UNIT,
-) -> list[int]:
-    """The largest equal cores whose blocks, halo included, ``cost`` at most ``budget``."""
-    counts = [1] * len(shape)
-    while True:
-        sides = [min(n, -(-n // (c * unit)) * unit) for n, c in zip(shape, counts, strict=True)]
-        padded = [
-            min(n, side + h * min(2, math.ceil(n / side) - 1))
-            for n, side, h in zip(shape, sides, halo, strict=True)
-        ]
-        if cost(padded) <= budget:
-            return sides
-        if max(sides) <= unit:
-            raise TooLargeError(
-                f"the smallest block, {tuple(padded)} with its halo, needs about "
-                f"{format_bytes(cost(padded))} and may take {format_bytes(budget)}; allow more "
-                "memory or fewer workers, or use settings that reach less far"
-            )
-        counts[int(np.argmax(sides))] += 1
-
-
-def cluster() -> Any:
-    """The dask.distributed client in use, or None."""
-    distributed = _distributed()
-    if distributed is None:
-        return None
-    try:
-        return distributed.default_client()
-    except ValueError:
-        return None
-
-
-def run_tasks(
-    task: Callable[[T, Work], R], prepare: Callable[[Any], T], items: Sequence[Any], work: Work
-) -> list[R]:
-    """``task(prepare(item), work)`` for each item: on the cluster in use, else on our threads."""
-    client = cluster()
-    if client is None:
-        if len(items) == 1:
-            return [task(prepare(items[0]), work)]
-        return work.map(lambda item, share: task(prepare(item), share), items)
-    from distributed import KilledWorker
-
-    try:
-        return _run_on(client, lambda item: _Remote(task, prepare(item)), items, work)
-    except KilledWorker:
-        raise ChildProcessError(
-            "one block killed several of the cluster's workers; they may lack the memory for it, "
-            "so use smaller blocks or a lower memory limit"
-        ) from None
-    except CancelledError:
-        raise ConnectionError("the cluster's scheduler went away or canceled the job") from None
-
-
-def _run_on(
-    client: Any, remote: Callable[[Any], Any], items: Sequence[Any], work: Work
-) -> list[Any]:
-    if not client.nthreads():
-        warnings.warn("the cluster has no workers yet; waiting for one", stacklevel=2)
-    results: dict[int, Any] = {}
-    running: dict[int, Any] = {}
-    waiting = iter(enumerate(items))
-    report = work.new_pass()
-    try:
-        while len(results) < len(items):
-            if client.status != "running":
-                raise CancelledError
-            room = _QUEUED * max(1, sum(client.nthreads().values())) - len(running)
-            for number, item in itertools.islice(waiting, max(0, room)):
-                running[number] = client.submit(remote(item), pure=False)
-            time.sleep(0.05)
-            for number in [number for number, future in running.items() if future.done()]:
-                results[number] = running.pop(number).result()
-            report(len(results) / len(items))
-    finally:
-        if client.status == "running":
-            client.cancel(list(running.values()))
-    return [results[number] for number in range(len(items))]
-
-
-class _Remote:
-    def __init__(self, task: Callable[[Any, Work], Any], item: Any) -> None:
-        self._task, self._item = task, item
-
-    def __call__(self) -> Any:
-        return self._task(self._item, Work(None, 1))
+def tiles_between(edges: Sequence[Sequence[int]], halo: Sequence[int]) -> list[Tile]:
+    """Like `tiles`, from where the cores meet along each axis, with both its ends."""
+    shape = [along[-1] for along in edges]
+    return [Tile(core, widened(core, halo, shape)) for core in _boxes_between(edges)]

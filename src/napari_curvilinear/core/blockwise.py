@@ -1,16 +1,17 @@
-"""Operators whose result at a pixel depends only on nearby pixels, and so run block by block."""
+"""Operators that run block by block, and the `Plan` of a call to one."""
 
-import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .blocks import Box, Unread
+from .blocks import Box, Tile, Unread
 from .checks import MissingValuesError, NotLocalError, as_spacing
 from .parameters import parameters
+from .plan import Job, Plan, lazy_result
 from .work import Work
 
 Keywords = dict[str, Any]
@@ -29,7 +30,7 @@ class CoreOnly:
 
 @dataclass(frozen=True)
 class Locality:
-    """What blockwise runs must know of an operator. Each function gets all its keywords."""
+    """Of an operator whose result at a pixel depends only on nearby pixels."""
 
     reach: Callable[[Keywords, Sequence[float]], int | None]
     """From the spacing, the farthest pixel that counts; None if these keywords set no bound."""
@@ -42,29 +43,65 @@ class Locality:
     core_only: CoreOnly | None = None
 
 
+class Planning(NamedTuple):
+    """Of an operator that chooses from the whole image, and is local once it has chosen."""
+
+    plan: Callable[[Any, Keywords, Work], Plan]
+    """From a lazy image and all settings. It reads the image, and may warn of doubts."""
+    dtype: Callable[[Any], np.dtype]
+    """That of the result, from the image."""
+    bytes_per_pixel: Mapping[int, float]
+    """What it needs in memory, by the number of axes."""
+
+
+def lazy_call(function: Any, trait: Locality | Planning, image: Any, given: Keywords) -> Any:
+    """The Dask array of a call's result."""
+    if isinstance(trait, Planning):
+        plan = plan_call(function, trait, image, given)
+        return lazy_result(plan, trait.dtype(image), function.__name__)
+    call = Blockwise(function, trait, given, image)
+    result = lazy_result(call.plan(image, given.get("mask")), call.dtype, function.__name__)
+    if call.color is None or not call.keeps_color:
+        return result
+    return np.moveaxis(result, -1, call.color)
+
+
+def plan_call(function: Any, planning: Planning, image: Any, given: Keywords) -> Plan:
+    """Check the keywords of a call, and make its choices."""
+    options, work = _checked(function, given)
+    plan = planning.plan(image, options, work)
+    work.finish()
+    return plan
+
+
+def _checked(function: Any, given: Keywords) -> tuple[Keywords, Work]:
+    known = parameters(function)
+    options = {n: p.check(given.get(n, p.default)) for n, p in known.items() if n != "image"}
+    return options, Work(options.pop("progress"), options.pop("workers"))
+
+
 class Blockwise:
-    """One call of a local operator, to be made on blocks."""
+    """One call of a local operator, to be made on blocks whose colors come last."""
 
     def __init__(self, function: Any, locality: Locality, given: Keywords, image: Any) -> None:
-        known = parameters(function)
-        options = {n: p.check(given.get(n, p.default)) for n, p in known.items() if n != "image"}
-        self.mask = options.pop("mask", None)
-        del options["progress"], options["workers"]
-        self._function, self._options, self.name = function, options, function.__name__
+        options = _checked(function, given)[0]
+        mask = options.pop("mask", None)
         axis = options.get("channel_axis")
         self.color = None if axis is None else axis % image.ndim
         self.shape = tuple(n for a, n in enumerate(image.shape) if a != self.color)
-        if self.mask is not None and np.shape(self.mask) != self.shape:
+        if mask is not None and np.shape(mask) != self.shape:
             raise ValueError(
-                f"mask has shape {np.shape(self.mask)}; it needs the image's shape, {self.shape}"
+                f"mask has shape {np.shape(mask)}; it needs the image's shape, {self.shape}"
             )
         # A trial on a few pixels checks everything else, and shows what comes out.
         small = [n if a == self.color else min(n, 3) for a, n in enumerate(image.shape)]
         trial = function(np.zeros(small, image.dtype), **options)
         self.dtype, self.keeps_color = trial.dtype, trial.ndim == image.ndim
 
+        self._function = function
+        self._options = options if axis is None else options | {"channel_axis": len(self.shape)}
         self._locality = locality
-        self._is_masked = self.mask is not None
+        self._is_masked = mask is not None
         reach = locality.reach(options, as_spacing(options.get("spacing"), len(self.shape)))
         if reach is None:
             raise NotLocalError(
@@ -75,7 +112,7 @@ class Blockwise:
         # Wide integers are shifted or ranked to fit the kernels.
         self._is_wide = image.dtype.kind in "iu" and image.dtype.itemsize > 2
         self.uses_range = self._is_wide or self._locality.uses_range(
-            options | {"mask": self.mask}, self.shape
+            options | {"mask": mask}, self.shape
         )
         self._is_line = sum(n > 1 for n in self.shape) == 1
         halo = reach + self.uses_range * (1 + self._is_line)
@@ -99,26 +136,31 @@ class Blockwise:
         copy = self.uses_range * math.prod(shape) * self._itemsize
         return core_only.cost(options, shape, core, self._itemsize) + copy
 
-    def with_color(
-        self, values: Sequence[Any], filler: Any, *, result: bool = False
-    ) -> tuple[Any, ...]:
-        """One value per spatial axis, with ``filler`` put in for the color axis if there is one."""
-        if self.color is None or (result and not self.keeps_color):
-            return tuple(values)
-        return (*values[: self.color], filler, *values[self.color :])
+    def plan(self, image: Any, mask: Any) -> Plan:
+        """The call on an image and a mask like those that it was made for."""
+        if self.color is not None and self.color != len(self.shape):
+            image = np.moveaxis(image, self.color, -1)
+        return Plan(
+            [image] if mask is None else [image, mask],
+            [self.halo] * len(self.shape),
+            self.block_cost,
+            self._job_for,
+            image.shape if self.keeps_color else self.shape,
+            shared=Unread(image).value_range if self.uses_range else None,
+            halos_per_chunk=1,
+            unit=2,
+        )
 
-    def __call__(
-        self, block: np.ndarray, inner: Box, mask: Any, value_range: Any, work: Work
-    ) -> np.ndarray:
+    def _job_for(self, tile: Tile) -> Job[np.ndarray]:
+        return partial(self._run, tile.inner)
+
+    def _run(self, inner: Box, inputs: list[Any], work: Work) -> np.ndarray:
         """The result within ``inner`` of a block with its halo."""
-        if value_range is not None:
-            block = self._with_range(block, inner, value_range)
-        masked = {} if mask is None else {"mask": mask}
-        options = self._options | masked
+        block = self._with_range(inputs[0], inner, inputs[-1]) if self.uses_range else inputs[0]
+        options = self._options | ({"mask": inputs[1]} if self._is_masked else {})
         try:
             if self._locality.core_only is None:
-                result = self._function(block, **options, **work.options)
-                result = result[self.with_color(inner, slice(None), result=True)]
+                result = self._function(block, **options, **work.options)[inner]
             else:
                 result = self._locality.core_only.run(block, inner, options, work)
         except MissingValuesError as error:
@@ -132,62 +174,11 @@ class Blockwise:
     def _with_range(self, block: np.ndarray, inner: Box, value_range: Any) -> np.ndarray:
         """Plant the image's extremes in the outermost halo, which is beyond reach of the core."""
         block = block.copy()
-        spatial = block if self.color is None else np.moveaxis(block, self.color, -1)
         for axis, part in enumerate(inner):
-            rows = np.moveaxis(spatial, axis, 0)
+            rows = np.moveaxis(block, axis, 0)
             if max(part.start, len(rows) - part.stop) >= self.halo:
                 rows = rows if part.start >= self.halo else rows[::-1]
                 rows[0] = value_range[0]
                 # The face of a line is one pixel, so there the highest goes one further in.
                 rows[(int(self._is_line), *(0,) * (len(inner) - 1))] = value_range[1]
         return block
-
-
-def lazily(job: Blockwise, image: Any) -> Any:
-    """The Dask array of a call's result."""
-    import dask
-    import dask.array as da
-
-    chunks = [_merged(c, job.halo) for axis, c in enumerate(image.chunks) if axis != job.color]
-    depths = [job.halo * (len(sizes) > 1) for sizes in chunks]
-
-    def overlapping(array: Any, sizes: Sequence[Any], depth: Sequence[int]) -> Any:
-        return da.overlap.overlap(array.rechunk(tuple(sizes)), dict(enumerate(depth)), "none")
-
-    axes = range(len(chunks))
-    inputs = [overlapping(image, job.with_color(chunks, -1), job.with_color(depths, 0))]
-    inputs += [job.with_color(axes, -1)]
-    if job.mask is None:
-        inputs += [None, None]
-    else:
-        inputs += [overlapping(da.asarray(job.mask), chunks, depths), tuple(axes)]
-    inputs += [dask.delayed(Unread(image).value_range)() if job.uses_range else None, None]
-    for axis, sizes in enumerate(chunks):
-        spans = [(job.halo * (i > 0), job.halo * (i > 0) + n) for i, n in enumerate(sizes)]
-        inputs += [da.from_array(np.ravel(spans), 2), (axis,)]
-    job.mask = None  # Each task gets its own part.
-    return da.blockwise(
-        functools.partial(_run_block, job),
-        job.with_color(axes, -1, result=True),
-        *inputs,
-        adjust_chunks=dict(enumerate(chunks)),
-        align_arrays=False,
-        concatenate=True,
-        meta=np.empty((0,) * len(job.with_color(axes, -1, result=True)), job.dtype),
-        token=job.name,
-    )
-
-
-def _run_block(job: Blockwise, block: Any, mask: Any, value_range: Any, *spans: Any) -> np.ndarray:
-    inner = tuple(slice(*span.tolist()) for span in spans)
-    return job(block, inner, mask, value_range, Work(None, 1))
-
-
-def _merged(chunks: Sequence[int], halo: int) -> tuple[int, ...]:
-    """Chunks joined until none is shorter than the halo, and each begins on an even pixel."""
-    total, edges = sum(chunks), [0]
-    for edge in np.cumsum(chunks).tolist():
-        edge -= edge % 2
-        if min(edge - edges[-1], total - edge) >= max(halo, 2):
-            edges.append(edge)
-    return tuple(np.diff([*edges, total]).tolist())

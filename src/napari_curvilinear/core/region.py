@@ -78,6 +78,13 @@ class Region:
             np.moveaxis(mask, axis, 0)[~within] = False
         return mask
 
+    def meets(self, box: Box) -> bool:
+        """Whether any pixel of a box of the image is inside."""
+        found = [self._cell(axis, np.arange(s.start, s.stop)) for axis, s in enumerate(box)]
+        return bool(
+            self.cells[np.ix_(*(np.unique(cells[within]) for cells, within in found))].any()
+        )
+
     def with_axis(self, axis: int) -> "Region":
         """The same part of an image that has gained an axis of length 1."""
         box = (*self.box[:axis], slice(0, 1), *self.box[axis:])

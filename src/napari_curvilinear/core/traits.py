@@ -11,8 +11,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar, cast
 
 from .blocks import is_lazy
-from .blockwise import Blockwise, Keywords, Locality, lazily
-from .planned import Planning, lazy_result, plan_call
+from .blockwise import Keywords, Locality, Planning, lazy_call
 from .work import Work
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -92,26 +91,21 @@ def operator(traits: Traits = Traits()) -> Callable[[F], F]:
     """
 
     def decorate(function: F) -> F:
-        is_blockwise = traits.locality is not None or traits.planning is not None
-        marked = _taking_dask(function, traits) if is_blockwise else function
+        blockwise = traits.locality or traits.planning
+        marked = function if blockwise is None else _taking_dask(function, blockwise)
         marked.traits = traits  # type: ignore[attr-defined]
         return marked
 
     return decorate
 
 
-def _taking_dask(function: F, traits: Traits) -> F:
+def _taking_dask(function: F, blockwise: Locality | Planning) -> F:
     @functools.wraps(function)
     def wrapper(*args: Any, **kwargs: Any) -> Any:
         if not is_lazy(args[0] if args else kwargs.get("image")):
             return function(*args, **kwargs)
         keywords = inspect.signature(function).bind(*args, **kwargs).arguments
-        image = keywords.pop("image")
-        if traits.locality is not None:
-            return lazily(Blockwise(wrapper, traits.locality, keywords, image), image)
-        assert traits.planning is not None
-        plan = plan_call(wrapper, traits.planning, image, keywords)
-        return lazy_result(plan, traits.planning.dtype(image))
+        return lazy_call(wrapper, blockwise, keywords.pop("image"), keywords)
 
     head, mark, tail = (function.__doc__ or "").partition("\n\nParameters\n")
     wrapper.__doc__ = f"{head}\n\nA Dask array gives a lazy Dask array.{mark}{tail}"

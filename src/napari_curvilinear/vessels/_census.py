@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..analysis.samples import whole
 from ..analysis.statistics import stride_for
-from ..core.blocks import Box, is_lazy
+from ..core.blocks import Box, is_lazy, whole
 from ..core.checks import as_array
-from ..core.planned import chunk_boxes, read_boxes
+from ..core.plan import run_blocks
+from ..core.tiling import chunk_tiles
 from ..core.work import Work
 
 R = TypeVar("R")
@@ -20,12 +20,14 @@ R = TypeVar("R")
 def sweep(task: Callable[[np.ndarray, Box], R], image: Any, work: Work) -> list[R]:
     """``task(block, box)`` on blocks that cover a lazy image, or on an array as one block."""
     if is_lazy(image):
-        return read_boxes(partial(_on_block, task), [image], chunk_boxes(image), work)
+        return run_blocks(
+            lambda t: partial(_on_block, task, t.core), [image], chunk_tiles(image), work
+        )
     work.report(0.0)
     return [task(image, whole(image.shape))]
 
 
-def _on_block(task: Any, blocks: list[np.ndarray], box: Box, work: Work) -> Any:
+def _on_block(task: Any, box: Box, blocks: list[np.ndarray], work: Work) -> Any:
     return task(as_array(blocks[0], "a block of the image"), box)
 
 

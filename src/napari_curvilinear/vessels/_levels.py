@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from skimage.filters import threshold_otsu
 
-from ..analysis.samples import whole
 from ..analysis.statistics import NORMAL_MAD, thinned
-from ..core.blocks import Box
+from ..core.blocks import Box, whole
 from ..core.work import Work
 from ._census import Cells, Outline, sample_in, sweep
 

@@ -4,15 +4,17 @@ import math
 from functools import partial
 from typing import Any
 
+import dask.array as da
 import numpy as np
 
 from ..analysis.decisions import doubts_about_share
 from ..analysis.picture import picture_of, without_spare_axes
-from ..analysis.samples import whole as all_of
-from ..core.blocks import Box, Tile, extent
+from ..core.blocks import Box, Tile, aligned, extent, is_lazy, overlap, within
+from ..core.blocks import whole as all_of
 from ..core.checks import as_array, check_real
 from ..core.doubts import warn_of
-from ..core.planned import Job, Plan, aligned, as_lazy, overlap, read_boxes, within
+from ..core.plan import Job, Plan, run_blocks
+from ..core.tiling import per_pixel
 from ..core.work import Work
 from ._costs import ENHANCING, SEGMENTING
 from ._mask.pieces import SURE
@@ -38,25 +40,31 @@ def plan_enhancing(image: Any, keywords: dict[str, Any], work: Work) -> Plan:
 
     # The survey has read a small image. The blocks need not read it again.
     chunks = picture.channels[0].chunks
-    sources = [as_lazy(channel).rechunk(chunks) for channel in channels]
+    lazy = [each if is_lazy(each) else da.from_array(each, name=False) for each in channels]
+    sources = [channel.rechunk(chunks) for channel in lazy]
     specimen = choices.cleaner.specimen
     boxes = boxes_to_measure(choices.box, choices.halo, specimen.trusted or specimen.region)
 
     # The levels of the evidence can be pooled only once all boxes have one gray scale.
     whole = Whole()
     for stage, share in (gray_in, scaling), (response_in, leveling):
-        parts = read_boxes(partial(_measure, stage, choices, whole), sources, boxes, share)
+        parts = _on_boxes(partial(_measure, stage, choices, whole), sources, boxes, share)
         whole = whole.pooled(parts)
 
-    def job_for(tile: Tile) -> Job:
+    def job_for(tile: Tile) -> Job[np.ndarray]:
         return partial(_enhance_block, choices, whole, tile)
 
     each = ENHANCING[len(picture.shape)] + 3 * len(sources) * image.dtype.itemsize
-    return Plan(sources, choices.halo, each, job_for, picture.array_shape)
+    return Plan(sources, choices.halo, per_pixel(each), job_for, picture.array_shape)
+
+
+def _on_boxes(task: Any, sources: list[Any], boxes: list[Box], work: Work) -> list[Whole]:
+    tiles = [Tile(box, box) for box in boxes]
+    return run_blocks(lambda tile: partial(task, tile.core), sources, tiles, work)
 
 
 def _measure(
-    stage: Any, choices: Choices, known: Whole, blocks: list[np.ndarray], box: Box, work: Work
+    stage: Any, choices: Choices, known: Whole, box: Box, blocks: list[np.ndarray], work: Work
 ) -> Whole:
     whole = known.copy()
     stage(blocks, box, choices, whole, work)
@@ -88,7 +96,7 @@ def plan_segmenting(image: Any, sensitivity: float, work: Work) -> Plan:
     sure = levels.background.level + SURE * levels.background.deviation / sensitivity
     if levels.strength <= 0 or calibration.highest <= sure:
         warn_of([NO_VESSEL])
-        return Plan([response], [0] * len(shape), 16, _nothing, tuple(image.shape))
+        return Plan([response], [0] * len(shape), per_pixel(16), _nothing, tuple(image.shape))
     warn_of(doubts_about_share(calibration.main_share, math.prod(shape)))
 
     rule = RULES[len(shape)]
@@ -99,12 +107,12 @@ def plan_segmenting(image: Any, sensitivity: float, work: Work) -> Plan:
     halo = [reach + unit for unit in units]
     if is_flat:
         boxes = boxes_to_measure(all_of(shape), halo, None)
-        parts = read_boxes(partial(_measure_texture, calibration), [response], boxes, leveling)
+        parts = _on_boxes(partial(_measure_texture, calibration), [response], boxes, leveling)
         whole = Whole().pooled(parts)
     else:
         thresholds = thresholds_of(response, calibration, rule, leveling)
 
-    def job_for(tile: Tile) -> Job:
+    def job_for(tile: Tile) -> Job[np.ndarray]:
         box = aligned(tile.padded, units, all_of(shape))
         if is_flat:
             mask_of = partial(_plane_mask, whole, sensitivity)
@@ -115,7 +123,7 @@ def plan_segmenting(image: Any, sensitivity: float, work: Work) -> Plan:
         return partial(_segment_block, calibration, mask_of, tile, box)
 
     each = SEGMENTING[len(shape)] + 2 * image.dtype.itemsize
-    return Plan([response], halo, each, job_for, tuple(image.shape))
+    return Plan([response], halo, per_pixel(each), job_for, tuple(image.shape))
 
 
 def _as_plane_or_volume(image: Any) -> Any:
@@ -131,7 +139,7 @@ def _as_plane_or_volume(image: Any) -> Any:
 
 
 def _measure_texture(
-    calibration: Calibration, blocks: list[np.ndarray], box: Box, work: Work
+    calibration: Calibration, box: Box, blocks: list[np.ndarray], work: Work
 ) -> Whole:
     whole = Whole()
     texture_of(calibration.relief_of(blocks[0], box), whole, work)
@@ -161,7 +169,7 @@ def _segment_block(
     return np.ascontiguousarray(mask[within(tile.core, box)])
 
 
-def _nothing(tile: Tile) -> Job:
+def _nothing(tile: Tile) -> Job[np.ndarray]:
     return partial(_no_mask, extent(tile.core))
 
 

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.survey import Colors, FindSpecimen, SpecimenMask
+from ..core.blockwise import Planning
 from ..core.checks import Spacing, as_image, check_real, float_type
 from ..core.doubts import warn_of
 from ..core.parameters import About, checked
-from ..core.planned import Plan, Planning
+from ..core.plan import Plan
 from ..core.traits import Traits, operator
 from ..core.work import Progress, Work, Workers
 from ._costs import ENHANCING, SEGMENTING

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 import napari_curvilinear as cl
 from napari_curvilinear.analysis.noise import Noise
-from napari_curvilinear.analysis.samples import whole
 from napari_curvilinear.analysis.subject import Subject
+from napari_curvilinear.core.blocks import whole
 from napari_curvilinear.core.work import Work
 from napari_curvilinear.fibers import fibers
 from napari_curvilinear.tracing._sections import read_sections

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 import napari_curvilinear as cl
 from napari_curvilinear.analysis import look
-from napari_curvilinear.analysis.samples import whole
+from napari_curvilinear.core.blocks import whole
 from napari_curvilinear.core.work import Work
 from napari_curvilinear.fibers.measures.network import network_of
 from napari_curvilinear.tracing import pipeline

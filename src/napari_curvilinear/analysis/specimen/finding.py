@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...core.blocks import Box, is_lazy, read_all
+from ...core.blocks import Box, is_lazy, read_all, whole
 from ...core.region import Region
 from ...core.work import Work
 from ..noise import pixel_noise
-from ..samples import read_box, whole
+from ..samples import read_box
 from .outline import EVERYTHING, Specimen, outline_of, strides_for, trusted_part
 
 _CORNER = 12

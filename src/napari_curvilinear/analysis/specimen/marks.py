@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ...core.blocks import Box
+from ...core.blocks import Box, widened
 
 _RIM = 0.25
 """A bar lies within this share of the picture from its border."""
@@ -77,13 +77,6 @@ def _is_at_rim(bar: Box, shape: tuple[int, ...]) -> bool:
     return margin <= _RIM * shape[1 - along] and lengths[along] <= _LONGEST * shape[along]
 
 
-def _grown(box: Box, margin: int, shape: tuple[int, ...]) -> Box:
-    sides = zip(box, shape, strict=True)
-    return tuple(
-        slice(max(0, side.start - margin), min(n, side.stop + margin)) for side, n in sides
-    )
-
-
 def _is_grainy(image: np.ndarray, ink: np.ndarray) -> bool:
     """In a drawing without noise, such a rectangle is one of the lines."""
     # A clipped background has no grain, so only what rises above it counts.
@@ -100,8 +93,8 @@ def _is_grainy(image: np.ndarray, ink: np.ndarray) -> bool:
 def _with_caption(box: Box, ink: np.ndarray) -> Box:
     """The box around all ink near a bar."""
     length = max(side.stop - side.start for side in box)
-    near = _grown(box, round(_CAPTION * length), ink.shape)
+    near = widened(box, [round(_CAPTION * length)] * ink.ndim, ink.shape)
     (used,) = ndimage.find_objects(ink[near].view(np.uint8))
     sides = zip(near, used, strict=True)
     tight = tuple(slice(outer.start + own.start, outer.start + own.stop) for outer, own in sides)
-    return _grown(tight, _FRINGE, ink.shape)
+    return widened(tight, [_FRINGE] * ink.ndim, ink.shape)

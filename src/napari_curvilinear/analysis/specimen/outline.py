@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from ...core.blocks import Box
+from ...core.blocks import Box, whole
 from ...core.region import Region
 from ...core.work import Work
 from ...operators.filters._linear import smooth
 from ..noise import pixel_noise
-from ..samples import whole
 from ..statistics import median
 from .margins import LEAST_SIDE, nested, slice_samples, without_margins
 from .marks import scale_bars

@@ -20,7 +20,7 @@ from ..steps import Step, with_shares
 from ..world import in_world
 from .layouts import tracing_blocks
 from .needs import as_lazy_scan, blocks_of, check_streamable
-from .stores import store_local, store_planned
+from .stores import store_step
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,10 +59,7 @@ def _stream_all(
             if outlines and step.traits.finds_specimen and not handover.masks:
                 outlining, share = share.split(1, 19)
                 handover.masks = _specimens(scan, step, outlining)
-            if step.traits.planning is None:
-                scan = store_local(scan, step, store, memory, share)
-            else:
-                scan = store_planned(scan, step, store, memory, share, handover.note)
+            scan = store_step(scan, step, store, memory, share, handover.note)
             if previous is not None:  # However long the chain, the disk holds two stores.
                 shutil.rmtree(previous)
             previous = store

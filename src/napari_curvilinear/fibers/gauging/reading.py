@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.blocks import Box, Unread, is_lazy, run_tasks
+from ...core.blocks import Box, Unread, is_lazy
 from ...core.checks import check_real
+from ...core.cluster import run_tasks
 from ...core.work import Work
 from ..sampling import ArraySampler, Sampler
 
@@ -81,11 +82,7 @@ def read_around(
         part = Unread(image[box]) if unread is None else unread(box)
         return _Task(read, part, low * spacing, tuple(spacing), chosen)
 
-    if is_lazy(image):
-        parts = run_tasks(_run, prepare, groups, work)
-    else:
-        parts = work.map(lambda group, share: _run(prepare(group), share), groups)
-    results = np.concatenate(parts)
+    results = np.concatenate(run_tasks(_run, prepare, groups, work, here=not is_lazy(image)))
     results[order] = results.copy()
     return results
 

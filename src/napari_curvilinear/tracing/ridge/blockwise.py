@@ -14,7 +14,9 @@ from ...analysis.lines.gauge import Gauge
 from ...analysis.look import Look
 from ...analysis.samples import sample_boxes
 from ...analysis.subject import Cleaning, Subject, subject_in, working_box
-from ...core.blocks import Box, Tile, Unread, extent, run_tasks, tiles
+from ...core.blocks import Box, Tile, extent, overlap, tiles
+from ...core.plan import run_blocks
+from ...core.tiling import core_sides
 from ...core.work import Work
 from ...fibers import polylines
 from ...fibers.geometry import FiberGeometry
@@ -61,27 +63,20 @@ class _Found(NamedTuple):
     doubts: list[str]
 
 
-class _Block(NamedTuple):
-    tile: Tile
-    pixels: Unread
-    cleaning: Cleaning
-
-
 def trace_blocks(
     image: Any, chunks: Sequence[int], look: Look, settings: Settings, work: Work
 ) -> FiberGeometry:
     """The ridge method on blocks the size of ``chunks``, and of at least two halos."""
     spacing = settings.spacing
     halo = halo_for(scales_of(settings)[0].diameter, settings.max_gap, spacing)
-    sides = [max(side, 2 * h) for side, h in zip(chunks, halo, strict=True)]
     if settings.threshold is None or len(spacing) == 2:
         settings = _agreed(look, settings, work)
     settings = replace(settings, blur=_blur(look, settings, work))
-    bounds = working_box(look.find_specimen(), image.shape)
-    found = run_tasks(
-        partial(_trace_block, replace(settings, min_length=0)),
-        lambda tile: _Block(tile, Unread(image[tile.padded]), Cleaning.of(look, tile.padded)),
-        [tile for tile in tiles(image.shape, sides, halo) if _overlap(tile.core, bounds)],
+    uncut = replace(settings, min_length=0)
+    found = run_blocks(
+        lambda tile: partial(_trace_block, uncut, tile, Cleaning.of(look, tile.padded)),
+        [image],
+        [t for t in tiles(image.shape, core_sides(chunks, halo), halo) if _has_specimen(look, t)],
         work,
     )
     settings = scales_of(settings)[-1]
@@ -106,8 +101,11 @@ def _common_doubts(found: Sequence[_Found]) -> list[str]:
     return [doubt for doubt, length in support.items() if length > _COMMON * sum(lengths)]
 
 
-def _overlap(a: Box, b: Box) -> bool:
-    return all(p.start < q.stop and q.start < p.stop for p, q in zip(a, b, strict=True))
+def _has_specimen(look: Look, tile: Tile) -> bool:
+    specimen = look.find_specimen()
+    if 0 in extent(overlap(tile.core, working_box(specimen, look.pixels.shape))):
+        return False
+    return specimen.region is None or specimen.region.meets(tile.padded)
 
 
 def _agreed(look: Look, settings: Settings, work: Work) -> Settings:
@@ -160,15 +158,14 @@ def _trace_subject(subject: Subject, settings: Settings, work: Work) -> FiberGeo
     return run_method(stages, subject, settings, work)
 
 
-def _trace_block(settings: Settings, block: _Block, work: Work) -> _Found:
-    inside = block.cleaning.inside
-    if inside is not None and not inside.any():
-        return _Found([], [])
+def _trace_block(
+    settings: Settings, tile: Tile, cleaning: Cleaning, blocks: list[np.ndarray], work: Work
+) -> _Found:
     spacing = np.array(settings.spacing)
-    subject = block.cleaning.apply(block.pixels.read(work), work)
+    subject = cleaning.apply(blocks[0], work)
     fibers = _trace_subject(subject, settings, work)
-    corner = np.array([side.start for side in block.tile.padded])
-    low, high = np.array([(c.start - 0.5, c.stop - 0.5) for c in block.tile.core]).T * spacing
+    corner = np.array([side.start for side in tile.padded])
+    low, high = np.array([(c.start - 0.5, c.stop - 0.5) for c in tile.core]).T * spacing
     parts = []
     for line, row in zip(fibers.centerlines, fibers.table.itertuples(), strict=True):
         points = (line + corner) * spacing

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.samples import whole
 from ...analysis.statistics import thinned
 from ...analysis.subject import Subject
+from ...core.blocks import whole
 from ...core.region import Region
 from ...core.work import Work
 from ...operators.filters._linear import smooth

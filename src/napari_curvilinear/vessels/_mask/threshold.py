@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...analysis.samples import whole
-from ...core.blocks import Box
+from ...core.blocks import Box, whole
 from ...core.memory import require_memory
 from ...core.work import Work
 from .._census import Outline, sweep

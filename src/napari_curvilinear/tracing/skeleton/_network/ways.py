@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....analysis.samples import whole
-from ....core.blocks import Box
+from ....core.blocks import Box, whole
 from ....core.grid import Grid
 from ....core.work import Work
 from .._runs import numbered_parts

@@ -10,10 +10,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ....analysis.look import Look
-from ....analysis.samples import whole
 from ....analysis.subject import working_box
-from ....core.blocks import Box, Tile, boxes, extent, run_tasks
+from ....core.blocks import Box, Tile, boxes, extent, whole, widened
 from ....core.checks import NotLocalError
+from ....core.cluster import run_tasks
+from ....core.tiling import core_sides
 from ....core.work import Work
 
 R = TypeVar("R")
@@ -31,12 +32,6 @@ def halo_for(diameter: float, spacing: Sequence[float]) -> list[int]:
     """The pixels that a block has around it at first, along each axis."""
     reach = max(_HALO * diameter, _HALO_FINE * min(spacing), _HALO_COARSE * max(spacing))
     return [math.ceil(reach / size) for size in spacing]
-
-
-def widened(box: Box, margins: Sequence[int], shape: Sequence[int]) -> Box:
-    """A box with margins, as far as the image goes."""
-    spans = zip(box, margins, shape, strict=True)
-    return tuple(slice(max(0, s.start - m), min(s.stop + m, n)) for s, m, n in spans)
 
 
 def cut_sides(box: Box, shape: Sequence[int]) -> np.ndarray:
@@ -71,7 +66,7 @@ class Layout:
     def __init__(self, shape: tuple[int, ...], chunks: Sequence[int], halo: Sequence[int]) -> None:
         self.shape = shape
         self.halo = halo
-        self._sides = [max(side, 2 * margin) for side, margin in zip(chunks, halo, strict=True)]
+        self._sides = core_sides(chunks, halo)
         self.cores = boxes(shape, self._sides)
 
     def owners(self, pixels: np.ndarray) -> np.ndarray:

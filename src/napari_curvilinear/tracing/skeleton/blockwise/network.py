@@ -7,9 +7,8 @@ from typing import Any
 
 from ....analysis.look import Look
 from ....analysis.noise import Noise
-from ....analysis.samples import whole
 from ....analysis.subject import Subject
-from ....core.blocks import extent
+from ....core.blocks import extent, whole
 from ....core.memory import require_memory
 from ....core.work import Work
 from ....fibers.geometry import FiberGeometry

@@ -8,8 +8,9 @@ import numpy as np
 
 from ....analysis.look import Look
 from ....analysis.samples import read_box, sample_boxes
-from ....core.blocks import Box, Unread, boxes, extent, is_lazy, run_tasks
+from ....core.blocks import Box, Unread, extent, is_lazy, tiles
 from ....core.checks import NotLocalError, as_array
+from ....core.plan import run_blocks
 from ....core.work import Work
 from ....operators.filters.kinds import Kind, kind_of
 from .._runs import RunMask, edges_of
@@ -114,9 +115,9 @@ def _read_two_values(
 ) -> Reading | None:
     kind = keywords.get("kind") or ("mask" if image.dtype == bool else None)
     is_told = kind == "mask"
-    places = boxes(image.shape, [max(side, _LEAST_SIDE) for side in chunks])
-    parts = run_tasks(
-        partial(_read, image.shape, is_told), lambda box: (box, Unread(image[box])), places, work
+    places = tiles(image.shape, [max(side, _LEAST_SIDE) for side in chunks], [0] * image.ndim)
+    parts = run_blocks(
+        lambda tile: partial(_read, image.shape, is_told, tile.core), [image], places, work
     )
     values = np.array([(part.low, part.high) for part in parts])
     if not (is_told or _has_two_values(values)):
@@ -128,18 +129,19 @@ def _read_two_values(
     if is_full and kind is None:
         return None
     edges = [
-        edges_of(np.ones(extent(box), bool), box, image.shape)
+        edges_of(np.ones(extent(tile.core), bool), tile.core, image.shape)
         if is_full or part.low > low
         else part.edges
-        for box, part in zip(places, parts, strict=True)
+        for tile, part in zip(places, parts, strict=True)
     ]
     mask = RunMask.joined(edges, image.shape)
     return Reading(mask, float(low), float(high), low == high and kind is None)
 
 
-def _read(shape: tuple[int, ...], is_told: bool, block: tuple[Box, Unread], work: Work) -> _Part:
-    box, unread = block
-    pixels = as_array(unread.read(work), "image", finite=is_told)
+def _read(
+    shape: tuple[int, ...], is_told: bool, box: Box, blocks: list[np.ndarray], work: Work
+) -> _Part:
+    pixels = as_array(blocks[0], "image", finite=is_told)
     if not (is_told or _has_two_values(pixels)):
         raise _ManyValues
     low = pixels.min()

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ....core.blocks import Box, Tile, extent
+from ....core.blocks import Box, Tile, extent, widened
 from ....core.work import Work
 from .._runs import RunMask
 from ..thinning import skeleton
-from .layout import Layout, cut_sides, widened
+from .layout import Layout, cut_sides
 
 _SEAM = 1 / 3
 """So many first halos beyond its core, a block's skeleton is compared with its neighbors'."""

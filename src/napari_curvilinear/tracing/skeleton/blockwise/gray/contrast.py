@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .....analysis.subject import Subject
-from .....core.blocks import Box, Tile, boxes, run_tasks
+from .....core.blocks import Box, Tile, boxes, widened
+from .....core.cluster import run_tasks
 from .....core.work import Work
 from .....operators.filters._linear import smooth
 from ....settings import Settings
@@ -16,7 +17,6 @@ from ... import _segmentation as segmentation
 from ..._network.cores import core_reach, nearby_for
 from ..._network.ways import most_steps
 from ..._thresholds import radius_of, sigma_of
-from ..layout import widened
 from .image import GrayImage, Piece, stepping
 
 R = TypeVar("R")

@@ -10,11 +10,11 @@ import numpy as np
 
 from .....analysis.look import Look
 from .....analysis.subject import Cleaning, Subject
-from .....core.blocks import Box, Tile, Unread, extent
+from .....core.blocks import Box, Tile, Unread, extent, widened
 from .....core.work import Work
 from .....fibers.gauging.reading import read_around
 from .....fibers.sampling import Rays, Sampler
-from ..layout import Specimen, widened
+from ..layout import Specimen
 
 R = TypeVar("R")
 

@@ -11,13 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .....core.blocks import Box
+from .....core.blocks import Box, widened
 from .....core.work import Work
 from ... import _graph_kernels as kernels
 from ..._network.cores import are_in_open_parts, are_open, core_reach, find_cores, nearby_for
 from ..._network.ways import Floors, Ways, find_ways, largest_speck, most_steps, without_dead_ends
 from ..._runs import RunMask, edges_of
-from ..layout import widened
 from .contrast import Block, Contrast
 
 _NONE = np.empty(0, np.int64)

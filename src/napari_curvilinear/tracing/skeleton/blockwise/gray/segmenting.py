@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .....analysis.statistics import stride_for
-from .....core.blocks import Tile, run_tasks
+from .....core.blocks import Tile
+from .....core.cluster import run_tasks
 from .....core.work import Work
 from ....settings import Settings
 from ... import _thresholds as thresholds
