@@ -238,3 +238,17 @@ def test_the_diameter_of_noisy_fibers_does_not_depend_on_how_many_they_are(monke
     image = cl.fiber_phantom((64, 64, 64), diameter=4, noise=25, lengths=(40, 60), seed=20).image
     monkeypatch.setattr("napari_curvilinear.tracing.diameters.fitting._MANY", 10)
     assert cl.trace_fibers(image, 4).table.diameter.median() == pytest.approx(4, rel=0.07)
+
+
+@pytest.mark.parametrize(("axis", "drawn_at"), [(0, 0), (2, 0), (2, 1)])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_fiber_that_the_border_half_hides_keeps_a_likely_diameter(axis, drawn_at, seed):
+    y, x = np.indices((300, 120))
+    bands = ((np.abs(y % 24 - 12) < 5) & (x > 30)) | (np.abs(x - axis) < 5)
+    image = ndimage.gaussian_filter(100.0 * bands, 1)
+    image += np.random.default_rng(seed).normal(40, 7, y.shape)
+    lines = [[(row, 35), (row, 115)] for row in range(12, 290, 24)]
+    lines.append([(5, drawn_at), (290, drawn_at)])
+    *inner, outer = cl.measure_lines(image, lines, 10, bright=True).table.diameter
+    assert inner == pytest.approx([9] * 12, rel=0.05)
+    assert outer == pytest.approx(9 + 2 * (axis - drawn_at), rel=0.25)

@@ -150,16 +150,21 @@ def fit_diameters(
             break
     work.check()
 
-    is_fitted = is_seen & (scene.radii > guesses / _FARTHEST) & (scene.radii < guesses * _FARTHEST)
+    least, most = guesses / _FARTHEST, guesses * _FARTHEST
+    is_fitted = is_seen & (scene.radii > least) & (scene.radii < most)
+    # Where the border or other fibers hide nearly all of one, its radius could be anything.
+    variances = np.linalg.inv(_own_normal(products[is_fitted]))[:, 1, 1]
+    is_fitted[is_fitted] = variances < np.log(_FARTHEST) ** 2
     is_resolved = np.median(scene.radii) > _UNRESOLVED * scene.blur * pixel
     radii = np.where(is_enclosed, guesses, np.nan)
-    radii[is_fitted] = _steadied(
+    steadied = _steadied(
         scene.radii[is_fitted],
         scene.heights[is_fitted],
         products[is_fitted],
         ndim,
         scene.blur * pixel,
     )
+    radii[is_fitted] = np.clip(steadied, least[is_fitted], most[is_fitted])
     return Fit(2 * radii, scene.blur, bool(is_resolved))
 
 
