@@ -10,7 +10,7 @@ from napari_curvilinear.analysis.noise import Noise
 from napari_curvilinear.analysis.subject import Subject
 from napari_curvilinear.core.blocks import whole
 from napari_curvilinear.core.work import Work
-from napari_curvilinear.fibers import fibers
+from napari_curvilinear.fibers import geometry
 from napari_curvilinear.tracing._sections import read_sections
 from napari_curvilinear.tracing.settings import Settings
 from napari_curvilinear.tracing.skeleton import _centerlines
@@ -41,8 +41,8 @@ def test_batches_change_nothing_and_the_table_is_derived_once(monkeypatch):
     mask = tangle((150, 190), 0.2)
     expected = cl.trace_network(mask, 4, spacing=(2, 1)).table
     tables = []
-    derive = fibers.derive_table
-    monkeypatch.setattr(fibers, "derive_table", lambda *a: tables.append(a) or derive(*a))
+    derive = geometry.derive_table
+    monkeypatch.setattr(geometry, "derive_table", lambda *a: tables.append(a) or derive(*a))
     monkeypatch.setattr(_centerlines, "_BATCH", 7)
     pd.testing.assert_frame_equal(cl.trace_network(mask, 4, spacing=(2, 1)).table, expected)
     assert len(tables) == 1

@@ -62,6 +62,18 @@ def test_an_oblique_tube_thins_to_its_axis(spacing, direction):
     assert np.median(across) < 1.2
 
 
+@pytest.mark.parametrize("axis", range(3))
+def test_oval_tubes_keep_their_length(axis):
+    """Some thin down to a ribbon that lies at a slant, and faces along an axis only at its ends."""
+    random = np.random.default_rng(axis)
+    along, *across = np.ogrid[:50, -9:10, -9:10]
+    for _ in range(100):
+        radii, middles = random.uniform(1, 7, 2), random.uniform(0, 1, 2)
+        oval = sum(((p - m) / r) ** 2 for p, m, r in zip(across, middles, radii, strict=True)) < 1
+        thinned = cl.thin(np.moveaxis(oval & (along >= 0), 0, axis))
+        assert np.ptp(np.nonzero(thinned)[axis]) >= 50 - 2 * radii.max() - 3
+
+
 def test_one_plane_thins_like_an_image():
     mask = blobs((40, 40))
     assert_array_equal(cl.thin(mask[None])[0], cl.thin(mask))

@@ -102,12 +102,51 @@ def _plane(state: np.ndarray, middle: int, stride: int) -> tuple[int, int]:
 
 
 @borrowing
+def _neighborhood(state: np.ndarray, p: int, rows: np.ndarray) -> tuple[int, int]:
+    """The bits of a pixel's neighbors, and all their states together."""
+    planes = len(rows) // 3
+    around = every = 0
+    for plane in range(planes):
+        bits, states = _plane(state, p + rows[3 * plane + 1] + 1, rows[1] - rows[0])
+        around |= bits << (9 * plane if planes == 3 else 9)
+        every |= states
+    return around & _AROUND, every
+
+
+@borrowing
 def _may_go(around: int, known: np.ndarray) -> bool:
     """Whether a pixel is simple and no end. A mask has few neighborhoods, so that is looked up."""
     slot = (around * 0x9E3779B1 >> 24) & (KNOWN - 1)
     if known[slot] >> 1 != around:
         known[slot] = around << 1 | (around & (around - 1) != 0 and _is_simple(around))
     return known[slot] & 1 == 1
+
+
+@kernel
+def take_slanted(
+    state: np.ndarray,
+    queue: np.ndarray,
+    size: int,
+    axes: np.ndarray,
+    rows: np.ndarray,
+    known: np.ndarray,
+    taken: np.ndarray,
+) -> int:
+    """Move from the queue to ``taken`` the pixels that may go, but face along none of the axes."""
+    count = 0
+    for i in range(size):
+        p = queue[i]
+        sides = facing = 0
+        for offset in axes:
+            ahead, behind = state[np.uintp(p + offset)] != 0, state[np.uintp(p - offset)] != 0
+            sides += int(ahead) + int(behind)
+            facing += ahead != behind
+        taken[count] = p
+        queue[i - count] = p
+        # With four sides or more it is within a sheet or a body.
+        if facing == 0 and sides < 4 and _may_go(_neighborhood(state, p, rows)[0], known):
+            count += 1
+    return count
 
 
 @kernel
@@ -124,14 +163,9 @@ def remove(
     ``rows`` are the offsets of the first pixel in each row of a neighborhood. ``known`` starts as
     `KNOWN` zeros, and keeps the latest verdicts.
     """
-    planes = len(rows) // 3
     for p in pixels:
-        around = parked = 0
-        for plane in range(planes):
-            bits, states = _plane(state, p + rows[3 * plane + 1] + 1, rows[1] - rows[0])
-            around |= bits << (9 * plane if planes == 3 else 9)
-            parked |= states
-        if not _may_go(around & _AROUND, known):
+        around, parked = _neighborhood(state, p, rows)
+        if not _may_go(around, known):
             state[p] = PARKED
             continue
         state[p] = 0

@@ -110,17 +110,19 @@ def _peel(grid: Grid, state: np.ndarray, layers: list[list[np.ndarray]], work: W
     half = steps[len(steps) // 2 + 1 :]
     half = half[np.argsort(np.abs(half).sum(axis=1), kind="stable")]
     sides = np.outer(grid.offsets(half), [1, -1]).ravel().tolist()
+    axes = np.array(sides[: 2 * ndim : 2])
     total = sum(len(piece) for layer in layers for piece in layer)
     queue, taken = np.empty(total, np.intp), np.empty(total, np.intp)
     known = np.zeros(kernels.KNOWN, np.int32)
     size = released = 0
     report = work.new_pass()
 
-    def sweep(offsets: list[int]) -> bool:
+    def sweep(offsets: list[int], start: int) -> bool:
+        """Peel the queue from ``start`` on, one side after the other."""
         nonlocal size
         found = False
         for offset in offsets:
-            count = kernels.take_facing(state, queue, size, offset, taken)
+            count = kernels.take_facing(state, queue[start:], size - start, offset, taken)
             size -= count
             for first in range(0, count, _GRAIN):
                 pixels = taken[first : min(count, first + _GRAIN)]
@@ -128,11 +130,18 @@ def _peel(grid: Grid, state: np.ndarray, layers: list[list[np.ndarray]], work: W
                 report((released - size - count + first) / total)
         return found
 
+    def peel_once() -> bool:
+        # A ribbon that lies at a slant faces along no axis but at its ends. Unless it is thinned
+        # in the same round, it is eaten up from there.
+        found = sweep(sides[: 2 * ndim], 0)
+        count = kernels.take_slanted(state, queue, size, axes, rows, known, taken)
+        queue[size - count : size] = taken[:count]
+        return (count > 0 and sweep(sides[2 * ndim :], size - count)) or found
+
     for layer in layers:
         size = sum(map(len, layer))
         released += size
         np.concatenate(layer, out=queue[:size])
-        # Every simple pixel faces some side. The slanted ones are a last resort.
-        while size and (sweep(sides[: 2 * ndim]) or sweep(sides[2 * ndim :])):
+        while size and peel_once():
             pass
         state[queue[:size]] = kernels.PARKED
