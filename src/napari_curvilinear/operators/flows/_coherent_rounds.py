@@ -1,6 +1,5 @@
 """The direction field of a coherent flow, and one round of each scheme, on whole images."""
 
-import itertools
 import math
 from collections.abc import Callable
 from functools import partial
@@ -9,8 +8,9 @@ import numpy as np
 
 from ...core.grid import LANES
 from ...core.work import Work
-from ..filters._linear import derivative, smooth
-from ..orientation._tensor import decompose
+from ..filters._linear import smooth
+from ..orientation import _tensor
+from ..orientation._gradient import TRUNCATE, GradientBlur
 from . import _coherent_kernels as kernels
 
 _PAD = 2
@@ -26,24 +26,15 @@ _STEP_GRAIN = 2**18
 
 def gradient(image: np.ndarray, along: float, across: float, work: Work) -> list[np.ndarray]:
     """Central differences, each smoothed along its own axis and across it."""
-    slopes = []
-    scratch = np.empty_like(image)
-    for axis, share in work.over(range(image.ndim)):
-        sigmas = [along if other == axis else across for other in range(image.ndim)]
-        slope = derivative(image, axis, 1.0, share)
-        slopes.append(smooth(slope, sigmas, share, scratch=scratch))
-    return slopes
+    blur = GradientBlur(own=(along,) * image.ndim, others=(across,) * image.ndim)
+    return _tensor.gradient(image, [1.0] * image.ndim, blur, np.empty_like(image), work)
 
 
 def directions(slopes: list[np.ndarray], rho: float, work: Work) -> np.ndarray:
     """The structure tensor's lowest eigenvector, a component after another."""
     ndim = len(slopes)
-    scratch = np.empty_like(slopes[0])
-    pairs = list(itertools.combinations_with_replacement(slopes, 2))
-    tensor = np.empty((len(pairs), *scratch.shape), scratch.dtype)
-    for ((a, b), out), share in work.over(list(zip(pairs, tensor, strict=True))):
-        smooth(a, [rho] * ndim, share, times=b, out=out, scratch=scratch)
-    return decompose(tensor, work)[ndim : 2 * ndim]
+    tensor = _tensor.mean_products(slopes, [rho] * ndim, TRUNCATE, np.empty_like(slopes[0]), work)
+    return _tensor.decompose(tensor, work)[ndim : 2 * ndim]
 
 
 def padded_field(field: np.ndarray) -> np.ndarray:

@@ -49,42 +49,47 @@ def structure_tensor(
 ) -> tuple[np.ndarray, float]:
     """The upper triangle, summed over channels, and the gain that the gradients carry."""
     dtype = float_type(channels[0])
-    pairs = list(itertools.combinations_with_replacement(range(len(spacing)), 2))
     window = [sigma / size for size in spacing]
     gain = _gain(channels, spacing)
     scales = [gain / size for size in spacing]
     total = None
     for channel, share in work.over(channels):
         scratch = np.empty(channel.shape, dtype)
-        gradient = _gradient(_as_float(channel, dtype), scales, blur, scratch, share)
-        tensor = np.empty((len(pairs), *channel.shape), dtype)
-        for ((i, j), out), part in share.over(list(zip(pairs, tensor, strict=True))):
-            smooth(
-                gradient[i],
-                window,
-                part,
-                truncate=WINDOW_TRUNCATE,
-                times=gradient[j],
-                out=out,
-                scratch=scratch,
-            )
+        slopes = gradient(_as_float(channel, dtype), scales, blur, scratch, share)
+        tensor = mean_products(slopes, window, WINDOW_TRUNCATE, scratch, share)
         total = tensor if total is None else np.add(total, tensor, out=total)
     assert total is not None
     return total, gain
 
 
-def _gradient(
+def gradient(
     image: np.ndarray, scales: Sequence[float], blur: GradientBlur, scratch: np.ndarray, work: Work
 ) -> list[np.ndarray]:
-    gradient = []
+    """Central differences along each axis, scaled and smoothed."""
+    slopes = []
     for axis, share in work.over(range(image.ndim)):
         # Differences come before smoothing, so that a constant gives exactly zero.
         slope = derivative(image, axis, scales[axis], share)
         sigmas = blur.sigmas(axis)
         if any(sigmas):
             smooth(slope, sigmas, share, truncate=TRUNCATE, out=slope, scratch=scratch)
-        gradient.append(slope)
-    return gradient
+        slopes.append(slope)
+    return slopes
+
+
+def mean_products(
+    slopes: Sequence[np.ndarray],
+    sigmas: Sequence[float],
+    truncate: float,
+    scratch: np.ndarray,
+    work: Work,
+) -> np.ndarray:
+    """The upper triangle of a gradient's outer product, averaged by a Gaussian."""
+    pairs = list(itertools.combinations_with_replacement(slopes, 2))
+    tensor = np.empty((len(pairs), *scratch.shape), scratch.dtype)
+    for ((a, b), out), share in work.over(list(zip(pairs, tensor, strict=True))):
+        smooth(a, sigmas, share, truncate=truncate, times=b, out=out, scratch=scratch)
+    return tensor
 
 
 def decompose(tensor: np.ndarray, work: Work) -> np.ndarray:
