@@ -12,6 +12,8 @@ from distributed import LocalCluster
 from numpy.testing import assert_array_equal
 
 import napari_curvilinear as cl
+from napari_curvilinear.batch import streaming
+from napari_curvilinear.batch.steps import Step
 from napari_curvilinear.batch.streaming import stores
 from napari_curvilinear.core import blocks, memory
 from napari_curvilinear.core.work import Work
@@ -57,6 +59,15 @@ def test_streaming_equals_memory_and_keeps_the_voxel_size(volume, tmp_path):
     assert (result.spacing, result.unit) == ((2, 1, 1), "µm")
     assert chunks_written(tmp_path) > 20
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.zarr", "out.zarr"]
+
+
+def test_colors_may_come_first(tmp_path):
+    scan = cl.Scan(noise((3, 2, 100, 110), levels=256), "STYX")
+    step = Step("cocircular_filter", {"sigma": 1, "radius": 2, "steps": 1}, residue=True)
+    streaming.stream(scan, [step], tmp_path / "out.zarr", 1e6, Work(), overwrite=False)
+    found, expected = cl.read_image(tmp_path / "out.zarr"), step.apply(scan, Work())
+    order = [found.axes.replace("C", "S").index(letter) for letter in expected.axes]
+    assert_array_equal(found.data.transpose(order), expected.data)
 
 
 def test_a_chain_streams_over_frames_and_colors():

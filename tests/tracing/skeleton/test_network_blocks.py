@@ -200,7 +200,7 @@ def test_a_cluster_gives_the_same_when_it_loses_a_worker(flat):
         victims = [cluster.workers[0].pid]
 
         def kill(done):
-            if done > 0.5 and victims:  # The cores are being found.
+            if victims and cluster.scheduler.tasks:  # Blocks are under way.
                 os.kill(victims.pop(), signal.SIGKILL)
 
         of_image = cl.trace_network(da.from_array(image, 40), 4, progress=kill)

@@ -46,7 +46,7 @@ class Shapes:
         self._extents = np.zeros(len(tree.areas), np.int32)
         """The longest side of each bounding box."""
         for axis, share in work.over(range(image.ndim)):
-            highs, lows = map(tree.largest, extremes[axis], share.split(1, 1))
+            highs, lows = (tree.largest(each, share) for each in extremes[axis])
             np.maximum(self._extents, highs + lows - image.shape[axis], out=self._extents)
 
         self.exact = tree.areas[1:].sum() <= max(EXACT_DEPTH * image.size, EXACT_TOTAL)

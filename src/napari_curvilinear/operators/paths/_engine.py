@@ -193,8 +193,8 @@ class _Opening:
         copy_into(upright, opened, work)
         return upright
 
-    def _domain(self, frame: Frame, before: Work) -> np.ndarray:
-        return frame.domain(self._mask, self._low, self._high, before)
+    def _domain(self, frame: Frame, work: Work) -> np.ndarray:
+        return frame.domain(self._mask, self._low, self._high, work)
 
 
 def fill_gaps(
