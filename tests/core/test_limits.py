@@ -81,6 +81,17 @@ def test_a_user_can_overrule_a_refusal(monkeypatch, size):
         cl.thin(mask)
 
 
+@pytest.mark.parametrize(("text", "count"), [("2GB", 2e9), (" 1.5 g\n", 1.5e9), ("4MiB", 2**22)])
+def test_sizes_are_read_as_people_type_them(text, count):
+    assert memory.parse_bytes(text) == count
+
+
+@pytest.mark.parametrize("text", ["", "32", "0GB", "-1GB", "1,5GB", "2 cows", "1e999GB"])
+def test_what_is_no_size_is_refused(text):
+    with pytest.raises(ValueError, match="is not a size"):
+        memory.parse_bytes(text)
+
+
 def test_the_environment_can_state_the_memory(monkeypatch):
     monkeypatch.setenv("CURVILINEAR_MEMORY", "1TiB")
     assert memory.free_memory() == 2**40

@@ -18,8 +18,10 @@ import numpy as np
 from numba.core import caching, config
 
 _RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_NEVER_COMPILED = {Path(__file__).with_name(name) for name in ("blocks.py", "cache.py", "work.py")}
-"""These run or store kernels, and give them neither a helper nor a constant."""
+_NEVER_COMPILED = {
+    Path(__file__).with_stem(name) for name in ("blocks", "cache", "memory", "parameters", "work")
+}
+"""These serve the Python around kernels, and give a kernel neither a helper nor a constant."""
 
 
 class SourceCache(caching.FunctionCache):

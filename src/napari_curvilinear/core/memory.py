@@ -4,14 +4,12 @@ import contextlib
 import math
 import numbers
 import os
-import re
 from collections.abc import Iterator
 
 from .limits import granted_memory
 
 _ALWAYS_FITS = 64 * 2**20
 _VARIABLE = "CURVILINEAR_MEMORY"
-_SIZE = re.compile(r"(?i)\s*(\d+(?:\.\d*)?)\s*([kmgt])(i?)b?\s*")
 _stated: list[float] = []
 """The sizes of the `memory_limit` blocks in force. The latest counts."""
 
@@ -83,11 +81,13 @@ def free_memory() -> int:
 
 def parse_bytes(text: str) -> float:
     """Bytes from a size such as 2GB or 512MiB."""
-    match = _SIZE.fullmatch(text)
-    if match is None or float(match[1]) == 0:
-        raise ValueError(f"{text!r} is not a size such as 2GB or 500MB")
-    number, prefix, binary = match.groups()
-    return float(number) * (1024 if binary else 1000) ** (1 + "kmgt".index(prefix.lower()))
+    import dask.utils
+
+    with contextlib.suppress(ValueError, OverflowError):
+        # A bare number may mean anything from bytes to gigabytes.
+        if text.strip()[-1:].isalpha() and (count := dask.utils.parse_bytes(text.strip())) > 0:
+            return count
+    raise ValueError(f"{text!r} is not a size such as 2GB or 500MB")
 
 
 def format_bytes(count: float) -> str:
