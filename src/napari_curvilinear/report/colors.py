@@ -1,12 +1,33 @@
-"""The color code of directions."""
+"""The color codes of directions and of a table's columns."""
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 
 from ..core.work import Work
 from ..operators.orientation.angles import azimuth
 from ..operators.orientation.field import OrientationField
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 KEY_3D = "x red, y green, z blue"
+_NAMES = {"id", "label", "component", "parent", "start_node", "end_node"}
+"""Columns whose numbers only tell things apart."""
+_NO = (0.25, 0.55, 1.0)
+_YES = (1.0, 0.6, 0.1)
+_UNKNOWN = (0.5, 0.5, 0.5)
+_OUTLYING = 1
+"""The percent of the rows at either end that may not stretch a scale of colors."""
+
+
+class Legend(NamedTuple):
+    """Colors from left to right, and the values at either end."""
+
+    colors: np.ndarray
+    low: float | bool
+    high: float | bool
 
 
 def angle_colors(angle: np.ndarray) -> np.ndarray:
@@ -43,3 +64,48 @@ def field_colors(field: OrientationField, work: Work) -> np.ndarray:
 
     work.ranges(paint, 0, len(picture), 2**16 // brightness[0].size)
     return picture
+
+
+def id_colors(ids: np.ndarray) -> np.ndarray:
+    """RGB from 0 to 1. Steps of the golden angle keep neighboring ids apart in hue."""
+    return 0.15 + 0.85 * angle_colors(ids * 0.618034 % 1 * 180)
+
+
+def length_colors(lengths: np.ndarray, longest: float) -> np.ndarray:
+    """RGB from 0 to 1: blue for short to red for ``longest``, without the darkest ends."""
+    return colormaps["turbo"](0.1 + 0.8 * lengths / (longest or 1))[:, :3]
+
+
+ANGLES = Legend(angle_colors(np.linspace(-90, 90, 13)), -90, 90)
+_RAMP = length_colors(np.linspace(0, 1, 13), 1)
+
+
+def is_numeric(column: "pd.Series") -> bool:
+    """Whether a column holds quantities, as opposed to text or yes and no."""
+    return column.dtype.kind in "iuf"
+
+
+def row_colors(column: "pd.Series") -> tuple[np.ndarray, Legend | None]:
+    """RGB for each row by its value, and a legend unless the values are mere names."""
+    if column.dtype.kind == "b":
+        colors = np.where(column.to_numpy(bool, na_value=False)[:, None], _YES, _NO)
+        return colors, Legend(np.repeat([_NO, _YES], 6, axis=0), False, True)
+    values = column.to_numpy(float) if is_numeric(column) else column.factorize(sort=True)[0]
+    is_known = column.notna().to_numpy() & np.isfinite(values)
+    known = values[is_known]
+    legend = None
+    colors = np.tile(_UNKNOWN, (len(column), 1))
+    if column.name in _NAMES or not is_numeric(column):
+        colors[is_known] = id_colors(known)
+    elif column.name == "azimuth":
+        colors[is_known] = angle_colors(known)
+        legend = ANGLES
+    elif len(known):
+        low = np.percentile(known, _OUTLYING, method="lower")
+        high = np.percentile(known, 100 - _OUTLYING, method="higher")
+        if column.name == "length" or low == high:  # Lengths have the colors of their plot.
+            low = min(0, known.min())
+            high = known.max()
+        colors[is_known] = length_colors(np.clip(known, low, high) - low, high - low)
+        legend = Legend(_RAMP, float(low), float(high))
+    return colors, legend

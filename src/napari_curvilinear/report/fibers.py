@@ -3,14 +3,13 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from ..fibers.fibers import Fibers
 from ..fibers.polylines import segments
 from ..operators.orientation import angles, statistics
 from ..operators.orientation.peaks import gathered, peak_table
-from .colors import angle_colors
+from .colors import angle_colors, length_colors
 from .orientation import draw_histogram
 
 if TYPE_CHECKING:
@@ -20,16 +19,6 @@ _AXIS_COLORS = {"x": "#e8554e", "y": "#3fae49", "z": "#4c8df6"}
 _ANGLE_BINS = 36
 _POLE_CELLS = 41
 _POLE_BLUR = np.radians(7)
-
-
-def id_colors(ids: np.ndarray) -> np.ndarray:
-    """RGB from 0 to 1. Steps of the golden angle keep neighboring ids apart in hue."""
-    return 0.15 + 0.85 * angle_colors(ids * 0.618034 % 1 * 180)
-
-
-def length_colors(lengths: np.ndarray, longest: float) -> np.ndarray:
-    """RGB from 0 to 1: blue for short to red for ``longest``, without the darkest ends."""
-    return colormaps["turbo"](0.1 + 0.8 * lengths / (longest or 1))[:, :3]
 
 
 def _directions(fibers: Fibers) -> tuple[np.ndarray, np.ndarray]:

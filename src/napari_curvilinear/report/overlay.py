@@ -5,29 +5,27 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import colormaps, patheffects
+from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
 from ..core.blocks import read_all
+from ..core.region import Region
 from ..core.work import Work
+from ..fibers.columns import title_of, unit_of
 from ..fibers.fibers import Fibers
 from ..fibers.polylines import runs
-from .fibers import id_colors
+from .colors import Legend, row_colors
+from .projection import COVERED, LONGEST_SIDE, extremes, stretched
 
-_LONGEST_SIDE = 1400
-"""Pixels of the backdrop."""
 _THUMBNAIL_SIDE = 240
 _INCHES = 7.0
-_COVERED = 0.4
-"""The share of the picture that lines may cover and still be told apart."""
 _BRIGHTEST = 0.75
 """The picture is dimmed, so that lines of any color stand out on it."""
-_BAND_PIXELS = 2**24
 _MOST_VECTOR_POINTS = 100_000
 _MOST_NUMBERED = 60
 _OUTLINED = [patheffects.withStroke(linewidth=2.5, foreground="black")]
@@ -73,10 +71,10 @@ def view_of(fibers: Fibers, image: Any, labels: Any, work: Work) -> View:
     The image covers the same field as the fibers, and may have other pixels.
     """
     planes = _planes(fibers) if len(fibers.shape) == 3 else None
-    picture = None if image is None else _stretched(_backdrop(fibers, image, planes, work))
+    picture = None if image is None else _gray(_backdrop(fibers, image, planes, work))
     if labels is not None:
         plane = labels if planes is None or labels.ndim == 2 else labels[planes[len(planes) // 2]]
-        stride = math.ceil(max(plane.shape) / _LONGEST_SIDE)
+        stride = math.ceil(max(plane.shape) / LONGEST_SIDE)
         labels = np.asarray(read_all(plane[::stride, ::stride], Work()))
     return View(planes, picture, labels)
 
@@ -87,37 +85,24 @@ def _planes(fibers: Fibers) -> range:
     table = fibers.table
     shadow = (table["length"] * table["diameter"].fillna(min(fibers.spacing))).sum()
     area = np.prod(np.multiply(fibers.shape, fibers.spacing)[1:])
-    if shadow <= _COVERED * area:
+    if shadow <= COVERED * area:
         return range(depth)
     thinnest = np.nan_to_num(2 * table["diameter"].median() / fibers.spacing[0])
-    count = min(depth, math.ceil(max(depth * _COVERED * area / shadow, thinnest)))
+    count = min(depth, math.ceil(max(depth * COVERED * area / shadow, thinnest)))
     middle = np.median(np.concatenate([line[:, 0] for line in fibers.centerlines]))
     first = int(np.clip(round(middle - count / 2), 0, depth - count))
     return range(first, first + count)
 
 
 def _backdrop(fibers: Fibers, image: Any, planes: range | None, work: Work) -> np.ndarray:
-    """The highest or the lowest values along z and in blocks of pixels, so that thin lines stay."""
+    """The highest or the lowest of the `extremes`, whichever show the lines."""
     if planes is None:
         slab = image[None]
     else:
         ratio = image.shape[0] / fibers.shape[0]
         slab = image[math.floor(planes.start * ratio) : math.ceil(planes.stop * ratio)]
-    height, width = slab.shape[1:3]
-    block = math.ceil(max(height, width) / _LONGEST_SIDE)
-    rows = block * max(1, _BAND_PIXELS // (block * width))
-    highs: list[np.ndarray] = []
-    lows: list[np.ndarray] = []
-    for first, share in work.over(range(0, height, rows)):
-        band = slab[:, first : first + rows]
-        extremes = read_all(np.stack([band.max(axis=0), band.min(axis=0)])[None], share)[0]
-        for found, plane, pick in (highs, extremes[0], np.fmax), (lows, extremes[1], np.fmin):
-            for axis in (0, 1):
-                plane = pick.reduceat(plane, np.arange(0, plane.shape[axis], block), axis)
-            found.append(plane.astype(np.float64))
-    both = np.concatenate(highs), np.concatenate(lows)
     # A filter may have turned dark lines bright before they were traced, so ask the image itself.
-    return max(both, key=lambda picture: _standing_out(fibers, picture, planes))
+    return max(extremes(slab, work), key=lambda picture: _standing_out(fibers, picture, planes))
 
 
 def _standing_out(fibers: Fibers, picture: np.ndarray, planes: range | None) -> float:
@@ -132,16 +117,10 @@ def _standing_out(fibers: Fibers, picture: np.ndarray, planes: range | None) -> 
     return abs(float(differences[tuple(pixels.T)].mean()))
 
 
-def _stretched(picture: np.ndarray) -> np.ndarray:
+def _gray(picture: np.ndarray) -> np.ndarray:
     if picture.ndim == 3:  # On colors, the lines' own would not show. Any last sample is alpha.
         picture = picture[..., : 3 if picture.shape[2] > 2 else 1].mean(axis=2)
-    finite = picture[np.isfinite(picture)]
-    if len(finite) == 0:
-        return np.zeros(picture.shape)
-    low, high = np.percentile(finite, [0.2, 99.8])
-    if low == high:
-        low, high = finite.min(), finite.max()
-    return np.nan_to_num(np.clip((picture - low) / (high - low or 1), 0, 1))
+    return stretched(picture)
 
 
 def _pieces(fibers: Fibers, planes: range | None) -> list[tuple[int, np.ndarray]]:
@@ -191,23 +170,60 @@ def draw_overlay(figure: Figure, fibers: Fibers, view: View, unit: str) -> None:
     spacing = np.array(fibers.spacing[-2:])
     top, left = -spacing / 2
     bottom, right = (np.array(fibers.shape[-2:]) - 0.5) * spacing
-    placing: dict[str, Any] = {"extent": (left, right, bottom, top)}
+    extent = left, right, bottom, top
     axes = figure.subplots()
-    picture = np.zeros((1, 1)) if view.picture is None else view.picture
-    axes.imshow(_BRIGHTEST * picture, "gray", vmin=0, vmax=1, **placing)
+    draw_backdrop(axes, view.picture, extent)
     if fibers.region is not None:
-        axes.imshow(_tint(_left_out(fibers, view.planes), (0.2, 0.35, 0.9, 0.3)), **placing)
-
-    points_per_unit = 72 * _INCHES / max(bottom - top, right - left)
-    width = np.nan_to_num(fibers.table["diameter"].median()) * points_per_unit / 4
-    width = float(np.clip(width, 0.5, 1.5))
-    _draw_lines(axes, fibers, view.planes, width, unit)
-    _draw_nodes(axes, fibers, view.planes, width)
+        box = [slice(0, n) for n in fibers.shape[-2:]]
+        box[:0] = [] if view.planes is None else [slice(view.planes.start, view.planes.stop)]
+        axes.imshow(_tint(~seen_of(fibers.region, box), (0.2, 0.35, 0.9, 0.3)), extent=extent)
+    legend, label = draw_fibers(axes, fibers, view.planes, _INCHES, unit)
+    if legend is not None:
+        draw_legend(axes, legend, label, cax=axes.inset_axes((1.02, 0.15, 0.025, 0.7)))
     if view.labels is not None:
-        _draw_regions(axes, view.labels, placing["extent"])
+        _draw_regions(axes, view.labels, extent)
     axes.set(xlim=(left, right), ylim=(bottom, top))
     axes.set_axis_off()
     _draw_scale_bar(figure, axes, unit)
+
+
+def draw_backdrop(
+    axes: Axes, picture: np.ndarray | None, extent: tuple[float, float, float, float]
+) -> None:
+    """A picture from 0 to 1, or black."""
+    gray = np.zeros((1, 1)) if picture is None else _BRIGHTEST * picture
+    axes.imshow(gray, "gray", vmin=0, vmax=1, extent=extent)
+
+
+def draw_fibers(
+    axes: Axes,
+    fibers: Fibers,
+    planes: range | None,
+    inches: float,
+    unit: str,
+    color_by: str | None = None,
+) -> tuple[Legend | None, str]:
+    """Lines and nodes for a picture that is ``inches`` long. Returns their legend and its label."""
+    points_per_unit = 72 * inches / np.multiply(fibers.shape, fibers.spacing)[-2:].max()
+    width = np.nan_to_num(fibers.table["diameter"].median()) * points_per_unit / 4
+    width = float(np.clip(width, 0.7, 1.5))
+    column = color_by or ("diameter" if fibers.is_network else "id")
+    colors, legend = row_colors(fibers.table[column])
+    _draw_lines(axes, fibers, planes, width, colors)
+    _draw_nodes(axes, fibers, planes, width)
+    ndim = len(fibers.window.axes)
+    own = unit_of(column, unit, ndim)
+    return legend, title_of(column, ndim).lower() + f" ({own})" * bool(own)
+
+
+def draw_legend(axes: Axes, legend: Legend, label: str, **placing: Any) -> None:
+    """A color bar. ``placing`` is for `Figure.colorbar`."""
+    colors = LinearSegmentedColormap.from_list("legend", legend.colors)
+    key = ScalarMappable(Normalize(legend.low, legend.high), colors)
+    bar = axes.figure.colorbar(key, **placing)
+    bar.set_label(label, parse_math=False)
+    if isinstance(legend.low, bool):
+        bar.set_ticks([0.25, 0.75], labels=["no", "yes"])
 
 
 def _tint(mask: np.ndarray, color: tuple[float, ...]) -> np.ndarray:
@@ -216,32 +232,20 @@ def _tint(mask: np.ndarray, color: tuple[float, ...]) -> np.ndarray:
     return picture
 
 
-def _left_out(fibers: Fibers, planes: range | None) -> np.ndarray:
-    """Where no plane of the view was looked at."""
-    assert fibers.region is not None
-    stride = math.ceil(max(fibers.shape[-2:]) / _LONGEST_SIDE)
-    box = tuple(slice(0, n, stride) for n in fibers.shape[-2:])
-    if planes is None:
-        return ~fibers.region.mask(box)
-    some = slice(planes.start, planes.stop, math.ceil(len(planes) / 16))
-    return ~fibers.region.mask((some, *box)).max(axis=0)
+def seen_of(region: Region, box: list[slice]) -> np.ndarray:
+    """Where some plane of a box lies in a region, at the resolution of a picture."""
+    stride = math.ceil(max(side.stop - side.start for side in box[-2:]) / LONGEST_SIDE)
+    strides = [math.ceil((box[0].stop - box[0].start) / 16), stride, stride][-len(box) :]
+    mask = region.mask(tuple(slice(s.start, s.stop, n) for s, n in zip(box, strides, strict=True)))
+    return mask.max(axis=0) if len(box) == 3 else mask
 
 
-def _draw_lines(axes: Axes, fibers: Fibers, planes: range | None, width: float, unit: str) -> None:
+def _draw_lines(
+    axes: Axes, fibers: Fibers, planes: range | None, width: float, colors: np.ndarray
+) -> None:
     pieces = _pieces(fibers, planes)
-    if fibers.is_network:
-        diameters = fibers.table["diameter"].to_numpy(float)
-        known = diameters[np.isfinite(diameters)]
-        widest = np.percentile(known, 98) if len(known) else 1
-        key = ScalarMappable(Normalize(0, widest), colormaps["rainbow"].with_extremes(bad="gray"))
-        colors = key.to_rgba(diameters)
-        bar = axes.figure.colorbar(key, axes.inset_axes((1.02, 0.15, 0.025, 0.7)), extend="max")
-        bar.set_label(f"diameter ({unit})", parse_math=False)
-    else:
-        colors = id_colors(fibers.table["id"].to_numpy())
-
     # Points closer than a pixel or two of the picture add nothing to it.
-    stride = math.ceil(2 * max(fibers.shape[-2:]) / _LONGEST_SIDE)
+    stride = math.ceil(2 * max(fibers.shape[-2:]) / LONGEST_SIDE)
     lines = [np.vstack([line[:-1:stride], line[-1]]) * fibers.spacing[-2:] for _, line in pieces]
     collection = LineCollection(
         [line[:, ::-1] for line in lines],
@@ -270,7 +274,7 @@ def _draw_regions(
     from skimage.segmentation import find_boundaries
 
     # An outline is two pixels wide, so those of a small image are made finer.
-    finer = max(1, _LONGEST_SIDE // 2 // max(labels.shape))
+    finer = max(1, LONGEST_SIDE // 2 // max(labels.shape))
     labels = labels.astype(np.int64).repeat(finer, axis=0).repeat(finer, axis=1)
     axes.imshow(_tint(find_boundaries(labels), (1, 0.9, 0, 0.9)), extent=extent, zorder=3)
     names = np.unique(labels[labels != 0])

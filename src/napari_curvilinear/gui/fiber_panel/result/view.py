@@ -1,12 +1,11 @@
 """Which rows of a scene are shown, and in what colors."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ....report.colors import angle_colors, direction_colors
-from ....report.fibers import id_colors, length_colors
+from ....report.colors import ANGLES, Legend, direction_colors, is_numeric, row_colors
 from ...framework.results.outputs import Output
 from .scene import Scene
 from .segments import Segments
@@ -16,18 +15,6 @@ if TYPE_CHECKING:
 
 ORIENTATION = "orientation"
 """The one coloring that is no column: it changes along a line."""
-_NAMES = {"id", "label", "component", "parent", "start_node", "end_node"}
-"""Columns whose numbers only tell things apart."""
-_NO = (0.25, 0.55, 1.0)
-_YES = (1.0, 0.6, 0.1)
-_UNKNOWN = (0.5, 0.5, 0.5)
-_OUTLYING = 1
-"""The percent of the rows at either end that may not stretch a scale of colors."""
-
-
-def is_numeric(column: "pd.Series") -> bool:
-    """Whether a column holds quantities, as opposed to text or yes and no."""
-    return column.dtype.kind in "iuf"
 
 
 @dataclass(frozen=True)
@@ -85,14 +72,6 @@ class View:
         )
 
 
-class Legend(NamedTuple):
-    """Colors from left to right, and the values at either end."""
-
-    colors: np.ndarray
-    low: float | bool
-    high: float | bool
-
-
 class Coloring:
     """The colors of a scene by a column or by `ORIENTATION`; by id if it has no such column."""
 
@@ -102,9 +81,9 @@ class Coloring:
         self.legend: Legend | None = None
         table = scene.fibers.table
         if by != ORIENTATION:
-            self._rows, self.legend = _row_colors(table[by if by in table else "id"])
+            self._rows, self.legend = row_colors(table[by if by in table else "id"])
         elif len(scene.space) == 2:
-            self.legend = _ANGLES
+            self.legend = ANGLES
 
     def of(self, segments: Segments) -> np.ndarray:
         """RGB for some of the scene's segments."""
@@ -117,32 +96,3 @@ class Coloring:
         scene = self._scene
         segments = scene.segments.of_rows(keep)
         return scene.lines("lines", segments.ends, self.of(segments), width=1, title=scene.noun)
-
-
-_ANGLES = Legend(angle_colors(np.linspace(-90, 90, 13)), -90, 90)
-_RAMP = length_colors(np.linspace(0, 1, 13), 1)
-
-
-def _row_colors(column: "pd.Series") -> tuple[np.ndarray, Legend | None]:
-    if column.dtype.kind == "b":
-        colors = np.where(column.to_numpy(bool, na_value=False)[:, None], _YES, _NO)
-        return colors, Legend(np.repeat([_NO, _YES], 6, axis=0), False, True)
-    values = column.to_numpy(float) if is_numeric(column) else column.factorize(sort=True)[0]
-    is_known = column.notna().to_numpy() & np.isfinite(values)
-    known = values[is_known]
-    legend = None
-    colors = np.tile(_UNKNOWN, (len(column), 1))
-    if column.name in _NAMES or not is_numeric(column):
-        colors[is_known] = id_colors(known)
-    elif column.name == "azimuth":
-        colors[is_known] = angle_colors(known)
-        legend = _ANGLES
-    elif len(known):
-        low = np.percentile(known, _OUTLYING, method="lower")
-        high = np.percentile(known, 100 - _OUTLYING, method="higher")
-        if column.name == "length" or low == high:  # Lengths have the colors of their plot.
-            low = min(0, known.min())
-            high = known.max()
-        colors[is_known] = length_colors(np.clip(known, low, high) - low, high - low)
-        legend = Legend(_RAMP, float(low), float(high))
-    return colors, legend

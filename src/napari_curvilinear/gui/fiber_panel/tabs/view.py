@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QWidget
 
 from ....core.parameters import About
 from ....fibers.columns import useful_columns
-from ....report.colors import KEY_3D
+from ....report.colors import KEY_3D, Legend, is_numeric
 from ...framework.controls.parts import Form, combo, note, offer, page, parse_numbers, row, timer
 from ...framework.controls.settings import Settings
 from ...framework.jobs import Runner, reporting
@@ -23,7 +23,7 @@ from ..canvas.focus import Focus
 from ..job import labels_output
 from ..model import Model
 from ..result.scene import Scene
-from ..result.view import ORIENTATION, Legend, Limit, View, is_numeric
+from ..result.view import ORIENTATION, Limit, View
 from ..table import cell_text, column_titles
 
 _MOST_LIMITS = 6
