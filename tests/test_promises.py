@@ -27,6 +27,8 @@ def arguments(function):
     """Words such as ``1:length!`` (second, required), ``gap=0`` and ``rule~direct`` (a choice)."""
     words = []
     for number, each in enumerate(inspect.signature(function).parameters.values()):
+        if each.kind is each.VAR_KEYWORD:
+            continue
         place = "" if each.kind is each.KEYWORD_ONLY else f"{number}:"
         words.append(
             place + each.name + ("!" if each.default is each.empty else f"={each.default!r}")

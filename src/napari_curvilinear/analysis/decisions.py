@@ -64,6 +64,7 @@ def decide(look: Look, bright: bool | None, diameter: float | None) -> Survey:
     is_saturated = (look.noise.saturated if bright else look.noise.clipped) > _SATURATED
     if is_saturated and look.noise.deviation:
         notes.append("The structures are saturated, which makes them look wider than they are.")
+    flat = look.picture.flat_axis
     return Survey(
         kind=look.kind,
         bright=bright,
@@ -77,6 +78,8 @@ def decide(look: Look, bright: bool | None, diameter: float | None) -> Survey:
         background=_background(look),
         _unit="px" if set(look.picture.spacing) == {1} else "units",
         _region=partial(_region, look),
+        spacing=look.picture.given_spacing,
+        _pixels=look.pixels if flat is None else np.expand_dims(look.pixels, flat),
     )
 
 

@@ -3,16 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.checks import Spacing
+from ..core.display import Depth, Displayed, notebook
 from ..core.parameters import About, checked
 from ..core.region import Region
+from ..core.scan import Scan
 from ..core.traits import Gives, Traits, operator
 from ..core.work import Progress, Work, Workers
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 AnyImage = Annotated[
     ArrayLike, About("A 2D or 3D image: gray, in color, a mask or labels.", setting=False)
@@ -55,8 +60,8 @@ Colors = Annotated[
 _COLOR_NAMES = "red", "green", "blue"
 
 
-@dataclass(frozen=True, eq=False)
-class Survey:
+@dataclass(frozen=True, eq=False, repr=False)
+class Survey(Displayed):
     """What `survey` found out about an image.
 
     Attributes
@@ -96,11 +101,14 @@ class Survey:
     notes: list[str]
     shape: tuple[int, ...] = field(repr=False)
     """Of the image, without its colors."""
+    spacing: tuple[float, ...]
     background: list[str] = field(repr=False)
     """Sentences on the noise and the specimen."""
     _array_shape: tuple[int, ...] = field(repr=False)
     _unit: str = field(repr=False)
     _region: Callable[[Work], Region | None] = field(repr=False)
+    _pixels: Any
+    """The channel in use, of that shape."""
 
     @property
     def region(self) -> Region | None:
@@ -148,9 +156,13 @@ class Survey:
             "description": self.describe(),
         }
 
+    def plot(self, ax: "Axes | None" = None, *, z: Depth = None, **options: Any) -> "Axes":
+        """Show the channel in use with the specimen's outline, as `Scan.plot` does."""
+        return notebook().plot(self, ax, z=z, **options)
+
     def __getstate__(self) -> dict[str, Any]:
         # The image stays behind.
-        return {**vars(self), "_region": _Known(self.region)}
+        return {**vars(self), "_region": _Known(self.region), "_pixels": None}
 
 
 @dataclass(frozen=True)
@@ -164,6 +176,12 @@ class _Known:
 def region_of(found: Survey, work: Work) -> Region | None:
     """A survey's region, as a job that can be canceled: a lazy image may have to be read for it."""
     return found._region(work)
+
+
+def image_of(found: Survey) -> Scan:
+    """The channel that was surveyed; blank once the survey has been pickled."""
+    pixels = np.broadcast_to(False, found.shape) if found._pixels is None else found._pixels
+    return Scan(pixels, "ZYX"[-len(found.shape) :], found.spacing)
 
 
 def _row(found: Survey) -> dict[str, Any]:

@@ -2,9 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .checks import as_spacing
+from .display import Depth, Displayed, notebook
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 SPACE = "ZYX"
 COLOR = "CS"
@@ -53,8 +57,8 @@ class Geometry:
         return self.space != "stage"
 
 
-@dataclass(frozen=True, eq=False)
-class Scan:
+@dataclass(frozen=True, eq=False, repr=False)
+class Scan(Displayed):
     """An image with its axes and voxel size.
 
     Attributes
@@ -99,6 +103,15 @@ class Scan:
         check_axes(self.axes, self.data.shape)
         given = self.spacing if len(self.spacing) else None
         object.__setattr__(self, "spacing", as_spacing(given, len(spatial(self.axes))))
+
+    def plot(self, ax: "Axes | None" = None, *, z: Depth = None, **options: Any) -> "Axes":
+        """Show the first frame with matplotlib, in physical coordinates, and return the axes.
+
+        Channels get a color each, and the specimen is outlined. Of a volume, ``z`` is a plane, or
+        "max" or "min" for a projection; by default the maximum or, if that is crowded, the middle
+        plane. Other keywords, such as ``cmap`` and ``vmax``, go to ``imshow``.
+        """
+        return notebook().plot(self, ax, z=z, **options)
 
 
 def spatial(axes: str) -> str:

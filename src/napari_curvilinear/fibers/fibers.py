@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.checks import as_spacing
+from ..core.display import Displayed, notebook
 from ..core.parameters import About, checked
 from ..core.work import Progress, Work, Workers
 from . import edits, finding, geometry, review
@@ -17,10 +18,11 @@ from .measures import boundaries, grid, network, points, pores, regions, summary
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, eq=False)
-class Fibers(FiberGeometry):
+@dataclass(frozen=True, eq=False, repr=False)
+class Fibers(Displayed, FiberGeometry):
     """The result of `trace_fibers`, or the branches that `trace_network` found.
 
     The table is derived from the centerlines, so the two cannot disagree. Of a table that is
@@ -373,6 +375,17 @@ class Fibers(FiberGeometry):
         from ._drawing import label_image
 
         return label_image(self, Work(progress, workers))
+
+    def plot(
+        self, ax: "Axes | None" = None, *, image: Any = None, color_by: str | None = None
+    ) -> "Axes":
+        """Show the lines with matplotlib, in physical coordinates, and return the axes.
+
+        They lie on an ``image``, on the picture that ``ax`` holds, or on black. ``color_by`` names
+        a column of the table; by default the id, or for a network the diameter. A volume is
+        projected along z, and of a crowded one only a slab.
+        """
+        return notebook().plot(self, ax, image=image, color_by=color_by)
 
     def _edited(self, edit: Callable[..., FiberGeometry], *arguments: Any) -> "Fibers":
         return with_geometry(self, edit(geometry_of(self), *arguments))

@@ -1,7 +1,128 @@
-"""Results in words."""
+"""Results in words: their key figures with units, and the doubts about them."""
+
+from collections.abc import Iterable, Mapping
+from functools import singledispatch
+from typing import Any, NamedTuple
+
+from ..analysis.survey import Survey
+from ..core.blocks import is_lazy
+from ..core.scan import Scan
+from ..fibers.columns import key_figures
+from ..fibers.fibers import Fibers
+from ..operators.orientation.field import OrientationField
+from .pages.wording import entry, number, setting, shown
+
+_MOST_PEAKS = 3
+
+
+class Description(NamedTuple):
+    """All of it is plain text."""
+
+    title: str
+    figures: dict[str, str]
+    remarks: list[str]
+    doubts: list[str]
 
 
 def counted(number: int, plural: str) -> str:
     """Such as "1 branch" and "1,200 fibers"."""
     singular = plural.removesuffix("es" if plural.endswith("ches") else "s")
     return f"{number:,} {singular if number == 1 else plural}"
+
+
+def unit_for(result: Any) -> str:
+    """The name of the unit of a result's spacing."""
+    return getattr(result, "unit", None) or ("px" if set(result.spacing) == {1} else "units")
+
+
+def _times(sizes: Iterable[float]) -> str:
+    return " × ".join(str(n) if isinstance(n, int) else f"{n:.5g}" for n in sizes)
+
+
+def _pixel_size(result: Any) -> dict[str, str]:
+    name = "Voxel size" if len(result.spacing) == 3 else "Pixel size"
+    unit = unit_for(result)
+    is_unknown = unit == "px" and set(result.spacing) == {1}
+    return {name: "not known" if is_unknown else f"{_times(result.spacing)} {unit}"}
+
+
+def _call(step: Mapping[str, Any]) -> str:
+    settings = [f"{name}={setting(value)}" for name, value in step.items() if name != "operator"]
+    return f"{step['operator']}({', '.join(settings)})"
+
+
+@singledispatch
+def describe(result: Any) -> Description:
+    """It reads no pixel of an image."""
+    raise TypeError(f"{type(result).__name__} has no description")
+
+
+@describe.register
+def _scan(scan: Scan) -> Description:
+    sizes = dict(zip(scan.axes, scan.data.shape, strict=True))
+    figures = _pixel_size(scan)
+    if unit_for(scan) != "px":
+        lengths = [sizes[letter] for letter in "ZYX" if letter in sizes]
+        field = (number(n * size) for n, size in zip(lengths, scan.spacing, strict=True))
+        figures["Field of view"] = f"{' × '.join(field)} {unit_for(scan)}"
+    if scan.time_step is not None:
+        figures["Time step"] = f"{scan.time_step:.5g} s"
+    if scan.geometry is not None:
+        origin = ", ".join(f"{at:z.5g}" for at in scan.geometry.origin)
+        figures["Origin"] = f"{origin} {unit_for(scan)} ({scan.geometry.space})"
+    if getattr(scan, "specimen", None) is not None:
+        figures["Specimen"] = "a part of the image"
+    for count, step in enumerate(getattr(scan, "steps", ()), 1):
+        figures[f"Step {count}"] = _call(step)
+    lazy = ", lazy" * is_lazy(scan.data)
+    title = f"Scan: {scan.axes} {_times(scan.data.shape)}, {scan.data.dtype.name}{lazy}"
+    remarks = [f"Its file holds {scan.series_count} images."] * (scan.series_count > 1)
+    return Description(title, figures, remarks, list(dict.fromkeys(getattr(scan, "doubts", ()))))
+
+
+@describe.register
+def _survey(found: Survey) -> Description:
+    unit = unit_for(found)
+    figures = {"Kind": found.kind, "Lines": "bright" if found.bright else "dark"}
+    if found.diameter is not None and found.diameter_range is not None:
+        narrow, wide = map(number, found.diameter_range)
+        figures["Diameter"] = f"{number(found.diameter)} {unit} ({narrow} to {wide})"
+    if found.channel is not None:
+        figures["Channel"] = str(found.channel)
+    title = f"Survey of {_times(found.shape)} {'voxels' if len(found.shape) == 3 else 'pixels'}"
+    return Description(title, figures, list(found.background), list(found.notes))
+
+
+@describe.register
+def _field(field: OrientationField) -> Description:
+    figures = _pixel_size(field) | {"Alignment": number(field.alignment())}
+    for count, peak in enumerate(field.peaks().head(_MOST_PEAKS).to_dict("records"), 1):
+        names = [name for name in ("angle", "azimuth", "elevation", "spread") if name in peak]
+        angles = ", ".join(f"{name} {shown(name, peak[name])}°" for name in names)
+        figures[f"Peak {count}"] = f"{angles}, share {peak['share']:.0%}"
+    shape = field.anisotropy.shape
+    title = f"OrientationField of {_times(shape)} {'voxels' if len(shape) == 3 else 'pixels'}"
+    return Description(title, figures, [], [])
+
+
+@describe.register
+def _fibers(fibers: Fibers) -> Description:
+    try:
+        summary = fibers.summary
+    except (KeyError, ValueError) as error:  # The user has broken the table in place.
+        return Description(f"Fibers: {counted(len(fibers), 'lines')}", {}, [], [str(error)])
+    figures = _pixel_size(fibers)
+    for name in key_figures(fibers) if len(fibers) else ():
+        title, value, unit, detail = entry(name, summary, unit_for(fibers), len(fibers.window.axes))
+        if name != "count":
+            value = f"{value} {unit.replace('1/', 'per ')}".replace(" %", "%").rstrip()
+            figures[title] = value + f" ({detail})" * bool(detail)
+    count = counted(len(fibers), "branches" if fibers.is_network else "fibers")
+    pixels = "voxels" if len(fibers.shape) == 3 else "pixels"
+    remark = fibers.length_remark if len(fibers) else ""
+    return Description(
+        f"Fibers: {count} in {_times(fibers.shape)} {pixels}",
+        figures,
+        [fibers.note] * bool(fibers.note and fibers.note not in fibers.warnings),
+        [*fibers.warnings, *[remark] * bool(remark)],
+    )

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ...core.blockwise import Locality
 from ...core.checks import ChannelAxis, Image, Spacing, as_channels, as_spacing
+from ...core.display import Displayed, notebook
 from ...core.parameters import About, checked, checked_like
 from ...core.traits import Traits, operator
 from ...core.work import Progress, Work, Workers
@@ -24,6 +25,7 @@ from .sums import Summand, cell_sums, field_sums
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 Region = Annotated[
     ArrayLike | None, About("Count only the pixels where this is not zero.", setting=False)
@@ -72,8 +74,8 @@ _SQUARE = 1.01
 """Pixels count as square up to this ratio of their sides, which allows for rounded metadata."""
 
 
-@dataclass(frozen=True, eq=False)
-class OrientationField:
+@dataclass(frozen=True, eq=False, repr=False)
+class OrientationField(Displayed):
     """The structure tensor at each pixel and what follows from it; see `orientation_field`.
 
     Vectors and tensors are in array-axis order and in physical space.
@@ -305,6 +307,17 @@ class OrientationField:
         work = Work(options["progress"], options["workers"])
         sums = cell_sums(self, mask, options["weight"], cells, work)
         return cells.table(sums, has_mask=mask is not None)
+
+    def plot(
+        self, ax: "Axes | None" = None, *, image: Any = None, z: int | Literal["max"] | None = None
+    ) -> "Axes":
+        """Show the directions with matplotlib, in physical coordinates, and return the axes.
+
+        They are colors, which are brighter where the direction is clear, or short lines on an
+        ``image`` or on the picture that ``ax`` holds. Of a volume, ``z`` is a plane, or "max" for
+        the clearest voxel along z; by default that or, if it is crowded, the middle plane.
+        """
+        return notebook().plot(self, ax, image=image, z=z)
 
     def _sum(
         self, summand: Summand, mask: Region, weight: Weight, progress: Progress, workers: Workers
