@@ -1,12 +1,14 @@
 """The engine of all work in blocks: jobs on tiles, whose results are collected or form an array."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from .blocks import Box, Tile, Unread, extent, is_lazy, tiles_between, whole
+from .blocks import Box, Tile, Unread, extent, is_lazy, whole, widened
 from .cluster import run_tasks
 from .tiling import Cost, joined_chunks
 from .work import Work
@@ -55,7 +57,7 @@ class Plan:
     """Along each axis that is tiled."""
     cost: Cost
     job_for: Callable[[Tile], Job[np.ndarray]]
-    """A job gives the result in the tile's core."""
+    """A job gives the result in the tile's core. This too can be sent to a cluster."""
     result_shape: tuple[int, ...]
     """The tiled axes, with any axes of length 1 among them, and then any colors."""
     shared: Callable[[Work], Any] | None = None
@@ -94,25 +96,25 @@ def lazy_result(plan: Plan, dtype: np.dtype, name: str) -> Any:
     ]
     chunks = [tuple(np.diff(along).tolist()) for along in edges]
     depths = {axis: plan.halo[axis] * (len(sizes) > 1) for axis, sizes in enumerate(chunks)}
-    jobs = np.empty([len(sizes) for sizes in chunks], object)
-    for number, tile in enumerate(tiles_between(edges, plan.halo)):
-        jobs.flat[number] = plan.job_for(tile), extent(plan.in_result(tile.core))
 
     # Each argument of a task is followed by the result's axes along which it is tiled.
     tiled = tuple(plan.tiled_axes)
-    arguments = [da.from_array(jobs, 1, name=False), tiled]
+    arguments = [dask.delayed(plan.job_for, pure=False), None]
+    for axis, along in zip(tiled, edges, strict=True):
+        arguments += [da.from_array(np.ravel(list(itertools.pairwise(along))), 2), (axis,)]
     for source in sources:
         colors = (-1,) * (source.ndim - len(tiled))
         blocks = da.overlap.overlap(source.rechunk((*chunks, *colors)), depths, "none")
         arguments += [blocks, tiled + colors]
     if plan.shared is not None:
         arguments += [dask.delayed(plan.shared)(Work(None, 1)), None]
+    others = {axis: n for axis, n in enumerate(plan.result_shape) if axis not in tiled}
     return da.blockwise(
-        _run_job,
+        partial(_run_job, plan.halo, plan.shape, others),
         tuple(range(len(plan.result_shape))),
         *arguments,
         adjust_chunks=dict(zip(tiled, chunks, strict=True)),
-        new_axes={axis: n for axis, n in enumerate(plan.result_shape) if axis not in tiled},
+        new_axes=others,
         align_arrays=False,
         concatenate=True,
         meta=np.empty((0,) * len(plan.result_shape), dtype),
@@ -120,6 +122,13 @@ def lazy_result(plan: Plan, dtype: np.dtype, name: str) -> Any:
     )
 
 
-def _run_job(entry: np.ndarray, *blocks: Any) -> np.ndarray:
-    job, shape = entry.item()
-    return job(list(blocks), Work(None, 1)).reshape(shape)
+def _run_job(
+    halo: Sequence[int], shape: Sequence[int], others: dict[int, int], job_for: Any, *inputs: Any
+) -> np.ndarray:
+    """The inputs are the core's ends along each axis, and then those of its job."""
+    core = tuple(slice(*ends.tolist()) for ends in inputs[: len(shape)])
+    job = job_for(Tile(core, widened(core, halo, shape)))
+    sides = list(extent(core))
+    for axis, length in others.items():
+        sides.insert(axis, length)
+    return job(list(inputs[len(shape) :]), Work(None, 1)).reshape(sides)
