@@ -1,10 +1,30 @@
-"""Image files made for tests, in formats that the package does not write."""
+"""Image files made for tests, in formats that the package does not write, and their check."""
 
+import pickle
 import struct
 
 import numpy as np
 import pydicom
+import pytest
 import tifffile
+from numpy.testing import assert_array_equal
+
+import napari_curvilinear as cl
+from napari_curvilinear.io.images.files import describe
+
+
+def assert_opens(path, data, axes, spacing, unit="µm", **options):
+    """In memory, and lazily in parts as another process would get it."""
+    scan = cl.read_image(path, **options)
+    assert (scan.axes, scan.unit) == (axes, unit)
+    assert scan.spacing == pytest.approx(spacing, rel=1e-3)
+    assert_array_equal(scan.data, data, strict=True)
+    lazy = pickle.loads(pickle.dumps(cl.read_image(path, lazy=True, **options).data))
+    part = (slice(1, None),) * data.ndim
+    assert_array_equal(lazy[part], data[part])
+    inner = describe(path, options.get("series", 0), options.get("level", 0))
+    assert_array_equal(inner.read(tuple(slice(1, n) for n in data.shape)), data[part])
+    return scan
 
 
 def write_dicom(
@@ -30,21 +50,6 @@ def write_dicom(
         files.append(folder / f"{prefix}{number}{suffix}")
         data.save_as(files[-1], enforce_file_format=True)
     return files
-
-
-def write_czi(path, scenes, sizes=(2e-6, 5e-7, 5e-7), **options):
-    """Scenes of shape TCZYX, or TCZYXS in BGR order, each as two tiles."""
-    from pylibCZIrw import czi
-
-    with czi.create_czi(str(path), **options) as file:
-        for number, scene in enumerate(scenes):
-            for t, c, z in np.ndindex(scene.shape[:3]):
-                plane = scene[t, c, z].reshape(*scene.shape[3:5], -1)
-                for left, tile in ((0, plane[:, :16]), (16, plane[:, 16:])):
-                    corner = 1000 * number + left - 70, 30
-                    file.write(tile.copy(), corner, {"T": t, "C": c, "Z": z}, scene=number)
-        scales = dict(zip(("scale_z", "scale_y", "scale_x"), sizes, strict=True))
-        file.write_metadata(channel_names={0: "actin", 1: "dna"}, **scales)
 
 
 def write_lsm(path, data):
@@ -200,3 +205,56 @@ def write_zeiss_sem(path, image):
     palette[0, 9] = 65535
     tags = [(34118, "s", 0, header, True)]
     tifffile.imwrite(path, image, metadata=None, colormap=palette, extratags=tags)
+
+
+def _nd2_item(name, value):
+    label = f"{name}\0".encode("utf-16-le")
+    if isinstance(value, dict):
+        items = b"".join(map(_nd2_item, value, value.values()))
+        size = struct.pack("<IQ", len(value), 14 + len(label) + len(items))
+        kind, payload = 11, size + items + bytes(8 * len(value))
+    elif isinstance(value, str):
+        kind, payload = 8, f"{value}\0".encode("utf-16-le")
+    elif isinstance(value, float):
+        kind, payload = 6, struct.pack("<d", value)
+    else:
+        kind, payload = 2, struct.pack("<i", value)
+    return struct.pack("BB", kind, len(label) // 2) + label + payload
+
+
+def write_nd2(path, movie, stamps=None, size=0.5):
+    """Bytes of shape TYXS in the file's order of samples, planned a second apart."""
+    count, height, width, samples = movie.shape
+    layout = {"uiWidth": width, "uiHeight": height, "uiWidthBytes": width * samples}
+    layout |= {"uiComp": samples, "uiVirtualComponents": samples, "uiSequenceCount": count}
+    layout |= {"uiBpcInMemory": 8, "uiBpcSignificant": 8, "ePixelType": 1, "eCompression": 2}
+    layout |= {"uiTileWidth": width, "uiTileHeight": height, "dCompressionParam": 0.0}
+    channel = {"uiCompCount": samples, "uiSampleIndex": 0, "uiColor": 255, "sDescription": "a"}
+    channel["pFluorescentProbe"] = {"m_sName": "none"}
+    channels = {"uiCount": 1, "uiCompCount": samples, "sPlaneNew": {"a0": channel}}
+    picture = {"sPicturePlanes": channels, "dCalibration": size, "dAspect": 1.0}
+    picture["bCalibrated"] = int(size > 0)
+    loop = {"uiCount": count, "dStart": 0.0, "dPeriod": 1000.0, "dDuration": 0.0}
+    loop |= {f"d{kind}PeriodDiff": 0.0 for kind in ("Avg", "Min", "Max")}
+    chunks = {
+        "ImageAttributesLV": _nd2_item("SLxImageAttributes", layout),
+        "ImageMetadataLV": _nd2_item("SLxExperiment", {"eType": 1, "uLoopPars": loop}),
+        "ImageMetadataSeqLV|0": _nd2_item("SLxPictureMetadata", picture),
+        **{f"ImageDataSeq|{t}": bytes(8) + frame.tobytes() for t, frame in enumerate(movie)},
+    }
+    if stamps is not None:
+        chunks["CustomData|AcqTimesCache"] = np.multiply(stamps, 1000.0).tobytes()
+    with path.open("wb") as file:
+
+        def add(name, payload, room=32):
+            start = file.tell()
+            file.write(struct.pack(f"<IIQ{room}s", 0xABECEDA, room, len(payload), name) + payload)
+            return start
+
+        add(b"ND2 FILE SIGNATURE CHUNK NAME01!", struct.pack("64s", b"Ver3.0"))
+        listing = b""
+        for name, payload in chunks.items():
+            key = f"{name}!".encode()
+            listing += key + struct.pack("<QQ", add(key, payload, 4072), len(payload))
+        listing += b"ND2 CHUNK MAP SIGNATURE 0000001!" + struct.pack("<Q", file.tell())
+        add(b"ND2 FILEMAP SIGNATURE NAME 0001!", listing)

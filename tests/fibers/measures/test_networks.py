@@ -122,7 +122,7 @@ def test_sholl_counts_each_crossing_once():
 
 @pytest.mark.parametrize("name", ["volumes/OP_1", *(f"labelled/diadem/OP_{n}" for n in (4, 5, 6))])
 def test_gold_axons_agree_with_neurom(name):
-    import neurom
+    neurom = pytest.importorskip("neurom")
     from neurom.features import morphology, section
 
     path = shared(f"data/{name}.swc")

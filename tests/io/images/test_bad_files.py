@@ -7,6 +7,7 @@ import struct
 import subprocess
 import sys
 import zlib
+from importlib.util import find_spec
 
 import mrcfile
 import nibabel
@@ -18,16 +19,18 @@ import zarr
 from PIL import Image
 
 import napari_curvilinear as cl
-from tests.support import image_files
+from tests.support import czi_files, image_files
 from tests.support.image_files import write_dicom
 from tests.support.shared import shared
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")
 VOLUME = np.random.default_rng(0).integers(0, 4000, (6, 40, 50), np.uint16)
 CAP = """
-import json, resource, sys, psutil
+import contextlib, json, resource, sys, psutil
 import dask.array, imagecodecs, mrcfile, nibabel, nrrd, pydicom, tifffile, zarr
-import h5py, hdf5plugin, liffile, nd2, pylibCZIrw.czi
+for name in ("h5py", "hdf5plugin", "liffile", "nd2", "pylibCZIrw.czi", "czifile"):
+    with contextlib.suppress(ImportError):
+        __import__(name)
 import napari_curvilinear as cl
 cap = psutil.Process().memory_info().vms + 500 * 2**20
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
@@ -43,7 +46,8 @@ print(json.dumps(messages))
 """
 WRITTEN = [".tif", ".ome.tif", ".nii", ".nii.gz", ".nrrd", ".npy"]
 CUT = [*WRITTEN, ".lzw.tif", ".pages.tif", ".png", ".jpg", ".gif", ".mha", ".z.mha", ".mrc", ".dcm"]
-INSTRUMENTS = [".czi", ".lsm", ".lif", ".ims", ".nxs", ".fei.tif", ".zeiss.tif", ".st", ".vgi"]
+HDF5 = [".ims", ".nxs"] if find_spec("h5py") else []
+INSTRUMENTS = [".czi", ".lsm", ".lif", *HDF5, ".fei.tif", ".zeiss.tif", ".st", ".vgi"]
 CASES = {
     **{f"{how}{suffix}": "truncated" for suffix in INSTRUMENTS for how in ("most", "half", "stub")},
     "cut log": "bone_rec.log is truncated",
@@ -51,7 +55,7 @@ CASES = {
     "header.vgi": "truncated",
     "huge.vgi": "header is wrong",
     "huge.lif": "header is wrong",
-    "huge.h5": "claims shape",
+    **({"huge.h5": "claims shape"} if HDF5 else {}),
     **{f"{how}{suffix}": "truncated" for suffix in CUT for how in ("half", "stub")},
     **{
         f"huge{suffix}": "header is wrong"
@@ -139,19 +143,26 @@ def cut_copies(whole, folder, suffix):
         (folder / f"{how}{suffix}").write_bytes(whole[:size])
 
 
-def make_instruments(folder):
+def make_hdf5(folder):
     import h5py
 
-    small = (VOLUME // 16).astype(np.uint8)
-    image_files.write_czi(folder / "a.czi", [VOLUME[None, None]])
-    image_files.write_lsm(folder / "a.lsm", VOLUME.reshape(1, 2, 3, 40, 50))
-    image_files.write_lif(folder / "a.lif", small[None], {3: 1e-6, 2: 1e-6, 1: 1e-6})
     image_files.write_ims(folder / "a.ims", VOLUME[None, None])
     image_files.write_nexus(folder / "a.nxs", VOLUME, {})
+    with h5py.File(folder / "huge.h5", "w") as file:
+        file.create_dataset("data", (10**6,) * 3, "u1", chunks=(64,) * 3)
+
+
+def make_instruments(folder):
+    if HDF5:
+        make_hdf5(folder)
+    small = (VOLUME // 16).astype(np.uint8)
+    cut_copies((czi_files.FOLDER / "scenes.czi").read_bytes(), folder, ".czi")
+    image_files.write_lsm(folder / "a.lsm", VOLUME.reshape(1, 2, 3, 40, 50))
+    image_files.write_lif(folder / "a.lif", small[None], {3: 1e-6, 2: 1e-6, 1: 1e-6})
     image_files.write_fei(folder / "a.fei.tif", small[0])
     image_files.write_zeiss_sem(folder / "a.zeiss.tif", small[0])
     mrcfile.write(folder / "a.st", VOLUME)
-    for suffix in INSTRUMENTS[:-1]:
+    for suffix in INSTRUMENTS[1:-1]:
         assert cl.read_image(folder / f"a{suffix}").data.shape[-2:] == (40, 50)
         cut_copies((folder / f"a{suffix}").read_bytes(), folder, suffix)
     for name in ("a", "most", "half", "stub", "header", "huge"):
@@ -171,8 +182,6 @@ def make_instruments(folder):
     (folder / "huge.lif").write_bytes(
         struct.pack("<IIBI", 0x70, 2 * count + 5, 0x2A, count) + lif[13:]
     )
-    with h5py.File(folder / "huge.h5", "w") as file:
-        file.create_dataset("data", (10**6,) * 3, "u1", chunks=(64,) * 3)
 
 
 def make_huge(folder):

@@ -1,14 +1,12 @@
 """What microscopes and scanners write opens with its pixels, axes and voxel size."""
 
 import os
-import pickle
 import shutil
 import sys
 import types
+from importlib.util import find_spec
 
 import dask.array as da
-import h5py
-import hdf5plugin
 import mrcfile
 import numpy as np
 import pytest
@@ -18,8 +16,10 @@ from numpy.testing import assert_array_equal
 import napari_curvilinear as cl
 from napari_curvilinear.io.images.files import describe, is_one_image
 from napari_curvilinear.io.images.formats import other
+from tests.support import czi_files
 from tests.support import image_files as make
 from tests.support.command import curvilinear
+from tests.support.image_files import assert_opens
 from tests.support.shared import shared
 
 DATA = np.random.default_rng(0).integers(0, 4000, (3, 2, 5, 20, 30), np.uint16)
@@ -28,32 +28,50 @@ BYTES = (DATA // 16).astype(np.uint8)
 PICTURE = np.random.default_rng(0).integers(0, 255, (96, 128), np.uint8)
 
 
-def assert_opens(path, data, axes, spacing, unit="µm", **options):
-    """In memory, and lazily in parts as another process would get it."""
-    scan = cl.read_image(path, **options)
-    assert (scan.axes, scan.unit) == (axes, unit)
-    assert scan.spacing == pytest.approx(spacing, rel=1e-3)
-    assert_array_equal(scan.data, data, strict=True)
-    lazy = pickle.loads(pickle.dumps(cl.read_image(path, lazy=True, **options).data))
-    part = (slice(1, None),) * data.ndim
-    assert_array_equal(lazy[part], data[part])
-    inner = describe(path, options.get("series", 0), options.get("level", 0))
-    assert_array_equal(inner.read(tuple(slice(1, n) for n in data.shape)), data[part])
-    return scan
+def test_czi_scenes_made_of_tiles():
+    path, movie = czi_files.FOLDER / "scenes.czi", czi_files.MOVIE
+    assert assert_opens(path, movie, "TCZYX", (2, 0.5, 0.5)).series_count == 2
+    assert_opens(path, movie[0, 0, :, :5], "ZYX", (2, 0.5, 0.5), series=1)
+    assert describe(path).channels == ("actin", "dna")
 
 
-@pytest.mark.parametrize("options", [{}, {"compression_options": "zstd1:ExplicitLevel=1"}])
-def test_czi_scenes_made_of_tiles(tmp_path, options):
-    make.write_czi(tmp_path / "a.czi", [DATA, DATA[:1, :1, :3, :9]], **options)
-    assert assert_opens(tmp_path / "a.czi", DATA, "TCZYX", (2, 0.5, 0.5)).series_count == 2
-    assert_opens(tmp_path / "a.czi", VOLUME[:3, :9], "ZYX", (2, 0.5, 0.5), series=1)
-    assert describe(tmp_path / "a.czi").channels == ("actin", "dna")
+def test_czi_in_color_without_a_scale():
+    assert_opens(czi_files.FOLDER / "color.czi", czi_files.COLORS, "YXS", (1, 1), None)
 
 
-def test_czi_in_color_without_a_scale(tmp_path):
-    colors = np.moveaxis(BYTES[:, 0, 0], 0, -1)
-    make.write_czi(tmp_path / "a.czi", [colors[None, None, None, ..., ::-1]], (0, 0, 0))
-    assert_opens(tmp_path / "a.czi", colors, "YXS", (1, 1), None)
+def test_czi_whose_only_channel_is_the_second():
+    path = czi_files.FOLDER / "second_channel.czi"
+    assert_opens(path, czi_files.MOVIE[0, 1], "ZYX", (2, 0.5, 0.5))
+
+
+def test_nd2_colors_are_turned_round(tmp_path):
+    movie = BYTES[0, :, :3, :, :28].transpose(0, 2, 3, 1)
+    make.write_nd2(tmp_path / "a.nd2", movie[..., ::-1])
+    assert assert_opens(tmp_path / "a.nd2", movie, "TYXS", (0.5, 0.5)).time_step == 1
+
+
+def ome_with_stamps(path, stamps):
+    planes = {"DeltaT": [1000 * stamp for stamp in stamps], "DeltaTUnit": ["ms"] * 3}
+    tifffile.imwrite(path, VOLUME[:3], metadata={"axes": "TYX", "Plane": planes})
+
+
+STAMPED = {
+    "a.czi": lambda path, stamps: czi_files.with_stamps(path, np.add(stamps, 45000), "2020-01-01"),
+    "days.czi": lambda path, stamps: czi_files.with_stamps(
+        path, 43831.4 + np.divide(stamps, 86400), "2020-01-01"
+    ),
+    "a.nd2": lambda path, stamps: make.write_nd2(path, BYTES[:, 0, 0, :, :28, None], stamps),
+    "a.ome.tif": ome_with_stamps,
+}
+
+
+@pytest.mark.parametrize("name", STAMPED)
+def test_time_stamps_give_the_time_step(tmp_path, name):
+    STAMPED[name](tmp_path / name, [7, 9.55, 12])
+    assert cl.read_image(tmp_path / name).time_step == pytest.approx(2.5)
+    STAMPED[name](tmp_path / name, [7, 8, 68])
+    with pytest.warns(UserWarning, match="frames are 1 to 60 s apart"):
+        assert cl.read_image(tmp_path / name).time_step is None
 
 
 def test_lsm_positions_are_series_and_thumbnails_are_not(tmp_path):
@@ -72,61 +90,6 @@ def test_lif_tiles_time_and_colors(tmp_path):
     colors = np.moveaxis(BYTES[:, 0], 0, -1).copy()
     make.write_lif(path, colors, {4: 1.5, **plane}, colors=True)
     assert assert_opens(path, colors[..., ::-1], "TYXS", (0.5, 0.25)).time_step == 1.5
-
-
-def test_imaris_without_its_padding(tmp_path):
-    make.write_ims(tmp_path / "a.ims", DATA)
-    assert assert_opens(tmp_path / "a.ims", DATA, "TCZYX", (2, 0.5, 0.25)).time_step == 60
-    assert_opens(tmp_path / "a.ims", DATA[..., ::2, ::2], "TCZYX", (2, 1, 0.5), level=1)
-    assert describe(tmp_path / "a.ims").channels == ("actin", "")
-
-
-def test_hdf5_datasets_largest_first(tmp_path):
-    path = tmp_path / "a.h5"
-    with h5py.File(path, "w") as file:
-        file["a/labels"] = VOLUME[:3]
-        file["a/labels"].attrs["element_size_um"] = np.float32([2, 0.1, 0.1])
-        file.create_dataset("raw", data=VOLUME.T, **hdf5plugin.Blosc())
-        for dimension, label in zip(file["raw"].dims, "xyz", strict=True):
-            dimension.label = label
-        file["list"] = np.arange(9000)
-        file["words"] = [[b"a", b"b"]] * 2
-    assert assert_opens(path, VOLUME, "ZYX", (1, 1, 1), None).series_count == 2
-    with h5py.File(path):  # The user may have it open too.
-        assert_opens(path, VOLUME[:3], "ZYX", (2, 0.1, 0.1), series=1)
-
-
-@pytest.mark.parametrize(
-    ("first", "axes", "spacing", "time_step"),
-    [
-        (("z", np.arange(5) * -2e-3, "mm"), "ZYX", (2, 0.5, 0.25), None),
-        (("time", np.arange(5) * 40, "ms"), "TYX", (0.5, 0.25), 0.04),
-        (("rotation_angle", np.arange(5), "degree"), "QYX", (0.5, 0.25), None),
-    ],
-)
-def test_nexus_axes_by_their_units(tmp_path, first, axes, spacing, time_step):
-    plane = {"y": (np.arange(21) * 500, "nm"), "x": (np.arange(30) / 4, "um")}
-    make.write_nexus(tmp_path / "a.nxs", VOLUME, {first[0]: first[1:], **plane})
-    assert assert_opens(tmp_path / "a.nxs", VOLUME, axes, spacing).time_step == time_step
-
-
-@pytest.mark.parametrize("kind", ["virtual", "link"])
-def test_hdf5_data_in_another_file(tmp_path, kind):
-    with h5py.File(tmp_path / "pixels.h5", "w") as file:
-        file["data"] = VOLUME
-    with h5py.File(tmp_path / "a.nxs", "w") as file:
-        group = file.create_group("entry")
-        group.attrs.update(NX_class="NXdata", signal="data")
-        if kind == "link":
-            group["data"] = h5py.ExternalLink("pixels.h5", "data")
-        else:
-            layout = h5py.VirtualLayout(VOLUME.shape, VOLUME.dtype)
-            layout[:] = h5py.VirtualSource("pixels.h5", "data", VOLUME.shape)
-            group.create_virtual_dataset("data", layout)
-    assert_opens(tmp_path / "a.nxs", VOLUME, "ZYX", (1, 1, 1), None)
-    (tmp_path / "pixels.h5").unlink()
-    with pytest.raises(FileNotFoundError, match=r"a\.nxs: .*pixels\.h5.* is missing"):
-        cl.read_image(tmp_path / "a.nxs")
 
 
 def test_vgstudio_from_either_file_and_after_renaming(tmp_path):
@@ -196,14 +159,19 @@ def test_zeiss_without_a_bar_keeps_every_row(tmp_path, kind):
 def by_its_library(path, series):
     import liffile
     import nd2
-    from pylibCZIrw import czi
 
     if path.suffix == ".nd2":
         return nd2.imread(path)
     if path.suffix == ".lif":
         data = liffile.imread(path, series)
         return data.transpose(1, 2, 0, 3) if series == 1 else data
+    if path.suffix == ".czi" and find_spec("czifile"):
+        import czifile
+
+        return czifile.imread(path, scene=series)
     if path.suffix == ".czi":
+        from pylibCZIrw import czi
+
         with czi.open_czi(str(path)) as file:
             return np.stack([file.read(plane={"Z": z}, scene=series)[..., 0] for z in range(2)])
     data = tifffile.imread(path)
@@ -234,26 +202,27 @@ def test_real_files(tmp_path, name, series, axes, spacing, unit, time_step):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
 def test_names_that_are_not_utf8(tmp_path):
-    make.write_czi(tmp_path / "a.czi", [DATA])
-    make.write_ims(tmp_path / "a.ims", DATA)
+    data = czi_files.MOVIE
+    shutil.copy(czi_files.FOLDER / "scenes.czi", tmp_path)
     for suffix in (".nii.gz", ".nrrd", ".zarr", ".ome.tif"):
-        cl.write_image(DATA, tmp_path / os.fsdecode(b"\xb5" + suffix.encode()), axes="TCZYX")
+        cl.write_image(data, tmp_path / os.fsdecode(b"\xb5" + suffix.encode()), axes="TCZYX")
     for path in list(tmp_path.iterdir()):
         odd = path.rename(tmp_path / (os.fsdecode(b"5\xb5m") + path.name))
-        assert_array_equal(cl.read_image(odd).data, DATA)
+        assert_array_equal(cl.read_image(odd).data, data)
 
 
 @pytest.mark.parametrize(
     ("suffix", "module", "package"),
     [
-        (".czi", "pylibCZIrw.czi", "pylibCZIrw"),
+        (".czi", "pylibCZIrw.czi", "(pylibCZIrw|czifile)"),
         (".lif", "liffile", "liffile"),
         (".nd2", "nd2", "nd2"),
         (".ims", "h5py", "h5py"),
     ],
 )
 def test_a_missing_library_gives_its_install_line(tmp_path, monkeypatch, suffix, module, package):
-    monkeypatch.setitem(sys.modules, module, None)
+    for name in (module, "czifile"):
+        monkeypatch.setitem(sys.modules, name, None)
     monkeypatch.setattr(other, "_extensions", tuple)
     (tmp_path / f"a{suffix}").write_bytes(bytes(99))
     with pytest.raises(ValueError, match=rf"a\{suffix}: its format needs .*pip install {package}$"):

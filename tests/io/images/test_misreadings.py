@@ -16,6 +16,7 @@ from pydicom.encaps import encapsulate
 
 import napari_curvilinear as cl
 from napari_curvilinear.core.scan import Geometry
+from napari_curvilinear.io.images.files import describe
 from tests.support.command import curvilinear
 from tests.support.image_files import write_dicom
 
@@ -381,3 +382,37 @@ def test_a_streamed_result_gets_a_pyramid(tmp_path):
     curvilinear("tophat", tmp_path / "a.tif", tmp_path / "b.zarr", "--radius", 2, "--memory", "2MB")
     finest, coarser = (cl.read_image(tmp_path / "b.zarr", level=level).data for level in (0, 1))
     assert_array_equal(coarser, finest[::2, ::2])
+
+
+@pytest.mark.parametrize(
+    ("shape", "options"),
+    [
+        ((70, 90), {"compression": "lzw", "rowsperstrip": 8, "predictor": True}),
+        ((5, 70, 90), {"compression": "zlib", "tile": (32, 16), "byteorder": ">"}),
+        ((70, 90, 3), {"compression": "jpeg", "tile": (16, 32)}),
+        ((2, 3, 70, 90), {"compression": "zstd", "rowsperstrip": 9, "planarconfig": "separate"}),
+        ((20, 70, 90), {"compression": "zlib", "tile": (16, 16, 16), "volumetric": True}),
+        ((2, 70, 90), {"tile": (16, 16), "ome": True, "metadata": {"axes": "CYX"}}),
+    ],
+)
+def test_a_large_tiff_page_is_read_by_strips_or_tiles(tmp_path, monkeypatch, shape, options):
+    monkeypatch.setattr("napari_curvilinear.io.images.formats.tiff.reading.BLOCK_BYTES", 1000)
+    dtype = "u1" if shape[-1] == 3 else "u2"
+    pixels = np.random.default_rng(0).integers(0, 255, shape, dtype)
+    colors = "rgb" if 3 in shape else "minisblack"
+    tifffile.imwrite(tmp_path / "a.tif", pixels, photometric=colors, **options)
+    expected = tifffile.imread(tmp_path / "a.tif")
+    expected = np.moveaxis(expected, 1, -1) if "planarconfig" in options else expected
+    stored = describe(tmp_path / "a.tif")
+    assert stored.grain[stored.axes.index("Y")] < 70
+    for block in (
+        [slice(0, n) for n in stored.shape],
+        [slice(n // 2, n - n // 9) for n in stored.shape],
+    ):
+        assert_array_equal(stored.read(tuple(block)), expected[tuple(block)])
+
+
+def test_a_compressed_tiff_plane_above_16_mib(tmp_path):
+    plane = np.add.outer(np.arange(2100, dtype="f4"), np.arange(2100, dtype="f4"))
+    tifffile.imwrite(tmp_path / "a.tif", plane, compression="zstd")
+    assert_array_equal(cl.read_image(tmp_path / "a.tif").data, plane)

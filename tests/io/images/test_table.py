@@ -111,6 +111,7 @@ def test_the_table_and_the_help_import_no_library_of_a_format(tmp_path):
     )
     loaded = set(python(code, tmp_path).splitlines()[-1].split()) - sys.stdlib_module_names
     assert "napari_curvilinear" in loaded
+    loaded.discard("_missing_stdlib_info")  # Python's own, from 3.15 on.
     assert loaded <= {"napari_curvilinear", "numpy", "click", "lazy_loader"}
 
 

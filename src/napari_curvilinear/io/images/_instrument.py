@@ -8,11 +8,14 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...core.blocks import Box, extent
-from ._stored import Stored, check_choice, in_usual_order, reordered
+from ._stored import Stored, check_choice, in_usual_order, reordered, with_note
 
 _SPARE_LETTERS = "QRUVWABDEFGH"
+_JITTER = 0.25
+"""The part of a step by which frames may be early or late, and still count as evenly timed."""
 
 
 def letters_for(labels: Sequence[str], known: Mapping[str, str]) -> str:
@@ -73,6 +76,19 @@ def locate(series: int, counts: Sequence[int]) -> tuple[int, int]:
     return image, series - sum(counts[:image])
 
 
+def timed(stored: Stored, seconds: ArrayLike) -> Stored:
+    """The image with the time step that its frames' stamps show, whatever was planned."""
+    stamps = np.asarray(seconds, float)
+    if len(stamps) < 2 or not (np.abs(stamps) < 1e15).all() or (np.diff(stamps) <= 0).any():
+        return stored
+    line, step = np.linspace(stamps[0], stamps[-1], len(stamps), retstep=True)
+    gaps = np.diff(stamps)
+    if np.abs(stamps - line).max() <= _JITTER * step:
+        return replace(stored, time_step=float(step))
+    note = f"Its frames are {gaps.min():.4g} to {gaps.max():.4g} s apart, so it has no time step."
+    return with_note(replace(stored, time_step=None), note)
+
+
 def as_scanned(stored: Stored) -> Stored:
     """The image without its axes of length 1, in our order. An xz scan becomes a plane."""
     lengths = dict(zip(stored.axes, stored.shape, strict=True))
@@ -82,6 +98,6 @@ def as_scanned(stored: Stored) -> Stored:
         kept = kept.replace("Z", "Y")
         sizes = {a.replace("Z", "Y"): size for a, size in stored.sizes.items() if a != "Y"}
         note = "It was scanned in the xz plane, so its Y axis runs along the microscope's z."
-        stored = replace(stored, axes=kept, sizes=sizes, notes=(*stored.notes, note))
+        stored = with_note(replace(stored, axes=kept, sizes=sizes), note)
     outer = "".join(letter for letter in kept if letter not in "YXS")
     return in_usual_order(reordered(stored, outer + "YX" + "S" * ("S" in kept)))

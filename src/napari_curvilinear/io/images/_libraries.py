@@ -3,9 +3,6 @@
 import importlib
 from typing import Any
 
-_PACKAGES = {"pylibCZIrw.czi": "pylibCZIrw"}
-"""The name to install, where that is not the module's."""
-
 
 class MissingLibraryError(ValueError):
     """A file is good, for all we know, but nothing that is installed reads it."""
@@ -16,7 +13,6 @@ def library(module: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package = _PACKAGES.get(module, module)
         raise MissingLibraryError(
-            f"its format needs {package}, which did not load ({error}); run: pip install {package}"
+            f"its format needs {module}, which did not load ({error}); run: pip install {module}"
         ) from None

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from ...core.scan import Geometry, Scan
 
 
+@np.errstate(all="ignore")
 def placed(origin: ArrayLike, steps: ArrayLike) -> tuple[dict[str, float], Geometry]:
     """Voxel size and geometry from the step along X, Y and perhaps Z: a row each, in 2D or 3D."""
     given = np.array(steps, float)[:3, :3]
@@ -13,13 +14,13 @@ def placed(origin: ArrayLike, steps: ArrayLike) -> tuple[dict[str, float], Geome
     rows = np.zeros((3, 3))
     rows[: len(given), : given.shape[1]] = given
     sizes = np.linalg.norm(rows, axis=1)
-    if not (np.isfinite(sizes).all() and np.isfinite(start).all() and sizes[:2].all()):
+    normal = np.cross(rows[0], rows[1])
+    if not (np.isfinite([*sizes, *start, *normal]).all() and normal.any()):
         raise ValueError(f"its orientation is not valid: the steps are {given.tolist()}")
     if not sizes[2]:
-        normal = np.cross(rows[0], rows[1])
-        rows[2] = normal / np.linalg.norm(normal)
-        sizes[2] = 1
-    directions = tuple(map(tuple, (rows / sizes[:, None] + 0.0)[::-1].tolist()))
+        rows[2] = normal
+    units = rows / np.linalg.norm(rows, axis=1, keepdims=True) + 0.0
+    directions = tuple(map(tuple, units[::-1].tolist()))
     start = np.pad(start, (0, 3 - len(start))) + 0.0
     return dict(zip("XYZ", sizes.tolist(), strict=True)), Geometry(
         tuple(start.tolist()), directions

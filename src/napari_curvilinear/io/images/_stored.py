@@ -1,6 +1,7 @@
 """An image in a file: what its header says, and a way to read any block of it."""
 
 import dis
+import errno
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -73,7 +74,7 @@ class Stored:
     def lacks_z_step(self) -> bool:
         """Whether a volume has a pixel size but no distance between its slices."""
         is_volume = "Z" in self.axes and self.shape[self.axes.index("Z")] > 1
-        return is_volume and self.has_pixel_size and not 0 < abs(self.sizes.get("Z", 0)) < math.inf
+        return is_volume and self.has_pixel_size and not self.sizes.get("Z")
 
     @property
     def spacing(self) -> tuple[float, ...]:
@@ -95,8 +96,20 @@ def reading(path: Path) -> Iterator[None]:
         if isinstance(error, FileNotFoundError | PermissionError):
             raise type(error)(f"cannot read {path}: {cause}") from None
         if not _is_our_own(error):
-            cause = f"it is truncated, damaged or of another format ({cause})"
+            cause = _foreign_cause(error, cause)
         raise ValueError(f"cannot read {path}: {cause}") from error
+
+
+def _foreign_cause(error: Exception, text: str) -> str:
+    """A library's failure does not show whether the file or the library is at fault."""
+    if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL, errno.EOVERFLOW):
+        return f"the system could not read it ({text})"
+    if isinstance(error, ImportError | NotImplementedError):
+        return f"it needs something that the installed libraries lack ({text})"
+    return (
+        f"its reader failed ({text}); it may be truncated, damaged or of another format, or hold "
+        "something that the installed libraries cannot read"
+    )
 
 
 def _is_our_own(error: Exception) -> bool:
@@ -110,6 +123,11 @@ def _is_our_own(error: Exception) -> bool:
     # A builtin, such as int on a damaged field, fails in our frame too, but not at a raise.
     at_raise = dis.opname[frame.f_code.co_code[origin.tb_lasti]] == "RAISE_VARARGS"
     return at_raise and frame.f_globals.get("__name__", "").startswith(f"{_IO_PACKAGE}.")
+
+
+def with_note(stored: Stored, note: str) -> Stored:
+    """The same image, with one more thing to warn of."""
+    return replace(stored, notes=(*stored.notes, note))
 
 
 def check_choice(name: str, number: int, count: int) -> None:

@@ -18,6 +18,7 @@ from ...core.work import Progress, Work, Workers
 from ..atomic import atomic, check_target
 from ..names import readable
 from ..units import normal_unit
+from ._calibration import upright, with_valid_sizes
 from ._layout import as_noted
 from ._libraries import MissingLibraryError
 from ._slices import describe_stack, slice_files
@@ -68,7 +69,7 @@ def describe(
     """What the headers of a file or folder say."""
     path = Path(os.path.abspath(path))  # Workers may run in another folder.
     dtype = raw_dtype(dtype)
-    with reading(path):
+    with reading(path), np.errstate(all="ignore"):  # Impossible numbers are refused below.
         if not path.exists():
             raise FileNotFoundError("there is no such file or folder")
         if path.is_file() and path.stat().st_size == 0:
@@ -104,8 +105,14 @@ def describe(
             raise ValueError(f"it holds {stored.dtype}, not numbers")
         if 0 in stored.shape:
             raise ValueError(f"it has no pixels: its shape is {stored.shape}")
+        if stored.nbytes >= 2**63:
+            raise ValueError(f"its header is wrong: it claims shape {stored.shape}")
         check_axes(stored.axes, stored.shape)
-    return naming(stored, path)
+        return naming(_calibrated(stored), path)
+
+
+def _calibrated(stored: Stored) -> Stored:
+    return upright(with_valid_sizes(stored), interpolate=stored.dtype.kind == "f")
 
 
 def _may_be_raw(path: Path) -> bool:
@@ -138,7 +145,7 @@ def describe_together(files: Sequence[Path]) -> Stored:
         kind = format_of(files[0])
         alike = all(file.is_file() and format_of(file) is kind for file in files)
         if alike and kind is not None and kind.describe_files:
-            return kind.describe_files(list(files), 0)
+            return _calibrated(kind.describe_files(list(files), 0))
         return describe_stack(files, describe)
 
 
@@ -169,7 +176,7 @@ def load(stored: Stored, path: Path, lazy: bool | None, work: Work) -> Scan:
         raise TooLargeError(f"cannot read {path}: {cause}{cure}") from None
     if lazy and not stored.complete:  # Find out now, and not in the middle of a job.
         stored.read(tuple(slice(n - 1, n) for n in stored.shape))
-    timed = "T" in stored.axes and 0 < (stored.time_step or 0) < np.inf
+    timed = "T" in stored.axes and 0 < (stored.time_step or 0) < 1e15
     return Scan(
         data,
         stored.axes,

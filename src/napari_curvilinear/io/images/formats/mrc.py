@@ -43,7 +43,7 @@ def describe(path: Path, series: int, level: int) -> Stored:
     cell = {a: (float(header.cella[a.lower()]), int(header[f"m{a.lower()}"])) for a in "XYZ"}
     sizes = {a: float(f"{side / n:.7g}") for a, (side, n) in cell.items() if side > 0 and n > 0}
     stored = after_header(path, _HEADER_BYTES + int(header.nsymbt), shape, dtype, axes)
-    return in_usual_order(replace(stored, sizes=sizes, unit="Å" if "X" in sizes else None))
+    return in_usual_order(replace(stored, sizes=sizes, unit="Å"))
 
 
 FORMAT = Format(

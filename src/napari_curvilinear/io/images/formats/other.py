@@ -53,7 +53,7 @@ def describe(path: Path, series: int, level: int) -> Stored:
         partial(_read, data),
         data.chunksize,
         sizes=sizes,
-        unit="µm" if "X" in sizes else None,
+        unit="µm",
         complete=False,
         series=len(image.scenes),
         channels=tuple(map(str, image.channel_names)),

@@ -39,6 +39,23 @@ def text(value: Any) -> str:
     return "" if value is None else str(value).strip("\0 ")
 
 
+def missing(group: Any, name: str) -> FileNotFoundError:
+    """The error for a member of a group that leads nowhere."""
+    link = group.get(name, getlink=True)
+    target = getattr(link, "filename", None) or getattr(link, "path", name)
+    return FileNotFoundError(f"its data, {target}, is missing; keep the files together")
+
+
+def member(group: Any, name: str) -> Any:
+    """What lies at a path below a group, perhaps in other files."""
+    node = group["/" if name.startswith("/") else "."]
+    for part in filter(None, name.split("/")):
+        if (child := node.get(part)) is None:
+            raise missing(node, part)
+        node = child
+    return node
+
+
 def _read(path: Path, name: str, block: Box) -> np.ndarray:
     with opened(path) as file:
         return file[name][block]
@@ -52,13 +69,19 @@ def _check_readable(dataset: Any) -> None:
         if not h5py.h5z.filter_avail(code):
             library("hdf5plugin")
             raise ValueError(f"it is compressed with HDF5 filter {code}, which cannot be decoded")
-    # HDF5 would give zeros for the parts of a virtual dataset whose file is gone.
-    folder = Path(dataset.file.filename).parent
     for source in dataset.virtual_sources() if dataset.is_virtual else ():
-        name = source.file_name
-        places = folder / name, folder / Path(name).name
-        if name != "." and "%" not in name and not any(place.exists() for place in places):
-            raise FileNotFoundError(f"its data file {name} is missing; keep the files together")
+        if "%" not in source.file_name + source.dset_name:  # A pattern ends where its files do.
+            _check_source(Path(dataset.file.filename), source.file_name, source.dset_name)
+
+
+def _check_source(own: Path, file_name: str, name: str) -> None:
+    """HDF5 would give zeros for the part of a virtual dataset whose source is gone."""
+    places = [own.parent / file_name, own.parent / Path(file_name).name]
+    path = own if file_name == "." else next(filter(Path.is_file, places), None)
+    if path is None:
+        raise FileNotFoundError(f"its data file {file_name} is missing; keep the files together")
+    with opened(path) as file:
+        _check_readable(member(file, name))
 
 
 def pixels(path: Path, name: str, dataset: Any, axes: str) -> Stored:

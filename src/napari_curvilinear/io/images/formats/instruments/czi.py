@@ -1,19 +1,18 @@
-"""Zeiss CZI, through pylibCZIrw. Each scene is a series, with its tiles put together."""
+"""Zeiss CZI. Each scene is a series, with its tiles put together."""
 
-import contextlib
-from collections.abc import Iterator
+import struct
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
 from .....core.blocks import Box
-from ..._instrument import as_scanned, gather, letters_for
-from ..._libraries import library
+from ..._instrument import as_scanned, gather, letters_for, timed
 from ..._stored import Stored, check_choice
 from ...format import Format
+from ._czi_libraries import opened
 
 _DIMENSIONS = "BVIRHTCZ"
 """Block, view, illumination, rotation and phase; then time, channel and depth."""
@@ -27,19 +26,9 @@ _DTYPES = {
 }
 _TILE = 4096
 """A larger plane is read in parts of this side."""
-
-
-@contextlib.contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    czi = library("pylibCZIrw.czi")
-    with path.open("rb") as file:
-        if file.read(10) != b"ZISRAWFILE":
-            raise ValueError("it is truncated or not CZI: it lacks the mark at its start")
-        # The library takes only names that the system's locale can spell.
-        alias = Path(f"/dev/fd/{file.fileno()}")
-        name = alias if not str(path).isascii() and alias.exists() else path
-        with czi.open_czi(str(name)) as document:
-            yield document
+_IMAGE = "Metadata/Information/Image"
+_DAY_ZERO = date(1899, 12, 30)
+"""Some programs count their time stamps in days from this one, and not in seconds."""
 
 
 @dataclass(frozen=True)
@@ -47,97 +36,125 @@ class _Scene:
     path: Path
     number: int | None
     corner: tuple[int, int]
-    """Its y and x in the file's plane."""
+    """Its x and y in the file's plane."""
     indices: dict[str, list[int]]
     """The file's numbers along each dimension, which need not start at 0."""
+    kinds: dict[tuple[int, ...], str]
+    """The pixel type of each plane that was recorded, by its numbers."""
     dtype: np.dtype
 
     def __call__(self, block: Box) -> np.ndarray:
         outer = len(self.indices)
         rows, columns, samples = block[outer:]
-        top, left = self.corner
-        area = (
-            left + columns.start,
-            top + rows.start,
-            columns.stop - columns.start,
-            rows.stop - rows.start,
-        )
-        with _opened(self.path) as document:
+        left, top = self.corner
+        size = columns.stop - columns.start, rows.stop - rows.start
+        area = left + columns.start, top + rows.start, *size
+        with opened(self.path) as file:
 
             def plane(index: tuple[int, ...]) -> np.ndarray:
                 place = {d: run[i] for (d, run), i in zip(self.indices.items(), index, strict=True)}
-                pixels = document.read(roi=area, plane=place, scene=self.number)
-                return pixels[..., ::-1][..., samples]  # Colors are stored as BGR.
+                if (kind := self.kinds.get(tuple(place.values()))) is None:
+                    return np.zeros(1)
+                pixels = file.read(self.number, place, area, kind)
+                return pixels[..., samples] if pixels.shape[-1] > 1 else pixels
 
             return gather(block, outer, self.dtype, plane)
 
 
-def _planes_of(document: Any, scene: int | None) -> set[tuple[int, ...]]:
-    """The place along `_DIMENSIONS` of each plane that a scene has."""
-    places = set()
-
-    def visit(_: int, subblock: Any) -> bool:
-        place = subblock.coordinate.to_dict()
-        if scene is None or place.get("S") == scene:
-            places.add(tuple(place.get(dimension, 0) for dimension in _DIMENSIONS))
-        return True
-
-    document.enumerate_subblocks(visit)
-    return places
+def _directories(path: Path) -> tuple[int, ...]:
+    """Where the lists of tiles, of metadata and of attachments start; 0 for none."""
+    with path.open("rb") as file:
+        starts = struct.unpack_from("<qq4xq", file.read(112), 84)
+        for start in filter(None, starts):
+            file.seek(start)
+            head = file.read(32).ljust(32, b"\0")
+            if start + 32 + int.from_bytes(head[24:], "little") > path.stat().st_size:
+                raise ValueError("it is truncated: it ends before the list of its parts does")
+    return starts
 
 
-def _with_metadata(stored: Stored, text: str, scene: int | None, channels: list[int]) -> Stored:
-    root = ElementTree.fromstring(text)
+def _attached_stamps(path: Path, directory: int) -> np.ndarray:
+    """The time of each frame. pylibCZIrw reads no attachments."""
+    with path.open("rb") as file:
+        file.seek(directory + 32)
+        (count,) = struct.unpack("<i252x", file.read(256)) if directory else (0,)
+        for _ in range(count):
+            start, name = struct.unpack("<12xq28x80s", file.read(128))
+            if name.startswith(b"TimeStamps\0"):
+                file.seek(start + 288)
+                (count,) = struct.unpack("<4xi", file.read(8))
+                return np.fromfile(file, "<f8", min(count, path.stat().st_size // 8))
+    return np.empty(0)
+
+
+def _seconds(root: ElementTree.Element, stamps: np.ndarray) -> np.ndarray:
+    listed = root.findtext(f"{_IMAGE}/Dimensions/T/Positions/List/Offsets") or ""
+    if listed.split() or not len(stamps):
+        return np.array(listed.split(), float)
+    if day := (root.findtext(f"{_IMAGE}/AcquisitionDateAndTime") or "").strip()[:10]:
+        in_days = abs(stamps[0] - (date.fromisoformat(day) - _DAY_ZERO).days) < 2
+        return (stamps - stamps[0]) * (86400 if in_days else 1)
+    return stamps
+
+
+def _with_metadata(stored: Stored, text: str, scene: _Scene, stamps: np.ndarray) -> Stored:
+    root = ElementTree.fromstring(text or "<none/>")
     meters = {
         each.get("Id", ""): float(each.findtext("Value") or 0)
         for each in root.iterfind("Metadata/Scaling/Items/Distance")
     }
-    sizes = {a: meters[a] * 1e6 for a in "ZYX" if meters.get(a, 0) > 0}
-    dimensions = "Metadata/Information/Image/Dimensions"
+    dimensions = f"{_IMAGE}/Dimensions"
     names = [each.get("Name", "") for each in root.iterfind(f"{dimensions}/Channels/Channel")]
-    named_scene = root.find(f"{dimensions}/S/Scenes/Scene[@Index='{scene}']")
-    return replace(
+    named_scene = root.find(f"{dimensions}/S/Scenes/Scene[@Index='{scene.number}']")
+    stored = replace(
         stored,
-        sizes=sizes,
-        unit="µm" if "X" in sizes else None,
+        sizes={a: meters[a] * 1e6 for a in "ZYX" if a in meters},
+        unit="µm",
         time_step=float(root.findtext(f"{dimensions}/T/Positions/Interval/Increment") or 0) or None,
-        channels=tuple(names[number] if number < len(names) else "" for number in channels),
+        channels=tuple(names[n] if n < len(names) else "" for n in scene.indices["C"]),
         name="" if named_scene is None else named_scene.get("Name", ""),
     )
+    frames = scene.indices["T"]
+    if len(frames) > 1 and len(seconds := _seconds(root, stamps)) > frames[-1]:
+        return timed(stored, seconds[frames])
+    return stored
 
 
 def describe(path: Path, series: int, level: int) -> Stored:
-    with _opened(path) as document:
-        scenes = document.scenes_bounding_rectangle_no_pyramid or {
-            None: document.total_bounding_rectangle_no_pyramid
-        }
+    with opened(path) as file:
+        *_, attachments = _directories(path)
+        scenes = file.scenes()
         check_choice("series", series, len(scenes))
         number = sorted(scenes)[series]
-        planes = _planes_of(document, number)
-        if not planes:
-            raise ValueError("it is truncated or empty: it lists no planes")
-        runs = (sorted(set(run)) for run in zip(*planes, strict=True))
-        indices = dict(zip(_DIMENSIONS, runs, strict=True))
-        kinds = {document.get_channel_pixel_type(channel) for channel in indices["C"]}
-        text = document.raw_metadata
-    if not kinds <= set(_DTYPES):
-        raise ValueError(f"its pixels are {', '.join(sorted(kinds))}, which cannot be read")
-    dtype = np.result_type(*(_DTYPES[kind] for kind in kinds))
-    samples = 3 if any(kind.startswith("Bgr") for kind in kinds) else 1
-    area = scenes[number]
-    counts = [len(run) for run in indices.values()]
-    missing = np.prod(counts) - len(planes)
+        kinds = {
+            tuple(place.get(dimension, 0) for dimension in _DIMENSIONS): kind
+            for place, kind in file.tiles(number)
+        }
+        text = file.xml()
+    if not kinds:
+        raise ValueError("it is truncated or empty: it lists no planes")
+    if unknown := set(kinds.values()) - set(_DTYPES):
+        raise ValueError(f"its pixels are {', '.join(sorted(unknown))}, which cannot be read")
+    runs = [sorted(set(run)) for run in zip(*kinds, strict=True)]
+    dtype = np.result_type(*{_DTYPES[kind] for kind in kinds.values()})
+    samples = 3 if any(kind.startswith("Bgr") for kind in kinds.values()) else 1
+    left, top, width, height = scenes[number]
+    scene = _Scene(
+        path, number, (left, top), dict(zip(_DIMENSIONS, runs, strict=True)), kinds, dtype
+    )
+    counts = [len(run) for run in runs]
+    missing = np.prod(counts) - len(kinds)
     stored = Stored(
-        (*counts, area.h, area.w, samples),
+        (*counts, height, width, samples),
         dtype,
         letters_for(_DIMENSIONS, {letter: letter for letter in "TCZ"}) + "YXS",
-        _Scene(path, number, (area.y, area.x), indices, dtype),
+        scene,
         (*(1 for _ in counts), _TILE, _TILE, samples),
         complete=False,
         series=len(scenes),
         notes=(f"{missing} of its planes were not recorded, and are 0.",) if missing else (),
     )
-    return as_scanned(_with_metadata(stored, text, number, indices["C"]))
+    return as_scanned(_with_metadata(stored, text, scene, _attached_stamps(path, attachments)))
 
 
 FORMAT = Format(reads=(".czi",), describe=describe)

@@ -12,9 +12,9 @@ from .....core.scan import SPACE, array_axes, check_axes, guess_axes, spatial
 from ....units import METERS, in_one_unit, in_seconds, normal_unit
 from ..._instrument import letters_for
 from ..._libraries import library
-from ..._stored import Stored, check_choice, in_usual_order
+from ..._stored import Stored, check_choice, in_usual_order, reordered, with_note
 from ...format import Format
-from ._hdf import opened, pixels, text
+from ._hdf import member, missing, opened, pixels, text
 
 _EVEN = 0.01
 """Coordinates have one step if none differs from their mean step by more than this part."""
@@ -31,39 +31,67 @@ def _signal_name(group: Any) -> str | None:
     if text(group.attrs.get("NX_class")) != "NXdata":
         return None
     if name := text(group.attrs.get("signal")):
-        if name in group and group.get(name) is None:
-            link = group.get(name, getlink=True)
-            target = getattr(link, "filename", link.path)
-            raise FileNotFoundError(f"its data, {target}, is missing; keep the files together")
         return name
     marks = {name: getattr(group.get(name), "attrs", {}).get("signal") for name in group}
     return next((name for name, mark in marks.items() if text(mark) == "1"), None)
 
 
-def _image_names(file: Any) -> list[str]:
-    """NeXus's default signal, its other signals, and then all other images, largest first."""
+def _walk(group: Any, name: str, nodes: dict[str, Any], seen: set[Any]) -> None:
+    """Add all that lies below a group, also by way of links; None where one leads nowhere."""
+    seen.add(group)
+    for key in group:
+        nodes[f"{name}/{key}"] = node = group.get(key)
+        if isinstance(node, library("h5py").Group) and node not in seen:
+            _walk(node, f"{name}/{key}", nodes, seen)
+
+
+def _check_links(file: Any, broken: list[str], signals: list[str], has_signal: bool) -> None:
+    """Raise if a broken link may be the image, in whose place a mask or a flat field would open."""
+    for name in broken:
+        parent, _, key = name.rpartition("/")
+        group = file[parent or "/"]
+        is_data = text(group.attrs.get("NX_class")) == "NXdata"
+        is_external = isinstance(group.get(key, getlink=True), library("h5py").ExternalLink)
+        if name in signals or (is_data and is_external and not has_signal):
+            raise missing(group, key)
+
+
+def _image_names(file: Any) -> tuple[list[str], list[str]]:
+    """NeXus's default signal, its other signals, and then all other images, largest first.
+
+    With them come the links that lead nowhere.
+    """
     nodes = {"": file}
-    file.visititems(lambda name, node: nodes.update({f"/{name}": node}))
+    _walk(file, "", nodes, set())
+    broken = [name for name, node in nodes.items() if node is None]
     default = file
     for _ in range(3):  # From the root to an entry, perhaps a subentry, and its data.
         default = default.get(text(default.attrs.get("default")) or ".", default)
-    groups = sorted(nodes, key=lambda name: nodes[name] != default)
+    groups = sorted((n for n in nodes if n not in broken), key=lambda name: nodes[name] != default)
     signals = [f"{group}/{name}" for group in groups if (name := _signal_name(nodes[group]))]
+    _check_links(file, broken, signals, any(_is_image(file.get(name)) for name in signals))
     others = sorted((n for n in nodes if _is_image(nodes[n])), key=lambda n: -nodes[n].size)
     unique: dict[Any, str] = {}
     for name in [*signals, *others]:
         if _is_image(file.get(name)):
             unique.setdefault(file[name], name)
-    return list(unique.values())
+    return list(unique.values()), broken
 
 
 def _coordinates(group: Any, dataset: Any) -> list[tuple[str, Any]]:
     """The name and the NeXus dataset of coordinates, or None, along each axis."""
     listed = group.attrs.get("axes", dataset.attrs.get("axes"))
     names = [part for each in np.ravel(listed) for part in re.split("[:,]", text(each))]
-    if listed is None or len(names) != dataset.ndim:
+    if listed is None:
         return []
-    return [(name, None if name in ("", ".") else group.get(name)) for name in names]
+    along = names if len(names) == dataset.ndim else ["."] * dataset.ndim
+    stated = {name: np.ravel(group.attrs.get(f"{name}_indices", [])) for name in names}
+    for name, at in stated.items():
+        if len(at) == 1 and at.dtype.kind in "iu" and 0 <= at[0] < dataset.ndim:
+            along = [name if i == at[0] else "." if a == name else a for i, a in enumerate(along)]
+    if set(along) <= {"", "."} and len(names) != dataset.ndim:
+        return []
+    return [(name, None if name in ("", ".") else group.get(name)) for name in along]
 
 
 def _step(coordinates: Any, length: int) -> float | None:
@@ -75,17 +103,25 @@ def _step(coordinates: Any, length: int) -> float | None:
     return float(f"{abs(steps.mean()):.7g}") if is_even else None
 
 
+def _space_letters(names: list[str], units: list[str]) -> dict[int, str]:
+    """The letter of each axis that is space: by its name or a length, or else by its place."""
+    possible = [i for i, unit in enumerate(units) if normal_unit(unit) in (*METERS, None)]
+    certain = [i for i in possible if names[i] in tuple(SPACE) or normal_unit(units[i])]
+    if len(certain) >= 2:  # A bare axis before them counts slices, and one after them a spectrum.
+        possible = [i for i in possible if i in certain or (len(certain) == 2 and i < certain[0])]
+    in_space = possible[-3:] if len(possible) >= 2 else [len(units) - 2, len(units) - 1]
+    letters = SPACE[-len(in_space) :]
+    named = {names[i]: i for i in in_space if names[i] in tuple(letters)}
+    if len(named) < 2:
+        return dict(zip(in_space, letters, strict=True))
+    rest = next((letter for letter in letters if letter not in named), "")
+    return dict.fromkeys(in_space, rest) | {i: letter for letter, i in named.items()}
+
+
 def _by_coordinates(stored: Stored, coordinates: list[tuple[str, Any]]) -> Stored:
     """The axes and steps that NeXus gives. An axis in degrees or keV is no space."""
-    names = [name.upper() for name, _ in coordinates]
     units = [text(getattr(each, "attrs", {}).get("units")) for _, each in coordinates]
-    in_space = [i for i, unit in enumerate(units) if normal_unit(unit) in (*METERS, None)][-3:]
-    if len(in_space) < 2:
-        in_space = [len(units) - 2, len(units) - 1]
-    letters = list(SPACE[-len(in_space) :])
-    if sorted(names[i] for i in in_space) == sorted(letters):
-        letters = [names[i] for i in in_space]
-    labels = dict(zip(in_space, letters, strict=True))
+    labels = _space_letters([name.upper() for name, _ in coordinates], units)
     kinds = [labels.get(i, "T" if in_seconds(1, unit) else "?") for i, unit in enumerate(units)]
     axes = letters_for(kinds, {letter: letter for letter in "TZYX"})
 
@@ -132,16 +168,22 @@ def _describe_dataset(path: Path, file: Any, name: str) -> Stored:
     if stored.unit is None and len(micrometers) >= len(spatial(stored.axes)):
         sizes = {a: float(f"{n:.7g}") for a, n in zip("XYZ", micrometers[::-1], strict=False)}
         stored = replace(stored, sizes=sizes, unit="µm")
-    return in_usual_order(stored)
+    others = "".join(letter for letter in stored.axes if letter not in SPACE + "CS")
+    rest = "".join(letter for letter in stored.axes if letter not in others)
+    return in_usual_order(reordered(stored, others + rest))
 
 
 def describe(path: Path, series: int, level: int) -> Stored:
     with opened(path) as file:
-        names = _image_names(file)
+        names, broken = _image_names(file)
+        if broken and not names:
+            member(file, broken[0])
         if not names:
             raise ValueError("it is HDF5, but holds no dataset of numbers with two or more axes")
         check_choice("series", series, len(names))
         stored = _describe_dataset(path, file, names[series])
+    if broken:
+        stored = with_note(stored, f"Its link {broken[0]} leads nowhere; a file may be missing.")
     return replace(stored, series=len(names), name=names[series])
 
 

@@ -70,7 +70,7 @@ def _with_steps(stored: Stored, image: Any) -> Stored:
             time_step = in_seconds(step, each.get("Unit"))
         elif letter and step and each.get("Unit") == "m":
             sizes[letter] = float(f"{step * factor('m', 'µm'):.7g}")
-    return replace(stored, sizes=sizes, unit="µm" if "X" in sizes else None, time_step=time_step)
+    return replace(stored, sizes=sizes, unit="µm", time_step=time_step)
 
 
 def describe(path: Path, series: int, level: int) -> Stored:

@@ -1,6 +1,8 @@
 """Nikon ND2, through nd2. Each stage position is a series."""
 
+import contextlib
 import math
+import warnings
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,7 +12,7 @@ import numpy as np
 
 from .....core.blocks import Box
 from ..._binary import too_short
-from ..._instrument import as_scanned, at_position, count_positions, gather, letters_for
+from ..._instrument import as_scanned, at_position, count_positions, gather, letters_for, timed
 from ..._libraries import library
 from ..._stored import Stored, check_choice
 from ...format import Format
@@ -29,13 +31,16 @@ def _read(path: Path, shape: tuple[int, ...], block: Box) -> np.ndarray:
 
         def plane(index: tuple[int, ...]) -> np.ndarray:
             number = np.ravel_multi_index(index, shape[:outer]) if outer else 0
-            return file.read_frame(number).reshape(shape[outer:])[block[outer:]]
+            frame = file.read_frame(number).reshape(shape[outer:])
+            if shape[-1] == 3 and not file.is_legacy:  # Stored as blue, green and red.
+                frame = frame[..., ::-1]
+            return frame[block[outer:]]
 
         return gather(block, outer, file.dtype, plane)
 
 
 def _time_step(file: Any) -> float | None:
-    """The mean interval that was achieved, which may be longer than the one asked for."""
+    """The mean interval that the experiment states, for a file without time stamps."""
     for loop in file.experiment:
         if loop.type in ("TimeLoop", "NETimeLoop"):
             phases = getattr(loop.parameters, "periods", [loop.parameters])
@@ -45,18 +50,29 @@ def _time_step(file: Any) -> float | None:
     return None
 
 
+def _stamps(file: Any, loops: dict[str, int], position: int) -> list[float]:
+    """When each recorded time point of a stage position began, in seconds."""
+    if file.is_legacy or "T" not in loops:
+        return []
+    numbers = np.arange(math.prod(loops.values())).reshape(tuple(loops.values()))
+    firsts = numbers[tuple({"T": slice(None), _POSITIONS: position}.get(a, 0) for a in loops)]
+    recorded = firsts[firsts < file.attributes.sequenceCount].tolist()
+    with warnings.catch_warnings(), contextlib.suppress(IndexError):
+        warnings.simplefilter("ignore")  # The library warns, and then fails, if there are none.
+        return [file.frame_metadata(n).channels[0].time.relativeTimeMs / 1000 for n in recorded]
+    return []
+
+
 def _with_metadata(stored: Stored, file: Any) -> Stored:
     channels = file.metadata.channels or []
     # The library gives 1 for a size that was never calibrated.
     calibrated = channels[0].volume.axesCalibrated if channels else (False,) * 3
     found = zip("XYZ", file.voxel_size(), calibrated, strict=True)
     sizes = {letter: size for letter, size, is_known in found if is_known}
-    if "X" not in sizes:
-        sizes = {}
     return replace(
         stored,
         sizes=sizes,
-        unit="µm" if sizes else None,
+        unit="µm",
         time_step=_time_step(file),
         channels=tuple(each.channel.name for each in channels),
     )
@@ -94,8 +110,8 @@ def describe(path: Path, series: int, level: int) -> Stored:
             series=count_positions(shape, axes, _POSITIONS),
             notes=(cut,) if recorded < planned else (),
         )
-        stored = _with_metadata(stored, file)
-    check_choice("series", series, stored.series)
+        check_choice("series", series, stored.series)
+        stored = timed(_with_metadata(stored, file), _stamps(file, loops, series))
     return as_scanned(at_position(stored, _POSITIONS, series))
 
 

@@ -72,7 +72,7 @@ def needs_dataset(dataset: Any) -> bool:
     return dataset.preamble is None or syntax.is_deflated or syntax in _CODECS
 
 
-def read_frame(path: Path, number: int, by_dataset: bool, block: Box) -> np.ndarray:
+def read_frame(path: Path, by_dataset: bool, number: int, block: Box) -> np.ndarray:
     """A part of one frame, as it is stored."""
     from pydicom.pixels import pixel_array
 

@@ -1,6 +1,8 @@
 """DICOM: one file, or a folder whose slices are ordered by their position in the patient."""
 
+import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -9,11 +11,14 @@ from typing import Any
 import numpy as np
 
 from ....units import in_seconds
+from ..._calibration import upright, with_valid_sizes
+from ..._instrument import timed
 from ..._palette import with_palette
 from ..._patient import placed
-from ..._stored import Stored, check_choice, converted, reading, stacked
+from ..._stored import Stored, check_choice, converted, reading, with_note
 from ...format import Format
 from ._dicom_pixels import PIXEL_NAMES, check_pixels, needs_dataset, read_dataset, read_frame
+from ._dicom_tiles import is_mosaic, is_slide, joined, mosaic, slide
 
 _UNEVEN = 0.1
 """The part of a step by which the gaps between slices may differ, whatever their digits."""
@@ -34,10 +39,9 @@ class _Frame:
     """Its place in the order of acquisition."""
     position: Any
     orientation: Any
-    spacing: Any
-    """Between rows, then between columns."""
     stated_steps: tuple[float, ...]
     """The spacing between slices and their thickness, as far as they are given."""
+    is_mask: bool
 
     @property
     def thickness(self) -> float:
@@ -57,6 +61,8 @@ def _rescaled(stored: Stored, bits: int, slope: float, intercept: float) -> Stor
     """Values such as Hounsfield units, as integers where they are whole."""
     if (slope, intercept) == (1, 0):
         return stored
+    if not max(abs(slope), abs(intercept)) < 1e25 or math.isnan(slope + intercept):
+        raise ValueError(f"its header is wrong: it rescales values by {slope:g} and {intercept:g}")
     low = -(2 ** (bits - 1)) if stored.dtype.kind == "i" else 0
     most = max(abs(value * slope + intercept) for value in (low, low + 2**bits - 1))
     if slope % 1 or intercept % 1 or stored.dtype.kind == "f" or most >= 2**31:
@@ -73,9 +79,48 @@ def _palette(dataset: Any) -> np.ndarray | None:
     return apply_color_lut(np.arange(2**bits, dtype=f"uint{bits}"), dataset)[:, :3]
 
 
-def _frames(path: Path) -> list[_Frame]:
+def _pair(value: Any) -> tuple[float, ...] | None:
+    """The spacing between rows and between columns, unless it is left empty or 0."""
+    sizes = np.resize(np.array(value or 0, float), 2)
+    return tuple(sizes.tolist()) if (sizes > 0).any() else None
+
+
+def _magnification(find: Callable[[str, str], Any]) -> float | None:
+    """How much larger a projection is at the detector than in the patient."""
+    stated = partial(find, "XRayGeometrySequence")
+    factor = float(stated("EstimatedRadiographicMagnificationFactor") or 0)
+    patient = stated("DistanceSourceToPatient") or stated("DistanceSourceToIsocenter")
+    if not factor and patient:
+        factor = float(stated("DistanceSourceToDetector") or 0) / float(patient)
+    return factor if factor >= 1 else None
+
+
+def _with_pixel_size(stored: Stored, dataset: Any, number: int) -> Stored:
+    """The size of a frame's pixels in the patient, as near as the file gives it."""
+    find = partial(_lookup, dataset, number)
+    calibrated = find("ProjectionPixelCalibrationSequence", "ObjectPixelSpacingInCenterOfBeam")
+    sizes = _pair(calibrated) or _pair(find("PixelMeasuresSequence", "PixelSpacing"))
+    detector = _pair(find("FramePixelDataPropertiesSequence", "ImagerPixelSpacing"))
+    # A copy of the detector's spacing says that nothing was corrected.
+    is_copy = sizes == detector and not dataset.get("PixelSpacingCalibrationType")
+    if detector and (sizes is None or is_copy):
+        factor = _magnification(find)
+        sizes = tuple(float(f"{size / (factor or 1):.7g}") for size in detector)
+        if factor is None:
+            note = "Its pixel size is the detector's, so lengths are larger than in the patient."
+            stored = with_note(stored, note)
+    return (
+        replace(stored, sizes=dict(zip("YX", sizes, strict=True)), unit="mm") if sizes else stored
+    )
+
+
+def _dtype(dataset: Any) -> np.dtype:
     from pydicom.pixels.utils import pixel_dtype
 
+    return pixel_dtype(dataset, as_float="PixelData" not in dataset)
+
+
+def _frames(path: Path) -> list[_Frame]:
     dataset = read_dataset(path)
     if not any(name in dataset for name in PIXEL_NAMES):
         kind = dataset.file_meta.get("MediaStorageSOPClassUID") or dataset.get("SOPClassUID")
@@ -89,38 +134,60 @@ def _frames(path: Path) -> list[_Frame]:
     check_pixels(path, dataset, (count, *shape))
     if count > path.stat().st_size:
         raise ValueError(f"its header claims {count:,} frames, more than the file has bytes")
-    dtype = pixel_dtype(dataset, as_float="PixelData" not in dataset)
     palette = _palette(dataset)
-    time_step = in_seconds(dataset.get("FrameTime"), "ms")
-    frames = []
-    for number in range(count):
-        find = partial(_lookup, dataset, number)
-        read = partial(read_frame, path, number, needs_dataset(dataset))
-        stored = Stored(shape, dtype, "YXS"[: len(shape)], read, shape, time_step=time_step)
-        if palette is not None:
-            stored = with_palette(stored, palette)
-        slope = float(find("PixelValueTransformationSequence", "RescaleSlope") or 1)
-        intercept = float(find("PixelValueTransformationSequence", "RescaleIntercept") or 0)
-        measure = partial(find, "PixelMeasuresSequence")
-        steps = measure("SpacingBetweenSlices"), measure("SliceThickness")
-        scout = "LOCALIZER" in (dataset.get("ImageType") or ())
-        frames.append(
-            _Frame(
-                path,
-                _rescaled(stored, dataset.get("BitsStored", 32), slope, intercept),
-                (
-                    scout,
-                    int(dataset.get("SeriesNumber") or 0),
-                    dataset.get("SeriesInstanceUID", ""),
-                ),
-                (int(dataset.get("InstanceNumber") or 0), number),
-                find("PlanePositionSequence", "ImagePositionPatient"),
-                find("PlaneOrientationSequence", "ImageOrientationPatient"),
-                measure("PixelSpacing") or dataset.get("ImagerPixelSpacing"),
-                tuple(float(step) for step in steps if step),
-            )
-        )
+    read = partial(read_frame, path, needs_dataset(dataset))
+    first = Stored(shape, _dtype(dataset), "YXS"[: len(shape)], partial(read, 0), shape)
+    first = replace(first, time_step=in_seconds(dataset.get("FrameTime"), "ms"))
+    if count > 1 and np.size(gaps := dataset.get("FrameTimeVector")) == count:
+        first = timed(first, np.cumsum(np.array(gaps, float)) / 1000)
+    if is_slide(dataset):
+        pixels = slide(dataset, count, partial(_tile, first, read, palette))
+        frame = _frame(path, dataset, 0, pixels)
+        # The files of a slide are its levels, its label and its overview.
+        series = (*frame.series, -math.prod(pixels.shape), path.name)
+        return [replace(frame, series=series, position=None)]
+    frames = [_frame(path, dataset, n, _tile(first, read, palette, n)) for n in range(count)]
+    if is_mosaic(dataset):
+        return [part for frame in frames for part in _mosaic_slices(dataset, frame)]
     return frames
+
+
+def _tile(first: Stored, read: Callable[..., np.ndarray], palette: Any, number: int) -> Stored:
+    stored = replace(first, read=partial(read, number))
+    return stored if palette is None else with_palette(stored, palette)
+
+
+def _frame(path: Path, dataset: Any, number: int, pixels: Stored) -> _Frame:
+    find = partial(_lookup, dataset, number)
+    slope = float(find("PixelValueTransformationSequence", "RescaleSlope") or 1)
+    intercept = float(find("PixelValueTransformationSequence", "RescaleIntercept") or 0)
+    pixels = _rescaled(pixels, dataset.get("BitsStored", 32), slope, intercept)
+    steps = (find("PixelMeasuresSequence", n) for n in ("SpacingBetweenSlices", "SliceThickness"))
+    scout = "LOCALIZER" in (dataset.get("ImageType") or ())
+    return _Frame(
+        path,
+        _with_pixel_size(pixels, dataset, number),
+        (scout, int(dataset.get("SeriesNumber") or 0), dataset.get("SeriesInstanceUID", "")),
+        (int(dataset.get("InstanceNumber") or 0), number),
+        find("PlanePositionSequence", "ImagePositionPatient"),
+        find("PlaneOrientationSequence", "ImageOrientationPatient"),
+        tuple(float(step) for step in steps if step),
+        dataset.get("Modality") == "SEG",
+    )
+
+
+def _mosaic_slices(dataset: Any, frame: _Frame) -> list[_Frame]:
+    parts, normal = mosaic(dataset, frame.pixels)
+    positions: Any = [None] * len(parts)
+    if frame.position is not None and frame.orientation is not None:
+        across, down = np.array(frame.orientation, float).reshape(2, 3)
+        normal = np.cross(across, down) if normal is None else normal
+        # The stated position is the corner of the whole mosaic, laid over the first slice's middle.
+        margins = np.subtract(frame.pixels.shape, parts[0].shape)[:2] / 2 * frame.pixels.spacing
+        start = np.array(frame.position, float) + margins @ [down, across]
+        positions = start + np.outer(np.arange(len(parts)) * (frame.thickness or 1), normal)
+    pairs = zip(parts, positions, strict=True)
+    return [replace(frame, pixels=part, position=position) for part, position in pairs]
 
 
 def _rounding(frames: list[_Frame], normal: np.ndarray) -> float:
@@ -174,8 +241,11 @@ def _refined(step: np.ndarray, normal: np.ndarray, frame: _Frame, slack: float) 
     return step
 
 
-def _joined(parts: list[Stored], letter: str) -> Stored:
-    return stacked(parts, letter) if len(parts) > 1 else parts[0]
+def _strays(places: list[list[_Frame]], step: np.ndarray, normal: np.ndarray) -> float:
+    """How far any slice lies to the side of the stack."""
+    offsets = np.array([[frame.position for frame in place] for place in places], float)
+    offsets -= offsets[0, 0] + np.arange(len(places))[:, None, None] * step
+    return float(np.linalg.norm(np.cross(offsets, normal), axis=-1).max())
 
 
 def _assemble(frames: list[_Frame]) -> Stored:
@@ -189,12 +259,11 @@ def _assemble(frames: list[_Frame]) -> Stored:
             )
         if located and not np.allclose(frame.orientation, first.orientation, atol=1e-3):
             raise ValueError(f"the slices {first.path.name} and {frame.path.name} are not parallel")
-    dy, dx = map(float, first.spacing or (1, 1))
-    sizes = {"Z": first.thickness, "Y": dy, "X": dx}
-    unit = "mm" if first.spacing else None
+    sizes = first.pixels.sizes
     if not located:
-        stored = _joined([frame.pixels for frame in frames], "Z" if first.thickness else "T")
-        return replace(stored, sizes=sizes, unit=unit)
+        stored = joined([frame.pixels for frame in frames], "Z" if first.thickness else "T")
+        return replace(stored, sizes=sizes | {"Z": first.thickness})
+    dy, dx = (sizes.get(letter) or 1.0 for letter in "YX")
     across, down = np.array(first.orientation, float).reshape(2, 3)
     normal = np.cross(across, down)
     places = _by_position(frames, normal)
@@ -202,12 +271,18 @@ def _assemble(frames: list[_Frame]) -> Stored:
     step = (end - start) / (len(places) - 1) if len(places) > 1 else normal * first.thickness
     if len(places) > 1:
         step = _refined(step, normal, first, _rounding(frames, normal) / (len(places) - 1))
+    aside = _strays(places, step, normal) if len(frames) > 1 else 0
     if len(places) == 1 and len({frame.path for frame in frames}) == 1 and first.thickness:
         places = [[frame] for frame in frames]  # One position, given for a whole volume.
-    volumes = [_joined([f.pixels for f in time], "Z") for time in zip(*places, strict=True)]
-    sizes, geometry = placed(start, [across * dx, down * dy, step])
-    sizes |= {"Y": dy, "X": dx}
-    return replace(_joined(volumes, "T"), sizes=sizes, unit=unit, geometry=geometry)
+    volumes = [joined([f.pixels for f in time], "Z") for time in zip(*places, strict=True)]
+    steps, geometry = placed(start, [across * dx, down * dy, step])
+    stored = replace(joined(volumes, "T"), sizes=sizes | {"Z": steps["Z"]}, geometry=geometry)
+    if aside > max(dy, dx):
+        note = f"Its slices lie up to {aside:.3g} mm to the side of each other, which is ignored."
+        stored = with_note(stored, note)
+    if stored.unit is None:
+        return stored
+    return upright(with_valid_sizes(stored), interpolate=not first.is_mask)
 
 
 def describe_files(files: list[Path], series: int) -> Stored:

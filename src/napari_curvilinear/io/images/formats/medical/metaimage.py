@@ -100,6 +100,7 @@ def describe(path: Path, series: int, level: int) -> Stored:
     spacing = np.array(header.numbers("ElementSpacing", "ElementSize") or np.ones(ndim))[:ndim]
     steps = np.reshape(matrix, (ndim, ndim)) * np.where(spacing, spacing, 1)[:, None]
     sizes, geometry = placed(header.numbers("Offset", "Position", "Origin") or [0], steps)
+    sizes = {a: sizes[a] for a, size in zip("XYZ", spacing, strict=False) if size}
     unit = normal_unit(header.text("DistanceUnits").strip("?"))
     return replace(_pixels(path, header, ndim), sizes=sizes, unit=unit, geometry=geometry)
 

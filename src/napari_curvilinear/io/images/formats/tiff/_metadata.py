@@ -3,7 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ....units import in_one_unit, in_seconds, normal_unit
+from ..._instrument import timed
 from ..._stored import Stored
 
 _PRINT_DPI = (72, 75, 96, 100, 120, 144, 150, 180, 200, 240, 300, 350, 400, 600, 1200, 2400)
@@ -50,23 +53,32 @@ def _ome(stored: Stored, image: Any) -> Stored:
         for a in "ZYX"
         if pixels.get(f"PhysicalSize{a}")
     }
-    return _with_sizes(
+    stored = _with_sizes(
         stored,
         given,
         time_step=in_seconds(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s")),
         channels=tuple(each.get("Name", "") for each in pixels.iterfind("{*}Channel")),
         name=image.get("Name", ""),
     )
+    if stored.time_step:
+        return stored
+    stamps = {
+        int(plane.get("TheT")): in_seconds(plane.get("DeltaT"), plane.get("DeltaTUnit", "s"))
+        for plane in pixels.iterfind("{*}Plane[@TheZ='0'][@TheC='0'][@TheT][@DeltaT]")
+    }
+    return timed(stored, [stamps.get(frame) for frame in range(len(stamps))])
 
 
 def _lsm(stored: Stored, header: dict[str, Any]) -> Stored:
     meters = {letter: header.get(f"VoxelSize{letter}", 0) for letter in "ZYX"}
-    return _with_sizes(
+    stored = _with_sizes(
         stored,
         {letter: (size * 1e6, "µm") for letter, size in meters.items() if size > 0},
         time_step=header.get("TimeIntervall"),
         channels=tuple((header.get("ChannelColors") or {}).get("ColorNames", ())),
     )
+    stamps = header.get("TimeStamps", ())
+    return timed(stored, stamps) if np.size(stamps) == header.get("DimensionTime") else stored
 
 
 def with_metadata(stored: Stored, file: Any, page: Any, ome_image: Any) -> Stored:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....units import METERS, normal_unit
-from ..._stored import Stored, above_info_bar
+from ..._stored import Stored, above_info_bar, with_note
 
 _ZEISS_WIDTH = 1024
 """The width of image that the pixel size at the top of a Zeiss header is for."""
@@ -67,7 +67,7 @@ def _zeiss(stored: Stored, header: dict[str, Any]) -> Stored:
         return stored
     stored = above_info_bar(stored, start + top)
     note = f"Its last {stored.info_bar} rows hold the microscope's info bar, and are left out."
-    return replace(stored, notes=(*stored.notes, note))
+    return with_note(stored, note)
 
 
 def _top_of_bar(rows: np.ndarray) -> int | None:

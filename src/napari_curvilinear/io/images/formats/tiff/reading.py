@@ -1,9 +1,12 @@
 """TIFF: plain, ImageJ, OME, BigTIFF, Micro-Manager, Zeiss LSM and that of SEMs."""
 
+import contextlib
 import math
 import struct
 import threading
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +49,8 @@ class _Pages:
     def __reduce__(self) -> tuple[Any, ...]:
         return _Pages, self._place
 
-    def __call__(self, block: Box) -> np.ndarray:
+    @contextlib.contextmanager
+    def _open_series(self) -> Iterator[Any]:
         path, series, level = self._place
         with self._lock:
             if self._file is None:  # Parsed once, but open only while it is read.
@@ -54,21 +58,63 @@ class _Pages:
                 self._series = _all_series(self._file)[series].levels[level]
             self._file.filehandle.open()
             try:
-                return self._read(self._series, block)
+                yield self._series
             finally:
                 self._file.filehandle.close()
 
-    def _read(self, series: Any, block: Box) -> np.ndarray:
-        if series.keyframe.nbytes > BLOCK_BYTES and extent(block) != series.shape:
-            import zarr
+    def __call__(self, block: Box) -> np.ndarray:
+        with self._open_series() as series:
+            outer = _outer_axes(series)
+            numbers = np.arange(math.prod(series.shape[:outer])).reshape(series.shape[:outer])
+            chosen = numbers[block[:outer]]
+            if not _is_read_in_parts(series):
+                pages = self._file.asarray(key=chosen.ravel().tolist(), series=series)
+                return pages.reshape(chosen.shape + series.shape[outer:])[(..., *block[outer:])]
+            window = {i: block[i] for i in map(series.axes.index, "YX")}
+            packed = [_segments(series[n], *window.values()) for n in chosen.ravel().tolist()]
+        pages = np.stack([_pasted(series.keyframe, each, *window.values()) for each in packed])
+        inner = range(outer, series.ndim)
+        shape = [extent(block)[i] if i in window else series.shape[i] for i in inner]
+        rest = (slice(None) if i in window else block[i] for i in inner)
+        return pages.reshape(*chosen.shape, *shape)[(..., *rest)]
 
-            with series.aszarr(level=0) as store:
-                return np.asarray(zarr.open_array(store, mode="r")[block])
-        outer = _outer_axes(series)
-        numbers = np.arange(math.prod(series.shape[:outer])).reshape(series.shape[:outer])
-        chosen = numbers[block[:outer]]
-        pages = self._file.asarray(key=chosen.ravel().tolist(), series=series)
-        return pages.reshape(chosen.shape + series.shape[outer:])[(..., *block[outer:])]
+
+def _is_read_in_parts(series: Any) -> bool:
+    """Whether pages are large, and the rows and columns of the series are their own."""
+    key = series.keyframe
+    lengths = dict(zip(series.axes, series.shape, strict=True))
+    return key.nbytes > BLOCK_BYTES and (lengths.get("Y"), lengths.get("X")) == key.shaped[2:4]
+
+
+def _segments(page: Any, rows: slice, columns: slice) -> list[Callable[[], Any]]:
+    """What decodes each strip or tile of a page that a window touches, with the file closed."""
+    key = page.keyframe
+    height, width = key.tilelength or key.rowsperstrip, key.tilewidth or key.imagewidth
+    grid = -(-key.imagelength // height), -(-key.imagewidth // width)
+    numbers = np.arange(math.prod(key.chunked)).reshape(-1, *grid)
+    numbers = numbers[:, rows.start // height : -(-rows.stop // height)]
+    numbers = numbers[..., columns.start // width : -(-columns.stop // width)].ravel().tolist()
+    places = [page.dataoffsets[n] for n in numbers], [page.databytecounts[n] for n in numbers]
+    handle = page.parent.filehandle
+    with contextlib.ExitStack() as stack:
+        if handle.closed:  # Another file of a set.
+            handle.open()
+            stack.callback(handle.close)
+        decode = partial(key.decode, jpegtables=page.jpegtables, jpegheader=key.jpegheader)
+        return [partial(decode, data, numbers[i]) for data, i in handle.read_segments(*places)]
+
+
+def _pasted(key: Any, segments: list[Callable[[], Any]], *window: slice) -> np.ndarray:
+    """A window of a page, on tifffile's five axes: samples, depth, rows, columns and samples."""
+    data = np.full((*key.shaped[:2], *extent(window), key.shaped[4]), key.nodata, key.dtype)
+    start = np.array([0, *(part.start for part in window)])
+    for decode in segments:
+        pixels, (sample, *corner, _), _ = decode()
+        if pixels is not None:
+            at = corner - start
+            low, high = np.maximum(at, 0), np.minimum(at + pixels.shape[:3], data.shape[1:4])
+            data[(sample, *map(slice, low, high))] = pixels[tuple(map(slice, low - at, high - at))]
+    return data
 
 
 def _outer_axes(series: Any) -> int:
@@ -163,7 +209,7 @@ def _pixels(path: Path, series: Any, pages: _Pages) -> Stored:
     _check_pages(path, series)
     outer = _outer_axes(series)
     grain = [1] * outer + list(series.shape[outer:])
-    if key.nbytes > BLOCK_BYTES:
+    if _is_read_in_parts(series):
         grain[axes.index("Y")] = key.tilelength or key.rowsperstrip
         grain[axes.index("X")] = key.tilewidth or key.imagewidth
     return Stored(series.shape, series.dtype, axes, pages, tuple(grain))
