@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...core.blocks import Box, extent
 from ._stored import Stored, check_choice, in_usual_order, reordered, with_note
@@ -76,7 +75,7 @@ def locate(series: int, counts: Sequence[int]) -> tuple[int, int]:
     return image, series - sum(counts[:image])
 
 
-def timed(stored: Stored, seconds: ArrayLike) -> Stored:
+def timed(stored: Stored, seconds: Sequence[float | None] | np.ndarray) -> Stored:
     """The image with the time step that its frames' stamps show, whatever was planned."""
     stamps = np.asarray(seconds, float)
     if len(stamps) < 2 or not (np.abs(stamps) < 1e15).all() or (np.diff(stamps) <= 0).any():

@@ -62,7 +62,7 @@ class _ByCzifile:
             for entry in self._file.scenes[scene].directory_entries
         ]
 
-    def read(self, scene: int, place: Place, area: Area, kind: str) -> np.ndarray:
+    def read(self, scene: int | None, place: Place, area: Area, kind: str) -> np.ndarray:
         image = self._file.scenes[scene]
         chosen = {dimension: at for dimension, at in place.items() if dimension in image.dims}
         return image(roi=area, **chosen).asarray(maxworkers=1).reshape(area[3], area[2], -1)

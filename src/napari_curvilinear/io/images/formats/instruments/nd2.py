@@ -55,7 +55,8 @@ def _stamps(file: Any, loops: dict[str, int], position: int) -> list[float]:
     if file.is_legacy or "T" not in loops:
         return []
     numbers = np.arange(math.prod(loops.values())).reshape(tuple(loops.values()))
-    firsts = numbers[tuple({"T": slice(None), _POSITIONS: position}.get(a, 0) for a in loops)]
+    chosen: dict[str, Any] = {"T": slice(None), _POSITIONS: position}
+    firsts = numbers[tuple(chosen.get(label, 0) for label in loops)]
     recorded = firsts[firsts < file.attributes.sequenceCount].tolist()
     with warnings.catch_warnings(), contextlib.suppress(IndexError):
         warnings.simplefilter("ignore")  # The library warns, and then fails, if there are none.

@@ -69,7 +69,7 @@ def joined(parts: list[Stored], letter: str) -> Stored:
 
 def slide(dataset: Any, count: int, frame: Frame) -> Stored:
     """The tiles put together, with optical paths as channels and focal planes as slices."""
-    planes: dict[Any, dict[float, list[tuple[int, int, int]]]] = {}
+    planes: dict[Any, dict[float, list[tuple[int, ...]]]] = {}
     for number, (path, height, *corner) in enumerate(_tile_places(dataset, count)):
         planes.setdefault(path, {}).setdefault(height, []).append((number, *corner))
     first = frame(0)

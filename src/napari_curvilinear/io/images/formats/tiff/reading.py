@@ -75,7 +75,7 @@ class _Pages:
         pages = np.stack([_pasted(series.keyframe, each, *window.values()) for each in packed])
         inner = range(outer, series.ndim)
         shape = [extent(block)[i] if i in window else series.shape[i] for i in inner]
-        rest = (slice(None) if i in window else block[i] for i in inner)
+        rest: list[Any] = [slice(None) if i in window else block[i] for i in inner]
         return pages.reshape(*chosen.shape, *shape)[(..., *rest)]
 
 
@@ -91,9 +91,9 @@ def _segments(page: Any, rows: slice, columns: slice) -> list[Callable[[], Any]]
     key = page.keyframe
     height, width = key.tilelength or key.rowsperstrip, key.tilewidth or key.imagewidth
     grid = -(-key.imagelength // height), -(-key.imagewidth // width)
-    numbers = np.arange(math.prod(key.chunked)).reshape(-1, *grid)
-    numbers = numbers[:, rows.start // height : -(-rows.stop // height)]
-    numbers = numbers[..., columns.start // width : -(-columns.stop // width)].ravel().tolist()
+    every = np.arange(math.prod(key.chunked)).reshape(-1, *grid)
+    band = every[:, rows.start // height : -(-rows.stop // height)]
+    numbers = band[..., columns.start // width : -(-columns.stop // width)].ravel().tolist()
     places = [page.dataoffsets[n] for n in numbers], [page.databytecounts[n] for n in numbers]
     handle = page.parent.filehandle
     with contextlib.ExitStack() as stack:
