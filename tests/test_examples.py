@@ -14,8 +14,8 @@ from napari_curvilinear.operators.orientation.statistics import OrientationHisto
 from napari_curvilinear.samples.images import broken_contours, retina
 from napari_curvilinear.samples.phantoms import Phantom
 
-PACKAGES = ("paths", "graph", "flows", "geodesic", "orientation", "filters", "samples")
-MODULES = tuple(f"napari_curvilinear.{name}" for name in (*PACKAGES, "io.images", "io.scan"))
+PACKAGES = "operators", "samples", "io.images", "core.scan"
+MODULES = tuple(f"napari_curvilinear.{name}" for name in PACKAGES)
 EXPORTED = {name: getattr(cl, name) for name in cl.__all__}
 UNEXPORTED = [Geometry, Neighborhood, OrientationHistogram, Phantom, broken_contours, retina]
 

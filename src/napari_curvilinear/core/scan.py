@@ -110,6 +110,16 @@ class Scan(Displayed):
         Channels get a color each, and the specimen is outlined. Of a volume, ``z`` is a plane, or
         "max" or "min" for a projection; by default the maximum or, if that is crowded, the middle
         plane. Other keywords, such as ``cmap`` and ``vmax``, go to ``imshow``.
+
+        See Also
+        --------
+        Fibers.plot : Draws lines over it.
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> Scan(np.eye(9), "YX", (0.5, 0.5), "µm").plot(Figure().subplots()).get_xlabel()
+        'x (µm)'
         """
         return notebook().plot(self, ax, z=z, **options)
 

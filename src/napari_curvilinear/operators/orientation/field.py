@@ -316,6 +316,19 @@ class OrientationField(Displayed):
         They are colors, which are brighter where the direction is clear, or short lines on an
         ``image`` or on the picture that ``ax`` holds. Of a volume, ``z`` is a plane, or "max" for
         the clearest voxel along z; by default that or, if it is crowded, the middle plane.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        See Also
+        --------
+        histogram, peaks
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> axes = orientation_field(np.eye(21)).plot(Figure().subplots(), image=np.eye(21))
         """
         return notebook().plot(self, ax, image=image, z=z)
 
