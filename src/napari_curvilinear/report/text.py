@@ -1,5 +1,6 @@
 """Results in words: their key figures with units, and the doubts about them."""
 
+import math
 from collections.abc import Iterable, Mapping
 from functools import singledispatch
 from typing import Any, NamedTuple
@@ -28,6 +29,18 @@ def counted(number: int, plural: str) -> str:
     """Such as "1 branch" and "1,200 fibers"."""
     singular = plural.removesuffix("es" if plural.endswith("ches") else "s")
     return f"{number:,} {singular if number == 1 else plural}"
+
+
+def key_figure(name: str, summary: Mapping[str, float], unit: str, ndim: int) -> tuple[str, str]:
+    """The title of a figure of a summary, and its value with the unit and any interval."""
+    title, value, own, _ = entry(name, summary, unit, ndim)
+    text = value + own if own in ("", "%") else f"{value} {own.replace('1/', 'per ')}"
+    low, high = (summary.get(f"{name}_{end}", math.nan) for end in ("low", "high"))
+    if math.isfinite(high):
+        text += f" ({number(low)}–{number(high)})"
+    elif math.isfinite(low):
+        text += f" (at least {number(low)})"
+    return title, text
 
 
 def unit_for(result: Any) -> str:
@@ -111,12 +124,9 @@ def _fibers(fibers: Fibers) -> Description:
         summary = fibers.summary
     except (KeyError, ValueError) as error:  # The user has broken the table in place.
         return Description(f"Fibers: {counted(len(fibers), 'lines')}", {}, [], [str(error)])
-    figures = _pixel_size(fibers)
-    for name in key_figures(fibers) if len(fibers) else ():
-        title, value, unit, detail = entry(name, summary, unit_for(fibers), len(fibers.window.axes))
-        if name != "count":
-            value = f"{value} {unit.replace('1/', 'per ')}".replace(" %", "%").rstrip()
-            figures[title] = value + f" ({detail})" * bool(detail)
+    names = [name for name in key_figures(fibers) if name != "count" and len(fibers)]
+    known = (key_figure(name, summary, unit_for(fibers), len(fibers.window.axes)) for name in names)
+    figures = _pixel_size(fibers) | dict(known)
     count = counted(len(fibers), "branches" if fibers.is_network else "fibers")
     pixels = "voxels" if len(fibers.shape) == 3 else "pixels"
     remark = fibers.length_remark if len(fibers) else ""

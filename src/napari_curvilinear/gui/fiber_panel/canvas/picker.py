@@ -82,7 +82,7 @@ class Picker:
         scene = self._scene
         line = scene.fibers.centerlines[row]
         line = line[[0, -1]] if is_end else line
-        offsets = (line - scene.to_part(position)) * scene.source.spacing
+        offsets = (line - scene.source.to_piece(position)) * scene.source.spacing
         point = line[np.linalg.norm(offsets, axis=1).argmin()]
         return Spot(int(scene.part_of_row[row]), point, int(scene.ids[row]), is_end)
 
@@ -156,7 +156,7 @@ class Picker:
             position = pick(self._overlay.viewer, image, self._event, allowed)
         if position is None or not (parts := scene.parts_at(position)):
             return None
-        point = scene.to_part(position)
+        point = scene.source.to_piece(position)
         last = np.array(scene.parts[parts[0]][1].shape) - 1
         if np.any((point < -1) | (point > last + 1)):
             return None

@@ -61,7 +61,7 @@ def from_file(
         return [(place, _on_grid(read(), source, path))]
     if path.suffix.lower() != ".swc" or in_pixels:
         # These count the layer's own pixels, and the source may have coarser or finer ones.
-        steps = source.grid()[1][[source.axes.index(letter) for letter in source.space]]
+        steps = source.grid()[1][source.space_axes]
         if np.allclose(steps, 1):
             return [(place, _of_frame(read(spacing=None), source, path))]
         if path.suffix.lower() != ".swc":
@@ -93,14 +93,12 @@ def _on_grid(fibers: Fibers, source: Source, path: Path) -> Fibers:
             f"{path.name} was traced in an image of shape {fibers.shape} and another voxel size; "
             f"this one has shape {_shape(source)}"
         )
-    origin, step = (each[[source.axes.index(a) for a in source.space]] for each in source.grid())
+    origin, step = (each[source.space_axes] for each in source.grid())
 
     def to_part(points: np.ndarray) -> np.ndarray:
-        positions = own.to_layer(points, {})[:, [own.axes.index(a) for a in own.space]]
-        return (positions - origin) / step
+        return (own.to_layer(points, {})[:, own.space_axes] - origin) / step
 
-    roots = to_part(np.reshape(fibers.roots, (-1, len(fibers.shape))))
-    return _moved(fibers, list(map(to_part, fibers.centerlines)), roots, source)
+    return _moved(fibers, to_part, source)
 
 
 def _of_frame(fibers: Fibers, source: Source, path: Path) -> Fibers:
@@ -117,11 +115,12 @@ def _of_frame(fibers: Fibers, source: Source, path: Path) -> Fibers:
 def from_layer(viewer: ViewerModel, layer: Layer, image: Layer, source: Source) -> PlacedLines:
     """The lines and paths of a Shapes layer, or a result, where they lie on the image."""
     to_image = _mapping(viewer, layer, image)
-    origin, step = source.grid()
-    space = [source.axes.index(letter) for letter in source.space]
 
     def to_part(positions: np.ndarray) -> np.ndarray:
-        return ((to_image(positions) - origin) / step)[:, space]
+        return source.to_piece(to_image(positions))
+
+    def from_part(scene: Scene, part: int, points: np.ndarray) -> np.ndarray:
+        return to_part(scene.to_layer(part, points))
 
     def place_of(position: np.ndarray) -> dict[str, int]:
         pixel = source.from_layer(to_image(position[None])[0]).tolist()
@@ -144,9 +143,7 @@ def from_layer(viewer: ViewerModel, layer: Layer, image: Layer, source: Source) 
                 continue
             if key in found:
                 raise ValueError(f"{layer.name} was traced slice by slice; choose that above")
-            lines = [to_part(scene.to_layer(part, line)) for line in fibers.centerlines]
-            roots = to_part(scene.to_layer(part, np.reshape(fibers.roots, (-1, len(fibers.shape)))))
-            found[key] = _moved(fibers, lines, roots, source)
+            found[key] = _moved(fibers, partial(from_part, scene, part), source)
     if not found:
         raise ValueError(f"{layer.name} has no lines or paths on this image")
     given = [(dict(zip(letters, key, strict=True)), found[key]) for key in sorted(found)]
@@ -166,9 +163,10 @@ def _mapping(viewer: ViewerModel, layer: Layer, image: Layer) -> Callable[[Any],
     return lambda positions: (mapped[0] + np.asarray(positions, float) @ steps).round(9)
 
 
-def _moved(fibers: Fibers, lines: list[np.ndarray], roots: np.ndarray, source: Source) -> Fibers:
+def _moved(fibers: Fibers, move: Callable[[np.ndarray], np.ndarray], source: Source) -> Fibers:
+    roots = move(np.reshape(fibers.roots, (-1, len(fibers.shape))))
     return Fibers(
-        lines,
+        list(map(move, fibers.centerlines)),
         fibers.table[_OWN_COLUMNS],
         _shape(source),
         source.spacing,

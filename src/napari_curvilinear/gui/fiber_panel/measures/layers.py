@@ -69,8 +69,7 @@ def last_point(layer: Layer, grid: PixelGrid) -> list[float]:
     if layer.ndim < len(source.space):
         raise ValueError(f"the points of {layer.name} have no z, and the lines are of a volume")
     position = pixel_mapping(layer, grid.parent)(np.array(layer.data[-1]))
-    origin, step = source.grid()
-    return ((position - origin) / step)[[source.axes.index(a) for a in source.space]].tolist()
+    return source.to_piece(position).tolist()
 
 
 def _drawn(

@@ -247,13 +247,11 @@ class MeasureTab(QObject):
         axes = source.space.lower()
         if all(axis in values for axis in axes):
             point = np.array([values[axis] for axis in axes]) / source.spacing
-        elif len(rows):
-            line = whole.centerlines[rows[0]]
-            point = line[len(line) // 2]
-        else:
-            point = np.array(whole.shape) / 2
-        if len(rows) or axes[0] in values or place:
             model.go_to(source.to_layer(point, place))
+        elif len(rows):
+            model.go_to(model.overlay.middle_of(start + rows[0]))
+        elif place or axes[0] in values:
+            model.go_to(source.to_layer(np.array(whole.shape) / 2, place))
 
     # The report
 

@@ -86,7 +86,7 @@ class Scene:
         self.network = self.fibers.is_network
         self.noun = "branches" if self.network else "fibers"
 
-        self.space = [source.axes.index(letter) for letter in source.space]
+        self.space = source.space_axes
         """The axes of the layer along which the fibers run."""
         _, grid_step = source.grid()
         self.sizes = np.array(source.spacing) / grid_step[self.space]
@@ -207,11 +207,6 @@ class Scene:
     def to_layer(self, part: int, points: np.ndarray) -> np.ndarray:
         """The positions in the layer of points of a part."""
         return self.source.to_layer(np.asarray(points, float), self.parts[part][0])
-
-    def to_part(self, positions: np.ndarray) -> np.ndarray:
-        """Positions in the layer as points of the part that they lie in."""
-        origin, step = self.source.grid()
-        return ((positions - origin) / step)[..., self.space]
 
     def selected(self, keep: np.ndarray) -> Parts:
         """The parts, with only some rows."""

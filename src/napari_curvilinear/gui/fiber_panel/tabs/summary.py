@@ -9,20 +9,18 @@ from qtpy.QtCore import Qt
 from ....batch.fiber_report import place_columns
 from ....batch.selection import length
 from ....core.scan import SPACE
-from ....fibers.columns import key_figures, title_of, unit_of
+from ....fibers.columns import key_figures
 from ....fibers.fibers import Fibers
-from ....report.text import counted
+from ....report.text import counted, key_figure
 from ...framework.controls.parts import caution, listed, note, page
 from ...framework.layers import layer_scan
 from ..canvas.overlay import Overlay
 from ..model import Model
 from ..result.origin import place_in_words
-from ..result.scene import Scene
 
 _LINE = 42
 """The letters that fit across the panel."""
 _COUNTS = {"junctions", "tips", "components", "loops"}
-_SHARES = {"volume_fraction", "mask_fraction"}
 _IN_FIRST_LINE = {"count", "volume_fraction", "cut_by_border"}
 
 
@@ -120,10 +118,6 @@ def _stale_size(overlay: Overlay) -> list[str]:
     ]
 
 
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
 def _describe(overlay: Overlay, fibers: Fibers) -> str:
     scene = overlay.scene
     among = len(fibers) if overlay.is_preview else len(scene.fibers)
@@ -137,27 +131,17 @@ def _describe(overlay: Overlay, fibers: Fibers) -> str:
     names = key_figures(fibers)
     if overlay.is_preview:  # What was looked at is more than what is counted.
         names = ["mean_length", "mean_diameter"]
-    measure = "volume" if len(fibers.window.axes) == 3 else "area"
+    ndim = len(fibers.window.axes)
+    measure = "volume" if ndim == 3 else "area"
     if "volume_fraction" in names and summary["volume"] > 0:
         whose = "region's " * (fibers.region is not None)
         count += f", {summary['volume_fraction']:.1%} of the {whose}{measure}"
     if "cut_by_border" in names and summary["cut_by_border"]:
         count += f"; {summary['cut_by_border']:,} cut by the border"
     known = [name for name in names if name not in _IN_FIRST_LINE and np.isfinite(summary[name])]
-    figures = [_figure(name, summary, scene) for name in known if name not in _COUNTS]
+    unit = scene.source.unit
+    figures = [" ".join(key_figure(x, summary, unit, ndim)) for x in known if x not in _COUNTS]
     # A line breaks between figures, unless one is too long for any.
     figures = [x.replace(" ", "\N{NO-BREAK SPACE}") if len(x) < _LINE else x for x in figures]
     counts = ", ".join(counted(int(summary[name]), name) for name in known if name in _COUNTS)
     return f"{count}.\n" + " ".join(f"{text}." for text in [*figures, counts] if text)
-
-
-def _figure(name: str, summary: dict[str, float], scene: Scene) -> str:
-    ndim = len(scene.fibers.window.axes)
-    unit = unit_of(name, scene.source.unit, ndim).replace("1/", "per ")
-    value = f"{summary[name]:.1%}" if name in _SHARES else _number(summary[name])
-    text = f"{title_of(name, ndim)} {value}" + f" {unit}" * bool(unit)
-    low = summary.get(f"{name}_low", np.nan)
-    high = summary.get(f"{name}_high", np.nan)
-    if np.isfinite(high):
-        return f"{text} ({_number(low)}–{_number(high)})"
-    return f"{text} (at least {_number(low)})" if np.isfinite(low) else text

@@ -82,6 +82,11 @@ class Source:
         return "YX" if self.slicewise or length(self.scan, "Z") == 1 else "ZYX"
 
     @property
+    def space_axes(self) -> list[int]:
+        """Their numbers among the axes of the layer."""
+        return [self.axes.index(letter) for letter in self.space]
+
+    @property
     def spacing(self) -> tuple[float, ...]:
         """The size of the pixels that an operator sees."""
         sizes = self.scan.spacing[-len(self.space) :]
@@ -248,15 +253,18 @@ class Source:
     def to_layer(self, points: np.ndarray, place: dict[str, int]) -> np.ndarray:
         """Positions in the layer of pixel coordinates in one piece of what was loaded."""
         full = np.zeros((*points.shape[:-1], len(self.axes))) + [place.get(a, 0) for a in self.axes]
-        full[..., [self.axes.index(a) for a in self.space]] = points
+        full[..., self.space_axes] = points
         origin, step = self.grid()
         return origin + full * step
 
+    def to_piece(self, positions: np.ndarray) -> np.ndarray:
+        """The inverse of `to_layer`, for whichever piece the positions lie in."""
+        origin, step = self.grid()
+        return ((positions - origin) / step)[..., self.space_axes]
+
     def to_loaded(self, point: np.ndarray) -> np.ndarray:
         """The pixel of a loaded piece that lies nearest a position in the layer."""
-        origin, step = self.grid()
-        pixel = np.floor((point - origin) / step + 0.5).astype(int)
-        return pixel[[self.axes.index(a) for a in self.space]]
+        return np.floor(self.to_piece(point) + 0.5).astype(int)
 
     def core(self) -> dict[str, slice]:
         """The part of what was loaded that is not halo."""
