@@ -57,6 +57,7 @@ def test_stacks_beside_files_are_run_or_named():
 def test_a_slice_changed_in_place_is_noticed():
     stack("volume")
     run("volume", "--out", "out", "--stacks")
+    cl.write_image(IMAGE, "volume/2.tif", overwrite=True)
     later = Path("volume/2.tif").stat().st_mtime + 5
     os.utime("volume/2.tif", (later, later))
     assert "1 done, 0 done before" in run("volume", "--out", "out", "--stacks", "--overwrite")

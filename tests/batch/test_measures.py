@@ -170,10 +170,10 @@ def test_the_index_shows_each_image_after_a_resume_and_lists_failures(tmp_path):
     links = {out / os.fsdecode(unquote_to_bytes(link)) for link in page.values("href")}
     assert links == {out / "summary.csv", *out.glob("*/report.html")} and len(links) == 3
 
-    # A report without an overview is still listed, and changed labels make a report out of date.
+    # A report without an overview has its figures, and changed labels make a report out of date.
     (out / odd / "overview.json").write_text("[]")
     cl.write_image(halves(9), scans / "index.html_cells.tif", overwrite=True)
     assert "another recipe or input" in curvilinear("run", RECIPE, scans, "--out", out, code=1)
-    assert "no overview" in Page(out / "index.html").text
+    assert f"{odd}.tif 3 " in Page(out / "index.html").text
     (out / "index.html").write_text("mine")
     assert "index.html exists" in curvilinear("run", RECIPE, scans, "--out", out, code=1)

@@ -13,7 +13,7 @@ import pytest
 import napari_curvilinear as cl
 from napari_curvilinear.batch.operators import operator_names
 from napari_curvilinear.batch.reports.saving import save_report
-from napari_curvilinear.report.pages.contents import Contents
+from napari_curvilinear.report.pages.data import ReportData
 from napari_curvilinear.report.pages.figures import plots_of
 from napari_curvilinear.report.pages.methods import FILTER_PAPERS, methods_of
 from napari_curvilinear.report.pages.report import report_page
@@ -37,7 +37,7 @@ def odd_report(tmp_path_factory):
 
 
 def page_of(fibers, **more):
-    return Page(report_page(Contents([({}, fibers)], "µm", **more), [], [], []).decode())
+    return Page(report_page(ReportData([({}, fibers)], "µm", **more), [], [], []).decode())
 
 
 def test_names_stay_text_and_nothing_is_fetched(odd_report):
@@ -95,7 +95,7 @@ def test_figures_and_plots_suit_the_kind_of_result():
     assert "Junctions 2" in network and "Loops 2" in network and "Region size 1,280 µm²" in network
     assert "Corrected" not in network and "Cokelaer F (2013)" in network
     for make, has in (two_rods, True), (looped_network, False):
-        names = [plot.name for plot in plots_of(Contents([({}, make())], "px"), 5)]
+        names = [plot.name for plot in plots_of(ReportData([({}, make())], "px"), 5)]
         assert ("length_distribution" in names) == has
 
 
@@ -104,9 +104,9 @@ def test_a_series_says_which_images_a_warning_is_of():
     odd = dataclasses.replace(
         rods, warnings=["All.", "One."], settings=rods.settings | {"diameter": 3}
     )
-    contents = Contents([({"frame": 0}, rods), ({"frame": 1}, odd)], "µm")
-    assert contents.warnings == ["All.", "One. (frame 1)"]
-    text = Page(report_page(contents, [], [], []).decode()).text
+    data = ReportData([({"frame": 0}, rods), ({"frame": 1}, odd)], "µm")
+    assert data.warnings == ["All.", "One. (frame 1)"]
+    text = Page(report_page(data, [], [], []).decode()).text
     assert "diameter differs by image" in text and "2.00 to 3.00 µm" in text
     assert "Count 4" in text and "Each image" in text
 
@@ -115,13 +115,13 @@ def test_the_methods_tell_filters_and_edits_and_cite_each_paper_once():
     assert set(FILTER_PAPERS) <= set(operator_names())
     steps = [{"operator": "path_opening", "length": 9}, {"operator": "tophat", "radius": 2.0}]
     edited = looped_network().split(1, (10, 6))
-    methods = methods_of(Contents([({}, edited)], "px", steps=steps))
+    methods = methods_of(ReportData([({}, edited)], "px", steps=steps))
     assert (
         "path opening [length = 9] (Cokelaer, 2013), then tophat [radius = 2]." in methods.paragraph
     )
     assert "by hand: 2 of 6" in methods.paragraph and cl.__version__ in methods.paragraph
     assert len(methods.papers) == 1 and "removed" not in methods.paragraph
-    fewer = methods_of(Contents([({}, looped_network().remove([1, 5]))], "px"))
+    fewer = methods_of(ReportData([({}, looped_network().remove([1, 5]))], "px"))
     assert "removed, filtered out or joined to others: 2." in fewer.paragraph
 
 

@@ -5,10 +5,9 @@ import os
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..core.scan import SPACE, Geometry, Scan
-from ..core.version import __version__
 from ..core.work import Work
 from ..fibers import pooling
 from ..fibers.fibers import Fibers
@@ -22,9 +21,13 @@ from ..io.images.files import write_image
 from ..io.images.table import WRITERS, extension
 from ..io.tables import write_table
 from ..operators.orientation.statistics import tensor_entries
+from ..report.pages.data import ReportData
 from .measures.grids import grid_files
 from .measures.tables import Background, Measured, measure
 from .places import joined, place_columns, place_tag
+from .results.edits import TRACED, is_edited, keep_copy, traced_files, write_as_traced
+from .results.overview import OVERVIEW, overview_of, summary_table
+from .results.record import Record
 from .world import slice_geometry
 
 if TYPE_CHECKING:
@@ -34,7 +37,8 @@ Parts = Sequence[tuple[dict[str, int], Fibers]]
 """The fibers of each of a scan's `pieces`, after the piece's place."""
 
 _Writer = Callable[[Path, Work], object]
-_ALWAYS = "fibers.csv", "summary.csv", "report.html"
+_ALWAYS = "fibers.csv", "summary.csv", "report.html", OVERVIEW
+_BINS = 20
 
 
 def pooled(parts: Parts) -> Fibers:
@@ -44,17 +48,6 @@ def pooled(parts: Parts) -> Fibers:
 
 def _rows(fibers: Fibers) -> "pd.DataFrame":
     return with_world(fibers, fibers.table)
-
-
-def _summary(fibers: Fibers) -> "pd.DataFrame":
-    import pandas as pd
-
-    words = {
-        "survey": fibers.survey.get("description", ""),
-        "warnings": " ".join(fibers.warnings),
-        "software_version": __version__,
-    }
-    return pd.DataFrame([fibers.summary | words])
 
 
 def _profiles(fibers: Fibers, bins: int) -> "pd.DataFrame":
@@ -88,8 +81,8 @@ def _write_grid(grid: "pd.DataFrame", unit: str, path: Path, work: Work) -> None
     write_grid(grid, path, unit)
 
 
-def _write_bytes(contents: bytes, path: Path, work: Work) -> None:
-    path.write_bytes(contents)
+def _write_bytes(data: bytes, path: Path, work: Work) -> None:
+    path.write_bytes(data)
 
 
 def _write_one(fibers: Fibers, path: Path, work: Work) -> None:
@@ -97,11 +90,11 @@ def _write_one(fibers: Fibers, path: Path, work: Work) -> None:
 
 
 def _write_labels(fibers: Fibers, geometry: Geometry | None, path: Path, work: Work) -> None:
-    labels = fibers.labels(**work.part(0, 0.8).options)
+    labels = fibers.labels(**work.options)
     if labels.max() < 2**16:
         labels = labels.astype("uint16")  # ImageJ and PNG have no 32-bit integers.
     scan = Scan(labels, SPACE[-labels.ndim :], fibers.spacing, fibers.unit, geometry)
-    write_image(scan, path, **work.part(0.8, 1).options)
+    write_image(scan, path, **work.options)
 
 
 def is_fiber_file(path: Path) -> bool:
@@ -112,7 +105,9 @@ def is_fiber_file(path: Path) -> bool:
     return path.suffix.lower() in FIBER_WRITERS or ending in WRITERS
 
 
-def _fiber_writers(parts: Parts, path: Path, source: Scan | None = None) -> dict[Path, _Writer]:
+def _fiber_writers(
+    parts: Parts, path: Path, source: Scan | None = None, record: Record | None = None
+) -> dict[Path, _Writer]:
     if path.suffix.lower() == ".csv":
         return {path: _table_writer(parts, _rows)}
     writers: dict[Path, _Writer] = {}
@@ -123,6 +118,8 @@ def _fiber_writers(parts: Parts, path: Path, source: Scan | None = None) -> dict
         own = path.with_name(stem + tag + path.name[len(stem) :]) if len(parts) > 1 else path
         if ending in WRITERS and source is not None:
             writers[own] = partial(_write_labels, fibers, slice_geometry(source, place))
+        elif record is not None and ending.lower() == ".fibers":
+            writers[own] = partial(write_as_traced, fibers, record)
         else:
             writers[own] = partial(_write_one, fibers)
     return writers
@@ -140,7 +137,6 @@ def _write_all(writers: dict[Path, _Writer], overwrite: bool, work: Work) -> lis
             stack.enter_context(atomic(p, overwrite=overwrite)): w for p, w in writers.items()
         }
         for (draft, write), share in work.over(list(drafts.items())):
-            share.report(0.0)
             write(draft, share)
     return list(writers)
 
@@ -152,13 +148,14 @@ def write_parts(
     *,
     overwrite: bool = False,
     source: Scan | None = None,
+    record: Record | None = None,
 ) -> list[Path]:
     """Like `write_fibers`: one CSV for all parts, or else a file each, named after its place.
 
     With the scan that was traced as ``source``, the name of any image format gives the labels,
-    in that scan's place.
+    in that scan's place. A ``record`` says that the fibers come straight from an image file.
     """
-    return _write_all(_fiber_writers(parts, Path(path), source), overwrite, work)
+    return _write_all(_fiber_writers(parts, Path(path), source, record), overwrite, work)
 
 
 def check_report_folder(folder: Path, overwrite: bool) -> None:
@@ -169,14 +166,12 @@ def check_report_folder(folder: Path, overwrite: bool) -> None:
         check_target(path, overwrite)
 
 
-def _data_writers(measured: Measured, folder: Path, bins: int) -> dict[Path, _Writer]:
+def _table_writers(measured: Measured, folder: Path, bins: int) -> dict[Path, _Writer]:
     from ..report.fibers import orientation_peaks
 
     parts = measured.parts
     unit = unit_name(parts[0][1])
     tables: dict[str, Callable[[Fibers], pd.DataFrame]] = {
-        "fibers": _rows,
-        "summary": _summary,
         "tensor_profile": partial(_profiles, bins=bins),
         "tensor4": _fourth_order,
         "peaks": orientation_peaks,
@@ -190,32 +185,27 @@ def _data_writers(measured: Measured, folder: Path, bins: int) -> dict[Path, _Wr
     if grids := measured.each.get("tensor_grid"):
         for path, grid in grid_files(grids, folder / "tensor_grid.vtk").items():
             writers[path] = partial(_write_grid, grid, unit)
-    return writers | _fiber_writers(parts, folder / "traced.fibers")
+    return writers
 
 
-def write_report(
-    parts: Parts,
-    folder: str | os.PathLike[str],
-    work: Work,
-    *,
-    bins: int = 20,
-    overwrite: bool = False,
-    background: Background | None = None,
-) -> list[Path]:
-    """Write a page, tables, plots and .fibers files into a folder, and return them.
+class _Report(NamedTuple):
+    """One that is measured and drawn, and not yet written."""
 
-    The folder is made if need be, and other files in it stay. ``bins`` is the number of slabs in
-    the tensor's profile along each axis. The plots pool all parts.
-    """
-    from ..report.pages.contents import Contents
+    data: ReportData
+    summary: "pd.DataFrame"
+    writers: dict[Path, _Writer]
+    """With the page last."""
+    traced: list[Path]
+    """The .fibers files among them."""
+
+
+def _prepared(
+    parts: Parts, folder: Path, known: Background, bins: int, record: Record | None, work: Work
+) -> _Report:
     from .reports.pages import page_files
 
-    folder = Path(folder)
-    check_report_folder(folder, overwrite)
-    known = background or Background()
-    measuring, drawing, writing = work.split(1, 3, 1)
-    measured = measure(parts, known.measures, known.inputs, measuring, forgiving=known.forgiving)
-    contents = Contents(
+    measured = measure(parts, known.measures, known.inputs, work, forgiving=known.forgiving)
+    data = ReportData(
         parts=[(place_columns(place), fibers) for place, fibers in measured.parts],
         unit=unit_name(parts[0][1]),
         name=known.name,
@@ -224,15 +214,60 @@ def write_report(
         measures=known.measures.chosen,
         remarks=known.remarks,
     )
-    writers = _data_writers(measured.in_world(), folder, bins)
+    summary = summary_table(measured.parts)
+    traced = _fiber_writers(measured.parts, folder / TRACED, record=record)
+    writers: dict[Path, _Writer] = {
+        folder / "fibers.csv": _table_writer(measured.parts, _rows),
+        folder / "summary.csv": partial(_write_table, summary, data.unit),
+        **_table_writers(measured.in_world(), folder, bins),
+        **traced,
+    }
     places = [place for place, _ in parts]
     others = [path.name for path in writers]
-    for name, file in page_files(contents, places, known.inputs, others, bins, drawing).items():
+    for name, file in page_files(data, places, known.inputs, others, bins, work).items():
         writers[folder / name] = partial(_write_bytes, file)
+    return _Report(data, summary, writers, list(traced))
 
+
+def write_report(
+    parts: Parts,
+    folder: str | os.PathLike[str],
+    work: Work,
+    *,
+    bins: int = _BINS,
+    overwrite: bool = False,
+    background: Background | None = None,
+    record: Record | None = None,
+) -> list[Path]:
+    """Write a page, tables, plots and .fibers files into a folder, and return them.
+
+    The folder is made if need be, and other files in it stay. A .fibers file with work done by hand
+    is copied before it is replaced. ``bins`` is the number of slabs in the tensor's profile along
+    each axis. The plots pool all parts. A ``record`` is as in `write_parts`.
+    """
+    folder = Path(folder)
+    check_report_folder(folder, overwrite)
+    report = _prepared(parts, folder, background or Background(), bins, record, work)
+    copies = []
     if folder.is_dir():
-        return _write_all(writers, overwrite, writing)
-    with atomic(folder) as draft:
-        draft.mkdir()
-        _write_all({draft / path.name: write for path, write in writers.items()}, False, writing)
-    return list(writers)
+        former = traced_files(folder) if overwrite else []
+        left_over = [file for file in former if file not in report.traced]
+        copies = [keep_copy(file) for file in former if file in left_over or is_edited(file)]
+        _write_all(report.writers, overwrite, work)
+        for file in left_over:  # They would pass for more images of this report.
+            file.unlink()
+        overview_of(folder, report.data, report.summary, record).save(folder)
+    else:
+        with atomic(folder) as draft:
+            draft.mkdir()
+            _write_all({draft / p.name: write for p, write in report.writers.items()}, False, work)
+            overview_of(draft, report.data, report.summary, record).save(draft)
+    *files, page = report.writers
+    return [*files, folder / OVERVIEW, *copies, page]
+
+
+def rewrite_report(parts: Parts, folder: Path, known: Background, work: Work) -> list[Path]:
+    """Replace all that a report derives from its .fibers files, which hold ``parts``."""
+    report = _prepared(parts, folder, known, _BINS, None, work)
+    derived = {path: write for path, write in report.writers.items() if path not in report.traced}
+    return _write_all(derived, True, work)

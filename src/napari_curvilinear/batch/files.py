@@ -34,6 +34,9 @@ from .masks import read_mask
 from .measures.background import background_of
 from .measures.settings import OF_THE_LINES
 from .measures.tables import with_own_measures
+from .results.edits import check_unedited
+from .results.record import Record
+from .results.stamps import Stamp
 from .selection import doubts_about_spacing, in_memory
 from .steps import Step
 
@@ -130,6 +133,8 @@ def _is_fiber_file(target: Path, options: FileOptions) -> bool:
 def _check_target(gives: Gives, target: Path, options: FileOptions) -> None:
     """Raise before any work if its result could not be written."""
     overwrite = options.overwrite
+    if gives is Gives.FIBERS and overwrite:
+        check_unedited(target)
     if gives is Gives.TABLE:
         if target.suffix.lower() != ".csv":
             raise ValueError(f"cannot write a table to {target}: its name must end in .csv")
@@ -159,6 +164,9 @@ def _process(
     scan, stored, doubts = open_input(source, steps[0], options.reading, needs_z=needs_z)
     if traits.gives is Gives.FIBERS:
         known = background_of(scan, steps, source, stored.info_bar)
+        home = target.parent if _is_fiber_file(target, options) else target
+        stamp = Stamp.of(source, home, stored.members)
+        record = Record.of(steps, source, options.reading, home, stamp)
         if stored.series > 1:
             known = replace(known, name=f"{known.name}, series {options.reading.get('series', 0)}")
     steps = [_with_mask(steps[: n + 1], scan, stored, options) for n in range(len(steps))]
@@ -189,8 +197,12 @@ def _process(
         if _is_fiber_file(target, options):
             result = with_own_measures(result, known.measures, known.inputs, writing.part(0, 0))
             source_scan = steps[0].apply(scan, work) if steps[0].selects else scan
-            return write_parts(result, target, writing, overwrite=overwrite, source=source_scan)
-        return write_report(result, target, writing, overwrite=overwrite, background=known)
+            return write_parts(
+                result, target, writing, overwrite=overwrite, source=source_scan, record=record
+            )
+        return write_report(
+            result, target, writing, overwrite=overwrite, background=known, record=record
+        )
     if traits.gives is Gives.TABLE:
         write_table(result, target, overwrite=overwrite)
     else:

@@ -1,38 +1,59 @@
-"""A recipe run on many files, so that a bad one or an interruption loses nothing."""
+"""A recipe run on many files, so that a bad one, an interruption or a rerun loses nothing."""
 
+import contextlib
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from ..core.doubts import collected_doubts, warn_of
 from ..core.traits import Gives
 from ..core.work import Work
-from ..io.atomic import atomic
-from ..io.images.table import natural_key
-from ..io.names import readable
-from ..io.tables import write_table
-from ._journal import INDEX, Journal, entry_for, label_files
+from ..io.atomic import scratch_folder
+from ..io.images.files import image_stem
 from .errors import one_line
 from .files import FileOptions, process
 from .inputs import Input, list_inputs, warn_of_mixed_units
 from .recipes.recipe import Recipe, steps_of
+from .results.edits import EARLIER, keep_copy
+from .results.failures import Failure, forget_failure, note_failure
+from .results.matching import Matcher
+from .results.record import Record, label_files
+from .results.redrawing import up_to_date
+from .results.saved import (
+    JOURNAL,
+    RECORDS,
+    SavedResult,
+    one_for_each_image,
+    record_file,
+    saved_result,
+    saved_results,
+)
+from .results.stamps import Stamp
+from .results.summary import FAILURES, GATHERED, SUMMARY, check_own, summarize
 from .steps import Step
+
+_RESERVED = JOURNAL, RECORDS, EARLIER, *GATHERED
 
 
 @dataclass
-class Report:
+class RunLog:
     """What a run did."""
 
     done: list[Path] = field(default_factory=list)
-    tables: list[Path] = field(default_factory=list)
     skipped: list[Path] = field(default_factory=list)
-    failed: list[tuple[Input, str]] = field(default_factory=list)
+    kept: list[Path] = field(default_factory=list)
+    """The images that were not run again, as their results were corrected by hand."""
+    failed: list[Failure] = field(default_factory=list)
+    gathered: list[Path] = field(default_factory=list)
+    """The summary, the failures and the index, as far as they were written."""
 
-
-def _identity(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_dev, status.st_ino
+    @property
+    def counts(self) -> str:
+        """In words."""
+        kept = f"{len(self.kept)} kept as corrected by hand, " * bool(self.kept)
+        done = f"{len(self.done)} done, {len(self.skipped)} done before"
+        return f"{done}, {kept}{len(self.failed)} failed"
 
 
 def run_folder(
@@ -45,149 +66,199 @@ def run_folder(
     tell: Callable[[str], object],
     *,
     all_series: bool = False,
-) -> Report:
-    """Give each image an output in ``folder``, unless an earlier run already did."""
-    steps, report = steps_of(recipe), Report()
-    traits = steps[-1].traits
-    suffix = {Gives.FIBERS: "", Gives.TABLE: ".csv"}.get(traits.gives, suffix)
-    options = replace(options, always_report=True)  # Its name is the image's, whatever that is.
-    folder.mkdir(parents=True, exist_ok=True)
-    journal = Journal(folder)
-    outputs = {(folder / name).resolve() for name in journal.entries}
-    labels = {
-        path.resolve()
-        for image in images
-        for path in label_files(recipe, image)
-        if path.resolve() != image.resolve()
-    }
-    passed_over = outputs | labels
-    images = [image for image in images if image.resolve() not in passed_over]
-    tables = [folder / "failures.csv"]
-    if traits.is_last:
-        tables.append(folder / "summary.csv")
-    for table in tables:
-        if table.exists() and not (journal.existed or options.overwrite):
-            raise FileExistsError(f"{table} exists; choose another folder, or pass --overwrite")
-    if traits.gives is Gives.FIBERS and not options.overwrite:
-        _check_index(folder / INDEX)
-    journal.save()
+) -> RunLog:
+    """Give each image a result in ``folder``, unless it has one, and summarize the folder."""
+    steps = steps_of(recipe)
+    gives = steps[-1].traits.gives
+    suffix = {Gives.FIBERS: "", Gives.TABLE: ".csv"}.get(gives, suffix)
+    gathered = {Gives.FIBERS: GATHERED, Gives.TABLE: (FAILURES, SUMMARY)}.get(gives, (FAILURES,))
+    if not options.overwrite:
+        check_own(folder, gathered, "choose another folder, or pass --overwrite")
+    (folder / RECORDS).mkdir(parents=True, exist_ok=True)
 
-    inputs = {_identity(image) for image in images if image.exists()}
+    with collected_doubts():  # The summary tells them.
+        results = saved_results(folder)
+        counted = one_for_each_image(results)
+    images = _without_outputs_and_labels(images, results, steps)
     jobs = list_inputs(images, options.reading, all_series=all_series)
     warn_of_mixed_units(jobs, steps)
-    names = journal.names([(job.path, job.series) for job in jobs], suffix)
-    finished = {}
-    for (job, name), share in work.over(list(zip(jobs, names, strict=True))):
-        image = job.path
-        target = folder / name
-        own = options
-        if job.series is not None:
-            own = replace(options, reading=options.reading | {"series": job.series})
-        try:
-            entry = entry_for(image, job.series, recipe, suffix, own)
-            if target.exists() and journal.entries.get(name) == entry:
-                report.skipped.append(image)
-            elif target.exists() and _identity(target) in inputs:
-                which = "it" if target.samefile(image) else f"the input {target}"
-                raise ValueError(f"its output would replace {which}; choose another folder")
-            else:
-                with collected_doubts() as doubts:
-                    files = _run_one(steps, image, target, entry, journal, own, share)
-                warn_of(f"{image}: {doubt.removeprefix(f'{image}: ')}" for doubt in doubts)
-                report.done.append(image)
-                tell("\n".join(f"Wrote {file}" for file in files))
-            finished[name] = job
-        except Exception as error:  # Whatever one file does, the others still run.
-            share.report(1.0)  # If that was a cancel, it comes again.
-            report.failed.append((job, one_line(error)))
-            tell(f"Failed {image}: {report.failed[-1][1]}")
-    # What the same recipe made here from other inputs stays in the summary.
-    ours = {str(image.resolve()) for image in images}
-    earlier = {
-        name: Input(Path(entry["input"]), entry.get("series"))
-        for name, entry in journal.entries.items()
-        if entry["steps"] == recipe.steps and entry["input"] not in ours
-    }
-    report.tables = _write_tables(report, earlier | finished if traits.is_last else {}, folder)
-    if traits.gives is Gives.FIBERS:
-        report.tables.append(_write_index(report, earlier | finished, folder, recipe))
-    return report
-
-
-def _run_one(
-    steps: Sequence[Step],
-    image: Path,
-    target: Path,
-    entry: Any,
-    journal: Journal,
-    options: FileOptions,
-    work: Work,
-) -> list[Path]:
-    if not target.exists():
-        journal.put(target.name, entry)
-        try:
-            return process(steps, image, target, replace(options, overwrite=False), work)
-        finally:
-            if not target.exists():  # Else a file put there later would pass for this output.
-                journal.put(target.name, None)
-    if not options.overwrite:
-        why = "from another recipe or input" if target.name in journal.entries else "already"
-        raise FileExistsError(f"{target} exists {why}; pass --overwrite to replace it")
-    files = process(steps, image, target, options, work)
-    journal.put(target.name, entry)  # Only now does the old output count as the new.
-    return files
-
-
-def _source_columns(source: Input) -> dict[str, str]:
-    series = {} if source.series is None else {"series": str(source.series)}
-    return {"file": readable(source.path), **series}
-
-
-def _write_tables(report: Report, traced: dict[str, Input], folder: Path) -> list[Path]:
-    import pandas as pd
-
-    tables = {}
-    parts = []
-    for name, source in traced.items():
-        output = folder / name
-        table = output / "summary.csv" if output.is_dir() else output
-        if table.exists():
-            parts.append(pd.read_csv(table).assign(**_source_columns(source)))
-    if parts:
-        summary = pd.concat(parts)
-        first = [name for name in ("file", "series") if name in summary]
-        tables["summary.csv"] = summary[[*first, *summary.columns.drop(first)]]
-    if report.failed:
-        rows = [_source_columns(job) | {"error": reason} for job, reason in report.failed]
-        tables["failures.csv"] = pd.DataFrame(rows)
-    else:
-        (folder / "failures.csv").unlink(missing_ok=True)
-    for name, table in tables.items():
-        write_table(table, folder / name, overwrite=True)
-    return [folder / name for name in tables]
-
-
-def _check_index(path: Path) -> None:
-    """Earlier releases wrote none, so a journal does not show that the page is ours."""
-    from ..report.pages.rendering import GENERATOR
-
-    if path.exists() and GENERATOR.encode() not in path.read_bytes():
-        raise FileExistsError(f"{path} exists; choose another folder, or pass --overwrite")
-
-
-def _title(source: Input) -> str:
-    return readable(source.path) + ("" if source.series is None else f", series {source.series}")
-
-
-def _write_index(report: Report, traced: dict[str, Input], folder: Path, recipe: Recipe) -> Path:
-    from ..report.pages.index import index_page
-
-    outputs = sorted(
-        (folder / name for name in traced if (folder / name).is_dir()), key=natural_key
+    run = _Run(
+        steps,
+        folder,
+        suffix,
+        replace(options, always_report=True),  # Its name is the image's, whatever that is.
+        tell,
+        Matcher([result for result in counted if result.suffix == suffix], images),
+        taken={name.casefold() for name in (*_RESERVED, *(r.path.name for r in results))},
+        inputs={_identity(image) for image in images if image.exists()},
     )
-    reports = [(_title(traced[output.name]), output) for output in outputs]
-    failures = [(_title(job), reason) for job, reason in report.failed]
-    page = index_page(readable(folder.resolve().name), reports, failures, recipe.to_toml())
-    with atomic(folder / INDEX, overwrite=True) as draft:
-        draft.write_bytes(page)
-    return folder / INDEX
+    try:
+        for job, share in work.over(jobs):
+            run.attempt(job, share)
+    except BaseException:  # What is finished counts after an interruption too.
+        with contextlib.suppress(OSError):
+            summarize(folder, gathered, None, run.log.failed)
+        raise
+    run.log.gathered = summarize(folder, gathered, work, run.log.failed)
+    return run.log
+
+
+def _without_outputs_and_labels(
+    images: Sequence[Path], results: Sequence[SavedResult], steps: Sequence[Step]
+) -> list[Path]:
+    others = {result.path.resolve() for result in results}
+    for image in images:
+        others |= {path.resolve() for path in label_files(steps, image)} - {image.resolve()}
+    return [image for image in images if image.resolve() not in others]
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_dev, status.st_ino
+
+
+@dataclass
+class _Run:
+    steps: Sequence[Step]
+    folder: Path
+    suffix: str
+    """Of each result; empty for a report folder."""
+    options: FileOptions
+    tell: Callable[[str], object]
+    matcher: Matcher
+    taken: set[str]
+    """The names that are not for a new result, in lower case."""
+    inputs: set[tuple[int, int]]
+    log: RunLog = field(default_factory=RunLog)
+
+    def attempt(self, job: Input, work: Work) -> None:
+        """Whatever one file does, the others still run."""
+        try:
+            with collected_doubts() as doubts:
+                self._settle(job, work)
+        except Exception as error:
+            work.check()  # If that was a cancel, it comes again.
+            self.log.failed.append(note_failure(job.path, job.series, one_line(error), self.folder))
+            self.tell(f"Failed {job.path}: {one_line(error)}")
+        else:
+            warn_of(f"{job.path}: {doubt.removeprefix(f'{job.path}: ')}" for doubt in doubts)
+            forget_failure(job.path, job.series, self.folder)
+
+    def _settle(self, job: Input, work: Work) -> None:
+        result = self.matcher.by_path(job.path, job.series)
+        if result is None:
+            stamp = Stamp.of(job.path, self.folder, job.members)
+            result = self.matcher.by_contents(job.path, job.series, stamp)
+        while result is None:
+            target, result = self._name_for(job)
+            if result is None and self._make_new(job, target, work):
+                return
+        self._bring_up_to_date(job, result, work)
+
+    def _name_for(self, job: Input) -> tuple[Path, SavedResult | None]:
+        """The image's stem, with a number if that is taken. Another run may have just made it."""
+        stem = image_stem(job.path) + f"_series{job.series}" * job.names_series
+        numbered = (f"{stem}-{number}" for number in itertools.count(2))
+        names = (each + self.suffix for each in itertools.chain([stem], numbered))
+        while True:
+            target = self.folder / next(name for name in names if name.casefold() not in self.taken)
+            result = saved_result(target)
+            if result is None and not record_file(target).exists():
+                return target, None
+            self.taken.add(target.name.casefold())
+            if result and (result.image, result.record.series) == (job.path.resolve(), job.series):
+                return target, result
+
+    def _record(self, job: Input, target: Path, known: Stamp | None = None) -> Record:
+        folder = target.parent if self.suffix else target
+        stamp = (known.renewed if known else Stamp.of)(job.path, folder, job.members)
+        return Record.of(self.steps, job.path, job.reading, folder, stamp)
+
+    def _make_new(self, job: Input, target: Path, work: Work) -> bool:
+        """False if another run took the name meanwhile."""
+        record = self._record(job, target)
+        is_foreign = target.exists()
+        if is_foreign:
+            self._check_replaceable(job, target, "already")
+        try:
+            if self.suffix:
+                record_file(target).touch(exist_ok=False)
+            try:
+                self._make(job, target, record, work, overwrite=is_foreign)
+            except BaseException:
+                if self.suffix and (is_foreign or not target.exists()):
+                    record_file(
+                        target
+                    ).unlink()  # Else a file put there would pass for this result.
+                raise
+        except OSError:
+            if is_foreign or not (record_file(target).exists() or saved_result(target)):
+                raise
+            return False
+        self.taken.add(target.name.casefold())
+        return True
+
+    def _bring_up_to_date(self, job: Input, result: SavedResult, work: Work) -> None:
+        target = result.path
+        wanted = self._record(job, target, result.record.image)
+        is_same = result.record.gives_same_as(wanted) and not result.error
+        if not result.exists:
+            self._make(job, target, wanted, work, overwrite=target.exists())
+        elif is_same:
+            known = replace(result, record=wanted, table=result.table or self._table_of(job, work))
+            if known != result or not known.is_recorded:
+                up_to_date(known, work).save_record()
+            self.log.skipped.append(job.path)
+        elif result.is_edited:
+            self._keep(job, result, wanted, work)
+        elif result.error:
+            raise ValueError(result.error)
+        else:
+            self._check_replaceable(job, target, "from another recipe or input")
+            if result.was_changed:
+                self.tell(f"Kept {target}, which was changed by hand, as {keep_copy(target)}")
+            self._make(job, target, wanted, work, overwrite=True)
+
+    def _keep(self, job: Input, result: SavedResult, wanted: Record, work: Work) -> None:
+        is_same_image = result.record.image.has_contents_of(wanted.image)
+        if is_same_image:
+            record = replace(result.record, file=wanted.file, image=wanted.image)
+            up_to_date(replace(result, record=record), work).save_record()
+        self.log.kept.append(job.path)
+        other = "by another recipe" if is_same_image else "from the image as it was before"
+        warn_of(
+            [
+                f"{result.path} was corrected by hand, so it is kept, though it was made {other}. "
+                "To trace the image anew, delete that folder."
+            ]
+        )
+
+    def _check_replaceable(self, job: Input, target: Path, why: str) -> None:
+        if _identity(target) in self.inputs:
+            which = "it" if target.samefile(job.path) else f"the input {target}"
+            raise ValueError(f"its output would replace {which}; choose another folder")
+        if not self.options.overwrite:
+            raise FileExistsError(f"{target} exists {why}; pass --overwrite to replace it")
+
+    def _make(
+        self, job: Input, target: Path, record: Record, work: Work, *, overwrite: bool
+    ) -> None:
+        """A result appears only when whole, so a new one is finished once it is there."""
+        if self.suffix and not overwrite:
+            SavedResult(target, record).save_record()
+        options = replace(self.options, reading=job.reading, overwrite=overwrite)
+        files = process(self.steps, job.path, target, options, work)
+        if self.suffix:
+            table = target.read_text("utf-8-sig") if self.suffix == ".csv" else None
+            SavedResult(target, record, table, written=Stamp.of(target, self.folder)).save_record()
+        self.log.done.append(job.path)
+        self.tell("\n".join(f"Wrote {file}" for file in files))
+
+    def _table_of(self, job: Input, work: Work) -> str | None:
+        """For a table that a spreadsheet saved before its rows were in its record."""
+        if self.suffix != ".csv":
+            return None
+        with scratch_folder(self.folder / SUMMARY) as scratch:
+            options = replace(self.options, reading=job.reading)
+            (table,) = process(self.steps, job.path, scratch / SUMMARY, options, work)
+            return table.read_text("utf-8-sig")

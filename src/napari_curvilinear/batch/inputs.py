@@ -12,12 +12,15 @@ from ..core.parameters import settings
 from ..io.images.files import describe, is_image, is_one_image
 from ..io.images.table import READERS, extension, natural_key
 from ..io.names import readable
-from ._journal import INDEX, JOURNAL
 from .lengths import has_unit
 from .measures.settings import Measures
+from .results.edits import EARLIER
+from .results.overview import OVERVIEW
+from .results.saved import JOURNAL, RECORDS, is_run_folder
+from .results.summary import GATHERED
 from .steps import Step
 
-_LITTER = ("thumbs.db", "desktop.ini", "dicomdir", JOURNAL, INDEX, "summary.csv", "failures.csv")
+_LITTER = ("thumbs.db", "desktop.ini", "dicomdir", JOURNAL, RECORDS, *GATHERED)
 """What systems and our own runs leave in folders. Nobody takes these for images."""
 _MOST_NAMES = 5
 
@@ -27,10 +30,19 @@ class Input:
     """One image to run a recipe on."""
 
     path: Path
-    series: int | None = None
-    """Set if the file holds several that all run."""
+    reading: dict[str, Any]
+    """Keywords of `read_image`."""
+    names_series: bool = False
+    """Whether the name of its result says which series it is."""
     unit: str | None = None
+    members: tuple[Path, ...] = ()
+    """Its files, if it has several."""
     readable: bool = True
+
+    @property
+    def series(self) -> int:
+        """Which image of its file it is."""
+        return self.reading.get("series", 0)
 
 
 def find_images(inputs: Sequence[Path], *, stacks: bool) -> list[Path]:
@@ -74,7 +86,8 @@ def _is_accessory(path: Path) -> bool:
     if name.startswith(".") or name.endswith(".toml") or name in _LITTER:
         return True
     if path.is_dir():
-        return (path / JOURNAL).exists()
+        is_set_aside = name == EARLIER and is_run_folder(path.parent)
+        return is_set_aside or is_run_folder(path) or (path / OVERVIEW).exists()
     ending = extension(path) or path.suffix.lower()
     headers = [h for h, kind in READERS.items() if ending in kind.companions and h != ending]
     return any(path.with_suffix(s).exists() for h in headers for s in (h, h.upper()))
@@ -90,13 +103,15 @@ def list_inputs(paths: Sequence[Path], reading: dict[str, Any], *, all_series: b
         try:
             stored = describe(path, **reading)
         except (OSError, ValueError):
-            inputs.append(Input(path, readable=False))  # Its run will say why.
+            inputs.append(Input(path, reading, readable=False))  # Its run will say why.
             continue
         covered.update(member.resolve() for member in stored.members)
         if all_series and stored.series > 1:
-            inputs += [Input(path, number, stored.unit) for number in range(stored.series)]
+            choices = [reading | {"series": number} for number in range(stored.series)]
         else:
-            inputs.append(Input(path, None, stored.unit))
+            choices = [reading]
+        names_series = len(choices) > 1 or bool(reading.get("series"))
+        inputs += [Input(path, each, names_series, stored.unit, stored.members) for each in choices]
     return inputs
 
 

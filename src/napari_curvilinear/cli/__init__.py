@@ -12,7 +12,7 @@ from ..io.names import readable
 from ._compile import compile_ahead
 from ._demo import demo
 from ._operators import estimate_diameter_command, operator_command
-from ._run import run
+from ._run import run, summarize
 
 
 class _Main(click.Group):
@@ -66,5 +66,5 @@ def main() -> None:
     """
 
 
-for _command in (demo, run, compile_ahead, estimate_diameter_command()):
+for _command in (demo, run, summarize, compile_ahead, estimate_diameter_command()):
     main.add_command(_command)

@@ -110,6 +110,7 @@ def operator_command(operator: str) -> click.Command:
 
     def run(**given: Any) -> None:
         from ..batch.files import process
+        from ..batch.results.summary import follow_report
 
         values = {name: given[name] for name in settings(function)}
         if takes_mask and given["mask"]:
@@ -123,6 +124,8 @@ def operator_command(operator: str) -> click.Command:
             files = process(
                 [_selection(given), *steps, last], given["input"], target, file_options(given), work
             )
+            if traits.gives is Gives.FIBERS:
+                files += follow_report(target, work)
         say("\n".join(f"Wrote {file}" for file in files))
 
     return _command(function, ["input", target_name], sections, more, run)

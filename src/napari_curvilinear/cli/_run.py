@@ -1,4 +1,4 @@
-"""``curvilinear run``."""
+"""``curvilinear run`` and ``curvilinear summarize``."""
 
 from pathlib import Path
 from typing import Any
@@ -41,7 +41,7 @@ def run(
 
     A bad file is listed in failures.csv, and the others go on. Run the same command again to
     resume after an interruption. Tables and fiber summaries are gathered in summary.csv, and
-    index.html shows each traced image.
+    index.html shows each traced image. A result that was corrected by hand is never replaced.
     """
     from ..batch.folder import run_folder
     from ..batch.inputs import find_images
@@ -54,14 +54,29 @@ def run(
         steps, images = Recipe.read(recipe), find_images(inputs, stacks=stacks)
     suffix = suffix or ("zarr" if given["memory"] or given["scheduler"] else "tif")
     with running(f"{len(images)} images", given) as work:
-        report = run_folder(
+        log = run_folder(
             steps, images, out, f".{suffix}", options, work, say, all_series=all_series
         )
-    for table in report.tables:
-        say(f"Wrote {table}")
-    say(f"{len(report.done)} done, {len(report.skipped)} done before, {len(report.failed)} failed.")
-    if report.failed:
-        raise click.ClickException(f"{len(report.failed)} failed; see {out / 'failures.csv'}")
+    for file in log.gathered:
+        say(f"Wrote {file}")
+    say(f"{log.counts}.")
+    if log.failed:
+        raise click.ClickException(f"{len(log.failed)} failed; see {out / 'failures.csv'}")
 
 
 run.params += [*reading_flags(), *running_flags()]
+
+
+@click.command()
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+def summarize(folder: Path) -> None:
+    """Bring summary.csv and index.html up to date with the results in a folder.
+
+    A report whose traced.fibers was corrected gets its tables, plots and page anew. Nothing is
+    traced.
+    """
+    from ..batch.results.summary import summarize_folder
+
+    with running("summarize", {}) as work:
+        files = summarize_folder(folder, work)
+    say("\n".join(f"Wrote {file}" for file in files))

@@ -1,9 +1,7 @@
 """What the commands share: their common flags, the progress bar, warnings and the cluster."""
 
 import contextlib
-import signal
 import sys
-import threading
 import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -14,6 +12,7 @@ from ..core.work import Work
 from ..io.images.files import read_image
 from ..io.names import readable
 from ._flags import flags, parse_size
+from ._interrupts import heard_between_steps
 
 if TYPE_CHECKING:
     from ..batch.files import FileOptions
@@ -87,9 +86,7 @@ def running(label: str, given: dict[str, Any]) -> Iterator[Work]:
 
     with contextlib.ExitStack() as stack:
         stack.enter_context(plain_warnings())
-        if threading.current_thread() is threading.main_thread():  # Clean up when killed, too.
-            previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-            stack.callback(signal.signal, signal.SIGTERM, previous)
+        check_interrupted = stack.enter_context(heard_between_steps())
         if given.get("scheduler"):
             stack.enter_context(_connect(given["scheduler"]))
         layout = "{desc} {percentage:3.0f}% {bar} {elapsed}, {remaining} left"
@@ -97,7 +94,12 @@ def running(label: str, given: dict[str, Any]) -> Iterator[Work]:
         bar = stack.enter_context(
             tqdm(total=1.0, desc=label, bar_format=layout, leave=False, disable=hidden)
         )
-        yield Work(lambda done: bar.update(max(0, min(done, 0.9999) - bar.n)), given.get("workers"))
+
+        def report(done: float) -> None:
+            check_interrupted()
+            bar.update(max(0, min(done, 0.9999) - bar.n))
+
+        yield Work(report, given.get("workers"))
 
 
 def _connect(address: str) -> Any:

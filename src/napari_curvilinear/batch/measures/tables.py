@@ -21,6 +21,12 @@ if TYPE_CHECKING:
 Reader = Callable[[Place], Any]
 """Gives an array, which may be lazy, for one image of the scan. It is called on any thread."""
 
+TABLES = (
+    *("points", "sholl", "components", "branch_angles", "pores"),
+    *("regions", "boundary", "tensor_grid"),
+)
+"""The stem of each measure's file."""
+
 _WHY_EMPTY = {
     "regions": "The labels mark no region of the image.",
     "boundary": "The labels have no boundary within the image.",

@@ -69,7 +69,7 @@ def portable(steps: Sequence[Step], file: Header | None = None) -> list[Step]:
 def _recorded(step: Step) -> Header | None:
     """What a widget recorded of its layer, if a step is such a record."""
     given = step.settings
-    if step.selects and given.get("axes") and np.ndim(given.get("spacing")) == 1:
+    if step.selects and given.get("axes") and np.ndim(given.get("spacing", 0)) == 1:
         return Header(given["axes"], given["spacing"], normal_unit(given.get("unit")))
     return None
 

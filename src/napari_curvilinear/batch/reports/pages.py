@@ -9,7 +9,7 @@ from ...core.work import Work
 from ...fibers.fibers import Fibers
 from ...report.overlay import View, draw_overlay, overlay_size, thumbnail, view_of
 from ...report.pages import index
-from ...report.pages.contents import Contents, place_name
+from ...report.pages.data import ReportData, place_name
 from ...report.pages.figures import Plot, drawn, plots_of
 from ...report.pages.report import report_page
 from ..measures.tables import Inputs
@@ -19,7 +19,7 @@ _MOST_OVERLAYS = 4
 
 
 def page_files(
-    contents: Contents,
+    data: ReportData,
     places: Sequence[Place],
     inputs: Inputs,
     others: Sequence[str],
@@ -27,44 +27,38 @@ def page_files(
     work: Work,
 ) -> dict[str, bytes]:
     """By name, with the page last. ``others`` are the report's other files, which it links to."""
-    overlaying, plotting = work.split(1, 2)
     spread = np.unique(np.linspace(0, len(places) - 1, _MOST_OVERLAYS).round().astype(int))
     overlays = []
     thumbnails = []
-    for number, share in overlaying.over(spread.tolist()):
-        fibers = contents.parts[number][1]
+    for number, share in work.over(spread.tolist()):
+        fibers = data.parts[number][1]
         view = _view(fibers, places[number], inputs, share)
-        overlays.append(drawn(_overlay(contents, number, places[number], view)))
+        overlays.append(drawn(_overlay(data, number, places[number], view)))
         thumbnails.append(thumbnail(fibers, view))
-    plots = []
-    for plot, share in plotting.over(plots_of(contents, bins)):
-        share.report(0.0)
-        plots.append(drawn(plot))
+    plots = [drawn(plot) for plot, _ in work.over(plots_of(data, bins))]
 
     files: dict[str, bytes] = {}
     for figure in *overlays, *plots:
         files |= {f"{figure.name}.png": figure.png, f"{figure.name}.svg": figure.svg}
-    page = report_page(contents, overlays, plots, [*others, *files])
+    page = report_page(data, overlays, plots, [*others, *files])
     return files | {
         index.THUMBNAIL: thumbnails[len(thumbnails) // 2],
-        index.OVERVIEW: index.overview_of(contents),
         index.PAGE: page,
     }
 
 
 def _view(fibers: Fibers, place: Place, inputs: Inputs, work: Work) -> View:
-    work.report(0.0)
     image = None if inputs.image is None else inputs.image(place)
     outlined = inputs.regions or inputs.boundary
     return view_of(fibers, image, None if outlined is None else outlined(place), work)
 
 
-def _overlay(contents: Contents, number: int, place: Place, view: View) -> Plot:
-    columns, fibers = contents.parts[number]
+def _overlay(data: ReportData, number: int, place: Place, view: View) -> Plot:
+    columns, fibers = data.parts[number]
     name = "overlay"
     caption = view.caption(fibers)
-    if len(contents.parts) > 1:
+    if len(data.parts) > 1:
         name += place_tag(place)
         caption = f"{place_name(columns).capitalize()}. {caption}"
-    draw = partial(draw_overlay, fibers=fibers, view=view, unit=contents.unit)
+    draw = partial(draw_overlay, fibers=fibers, view=view, unit=data.unit)
     return Plot(name, caption, draw, overlay_size(fibers))

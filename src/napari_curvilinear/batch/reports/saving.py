@@ -11,6 +11,7 @@ from ...fibers.fibers import Fibers
 from ..fiber_report import write_report
 from ..measures.settings import Measures
 from ..measures.tables import Background, Inputs, Reader
+from ..results.summary import follow_report
 
 
 @checked_like(Measures, without=("intensity",))
@@ -26,7 +27,9 @@ def save_report(
     boundary: Annotated[
         Any, About("Labels: write each line's angle and distance to their borders.", setting=False)
     ] = None,
-    overwrite: Annotated[bool, About("Replace the files of an earlier report.")] = False,
+    overwrite: Annotated[
+        bool, About("Replace an earlier report. Its edited lines stay, in the folder earlier.")
+    ] = False,
     progress: Progress = None,
     workers: Workers = None,
     **measures: Any,
@@ -65,7 +68,9 @@ def save_report(
     inputs = Inputs(readers.get("image"), readers.get("regions"), readers.get("boundary"))
     known = Background(name, measures=Measures(**measures), inputs=inputs)
     work = Work(progress, workers)
-    return write_report([({}, fibers)], folder, work, overwrite=overwrite, background=known)
+    files = write_report([({}, fibers)], folder, work, overwrite=overwrite, background=known)
+    follow_report(Path(folder), work)
+    return files
 
 
 def _constant(array: Any, name: str) -> Reader:

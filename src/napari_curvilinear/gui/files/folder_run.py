@@ -17,7 +17,7 @@ from qtpy.QtGui import QDesktopServices
 from qtpy.QtWidgets import QFileDialog, QPlainTextEdit, QProgressBar
 
 from ...batch.files import FileOptions
-from ...batch.folder import Report, run_folder
+from ...batch.folder import RunLog, run_folder
 from ...batch.inputs import find_images
 from ...batch.recipes.recipe import Recipe
 from ...core.doubts import collected_doubts
@@ -58,7 +58,7 @@ class _Run:
         words += ["--stacks"] * self.stacks + ["--overwrite"] * self.overwrite
         return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
-    def __call__(self, tell: Callable[[str], object], work: Work) -> tuple[Report, list[str]]:
+    def __call__(self, tell: Callable[[str], object], work: Work) -> tuple[RunLog, list[str]]:
         with _ONE_AT_A_TIME, collected_doubts() as doubts:
             images = find_images(self.inputs, stacks=self.stacks)
             tell(f"Found {len(images)} to run on.")
@@ -68,6 +68,10 @@ class _Run:
                     draft.write_text(self.recipe.to_toml(), encoding="utf-8")
             options = FileOptions(overwrite=self.overwrite)
             return run_folder(self.recipe, images, self.folder, ".tif", options, work, tell), doubts
+
+
+def _in_own_words(message: str) -> str:
+    return message.replace("pass --overwrite", "tick 'Replace results of other recipes'")
 
 
 class FolderRun(Fold):
@@ -174,22 +178,19 @@ class FolderRun(Fold):
 
     def _note(self, line: str) -> None:
         self.form.set_row(self.log, shown=True)
-        self.log.appendPlainText(readable(line))
+        self.log.appendPlainText(readable(_in_own_words(line)))
 
-    def _done(self, outcome: tuple[Report, list[str]]) -> None:
-        report, doubts = outcome
+    def _done(self, outcome: tuple[RunLog, list[str]]) -> None:
+        log, doubts = outcome
         for doubt in doubts:
             self._note(f"⚠ {doubt}")
-        if report.tables and report.tables[-1].suffix == ".html":
-            self._results = report.tables[-1]
+        if log.gathered and log.gathered[-1].suffix == ".html":
+            self._results = log.gathered[-1]
         self._start.text = "Start"
-        counts = f"{len(report.done)} done, {len(report.skipped)} done before"
-        failures = f"{len(report.failed)} failed" + "; failures.csv says why" * bool(report.failed)
-        self.status.setText(f"{counts}, {failures}.")
+        self.status.setText(log.counts + "; failures.csv says why" * bool(log.failed) + ".")
 
     def _fail(self, error: Exception) -> None:
-        text = str(error).replace("pass --overwrite", "tick 'Replace results of other recipes'")
-        self.status.setText(f"⚠ {text}")
+        self.status.setText(f"⚠ {_in_own_words(str(error))}")
         if not isinstance(error, EXPECTED_ERRORS):
             raise error
 

@@ -11,7 +11,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from ...fibers.columns import key_figures, title_of, unit_of
 from .. import distributions
 from .. import fibers as plots
-from .contents import Contents, place_name
+from .data import ReportData, place_name
 
 _DPI = 200
 _MARGIN = 0.08
@@ -53,30 +53,30 @@ def drawn(plot: Plot) -> Drawn:
     return Drawn(plot.name, plot.caption, png.getvalue(), svg.getvalue())
 
 
-def plots_of(contents: Contents, bins: int) -> list[Plot]:
+def plots_of(data: ReportData, bins: int) -> list[Plot]:
     """In the order of the page. ``bins`` is the number of slabs in a profile."""
-    return [*_series(contents), *_sizes(contents), *_measures(contents), *_angles(contents, bins)]
+    return [*_series(data), *_sizes(data), *_measures(data), *_angles(data, bins)]
 
 
-def _series(contents: Contents) -> list[Plot]:
+def _series(data: ReportData) -> list[Plot]:
     import pandas as pd
 
-    places = pd.DataFrame([place for place, _ in contents.parts])
+    places = pd.DataFrame([place for place, _ in data.parts])
     if len(places) < 2:
         return []
     along = str(places.nunique().idxmax())
     labels = {}
-    for name in key_figures(contents.whole)[:_SERIES_ROWS]:
-        unit = unit_of(name, contents.unit, contents.ndim)
-        labels[name] = title_of(name, contents.ndim) + f" ({unit})" * bool(unit)
-    table = places.join(pd.DataFrame(contents.summaries))
+    for name in key_figures(data.whole)[:_SERIES_ROWS]:
+        unit = unit_of(name, data.unit, data.ndim)
+        labels[name] = title_of(name, data.ndim) + f" ({unit})" * bool(unit)
+    table = places.join(pd.DataFrame(data.summaries))
     draw = partial(distributions.draw_series, table=table, along=along, labels=labels)
     return [Plot("series", f"Key figures by {along}.", draw)]
 
 
-def _sizes(contents: Contents) -> list[Plot]:
-    given: dict[str, Any] = {"fibers": contents.whole, "unit": contents.unit}
-    noun = "branches" if contents.is_network else "fibers"
+def _sizes(data: ReportData) -> list[Plot]:
+    given: dict[str, Any] = {"fibers": data.whole, "unit": data.unit}
+    noun = "branches" if data.is_network else "fibers"
     found = [
         Plot(
             "lengths", f"Lengths of {noun} within the image.", partial(plots.draw_lengths, **given)
@@ -87,34 +87,34 @@ def _sizes(contents: Contents) -> list[Plot]:
             partial(distributions.draw_diameters, **given),
         ),
     ]
-    if not contents.is_network:
+    if not data.is_network:
         caption = "Lengths of whole fibers, corrected for those that the border cuts."
         draw = partial(distributions.draw_length_distribution, **given)
         found.insert(0, Plot("length_distribution", caption, draw))
     return found
 
 
-def _measures(contents: Contents) -> list[Plot]:
-    unit = contents.unit
+def _measures(data: ReportData) -> list[Plot]:
+    unit = data.unit
     found = [
-        Plot(name, caption, partial(draw, table=contents.tables[name], unit=unit))
+        Plot(name, caption, partial(draw, table=data.tables[name], unit=unit))
         for name, (draw, caption) in distributions.TABLE_PLOTS.items()
-        if name in contents.tables
+        if name in data.tables
     ]
-    if "tensor_grid" in contents.tables:
-        place, fibers = contents.parts[len(contents.parts) // 2]
-        grid = contents.tables["tensor_grid"]
+    if "tensor_grid" in data.tables:
+        place, fibers = data.parts[len(data.parts) // 2]
+        grid = data.tables["tensor_grid"]
         for column, index in place.items():
             grid = grid[grid[column] == index]
-        where = f", in {place_name(place)}" if len(contents.parts) > 1 else ""
+        where = f", in {place_name(place)}" if len(data.parts) > 1 else ""
         caption = f"The axes of each cell's orientation tensor{where}."
         draw = partial(distributions.draw_grid, grid=grid, fibers=fibers, unit=unit)
         found.append(Plot("tensor_grid", caption, draw))
     return found
 
 
-def _angles(contents: Contents, bins: int) -> list[Plot]:
-    fibers = contents.whole
+def _angles(data: ReportData, bins: int) -> list[Plot]:
+    fibers = data.whole
     is_volume = len(fibers.shape) == 3
     poles = "Directions as seen along z, at equal area." if is_volume else "Directions as a rose."
     found = [
@@ -124,7 +124,7 @@ def _angles(contents: Contents, bins: int) -> list[Plot]:
         Plot("pole_figure", poles, partial(plots.draw_pole_figure, fibers=fibers)),
     ]
     for axis, name in enumerate("zyx"[-len(fibers.shape) :]):
-        draw = partial(plots.draw_profile, fibers=fibers, unit=contents.unit, axis=axis, bins=bins)
+        draw = partial(plots.draw_profile, fibers=fibers, unit=data.unit, axis=axis, bins=bins)
         caption = f"The orientation tensor in slabs along {name}."
         found.append(Plot(f"tensor_profile_{name}", caption, draw))
     return found

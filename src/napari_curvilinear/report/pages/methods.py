@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.version import __version__
-from .contents import Contents
+from .data import ReportData
 from .wording import number, setting
 
 
@@ -78,7 +78,7 @@ class Methods(NamedTuple):
     papers: list[Paper]
 
 
-def methods_of(contents: Contents) -> Methods:
+def methods_of(data: ReportData) -> Methods:
     """Only what was done to this result is told."""
     papers: list[Paper] = []
 
@@ -88,18 +88,18 @@ def methods_of(contents: Contents) -> Methods:
         papers.append(paper)
         return f" ({paper.short})"
 
-    sentences = [_opening(contents)]
+    sentences = [_opening(data)]
     filters = [
         step["operator"].replace("_", " ") + _bracketed(step) + cite(_paper_of(step))
-        for step in contents.steps
+        for step in data.steps
         if step["operator"] != "select"
     ]
     if filters:
         sentences.append(f"These steps came before tracing: {', then '.join(filters)}.")
 
-    settings = contents.whole.settings
+    settings = data.whole.settings
     if settings.get("operator") == "trace_network":
-        sentences.append(_network(contents).format(cite(_COKELAER)))
+        sentences.append(_network(data).format(cite(_COKELAER)))
     elif settings.get("method") == "skeleton":
         sentences.append(
             "Fibers were traced by thinning a mask of them to a skeleton, and joining the "
@@ -110,7 +110,7 @@ def methods_of(contents: Contents) -> Methods:
             "Fibers were traced by following the ridges of a difference of Gaussians, and linking "
             "pieces whose ends lie on a common circle."
         )
-    sentences += [*_sizes(contents), *_edits(contents), *contents.remarks, *_measures(contents)]
+    sentences += [*_sizes(data), *_edits(data), *data.remarks, *_measures(data)]
     return Methods(" ".join(sentences), list(dict.fromkeys(papers)))
 
 
@@ -124,64 +124,64 @@ def _bracketed(step: Mapping[str, Any]) -> str:
     return f" [{'; '.join(words)}]" if words else ""
 
 
-def _opening(contents: Contents) -> str:
-    fibers = contents.whole
-    count = len(contents.parts)
+def _opening(data: ReportData) -> str:
+    fibers = data.whole
+    count = len(data.parts)
     kind = "voxels" if len(fibers.shape) == 3 else "pixels"
     size = f"{' × '.join(map(str, fibers.shape))} {kind}"
-    if contents.unit != "px":
-        size += f" of {' × '.join(f'{side:.4g}' for side in fibers.spacing)} {contents.unit}"
+    if data.unit != "px":
+        size += f" of {' × '.join(f'{side:.4g}' for side in fibers.spacing)} {data.unit}"
     images = f"An image of {size} was" if count == 1 else f"{count} images of {size} were"
     return f"{images} analyzed with napari-curvilinear {__version__}."
 
 
-def _network(contents: Contents) -> str:
-    fibers = contents.whole
+def _network(data: ReportData) -> str:
+    fibers = data.whole
     is_gray = fibers.survey.get("kind", "gray") == "gray"
     source = "The image was segmented by hysteresis, and the mask" if is_gray else "The mask"
     cut = " Each loop was cut where it is weakest." if fibers.settings.get("tree") else ""
     return f"{source} was thinned to a graph of branches{{}}.{cut}"
 
 
-def _sizes(contents: Contents) -> list[str]:
+def _sizes(data: ReportData) -> list[str]:
     """The survey decides for each image, so a series may have a range."""
-    given = [fibers.settings.get("diameter") for _, fibers in contents.parts]
+    given = [fibers.settings.get("diameter") for _, fibers in data.parts]
     diameters = [value for each in given if each is not None for value in np.ravel(each)]
     sentences = []
     if diameters:
         span = " to ".join(dict.fromkeys(number(float(f(diameters))) for f in (min, max)))
-        sentences.append(f"The nominal diameter was {span} {contents.unit}.")
-    if contents.whole.settings.get("hollow"):
+        sentences.append(f"The nominal diameter was {span} {data.unit}.")
+    if data.whole.settings.get("hollow"):
         sentences.append("Bores were filled first, so diameters are outer ones.")
-    if any(fibers.region is not None for _, fibers in contents.parts):
+    if any(fibers.region is not None for _, fibers in data.parts):
         sentences.append("Only a part of the image was analyzed, and densities refer to that part.")
     return sentences
 
 
-def _edits(contents: Contents) -> list[str]:
-    count = int(contents.whole.table["edited"].sum())
-    total = len(contents.whole)
+def _edits(data: ReportData) -> list[str]:
+    count = int(data.whole.table["edited"].sum())
+    total = len(data.whole)
     sentences = [f"Lines were added or corrected by hand: {count} of {total}."] if count else []
     # No id is given twice, so those that are missing tell.
-    if missing := sum(max(0, fibers.last_id - len(fibers)) for _, fibers in contents.parts):
+    if missing := sum(max(0, fibers.last_id - len(fibers)) for _, fibers in data.parts):
         sentences.append(f"Lines that were removed, filtered out or joined to others: {missing}.")
     return sentences
 
 
-def _measures(contents: Contents) -> list[str]:
+def _measures(data: ReportData) -> list[str]:
     sentences = [
         "Lengths were measured along smoothed centerlines, and the orientation tensor is the mean "
         "outer product of their direction, weighted by length."
     ]
-    if not contents.is_network and contents.summary["cut_by_border"]:
+    if not data.is_network and data.summary["cut_by_border"]:
         sentences.append(
             "As the border cuts fibers, the mean length was corrected by counting their true "
             "ends, and the distribution of lengths by a product-limit estimate."
         )
-    if "strahler" in contents.whole.table:
+    if "strahler" in data.whole.table:
         sentences.append("Strahler orders and path distances follow the shortest way to the root.")
-    sphere = "circle" if contents.ndim == 2 else "sphere"
+    sphere = "circle" if data.ndim == 2 else "sphere"
     for name, sentence in _MEASURES.items():
-        if name in contents.tables:
+        if name in data.tables:
             sentences.append(sentence.format(sphere=sphere, spheres=f"{sphere}s"))
     return sentences

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...fibers.columns import key_figures
 from ..fibers import orientation_peaks
-from .contents import Contents, place_name
+from .data import ReportData, place_name, survey_in_words
 from .figures import Drawn
 from .methods import methods_of
 from .rendering import render
@@ -21,61 +21,61 @@ _SHOWN_ELSEWHERE = "tensor_", "corrected_mean_length_"
 
 
 def report_page(
-    contents: Contents, overlays: Sequence[Drawn], plots: Sequence[Drawn], files: Sequence[str]
+    data: ReportData, overlays: Sequence[Drawn], plots: Sequence[Drawn], files: Sequence[str]
 ) -> bytes:
     """The HTML, with its pictures inside. ``files`` names the others of the report."""
-    keys = key_figures(contents.whole)
+    keys = key_figures(data.whole)
     return render(
         "report.html",
-        name=contents.name,
-        kind="Network" if contents.is_network else "Fibers",
-        images=len(contents.parts),
-        warnings=contents.warnings,
-        remarks=contents.remarks,
-        key_figures=[_entry(contents, name) for name in keys],
-        summary=[_entry(contents, name) for name in _summary_names(contents)],
-        tensor=_tensor(contents),
-        peaks=_peaks(contents),
-        tables=_tables(contents, keys),
+        name=data.name,
+        kind="Network" if data.is_network else "Fibers",
+        images=len(data.parts),
+        warnings=data.warnings,
+        remarks=data.remarks,
+        key_figures=[_entry(data, name) for name in keys],
+        summary=[_entry(data, name) for name in _summary_names(data)],
+        tensor=_tensor(data),
+        peaks=_peaks(data),
+        tables=_tables(data, keys),
         overlays=overlays,
         plots=plots,
-        survey=_survey(contents),
-        settings=_settings(contents),
-        methods=methods_of(contents),
+        survey=_survey(data),
+        settings=_settings(data),
+        methods=methods_of(data),
         files=files,
     )
 
 
-def _entry(contents: Contents, name: str) -> Entry:
-    return entry(name, contents.summary, contents.unit, contents.ndim)
+def _entry(data: ReportData, name: str) -> Entry:
+    return entry(name, data.summary, data.unit, data.ndim)
 
 
-def _summary_names(contents: Contents) -> list[str]:
+def _summary_names(data: ReportData) -> list[str]:
     """What is known, and means something for this kind of result."""
     return [
         name
-        for name, value in contents.summary.items()
+        for name, value in data.summary.items()
         if not (math.isnan(value) or name.startswith(_SHOWN_ELSEWHERE))
-        and (contents.is_network or name not in _NETWORK_ONLY)
+        and (data.is_network or name not in _NETWORK_ONLY)
     ]
 
 
-def _tensor(contents: Contents) -> Table:
-    tensor = contents.whole.orientation_tensor
+def _tensor(data: ReportData) -> Table:
+    tensor = data.whole.orientation_tensor
     axes = "zyx"[-len(tensor) :]
     rows = [[axis, *(f"{v:z.3f}" for v in row)] for axis, row in zip(axes, tensor, strict=True)]
     return Table([Entry(title, "") for title in ("", *axes)], rows)
 
 
-def _peaks(contents: Contents) -> Table:
-    peaks = orientation_peaks(contents.whole)
+def _peaks(data: ReportData) -> Table:
+    peaks = orientation_peaks(data.whole)
     names = [name for name in peaks if not name.startswith("direction")]
-    return table_of(peaks.to_dict("records"), names, contents.unit, contents.ndim)
+    return table_of(peaks.to_dict("records"), names, data.unit, data.ndim)
 
 
-def _tables(contents: Contents, keys: list[str]) -> list[dict[str, Any]]:
+def _tables(data: ReportData, keys: list[str]) -> list[dict[str, Any]]:
     """Those with a row for each image, region or component."""
-    places = list(contents.parts[0][0]) if len(contents.parts) > 1 else []
+    places = list(data.parts[0][0]) if len(data.parts) > 1 else []
     found = []
 
     def add(
@@ -85,14 +85,14 @@ def _tables(contents: Contents, keys: list[str]) -> list[dict[str, Any]]:
         names: list[str],
         most: int = _MOST_ROWS,
     ) -> None:
-        table = table_of(rows[:most], [*places, *names], contents.unit, contents.ndim)
+        table = table_of(rows[:most], [*places, *names], data.unit, data.ndim)
         found.append({"title": title, "file": file, "table": table, "count": len(rows)})
 
     if places:
-        pairs = zip(contents.parts, contents.summaries, strict=True)
+        pairs = zip(data.parts, data.summaries, strict=True)
         add("Each image", "summary.csv", [place | row for (place, _), row in pairs], keys)
-    if "regions" in contents.tables:
-        regions = contents.tables["regions"]
+    if "regions" in data.tables:
+        regions = data.tables["regions"]
         known = [name for name in keys if regions[name].notna().any()]
         add(
             "Each region",
@@ -100,9 +100,9 @@ def _tables(contents: Contents, keys: list[str]) -> list[dict[str, Any]]:
             regions.to_dict("records"),
             ["label", "region_size", *known],
         )
-    if "components" in contents.tables:
-        parts = contents.tables["components"].sort_values("total_length", ascending=False)
-        names = [name for name in parts if name not in contents.parts[0][0]]
+    if "components" in data.tables:
+        parts = data.tables["components"].sort_values("total_length", ascending=False)
+        names = [name for name in parts if name not in data.parts[0][0]]
         add(
             "Components, the longest first",
             "components.csv",
@@ -113,27 +113,27 @@ def _tables(contents: Contents, keys: list[str]) -> list[dict[str, Any]]:
     return found
 
 
-def _survey(contents: Contents) -> list[str]:
+def _survey(data: ReportData) -> list[str]:
     """Of a series: the first, the middle and the last image."""
-    count = len(contents.parts)
+    count = len(data.parts)
     sentences = []
     for index in sorted({0, count // 2, count - 1}):
-        place, fibers = contents.parts[index]
-        words = fibers.survey.get("description", "").replace(" units ", f" {contents.unit} ")
+        place, fibers = data.parts[index]
+        words = survey_in_words(fibers, data.unit)
         if words:
             sentences.append(f"{place_name(place).capitalize()}: {words}" if count > 1 else words)
     return sentences
 
 
-def _settings(contents: Contents) -> list[tuple[str, dict[str, str]]]:
+def _settings(data: ReportData) -> list[tuple[str, dict[str, str]]]:
     """Each step with its settings. In a series, the survey's may differ from image to image."""
     own = {}
-    for name in contents.whole.settings:
-        values = {setting(fibers.settings.get(name)) for _, fibers in contents.parts}
+    for name in data.whole.settings:
+        values = {setting(fibers.settings.get(name)) for _, fibers in data.parts}
         own[name] = values.pop() if len(values) == 1 else "differs by image"
-    steps = [*contents.steps, *[own] * bool(own)]
-    if contents.measures:
-        steps.append({"operator": "measures", **contents.measures})
+    steps = [*data.steps, *[own] * bool(own)]
+    if data.measures:
+        steps.append({"operator": "measures", **data.measures})
     return [
         (step.get("operator", ""), {k: setting(v) for k, v in step.items() if k != "operator"})
         for step in steps

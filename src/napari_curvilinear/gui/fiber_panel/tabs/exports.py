@@ -11,6 +11,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QPlainTextEdit
 
 from ....batch.fiber_report import files_for, write_report
+from ....batch.results.summary import follow_report
 from ....core.work import Work
 from ....fibers.fibers import Fibers
 from ...framework.controls.parts import Form, button, combo, note, page, row
@@ -133,16 +134,23 @@ class ExportTab:
         self._write(write)
 
     def _write(self, write: Callable[[Work], list[Path]]) -> None:
-        def done(files: list[Path]) -> None:
+        def job(work: Work) -> tuple[list[Path], list[Path]]:
+            files = write(work)
+            traced = [file for file in files if file.suffix == ".fibers"]
+            return files, follow_report(traced[0], work) if traced else []
+
+        def done(written: tuple[list[Path], list[Path]]) -> None:
+            files, gathered = written
             self.written.appendPlainText(f"In {files[0].parent}:")
             self.written.appendPlainText("\n".join(f"  {file.name}" for file in files))
-            self._jobs.say(f"Saved {len(files)} files." if files[1:] else f"Saved {files[0].name}.")
+            saved = f"Saved {len(files)} files." if files[1:] else f"Saved {files[0].name}."
+            self._jobs.say(saved + " The summary of its run is up to date." * bool(gathered))
             self.saved.emit()
 
         if self._jobs.busy:
             self._fail(ValueError("nothing was saved: wait for the running job, or cancel it"))
         else:
-            self._jobs.submit(write, done)
+            self._jobs.submit(job, done)
 
 
 def _file_name(overlay: Overlay) -> str:

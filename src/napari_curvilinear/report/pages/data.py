@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from ...core.version import __version__
 from ...fibers.fibers import Fibers
 from ...fibers.pooling import pooled
 
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Contents:
+class ReportData:
     """The fibers of a scan's images, what else was measured of them, and how it came about."""
 
     parts: Sequence[tuple[dict[str, int], Fibers]]
@@ -62,7 +63,7 @@ class Contents:
         """Each once, and in a series with the images that it holds for."""
         holders: dict[str, list[dict[str, int]]] = {}
         for place, fibers in self.parts:
-            for warning in dict.fromkeys(filter(None, [fibers.note, *fibers.warnings])):
+            for warning in _warnings_of(fibers):
                 holders.setdefault(warning, []).append(place)
         sentences = [
             warning if len(places) == len(self.parts) else f"{warning} ({_listed(places)})"
@@ -70,6 +71,24 @@ class Contents:
         ]
         remark = self.whole.length_remark
         return sentences + [remark] * (bool(remark) and remark not in holders)
+
+
+def _warnings_of(fibers: Fibers, *more: str) -> list[str]:
+    return list(dict.fromkeys(filter(None, [fibers.note, *fibers.warnings, *more])))
+
+
+def survey_in_words(fibers: Fibers, unit: str) -> str:
+    """What the survey found. It may not have known the name of the unit."""
+    return fibers.survey.get("description", "").replace(" units ", f" {unit} ")
+
+
+def summary_row(fibers: Fibers, unit: str) -> dict[str, Any]:
+    """The summary of one image, with what its page says in words."""
+    return fibers.summary | {
+        "survey": survey_in_words(fibers, unit),
+        "warnings": " ".join(_warnings_of(fibers, fibers.length_remark)),
+        "software_version": __version__,
+    }
 
 
 def place_name(place: Mapping[str, int]) -> str:

@@ -1,0 +1,89 @@
+"""Whether a .fibers file holds work done by hand, which no rerun may lose."""
+
+import dataclasses
+import itertools
+import re
+import shutil
+import zipfile
+from pathlib import Path
+
+from ...core.work import Work
+from ...fibers.fibers import Fibers
+from ...io.fibers.files import read_fibers, write_fibers
+from ...io.images.table import natural_key
+from ..places import Place
+from .record import Record
+
+TRACED = "traced.fibers"
+EARLIER = "earlier"
+"""The folder for what a rerun would otherwise have destroyed."""
+
+_RECORD = "run"
+"""The key in `Fibers.source`."""
+_AS_TRACED = b"as traced"
+"""The archive's comment. Whatever saves the file again drops it, so any edit shows."""
+_LETTERS = {"frame": "T", "channel": "C", "slice": "Z"}
+_TAG = rf"_({'|'.join(_LETTERS)}|[a-u])(\d+)"
+_NAME = re.compile(rf"traced({_TAG})*\.fibers")
+
+
+def traced_files(folder: Path) -> list[Path]:
+    """The .fibers files of a report, one for each of its images."""
+    files = (file for file in folder.glob("traced*.fibers") if _NAME.fullmatch(file.name))
+    return sorted(files, key=natural_key)
+
+
+def place_of(file: Path) -> Place:
+    """Which image of a scan one of the `traced_files` is of."""
+    tags = re.findall(_TAG, file.stem)
+    return {_LETTERS.get(word, word.upper()): int(index) for word, index in tags}
+
+
+def write_as_traced(fibers: Fibers, record: Record, path: Path, work: Work) -> None:
+    """Write fibers that come straight from an image file, to a draft."""
+    source = fibers.source | {_RECORD: dataclasses.replace(record, steps=[]).as_dict()}
+    write_fibers(dataclasses.replace(fibers, source=source), path, **work.options)
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.comment = _AS_TRACED
+
+
+def record_of(fibers: Fibers) -> Record | None:
+    """That which `write_as_traced` gave them. It outlasts edits."""
+    return Record.from_dict(fibers.source.get(_RECORD))
+
+
+def is_edited(file: Path, fibers: Fibers | None = None) -> bool:
+    """Whether a file may hold work done by hand. ``fibers`` are its contents, if they are read."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            if archive.comment == _AS_TRACED:
+                return False
+        fibers = read_fibers(file) if fibers is None else fibers
+    except (ValueError, zipfile.BadZipFile):
+        return True  # It may be of a later release.
+    was_saved_by_hand = _RECORD in fibers.source or "layer" in fibers.source
+    has_marks = fibers.table["edited"].any() or fibers.last_id > len(fibers)
+    return was_saved_by_hand or bool(has_marks)
+
+
+def check_unedited(target: Path) -> None:
+    """Raise if tracing to a report folder or a file would replace work done by hand."""
+    files = traced_files(target)
+    if target.suffix.lower() == ".fibers" and target.parent.is_dir():
+        name = re.compile(rf"{re.escape(target.stem)}({_TAG})*")
+        files += [f for f in target.parent.glob(f"*{target.suffix}") if name.fullmatch(f.stem)]
+    if edited := next((file for file in files if file.is_file() and is_edited(file)), None):
+        raise FileExistsError(
+            f"{edited} was edited or saved by hand, so it is not replaced; choose another name, or "
+            "delete it to give up the edits"
+        )
+
+
+def keep_copy(path: Path) -> Path:
+    """Copy a file or a store into the folder `EARLIER` beside it, under a new number."""
+    folder = path.parent / EARLIER
+    folder.mkdir(exist_ok=True)
+    copies = (folder / f"{number}_{path.name}" for number in itertools.count(1))
+    copy = next(each for each in copies if not each.exists())
+    (shutil.copytree if path.is_dir() else shutil.copy2)(path, copy)
+    return copy

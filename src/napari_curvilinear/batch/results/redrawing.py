@@ -1,0 +1,94 @@
+"""A report's tables, plots and page, made anew from its corrected .fibers files."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ...core.doubts import warn_of
+from ...core.work import Work
+from ...io.images.files import describe, load
+from ..errors import EXPECTED, one_line
+from ..fiber_report import rewrite_report
+from ..measures.background import background_of
+from ..measures.settings import LABEL_FILES, OF_THE_LINES, Measures, asked
+from ..measures.tables import TABLES, Background
+from ..recipes.recipe import Recipe, steps_of
+from .edits import EARLIER, keep_copy
+from .overview import read_parts
+from .record import Record
+from .saved import SavedResult
+
+
+def up_to_date(result: SavedResult, work: Work) -> SavedResult:
+    """The result, with its report redrawn if that is stale. Its .fibers files are only read."""
+    if not result.is_stale:
+        return result
+    try:
+        _redraw(result, work)
+    except EXPECTED as error:
+        work.check()  # If that was a cancel, it comes again.
+        warn_of([f"The tables in {result.path} still lack its corrections: {one_line(error)}"])
+        return result
+    result = replace(result, is_stale=False)
+    result.save_record()
+    return result
+
+
+def _redraw(result: SavedResult, work: Work) -> None:
+    folder = result.path
+    try:
+        known = _background(result)
+    except EXPECTED as error:
+        warn_of([f"The report in {folder} is drawn without its image: {one_line(error)}"])
+        known = _without_image(result)
+    inputs = replace(known.inputs, channels={})
+    known = replace(known, measures=_of_the_tables(known.measures), inputs=inputs, forgiving=True)
+    _put_away_old_tables(folder, rewrite_report(read_parts(folder), folder, known, work))
+
+
+def recipe_in(record: Record) -> Recipe:
+    """That of a record with steps. A command's mask is no part of a recipe."""
+    return Recipe([{k: v for k, v in step.items() if k != "mask"} for step in record.steps])
+
+
+def _background(result: SavedResult) -> Background:
+    record, image = result.record, result.image
+    if not record.steps:
+        raise ValueError("its recipe is not known")
+    stored = describe(image, record.series, **record.reading)
+    if not record.image.has_contents_of(record.image.renewed(image, result.path, stored.members)):
+        raise ValueError(f"{image} has changed since it was traced")
+    entries = recipe_in(record).steps
+    names = [name for name in LABEL_FILES if name in entries[-1]]
+    for name, stamp in zip(names, record.labels, strict=True):
+        entries[-1][name] = str(stamp.found_from(result.path))
+    scan = load(stored, image, True, Work())
+    return background_of(scan, steps_of(Recipe(entries)), image, stored.info_bar)
+
+
+def _without_image(result: SavedResult) -> Background:
+    """Only a measure that is a switch is sure to mean the same without the image."""
+    *earlier, last = result.record.steps or [{}]
+    switches: dict[str, Any] = {name: value for name, value in asked(last).items() if value is True}
+    if last.keys() & {"sholl_step", "sholl_center"}:
+        switches.pop("sholl", None)
+    return Background(Path(result.record.file).name, earlier, measures=Measures(**switches))
+
+
+def _of_the_tables(measures: Measures) -> Measures:
+    """The root and the intensities are in the files, and may have been corrected."""
+    return Measures(**{k: v for k, v in measures.chosen.items() if k not in OF_THE_LINES})
+
+
+def _put_away_old_tables(folder: Path, written: list[Path]) -> None:
+    """A table that could not be made again would pass for that of the corrected lines."""
+    for name in TABLES:
+        table = folder / f"{name}.csv"
+        if table.exists() and table not in written:
+            plots = [table.with_suffix(ending) for ending in (".png", ".svg")]
+            for file in filter(Path.exists, [table, *plots, *folder.glob(f"{name}*.vtk")]):
+                keep_copy(file)
+                file.unlink()
+            warn_of(
+                [f"{table} could not be made for the corrected lines, and is now in {EARLIER}."]
+            )
