@@ -94,7 +94,10 @@ class Parameter:
             return value
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise TypeError(f"{name} must be a number, not {value!r}")
-        number = float(value)
+        try:
+            number = float(value)
+        except OverflowError:
+            raise ValueError(f"{name} is too large a number") from None
         if not math.isfinite(number):
             cure = f"; None means {about.none}" if self.optional else ""
             raise ValueError(f"{name} must be finite, not {value}{cure}")

@@ -74,6 +74,13 @@ class Bundle:
         bounds = zip(self.firsts.tolist(), self.lasts.tolist(), strict=True)
         return [values[first : last + 1] for first, last in bounds]
 
+    def subdivided(self, longest: float) -> tuple[np.ndarray, np.ndarray]:
+        """The fractional indices of points that leave no step over ``longest``, and their lines."""
+        counts = np.ceil(self.steps / longest).clip(1).astype(np.intp)
+        origins = np.repeat(np.arange(len(counts)), counts)
+        ranks = np.arange(len(origins)) - (np.cumsum(counts) - counts)[origins]
+        return origins + ranks / counts[origins], self.owners[origins]
+
     def index_at(self, owners: np.ndarray, distances: np.ndarray) -> np.ndarray:
         """The fractional index of the points at some distances along some lines."""
         if len(owners) == 0:
@@ -113,3 +120,12 @@ class Bundle:
         sines = norms(onward - np.einsum("ij,ij->i", ahead, onward)[:, None] * ahead)
         chords = norms(before + after)
         return np.where(ahead.any(axis=1), 2 * sines / np.where(chords > 0, chords, np.inf), 0)
+
+
+def medians_by(owners: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each line, the median of those of its values that are known."""
+    order = np.lexsort((values, owners))  # NaN comes last.
+    totals = np.bincount(owners)
+    firsts = np.cumsum(totals) - totals
+    counts = np.bincount(owners, ~np.isnan(values)).astype(np.intp).clip(1)
+    return (values[order[firsts + (counts - 1) // 2]] + values[order[firsts + counts // 2]]) / 2

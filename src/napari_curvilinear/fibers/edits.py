@@ -8,7 +8,7 @@ import numpy as np
 from . import polylines
 from .finding import nearer_side, nearest_row, place_on
 from .geometry import FiberGeometry, end_points, radii_of
-from .profiles import CAUSE, DOUBT, INTENSITY, WIDTH, Cause, Profile
+from .profiles import CAUSE, DOUBT, INTENSITY, OWN_COLUMNS, WIDTH, Cause, Profile
 from .revision import Piece, Revision
 from .table import NODES, confidences
 
@@ -149,7 +149,7 @@ def _chained(head: Piece, tail: Piece, spacing: tuple[float, ...]) -> Piece:
     # Nothing was measured in the gap, though its width may be taken to change evenly.
     unread = indices % 1 > 0
     profile.values[unread, INTENSITY] = np.nan
-    profile.values[unread, CAUSE + 1 :] = np.nan
+    profile.values[unread, OWN_COLUMNS:] = np.nan
     return head._replace(profile=profile, nodes=(head.nodes[0], tail.nodes[1]))
 
 

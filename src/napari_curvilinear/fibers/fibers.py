@@ -55,6 +55,8 @@ class Fibers(Displayed, FiberGeometry):
         The part of the image that was looked at, if not all. Densities are per region.
     roots : tuple of points
         Those that `rooted` was given.
+    cell_bodies : tuple
+        The somata of an SWC file, which are kept for saving.
     channels : tuple of str
         The names of the images that `with_channel` read.
     affine, space

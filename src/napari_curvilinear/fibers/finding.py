@@ -7,7 +7,7 @@ import numpy as np
 from . import polylines
 from .geometry import FiberGeometry, end_points
 
-_SPARSE_PIXELS = 1.8
+SPARSE_PIXELS = 1.8
 """A longer step than the diagonal of a voxel is divided, to have a radius at each pixel."""
 
 
@@ -48,7 +48,7 @@ def as_line(line: Any, shape: tuple[int, ...], name: str = "line") -> np.ndarray
     if not steps.any():
         raise ValueError(f"{name} has no length; give two or more different points")
     array = array[np.append(True, steps > 0)]
-    return array if steps.max() <= _SPARSE_PIXELS else polylines.subdivided(array, 1.0)[0]
+    return array if steps.max() <= SPARSE_PIXELS else polylines.subdivided(array, 1.0)[0]
 
 
 def rows_of(fibers: FiberGeometry, ids: Any) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from ..core.region import Region
 from ._matching import profiles_for, rows_for
 from .profiles import WIDTH, Profile
+from .somata import Soma
 from .table import derive_table, end_columns
 from .window import Window
 
@@ -46,6 +47,7 @@ class FiberGeometry:
     """What was measured at the points of each line."""
     channels: tuple[str, ...] = field(default=(), repr=False)
     roots: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
+    cell_bodies: tuple[Soma, ...] = field(default=(), repr=False)
     mask_pixels: int | None = field(default=None, repr=False)
     """If a mask was traced, how many of its pixels in the region are set."""
     width_factor: float = field(default=1.0, repr=False)

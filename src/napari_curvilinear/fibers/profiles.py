@@ -7,13 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import polylines
+from .bundle import Bundle, medians_by
 
-WIDTH, INTENSITY, DOUBT, CAUSE = range(4)
+WIDTH, INTENSITY, DOUBT, CAUSE, SWC_TYPE = range(5)
 """The columns of a profile. The intensities of other channels follow them.
 
-The width is a multiple of the row's diameter, so the radii follow that when it changes.
+The width is a multiple of the row's diameter, so the radii follow that when it changes. Likewise
+the type, such as axon or dendrite, is NaN unless it differs from the row's ``swc_type``.
 """
-OWN_COLUMNS = 4
+OWN_COLUMNS = 5
 
 
 class Cause(enum.IntEnum):
@@ -86,6 +88,7 @@ class Profile:
         is_new = indices % 1 > 0
         values[is_new, DOUBT] *= 0
         values[is_new, CAUSE] = Cause.UNKNOWN
+        values[:, SWC_TYPE] = self.values[np.ceil(indices).astype(np.intp), SWC_TYPE]
         return Profile(polylines.between(self.line, indices), values)
 
     def part(self, first: float, last: float) -> "Profile":
@@ -101,8 +104,15 @@ class Profile:
         new = polylines.arc(line)
         indices = np.interp(new / max(new[-1], 1e-300) * old[-1], old, np.arange(len(old)))
         values = polylines.between(self.values, indices)
-        values[:, [DOUBT, CAUSE]] = self.values[np.rint(indices).astype(int)][:, [DOUBT, CAUSE]]
+        discrete = [DOUBT, CAUSE, SWC_TYPE]
+        values[:, discrete] = self.values[np.rint(indices).astype(int)][:, discrete]
         return Profile(line, values)
+
+    def unmeasured(self, line: np.ndarray) -> "Profile":
+        """For the same line in another image: only the types, which no image tells."""
+        blank = Profile.unknown(line)
+        blank.values[:, SWC_TYPE] = self.on(line).values[:, SWC_TYPE]
+        return blank
 
 
 def unknown_profiles(lines: Sequence[np.ndarray], channels: int = 0) -> list[Profile]:
@@ -115,3 +125,21 @@ def stacked(profiles: Sequence[Profile], channels: int = 0) -> np.ndarray:
     """The values of all points, line after line."""
     nothing = np.empty((0, profiles[0].values.shape[1] if profiles else OWN_COLUMNS + channels))
     return np.concatenate([nothing, *(profile.values for profile in profiles)])
+
+
+def factor_out(bundle: Bundle, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each line's median width and commonest type, or NaN. The values become relative to those."""
+    widths, types = values[:, WIDTH], values[:, SWC_TYPE]
+    diameters = medians_by(bundle.owners, np.where(widths > 0, widths, np.nan))
+    widths[:] = np.nan_to_num(widths / diameters[bundle.owners], nan=1)
+
+    # A step has the type of the point that it leads to.
+    known = ~np.isnan(types)
+    names, numbers = np.unique(types[known], return_inverse=True)
+    pairs, members = np.unique(bundle.owners[known] * len(names) + numbers, return_inverse=True)
+    lengths = np.bincount(members, np.roll(bundle.steps, 1)[known])
+    lines, numbers = np.divmod(pairs[np.argsort(lengths, kind="stable")], max(len(names), 1))
+    commonest = np.full(len(bundle), np.nan)
+    commonest[lines] = names[numbers]  # The longest comes last, and stays.
+    types[types == commonest[bundle.owners]] = np.nan
+    return diameters, commonest

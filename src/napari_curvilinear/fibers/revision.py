@@ -17,7 +17,7 @@ from .geometry import (
     with_lines,
 )
 from .measures.trees import rooted, with_tree_columns
-from .profiles import INTENSITY, WIDTH, Profile
+from .profiles import INTENSITY, SWC_TYPE, WIDTH, Profile, factor_out, stacked
 from .table import NODES, derive_table
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ _OFF = 1.4
 
 
 class Piece(NamedTuple):
-    """A line as an edit holds it: its profile has physical widths, so that any can be joined."""
+    """A line as an edit holds it, with its own widths and types, so that any can be joined."""
 
     profile: Profile
     nodes: tuple[int, int]
@@ -77,6 +77,8 @@ class Revision:
         profile = self.fibers.profiles[row]
         values = profile.values.copy()
         values[:, WIDTH] *= table["diameter"].iloc[row]
+        if "swc_type" in table:
+            values[np.isnan(values[:, SWC_TYPE]), SWC_TYPE] = table["swc_type"].iloc[row]
         nodes = int(table["start_node"].iloc[row]), int(table["end_node"].iloc[row])
         return Piece(Profile(profile.line, values), nodes, row, int(table["id"].iloc[row]))
 
@@ -144,13 +146,13 @@ class Revision:
         elif image is not None:
             profiles = self._measured(profiles, image)
         bundle = Bundle([profile.line for profile in profiles], fibers.spacing)
-        diameters = np.array([_median_width(profile) for profile in profiles])
-        for profile, diameter in zip(profiles, diameters, strict=True):
-            profile.values[:, WIDTH] = np.nan_to_num(profile.values[:, WIDTH] / diameter, nan=1)
+        values = stacked(profiles)
+        diameters, types = factor_out(bundle, values)
+        profiles = list(map(Profile, [each.line for each in profiles], bundle.split(values)))
 
         sources = [-1 if piece.row is None else piece.row for piece in self._pieces]
         given = self._table.reset_index(drop=True).reindex(sources).reset_index(drop=True)
-        along = bundle.means(np.concatenate([each.values[:, INTENSITY] for each in profiles]))
+        along = bundle.means(values[:, INTENSITY])
         given = given.assign(
             id=[piece.id for piece in self._pieces],
             diameter=diameters,
@@ -161,6 +163,8 @@ class Revision:
         )
         if labels is not None:
             given["label"] = labels
+        if "swc_type" in given:
+            given["swc_type"] = types
         table = derive_table(profiles, given, fibers.window, fibers.channels)
         return profiles, _with_types_of(self._table, table)
 

@@ -109,6 +109,16 @@ def test_version_3_still_opens():
     assert (fibers.affine[0], fibers.mask_pixels, fibers.last_id) == ((2, 0, 0, -30), 99, 3)
 
 
+def test_version_4_still_opens(written):
+    """Nor this one."""
+    fibers = cl.read_fibers(Path(__file__).parent / "data" / "version4.fibers")
+    assert fibers.table["length"].tolist() == pytest.approx([8, 6])
+    assert (fibers.table["swc_type"].tolist(), fibers.roots) == ([2, 4], ((10, 10),))
+    samples = np.loadtxt(written(fibers, ".swc"))
+    assert samples[:3, [1, 2, 3, 5]].tolist() == [[1, 5, 5, 2], [1, 5, 3, 2], [1, 5, 7, 2]]
+    assert samples[3:, 1].tolist() == [3] * 3 + [2] * 5 + [4] * 5
+
+
 def rewrite(path, name, change):
     with zipfile.ZipFile(path) as archive:
         members = {each: archive.read(each) for each in archive.namelist()}
@@ -131,6 +141,15 @@ def npy(array):
         ({"region": {"box": [[0, 7], [0, 20], [0, 34]], "cells": [1, 1, 1]}}, "damaged"),
         ({"format": "other"}, "not a .fibers file"),
         ({"spacing": [1, 0, 1]}, "damaged .*spacing"),
+        ({"shape": [np.inf, 20, 34]}, "damaged"),
+        ({"shape": [10**400, 20, 34]}, "damaged .*shape"),
+        ({"spacing": [1e300, 1, 1]}, "damaged .*spacing"),
+        ({"roots": [[10**400, 1, 1]]}, "damaged"),
+        ({"last_id": 10**30}, "damaged .*huge"),
+        ({"mask_pixels": np.inf}, "damaged .*huge"),
+        ({"width_factor": np.nan}, "damaged .*NaN"),
+        ({"affine": [[1e308] * 4] * 4}, "damaged .*huge"),
+        ({"somata": [{"points": [[1, 1, 1]]}]}, "damaged"),
         ({"columns": [{"name": "id"}]}, "damaged .*lacks length"),
     ],
 )
@@ -158,6 +177,22 @@ def test_an_array_that_claims_more_than_it_holds_is_refused_before_it_is_made(wr
     )
     with pytest.raises(ValueError, match=r"out\.fibers .* points claim to be \(4200000000000, 3\)"):
         cl.read_fibers(path)
+
+
+def test_huge_coordinates_are_refused(written):
+    path = written(two_rods(), ".fibers")
+    rewrite(path, "points.npy", lambda _: npy(np.full((42, 3), 1e300)))
+    with pytest.raises(ValueError, match="centerlines have NaN, infinity or huge numbers"):
+        cl.read_fibers(path)
+
+
+@pytest.mark.parametrize(("limit", "most"), [("MOST_LINES", 1), ("MOST_POINTS", 41)])
+def test_what_is_past_a_limit_is_neither_read_nor_written(written, monkeypatch, limit, most):
+    path = written(two_rods(), ".fibers")
+    monkeypatch.setattr(f"napari_curvilinear.io.fibers.limits.{limit}", most)
+    for job in lambda: cl.read_fibers(path), lambda: written(two_rods(), ".fibers"):
+        with pytest.raises(ValueError, match=f"has {most + 1} .*, and the limit is {most};"):
+            job()
 
 
 def test_truncated_and_flipped_bytes(written):

@@ -78,6 +78,43 @@ def test_imagej_lines(tmp_path):
         cl.read_traces(path)
 
 
+def roi_length(path, points, kind, options=0):
+    from roifile import ROI_OPTIONS, ROI_TYPE, ImagejRoi
+
+    roi = ImagejRoi.frompoints(np.array(points))
+    roi.roitype, roi.options = ROI_TYPE[kind], roi.options | ROI_OPTIONS(options)
+    roi.tofile(path)
+    length = cl.read_traces(path, shape=(200, 200)).table["length"][0]
+    path.unlink()
+    return length
+
+
+def test_a_spline_is_measured_along_its_curve(tmp_path):
+    path = tmp_path / "a.roi"
+    nodes = [(20, 150), (100, 70), (100, 70), (180, 150)]
+    assert roi_length(path, nodes, "POLYLINE") == pytest.approx(160 * 2**0.5)
+    # ImageJ 1.53 gives this length.
+    assert roi_length(path, nodes, "POLYLINE", options=1) == pytest.approx(233.2, abs=0.1)
+
+
+@pytest.mark.parametrize("stride", [1, 7])
+def test_a_freehand_line_is_not_measured_along_the_steps_of_its_pixels(tmp_path, stride):
+    along = np.linspace(0, 1, 141)[::stride, None]
+    arc = 100 + 45 * np.hstack([np.cos(np.pi * along), np.sin(np.pi * along)])
+    for points, length in (arc, 45 * np.pi), (10 + along * [140, 56], np.hypot(140, 56)):
+        found = roi_length(tmp_path / "a.roi", np.rint(points).astype(int), "FREELINE")
+        assert found == pytest.approx(length, rel=0.01)
+
+
+@pytest.mark.parametrize("value", [np.inf, np.nan, 1e30])
+def test_a_roi_with_impossible_coordinates_is_named(tmp_path, value):
+    from roifile import ROI_TYPE, ImagejRoi
+
+    ImagejRoi(roitype=ROI_TYPE.LINE, x1=1, y1=1, x2=value, y2=5).tofile(tmp_path / "a.roi")
+    with pytest.raises(ValueError, match=r"a\.roi is damaged"):
+        cl.read_traces(tmp_path / "a.roi")
+
+
 def test_exports_lie_where_the_image_does(tmp_path):
     affine = [[2, 0, 0, -30], [0, 0, -0.5, 80], [0, 0.5, 0, 7], [0, 0, 0, 1]]
     fibers = two_rods().placed(affine, "LPS")

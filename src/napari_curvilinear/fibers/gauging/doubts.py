@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.work import Work
-from ..bundle import Bundle
+from ..bundle import Bundle, medians_by
 from ..polylines import degrees_between, norms, units
 from ..profiles import Cause
 from ..sampling import across_directions
 from ..window import Window
 from .reading import values_at
-from .sections import PITCH, Sections, Stations, medians_by
+from .sections import PITCH, Sections, Stations
 from .widths import middle_values, neighborhoods
 
 _NORMAL_MAD = 1.4826

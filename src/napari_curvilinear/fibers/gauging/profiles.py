@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.work import Work
-from ..bundle import Bundle
+from ..bundle import Bundle, medians_by
 from ..geometry import FiberGeometry, with_table
 from ..profiles import CAUSE, DOUBT, INTENSITY, OWN_COLUMNS, WIDTH, Profile, stacked
 from ..table import NODES
 from ..window import Window
 from .doubts import Evidence, doubts_of
 from .reading import values_at
-from .sections import medians_by, read_sections, stations_on
+from .sections import read_sections, stations_on
 from .widths import is_overlapped, steady_widths
 
 _UNKNOWN_PIXELS = 4

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.work import Work
-from ..bundle import Bundle
+from ..bundle import Bundle, medians_by
 from ..sampling import Rays, Sampler, across_directions
 from . import _kernels as kernels
 from .reading import read_around
@@ -42,15 +42,6 @@ class Sections(NamedTuple):
     peaks: np.ndarray
     """That of the highest ring, which in a hollow line is the wall."""
     backgrounds: np.ndarray
-
-
-def medians_by(owners: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """For each line, the median of those of its values that are known."""
-    order = np.lexsort((values, owners))  # NaN comes last.
-    totals = np.bincount(owners)
-    firsts = np.cumsum(totals) - totals
-    counts = np.bincount(owners, ~np.isnan(values)).astype(np.intp).clip(1)
-    return (values[order[firsts + (counts - 1) // 2]] + values[order[firsts + counts // 2]]) / 2
 
 
 def stations_on(bundle: Bundle, diameters: np.ndarray) -> Stations:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..bundle import Bundle
-from .sections import Stations, medians_by
+from ..bundle import Bundle, medians_by
+from .sections import Stations
 
 _NORMAL_MAD = 1.4826
 _LEFT_NOISE = 0.6

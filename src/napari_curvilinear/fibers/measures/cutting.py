@@ -33,11 +33,7 @@ def stretches_of(
     bundle = Bundle(lines, (1.0,) * ndim)
     if not len(bundle):
         return Stretches(bundle.owners, np.empty(0), np.empty(0), part_at(bundle.points))
-    counts = np.ceil(bundle.steps / longest_step).clip(1).astype(np.intp)
-    origins = np.repeat(np.arange(len(counts)), counts)
-    ranks = np.arange(len(origins)) - (np.cumsum(counts) - counts)[origins]
-    indices = origins + ranks / counts[origins]
-    owners = bundle.owners[origins]
+    indices, owners = bundle.subdivided(longest_step)
     parts = part_at(polylines.between(bundle.points, indices))
 
     # Between two probes in different parts, close in on the border.

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...core.memory import require_memory
 from ..bundle import Bundle
@@ -26,7 +27,7 @@ _SHOLL_RINGS = 30
 
 def root_nodes(fibers: FiberGeometry, network: Network) -> np.ndarray:
     """A node for each component: that nearest to one of the roots, or else its thickest end."""
-    given = _nearest_nodes(fibers, network)
+    given = nearest_nodes(fibers, network, fibers.roots)[0]
     is_open = ~np.isin(network.components, network.components[given])
     nodes = network.best_of_each(network.components, _thickness(fibers, network, is_open))
     nodes[network.components[given]] = given
@@ -35,14 +36,23 @@ def root_nodes(fibers: FiberGeometry, network: Network) -> np.ndarray:
 
 def main_root(fibers: FiberGeometry, network: Network) -> int:
     """The node of the root that was given last, which Sholl's analysis counts from."""
-    return int(_nearest_nodes(fibers, network)[-1])
+    return int(nearest_nodes(fibers, network, fibers.roots[-1:])[0][0])
 
 
-def _nearest_nodes(fibers: FiberGeometry, network: Network) -> np.ndarray:
-    """The node nearest to each of the roots."""
-    positions = end_points(fibers).reshape(-1, len(fibers.shape))[network.first_ends]
-    offsets = [positions - np.multiply(root, fibers.spacing) for root in fibers.roots]
-    return np.array([norms(each).argmin() for each in offsets], np.intp)
+def nearest_nodes(
+    fibers: FiberGeometry, network: Network, points: ArrayLike
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each point in pixels the nearest node, of equals the first; and the physical distance."""
+    from scipy.spatial import KDTree
+
+    ndim = len(fibers.shape)
+    places = np.reshape(points, (-1, ndim)) * fibers.spacing
+    positions = end_points(fibers).reshape(-1, ndim)[network.first_ends]
+    # One leaf is a plain search, and a tree pays only if there are many points to look up.
+    tree = KDTree(positions, max(16, len(positions) // max(len(places), 1)), balanced_tree=False)
+    distances = tree.query(places)[0]
+    equals = tree.query_ball_point(places, distances * (1 + 1e-12))
+    return np.array([min(nodes) for nodes in equals], np.intp), distances
 
 
 def _thickness(fibers: FiberGeometry, network: Network, wanted: np.ndarray) -> np.ndarray:
@@ -73,7 +83,7 @@ def rooted(fibers: FiberGeometry, point: np.ndarray | None) -> FiberGeometry:
         row, index, _ = nearest_row(fibers, point)
         side = int(2 * index > len(fibers.centerlines[row]) - 1)
         # An earlier root stays, if it is of another component.
-        parts = network.components[_nearest_nodes(fibers, network)]
+        parts = network.components[nearest_nodes(fibers, network, fibers.roots)[0]]
         others = list(itertools.compress(fibers.roots, parts != network.row_components[row]))
     root = tuple(fibers.centerlines[row][-side].tolist())
     return with_tree_columns(replace(fibers, roots=(*others, root)))

@@ -5,9 +5,11 @@ import json
 import math
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -16,13 +18,15 @@ from ...core.region import Region
 from ...core.version import __version__
 from ...core.work import Work
 from ...fibers.fibers import Fibers
-from ...fibers.finding import as_point
-from ...fibers.profiles import CAUSE, OWN_COLUMNS, WIDTH, Cause, Profile, stacked
-from ...fibers.table import end_columns, tensor_columns
+from ...fibers.profiles import CAUSE, OWN_COLUMNS, SWC_TYPE, WIDTH, Cause, Profile, stacked
+from ...fibers.somata import Points, Soma, as_points
+from ...fibers.table import NODES, end_columns, tensor_columns
+from . import limits
 
 FORMAT = "napari-curvilinear fibers"
-VERSION = 3
-"""Version 2 adds the warnings, the survey and the region, and 3 the values at each point."""
+VERSION = 4
+"""Version 2 adds the warnings, the survey and the region, 3 the values at each point, and 4 the
+somata and SWC types. Keys and members that a reader does not know are passed over."""
 _NO_PROFILES = (
     "This file is from before radii were measured along the lines. Each line has one radius, and "
     "neither intensities along it nor a confidence; measure_lines gives them, from the image."
@@ -33,6 +37,8 @@ _NAME_OFFSET = 30
 """Where the name of its first member starts in a ZIP file."""
 _MOST_DEFLATED = 1100
 """No data shrinks by a larger factor."""
+_LARGEST_WHOLE = 2**62
+_LARGEST_DIAMETER = 1e100
 _NEEDED = "id length diameter cut_by_border volume_fraction start_node end_node"
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -40,6 +46,7 @@ _DAMAGE = (
     EOFError,
     KeyError,
     OSError,
+    OverflowError,
     RuntimeError,
     TypeError,
     ValueError,
@@ -56,11 +63,15 @@ def write(fibers: Fibers, path: Path, work: Work) -> None:
     """Write the archive. Numeric columns are arrays, and text columns are in the header."""
     if fibers.pool:
         raise ValueError("a .fibers file holds one image, and these fibers are of several")
+    values = stacked(fibers.profiles, len(fibers.channels))
+    limits.require_count(path, len(fibers), len(values))
     arrays = {
         "points": np.concatenate([np.empty((0, len(fibers.shape))), *fibers.centerlines]),
         "counts": np.array([len(line) for line in fibers.centerlines], np.int64),
-        "values": stacked(fibers.profiles, len(fibers.channels)),
+        "values": np.delete(values, SWC_TYPE, axis=1),
     }
+    if not np.isnan(values[:, SWC_TYPE]).all():
+        arrays["types"] = values[:, SWC_TYPE]
     region = None
     if fibers.region is not None:
         region = {
@@ -92,6 +103,7 @@ def write(fibers: Fibers, path: Path, work: Work) -> None:
         "region": region,
         "channels": fibers.channels,
         "roots": fibers.roots,
+        "somata": [soma._asdict() for soma in fibers.cell_bodies],
         "affine": fibers.affine,
         "space": fibers.space,
         "source": fibers.source,
@@ -113,52 +125,80 @@ def write(fibers: Fibers, path: Path, work: Work) -> None:
 
 def read(path: Path) -> Fibers:
     """Read an archive, or say why it cannot be."""
-    with path.open("rb") as file:
-        ours = file.read(_NAME_OFFSET + len(_HEADER)).endswith(_HEADER.encode())
-        try:
-            with zipfile.ZipFile(file) as archive:
-                ours = ours or _HEADER in archive.namelist()
-                if ours:
-                    _check_sizes(archive, path)
-                header = dict(json.loads(archive.read(_HEADER)))
-                ours = header.get("format") == FORMAT
-                if ours and header["version"] <= VERSION:
-                    return _unpack(archive, header)
-        except _DAMAGE as error:
-            if ours:
-                raise ValueError(
-                    f"{path} is cut short or damaged ({error}); copy or export it again"
-                ) from None
-    if not ours:
-        kind = "empty" if path.stat().st_size == 0 else "not a .fibers file"
-        raise ValueError(f"{path} is {kind}; of the exports, only .fibers can be read back")
+    with path.open("rb") as file, _open(file, path) as archive:
+        _check_sizes(archive, path)
+        with _damage_named(path):
+            header = dict(json.loads(archive.read(_HEADER)))
+        if header.get("format") != FORMAT:
+            raise _foreign(path)
+        with _damage_named(path):
+            is_known = header["version"] <= VERSION
+            sizes = [_length(archive, name) for name in ("counts", "points") if is_known]
+        if is_known:
+            limits.require_room(path, *sizes)
+            with _damage_named(path):
+                return _unpack(archive, header)
     raise ValueError(
         f"{path} is in version {header['version']} of the format, and this release reads up to "
         f"version {VERSION}; update napari-curvilinear"
     )
 
 
+@contextmanager
+def _damage_named(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise ValueError(
+            f"{path} is cut short or damaged ({error}); copy or export it again"
+        ) from None
+
+
+def _foreign(path: Path) -> ValueError:
+    kind = "empty" if path.stat().st_size == 0 else "not a .fibers file"
+    return ValueError(f"{path} is {kind}; of the exports, only .fibers can be read back")
+
+
+def _open(file: BinaryIO, path: Path) -> zipfile.ZipFile:
+    begins_as_ours = file.read(_NAME_OFFSET + len(_HEADER)).endswith(_HEADER.encode())
+    with _damage_named(path):
+        if begins_as_ours or zipfile.is_zipfile(file):
+            archive = zipfile.ZipFile(file)
+            if begins_as_ours or _HEADER in archive.namelist():
+                return archive
+    raise _foreign(path)
+
+
 def _check_sizes(archive: zipfile.ZipFile, path: Path) -> None:
+    """Refuse by the archive's own list of sizes, before anything is read."""
     on_disk = path.stat().st_size
-    for member in archive.infolist():
-        is_stored = member.compress_type == zipfile.ZIP_STORED
-        if member.file_size > on_disk * (1 if is_stored else _MOST_DEFLATED):
-            raise ValueError(f"{member.filename} claims more bytes than the file holds")
+    with _damage_named(path):
+        for member in archive.infolist():
+            is_stored = member.compress_type == zipfile.ZIP_STORED
+            if member.file_size > on_disk * (1 if is_stored else _MOST_DEFLATED):
+                raise ValueError(f"{member.filename} claims more bytes than the file holds")
+        text = archive.getinfo(_HEADER).file_size
+    limits.require_at_most(path, text, limits.MOST_TEXT_BYTES, "bytes of text")
     require_memory(2 * sum(member.file_size for member in archive.infolist()), str(path))
 
 
+def _length(archive: zipfile.ZipFile, name: str) -> int:
+    """Of an array, if it is all there. NumPy would first make room for all that it claims."""
+    member = archive.getinfo(f"{name}.npy")
+    with archive.open(member) as stream:
+        is_first = np.lib.format.read_magic(stream) == (1, 0)
+        read_header = (
+            np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
+        )
+        shape, _, dtype = read_header(stream)
+        if math.prod(shape) * dtype.itemsize > member.file_size - stream.tell():
+            raise ValueError(f"its {name} claim to be {shape} values, which is more than it holds")
+    return shape[0] if shape else 0
+
+
 def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
-    """NumPy would make room for all that a header claims, before it finds that missing."""
-    content = archive.read(f"{name}.npy")
-    stream = io.BytesIO(content)
-    is_first = np.lib.format.read_magic(stream) == (1, 0)
-    read_header = (
-        np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
-    )
-    shape, _, dtype = read_header(stream)
-    if math.prod(shape) * dtype.itemsize > len(content) - stream.tell():
-        raise ValueError(f"its {name} claim to be {shape} values, which is more than it holds")
-    return np.load(io.BytesIO(content), allow_pickle=False)
+    _length(archive, name)
+    return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
 
 
 def _unpack(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fibers:
@@ -170,7 +210,8 @@ def _unpack(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fibers:
     if (
         ndim not in (2, 3)
         or len(spacing) != ndim
-        or not all(0 < n < np.inf for n in shape + spacing)
+        or not all(0 < side <= limits.MOST_PIXELS for side in shape)
+        or not all(1 / limits.LARGEST <= size <= limits.LARGEST for size in spacing)
     ):
         raise ValueError(f"its shape is {shape} and its spacing {spacing}")
     points, counts = array("points"), array("counts")
@@ -180,14 +221,18 @@ def _unpack(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fibers:
             for number, column in enumerate(header["columns"])
         }
     )
-    if points.shape != (counts.sum(), ndim) or len(table) != len(counts) or np.any(counts < 2):
+    if points.shape != (counts.sum(), ndim) or len(table) != len(counts) or np.any(counts < 1):
         raise ValueError("its centerlines do not match its table")
-    if not np.isfinite(points).all():
-        raise ValueError("its centerlines have NaN or infinity")
+    _require_within(points, limits.MOST_PIXELS, "centerlines")
     ends = end_columns(ndim)
     numeric = table.select_dtypes(["number", "bool"])
     if missing := [n for n in [*_NEEDED.split(), *ends, *tensor_columns(ndim)] if n not in numeric]:
         raise ValueError(f"its table lacks {', '.join(missing)}")
+    _require_within(table[["id", *NODES]], _LARGEST_WHOLE, "ids and nodes")
+    _require_within(table["diameter"].dropna(), _LARGEST_DIAMETER, "diameters")
+    counted = [header.get("mask_pixels") or 0, header.get("last_id", 0)]
+    _require_within([*counted, header.get("width_factor", 1)], _LARGEST_WHOLE, "counts")
+    _require_within(header.get("affine") or 0, limits.LARGEST, "world coordinates")
     lines = np.split(points, np.cumsum(counts))[:-1]
     unit = None if header["unit"] is None else str(header["unit"])
     region = None
@@ -196,7 +241,8 @@ def _unpack(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fibers:
     warnings = [str(sentence) for sentence in header.get("warnings", [])]
     channels = tuple(map(str, header.get("channels", ())))
     if header["version"] >= 3:
-        profiles = _profiles(lines, array("values"), len(channels))
+        types = array("types") if "types.npy" in archive.namelist() else np.nan
+        profiles = _profiles(lines, array("values"), types, len(channels))
     else:
         profiles = []
         warnings += [_NO_PROFILES] * bool(lines)
@@ -214,7 +260,8 @@ def _unpack(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fibers:
         region=region,
         profiles=profiles,
         channels=channels,
-        roots=tuple(tuple(as_point(root, ndim).tolist()) for root in header.get("roots", ())),
+        roots=_points(header.get("roots", ()), ndim),
+        cell_bodies=tuple(_soma(entry, ndim) for entry in header.get("somata", ())),
         source=dict(header.get("source", {})),
         mask_pixels=None if mask_pixels is None else int(mask_pixels),
         width_factor=float(header.get("width_factor", 1)),
@@ -223,12 +270,47 @@ def _unpack(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fibers:
     return fibers.placed(header.get("affine"), header.get("space", ""))
 
 
-def _profiles(lines: list[np.ndarray], values: np.ndarray, channels: int) -> list[Profile]:
+def _require_within(values: Any, largest: float, name: str) -> None:
+    if not limits.are_within(values, largest):
+        raise ValueError(f"its {name} have NaN, infinity or huge numbers")
+
+
+def _points(rows: Any, ndim: int) -> Points:
+    points = np.array(rows, float).reshape(len(rows), ndim)
+    _require_within(points, limits.MOST_PIXELS, "roots and somata")
+    return as_points(points)
+
+
+def _soma(entry: dict[str, Any], ndim: int) -> Soma:
+    soma = Soma(
+        _points(entry["points"], ndim),
+        tuple(map(float, entry["radii"])),
+        tuple(map(int, entry["parents"])),
+        _points(entry["stems"], ndim),
+        tuple(map(int, entry["stem_parents"])),
+    )
+    _require_within(soma.radii, limits.LARGEST, "somata")
+    if not (
+        len(soma.points) == len(soma.radii) == len(soma.parents) > 0
+        and len(soma.stems) == len(soma.stem_parents)
+        and all(0 <= parent <= number for number, parent in enumerate(soma.parents[1:]))
+        and all(0 <= parent < len(soma.points) for parent in soma.stem_parents)
+    ):
+        raise ValueError("a soma of it is no tree")
+    return soma
+
+
+def _profiles(
+    lines: list[np.ndarray], values: np.ndarray, types: Any, channels: int
+) -> list[Profile]:
     counts = [len(line) for line in lines]
-    if values.shape != (sum(counts), OWN_COLUMNS + channels) or values.dtype != np.float64:
+    if values.shape != (sum(counts), OWN_COLUMNS - 1 + channels) or values.dtype != np.float64:
         raise ValueError("its values do not match its centerlines")
-    if not (np.isin(values[:, CAUSE], list(Cause)).all() and np.isfinite(values[:, WIDTH]).all()):
+    if not np.isin(values[:, CAUSE], list(Cause)).all():
         raise ValueError("its values are out of range")
+    _require_within(values[:, WIDTH], limits.LARGEST, "widths")
+    _require_within(np.nan_to_num(types), _LARGEST_WHOLE, "types")
+    values = np.insert(values, SWC_TYPE, types, axis=1)
     return list(map(Profile, lines, np.split(values, np.cumsum(counts, dtype=int))))
 
 

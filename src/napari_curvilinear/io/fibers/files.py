@@ -41,7 +41,8 @@ def write_fibers(
     """Write fibers in the format that the extension names: the whole file, or nothing.
 
     A .fibers file keeps everything, for `read_fibers` and napari. A .csv holds the table and a
-    .tif the label image. The others hold the centerlines, in the unit of ``spacing``.
+    .tif the label image. The others hold the centerlines in the unit of ``spacing``; but SWC
+    is in micrometers if that unit is known.
     """
     if not isinstance(fibers, Fibers):
         raise TypeError(
@@ -93,7 +94,8 @@ def read_traces(
 ) -> Fibers:
     """Read lines that were traced in another program, to measure and edit them.
 
-    SWC brings radii, branches and roots. ROIs are bare lines, which `measure_lines` measures.
+    SWC brings radii, branches, roots, somata and types. One that `write_fibers` wrote is read in
+    the unit of its image. ROIs are bare lines, which `measure_lines` measures.
 
     Returns
     -------

@@ -6,15 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from ...core.checks import Spacing
-from ...core.memory import require_memory
-from ...fibers import polylines
+from ...fibers.bundle import Bundle
 from ...fibers.fibers import Fibers
-from ...fibers.finding import require_inside
-from ...fibers.profiles import WIDTH, Profile
+from ...fibers.finding import SPARSE_PIXELS, require_inside
+from ...fibers.profiles import WIDTH, Profile, factor_out
+from . import limits
 
 _MARGIN = 2
 """Pixels beyond the thickest line's radius, in a box around lines that came without an image."""
-_BYTES_PER_POINT = 400
 
 
 def axis_count(shape: Sequence[int] | None, spacing: Spacing, has_depth: bool) -> int:
@@ -26,44 +25,44 @@ def axis_count(shape: Sequence[int] | None, spacing: Spacing, has_depth: bool) -
 
 def fibers_of(
     path: Path,
-    lines: list[np.ndarray],
-    radii: list[np.ndarray],
+    given: Profile,
+    counts: np.ndarray,
     nodes: np.ndarray | None,
     shape: Sequence[int] | None,
     spacing: tuple[float, ...],
 ) -> Fibers:
-    """Lines in pixels, with physical radii that are NaN where unknown."""
+    """Lines of so many points each, end to end in pixels, with physical widths or NaN."""
     import pandas as pd
 
-    points = np.concatenate(lines)
+    widest = np.nan_to_num(given.values[:, WIDTH]).max()
     warnings = []
     shift = np.zeros(len(spacing))
     if shape is None:
-        margins = np.ceil(np.nan_to_num(np.concatenate(radii)).max() / np.array(spacing)) + _MARGIN
-        shift = np.where(points.min(axis=0) < 0, margins - np.floor(points.min(axis=0)), 0)
-        shape = [int(n) for n in np.ceil(points.max(axis=0) + shift + margins + 1)]
+        low, high = given.line.min(axis=0), given.line.max(axis=0)
+        margins = np.ceil(widest / 2 / np.array(spacing)) + _MARGIN
+        shift = np.where(low < 0, margins - np.floor(low), 0)
+        sides = np.ceil(high + shift + margins + 1)
+        limits.require_at_most(path, sides.max(), limits.MOST_PIXELS, "pixels along an axis")
+        shape = sides.astype(int).tolist()
         warnings.append(
             "The image's shape was not given, so densities and fractions are per a box around "
             "the lines."
         )
-    require_inside(points + shift, tuple(shape), path.name)
-    total = sum(polylines.arc(line)[-1] for line in lines)
-    require_memory(_BYTES_PER_POINT * total, f"{path}, whose lines are {total:.3g} pixels long,")
+    require_inside(given.line + shift, tuple(shape), path.name)
+    corners = Bundle(np.split(given.line, np.cumsum(counts)[:-1]), np.ones(len(spacing)).tolist())
+    limits.require_room(path, len(counts), len(given.line) + corners.steps.sum() / SPARSE_PIXELS)
 
-    profiles = []
-    diameters = []
-    for line, own in zip(lines, radii, strict=True):
-        profile = Profile.unknown(line + shift)
-        profile.values[:, WIDTH] = 2 * own
-        profile = profile.at(polylines.subdivided(line, 1.8)[1])
-        widths = profile.values[:, WIDTH]
-        diameters.append(np.median(widths[widths > 0]) if np.any(widths > 0) else np.nan)
-        profile.values[:, WIDTH] = np.nan_to_num(widths / diameters[-1], nan=1)
-        profiles.append(profile)
+    indices, owners = corners.subdivided(SPARSE_PIXELS)
+    dense = Profile(given.line + shift, given.values).at(indices)
+    stops = np.flatnonzero(np.diff(owners)) + 1
+    centerlines = np.split(dense.line, stops)
+    diameters, types = factor_out(Bundle(centerlines, spacing), dense.values)
+    profiles = list(map(Profile, centerlines, np.split(dense.values, stops)))
     table = pd.DataFrame({"diameter": diameters})
+    if np.nan_to_num(types).any():
+        table["swc_type"] = types.astype(np.int64)
     if nodes is not None:
         table["start_node"], table["end_node"] = nodes.T
-    centerlines = [profile.line for profile in profiles]
     fibers = Fibers(centerlines, table, tuple(shape), spacing, warnings=warnings, profiles=profiles)
     if not shift.any():
         return fibers

@@ -10,10 +10,17 @@ from typing import Any
 import numpy as np
 
 from ...core.checks import Spacing, as_spacing
+from ...fibers import polylines
 from ...fibers.fibers import Fibers
+from ...fibers.profiles import WIDTH, Profile
+from . import limits
 from .foreign import axis_count, fibers_of
 
 _LINES = "LINE", "POLYLINE", "FREELINE", "ANGLE"
+_SPLINE_FIT = 1
+"""The bit among a ROI's options."""
+_HAND_POINTS = 2.0
+"""A freehand line is smoothed over so many points. Its steps from pixel to pixel add up to 8%."""
 _DAMAGE = ValueError, TypeError, EOFError, IndexError, struct.error, zipfile.BadZipFile, zlib.error
 
 
@@ -25,7 +32,7 @@ def read(path: Path, shape: Sequence[int] | None, spacing: Spacing) -> Fibers:
         raise ValueError(f"{path} holds no line; draw them with ImageJ's line tools")
     slices = [roi.z_position or roi.position for roi in drawn]
     ndim = axis_count(shape, spacing, max(slices) > 1)
-    lines = [np.asarray(roi.coordinates(), float)[:, ::-1] for roi in drawn]
+    lines = [_as_drawn(path, roi)[:, ::-1] for roi in drawn]
     doubts = []
     if ndim == 3:
         if 0 in slices and (shape is None or shape[0] > 1):
@@ -45,13 +52,39 @@ def read(path: Path, shape: Sequence[int] | None, spacing: Spacing) -> Fibers:
         doubts.append("The ROIs are from several frames; select those of one by the column frame.")
     if len(drawn) < len(rois):
         doubts.append(f"ROIs that are not lines were left out ({len(rois) - len(drawn)}).")
-    radii = [np.full(len(line), np.nan) for line in lines]
-    fibers = fibers_of(path, lines, radii, None, shape, as_spacing(spacing, ndim))
+    profile = Profile.unknown(np.concatenate(lines))
+    profile.values[:, WIDTH] = np.nan
+    counts = np.array([len(line) for line in lines])
+    fibers = fibers_of(path, profile, counts, None, shape, as_spacing(spacing, ndim))
     fibers.table["name"] = [roi.name for roi in drawn]
     if has_frames:
         fibers.table["frame"] = frames
     fibers.warnings.extend(doubts)
     return fibers
+
+
+def _as_drawn(path: Path, roi: Any) -> np.ndarray:
+    """The curve that a ROI stands for. The file holds only a spline's nodes, or a hand's pixels."""
+    corners = np.asarray(roi.coordinates(), float)
+    if not limits.are_within(corners, limits.MOST_PIXELS):
+        raise ValueError(
+            f"{path} is damaged: the line {roi.name!r} has infinite or huge coordinates"
+        )
+    steps = polylines.norms(np.diff(corners, axis=0))
+    limits.require_room(path, 1, steps.sum())
+    nodes = corners[np.append(True, steps > 0)]
+    if len(nodes) < 3:
+        return corners
+    if roi.options & _SPLINE_FIT:
+        from scipy.interpolate import CubicSpline
+
+        # ImageJ's is a natural cubic spline, whose parameter grows by the root of each chord.
+        knots = np.append(0, np.cumsum(np.sqrt(steps[steps > 0])))
+        places = np.interp(polylines.subdivided(nodes, 1.0)[1], np.arange(len(nodes)), knots)
+        return CubicSpline(knots, nodes, bc_type="natural")(places)
+    if roi.roitype.name == "FREELINE":
+        return polylines.smooth(polylines.subdivided(nodes, 1.5)[0], _HAND_POINTS)
+    return corners
 
 
 def _load(path: Path) -> list[Any]:

@@ -1,67 +1,54 @@
-"""Reading SWC files: their samples as stretches between forks, and what their header says."""
+"""Reading SWC files: their samples as somata, and as stretches between forks."""
 
 import dataclasses
-import itertools
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.checks import Spacing, as_spacing
-from ...fibers.fibers import Fibers
-from ...fibers.measures.trees import tree_columns
-from ...fibers.polylines import arc
-from ..units import normal_unit
+from ...fibers.fibers import Fibers, geometry_of, with_geometry
+from ...fibers.measures.trees import with_tree_columns
+from ...fibers.profiles import SWC_TYPE, WIDTH, Profile
+from ...fibers.somata import Soma, as_points
+from ..units import factor, normal_unit
 from .foreign import axis_count, fibers_of
-
-_COLUMNS = 7
-_SOMA = 1
-"""The type of a sample of the cell body."""
-
-
-class _Samples(NamedTuple):
-    numbers: np.ndarray
-    types: np.ndarray
-    positions: np.ndarray
-    """z, y and x."""
-    radii: np.ndarray
-    parents: np.ndarray
-    """The row of each one's parent, or -1."""
-
-
-def header_of(path: Path) -> dict[str, str]:
-    """The lines like "# unit: um" that a file begins with."""
-    with path.open(encoding="utf-8-sig", errors="replace") as file:
-        lines = itertools.takewhile(lambda line: line.startswith("#"), file)
-        entries = [line[1:].partition(":") for line in lines]
-    return {key.strip(): value.strip() for key, colon, value in entries if colon}
+from .limits import are_within, require_room
+from .swc_samples import SOMA, Samples, header_of, roots_of, samples_of, unit_of
 
 
 def read(
     path: Path, shape: Sequence[int] | None, spacing: Spacing, affine: ArrayLike | None
 ) -> Fibers:
     """A row for each stretch between two forks, roots or tips."""
+    given = samples_of(path)
     header = header_of(path)
-    given = _parse(path)
-    samples, is_soma = _with_point_somata(given)
-    sections = _sections(path, samples.parents)
-    positions = samples.positions
-    ndim = axis_count(shape, spacing, bool(positions[:, 0].any()))
-    if ndim == 2 and np.ptp(positions[:, 0]):
-        raise ValueError(f"{path} is traced in 3D, and the image is flat; give a shape with 3 axes")
+    unit = unit_of(header)
+    scale = factor(normal_unit(header.get("unit")), unit)
+    ndim = axis_count(shape, spacing, bool(given.positions[:, 0].any()))
     sizes = as_spacing(spacing, ndim)
     if affine is None and shape is not None:
         affine = _own_affine(header, sizes)
-    points = _in_pixels(positions[:, -ndim:], sizes, affine)
 
-    nodes = np.unique([(each[0], each[-1]) for each in sections], return_inverse=True)[1] + 1
-    radii = np.where(samples.radii > 0, samples.radii, np.nan)
-    lines = [points[each] for each in sections]
-    # The radius of a soma says nothing of the neurite that leaves it.
-    widths = [radii[[each[int(is_soma[each[0]])], *each[1:]]] for each in sections]
-    fibers = fibers_of(path, lines, widths, nodes.reshape(-1, 2), shape, sizes)
+    given = _from_somata(given._replace(radii=scale * given.radii))
+    bodies = _bodies(given)
+    samples, is_soma = _with_point_somata(given, bodies)
+    rows, counts = _stretches(path, samples.parents)
+    if ndim == 2 and np.ptp(samples.positions[:, 0]):
+        raise ValueError(f"{path} is traced in 3D, and the image is flat; give a shape with 3 axes")
+
+    def in_pixels(positions: np.ndarray) -> np.ndarray:
+        return _in_pixels(scale * positions[:, -ndim:], sizes, affine)
+
+    firsts = np.cumsum(counts) - counts
+    ends = rows[np.stack([firsts, firsts + counts - 1], axis=1)]
+    profile = Profile.unknown(in_pixels(samples.positions[rows]))
+    rows[firsts] = rows[firsts + is_soma[rows[firsts]]]  # A soma says nothing of its neurites.
+    profile.values[:, WIDTH] = 2 * np.where(samples.radii > 0, samples.radii, np.nan)[rows]
+    profile.values[:, SWC_TYPE] = samples.types[rows]
+    nodes = np.unique(ends, return_inverse=True)[1].reshape(-1, 2) + 1
+    fibers = fibers_of(path, profile, counts, nodes, shape, sizes)
     if affine is not None and fibers.affine is None:
         fibers = fibers.placed(affine, header.get("space", ""))
     if merged := len(given.numbers) - len(samples.numbers):
@@ -69,19 +56,17 @@ def read(
             f"{merged} further samples of a soma were merged into its center, and are not measured."
         )
 
-    unit = header.get("unit", "units")
-    roots = _roots(fibers, samples, sections, is_soma, header.get("root", ""))
-    # A soma that no neurite is joined to is still their center.
-    somata = np.flatnonzero(is_soma)
-    if len(somata) == 1 and somata[0] not in samples.parents:
-        shift = fibers.centerlines[0][0] - lines[0][0]
-        roots = (*roots, tuple((points[somata[0]] + shift).tolist()))
-    fibers = dataclasses.replace(
-        fibers, roots=roots, unit=None if unit in ("px", "units") else normal_unit(unit)
+    shift = fibers.centerlines[0][0] - profile.line[0]
+    in_image = given._replace(
+        positions=in_pixels(given.positions) + shift, radii=np.nan_to_num(given.radii) / sizes[-1]
     )
-    if not roots:
-        return fibers
-    return dataclasses.replace(fibers, table=fibers.table.assign(**tree_columns(fibers)))
+    somata = _somata(in_image, bodies)
+    roots = _roots(fibers, samples, ends[:, 0], is_soma, header.get("root", ""))
+    # A soma that no neurite is joined to is still their center.
+    if len(somata) == 1 and not somata[0].stems:
+        roots = (*roots, tuple(somata[0].center.tolist()))
+    whole = dataclasses.replace(geometry_of(fibers), roots=roots, cell_bodies=somata, unit=unit)
+    return with_geometry(fibers, with_tree_columns(whole) if roots else whole)
 
 
 def _own_affine(header: dict[str, str], sizes: Sequence[float]) -> np.ndarray | None:
@@ -92,7 +77,7 @@ def _own_affine(header: dict[str, str], sizes: Sequence[float]) -> np.ndarray | 
     except (KeyError, ValueError):
         return None
     steps = np.linalg.norm(rows[:, :-1], axis=0)
-    if not (np.isfinite(rows).all() and steps.all()):
+    if not (are_within(rows) and steps.all()):
         return None
     rows[:, :-1] *= np.divide(sizes, steps)
     return np.vstack([rows, np.eye(ndim + 1)[-1]])
@@ -111,121 +96,94 @@ def _in_pixels(
 
 
 def _roots(
-    fibers: Fibers, samples: _Samples, sections: list[list[int]], is_soma: np.ndarray, named: str
+    fibers: Fibers, samples: Samples, starts: np.ndarray, is_soma: np.ndarray, named: str
 ) -> tuple[tuple[float, ...], ...]:
     """The main one comes last: that which the header names, or a soma, or the longest tree's."""
-    places: dict[int, tuple[float, ...]] = {}
-    lengths: dict[int, float] = {}
-    root_of: dict[int, int] = {}
-    for line, section in zip(fibers.centerlines, sections, strict=True):
-        root = root_of[section[-1]] = root_of.get(section[0], section[0])
-        places.setdefault(root, tuple(line[0].tolist()))
-        lengths[root] = lengths.get(root, 0.0) + arc(line * fibers.spacing)[-1]
-
-    def rank(root: int) -> tuple[bool, bool, float]:
-        return named == f"sample {samples.numbers[root]:.0f}", bool(is_soma[root]), lengths[root]
-
-    ranked = sorted(places, key=rank)
+    # The first stretch of each tree starts at its root.
+    roots, rows, trees = np.unique(
+        roots_of(samples.parents)[starts], return_index=True, return_inverse=True
+    )
+    is_named = np.array([named == f"sample {number:.0f}" for number in samples.numbers[roots]])
+    order = np.lexsort((np.bincount(trees, fibers.table["length"]), is_soma[roots], is_named))
     if not fibers.is_network:  # Separate fibers start at an end only because the format says so.
-        ranked = [root for root in ranked if any(rank(root)[:2])]
-    return tuple(places[root] for root in ranked)
+        order = order[(is_named | is_soma[roots])[order]]
+    return tuple(tuple(fibers.centerlines[row][0].tolist()) for row in rows[order])
 
 
-def _parse(path: Path) -> _Samples:
-    rows = []
-    with path.open(encoding="utf-8-sig", errors="replace") as file:
-        for number, line in enumerate(file, 1):
-            if words := line.partition("#")[0].replace(",", " ").split():
-                try:
-                    rows.append([float(word) for word in words[:_COLUMNS]])
-                    is_sound = len(words) >= _COLUMNS and np.isfinite(rows[-1][:5]).all()
-                except ValueError:
-                    is_sound = False
-                if not is_sound:
-                    raise ValueError(
-                        f"{path} is not an SWC file, or is cut short: line {number} does not hold "
-                        "the 7 numbers of a sample"
-                    )
-    table = np.reshape(rows, (-1, _COLUMNS))
-    parents = _parent_rows(path, table[:, 0], table[:, 6])
-    return _Samples(table[:, 0], table[:, 1], table[:, 4:1:-1], table[:, 5], parents)
+def _from_somata(samples: Samples) -> Samples:
+    """With the parents turned round in each tree that starts elsewhere than at its soma."""
+    candidates = np.flatnonzero(samples.types == SOMA)
+    roots, firsts = np.unique(roots_of(samples.parents)[candidates], return_index=True)
+    parents = samples.parents.copy()
+    for row in candidates[firsts[samples.types[roots] != SOMA]]:
+        child = -1
+        while row >= 0:
+            parents[row], child, row = child, row, parents[row]
+    return samples._replace(parents=parents)
 
 
-def _parent_rows(path: Path, numbers: np.ndarray, parents: np.ndarray) -> np.ndarray:
-    row_of = {number: row for row, number in enumerate(numbers.tolist())}
-    if len(row_of) < len(numbers):
-        raise ValueError(f"{path} is damaged: two samples have the same number")
-    rows = []
-    for parent in parents.tolist():
-        if parent < 0 or (parent == 0 and 0 not in row_of):
-            rows.append(-1)
-        elif parent in row_of:
-            rows.append(row_of[parent])
-        else:
-            raise ValueError(f"{path} is damaged: it lacks sample {parent:g}, which is a parent")
-    return np.array(rows, np.intp)
+def _bodies(samples: Samples) -> np.ndarray:
+    """For each sample of a soma the row of its root, and -1 for all others."""
+    is_body = samples.types == SOMA
+    if is_body.all():  # Some programs give every sample this type.
+        return np.full(len(is_body), -1)
+    tops = roots_of(np.where(is_body & is_body[samples.parents], samples.parents, -1))
+    return np.where(is_body & (samples.parents[tops] < 0), tops, -1)
 
 
-def _children(parents: np.ndarray) -> dict[int, list[int]]:
-    """Those of -1 are the roots."""
-    children: dict[int, list[int]] = {}
-    for row, parent in enumerate(parents.tolist()):
-        children.setdefault(parent, []).append(row)
-    return children
-
-
-def _with_point_somata(samples: _Samples) -> tuple[_Samples, np.ndarray]:
+def _with_point_somata(samples: Samples, bodies: np.ndarray) -> tuple[Samples, np.ndarray]:
     """Each soma as one sample in its middle, and which samples those are.
 
     Files outline a soma with three or more samples, which would pass for thick branches.
     """
-    is_body = samples.types == _SOMA
-    if is_body.all():  # Some programs give every sample this type.
-        return samples, ~is_body
-    samples = samples._replace(parents=_from_somata(samples.parents, is_body))
-    children = _children(samples.parents)
-    positions = samples.positions.copy()
-    stand_ins = np.arange(len(positions))
-    is_soma = is_body & (samples.parents < 0)
-    for root in np.flatnonzero(is_soma).tolist():
-        for row in (body := [root]):  # The list grows as its children are met.
-            body += [child for child in children.get(row, []) if is_body[child]]
-        positions[root] = positions[body].mean(axis=0)
-        stand_ins[body] = root
-
-    kept = stand_ins == np.arange(len(positions))
+    rows = np.arange(len(bodies))
+    stand_ins = np.where(bodies < 0, rows, bodies)
+    kept = stand_ins == rows
     new_rows = (np.cumsum(kept) - 1)[stand_ins]
+    sums = np.stack([np.bincount(new_rows, column) for column in samples.positions.T], axis=1)
     parents = np.where(samples.parents < 0, -1, new_rows[samples.parents])
-    merged = samples._replace(positions=positions, parents=parents)
-    return _Samples(*(column[kept] for column in merged)), is_soma[kept]
+    merged = Samples(*(column[kept] for column in samples._replace(parents=parents)))
+    return merged._replace(positions=sums / np.bincount(new_rows)[:, None]), bodies[kept] >= 0
 
 
-def _from_somata(parents: np.ndarray, is_body: np.ndarray) -> np.ndarray:
-    """The parents, turned round in each tree that starts elsewhere than at its soma."""
-    parents = parents.copy()
-    for row in np.flatnonzero(is_body).tolist():
-        way = [row]
-        while parents[way[-1]] >= 0 and len(way) <= len(parents):
-            way.append(parents[way[-1]])
-        if parents[way[-1]] < 0 and not is_body[way[-1]]:
-            parents[way] = [-1, *way[:-1]]
-    return parents
+def _somata(samples: Samples, bodies: np.ndarray) -> tuple[Soma, ...]:
+    """Of samples in pixels."""
+    children: dict[int, list[int]] = {}
+    for row in np.flatnonzero((samples.parents >= 0) & (bodies[samples.parents] >= 0)).tolist():
+        children.setdefault(int(samples.parents[row]), []).append(row)
+    somata = []
+    for root in np.unique(bodies[bodies >= 0]).tolist():
+        body, parents, stems, stem_parents = [root], [-1], [], []
+        for number, row in enumerate(body):  # The list grows as its children are met.
+            for child in children.get(row, []):
+                rows, links = (body, parents) if bodies[child] >= 0 else (stems, stem_parents)
+                rows.append(child)
+                links.append(number)
+        points, starts = as_points(samples.positions[body]), as_points(samples.positions[stems])
+        radii = tuple(samples.radii[body].tolist())
+        somata.append(Soma(points, radii, tuple(parents), starts, tuple(stem_parents)))
+    return tuple(somata)
 
 
-def _sections(path: Path, parents: np.ndarray) -> list[list[int]]:
-    """The samples of each stretch, away from the root."""
-    children = _children(parents)
-    roots = children.get(-1, [])
-    sections = []
-    for start in (forks := list(roots)):  # The list grows as forks are met.
-        for child in children.get(start, []):
-            section = [start, child]
-            while len(children.get(section[-1], [])) == 1:
-                section += children[section[-1]]
-            sections.append(section)
-            forks.append(section[-1])
-    if len(roots) + sum(len(section) - 1 for section in sections) < len(parents):
-        raise ValueError(f"{path} is damaged: some samples are their own ancestors")
-    if not sections:
+def _stretches(path: Path, parents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The samples of all stretches in turn, each away from its root; and how many each has."""
+    if np.all(parents < 0):
         raise ValueError(f"{path} holds no line: no sample has a parent")
-    return sections
+    # The children of a row are those from its bound to the next. The roots come before all.
+    order = np.argsort(parents, kind="stable")
+    bounds = np.searchsorted(parents[order], np.arange(len(parents) + 1))
+    is_passed = (np.diff(bounds) == 1) & (parents >= 0)
+    count = np.count_nonzero((parents >= 0) & ~is_passed)
+    require_room(path, count, len(parents) + count)
+    onward = np.where(is_passed, order[bounds[:-1].clip(max=len(order) - 1)], -1).tolist()
+    rows: list[int] = []
+    stops = []
+    for start in (forks := order[: bounds[0]].tolist()):  # The list grows as forks are met.
+        for row in order[bounds[start] : bounds[start + 1]].tolist():
+            rows.append(start)
+            while row >= 0:
+                rows.append(row)
+                row = onward[row]
+            stops.append(len(rows))
+            forks.append(rows[-1])
+    return np.array(rows), np.diff(stops, prepend=0)

@@ -17,8 +17,11 @@ from ....batch.steps import Step
 from ....core.doubts import collected_doubts
 from ....core.work import Work
 from ....fibers.fibers import Fibers
+from ....fibers.profiles import Profile
+from ....fibers.somata import as_points
 from ....io.fibers.files import read_traces
-from ....io.fibers.swc_reading import header_of
+from ....io.fibers.swc_samples import header_of, unit_of
+from ....io.units import factor
 from ...framework.source.source import Source
 from ..result.origin import Origin, image_of
 from ..result.result import result_of
@@ -29,7 +32,7 @@ from ..result.world import world_of
 PlacedLines = list[tuple[dict[str, int], Any]]
 """For each part of the source that has any, its place and the lines for `measure_lines`."""
 
-_OWN_COLUMNS = ["id", "start_node", "end_node", "edited"]
+_OWN_COLUMNS = ["id", "start_node", "end_node", "edited", "swc_type"]
 
 
 def has_lines(layer: Layer) -> bool:
@@ -68,15 +71,18 @@ def from_file(
             raise ValueError("ROIs count the layer's own pixels; use level 0, and do not resample")
         return [(place, read(spacing=tuple(steps)))]
 
+    header = header_of(path)
+    scale = factor(source.scan.unit, unit_of(header))
+    read = partial(read, spacing=tuple(scale * size for size in source.spacing))
     # Other programs count from the image's corner, and only some of them know its place.
     affine = world_of(source, place, where, geometry).affine
-    if affine is None or "space" not in header_of(path):
+    if affine is None or "space" not in header:
         try:
             return [(place, read())]
         except ValueError:
             if affine is None:
                 raise
-    return [(place, read(affine=affine))]
+    return [(place, read(affine=np.vstack([scale * affine[:-1], affine[-1]])))]
 
 
 def _on_grid(fibers: Fibers, source: Source, path: Path) -> Fibers:
@@ -164,14 +170,16 @@ def _mapping(viewer: ViewerModel, layer: Layer, image: Layer) -> Callable[[Any],
 
 
 def _moved(fibers: Fibers, move: Callable[[np.ndarray], np.ndarray], source: Source) -> Fibers:
-    roots = move(np.reshape(fibers.roots, (-1, len(fibers.shape))))
+    lines = list(map(move, fibers.centerlines))
     return Fibers(
-        list(map(move, fibers.centerlines)),
-        fibers.table[_OWN_COLUMNS],
+        lines,
+        fibers.table.filter(_OWN_COLUMNS),
         _shape(source),
         source.spacing,
         settings=fibers.settings,
-        roots=tuple(map(tuple, roots.tolist())),
+        profiles=list(map(Profile.unmeasured, fibers.profiles, lines)),
+        roots=as_points(move(np.reshape(fibers.roots, (-1, len(fibers.shape))))),
+        cell_bodies=tuple(soma.moved(move) for soma in fibers.cell_bodies),
     )
 
 
