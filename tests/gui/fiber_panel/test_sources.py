@@ -78,6 +78,21 @@ def test_a_file_and_a_recipe_of_a_coarser_level(model, attach, monkeypatch, tmp_
     assert_allclose(widget.fibers.centerlines[0][:, 0], 34.5, atol=0.5)
 
 
+def test_an_swc_file_lands_on_an_image_in_another_unit(model, attach, monkeypatch, tmp_path):
+    rows = "# unit: um", "1 1 1 3.2 0 0.4 -1", "2 3 2 3.2 0 0.2 1", "3 2 10 3.2 0 0.2 2"
+    (tmp_path / "a.swc").write_text("\n".join(rows))
+    model.add_image(noisy(bar(30)), scale=(100, 100), units=("nm", "nm"))
+    widget = attach(NAME)
+    answer_dialogs(monkeypatch, tmp_path / "a.swc")
+    press(widget, "▸ Import traces")
+    QTest.qWait(20)
+    press(widget, "Choose…")
+    wait(widget)
+    assert_allclose(widget.fibers.table[["length", "swc_type"]], [[9000, 2]])
+    cl.write_fibers(widget.fibers, tmp_path / "b.swc")
+    assert_allclose(np.loadtxt(tmp_path / "b.swc")[:2, 1:5], np.loadtxt(rows)[:2, 1:5])
+
+
 def test_only_the_rois_of_the_frame_in_view_are_imported(model, attach, monkeypatch, tmp_path):
     rois = []
     for frame in range(3):

@@ -62,6 +62,7 @@ def respelled(separator, mark="."):
         respelled("; "),
         respelled(",") + ",,,,,,\n",
         respelled(", "),
+        "\n".join(f'"{line}"' for line in respelled('","', ",").splitlines()),
         NEURON.replace("\n", " 3,4 0.5\r"),
         "\ufeff# 1,5 or 1.5\r\n\r\n" + NEURON.replace("\n", " # a, b; c\r\n"),
     ],

@@ -153,7 +153,9 @@ def _somata(samples: Samples, bodies: np.ndarray) -> tuple[Soma, ...]:
         children.setdefault(int(samples.parents[row]), []).append(row)
     somata = []
     for root in np.unique(bodies[bodies >= 0]).tolist():
-        body, parents, stems, stem_parents = [root], [-1], [], []
+        body, parents = [root], [-1]
+        stems: list[int] = []
+        stem_parents: list[int] = []
         for number, row in enumerate(body):  # The list grows as its children are met.
             for child in children.get(row, []):
                 rows, links = (body, parents) if bodies[child] >= 0 else (stems, stem_parents)
@@ -173,7 +175,7 @@ def _stretches(path: Path, parents: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     order = np.argsort(parents, kind="stable")
     bounds = np.searchsorted(parents[order], np.arange(len(parents) + 1))
     is_passed = (np.diff(bounds) == 1) & (parents >= 0)
-    count = np.count_nonzero((parents >= 0) & ~is_passed)
+    count = int(np.count_nonzero((parents >= 0) & ~is_passed))
     require_room(path, count, len(parents) + count)
     onward = np.where(is_passed, order[bounds[:-1].clip(max=len(order) - 1)], -1).tolist()
     rows: list[int] = []

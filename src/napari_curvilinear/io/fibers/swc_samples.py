@@ -1,5 +1,6 @@
 """The text of an SWC file as its header and its samples, checked to be trees."""
 
+import csv
 import itertools
 from array import array
 from collections.abc import Iterator
@@ -88,19 +89,19 @@ def _table(path: Path) -> tuple[np.ndarray, "array[int]"]:
         text = line.partition("#")[0].strip().rstrip(",;")
         if not text:
             continue
-        cells = ";".join(_cells(text)[:_COLUMNS])
-        for mark in ",.":
-            if mark in cells:
-                first_with.setdefault(mark, number)
         try:
+            cells = ";".join(_cells(text)[:_COLUMNS])
             row = list(map(float, cells.replace(",", ".").split(";")))
-        except ValueError:
+        except (ValueError, csv.Error):
             row = []
         if len(row) != _COLUMNS:
             raise ValueError(
                 f"{path} is not an SWC file, or is cut short: line {number} does not hold the 7 "
                 f"numbers of a sample, but {text[:60]!r}"
             )
+        for mark in ",.":
+            if mark in cells:
+                first_with.setdefault(mark, number)
         values.extend(row)
         lines.append(number)
     if len(first_with) > 1:  # Then one of them groups thousands.
@@ -113,8 +114,10 @@ def _table(path: Path) -> tuple[np.ndarray, "array[int]"]:
 
 def _cells(text: str) -> list[str]:
     """Commas part the columns only if nothing else does. Otherwise they are decimal marks."""
-    cells = text.split(";" if ";" in text else None)
-    return text.split(",") if len(cells) < _COLUMNS or cells[0].endswith(",") else cells
+    words = text.split()
+    if ";" not in text and len(words) >= _COLUMNS and not words[0].endswith(","):
+        return words
+    return next(csv.reader([text], delimiter=";" if ";" in text else ","))
 
 
 def _parent_rows(path: Path, numbers: np.ndarray, parents: np.ndarray) -> np.ndarray:
