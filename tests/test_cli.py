@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_curvilinear as cl
-from napari_curvilinear.batch.operators import operator_names
 from napari_curvilinear.core.parameters import REQUIRED, settings
+from napari_curvilinear.core.steps import operator_names
 from napari_curvilinear.core.traits import Gives
 from napari_curvilinear.samples.phantoms import fiber_phantom
 from tests.support.command import curvilinear
@@ -149,7 +149,7 @@ def test_a_recipe_that_overrides_a_voxel_size_says_so():
     cl.write_image(rods(), "a.tif", spacing=0.1, unit="µm")
     steps = [{"operator": "select", "spacing": [1, 1]}, {"operator": "tophat", "radius": 2}]
     cl.Recipe(steps).write("r.toml")
-    assert "Warning: a.tif has a voxel size of [0.1, 0.1] µm" in curvilinear(
+    assert "Warning: a.tif: The image has a voxel size of [0.1, 0.1] µm" in curvilinear(
         "run", "r.toml", "a.tif", "--out", "out"
     )
 

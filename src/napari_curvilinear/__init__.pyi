@@ -1,4 +1,5 @@
 from .analysis.diameter import estimate_diameter as estimate_diameter
+from .analysis.missing import fill_missing as fill_missing
 from .analysis.survey import Survey as Survey
 from .analysis.survey import survey as survey
 from .batch.recipes.recipe import Recipe as Recipe
@@ -13,8 +14,7 @@ from .io.fibers.files import write_fibers as write_fibers
 from .io.images.files import read_image as read_image
 from .io.images.files import write_image as write_image
 from .operators.filters.bilateral import bilateral_filter as bilateral_filter
-from .operators.filters.prepare import fill_missing as fill_missing
-from .operators.filters.prepare import resample as resample
+from .operators.filters.resampling import resample as resample
 from .operators.filters.threshold import hysteresis_threshold as hysteresis_threshold
 from .operators.filters.tophat import tophat as tophat
 from .operators.flows.coherent import coherent_closing as coherent_closing

@@ -13,7 +13,7 @@ import pytest
 
 import napari_curvilinear as cl
 from napari_curvilinear.batch import streaming
-from napari_curvilinear.batch.steps import Step
+from napari_curvilinear.core.steps import Step
 from napari_curvilinear.core.work import Work
 from tests.support.tangles import vessel_scan
 

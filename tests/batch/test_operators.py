@@ -8,8 +8,9 @@ from numpy.testing import assert_array_equal
 import napari_curvilinear as cl
 from napari_curvilinear.core.blockwise import Locality
 from napari_curvilinear.core.checks import Image, as_image
+from napari_curvilinear.core.operator import operator
 from napari_curvilinear.core.parameters import checked
-from napari_curvilinear.core.traits import Gives, Traits, operator
+from napari_curvilinear.core.traits import Gives, Traits
 from napari_curvilinear.core.work import Progress, Workers
 from tests.support import scenes
 from tests.support.command import curvilinear

@@ -8,9 +8,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import napari_curvilinear as cl
-from napari_curvilinear.batch.recipes.entries import as_entry
 from napari_curvilinear.batch.recipes.portable import Header, portable
-from napari_curvilinear.batch.steps import Step
+from napari_curvilinear.core.steps import Step
 from tests.support.command import curvilinear
 from tests.support.images import noise, vessel_picture
 
@@ -23,7 +22,7 @@ def layer(axes="YX", spacing=(0.5, 0.5), unit="µm", **more):
 
 
 def entries(steps, file):
-    return cl.Recipe([as_entry(step) for step in portable(steps, file)]).steps
+    return cl.Recipe([step.entry for step in portable(steps, file)]).steps
 
 
 @pytest.mark.usefixtures("without_plots")
@@ -85,7 +84,7 @@ def test_only_choices_and_changes_are_left_of_a_split_channel_and_a_resampling()
 
 
 def test_a_voxel_size_in_a_saved_recipe_still_corrects_the_file():
-    recipe = cl.Recipe([as_entry(step) for step in (layer(), TOPHAT, layer(), TOPHAT)])
+    recipe = cl.Recipe([step.entry for step in (layer(), TOPHAT, layer(), TOPHAT)])
     assert sum("spacing" in step for step in recipe.steps) == 1
     with pytest.warns(cl.DoubtWarning, match="was given and is used"):
         assert recipe.run(cl.Scan(np.eye(9), "YX", (3, 3), "µm")).spacing == (0.5, 0.5)

@@ -7,8 +7,8 @@ import pytest
 import napari_curvilinear as cl
 from napari_curvilinear.analysis import look
 from napari_curvilinear.batch import streaming
-from napari_curvilinear.batch.steps import Step
 from napari_curvilinear.core.scan import Scan
+from napari_curvilinear.core.steps import Step
 from napari_curvilinear.core.traits import InBlocks
 from napari_curvilinear.core.work import Work
 

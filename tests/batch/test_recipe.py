@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import napari_curvilinear as cl
-from napari_curvilinear.batch.operators import operator_names
 from napari_curvilinear.core.parameters import REQUIRED, settings
+from napari_curvilinear.core.steps import operator_names
 from napari_curvilinear.core.traits import Gives
 from tests.support.images import noise
 
@@ -111,15 +111,9 @@ def test_a_legacy_code_page_is_not_guessed(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("choice", "plain"),
-    [
-        ({"channel": 1, "frame": 1}, True),
-        ({"gray": True, "frame": 0}, True),
-        ({"frame": 1}, True),
-        ({"channel": 2}, False),
-    ],
+    "choice", [{"channel": 1, "frame": 1}, {"gray": True, "frame": 0}, {"frame": 1}, {"channel": 2}]
 )
-def test_the_python_gives_what_the_recipe_does(choice, plain, tmp_path):
+def test_the_python_gives_what_the_recipe_does(choice, tmp_path):
     path, image = tmp_path / 'it\'s "here".npy', noise((2, 30, 31, 4), levels=256)
     np.save(path, image)
     select = {"operator": "select", "axes": "TYXS", "spacing": [2, 2]}
@@ -132,8 +126,8 @@ def test_the_python_gives_what_the_recipe_does(choice, plain, tmp_path):
     )
     script, scope = recipe.to_python(path), {}
     exec(script, scope)
-    assert ("Recipe" not in script) == plain
-    assert_array_equal(scope["result"] if plain else scope["result"].data, recipe.run(image).data)
+    assert "Recipe" not in script
+    assert_array_equal(scope["result"].data, recipe.run(image).data)
 
 
 @pytest.mark.parametrize(

@@ -13,9 +13,9 @@ from numpy.testing import assert_array_equal
 
 import napari_curvilinear as cl
 from napari_curvilinear.batch import streaming
-from napari_curvilinear.batch.steps import Step
 from napari_curvilinear.batch.streaming import stores
 from napari_curvilinear.core import blocks, memory
+from napari_curvilinear.core.steps import Step
 from napari_curvilinear.core.work import Work
 from napari_curvilinear.samples.phantoms import fiber_phantom
 from tests.support.command import COMMAND, curvilinear

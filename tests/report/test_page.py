@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 
 import napari_curvilinear as cl
-from napari_curvilinear.batch.operators import operator_names
 from napari_curvilinear.batch.reports.saving import save_report
 from napari_curvilinear.report.pages.data import ReportData
 from napari_curvilinear.report.pages.figures import plots_of

@@ -1,11 +1,7 @@
 """From a look at an image and the user's settings to what is decided, in numbers and in words."""
 
-from functools import partial
-
 import numpy as np
 
-from ..core.region import Region
-from ..core.work import Work
 from .lines.scales import Lines
 from .look import Look
 from .statistics import quantile
@@ -77,7 +73,7 @@ def decide(look: Look, bright: bool | None, diameter: float | None) -> Survey:
         _array_shape=look.picture.array_shape,
         background=_background(look),
         _unit="px" if set(look.picture.spacing) == {1} else "units",
-        _region=partial(_region, look),
+        _region=look.region,
         spacing=look.picture.given_spacing,
         _pixels=look.pixels if flat is None else np.expand_dims(look.pixels, flat),
     )
@@ -123,13 +119,6 @@ def _doubts_about(lines: Lines, diameter: float | None) -> list[str]:
             f"{lines.typical_width:.3g} wide. Check it and the spacing."
         )
     return notes
-
-
-def _region(look: Look, work: Work) -> Region | None:
-    """The specimen in the coordinates of the array that was given."""
-    region = look.find_specimen(work).region
-    axis = look.picture.flat_axis
-    return region if region is None or axis is None else region.with_axis(axis)
 
 
 def _background(look: Look) -> list[str]:

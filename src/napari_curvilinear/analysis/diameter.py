@@ -1,17 +1,20 @@
 """An estimate of the fiber diameter."""
 
-from ..core.checks import Bright, Spacing
+from ..core.checks import Spacing
+from ..core.operator import operator
 from ..core.parameters import checked
+from ..core.traits import Gives, Traits
 from ..core.work import Progress, Workers
-from .survey import AnyImage, survey
+from .survey import AnyImage, Polarity, survey
 
 
+@operator(Traits(Gives.OBJECT, samples=True, takes_colors=True))
 @checked
 def estimate_diameter(
     image: AnyImage,
     *,
     spacing: Spacing = None,
-    bright: Bright = True,
+    bright: Polarity = None,
     progress: Progress = None,
     workers: Workers = None,
 ) -> float:
@@ -36,7 +39,7 @@ def estimate_diameter(
     found = survey(image, spacing=spacing, bright=bright, progress=progress, workers=workers)
     if found.diameter is None:
         raise ValueError(
-            f"no {'bright' if bright else 'dark'} fiber stands out from the noise; check whether "
-            "they are bright or dark, or measure one by hand"
+            f"no {'bright' if found.bright else 'dark'} fiber stands out from the noise; check "
+            "whether they are bright or dark, or measure one by hand"
         )
     return found.diameter

@@ -33,6 +33,8 @@ class Hints(NamedTuple):
     """Whether to look for one."""
     is_told: bool = False
     """Whether width and polarity are both given. A mask, which has no noise, is then not probed."""
+    wants_lines: bool = True
+    """False if only the specimen is asked for."""
 
 
 class _Outline:
@@ -69,6 +71,12 @@ class Look:
         """The channel in use."""
         return self.picture.channels[self.channel or 0]
 
+    def region(self, work: Work) -> Region | None:
+        """The specimen in the coordinates of the array that was given."""
+        region = self.find_specimen(work).region
+        axis = self.picture.flat_axis
+        return region if region is None or axis is None else region.with_axis(axis)
+
 
 def look_at(picture: Picture, hints: Hints, work: Work, *, quickly: bool = False) -> Look:
     """Survey a picture, from samples if it is large. ``quickly`` never reads all of a lazy one."""
@@ -88,7 +96,8 @@ def look_at(picture: Picture, hints: Hints, work: Work, *, quickly: bool = False
     specimen = outline(work) if is_outlined else None
     work.check()
 
-    if hints.is_told and kind != "gray" and not picture.has_colors:
+    is_known = hints.is_told and kind != "gray" and not picture.has_colors
+    if is_known or not (hints.wants_lines or (specimen and specimen.region)):
         return Look(picture, kind, outline, True, None, Noise(0.0), Lines.joined([]), None)
     findings = probe(picture, kind, specimen, work)
     if mask is None and specimen and specimen.region and not findings.lines.are_more_than_chance:
@@ -98,6 +107,11 @@ def look_at(picture: Picture, hints: Hints, work: Work, *, quickly: bool = False
         if is_only_line or _is_one_line(specimen.region, bare.lines, picture):
             return Look(picture, kind, _Outline(lambda _: EVERYTHING), True, *bare)
     return Look(picture, kind, outline, is_outlined, *findings)
+
+
+def outline_only(picture: Picture, work: Work) -> Region | None:
+    """The specimen that `look_at` finds. It looks for lines only to confirm an outline."""
+    return look_at(picture, Hints(wants_lines=False), work).region(work)
 
 
 def _in_memory_if_small(channel: Any, work: Work) -> Any:

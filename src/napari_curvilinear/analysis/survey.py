@@ -1,19 +1,23 @@
 """The survey, as users see it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.blocks import whole
 from ..core.checks import Spacing
 from ..core.display import Depth, Displayed, notebook
+from ..core.doubts import sentences
+from ..core.operator import operator
 from ..core.parameters import About, checked
+from ..core.pieces import colors_last
 from ..core.region import Region
 from ..core.scan import Scan
-from ..core.traits import Gives, Traits, operator
+from ..core.traits import Gives, Traits
 from ..core.work import Progress, Work, Workers
 
 if TYPE_CHECKING:
@@ -81,6 +85,8 @@ class Survey(Displayed):
         Of a color image, the channel that shows the lines best.
     notes : list of str
         A sentence for each doubt.
+    unit : str or None
+        The name of the unit of ``spacing``, if a `Scan` gave it.
 
     See Also
     --------
@@ -109,6 +115,7 @@ class Survey(Displayed):
     _region: Callable[[Work], Region | None] = field(repr=False)
     _pixels: Any
     """The channel in use, of that shape."""
+    unit: str | None = None
 
     @property
     def region(self) -> Region | None:
@@ -131,7 +138,7 @@ class Survey(Displayed):
         lines = f"{'bright' if self.bright else 'dark'} lines"
         if self.diameter is not None:
             width = float(f"{self.diameter:.2g}")
-            lines += f" about {width:g} {unit or self._unit} wide"
+            lines += f" about {width:g} {unit or self.unit or self._unit} wide"
         if self.channel is not None:
             name = _COLOR_NAMES[self.channel] if self.channel < 3 else f"number {self.channel}"
             lines += f", in the {name} channel"
@@ -188,7 +195,21 @@ def _row(found: Survey) -> dict[str, Any]:
     return found.record() | {"warnings": " ".join(found.notes)}
 
 
-@operator(Traits(Gives.TABLE, row=_row, samples=True))
+def specimen_in(piece: Scan, work: Work) -> Region:
+    """The specimen of one image, as a survey finds it. That may be all of the image."""
+    from .look import outline_only
+    from .picture import picture_of
+
+    picture = picture_of(colors_last(piece), piece.spacing, None)
+    everything = Region.of_box(whole(picture.given_shape))
+    return outline_only(picture, work) or everything
+
+
+def _of_scan(found: Survey, piece: Scan, work: Work) -> Survey:
+    return replace(found, unit=piece.unit, notes=sentences(piece.doubts, found.notes))
+
+
+@operator(Traits(Gives.TABLE, row=_row, samples=True, outline=specimen_in, complete=_of_scan))
 @checked
 def survey(
     image: AnyImage,

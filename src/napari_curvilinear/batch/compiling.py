@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core.doubts import collected_doubts
 from ..core.parameters import REQUIRED, settings
+from ..core.steps import Step
 from ..core.work import Work
-from .steps import Step
 
 _SHAPES = {2: (96, 96), 3: (40, 40, 40)}
 _DIAMETER = 5

@@ -7,7 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..core.scan import SPACE, Geometry, Scan
+from ..core.axes import SPACE
+from ..core.places import joined, place_columns, place_tag
+from ..core.scan import Scan
 from ..core.work import Work
 from ..fibers import pooling
 from ..fibers.fibers import Fibers
@@ -24,11 +26,9 @@ from ..operators.orientation.statistics import tensor_entries
 from ..report.pages.data import ReportData
 from .measures.grids import grid_files
 from .measures.tables import Background, Measured, measure
-from .places import joined, place_columns, place_tag
 from .results.edits import TRACED, is_edited, keep_copy, traced_files, write_as_traced
 from .results.overview import OVERVIEW, overview_of, summary_table
 from .results.record import Record
-from .world import slice_geometry
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,7 +89,8 @@ def _write_one(fibers: Fibers, path: Path, work: Work) -> None:
     write_fibers(fibers, path, **work.options)
 
 
-def _write_labels(fibers: Fibers, geometry: Geometry | None, path: Path, work: Work) -> None:
+def _write_labels(fibers: Fibers, path: Path, work: Work) -> None:
+    geometry = None if fibers.original is None else fibers.original.geometry
     labels = fibers.labels(**work.options)
     if labels.max() < 2**16:
         labels = labels.astype("uint16")  # ImageJ and PNG have no 32-bit integers.
@@ -105,9 +106,7 @@ def is_fiber_file(path: Path) -> bool:
     return path.suffix.lower() in FIBER_WRITERS or ending in WRITERS
 
 
-def _fiber_writers(
-    parts: Parts, path: Path, source: Scan | None = None, record: Record | None = None
-) -> dict[Path, _Writer]:
+def _fiber_writers(parts: Parts, path: Path, record: Record | None = None) -> dict[Path, _Writer]:
     if path.suffix.lower() == ".csv":
         return {path: _table_writer(parts, _rows)}
     writers: dict[Path, _Writer] = {}
@@ -116,8 +115,8 @@ def _fiber_writers(
     for place, fibers in parts:
         tag = place_tag(place)
         own = path.with_name(stem + tag + path.name[len(stem) :]) if len(parts) > 1 else path
-        if ending in WRITERS and source is not None:
-            writers[own] = partial(_write_labels, fibers, slice_geometry(source, place))
+        if ending in WRITERS and fibers.original is not None:
+            writers[own] = partial(_write_labels, fibers)
         elif record is not None and ending.lower() == ".fibers":
             writers[own] = partial(write_as_traced, fibers, record)
         else:
@@ -147,15 +146,14 @@ def write_parts(
     work: Work,
     *,
     overwrite: bool = False,
-    source: Scan | None = None,
     record: Record | None = None,
 ) -> list[Path]:
     """Like `write_fibers`: one CSV for all parts, or else a file each, named after its place.
 
-    With the scan that was traced as ``source``, the name of any image format gives the labels,
-    in that scan's place. A ``record`` says that the fibers come straight from an image file.
+    For fibers that know their scan, the name of any image format gives the labels, in its place.
+    A ``record`` says that the fibers come straight from an image file.
     """
-    return _write_all(_fiber_writers(parts, Path(path), source, record), overwrite, work)
+    return _write_all(_fiber_writers(parts, Path(path), record), overwrite, work)
 
 
 def check_report_folder(folder: Path, overwrite: bool) -> None:

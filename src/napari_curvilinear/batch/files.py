@@ -11,7 +11,9 @@ from ..core.checks import NotLocalError
 from ..core.cluster import cluster
 from ..core.doubts import warn_of
 from ..core.memory import TooLargeError, format_bytes, free_memory, memory_limit
-from ..core.scan import Scan
+from ..core.pieces import as_specimen
+from ..core.scan import Scan, gray_axes, in_memory, take
+from ..core.steps import Step
 from ..core.traits import Gives
 from ..core.work import Work
 from ..io.atomic import check_target
@@ -21,15 +23,12 @@ from ..io.images.files import (
     describe,
     load,
     write_image,
-    z_step_doubt,
 )
 from ..io.images.table import WRITERS, extension
-from ..io.names import readable
 from ..io.tables import write_table
 from . import streaming
 from .chain import run_chain
 from .fiber_report import check_report_folder, is_fiber_file, write_parts, write_report
-from .handover import resampled
 from .masks import read_mask
 from .measures.background import background_of
 from .measures.settings import OF_THE_LINES
@@ -37,8 +36,6 @@ from .measures.tables import with_own_measures
 from .results.edits import check_unedited
 from .results.record import Record
 from .results.stamps import Stamp
-from .selection import doubts_about_spacing, in_memory
-from .steps import Step
 
 _PROGRAM_BYTES = 400e6
 """What Python, the libraries and the compiler take of a memory limit."""
@@ -77,26 +74,21 @@ def _streams(scan: Scan, steps: Sequence[Step], limit: float | None, budget: flo
 
 def open_input(
     source: Path, selection: Step, reading: dict[str, Any], *, needs_z: bool = True
-) -> tuple[Scan, Stored, list[str]]:
-    """A lazy scan, its header and the doubts about it. Warns of whatever is left out."""
+) -> tuple[Scan, Stored]:
+    """A lazy scan and its header. Warns of the doubts that a first `selection` leaves."""
     stored = describe(source, **reading)
-    doubts = list(stored.notes)
-    given = selection.settings if selection.selects else {}
-    has_z = "Z" in given.get("axes", "Z")
-    if stored.lacks_z_step and needs_z and has_z and "spacing" not in given:
-        doubts.append(z_step_doubt(stored))
+    scan = load(stored, source.absolute(), True, Work())
     if stored.series > 1 and "series" not in reading:
-        doubts.append(
+        doubt = (
             f"It holds {stored.series} series, and only the first is used; choose one with "
             "--series, or all with 'curvilinear run --all-series'."
         )
-    for doubt in doubts:
-        warnings.warn(f"{source}: {doubt}", stacklevel=2)
-    scan = load(stored, source.absolute(), True, Work())
-    for doubt in doubts_about_spacing(scan, given, str(source)):
-        warnings.warn(doubt, stacklevel=2)
-    doubts += doubts_about_spacing(scan, given)
-    return scan, stored, [readable(doubt) for doubt in doubts]
+        scan = replace(scan, doubts=(*scan.doubts, doubt))
+    used = scan.select(**selection.settings) if selection.selects else scan
+    for doubt in (used if needs_z else take(used, {"Z": 0})).doubts:
+        if doubt in scan.doubts:
+            warnings.warn(f"{source}: {doubt}", stacklevel=2)
+    return scan, stored
 
 
 def _with_mask(steps: Sequence[Step], scan: Scan, stored: Stored, options: FileOptions) -> Step:
@@ -108,9 +100,10 @@ def _with_mask(steps: Sequence[Step], scan: Scan, stored: Stored, options: FileO
     mask = read_mask(path, scan, stored.info_bar, lazy=bool(options.memory) or None)
     for each in earlier:
         if each.selects:
-            scan = each.apply(scan, Work())
+            scan = scan.select(**each.settings)
         elif each.traits.makes_cubes:
-            mask = resampled(mask, each, scan)
+            marked = Scan(as_specimen(scan, mask), gray_axes(scan), scan.spacing)
+            mask = each.apply(marked, Work())
     return replace(step, settings=step.settings | {"mask": mask})
 
 
@@ -161,7 +154,7 @@ def _process(
     limit = options.memory
     budget = 0.7 * free_memory() if limit is None else max(limit - _PROGRAM_BYTES, limit / 4)
     needs_z = any(not (step.selects or step.slicewise) for step in steps)
-    scan, stored, doubts = open_input(source, steps[0], options.reading, needs_z=needs_z)
+    scan, stored = open_input(source, steps[0], options.reading, needs_z=needs_z)
     if traits.gives is Gives.FIBERS:
         known = background_of(scan, steps, source, stored.info_bar)
         home = target.parent if _is_fiber_file(target, options) else target
@@ -193,13 +186,9 @@ def _process(
     if traits.gives is Gives.FIBERS:
         if not any(len(fibers) for _, fibers in result):
             warn_of([f"{source}: {result[0][1].note}"])
-        result = [(at, replace(each, warnings=[*doubts, *each.warnings])) for at, each in result]
         if _is_fiber_file(target, options):
             result = with_own_measures(result, known.measures, known.inputs, writing.part(0, 0))
-            source_scan = steps[0].apply(scan, work) if steps[0].selects else scan
-            return write_parts(
-                result, target, writing, overwrite=overwrite, source=source_scan, record=record
-            )
+            return write_parts(result, target, writing, overwrite=overwrite, record=record)
         return write_report(
             result, target, writing, overwrite=overwrite, background=known, record=record
         )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..core.doubts import collected_doubts, warn_of
+from ..core.steps import Step
 from ..core.traits import Gives
 from ..core.work import Work
 from ..io.atomic import scratch_folder
@@ -31,7 +32,6 @@ from .results.saved import (
 )
 from .results.stamps import Stamp
 from .results.summary import FAILURES, GATHERED, SUMMARY, check_own, summarize
-from .steps import Step
 
 _RESERVED = JOURNAL, RECORDS, EARLIER, *GATHERED
 

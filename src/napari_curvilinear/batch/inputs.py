@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from ..core.lengths import has_unit
 from ..core.parameters import settings
+from ..core.steps import Step
 from ..io.images.files import describe, is_image, is_one_image
 from ..io.images.table import READERS, extension, natural_key
 from ..io.names import readable
-from .lengths import has_unit
 from .measures.settings import Measures
 from .results.edits import EARLIER
 from .results.overview import OVERVIEW
 from .results.saved import JOURNAL, RECORDS, is_run_folder
 from .results.summary import GATHERED
-from .steps import Step
 
 _LITTER = ("thumbs.db", "desktop.ini", "dicomdir", JOURNAL, RECORDS, *GATHERED)
 """What systems and our own runs leave in folders. Nobody takes these for images."""

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..core.axes import SPACE
 from ..core.blocks import read_all
 from ..core.memory import require_memory
-from ..core.scan import SPACE, Geometry, Scan
+from ..core.pieces import as_specimen
+from ..core.scan import Geometry, Scan, gray_axes, length, take, to_world
+from ..core.units import factor
 from ..core.work import Work
 from ..io.images.files import describe, load
-from ..io.units import factor
-from .selection import length, select, take
-from .world import to_world
 
 _SAME_VOXEL = 0.1
 """Two grids are one if no corner is off by more voxels than this; headers round their numbers."""
@@ -25,17 +25,14 @@ def read_mask(path: Path, image: Scan, info_bar: int, *, lazy: bool | None) -> A
 
     ``info_bar`` counts the rows that were cut from the image, which its mask may still have.
     """
-    mask = select(load(describe(path), path, lazy, Work()), nonzero=True)
-    if "S" in mask.axes:
-        mask = replace(
-            mask, data=mask.data.any(mask.axes.index("S")), axes=mask.axes.replace("S", "")
-        )
+    mask = load(describe(path), path, lazy, Work())
+    mask = replace(mask, data=as_specimen(mask, mask), axes=gray_axes(mask))
     return _laid_on(mask, image, info_bar, path)
 
 
 def read_labels(path: Path, image: Scan, info_bar: int) -> list[Scan]:
     """Labels for each frame of the image, or one for all frames; of a plane or of the volume."""
-    labels = select(load(describe(path), path, True, Work()))
+    labels = load(describe(path), path, True, Work()).select()
     if "S" in labels.axes:
         labels = _numbered_colors(labels)
     frames = length(image, "T")

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ..batch.errors import EXPECTED, one_line
-from ..batch.operators import SELECT, operator_named, operator_names
+from ..core.steps import SELECT, operator_named, operator_names
 from ..core.traits import Gives
 from ..io.names import readable
 from ._compile import compile_ahead

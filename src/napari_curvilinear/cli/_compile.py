@@ -4,7 +4,7 @@ import itertools
 
 import click
 
-from ..batch.operators import operator_names
+from ..core.steps import operator_names
 from ..core.traits import Gives
 
 _DTYPES = "uint8", "uint16", "float32", "float64", "bool"

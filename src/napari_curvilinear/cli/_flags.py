@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ..batch.lengths import checked_length, has_unit
+from ..core.lengths import checked_length, has_unit
 from ..core.memory import parse_bytes
 from ..core.parameters import REQUIRED, Parameter, settings
 

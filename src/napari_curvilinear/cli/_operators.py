@@ -10,10 +10,9 @@ import click
 
 from ..analysis.diameter import estimate_diameter
 from ..batch.measures.settings import Measures, asked
-from ..batch.operators import operator_names
-from ..batch.selection import select
-from ..batch.steps import Step
 from ..core.parameters import parameters, settings
+from ..core.scan import Scan
+from ..core.steps import Step, operator_names
 from ..core.traits import Gives
 from ._flags import flags
 from ._running import file_options, reading_flags, reading_of, running, running_flags, say
@@ -69,7 +68,7 @@ def _command(
 
 
 def _selection(given: dict[str, Any]) -> Step:
-    return Step.selecting(**{name: given[name] for name in settings(select)})
+    return Step.selecting(**{name: given[name] for name in settings(Scan.select)})
 
 
 def _switch(flag: str, text: str) -> click.Option:
@@ -98,7 +97,7 @@ def operator_command(operator: str) -> click.Command:
         "Settings": own,
         "Measures": flags(Measures) if traits.gives is Gives.FIBERS else [],
         "Input": [
-            *flags(select),
+            *flags(Scan.select),
             _switch("--slicewise", "Treat each plane of a volume as a 2D image."),
             *repairs.values(),
             *reading_flags(),
@@ -136,18 +135,20 @@ def estimate_diameter_command() -> click.Command:
 
     def run(**given: Any) -> None:
         from ..batch.files import open_input
-        from ..batch.selection import pieces, take
 
         with running("estimate diameter", given) as work:
             selection = _selection(given)
-            scan, _, _ = open_input(given["input"], selection, reading_of(given))
-            scan = selection.apply(scan, work)
-            places = pieces(scan, slicewise=False, colors=False)
-            piece = take(scan, places[len(places) // 2])
-            keywords = {"spacing": piece.spacing, "bright": given["bright"], **work.options}
-            diameter = estimate_diameter(piece.data, **keywords)
+            scan = selection.apply(
+                open_input(given["input"], selection, reading_of(given))[0], work
+            )
+            step = Step(estimate_diameter.__name__, {"bright": given["bright"]})
+            places = step.places(scan)
+            diameter = step.call(scan, places[len(places) // 2], work)
         say(f"{diameter:.3g} {scan.unit or 'px'}")
 
-    sections = {"Settings": flags(estimate_diameter), "Input": [*flags(select), *reading_flags()]}
+    sections = {
+        "Settings": flags(estimate_diameter),
+        "Input": [*flags(Scan.select), *reading_flags()],
+    }
     more = "Of several frames or channels, the middle one is used."
     return _command(estimate_diameter, ["input"], sections, more, run)

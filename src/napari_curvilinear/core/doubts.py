@@ -3,8 +3,9 @@
 import contextlib
 import inspect
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextvars import ContextVar
+from types import MappingProxyType
 
 _PACKAGE = __name__.partition(".")[0]
 _collector: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
@@ -28,9 +29,34 @@ class DoubtWarning(UserWarning):
     """
 
 
+class Doubt(str):
+    """A sentence among the doubts of a scan, which knows what part of the scan it is about."""
+
+    place: Mapping[str, int] = MappingProxyType({})
+    """Its image, by axis letter. It holds along all other axes."""
+    is_of_z_step = False
+    """Whether it ends with the Z axis, or once a spacing is given."""
+
+    @classmethod
+    def of(cls, sentence: str) -> "Doubt":
+        """A plain sentence is about all of the scan."""
+        return sentence if isinstance(sentence, cls) else cls(sentence)
+
+    def at(self, place: Mapping[str, int]) -> "Doubt":
+        """The same doubt about another place."""
+        doubt = Doubt(self)
+        doubt.place, doubt.is_of_z_step = dict(place), self.is_of_z_step
+        return doubt
+
+
+def sentences(*doubts: Iterable[str]) -> list[str]:
+    """Some lists of doubts as one of plain texts, each once."""
+    return list(dict.fromkeys(str(doubt) for some in doubts for doubt in some))
+
+
 @contextlib.contextmanager
 def collected_doubts() -> Iterator[list[str]]:
-    """Gather this thread's doubts in a list, for a caller that shows them itself."""
+    """Catch this thread's doubts in a list. `warnings.catch_warnings` would take all threads'."""
     doubts: list[str] = []
     token = _collector.set(doubts)
     try:
@@ -40,12 +66,12 @@ def collected_doubts() -> Iterator[list[str]]:
 
 
 @contextlib.contextmanager
-def noted_doubts(note: Callable[[list[str]], object]) -> Iterator[None]:
-    """Give this thread's doubts to ``note``, and then issue them as usual."""
-    with collected_doubts() as doubts:
+def noted_doubts(doubts: list[Doubt], place: Mapping[str, int]) -> Iterator[None]:
+    """Add this thread's doubts to a list as those of one image, and then issue them as usual."""
+    with collected_doubts() as said:
         yield
-    note(doubts)
-    warn_of(doubts)
+    doubts += [Doubt(sentence).at(place) for sentence in said]
+    warn_of(said)
 
 
 def warn_of(doubts: Iterable[str]) -> None:

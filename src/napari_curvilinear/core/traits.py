@@ -4,17 +4,16 @@ Commands, recipes, streaming and widgets read this record. None tests an operato
 """
 
 import enum
-import functools
-import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
-from .blocks import is_lazy
-from .blockwise import Keywords, Locality, Planning, lazy_call
+import numpy as np
+
+from .blockwise import Keywords, Locality, Planning
+from .region import Region
+from .scan import Scan
 from .work import Work
-
-F = TypeVar("F", bound=Callable[..., Any])
 
 
 class Gives(enum.Enum):
@@ -26,6 +25,17 @@ class Gives(enum.Enum):
     """One row for each image."""
     SELECTION = "a part of a scan"
     """It takes the whole scan, and reads no pixel."""
+    OBJECT = "an object"
+    """Such as an orientation field. It has no command, and is no step of a recipe."""
+
+
+class Surveyed(NamedTuple):
+    """What a filter that begins with a survey returns. An array's caller gets only the image."""
+
+    image: np.ndarray
+    specimen: Callable[[], np.ndarray | None]
+    """Gives None if that is all of the image."""
+    record: Mapping[str, Any]
 
 
 class Blocks(NamedTuple):
@@ -67,14 +77,18 @@ class Traits:
     """Of an operator that gives a table: the columns of one result."""
     samples: bool = False
     """Whether it reads only parts of its image, and so takes a lazy one of any size."""
-    keeps_colors: Callable[[Keywords], bool] = lambda keywords: False
-    """Of an operator with a ``channel_axis``: whether its result has the colors too."""
+    takes_colors: bool = False
+    """Whether it takes a picture whole, with its colors last, though it has no ``channel_axis``."""
     takes_mask: bool = False
     """Whether its image is a segmentation, and not gray."""
-    finds_specimen: bool = False
-    """Whether it leaves only the specimen, whose outline its result may no longer show."""
+    outline: Callable[[Scan, Work], Region] | None = None
+    """Of an operator that keeps to the specimen: finds that in one image."""
+    complete: Callable[[Any, Scan, Work], Any] = lambda result, image, work: result
+    """Gives its result what only the scan of one image knows, such as the unit."""
     makes_cubes: bool = False
     """Whether its result has cubic voxels of the smallest spacing, and so another shape."""
+    in_recipes: bool = True
+    """False if it needs a second image, which no flag or recipe can name."""
     repair: str = ""
     """If it makes an image fit for others: the help of the flag that runs it before them."""
 
@@ -82,31 +96,3 @@ class Traits:
     def is_last(self) -> bool:
         """Whether no step can follow it."""
         return self.gives in (Gives.FIBERS, Gives.TABLE)
-
-
-def operator(traits: Traits = Traits()) -> Callable[[F], F]:
-    """Make a `checked` function an operator. Once exported, it has a command and works in recipes.
-
-    A local or planned one also takes a Dask array, and returns one.
-    """
-
-    def decorate(function: F) -> F:
-        blockwise = traits.locality or traits.planning
-        marked = function if blockwise is None else _taking_dask(function, blockwise)
-        marked.traits = traits  # type: ignore[attr-defined]
-        return marked
-
-    return decorate
-
-
-def _taking_dask(function: F, blockwise: Locality | Planning) -> F:
-    @functools.wraps(function)
-    def wrapper(*args: Any, **kwargs: Any) -> Any:
-        if not is_lazy(args[0] if args else kwargs.get("image")):
-            return function(*args, **kwargs)
-        keywords = inspect.signature(function).bind(*args, **kwargs).arguments
-        return lazy_call(wrapper, blockwise, keywords.pop("image"), keywords)
-
-    head, mark, tail = (function.__doc__ or "").partition("\n\nParameters\n")
-    wrapper.__doc__ = f"{head}\n\nA Dask array gives a lazy Dask array.{mark}{tail}"
-    return cast(F, wrapper)

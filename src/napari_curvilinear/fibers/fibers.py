@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from ..core.checks import as_spacing
 from ..core.display import Displayed, notebook
 from ..core.parameters import About, checked
+from ..core.pieces import pixels_of
+from ..core.scan import Scan
 from ..core.work import Progress, Work, Workers
 from . import edits, finding, geometry, review
 from ._read_only import read_only
@@ -30,8 +32,8 @@ class Fibers(Displayed, FiberGeometry):
     nodes, and any column of your own. Without nodes, ends at one place meet.
 
     Points and lines that the methods take are in pixels, in array order; sizes and all results
-    are physical. Each edit gives new `Fibers`, in which the other rows keep their ids. Given the
-    ``image``, it measures the radii and intensity of the changed lines anew.
+    are physical. Each edit gives new `Fibers`, in which the other rows keep their ids. It measures
+    the radii and intensity of the changed lines anew in the ``image``, by default the ``original``.
 
     Attributes
     ----------
@@ -62,7 +64,9 @@ class Fibers(Displayed, FiberGeometry):
     affine, space
         Where the image lies in the world; see `placed`.
     source : dict
-        Plain data on which image this is of. It is saved, and not otherwise used.
+        Plain data on which image this is of, and the ``steps`` that it went through. It is saved.
+    original : Scan or None
+        If a `Scan` was traced, that image before any filter. Files do not hold it.
 
     See Also
     --------
@@ -80,6 +84,7 @@ class Fibers(Displayed, FiberGeometry):
     affine: tuple[tuple[float, ...], ...] | None = field(default=None, repr=False)
     space: str = field(default="", repr=False)
     source: dict[str, Any] = field(default_factory=dict, repr=False)
+    original: Scan | None = field(default=None, repr=False)
     _derived: InitVar[FiberGeometry | None] = None
     """The geometry as its table was derived. `replace` hands it on, which spares doing so again."""
 
@@ -342,22 +347,22 @@ class Fibers(Displayed, FiberGeometry):
             geometry_of(self), row, finding.nearer_side(self, row, self._point(point))
         )
 
-    def straightened(self, id: int, image: Any) -> review.Straightened:
+    def straightened(self, id: int, image: Any = None) -> review.Straightened:
         """The image along a line as if that were straight, its mean cross-section and radii."""
+        if image is None and self.original is None:
+            raise ValueError("these fibers do not know their image; give it")
         return review.straightened(geometry_of(self), finding.row_of(self, id), self._image(image))
 
     def _point(self, point: ArrayLike, name: str = "point") -> np.ndarray:
         return finding.as_point(point, len(self.shape), name)
 
     def _image(self, image: Any) -> Any:
+        image = self.original if image is None else image
         if image is None:
             return None
-        from .gauging.reading import matching_image
+        from .gauging.original import line_image
 
-        channel = self.survey.get("channel")
-        if channel is not None and tuple(np.shape(image)[:-1]) == tuple(self.shape):
-            image = image[..., channel]  # The color that was traced.
-        return matching_image(image, self.shape)
+        return line_image(geometry_of(self), pixels_of(image), Work())
 
     def select(self, keep: ArrayLike) -> "Fibers":
         """The fibers for which ``keep`` is true, with their ids: ``select(table.length > 50)``."""

@@ -16,6 +16,9 @@ from .window import Window
 if TYPE_CHECKING:
     import pandas as pd
 
+IN_ORIGINAL = "in_original"
+"""The key in a result's ``survey`` that says that its intensities are not the traced image's."""
+
 
 class Pool(NamedTuple):
     """What tells apart the images of a series whose rows share one table."""

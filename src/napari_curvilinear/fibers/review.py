@@ -78,7 +78,7 @@ def straightened(fibers: FiberGeometry, row: int, image: Any) -> Straightened:
     from .gauging.profiles import plane_of, usual_diameter
     from .gauging.reading import values_at
 
-    image, window = plane_of(image, fibers.window)
+    image, window = plane_of(image.pixels, fibers.window)
     pixel = min(window.spacing)
     given = (fibers.centerlines[row] * fibers.spacing)[:, fibers.window.axes]
     line = polylines.respace(given, pixel)

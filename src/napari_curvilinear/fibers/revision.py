@@ -11,6 +11,7 @@ from . import polylines
 from .bundle import Bundle
 from .finding import least_distances
 from .geometry import (
+    IN_ORIGINAL,
     FiberGeometry,
     end_points,
     highest_id,
@@ -141,8 +142,9 @@ class Revision:
         fibers = self.fibers
         profiles = [piece.profile for piece in self._pieces]
         labels = None
-        if image is not None and "label" in self._table and fibers.survey.get("kind") == "labels":
-            profiles, labels = self._measured_in_labels(profiles, image)
+        is_of_labels = "label" in self._table and fibers.survey.get("kind") == "labels"
+        if image is not None and is_of_labels and not fibers.survey.get(IN_ORIGINAL):
+            profiles, labels = self._measured_in_labels(profiles, image.pixels)
         elif image is not None:
             profiles = self._measured(profiles, image)
         bundle = Bundle([profile.line for profile in profiles], fibers.spacing)

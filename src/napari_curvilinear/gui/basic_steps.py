@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from ..analysis.survey import Survey
-from ..batch.steps import Step, run_steps
+from ..batch.chain import run_chain
 from ..core.parameters import About, settings
+from ..core.steps import Step
 from ..core.work import Work
 from ..operators.filters.bilateral import bilateral_filter
 from ..operators.filters.threshold import hysteresis_threshold
@@ -82,7 +83,7 @@ class BasicSteps(OperatorWidget):
         title = _STEPS[role][2]
 
         def compute(work: Work) -> Outcome:
-            result = run_steps(source.load(work), steps, work)
+            result = run_chain(source.load(work), steps, work)
             if result.data.dtype != bool:
                 style: dict[str, Any] = {"title": title, "contrast_limits": display_limits(result)}
                 return Outcome([image_output(source, result, "filtered", steps, **style)])

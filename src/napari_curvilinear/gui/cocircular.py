@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..analysis.survey import Survey
-from ..batch.selection import geometry
-from ..batch.steps import Step, run_steps
+from ..batch.chain import run_chain
 from ..core.parameters import settings
+from ..core.pieces import geometry
+from ..core.steps import Step
 from ..core.work import Work
 from ..operators.graph.cocircular import build_graph, cocircular_filter, filter_reach, window_radius
 from .framework.base import OperatorWidget, Task
@@ -156,7 +157,7 @@ class CocircularFilter(OperatorWidget):
         }
 
         def compute(work: Work) -> Outcome:
-            result = run_steps(source.load(work), steps, work)
+            result = run_chain(source.load(work), steps, work)
             if not anisotropy and len(source.space) == 2 and "S" not in result.axes:
                 style["contrast_limits"] = display_limits(result)
             return Outcome([image_output(source, result, "filtered", steps, **style)])

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from ..analysis.survey import Survey
-from ..batch.selection import pieces, take
-from ..batch.steps import Step
 from ..core.parameters import About
-from ..core.scan import Scan
+from ..core.pieces import pieces
+from ..core.scan import Scan, take
+from ..core.steps import Step
 from ..core.work import Work
 from ..operators.flows._curvature_lattice import facings, is_hexagonal
 from ..operators.flows.contours import contour_edges, digital_contours

@@ -7,11 +7,10 @@ from napari.layers import Labels, Layer
 from qtpy.QtCore import QEvent
 
 from ..analysis.survey import survey
-from ..batch.steps import Step
 from ..core.parameters import About, settings
+from ..core.steps import Step
 from ..core.work import Work
 from ..fibers.fibers import Fibers
-from ..operators.filters.prepare import nearest_for
 from ..tracing.hollow import FILLED
 from ..tracing.operators import trace_fibers, trace_network
 from ..tracing.pipeline import Tracer, method_of, stages_for
@@ -25,7 +24,6 @@ from .fiber_panel.tabs.imports import Imports
 from .fiber_panel.tabs.recover import RecoveryOffer
 from .framework.base import OperatorWidget, Task
 from .framework.controls.parts import button, combo, offer, page
-from .framework.filtering import middle_piece
 from .framework.jobs import EXPECTED_ERRORS
 from .framework.results.keeper import PREVIEW
 from .framework.results.outputs import Outcome, Output
@@ -50,13 +48,12 @@ class FiberGraph(OperatorWidget):
     intro = "Press Run, then click a line to see or mend it."
     surveys = True
     warms = "trace_fibers", "trace_network"
-    mixes_channels = False
     counts_pixels = False
     least_width = 360
 
     def build(self) -> None:
         self.settings.add(_Choices)
-        self.settings.add(trace_fibers, labels={"kind": "Kind of values"}, bright=None)
+        self.settings.add(trace_fibers, labels={"kind": "Kind of values"})
         own = [name for name in settings(trace_network) if name not in settings(trace_fibers)]
         self.settings.add(trace_network, own, labels={"tree": "Cut loops"})
         self.settings["diameter"].widget.append(
@@ -97,15 +94,14 @@ class FiberGraph(OperatorWidget):
         super().stop()
         self.panel.view.labeling.cancel()
 
-    def trace_mask(self, layer: Layer, diameter: float | None = None) -> None:
-        """Trace the network in a Labels layer or a boolean image, whose main width may be known."""
+    def trace_mask(self, layer: Layer) -> None:
+        """Trace the network in a Labels layer or a boolean image."""
         try:
             self.source.choice.layer = layer
         except ValueError:
             raise ValueError(f"{layer.name} is not an image or labels to work on") from None
         self._mask_id = layer.unique_id
-        known = {} if diameter is None else {"diameter": self._rounded(diameter)}
-        self.settings.update({"find": "branching_network", **known})
+        self.settings.update({"find": "branching_network", "diameter": None})
         self.run()
 
     # Settings
@@ -144,7 +140,7 @@ class FiberGraph(OperatorWidget):
         return replace(
             source,
             nonzero=layer.unique_id == self._mask_id and layer.dtype != bool,
-            nearest=(kind is None and source.nearest) or nearest_for(kind),
+            nearest=(source.nearest or None) if kind is None else kind != "gray",
         )
 
     def _bright(self) -> bool | None:
@@ -164,9 +160,10 @@ class FiberGraph(OperatorWidget):
             return
 
         def measure(work: Work) -> float:
-            piece = middle_piece(source, replace(source, part=None).load(work))
-            options = work.options
-            found = survey(piece.data, spacing=piece.spacing, bright=bright, **options)
+            surveying = source.step(survey.__name__, bright=bright)
+            scan = source.load(work)
+            places = surveying.places(scan)
+            found = surveying.call(scan, places[len(places) // 2], work)
             if found.diameter is None:
                 shade = "bright" if found.bright else "dark"
                 raise ValueError(f"no {shade} fiber stands out from the noise; type a diameter")

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 
 from ..analysis.survey import Survey
-from ..batch.steps import Step, run_steps
+from ..batch.chain import run_chain
 from ..core.parameters import About, settings
+from ..core.steps import Step
 from ..core.work import Work
 from ..operators.filters.tophat import tophat
 from ..operators.geodesic.filter import component_shapes, geodesic_filter
@@ -119,7 +120,7 @@ class _Filtering:
         attribute, threshold, rule, bright = (
             steps[-1].settings[name] for name in ("attribute", "threshold", "rule", "bright")
         )
-        before = run_steps(source.load(work), steps[:-1], work)
+        before = run_chain(source.load(work), steps[:-1], work)
 
         def filtered(image: np.ndarray, number: int, share: Work) -> np.ndarray:
             shapes = self.cache.get(number) or component_shapes(image, bright, None, share)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from napari.utils import Colormap
 
-from ..batch.selection import geometry, pieces, take
-from ..batch.steps import Step
+from ..core.pieces import geometry, pieces
+from ..core.scan import take
+from ..core.steps import Step
 from ..core.work import Work
 from ..operators.graph.cocircular import build_graph, cocircular_filter, graph_reach, window_radius
 from ..operators.orientation import angles
@@ -81,7 +82,7 @@ class NeighborhoodInspector(OperatorWidget):
             steps = history(layer)
             ours = steps and parent is not None and made_from(layer, parent)
             if ours and steps[-1].operator == "cocircular_filter":
-                self.settings.update(steps[-1].in_numbers(self.source.read().scan).settings)
+                self.settings.update(steps[-1].in_numbers(self.source.read().scan))
                 self.jobs.say(f"Took the settings of {layer.name}.")
                 return
         self.jobs.say("Run the co-circular filter on this layer first.")

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import numpy as np
 
 from ..analysis.survey import Survey
-from ..batch.steps import Step
 from ..core.parameters import About
+from ..core.steps import Step
 from ..core.work import Work
 from ..operators.flows._coherent_flow import Flow
 from ..operators.flows.coherent import coherent_dilation, coherent_reach

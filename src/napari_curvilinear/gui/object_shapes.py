@@ -9,10 +9,12 @@ from matplotlib import colormaps
 from napari.layers import Labels
 from napari.utils import Colormap
 
-from ..batch.places import place_columns
-from ..batch.selection import Assembly, pieces, take
-from ..batch.steps import Step, run_steps
+from ..batch.chain import run_chain
 from ..core.doubts import collected_doubts
+from ..core.pieces import Assembly, pieces
+from ..core.places import place_columns
+from ..core.scan import take
+from ..core.steps import Step
 from ..core.work import Work
 from ..io.tables import write_table
 from ..operators.filters.kinds import kind_of
@@ -110,15 +112,15 @@ def _measure(source: Source, mapping: Step, is_labels: bool, work: Work) -> Outc
     is_gray = not is_labels and kind_of(take(scan, places[len(places) // 2]).data) == "gray"
     before = [source.step("enhance_vessels"), source.step("segment_vessels")] if is_gray else []
 
-    maps = Assembly(scan)
     objects = []
     with collected_doubts() as doubts:
-        scan = source.cut(run_steps(scan, before, work))
-        for place, share in work.over(places):
+        scan = source.cut(run_chain(scan, before, work))
+        maps = Assembly(scan)
+        for place, share in work.over(pieces(scan, slicewise=source.slicewise, colors=False)):
             piece = take(scan, place)
-            options = {"exact": mapping.settings["exact"], "spacing": piece.spacing}
-            objects.append((place, geodesic_objects(piece.data, **options, **share.options)))
-            for inside in (inside for at, inside in source.insides if at == place):
+            exact = mapping.settings["exact"]
+            objects.append((place, geodesic_objects(piece, exact=exact, **share.options)))
+            if (inside := source.inside(piece)) is not None:
                 _mark_cut(objects[-1][1], inside)
             maps.put(place, objects[-1][1].map(mapping.settings["attribute"]))
     measured = _Measured(source, objects)

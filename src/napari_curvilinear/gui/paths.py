@@ -8,11 +8,12 @@ import numpy as np
 from napari.layers import Layer
 
 from ..analysis.survey import Survey
-from ..batch.selection import length, pieces, take
-from ..batch.steps import Step, run_steps
+from ..batch.chain import run_chain
 from ..core.checks import as_image
 from ..core.parameters import About
-from ..core.scan import Scan
+from ..core.pieces import pieces
+from ..core.scan import Scan, length, take
+from ..core.steps import Step
 from ..core.work import Work
 from ..operators.filters.tophat import tophat
 from ..operators.paths.directions import resolve
@@ -160,7 +161,7 @@ class PathFilter(OperatorWidget):
         guiding = None if guide is None else _guide_source(source, guide)
 
         def compute(work: Work) -> Outcome:
-            before = run_steps(source.load(work), steps[:-1], work)
+            before = run_chain(source.load(work), steps[:-1], work)
             if guiding is None:
                 after = steps[-1].apply(before, work)
             else:
@@ -202,8 +203,8 @@ def _guide_source(source: Source, guide: Layer) -> Source:
             f"layer's shape, {shape}"
         )
     place = {a: i * (data.shape == shape) for a, i in source.place.items() if a in source.axes}
-    scan = replace(source.scan, data=data, axes=source.axes)
-    return replace(source, scan=scan, place=place, gray=False, part=None, insides=[])
+    scan = Scan(data, source.axes, source.scan.spacing, source.scan.unit)
+    return replace(source, scan=scan, place=place, gray=False, part=None)
 
 
 def _guided(source: Source, scan: Scan, guides: Scan, step: Step, work: Work) -> Scan:
@@ -230,7 +231,7 @@ def _trace(
     *before, last = steps
     options: dict[str, Any] = {"length": min(last.settings.get("lengths", [0]))} | last.settings
     local = source.around(pin, halo if len(source.space) == 3 else max(halo, 200))
-    scan = run_steps(local.load(work), before, work)
+    scan = run_chain(local.load(work), before, work)
     place = pieces(scan, slicewise=source.slicewise, colors=False)[0]
     image = as_image(take(scan, place).data)
     pixel = tuple(np.minimum(local.to_loaded(pin), np.array(image.shape) - 1))

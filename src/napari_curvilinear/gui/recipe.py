@@ -12,13 +12,12 @@ from qtpy.QtGui import QFontDatabase
 from qtpy.QtWidgets import QApplication, QFileDialog, QPlainTextEdit, QSizePolicy
 
 from ..batch.chain import keeping_labels, run_chain
-from ..batch.operators import operator_named
 from ..batch.recipes import toml
 from ..batch.recipes.portable import Header, portable
 from ..batch.recipes.recipe import Recipe, recipe_of, steps_of
-from ..batch.steps import Step
 from ..core.doubts import collected_doubts
 from ..core.scan import Scan
+from ..core.steps import Step, operator_named
 from ..core.traits import Gives
 from ..core.work import Work
 from ..io.atomic import atomic
@@ -252,7 +251,7 @@ class RecipeWidget(OperatorWidget):
 
 def _run(source: Source, steps: list[Step], work: Work) -> Outcome:
     scan = source.load(work)
-    result: Any = run_chain(scan, steps, work, source.insides) if steps else scan
+    result: Any = run_chain(scan, steps, work)
     if isinstance(result, Scan):
         return Outcome([image_output(source, result, "recipe", steps)])
     if steps[-1].traits.gives is Gives.TABLE:

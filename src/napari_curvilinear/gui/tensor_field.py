@@ -10,10 +10,11 @@ from napari.layers import Labels
 
 from ..analysis.survey import Survey
 from ..batch.measures.grids import write_grids
-from ..batch.places import place_columns
-from ..batch.selection import Assembly, length, pieces, take
-from ..batch.steps import Step
 from ..core.parameters import About
+from ..core.pieces import Assembly, pieces
+from ..core.places import place_columns
+from ..core.scan import affine_of, length, take
+from ..core.steps import Step
 from ..core.work import Work
 from ..io.fibers.world import placed_table
 from ..io.tables import write_table
@@ -26,8 +27,7 @@ from ..operators.orientation.sums import cell_sums, field_sums
 from ..report.colors import field_colors
 from ..report.glyphs import Glyphs, crosses
 from ..report.orientation import draw_histogram
-from .fiber_panel.result.saving import placement_of
-from .fiber_panel.result.world import world_of
+from .fiber_panel.result.saving import placed_piece, placement_of
 from .framework.base import OperatorWidget, Task
 from .framework.controls.parts import button, note, page, row
 from .framework.controls.plot import Plot
@@ -190,7 +190,7 @@ class TensorFieldViewer(OperatorWidget):
         where = placement_of(layer)
         grids = []
         for place, table in measures.cells:
-            affine = world_of(source, place, where, layer.metadata.get(GEOMETRY)).affine
+            affine = affine_of(placed_piece(source, place, where, layer.metadata.get(GEOMETRY)))
             if affine is not None:  # Cells count from the image's corner, not from that of a crop.
                 affine[:-1, -1] -= affine[:-1, :-1] @ _corner(source)
             grids.append((place, placed_table(table, affine, source.spacing)))
@@ -260,13 +260,13 @@ class _Survey:
             field = next((field for key, field in self.cache if key == (self.key, place)), None)
             if field is None:
                 self.cache.clear()
-                field = self.step.call(take(scan, place), share)
+                field = self.step.call(scan, place, share)
                 self.cache[:] = [((self.key, place), field)]
             if view.map != "none":
                 colored = view.map == "orientation"
                 maps.put(place, field_colors(field, share) if colored else getattr(field, view.map))
             mask = self._core(field.anisotropy.shape)
-            for inside in (inside for at, inside in source.insides if at == place):
+            if (inside := source.inside(take(scan, place))) is not None:
                 mask &= inside
             corner = _corner(source)
             glyphs = Glyphs.sample(field, view.grid, corner).inside(mask)
@@ -301,7 +301,7 @@ class _Survey:
             grid=pd.concat(tables, ignore_index=True),
             cells=grids,
             source=source,
-            regional=bool(self.region or source.insides),
+            regional=bool(self.region) or source.inside(scan) is not None,
         )
         return Outcome(outputs, details=measures)
 

@@ -1,17 +1,15 @@
 """The vessel enhancement widget."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..batch.selection import Assembly, take
-from ..batch.steps import Step
-from ..core.doubts import collected_doubts
-from ..core.scan import Scan
+from ..core.doubts import collected_doubts, sentences
+from ..core.scan import Scan, take
+from ..core.steps import Step
 from ..core.work import Work
 from ..vessels.enhance import enhance_vessels, segment_vessels
-from ..vessels.pipeline import Settings, enhance
 from .fibers import FiberGraph
 from .framework.base import OperatorWidget, Task
 from .framework.controls.parts import button, caution, listed
@@ -21,16 +19,6 @@ from .framework.results.outputs import Outcome, image_output
 from .framework.source.source import Source
 
 _PREVIEW_HALO = 100
-
-
-class _Enhanced(NamedTuple):
-    """The responses for a source, and what was decided for them."""
-
-    response: Scan
-    description: str
-    doubts: list[str]
-    width: float | None
-    specimen: Scan
 
 
 class VesselEnhancement(OperatorWidget):
@@ -53,22 +41,17 @@ class VesselEnhancement(OperatorWidget):
             self.measure_network,
         )
         self.column.addWidget(self._handover.native)
-        self._cache: list[tuple[Any, _Enhanced]] = []
-        self._width: float | None = None
-        """That of the typical vessel in the mask."""
+        self._cache: list[tuple[Any, Scan]] = []
 
     def adapt(self, source: Source | None) -> None:
         self._handover.enabled = self._mask() is not None
 
     def present(self, source: Source, outcome: Outcome) -> None:
-        width, doubts = outcome.details
-        self.doubts.setText(listed(doubts))
-        if not source.box:
-            self._width = width
+        self.doubts.setText(listed(outcome.details))
         self.adapt(source)
 
     def source_switched(self) -> None:
-        self._width, self._cache = None, []
+        self._cache = []
         self.doubts.setText("")
         super().source_switched()
 
@@ -81,7 +64,7 @@ class VesselEnhancement(OperatorWidget):
         if (mask := self._mask()) is None:
             self.jobs.say("The mask was deleted. Press Run to make it again.")
             return
-        bring_up(self.viewer, FiberGraph, "Fiber graph").trace_mask(mask, self._width)
+        bring_up(self.viewer, FiberGraph, "Fiber graph").trace_mask(mask)
 
     def halo(self, source: Source) -> int:
         return _PREVIEW_HALO
@@ -98,48 +81,24 @@ class VesselEnhancement(OperatorWidget):
         key = self.source.revision, source.key, enhancing
 
         def compute(work: Work) -> Outcome:
-            found = next((known for asked, known in cache if asked == key), None)
-            found = found or _enhance(source, enhancing, work)
-            cache[:] = [(key, found)]
-            with collected_doubts() as doubts:
-                mask = steps[1].apply(found.response, work)
-            doubts = [*found.doubts, *doubts]
+            with collected_doubts():  # The scans keep them.
+                response = next((known for asked, known in cache if asked == key), None)
+                response = response or enhancing.apply(source.load(work), work)
+                cache[:] = [(key, response)]
+                mask = steps[1].apply(response, work)
             style: dict[str, Any] = {"visible": False}  # It would hide the image.
             if len(source.space) == 2:
-                style["contrast_limits"] = display_limits(found.response)
+                style["contrast_limits"] = display_limits(response)
             outputs = [
-                image_output(source, found.response, "vessels", steps[:1], **style),
+                image_output(source, response, "vessels", steps[:1], **style),
                 mask_output(source, mask, "vessel mask", steps, "vessel mask"),
             ]
-            inside = image_output(source, found.specimen, "specimen", [], kind="labels").data
-            words = [found.description, *doubts]
-            specimen = None if inside.all() else inside
-            outputs = [
-                replace(each, survey=words, doubts=doubts, specimen=specimen) for each in outputs
-            ]
-            share = np.count_nonzero(outputs[1].data) / max(1, int(inside.sum()))
-            message = f"{found.description} Vessels cover {share:.1%} of what was used."
-            return Outcome(outputs, message, (found.width, doubts))
+            description = mask.survey["description"]
+            doubts = sentences(mask.doubts)
+            outputs = [replace(each, survey=[description, *doubts]) for each in outputs]
+            used = int(np.count_nonzero(take(mask, source.core()).specimen))
+            share = np.count_nonzero(outputs[1].data) / max(1, used)
+            message = f"{description} Vessels cover {share:.1%} of what was used."
+            return Outcome(outputs, message, doubts)
 
         return compute
-
-
-def _enhance(source: Source, step: Step, work: Work) -> _Enhanced:
-    scan = replace(source, part=None).load(work)  # The pipeline sees to the region.
-    responses = Assembly(scan)
-    specimens = Assembly(scan)
-    surveys = []
-    for place, share in work.over(step.places(scan)):
-        piece = take(scan, place)
-        settings = Settings(mask=source.marked(place, piece), **step.keywords(piece))
-        found = enhance(piece.data, settings, share)
-        responses.put(place, found.response)
-        inside = found.survey.mask
-        specimens.put(place, np.ones(found.response.shape, bool) if inside is None else inside)
-        surveys.append(found.survey)
-    middle = surveys[len(surveys) // 2]
-    doubts = dict.fromkeys(doubt for each in surveys for doubt in each.notes)
-    width = middle.diameter and float(f"{middle.diameter:.2g}")  # As the description has it.
-    return _Enhanced(
-        responses.scan, middle.describe(source.unit), list(doubts), width, specimens.scan
-    )

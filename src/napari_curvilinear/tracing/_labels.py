@@ -12,6 +12,7 @@ from ..analysis.noise import Noise
 from ..analysis.subject import Subject
 from ..core.work import Work
 from ..fibers.gauging.profiles import gauged
+from ..fibers.gauging.reading import LineImage
 from ..fibers.geometry import FiberGeometry
 from ..fibers.profiles import INTENSITY, Profile
 from .hollow import run_method
@@ -43,7 +44,9 @@ def trace_apart(
         )
         alone = Subject(dense[box] == number + 1, None, box, Noise(0.0))
         fibers = run_method(stages, alone, settings, share)
-        return gauged(fibers, alone.pixels, share), [side.start for side in box]
+        return gauged(fibers, LineImage(alone.pixels, settings.bright), share), [
+            side.start for side in box
+        ]
 
     boxes = ndimage.find_objects(dense) or [tuple(slice(0, 1) for _ in image.shape)]
     parts = work.map(lambda number, share: trace(number, boxes[number], share), range(len(boxes)))

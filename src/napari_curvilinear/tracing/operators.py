@@ -1,14 +1,25 @@
 """Tracing of separate fibers, and of branching networks."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-from ..analysis.survey import AnyImage, FindSpecimen, GivenKind, Polarity, SpecimenMask, survey
-from ..core.checks import NotLocalError, Spacing, as_spacing
+from ..analysis.survey import (
+    AnyImage,
+    FindSpecimen,
+    GivenKind,
+    Polarity,
+    SpecimenMask,
+    specimen_in,
+    survey,
+)
+from ..core.checks import NotLocalError, Spacing
 from ..core.doubts import warn_of
+from ..core.operator import operator
 from ..core.parameters import About, checked, checked_like, parameters
-from ..core.traits import Blocks, Gives, Traits, operator
+from ..core.traits import Blocks, Gives, Traits
 from ..core.work import Progress, Work, Workers
+from ..fibers.context import of_scan
 from ..fibers.fibers import Fibers
 
 Diameters = Annotated[
@@ -31,7 +42,6 @@ def _widest(image: Any, keywords: dict[str, Any], spacing: Sequence[float], work
     diameter = keywords.get("diameter")
     if diameter is None:  # About what tracing will find is near enough.
         given = {name: keywords[name] for name in parameters(survey) if name in keywords}
-        given.setdefault("bright", True)
         diameter = survey(image, **given, **work.options).diameter or min(spacing)
     return max(diameter) if isinstance(diameter, Sequence) else diameter
 
@@ -46,7 +56,7 @@ def _network_blocks(image: Any, keywords: dict[str, Any]) -> Blocks:
     is_mask = glance(image, keywords) == "mask"
 
     def find_halo(work: Work) -> list[int]:
-        spacing = as_spacing(keywords.get("spacing"), image.ndim)
+        spacing = keywords["spacing"]
         if is_mask:
             diameter = _widest(image, keywords | {"kind": "mask"}, spacing, work)
             return layout.halo_for(diameter, spacing)
@@ -67,14 +77,17 @@ def _blocks(image: Any, keywords: dict[str, Any]) -> Blocks:
         raise NotLocalError("thinning is not local; only the ridge method runs block by block")
 
     def find_halo(work: Work) -> list[int]:
-        spacing = as_spacing(keywords.get("spacing"), image.ndim)
+        spacing = keywords["spacing"]
         diameter = _widest(image, keywords, spacing, work)
         return halo_for(diameter, keywords.get("max_gap"), spacing)
 
     return Blocks(find_halo, BYTES_PER_PIXEL + BYTES_TO_FILL * keywords.get("hollow", False))
 
 
-@operator(Traits(Gives.FIBERS, blocks=_blocks))
+_TRACING = Traits(Gives.FIBERS, takes_colors=True, outline=specimen_in, complete=of_scan)
+
+
+@operator(replace(_TRACING, blocks=_blocks))
 @checked
 def trace_fibers(
     image: AnyImage,
@@ -93,9 +106,13 @@ def trace_fibers(
             advanced=True,
         ),
     ] = "ridge",
-    bright: Polarity = True,
+    bright: Polarity = None,
     hollow: Annotated[
-        bool, About("Whether only their walls show. The diameter is then the outer one.")
+        bool,
+        About(
+            "Whether only their walls show, which are bright unless that is denied. The diameter "
+            "is then the outer one."
+        ),
     ] = False,
     threshold: Annotated[
         float | None,
@@ -202,7 +219,7 @@ def trace_fibers(
     return _trace("trace_fibers", keywords.pop("image"), keywords)
 
 
-@operator(Traits(Gives.FIBERS, blocks=_network_blocks))
+@operator(replace(_TRACING, blocks=_network_blocks))
 @checked_like(
     trace_fibers,
     without=("method", "kink_angle", "min_length", "range_sigma", "path_length", "path_gap"),

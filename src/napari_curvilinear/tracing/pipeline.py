@@ -16,6 +16,7 @@ from ..core.traits import InBlocks
 from ..core.work import Work
 from ..fibers.fibers import Fibers, as_fibers
 from ..fibers.gauging.profiles import gauged
+from ..fibers.gauging.reading import LineImage
 from ..fibers.geometry import FiberGeometry
 from ..fibers.measures.lengths import too_small_for_mean
 from ..fibers.profiles import Profile
@@ -87,7 +88,7 @@ class Tracer:
         if is_blockwise and method == "network" and reading is None:
             require_gray(look, keywords, work)
         hollow = keywords.get("hollow", False)
-        asked = keywords.get("bright", True), keywords.get("diameter"), hollow, method == "ridge"
+        asked = keywords.get("bright"), keywords.get("diameter"), hollow, method == "ridge"
         if self._sized is None or self._sized[0] != (look, asked):
             self._sized = (look, asked), decide_sizes(look, *asked, work)
         found, span = self._sized[1]
@@ -135,7 +136,7 @@ class Tracer:
             mask_pixels=mask_pixels,
         )
         if "label" not in fibers.table:  # Each was measured apart from its neighbors.
-            fibers = gauged(fibers, pixels, work)
+            fibers = gauged(fibers, LineImage(pixels, settings.bright), work)
         fibers = as_fibers(fibers)
         work.check()
         if operator != "trace_network" and (doubt := too_small_for_mean(fibers.table)):
@@ -164,7 +165,8 @@ class Tracer:
             cost = _BYTES_PER_PIXEL + BYTES_TO_FILL * keywords.get("hollow", False)
             bytes_per_pixel = cost / len(picture.channels)
             as_array(self._image, "image", bytes_per_pixel=bytes_per_pixel, finite=False)
-        is_told = keywords.get("diameter") is not None and keywords.get("bright", True) is not None
+        has_polarity = keywords.get("bright") is not None or picture.channels[0].dtype == bool
+        is_told = keywords.get("diameter") is not None and (has_polarity or kind == "labels")
         hints = Hints(keywords.get("mask"), kind, keywords.get("specimen", True), is_told)
         asked = picture.given_spacing, hints
         if self._look is None or not self._answers(*asked):

@@ -56,11 +56,8 @@ def decide_sizes(
     Only the ridge method looks for a range where no diameter is given.
     """
     if hollow:
-        if bright is None:
-            raise ValueError(
-                "hollow=True needs bright=True or False, for the walls: a bright wall around a "
-                "dark bore cannot be told from a dark fiber in a bright halo"
-            )
+        # A dark wall around a bright bore cannot be told from a bright fiber in a dark halo.
+        bright = bright is not False
         look = dataclasses.replace(
             look, lines=tubes_around(look.lines, bright, min(look.picture.spacing))
         )

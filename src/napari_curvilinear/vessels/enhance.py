@@ -5,13 +5,14 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis.survey import Colors, FindSpecimen, SpecimenMask
+from ..analysis.survey import Colors, FindSpecimen, SpecimenMask, specimen_in
 from ..core.blockwise import Planning
 from ..core.checks import Spacing, as_image, check_real, float_type
 from ..core.doubts import warn_of
+from ..core.operator import operator
 from ..core.parameters import About, checked
 from ..core.plan import Plan
-from ..core.traits import Traits, operator
+from ..core.traits import Surveyed, Traits
 from ..core.work import Progress, Work, Workers
 from ._costs import ENHANCING, SEGMENTING
 
@@ -28,7 +29,7 @@ def _plan_segmenting(image: Any, keywords: dict[str, Any], work: Work) -> Plan:
     return plan_segmenting(image, keywords["sensitivity"], work)
 
 
-@operator(Traits(finds_specimen=True, planning=Planning(_plan_enhancing, float_type, ENHANCING)))
+@operator(Traits(outline=specimen_in, planning=Planning(_plan_enhancing, float_type, ENHANCING)))
 @checked
 def enhance_vessels(
     image: Annotated[ArrayLike, About("A 2D or 3D image, gray or color.", setting=False)],
@@ -91,7 +92,8 @@ def enhance_vessels(
     settings = Settings(mask, bright, diameter, method, specimen, spacing, channel_axis)
     found = enhance(image, settings, Work(progress, workers))
     warn_of(found.survey.notes)
-    return found.response
+    surveyed: Any = Surveyed(found.response, lambda: found.survey.mask, found.survey.record())
+    return surveyed
 
 
 @operator(Traits(planning=Planning(_plan_segmenting, lambda _: np.dtype(bool), SEGMENTING)))

@@ -16,8 +16,8 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 import napari_curvilinear as cl
-from napari_curvilinear.batch.world import in_world
 from napari_curvilinear.core.scan import Geometry
+from napari_curvilinear.fibers.context import placed_like
 from napari_curvilinear.gui.fiber_panel.canvas.picker import Spot
 from napari_curvilinear.gui.fiber_panel.result import recovery
 from napari_curvilinear.gui.fiber_panel.result.saving import reopened, stamp_of
@@ -288,7 +288,7 @@ def test_the_viewer_and_a_recipe_put_a_volume_in_one_place(model, attach, tmp_pa
     run(attach(NAME))
     save(model, tmp_path / "a.fibers", model.layers[1].name)
     saved = cl.read_fibers(tmp_path / "a.fibers")
-    expected = in_world(saved, cl.read_image(path), {})
+    expected = placed_like(saved, cl.read_image(path))
     assert_allclose(saved.affine, expected.affine, atol=1e-9)
     assert saved.space == expected.space == space
 

@@ -307,7 +307,7 @@ def reference_images():
     ]
     sets = [*root.glob("drive/*/*"), *root.glob("labelled/*/*")]
     found += {(p.parent, "".join(p.suffixes[-2:])): p for p in sorted(sets, reverse=True)}.values()
-    return [path for path in found if path.suffix not in (".swc", ".raw", ".md", ".txt")]
+    return [path for path in found if path.suffix not in (".swc", ".raw", ".md", ".txt", ".csv")]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

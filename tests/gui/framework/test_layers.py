@@ -11,8 +11,8 @@ from qtpy.QtTest import QTest
 
 import napari_curvilinear as cl
 from napari_curvilinear.batch.chain import run_chain
-from napari_curvilinear.batch.steps import Step
 from napari_curvilinear.core.scan import Scan
+from napari_curvilinear.core.steps import Step
 from napari_curvilinear.core.work import Work
 from napari_curvilinear.gui.framework.source.source import Source
 from napari_curvilinear.gui.framework.versions import camera_of

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 import napari_curvilinear as cl
-from napari_curvilinear.batch.selection import select
 from tests.support.image_files import write_dicom
 from tests.support.shared import shared
 
@@ -66,7 +65,7 @@ def test_channels_and_a_corrected_spacing(tmp_path, suffix, out):
     scan = cl.read_image(tmp_path / f"in{suffix}")
     cl.write_image(scan, tmp_path / f"both{out}")
     assert_same_place(tmp_path / f"both{out}", oblique(vectors))
-    one = dataclasses.replace(select(scan, channel=0), spacing=(3, 2, 1))
+    one = dataclasses.replace(scan.select(channel=0), spacing=(3, 2, 1))
     cl.write_image(one, tmp_path / f"one{out}")
     expected = oblique()
     expected.SetSpacing((1, 2, 3))

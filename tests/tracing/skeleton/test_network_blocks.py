@@ -16,9 +16,9 @@ from skimage.measure import euler_number
 import napari_curvilinear as cl
 from napari_curvilinear.analysis import look
 from napari_curvilinear.batch import streaming
-from napari_curvilinear.batch.steps import Step
 from napari_curvilinear.core.blocks import boxes
 from napari_curvilinear.core.checks import NotLocalError
+from napari_curvilinear.core.steps import Step
 from napari_curvilinear.core.work import Work
 from napari_curvilinear.fibers.sampling import sampler
 from napari_curvilinear.tracing.skeleton._runs import RunMask, edges_of, numbered_parts

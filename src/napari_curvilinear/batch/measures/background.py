@@ -9,23 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from ...core.axes import COLOR, SPACE, Place, spatial
+from ...core.lengths import as_numbers, has_unit
 from ...core.parameters import settings
-from ...core.scan import COLOR, SPACE, Scan, spatial
+from ...core.scan import Scan, length, take
+from ...core.steps import Step
 from ...core.work import Work
 from ...io.names import readable
-from ..lengths import as_numbers, has_unit
+from ..chain import run_chain
 from ..masks import read_labels
-from ..places import Place
-from ..recipes.entries import as_entry
-from ..selection import length, select, take
-from ..steps import Step, run_steps
 from .settings import LABEL_FILES, Measures, label_file
 from .tables import Background, Inputs, Reader
 
 BY_PLANE = "Each plane was traced as a 2D image."
 
 _CORRECTIONS = "axes", "spacing", "unit", "default_spacing", "default_unit"
-_CHOICES = "channel", "gray", "frame"
 
 
 def background_of(
@@ -49,13 +47,13 @@ def background_of(
         remarks=[BY_PLANE] if steps[-1].slicewise else [],
         measures=measures,
         forgiving=True,
-        inputs=Inputs(original.image, labels.get("regions"), labels.get("boundary"), channels),
+        inputs=Inputs(None, labels.get("regions"), labels.get("boundary"), channels),
     )
 
 
 def entries_of(steps: Sequence[Step]) -> list[dict[str, Any]]:
     """The steps that do something, for a report to tell."""
-    return [as_entry(step) for step in steps if step.settings or not step.selects]
+    return [step.entry for step in steps if step.settings or not step.selects]
 
 
 class _Original:
@@ -63,15 +61,15 @@ class _Original:
 
     def __init__(self, scan: Scan, steps: Sequence[Step]) -> None:
         # What a later selection says of the axes may be of a filter's result, so it is left out.
-        self._choice: dict[str, Any] = {}
         for step in itertools.takewhile(lambda step: step.selects, steps):
-            scan = select(scan, **{k: v for k, v in step.settings.items() if k in _CORRECTIONS})
-        for step in (step for step in steps if step.selects):
-            given = {k: step.settings.get(k) for k in _CHOICES}
-            self._choice = Step.selecting(**given).settings | self._choice
-        self.scan = select(scan)
+            scan = scan.select(**{k: v for k, v in step.settings.items() if k in _CORRECTIONS})
+        frames = (step.settings.get("frame") for step in steps if step.selects)
+        self._frame = next((frame for frame in frames if frame is not None), None)
+        self.scan = scan.select()
         """All frames and channels, unfiltered."""
-        self._resampling = [step for step in steps if step.traits.makes_cubes]
+        self._resampling = [
+            replace(step, settings={"nearest": False}) for step in steps if step.traits.makes_cubes
+        ]
         is_flat = steps[-1].slicewise or length(scan, "Z") == 1
         self._space = "YX" if is_flat else SPACE
 
@@ -123,13 +121,6 @@ class _Original:
             own["Z"] = round(own["Z"] * self._ratios["Z"])
         return take(scan, dict(own))
 
-    def image(self, place: Place) -> Any:
-        """What was chosen of one image, with any colors last."""
-        image = self._at(select(self.scan, **self._choice), place)
-        return (
-            np.moveaxis(image.data, image.axes.index("S"), -1) if "S" in image.axes else image.data
-        )
-
     def channel_reader(self, number: int) -> Reader:
         """One channel, resampled if the traced one was."""
         count = max(length(self.scan, letter) for letter in COLOR)
@@ -137,20 +128,20 @@ class _Original:
             raise ValueError(
                 f"intensity names channel {number}, but the image has {count}, counted from 0"
             )
-        channel = select(self.scan, channel=number, frame=self._choice.get("frame"))
+        channel = self.scan.select(channel=number, frame=self._frame)
 
         def read(place: Place) -> Any:
             frame = take(
                 channel, {a: i for a, i in place.items() if a != "Z" and a in channel.axes}
             )
-            traced = run_steps(frame, self._resampling, Work()) if self._resampling else frame
+            traced = run_chain(frame, self._resampling, Work())
             return take(traced, {a: i for a, i in place.items() if a == "Z"}).data
 
         return read
 
     def labels(self, frames: Sequence[Scan], place: Place) -> Any:
         """The labels of one image, from those of each frame or of all."""
-        frame = place.get("T", self._choice.get("frame", 0)) if len(frames) > 1 else 0
+        frame = place.get("T", self._frame or 0) if len(frames) > 1 else 0
         labels = self._at(frames[frame], place)
         data = labels.data
         for axis, letter in enumerate(labels.axes):  # As resampling does, by the nearest pixel.

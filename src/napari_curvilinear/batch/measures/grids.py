@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...core.axes import Place
+from ...core.places import joined, paths_for
 from ...io.atomic import atomic
 from ...io.fibers.grids import write_grid
-from ..places import Place, joined, paths_for
 
 if TYPE_CHECKING:
     import pandas as pd

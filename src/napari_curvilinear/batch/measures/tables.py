@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ...core.axes import Place
 from ...core.blocks import read_all
 from ...core.doubts import warn_of
+from ...core.places import joined, place_tag
 from ...core.work import Work
 from ...fibers.fibers import Fibers
 from ...io.fibers.world import with_world
-from ..places import Place, joined, place_tag
 from .settings import Measures
 
 if TYPE_CHECKING:

@@ -4,12 +4,11 @@ import difflib
 from collections.abc import Sequence
 from typing import Any
 
+from ...core.lengths import checked_length, has_unit
 from ...core.parameters import REQUIRED, Parameter, settings
+from ...core.steps import Step, operator_named, operator_names
 from ...core.traits import Gives
-from ..lengths import checked_length, has_unit
 from ..measures.settings import Measures, asked
-from ..operators import operator_named, operator_names
-from ..steps import Step
 
 NONE = "none"
 """TOML has no null, so this word stands for None."""
@@ -87,9 +86,3 @@ def _checked(parameter: Parameter, value: Any) -> Any:
         return parameter.check(value)
     except (ValueError, TypeError) as error:
         raise BadKeyError(parameter.name, str(error)) from None
-
-
-def as_entry(step: Step) -> dict[str, Any]:
-    """The inverse of `as_step`."""
-    switched_on = {name: True for name in step.switches if getattr(step, name)}
-    return {"operator": step.operator, **step.settings, **switched_on, **step.measures}

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.lengths import takes_unit
 from ...core.parameters import settings
-from ...io.units import METERS, normal_unit
-from ..lengths import takes_unit
-from ..steps import Step
+from ...core.steps import Step
+from ...core.units import METERS, normal_unit
 
 
 class Header(NamedTuple):

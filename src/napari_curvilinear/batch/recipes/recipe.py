@@ -8,9 +8,10 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ...core.doubts import warn_of
+from ...core.axes import array_axes
 from ...core.parameters import About, checked
-from ...core.scan import Scan, array_axes
+from ...core.scan import Scan
+from ...core.steps import Step
 from ...core.traits import Gives
 from ...core.work import Progress, Work, Workers
 from ...io.atomic import atomic
@@ -19,10 +20,8 @@ from ..fiber_report import check_report_folder, write_report
 from ..measures.background import background_of
 from ..measures.settings import OF_THE_LINES
 from ..measures.tables import with_own_measures
-from ..selection import doubts_about_spacing
-from ..steps import Step
 from . import toml
-from .entries import as_entry, as_step
+from .entries import as_step
 from .portable import portable
 from .python import to_python
 
@@ -72,7 +71,7 @@ class Recipe:
     @property
     def steps(self) -> list[dict[str, Any]]:
         """The steps, as the constructor takes them."""
-        return [as_entry(step) for step in self._steps]
+        return [step.entry for step in self._steps]
 
     def to_toml(self) -> str:
         """The text of a recipe file."""
@@ -109,9 +108,6 @@ class Recipe:
             array = image if hasattr(image, "shape") else np.asarray(image)
             image = Scan(array, array_axes(array.shape, array.dtype))
         work = Work(progress, workers)
-        first = self._steps[0]
-        doubts = doubts_about_spacing(image, first.settings) if first.selects else []
-        warn_of(doubts)
         last = self._steps[-1]
         if last.traits.gives is not Gives.FIBERS:
             if report is not None:
@@ -127,10 +123,6 @@ class Recipe:
             check_report_folder(Path(report), overwrite=False)
         tracing, measuring, writing = work.split(9, 0.5 * bool(own), report is not None)
         result: Any = run_chain(image, self._steps, tracing)
-        if doubts:
-            result = [
-                (at, replace(each, warnings=[*doubts, *each.warnings])) for at, each in result
-            ]
         result = with_own_measures(result, known.measures, known.inputs, measuring)
         if report is not None:
             write_report(result, report, writing, background=known)
@@ -139,7 +131,7 @@ class Recipe:
 
 def recipe_of(steps: Sequence[Step]) -> Recipe:
     """The recipe of some steps."""
-    return Recipe([as_entry(step) for step in steps])
+    return Recipe([step.entry for step in steps])
 
 
 def steps_of(recipe: Recipe) -> list[Step]:

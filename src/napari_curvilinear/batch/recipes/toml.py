@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...core.parameters import settings
+from ...core.steps import Step
 from ...io.images.table import extension
-from ..steps import Step
-from .entries import NONE, BadKeyError, as_entry, as_step, unknown
+from .entries import NONE, BadKeyError, as_step, unknown
 
 VERSION = 3
 """Version 2 adds lengths with a unit and the further measures, and 3 a default voxel size."""
@@ -129,7 +129,7 @@ def to_toml(steps: Sequence[Step]) -> str:
     sections = tomlkit.aot()
     for step in steps:
         section = {}
-        for key, value in as_entry(step).items():
+        for key, value in step.entry.items():
             if value is not None:
                 section[key] = value
             elif settings(step.function)[key].default is not None:

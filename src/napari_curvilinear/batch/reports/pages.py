@@ -5,6 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from ...core.axes import Place
+from ...core.pieces import pixels_of
+from ...core.places import place_tag
 from ...core.work import Work
 from ...fibers.fibers import Fibers
 from ...report.overlay import View, draw_overlay, overlay_size, thumbnail, view_of
@@ -13,7 +16,6 @@ from ...report.pages.data import ReportData, place_name
 from ...report.pages.figures import Plot, drawn, plots_of
 from ...report.pages.report import report_page
 from ..measures.tables import Inputs
-from ..places import Place, place_tag
 
 _MOST_OVERLAYS = 4
 
@@ -48,7 +50,7 @@ def page_files(
 
 
 def _view(fibers: Fibers, place: Place, inputs: Inputs, work: Work) -> View:
-    image = None if inputs.image is None else inputs.image(place)
+    image = pixels_of(fibers.original) if inputs.image is None else inputs.image(place)
     outlined = inputs.regions or inputs.boundary
     return view_of(fibers, image, None if outlined is None else outlined(place), work)
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from ...core.checks import check_real
 from ...core.parameters import About, checked_like
+from ...core.pieces import pixels_of
 from ...core.work import Progress, Work, Workers
 from ...fibers.fibers import Fibers
 from ..fiber_report import write_report
@@ -21,7 +22,9 @@ def save_report(
         str | os.PathLike[str], About("It is made if need be; other files stay.", setting=False)
     ],
     *,
-    image: Annotated[Any, About("What the overlay shows; it may be lazy.", setting=False)] = None,
+    image: Annotated[
+        Any, About("What the overlay shows, if not the original. It may be lazy.", setting=False)
+    ] = None,
     name: Annotated[str, About("The title of the page.")] = "",
     regions: Annotated[Any, About("Labels: write the summary of each.", setting=False)] = None,
     boundary: Annotated[
@@ -74,5 +77,5 @@ def save_report(
 
 
 def _constant(array: Any, name: str) -> Reader:
-    checked = check_real(array, name)
+    checked = check_real(pixels_of(array), name)
     return lambda place: checked

@@ -7,11 +7,11 @@ import shutil
 import zipfile
 from pathlib import Path
 
+from ...core.axes import Place
 from ...core.work import Work
 from ...fibers.fibers import Fibers
 from ...io.fibers.files import read_fibers, write_fibers
 from ...io.images.table import natural_key
-from ..places import Place
 from .record import Record
 
 TRACED = "traced.fibers"

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...core.axes import Place
+from ...core.places import joined, place_columns
 from ...core.version import __version__
 from ...fibers.columns import key_figures
 from ...fibers.fibers import Fibers
@@ -17,7 +19,6 @@ from ...io.atomic import atomic
 from ...io.fibers.files import read_fibers
 from ...io.fibers.text import unit_name
 from ...report.pages.data import ReportData, summary_row
-from ..places import Place, joined, place_columns
 from .edits import is_edited, place_of, record_of, traced_files
 from .record import Record, digest
 from .stamps import checksum_of

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ...core.steps import Step
 from ...io.names import readable
 from ..measures.settings import LABEL_FILES, label_file
 from ..recipes.entries import as_entry
-from ..steps import Step
 from .stamps import Stamp
 
 

@@ -4,15 +4,14 @@ import dataclasses
 from collections.abc import Sequence
 
 from ...core import blocks
+from ...core.axes import Place, spatial
 from ...core.blockwise import Blockwise
 from ...core.checks import NotLocalError
-from ...core.parameters import parameters
-from ...core.scan import Scan, spatial
+from ...core.scan import Scan, length, take
+from ...core.steps import Step
 from ...core.traits import Blocks, Gives
 from ...core.work import Work
-from ...operators.filters.prepare import cubic_shape
-from ..selection import length, take
-from ..steps import Step
+from ...operators.filters.resampling import cubic_shape
 
 
 def as_lazy_scan(scan: Scan) -> Scan:
@@ -38,15 +37,14 @@ def job_of(step: Step, scan: Scan) -> Blockwise:
     if locality is None:
         raise _not_local(step)
     first = step.places(scan)[0]
-    piece = take(scan, first)
-    return Blockwise(step.function, locality, step.at(scan, first).keywords(piece), piece.data)
+    return Blockwise(step.function, locality, step.keywords(scan, first), take(scan, first).data)
 
 
-def blocks_of(step: Step, piece: Scan) -> Blocks:
+def blocks_of(step: Step, scan: Scan, place: Place) -> Blocks:
     """How a tracer works through one image. One that cannot raises `NotLocalError`."""
     if step.traits.blocks is None:
         raise _not_local(step)
-    return step.traits.blocks(piece.data, step.keywords(piece))
+    return step.traits.blocks(step.pixels(take(scan, place)), step.keywords(scan, place))
 
 
 def result_of(step: Step, scan: Scan) -> Scan:
@@ -54,14 +52,14 @@ def result_of(step: Step, scan: Scan) -> Scan:
     import dask.array as da
 
     if step.selects:
-        return step.apply(scan, Work())
+        return scan.select(**step.settings)
     planning = step.traits.planning
     if planning is None or step.within_specimen:
         job = job_of(step, scan)
         dtype, keeps_color = job.dtype, job.keeps_color
     else:
         dtype = planning.dtype(scan.data)
-        keeps_color = "channel_axis" not in parameters(step.function)
+        keeps_color = not step.takes_colors
     axes = scan.axes if keeps_color else scan.axes.replace("S", "")
     if step.residue and axes != scan.axes:
         raise ValueError("a residue needs an operator that keeps the shape of its image")
@@ -73,22 +71,23 @@ def check_streamable(scan: Scan, steps: Sequence[Step]) -> None:
     """Raise `NotLocalError`, or whatever else would stop a step, before any work is done."""
     scan = as_lazy_scan(scan)
     for step in steps:
+        scan = step.prepared(scan)
         if step.traits.gives is Gives.FIBERS:
-            first = step.places(scan)[0]
-            blocks_of(step.at(scan, first), take(scan, first))
+            blocks_of(step, scan, step.places(scan)[0])
         elif not step.traits.samples:
             scan = result_of(step, scan)
 
 
 def memory_needed(scan: Scan, steps: Sequence[Step], workers: int) -> float:
     """About the most that any of the steps would take in memory."""
-    scan, peak = as_lazy_scan(scan), 0.0
+    scan, peak, original = as_lazy_scan(scan), 0.0, 0
     for step in steps:
         if step.selects:
-            scan = step.apply(scan, Work())
+            scan = result_of(step, scan)
             continue
         if step.traits.samples:
             break
+        scan = step.prepared(scan)
         piece = take(scan, step.places(scan)[0])
         try:
             job, result = job_of(step, scan), result_of(step, scan)
@@ -99,7 +98,8 @@ def memory_needed(scan: Scan, steps: Sequence[Step], workers: int) -> float:
                 result = _in_cubes(scan, piece)
             elif step.traits.planning and not step.within_specimen:
                 result = result_of(step, scan)
-        peak, scan = max(peak, scan.data.nbytes + result.data.nbytes + cost), result
+        peak = max(peak, original + scan.data.nbytes + result.data.nbytes + cost)
+        scan, original = result, original or scan.data.nbytes
     return peak
 
 
@@ -111,15 +111,14 @@ def _in_cubes(scan: Scan, piece: Scan) -> Scan:
     shape = [lengths.get(letter, length(scan, letter)) for letter in scan.axes]
     sizes = zip(spatial(scan.axes), scan.spacing, strict=True)
     spacing = tuple(min(piece.spacing) if letter in lengths else size for letter, size in sizes)
-    return dataclasses.replace(scan, data=da.zeros(shape, dtype="float32"), spacing=spacing)
+    return Scan(da.zeros(shape, dtype="float32"), scan.axes, spacing, scan.unit)
 
 
 def _bytes_per_pixel(step: Step, piece: Scan) -> float:
-    if step.traits.planning is None:
-        return step.traits.bytes_per_pixel
-    is_volume = "Z" in piece.axes and length(piece, "Z") > 1
-    colors = length(piece, "S") if "S" in piece.axes else 1
-    return step.traits.planning.bytes_per_pixel[3 if is_volume else 2] / colors
+    planning = step.traits.planning
+    ndim = 3 if length(piece, "Z") > 1 else 2
+    each = step.traits.bytes_per_pixel if planning is None else planning.bytes_per_pixel[ndim]
+    return each / length(piece, "S")
 
 
 def threads_within(scan: Scan, steps: Sequence[Step], budget: float, work: Work) -> Work:

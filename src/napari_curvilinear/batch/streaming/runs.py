@@ -2,112 +2,80 @@
 
 import shutil
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any
 
-from ...analysis.survey import region_of
-from ...core.scan import Scan
+from ...core.axes import Place
+from ...core.scan import Scan, length, take
+from ...core.steps import Step
 from ...core.traits import InBlocks
 from ...core.work import Work
 from ...fibers.fibers import Fibers
 from ...io.atomic import atomic, scratch_folder
-from ...io.images.files import write_image
-from ..chain import finish, shares_of, surveys_for
-from ..fiber_report import Parts
-from ..handover import Handover, Masks
-from ..selection import take
-from ..steps import Step, with_shares
-from ..world import in_world
+from ...io.images.files import read_image, write_image
+from ..chain import in_memory, run_chain
 from .layouts import tracing_blocks
 from .needs import as_lazy_scan, blocks_of, check_streamable
 from .stores import store_step
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _PYRAMID_BYTES = 1e8
 """About what a thread holds while it makes a chunk of a coarser level."""
 
 
-class _Streamed(NamedTuple):
-    scan: Scan
-    store: Path | None
-    """That of the last step."""
-    handover: Handover
-    """It has the specimens that a step found only if ``outlines`` asked for them."""
+class _OnDisk:
+    """Runs the steps of a chain through numbered stores in a folder."""
 
+    def __init__(self, folder: Path, memory: float) -> None:
+        self._folder = folder
+        self._memory = memory
+        self.stores: list[Path] = []
 
-def _specimens(scan: Scan, step: Step, work: Work) -> Masks:
-    surveying, outlining = work.split(1, 2)
-    surveys = surveys_for(scan, step, surveying)
-    regions = [(at, region_of(found, share)) for (at, found), share in outlining.over(surveys)]
-    return [(at, region) for at, region in regions if region is not None]
+    def __call__(self, step: Step, scan: Scan, work: Work) -> Any:
+        if step.selects or step.traits.samples:
+            return in_memory(step, scan, work)  # These read little or nothing.
+        if step.traits.is_last:
+            scan = step.prepared(scan)
+            places = work.over(step.places(scan))
+            return [(place, self._trace(step, scan, place, share)) for place, share in places]
+        self.stores.append(self._folder / f"{len(self.stores)}.zarr")
+        result = store_step(scan, step, self.stores[-1], self._memory, work)
+        if len(self.stores) > 1:  # However long the chain, the disk holds two stores.
+            shutil.rmtree(self.stores[-2])
+        return result
 
-
-def _stream_all(
-    scan: Scan, steps: Sequence[Step], folder: Path, memory: float, work: Work, *, outlines: bool
-) -> _Streamed:
-    """Run filters through numbered stores in ``folder``."""
-    store = previous = None
-    handover = Handover()
-    for number, (step, share) in enumerate(with_shares(steps, work)):
-        if step.selects:
-            handover.follow(step, scan)
-            scan, store = step.apply(scan, share), None
-        else:
-            store = folder / f"{number}.zarr"
-            if outlines and step.traits.finds_specimen and not handover.masks:
-                outlining, share = share.split(1, 19)
-                handover.masks = _specimens(scan, step, outlining)
-            scan = store_step(scan, step, store, memory, share, handover.note)
-            if previous is not None:  # However long the chain, the disk holds two stores.
-                shutil.rmtree(previous)
-            previous = store
-    return _Streamed(scan, store, handover)
+    def _trace(self, step: Step, scan: Scan, place: Place, work: Work) -> Fibers:
+        piece = take(scan, place)
+        image = step.pixels(piece)
+        keywords = step.outlined(scan, place, work)
+        find_halo, bytes_per_pixel = blocks_of(step, scan, place)
+        each = bytes_per_pixel + 2 * image.itemsize * length(piece, "S")
+        shape = image.shape[: len(piece.spacing)]
+        sides, work = tracing_blocks(shape, find_halo(work), each, self._memory, work)
+        fibers = step.function(InBlocks(image, sides), **keywords, **work.options)
+        return step.traits.complete(fibers, piece, work)
 
 
 def stream(
     scan: Scan, steps: Sequence[Step], path: Path, memory: float, work: Work, *, overwrite: bool
-) -> None:
+) -> Scan:
     """Write the result of local steps to OME-Zarr. It appears under its name only when whole."""
     from ...io.images.formats.ome_zarr import add_pyramid
 
     check_streamable(scan, steps)
-    filtering, finishing = work.split(19, 1)
-    with atomic(path.absolute(), overwrite=overwrite) as draft, scratch_folder(draft) as stores:
-        result, store, _ = _stream_all(
-            as_lazy_scan(scan), steps, stores, memory, filtering, outlines=False
-        )
-        if store is None:
-            write_image(result, draft, **finishing.options)
+    with atomic(path.absolute(), overwrite=overwrite) as draft, scratch_folder(draft) as folder:
+        on_disk = _OnDisk(folder, memory)
+        result = run_chain(as_lazy_scan(scan), steps, work, on_disk)
+        if steps[-1].selects:
+            write_image(result, draft, **work.options)
         else:
-            add_pyramid(store, finishing.limited(memory / _PYRAMID_BYTES))
-            store.rename(draft)
+            add_pyramid(on_disk.stores[-1], work.limited(memory / _PYRAMID_BYTES))
+            on_disk.stores[-1].rename(draft)
+    return replace(result, data=read_image(path, lazy=True).data)
 
 
-def stream_to_end(
-    scan: Scan, steps: Sequence[Step], near: Path, memory: float, work: Work
-) -> "Parts | pd.DataFrame":
-    """Run steps that end in fibers or a table. Images between are kept ``near`` for the while."""
+def stream_to_end(scan: Scan, steps: Sequence[Step], near: Path, memory: float, work: Work) -> Any:
+    """`run_chain` for steps that end in fibers or a table. Images between are kept ``near``."""
     check_streamable(scan, steps)
-    *filters, last = steps
-    filtering, finishing = shares_of(steps, work)
     with scratch_folder(near.absolute() / "results") as folder:
-        scan, _, handover = _stream_all(
-            as_lazy_scan(scan), filters, folder, memory, filtering, outlines=True
-        )
-        if last.traits.samples:
-            return finish(scan, last, finishing, handover)
-        parts = []
-        for place, share in finishing.over(last.places(scan)):
-            fibers = _trace(take(scan, place), handover.step_at(last, scan, place), memory, share)
-            parts.append((place, in_world(handover.warned(place, fibers), scan, place)))
-        return parts
-
-
-def _trace(piece: Scan, step: Step, memory: float, work: Work) -> Fibers:
-    sizing, tracing = work.split(1, 49)
-    find_halo, bytes_per_pixel = blocks_of(step, piece)
-    each = bytes_per_pixel + 2 * piece.data.itemsize
-    sides, tracing = tracing_blocks(piece.data.shape, find_halo(sizing), each, memory, tracing)
-    return step.function(InBlocks(piece.data, sides), **step.keywords(piece), **tracing.options)
+        return run_chain(as_lazy_scan(scan), steps, work, _OnDisk(folder, memory))

@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from ...core.axes import spatial
 from ...core.blocks import Box, Tile, boxes, extent, tiles_between
 from ...core.blockwise import plan_call
 from ...core.cluster import run_tasks
-from ...core.doubts import noted_doubts
+from ...core.doubts import Doubt, noted_doubts
 from ...core.plan import Block, Job, Plan
-from ...core.scan import Scan, spatial
+from ...core.scan import Scan, length, take
+from ...core.steps import Step, change
 from ...core.tiling import Cuts, equal_cuts, fewest_cuts
 from ...core.work import Work
 from ...io.images.files import read_image
 from ...io.images.table import is_store
-from ..selection import length, take
-from ..steps import Note, Step, change
 from .layouts import quickest
 from .needs import job_of, result_of
 
@@ -34,10 +34,12 @@ _PLANNED_CHUNK = {False: 256, True: 64}
 _Place = dict[str, Any]
 
 
-def store_step(scan: Scan, step: Step, folder: Path, memory: float, work: Work, note: Note) -> Scan:
+def store_step(scan: Scan, step: Step, folder: Path, memory: float, work: Work) -> Scan:
     """Write the result of a step that runs block by block as OME-Zarr, and give it back lazily."""
+    scan = step.prepared(scan)
     result = result_of(step, scan)
     places = step.places(scan)
+    doubts: list[Doubt] = []
     space = spatial(take(scan, places[0]).axes)
     if step.traits.planning is None:
         call = job_of(step, scan)
@@ -45,7 +47,7 @@ def store_step(scan: Scan, step: Step, folder: Path, memory: float, work: Work, 
         within = partial(fewest_cuts, call.shape, call.halo, call.block_cost, longest_chunk=longest)
         cuts, work = quickest(within, memory, work)
         store = _Store(folder, result, space, [along.chunk for along in cuts], step.residue)
-        masks = [step.at(scan, place).settings.get("mask") for place in places]
+        masks = [step.keywords(scan, place).get("mask") for place in places]
         plans = [
             call.plan(take(scan, at).data, mask) for at, mask in zip(places, masks, strict=True)
         ]
@@ -57,13 +59,14 @@ def store_step(scan: Scan, step: Step, folder: Path, memory: float, work: Work, 
         store = _Store(folder, result, space, [min(unit, n) for n in shape], step.residue)
         for place, share in work.over(places):
             piece = take(scan, place)
-            keywords = step.at(scan, place).keywords(piece)
+            keywords = step.outlined(scan, place, share)
             keywords |= share.limited(memory / _CHOOSING_BYTES).options
-            with noted_doubts(partial(note, place)):
+            with noted_doubts(doubts, place):
                 plan = plan_call(step.function, step.traits.planning, piece.data, keywords)
             within = partial(equal_cuts, plan.shape, plan.halo, plan.cost, unit=unit)
             store.fill([place], [plan], *quickest(within, memory, share))
-    return dataclasses.replace(result, data=read_image(folder, lazy=True).data)
+    result = dataclasses.replace(result, data=read_image(folder, lazy=True).data)
+    return step.recorded(scan, result, doubts, work)
 
 
 class _Store:

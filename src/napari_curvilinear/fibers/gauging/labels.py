@@ -9,6 +9,7 @@ from ...core.work import Work
 from ..geometry import FiberGeometry
 from ..profiles import INTENSITY, Profile
 from .profiles import gauge_lines
+from .reading import LineImage
 
 _MARGIN = 5
 """The diameters around a line that its cross-sections reach."""
@@ -36,7 +37,7 @@ def gauge_in_label(fibers: FiberGeometry, profile: Profile, guess: float, labels
     under = near[tuple(np.clip(np.rint(line), 0, high - low).astype(np.intp).T)]
     names, counts = np.unique(under[under != 0], return_counts=True)
     label = int(names[counts.argmax()]) if len(names) else 0
-    own = (near == label) & (label != 0)
+    own = LineImage((near == label) & (label != 0), bright=True)
     found = gauge_lines(fibers, [Profile(line, profile.values)], np.array([guess]), own, Work())
     found.values[:, INTENSITY] = label
     return InLabel(label, found.values, float(found.widths[0]))

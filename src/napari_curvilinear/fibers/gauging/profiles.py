@@ -13,7 +13,7 @@ from ..profiles import CAUSE, DOUBT, INTENSITY, OWN_COLUMNS, WIDTH, Profile, sta
 from ..table import NODES
 from ..window import Window
 from .doubts import Evidence, doubts_of
-from .reading import values_at
+from .reading import LineImage, values_at
 from .sections import read_sections, stations_on
 from .widths import is_overlapped, steady_widths
 
@@ -53,20 +53,19 @@ def gauge_lines(
     fibers: FiberGeometry,
     profiles: Sequence[Profile],
     diameters: np.ndarray,
-    image: Any,
+    image: LineImage,
     work: Work,
     others: Sequence[tuple[np.ndarray, float]] = (),
 ) -> Gauged:
     """Measure one or more lines for a result. ``others`` are lines nearby, and their diameters."""
     axes = fibers.window.axes
-    image, window = plane_of(image, fibers.window)
+    plane, window = plane_of(image.pixels, fibers.window)
     is_flattened = len(axes) < len(fibers.shape)
     lines = [profile.line[:, axes] if is_flattened else profile.line for profile in profiles]
     bundle = Bundle(lines, window.spacing)
     diameters = np.fmax(diameters, _LEAST_PIXELS * min(window.spacing))
     stations = stations_on(bundle, diameters)
-    bright = bool(fibers.settings.get("bright", True))
-    sections = read_sections(image, bundle, stations, diameters, bright, work)
+    sections = read_sections(plane, bundle, stations, diameters, image.bright, work)
 
     widths = sections.widths
     if len(axes) == 2:  # In a volume, most sides of a section are free even where lines touch.
@@ -76,12 +75,12 @@ def gauge_lines(
         widths = np.where(has_some[stations.owners], free, widths)
     values = stacked(profiles)
     medians, values[:, WIDTH] = steady_widths(bundle, stations, widths)
-    values[:, INTENSITY] = values_at(image, window.spacing, bundle.points, work)
+    values[:, INTENSITY] = values_at(plane, window.spacing, bundle.points, work)
     cores = sections.peaks if fibers.settings.get("hollow") else sections.cores
     return Gauged(values, medians, Evidence(bundle, diameters, stations, sections, cores))
 
 
-def gauged(fibers: FiberGeometry, image: Any, work: Work) -> FiberGeometry:
+def gauged(fibers: FiberGeometry, image: LineImage, work: Work) -> FiberGeometry:
     """Fibers with a radius, an intensity and a doubt at each point. Their diameters stay."""
     if not len(fibers):
         return fibers
@@ -92,9 +91,9 @@ def gauged(fibers: FiberGeometry, image: Any, work: Work) -> FiberGeometry:
 
     _, nodes, degrees = np.unique(table[NODES], return_inverse=True, return_counts=True)
     is_free = degrees[nodes.reshape(-1, 2)] == 1
-    plane, window = plane_of(image, fibers.window)
-    bright = bool(fibers.settings.get("bright", True))
-    values[:, DOUBT], values[:, CAUSE] = doubts_of(plane, evidence, window, is_free, bright, work)
+    plane, window = plane_of(image.pixels, fibers.window)
+    doubts = doubts_of(plane, evidence, window, is_free, image.bright, work)
+    values[:, DOUBT], values[:, CAUSE] = doubts
     work.check()
 
     factors = (diameters / widths)[np.isfinite(diameters) & (widths > 0)]

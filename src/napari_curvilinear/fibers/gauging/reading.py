@@ -8,6 +8,7 @@ import numpy as np
 from ...core.blocks import Box, Unread, is_lazy
 from ...core.checks import check_real
 from ...core.cluster import run_tasks
+from ...core.pieces import pixels_of
 from ...core.work import Work
 from ..sampling import ArraySampler, Sampler
 
@@ -17,9 +18,16 @@ _LARGEST_TILE = 4
 """In such sides."""
 
 
+class LineImage(NamedTuple):
+    """The gray image that lines are measured in. It may be lazy."""
+
+    pixels: Any
+    bright: bool
+
+
 def matching_image(image: Any, shape: tuple[int, ...]) -> Any:
     """The image, unread, if it is one that lines of this shape can lie in."""
-    image = check_real(image, "image")
+    image = check_real(pixels_of(image), "image")
     if tuple(image.shape) != tuple(shape):
         raise ValueError(
             f"image has shape {tuple(image.shape)}; give one channel and one time point, of the "

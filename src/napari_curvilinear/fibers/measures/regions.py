@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.blocks import read_all
 from ...core.checks import as_array
+from ...core.pieces import pixels_of
 from ...core.region import Region
 from ...core.work import Work
 from ..bundle import Bundle
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 def as_labels(labels: Any, shape: tuple[int, ...]) -> np.ndarray:
     """Whole numbers in the image's shape. Labels of one plane hold for every plane."""
-    array = as_array(read_all(labels, Work()), "labels")
+    array = as_array(read_all(pixels_of(labels), Work()), "labels")
     if array.shape not in (shape, shape[-2:]):
         raise ValueError(f"labels has shape {array.shape}; it needs the image's shape, {shape}")
     if array.dtype.kind == "f":

@@ -7,7 +7,7 @@ from napari.layers import Layer
 from psygnal import Signal
 from qtpy.QtCore import QObject
 
-from ...batch.selection import length
+from ...core.scan import length
 from ..framework.controls.parts import timer
 from ..framework.layers import find_layer
 from ..framework.lifetime import Listener

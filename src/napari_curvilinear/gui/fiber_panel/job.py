@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...batch.fiber_report import Parts
-from ...batch.selection import Assembly, pieces, take
-from ...batch.steps import Step
 from ...core.checks import as_array
 from ...core.memory import require_memory
-from ...core.scan import Scan
+from ...core.pieces import Assembly
+from ...core.scan import Scan, take
+from ...core.steps import Step
 from ...core.work import Work
 from ...tracing.pipeline import Tracer
 from ..framework.filtering import display_limits
@@ -52,9 +52,9 @@ class Tracing:
         source = self.source
         pixels = source.size if not source.box else 0
         require_memory(2 * pixels, f"tracing {pixels:,} pixels")
-        # The tracer sees to the region itself.
-        scan = dataclasses.replace(source, part=None).load(work)
-        places = pieces(scan, slicewise=source.slicewise, colors=False)
+        step = self.step
+        scan = step.prepared(source.load(work))
+        places = step.places(scan)
         caching = len(places) == 1 or scan.data.size <= _CACHED_PIXELS
         parts = []
         used = set()
@@ -62,16 +62,14 @@ class Tracing:
         lines = []
         for place, share in work.over(places):
             piece = take(scan, place)
-            image = as_array(piece.data, "image", finite=False)
+            image = as_array(step.pixels(piece), "image", finite=False)
             used.add(key := _fingerprint(image, share))
             if len(places) == 1 or not caching:
                 self._keep_only({key})
             # A copy, since the layer may be painted on and back while the tracer is kept.
             tracer = self.tracers.get(key) or self.tracers.setdefault(key, Tracer(image.copy()))
-            keywords = self.step.keywords(piece) | {"mask": source.marked(place, piece)}
-            fibers = tracer.trace(self.step.operator, keywords, share)
-            doubts = list(dict.fromkeys([*source.doubts, *fibers.warnings]))
-            parts.append((place, dataclasses.replace(fibers, unit=scan.unit, warnings=doubts)))
+            fibers = tracer.trace(step.operator, step.outlined(scan, place, share), share)
+            parts.append((place, step.traits.complete(fibers, piece, share)))
             if self.stage is not None:
                 found = tracer.stage(self.stage)
                 if isinstance(found, np.ndarray):

@@ -8,14 +8,13 @@ from typing import Any
 
 from napari.utils.notifications import show_info, show_warning
 
-from ...batch.selection import length, take
-from ...batch.steps import Step
-from ...core.scan import Scan
+from ...core.scan import Scan, length, take
+from ...core.steps import Step
 from ...core.work import Work
 from ...io.images.files import describe, describe_together, image_stem, is_image, load, remarks
 from ...io.images.format import Stored
 from ...io.names import readable
-from ..framework.layers import GEOMETRY, RECORD
+from ..framework.layers import GEOMETRY, RECORD, scan_metadata
 from ..framework.source.file_geometry import FILE_GEOMETRY, FileGeometry, steps_of
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -106,6 +105,7 @@ def _layer(levels: list[Scan], name: str, stored: Stored, **style: Any) -> Layer
     corner = {}
     if scan.geometry is not None and not scan.geometry.is_anatomical:
         corner = dict(zip("XYZ", scan.geometry.origin, strict=True))
+    metadata = {FILE_GEOMETRY: known} | scan_metadata(scan, axes)
     keywords = {
         "name": readable(name),
         "rgb": "S" in scan.axes,
@@ -114,7 +114,7 @@ def _layer(levels: list[Scan], name: str, stored: Stored, **style: Any) -> Layer
         "units": known.units,
         "translate": [corner.get(letter, 0.0) for letter in axes],
         "axis_labels": tuple(axes.lower()),
-        "metadata": {FILE_GEOMETRY: known} | ({GEOMETRY: scan.geometry} if scan.geometry else {}),
+        "metadata": metadata | ({GEOMETRY: scan.geometry} if scan.geometry else {}),
         **style,
     }
     return [each.data for each in levels] if len(levels) > 1 else scan.data, keywords, "image"

@@ -13,9 +13,9 @@ from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import QFileDialog, QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from ...analysis.survey import Survey
-from ...batch.steps import Step
 from ...core.checks import MissingValuesError
 from ...core.memory import TooLargeError
+from ...core.steps import Step
 from ...core.work import Work
 from . import streaming
 from .controls.parts import button, later, note, timer
@@ -242,7 +242,7 @@ class OperatorWidget(Panel):
         """Note what was edited by hand. That reads the whole layer, so `read` leaves it out."""
         edited = (*hand_edits(self.source.layer), *source.edited)
         part = source.part
-        if part is not None and part.is_drawn:
+        if part is not None and part.marked:
             edited = (*edited, f"limited to {part.name}")  # No step can repeat that either.
         return replace(source, edited=edited)
 
@@ -283,7 +283,7 @@ class OperatorWidget(Panel):
     def _offer_streaming(self) -> str:
         try:
             source = self.read()
-            if not streaming.check(source, self.steps(source), surveys=self.surveys):
+            if not streaming.check(source, self.steps(source)):
                 return "Use a crop or a coarser level."
         except EXPECTED_ERRORS as error:
             return f"Use a crop or a coarser level; {error}."

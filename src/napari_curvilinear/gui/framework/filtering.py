@@ -7,10 +7,10 @@ from typing import Annotated, Any
 import numpy as np
 from napari.utils import Colormap, DirectLabelColormap
 
-from ...batch.selection import Assembly, length, pieces, take
-from ...batch.steps import Step, residue
 from ...core.parameters import About
-from ...core.scan import Scan
+from ...core.pieces import Assembly, pieces
+from ...core.scan import Scan, length, take
+from ...core.steps import Step, residue
 from ...core.work import Work
 from .results.outputs import Output, image_output
 from .source.source import Source

@@ -2,19 +2,24 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 from napari.utils.events import EventEmitter
 
-from ...batch.steps import Step
-from ...core.scan import SPACE, Scan, guess_axes
+from ...core.axes import guess_axes, spatial
+from ...core.scan import Geometry, Scan, corrected, length
+from ...core.steps import Step
+from ...core.units import in_seconds
 from .versions import camera_of, canvas_size
 
 GEOMETRY = "geometry"
 """The key in ``layer.metadata`` for the origin and orientation of a medical volume."""
+SCAN = "curvilinear scan"
+"""The key for a `Scan` without pixels, which holds what a layer has no place for."""
 RECORD = "curvilinear"
 """The key in ``layer.metadata`` under which a result records how it was made."""
 
@@ -52,25 +57,76 @@ def layer_axes(layer: Layer) -> str:
     return guess_axes(shape, layer.axis_labels, rgb=getattr(layer, "rgb", False))
 
 
-def pixel_sizes(layer: Layer) -> np.ndarray:
-    """The length of a step along each axis after all transforms, in that axis's unit."""
-    origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
-    steps = np.array([layer.data_to_world(step) for step in np.eye(layer.ndim)]) - origin
-    return np.linalg.norm(steps, axis=1)
+def layer_matrix(layer: Layer) -> np.ndarray:
+    """The affine matrix from a layer's pixels to the world, after all its transforms."""
+    corners = np.vstack([np.eye(layer.ndim), np.zeros(layer.ndim)])
+    *steps, origin = (np.array(layer.data_to_world(corner), float) for corner in corners)
+    return np.vstack([np.column_stack([*(steps - origin), origin]), np.eye(layer.ndim + 1)[-1]])
 
 
 def layer_scan(layer: Layer, level: int = 0) -> Scan:
-    """A layer as a scan, with its spacing in the unit of its x axis."""
+    """A layer as a scan, with its spacing in the unit of its x axis. See `scan_metadata`."""
     axes = layer_axes(layer)
-    sizes = pixel_sizes(layer) * level_factors(layer, level)
-    unit = layer.units[axes.index("X")]
+    matrix = layer_matrix(layer)
+    factors = level_factors(layer, level)
+    sizes = dict(zip(axes, np.linalg.norm(matrix[:-1, :-1], axis=0) * factors, strict=False))
+    units = dict(zip(axes, layer.units, strict=False))
+    unit = units["X"]
     spacing = []
-    for letter, size, own in zip(axes, sizes, layer.units, strict=False):
-        if letter in SPACE:
-            size = (size * own).to(unit).magnitude if own.is_compatible_with(unit) else size
-            spacing.append(float(f"{size:.9g}"))
-    name = None if unit.dimensionless or str(unit) == "pixel" else f"{unit:~}"
-    return Scan(level_data(layer, level), axes, tuple(spacing), name)
+    for letter in spatial(axes):
+        size, own = sizes[letter], units[letter]
+        size = (size * own).to(unit).magnitude if own.is_compatible_with(unit) else size
+        spacing.append(float(f"{size:.9g}"))
+
+    data = level_data(layer, level)
+    scan = layer.metadata.get(SCAN)
+    if not (isinstance(scan, Scan) and scan.shape == data.shape):
+        scan = Scan(data, axes, doubts=scan.doubts if isinstance(scan, Scan) else ())
+    is_resized = axes != scan.axes or not np.allclose(spacing, scan.spacing)
+    return replace(
+        corrected(scan, axes, spacing if is_resized else None),
+        data=data,
+        spacing=tuple(spacing),
+        unit=None if unit.dimensionless or str(unit) == "pixel" else f"{unit:~}",
+        geometry=geometry_in(matrix, axes, factors, layer.metadata.get(GEOMETRY)),
+        time_step=in_seconds(sizes["T"], units["T"]) if "T" in axes else None,
+        steps=tuple(step.entry for step in history(layer)),
+    )
+
+
+def scan_metadata(scan: Scan, axes: str) -> dict[str, Any]:
+    """What a layer must hold to give a scan back whole: its specimen, original and doubts.
+
+    ``axes`` are the layer's, which has one of length 1 for each that the scan lacks.
+    """
+    specimen = scan.specimen
+    if specimen is not None:
+        specimen = specimen[tuple(slice(None) if a in scan.axes else None for a in axes)]
+    axes += "S" * ("S" in scan.axes)
+    blank = np.broadcast_to(False, [length(scan, letter) for letter in axes])
+    return {SCAN: replace(scan, data=blank, axes=axes, specimen=specimen)}
+
+
+def geometry_in(
+    matrix: np.ndarray, axes: str, factors: np.ndarray, recorded: object
+) -> Geometry | None:
+    """Where a level lies whose layer has this matrix; None if that is nowhere in particular.
+
+    A patient's volume is shown along its own axes and from zero, so its file's geometry is added.
+    """
+    own = [axes.index(letter) for letter in spatial(axes)]
+    steps = np.eye(3)
+    steps[-len(own) :, -len(own) :] = matrix[np.ix_(own, own)].T
+    directions = steps / np.linalg.norm(steps, axis=1, keepdims=True)
+    origin = np.pad((matrix @ [*(factors - 1) / 2, 1])[own], (3 - len(own), 0))
+    is_still = np.allclose(directions, np.eye(3), atol=1e-6) and not origin.round(9).any()
+    if is_still and not isinstance(recorded, Geometry):
+        return None
+    is_anatomical = isinstance(recorded, Geometry) and recorded.is_anatomical
+    frame = cast(Geometry, recorded) if is_anatomical else Geometry(space="stage")
+    origin = frame.origin + origin @ frame.directions
+    rows = (directions @ frame.directions).tolist()
+    return Geometry(tuple(origin.tolist()), tuple(map(tuple, rows)), frame.space)
 
 
 def placement(layer: Layer, origin: np.ndarray, step: np.ndarray) -> dict[str, Any]:
@@ -91,11 +147,6 @@ def placement(layer: Layer, origin: np.ndarray, step: np.ndarray) -> dict[str, A
 def history(layer: Layer) -> list[Step]:
     """The steps that made a layer; none for an original."""
     return [Step(**step) for step in layer.metadata.get(RECORD, {}).get("steps", [])]
-
-
-def doubts_about(layer: Layer) -> tuple[str, ...]:
-    """Those of the steps that made a layer."""
-    return tuple(layer.metadata.get(RECORD, {}).get("doubts", ()))
 
 
 def is_overlay(layer: Layer) -> bool:

@@ -9,8 +9,9 @@ from napari.utils import DirectLabelColormap
 from qtpy.QtCore import QObject
 
 from ...analysis.survey import Survey, region_of, survey
-from ...batch.selection import Assembly, geometry, pieces, take
 from ...core.blocks import is_lazy
+from ...core.pieces import geometry, joined_specimen, pieces
+from ...core.scan import Scan, gray_axes, take
 from ...core.work import Work
 from .jobs import Runner
 from .results.outputs import Outcome, image_output
@@ -26,24 +27,16 @@ _YELLOW = DirectLabelColormap(color_dict={None: "transparent", 1: "yellow"})
 def outline(source: Source, work: Work) -> Outcome:
     """The specimen of each image of a source, as labels that can be painted on."""
     source = replace(source, part=None)
-    scan = source.load(work.part(0, 0.1))
-    masks = Assembly(scan)
-    found = []
-    for place, share in work.part(0.1, 1).over(
-        pieces(scan, slicewise=source.slicewise, colors=True)
-    ):
-        piece = take(scan, place)
-        each = survey(piece.data, **geometry(piece), **share.options)
-        masks.put(
-            place, np.ones(each.shape, np.uint8) if each.mask is None else each.mask.view("u1")
-        )
-        found.append(each)
-    middle = found[len(found) // 2]
-    message = middle.describe(source.unit)
+    scan = source.load(work)
+    results = source.step(survey.__name__).results(scan, work)
+    found = [each for _, each in results]
+    inside = joined_specimen(scan, [(place, each.mask) for place, each in results])
+    masks = Scan(inside.astype(np.uint8), gray_axes(scan))
+    message = found[len(found) // 2].describe(source.unit)
     if all(each.mask is None for each in found):
         message += " The specimen fills the image."
     style: dict[str, Any] = {"kind": "labels", "colormap": _YELLOW, "opacity": 0.25}
-    return Outcome([image_output(source, masks.scan, "specimen", [], **style)], message)
+    return Outcome([image_output(source, masks, "specimen", [], **style)], message)
 
 
 def width_of(source: Source, found: Survey) -> float:

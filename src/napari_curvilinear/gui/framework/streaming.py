@@ -10,9 +10,9 @@ from qtpy.QtWidgets import QFileDialog
 
 from ...batch import streaming
 from ...batch.fiber_report import write_report
-from ...batch.steps import Step
 from ...core.memory import free_memory
 from ...core.scan import Scan
+from ...core.steps import Step
 from ...core.traits import Gives
 from ...core.work import Work
 from ...io.atomic import check_target
@@ -24,9 +24,9 @@ from .results.outputs import Output, image_output
 from .source.source import Source
 
 
-def check(source: Source, steps: list[Step], *, surveys: bool) -> bool:
+def check(source: Source, steps: list[Step]) -> bool:
     """Whether there are steps to stream; raises if one of them is not local."""
-    if steps and source.part is not None and (source.part.marked or not surveys):
+    if steps and source.part is not None and (source.part.marked or source.is_cut):
         raise ValueError("to run block by block, set Region to the whole image")
     if steps:
         streaming.check_streamable(source.scan, [*source.preparation, *steps])
@@ -68,11 +68,11 @@ def start(
                 viewer.open(file, plugin="napari-curvilinear")
 
     def filter_all(work: Work) -> Output:
-        streaming.stream(source.scan, chain, path, memory, work, overwrite=False)
+        result = streaming.stream(source.scan, chain, path, memory, work, overwrite=False)
         title = steps[-1].operator.replace("_", " ")
-        count = describe(path).levels
-        levels = (load(describe(path, 0, level), path, True, Work()) for level in range(count))
-        finest, *coarser = (_output(source, level, steps, title) for level in levels)
+        numbers = range(1, describe(path).levels)
+        levels = (load(describe(path, 0, number), path, True, Work()) for number in numbers)
+        finest, *coarser = (_output(source, level, steps, title) for level in (result, *levels))
         return replace(finest, coarser=[level.data for level in coarser])
 
     def filtered(output: Output) -> None:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...core.units import METERS, factor, normal_unit
 from ...core.work import Work
 from ...fibers.fibers import Fibers
 from ...fibers.measures.network import Network, network_of
@@ -11,7 +12,6 @@ from ...fibers.measures.trees import Tree, main_root, nearest_nodes, root_nodes
 from ...fibers.polylines import norms
 from ...fibers.profiles import SWC_TYPE
 from ...fibers.somata import Soma
-from ..units import METERS, factor, normal_unit
 from .swc_samples import IMAGE_UNIT, SOMA
 from .text import SOFTWARE, printable, unit_name, xyz
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.checks import Spacing, as_spacing
+from ...core.units import factor, normal_unit
 from ...fibers.fibers import Fibers, geometry_of, with_geometry
 from ...fibers.measures.trees import with_tree_columns
 from ...fibers.profiles import SWC_TYPE, WIDTH, Profile
 from ...fibers.somata import Soma, as_points
-from ..units import factor, normal_unit
 from .foreign import axis_count, fibers_of
 from .limits import are_within, require_room
 from .swc_samples import SOMA, Samples, header_of, roots_of, samples_of, unit_of

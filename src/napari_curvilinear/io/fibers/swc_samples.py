@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..units import normal_unit
+from ...core.units import normal_unit
 from . import limits
 
 SOMA = 1

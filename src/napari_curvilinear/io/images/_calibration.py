@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from ...core.axes import spatial
 from ...core.blocks import Box
-from ...core.scan import spatial
 from ._stored import Stored, with_note
 
 _LARGEST = 1e15

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from ...core.axes import check_axes
 from ...core.blocks import boxes, is_lazy, read_all
 from ...core.memory import free_memory
-from ...core.scan import Scan, check_axes
+from ...core.scan import Scan
 from ...core.work import Work
 from ._stored import Stored, converted, permuted, reordered, slab
 

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from ...core.axes import SPACE, spatial
 from ...core.blocks import Box, boxes, extent
 from ...core.memory import TooLargeError, format_bytes, require_memory
-from ...core.scan import SPACE, Geometry, spatial
+from ...core.scan import Geometry
 from ...core.work import Work
 from ._libraries import MissingLibraryError
 

@@ -9,15 +9,17 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from ...core.axes import array_axes, check_axes, spatial
 from ...core.blocks import is_lazy
 from ...core.checks import Spacing, as_spacing
+from ...core.doubts import Doubt
 from ...core.memory import TooLargeError, free_memory
 from ...core.parameters import About, checked
-from ...core.scan import Scan, array_axes, check_axes, spatial
+from ...core.scan import Scan
+from ...core.units import normal_unit
 from ...core.work import Progress, Work, Workers
 from ..atomic import atomic, check_target
 from ..names import readable
-from ..units import normal_unit
 from ._calibration import upright, with_valid_sizes
 from ._layout import as_noted
 from ._libraries import MissingLibraryError
@@ -149,18 +151,20 @@ def describe_together(files: Sequence[Path]) -> Stored:
         return describe_stack(files, describe)
 
 
-def z_step_doubt(stored: Stored) -> str:
+def _z_step_doubt(stored: Stored) -> Doubt:
     """The sentence for an image that `Stored.lacks_z_step`."""
     unit = f" {stored.unit}" if stored.unit else ""
-    return (
+    doubt = Doubt(
         f"The file states pixels of {stored.spacing[-1]:g}{unit} but no distance between slices, "
         f"so {stored.spacing[0]:g}{unit} is assumed; give the spacing if that is wrong."
     )
+    doubt.is_of_z_step = True
+    return doubt
 
 
 def remarks(stored: Stored) -> list[str]:
     """All that a user should hear on opening an image."""
-    return [*stored.notes, *([z_step_doubt(stored)] if stored.lacks_z_step else [])]
+    return [*map(readable, stored.notes), *([_z_step_doubt(stored)] if stored.lacks_z_step else [])]
 
 
 def load(stored: Stored, path: Path, lazy: bool | None, work: Work) -> Scan:
@@ -185,6 +189,7 @@ def load(stored: Stored, path: Path, lazy: bool | None, work: Work) -> Scan:
         stored.geometry,
         time_step=float(f"{stored.time_step:.7g}") if timed else None,
         series_count=stored.series,
+        doubts=tuple(remarks(stored)),
     )
 
 

@@ -9,8 +9,9 @@ from ...core.blockwise import Locality
 from ...core.checks import Image, Spacing, as_image, as_spacing, float_type
 from ...core.grid import Grid, round_up
 from ...core.memory import require_memory
+from ...core.operator import operator
 from ...core.parameters import About, checked
-from ...core.traits import Traits, operator
+from ...core.traits import Traits
 from ...core.work import Progress, Work, Workers
 
 _LOCALITY = Locality(

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...core.checks import Image, as_image
 from ...core.grid import Grid
+from ...core.operator import operator
 from ...core.parameters import About, checked
-from ...core.traits import operator
 from ...core.work import Progress, Work, Workers
 
 _SAMPLE = 2**22

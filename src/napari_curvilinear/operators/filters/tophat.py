@@ -7,8 +7,9 @@ import numpy as np
 from ...core.blockwise import Locality
 from ...core.checks import Bright, Image, Spacing, as_image, as_spacing
 from ...core.levels import Levels, difference
+from ...core.operator import operator
 from ...core.parameters import About, checked
-from ...core.traits import Traits, operator
+from ...core.traits import Traits
 from ...core.work import Progress, Work, Workers
 
 _LOCALITY = Locality(

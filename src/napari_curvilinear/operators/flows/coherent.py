@@ -6,8 +6,9 @@ import numpy as np
 
 from ...core.blockwise import Locality
 from ...core.checks import Image
+from ...core.operator import operator
 from ...core.parameters import About, checked, checked_like, settings
-from ...core.traits import Traits, operator
+from ...core.traits import Traits
 from ...core.work import Progress, Work, Workers
 from ..orientation.field import field_cost
 from ._coherent_flow import Flow

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.checks import as_array
+from ...core.operator import operator
 from ...core.parameters import About, checked
+from ...core.traits import Gives, Traits
 from ...core.work import Progress, Work, Workers
 from ._contour_rewriting import Rewriting
 from ._curvature_lattice import FREEMAN, GridName, Lattice
@@ -167,6 +169,7 @@ class Contour:
         return mask
 
 
+@operator(Traits(Gives.OBJECT))
 @checked
 def digital_contours(
     mask: Annotated[ArrayLike, About("A 2D array; shapes are where it is not 0.", setting=False)],

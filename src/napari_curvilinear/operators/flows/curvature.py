@@ -8,8 +8,9 @@ import numpy as np
 from ...core.blockwise import Locality
 from ...core.checks import Image, as_image
 from ...core.levels import Levels
+from ...core.operator import operator
 from ...core.parameters import About, checked, parameters
-from ...core.traits import Traits, operator
+from ...core.traits import Traits
 from ...core.work import Progress, Work, Workers
 from ._curvature_lattice import FlowGrid, facings, longest_step, sides
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.checks import Bright, Image, Mask, as_image, as_mask
+from ...core.operator import operator
 from ...core.parameters import About, checked
-from ...core.traits import operator
 from ...core.work import Progress, Work, Workers
 
 if TYPE_CHECKING:

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from ...core.checks import Spacing, as_image, as_spacing
 from ...core.doubts import warn_of
+from ...core.operator import operator
 from ...core.parameters import About, checked, checked_like
-from ...core.traits import Traits, operator
+from ...core.traits import Gives, Traits
 from ...core.work import Progress, Work, Workers
 from .filter import Attribute
 
@@ -102,6 +103,7 @@ class GeodesicObjects:
         return np.array(search.traceback(end)) + corner
 
 
+@operator(Traits(Gives.OBJECT))
 @checked
 def geodesic_objects(
     image: Objects,

@@ -7,7 +7,9 @@ from numpy.typing import ArrayLike
 
 from ...core.checks import Bright, Image, as_image
 from ...core.levels import Levels
+from ...core.operator import operator
 from ...core.parameters import About, checked
+from ...core.traits import Traits
 from ...core.work import Progress, Work, Workers
 
 
@@ -21,6 +23,7 @@ def joint_levels(image: np.ndarray, other: ArrayLike, name: str, *, invert: bool
     return Levels(np.stack([image, array]), invert=invert)
 
 
+@operator(Traits(in_recipes=False))
 @checked
 def reconstruct(
     marker: Annotated[ArrayLike, About("Where to start, in the image's shape.", setting=False)],

@@ -9,8 +9,9 @@ import numpy as np
 from ...core.blockwise import Locality
 from ...core.checks import ChannelAxis, Image, Spacing, as_channels
 from ...core.levels import difference
+from ...core.operator import operator
 from ...core.parameters import About, checked, checked_like
-from ...core.traits import Traits, operator
+from ...core.traits import Gives, Traits
 from ...core.work import Progress, Work, Workers
 from ..orientation.field import DerivativeSigma, field_cost, field_reach, orientation_field
 from .operators import First, Graph, Steps
@@ -116,6 +117,7 @@ def _value_range(image: Any) -> float:
     return float(np.max(image)) - float(np.min(image)) or 1.0
 
 
+@operator(Traits(Gives.OBJECT))
 @checked
 def cocircularity_graph(
     image: Image,
@@ -231,12 +233,7 @@ def _uses_range(options: dict[str, Any], _: Sequence[int]) -> bool:
     return options["weighted"] and not options["weight_scale"] and options["target"] == "image"
 
 
-@operator(
-    Traits(
-        locality=Locality(filter_reach, _filter_cost, _uses_range),
-        keeps_colors=lambda keywords: keywords.get("target", "image") == "image",
-    )
-)
+@operator(Traits(locality=Locality(filter_reach, _filter_cost, _uses_range)))
 @checked_like(cocircularity_graph)
 def cocircular_filter(
     image: Image,

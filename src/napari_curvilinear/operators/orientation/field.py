@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 from ...core.blockwise import Locality
 from ...core.checks import ChannelAxis, Image, Spacing, as_channels, as_spacing
 from ...core.display import Displayed, notebook
+from ...core.operator import operator
 from ...core.parameters import About, checked, checked_like
-from ...core.traits import Traits, operator
+from ...core.scan import Scan
+from ...core.traits import Gives, Traits
 from ...core.work import Progress, Work, Workers
 from . import angles, statistics
 from ._gradient import WINDOW_TRUNCATE, GradientBlur, central_blur, isotropic_blur
@@ -92,6 +94,8 @@ class OrientationField(Displayed):
         pixels it is by default that of the paper's tensor; see ``derivative``.
     spacing : tuple of float
         The pixel size that was used.
+    unit : str or None
+        Its name, if a `Scan` gave it.
 
     See Also
     --------
@@ -109,6 +113,7 @@ class OrientationField(Displayed):
     anisotropy: np.ndarray = field(repr=False)
     spacing: tuple[float, ...]
     _triangle: np.ndarray = field(repr=False)
+    unit: str | None = None
 
     @cached_property
     def tensor(self) -> np.ndarray:
@@ -338,6 +343,11 @@ class OrientationField(Displayed):
         return field_sums(self, mask, weight, [summand], Work(progress, workers))[0]
 
 
+def _with_unit(found: OrientationField, piece: Scan, work: Work) -> OrientationField:
+    return replace(found, unit=piece.unit)
+
+
+@operator(Traits(Gives.OBJECT, complete=_with_unit))
 @checked
 def orientation_field(
     image: Image,

@@ -12,8 +12,9 @@ from ...core.blocks import Box, fill, slabs
 from ...core.blockwise import CoreOnly, Locality
 from ...core.checks import Bright, Image, Mask, as_image, as_mask
 from ...core.levels import Levels
+from ...core.operator import operator
 from ...core.parameters import About, checked, checked_like
-from ...core.traits import Traits, operator
+from ...core.traits import Gives, Traits
 from ...core.work import Progress, Work, Workers
 from .directions import Directions, Vector, axis_order, resolve
 
@@ -196,6 +197,7 @@ def path_closing(image: Image, length: Length, **options: Any) -> np.ndarray:
     return _supremum(image, Search(length, **options), work, bright=False)
 
 
+@operator(Traits(Gives.OBJECT))
 @checked_like(path_opening)
 def path_responses(
     image: Image, length: Length, *, bright: Bright = True, **options: Any

@@ -9,8 +9,9 @@ import numpy as np
 from ...core.blockwise import Locality
 from ...core.checks import Bright, Image, Mask, as_image
 from ...core.levels import Levels, difference
+from ...core.operator import operator
 from ...core.parameters import About, checked
-from ...core.traits import Traits, operator
+from ...core.traits import Traits
 from ...core.work import Progress, Work, Workers
 from .directions import Vector, resolve, steps_along
 from .opening import (

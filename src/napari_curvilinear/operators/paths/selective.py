@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from ...core.checks import Bright, Image, as_image, as_mask
 from ...core.doubts import warn_of
 from ...core.levels import Levels
+from ...core.operator import operator
 from ...core.parameters import About, checked_like
-from ...core.traits import operator
 from ...core.work import Work
 from ..geodesic.filter import Attribute, geodesic_filter
 from ..geodesic.reconstruction import joint_levels

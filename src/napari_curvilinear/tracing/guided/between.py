@@ -5,14 +5,18 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...analysis.survey import Polarity
 from ...core.blocks import is_lazy
-from ...core.checks import Bright, Image, Spacing, as_spacing, check_real
+from ...core.checks import Image, Spacing, as_spacing, check_real
+from ...core.operator import operator
 from ...core.parameters import About, checked
+from ...core.traits import Gives, Traits
 from ...core.work import Progress, Work, Workers
 from ...fibers.finding import as_point, require_inside
 from ...fibers.window import Window
 
 
+@operator(Traits(Gives.OBJECT, samples=True, takes_colors=True))
 @checked
 def trace_between(
     image: Image,
@@ -23,7 +27,7 @@ def trace_between(
     ],
     *,
     spacing: Spacing = None,
-    bright: Bright = True,
+    bright: Polarity = None,
     progress: Progress = None,
     workers: Workers = None,
 ) -> np.ndarray:

@@ -11,8 +11,11 @@ from ...analysis.survey import AnyImage, Polarity
 from ...core.blocks import read_all
 from ...core.checks import Spacing, as_array
 from ...core.doubts import warn_of
+from ...core.operator import operator
 from ...core.parameters import About, checked
+from ...core.traits import Gives, Traits
 from ...core.work import Progress, Work, Workers
+from ...fibers.context import of_scan
 from ...fibers.fibers import Fibers, geometry_of
 from ...fibers.finding import as_line
 from ...fibers.measures.lengths import too_small_for_mean
@@ -23,6 +26,7 @@ from ...fibers.table import NODES
 if TYPE_CHECKING:
     from ...analysis.look import Look
     from ...analysis.picture import Picture
+    from ...fibers.gauging.reading import LineImage
 
 _BYTES_PER_PIXEL = 12
 _UNKNOWN_PIXELS = 4
@@ -30,6 +34,7 @@ _WITHIN = 0.98
 """The share of the points that must lie in the specimen for it to be the region looked at."""
 
 
+@operator(Traits(Gives.OBJECT, takes_colors=True, complete=of_scan))
 @checked
 def measure_lines(
     image: AnyImage,
@@ -43,7 +48,7 @@ def measure_lines(
     ] = None,
     *,
     spacing: Spacing = None,
-    bright: Polarity = True,
+    bright: Polarity = None,
     progress: Progress = None,
     workers: Workers = None,
 ) -> Fibers:
@@ -71,7 +76,9 @@ def measure_lines(
     """
     from ...analysis.decisions import decide
     from ...analysis.picture import picture_of
+    from ...fibers.gauging.original import contrast_in
     from ...fibers.gauging.profiles import gauged
+    from ...fibers.gauging.reading import LineImage
 
     work = Work(progress, workers)
     image = as_array(read_all(image, work), "image", bytes_per_pixel=_BYTES_PER_PIXEL, finite=False)
@@ -80,6 +87,10 @@ def measure_lines(
     picture = picture_of(image, spacing, None)
     fibers = _bare(lines, picture)
     look = _look(picture, fibers, work)
+    if bright is None and len(fibers):  # The lines themselves say it best.
+        rough = diameter or decide(look, None, None).diameter
+        sized = dataclasses.replace(geometry_of(fibers), settings={"diameter": rough})
+        bright = contrast_in(sized, look.pixels, work) >= 0
     found = decide(look, bright, diameter)
     guess = found.diameter or _UNKNOWN_PIXELS * min(picture.spacing)
     settings = {"operator": "measure_lines", "diameter": guess, "bright": found.bright}
@@ -88,9 +99,10 @@ def measure_lines(
         fibers, settings=settings, survey=found.record(), region=found.region
     )
     if len(fibers):
-        diameters, doubts = _diameters(fibers, look, guess, work)
+        shown = LineImage(look.pixels, found.bright)
+        diameters, doubts = _diameters(fibers, look, shown, guess, work)
         table = fibers.table.assign(diameter=diameters)
-        read = gauged(dataclasses.replace(geometry_of(fibers), table=table), look.pixels, work)
+        read = gauged(dataclasses.replace(geometry_of(fibers), table=table), shown, work)
         intensities = [each.values[:, INTENSITY].mean() for each in read.profiles]
         fibers = dataclasses.replace(
             fibers,
@@ -183,7 +195,7 @@ def _look(picture: "Picture", fibers: Fibers, work: Work) -> "Look":
 
 
 def _diameters(
-    fibers: Fibers, look: "Look", guess: float, work: Work
+    fibers: Fibers, look: "Look", image: "LineImage", guess: float, work: Work
 ) -> tuple[np.ndarray, list[str]]:
     """As tracing gives them: corrected for blur, or for a network the widths at half height."""
     from ...analysis.subject import subject_of
@@ -192,12 +204,12 @@ def _diameters(
     from ..settings import Settings
 
     guesses = np.full(len(fibers), guess)
-    widths = gauge_lines(fibers, fibers.profiles, guesses, look.pixels, work).widths
+    widths = gauge_lines(fibers, fibers.profiles, guesses, image, work).widths
     subject = subject_of(look, work)
     spacing = look.picture.spacing
     corner = [side.start for side in subject.box]
     lines = [(_in_picture(line, look.picture) - corner) * spacing for line in fibers.centerlines]
-    settings = Settings("ridge", guess, spacing, fibers.settings["bright"])
+    settings = Settings("ridge", guess, spacing, image.bright)
     widths = np.where(widths > 0, widths, guess)
     seen = measure(subject, lines, settings, work, widths=widths, fitted=not fibers.is_network)
     diameters = seen.table["diameter"].to_numpy()

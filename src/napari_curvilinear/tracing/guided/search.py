@@ -43,7 +43,12 @@ class _Path(NamedTuple):
 
 
 def brightest_path(
-    image: Any, ends: np.ndarray, diameter: float, spacing: np.ndarray, bright: bool, work: Work
+    image: Any,
+    ends: np.ndarray,
+    diameter: float,
+    spacing: np.ndarray,
+    bright: bool | None,
+    work: Work,
 ) -> np.ndarray:
     """A smooth line in pixels, from one end to the other."""
     distance = polylines.norms((ends[1] - ends[0]) * spacing)
@@ -68,7 +73,7 @@ def _search(
     ends: np.ndarray,
     diameter: float,
     spacing: np.ndarray,
-    bright: bool,
+    bright: bool | None,
     work: Work,
 ) -> _Path:
     factors = np.clip(np.floor(diameter / spacing / _CELLS_ACROSS + 0.25), 1, extent(box)).astype(
@@ -80,12 +85,15 @@ def _search(
     pitch = spacing * factors
     corner = [side.start for side in box] + (factors - 1) / 2
     widths = diameter / pitch
-    response = band_pass(pooled, _FINE * widths, _COARSE[len(box)] * widths, 1, bright, work)
+    response = band_pass(
+        pooled, _FINE * widths, _COARSE[len(box)] * widths, 1, bright is not False, work
+    )
 
     places = (ends - corner) / factors
     cell_ends = np.clip(np.rint(places), 0, np.subtract(pooled.shape, 1)).astype(int)
-    level = _level(response, cell_ends, widths)
-    response *= 1 / level
+    if bright is None and _is_dark(response, cell_ends, widths):
+        np.negative(response, out=response)
+    response *= 1 / _level(response, cell_ends, widths)
     points = _cheapest(response, cell_ends, pitch / diameter) * pitch
     work.check()
 
@@ -119,13 +127,20 @@ def _pooled(pixels: np.ndarray, factors: np.ndarray) -> np.ndarray:
     return pixels
 
 
+def _around(response: np.ndarray, ends: np.ndarray, diameters: np.ndarray) -> list[np.ndarray]:
+    """The response within a radius of each end."""
+    reaches = np.ceil(diameters / 2).astype(int)
+    return [response[tuple(map(slice, (end - reaches).clip(0), end + reaches + 1))] for end in ends]
+
+
+def _is_dark(response: np.ndarray, ends: np.ndarray, diameters: np.ndarray) -> bool:
+    """Beside a line its response has the other sign, but is weaker."""
+    return sum(near.max() + near.min() for near in _around(response, ends, diameters)) < 0
+
+
 def _level(response: np.ndarray, ends: np.ndarray, diameters: np.ndarray) -> float:
     """The response of the line that is meant: the best within a radius of each end."""
-    reaches = np.ceil(diameters / 2).astype(int)
-    peaks = [
-        response[tuple(map(slice, (end - reaches).clip(0), end + reaches + 1))].max()
-        for end in ends
-    ]
+    peaks = [near.max() for near in _around(response, ends, diameters)]
     # One end may lie where the line has all but faded.
     level = max(min(peaks), max(peaks) / 2)
     return _FULL * float(level if level > 0 else max(response.max(), 1e-30))

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ...core.checks import Spacing, as_image, as_spacing
 from ...core.grid import LANES, Grid
+from ...core.operator import operator
 from ...core.parameters import About, checked
-from ...core.traits import operator
 from ...core.work import Progress, Work, Workers
 
 _LAYERS = 4

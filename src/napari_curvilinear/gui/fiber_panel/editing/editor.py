@@ -212,7 +212,7 @@ class Editor(QObject):
             parts = list(result.scene.parts)
             for number, share in work.over(sorted(edits)):
                 place, fibers = parts[number]
-                image = None if source is None else images.of(source, place, share)
+                image = images.of(fibers, source, place, share)
                 parts[number] = place, edits[number](fibers, image)
             edited = result.after(label, result.scene.changed(parts))
             rows = edited.scene.new_rows
@@ -284,8 +284,10 @@ def _path(fibers: Fibers, image: Any, start: Spot, end: Spot, diameter: float) -
         raise ValueError("both clicks are on the same pixel; click a point farther along")
     if image is None:
         return respace(np.array([start.point, end.point]), 1)
-    bright = fibers.settings.get("bright") is not False
+    from ....fibers.gauging.original import line_image
+
+    pixels, bright = line_image(fibers, image, Work())
     diameter = max(diameter, min(fibers.spacing))
     return napari_curvilinear.trace_between(
-        image, start.point, end.point, diameter, spacing=fibers.spacing, bright=bright
+        pixels, start.point, end.point, diameter, spacing=fibers.spacing, bright=bright
     )

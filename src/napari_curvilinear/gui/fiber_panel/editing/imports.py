@@ -12,18 +12,18 @@ from napari.layers import Layer, Shapes
 
 import napari_curvilinear
 
-from ....batch.selection import length
-from ....batch.steps import Step
 from ....core.doubts import collected_doubts
+from ....core.scan import length
+from ....core.steps import Step
+from ....core.units import factor
 from ....core.work import Work
 from ....fibers.fibers import Fibers
 from ....fibers.profiles import Profile
 from ....fibers.somata import as_points
 from ....io.fibers.files import read_traces
 from ....io.fibers.swc_samples import header_of, unit_of
-from ....io.units import factor
 from ...framework.source.source import Source
-from ..result.origin import Origin, image_of
+from ..result.origin import Origin, piece_of
 from ..result.result import result_of
 from ..result.saving import Placement, reopened
 from ..result.scene import Scene
@@ -187,11 +187,8 @@ def measured(source: Source, given: PlacedLines, settings: dict[str, Any], work:
     """``settings`` are the diameter and the polarity."""
     parts = []
     for (place, lines), share in work.over(given):
-        image = image_of(source, place, share)
-        keywords = settings | share.options
+        piece = piece_of(source, place, share)
         with collected_doubts():  # The result keeps them.
-            fibers = napari_curvilinear.measure_lines(
-                image, lines, spacing=source.spacing, **keywords
-            )
-        parts.append((place, dataclasses.replace(fibers, unit=source.scan.unit)))
+            fibers = napari_curvilinear.measure_lines(piece, lines, **settings, **share.options)
+        parts.append((place, fibers))
     return Scene(Origin.of(source), parts, Step("measure_lines", settings))

@@ -12,8 +12,8 @@ from ....batch.fiber_report import Parts, pooled
 from ....batch.measures.grids import write_grids
 from ....batch.measures.settings import Measures
 from ....batch.measures.tables import Inputs, Measured, measure
-from ....batch.places import joined, place_columns
 from ....core.doubts import collected_doubts
+from ....core.places import joined, place_columns
 from ....core.work import Work
 from ....fibers.columns import key_figures
 from ....fibers.fibers import Fibers

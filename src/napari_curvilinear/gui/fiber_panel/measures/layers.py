@@ -11,11 +11,10 @@ import numpy as np
 from napari.layers import Layer, Shapes
 
 from ....batch.measures.tables import Reader
-from ....batch.places import Place
+from ....core.axes import COLOR, Place
 from ....core.blocks import read_all
 from ....core.doubts import warn_of
 from ....core.memory import require_memory
-from ....core.scan import COLOR
 from ....core.work import Work
 from ...framework.layers import layer_axes, level_data, level_factors
 from ...framework.source.regions import pixel_mapping

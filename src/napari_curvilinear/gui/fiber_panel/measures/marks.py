@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ....batch.measures.tables import Inputs, Measured
-from ....batch.places import Place
+from ....core.axes import Place
 from ....core.blocks import read_all
 from ....core.work import Work
 from ....fibers.fibers import Fibers

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QAbstractItemView, QSizePolicy
 from ....batch.fiber_report import Parts
 from ....batch.measures.background import BY_PLANE, entries_of
 from ....batch.measures.tables import Background
-from ....batch.places import place_columns
+from ....core.places import place_columns
 from ....core.work import Work
 from ...framework.controls.parts import button, caution, listed, note, page, row, timer
 from ...framework.controls.plot import Plot

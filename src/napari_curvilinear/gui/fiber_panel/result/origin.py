@@ -1,7 +1,8 @@
 """The image that a result is from: how it was read, and how to know it again.
 
-A result may outlive its image, or come from a file, so it keeps no pixels. It keeps the way from
-a layer to the pixels that were traced, and takes them from the layer when an edit needs them.
+A result may outlive its layer, or come from a file. So it keeps the way from a layer to the pixels
+that were traced, and takes them from the layer when an edit needs them. If the layer is a filter's
+result, edits follow the original image, which the fibers or the layer's scan hold.
 """
 
 import contextlib
@@ -15,11 +16,12 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
 from ....batch.fiber_report import place_columns
-from ....batch.selection import take
-from ....core.blocks import is_lazy, read_all
-from ....core.scan import COLOR
+from ....core.blocks import read_all
+from ....core.pieces import colors_last
+from ....core.scan import Scan, corrected
 from ....core.work import Work
-from ...framework.layers import is_overlay, level_data
+from ....fibers.fibers import Fibers
+from ...framework.layers import is_overlay, layer_scan
 from ...framework.source.source import Source
 
 _SAMPLE = 512
@@ -40,8 +42,9 @@ class Origin:
     def of(cls, source: Source) -> "Origin":
         """It reads a few pixels, so call it on a worker."""
         scan = source.scan
-        blank = dataclasses.replace(scan, data=np.broadcast_to(0, scan.data.shape))
-        without = dataclasses.replace(source, scan=blank, part=None, insides=[])
+        blank = np.broadcast_to(0, scan.shape)
+        bare = dataclasses.replace(scan, data=blank, specimen=None, original=None)
+        without = dataclasses.replace(source, scan=bare, part=None)
         return cls(without, _fingerprint(scan.data, scan.axes))
 
     def on(self, layer: Layer | None) -> Source | None:
@@ -51,8 +54,9 @@ class Origin:
         scan = self.source.scan
         for level, data in enumerate(layer.data if layer.multiscale else [layer.data]):
             if tuple(data.shape) == scan.data.shape and layer.ndim == len(self.source.axes):
-                scan = dataclasses.replace(scan, data=level_data(layer, level))
-                return dataclasses.replace(self.source, scan=scan, insides=[])
+                own = corrected(layer_scan(layer, level), scan.axes, scan.spacing)
+                scan = dataclasses.replace(scan, data=own.data, original=own.original)
+                return dataclasses.replace(self.source, scan=scan)
         return None
 
     def find_image(self, viewer: ViewerModel) -> Layer | None:
@@ -86,8 +90,12 @@ class Images:
     def __init__(self) -> None:
         self._last: tuple[Any, Any, Any] = None, None, None
 
-    def of(self, source: Source, place: dict[str, int], work: Work) -> Any:
-        """See `image_of`."""
+    def of(self, fibers: Fibers, source: Source | None, place: dict[str, int], work: Work) -> Any:
+        """The image of one part of a result; None if it is not at hand."""
+        if fibers.original is not None:
+            return colors_last(fibers.original)
+        if source is None:
+            return None
         if not (source.fill or source.resample or source.gray):
             return image_of(source, place, work)
         data, key, image = self._last
@@ -97,14 +105,16 @@ class Images:
         return image
 
 
-def image_of(source: Source, place: dict[str, int], work: Work) -> Any:
-    """The pixels of one part. They stay lazy, unless they need a repair."""
+def piece_of(source: Source, place: dict[str, int], work: Work) -> Scan:
+    """The scan of one part. It stays lazy, unless it needs a repair."""
     source = dataclasses.replace(source, part=None, place=source.place | place)
-    if source.fill or source.resample or not is_lazy(source.scan.data):
-        return source.load(work).data
-    selection, *_ = source.preparation
-    others = {a: i for a, i in source.place.items() if a not in "T" + COLOR}
-    return take(selection.apply(source.scan, work), dict(others)).data
+    return source.load(work) if source.fill or source.resample else source.chosen
+
+
+def image_of(source: Source, place: dict[str, int], work: Work) -> Any:
+    """The pixels of one part, before any filter."""
+    piece = piece_of(source, place, work)
+    return colors_last(piece.original or piece)
 
 
 def place_in_words(place: dict[str, int]) -> list[str]:

@@ -1,26 +1,27 @@
 """Results to files and back. `Fibers.source` says which image a part is of, and where that lay."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Layer
+from napari.utils.transforms import CompositeAffine
 
 from ....batch.fiber_report import Parts, place_columns, write_parts
-from ....batch.steps import Step
-from ....core.scan import Scan
+from ....core.scan import Scan, take
+from ....core.steps import Step
 from ....core.work import Work
+from ....fibers.context import placed_like
 from ....fibers.fibers import Fibers
-from ...framework.layers import GEOMETRY, placement
+from ...framework.layers import GEOMETRY, geometry_in, placement
 from ...framework.source.source import Source
 from .origin import Origin
 from .recovery import Stamp
 from .result import Result
 from .scene import Scene
-from .world import World, world_of
 
 Placement = dict[str, Any]
 """The keywords that put a layer in the world, as plain data."""
@@ -45,6 +46,16 @@ def placement_of(layer: Layer | Mapping[str, Any]) -> Placement:
     return numbers | {name: [str(word) for word in layer[name]] for name in _WORDS}
 
 
+def placed_piece(source: Source, place: dict[str, int], where: Placement, geometry: Any) -> Scan:
+    """One part of a source, without pixels, as it lies when its layer has this placement."""
+    moves = {name: np.array(where[name]) for name in ("scale", "translate", "rotate", "shear")}
+    matrix = np.array(where["affine"]) @ CompositeAffine(**moves).affine_matrix
+    scan = source.scan
+    scan = replace(scan, geometry=geometry_in(matrix, scan.axes, source.factors, geometry))
+    plane = {} if "Z" in source.space else {"Z": 0}
+    return replace(take(source.cropped(scan), plane | place), spacing=source.spacing)
+
+
 def stamp_of(scene: Scene, lines: Layer | Mapping[str, Any]) -> Stamp:
     """What makes the parts of a scene say where they are from, and where their layer lies now."""
     metadata = lines.metadata if isinstance(lines, Layer) else lines["metadata"]
@@ -67,11 +78,10 @@ def _stamped(
         **{name: bool(getattr(source, name)) for name in _SWITCHES},
     }
     about = {"image": source.name, **place_columns(source.original_place | place)}
-    world = world_of(source, place, where, geometry)
-    if geometry is None and fibers.space == "LPS":  # Only their file knew the patient.
-        world = World(np.array(fibers.affine), fibers.space)
+    if geometry is not None or fibers.space != "LPS":  # Else only their file knew the patient.
+        fibers = placed_like(fibers, placed_piece(source, place, where, geometry))
     described = fibers.source | about | {"layer": layer, "part": place}
-    return dataclasses.replace(fibers.placed(*world), source=described)
+    return replace(fibers, source=described)
 
 
 def stamped(parts: Parts, stamp: Stamp) -> Parts:
@@ -135,7 +145,7 @@ def _recorded_origin(fibers: Fibers) -> tuple[Origin, Placement]:
     shapes = [np.shape(where[name]) for name in ("scale", "translate", *_WORDS)]
     fits = {factors.shape, *shapes} == {(ndim,)} and np.all(factors > 0)
     with np.errstate(all="raise"):
-        world_of(source, {}, where, None)  # It raises unless the numbers place a layer.
+        placed_piece(source, {}, where, None)  # It raises unless the numbers place a layer.
     # A script may have given the fibers another voxel size since.
     if not fits or not np.allclose(source.spacing, fibers.spacing):
         raise ValueError("the fibers are no longer those of this layer")

@@ -19,8 +19,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....batch.fiber_report import Parts, pooled
-from ....batch.steps import Step
+from ....core.scan import with_unit
+from ....core.steps import Step
 from ....fibers.fibers import Fibers
+from ....fibers.geometry import IN_ORIGINAL
 from ....report.text import counted
 from ...framework.results.outputs import Output, line_output
 from ...framework.source.source import Source
@@ -82,7 +84,7 @@ class Scene:
         self.source = source = origin.source
         """Without its pixels."""
         self.step = step
-        self._tabulate(parts)
+        self._tabulate([(place, _without_layer(fibers)) for place, fibers in parts])
         self.network = self.fibers.is_network
         self.noun = "branches" if self.network else "fibers"
 
@@ -168,7 +170,7 @@ class Scene:
     def decisions(self) -> str:
         """What the survey decided, in words: of the middle image, if there are several."""
         _, middle = self.parts[len(self.parts) // 2]
-        return middle.survey.get("description", "").replace(" units ", f" {self.source.unit} ")
+        return with_unit(middle.survey, self.source.scan).get("description", "")
 
     @property
     def doubts(self) -> list[str]:
@@ -261,6 +263,12 @@ class Scene:
             steps=[self.step],
             overlay=True,
         )
+
+
+def _without_layer(fibers: Fibers) -> Fibers:
+    """A layer that is itself the original may change or be deleted, so edits ask it each time."""
+    is_own = fibers.original is not None and not fibers.survey.get(IN_ORIGINAL)
+    return replace(fibers, original=None) if is_own else fibers
 
 
 def _usual_diameter(fibers: Fibers, step: Step) -> float | None:

@@ -62,14 +62,15 @@ class CloseUp:
             *[f"confidence {row['confidence']:.2f}"] * bool(cell_text(row["confidence"])),
         ]
         self.caption.setText(", ".join(words) + ".")
-        if (source := overlay.source) is None:
+        place, fibers = scene.parts[scene.part_of_row[overlay.selected[0]]]
+        source = overlay.source
+        if source is None and fibers.original is None:
             self.plot.show_figure(None)
             return
-        place, fibers = scene.parts[scene.part_of_row[overlay.selected[0]]]
         images = self._images
 
         def straighten(work: Work) -> Straightened:
-            return fibers.straightened(int(row["id"]), images.of(source, place, work))
+            return fibers.straightened(int(row["id"]), images.of(fibers, source, place, work))
 
         self._runner.submit(straighten, lambda x: self.plot.show_figure(partial(_draw, x, unit)))
 

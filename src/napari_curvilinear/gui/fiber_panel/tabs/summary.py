@@ -7,8 +7,8 @@ import numpy as np
 from qtpy.QtCore import Qt
 
 from ....batch.fiber_report import place_columns
-from ....batch.selection import length
-from ....core.scan import SPACE
+from ....core.axes import SPACE
+from ....core.scan import length
 from ....fibers.columns import key_figures
 from ....fibers.fibers import Fibers
 from ....report.text import counted, key_figure

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ....batch.selection import take
-from ....batch.steps import Step
 from ....core.blocks import is_lazy, read_all
-from ....core.scan import Scan
+from ....core.scan import Scan, take
+from ....core.steps import Step
 from ....core.work import Work
+from ..layers import scan_metadata
 from ..source.source import Source
 
 _NAME_LETTERS, _LEAST_OF_SOURCE = 26, 7
@@ -38,10 +38,6 @@ class Output:
     """Whether it is only for looking at, and no input for other widgets."""
     survey: Sequence[str] = ()
     """What was decided on the way, and each doubt, in words."""
-    doubts: Sequence[str] = ()
-    """Those that also hold for whatever is made from it."""
-    specimen: np.ndarray | None = None
-    """Like the data, where the specimen was; if the result itself does not show that."""
     metadata: dict[str, Any] = field(default_factory=dict)
     """What the layer holds beside its record."""
     coarser: Sequence[Any] = ()
@@ -85,9 +81,6 @@ def image_output(
     **style: Any,
 ) -> Output:
     """Lay an image computed from ``source.load()`` on the source layer, without its halo."""
-    specimen = None
-    if source.insides and not (overlay or source.box):
-        specimen = _specimen_in(source, result)
     core = source.core()
     result = take(source.cut(result), dict(core))
     data = result.data[tuple(slice(None) if a in result.axes else None for a in source.axes)]
@@ -106,14 +99,8 @@ def image_output(
             data = data.astype(np.float32)  # napari shows no other type of RGB.
         limits = (0, 255) if rgb and data.dtype == np.uint8 else (low, high + (high == low))
         style = {"rgb": rgb, "contrast_limits": limits, **style}
-    return Output(role, kind, data, title, style, origin, step, steps, overlay, specimen=specimen)
-
-
-def _specimen_in(source: Source, result: Scan) -> np.ndarray:
-    """Where a result was not cut away, along the axes of its layer."""
-    gray = take(result, {"S": 0})
-    inside = source.cut(dataclasses.replace(gray, data=np.broadcast_to(True, gray.data.shape)))
-    return inside.data[tuple(slice(None) if a in inside.axes else None for a in source.axes)]
+    metadata = {} if overlay else scan_metadata(result, source.axes)
+    return Output(role, kind, data, title, style, origin, step, steps, overlay, metadata=metadata)
 
 
 def line_output(role: str, segments: np.ndarray, colors: Any, width: float, **more: Any) -> Output:

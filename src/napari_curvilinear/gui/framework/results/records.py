@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from ....batch.steps import Step
 from ....core.blocks import is_lazy
+from ....core.steps import Step
 from ....core.version import __version__
-from ..layers import RECORD
+from ..layers import RECORD, SCAN
 from ..source.source import Source
 from .outputs import Output
 
@@ -29,18 +29,17 @@ def new_record(
         "steps": [dataclasses.asdict(step) for step in steps],
         "edited": list(source.edited),
         "survey": list(output.survey),
-        "doubts": list(dict.fromkeys([*source.doubts, *output.doubts])),
-        "specimen": _inherited(parent, output) if output.specimen is None else output.specimen,
+        "specimen": _specimen(output),
         "overlay": output.overlay or partial,
         "partial": partial,
         "checksum": _checksum(output.data),
     }
 
 
-def _inherited(parent: Layer | None, output: Output) -> np.ndarray | None:
-    """The specimen that the parent knows of, if the output has the same pixels."""
-    specimen = None if parent is None else record_of(parent).get("specimen")
-    return specimen if specimen is not None and specimen.shape == output.data.shape else None
+def _specimen(output: Output) -> np.ndarray | None:
+    """None if it is not known, or is all of the image."""
+    specimen = output.metadata[SCAN].specimen if SCAN in output.metadata else None
+    return None if specimen is None or not any(specimen.strides) else specimen
 
 
 def new_checksum(record: dict[str, Any], output: Output) -> dict[str, Any]:

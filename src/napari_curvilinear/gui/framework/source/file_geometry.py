@@ -10,8 +10,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
-from ....batch.selection import length, take
-from ....core.scan import SPACE, Scan, check_axes, spatial
+from ....core.axes import SPACE, check_axes, spatial
+from ....core.scan import Scan, length, take
 from ....io.images.files import peek
 from ..layers import layer_scan, staying_in_view
 

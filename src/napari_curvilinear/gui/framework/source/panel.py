@@ -9,13 +9,11 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 from psygnal import Signal
 
-from ....batch.selection import length
-from ....core.scan import COLOR, SPACE, Scan, check_axes
+from ....core.axes import COLOR, SPACE, check_axes
+from ....core.scan import Scan, length
 from ..controls.parts import Fold, Form, combo, note, offer, parse_numbers, row
 from ..layers import (
-    doubts_about,
     emitters_of,
-    history,
     is_overlay,
     layer_axes,
     layer_scan,
@@ -153,8 +151,6 @@ class SourcePanel(Form):
             fill=self.fill.value,
             resample=resample,
             nearest=isinstance(layer, Labels),
-            history=tuple(history(layer)),
-            doubts=doubts_about(layer),
         )
 
     def _switch(self) -> None:

@@ -10,7 +10,7 @@ from ..layers import emitters_of, placement
 from ..lifetime import Listener
 from .layer_choice import LayerChoice
 from .panel import SourcePanel
-from .regions import is_region, read_region, recorded_specimen
+from .regions import is_region, read_region
 from .source import Part
 
 _WHOLE, _SPECIMEN = "whole image", "the specimen"
@@ -30,6 +30,7 @@ class RegionPanel(Form):
         self._source = source
         first, other = (_SPECIMEN, _WHOLE) if finds_specimen else (_WHOLE, _SPECIMEN)
         self.choice = LayerChoice(viewer, is_region, first, others=[other])
+        self._is_cut = not finds_specimen
         self._revision = 0
         self._is_users = finds_specimen
         """Whether the choice is not for the survey to make."""
@@ -51,13 +52,13 @@ class RegionPanel(Form):
     def read(self) -> Part | None:
         """What is chosen right now; None for the whole image."""
         layer = self.choice.layer
-        specimen = Part(recorded_specimen(self._source.require_layer()))
+        specimen = Part(self._is_cut)
         if layer is None:
             return specimen if self.choice.box.current_choice == _SPECIMEN else None
         marked = read_region(layer, self._source.require_layer())
         if marked is None:  # Nothing is drawn yet.
             return specimen if self.choice.box.native.itemText(0) == _SPECIMEN else None
-        return Part(marked, layer.name, self._revision)
+        return Part(self._is_cut, marked, layer.name, self._revision)
 
     def suggest(self, has_surround: bool) -> None:
         """Quietly take the specimen if there is something around it, unless the user chose."""

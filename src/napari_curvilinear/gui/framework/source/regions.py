@@ -10,7 +10,7 @@ from napari.layers import Labels, Layer, Shapes
 from ....core.blocks import read_all
 from ....core.scan import Geometry
 from ....core.work import Work
-from ..layers import GEOMETRY, RECORD, is_overlay, level_data
+from ..layers import GEOMETRY, is_overlay, level_data
 from .shapes import covered, outlines_of
 from .source import Marked, Source
 
@@ -58,14 +58,6 @@ def read_region(region: Layer | None, parent: Layer) -> Marked | None:
         return _painted(level_data(region, 0), pixel_mapping(parent, region))
     outlines = outlines_of(region, pixel_mapping(region, parent))
     return _drawn(list(outlines.values())) if outlines else None
-
-
-def recorded_specimen(layer: Layer) -> Marked | None:
-    """The specimen of the image that a result was made from, if the result knows it."""
-    specimen = layer.metadata.get(RECORD, {}).get("specimen")
-    if specimen is None or specimen.shape != tuple(layer.level_shapes[0]):
-        return None
-    return _painted(specimen, lambda points: points)
 
 
 def _drawn(outlines: list[np.ndarray]) -> Marked:

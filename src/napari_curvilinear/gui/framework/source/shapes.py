@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from napari.layers import Shapes
 
-from ....core.scan import SPACE
+from ....core.axes import SPACE
 from .source import Source
 
 _ELLIPSE_POINTS = 90

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ....batch import specimen
-from ....batch.selection import in_memory, length, take
-from ....batch.steps import Step, run_steps
-from ....core.scan import COLOR, SPACE, Scan, spatial
+from ....analysis import within
+from ....batch.chain import run_chain
+from ....core.axes import COLOR, SPACE, spatial
+from ....core.pieces import joined_specimen, pieces
+from ....core.scan import Scan, gray_axes, in_memory, length, take, unit_name
+from ....core.steps import SELECT, Step
 from ....core.work import Work
 
 _REPAIRS = {"fill_missing": "fill", "resample": "resample"}
@@ -25,15 +27,12 @@ Marked = Callable[["Source", dict[str, int], tuple[int, ...]], np.ndarray]
 class Part:
     """A region to work in: what a layer marks, or else the specimen."""
 
+    is_cut: bool
+    """Whether the image is continued beyond it and results are cut to it, as filters need."""
     marked: Marked | None = field(default=None, compare=False)
     name: str = "the specimen"
     revision: int = 0
     """Differs once the layer was edited."""
-
-    @property
-    def is_drawn(self) -> bool:
-        """Whether a user marked it. A result may also bring the specimen of its source along."""
-        return self.revision > 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +50,6 @@ class Source:
     slicewise: bool = False
     fill: bool = False
     resample: bool = False
-    history: tuple[Step, ...] = ()
     nonzero: bool = False
     """Whether the layer is read as a mask."""
     nearest: bool | None = False
@@ -63,18 +61,14 @@ class Source:
     rough: bool = False
     """Whether the halo is less than the operator needs."""
     part: Part | None = None
-    """The region that `load` continues the image beyond, and that results are cut to."""
-    insides: list[tuple[dict[str, int], np.ndarray]] = field(default_factory=list, repr=False)
-    """Set by `load`: the place and the mask of each piece that is not all inside that region."""
+    """None for the whole image."""
     edited: tuple[str, ...] = ()
-    """The results that were edited by hand on the way to this one, which `history` leaves out."""
-    doubts: tuple[str, ...] = ()
-    """Those about the results on the way to this one."""
+    """The results that were edited by hand on the way to this one, which no step repeats."""
 
     @property
     def axes(self) -> str:
         """The axes of the layer, which counts no RGB axis."""
-        return self.scan.axes.replace("S", "")
+        return gray_axes(self.scan)
 
     @property
     def space(self) -> str:
@@ -99,7 +93,7 @@ class Source:
     @property
     def unit(self) -> str:
         """The unit of `spacing`, for display."""
-        return self.scan.unit or ("px" if set(self.scan.spacing) == {1} else "units")
+        return unit_name(self.scan)
 
     @property
     def size(self) -> int:
@@ -130,16 +124,14 @@ class Source:
         if self.fill:
             steps.append(self.step("fill_missing"))
         if self.resample:
-            given = {} if self.nearest is False else {"nearest": self.nearest}
-            steps.append(self.step("resample", **given))
+            steps.append(self.step("resample", nearest=self.nearest))
         return steps
 
     @property
     def _chosen_before(self) -> dict[str, int]:
         """The frame and channel that a result was made from. It keeps their axes, with length 1."""
         chosen: dict[str, int] = {}
-        for step in (step for step in self.history if step.selects):
-            given = step.settings
+        for given in (entry for entry in self.scan.steps if entry["operator"] == SELECT):
             if given.get("frame") is not None:
                 chosen.setdefault("T", given["frame"])
             if given.get("channel") is not None and "C" in given.get("axes", ""):
@@ -160,7 +152,7 @@ class Source:
         choice = selection.settings | {"axes": "".join(a for a in self.scan.axes if a not in gone)}
         for letter in gone:  # A recipe has dropped these axes by now.
             choice.pop({"T": "frame", "C": "channel"}[letter], None)
-        return [*self.history, Step.selecting(**choice), *repairs]
+        return [*map(Step.of_entry, self.scan.steps), Step.selecting(**choice), *repairs]
 
     def repaired_by(self, step: Step) -> "Source":
         """The same source, with the repair that a step makes."""
@@ -178,33 +170,44 @@ class Source:
             for a, part in self.box.items()
         }
 
-    def load(self, work: Work) -> Scan:
-        """The chosen part with its halo, prepared for an operator."""
-        part = take(self.scan, dict(self._read_box()))
-        others = {a: i for a, i in self.place.items() if a not in "T" + COLOR}
-        selection, *repairs = self.preparation
-        reading, repairing = work.split(1, len(repairs))
-        part = in_memory(take(selection.apply(part, work), dict(others)), reading)
-        part = run_steps(part, repairs, repairing)
-        if self.part is not None:
-            part, self.insides[:] = specimen.continued(
-                part, self.slicewise, work.part(1, 1), self.marked
-            )
-        return part
+    def cropped(self, scan: Scan) -> Scan:
+        """The part of the scan, or of one like it, that is read: the box with its halo."""
+        return take(scan, self._read_box())
 
-    def marked(self, place: dict[str, int], piece: Scan) -> np.ndarray | None:
-        """What a layer marks of one loaded piece; None if the region is no layer's."""
-        if self.part is None or self.part.marked is None:
-            return None
-        return self.part.marked(self, place, tuple(length(piece, a) for a in self.space))
+    @property
+    def chosen(self) -> Scan:
+        """The chosen channel and frame of that part, still unread."""
+        selected = self.cropped(self.scan).select(**self.preparation[0].settings)
+        return take(selected, {a: i for a, i in self.place.items() if a not in "T" + COLOR})
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether what is loaded has been continued beyond its specimen."""
+        return self.part is not None and self.part.is_cut
+
+    def load(self, work: Work) -> Scan:
+        """The chosen part with its halo, prepared for an operator. Its specimen is the region."""
+        scan = run_chain(in_memory(self.chosen, work), self.preparation[1:], work)
+        scan = dataclasses.replace(scan, steps=tuple(step.entry for step in self.steps_so_far))
+        if self.part is not None and (marked := self.part.marked) is not None:
+            shape = tuple(length(scan, letter) for letter in self.space)
+            places = pieces(scan, slicewise=self.slicewise, colors=True)
+            masks = [(place, marked(self, place, shape)) for place in places]
+            scan = dataclasses.replace(scan, specimen=joined_specimen(scan, masks))
+        return within.continued(scan, self.slicewise, work) if self.is_cut else scan
 
     def cut(self, result: Scan) -> Scan:
-        """A result for what was loaded, with zeros outside the region."""
-        return specimen.cut(result, self.insides)
+        """A result for what was loaded, with zeros where the image was continued."""
+        return within.cut(result) if self.is_cut else result
+
+    def inside(self, piece: Scan) -> np.ndarray | None:
+        """The region in one piece of what was loaded; None if that is all of it."""
+        inside = piece.specimen if self.is_cut else None
+        return None if inside is None or inside.all() else inside
 
     def recorded(self, steps: Sequence[Step]) -> list[Step]:
-        """The steps of a result, as a recipe must run them to find the same specimen."""
-        if not self.insides or self.part is None or self.part.is_drawn:
+        """The steps of a result, as a recipe must run them to keep to the same specimen."""
+        if self.part is None or self.part.marked or not self.part.is_cut:
             return list(steps)
         return [dataclasses.replace(step, within_specimen=True) for step in steps]
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from numpy.lib import format as npy
 
-from ....core.scan import Scan, array_axes
+from ....core.axes import array_axes
+from ....core.scan import Scan
 from ....core.work import Work
 from .._binary import plain
 from .._layout import slabs

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ....core.axes import SPACE, array_axes, guess_axes, spatial
 from ....core.blocks import Box, boxes, is_lazy
-from ....core.scan import SPACE, Geometry, Scan, array_axes, guess_axes, spatial
+from ....core.scan import Geometry, Scan
+from ....core.units import LONG_NAMES, in_one_unit, in_seconds
 from ....core.work import Work
-from ...units import LONG_NAMES, in_one_unit, in_seconds
 from .._layout import computed, fitted_axes, note, restored
 from .._stored import Stored, brick, check_choice, in_usual_order, permuted
 from ..format import Format

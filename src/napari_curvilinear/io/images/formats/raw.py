@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....core.scan import array_axes
+from ....core.axes import array_axes
 from .._binary import plain
 from .._stored import Stored
 from ..format import Format

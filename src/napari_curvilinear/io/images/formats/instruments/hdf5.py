@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .....core.scan import SPACE, array_axes, check_axes, guess_axes, spatial
-from ....units import METERS, in_one_unit, in_seconds, normal_unit
+from .....core.axes import SPACE, array_axes, check_axes, guess_axes, spatial
+from .....core.units import METERS, in_one_unit, in_seconds, normal_unit
 from ..._instrument import letters_for
 from ..._libraries import library
 from ..._stored import Stored, check_choice, in_usual_order, reordered, with_note

@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from ....units import normal_unit
+from .....core.units import normal_unit
 from ..._instrument import as_scanned, timed
 from ..._stored import Stored, check_choice, stacked
 from ...format import Format

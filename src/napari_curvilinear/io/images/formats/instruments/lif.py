@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .....core.blocks import Box
-from ....units import factor, in_seconds
+from .....core.units import factor, in_seconds
 from ..._binary import plain, too_short
 from ..._instrument import as_scanned, at_position, count_positions, gather, letters_for, locate
 from ..._libraries import library

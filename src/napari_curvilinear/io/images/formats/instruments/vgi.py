@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
-from ....units import normal_unit
+from .....core.units import normal_unit
 from ..._binary import companion, plain
 from ..._stored import Stored, check_choice, joined
 from ...format import Format

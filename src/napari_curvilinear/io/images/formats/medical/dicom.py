@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ....units import in_seconds
+from .....core.units import in_seconds
 from ..._calibration import upright, with_valid_sizes
 from ..._instrument import timed
 from ..._palette import with_palette

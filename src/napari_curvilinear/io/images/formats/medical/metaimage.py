@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....units import normal_unit
+from .....core.units import normal_unit
 from ..._binary import companion, deflated, numbered_names, plain, spread
 from ..._patient import placed
 from ..._stored import Stored

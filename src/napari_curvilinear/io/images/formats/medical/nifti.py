@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .....core.scan import Scan
+from .....core.units import METERS, escaped, factor, in_seconds, normal_unit
 from .....core.work import Work
-from ....units import METERS, escaped, factor, in_seconds, normal_unit
 from ..._binary import after_header, is_gzip
 from ..._layout import arranged, note, restored, slabs, storage_dtype
 from ..._patient import placed, placement

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from .....core.axes import SPACE
 from .....core.blocks import Box
-from .....core.scan import SPACE, Scan
+from .....core.scan import Scan
+from .....core.units import escaped, in_one_unit, in_seconds
 from .....core.work import Work
-from ....units import escaped, in_one_unit, in_seconds
 from ..._binary import companion, deflated, numbered_names, plain, spread
 from ..._layout import arranged, note, restored, slabs, storage_dtype
 from ..._patient import placed, placement

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....units import in_one_unit, in_seconds, normal_unit
+from .....core.units import in_one_unit, in_seconds, normal_unit
 from ..._instrument import timed
 from ..._stored import Stored
 

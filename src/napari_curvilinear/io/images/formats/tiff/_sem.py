@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....units import METERS, normal_unit
+from .....core.units import METERS, normal_unit
 from ..._stored import Stored, above_info_bar, with_note
 
 _ZEISS_WIDTH = 1024

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .....core.scan import Scan, spatial
+from .....core.axes import spatial
+from .....core.scan import Scan
+from .....core.units import METERS, escaped
 from .....core.work import Work
-from ....units import METERS, escaped
 from ..._layout import arranged, note, slabs, storage_dtype
 
 SLOTS = "TZCYXS"

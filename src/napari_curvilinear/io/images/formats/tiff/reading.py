@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from .....core.axes import guess_axes
 from .....core.blocks import Box, extent
-from .....core.scan import guess_axes
 from ..._binary import plain, too_short
 from ..._instrument import as_scanned, at_position, count_positions, locate
 from ..._layout import restored

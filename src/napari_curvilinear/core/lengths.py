@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.parameters import Parameter
-from ..core.scan import Scan
-from ..io.units import METERS, factor, normal_unit
+from .parameters import Parameter
+from .scan import Scan
+from .units import METERS, factor, normal_unit
 
 _PIXELS = "px"
 _LENGTH = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d_]+)\s*")

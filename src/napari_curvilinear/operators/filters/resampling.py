@@ -1,4 +1,4 @@
-"""Repairs that make an image fit for the operators."""
+"""Cubic voxels, for the operators that count pixels."""
 
 import math
 from collections.abc import Sequence
@@ -6,50 +6,14 @@ from typing import Annotated
 
 import numpy as np
 
-from ...core.checks import Image, MissingValuesError, Spacing, as_image, as_spacing, float_type
+from ...core.checks import Image, Spacing, as_image, as_spacing, float_type
 from ...core.memory import require_memory
+from ...core.operator import operator
 from ...core.parameters import About, checked
-from ...core.traits import Traits, operator
+from ...core.traits import Traits
 from ...core.work import Progress, Work, Workers
-from .kinds import Kind, kind_of
+from .kinds import kind_of
 from .pyramid import stretch
-
-
-@operator(Traits(repair="First fill NaN pixels from their neighbors."))
-@checked
-def fill_missing(image: Image, *, progress: Progress = None, workers: Workers = None) -> np.ndarray:
-    """Replace each NaN or infinite pixel by the nearest finite one.
-
-    Returns
-    -------
-    ndarray
-        A copy, of the same dtype.
-
-    See Also
-    --------
-    resample : The other repair, for uneven voxels.
-
-    Examples
-    --------
-    >>> fill_missing([[1.0, np.nan, np.nan, 4.0]])
-    array([[1., 1., 4., 4.]])
-    """
-    from scipy import ndimage
-
-    work = Work(progress, workers)
-    try:
-        filled = as_image(image, bytes_per_pixel=32).copy()
-    except MissingValuesError:
-        array = np.asarray(image)
-        missing = ~np.isfinite(array)
-        if missing.all():
-            raise ValueError("image has no finite pixel to fill the others from") from None
-        work.check()
-        nearest = ndimage.distance_transform_edt(
-            missing, return_distances=False, return_indices=True
-        )
-        filled = array[tuple(nearest)]
-    return filled
 
 
 @operator(Traits(makes_cubes=True, repair="First interpolate to cubic voxels."))
@@ -62,7 +26,7 @@ def resample(
         bool | None,
         About(
             "Repeat the nearest pixel, which keeps the values of a mask or of labels. None does "
-            "so if the image looks like one of those."
+            "so if the image looks like one of those, and is the default for a Scan."
         ),
     ] = False,
     progress: Progress = None,
@@ -110,8 +74,3 @@ def cubic_shape(shape: Sequence[int], spacing: Sequence[float]) -> list[int]:
     """That of the result of `resample`."""
     steps = [min(spacing) / size for size in spacing]
     return [int((n - 1) / step + 1e-6) + 1 for n, step in zip(shape, steps, strict=True)]
-
-
-def nearest_for(kind: Kind | None) -> bool | None:
-    """The ``nearest`` of `resample` for an image of this kind, or of an unknown one."""
-    return None if kind is None else kind != "gray"

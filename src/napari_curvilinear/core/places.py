@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .axes import Place
+
 if TYPE_CHECKING:
     import pandas as pd
-
-Place = dict[str, int]
-"""The index of one image of a scan along each axis that is not its own, by letter."""
 
 _NAMES = {"T": "frame", "C": "channel", "S": "channel", "Z": "slice"}
 

@@ -1,0 +1,36 @@
+"""What a result takes over from the scan that it was traced in."""
+
+from dataclasses import replace
+
+from ..core.doubts import sentences
+from ..core.pieces import colors_last
+from ..core.scan import Scan, affine_of, with_unit
+from ..core.work import Work
+from .fibers import Fibers, geometry_of, with_geometry
+
+
+def of_scan(fibers: Fibers, piece: Scan, work: Work) -> Fibers:
+    """With the unit, the place, the steps, the doubts and the original of one image."""
+    if piece.original is not None:
+        from .gauging.original import read_in_original
+
+        known = {"channel": piece.survey.get("channel")} if "S" not in piece.axes else {}
+        lines = replace(geometry_of(fibers), survey=fibers.survey | known)
+        fibers = with_geometry(fibers, read_in_original(lines, colors_last(piece.original), work))
+    fibers = replace(
+        fibers,
+        unit=piece.unit,
+        survey=with_unit(fibers.survey, piece),
+        warnings=sentences(piece.doubts, fibers.warnings),
+        source=fibers.source | {"steps": list(piece.steps)},
+        original=piece.original or piece,
+    )
+    return fibers if piece.geometry is None else placed_like(fibers, piece)
+
+
+def placed_like(fibers: Fibers, piece: Scan) -> Fibers:
+    """With the place in the world that one image has."""
+    affine = affine_of(piece)
+    if affine is None or piece.geometry is None:
+        return fibers.placed(None)
+    return fibers.placed(affine, "LPS" if piece.geometry.is_anatomical else "stage")

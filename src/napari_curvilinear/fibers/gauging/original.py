@@ -1,0 +1,88 @@
+"""Lines in another image than the one that they were traced in, such as a mask's photograph."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core.work import Work
+from ..bundle import Bundle
+from ..geometry import IN_ORIGINAL, FiberGeometry
+from ..profiles import INTENSITY, Profile, stacked
+from ..sampling import across_directions
+from .profiles import gauge_lines, plane_of, usual_diameter
+from .reading import LineImage, matching_image, values_at
+
+_LINES, _PLACES = 12, 5
+"""The contrast is read across the longest lines, at so many places on each."""
+_GAUGED_LINES = 50
+
+
+def _longest(fibers: FiberGeometry, count: int) -> tuple[list[Profile], np.ndarray]:
+    """Some lines with their diameters."""
+    rows = np.argsort([-len(line) for line in fibers.centerlines], kind="stable")[:count]
+    diameters = np.nan_to_num(fibers.table["diameter"].to_numpy(float), nan=usual_diameter(fibers))
+    return [fibers.profiles[row] for row in rows], diameters[rows]
+
+
+def contrast_in(fibers: FiberGeometry, image: Any, work: Work) -> float:
+    """How much brighter the lines typically are than the image a diameter beside them."""
+    profiles, diameters = _longest(fibers, _LINES)
+    if not profiles:
+        return 0.0
+    image, window = plane_of(image, fibers.window)
+    bundle = Bundle([each.line[:, fibers.window.axes] for each in profiles], window.spacing)
+    owners = np.repeat(np.arange(len(bundle)), _PLACES)
+    distances = np.outer(bundle.lengths, (np.arange(_PLACES) + 0.5) / _PLACES).ravel()
+    reaches = np.fmax(diameters, 2 * min(window.spacing))[owners]
+    sides = across_directions(bundle.headings(owners, distances - reaches, distances + reaches))
+    offsets = np.pad(sides, [(0, 0), (1, 0), (0, 0)]) * reaches[:, None, None]
+    values = values_at(image, window.spacing, bundle.at(owners, distances)[:, None] + offsets, work)
+    return float(np.median(np.nan_to_num(values[:, 0] - values[:, 1:].mean(axis=1))))
+
+
+def clearest_color(fibers: FiberGeometry, picture: Any, work: Work) -> int:
+    """The color that was traced, or else the one that shows the lines best."""
+    if (channel := fibers.survey.get("channel")) is not None:
+        return channel
+    return int(np.argmax([abs(contrast_in(fibers, picture[..., n], work)) for n in range(3)]))
+
+
+def _has_colors(fibers: FiberGeometry, image: Any) -> bool:
+    return np.shape(image)[:-1] == tuple(fibers.shape) and np.shape(image)[-1] in (3, 4)
+
+
+def line_image(fibers: FiberGeometry, image: Any, work: Work) -> LineImage:
+    """An image of the lines. Where it may be another than was traced, it says its own polarity."""
+    if _has_colors(fibers, image):
+        image = image[..., clearest_color(fibers, image, work)]
+    image = matching_image(image, fibers.shape)
+    bright = bool(fibers.settings.get("bright", True))
+    if fibers.survey.get(IN_ORIGINAL) or fibers.survey.get("kind") == "mask":
+        contrast = contrast_in(fibers, image, work)
+        bright = contrast > 0 if contrast else bright
+    return LineImage(image, bright)
+
+
+def read_in_original(fibers: FiberGeometry, original: Any, work: Work) -> FiberGeometry:
+    """With the intensities of the image before its filters, in which edits then measure too."""
+    survey = fibers.survey | {IN_ORIGINAL: True}
+    if _has_colors(fibers, original):
+        survey["channel"] = clearest_color(fibers, original, work)
+    fibers = replace(fibers, survey=survey)
+    if not len(fibers):
+        return fibers
+    image = line_image(fibers, original, work)
+    bundle = Bundle(fibers.centerlines, fibers.spacing)
+    values = stacked(fibers.profiles)
+    values[:, INTENSITY] = values_at(image.pixels, fibers.spacing, bundle.points, work)
+
+    some, diameters = _longest(fibers, _GAUGED_LINES)
+    widths = gauge_lines(fibers, some, diameters, image, work).widths
+    factors = diameters[widths > 0] / widths[widths > 0]
+    return replace(
+        fibers,
+        table=fibers.table.assign(mean_intensity=bundle.means(values[:, INTENSITY])),
+        profiles=list(map(Profile, fibers.centerlines, bundle.split(values))),
+        width_factor=float(np.median(factors)) if len(factors) else 1.0,
+    )
