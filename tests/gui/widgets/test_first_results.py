@@ -11,7 +11,7 @@ from scipy import ndimage
 import napari_curvilinear as cl
 from napari_curvilinear.batch.recipes.recipe import recipe_of
 from napari_curvilinear.gui.framework import warming
-from napari_curvilinear.gui.framework.layers import doubts_about, history, visible_box
+from napari_curvilinear.gui.framework.layers import history, layer_scan, visible_box
 from napari_curvilinear.gui.framework.results.outputs import result_name
 from napari_curvilinear.gui.framework.results.records import hand_edits
 from tests.support.gui import Mouse, choose, press, stripes, type_into, until, wait
