@@ -12,6 +12,7 @@ import pytest
 
 import napari_curvilinear as cl
 from napari_curvilinear.batch.reports.saving import save_report
+from napari_curvilinear.core.steps import operator_names
 from napari_curvilinear.report.pages.data import ReportData
 from napari_curvilinear.report.pages.figures import plots_of
 from napari_curvilinear.report.pages.methods import FILTER_PAPERS, methods_of

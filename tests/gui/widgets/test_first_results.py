@@ -230,7 +230,7 @@ def test_the_doubts_about_a_vessel_mask_stay_with_its_network(model, attach):
     vessels.settings.update({"diameter": 14})
     vessels.run()
     wait(vessels)
-    doubts = doubts_about(model.layers[-1])
+    doubts = layer_scan(model.layers[-1]).doubts
     graph = attach("Fiber graph")
     graph.trace_mask(model.layers[-1])
     wait(graph)

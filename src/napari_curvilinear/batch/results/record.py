@@ -11,7 +11,6 @@ from typing import Any
 from ...core.steps import Step
 from ...io.names import readable
 from ..measures.settings import LABEL_FILES, label_file
-from ..recipes.entries import as_entry
 from .stamps import Stamp
 
 
@@ -41,7 +40,7 @@ class Record:
         stamp: Stamp,
     ) -> "Record":
         """For a result whose files lie in ``folder``."""
-        entries = _plain([as_entry(step) for step in steps])
+        entries = _plain([step.entry | step.settings for step in steps])
         others = _plain({k: v for k, v in reading.items() if v and k != "series"})
         labels = [Stamp.of(path, folder) for path in label_files(steps, image)]
         series = reading.get("series", 0)

@@ -13,7 +13,7 @@ from napari.layers import Layer, Shapes
 import napari_curvilinear
 
 from ....core.doubts import collected_doubts
-from ....core.scan import length
+from ....core.scan import affine_of, length
 from ....core.steps import Step
 from ....core.units import factor
 from ....core.work import Work
@@ -25,9 +25,8 @@ from ....io.fibers.swc_samples import header_of, unit_of
 from ...framework.source.source import Source
 from ..result.origin import Origin, piece_of
 from ..result.result import result_of
-from ..result.saving import Placement, reopened
+from ..result.saving import Placement, placed_piece, reopened
 from ..result.scene import Scene
-from ..result.world import world_of
 
 PlacedLines = list[tuple[dict[str, int], Any]]
 """For each part of the source that has any, its place and the lines for `measure_lines`."""
@@ -75,7 +74,7 @@ def from_file(
     scale = factor(source.scan.unit, unit_of(header))
     read = partial(read, spacing=tuple(scale * size for size in source.spacing))
     # Other programs count from the image's corner, and only some of them know its place.
-    affine = world_of(source, place, where, geometry).affine
+    affine = affine_of(placed_piece(source, place, where, geometry))
     if affine is None or "space" not in header:
         try:
             return [(place, read())]
