@@ -18,11 +18,11 @@ def test_one_click_gives_a_mask_and_another_its_network(viewer, dock):
     mask = cl.segment_vessels(response, sensitivity=widget.settings["sensitivity"].value)
     assert_array_equal(viewer.layers["eye vessel mask"].data, mask)
 
-    status, graph = wait(widget), dock("Fiber graph")
+    graph = dock("Fiber graph")
     press(widget, "Measure the network…")
     wait(graph)
     assert len(viewer.window.dock_widgets) == 2
-    assert f"about {graph.settings['diameter'].value:g} px wide" in status
+    assert graph.settings["diameter"].value is None  # As in Python and in a recipe.
     assert graph.fibers.summary["region_size"] == cl.survey(image).mask.sum()
     records = [layer.metadata["curvilinear"] for layer in list(viewer.layers)[1:]]
     chains = [[step["operator"] for step in record["steps"]] for record in records]
