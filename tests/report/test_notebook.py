@@ -55,6 +55,7 @@ def test_figures_have_their_units():
     text = repr(cl.Scan(np.stack([image] * 3), "TYX", SPACING, "µm", time_step=0.25))
     assert text.startswith("Scan: TYX 3 × 20 × 200, float64")
     assert all(words in text for words in ("2 × 0.5 µm", "40.0 × 100 µm", "0.25 s"))
+    assert "2 × 0.5 µm" in repr(cl.orientation_field(cl.Scan(image, "YX", SPACING, "µm")))
     assert "angle -45.0°" in repr(cl.orientation_field(np.eye(41)))
     assert re.search(r"Diameter +5.\d\d px", repr(cl.survey(np.pad(np.ones((5, 60), bool), 20))))
 
@@ -147,6 +148,26 @@ def test_a_survey_outlines_the_specimen_even_after_pickling():
     for each in found, pickle.loads(pickle.dumps(found)):
         corners = each.plot(axes()).collections[0].get_paths()[0].get_extents().get_points()
         assert_allclose(corners, [(9.75, 19), (39.75, 79)], atol=0.3)
+
+
+def test_a_scan_shows_its_specimen_steps_and_doubts():
+    specimen = np.zeros((2, 60, 80), bool)
+    specimen[0, 10:40, 20:] = True
+    data = noise((2, 60, 80, 3))
+    scan = cl.Scan(data, "TYXS", SPACING, "µm", specimen=specimen, doubts=("It is dim.",))
+    for each in scan, scan.select(frame=0, channel=1):
+        corners = each.plot(axes()).collections[0].get_paths()[0].get_extents().get_points()
+        assert_allclose(corners, [(9.75, 19), (39.75, 79)], atol=0.3)
+    assert re.search(r"Step 1 +select\(channel=1, frame=0\).*Doubt: It is dim", repr(each), re.S)
+
+
+def test_fibers_lie_on_their_original_unless_a_notebook_would_read_much():
+    image, fibers = bar()
+    shown = replace(fibers, original=cl.Scan(image, "YX")).plot(axes())
+    assert_array_equal(shown.images[0].get_array() > 0, image > 0)
+    data, read = counting((9000, 9000), 3000)
+    large = from_lines([[(20, 10), (20, 90)]], data.shape, (1.0, 1.0))
+    assert picture(replace(large, original=cl.Scan(data, "YX"))).width > 100 and not read
 
 
 def test_empty_flat_and_crowded_results_have_pictures():

@@ -388,9 +388,9 @@ class Fibers(Displayed, FiberGeometry):
     ) -> "Axes":
         """Show the lines with matplotlib, in physical coordinates, and return the axes.
 
-        They lie on an ``image``, on the picture that ``ax`` holds, or on black. ``color_by`` names
-        a column of the table; by default the id, or for a network the diameter. A volume is
-        projected along z, and of a crowded one only a slab.
+        They lie on an ``image`` or on the picture that ``ax`` holds, or else on the ``original``.
+        ``color_by`` names a column of the table; by default the id, or for a network the diameter.
+        A volume is projected along z, and of a crowded one only a slab.
         """
         return notebook().plot(self, ax, image=image, color_by=color_by)
 

@@ -19,7 +19,8 @@ from ..analysis.survey import Survey, image_of
 from ..core.blocks import is_lazy
 from ..core.checks import check_real
 from ..core.display import Depth
-from ..core.scan import Scan
+from ..core.pieces import pixels_of
+from ..core.scan import Scan, gray_axes
 from ..core.work import Work
 from ..fibers.fibers import Fibers
 from ..operators.orientation.field import OrientationField
@@ -32,6 +33,7 @@ from .projection import (
     check_depth,
     extremes,
     is_crowded,
+    is_quick,
     project,
     slab_of,
     stretched,
@@ -60,8 +62,8 @@ def draw(result: Any, axes: Axes, *, quickly: bool, **options: Any) -> None:
 def _scan(scan: Scan, axes: Axes, *, quickly: bool, z: Depth = None, **options: Any) -> None:
     seen = project(scan, z, quickly=quickly)
     extent = _show_image(axes, scan, seen, options)
-    if (specimen := getattr(scan, "specimen", None)) is not None:
-        inside, _ = extremes(slab_of(specimen, scan.axes.replace("S", ""), seen.box), Work())
+    if scan.specimen is not None:
+        inside, _ = extremes(slab_of(scan.specimen, gray_axes(scan), seen.box), Work())
         _outline(axes, inside.max(axis=2) > 0, extent)
     _label(axes, unit_for(scan), seen.words)
 
@@ -110,6 +112,9 @@ def _fibers(
 ) -> None:
     if color_by is not None and color_by not in fibers.table:
         raise ValueError(f"color_by is {color_by!r}; the table has {', '.join(fibers.table)}")
+    original = fibers.original
+    if image is None and original is not None and not axes.images:
+        image = original if not quickly or is_quick(original.data) else None
     if image is not None:
         scan = _matching(image, fibers.shape)
         channel = fibers.survey.get("channel")
@@ -136,23 +141,12 @@ def _fibers(
 
 def _matching(image: Any, shape: tuple[int, ...]) -> Scan:
     """An image that has the pixels of a result, with any colors last."""
-    space = "ZYX"[-len(shape) :]
-    if isinstance(image, Scan):
-        sizes = dict(zip(image.axes, image.data.shape, strict=True))
-        if any(n > 1 for letter, n in sizes.items() if letter not in "ZYXS"):
-            raise ValueError(
-                f"image has the axes {image.axes}; choose one frame and channel, as in "
-                "image.select(channel=0, frame=0)"
-            )
-        box = {letter: slice(0, n) for letter, n in sizes.items()}
-        data = slab_of(image.data, image.axes, box)
-        data = data[0] if len(data) == 1 and len(shape) == 2 else data
-        image = data[..., 0] if data.shape[-1] == 1 else data
-    data = check_real(image, "image")
+    data = check_real(pixels_of(image), "image")
+    data = data[0] if data.shape == (1, *shape) else data
     has_colors = data.shape[:-1] == tuple(shape) and data.shape[-1] <= 4
     if data.shape != tuple(shape) and not has_colors:
         raise ValueError(f"image has shape {data.shape}, but this result is of shape {shape}")
-    return Scan(data, space + "S" * has_colors)
+    return Scan(data, "ZYX"[-len(shape) :] + "S" * has_colors)
 
 
 def _extent(box: list[slice], spacing: tuple[float, ...]) -> _Extent:

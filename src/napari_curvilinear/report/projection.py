@@ -111,6 +111,15 @@ def project(scan: Scan, z: Depth = None, *, quickly: bool = False) -> Projection
     return Projection(pixels, box, _words(sizes, box, "minimum" if z == "min" else "maximum"))
 
 
+def is_quick(data: Any) -> bool:
+    """Whether a quick look may read all of an array."""
+    return math.prod(data.shape) <= _quick_limit(data)
+
+
+def _quick_limit(data: Any) -> int:
+    return _MOST_LAZY_READ_QUICKLY if is_lazy(data) else _MOST_READ_QUICKLY
+
+
 def slab_of(data: Any, axes: str, box: dict[str, slice]) -> Any:
     """A box of an array with the axes z, y, x and color. All others are one long in it."""
     part = data[tuple(box[letter] for letter in axes)]
@@ -127,7 +136,7 @@ def _affordable(scan: Scan, box: dict[str, slice], quickly: bool) -> dict[str, s
     """The middle of a box, in whole chunks: fewer planes and, for a quick look, less of each."""
     data = scan.data
     chunks = data.chunks if is_lazy(data) else [np.ones(n, int) for n in data.shape]
-    most = _MOST_LAZY_READ_QUICKLY if is_lazy(data) else _MOST_READ_QUICKLY
+    most = _quick_limit(data) if quickly else _MOST_READ
     edges = {}
     for letter, sides in zip(scan.axes, chunks, strict=True):
         every = np.append(0, np.cumsum(sides))
@@ -138,7 +147,7 @@ def _affordable(scan: Scan, box: dict[str, slice], quickly: bool) -> dict[str, s
         return edges[letter][-1] - edges[letter][0]
 
     box = dict(box)
-    while math.prod(map(read, edges)) > (most if quickly else _MOST_READ):
+    while math.prod(map(read, edges)) > most:
         divisible = [a for a in ("ZYX" if quickly else "Z") if len(edges.get(a, ())) > 2]
         if quickly and not divisible:
             raise ValueError("one chunk of this image is too large for a quick look; use plot()")

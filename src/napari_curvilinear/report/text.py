@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 from ..analysis.survey import Survey
 from ..core.blocks import is_lazy
+from ..core.doubts import sentences
 from ..core.scan import Scan
 from ..fibers.columns import key_figures
 from ..fibers.fibers import Fibers
 from ..operators.orientation.field import OrientationField
-from .pages.wording import entry, number, setting, shown
+from .pages.wording import entry, number, shown
 
 _MOST_PEAKS = 3
 
@@ -45,7 +46,7 @@ def key_figure(name: str, summary: Mapping[str, float], unit: str, ndim: int) ->
 
 def unit_for(result: Any) -> str:
     """The name of the unit of a result's spacing."""
-    return getattr(result, "unit", None) or ("px" if set(result.spacing) == {1} else "units")
+    return result.unit or ("px" if set(result.spacing) == {1} else "units")
 
 
 def _times(sizes: Iterable[float]) -> str:
@@ -59,9 +60,12 @@ def _pixel_size(result: Any) -> dict[str, str]:
     return {name: "not known" if is_unknown else f"{_times(result.spacing)} {unit}"}
 
 
-def _call(step: Mapping[str, Any]) -> str:
-    settings = [f"{name}={setting(value)}" for name, value in step.items() if name != "operator"]
-    return f"{step['operator']}({', '.join(settings)})"
+def _steps(steps: Iterable[Mapping[str, Any]]) -> dict[str, str]:
+    calls = {}
+    for count, step in enumerate(steps, 1):
+        given = [f"{name}={value!r}" for name, value in step.items() if name != "operator"]
+        calls[f"Step {count}"] = f"{step['operator']}({', '.join(given)})"
+    return calls
 
 
 @singledispatch
@@ -83,14 +87,14 @@ def _scan(scan: Scan) -> Description:
     if scan.geometry is not None:
         origin = ", ".join(f"{at:z.5g}" for at in scan.geometry.origin)
         figures["Origin"] = f"{origin} {unit_for(scan)} ({scan.geometry.space})"
-    if getattr(scan, "specimen", None) is not None:
+    if scan.specimen is not None:
         figures["Specimen"] = "a part of the image"
-    for count, step in enumerate(getattr(scan, "steps", ()), 1):
-        figures[f"Step {count}"] = _call(step)
+    figures |= _steps(scan.steps)
     lazy = ", lazy" * is_lazy(scan.data)
     title = f"Scan: {scan.axes} {_times(scan.data.shape)}, {scan.data.dtype.name}{lazy}"
     remarks = [f"Its file holds {scan.series_count} images."] * (scan.series_count > 1)
-    return Description(title, figures, remarks, list(dict.fromkeys(getattr(scan, "doubts", ()))))
+    remarks += filter(None, [scan.survey.get("description")])
+    return Description(title, figures, remarks, sentences(scan.doubts))
 
 
 @describe.register
