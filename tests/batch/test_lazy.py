@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import napari_curvilinear as cl
 from napari_curvilinear.core.blocks import Tile
-from napari_curvilinear.core.blockwise import Blockwise
+from napari_curvilinear.core.blockwise import LocalCall
 from napari_curvilinear.core.work import Work
 from napari_curvilinear.samples.phantoms import fiber_phantom
 from tests.support.fiber_scoring import score
@@ -123,7 +123,7 @@ def test_bad_settings_are_refused_before_any_block_runs():
 @pytest.mark.parametrize(("shape", "dtype"), [((700, 700), "u1"), ((80, 80, 80), "f4")])
 def test_the_stated_cost_covers_the_peak(function, options, shape, dtype):
     image = texture(shape, dtype)
-    stated = Blockwise(function, function.traits.locality, options, image).cost(shape)
+    stated = LocalCall(function, function.traits.locality, options, image).cost(shape)
     function(image, **options)  # Compiling takes memory too.
     tracemalloc.start()
     function(image, **options, workers=1)
@@ -148,7 +148,7 @@ def test_the_stated_cost_covers_the_peak(function, options, shape, dtype):
 def test_the_stated_cost_of_a_core_is_near_its_peak(function, options, shape, dtype):
     block = noise(shape, levels=256).astype(dtype)
     mask = block > 20 if "mask" in options else None
-    job = Blockwise(function, function.traits.locality, options | {"mask": mask}, block)
+    job = LocalCall(function, function.traits.locality, options | {"mask": mask}, block)
     core = tuple(slice(job.halo, n - job.halo) for n in shape)
     plan = job.plan(block, mask)
     run = plan.job_for(Tile(core, tuple(map(slice, [0] * len(shape), shape))))

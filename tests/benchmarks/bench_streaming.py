@@ -5,7 +5,7 @@ import dask.array as da
 import numpy as np
 
 import napari_curvilinear as cl
-from napari_curvilinear.core.blockwise import Blockwise
+from napari_curvilinear.core.blockwise import LocalCall
 from napari_curvilinear.core.tiling import fewest_cuts
 from tests.benchmarks.bench_paths import THESIS, glass
 from tests.benchmarks.harness import WORKERS, Row, best, duration, isolated
@@ -16,7 +16,7 @@ SIDE, WHOLE_SCAN = 1024, (2000, 1200, 1900)
 
 def overlap(shape, memory):
     """Voxels read per voxel of result, and the number of blocks, for one machine's memory."""
-    job = Blockwise(
+    job = LocalCall(
         cl.path_opening, cl.path_opening.traits.locality, THESIS, da.empty(shape, dtype=np.uint8)
     )
     cuts = fewest_cuts(shape, job.halo, job.block_cost, (memory - 0.4e9) / WORKERS, 128)

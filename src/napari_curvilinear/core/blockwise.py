@@ -59,7 +59,7 @@ def lazy_call(function: Any, trait: Locality | Planning, image: Any, given: Keyw
     if isinstance(trait, Planning):
         plan = plan_call(function, trait, image, given)
         return lazy_result(plan, trait.dtype(image), function.__name__)
-    call = Blockwise(function, trait, given, image)
+    call = LocalCall(function, trait, given, image)
     result = lazy_result(call.plan(image, given.get("mask")), call.dtype, function.__name__)
     if call.color is None or not call.keeps_color:
         return result
@@ -80,7 +80,7 @@ def _checked(function: Any, given: Keywords) -> tuple[Keywords, Work]:
     return options, Work(options.pop("progress"), options.pop("workers"))
 
 
-class Blockwise:
+class LocalCall:
     """One call of a local operator, to be made on blocks whose colors come last."""
 
     def __init__(self, function: Any, locality: Locality, given: Keywords, image: Any) -> None:

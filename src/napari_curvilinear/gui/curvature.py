@@ -12,7 +12,7 @@ from ..core.pieces import pieces
 from ..core.scan import Scan, take
 from ..core.steps import Step
 from ..core.work import Work
-from ..operators.flows._curvature_lattice import facings, is_hexagonal
+from ..operators.flows._curvature_lattice import border_normals, is_hexagonal
 from ..operators.flows.contours import contour_edges, digital_contours
 from ..operators.flows.curvature import curvature_flow, curvature_reach
 from .framework.base import OperatorWidget, Task
@@ -100,7 +100,7 @@ class CurvatureFlow(OperatorWidget):
             ("hexagonal, 12 neighbors", "hexagonal12"),
         ]
         offer(grid, grids if flat else cubes, grid.value)
-        ways = [way for way in facings(grid.value, 2 if flat else 3) if way > _opposite(way)]
+        ways = [way for way in border_normals(grid.value, 2 if flat else 3) if way > _opposite(way)]
         pairs = [(f"facing {_name(way)}", [list(_opposite(way)), list(way)]) for way in ways]
         offer(directions, [("all", "all"), ("axes", "axes"), *pairs], directions.value)
 

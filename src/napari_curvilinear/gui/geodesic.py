@@ -11,7 +11,7 @@ from ..core.parameters import About, settings
 from ..core.steps import Step
 from ..core.work import Work
 from ..operators.filters.tophat import tophat
-from ..operators.geodesic.filter import component_shapes, geodesic_filter
+from ..operators.geodesic.filter import component_attributes, geodesic_filter
 from .framework.base import OperatorWidget, Task
 from .framework.filtering import Flatten, Residue, display_limits, filter_outputs, map_pieces
 from .framework.results.outputs import Outcome
@@ -19,7 +19,7 @@ from .framework.source.source import Source
 from .framework.specimen import tophat_radius, width_of
 
 if TYPE_CHECKING:
-    from ..operators.geodesic._shapes import Shapes
+    from ..operators.geodesic._attributes import ComponentAttributes
 
 _CACHED_PIXELS = 2**24
 """A series of images keeps its components between jobs up to this size; one image always does."""
@@ -58,7 +58,7 @@ class GeodesicFilter(OperatorWidget):
     mixes_channels = False
 
     def build(self) -> None:
-        self._cache: list[tuple[Any, dict[int, Shapes]]] = []
+        self._cache: list[tuple[Any, dict[int, ComponentAttributes]]] = []
         self.settings.add(geodesic_filter, ["attribute"])
         self.settings.add(_Thresholds, labels=dict.fromkeys(_THRESHOLDS, "Threshold"))
         self.settings.add(geodesic_filter, ["rule", "bright"], rule="subtractive")
@@ -112,7 +112,7 @@ class _Filtering:
     source: Source
     steps: list[Step]
     residue: bool
-    cache: dict[int, "Shapes"]
+    cache: dict[int, "ComponentAttributes"]
 
     def __call__(self, work: Work) -> Outcome:
         source = self.source
@@ -123,7 +123,7 @@ class _Filtering:
         before = run_chain(source.load(work), steps[:-1], work)
 
         def filtered(image: np.ndarray, number: int, share: Work) -> np.ndarray:
-            shapes = self.cache.get(number) or component_shapes(image, bright, None, share)
+            shapes = self.cache.get(number) or component_attributes(image, bright, None, share)
             if before.data.size <= max(image.size, _CACHED_PIXELS):
                 self.cache[number] = shapes
             return shapes.filtered(attribute, threshold, rule, share)

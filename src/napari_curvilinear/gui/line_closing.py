@@ -10,7 +10,7 @@ from ..analysis.survey import Survey
 from ..core.parameters import About
 from ..core.steps import Step
 from ..core.work import Work
-from ..operators.flows._coherent_flow import Flow
+from ..operators.flows._coherent_flow import CoherentFlow
 from ..operators.flows.coherent import coherent_dilation, coherent_reach
 from .framework.base import OperatorWidget, Task
 from .framework.filtering import Residue, filter_outputs, map_pieces, steady_limits
@@ -27,7 +27,8 @@ _HALO_TIMES = 8
 class _Choices:
     bright: Annotated[bool, About("Whether the lines are brighter than their background.")] = True
     keep_ends: Annotated[
-        bool, About("Flow back afterward, so that gaps stay closed but free ends do not grow.")
+        bool,
+        About("CoherentFlow back afterward, so that gaps stay closed but free ends do not grow."),
     ] = False
 
 
@@ -76,7 +77,7 @@ class LineClosing(OperatorWidget):
         values = self.settings.of(coherent_dilation)
         operation = self._operation()
         steps = self.steps(source)
-        flow = Flow.of(values)
+        flow = CoherentFlow.of(values)
         reel = self.frames.of(self.source.revision, source.key, source.slicewise, flow)
         residue = self.settings["residue"].value
         title = f"coherent {operation}"

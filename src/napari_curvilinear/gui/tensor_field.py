@@ -21,7 +21,7 @@ from ..io.tables import write_table
 from ..operators.orientation import angles, statistics
 from ..operators.orientation.cells import Cells, cell_sides, usual_cell
 from ..operators.orientation.field import OrientationField, field_reach, orientation_field
-from ..operators.orientation.peaks import describe_peaks, gathered, peak_table
+from ..operators.orientation.peaks import binned_directions, describe_peaks, peak_table
 from ..operators.orientation.statistics import OrientationHistogram
 from ..operators.orientation.sums import cell_sums, field_sums
 from ..report.colors import field_colors
@@ -251,7 +251,7 @@ class _Survey:
         weight = self.counting["weight"]
         summands = (
             partial(statistics.binned_weights, bins=self.counting["bins"]),
-            gathered,
+            binned_directions,
             statistics.second_moment,
             statistics.fourth_moment,
         )

@@ -39,8 +39,8 @@ def test_run_keeps_a_line_and_the_residue_holds_the_blob(viewer, dock):
 
 
 def test_the_slider_reuses_the_components_until_the_image_changes(model, attach, monkeypatch):
-    built, build = [], geodesic.component_shapes
-    monkeypatch.setattr(geodesic, "component_shapes", lambda *a: built.append(1) or build(*a))
+    built, build = [], geodesic.component_attributes
+    monkeypatch.setattr(geodesic, "component_attributes", lambda *a: built.append(1) or build(*a))
     layer = model.add_image(texture((50, 60)))
     widget = attach(NAME)
     widget.settings.update({"bright": True})

@@ -9,8 +9,8 @@ from scipy import ndimage
 
 import napari_curvilinear as cl
 from napari_curvilinear.core.work import Work
-from napari_curvilinear.operators.geodesic import _shapes, _sorting, _watch
-from napari_curvilinear.operators.geodesic.filter import component_shapes
+from napari_curvilinear.operators.geodesic import _attributes, _sorting, _watch
+from napari_curvilinear.operators.geodesic.filter import component_attributes
 from tests.definitions import geodesic as definition
 from tests.support.images import noise, seeds, shapes
 
@@ -117,7 +117,7 @@ def test_flips_and_transposes_commute(shape, levels):
 
 def test_earlier_thresholds_do_not_change_later_ones():
     image = ndimage.gaussian_filter(noise((90, 100)), 1)
-    reused = component_shapes(image, True, None, Work())
+    reused = component_attributes(image, True, None, Work())
     for criterion in [("diameter", 30), ("elongation", 6), ("diameter", 5), ("tortuosity", 1.5)]:
         result = reused.filtered(*criterion, "direct", Work())
         assert_array_equal(result, cl.geodesic_filter(image, *criterion))
@@ -126,22 +126,22 @@ def test_earlier_thresholds_do_not_change_later_ones():
 def test_256_levels_are_exact():
     ramp = np.full((300, 300), 255, np.uint8)
     ramp[0, :256] = np.arange(256)
-    assert component_shapes(ramp, True, None, Work()).exact
+    assert component_attributes(ramp, True, None, Work()).exact
 
 
 @pytest.mark.parametrize("criterion", [("diameter", 60), ("elongation", 6), ("tortuosity", 1.5)])
 def test_many_levels_stay_close_to_the_exact_result(criterion, monkeypatch):
     image = ndimage.gaussian_filter(noise((80, 80)), 1.5)
-    assert not component_shapes(image, True, None, Work()).exact
+    assert not component_attributes(image, True, None, Work()).exact
     result = cl.geodesic_filter(image, *criterion)
-    monkeypatch.setattr(_shapes, "EXACT_DEPTH", image.size)
+    monkeypatch.setattr(_attributes, "EXACT_DEPTH", image.size)
     exact = cl.geodesic_filter(image, *criterion)
     assert np.all(result <= image)
     assert np.abs(result - exact).mean() < 0.005 * np.ptp(image)
 
 
 def test_cancel_stops_the_measuring_part_way():
-    reused = component_shapes(noise((500, 500), levels=256), True, None, Work())
+    reused = component_attributes(noise((500, 500), levels=256), True, None, Work())
 
     def cancel(fraction):
         if fraction > 0:
@@ -170,8 +170,8 @@ def test_bad_settings_are_named(arguments, options, message):
 @pytest.mark.parametrize("levels", [3, 200, None])
 def test_working_in_parts_changes_nothing(levels, rule, monkeypatch):
     image = noise((60, 70), levels=levels)
-    monkeypatch.setattr(_shapes, "EXACT_DEPTH", 100)
-    monkeypatch.setattr(_shapes, "EXACT_TOTAL", 0)
+    monkeypatch.setattr(_attributes, "EXACT_DEPTH", 100)
+    monkeypatch.setattr(_attributes, "EXACT_TOTAL", 0)
     whole = cl.geodesic_filter(image, "tortuosity", 1.3, rule=rule)
     monkeypatch.setattr(_watch, "_PART", 300)
     monkeypatch.setattr(_sorting, "_PART", 512)
@@ -181,7 +181,7 @@ def test_working_in_parts_changes_nothing(levels, rule, monkeypatch):
 @pytest.mark.parametrize("shape", [(50, 60), (12, 13, 14)])
 def test_distances_brought_up_to_date_equal_those_found_afresh(shape):
     image = noise(shape, levels=40)
-    chained, afresh = (component_shapes(image, True, None, Work()) for _ in range(2))
+    chained, afresh = (component_attributes(image, True, None, Work()) for _ in range(2))
     nodes = np.arange(len(chained._lengths))
     large = (chained._tree.areas > 20) & (nodes > 0)
     chained._measure(large, Work(None, 1))

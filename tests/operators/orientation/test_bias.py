@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_curvilinear as cl
 from napari_curvilinear.core.work import Work
-from napari_curvilinear.operators.flows._coherent_flow import Flow
+from napari_curvilinear.operators.flows._coherent_flow import CoherentFlow
 from tests.definitions.orientation import isotropic_tensor
 from tests.support.images import distance_to_line, heading, noise, seeds, shapes
 from tests.support.shared import read_shared
@@ -89,7 +89,9 @@ def test_the_angle_map_of_a_hard_bar_is_right_on_average(width):
 @pytest.mark.parametrize("rho", [2.0, 4.0, 8.0])
 @pytest.mark.parametrize("width", [1, 2, 5])
 def test_line_closing_finds_hard_bars_within_a_degree(width, rho):
-    flow = Flow.with_defaults("streamline", rho, renew=None, exponent=4, derivative_sigma=None)
+    flow = CoherentFlow.with_defaults(
+        "streamline", rho, renew=None, exponent=4, derivative_sigma=None
+    )
     for angle in range(0, 90, 2):
         bar, middle = hard_bar(140, heading(angle), width, (1, 1))
         directions = flow.directions(bar.astype(np.float32), Work())[:, bar & middle]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import napari_curvilinear as cl
-from napari_curvilinear.operators.orientation.peaks import gathered, peak_table
+from napari_curvilinear.operators.orientation.peaks import binned_directions, peak_table
 from tests.support.images import noise
 from tests.support.shared import shared
 
@@ -34,7 +34,7 @@ def even(ndim, count, random):
 def peaks_of(*samples):
     directions = np.concatenate(samples)
     directions *= np.resize([1, -1], (len(directions), 1))
-    return peak_table(gathered(directions, np.ones(len(directions))))
+    return peak_table(binned_directions(directions, np.ones(len(directions))))
 
 
 @pytest.mark.parametrize("angle", [0, 33.3, 88, 90])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ...core import blocks
 from ...core.axes import Place, spatial
-from ...core.blockwise import Blockwise
+from ...core.blockwise import LocalCall
 from ...core.checks import NotLocalError
 from ...core.scan import Scan, length, take
 from ...core.steps import Step
@@ -29,7 +29,7 @@ def _not_local(step: Step) -> NotLocalError:
     )
 
 
-def job_of(step: Step, scan: Scan) -> Blockwise:
+def job_of(step: Step, scan: Scan) -> LocalCall:
     """A local step on the first image of a scan. Any other raises `NotLocalError`."""
     locality = step.traits.locality
     if step.within_specimen:
@@ -37,7 +37,7 @@ def job_of(step: Step, scan: Scan) -> Blockwise:
     if locality is None:
         raise _not_local(step)
     first = step.places(scan)[0]
-    return Blockwise(step.function, locality, step.keywords(scan, first), take(scan, first).data)
+    return LocalCall(step.function, locality, step.keywords(scan, first), take(scan, first).data)
 
 
 def blocks_of(step: Step, scan: Scan, place: Place) -> Blocks:

@@ -30,7 +30,7 @@ class Store(Protocol):
 
 
 @dataclass(frozen=True)
-class Flow:
+class CoherentFlow:
     """The settings of `coherent_dilation` besides the time."""
 
     scheme: str
@@ -47,7 +47,7 @@ class Flow:
         renew: bool | None,
         exponent: int,
         derivative_sigma: float | None,
-    ) -> "Flow":
+    ) -> "CoherentFlow":
         """The flow with the scheme's own choice in place of each None."""
         as_in_paper = scheme == "rouy-tourin"
         if renew is None:
@@ -57,7 +57,7 @@ class Flow:
         return cls(scheme, rho, renew, exponent, derivative_sigma)
 
     @classmethod
-    def of(cls, keywords: Mapping[str, Any]) -> "Flow":
+    def of(cls, keywords: Mapping[str, Any]) -> "CoherentFlow":
         """The flow for a full set of keywords of `coherent_dilation`."""
         return cls.with_defaults(**{each.name: keywords[each.name] for each in fields(cls)})
 

@@ -22,7 +22,7 @@ def _table(rows: Sequence[np.ndarray]) -> np.ndarray:
     return np.array([row[np.minimum(np.arange(width), len(row) - 1)] for row in rows])
 
 
-class Flow:
+class CurvatureFlow:
     """An image of `Levels` codes under the flow, with passes up to the size ``largest``."""
 
     def __init__(

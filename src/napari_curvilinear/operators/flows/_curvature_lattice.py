@@ -81,7 +81,7 @@ def _steps(grid: str, ndim: int) -> list[Vector]:
     return [s for s in itertools.product((-1, 0, 1), repeat=ndim) if 0 < np.abs(s).sum() <= most]
 
 
-def facings(grid: str, ndim: int) -> list[Vector]:
+def border_normals(grid: str, ndim: int) -> list[Vector]:
     """The ways that a border can face."""
     if not is_hexagonal(grid):
         return _steps(grid, ndim)
@@ -94,7 +94,7 @@ def facings(grid: str, ndim: int) -> list[Vector]:
 
 def sides(grid: str, ndim: int, directions: str | Sequence[Sequence[int]]) -> list[Side]:
     """The sides that ``directions`` names."""
-    known = facings(grid, ndim)
+    known = border_normals(grid, ndim)
     if isinstance(directions, str):
         chosen = [way for way in known if directions == "all" or np.abs(way).sum() == 1]
     else:

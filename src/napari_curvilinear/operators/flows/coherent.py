@@ -11,7 +11,7 @@ from ...core.parameters import About, checked, checked_like, settings
 from ...core.traits import Traits
 from ...core.work import Progress, Work, Workers
 from ..orientation.field import field_cost
-from ._coherent_flow import Flow
+from ._coherent_flow import CoherentFlow
 
 Time = Annotated[
     float,
@@ -119,7 +119,7 @@ def coherent_dilation(
     >>> coherent_dilation(image, 5)[8:13, 30].round(2)
     array([0., 0., 1., 0., 0.])
     """
-    flow = Flow.with_defaults(scheme, rho, renew, exponent, derivative_sigma)
+    flow = CoherentFlow.with_defaults(scheme, rho, renew, exponent, derivative_sigma)
     return flow.apply(image, time, "dilation", Work(progress, workers))
 
 
@@ -201,10 +201,10 @@ def coherent_opening(image: Image, time: Time, **options: Any) -> np.ndarray:
 def coherent_reach(options: dict[str, Any], operation: str = "dilation") -> int:
     """The farthest pixel that affects a coherent operation with these keywords, time among them."""
     defaults = {name: each.default for name, each in settings(coherent_dilation).items()}
-    return Flow.of(defaults | options).reach(options["time"], operation)
+    return CoherentFlow.of(defaults | options).reach(options["time"], operation)
 
 
 def _apply(
     operation: str, image: Image, time: float, progress: Progress, workers: Workers, **options: Any
 ) -> np.ndarray:
-    return Flow.of(options).apply(image, time, operation, Work(progress, workers))
+    return CoherentFlow.of(options).apply(image, time, operation, Work(progress, workers))

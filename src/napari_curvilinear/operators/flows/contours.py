@@ -14,7 +14,7 @@ from ...core.traits import Gives, Traits
 from ...core.work import Progress, Work, Workers
 from ._contour_rewriting import Rewriting
 from ._curvature_lattice import FREEMAN, GridName, Lattice
-from .curvature import ConcaveSize, Iterations, Size, size_limits, succession
+from .curvature import ConcaveSize, Iterations, Size, size_limits, size_sequence
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +128,7 @@ class Contour:
         """
         rewriting = Rewriting(self.code, self.grid)
         limits = size_limits(size, concave_size)
-        for n, share in Work(progress).over(succession(size, limits)):
+        for n, share in Work(progress).over(size_sequence(size, limits)):
             sizes = [n if n <= limit else 0 for limit in limits]
             for _ in share.rounds(iterations):
                 if not rewriting.iterate(*sizes):

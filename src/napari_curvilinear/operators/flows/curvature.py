@@ -12,7 +12,7 @@ from ...core.operator import operator
 from ...core.parameters import About, checked, parameters
 from ...core.traits import Traits
 from ...core.work import Progress, Work, Workers
-from ._curvature_lattice import FlowGrid, facings, longest_step, sides
+from ._curvature_lattice import FlowGrid, border_normals, longest_step, sides
 
 Size = Annotated[
     int | Sequence[int],
@@ -125,7 +125,7 @@ def curvature_flow(
     array([[0, 0, 0, 0, 0, 0, 0, 0, 0],
            [0, 0, 7, 7, 7, 7, 7, 0, 0]])
     """
-    from ._curvature_engine import Flow
+    from ._curvature_engine import CurvatureFlow
 
     array = as_image(image, bytes_per_pixel=8)
     plane, directions = _without_flat_axis(array, directions)
@@ -139,7 +139,7 @@ def curvature_flow(
         for stage in _stages(size, concave_size, details, schedule)
     ]
     largest = max(1, *(max(map(max, stage)) for stage in stages))
-    flow = Flow(levels.codes, grid, chosen, largest, gradient_limit, details == "both")
+    flow = CurvatureFlow(levels.codes, grid, chosen, largest, gradient_limit, details == "both")
     work = Work(progress, workers)
     still: Any = 0  # The largest sizes that are known to change nothing, and can be skipped.
     for stage, share in work.over(stages):
@@ -173,7 +173,7 @@ def size_limits(size: Size, concave_size: int | None) -> tuple[int, int]:
     return convex, concave_size or convex
 
 
-def succession(size: Size, limits: Sequence[int]) -> Sequence[int]:
+def size_sequence(size: Size, limits: Sequence[int]) -> Sequence[int]:
     """The sizes in their order."""
     return size if isinstance(size, Sequence) else range(1, max(limits) + 1)
 
@@ -185,7 +185,7 @@ def _stages(
     convex, concave = size_limits(size, concave_size)
     limits = {"both": [convex, concave], "bright": [convex], "dark": [concave]}[details]
     stages = []
-    for largest in succession(size, limits):
+    for largest in size_sequence(size, limits):
         sizes = range(1, largest + 1) if schedule == "cumulative" else [largest]
         stages.append([[n if n <= limit else 0 for limit in limits] for n in sizes])
     return stages
@@ -198,7 +198,7 @@ def _without_flat_axis(array: np.ndarray, directions: Any) -> tuple[np.ndarray, 
     axis = array.shape.index(1)
     if not isinstance(directions, str):
         for way in directions:
-            if tuple(way) not in facings("square8", 3) or way[axis]:
+            if tuple(way) not in border_normals("square8", 3) or way[axis]:
                 raise ValueError(
                     f"directions holds {tuple(way)}; for an image of shape {array.shape} each "
                     f"needs 3 entries of -1, 0 or 1, not all 0, with 0 on axis {axis}"

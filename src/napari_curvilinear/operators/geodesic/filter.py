@@ -11,7 +11,7 @@ from ...core.parameters import About, checked
 from ...core.work import Progress, Work, Workers
 
 if TYPE_CHECKING:
-    from ._shapes import Shapes
+    from ._attributes import ComponentAttributes
 
 Attribute = Annotated[
     Literal["diameter", "elongation", "tortuosity"],
@@ -36,17 +36,17 @@ Rule = Annotated[
 ]
 
 
-def component_shapes(
+def component_attributes(
     image: ArrayLike, bright: bool, mask: ArrayLike | None, work: Work
-) -> "Shapes":
+) -> "ComponentAttributes":
     """Check an image and find its components, ready to be filtered any number of times."""
     # With many gray levels, nearly every pixel makes a component of its own.
     few_levels = np.dtype(getattr(image, "dtype", float)).itemsize == 1
     array = as_image(image, bytes_per_pixel=96 if few_levels else 192)
     inside = as_mask(mask, array.shape)
-    from ._shapes import Shapes
+    from ._attributes import ComponentAttributes
 
-    return Shapes(array, bright, inside, work)
+    return ComponentAttributes(array, bright, inside, work)
 
 
 @operator()
@@ -102,5 +102,5 @@ def geodesic_filter(
     array([[0, 5, 5, 5, 5, 0, 0, 0, 0]])
     """
     work = Work(progress, workers)
-    shapes = component_shapes(image, bright, mask, work)
+    shapes = component_attributes(image, bright, mask, work)
     return shapes.filtered(attribute, threshold, rule, work)

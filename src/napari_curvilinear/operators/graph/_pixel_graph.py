@@ -26,7 +26,7 @@ _LEAST_COSINE = 1e-30
 
 
 @dataclass(frozen=True)
-class Rule:
+class EdgeRule:
     """Which pixels are joined, and how strongly; see `cocircularity_graph`."""
 
     radius: int
@@ -41,7 +41,7 @@ class Rule:
 class PixelGraph(Graph):
     """Edges are found at the first filter, so that a neighborhood costs only a local search."""
 
-    def __init__(self, directions: Sequence[np.ndarray], rule: Rule) -> None:
+    def __init__(self, directions: Sequence[np.ndarray], rule: EdgeRule) -> None:
         self.shape = directions[0].shape[:-1]
         self.weighted = rule.weight_scale is not None
         self._precise = directions[0].dtype == np.float64

@@ -38,7 +38,7 @@ class GraphSettings:
         return cls(**{each.name: keywords[each.name] for each in fields(cls)})
 
 
-class Built(NamedTuple):
+class GraphAndField(NamedTuple):
     """A graph, and the field that it was built from."""
 
     graph: Graph
@@ -73,13 +73,13 @@ def filter_reach(options: dict[str, Any], spacing: Sequence[float]) -> int | Non
     return options["rounds"] * graph_reach(options, spacing, total)
 
 
-def build_graph(image: Image, keywords: Mapping[str, Any], work: Work) -> Built:
+def build_graph(image: Image, keywords: Mapping[str, Any], work: Work) -> GraphAndField:
     """The graph for a full set of keywords of `cocircularity_graph`."""
     return _build(image, GraphSettings.of(keywords), work)
 
 
-def _build(image: Image, settings: GraphSettings, work: Work) -> Built:
-    from ._pixel_graph import PixelGraph, Rule
+def _build(image: Image, settings: GraphSettings, work: Work) -> GraphAndField:
+    from ._pixel_graph import EdgeRule, PixelGraph
 
     directions = []
     anisotropy = None
@@ -102,7 +102,7 @@ def _build(image: Image, settings: GraphSettings, work: Work) -> Built:
     weight_scale = None
     if settings.weighted:
         weight_scale = settings.weight_scale or _value_range(image)
-    rule = Rule(
+    rule = EdgeRule(
         radius=window_radius(settings.radius, anisotropy.ndim),
         tolerance=settings.tolerance,
         cone=settings.cone,
@@ -110,7 +110,7 @@ def _build(image: Image, settings: GraphSettings, work: Work) -> Built:
         weight_scale=weight_scale,
         spacing=spacing,
     )
-    return Built(PixelGraph(directions, rule), anisotropy, directions[0])
+    return GraphAndField(PixelGraph(directions, rule), anisotropy, directions[0])
 
 
 def _value_range(image: Any) -> float:

@@ -21,7 +21,7 @@ from ...core.work import Progress, Work, Workers
 from . import angles, statistics
 from ._gradient import WINDOW_TRUNCATE, GradientBlur, central_blur, isotropic_blur
 from .cells import Cell, Cells, cell_sides
-from .peaks import gathered, peak_table
+from .peaks import binned_directions, peak_table
 from .statistics import OrientationHistogram
 from .sums import Summand, cell_sums, field_sums
 
@@ -285,7 +285,7 @@ class OrientationField(Displayed):
         >>> peaks.angle.round().tolist(), peaks.share.round(1).tolist()
         ([45.0, -45.0], [0.7, 0.3])
         """
-        return peak_table(self._sum(gathered, mask, **options))
+        return peak_table(self._sum(binned_directions, mask, **options))
 
     @checked_like(orientation_tensor)
     def tensor_grid(self, cell: Cell, mask: Region = None, **options: Any) -> "pd.DataFrame":

@@ -28,7 +28,7 @@ _LEAST_SHARE = 0.05
 _CLIMBING_STEPS = 30
 
 
-def gathered(directions: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def binned_directions(directions: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The weighted sum of the directions in each fine bin. Those of several samples add up."""
     ndim = directions.shape[1]
     bins = bin_numbers(directions, _BINS[ndim])
@@ -38,7 +38,7 @@ def gathered(directions: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def peak_table(sums: np.ndarray) -> "pd.DataFrame":
-    """A row for each peak of what was `gathered`, the largest first."""
+    """A row for each peak of `binned_directions`, the largest first."""
     import pandas as pd
 
     ndim = sums.shape[1]

@@ -38,7 +38,7 @@ FillGaps = Annotated[
 
 
 @dataclass(frozen=True)
-class Search:
+class PathSettings:
     """The settings of `path_opening`."""
 
     length: int
@@ -104,7 +104,7 @@ def _core_cost(
 def _open_core(
     block: np.ndarray, core: Box, options: dict[str, Any], work: Work, bright: bool
 ) -> np.ndarray:
-    return _supremum(block, Search(**options), work, bright=bright, within=core)
+    return _supremum(block, PathSettings(**options), work, bright=bright, within=core)
 
 
 def _locality(*, bright: bool) -> Locality:
@@ -169,8 +169,8 @@ def path_opening(
     >>> path_opening([[7, 7, 0, 7, 0, 0, 7]], 4, gap=1)
     array([[7, 7, 0, 7, 0, 0, 0]])
     """
-    search = Search(length, gap, missing, fill_gaps, constrained, directions, mask)
-    return _supremum(image, search, Work(progress, workers), bright=True)
+    settings = PathSettings(length, gap, missing, fill_gaps, constrained, directions, mask)
+    return _supremum(image, settings, Work(progress, workers), bright=True)
 
 
 @operator(Traits(locality=_locality(bright=False)))
@@ -194,7 +194,7 @@ def path_closing(image: Image, length: Length, **options: Any) -> np.ndarray:
     array([[0, 0, 0, 7, 7, 7]])
     """
     work = Work(options.pop("progress"), options.pop("workers"))
-    return _supremum(image, Search(length, **options), work, bright=False)
+    return _supremum(image, PathSettings(length, **options), work, bright=False)
 
 
 @operator(Traits(Gives.OBJECT))
@@ -222,28 +222,30 @@ def path_responses(
     array = as_image(image, bytes_per_pixel=16)
     levels = Levels(array, invert=not bright)
     work = Work(options.pop("progress"), options.pop("workers"))
-    responses = direction_codes(levels.codes, Search(length, **options), work)
+    responses = direction_codes(levels.codes, PathSettings(length, **options), work)
     return {direction: levels.decode(codes) for direction, codes in responses.items()}
 
 
-def direction_codes(codes: np.ndarray, search: Search, work: Work) -> dict[Vector, np.ndarray]:
+def direction_codes(
+    codes: np.ndarray, settings: PathSettings, work: Work
+) -> dict[Vector, np.ndarray]:
     """`path_responses` for `Levels` codes."""
     # Threads finish in any order, so the order of the keys is set here.
-    responses = dict.fromkeys(resolve(search.directions, codes.ndim), codes)
+    responses = dict.fromkeys(resolve(settings.directions, codes.ndim), codes)
 
     def collect(direction: Vector, opened: np.ndarray, share: Work) -> None:
         response = responses[direction] = np.empty(codes.shape, codes.dtype)
         for slab in slabs(response, share):
             response[slab] = opened[slab]
-        if not search.fill_gaps:
+        if not settings.fill_gaps:
             np.minimum(response, codes, out=response)
 
-    _open(codes, search, collect, work)
+    _open(codes, settings, collect, work)
     return responses
 
 
 def _supremum(
-    image: Image, search: Search, work: Work, *, bright: bool, within: Box | None = None
+    image: Image, settings: PathSettings, work: Work, *, bright: bool, within: Box | None = None
 ) -> np.ndarray:
     levels = Levels(as_image(image, bytes_per_pixel=8), invert=not bright)
     codes = levels.codes
@@ -254,26 +256,26 @@ def _supremum(
         for slab in slabs(result, share):
             np.maximum(result[slab], opened[slab], out=result[slab])
 
-    _open(codes, search, collect, work, within)
-    if not search.fill_gaps:
+    _open(codes, settings, collect, work, within)
+    if not settings.fill_gaps:
         np.minimum(result, wanted, out=result)
     return levels.decode(result)
 
 
 def _open(
     codes: np.ndarray,
-    search: Search,
+    settings: PathSettings,
     collect: Callable[[Vector, np.ndarray, Work], object],
     work: Work,
     within: Box | None = None,
 ) -> None:
     from ._engine import Paths, open_directions
 
-    if search.fill_gaps and search.missing:
+    if settings.fill_gaps and settings.missing:
         raise ValueError(
             "fill_gaps fills the breaks that gap allows; it does not work with missing"
         )
-    paths = Paths(search.length, search.gap, search.missing, search.constrained)
-    directions = resolve(search.directions, codes.ndim)
-    mask = as_mask(search.mask, codes.shape)
+    paths = Paths(settings.length, settings.gap, settings.missing, settings.constrained)
+    directions = resolve(settings.directions, codes.ndim)
+    mask = as_mask(settings.mask, codes.shape)
     open_directions(codes, mask, paths, directions, collect, work, within)

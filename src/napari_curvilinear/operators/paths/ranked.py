@@ -16,7 +16,7 @@ from ...core.work import Progress, Work, Workers
 from .directions import Vector, resolve, steps_along
 from .opening import (
     Gap,
-    Search,
+    PathSettings,
     direction_codes,
     may_lack_paths,
     path_cost,
@@ -88,8 +88,8 @@ def rorpo(
     levels = Levels(as_image(image, bytes_per_pixel=40), invert=not bright)
     result = None
     for length, share in Work(progress, workers).over(lengths):
-        search = Search(length, gap, directions="main", mask=mask)
-        responses = direction_codes(levels.codes, search, share)
+        settings = PathSettings(length, gap, directions="main", mask=mask)
+        responses = direction_codes(levels.codes, settings, share)
         for upper, lower in _contrasts(responses, share):
             if bright:
                 contrast = difference(levels.decode(upper), levels.decode(lower))

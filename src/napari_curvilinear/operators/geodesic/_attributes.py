@@ -25,7 +25,7 @@ _ROUNDING = 1e-8
 """An attribute that falls short of the threshold by this fraction counts as reaching it."""
 
 
-class Shapes:
+class ComponentAttributes:
     """The components of one image. Measurements are kept, so later thresholds cost little."""
 
     def __init__(self, image: np.ndarray, bright: bool, mask: np.ndarray | None, work: Work):
@@ -51,7 +51,7 @@ class Shapes:
 
         self.exact = tree.areas[1:].sum() <= max(EXACT_DEPTH * image.size, EXACT_TOTAL)
         """Whether every component has a measurement of its own."""
-        self._stand_ins = None if self.exact else _stand_ins(tree, work)
+        self._representatives = None if self.exact else _representatives(tree, work)
         self._lengths = np.full(len(tree.areas), np.nan)
         self._chords = np.zeros(len(tree.areas))
 
@@ -69,19 +69,19 @@ class Shapes:
             passes[part] = self._attribute(attribute, shortest, np.inf, areas[part]) >= threshold
             possible = self._attribute(attribute, longest, 1.0, areas[part]) >= threshold
             undecided[part] = possible & ~passes[part]
-            wanted[self._standing_in(part.start + np.flatnonzero(undecided[part]))] = True
+            wanted[self._representing(part.start + np.flatnonzero(undecided[part]))] = True
         self._measure(wanted & np.isnan(self._lengths), work)
 
         for part in parts(1, len(areas), work):
             nodes = part.start + np.flatnonzero(undecided[part])
-            measured = self._standing_in(nodes)
+            measured = self._representing(nodes)
             lengths = self._lengths[measured]
             chords = self._chords[measured]
             passes[nodes] = self._attribute(attribute, lengths, chords, areas[nodes]) >= threshold
         return self._tree.filtered(passes, rule, work)
 
-    def _standing_in(self, nodes: np.ndarray) -> np.ndarray:
-        return nodes if self._stand_ins is None else self._stand_ins[nodes]
+    def _representing(self, nodes: np.ndarray) -> np.ndarray:
+        return nodes if self._representatives is None else self._representatives[nodes]
 
     def _attribute(
         self, name: str, lengths: np.ndarray, chords: np.ndarray | float, areas: np.ndarray
@@ -126,7 +126,7 @@ class Shapes:
         watch(task, int(tree.areas.sum(where=wanted)), work, threads)
 
 
-def _stand_ins(tree: ComponentTree, work: Work) -> np.ndarray:
+def _representatives(tree: ComponentTree, work: Work) -> np.ndarray:
     """For each node, the smallest node inside it whose area is in the same class.
 
     Classes are `GROWTH` wide, so the nodes of one class that hold each other form a chain.
