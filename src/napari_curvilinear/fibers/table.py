@@ -1,6 +1,5 @@
 """The table of a set of centerlines. Every column that geometry decides is derived here."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..operators.orientation import angles
+from ..operators.orientation.statistics import tensor_columns
 from .bundle import Bundle
 from .polylines import units
 from .profiles import CAUSE, DOUBT, OWN_COLUMNS, WIDTH, Cause, Profile, stacked
@@ -22,13 +22,6 @@ _MOST_RIM = 0.1
 """Of a line's length. One that grazes the border could go on in it for any distance."""
 _MOST_UNREAD = 0.1
 """The share of a line on which a further channel may be unknown, such as a gap that was joined."""
-
-
-def tensor_columns(ndim: int) -> dict[str, tuple[int, int]]:
-    """The names of the entries of an orientation tensor, with their indices."""
-    names = "zyx"[-ndim:]
-    pairs = itertools.combinations_with_replacement(range(ndim), 2)
-    return {f"tensor_{names[i]}{names[j]}": (i, j) for i, j in pairs}
 
 
 def end_columns(ndim: int) -> list[str]:

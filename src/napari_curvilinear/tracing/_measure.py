@@ -12,7 +12,7 @@ from ..fibers import polylines
 from ..fibers.bundle import Bundle
 from ..fibers.geometry import FiberGeometry
 from ..fibers.profiles import unknown_profiles
-from ._sections import Sections, read_sections
+from ._sections import LineSections, read_sections
 from .diameters import fit_diameters
 from .settings import Settings
 
@@ -74,7 +74,7 @@ def measure(
         )
         doubts.append(note)
         lines = list(itertools.compress(lines, ~seen.are_edges))
-        seen = Sections(*(column[~seen.are_edges] for column in seen))
+        seen = LineSections(*(column[~seen.are_edges] for column in seen))
         nodes = None
 
     seen.widths[seen.widths == 0] = np.nan

@@ -26,7 +26,7 @@ _ONE_SIDED = 0.12
 """Beside an edge, one side falls by less than this share of what the other does."""
 
 
-class Sections(NamedTuple):
+class LineSections(NamedTuple):
     """A value for each line, mostly of its median cross-section.
 
     The median over places and sides ignores the neighbors that touch a fiber here and there.
@@ -57,7 +57,7 @@ def read_sections(
     *,
     edges: bool = False,
     narrowest: bool = False,
-) -> Sections:
+) -> LineSections:
     """Read across smooth physical lines of two or more points, given their rough widths."""
     read = sampler(subject.pixels, settings.spacing)
     sign = 1 if settings.bright else -1
@@ -66,7 +66,7 @@ def read_sections(
     bundle = Bundle(lines, [1.0] * len(settings.spacing))
     intensities = bundle.sums(read(bundle.points)) / bundle.counts
 
-    def batch(numbers: np.ndarray) -> Sections:
+    def batch(numbers: np.ndarray) -> LineSections:
         sizes = guesses[numbers]
         rays = _section_rays(bundle, numbers, sizes)
         if is_mask and not (edges or narrowest):
@@ -84,7 +84,7 @@ def read_sections(
         is_inner = np.arange(_RINGS) < profiles[:, :_INNER].argmax(axis=1)[:, None]
         filled = np.where(is_inner, (floor + heights)[:, None], profiles)
         outer = 2 * sizes * _half_widths(filled, floor + heights / 2)
-        return Sections(
+        return LineSections(
             outer_widths=np.where(heights > 0, outer, np.nan),
             widths=np.where(axis > floor, 2 * sizes * _half_widths(profiles, halves), np.nan),
             narrowest=sizes * (_narrowest(values, halves) if narrowest else np.nan),
@@ -99,7 +99,9 @@ def read_sections(
     nothing = [*[np.empty(0)] * 6, np.empty(0, bool)]
     middles = bundle.points[bundle.firsts + bundle.counts // 2]
     parts, order = read.in_batches(batch, middles, _BATCH, work)
-    return Sections(*(np.concatenate(rows)[order] for rows in zip(nothing, *parts, strict=True)))
+    return LineSections(
+        *(np.concatenate(rows)[order] for rows in zip(nothing, *parts, strict=True))
+    )
 
 
 def _section_rays(bundle: Bundle, numbers: np.ndarray, guesses: np.ndarray) -> Rays:

@@ -18,9 +18,9 @@ from ..core.work import Work
 from ..fibers.geometry import with_table
 from ._response import respond
 from .hollow import run_method, tubes_around
-from .ridge.following import prepare
+from .ridge.following import material_response
 from .ridge.method import RANGE_STAGES, STAGES
-from .ridge.scales import on_ladder
+from .ridge.scales import quantized
 from .settings import Settings
 
 _WIDER, _NARROW_SHARE = 1.8, 0.3
@@ -96,9 +96,9 @@ def _is_dense_mesh(subject: Subject, settings: Settings, work: Work) -> bool:
     """What looks wide in a dense mesh is a bundle, or a brighter patch of it."""
     if len(settings.spacing) != 2 or settings.hollow:
         return False
-    settings = on_ladder(settings)
+    settings = quantized(settings)
     response = respond(subject, settings, work)
-    return prepare(response, subject, settings, work).is_dense_mesh
+    return material_response(response, subject, settings, work).is_dense_mesh
 
 
 class _Trial(NamedTuple):

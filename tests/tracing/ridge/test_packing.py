@@ -27,5 +27,5 @@ def test_a_segment_is_drawn_and_compared_as_defined(seed):
 
     sums = np.zeros((1, kernels.COLUMNS))
     kernels.visit(volume / 2, cylinder, segments, 0.0, sums)
-    assert_allclose(sums[0, [kernels.MATCH, kernels.SIGHT]], np.sum(model**2), atol=1e-4)
+    assert_allclose(sums[0, [kernels.MATCH, kernels.ENERGY]], np.sum(model**2), atol=1e-4)
     assert_allclose(sums[0, kernels.PULL : kernels.PULL + 3], 0, atol=1e-4)

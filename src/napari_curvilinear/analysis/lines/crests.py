@@ -139,7 +139,7 @@ def _strong_ones_first(heights: np.ndarray, count: int) -> tuple[np.ndarray, np.
     return picks, 1 / chances[picks]
 
 
-class Sections(NamedTuple):
+class CrestSections(NamedTuple):
     """What the image looks like across each of some crests."""
 
     contrasts: np.ndarray
@@ -148,7 +148,7 @@ class Sections(NamedTuple):
     """At half height."""
 
 
-def cross_sections(image: Field, sign: float, crests: Crests) -> Sections:
+def cross_sections(image: Field, sign: float, crests: Crests) -> CrestSections:
     """Measure across crests, in an image that is smoothed less than their response."""
     ndim = 2 if len(image.volume) == 1 else 3
     sides = np.zeros((len(crests.points), 2 if ndim == 2 else 8, 3))
@@ -175,4 +175,4 @@ def cross_sections(image: Field, sign: float, crests: Crests) -> Sections:
     # Uneven voxels go with more blur along z, and then the narrower directions are the truer ones.
     is_even = max(image.scale) < 1.5 * min(image.scale)
     widths = np.median(spans if is_even else spans[:, :2], axis=1)
-    return Sections(contrasts * is_line, widths)
+    return CrestSections(contrasts * is_line, widths)

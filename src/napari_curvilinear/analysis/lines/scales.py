@@ -13,7 +13,7 @@ from ...operators.filters._linear import smooth
 from ...operators.filters.pyramid import shrink
 from ..noise import Noise
 from ..statistics import capped, quantile
-from .crests import CLEAR, SURE, Crests, Sections, cross_sections, find_crests, spread_of
+from .crests import CLEAR, SURE, Crests, CrestSections, cross_sections, find_crests, spread_of
 from .field import Field
 from .gauge import response_noise
 
@@ -136,7 +136,7 @@ def _is_at_home(crests: Crests, sign: float, number: int, levels: Sequence[_Leve
     return at_home
 
 
-def _sections(crests: Crests, sign: float, home: _Level, finer: _Level) -> Sections:
+def _sections(crests: Crests, sign: float, home: _Level, finer: _Level) -> CrestSections:
     """Read on the level below, where the pyramid adds next to no blur; unless only one is flat."""
     if (len(finer.image.volume) == 1) != (len(home.image.volume) == 1):
         return cross_sections(home.image, sign, crests)

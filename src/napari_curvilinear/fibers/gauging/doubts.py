@@ -15,10 +15,9 @@ from ..profiles import Cause
 from ..sampling import across_directions
 from ..window import Window
 from .reading import values_at
-from .sections import PITCH, Sections, Stations
-from .widths import middle_values, neighborhoods
+from .sections import PITCH, Stations, StationSections
+from .widths import NORMAL_MAD, middle_values, neighborhoods
 
-_NORMAL_MAD = 1.4826
 _NEGLIGIBLE = 0.05
 _AHEAD = np.linspace(0.75, 6, 22)
 """In diameters, where the image beyond an end is read."""
@@ -41,7 +40,7 @@ class Evidence(NamedTuple):
     bundle: Bundle
     diameters: np.ndarray
     stations: Stations
-    sections: Sections
+    sections: StationSections
     cores: np.ndarray
     """For each station, the gray value that shows whether the line is there."""
 
@@ -135,7 +134,7 @@ def _along_lines(
     bundle, diameters, stations, *_ = evidence
     owners, distances, *_ = stations
     dips = (usual - evidence.cores[neighborhoods(owners, 1)] @ [0.25, 0.5, 0.25]) / heights
-    scatter = max(_NORMAL_MAD * np.median(np.nan_to_num(np.abs(dips))), _LEAST_DIP)
+    scatter = max(NORMAL_MAD * np.median(np.nan_to_num(np.abs(dips))), _LEAST_DIP)
 
     reaches = _HEADING * diameters[owners]
     before = bundle.headings(owners, distances - reaches, distances)

@@ -32,7 +32,7 @@ class Stations(NamedTuple):
     headings: np.ndarray
 
 
-class Sections(NamedTuple):
+class StationSections(NamedTuple):
     """A value for each station. Gray values are negated for dark lines."""
 
     widths: np.ndarray
@@ -60,7 +60,7 @@ def stations_on(bundle: Bundle, diameters: np.ndarray) -> Stations:
 
 def read_sections(
     image: Any, bundle: Bundle, stations: Stations, diameters: np.ndarray, bright: bool, work: Work
-) -> Sections:
+) -> StationSections:
     """Read across the stations of one or more lines, whose diameters are roughly known."""
     owners = stations.owners
     sizes = diameters[owners]
@@ -77,7 +77,7 @@ def read_sections(
     floors[is_swollen] = far_floors[is_swollen]
     # Noise lowers the floor, which is a minimum, and close neighbors raise the surround.
     backgrounds = np.minimum(surrounds, floors + _FLAT * usual)
-    return Sections(2 * radii * sizes, cores, peaks, backgrounds)
+    return StationSections(2 * radii * sizes, cores, peaks, backgrounds)
 
 
 def _read_tile(sign: float, read: Sampler, items: np.ndarray) -> np.ndarray:

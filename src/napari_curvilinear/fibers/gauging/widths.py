@@ -7,7 +7,7 @@ import numpy as np
 from ..bundle import Bundle, medians_by
 from .sections import Stations
 
-_NORMAL_MAD = 1.4826
+NORMAL_MAD = 1.4826
 _LEFT_NOISE = 0.6
 """The share of the sections' variance that smoothing leaves: 0.25 if they were independent, and
 more since a neighbor or a blotch spoils several in a row."""
@@ -66,7 +66,7 @@ def steady_widths(
     relative = widths / medians[owners]
     # Second differences see the noise, and neither a taper nor a few steps.
     bends = relative[neighborhoods(owners, 1)] @ [1, -2, 1]
-    noise = np.nan_to_num((_NORMAL_MAD * medians_by(owners, np.abs(bends))) ** 2 / 6)
+    noise = np.nan_to_num((NORMAL_MAD * medians_by(owners, np.abs(bends))) ** 2 / 6)
 
     around = _filled(stations, relative)[neighborhoods(owners, 2)]
     smooth = middle_values(around)[neighborhoods(owners, 1)] @ [0.25, 0.5, 0.25]

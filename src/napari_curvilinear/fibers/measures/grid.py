@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core.memory import require_memory
+from ...operators.orientation.statistics import tensor_columns
 from ..bundle import Bundle
 from ..geometry import (
     FiberGeometry,
 )
 from ..polylines import units
 from ..profiles import WIDTH, stacked
-from ..table import mean_sections, section_of, summed_tensors, tensor_columns
+from ..table import mean_sections, section_of, summed_tensors
 from ..window import Window
 from .cutting import LONGEST_STEP, stretches_of
 

@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...operators.orientation.statistics import unit_trace
+from ...operators.orientation.statistics import tensor_columns, unit_trace
 from ..geometry import (
     FiberGeometry,
     end_points,
 )
-from ..table import tensor_columns
 from . import lengths
 from .network import Network, is_network, mean_branch_angle, network_of
 

@@ -20,7 +20,8 @@ from ...core.work import Work
 from ...fibers.fibers import Fibers
 from ...fibers.profiles import CAUSE, OWN_COLUMNS, SWC_TYPE, WIDTH, Cause, Profile, stacked
 from ...fibers.somata import Points, Soma, as_points
-from ...fibers.table import NODES, end_columns, tensor_columns
+from ...fibers.table import NODES, end_columns
+from ...operators.orientation.statistics import tensor_columns
 from . import limits
 
 FORMAT = "napari-curvilinear fibers"

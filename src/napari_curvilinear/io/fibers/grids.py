@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...fibers.table import tensor_columns
+from ...operators.orientation.statistics import tensor_columns
 from ..atomic import atomic
 from ..tables import write_table
 from .text import SOFTWARE, printable

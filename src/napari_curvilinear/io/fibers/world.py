@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...fibers.fibers import Fibers
-from ...fibers.table import tensor_columns
+from ...operators.orientation.statistics import tensor_columns
 
 if TYPE_CHECKING:
     import pandas as pd

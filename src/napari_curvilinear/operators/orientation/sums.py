@@ -1,7 +1,7 @@
 """Weighted sums over the pixels of an orientation field, from which its statistics follow."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,14 +11,22 @@ from ...core.work import Work
 from .cells import Cells
 from .statistics import tensor_columns
 
-if TYPE_CHECKING:
-    from .field import OrientationField
-
 _SLAB_PIXELS = 2**16
 """Pixels in one task."""
 
 Summand = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Makes a sum of directions, given as rows, and their weights."""
+
+
+class Eigensystem(Protocol):
+    """What is read of an `OrientationField`."""
+
+    @property
+    def eigenvalues(self) -> np.ndarray: ...
+    @property
+    def direction(self) -> np.ndarray: ...
+    @property
+    def anisotropy(self) -> np.ndarray: ...
 
 
 class _Slab(NamedTuple):
@@ -29,7 +37,7 @@ class _Slab(NamedTuple):
     weights: np.ndarray
 
 
-def _slab(field: "OrientationField", rows: slice, region: np.ndarray | None, weight: str) -> _Slab:
+def _slab(field: Eigensystem, rows: slice, region: np.ndarray | None, weight: str) -> _Slab:
     components = np.moveaxis(field.direction[rows], -1, 0)
     counted = np.asarray(components.any(axis=0))
     if region is not None:
@@ -44,12 +52,12 @@ def _slab(field: "OrientationField", rows: slice, region: np.ndarray | None, wei
     return _Slab(counted, directions, weights[counted].astype(np.float64))
 
 
-def _rows_per_task(field: "OrientationField") -> int:
+def _rows_per_task(field: Eigensystem) -> int:
     return _SLAB_PIXELS // field.anisotropy[0].size
 
 
 def field_sums(
-    field: "OrientationField",
+    field: Eigensystem,
     mask: ArrayLike | None,
     weight: str,
     summands: Sequence[Summand],
@@ -67,11 +75,11 @@ def field_sums(
 
 
 def cell_sums(
-    field: "OrientationField", mask: ArrayLike | None, weight: str, cells: Cells, work: Work
+    field: Eigensystem, mask: ArrayLike | None, weight: str, cells: Cells, work: Work
 ) -> np.ndarray:
     """For each cell: its pixels, those in the mask, and the entries of its summed tensor."""
     region = as_mask(mask, field.anisotropy.shape)
-    entries = tensor_columns(len(field.spacing)).values()
+    entries = tensor_columns(field.direction.shape[-1]).values()
 
     def task(first: int, last: int) -> tuple[int, np.ndarray]:
         rows = slice(first, last)

@@ -8,7 +8,6 @@ import numpy as np
 from ...analysis.lines.field import across, moved
 from ...core.jit import borrowing, inline, kernel
 from .profiles import TAIL
-from .stations import Stations
 
 HEIGHT, RADIUS, OTHER_HEIGHTS, OTHER_RADII, BLUR, BORE, RESIDUAL = range(7)
 """The columns of a pixel: the model's slope by each of these, and what it leaves unexplained."""
@@ -29,7 +28,28 @@ _OUTLIER_NOISE, _OUTLIER_HEIGHT = 2.5, 0.25
 """A pixel counts half if it is off by so many deviations of noise, and so much of the fiber."""
 
 
-class Scene(NamedTuple):
+class AxisPoints(NamedTuple):
+    """Points on the centerlines, in physical coordinates (z, y, x)."""
+
+    points: np.ndarray
+    tangents: np.ndarray
+    owners: np.ndarray
+    behind: np.ndarray
+    """The length of the fiber before the point."""
+    ahead: np.ndarray
+
+
+class Stations(NamedTuple):
+    """Each array but the axes starts with (fiber, station)."""
+
+    centers: np.ndarray
+    tangents: np.ndarray
+    neighbors: np.ndarray
+    """The nearest point of `axes` on each other fiber within reach, and then -1."""
+    axes: AxisPoints
+
+
+class Model(NamedTuple):
     """The image, and the model as it stands."""
 
     volume: np.ndarray
@@ -90,28 +110,28 @@ def _beside(point: Any, origin: Any, tangent: Any) -> tuple[Any, float]:
 
 
 @borrowing
-def _add_fiber(scene: Scene, fiber: int, offset: Any, share: float, first: int, out: Any) -> Any:
+def _add_fiber(model: Model, fiber: int, offset: Any, share: float, first: int, out: Any) -> Any:
     """Add what a fiber gives a pixel to its columns, of which ``first`` is that of the height.
 
     Returns the slope of that by a move of the fiber, as a vector.
     """
     square = _dot(offset, offset)
-    spacing = scene.spacing
+    spacing = model.spacing
     # The blur is so many pixels along each axis, so in uneven voxels it depends on the direction.
     stretched = offset[0] * spacing[0], offset[1] * spacing[1], offset[2] * spacing[2]
     pixel_square = _dot(stretched, stretched) / square if square > 0 else spacing[2] ** 2
-    blur = scene.blur * math.sqrt(pixel_square)
-    reach = scene.radii[fiber] + TAIL * blur
+    blur = model.blur * math.sqrt(pixel_square)
+    reach = model.radii[fiber] + TAIL * blur
     if square >= reach**2:
         return 0.0, 0.0, 0.0
-    table = scene.table
+    table = model.table
     row = TAIL * blur / reach * (table.shape[0] - 1)
     column = math.sqrt(square) / reach * (table.shape[1] - 1)
     i = min(int(row), table.shape[0] - 2)
     j = min(int(column), table.shape[1] - 2)
     down = row - i
     right = column - j
-    height = share * scene.heights[fiber]
+    height = share * model.heights[fiber]
     by_scale = out[first + 1] + out[BLUR]
     for entry, target in enumerate((first, first + 1, BLUR, BORE)):
         upper = table[i, j, entry] * (1 - right) + table[i, j + 1, entry] * right
@@ -123,24 +143,26 @@ def _add_fiber(scene: Scene, fiber: int, offset: Any, share: float, first: int, 
 
 
 @borrowing
-def _is_crossed(scene: Scene, stations: Stations, fiber: int, station: int) -> bool:
+def _is_crossed(model: Model, stations: Stations, fiber: int, station: int) -> bool:
     axes = stations.axes
     center = _row(stations.centers[fiber], station)
     for k in stations.neighbors[fiber, station]:
         if k < 0:
             break
         offset, along = _beside(center, _row(axes.points, k), _row(axes.tangents, k))
-        limit = _OVERLAPPING * (scene.radii[fiber] + scene.radii[axes.owners[k]])
+        limit = _OVERLAPPING * (model.radii[fiber] + model.radii[axes.owners[k]])
         if _dot(offset, offset) < limit**2 and -axes.behind[k] <= along <= axes.ahead[k]:
             return True
     return False
 
 
 @borrowing
-def _read(scene: Scene, stations: Stations, fiber: int, station: int, pixels: np.ndarray) -> int:
+def _fill_jacobian(
+    model: Model, stations: Stations, fiber: int, station: int, pixels: np.ndarray
+) -> int:
     """Fill a row of columns for each pixel of a station that lies in the image; count them."""
-    volume = scene.volume
-    spacing = scene.spacing
+    volume = model.volume
+    spacing = model.spacing
     axes = stations.axes
     flat = volume.shape[0] == 1
     center = _row(stations.centers[fiber], station)
@@ -152,12 +174,12 @@ def _read(scene: Scene, stations: Stations, fiber: int, station: int, pixels: np
         turn = (n + station * _PIXELS) * _GOLDEN % 1
         share = (n + 0.5) / _PIXELS
         if flat:
-            probe = moved(center, sides[0], scene.reaches[fiber] * (2 * share - 1))
+            probe = moved(center, sides[0], model.reaches[fiber] * (2 * share - 1))
         else:
-            distance = scene.reaches[fiber] * math.sqrt(share)
+            distance = model.reaches[fiber] * math.sqrt(share)
             probe = moved(center, sides[0], distance * math.cos(2 * math.pi * turn))
             probe = moved(probe, sides[1], distance * math.sin(2 * math.pi * turn))
-        probe = moved(probe, tangent, scene.reaches[fiber] * (n * _SILVER % 1 - 0.5))
+        probe = moved(probe, tangent, model.reaches[fiber] * (n * _SILVER % 1 - 0.5))
         z = round(probe[0] / spacing[0])
         y = round(probe[1] / spacing[1])
         x = round(probe[2] / spacing[2])
@@ -169,7 +191,7 @@ def _read(scene: Scene, stations: Stations, fiber: int, station: int, pixels: np
         for column in range(_ALL_COLUMNS):
             out[column] = 0.0
         out[_BACKGROUND] = 1.0
-        slope = _add_fiber(scene, fiber, _beside(point, center, tangent)[0], 1.0, HEIGHT, out)
+        slope = _add_fiber(model, fiber, _beside(point, center, tangent)[0], 1.0, HEIGHT, out)
         out[_SHIFTS[0]] = _dot(slope, sides[0])
         out[_SHIFTS[1]] = _dot(slope, sides[1])
         for k in stations.neighbors[fiber, station]:
@@ -182,14 +204,14 @@ def _read(scene: Scene, stations: Stations, fiber: int, station: int, pixels: np
             to_end = min(axes.behind[k] + along, axes.ahead[k] - along)
             present = min(0.5 + to_end / (2 * spacing[2]), 1.0)
             if present > 0:
-                slope = _add_fiber(scene, axes.owners[k], offset, present, OTHER_HEIGHTS, out)
+                slope = _add_fiber(model, axes.owners[k], offset, present, OTHER_HEIGHTS, out)
                 out[_APPROACH] += _dot(slope, _beside(center, origin, direction)[0])
-        out[RESIDUAL] = scene.sign * volume[z, y, x] - out[HEIGHT] - out[OTHER_HEIGHTS]
+        out[RESIDUAL] = model.sign * volume[z, y, x] - out[HEIGHT] - out[OTHER_HEIGHTS]
     return count
 
 
 @borrowing
-def _weigh(pixels: np.ndarray, far_off: float, weights: np.ndarray) -> float:
+def _robust_weights(pixels: np.ndarray, far_off: float, weights: np.ndarray) -> float:
     """Let what was not traced, such as a blob or a missed fiber, count little; return the total."""
     for n in range(len(pixels)):
         weights[n] = 1.0
@@ -206,7 +228,7 @@ def _weigh(pixels: np.ndarray, far_off: float, weights: np.ndarray) -> float:
 
 
 @borrowing
-def _reduce(pixels: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> float:
+def _normal_equations(pixels: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> float:
     """Sum the products of two columns, less what a station's own columns explain.
 
     Fills the lower triangle. Returns the square of the distance by which the axis would move.
@@ -220,22 +242,22 @@ def _reduce(pixels: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> float:
             if weighted != 0:
                 for b in range(a + 1):
                     sums[a, b] += weighted * pixels[n, b]
-    miss = 0.0
+    shift_square = 0.0
     negligible = 1e-9 * sums[HEIGHT, HEIGHT]
     for own in range(_BACKGROUND, COLUMNS - 1, -1):
         if own != _BACKGROUND and sums[own, own] <= negligible:
             continue
         if own < _APPROACH:
-            miss += (sums[own, RESIDUAL] / sums[own, own]) ** 2
+            shift_square += (sums[own, RESIDUAL] / sums[own, own]) ** 2
         for a in range(own):
             for b in range(a + 1):
                 sums[a, b] -= sums[own, a] * sums[own, b] / sums[own, own]
-    return miss
+    return shift_square
 
 
 @kernel
 def compare(
-    scene: Scene,
+    model: Model,
     stations: Stations,
     every: int,
     products: np.ndarray,
@@ -248,18 +270,20 @@ def compare(
     weights = np.empty(_PIXELS)
     sums = np.empty((_ALL_COLUMNS, _ALL_COLUMNS))
     for fiber in range(first, last):
-        far_off = math.hypot(_OUTLIER_NOISE * scene.noise, _OUTLIER_HEIGHT * scene.heights[fiber])
+        far_off = math.hypot(_OUTLIER_NOISE * model.noise, _OUTLIER_HEIGHT * model.heights[fiber])
         for station in range(every // 2, stations.centers.shape[1], every):
-            if _is_crossed(scene, stations, fiber, station):
+            if _is_crossed(model, stations, fiber, station):
                 continue
-            count = _read(scene, stations, fiber, station, pixels)
+            count = _fill_jacobian(model, stations, fiber, station, pixels)
             if count < _PIXELS // 3:
                 continue
-            total = _weigh(pixels[:count], far_off, weights)
-            miss = _reduce(pixels[:count], weights, sums)
+            total = _robust_weights(pixels[:count], far_off, weights)
+            shift_square = _normal_equations(pixels[:count], weights, sums)
             # A line far beside the axis makes a fiber look blurred.
-            trust = 1 / (1 + (miss / (_OFF_CENTER * scene.blur * scene.spacing[2]) ** 2) ** 2)
-            totals[fiber] += trust * total
+            weight = 1 / (
+                1 + (shift_square / (_OFF_CENTER * model.blur * model.spacing[2]) ** 2) ** 2
+            )
+            totals[fiber] += weight * total
             for a in range(COLUMNS):
                 for b in range(COLUMNS):
-                    products[fiber, a, b] += trust * sums[max(a, b), min(a, b)]
+                    products[fiber, a, b] += weight * sums[max(a, b), min(a, b)]

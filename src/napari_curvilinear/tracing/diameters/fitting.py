@@ -14,7 +14,7 @@ from ..settings import Settings
 from . import _kernels as kernels
 from ._kernels import BLUR, BORE, HEIGHT, OTHER_HEIGHTS, OTHER_RADII, RADIUS, RESIDUAL
 from .profiles import axis_height, profile_table
-from .stations import room_for, stations_of
+from .stations import free_radii, stations_of
 
 _FIRST_BLUR, _LEAST_BLUR = 1.0, 0.25
 """In pixels. The area of a pixel alone is a blur of 0.29."""
@@ -25,7 +25,7 @@ _HOLLOW_HEIGHT = 0.6
 """The model's height over that which is seen, for the first bore."""
 _SURROUND, _SURROUND_PIXELS = 0.6, 2.5
 """Beyond a fiber, the image is read for this share of its radius, or for so many pixels."""
-_FARTHEST = 2.0
+_MOST_CHANGE = 2.0
 """A radius that moves by this factor from its first guess is fitting something else."""
 _TOO_WIDE = 1.3
 """A rough width is not believed if it exceeds the room between the neighbors by this factor."""
@@ -34,19 +34,19 @@ _UNRESOLVED = 1.15
 _MOST_STEPS = 20
 _LONGEST_STEP = 0.25
 _SLOWING, _SLOWEST = 0.7, 0.3
-_SETTLED = 0.008
+_TOLERANCE = 0.008
 """Nine in ten radii, and the blur, change by less than this share in the last step."""
 _MISFIT = 0.03
 """No fiber is taken to match the model better than to this share of its height."""
 _DAMPING = 1e-4
-_POPULATION = 10
+_LEAST_FIBERS = 10
 """So many fibers show how much their contrast varies."""
-_LEAST_VARIETY = 0.03
-_ODD = 3
+_LEAST_SCATTER = 0.03
+_OUTLIER_DEVIATIONS = 3
 """A fiber whose contrast is so many deviations off is of another material."""
 _MANY, _FEW_STATIONS = 400, 3
 """Of more fibers than the first, the steps read only every so many stations."""
-_CLEAR = 0.045
+_LOW_NOISE = 0.045
 """But only below this noise over contrast, for each square pixel of radius. From few noisy stations
 a thin fiber cannot be told from its blur, and the steps drift toward thinner and more blurred."""
 _BATCH = 64
@@ -79,15 +79,15 @@ def fit_diameters(
     guesses = np.maximum(widths, pixel) / 2  # Nothing looks narrower than a pixel.
     stations = stations_of(lines, guesses, _reaches(guesses, pixel))
     # A fiber with neighbors all round shows no background, and its rough width is that of them all.
-    fitting = room_for(stations, guesses)
-    is_enclosed = guesses > _TOO_WIDE * fitting
+    free = free_radii(stations, guesses)
+    is_enclosed = guesses > _TOO_WIDE * free
     if is_enclosed.any():
-        guesses = np.where(is_enclosed, fitting, guesses)
+        guesses = np.where(is_enclosed, free, guesses)
         heights = np.where(is_enclosed, np.maximum(heights, np.median(heights)), heights)
         stations = stations_of(lines, guesses, _reaches(guesses, pixel))
     volume, _ = as_volume(subject.pixels, settings.spacing)
     bore = _FIRST_BORE if settings.hollow else 0.0
-    scene = kernels.Scene(
+    model = kernels.Model(
         volume=volume,
         spacing=(pixel, *settings.spacing)[-3:],
         sign=1.0 if settings.bright else -1.0,
@@ -99,19 +99,19 @@ def fit_diameters(
         table=profile_table(ndim, bore),
     )
 
-    pace = 1.0
+    step_length = 1.0
     last_step = 0.0
     # Of many fibers a few stations each settle what they share. Only the last step needs all.
-    clear_noise = _CLEAR * np.median(heights) * (np.median(guesses) / pixel) ** 2
-    few = len(lines) > _MANY and scene.noise < clear_noise
-    is_settled = False
+    low_noise = _LOW_NOISE * np.median(heights) * (np.median(guesses) / pixel) ** 2
+    few = len(lines) > _MANY and model.noise < low_noise
+    has_converged = False
     for number, share in work.over(range(_MOST_STEPS)):
-        is_last = is_settled or number == _MOST_STEPS - 1
+        is_last = has_converged or number == _MOST_STEPS - 1
         every = _FEW_STATIONS if few and not is_last else 1
         products = np.zeros((len(lines), kernels.COLUMNS, kernels.COLUMNS))
         totals = np.zeros(len(lines))
         share.ranges(
-            partial(kernels.compare, scene, stations, every, products, totals),
+            partial(kernels.compare, model, stations, every, products, totals),
             0,
             len(lines),
             _BATCH,
@@ -121,96 +121,98 @@ def fit_diameters(
             break
         # A fiber counts by how well it matches, and not by how bright it is.
         variances = products[is_seen, RESIDUAL, RESIDUAL] / totals[is_seen]
-        variances += (_MISFIT * scene.heights[is_seen]) ** 2
+        variances += (_MISFIT * model.heights[is_seen]) ** 2
         products[is_seen] /= variances[:, None, None]
-        room = _room(scene, bore, pixel)
+        bounds = _step_bounds(model, bore, pixel)
         if settings.blur is not None:
-            room[:, 0] = 0
+            bounds[:, 0] = 0
         own = np.zeros((len(lines), 2))
-        own[is_seen], blur_step, bore_step = _step(products[is_seen], room)
+        own[is_seen], blur_step, bore_step = _step(products[is_seen], bounds)
 
         # Steps that swing to and fro are too long.
         if blur_step * last_step < 0 and abs(blur_step) > abs(last_step) / 2:
-            pace = max(_SLOWING * pace, _SLOWEST)
+            step_length = max(_SLOWING * step_length, _SLOWEST)
         last_step = blur_step
-        own *= pace
+        own *= step_length
 
-        blur = scene.blur * np.exp(pace * blur_step)
-        radii = np.clip(scene.radii * np.exp(own[:, 1]), guesses / _FARTHEST, guesses * _FARTHEST)
-        change = max(np.quantile(np.abs(radii / scene.radii - 1), 0.9), abs(blur / scene.blur - 1))
-        bore += pace * float(bore_step)
-        scene = scene._replace(
+        blur = model.blur * np.exp(step_length * blur_step)
+        radii = np.clip(
+            model.radii * np.exp(own[:, 1]), guesses / _MOST_CHANGE, guesses * _MOST_CHANGE
+        )
+        change = max(np.quantile(np.abs(radii / model.radii - 1), 0.9), abs(blur / model.blur - 1))
+        bore += step_length * float(bore_step)
+        model = model._replace(
             radii=radii,
-            heights=scene.heights * np.exp(own[:, 0]),
+            heights=model.heights * np.exp(own[:, 0]),
             blur=float(blur),
             table=profile_table(ndim, bore),
         )
-        is_settled = change < pace * _SETTLED * every
-        if is_last or (is_settled and not few):
+        has_converged = change < step_length * _TOLERANCE * every
+        if is_last or (has_converged and not few):
             break
     work.check()
 
-    least, most = guesses / _FARTHEST, guesses * _FARTHEST
-    is_fitted = is_seen & (scene.radii > least) & (scene.radii < most)
+    least, most = guesses / _MOST_CHANGE, guesses * _MOST_CHANGE
+    is_fitted = is_seen & (model.radii > least) & (model.radii < most)
     # Where the border or other fibers hide nearly all of one, its radius could be anything.
-    variances = np.linalg.inv(_own_normal(products[is_fitted]))[:, 1, 1]
-    is_fitted[is_fitted] = variances < np.log(_FARTHEST) ** 2
-    is_resolved = np.median(scene.radii) > _UNRESOLVED * scene.blur * pixel
+    variances = np.linalg.inv(_normal_matrices(products[is_fitted]))[:, 1, 1]
+    is_fitted[is_fitted] = variances < np.log(_MOST_CHANGE) ** 2
+    is_resolved = np.median(model.radii) > _UNRESOLVED * model.blur * pixel
     radii = np.where(is_enclosed, guesses, np.nan)
-    steadied = _steadied(
-        scene.radii[is_fitted],
-        scene.heights[is_fitted],
+    steadied = _shrunk_radii(
+        model.radii[is_fitted],
+        model.heights[is_fitted],
         products[is_fitted],
         ndim,
-        scene.blur * pixel,
+        model.blur * pixel,
     )
     radii[is_fitted] = np.clip(steadied, least[is_fitted], most[is_fitted])
-    return Fit(2 * radii, scene.blur, bool(is_resolved))
+    return Fit(2 * radii, model.blur, bool(is_resolved))
 
 
 def _reaches(radii: np.ndarray, pixel: float) -> np.ndarray:
     return radii + np.maximum(_SURROUND * radii, _SURROUND_PIXELS * pixel)
 
 
-def _own_normal(products: np.ndarray) -> np.ndarray:
+def _normal_matrices(products: np.ndarray) -> np.ndarray:
     """The inverse of the covariance of each fiber's log height and log radius."""
     normal = products[:, _OWN][:, :, _OWN]
     return normal + _DAMPING * np.trace(normal, axis1=1, axis2=2)[:, None, None] * np.eye(2)
 
 
-def _steadied(
+def _shrunk_radii(
     radii: np.ndarray, heights: np.ndarray, products: np.ndarray, ndim: int, blur: float
 ) -> np.ndarray:
     """The radii, given that the fibers differ in contrast no more than they are seen to.
 
     In noise a thin, bright fiber can hardly be told from a wider, fainter one. If the contrasts
-    scatter no more than that doubt explains, the fibers are of one material, which settles it.
+    scatter no more than their errors explain, the fibers are of one material, which settles it.
     """
-    if len(radii) < _POPULATION:
+    if len(radii) < _LEAST_FIBERS:
         return radii
     lost, slopes = axis_height(ndim, radii, blur)
     contrasts = np.log(heights) - lost
     gradients = np.stack([np.ones(len(radii)), -slopes], axis=1)
-    covariances = np.linalg.solve(_own_normal(products), gradients[..., None])[..., 0]
-    doubts = (gradients * covariances).sum(axis=1)
+    covariances = np.linalg.solve(_normal_matrices(products), gradients[..., None])[..., 0]
+    error_variances = (gradients * covariances).sum(axis=1)
     deviations = contrasts - np.median(contrasts)
-    seen = (NORMAL_MAD * np.median(np.abs(deviations))) ** 2
-    variety = max(seen - np.median(doubts), _LEAST_VARIETY**2)
-    expected = variety + doubts
-    expected += np.maximum(deviations**2 - _ODD**2 * expected, 0)
+    observed_variance = (NORMAL_MAD * np.median(np.abs(deviations))) ** 2
+    true_variance = max(observed_variance - np.median(error_variances), _LEAST_SCATTER**2)
+    expected = true_variance + error_variances
+    expected += np.maximum(deviations**2 - _OUTLIER_DEVIATIONS**2 * expected, 0)
     return radii * np.exp(-covariances[:, 1] * deviations / expected)
 
 
-def _room(scene: kernels.Scene, bore: float, pixel: float) -> np.ndarray:
+def _step_bounds(model: kernels.Model, bore: float, pixel: float) -> np.ndarray:
     """The least and the greatest step (rows) of the log blur and of the bore (columns)."""
-    room = np.array([[np.log(_LEAST_BLUR / scene.blur), 0], [np.inf, 0]])
+    bounds = np.array([[np.log(_LEAST_BLUR / model.blur), 0], [np.inf, 0]])
     if bore:
-        widest = 1 - _THINNEST_WALL * scene.blur * pixel / np.median(scene.radii)
-        room[:, 1] = _LEAST_BORE - bore, max(widest, _LEAST_BORE) - bore
-    return room
+        widest = 1 - _THINNEST_WALL * model.blur * pixel / np.median(model.radii)
+        bounds[:, 1] = _LEAST_BORE - bore, max(widest, _LEAST_BORE) - bore
+    return bounds
 
 
-def _step(products: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, float, float]:
+def _step(products: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, float, float]:
     """The changes of each log height and log radius, of the log blur, and of the bore.
 
     In a close packing a fiber cannot be fitted while its neighbors stand still, so each expects
@@ -218,7 +220,7 @@ def _step(products: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, float, fl
     """
     # Each fiber's step is ``alone - coupled @ shared``, for any step of the shared values.
     own = products[:, _OWN]
-    solved = np.linalg.solve(_own_normal(products), own)
+    solved = np.linalg.solve(_normal_matrices(products), own)
     alone = solved[:, :, RESIDUAL]
     coupled = solved[:, :, _SHARED]
 
@@ -233,12 +235,12 @@ def _step(products: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, float, fl
     shared = np.linalg.lstsq(matrix, wanted)[0]
     # What would go too far is held at its limit, and the rest is solved for again.
     for k in 3, 2:
-        held = np.clip(shared[k], *room[:, k - 2])
+        held = np.clip(shared[k], *bounds[:, k - 2])
         if held != shared[k]:
             matrix[k] = np.eye(len(_SHARED))[k]
             wanted[k] = held
             shared = np.linalg.lstsq(matrix, wanted)[0]
-    shared[2:] = np.clip(shared[2:], *room)
+    shared[2:] = np.clip(shared[2:], *bounds)
 
     shortened = _LONGEST_STEP / max(abs(shared[2]), 3 * abs(shared[3]), _LONGEST_STEP)
     steps = np.clip(shortened * (alone - coupled @ shared), -_LONGEST_STEP, _LONGEST_STEP)

@@ -1,42 +1,21 @@
 """The places along each fiber at which its cross-section is read, and what lies beside them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ...fibers import polylines
 from ...fibers.sampling import lifted
+from ._kernels import AxisPoints, Stations, keep_nearest
 
 _PER_FIBER = {2: 24, 3: 16}
 """In 2D a station holds fewer pixels, and many are lost to crossings."""
 _NEAREST = 48
 """Points that are searched for neighbors. A close packing has about 40 within reach."""
-MOST_NEIGHBORS = 12
+_MOST_NEIGHBORS = 12
 _ENCLOSING, _BESIDE = 3, 0.9
 """So many of the nearest neighbors, with so high a cosine to a fiber, enclose it."""
-
-
-class Axes(NamedTuple):
-    """Points on the centerlines, in physical coordinates (z, y, x)."""
-
-    points: np.ndarray
-    tangents: np.ndarray
-    owners: np.ndarray
-    behind: np.ndarray
-    """The length of the fiber before the point."""
-    ahead: np.ndarray
-
-
-class Stations(NamedTuple):
-    """Each array but the axes starts with (fiber, station)."""
-
-    centers: np.ndarray
-    tangents: np.ndarray
-    neighbors: np.ndarray
-    """The nearest point of `axes` on each other fiber within reach, and then -1."""
-    axes: Axes
 
 
 def stations_of(lines: Sequence[np.ndarray], radii: np.ndarray, reaches: np.ndarray) -> Stations:
@@ -57,12 +36,12 @@ def stations_of(lines: Sequence[np.ndarray], radii: np.ndarray, reaches: np.ndar
         owners = np.full(len(picks), number)
         parts.append((line[picks], directions[picks], owners, arc[picks], arc[-1] - arc[picks]))
     points, along, *rest = map(np.concatenate, zip(*parts, strict=True))
-    axes = Axes(lifted(points), lifted(along), *rest)
+    axes = AxisPoints(lifted(points), lifted(along), *rest)
     places = lifted(np.array(centers))
     return Stations(places, lifted(np.array(tangents)), _neighbors(places, axes, reaches), axes)
 
 
-def room_for(stations: Stations, radii: np.ndarray) -> np.ndarray:
+def free_radii(stations: Stations, radii: np.ndarray) -> np.ndarray:
     """The radius that each fiber has room for, by the fibers that lie beside most of it.
 
     It is infinite unless they are several, since two lines may well run through one fiber.
@@ -83,11 +62,9 @@ def _nearest(arc: np.ndarray, distances: np.ndarray) -> np.ndarray:
     return np.rint(np.interp(distances, arc, np.arange(len(arc)))).astype(np.intp)
 
 
-def _neighbors(centers: np.ndarray, axes: Axes, reaches: np.ndarray) -> np.ndarray:
-    from ._kernels import keep_nearest
-
+def _neighbors(centers: np.ndarray, axes: AxisPoints, reaches: np.ndarray) -> np.ndarray:
     tree = KDTree(axes.points)
-    neighbors = np.full((*centers.shape[:2], MOST_NEIGHBORS), -1, np.int32)
+    neighbors = np.full((*centers.shape[:2], _MOST_NEIGHBORS), -1, np.int32)
     distances, found = tree.query(centers, _NEAREST, distance_upper_bound=2 * reaches.max())
     keep_nearest(found, distances, axes.owners, reaches, neighbors)
     return neighbors

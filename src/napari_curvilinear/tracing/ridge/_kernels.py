@@ -18,15 +18,15 @@ _RING = 0.25
 """How far from the axis the cross-section is probed, in diameters."""
 _CENTERING = 0.1
 """The uncertainty of one measured center, in diameters."""
-_STIFF, _SUPPLE = math.radians(4), math.radians(18)
+_STIFF, _FLEXIBLE = math.radians(4), math.radians(18)
 """The change of direction expected in one step. The second follows a radius of two diameters."""
 _CURVED, _CURVED_POINTS = math.cos(math.radians(20)), 12
 """A trace is curved if it turns by this much at more points than one kink would explain."""
 _GAIN, _EXPECTED_GAIN = 3, 0.5
-"""The steps' worth of response that a supple trace must gain over the stiff one."""
+"""The steps' worth of response that a flexible trace must gain over the stiff one."""
 _BEHIND = 5
 """A trace is an obstacle to itself from this many points back."""
-_FREE, _DRAFT, _TAKEN = 0, 1, 2
+_FREE, _TENTATIVE, _TAKEN = 0, 1, 2
 
 
 class Limits(NamedTuple):
@@ -37,7 +37,7 @@ class Limits(NamedTuple):
     faded: float
     """The share of its own response below which it has ended."""
     expects_bends: bool
-    """Whether a supple trace is believed on a small gain, and without a lasting curve."""
+    """Whether a flexible trace is believed on a small gain, and without a lasting curve."""
 
 
 @kernel
@@ -89,7 +89,7 @@ def _mark(marks: np.ndarray, scale: Any, p: Any, radius: float, old: int, new: i
 
 
 @kernel
-def take(marks: np.ndarray, scale: Any, points: np.ndarray, radius: float) -> None:
+def exclude(marks: np.ndarray, scale: Any, points: np.ndarray, radius: float) -> None:
     """Keep all traces out of a ball around each of some points."""
     for i in range(len(points)):
         _mark(marks, scale, (points[i, 0], points[i, 1], points[i, 2]), radius, _FREE, _TAKEN)
@@ -154,12 +154,14 @@ def _follow(
         if bend > _STIFF:  # A tight curve leaves the core by more than one look can tell.
             again, here = _center(field, moved(p, offset, 1.0), t, level)
             offset = moved(offset, again, 1.0)
-        doubt = var_offset + (_CENTERING * diameter * level / max(here, 0.1 * level)) ** 2
-        pull, turn = var_offset / doubt, covariance / doubt
+        innovation_variance = (
+            var_offset + (_CENTERING * diameter * level / max(here, 0.1 * level)) ** 2
+        )
+        offset_gain, slope_gain = var_offset / innovation_variance, covariance / innovation_variance
         out[row, 0], out[row, 1], out[row, 2] = _confined(field, moved(p, offset, 1.0), t)[0]
-        p, t = moved(p, offset, pull), unit(moved(t, offset, turn))
-        var_slope -= turn * covariance
-        var_offset, covariance = var_offset * (1 - pull), covariance * (1 - pull)
+        p, t = moved(p, offset, offset_gain), unit(moved(t, offset, slope_gain))
+        var_slope -= slope_gain * covariance
+        var_offset, covariance = var_offset * (1 - offset_gain), covariance * (1 - offset_gain)
         out[row, 3] = here = max(here, along(field, p, t, 0.4, 1))
         row += 1
         if here >= max(limits.faded * level, limits.threshold / 2):
@@ -167,7 +169,7 @@ def _follow(
             level += (here - level) / 8
             if row - start >= _BEHIND:  # The trace itself is an obstacle too, so a loop ends.
                 behind = out[row - _BEHIND, 0], out[row - _BEHIND, 1], out[row - _BEHIND, 2]
-                _mark(marks, scale, behind, 0.5 * diameter, _FREE, _DRAFT)
+                _mark(marks, scale, behind, 0.5 * diameter, _FREE, _TENTATIVE)
     return end
 
 
@@ -187,7 +189,7 @@ def _follow_both_ways(
     back = moved((0.0, 0.0, 0.0), t, -1.0)
     middle = _follow(field, marks, p, back, level, limits, bend, out[:-1], start)
     if middle - start > 2 * _BEHIND:  # If it has come full circle, the other way is closed.
-        _mark_trace(field, marks, out[middle - _BEHIND : middle], _DRAFT)
+        _mark_trace(field, marks, out[middle - _BEHIND : middle], _TENTATIVE)
     for k in range((middle - start) // 2):
         for c in range(4):
             a, b = start + k, middle - 1 - k
@@ -203,10 +205,10 @@ def _follow_both_ways(
 
 @borrowing
 def _mark_trace(field: Field, marks: np.ndarray, rows: np.ndarray, new: int) -> None:
-    """Mark the core of a trace as a draft or as taken, or free it of its draft."""
+    """Mark the core of a trace as tentative or as taken, or free it of the first."""
     for row in range(len(rows)):
         point = rows[row, 0], rows[row, 1], rows[row, 2]
-        _mark(marks, field.scale, point, 0.5 * field.diameter, _DRAFT, new)
+        _mark(marks, field.scale, point, 0.5 * field.diameter, _TENTATIVE, new)
 
 
 @borrowing
@@ -234,12 +236,12 @@ def trace(
     limits: Limits,
     out: np.ndarray,
     counts: np.ndarray,
-    are_supple: np.ndarray,
+    are_flexible: np.ndarray,
 ) -> int:
     """Trace from each free seed in turn, both ways; return the seeds that there was room for.
 
     ``out`` gets rows of z, y, x and response, ``counts`` the rows for each seed, and
-    ``are_supple`` whether the supple tracker made them.
+    ``are_flexible`` whether the flexible tracker made them.
     """
     scale = field.scale
     start = 0
@@ -253,9 +255,9 @@ def trace(
         level = scores[i]
         p, t = _confined(field, moved(p, _center(field, p, t, level)[0], 1.0), t)
 
-        # Only a stiff trace passes its neighbors, and only a supple one follows a crimp.
+        # Only a stiff trace passes its neighbors, and only a flexible one follows a crimp.
         end, total = start, 0.0
-        for bend in (_STIFF, _SUPPLE):
+        for bend in (_STIFF, _FLEXIBLE):
             if end + 2 > len(out):
                 break
             stop, gathered = _follow_both_ways(field, marks, p, t, level, limits, bend, out, end)
@@ -268,7 +270,7 @@ def trace(
             else:
                 is_better = gathered > total + _GAIN * level and _is_curved(rows)
             if bend == _STIFF or is_better:
-                are_supple[i] = bend > _STIFF
+                are_flexible[i] = bend > _STIFF
                 for row in range(len(rows)):
                     for c in range(4):
                         out[start + row, c] = rows[row, c]

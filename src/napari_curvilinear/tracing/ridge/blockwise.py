@@ -29,7 +29,7 @@ from ..settings import Settings
 from .following import automatic_threshold
 from .meshes import is_mesh
 from .method import RANGE_STAGES, STAGES
-from .scales import on_ladder, scales_of
+from .scales import quantized, scales_of
 
 _HALO, _OVERLAP = 10.0, 2.0
 """In diameters: how far beyond its core a block is traced, and how much of that is kept."""
@@ -70,7 +70,7 @@ def trace_blocks(
     spacing = settings.spacing
     halo = halo_for(scales_of(settings)[0].diameter, settings.max_gap, spacing)
     if settings.threshold is None or len(spacing) == 2:
-        settings = _agreed(look, settings, work)
+        settings = _shared_settings(look, settings, work)
     settings = replace(settings, blur=_blur(look, settings, work))
     uncut = replace(settings, min_length=0)
     found = run_blocks(
@@ -108,11 +108,11 @@ def _has_specimen(look: Look, tile: Tile) -> bool:
     return specimen.region is None or specimen.region.meets(tile.padded)
 
 
-def _agreed(look: Look, settings: Settings, work: Work) -> Settings:
+def _shared_settings(look: Look, settings: Settings, work: Work) -> Settings:
     """One threshold and one kind of response for all blocks, from samples of the specimen."""
     gauges = []
     meshes = []
-    finest = on_ladder(scales_of(settings)[-1])
+    finest = quantized(scales_of(settings)[-1])
     boxes = sample_boxes(look.pixels, settings.spacing, look.find_specimen().region, work)
     for box, share in work.over(boxes):
         subject = subject_in(look, box, share)

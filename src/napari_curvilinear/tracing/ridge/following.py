@@ -19,8 +19,8 @@ from ..settings import Settings
 from . import _kernels as kernels
 from ._linking import Material, Response, link
 from ._linking.geometry import GRAZING
-from .crowding import crowded_response, is_crowded
 from .meshes import is_mesh, mesh_response, without_specks
+from .packed_response import is_packed_volume, packed_response
 
 _SHARE = 0.3
 """The automatic threshold, as a share of a typical fiber's response."""
@@ -67,7 +67,7 @@ class Traces:
         return [line / self.spacing for line in (*(f.line for f in self.wide), *self.lines)]
 
 
-class Prepared(NamedTuple):
+class MaterialResponse(NamedTuple):
     """A response, made fit for the material."""
 
     response: np.ndarray
@@ -81,19 +81,21 @@ class Prepared(NamedTuple):
         return self.material == "mesh" and _NOISE * self.gauge.noise > _SHARE * typical
 
 
-def prepare(
+def material_response(
     response: np.ndarray, subject: Subject, settings: Settings, work: Work, is_finest: bool = True
-) -> Prepared:
+) -> MaterialResponse:
     """Only the finest scale of a range can tell the material: to others narrow fibers are one."""
     gauge = gauge_response(response, subject, settings)
-    if is_finest and is_crowded(gauge, settings):
-        response = crowded_response(response, subject, settings, work)
+    if is_finest and is_packed_volume(gauge, settings):
+        response = packed_response(response, subject, settings, work)
         # Nothing predicts the noise of that response, and so many lines leave no room for any.
         gauge = gauge_response(response, subject._replace(noise=Noise(0.0)), settings)
-        return Prepared(response, gauge, "packing")
+        return MaterialResponse(response, gauge, "packing")
     if is_finest and is_mesh(response, gauge, settings):
-        return Prepared(mesh_response(response, subject.inside, settings, work), gauge, "mesh")
-    return Prepared(response, gauge, "loose")
+        return MaterialResponse(
+            mesh_response(response, subject.inside, settings, work), gauge, "mesh"
+        )
+    return MaterialResponse(response, gauge, "loose")
 
 
 def automatic_threshold(gauge: Gauge, material: Material) -> float:
@@ -121,16 +123,19 @@ class _Seeds(NamedTuple):
     """The mean response along each direction."""
 
 
+def peaks_above(volume: np.ndarray, floor: float, work: Work) -> np.ndarray:
+    """The pixels above ``floor`` that no neighbor exceeds, as rows in raster order."""
+    peaks = np.zeros(volume.shape, bool)
+    task = partial(kernels.find_peaks, volume, floor, peaks)
+    work.ranges(task, 0, volume.size // volume.shape[2], 2**19 // volume.shape[2])
+    return np.stack(np.unravel_index(np.flatnonzero(peaks), peaks.shape), axis=1)
+
+
 def _seeds(field: Field, floor: float, work: Work) -> _Seeds:
     """The peaks of the response that are on a line above ``floor``, in the order of tracing."""
     volume = field.volume
-    peaks = np.zeros(volume.shape, bool)
-    rows = volume.size // volume.shape[2]
-    task = partial(kernels.find_peaks, volume, floor, peaks)
-    work.ranges(task, 0, rows, 2**19 // volume.shape[2])
-    pixels = np.stack(np.unravel_index(np.flatnonzero(peaks), peaks.shape), axis=1)
+    pixels = peaks_above(volume, floor, work)
     seeds = pixels / np.array(field.scale)
-    del peaks
     directions = np.empty_like(seeds)
     scores = np.empty(len(seeds))
     trials = trial_directions(2 if len(volume) == 1 else 3)
@@ -153,26 +158,26 @@ def _are_on_faces(field: Field, seeds: np.ndarray, directions: np.ndarray) -> np
 def _run_tracker(
     field: Field, seeds: _Seeds, limits: kernels.Limits, wide: Sequence[WideFiber], work: Work
 ) -> tuple[list[np.ndarray], float]:
-    """The traces from each seed in turn, and the share of their points that are supple."""
+    """The traces from each seed in turn, and the share of their points that are flexible."""
     marks = np.zeros(field.volume.shape, np.uint8)
     for line, width in wide:
         points = lifted(polylines.respace(line, width / 4))
-        kernels.take(marks, field.scale, points, width / 2 + _RIM * field.diameter)
+        kernels.exclude(marks, field.scale, points, width / 2 + _RIM * field.diameter)
 
     lines: list[np.ndarray] = []
     out = np.empty((2**17, 4))
     done = 0
-    supple = 0
+    flexible = 0
     report = work.new_pass()
     while done < len(seeds.scores):
         report(done / len(seeds.scores))
         batch = _Seeds(*(column[done : done + 20_000] for column in seeds))
         counts = np.zeros(len(batch.scores), np.intp)
-        are_supple = np.zeros(len(counts), bool)
-        done += kernels.trace(field, marks, *batch, limits, out, counts, are_supple)
-        supple += int(counts[are_supple].sum())
+        are_flexible = np.zeros(len(counts), bool)
+        done += kernels.trace(field, marks, *batch, limits, out, counts, are_flexible)
+        flexible += int(counts[are_flexible].sum())
         lines += np.split(out[: counts.sum(), :3].copy(), np.cumsum(counts[counts > 0]))[:-1]
-    return lines, supple / max(1, sum(map(len, lines)))
+    return lines, flexible / max(1, sum(map(len, lines)))
 
 
 def follow_cores(
@@ -186,7 +191,7 @@ def follow_cores(
 ) -> Traces:
     """Trace from the strongest seed down, outside the ``wide`` fibers."""
     spacing = settings.spacing
-    response, gauge, material = prepare(usual, subject, settings, work, is_finest)
+    response, gauge, material = material_response(usual, subject, settings, work, is_finest)
     field = Field(*as_volume(response, spacing), settings.diameter)
     threshold = settings.threshold
     if threshold is None:
@@ -196,8 +201,8 @@ def follow_cores(
 
     faded = _FADED_IN_MESH if material == "mesh" else _FADED
     limits = kernels.Limits(float(threshold), faded, expects_bends=False)
-    lines, supple_share = _run_tracker(field, starts, limits, wide, work)
-    if supple_share > _CRIMPED:
+    lines, flexible_share = _run_tracker(field, starts, limits, wide, work)
+    if flexible_share > _CRIMPED:
         # One bend alone may be a step into another fiber, but not among so many curved fibers.
         limits = limits._replace(expects_bends=True)
         lines, _ = _run_tracker(field, starts, limits, wide, work)

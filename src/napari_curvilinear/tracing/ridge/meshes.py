@@ -13,7 +13,7 @@ from ...analysis.lines.gauge import Gauge
 from ...core.work import Work
 from ...fibers.sampling import sample
 from ..settings import Settings
-from . import _crowd_kernels as kernels
+from . import _smoothing_kernels as kernels
 
 _AS_NOISE = 0.6, 1.5
 """The root mean square of a place that passes for noise, in deviations of that."""
@@ -24,11 +24,11 @@ _DENSE, _BEADED = 0.21, 0.03
 _STEADY = 0.83
 """Lines are beaded if they keep less of their response on their weaker side. Whole fibers keep 0.9
 or more, unless the noise hides them; cytoskeleton and collagen keep 0.7 to 0.8."""
-_JUDGING, _STEERING = 3.0, 1.5
+_DETECTION_SIGMA, _SMOOTHING_SIGMA = 3.0, 1.5
 """The sigmas, in diameters, over which the direction is pooled to tell a mesh, and to follow it."""
 _STEP = 0.6
 """In diameters. The smoothing reaches three steps each way."""
-_CHANCE, _CLEAR, _DOUBTED = 0.15, 0.35, 0.5
+_CHANCE, _CLEAR, _LEAST_GAIN = 0.15, 0.35, 0.5
 """Averaging draws lines even in noise. So from the second coherence down to the first, the response
 shrinks to the third share."""
 _SPECK_POINTS, _EVEN = 12, 0.75
@@ -44,13 +44,13 @@ def is_mesh(response: np.ndarray, gauge: Gauge, settings: Settings) -> bool:
         return False
     cell = _cell(settings)
     squares = _cell_means(np.square(response, dtype=np.float64), cell)
-    levels = np.sqrt(ndimage.gaussian_filter(squares, _JUDGING))
+    levels = np.sqrt(ndimage.gaussian_filter(squares, _DETECTION_SIGMA))
     is_faint = (levels > _AS_NOISE[0] * gauge.noise) & (levels < _AS_NOISE[1] * gauge.noise)
     if not is_faint.any():
         return False
     # A direction that is the same everywhere may be that of the scanner's noise.
-    grain = _grain(response, settings, _JUDGING)[is_faint]
-    share = np.count_nonzero(np.abs(grain - grain.mean()) > _ORIENTED) / is_faint.size
+    orientation = _orientation(response, settings, _DETECTION_SIGMA)[is_faint]
+    share = np.count_nonzero(np.abs(orientation - orientation.mean()) > _ORIENTED) / is_faint.size
     # Beaded lines gain most from the averaging, so less evidence will do for them.
     return bool(share > (_BEADED if steadiness < _STEADY else _DENSE))
 
@@ -60,14 +60,14 @@ def mesh_response(
 ) -> np.ndarray:
     """The ``usual`` response, averaged along the lines of the mesh."""
     cell = _cell(settings)
-    grain = _grain(usual, settings, _STEERING)
-    across = np.angle(grain) / 2
+    orientation = _orientation(usual, settings, _SMOOTHING_SIGMA)
+    across = np.angle(orientation) / 2
     directions = np.stack([np.zeros(across.shape), np.cos(across), -np.sin(across)], axis=-1)
     steps = _STEP * settings.diameter * directions[None] / (1, *settings.spacing)
     response = np.empty_like(usual)
     kernels.smooth_along(usual[None], (1, *cell), steps, response[None], 0, 1)
-    trust = np.interp(np.abs(grain), [_CHANCE, _CLEAR], [_DOUBTED, 1]).astype(np.float32)
-    response *= trust.repeat(cell[0], 0).repeat(cell[1], 1)[: len(usual), : usual.shape[1]]
+    gains = np.interp(np.abs(orientation), [_CHANCE, _CLEAR], [_LEAST_GAIN, 1]).astype(np.float32)
+    response *= gains.repeat(cell[0], 0).repeat(cell[1], 1)[: len(usual), : usual.shape[1]]
     if inside is not None:
         response *= inside
     return response
@@ -96,7 +96,7 @@ def _cell_means(values: np.ndarray, cell: tuple[int, ...]) -> np.ndarray:
     return values
 
 
-def _grain(response: np.ndarray, settings: Settings, pooling: float) -> np.ndarray:
+def _orientation(response: np.ndarray, settings: Settings, pooling: float) -> np.ndarray:
     """For each cell, the coherence times the phase of twice the gradient's angle from x."""
     cell = _cell(settings)
     pixel = min(settings.spacing)

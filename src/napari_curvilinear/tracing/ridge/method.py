@@ -12,17 +12,17 @@ from .._measure import long_enough, measure
 from .._response import respond
 from ..settings import Settings
 from ..stages import Stage
-from ._linking import settled
-from ._packing import completed
+from ._linking import placed_at_faces
+from ._packing import complete_packing
 from .following import Traces, follow_cores, link_traces
-from .scales import on_ladder, scales_of, wide_fibers
+from .scales import quantized, scales_of, wide_fibers
 
 _RESOLVED_PIXELS = 4.5
 """Closely packed fibers of fewer pixels merge under the usual blur of most of a pixel."""
 
 
 def _respond(_: object, subject: Subject, settings: Settings, work: Work) -> np.ndarray:
-    return respond(subject, on_ladder(scales_of(settings)[-1]), work)
+    return respond(subject, quantized(scales_of(settings)[-1]), work)
 
 
 def _follow(response: np.ndarray, subject: Subject, settings: Settings, work: Work) -> Traces:
@@ -30,7 +30,7 @@ def _follow(response: np.ndarray, subject: Subject, settings: Settings, work: Wo
     return follow_cores(
         response,
         subject,
-        on_ladder(scales[-1]),
+        quantized(scales[-1]),
         wide_fibers(subject, response, scales, work),
         work,
     )
@@ -42,8 +42,10 @@ def _link(traces: Traces, subject: Subject, settings: Settings, work: Work) -> T
     linked = link_traces(traces, settings, work).lines
     lines = None
     if not traces.wide:  # The model of a packing has fibers of one size.
-        lines = completed(linked, subject, on_ladder(scales_of(settings)[-1]), work)
-    return replace(traces, lines=settled(linked, traces.response) if lines is None else lines)
+        lines = complete_packing(linked, subject, quantized(scales_of(settings)[-1]), work)
+    if lines is None:
+        lines = placed_at_faces(linked, traces.response)
+    return replace(traces, lines=lines)
 
 
 def _within(line: np.ndarray, subject: Subject, settings: Settings) -> list[np.ndarray]:

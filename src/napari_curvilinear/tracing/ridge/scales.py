@@ -21,7 +21,7 @@ _ONE_SCALE = 1.5
 """Diameters within this factor of each other are traced in one go."""
 _WIDEST_STEP = 2.0
 """The tracker follows fibers within about the root of this factor of its diameter."""
-_RUNGS = 32
+_STEPS_PER_OCTAVE = 32
 """Diameters in an octave, so 2% apart."""
 _OFF_ROUND = 1 - 1e-7
 """Keeps them off whole pixels, where rounding would decide the reach of a filter."""
@@ -45,15 +45,15 @@ def scales_of(settings: Settings) -> list[Settings]:
     return [replace(settings, diameter=size, diameter_range=None) for size in diameters]
 
 
-def on_ladder(settings: Settings) -> Settings:
+def quantized(settings: Settings) -> Settings:
     """The settings with the nearest of a fixed set of diameters in pixels.
 
     Seeds and links are yes-or-no decisions, so the least change of the filter, even by the rounding
     of another unit, turns a few of them. No diameter is known to a percent anyway.
     """
     pixel = min(settings.spacing)
-    rung = round(_RUNGS * math.log2(settings.diameter / pixel))
-    return replace(settings, diameter=pixel * 2 ** (rung / _RUNGS) * _OFF_ROUND)
+    step = round(_STEPS_PER_OCTAVE * math.log2(settings.diameter / pixel))
+    return replace(settings, diameter=pixel * 2 ** (step / _STEPS_PER_OCTAVE) * _OFF_ROUND)
 
 
 def wide_fibers(
@@ -65,13 +65,17 @@ def wide_fibers(
     image across it shows one fiber of its own scale; the next scale gets another try at the rest.
     """
     wide: list[WideFiber] = []
-    rival, _ = as_volume(finest, scales[-1].spacing)
-    for (scale, finer), share in work.over(list(itertools.pairwise(map(on_ladder, scales)))):
+    finer_response, _ = as_volume(finest, scales[-1].spacing)
+    for (scale, finer), share in work.over(list(itertools.pairwise(map(quantized, scales)))):
         traces = follow_cores(
             respond(subject, scale, share), subject, scale, wide, share, is_finest=False
         )
         # The traces of narrow fibers go first, or a wide one would be cut wherever they touch it.
-        own = [line for line in traces.lines if _prevails(line, traces.response, rival)]
+        own = [
+            line
+            for line in traces.lines
+            if _is_strongest_scale(line, traces.response, finer_response)
+        ]
         lines = link_traces(replace(traces, lines=own), scale, share).lines
         lines = [polylines.respace(line, min(scale.spacing)) for line in lines]
         del traces
@@ -88,11 +92,11 @@ def wide_fibers(
     return wide
 
 
-def _prevails(line: np.ndarray, own: Response, rival: np.ndarray) -> bool:
+def _is_strongest_scale(line: np.ndarray, own: Response, finer_response: np.ndarray) -> bool:
     """Whether its own response is higher on a line than a finer one is anywhere in its core."""
     points = line[:: 1 + len(line) // _PLACES]
     sides = across_directions(polylines.tangents(line)[:: 1 + len(line) // _PLACES])
     core = points[:, None] + _CORE * own.diameter * np.concatenate(
         [sides, 0 * sides[:, :1]], axis=1
     )
-    return bool(np.median(own.at(points) - sample(rival, own.scale, core).max(axis=1)) > 0)
+    return bool(np.median(own.at(points) - sample(finer_response, own.scale, core).max(axis=1)) > 0)

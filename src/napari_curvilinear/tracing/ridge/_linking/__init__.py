@@ -6,7 +6,7 @@
    into chains.
 3. `finishing` bridges the links of a chain, smooths it and places its two ends.
 4. `faces` puts right the stretches that run along a face of the image, except in a close packing.
-5. `tangles` carries ends on through the crossings of a 2D image.
+5. `crossings` carries ends on through the crossings of a 2D image.
 
 Lines are physical, with points about half a diameter apart. The constants of these modules count
 either points or diameters, so none depends on the unit. Those that decide something are empirical:
@@ -18,14 +18,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....core.work import Work
+from .crossings import through_crossings
 from .cutting import cut
-from .faces import settled
+from .faces import placed_at_faces
 from .finishing import finish
 from .pairing import chains, pair
 from .response import Material, Response
-from .tangles import through_tangles
 
-__all__ = ["Material", "Response", "link", "settled"]
+__all__ = ["Material", "Response", "link", "placed_at_faces"]
 
 
 def link(
@@ -46,6 +46,6 @@ def link(
     work.check()
     lines = [finish(chain, response) for chain, _ in work.over(linked)]
     if response.material != "packing":
-        lines = settled(lines, response)
-    has_tangles = is_flat and response.material == "loose"
-    return through_tangles(lines, response, work) if has_tangles else lines
+        lines = placed_at_faces(lines, response)
+    has_crossings = is_flat and response.material == "loose"
+    return through_crossings(lines, response, work) if has_crossings else lines

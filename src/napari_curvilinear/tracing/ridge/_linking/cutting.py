@@ -67,8 +67,8 @@ def cut(
         limit = _own_limit(turns[number], common_limit) if kink is None else math.radians(kink)
         # A user who gives the angle means every turn, however smooth.
         bends = _bends(turns[number], min(common_limit, _CLEAR_BEND)) * (kink is None)
-        doubtful = _doubtful(clearances[number], turns[number], bends, limit)
-        yield from _pieces(traces[number], doubtful, limit, bends)
+        is_cut = _cut_points(clearances[number], turns[number], bends, limit)
+        yield from _pieces(traces[number], is_cut, limit, bends)
 
 
 def _clearances(traces: Sequence[np.ndarray], diameter: float) -> list[np.ndarray]:
@@ -114,30 +114,30 @@ def _bends(turns: np.ndarray, limit: float) -> np.ndarray:
     return bends
 
 
-def _doubtful(
+def _cut_points(
     clearance: np.ndarray, turns: np.ndarray, bends: np.ndarray, limit: float
 ) -> np.ndarray:
     """Whether each point of a trace must go."""
-    doubtful = np.zeros(len(clearance), bool)
+    is_cut = np.zeros(len(clearance), bool)
     # An encounter goes as a whole, but only if the traces met: neighbors side by side stay.
     for start, stop in polylines.runs(clearance <= _DISTURBED):
         # A bent end keeps its tip, because no link could guess its way across a longer gap.
         is_bent_tip = (stop <= _TIP and bends[:ARM].any()) or (
             start >= len(clearance) - _TIP and bends[-ARM:].any()
         )
-        doubtful[start:stop] = clearance[start:stop].min() < _MET and not is_bent_tip
+        is_cut[start:stop] = clearance[start:stop].min() < _MET and not is_bent_tip
     # One kink shows in every turn whose arms span it, so only the sharpest place goes.
     for start, stop in polylines.runs((turns > limit) & (bends == 0)):
         sharpest = ARM + start + turns[start:stop].argmax()
-        doubtful[sharpest - 1 : sharpest + 2] = True
-    return doubtful
+        is_cut[sharpest - 1 : sharpest + 2] = True
+    return is_cut
 
 
 def _pieces(
-    trace: np.ndarray, doubtful: np.ndarray, kink: float, bends: np.ndarray
+    trace: np.ndarray, is_cut: np.ndarray, kink: float, bends: np.ndarray
 ) -> Iterator[Piece]:
-    """The stretches between doubtful points that are long enough to have a direction."""
-    spans = [(start, stop) for start, stop in polylines.runs(~doubtful) if stop - start > ARM]
+    """The stretches between cut points that are long enough to have a direction."""
+    spans = [(start, stop) for start, stop in polylines.runs(~is_cut) if stop - start > ARM]
     for k, (start, stop) in enumerate(spans):
         # Two pieces share the points lost between them; the outer ones have the rest.
         before = (start - spans[k - 1][1]) // 2 if k > 0 else start

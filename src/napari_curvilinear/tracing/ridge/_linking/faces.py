@@ -30,16 +30,16 @@ _SIDE = 0.47
 """The diameters from the axis at which a blurred fiber falls most steeply."""
 _STEEP = 0.08
 """Diameters of depth for each point, which is 9 degrees. So steep a course is beyond doubt."""
-_DOUBT = 0.15
+_DEPTH_ERROR = 0.15
 """The depth of an axis is known to so many diameters, or to half a pixel."""
 
 
-def settled(lines: Sequence[np.ndarray], response: Response) -> list[np.ndarray]:
+def placed_at_faces(lines: Sequence[np.ndarray], response: Response) -> list[np.ndarray]:
     """The lines at their true depth, without the stretches whose axis is outside."""
-    return [part for line in lines for part in _settle(line, response) if len(part) > 1]
+    return [part for line in lines for part in _placed_at_faces(line, response) if len(part) > 1]
 
 
-def _settle(line: np.ndarray, response: Response) -> list[np.ndarray]:
+def _placed_at_faces(line: np.ndarray, response: Response) -> list[np.ndarray]:
     ndim = line.shape[1]
     diameter = response.diameter
     extent = response.extent[-ndim:]
@@ -65,7 +65,7 @@ def _settle(line: np.ndarray, response: Response) -> list[np.ndarray]:
                 line[start:stop, axis] = face + inward * diameter * np.clip(course, 0, _NEAR)
                 outside[start:stop] |= course < 0
                 continue
-            margin = max(_DOUBT, half_pixel)
+            margin = max(_DEPTH_ERROR, half_pixel)
             line[start:stop, axis] = face + inward * diameter * np.clip(found, traced, _NEAR)
             # A fiber from inside is seen to cross the face. One that stays on it for long
             # has the benefit of the doubt; a short stretch is mostly a fiber on its way out.
@@ -98,7 +98,7 @@ def _straight_on(depths: np.ndarray, found: np.ndarray, start: int, stop: int) -
     # The face draws a trace towards it, so a shallow course needs the depths that were found too.
     fit = np.polyfit(np.append(before, stretch), np.append(depths[before], found), 1)
     course = np.polyval(fit, stretch)
-    if not has_approach and np.ptp(course) < 2 * _DOUBT:
+    if not has_approach and np.ptp(course) < 2 * _DEPTH_ERROR:
         return None
     # One that is still seen where it would be out of sight has turned to run along the face.
     return course if _OUT_OF_SIGHT < course.min() < _TOUCHING else None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....fibers import polylines
-from .geometry import ARM, TINY, bridge
+from .geometry import ARM, TINY, bridge, leading
 from .pairing import Chain
 from .response import Response
 
@@ -91,13 +91,13 @@ def _place_start(line: np.ndarray, lost: int, response: Response) -> np.ndarray:
     usual = response.usual(body[:_USUAL_POINTS])
     level = _FADING_LEVEL if response.material == "mesh" else _END_LEVEL
     lit = inside & (response.at(ray) / usual.response >= level)
-    kept = min(near, _leading(lit))
+    kept = min(near, leading(lit))
 
     # An end that was cut at a crossing may go on as a stub too short to have been traced. The
     # response dips beside the crossed fiber, so a dip counts as the end only if little follows it.
     if lost > 0:
         passable = inside & (response.presence(ray, usual) >= _PASSABLE)
-        reached = np.flatnonzero(lit[: _leading(passable)])
+        reached = np.flatnonzero(lit[: leading(passable)])
         if len(reached) > 0:
             gains_enough = reached[-1] > kept + _STUB * _PROBES_PER_DIAMETER
             # What is still lit at the last probe is no stub, but another fiber.
@@ -111,8 +111,3 @@ def _place_start(line: np.ndarray, lost: int, response: Response) -> np.ndarray:
     # The ray may bend along a face, so it gets points as the rest has.
     every = _PROBES_PER_DIAMETER // _POINTS_PER_DIAMETER
     return np.concatenate([ray[kept - 1 : min(kept - 2, every // 2) : -every], body])
-
-
-def _leading(flags: np.ndarray) -> int:
-    """The number of true values before the first false one."""
-    return int(np.argmin(np.append(flags, False)))

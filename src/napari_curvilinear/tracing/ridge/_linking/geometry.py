@@ -29,3 +29,8 @@ def bridge(
     # Ends that face each other squarely cancel here, and the bridge stays straight.
     bulge = (out_a + out_b) / 2 * np.linalg.norm(b - a, axis=-1, keepdims=True)
     return straight + bulge[..., None, :] * share * (1 - share)
+
+
+def leading(flags: np.ndarray) -> int:
+    """The number of true values before the first false one."""
+    return int(np.argmin(np.append(flags, False)))

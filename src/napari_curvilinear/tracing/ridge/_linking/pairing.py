@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from .cutting import Piece
 from .geometry import TINY, angles, bridge
-from .response import Response, Usual
+from .response import LineLevels, Response
 
 _NO_PARTNER = -1
 
@@ -64,7 +64,7 @@ class _Ends:
     kinks: np.ndarray
     bends: np.ndarray
     usual: np.ndarray
-    """The fields of `Usual` for the end's piece."""
+    """The fields of `LineLevels` for the end's piece."""
 
 
 def pair(pieces: Sequence[Piece], response: Response, max_gap: float) -> np.ndarray:
@@ -161,7 +161,7 @@ def _dark_lengths(ends: _Ends, i: np.ndarray, j: np.ndarray, response: Response)
     """The physical length of background on each link, judged by the fainter of its pieces."""
     probes = bridge(ends.tips[i], ends.outward[i], ends.tips[j], ends.outward[j], _PROBES)
     fainter = np.minimum(ends.usual[i], ends.usual[j])
-    usual = Usual(response=fainter[:, :1], brightness=fainter[:, 1:])
+    usual = LineLevels(response=fainter[:, :1], brightness=fainter[:, 1:])
     dark = response.presence(probes, usual) < (
         _DARK_IN_MESH if response.material == "mesh" else _DARK
     )

@@ -17,7 +17,7 @@ _AVERAGED_POINTS = 3
 _ROUNDING = 1e-9
 
 
-class Usual(NamedTuple):
+class LineLevels(NamedTuple):
     """The medians along a line, against which its continuation is judged.
 
     Each is a number, or a column with one for each row of points.
@@ -51,11 +51,11 @@ class Response:
             values = -values
         return uniform_filter1d(values, _AVERAGED_POINTS, mode="nearest")
 
-    def usual(self, line: np.ndarray) -> Usual:
+    def usual(self, line: np.ndarray) -> LineLevels:
         """The response and the brightness that are usual along a line."""
-        return Usual(max(median(self.at(line)), TINY), median(self.brightness(line)))
+        return LineLevels(max(median(self.at(line)), TINY), median(self.brightness(line)))
 
-    def presence(self, points: np.ndarray, usual: Usual) -> np.ndarray:
+    def presence(self, points: np.ndarray, usual: LineLevels) -> np.ndarray:
         """About 1 where a fiber with these usual levels could pass, and 0 on the background.
 
         In a wide tangle the response fades, but the image stays as bright as the fiber.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....core.jit import kernel
 
-PULL, STIFFNESS, MATCH, SIGHT, COLUMNS = 0, 3, 6, 7, 8
+PULL, STIFFNESS, MATCH, ENERGY, COLUMNS = 0, 3, 6, 7, 8
 """Of the sums over a segment. The first two have a column for each axis."""
 _EXCESS = 0.25
 """What is brighter than the model by more than this is another fiber, and must not attract it."""
@@ -71,4 +71,4 @@ def visit(
                         sums[row, PULL + axis] += slope * min(volume[z, y, x] - value, _EXCESS)
                         sums[row, STIFFNESS + axis] += slope * slope
                     sums[row, MATCH] += value * volume[z, y, x]
-                    sums[row, SIGHT] += value * value
+                    sums[row, ENERGY] += value * value

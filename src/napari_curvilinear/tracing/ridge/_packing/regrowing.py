@@ -10,9 +10,9 @@ from ....analysis.subject import Subject
 from ....core.work import Work
 from ....fibers import polylines
 from ...settings import Settings
-from .._linking.geometry import GRAZING, TINY
-from .course import Course
-from .residual import Residual, cylinder_of, segments_of
+from .._linking.geometry import GRAZING, TINY, leading
+from .directions import DirectionField
+from .residual import Residual, segments_of, typical_cylinder
 
 _CLEAR = 0.6
 """In diameters. From this depth on, a face does not disturb the response."""
@@ -23,7 +23,7 @@ _SAME = 0.6
 _STRIDE, _REFITTED = 2, 6
 """The segments that an end grows by at a time, and the points behind it that move with them."""
 _PRESENT = 0.5
-_IN_SIGHT = 0.03
+_LEAST_VISIBLE = 0.03
 """A segment's axis is then about a radius outside."""
 _UNEXPLAINED = 0.35
 """The share of the fibers' contrast at which an unexplained spot is tried as a new fiber."""
@@ -32,7 +32,7 @@ _STAYING = 6
 """An end that runs within half a pixel of a face for so many diameters is not leaving."""
 
 
-def completed(
+def complete_packing(
     lines: Sequence[np.ndarray], subject: Subject, settings: Settings, work: Work
 ) -> list[np.ndarray] | None:
     """All fibers of a packing, from the physical lines that were traced in it.
@@ -53,7 +53,7 @@ def completed(
     ]
     if len(clear) < _FEWEST:
         return None
-    cylinder = cylinder_of(clear, subject, settings, work)
+    cylinder = typical_cylinder(clear, subject, settings, work)
     if cylinder is None:
         return None
     segments = [segments_of(line) for line in coarse]
@@ -67,8 +67,8 @@ def completed(
     )
     sound = list(itertools.compress(coarse, are_sound))
     doubtful = np.concatenate([np.empty((0, 2, 3)), *itertools.compress(segments, ~are_sound)])
-    grower = _Grower(residual, Course(clear), doubtful, subject, settings)
-    grower.replace_stand_ins(work)
+    grower = _Grower(residual, DirectionField(clear), doubtful, subject, settings)
+    grower.replace_placeholders(work)
     grower.refit()
     grower.add_unexplained(work)
     for _ in work.over(range(_SWEEPS)):
@@ -84,11 +84,11 @@ def completed(
 
 def _is_whole(line: np.ndarray, residual: Residual) -> bool:
     """Whether an explained line lies on a fiber, and that does not go on beyond either end."""
-    if np.median(residual.evidence(line).presence) < _PRESENT - 1:
+    if np.median(residual.match(line).presence) < _PRESENT - 1:
         return False
     for tip, inner in (line[0], line[1]), (line[-1], line[-2]):
-        presence, sight = residual.evidence(np.array([tip, tip + 2 * (tip - inner)]))
-        if presence[0] > _PRESENT and sight[0] > 0.5:
+        presence, visible = residual.match(np.array([tip, tip + 2 * (tip - inner)]))
+        if presence[0] > _PRESENT and visible[0] > 0.5:
             return False
     return True
 
@@ -119,48 +119,48 @@ class _Grower:
     def __init__(
         self,
         residual: Residual,
-        course: Course,
-        stand_ins: np.ndarray,
+        directions: DirectionField,
+        placeholders: np.ndarray,
         subject: Subject,
         settings: Settings,
     ) -> None:
         self.lines: list[np.ndarray] = []
         self._residual = residual
-        self._course = course
-        self._stand_ins = stand_ins
-        self._middles = KDTree(stand_ins.mean(axis=1))
-        self._are_standing = np.ones(len(stand_ins), bool)
+        self._field = directions
+        self._placeholders = placeholders
+        self._middles = KDTree(placeholders.mean(axis=1))
+        self._are_left = np.ones(len(placeholders), bool)
         self._diameter = settings.diameter
         self._spacing = np.array(settings.spacing)
         self._extent = (np.array(subject.pixels.shape) - 1) * self._spacing
 
-    def replace_stand_ins(self, work: Work) -> None:
-        """Grow a fiber from each stand-in that is left, the deepest first."""
+    def replace_placeholders(self, work: Work) -> None:
+        """Grow a fiber from each placeholder that is left, the deepest first."""
         middles = self._middles.data
-        headings = _headings(self._stand_ins)
+        headings = _headings(self._placeholders)
         depths = _depths(middles, self._extent).min(axis=1)
         for k, _ in work.over(np.argsort(-depths, kind="stable").tolist()):
-            if self._are_standing[k]:
+            if self._are_left[k]:
                 self._start(middles[k], headings[k])
 
     def add_unexplained(self, work: Work) -> None:
         """Grow a fiber from each bright spot that is left: a missed one, or one outside."""
-        self._residual.level()
+        self._residual.subtract_background()
         points = self._residual.peaks(_UNEXPLAINED, work)
-        headings = self._course.nearest(points)
+        headings = self._field.nearest(points)
         for k, _ in work.over(range(len(points))):
             self._start(points[k], headings[k])
 
     def refit(self) -> None:
         """Fit each line again, now that its neighbors are better known."""
-        self._residual.level()
+        self._residual.subtract_background()
         self.lines = [self._residual.refitted(line, self._directions(line)) for line in self.lines]
 
     def _start(self, point: np.ndarray, heading: np.ndarray) -> None:
         """Grow a fiber through a point, if there is one."""
-        direction = self._course.at(point[None], heading[None])
+        direction = self._field.at(point[None], heading[None])
         line = point + self._diameter * np.arange(-1, 2)[:, None] * direction
-        self._dismiss_near(line)
+        self._drop_placeholders_near(line)
         line = self._residual.fitted(line, np.repeat(direction, 2, axis=0), 4)
         if self._holds(line).all():
             self._grow(line)
@@ -168,7 +168,7 @@ class _Grower:
     def _grow(self, line: np.ndarray) -> None:
         for _ in range(2):
             line = self._grown_ahead(line)[::-1]
-        self._residual.explain(segments_of(line))
+        self._residual.subtract_fibers(segments_of(line))
         self.lines.append(line)
 
     def _grown_ahead(self, line: np.ndarray) -> np.ndarray:
@@ -177,11 +177,11 @@ class _Grower:
             tail = line[-_REFITTED:]
             direction = _headings(segments_of(tail[-2:]))
             for _ in range(_STRIDE):
-                direction = self._course.at(tail[-1:] + self._diameter / 2 * direction, direction)
+                direction = self._field.at(tail[-1:] + self._diameter / 2 * direction, direction)
                 tail = np.concatenate([tail, tail[-1:] + self._diameter * direction])
-            self._dismiss_near(tail[-_STRIDE - 1 :])
+            self._drop_placeholders_near(tail[-_STRIDE - 1 :])
             tail = self._residual.fitted(tail, self._directions(tail), 2)
-            gained = int(np.argmin(np.append(self._holds(tail[-_STRIDE - 1 :]), False)))
+            gained = leading(self._holds(tail[-_STRIDE - 1 :]))
             if gained:
                 line = np.concatenate([line[:-_REFITTED], tail[: len(tail) - _STRIDE + gained]])
             if gained < _STRIDE:
@@ -190,20 +190,20 @@ class _Grower:
 
     def _directions(self, line: np.ndarray) -> np.ndarray:
         segments = segments_of(line)
-        return self._course.at(segments.mean(axis=1), _headings(segments))
+        return self._field.at(segments.mean(axis=1), _headings(segments))
 
     def _holds(self, line: np.ndarray) -> np.ndarray:
         """Whether each segment is seen to lie on a fiber."""
-        presence, sight = self._residual.evidence(line)
-        return (presence > _PRESENT) & (sight > _IN_SIGHT)
+        presence, visible = self._residual.match(line)
+        return (presence > _PRESENT) & (visible > _LEAST_VISIBLE)
 
-    def _dismiss_near(self, line: np.ndarray) -> None:
+    def _drop_placeholders_near(self, line: np.ndarray) -> None:
         points = np.clip(polylines.respace(line, self._diameter / 2), 0, self._extent)
         near = self._middles.query_ball_point(points, _SAME * self._diameter)
         found = np.unique(np.concatenate(near)).astype(int)
-        found = found[self._are_standing[found]]
-        self._residual.forget(self._stand_ins[found])
-        self._are_standing[found] = False
+        found = found[self._are_left[found]]
+        self._residual.restore_fibers(self._placeholders[found])
+        self._are_left[found] = False
 
 
 def _parts_inside(

@@ -1,7 +1,6 @@
 """What is left of a volume without its background and its known fibers."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +15,9 @@ from ..._sections import read_sections
 from ...diameters import fit_diameters
 from ...diameters.profiles import TAIL, solid_profile
 from ...settings import Settings
-from .._kernels import find_peaks
+from ..following import peaks_above
 from . import _kernels as kernels
-from ._kernels import MATCH, PULL, SIGHT, STIFFNESS, Cylinder
+from ._kernels import ENERGY, MATCH, PULL, STIFFNESS, Cylinder
 
 _SAMPLE = 100
 """So many neighboring fibers tell the diameter and the blur."""
@@ -27,7 +26,7 @@ _CELL = 3
 """The background is taken as even over so many diameters."""
 _CORE = 0.25
 """The sigma, in diameters, over which the residual is searched."""
-_TIE = 12.0
+_DIRECTION_WEIGHT = 12.0
 """How much more a segment's direction counts than the image across it, when all is in sight."""
 _DAMPING = 0.02
 """In the same measure. It keeps a line in place that is out of sight."""
@@ -35,12 +34,12 @@ _LONGEST_MOVE = 0.15
 """In diameters, in one step."""
 
 
-class Evidence(NamedTuple):
+class Match(NamedTuple):
     """For each segment of a line."""
 
     presence: np.ndarray
     """About 1 on a fiber that is not yet drawn, and 0 elsewhere."""
-    sight: np.ndarray
+    visible: np.ndarray
     """The share of it that is in the volume, by the square of its brightness."""
 
 
@@ -49,7 +48,7 @@ def segments_of(line: np.ndarray) -> np.ndarray:
     return np.stack([line[:-1], line[1:]], axis=1)
 
 
-def cylinder_of(
+def typical_cylinder(
     lines: Sequence[np.ndarray], subject: Subject, settings: Settings, work: Work
 ) -> Cylinder | None:
     """The typical fiber among some physical lines; None if it cannot be measured."""
@@ -87,13 +86,13 @@ class Residual:
         self._inside = subject.inside
         self.values = np.zeros(subject.pixels.shape, np.float32)
         for batch, _ in work.over(np.array_split(known, 1 + len(known) // 4096)):
-            self.explain(batch)
+            self.subtract_fibers(batch)
 
         # The contrast is the factor between the details of the model and those of the image.
-        self._level(self.values)
+        self._subtract_mean(self.values)
         image = np.empty_like(self.values)
         np.subtract(subject.pixels, subject.pixels.min(), image, dtype=np.float64)
-        self._level(image)
+        self._subtract_mean(image)
         products = sum(float(np.vdot(a, b)) for a, b in zip(image, self.values, strict=True))
         squares = sum(float(np.vdot(plane, plane)) for plane in self.values)
         image *= -squares / products if products else 0.0
@@ -102,35 +101,33 @@ class Residual:
         # The sums over a segment that is all in sight.
         radii = np.linspace(0, cylinder.reach, len(cylinder.profile))
         pixels = 2 * np.pi * radii * radii[1] * self._diameter / cylinder.spacing.prod()
-        self._full_sight = pixels @ cylinder.profile**2
+        self._full_energy = pixels @ cylinder.profile**2
         self._full_stiffness = pixels @ np.gradient(cylinder.profile, radii) ** 2 / 2
 
-    def explain(self, segments: np.ndarray) -> None:
+    def subtract_fibers(self, segments: np.ndarray) -> None:
         """Take fibers out of the residual."""
         kernels.visit(self.values, self._cylinder, segments, -1.0, np.empty((0, 0)))
 
-    def forget(self, segments: np.ndarray) -> None:
-        """Undo `explain`."""
+    def restore_fibers(self, segments: np.ndarray) -> None:
+        """Undo `subtract_fibers`."""
         kernels.visit(self.values, self._cylinder, segments, 1.0, np.empty((0, 0)))
 
-    def level(self) -> None:
+    def subtract_background(self) -> None:
         """Set the background anew, once more fibers are explained."""
-        self._level(self.values)
+        self._subtract_mean(self.values)
 
     def peaks(self, floor: float, work: Work) -> np.ndarray:
         """The places, highest first, where more than ``floor`` is left over a fiber's core."""
         spacing = self._cylinder.spacing
         cores = smooth(self.values, (_CORE * self._diameter / spacing).tolist(), work)
-        are_peaks = np.zeros(cores.shape, bool)
-        task = partial(find_peaks, cores, floor, are_peaks)
-        work.ranges(task, 0, cores.size // cores.shape[2], 2**19 // cores.shape[2])
-        return np.argwhere(are_peaks)[np.argsort(-cores[are_peaks], kind="stable")] * spacing
+        pixels = peaks_above(cores, floor, work)
+        return pixels[np.argsort(-cores[tuple(pixels.T)], kind="stable")] * spacing
 
-    def evidence(self, line: np.ndarray) -> Evidence:
+    def match(self, line: np.ndarray) -> Match:
         """For a line that is not explained."""
         sums = self._sums(line)
-        presence = sums[:, MATCH] / np.maximum(sums[:, SIGHT], 1e-300)
-        return Evidence(presence, sums[:, SIGHT] / self._full_sight)
+        presence = sums[:, MATCH] / np.maximum(sums[:, ENERGY], 1e-300)
+        return Match(presence, sums[:, ENERGY] / self._full_energy)
 
     def fitted(self, line: np.ndarray, directions: np.ndarray, steps: int) -> np.ndarray:
         """Move a line that is not explained onto its fiber, with its segments near ``directions``.
@@ -139,13 +136,13 @@ class Residual:
         """
         at_points = np.concatenate([directions, directions[-1:]])
         ties = np.zeros((3, len(line)))
-        ties[:, 1:] = _TIE
+        ties[:, 1:] = _DIRECTION_WEIGHT
         for _ in range(steps):
             sums = self._sums(line) / self._full_stiffness
             padded = np.concatenate([sums[:1] * 0, sums, sums[:1] * 0])
             shared = (padded[:-1] + padded[1:]) / 2
             forces = shared[:, PULL : PULL + 3]
-            strains = _TIE * _across(np.diff(line, axis=0), directions)
+            strains = _DIRECTION_WEIGHT * _across(np.diff(line, axis=0), directions)
             forces[:-1] += strains
             forces[1:] -= strains
             diagonal = shared[:, STIFFNESS : STIFFNESS + 3].T + _DAMPING + ties + ties[:, ::-1]
@@ -157,9 +154,9 @@ class Residual:
 
     def refitted(self, line: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """`fitted`, for a line that is explained before and after."""
-        self.forget(segments_of(line))
+        self.restore_fibers(segments_of(line))
         line = self.fitted(line, directions, 2)
-        self.explain(segments_of(line))
+        self.subtract_fibers(segments_of(line))
         return line
 
     def _sums(self, line: np.ndarray) -> np.ndarray:
@@ -167,7 +164,7 @@ class Residual:
         kernels.visit(self.values, self._cylinder, segments_of(line), 0.0, sums)
         return sums
 
-    def _level(self, volume: np.ndarray) -> None:
+    def _subtract_mean(self, volume: np.ndarray) -> None:
         """Subtract from a volume its local mean in the specimen. Outside that it becomes zero."""
         sides = np.maximum(1, np.rint(self._diameter / self._cylinder.spacing)).astype(int)
         inside = np.broadcast_to(True, volume.shape) if self._inside is None else self._inside

@@ -13,7 +13,7 @@ _NEAREST = 32
 _SAME_PLY = math.cos(math.radians(25))
 
 
-class Course:
+class DirectionField:
     """Of physical lines with points about a diameter apart."""
 
     def __init__(self, lines: Sequence[np.ndarray]) -> None:

@@ -14,9 +14,9 @@ from ...analysis.subject import Subject
 from ...core.work import Work
 from .._response import band_pass, gain_of
 from ..settings import Settings
-from . import _crowd_kernels as kernels
+from . import _smoothing_kernels as kernels
 
-_CROWDED = 0.55
+_PACKED = 0.55
 """The gauge's density of lines, which is about 0.35 at 22% by volume and 0.8 at 60%."""
 _FINE, _COARSE = 0.21, 0.28
 """In diameters, with the scanner's blur. Anything finer would hollow out the core of a fiber."""
@@ -35,12 +35,12 @@ _ALIGNED, _MIXED = 0.25, 0.5
 smoothing shrinks to nothing, as it must where two plies meet."""
 
 
-def is_crowded(gauge: Gauge, settings: Settings) -> bool:
+def is_packed_volume(gauge: Gauge, settings: Settings) -> bool:
     """Whether the fibers of a volume touch on all sides."""
-    return len(settings.spacing) == 3 and gauge.density > _CROWDED
+    return len(settings.spacing) == 3 and gauge.density > _PACKED
 
 
-def crowded_response(
+def packed_response(
     usual: np.ndarray, subject: Subject, settings: Settings, work: Work
 ) -> np.ndarray:
     """A sharper response than the ``usual`` one, which gives the direction."""

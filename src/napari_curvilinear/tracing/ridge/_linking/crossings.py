@@ -1,4 +1,4 @@
-"""Carrying the ends of fibers through the tangles of a 2D image.
+"""Carrying the ends of fibers through the crossings of a 2D image.
 
 Where several fibers cross, the response fades and the tracker stops. The image stays bright there,
 so an end goes straight on for as long as it is, if something of the fiber's own shows on the way.
@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from ....core.work import Work
 from ....fibers import polylines
-from .geometry import TINY, angles
+from .geometry import TINY, angles, leading
 from .response import Response
 
 _PER_DIAMETER = 4
@@ -42,7 +42,7 @@ class _Lines(NamedTuple):
     owners: np.ndarray
 
 
-def through_tangles(
+def through_crossings(
     lines: Sequence[np.ndarray], response: Response, work: Work
 ) -> list[np.ndarray]:
     """The physical lines, with each end that stopped at other fibers moved on."""
@@ -59,14 +59,14 @@ def through_tangles(
         line = fine[number]
         is_open = not np.allclose(line[0], line[-1], rtol=0, atol=response.diameter / 100)
         if is_open:
-            before = _way_on(line, number, others, response)
-            after = _way_on(line[::-1], number, others, response)
+            before = _extension(line, number, others, response)
+            after = _extension(line[::-1], number, others, response)
             line = np.concatenate([before[::-1], line, after])
         result.append(line if len(line) > len(fine[number]) else lines[number])
     return result
 
 
-def _way_on(line: np.ndarray, number: int, others: _Lines, response: Response) -> np.ndarray:
+def _extension(line: np.ndarray, number: int, others: _Lines, response: Response) -> np.ndarray:
     """The points by which a line goes on beyond its first; often none."""
     diameter = response.diameter
     # The last diameter is already bent by what the trace ran into.
@@ -112,5 +112,5 @@ def _way_on(line: np.ndarray, number: int, others: _Lines, response: Response) -
     if is_own.sum() > 2 * _PER_DIAMETER and response.at(way[is_own]).mean() < least:
         return line[:0]
     # An end that is hidden in other fibers is as likely anywhere in them.
-    hidden = int(np.argmin(np.append(is_foreign[::-1], False)))
+    hidden = leading(is_foreign[::-1])
     return way[: count - hidden // 2]
