@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from ..fibers.fibers import Fibers
 from ..fibers.polylines import segments
 from ..operators.orientation import angles, statistics
-from ..operators.orientation.peaks import gathered, peak_table
+from ..operators.orientation.peaks import binned_directions, peak_table
 from .colors import angle_colors, length_colors
 from .orientation import draw_histogram
 
@@ -30,7 +30,7 @@ def _directions(fibers: Fibers) -> tuple[np.ndarray, np.ndarray]:
 
 def orientation_peaks(fibers: Fibers) -> "pd.DataFrame":
     """The peaks of the directions by length, as `OrientationField.peaks` gives them."""
-    return peak_table(gathered(*_directions(fibers)))
+    return peak_table(binned_directions(*_directions(fibers)))
 
 
 def draw_lengths(figure: Figure, fibers: Fibers, unit: str, longest: float | None = None) -> None:
