@@ -115,7 +115,9 @@ def test_the_methods_tell_filters_and_edits_and_cite_each_paper_once():
     assert set(FILTER_PAPERS) <= set(operator_names())
     steps = [{"operator": "path_opening", "length": 9}, {"operator": "tophat", "radius": 2.0}]
     edited = looped_network().split(1, (10, 6))
-    methods = methods_of(ReportData([({}, edited)], "px", steps=steps))
+    methods = methods_of(
+        ReportData([({}, dataclasses.replace(edited, source={"steps": steps}))], "px")
+    )
     assert (
         "path opening [length = 9] (Cokelaer, 2013), then tophat [radius = 2]." in methods.paragraph
     )

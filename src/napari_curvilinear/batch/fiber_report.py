@@ -208,7 +208,6 @@ def _prepared(
         unit=unit_name(parts[0][1]),
         name=known.name,
         tables=measured.tables,
-        steps=known.steps,
         measures=known.measures.chosen,
         remarks=known.remarks,
     )

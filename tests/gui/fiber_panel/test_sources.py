@@ -87,7 +87,7 @@ def test_an_swc_file_lands_on_an_image_in_another_unit(model, attach, monkeypatc
     press(widget, "▸ Import traces")
     QTest.qWait(20)
     press(widget, "Choose…")
-    wait(widget)
+    assert wait(widget).startswith("Measured")
     assert_allclose(widget.fibers.table[["length", "swc_type"]], [[9000, 2]])
     cl.write_fibers(widget.fibers, tmp_path / "b.swc")
     assert_allclose(np.loadtxt(tmp_path / "b.swc")[:2, 1:5], np.loadtxt(rows)[:2, 1:5])

@@ -12,6 +12,7 @@ import numpy as np
 from ...core.axes import COLOR, SPACE, Place, spatial
 from ...core.lengths import as_numbers, has_unit
 from ...core.parameters import settings
+from ...core.pieces import colors_last
 from ...core.scan import Scan, length, take
 from ...core.steps import Step
 from ...core.work import Work
@@ -24,6 +25,7 @@ from .tables import Background, Inputs, Reader
 BY_PLANE = "Each plane was traced as a 2D image."
 
 _CORRECTIONS = "axes", "spacing", "unit", "default_spacing", "default_unit"
+_CHOICES = "channel", "gray", "frame"
 
 
 def background_of(
@@ -43,17 +45,11 @@ def background_of(
     channels = {f"channel{n}": original.channel_reader(n) for n in measures.intensity or ()}
     return Background(
         name="" if source is None else readable(source.absolute().name),
-        steps=entries_of(steps[:-1]),
         remarks=[BY_PLANE] if steps[-1].slicewise else [],
         measures=measures,
         forgiving=True,
-        inputs=Inputs(None, labels.get("regions"), labels.get("boundary"), channels),
+        inputs=Inputs(original.image, labels.get("regions"), labels.get("boundary"), channels),
     )
-
-
-def entries_of(steps: Sequence[Step]) -> list[dict[str, Any]]:
-    """The steps that do something, for a report to tell."""
-    return [step.entry for step in steps if step.settings or not step.selects]
 
 
 class _Original:
@@ -63,8 +59,10 @@ class _Original:
         # What a later selection says of the axes may be of a filter's result, so it is left out.
         for step in itertools.takewhile(lambda step: step.selects, steps):
             scan = scan.select(**{k: v for k, v in step.settings.items() if k in _CORRECTIONS})
-        frames = (step.settings.get("frame") for step in steps if step.selects)
-        self._frame = next((frame for frame in frames if frame is not None), None)
+        self._choice: dict[str, Any] = {}
+        for step in (step for step in steps if step.selects):
+            given = {k: step.settings.get(k) for k in _CHOICES}
+            self._choice = Step.selecting(**given).settings | self._choice
         self.scan = scan.select()
         """All frames and channels, unfiltered."""
         self._resampling = [
@@ -121,6 +119,10 @@ class _Original:
             own["Z"] = round(own["Z"] * self._ratios["Z"])
         return take(scan, dict(own))
 
+    def image(self, place: Place) -> Any:
+        """What was chosen of one image, with any colors last."""
+        return colors_last(self._at(self.scan.select(**self._choice), place))
+
     def channel_reader(self, number: int) -> Reader:
         """One channel, resampled if the traced one was."""
         count = max(length(self.scan, letter) for letter in COLOR)
@@ -128,7 +130,7 @@ class _Original:
             raise ValueError(
                 f"intensity names channel {number}, but the image has {count}, counted from 0"
             )
-        channel = self.scan.select(channel=number, frame=self._frame)
+        channel = self.scan.select(channel=number, frame=self._choice.get("frame"))
 
         def read(place: Place) -> Any:
             frame = take(
@@ -141,7 +143,7 @@ class _Original:
 
     def labels(self, frames: Sequence[Scan], place: Place) -> Any:
         """The labels of one image, from those of each frame or of all."""
-        frame = place.get("T", self._frame or 0) if len(frames) > 1 else 0
+        frame = place.get("T", self._choice.get("frame", 0)) if len(frames) > 1 else 0
         labels = self._at(frames[frame], place)
         data = labels.data
         for axis, letter in enumerate(labels.axes):  # As resampling does, by the nearest pixel.

@@ -51,8 +51,6 @@ class Background:
 
     name: str = ""
     """Of the file or the layer."""
-    steps: Sequence[Mapping[str, Any]] = ()
-    """What was done to the image before it was traced, as in a recipe."""
     remarks: Sequence[str] = ()
     """Sentences on what the settings do not tell, such as a filter by length."""
     measures: Measures = field(default_factory=Measures)

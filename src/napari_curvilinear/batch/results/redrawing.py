@@ -43,7 +43,9 @@ def _redraw(result: SavedResult, work: Work) -> None:
         known = _without_image(result)
     inputs = replace(known.inputs, channels={})
     known = replace(known, measures=_of_the_tables(known.measures), inputs=inputs, forgiving=True)
-    _put_away_old_tables(folder, rewrite_report(read_parts(folder), folder, known, work))
+    steps = {"steps": result.record.steps[:-1]}  # A file of an earlier release lacks them.
+    parts = [(at, replace(each, source=steps | each.source)) for at, each in read_parts(folder)]
+    _put_away_old_tables(folder, rewrite_report(parts, folder, known, work))
 
 
 def recipe_in(record: Record) -> Recipe:
@@ -68,11 +70,11 @@ def _background(result: SavedResult) -> Background:
 
 def _without_image(result: SavedResult) -> Background:
     """Only a measure that is a switch is sure to mean the same without the image."""
-    *earlier, last = result.record.steps or [{}]
+    *_, last = result.record.steps or [{}]
     switches: dict[str, Any] = {name: value for name, value in asked(last).items() if value is True}
     if last.keys() & {"sholl_step", "sholl_center"}:
         switches.pop("sholl", None)
-    return Background(Path(result.record.file).name, earlier, measures=Measures(**switches))
+    return Background(Path(result.record.file).name, measures=Measures(**switches))
 
 
 def _of_the_tables(measures: Measures) -> Measures:

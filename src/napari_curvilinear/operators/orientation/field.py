@@ -96,6 +96,8 @@ class OrientationField(Displayed):
         The pixel size that was used.
     unit : str or None
         Its name, if a `Scan` gave it.
+    specimen : array of bool, or None
+        That of a `Scan` which knows it. Statistics without a ``mask`` keep to it.
 
     See Also
     --------
@@ -114,6 +116,7 @@ class OrientationField(Displayed):
     spacing: tuple[float, ...]
     _triangle: np.ndarray = field(repr=False)
     unit: str | None = None
+    specimen: Any = None
 
     @cached_property
     def tensor(self) -> np.ndarray:
@@ -310,7 +313,9 @@ class OrientationField(Displayed):
         """
         cells = Cells(self.anisotropy.shape, self.spacing, cell_sides(cell, len(self.spacing)))
         work = Work(options["progress"], options["workers"])
-        sums = cell_sums(self, mask, options["weight"], cells, work)
+        sums = cell_sums(
+            self, self.specimen if mask is None else mask, options["weight"], cells, work
+        )
         return cells.table(sums, has_mask=mask is not None)
 
     def plot(
@@ -340,14 +345,15 @@ class OrientationField(Displayed):
     def _sum(
         self, summand: Summand, mask: Region, weight: Weight, progress: Progress, workers: Workers
     ) -> np.ndarray:
+        mask = self.specimen if mask is None else mask
         return field_sums(self, mask, weight, [summand], Work(progress, workers))[0]
 
 
-def _with_unit(found: OrientationField, piece: Scan, work: Work) -> OrientationField:
-    return replace(found, unit=piece.unit)
+def _of_scan(found: OrientationField, piece: Scan, work: Work) -> OrientationField:
+    return replace(found, unit=piece.unit, specimen=piece.specimen)
 
 
-@operator(Traits(Gives.OBJECT, complete=_with_unit))
+@operator(Traits(Gives.OBJECT, complete=_of_scan))
 @checked
 def orientation_field(
     image: Image,

@@ -24,12 +24,15 @@ class ReportData:
     """Of the file or the layer."""
     tables: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
     """Further measures, by the stem of their file."""
-    steps: Sequence[Mapping[str, Any]] = ()
-    """What was done to the image before it was traced, as in a recipe."""
     measures: Mapping[str, Any] = field(default_factory=dict)
     """The settings of the further measures."""
     remarks: Sequence[str] = ()
     """Sentences on what the settings do not tell, such as a filter by length."""
+
+    @property
+    def steps(self) -> list[dict[str, Any]]:
+        """What was done to the image before it was traced, as in a recipe."""
+        return self.parts[0][1].source.get("steps", [])
 
     @cached_property
     def whole(self) -> Fibers:

@@ -8,7 +8,7 @@ from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QAbstractItemView, QSizePolicy
 
 from ....batch.fiber_report import Parts
-from ....batch.measures.background import BY_PLANE, entries_of
+from ....batch.measures.background import BY_PLANE
 from ....batch.measures.tables import Background
 from ....core.places import place_columns
 from ....core.work import Work
@@ -275,5 +275,4 @@ class MeasureTab(QObject):
             terms = overlay.result.view.in_words()
             remarks.append(f"Only {share} lines count, by the filter {terms}.")
         name = ", ".join([source.name, *place_in_words(source.place)])
-        steps = entries_of(source.steps_so_far)
-        return Background(name=name, steps=steps, remarks=remarks, measures=measures, inputs=inputs)
+        return Background(name=name, remarks=remarks, measures=measures, inputs=inputs)
