@@ -1,6 +1,6 @@
 from .analysis.diameter import estimate_diameter as estimate_diameter
+from .analysis.findings import Survey as Survey
 from .analysis.missing import fill_missing as fill_missing
-from .analysis.survey import Survey as Survey
 from .analysis.survey import survey as survey
 from .batch.recipes.recipe import Recipe as Recipe
 from .batch.reports.saving import save_report as save_report

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import ndimage
 
-from napari_curvilinear.fibers.gauging import _kernels as kernels
+from napari_curvilinear.fibers.cross_sections import _kernels as kernels
 from napari_curvilinear.fibers.polylines import units
 from napari_curvilinear.fibers.sampling import Rays, across_directions, sampler
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .findings import Survey
 from .lines.scales import Lines
 from .look import Look
 from .statistics import quantile
-from .survey import Survey
 
 _CONTRARY = 0.75
 """The share of the evidence that must speak against a given polarity for a warning."""

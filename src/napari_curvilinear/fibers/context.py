@@ -12,7 +12,7 @@ from .fibers import Fibers, geometry_of, with_geometry
 def of_scan(fibers: Fibers, piece: Scan, work: Work) -> Fibers:
     """With the unit, the place, the steps, the doubts and the original of one image."""
     if piece.original is not None:
-        from .gauging.original import read_in_original
+        from .cross_sections.original import read_in_original
 
         known = {"channel": piece.survey.get("channel")} if "S" not in piece.axes else {}
         lines = replace(geometry_of(fibers), survey=fibers.survey | known)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from . import polylines
-from .finding import nearer_side, nearest_row, place_on
 from .geometry import FiberGeometry, end_points, radii_of
+from .lookup import nearer_side, nearest_row, place_on
 from .profiles import CAUSE, DOUBT, INTENSITY, OWN_COLUMNS, WIDTH, Cause, Profile
 from .revision import Piece, Revision
 from .table import NODES, confidences
@@ -165,7 +165,7 @@ def add(
     fibers: FiberGeometry, line: np.ndarray, diameter: float | None, attach: bool, image: Any
 ) -> FiberGeometry:
     """See `Fibers.add`."""
-    from .gauging.profiles import usual_diameter
+    from .cross_sections.measuring import usual_diameter
 
     revision = Revision(fibers)
     nodes = revision.new_node(), revision.new_node()

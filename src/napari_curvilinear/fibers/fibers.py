@@ -13,7 +13,8 @@ from ..core.parameters import About, checked
 from ..core.pieces import pixels_of
 from ..core.scan import Scan
 from ..core.work import Progress, Work, Workers
-from . import edits, finding, geometry, review
+from . import edits, geometry, review
+from . import lookup as lookup
 from ._read_only import read_only
 from .geometry import FiberGeometry
 from .measures import boundaries, grid, network, points, pores, regions, summary, trees
@@ -197,8 +198,8 @@ class Fibers(Displayed, FiberGeometry):
 
         The columns are ``mean_intensity_<name>``, and for points ``intensity_<name>``.
         """
-        from .gauging.profiles import with_channel
-        from .gauging.reading import matching_image
+        from .cross_sections.measuring import with_channel
+        from .cross_sections.reading import matching_image
 
         if not isinstance(name, str) or not name:
             raise TypeError("name must be a word, as in with_channel('actin', image)")
@@ -285,12 +286,12 @@ class Fibers(Displayed, FiberGeometry):
         self, ids: int | Iterable[int], *, merge: bool = False, image: Any = None
     ) -> "Fibers":
         """Without some lines. With ``merge``, two branches that alone still meet become one."""
-        return self._edited(edits.remove, finding.rows_of(self, ids), merge, self._image(image))
+        return self._edited(edits.remove, lookup.rows_of(self, ids), merge, self._image(image))
 
     def split(self, id: int, point: ArrayLike, *, image: Any = None) -> "Fibers":
         """With a line cut where it is nearest to a point. The longer half keeps the id."""
         return self._edited(
-            edits.split, finding.row_of(self, id), self._point(point), self._image(image)
+            edits.split, lookup.row_of(self, id), self._point(point), self._image(image)
         )
 
     def join(
@@ -301,7 +302,7 @@ class Fibers(Displayed, FiberGeometry):
         It joins their closest ends, or those nearest to the two points of ``near``. Other
         branches that met there are left loose. A line joined to itself becomes a ring.
         """
-        rows = [finding.row_of(self, id), finding.row_of(self, other)]
+        rows = [lookup.row_of(self, id), lookup.row_of(self, other)]
         if near is not None:
             if np.shape(near)[:1] != (2,):
                 raise ValueError("near must be two points, one for each line")
@@ -321,15 +322,15 @@ class Fibers(Displayed, FiberGeometry):
         image: Annotated[ArrayLike | None, About("The image to measure it in.")] = None,
     ) -> "Fibers":
         """With one more line, which has a new id."""
-        points = finding.as_line(line, self.shape)
+        points = lookup.as_line(line, self.shape)
         return self._edited(edits.add, points, diameter, attach, self._image(image))
 
     def extend(
         self, id: int, line: ArrayLike, *, attach: bool = False, image: Any = None
     ) -> "Fibers":
         """With a line continued along another, from their closest ends. See `add`."""
-        row = finding.row_of(self, id)
-        more = finding.as_line(line, self.shape)
+        row = lookup.row_of(self, id)
+        more = lookup.as_line(line, self.shape)
         return self._edited(edits.extend, row, more, attach, self._image(image))
 
     def doubtful_places(self) -> "pd.DataFrame":
@@ -338,29 +339,29 @@ class Fibers(Displayed, FiberGeometry):
 
     def accept(self, id: int, point: ArrayLike) -> "Fibers":
         """Without the doubt about a line that is nearest to a point."""
-        return self._edited(edits.accept, finding.row_of(self, id), self._point(point))
+        return self._edited(edits.accept, lookup.row_of(self, id), self._point(point))
 
     def why_end(self, id: int, point: ArrayLike) -> str:
         """A sentence on why a line stops at the end that is nearer to a point."""
-        row = finding.row_of(self, id)
+        row = lookup.row_of(self, id)
         return review.why_end(
-            geometry_of(self), row, finding.nearer_side(self, row, self._point(point))
+            geometry_of(self), row, lookup.nearer_side(self, row, self._point(point))
         )
 
     def straightened(self, id: int, image: Any = None) -> review.Straightened:
         """The image along a line as if that were straight, its mean cross-section and radii."""
         if image is None and self.original is None:
             raise ValueError("these fibers do not know their image; give it")
-        return review.straightened(geometry_of(self), finding.row_of(self, id), self._image(image))
+        return review.straightened(geometry_of(self), lookup.row_of(self, id), self._image(image))
 
     def _point(self, point: ArrayLike, name: str = "point") -> np.ndarray:
-        return finding.as_point(point, len(self.shape), name)
+        return lookup.as_point(point, len(self.shape), name)
 
     def _image(self, image: Any) -> Any:
         image = self.original if image is None else image
         if image is None:
             return None
-        from .gauging.original import line_image
+        from .cross_sections.original import line_image
 
         return line_image(geometry_of(self), pixels_of(image), Work())
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import polylines
-from .bundle import Bundle, medians_by
+from .line_set import LineSet, medians_by
 
 WIDTH, INTENSITY, DOUBT, CAUSE, SWC_TYPE = range(5)
 """The columns of a profile. The intensities of other channels follow them.
@@ -127,19 +127,19 @@ def stacked(profiles: Sequence[Profile], channels: int = 0) -> np.ndarray:
     return np.concatenate([nothing, *(profile.values for profile in profiles)])
 
 
-def factor_out(bundle: Bundle, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def factor_out(line_set: LineSet, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each line's median width and commonest type, or NaN. The values become relative to those."""
     widths, types = values[:, WIDTH], values[:, SWC_TYPE]
-    diameters = medians_by(bundle.owners, np.where(widths > 0, widths, np.nan))
-    widths[:] = np.nan_to_num(widths / diameters[bundle.owners], nan=1)
+    diameters = medians_by(line_set.owners, np.where(widths > 0, widths, np.nan))
+    widths[:] = np.nan_to_num(widths / diameters[line_set.owners], nan=1)
 
     # A step has the type of the point that it leads to.
     known = ~np.isnan(types)
     names, numbers = np.unique(types[known], return_inverse=True)
-    pairs, members = np.unique(bundle.owners[known] * len(names) + numbers, return_inverse=True)
-    lengths = np.bincount(members, np.roll(bundle.steps, 1)[known])
+    pairs, members = np.unique(line_set.owners[known] * len(names) + numbers, return_inverse=True)
+    lengths = np.bincount(members, np.roll(line_set.steps, 1)[known])
     lines, numbers = np.divmod(pairs[np.argsort(lengths, kind="stable")], max(len(names), 1))
-    commonest = np.full(len(bundle), np.nan)
+    commonest = np.full(len(line_set), np.nan)
     commonest[lines] = names[numbers]  # The longest comes last, and stays.
-    types[types == commonest[bundle.owners]] = np.nan
+    types[types == commonest[line_set.owners]] = np.nan
     return diameters, commonest

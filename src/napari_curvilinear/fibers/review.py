@@ -6,11 +6,11 @@ import numpy as np
 
 from ..core.work import Work
 from . import polylines
-from .bundle import Bundle
 from .geometry import (
     FiberGeometry,
     radii_of,
 )
+from .line_set import LineSet
 from .profiles import CAUSE, DOUBT, SENTENCES, Cause, stacked
 
 if TYPE_CHECKING:
@@ -41,14 +41,14 @@ def place_table(fibers: FiberGeometry) -> "pd.DataFrame":
 
     rows = np.flatnonzero(fibers.table["confidence"].to_numpy() < 1 - _WORTH_A_LOOK)
     profiles = [fibers.profiles[row] for row in rows.tolist()]
-    bundle = Bundle([profile.line for profile in profiles], (1.0,) * len(fibers.shape))
+    line_set = LineSet([profile.line for profile in profiles], (1.0,) * len(fibers.shape))
     values = stacked(profiles)
     points = np.flatnonzero(values[:, DOUBT] > _WORTH_A_LOOK)
     points = points[np.argsort(-values[points, DOUBT], kind="stable")]
     keys = [*(fibers.pool.columns if fibers.pool else ()), "id"]
     columns = {
-        **{name: fibers.table[name].to_numpy()[rows[bundle.owners[points]]] for name in keys},
-        **dict(zip("zyx"[-len(fibers.shape) :], bundle.points[points].T, strict=True)),
+        **{name: fibers.table[name].to_numpy()[rows[line_set.owners[points]]] for name in keys},
+        **dict(zip("zyx"[-len(fibers.shape) :], line_set.points[points].T, strict=True)),
         "doubt": values[points, DOUBT],
         "reason": [SENTENCES[Cause(cause)] for cause in values[points, CAUSE].astype(int).tolist()],
     }
@@ -75,8 +75,8 @@ def why_end(fibers: FiberGeometry, row: int, side: int) -> str:
 
 def straightened(fibers: FiberGeometry, row: int, image: Any) -> Straightened:
     """See `Fibers.straightened`."""
-    from .gauging.profiles import plane_of, usual_diameter
-    from .gauging.reading import values_at
+    from .cross_sections.measuring import plane_of, usual_diameter
+    from .cross_sections.reading import values_at
 
     image, window = plane_of(image.pixels, fibers.window)
     pixel = min(window.spacing)

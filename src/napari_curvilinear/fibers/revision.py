@@ -8,8 +8,6 @@ import numpy as np
 
 from ..core.work import Work
 from . import polylines
-from .bundle import Bundle
-from .finding import least_distances
 from .geometry import (
     IN_ORIGINAL,
     FiberGeometry,
@@ -17,6 +15,8 @@ from .geometry import (
     highest_id,
     with_lines,
 )
+from .line_set import LineSet
+from .lookup import least_distances
 from .measures.trees import rooted, with_tree_columns
 from .profiles import INTENSITY, SWC_TYPE, WIDTH, Profile, factor_out, stacked
 from .table import NODES, derive_table
@@ -147,14 +147,14 @@ class Revision:
             profiles, labels = self._measured_in_labels(profiles, image.pixels)
         elif image is not None:
             profiles = self._measured(profiles, image)
-        bundle = Bundle([profile.line for profile in profiles], fibers.spacing)
+        line_set = LineSet([profile.line for profile in profiles], fibers.spacing)
         values = stacked(profiles)
-        diameters, types = factor_out(bundle, values)
-        profiles = list(map(Profile, [each.line for each in profiles], bundle.split(values)))
+        diameters, types = factor_out(line_set, values)
+        profiles = list(map(Profile, [each.line for each in profiles], line_set.split(values)))
 
         sources = [-1 if piece.row is None else piece.row for piece in self._pieces]
         given = self._table.reset_index(drop=True).reindex(sources).reset_index(drop=True)
-        along = bundle.means(values[:, INTENSITY])
+        along = line_set.means(values[:, INTENSITY])
         given = given.assign(
             id=[piece.id for piece in self._pieces],
             diameter=diameters,
@@ -171,7 +171,7 @@ class Revision:
         return profiles, _with_types_of(self._table, table)
 
     def _guesses(self, profiles: list[Profile]) -> np.ndarray:
-        from .gauging.profiles import usual_diameter
+        from .cross_sections.measuring import usual_diameter
 
         guesses = np.array([_median_width(profile) for profile in profiles])
         return np.nan_to_num(guesses, nan=usual_diameter(self.fibers))
@@ -179,31 +179,33 @@ class Revision:
     def _measured_in_labels(
         self, profiles: list[Profile], image: Any
     ) -> tuple[list[Profile], list[int]]:
-        from .gauging.labels import gauge_in_label
+        from .cross_sections.labels import measure_in_label
 
         measured = []
         labels = []
         for profile, guess in zip(profiles, self._guesses(profiles), strict=True):
-            label, values, width = gauge_in_label(self.fibers, profile, guess, image)
+            label, values, width = measure_in_label(self.fibers, profile, guess, image)
             values[:, WIDTH] *= width if width > 0 else guess
             measured.append(Profile(profile.line, values))
             labels.append(label)
         return measured, labels
 
     def _measured(self, profiles: list[Profile], image: Any) -> list[Profile]:
-        from .gauging.profiles import gauge_lines
+        from .cross_sections.measuring import measure_profiles
 
         fibers = self.fibers
         guesses = self._guesses(profiles)
         others = self._neighbors(profiles, guesses.max())
         for _ in range(2):
-            values, widths, evidence = gauge_lines(fibers, profiles, guesses, image, Work(), others)
+            values, widths, evidence = measure_profiles(
+                fibers, profiles, guesses, image, Work(), others
+            )
             widths = np.where(widths > 0, fibers.width_factor * widths, guesses)
             if np.abs(np.log(widths / guesses)).max() < math.log(_OFF):
                 break
             guesses = widths
-        values[:, WIDTH] *= widths[evidence.bundle.owners]
-        return list(map(Profile, [each.line for each in profiles], evidence.bundle.split(values)))
+        values[:, WIDTH] *= widths[evidence.line_set.owners]
+        return list(map(Profile, [each.line for each in profiles], evidence.line_set.split(values)))
 
     def _neighbors(self, profiles: list[Profile], reach: float) -> list[tuple[np.ndarray, float]]:
         """The lines that may cross the pieces in a flat image, and their diameters."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..operators.orientation import angles
 from ..operators.orientation.statistics import tensor_columns
-from .bundle import Bundle
+from .line_set import LineSet
 from .polylines import units
 from .profiles import CAUSE, DOUBT, OWN_COLUMNS, WIDTH, Cause, Profile, stacked
 from .window import Window
@@ -73,22 +73,22 @@ def confidences(doubts: np.ndarray, firsts: np.ndarray) -> np.ndarray:
     return np.where(is_known, np.multiply.reduceat(1 - np.nan_to_num(doubts), firsts), np.nan)
 
 
-def _rims(bundle: Bundle, values: np.ndarray, window: Window) -> np.ndarray:
+def _rims(line_set: LineSet, values: np.ndarray, window: Window) -> np.ndarray:
     """For each line, its length in the outer half of the outermost pixels.
 
     A traced line stops at their centers, but the size of the window counts them whole.
     """
-    rims = np.zeros(len(bundle))
+    rims = np.zeros(len(line_set))
     last = np.subtract(window.shape, 1)
-    for ends, inward in (bundle.firsts, 1), (bundle.lasts, -1):
-        inner = np.clip(ends + inward * _HEADING_POINTS, bundle.firsts, bundle.lasts)
-        headings = units(bundle.points[ends] - bundle.points[inner])
-        pixels = bundle.points[ends] / window.spacing
+    for ends, inward in (line_set.firsts, 1), (line_set.lasts, -1):
+        inner = np.clip(ends + inward * _HEADING_POINTS, line_set.firsts, line_set.lasts)
+        headings = units(line_set.points[ends] - line_set.points[inner])
+        pixels = line_set.points[ends] / window.spacing
         is_leaving = np.where(headings > 0, pixels >= last - 0.5, pixels <= 0.5) & (headings != 0)
         # In pixels per unit of length, how fast it goes out.
         paces = (is_leaving * np.abs(headings) / window.spacing).max(axis=1)
         is_cut = (paces > 0) & (values[ends, CAUSE] == Cause.BORDER)
-        rims[is_cut] += np.minimum(0.5 / paces[is_cut], _MOST_RIM * bundle.lengths[is_cut])
+        rims[is_cut] += np.minimum(0.5 / paces[is_cut], _MOST_RIM * line_set.lengths[is_cut])
     return rims
 
 
@@ -104,13 +104,13 @@ def derive_table(
 
     ndim = len(window.shape)
     count = len(profiles)
-    bundle = Bundle([profile.line for profile in profiles], window.spacing)
+    line_set = LineSet([profile.line for profile in profiles], window.spacing)
     values = stacked(profiles, len(channels))
-    sums = summed_tensors(bundle.vectors, bundle.owners, count)
+    sums = summed_tensors(line_set.vectors, line_set.owners, count)
     lengths = np.trace(sums, axis1=1, axis2=2)
     tensors = sums / np.maximum(lengths, 1e-300)[:, None, None]
     directions = np.linalg.eigh(tensors)[1][..., -1].round(12)
-    ends = np.stack([bundle.points[bundle.firsts], bundle.points[bundle.lasts]], axis=1)
+    ends = np.stack([line_set.points[line_set.firsts], line_set.points[line_set.lasts]], axis=1)
     spans = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
 
     def column(name: str, default: np.ndarray) -> np.ndarray:
@@ -118,16 +118,18 @@ def derive_table(
 
     def over_steps(factors: np.ndarray) -> np.ndarray:
         """Each line's length, with a factor for each of its steps."""
-        return lengths * (bundle.sums(bundle.steps * factors) / np.maximum(bundle.lengths, 1e-300))
+        return lengths * (
+            line_set.sums(line_set.steps * factors) / np.maximum(line_set.lengths, 1e-300)
+        )
 
     diameters = column("diameter", np.full(count, np.nan))
     space = len(window.axes)
-    rims = _rims(bundle, values, window)
+    rims = _rims(line_set, values, window)
     sections = mean_sections(values[:, WIDTH], space)
     volumes = section_of(diameters, space) * (over_steps(sections) + rims)
     mantles = math.pi * diameters * over_steps(mean_sections(values[:, WIDTH], 2))
     is_cut = window.near_border(ends, diameters[:, None] / 2)
-    inner = window.inner_shares(bundle.points, bundle.vectors, diameters[bundle.owners] / 2)
+    inner = window.inner_shares(line_set.points, line_set.vectors, diameters[line_set.owners] / 2)
     nodes = given[NODES].to_numpy() if set(NODES) <= set(given) else nodes_by_position(ends)
     columns = {
         "id": column("id", np.arange(1, count + 1)),
@@ -145,16 +147,16 @@ def derive_table(
         **{name: tensors[:, i, j] for name, (i, j) in tensor_columns(ndim).items()},
         "volume": volumes,
         "surface": 2 * lengths if space == 2 else mantles,
-        "mean_curvature": bundle.means(bundle.curvatures(diameters)),
+        "mean_curvature": line_set.means(line_set.curvatures(diameters)),
         "cut_ends": is_cut.sum(axis=1, dtype=np.int64),
         "inner_length": over_steps(inner),
-        "confidence": confidences(values[:, DOUBT], bundle.firsts),
+        "confidence": confidences(values[:, DOUBT], line_set.firsts),
         "edited": column("edited", np.zeros(count, bool)),
     }
     for name, intensities in zip(channels, values[:, OWN_COLUMNS:].T, strict=True):
         # An edit has no other channel to read, and the mean of a part is not that of the line.
-        is_known = ~(bundle.means(np.isnan(intensities)) > _MOST_UNREAD)
-        columns[f"mean_intensity_{name}"] = np.where(is_known, bundle.means(intensities), np.nan)
+        is_known = ~(line_set.means(np.isnan(intensities)) > _MOST_UNREAD)
+        columns[f"mean_intensity_{name}"] = np.where(is_known, line_set.means(intensities), np.nan)
 
     # A whole table keeps the order that its owner gave it.
     order = given.columns if columns.keys() <= set(given) else dict.fromkeys([*columns, *given])

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from ..analysis.survey import Survey
+from ..analysis.findings import Survey
 from ..batch.chain import run_chain
 from ..core.parameters import About, settings
 from ..core.steps import Step

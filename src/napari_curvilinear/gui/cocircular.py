@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..analysis.survey import Survey
+from ..analysis.findings import Survey
 from ..batch.chain import run_chain
 from ..core.parameters import settings
 from ..core.pieces import geometry

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from ..analysis.survey import Survey
+from ..analysis.findings import Survey
 from ..core.parameters import About
 from ..core.pieces import pieces
 from ..core.scan import Scan, take

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
-from ..analysis.survey import Survey
+from ..analysis.findings import Survey
 from ..batch.chain import run_chain
 from ..core.parameters import About, settings
 from ..core.steps import Step

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ..analysis.survey import Survey
+from ..analysis.findings import Survey
 from ..core.parameters import About
 from ..core.steps import Step
 from ..core.work import Work

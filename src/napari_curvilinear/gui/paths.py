@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from napari.layers import Layer
 
-from ..analysis.survey import Survey
+from ..analysis.findings import Survey
 from ..batch.chain import run_chain
 from ..core.checks import as_image
 from ..core.parameters import About

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import numpy as np
 from napari.layers import Labels
 
-from ..analysis.survey import Survey
+from ..analysis.findings import Survey
 from ..batch.measures.grids import write_grids
 from ..core.parameters import About
 from ..core.pieces import Assembly, pieces

@@ -15,7 +15,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 
-from ..analysis.survey import Survey, image_of
+from ..analysis.findings import Survey, image_of
 from ..core.blocks import is_lazy
 from ..core.checks import check_real
 from ..core.display import Depth

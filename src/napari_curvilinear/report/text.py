@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from functools import singledispatch
 from typing import Any, NamedTuple
 
-from ..analysis.survey import Survey
+from ..analysis.findings import Survey
 from ..core.blocks import is_lazy
 from ..core.doubts import sentences
 from ..core.scan import Scan

@@ -11,8 +11,8 @@ from scipy import ndimage
 from ..analysis.noise import Noise
 from ..analysis.subject import Subject
 from ..core.work import Work
-from ..fibers.gauging.profiles import gauged
-from ..fibers.gauging.reading import LineImage
+from ..fibers.cross_sections.measuring import with_profiles
+from ..fibers.cross_sections.reading import LineImage
 from ..fibers.geometry import FiberGeometry
 from ..fibers.profiles import INTENSITY, Profile
 from .hollow import run_method
@@ -44,7 +44,7 @@ def trace_apart(
         )
         alone = Subject(dense[box] == number + 1, None, box, Noise(0.0))
         fibers = run_method(stages, alone, settings, share)
-        return gauged(fibers, LineImage(alone.pixels, settings.bright), share), [
+        return with_profiles(fibers, LineImage(alone.pixels, settings.bright), share), [
             side.start for side in box
         ]
 

@@ -9,8 +9,8 @@ import pandas as pd
 from ..analysis.subject import Subject
 from ..core.work import Work
 from ..fibers import polylines
-from ..fibers.bundle import Bundle
 from ..fibers.geometry import FiberGeometry
+from ..fibers.line_set import LineSet
 from ..fibers.profiles import unknown_profiles
 from ._sections import LineSections, read_sections
 from .diameters import fit_diameters
@@ -125,16 +125,16 @@ def tabulate(
     note: str = "",
 ) -> FiberGeometry:
     """Physical lines, and what was measured in the image along them."""
-    bundle = Bundle(lines, [1.0] * len(shape))
-    pixels = np.clip(bundle.points / spacing, 0, np.array(shape) - 1)
+    line_set = LineSet(lines, [1.0] * len(shape))
+    pixels = np.clip(line_set.points / spacing, 0, np.array(shape) - 1)
     measured = {"diameter": diameters, "mean_intensity": intensities}
     if nodes is None:  # Separate fibers share no end, except the two of a ring.
         starts = 2 * np.arange(len(lines)) + 1
-        is_open = (pixels[bundle.firsts] != pixels[bundle.lasts]).any(axis=1)
+        is_open = (pixels[line_set.firsts] != pixels[line_set.lasts]).any(axis=1)
         nodes = np.stack([starts, starts + is_open], axis=1)
     measured["start_node"], measured["end_node"] = nodes.astype(np.int64).T
     note = "" if len(lines) else note or "No fiber was found."
-    centerlines = bundle.split(pixels)
+    centerlines = line_set.split(pixels)
     return FiberGeometry(
         centerlines,
         pd.DataFrame(measured),

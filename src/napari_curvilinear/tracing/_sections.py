@@ -8,7 +8,7 @@ import numpy as np
 
 from ..analysis.subject import Subject
 from ..core.work import Work
-from ..fibers.bundle import Bundle
+from ..fibers.line_set import LineSet
 from ..fibers.polylines import units
 from ..fibers.sampling import Rays, Sampler, across_directions, sampler
 from .settings import Settings
@@ -63,12 +63,12 @@ def read_sections(
     sign = 1 if settings.bright else -1
     is_mask = subject.pixels.dtype == bool
 
-    bundle = Bundle(lines, [1.0] * len(settings.spacing))
-    intensities = bundle.sums(read(bundle.points)) / bundle.counts
+    line_set = LineSet(lines, [1.0] * len(settings.spacing))
+    intensities = line_set.sums(read(line_set.points)) / line_set.counts
 
     def batch(numbers: np.ndarray) -> LineSections:
         sizes = guesses[numbers]
-        rays = _section_rays(bundle, numbers, sizes)
+        rays = _section_rays(line_set, numbers, sizes)
         if is_mask and not (edges or narrowest):
             profiles = _mask_profiles(read, rays, sign)
         else:
@@ -97,21 +97,21 @@ def read_sections(
         )
 
     nothing = [*[np.empty(0)] * 6, np.empty(0, bool)]
-    middles = bundle.points[bundle.firsts + bundle.counts // 2]
+    middles = line_set.points[line_set.firsts + line_set.counts // 2]
     parts, order = read.in_batches(batch, middles, _BATCH, work)
     return LineSections(
         *(np.concatenate(rows)[order] for rows in zip(nothing, *parts, strict=True))
     )
 
 
-def _section_rays(bundle: Bundle, numbers: np.ndarray, guesses: np.ndarray) -> Rays:
+def _section_rays(line_set: LineSet, numbers: np.ndarray, guesses: np.ndarray) -> Rays:
     """From along each of some lines, out to twice its width."""
     places = (np.arange(_STATIONS) + 1.5) / (_STATIONS + 2)
-    points = bundle.points
-    firsts = bundle.firsts[numbers, None]
-    picks = firsts + (places * bundle.counts[numbers, None]).astype(int)
+    points = line_set.points
+    firsts = line_set.firsts[numbers, None]
+    picks = firsts + (places * line_set.counts[numbers, None]).astype(int)
     before = np.maximum(picks - 1, firsts).ravel()
-    after = np.minimum(picks + 1, bundle.lasts[numbers, None]).ravel()
+    after = np.minimum(picks + 1, line_set.lasts[numbers, None]).ravel()
     sides = across_directions(units(points[after] - points[before]))
     radii = guesses[:, None] * np.linspace(0, _REACH, _RINGS)
     return Rays(points[picks.ravel()], sides, radii.repeat(_STATIONS, axis=0))

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.findings import Survey
 from ..analysis.look import Hints, Look, look_at
 from ..analysis.picture import Picture, picture_of
 from ..analysis.subject import Subject, subject_of, working_box
-from ..analysis.survey import Survey
 from ..core.blocks import is_lazy
 from ..core.checks import as_array
 from ..core.traits import InBlocks
 from ..core.work import Work
+from ..fibers.cross_sections.measuring import with_profiles
+from ..fibers.cross_sections.reading import LineImage
 from ..fibers.fibers import Fibers, as_fibers
-from ..fibers.gauging.profiles import gauged
-from ..fibers.gauging.reading import LineImage
 from ..fibers.geometry import FiberGeometry
 from ..fibers.measures.lengths import too_small_for_mean
 from ..fibers.profiles import Profile
@@ -136,7 +136,7 @@ class Tracer:
             mask_pixels=mask_pixels,
         )
         if "label" not in fibers.table:  # Each was measured apart from its neighbors.
-            fibers = gauged(fibers, LineImage(pixels, settings.bright), work)
+            fibers = with_profiles(fibers, LineImage(pixels, settings.bright), work)
         fibers = as_fibers(fibers)
         work.check()
         if operator != "trace_network" and (doubt := too_small_for_mean(fibers.table)):

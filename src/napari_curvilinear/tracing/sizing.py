@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.decisions import decide
+from ..analysis.findings import Survey
 from ..analysis.lines.scales import Lines
 from ..analysis.look import Look
 from ..analysis.samples import sample_boxes
 from ..analysis.statistics import quantile
 from ..analysis.subject import Subject, subject_in
-from ..analysis.survey import Survey
 from ..core.work import Work
 from ..fibers.geometry import with_table
 from ._response import respond

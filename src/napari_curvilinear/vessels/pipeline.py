@@ -6,10 +6,10 @@ from typing import Any, Literal
 import numpy as np
 
 from ..analysis.decisions import decide
+from ..analysis.findings import Survey
 from ..analysis.look import Hints, look_at
 from ..analysis.picture import Picture, picture_of
 from ..analysis.subject import Cleaner, working_box
-from ..analysis.survey import Survey
 from ..core.blocks import extent
 from ..core.checks import Spacing, as_array, float_type
 from ..core.work import Work

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..bundle import Bundle
 from ..geometry import (
     FiberGeometry,
 )
+from ..line_set import LineSet
 from ..polylines import norms, subdivided, units
 from .regions import labels_at
 
@@ -41,32 +41,34 @@ def boundary_table(fibers: FiberGeometry, labels: np.ndarray) -> "pd.DataFrame":
     faces = _faces(labels.reshape([labels.shape[axis] for axis in axes]))
     if len(faces.middles) == 0:
         raise ValueError("labels has no boundary: it has the same value everywhere")
-    bundle = Bundle([subdivided(line, 1.0)[0] for line in fibers.centerlines], fibers.spacing)
-    distances, nearest = _nearest_faces(faces, bundle.points[:, axes], spacing)
-    closest = np.lexsort((distances, bundle.owners))[bundle.firsts]
+    line_set = LineSet([subdivided(line, 1.0)[0] for line in fibers.centerlines], fibers.spacing)
+    distances, nearest = _nearest_faces(faces, line_set.points[:, axes], spacing)
+    closest = np.lexsort((distances, line_set.owners))[line_set.firsts]
 
     normals = units(_normals(faces, nearest[closest]) / spacing)
     diameters = fibers.table["diameter"].to_numpy(float)
     reach = np.fmax(_HEADING_DIAMETERS * diameters, _HEADING_PIXELS * min(fibers.spacing))
-    places = bundle.distances[closest]
-    headings = bundle.headings(np.arange(len(bundle)), places - reach, places + reach)
+    places = line_set.distances[closest]
+    headings = line_set.headings(np.arange(len(line_set)), places - reach, places + reach)
     sines = np.abs((units(headings[:, axes]) * normals).sum(axis=1))
 
     # Of two regions that touch, the nearer is the one that holds more of the line.
-    under = labels_at(labels, bundle.points / fibers.spacing)
+    under = labels_at(labels, line_set.points / fibers.spacing)
     before, after = faces.sides[nearest[closest]].T
-    in_before, in_after = (bundle.sums(under == side[bundle.owners]) for side in (before, after))
+    in_before, in_after = (
+        line_set.sums(under == side[line_set.owners]) for side in (before, after)
+    )
     is_after = (before == 0) | ((after != 0) & (in_after > in_before))
 
     # A line that crosses the boundary has no distance, however its points fall.
-    crosses = bundle.sums(under != under[bundle.firsts][bundle.owners]) > 0
+    crosses = line_set.sums(under != under[line_set.firsts][line_set.owners]) > 0
     columns = {
         "id": fibers.table["id"].to_numpy(),
         "label": np.where(is_after, after, before),
         "distance": np.where(crosses, 0, distances[closest]),
-        "mean_distance": bundle.means(distances),
+        "mean_distance": line_set.means(distances),
         "angle": np.degrees(np.arcsin(np.minimum(sines, 1))),
-        "inside": bundle.means((under != 0).astype(float)),
+        "inside": line_set.means((under != 0).astype(float)),
     }
     return pd.DataFrame(columns)
 

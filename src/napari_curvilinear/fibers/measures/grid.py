@@ -8,10 +8,10 @@ import numpy as np
 
 from ...core.memory import require_memory
 from ...operators.orientation.statistics import tensor_columns
-from ..bundle import Bundle
 from ..geometry import (
     FiberGeometry,
 )
+from ..line_set import LineSet
 from ..polylines import units
 from ..profiles import WIDTH, stacked
 from ..table import mean_sections, section_of, summed_tensors
@@ -38,20 +38,20 @@ def grid_table(fibers: FiberGeometry, cell: Sequence[float]) -> "pd.DataFrame":
         places = np.floor((points + 0.5) / sides).astype(np.intp)
         return np.ravel_multi_index(tuple(places.T), grid, mode="clip")
 
-    bundle = Bundle(fibers.centerlines, fibers.spacing)
-    steps, lengths, cells = _shared_steps(fibers, bundle, cell_at, min(*sides / 2, LONGEST_STEP))
+    line_set = LineSet(fibers.centerlines, fibers.spacing)
+    steps, lengths, cells = _shared_steps(fibers, line_set, cell_at, min(*sides / 2, LONGEST_STEP))
 
     space = len(fibers.window.axes)
-    diameters = np.nan_to_num(fibers.table["diameter"].to_numpy(float))[bundle.owners]
+    diameters = np.nan_to_num(fibers.table["diameter"].to_numpy(float))[line_set.owners]
     widths = stacked(fibers.profiles)[:, WIDTH]
     sections = section_of(diameters, space) * mean_sections(widths, space)
     # A row's volume also has its part of the outermost pixels, beyond its ends.
-    within = bundle.sums(bundle.steps * sections)
+    within = line_set.sums(line_set.steps * sections)
     sections *= (fibers.table["volume"].fillna(0).to_numpy() / np.maximum(within, 1e-300))[
-        bundle.owners
+        line_set.owners
     ]
     volumes = np.bincount(cells, lengths * sections[steps], math.prod(grid))
-    sums = summed_tensors(units(bundle.vectors[steps]) * lengths[:, None], cells, len(volumes))
+    sums = summed_tensors(units(line_set.vectors[steps]) * lengths[:, None], cells, len(volumes))
     totals, entries = _lengths_and_tensors(sums)
     sizes = _sizes(fibers.window, sides, grid).ravel()
     centers = ((np.indices(grid).reshape(ndim, -1).T + 0.5) * sides - 0.5) * fibers.spacing
@@ -77,9 +77,9 @@ def profile_table(fibers: FiberGeometry, axis: int, bins: int) -> "pd.DataFrame"
     def slab_at(points: np.ndarray) -> np.ndarray:
         return np.clip((points[:, axis] + 0.5) // width, 0, bins - 1).astype(np.intp)
 
-    bundle = Bundle(fibers.centerlines, fibers.spacing)
-    steps, parts, slabs = _shared_steps(fibers, bundle, slab_at, min(width / 2, LONGEST_STEP))
-    sums = summed_tensors(units(bundle.vectors[steps]) * parts[:, None], slabs, bins)
+    line_set = LineSet(fibers.centerlines, fibers.spacing)
+    steps, parts, slabs = _shared_steps(fibers, line_set, slab_at, min(width / 2, LONGEST_STEP))
+    sums = summed_tensors(units(line_set.vectors[steps]) * parts[:, None], slabs, bins)
     lengths, entries = _lengths_and_tensors(sums)
     positions = ((np.arange(bins) + 0.5) * width - 0.5) * fibers.spacing[axis]
     return pd.DataFrame({"position": positions, "length": lengths, **entries})
@@ -87,7 +87,7 @@ def profile_table(fibers: FiberGeometry, axis: int, bins: int) -> "pd.DataFrame"
 
 def _shared_steps(
     fibers: FiberGeometry,
-    bundle: Bundle,
+    line_set: LineSet,
     cell_at: Callable[[np.ndarray], np.ndarray],
     longest_step: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -98,7 +98,7 @@ def _shared_steps(
     offsets = found.firsts.astype(np.intp) - np.cumsum(spans) + spans
     steps = np.arange(len(stretch)) + offsets[stretch]
     shares = np.minimum(found.lasts[stretch], steps + 1) - np.maximum(found.firsts[stretch], steps)
-    return steps, shares * bundle.steps[steps], found.parts[stretch]
+    return steps, shares * line_set.steps[steps], found.parts[stretch]
 
 
 def _lengths_and_tensors(sums: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..bundle import Bundle
 from ..geometry import (
     FiberGeometry,
     end_points,
 )
+from ..line_set import LineSet
 from ..polylines import degrees_between
 from ..table import NODES
 
@@ -195,14 +195,14 @@ def pair_angles(fibers: FiberGeometry, network: Network) -> tuple[np.ndarray, np
     ends = np.flatnonzero(network.is_junction[nodes])
     ends = ends[np.argsort(nodes[ends], kind="stable")]
     rows, owners = np.unique(ends // 2, return_inverse=True)
-    bundle = Bundle([fibers.centerlines[row] for row in rows.tolist()], fibers.spacing)
-    lengths = bundle.lengths[owners]
+    line_set = LineSet([fibers.centerlines[row] for row in rows.tolist()], fibers.spacing)
+    lengths = line_set.lengths[owners]
     diameters = np.nan_to_num(fibers.table["diameter"].to_numpy(float))[ends // 2]
     near = np.minimum(_NEAR * diameters, lengths / 4)
     far = np.minimum(np.maximum(_FAR * diameters, _FAR_PIXELS * min(fibers.spacing)), lengths)
     is_last = ends % 2 == 1
     starts = np.where(is_last, lengths - near, near)
-    headings = bundle.headings(owners, starts, np.where(is_last, lengths - far, far))
+    headings = line_set.headings(owners, starts, np.where(is_last, lengths - far, far))
 
     # The ends of a node are neighbors in this order, so its pairs lie a few places apart.
     found = [np.empty((0, 2), np.intp)]

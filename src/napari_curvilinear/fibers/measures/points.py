@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..bundle import Bundle
 from ..geometry import (
     FiberGeometry,
 )
+from ..line_set import LineSet
 from ..polylines import units
 from ..profiles import INTENSITY, OWN_COLUMNS, WIDTH, stacked
 
@@ -15,22 +15,22 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def point_radii(fibers: FiberGeometry, bundle: Bundle) -> np.ndarray:
+def point_radii(fibers: FiberGeometry, line_set: LineSet) -> np.ndarray:
     """The radius at each point of all lines."""
     diameters = fibers.table["diameter"].to_numpy(float)
-    return diameters[bundle.owners] / 2 * stacked(fibers.profiles)[:, WIDTH]
+    return diameters[line_set.owners] / 2 * stacked(fibers.profiles)[:, WIDTH]
 
 
-def point_values(fibers: FiberGeometry, bundle: Bundle) -> dict[str, np.ndarray]:
+def point_values(fibers: FiberGeometry, line_set: LineSet) -> dict[str, np.ndarray]:
     """What the exports give each point."""
     diameters = fibers.table["diameter"].to_numpy(float)
     values = stacked(fibers.profiles, len(fibers.channels))
     names = [f"intensity_{name}" for name in fibers.channels]
     return {
-        "radius": point_radii(fibers, bundle),
+        "radius": point_radii(fibers, line_set),
         "intensity": values[:, INTENSITY],
         **dict(zip(names, values[:, OWN_COLUMNS:].T, strict=True)),
-        "curvature": bundle.curvatures(diameters),
+        "curvature": line_set.curvatures(diameters),
     }
 
 
@@ -38,13 +38,13 @@ def point_table(fibers: FiberGeometry) -> "pd.DataFrame":
     """See `Fibers.point_table`."""
     import pandas as pd
 
-    bundle = Bundle(fibers.centerlines, fibers.spacing)
+    line_set = LineSet(fibers.centerlines, fibers.spacing)
     keys = [*(fibers.pool.columns if fibers.pool else ()), "id"]
     columns = {
-        **{name: fibers.table[name].to_numpy()[bundle.owners] for name in keys},
-        "distance": bundle.distances,
-        **dict(zip("zyx"[-len(fibers.shape) :], bundle.points.T, strict=True)),
-        **point_values(fibers, bundle),
+        **{name: fibers.table[name].to_numpy()[line_set.owners] for name in keys},
+        "distance": line_set.distances,
+        **dict(zip("zyx"[-len(fibers.shape) :], line_set.points.T, strict=True)),
+        **point_values(fibers, line_set),
     }
     return pd.DataFrame(columns)
 
@@ -53,12 +53,12 @@ def diameter_histogram(fibers: FiberGeometry, bins: int) -> "pd.DataFrame":
     """See `Fibers.diameter_histogram`."""
     import pandas as pd
 
-    bundle = Bundle(fibers.centerlines, fibers.spacing)
-    diameters = 2 * point_radii(fibers, bundle)
+    line_set = LineSet(fibers.centerlines, fibers.spacing)
+    diameters = 2 * point_radii(fibers, line_set)
     known = np.isfinite(diameters)
     widest = diameters[known].max(initial=0) or min(fibers.spacing)
     lengths, edges = np.histogram(
-        diameters[known], bins, (0, widest), weights=bundle.weights[known]
+        diameters[known], bins, (0, widest), weights=line_set.weights[known]
     )
     middles = (edges[:-1] + edges[1:]) / 2
     return pd.DataFrame(
@@ -69,8 +69,8 @@ def diameter_histogram(fibers: FiberGeometry, bins: int) -> "pd.DataFrame":
 def fourth_order_tensor(fibers: FiberGeometry) -> np.ndarray:
     """See `Fibers.orientation_tensor4`."""
     ndim = len(fibers.shape)
-    bundle = Bundle(fibers.centerlines, fibers.spacing)
-    directions = units(bundle.vectors)
+    line_set = LineSet(fibers.centerlines, fibers.spacing)
+    directions = units(line_set.vectors)
     products = (directions[:, :, None] * directions[:, None, :]).reshape(-1, ndim**2)
-    total = (products * bundle.steps[:, None]).T @ products
-    return total.reshape((ndim,) * 4) / max(bundle.steps.sum(), 1e-300)
+    total = (products * line_set.steps[:, None]).T @ products
+    return total.reshape((ndim,) * 4) / max(line_set.steps.sum(), 1e-300)

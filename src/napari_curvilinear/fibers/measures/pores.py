@@ -9,10 +9,10 @@ import numpy as np
 from ...core.blocks import extent
 from ...core.memory import require_memory
 from ...core.work import Work
-from ..bundle import Bundle
 from ..geometry import (
     FiberGeometry,
 )
+from ..line_set import LineSet
 from ..polylines import subdivided
 from ..profiles import WIDTH, stacked
 from .summary import summarize
@@ -35,10 +35,10 @@ class _Clearance:
         from scipy.spatial import KDTree
 
         profiles = [each.at(subdivided(each.line, 1.5)[1]) for each in fibers.profiles]
-        bundle = Bundle([profile.line for profile in profiles], fibers.spacing)
+        line_set = LineSet([profile.line for profile in profiles], fibers.spacing)
         diameters = np.nan_to_num(fibers.table["diameter"].to_numpy(float))
-        self._radii = diameters[bundle.owners] / 2 * stacked(profiles)[:, WIDTH]
-        self._tree = KDTree(bundle.points)
+        self._radii = diameters[line_set.owners] / 2 * stacked(profiles)[:, WIDTH]
+        self._tree = KDTree(line_set.points)
 
     def __call__(self, points: np.ndarray, work: Work) -> np.ndarray:
         ranks = np.arange(1, min(_NEAREST, self._tree.n) + 1)

@@ -10,8 +10,8 @@ from ...core.checks import as_array
 from ...core.pieces import pixels_of
 from ...core.region import Region
 from ...core.work import Work
-from ..bundle import Bundle
 from ..geometry import FiberGeometry, select, with_lines, with_table
+from ..line_set import LineSet
 from ..profiles import INTENSITY, WIDTH
 from ..table import NODES
 from .cutting import Stretches, stretches_of
@@ -67,7 +67,7 @@ def region_table(fibers: FiberGeometry, labels: np.ndarray) -> "pd.DataFrame":
     found = stretches_of(fibers.centerlines, labels.ndim, lambda at: labels_at(labels, at))
     least = least_kept(fibers.table)
     blank = dict.fromkeys(summarize(select(fibers, np.zeros(len(fibers), bool))), np.nan)
-    offsets = Bundle(fibers.centerlines, fibers.spacing).firsts[found.owners]
+    offsets = LineSet(fibers.centerlines, fibers.spacing).firsts[found.owners]
     found = found._replace(firsts=found.firsts - offsets, lasts=found.lasts - offsets)
     rows = []
     for name, region in _regions(labels, fibers.region):

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.memory import require_memory
-from ..bundle import Bundle
-from ..finding import nearest_row
 from ..geometry import (
     FiberGeometry,
     end_points,
 )
+from ..line_set import LineSet
+from ..lookup import nearest_row
 from ..polylines import norms
 from ..profiles import WIDTH
 from .network import Network, network_of
@@ -177,8 +177,8 @@ def sholl_table(
     if center is None:
         roots = fibers.roots or rooted(fibers, None).roots
         center = np.array(roots[-1]) if roots else np.zeros(len(fibers.shape))
-    bundle = Bundle(fibers.centerlines, fibers.spacing)
-    starts = bundle.points - center * bundle.spacing
+    line_set = LineSet(fibers.centerlines, fibers.spacing)
+    starts = line_set.points - center * line_set.spacing
     distances = norms(starts)
     farthest = distances.max(initial=0)
     step = step or max(farthest / _SHOLL_RINGS, min(fibers.spacing))
@@ -186,9 +186,9 @@ def sholl_table(
     radii = step * np.arange(1, np.floor(farthest / step) + 2)
 
     # A straight step nears the center and then leaves it. Each part crosses the radii between.
-    vectors = bundle.vectors
-    shares = np.clip(-(starts * vectors).sum(axis=1) / np.maximum(bundle.steps**2, 1e-300), 0, 1)
-    following = np.where(bundle.steps > 0, np.roll(distances, -1), distances)
+    vectors = line_set.vectors
+    shares = np.clip(-(starts * vectors).sum(axis=1) / np.maximum(line_set.steps**2, 1e-300), 0, 1)
+    following = np.where(line_set.steps > 0, np.roll(distances, -1), distances)
     closest = np.where(shares < 1, norms(starts + shares[:, None] * vectors), following)
 
     def inside(values: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from psygnal import Signal
 from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import QFileDialog, QFrame, QScrollArea, QVBoxLayout, QWidget
 
-from ...analysis.survey import Survey
+from ...analysis.findings import Survey
 from ...core.checks import MissingValuesError
 from ...core.memory import TooLargeError
 from ...core.steps import Step

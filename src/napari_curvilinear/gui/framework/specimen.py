@@ -8,7 +8,8 @@ import numpy as np
 from napari.utils import DirectLabelColormap
 from qtpy.QtCore import QObject
 
-from ...analysis.survey import Survey, region_of, survey
+from ...analysis.findings import Survey, region_of
+from ...analysis.survey import survey
 from ...core.blocks import is_lazy
 from ...core.pieces import geometry, joined_specimen, pieces
 from ...core.scan import Scan, gray_axes, take

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ...core.checks import Spacing
-from ...fibers.bundle import Bundle
 from ...fibers.fibers import Fibers
-from ...fibers.finding import SPARSE_PIXELS, require_inside
+from ...fibers.line_set import LineSet
+from ...fibers.lookup import SPARSE_PIXELS, require_inside
 from ...fibers.profiles import WIDTH, Profile, factor_out
 from . import limits
 
@@ -49,14 +49,14 @@ def fibers_of(
             "the lines."
         )
     require_inside(given.line + shift, tuple(shape), path.name)
-    corners = Bundle(np.split(given.line, np.cumsum(counts)[:-1]), np.ones(len(spacing)).tolist())
+    corners = LineSet(np.split(given.line, np.cumsum(counts)[:-1]), np.ones(len(spacing)).tolist())
     limits.require_room(path, len(counts), len(given.line) + corners.steps.sum() / SPARSE_PIXELS)
 
     indices, owners = corners.subdivided(SPARSE_PIXELS)
     dense = Profile(given.line + shift, given.values).at(indices)
     stops = np.flatnonzero(np.diff(owners)) + 1
     centerlines = np.split(dense.line, stops)
-    diameters, types = factor_out(Bundle(centerlines, spacing), dense.values)
+    diameters, types = factor_out(LineSet(centerlines, spacing), dense.values)
     profiles = list(map(Profile, centerlines, np.split(dense.values, stops)))
     table = pd.DataFrame({"diameter": diameters})
     if np.nan_to_num(types).any():

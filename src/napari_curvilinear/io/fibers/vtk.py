@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ...core.work import Work
-from ...fibers.bundle import Bundle
 from ...fibers.fibers import Fibers
+from ...fibers.line_set import LineSet
 from ...fibers.measures.points import point_values
 from .text import SOFTWARE, printable, unit_name, xyz
 
@@ -31,7 +31,7 @@ def _cell_data(fibers: Fibers) -> dict[str, np.ndarray]:
 
 
 def _point_data(fibers: Fibers) -> dict[str, np.ndarray]:
-    values = point_values(fibers, Bundle(fibers.centerlines, fibers.spacing))
+    values = point_values(fibers, LineSet(fibers.centerlines, fibers.spacing))
     return {printable(name): np.ascontiguousarray(column) for name, column in values.items()}
 
 

@@ -12,7 +12,7 @@ from ...core.operator import operator
 from ...core.parameters import About, checked
 from ...core.traits import Gives, Traits
 from ...core.work import Progress, Work, Workers
-from ...fibers.finding import as_point, require_inside
+from ...fibers.lookup import as_point, require_inside
 from ...fibers.window import Window
 
 

@@ -17,7 +17,7 @@ from ...core.traits import Gives, Traits
 from ...core.work import Progress, Work, Workers
 from ...fibers.context import of_scan
 from ...fibers.fibers import Fibers, geometry_of
-from ...fibers.finding import as_line
+from ...fibers.lookup import as_line
 from ...fibers.measures.lengths import too_small_for_mean
 from ...fibers.measures.trees import tree_columns
 from ...fibers.profiles import INTENSITY, Profile
@@ -26,7 +26,7 @@ from ...fibers.table import NODES
 if TYPE_CHECKING:
     from ...analysis.look import Look
     from ...analysis.picture import Picture
-    from ...fibers.gauging.reading import LineImage
+    from ...fibers.cross_sections.reading import LineImage
 
 _BYTES_PER_PIXEL = 12
 _UNKNOWN_PIXELS = 4
@@ -76,9 +76,9 @@ def measure_lines(
     """
     from ...analysis.decisions import decide
     from ...analysis.picture import picture_of
-    from ...fibers.gauging.original import contrast_in
-    from ...fibers.gauging.profiles import gauged
-    from ...fibers.gauging.reading import LineImage
+    from ...fibers.cross_sections.measuring import with_profiles
+    from ...fibers.cross_sections.original import contrast_in
+    from ...fibers.cross_sections.reading import LineImage
 
     work = Work(progress, workers)
     image = as_array(read_all(image, work), "image", bytes_per_pixel=_BYTES_PER_PIXEL, finite=False)
@@ -102,7 +102,7 @@ def measure_lines(
         shown = LineImage(look.pixels, found.bright)
         diameters, doubts = _diameters(fibers, look, shown, guess, work)
         table = fibers.table.assign(diameter=diameters)
-        read = gauged(dataclasses.replace(geometry_of(fibers), table=table), shown, work)
+        read = with_profiles(dataclasses.replace(geometry_of(fibers), table=table), shown, work)
         intensities = [each.values[:, INTENSITY].mean() for each in read.profiles]
         fibers = dataclasses.replace(
             fibers,
@@ -163,10 +163,12 @@ def _bare(lines: Any, picture: "Picture") -> Fibers:
 
 def _in_own_labels(fibers: Fibers, look: "Look", guess: float, work: Work) -> Fibers:
     """With the label and the widths of each line, which its neighbors have no part in."""
-    from ...fibers.gauging.labels import gauge_in_label
+    from ...fibers.cross_sections.labels import measure_in_label
 
     labels = look.pixels.reshape(fibers.shape)
-    found = [gauge_in_label(fibers, each, guess, labels) for each, _ in work.over(fibers.profiles)]
+    found = [
+        measure_in_label(fibers, each, guess, labels) for each, _ in work.over(fibers.profiles)
+    ]
     names, values, widths = zip(*found, strict=True)
     return dataclasses.replace(
         fibers,
@@ -199,12 +201,12 @@ def _diameters(
 ) -> tuple[np.ndarray, list[str]]:
     """As tracing gives them: corrected for blur, or for a network the widths at half height."""
     from ...analysis.subject import subject_of
-    from ...fibers.gauging.profiles import gauge_lines
+    from ...fibers.cross_sections.measuring import measure_profiles
     from .._measure import measure
     from ..settings import Settings
 
     guesses = np.full(len(fibers), guess)
-    widths = gauge_lines(fibers, fibers.profiles, guesses, image, work).widths
+    widths = measure_profiles(fibers, fibers.profiles, guesses, image, work).widths
     subject = subject_of(look, work)
     spacing = look.picture.spacing
     corner = [side.start for side in subject.box]

@@ -284,7 +284,7 @@ def _path(fibers: Fibers, image: Any, start: Spot, end: Spot, diameter: float) -
         raise ValueError("both clicks are on the same pixel; click a point farther along")
     if image is None:
         return respace(np.array([start.point, end.point]), 1)
-    from ....fibers.gauging.original import line_image
+    from ....fibers.cross_sections.original import line_image
 
     pixels, bright = line_image(fibers, image, Work())
     diameter = max(diameter, min(fibers.spacing))

@@ -7,8 +7,8 @@ import numpy as np
 
 from ....analysis.subject import Subject
 from ....core.work import Work
-from ....fibers.bundle import Bundle
 from ....fibers.geometry import FiberGeometry
+from ....fibers.line_set import LineSet
 from ..._measure import measure, tabulate
 from ...settings import Settings
 from .._centerlines import smooth_lines
@@ -105,7 +105,7 @@ def measure_branches(
 
     widths = np.fmax(widths, diameters)
     is_alone = (graph.degrees == 1).reshape(-1, 2).all(axis=1)
-    is_round = is_alone & (Bundle(fibers.centerlines, fibers.spacing).lengths < _ROUND * widths)
+    is_round = is_alone & (LineSet(fibers.centerlines, fibers.spacing).lengths < _ROUND * widths)
     is_round &= settings.spur_length is None
     graph = replace(graph, speck_widths=np.append(graph.speck_widths, widths[is_round]))
 

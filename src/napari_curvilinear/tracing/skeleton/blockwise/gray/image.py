@@ -12,7 +12,7 @@ from .....analysis.look import Look
 from .....analysis.subject import Cleaning, Subject
 from .....core.blocks import Box, Tile, Unread, extent, widened
 from .....core.work import Work
-from .....fibers.gauging.reading import read_around
+from .....fibers.cross_sections.reading import read_around
 from .....fibers.sampling import Rays, Sampler
 from ..layout import Specimen
 

@@ -8,7 +8,7 @@ from ...core.blocks import read_all
 from ...core.work import Work
 from ..geometry import FiberGeometry
 from ..profiles import INTENSITY, Profile
-from .profiles import gauge_lines
+from .measuring import measure_profiles
 from .reading import LineImage
 
 _MARGIN = 5
@@ -25,7 +25,7 @@ class InLabel(NamedTuple):
     width: float
 
 
-def gauge_in_label(fibers: FiberGeometry, profile: Profile, guess: float, labels: Any) -> InLabel:
+def measure_in_label(fibers: FiberGeometry, profile: Profile, guess: float, labels: Any) -> InLabel:
     """``guess`` is its rough diameter. The labels may be lazy."""
     margins = _MARGIN * guess / np.array(fibers.spacing) + 1
     last = np.subtract(labels.shape, 1)
@@ -38,6 +38,8 @@ def gauge_in_label(fibers: FiberGeometry, profile: Profile, guess: float, labels
     names, counts = np.unique(under[under != 0], return_counts=True)
     label = int(names[counts.argmax()]) if len(names) else 0
     own = LineImage((near == label) & (label != 0), bright=True)
-    found = gauge_lines(fibers, [Profile(line, profile.values)], np.array([guess]), own, Work())
+    found = measure_profiles(
+        fibers, [Profile(line, profile.values)], np.array([guess]), own, Work()
+    )
     found.values[:, INTENSITY] = label
     return InLabel(label, found.values, float(found.widths[0]))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.work import Work
-from ..bundle import Bundle, medians_by
+from ..line_set import LineSet, medians_by
 from ..polylines import degrees_between, norms, units
 from ..profiles import Cause
 from ..sampling import across_directions
@@ -37,7 +37,7 @@ _LEAST_TURN, _LEAST_DIP = 2.0, 0.06
 class Evidence(NamedTuple):
     """All that the doubts are drawn from."""
 
-    bundle: Bundle
+    line_set: LineSet
     diameters: np.ndarray
     stations: Stations
     sections: StationSections
@@ -47,7 +47,7 @@ class Evidence(NamedTuple):
 
 class _Doubt(NamedTuple):
     points: np.ndarray
-    """Indices into the bundle."""
+    """Indices into the line_set."""
     amounts: np.ndarray
     cause: Cause
 
@@ -62,7 +62,7 @@ def doubts_of(
     image: Any, evidence: Evidence, window: Window, is_free: np.ndarray, bright: bool, work: Work
 ) -> tuple[np.ndarray, np.ndarray]:
     """The doubt and its cause at each point. ``is_free`` marks the ends that meet no other."""
-    bundle = evidence.bundle
+    line_set = evidence.line_set
     owners = evidence.stations.owners
     surroundings = neighborhoods(owners, _SURROUNDING)
     floors = middle_values(evidence.sections.backgrounds[surroundings])
@@ -70,17 +70,17 @@ def doubts_of(
     contrasts = evidence.cores - floors
     heights = np.maximum(np.nan_to_num(medians_by(owners, contrasts)), 1e-30)
 
-    ends = np.stack([bundle.firsts, bundle.lasts], axis=1)
-    is_cut = window.near_border(bundle.points[ends], evidence.diameters[:, None] / 2)
-    causes = np.zeros(len(bundle.points))
+    ends = np.stack([line_set.firsts, line_set.lasts], axis=1)
+    is_cut = window.near_border(line_set.points[ends], evidence.diameters[:, None] / 2)
+    causes = np.zeros(len(line_set.points))
     causes[ends] = np.select([~is_free, is_cut], [Cause.JUNCTION, Cause.BORDER], Cause.FADES)
 
     # The background at an end is that of the station next to it.
-    lines = np.arange(len(bundle))
+    lines = np.arange(len(line_set))
     outermost = np.stack([np.searchsorted(owners, lines + side) - side for side in (0, 1)], axis=1)
     tips = _Tips.of(evidence, np.flatnonzero(is_free & ~is_cut))
     ahead = _ahead(tips)
-    beyond = values_at(image, bundle.spacing, ahead, work).mean(axis=2) * (1 if bright else -1)
+    beyond = values_at(image, line_set.spacing, ahead, work).mean(axis=2) * (1 if bright else -1)
     beyond = (beyond - floors[outermost.ravel()[tips.ends], None]) / heights[tips.ends // 2, None]
 
     at_tips = ends.ravel()[tips.ends]
@@ -95,8 +95,8 @@ def doubts_of(
         _grazing(evidence, is_free & is_cut, window),
     ]
     # Doubts at one place add up, and the worst of them names the cause.
-    trust = np.ones(len(bundle.points))
-    worst = np.full(len(bundle.points), _NEGLIGIBLE)
+    trust = np.ones(len(line_set.points))
+    worst = np.full(len(line_set.points), _NEGLIGIBLE)
     for doubt in found:
         trust[doubt.points] *= 1 - doubt.amounts * (doubt.amounts > _NEGLIGIBLE)
         is_worse = doubt.amounts > worst[doubt.points]
@@ -105,21 +105,21 @@ def doubts_of(
     return 1 - trust, causes
 
 
-def _inner_points(bundle: Bundle, owners: np.ndarray, distances: np.ndarray) -> np.ndarray:
+def _inner_points(line_set: LineSet, owners: np.ndarray, distances: np.ndarray) -> np.ndarray:
     """The points nearest to some places, but not the ends, whose cause says why they are ends."""
-    points = np.rint(bundle.index_at(owners, distances)).astype(np.intp)
-    return np.clip(points, bundle.firsts[owners] + 1, bundle.lasts[owners] - 1)
+    points = np.rint(line_set.index_at(owners, distances)).astype(np.intp)
+    return np.clip(points, line_set.firsts[owners] + 1, line_set.lasts[owners] - 1)
 
 
 def _of_whole_lines(evidence: Evidence, heights: np.ndarray, is_tip: np.ndarray) -> list[_Doubt]:
-    bundle = evidence.bundle
-    lines = np.flatnonzero(bundle.counts > 2)
-    middles = _inner_points(bundle, lines, bundle.lengths[lines] / 2)
+    line_set = evidence.line_set
+    lines = np.flatnonzero(line_set.counts > 2)
+    middles = _inner_points(line_set, lines, line_set.lengths[lines] / 2)
     usual = np.median(heights[evidence.stations.owners])
     # A line that is short only between junctions or borders is as sure as they are.
-    lengths = np.maximum(bundle.lengths, 1e-300)
+    lengths = np.maximum(line_set.lengths, 1e-300)
     stubbiness = _ramp(evidence.diameters / lengths, 1 / 8, 1 / 3)
-    shortness = 0.5 * _ramp(np.median(lengths[bundle.owners]) / lengths, 1.3, 3)
+    shortness = 0.5 * _ramp(np.median(lengths[line_set.owners]) / lengths, 1.3, 3)
     shortness = np.maximum(stubbiness, shortness) * np.sqrt(is_tip.mean(axis=1))
     return [
         _Doubt(middles, _ramp(1 - heights[lines] / usual, 0.15, 0.45), Cause.FAINT),
@@ -131,17 +131,17 @@ def _along_lines(
     evidence: Evidence, others: "_Others", usual: np.ndarray, heights: np.ndarray
 ) -> list[_Doubt]:
     """Gaps, kinks and doubled stretches, each against what is usual in this image."""
-    bundle, diameters, stations, *_ = evidence
+    line_set, diameters, stations, *_ = evidence
     owners, distances, *_ = stations
     dips = (usual - evidence.cores[neighborhoods(owners, 1)] @ [0.25, 0.5, 0.25]) / heights
     scatter = max(NORMAL_MAD * np.median(np.nan_to_num(np.abs(dips))), _LEAST_DIP)
 
     reaches = _HEADING * diameters[owners]
-    before = bundle.headings(owners, distances - reaches, distances)
-    turns = degrees_between(before, bundle.headings(owners, distances, distances + reaches))
+    before = line_set.headings(owners, distances - reaches, distances)
+    turns = degrees_between(before, line_set.headings(owners, distances, distances + reaches))
     usual_turn = max(np.median(turns), _LEAST_TURN)
 
-    points = _inner_points(bundle, owners, distances)
+    points = _inner_points(line_set, owners, distances)
     around = neighborhoods(owners, round(_HEADING / PITCH))
     found = []
     for cause, amounts in (
@@ -151,7 +151,7 @@ def _along_lines(
     ):
         # One place for each stretch: its worst, and of equal ones the first.
         worst = np.take_along_axis(around, amounts[around].argmax(axis=1)[:, None], 1)[:, 0]
-        is_peak = (worst == np.arange(len(owners))) & (bundle.counts[owners] > 2)
+        is_peak = (worst == np.arange(len(owners))) & (line_set.counts[owners] > 2)
         found.append(_Doubt(points[is_peak], amounts[is_peak], cause))
     return found
 
@@ -206,12 +206,12 @@ class _Tips(NamedTuple):
 
     @classmethod
     def of(cls, evidence: Evidence, ends: np.ndarray) -> "_Tips":
-        bundle = evidence.bundle
+        line_set = evidence.line_set
         owners, sides = np.divmod(ends, 2)
         sizes = evidence.diameters[owners]
-        places = sides * bundle.lengths[owners]
-        headings = bundle.headings(owners, places + (1 - 2 * sides) * _HEADING * sizes, places)
-        return cls(ends, bundle.at(owners, places), headings, sizes)
+        places = sides * line_set.lengths[owners]
+        headings = line_set.headings(owners, places + (1 - 2 * sides) * _HEADING * sizes, places)
+        return cls(ends, line_set.at(owners, places), headings, sizes)
 
 
 def _ahead(tips: _Tips) -> np.ndarray:
@@ -237,15 +237,15 @@ def _going_on(
 
 def _grazing(evidence: Evidence, is_cut: np.ndarray, window: Window) -> _Doubt:
     """Where a line runs along the border before it ends there, that end could be anywhere."""
-    bundle = evidence.bundle
+    line_set = evidence.line_set
     owners, sides = np.nonzero(is_cut)
-    is_near = window.near_border(bundle.points, evidence.diameters[bundle.owners] / 2)
-    inner = np.where(is_near, np.nan, bundle.distances)
-    firsts = np.fmin.reduceat(inner, bundle.firsts)[owners]
-    lasts = np.fmax.reduceat(inner, bundle.firsts)[owners]
-    lengths = bundle.lengths[owners]
+    is_near = window.near_border(line_set.points, evidence.diameters[line_set.owners] / 2)
+    inner = np.where(is_near, np.nan, line_set.distances)
+    firsts = np.fmin.reduceat(inner, line_set.firsts)[owners]
+    lasts = np.fmax.reduceat(inner, line_set.firsts)[owners]
+    lengths = line_set.lengths[owners]
     along = np.fmin(np.where(sides, lengths - lasts, firsts), lengths)
-    points = np.where(sides, bundle.lasts[owners], bundle.firsts[owners])
+    points = np.where(sides, line_set.lasts[owners], line_set.firsts[owners])
     return _Doubt(points, 0.55 * _ramp(along / evidence.diameters[owners], 1.5, 4), Cause.BORDER)
 
 

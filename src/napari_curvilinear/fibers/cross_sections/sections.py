@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.work import Work
-from ..bundle import Bundle, medians_by
+from ..line_set import LineSet, medians_by
 from ..sampling import Rays, Sampler, across_directions
 from . import _kernels as kernels
 from .reading import read_around
@@ -44,29 +44,34 @@ class StationSections(NamedTuple):
     backgrounds: np.ndarray
 
 
-def stations_on(bundle: Bundle, diameters: np.ndarray) -> Stations:
+def stations_on(line_set: LineSet, diameters: np.ndarray) -> Stations:
     """An end fades over about a diameter, and is left out."""
-    margins = np.minimum(diameters, bundle.lengths / 3)
-    spans = bundle.lengths - 2 * margins
-    pitches = np.maximum(PITCH * diameters, bundle.spacing.min())
+    margins = np.minimum(diameters, line_set.lengths / 3)
+    spans = line_set.lengths - 2 * margins
+    pitches = np.maximum(PITCH * diameters, line_set.spacing.min())
     counts = np.floor(spans / pitches + 1.01).astype(np.intp)
-    owners = np.repeat(np.arange(len(bundle)), counts)
+    owners = np.repeat(np.arange(len(line_set)), counts)
     ranks = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
-    distances = bundle.lengths[owners] / 2 + (ranks - (counts[owners] - 1) / 2) * pitches[owners]
+    distances = line_set.lengths[owners] / 2 + (ranks - (counts[owners] - 1) / 2) * pitches[owners]
     reaches = 2 * pitches[owners]
-    headings = bundle.headings(owners, distances - reaches, distances + reaches)
-    return Stations(owners, distances, bundle.at(owners, distances), headings)
+    headings = line_set.headings(owners, distances - reaches, distances + reaches)
+    return Stations(owners, distances, line_set.at(owners, distances), headings)
 
 
 def read_sections(
-    image: Any, bundle: Bundle, stations: Stations, diameters: np.ndarray, bright: bool, work: Work
+    image: Any,
+    line_set: LineSet,
+    stations: Stations,
+    diameters: np.ndarray,
+    bright: bool,
+    work: Work,
 ) -> StationSections:
     """Read across the stations of one or more lines, whose diameters are roughly known."""
     owners = stations.owners
     sizes = diameters[owners]
     items = np.column_stack([stations.centers, stations.headings, sizes])
     read = partial(_read_tile, 1.0 if bright else -1.0)
-    found = read_around(image, bundle.spacing, items, _RINGS[-1] * sizes, read, work)
+    found = read_around(image, line_set.spacing, items, _RINGS[-1] * sizes, read, work)
     cores, peaks, surrounds, floors, radii, far_floors, far_radii = found.T
 
     # The near background is the right one, unless the line is so swollen here that it hides it.

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.work import Work
-from ..bundle import Bundle, medians_by
 from ..geometry import FiberGeometry, with_table
+from ..line_set import LineSet, medians_by
 from ..profiles import CAUSE, DOUBT, INTENSITY, OWN_COLUMNS, WIDTH, Profile, stacked
 from ..table import NODES
 from ..window import Window
@@ -22,7 +22,7 @@ _UNKNOWN_PIXELS = 4
 _LEAST_PIXELS = 2
 
 
-class Gauged(NamedTuple):
+class ProfileReadings(NamedTuple):
     """Lines with their widths and intensities."""
 
     values: np.ndarray
@@ -49,23 +49,23 @@ def plane_of(image: Any, window: Window) -> tuple[Any, Window]:
     return image, Window(image.shape, tuple(window.spacing[axis] for axis in axes))
 
 
-def gauge_lines(
+def measure_profiles(
     fibers: FiberGeometry,
     profiles: Sequence[Profile],
     diameters: np.ndarray,
     image: LineImage,
     work: Work,
     others: Sequence[tuple[np.ndarray, float]] = (),
-) -> Gauged:
+) -> ProfileReadings:
     """Measure one or more lines for a result. ``others`` are lines nearby, and their diameters."""
     axes = fibers.window.axes
     plane, window = plane_of(image.pixels, fibers.window)
     is_flattened = len(axes) < len(fibers.shape)
     lines = [profile.line[:, axes] if is_flattened else profile.line for profile in profiles]
-    bundle = Bundle(lines, window.spacing)
+    line_set = LineSet(lines, window.spacing)
     diameters = np.fmax(diameters, _LEAST_PIXELS * min(window.spacing))
-    stations = stations_on(bundle, diameters)
-    sections = read_sections(plane, bundle, stations, diameters, image.bright, work)
+    stations = stations_on(line_set, diameters)
+    sections = read_sections(plane, line_set, stations, diameters, image.bright, work)
 
     widths = sections.widths
     if len(axes) == 2:  # In a volume, most sides of a section are free even where lines touch.
@@ -74,20 +74,21 @@ def gauge_lines(
         has_some = np.isfinite(medians_by(stations.owners, free))
         widths = np.where(has_some[stations.owners], free, widths)
     values = stacked(profiles)
-    medians, values[:, WIDTH] = steady_widths(bundle, stations, widths)
-    values[:, INTENSITY] = values_at(plane, window.spacing, bundle.points, work)
+    medians, values[:, WIDTH] = steady_widths(line_set, stations, widths)
+    values[:, INTENSITY] = values_at(plane, window.spacing, line_set.points, work)
     cores = sections.peaks if fibers.settings.get("hollow") else sections.cores
-    return Gauged(values, medians, Evidence(bundle, diameters, stations, sections, cores))
+    evidence = Evidence(line_set, diameters, stations, sections, cores)
+    return ProfileReadings(values, medians, evidence)
 
 
-def gauged(fibers: FiberGeometry, image: LineImage, work: Work) -> FiberGeometry:
+def with_profiles(fibers: FiberGeometry, image: LineImage, work: Work) -> FiberGeometry:
     """Fibers with a radius, an intensity and a doubt at each point. Their diameters stay."""
     if not len(fibers):
         return fibers
     table = fibers.table
     diameters = table["diameter"].to_numpy(float)
     guesses = np.nan_to_num(diameters, nan=usual_diameter(fibers))
-    values, widths, evidence = gauge_lines(fibers, fibers.profiles, guesses, image, work)
+    values, widths, evidence = measure_profiles(fibers, fibers.profiles, guesses, image, work)
 
     _, nodes, degrees = np.unique(table[NODES], return_inverse=True, return_counts=True)
     is_free = degrees[nodes.reshape(-1, 2)] == 1
@@ -99,18 +100,18 @@ def gauged(fibers: FiberGeometry, image: LineImage, work: Work) -> FiberGeometry
     factors = (diameters / widths)[np.isfinite(diameters) & (widths > 0)]
     return replace(
         fibers,
-        profiles=list(map(Profile, fibers.centerlines, evidence.bundle.split(values))),
+        profiles=list(map(Profile, fibers.centerlines, evidence.line_set.split(values))),
         width_factor=float(np.median(factors)) if len(factors) else 1.0,
     )
 
 
 def with_channel(fibers: FiberGeometry, name: str, image: Any) -> FiberGeometry:
     """See `Fibers.with_channel`."""
-    bundle = Bundle(fibers.centerlines, fibers.spacing)
-    found = values_at(image, fibers.spacing, bundle.points, Work())
+    line_set = LineSet(fibers.centerlines, fibers.spacing)
+    found = values_at(image, fibers.spacing, line_set.points, Work())
     channels = tuple(dict.fromkeys([*fibers.channels, name]))
     profiles = []
-    for profile, intensities in zip(fibers.profiles, bundle.split(found), strict=True):
+    for profile, intensities in zip(fibers.profiles, line_set.split(found), strict=True):
         values = np.pad(profile.values, [(0, 0), (0, len(channels) - len(fibers.channels))])
         values[:, OWN_COLUMNS + channels.index(name)] = intensities
         profiles.append(Profile(profile.line, values))

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from ...core.work import Work
-from ..bundle import Bundle
 from ..geometry import IN_ORIGINAL, FiberGeometry
+from ..line_set import LineSet
 from ..profiles import INTENSITY, Profile, stacked
 from ..sampling import across_directions
-from .profiles import gauge_lines, plane_of, usual_diameter
+from .measuring import measure_profiles, plane_of, usual_diameter
 from .reading import LineImage, matching_image, values_at
 
 _LINES, _PLACES = 12, 5
 """The contrast is read across the longest lines, at so many places on each."""
-_GAUGED_LINES = 50
+_MEASURED_LINES = 50
 
 
 def _longest(fibers: FiberGeometry, count: int) -> tuple[list[Profile], np.ndarray]:
@@ -31,13 +31,15 @@ def contrast_in(fibers: FiberGeometry, image: Any, work: Work) -> float:
     if not profiles:
         return 0.0
     image, window = plane_of(image, fibers.window)
-    bundle = Bundle([each.line[:, fibers.window.axes] for each in profiles], window.spacing)
-    owners = np.repeat(np.arange(len(bundle)), _PLACES)
-    distances = np.outer(bundle.lengths, (np.arange(_PLACES) + 0.5) / _PLACES).ravel()
+    line_set = LineSet([each.line[:, fibers.window.axes] for each in profiles], window.spacing)
+    owners = np.repeat(np.arange(len(line_set)), _PLACES)
+    distances = np.outer(line_set.lengths, (np.arange(_PLACES) + 0.5) / _PLACES).ravel()
     reaches = np.fmax(diameters, 2 * min(window.spacing))[owners]
-    sides = across_directions(bundle.headings(owners, distances - reaches, distances + reaches))
+    sides = across_directions(line_set.headings(owners, distances - reaches, distances + reaches))
     offsets = np.pad(sides, [(0, 0), (1, 0), (0, 0)]) * reaches[:, None, None]
-    values = values_at(image, window.spacing, bundle.at(owners, distances)[:, None] + offsets, work)
+    values = values_at(
+        image, window.spacing, line_set.at(owners, distances)[:, None] + offsets, work
+    )
     return float(np.median(np.nan_to_num(values[:, 0] - values[:, 1:].mean(axis=1))))
 
 
@@ -73,16 +75,16 @@ def read_in_original(fibers: FiberGeometry, original: Any, work: Work) -> FiberG
     if not len(fibers):
         return fibers
     image = line_image(fibers, original, work)
-    bundle = Bundle(fibers.centerlines, fibers.spacing)
+    line_set = LineSet(fibers.centerlines, fibers.spacing)
     values = stacked(fibers.profiles)
-    values[:, INTENSITY] = values_at(image.pixels, fibers.spacing, bundle.points, work)
+    values[:, INTENSITY] = values_at(image.pixels, fibers.spacing, line_set.points, work)
 
-    some, diameters = _longest(fibers, _GAUGED_LINES)
-    widths = gauge_lines(fibers, some, diameters, image, work).widths
+    some, diameters = _longest(fibers, _MEASURED_LINES)
+    widths = measure_profiles(fibers, some, diameters, image, work).widths
     factors = diameters[widths > 0] / widths[widths > 0]
     return replace(
         fibers,
-        table=fibers.table.assign(mean_intensity=bundle.means(values[:, INTENSITY])),
-        profiles=list(map(Profile, fibers.centerlines, bundle.split(values))),
+        table=fibers.table.assign(mean_intensity=line_set.means(values[:, INTENSITY])),
+        profiles=list(map(Profile, fibers.centerlines, line_set.split(values))),
         width_factor=float(np.median(factors)) if len(factors) else 1.0,
     )

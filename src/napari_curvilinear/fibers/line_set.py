@@ -11,7 +11,7 @@ _BEND_DIAMETERS, _BEND_PIXELS = 1.5, 4.0
 """Curvature is read over so much to each side, since wiggles within a line's width are noise."""
 
 
-class Bundle:
+class LineSet:
     """Lines that are given in pixels, end to end in physical coordinates."""
 
     def __init__(self, lines: Sequence[np.ndarray], spacing: Sequence[float]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..bundle import Bundle, medians_by
+from ..line_set import LineSet, medians_by
 from .sections import Stations
 
 NORMAL_MAD = 1.4826
@@ -53,7 +53,7 @@ def is_overlapped(
 
 
 def steady_widths(
-    bundle: Bundle, stations: Stations, widths: np.ndarray
+    line_set: LineSet, stations: Stations, widths: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each line's median width, and the width at each point as a multiple of that.
 
@@ -79,7 +79,7 @@ def steady_widths(
     variance = np.bincount(owners, (smooth - 1) ** 2) / np.bincount(owners)
     gains = np.clip(1 - _LEFT_NOISE * noise / np.maximum(variance, 1e-12), 0, 1)
     smooth = np.maximum(1 + gains[owners] * (smooth - 1), _THINNEST)
-    return medians, _spread(stations.owners, stations.distances, smooth, bundle)
+    return medians, _spread(stations.owners, stations.distances, smooth, line_set)
 
 
 def _filled(stations: Stations, values: np.ndarray) -> np.ndarray:
@@ -96,11 +96,11 @@ def _filled(stations: Stations, values: np.ndarray) -> np.ndarray:
 
 
 def _spread(
-    owners: np.ndarray, distances: np.ndarray, values: np.ndarray, bundle: Bundle
+    owners: np.ndarray, distances: np.ndarray, values: np.ndarray, line_set: LineSet
 ) -> np.ndarray:
     """Values at distances along the lines, interpolated to all points and held beyond them."""
-    indices = bundle.index_at(owners, distances)
-    lines = np.arange(len(bundle))
-    first = indices[np.searchsorted(owners, lines)][bundle.owners]
-    last = indices[np.searchsorted(owners, lines, "right") - 1][bundle.owners]
-    return np.interp(np.clip(np.arange(len(bundle.points)), first, last), indices, values)
+    indices = line_set.index_at(owners, distances)
+    lines = np.arange(len(line_set))
+    first = indices[np.searchsorted(owners, lines)][line_set.owners]
+    last = indices[np.searchsorted(owners, lines, "right") - 1][line_set.owners]
+    return np.interp(np.clip(np.arange(len(line_set.points)), first, last), indices, values)
