@@ -141,6 +141,26 @@ def test_one_frame_is_corrected_and_no_frame_is_left_over():
         assert column("frame", file) == [0, 1] and column("count", file) == [2, 2]
 
 
+def test_the_redrawn_overlay_shows_the_channel_and_the_pixels_that_were_traced():
+    channels = np.stack([bars(3), bars(2)])[:, ::2]
+    cl.write_image(channels, "a.tif", axes="CYX", spacing=(1, 0.5), unit="µm")
+    steps = [{"operator": "select", "channel": 1}, {"operator": "resample"}, TRACE]
+    cl.Recipe(steps).write("r.toml")
+    curvilinear("run", "r.toml", "a.tif", "--out", "out")
+    picture = Path("out/a/overlay.png")
+    before = picture.read_bytes()
+    picture.unlink()
+    correct(lambda fibers: fibers, "out/a/traced.fibers")
+    curvilinear("summarize", "out")
+    assert picture.read_bytes() == before
+
+
+def test_a_correction_under_another_name_is_pointed_out():
+    run(TRACE, "in/s1.tif")
+    output = curvilinear("trace-fibers", "in/s0.tif", "out/s1/mine.fibers")
+    assert "does not follow" in output and column("count") == [2]
+
+
 def test_a_table_that_needs_the_lost_image_is_not_left_out_of_date():
     cl.write_image(np.ones((36, 48), np.uint8), "labels.tif")
     run(TRACE | {"regions": "labels.tif"}, "in/s1.tif")

@@ -41,10 +41,12 @@ class User:
         return self.panel(kind)
 
     def press(self, widget, text, answer=""):
-        """``answer`` is what the user then chooses in a file dialog."""
-        path = str(Path(answer).absolute())
+        """``answer`` is what the user then chooses in a file dialog; None is what it offers."""
+        path = answer is not None and str(Path(answer).absolute())
         self._monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: path)
-        self._monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (path, ""))
+        self._monkeypatch.setattr(
+            QFileDialog, "getSaveFileName", lambda *given: (path or given[2], "")
+        )
         press(widget, text)
         return wait(widget)
 
@@ -148,11 +150,17 @@ def test_vessel_density_in_a_folder_of_color_pictures(user):
     graph.parent().raise_()
     graph = user.panel(FiberGraph)
     user.tab(graph, "Edit")
+    assert not graph.panel.edit.trouble.text()
     user.click(graph, picture, (25, 20))
     user.press(graph, "Delete")
-    assert "up to date" in user.press(graph, "Save…", "out/b/traced.fibers")
+    user.press(graph, "Add")
+    user.click(graph, picture, (25, 35), (25, 65))
+    table = graph.fibers.table
+    added = table.iloc[-1]
+    assert added["mean_intensity"] == pytest.approx(table["mean_intensity"].median(), rel=0.1)
+    assert "summary follows" in user.press(graph, "Save…", None)
     mended = pd.read_csv("out/summary.csv")
-    assert summary.total_length[1] - mended.total_length[1] == pytest.approx(65, abs=5)
+    assert summary.total_length[1] - mended.total_length[1] == pytest.approx(35, abs=5)
     assert pd.read_csv("out/b/fibers.csv")["length"].sum() == pytest.approx(mended.total_length[1])
     assert mended.edited.tolist() == [False, True, False]
 

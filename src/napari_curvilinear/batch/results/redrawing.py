@@ -6,14 +6,14 @@ from typing import Any
 
 from ...core.doubts import warn_of
 from ...core.work import Work
-from ...io.images.files import describe, load
 from ..errors import EXPECTED, one_line
-from ..fiber_report import rewrite_report
+from ..fiber_report import Parts, rewrite_report
 from ..measures.background import background_of
 from ..measures.settings import LABEL_FILES, OF_THE_LINES, Measures, asked
 from ..measures.tables import TABLES, Background
 from ..recipes.recipe import Recipe, steps_of
 from .edits import EARLIER, keep_copy
+from .originals import open_image, unfiltered, with_original
 from .overview import read_parts
 from .record import Record
 from .saved import SavedResult
@@ -36,15 +36,15 @@ def up_to_date(result: SavedResult, work: Work) -> SavedResult:
 
 def _redraw(result: SavedResult, work: Work) -> None:
     folder = result.path
+    steps = {"steps": result.record.steps[:-1]}  # A file of an earlier release lacks them.
+    parts: Parts = [(at, replace(f, source=steps | f.source)) for at, f in read_parts(folder)]
     try:
-        known = _background(result)
+        parts, known = _with_image(result, parts, work)
     except EXPECTED as error:
         warn_of([f"The report in {folder} is drawn without its image: {one_line(error)}"])
         known = _without_image(result)
     inputs = replace(known.inputs, channels={})
     known = replace(known, measures=_of_the_tables(known.measures), inputs=inputs, forgiving=True)
-    steps = {"steps": result.record.steps[:-1]}  # A file of an earlier release lacks them.
-    parts = [(at, replace(each, source=steps | each.source)) for at, each in read_parts(folder)]
     _put_away_old_tables(folder, rewrite_report(parts, folder, known, work))
 
 
@@ -53,19 +53,18 @@ def recipe_in(record: Record) -> Recipe:
     return Recipe([{k: v for k, v in step.items() if k != "mask"} for step in record.steps])
 
 
-def _background(result: SavedResult) -> Background:
-    record, image = result.record, result.image
+def _with_image(result: SavedResult, parts: Parts, work: Work) -> tuple[Parts, Background]:
+    record = result.record
     if not record.steps:
         raise ValueError("its recipe is not known")
-    stored = describe(image, record.series, **record.reading)
-    if not record.image.has_contents_of(record.image.renewed(image, result.path, stored.members)):
-        raise ValueError(f"{image} has changed since it was traced")
+    scan, stored = open_image(record, result.path)
     entries = recipe_in(record).steps
     names = [name for name in LABEL_FILES if name in entries[-1]]
     for name, stamp in zip(names, record.labels, strict=True):
         entries[-1][name] = str(stamp.found_from(result.path))
-    scan = load(stored, image, True, Work())
-    return background_of(scan, steps_of(Recipe(entries)), image, stored.info_bar)
+    known = background_of(scan, steps_of(Recipe(entries)), result.image, stored.info_bar)
+    chosen = unfiltered(scan, entries[:-1], work)
+    return [(place, with_original(fibers, chosen, place)) for place, fibers in parts], known
 
 
 def _without_image(result: SavedResult) -> Background:

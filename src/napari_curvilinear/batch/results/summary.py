@@ -11,6 +11,7 @@ from ...io.atomic import atomic
 from ...io.names import readable
 from ...io.tables import write_table
 from ..errors import EXPECTED, one_line
+from .edits import TRACED, traced_files
 from .failures import Failure, failures_in
 from .record import Record
 from .redrawing import recipe_in, up_to_date
@@ -85,6 +86,9 @@ def follow_report(path: Path, work: Work) -> list[Path]:
         path.resolve().parent if path.suffix == ".fibers" and not path.is_dir() else path.resolve()
     )
     if not (is_run_folder(report.parent) and saved_result(report)):
+        return []
+    if path.resolve() != report and path.resolve() not in traced_files(report):
+        warn_of([f"The summary does not follow {path}; for that, save over {report / TRACED}."])
         return []
     try:
         return summarize_folder(report.parent, work)

@@ -6,6 +6,7 @@ from typing import Any
 
 import napari
 
+from ...batch.results.originals import with_image_of_file
 from ...io.fibers.files import read_traces
 from ..fiber_panel.result.layers import LayerData, layers_of
 from ..fiber_panel.result.result import Result
@@ -26,7 +27,7 @@ def _paths(path: Any) -> list[Path]:
 
 def _read(path: Any) -> list[LayerData]:
     files = _paths(path)
-    results = [read_traces(file) for file in files]
+    results = [with_image_of_file(read_traces(file), file) for file in files]
     groups = [results] if is_of_one_result(results) else [[fibers] for fibers in results]
     viewer = napari.current_viewer()
     layers = []

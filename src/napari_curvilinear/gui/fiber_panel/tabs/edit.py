@@ -87,7 +87,7 @@ class EditTab:
         troubles = []
         if result.backup.error and not is_saved:
             troubles.append(f"Save them: no recovery file can be written. {result.backup.error}")
-        if overlay.source is None:
+        if overlay.source is None and overlay.scene.parts[0][1].original is None:
             troubles.append(
                 "Without their image, new lines are straight and nothing is measured. Open it, "
                 "or measure this layer on one under Trace > Import traces."

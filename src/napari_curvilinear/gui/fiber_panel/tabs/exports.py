@@ -79,6 +79,9 @@ class ExportTab:
             return
         end = end or self.format.value
         name = _file_name(overlay) + "_fibers" * (end != ".fibers") + end
+        opened = lines.source.path or ""
+        if end == ".fibers" and opened.endswith(end) and len(overlay.scene.parts) == 1:
+            name = opened  # A correction counts only under the name that the run gave.
         chosen, _ = QFileDialog.getSaveFileName(
             self.native, "Save", name, f"{_FORMATS[end]} (*{end})"
         )
@@ -144,7 +147,7 @@ class ExportTab:
             self.written.appendPlainText(f"In {files[0].parent}:")
             self.written.appendPlainText("\n".join(f"  {file.name}" for file in files))
             saved = f"Saved {len(files)} files." if files[1:] else f"Saved {files[0].name}."
-            self._jobs.say(saved + " The summary of its run is up to date." * bool(gathered))
+            self._jobs.say(saved + " The summary follows." * bool(gathered))
             self.saved.emit()
 
         if self._jobs.busy:
