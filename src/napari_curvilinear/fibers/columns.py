@@ -25,6 +25,7 @@ _TITLES = {
     "cut_tips": "Tips at the border",
     "mask_fraction": "Share that the mask covers",
     "strahler": "Strahler order",
+    "swc_type": "SWC type",
 }
 _FLAT_TITLES = {"volume": "Area", "volume_fraction": "Area fraction", "surface": "Outline"}
 
@@ -62,7 +63,7 @@ def useful_columns(fibers: FiberGeometry) -> list[str]:
     """All columns of the table, in the order in which people want them."""
     first = ["frame", "channel", "slice", "id", "length", "diameter"]
     if is_network(fibers):
-        first += ["strahler", "depth", "path_distance", "tortuosity", "confidence"]
+        first += ["swc_type", "strahler", "depth", "path_distance", "tortuosity", "confidence"]
     else:
         first += ["confidence", "azimuth", *["elevation"] * (len(fibers.window.axes) == 3)]
     first += ["cut_by_border", "edited", "tortuosity", "mean_curvature"]

@@ -96,6 +96,11 @@ def test_too_many_samples_are_refused_before_any_is_read(read):
         read("x\n" * (limits.MOST_SWC_LINES + 1))
 
 
+def test_samples_that_would_not_fit_in_memory_are_refused_before_any_is_read(read):
+    with cl.memory_limit("200MB"), pytest.raises(MemoryError, match=r"in\.swc needs about"):
+        read("x\n" * 1_000_000)
+
+
 def test_a_long_soma_at_the_far_end_and_a_long_cycle(read):
     """Either would take minutes if each sample searched for its root."""
     count = 50_000

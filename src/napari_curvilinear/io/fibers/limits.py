@@ -16,7 +16,7 @@ MOST_PIXELS = 2**31
 """Along an axis of the image."""
 LARGEST = 1e30
 """No length is larger in any unit, and its cube is still a number."""
-_BYTES_PER_LINE, _BYTES_PER_POINT = 1500, 350
+_BYTES_PER_LINE, _BYTES_PER_POINT = 1100, 420
 
 
 def require_at_most(path: Path, count: float, most: int, things: str) -> None:

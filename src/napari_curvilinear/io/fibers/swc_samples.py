@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.memory import require_memory
 from ...core.units import normal_unit
 from . import limits
 
@@ -17,6 +18,8 @@ SOMA = 1
 """The type of a sample of the cell body."""
 IMAGE_UNIT = "unit of the image"
 """Our own files are in micrometers, and have this line if their image is not."""
+_BYTES_PER_SAMPLE = 750
+"""At most, until it is a point of a result."""
 _COLUMNS = 7
 _WHOLE = [0, 1, 6]
 """The columns of the number, the type and the parent."""
@@ -62,7 +65,7 @@ def samples_of(path: Path) -> Samples:
         )
         count = sum(max(chunk.count(b"\n"), chunk.count(b"\r")) for chunk in head)
     limits.require_at_most(path, count, limits.MOST_SWC_LINES, "lines of text")
-    limits.require_room(path, 0, count)
+    require_memory(_BYTES_PER_SAMPLE * count, str(path))
     table, lines = _table(path)
 
     is_sound = np.abs(table) <= limits.LARGEST
