@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import napari_curvilinear as cl
-from napari_curvilinear.batch.fiber_report import write_parts, write_report
+from napari_curvilinear.batch.fiber_files import write_parts
+from napari_curvilinear.batch.reports.writing import write_report
 from napari_curvilinear.core.work import Work
 from napari_curvilinear.report.fibers import pole_density
 from tests.support.fibers import from_lines, looped_network, random_rods, two_rods

@@ -9,10 +9,11 @@ import pandas as pd
 import pytest
 
 import napari_curvilinear as cl
-from napari_curvilinear.batch.measures.background import background_of
+from napari_curvilinear.batch.measures.context import context_of
 from napari_curvilinear.batch.measures.settings import Measures
 from napari_curvilinear.batch.measures.tables import Inputs, measure
 from napari_curvilinear.batch.recipes.recipe import steps_of
+from napari_curvilinear.batch.results.originals import unfiltered
 from napari_curvilinear.core.doubts import collected_doubts
 from napari_curvilinear.core.work import Work
 from tests.support.command import curvilinear
@@ -35,7 +36,7 @@ def halves(split=40):
 
 def known(scan, *entries, **measures):
     recipe = cl.Recipe([*entries, {"operator": "trace_network", **measures}])
-    return background_of(scan, steps_of(recipe))
+    return context_of(scan, steps_of(recipe))
 
 
 def test_a_command_measures_each_frame_with_its_own_labels(tmp_path, monkeypatch):
@@ -99,7 +100,8 @@ def test_labels_channels_and_the_root_follow_a_resampling(tmp_path):
         volume.inputs.channels["channel1"]({})[:, 0, 0], range(0, 91, 10), atol=1e-4
     )
     planes = known(scan, *steps, regions=str(path), slicewise=True).inputs
-    assert np.asarray(planes.regions({"Z": 9})).min() == planes.image({"Z": 9}).min() == 3
+    assert np.asarray(planes.regions({"Z": 9})).min() == 3
+    assert unfiltered(scan, steps, Work()).data[9].min() == 3
 
 
 def test_labels_in_color_as_a_bare_stack_and_of_a_chosen_frame(tmp_path):

@@ -28,11 +28,12 @@ from ..io.images.table import WRITERS, extension
 from ..io.tables import write_table
 from . import streaming
 from .chain import run_chain
-from .fiber_report import check_report_folder, is_fiber_file, write_parts, write_report
+from .fiber_files import is_fiber_file, write_parts
 from .masks import read_mask
-from .measures.background import background_of
+from .measures.context import context_of
 from .measures.settings import OF_THE_LINES
 from .measures.tables import with_own_measures
+from .reports.writing import check_report_folder, write_report
 from .results.edits import check_unedited
 from .results.record import Record
 from .results.stamps import Stamp
@@ -156,7 +157,7 @@ def _process(
     needs_z = any(not (step.selects or step.slicewise) for step in steps)
     scan, stored = open_input(source, steps[0], options.reading, needs_z=needs_z)
     if traits.gives is Gives.FIBERS:
-        known = background_of(scan, steps, source, stored.info_bar)
+        known = context_of(scan, steps, source, stored.info_bar)
         home = target.parent if _is_fiber_file(target, options) else target
         stamp = Stamp.of(source, home, stored.members)
         record = Record.of(steps, source, options.reading, home, stamp)
@@ -190,7 +191,7 @@ def _process(
             result = with_own_measures(result, known.measures, known.inputs, writing.part(0, 0))
             return write_parts(result, target, writing, overwrite=overwrite, record=record)
         return write_report(
-            result, target, writing, overwrite=overwrite, background=known, record=record
+            result, target, writing, overwrite=overwrite, context=known, record=record
         )
     if traits.gives is Gives.TABLE:
         write_table(result, target, overwrite=overwrite)

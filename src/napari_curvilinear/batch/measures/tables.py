@@ -46,7 +46,7 @@ class Inputs:
 
 
 @dataclass(frozen=True)
-class Background:
+class ReportContext:
     """What a report needs to know besides the fibers."""
 
     name: str = ""

@@ -16,10 +16,10 @@ from ...core.traits import Gives
 from ...core.work import Progress, Work, Workers
 from ...io.atomic import atomic
 from ..chain import run_chain
-from ..fiber_report import check_report_folder, write_report
-from ..measures.background import background_of
+from ..measures.context import context_of
 from ..measures.settings import OF_THE_LINES
 from ..measures.tables import with_own_measures
+from ..reports.writing import check_report_folder, write_report
 from . import toml
 from .entries import as_step
 from .portable import portable
@@ -118,14 +118,14 @@ class Recipe:
 
         # Without a report, only those measures are taken that add to the fibers themselves.
         own = {k: v for k, v in last.measures.items() if report is not None or k in OF_THE_LINES}
-        known = background_of(image, [*self._steps[:-1], replace(last, measures=own)])
+        known = context_of(image, [*self._steps[:-1], replace(last, measures=own)])
         if report is not None:
             check_report_folder(Path(report), overwrite=False)
         tracing, measuring, writing = work.split(9, 0.5 * bool(own), report is not None)
         result: Any = run_chain(image, self._steps, tracing)
         result = with_own_measures(result, known.measures, known.inputs, measuring)
         if report is not None:
-            write_report(result, report, writing, background=known)
+            write_report(result, report, writing, context=known)
         return result[0][1] if len(result) == 1 else [fibers for _, fibers in result]
 
 

@@ -1,1 +1,1 @@
-"""The page and figures of a report, and its way in from Python."""
+"""Report folders, and their way in from Python."""

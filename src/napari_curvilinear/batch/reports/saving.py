@@ -9,10 +9,10 @@ from ...core.parameters import About, checked_like
 from ...core.pieces import pixels_of
 from ...core.work import Progress, Work, Workers
 from ...fibers.fibers import Fibers
-from ..fiber_report import write_report
 from ..measures.settings import Measures
-from ..measures.tables import Background, Inputs, Reader
+from ..measures.tables import Inputs, Reader, ReportContext
 from ..results.summary import follow_report
+from .writing import write_report
 
 
 @checked_like(Measures, without=("intensity",))
@@ -69,9 +69,9 @@ def save_report(
                 f"image has shape {shape}; it needs that which was traced, {fibers.shape}"
             )
     inputs = Inputs(readers.get("image"), readers.get("regions"), readers.get("boundary"))
-    known = Background(name, measures=Measures(**measures), inputs=inputs)
+    context = ReportContext(name, measures=Measures(**measures), inputs=inputs)
     work = Work(progress, workers)
-    files = write_report([({}, fibers)], folder, work, overwrite=overwrite, background=known)
+    files = write_report([({}, fibers)], folder, work, overwrite=overwrite, context=context)
     follow_report(Path(folder), work)
     return files
 

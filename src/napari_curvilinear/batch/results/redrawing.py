@@ -7,11 +7,12 @@ from typing import Any
 from ...core.doubts import warn_of
 from ...core.work import Work
 from ..errors import EXPECTED, one_line
-from ..fiber_report import Parts, rewrite_report
-from ..measures.background import background_of
+from ..fiber_files import Parts
+from ..measures.context import context_of
 from ..measures.settings import LABEL_FILES, OF_THE_LINES, Measures, asked
-from ..measures.tables import TABLES, Background
+from ..measures.tables import TABLES, ReportContext
 from ..recipes.recipe import Recipe, steps_of
+from ..reports.writing import rewrite_report
 from .edits import EARLIER, keep_copy
 from .originals import open_image, unfiltered, with_original
 from .overview import read_parts
@@ -39,13 +40,15 @@ def _redraw(result: SavedResult, work: Work) -> None:
     steps = {"steps": result.record.steps[:-1]}  # A file of an earlier release lacks them.
     parts: Parts = [(at, replace(f, source=steps | f.source)) for at, f in read_parts(folder)]
     try:
-        parts, known = _with_image(result, parts, work)
+        parts, context = _with_image(result, parts, work)
     except EXPECTED as error:
         warn_of([f"The report in {folder} is drawn without its image: {one_line(error)}"])
-        known = _without_image(result)
-    inputs = replace(known.inputs, channels={})
-    known = replace(known, measures=_of_the_tables(known.measures), inputs=inputs, forgiving=True)
-    _put_away_old_tables(folder, rewrite_report(parts, folder, known, work))
+        context = _without_image(result)
+    inputs = replace(context.inputs, channels={})
+    context = replace(
+        context, measures=_of_the_tables(context.measures), inputs=inputs, forgiving=True
+    )
+    _put_away_old_tables(folder, rewrite_report(parts, folder, context, work))
 
 
 def recipe_in(record: Record) -> Recipe:
@@ -53,7 +56,7 @@ def recipe_in(record: Record) -> Recipe:
     return Recipe([{k: v for k, v in step.items() if k != "mask"} for step in record.steps])
 
 
-def _with_image(result: SavedResult, parts: Parts, work: Work) -> tuple[Parts, Background]:
+def _with_image(result: SavedResult, parts: Parts, work: Work) -> tuple[Parts, ReportContext]:
     record = result.record
     if not record.steps:
         raise ValueError("its recipe is not known")
@@ -62,18 +65,18 @@ def _with_image(result: SavedResult, parts: Parts, work: Work) -> tuple[Parts, B
     names = [name for name in LABEL_FILES if name in entries[-1]]
     for name, stamp in zip(names, record.labels, strict=True):
         entries[-1][name] = str(stamp.found_from(result.path))
-    known = background_of(scan, steps_of(Recipe(entries)), result.image, stored.info_bar)
+    context = context_of(scan, steps_of(Recipe(entries)), result.image, stored.info_bar)
     chosen = unfiltered(scan, entries[:-1], work)
-    return [(place, with_original(fibers, chosen, place)) for place, fibers in parts], known
+    return [(place, with_original(fibers, chosen, place)) for place, fibers in parts], context
 
 
-def _without_image(result: SavedResult) -> Background:
+def _without_image(result: SavedResult) -> ReportContext:
     """Only a measure that is a switch is sure to mean the same without the image."""
     *_, last = result.record.steps or [{}]
     switches: dict[str, Any] = {name: value for name, value in asked(last).items() if value is True}
     if last.keys() & {"sholl_step", "sholl_center"}:
         switches.pop("sholl", None)
-    return Background(Path(result.record.file).name, measures=Measures(**switches))
+    return ReportContext(Path(result.record.file).name, measures=Measures(**switches))
 
 
 def _of_the_tables(measures: Measures) -> Measures:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...batch.fiber_report import Parts
+from ...batch.fiber_files import Parts
 from ...core.checks import as_array
 from ...core.memory import require_memory
 from ...core.pieces import Assembly

@@ -9,7 +9,7 @@ from napari.viewer import Viewer
 from qtpy.QtWidgets import QFileDialog
 
 from ...batch import streaming
-from ...batch.fiber_report import write_report
+from ...batch.reports.writing import write_report
 from ...core.memory import free_memory
 from ...core.scan import Scan
 from ...core.steps import Step

@@ -6,7 +6,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer, Vectors
 
-from ....batch.fiber_report import Parts
+from ....batch.fiber_files import Parts
 from ....fibers.fibers import Fibers
 from ...framework.layers import displayed_axes, find_layer, visible_box
 from ...framework.results.keeper import Results

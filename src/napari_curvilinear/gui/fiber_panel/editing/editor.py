@@ -11,7 +11,7 @@ from qtpy.QtCore import QObject
 
 import napari_curvilinear
 
-from ....batch.fiber_report import Parts
+from ....batch.fiber_files import Parts
 from ....core import work as _work
 from ....core.work import Work
 from ....fibers.fibers import Fibers

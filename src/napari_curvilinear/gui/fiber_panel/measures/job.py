@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from matplotlib.figure import Figure
 
-from ....batch.fiber_report import Parts, pooled
+from ....batch.fiber_files import Parts, pooled
 from ....batch.measures.grids import write_grids
 from ....batch.measures.settings import Measures
 from ....batch.measures.tables import Inputs, Measured, measure

@@ -7,9 +7,9 @@ import numpy as np
 from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QAbstractItemView, QSizePolicy
 
-from ....batch.fiber_report import Parts
-from ....batch.measures.background import BY_PLANE
-from ....batch.measures.tables import Background
+from ....batch.fiber_files import Parts
+from ....batch.measures.context import BY_PLANE
+from ....batch.measures.tables import ReportContext
 from ....core.places import place_columns
 from ....core.work import Work
 from ...framework.controls.parts import button, caution, listed, note, page, row, timer
@@ -260,7 +260,7 @@ class MeasureTab(QObject):
             name for name in KINDS if name in self.taken and not self.controls.lacks_layer(name)
         ]
 
-    def background(self) -> Background:
+    def report_context(self) -> ReportContext:
         """What a report needs: the image, how it was prepared, and the measures that were taken."""
         overlay, grid = self._result()
         source = grid.source
@@ -275,4 +275,4 @@ class MeasureTab(QObject):
             terms = overlay.result.view.in_words()
             remarks.append(f"Only {share} lines count, by the filter {terms}.")
         name = ", ".join([source.name, *place_in_words(source.place)])
-        return Background(name=name, remarks=remarks, measures=measures, inputs=inputs)
+        return ReportContext(name=name, remarks=remarks, measures=measures, inputs=inputs)

@@ -15,9 +15,9 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
-from ....batch.fiber_report import place_columns
 from ....core.blocks import read_all
 from ....core.pieces import colors_last
+from ....core.places import place_columns
 from ....core.scan import Scan, corrected
 from ....core.work import Work
 from ....fibers.fibers import Fibers

@@ -14,7 +14,7 @@ from pathlib import Path
 import platformdirs
 import psutil
 
-from ....batch.fiber_report import Parts
+from ....batch.fiber_files import Parts
 from ....fibers.fibers import Fibers
 from ....io.fibers.files import read_fibers, write_fibers
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from napari.layers import Layer, Points, Vectors
 
-from ....batch.fiber_report import Parts
+from ....batch.fiber_files import Parts
 from ...framework.results.records import amend_record
 from .recovery import Backup
 from .scene import Scene

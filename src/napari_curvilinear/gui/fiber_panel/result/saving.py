@@ -10,7 +10,8 @@ import numpy as np
 from napari.layers import Layer
 from napari.utils.transforms import CompositeAffine
 
-from ....batch.fiber_report import Parts, place_columns, write_parts
+from ....batch.fiber_files import Parts, write_parts
+from ....core.places import place_columns
 from ....core.scan import Scan, take
 from ....core.steps import Step
 from ....core.work import Work

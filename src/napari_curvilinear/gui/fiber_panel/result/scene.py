@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....batch.fiber_report import Parts, pooled
+from ....batch.fiber_files import Parts, pooled
 from ....core.scan import with_unit
 from ....core.steps import Step
 from ....fibers.fibers import Fibers

@@ -10,7 +10,8 @@ from psygnal import Signal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QPlainTextEdit
 
-from ....batch.fiber_report import files_for, write_report
+from ....batch.fiber_files import files_for
+from ....batch.reports.writing import write_report
 from ....batch.results.summary import follow_report
 from ....core.work import Work
 from ....fibers.fibers import Fibers
@@ -115,7 +116,7 @@ class ExportTab:
             return
         try:
             slabs = self._plots.settings.of(Fibers.tensor_profile)
-            known = self._measures.background()
+            known = self._measures.report_context()
         except EXPECTED_ERRORS as error:
             self._fail(error)
             return
@@ -129,7 +130,7 @@ class ExportTab:
         stamp = stamp_of(result.scene, lines)
 
         def write(work: Work) -> list[Path]:
-            files = write_report(stamped(parts, stamp), folder, work, **slabs, background=known)
+            files = write_report(stamped(parts, stamp), folder, work, **slabs, context=known)
             if parts is result.scene.parts:
                 result.backup.note_saved(parts)
             return files

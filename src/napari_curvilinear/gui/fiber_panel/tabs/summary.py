@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from qtpy.QtCore import Qt
 
-from ....batch.fiber_report import place_columns
 from ....core.axes import SPACE
+from ....core.places import place_columns
 from ....core.scan import length
 from ....fibers.columns import key_figures
 from ....fibers.fibers import Fibers

@@ -12,7 +12,6 @@ import numpy as np
 from ...core.axes import COLOR, SPACE, Place, spatial
 from ...core.lengths import as_numbers, has_unit
 from ...core.parameters import settings
-from ...core.pieces import colors_last
 from ...core.scan import Scan, length, take
 from ...core.steps import Step
 from ...core.work import Work
@@ -20,17 +19,16 @@ from ...io.names import readable
 from ..chain import run_chain
 from ..masks import read_labels
 from .settings import LABEL_FILES, Measures, label_file
-from .tables import Background, Inputs, Reader
+from .tables import Inputs, Reader, ReportContext
 
 BY_PLANE = "Each plane was traced as a 2D image."
 
 _CORRECTIONS = "axes", "spacing", "unit", "default_spacing", "default_unit"
-_CHOICES = "channel", "gray", "frame"
 
 
-def background_of(
+def context_of(
     scan: Scan, steps: Sequence[Step], source: Path | None = None, info_bar: int = 0
-) -> Background:
+) -> ReportContext:
     """For steps that end in tracing. It checks what it can, so that a mistake shows before that.
 
     ``source`` is the scan's file, and ``info_bar`` counts the rows that were cut from it.
@@ -43,12 +41,12 @@ def background_of(
             frames = read_labels(label_file(pattern, source), original.scan, info_bar)
             labels[name] = partial(original.labels, frames)
     channels = {f"channel{n}": original.channel_reader(n) for n in measures.intensity or ()}
-    return Background(
+    return ReportContext(
         name="" if source is None else readable(source.absolute().name),
         remarks=[BY_PLANE] if steps[-1].slicewise else [],
         measures=measures,
         forgiving=True,
-        inputs=Inputs(original.image, labels.get("regions"), labels.get("boundary"), channels),
+        inputs=Inputs(None, labels.get("regions"), labels.get("boundary"), channels),
     )
 
 
@@ -59,10 +57,8 @@ class _Original:
         # What a later selection says of the axes may be of a filter's result, so it is left out.
         for step in itertools.takewhile(lambda step: step.selects, steps):
             scan = scan.select(**{k: v for k, v in step.settings.items() if k in _CORRECTIONS})
-        self._choice: dict[str, Any] = {}
-        for step in (step for step in steps if step.selects):
-            given = {k: step.settings.get(k) for k in _CHOICES}
-            self._choice = Step.selecting(**given).settings | self._choice
+        frames = (step.settings.get("frame") for step in steps if step.selects)
+        self._frame = next((frame for frame in frames if frame is not None), None)
         self.scan = scan.select()
         """All frames and channels, unfiltered."""
         self._resampling = [
@@ -119,10 +115,6 @@ class _Original:
             own["Z"] = round(own["Z"] * self._ratios["Z"])
         return take(scan, dict(own))
 
-    def image(self, place: Place) -> Any:
-        """What was chosen of one image, with any colors last."""
-        return colors_last(self._at(self.scan.select(**self._choice), place))
-
     def channel_reader(self, number: int) -> Reader:
         """One channel, resampled if the traced one was."""
         count = max(length(self.scan, letter) for letter in COLOR)
@@ -130,7 +122,7 @@ class _Original:
             raise ValueError(
                 f"intensity names channel {number}, but the image has {count}, counted from 0"
             )
-        channel = self.scan.select(channel=number, frame=self._choice.get("frame"))
+        channel = self.scan.select(channel=number, frame=self._frame)
 
         def read(place: Place) -> Any:
             frame = take(
@@ -143,7 +135,7 @@ class _Original:
 
     def labels(self, frames: Sequence[Scan], place: Place) -> Any:
         """The labels of one image, from those of each frame or of all."""
-        frame = place.get("T", self._choice.get("frame", 0)) if len(frames) > 1 else 0
+        frame = place.get("T", self._frame or 0) if len(frames) > 1 else 0
         labels = self._at(frames[frame], place)
         data = labels.data
         for axis, letter in enumerate(labels.axes):  # As resampling does, by the nearest pixel.
