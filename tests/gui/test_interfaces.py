@@ -11,6 +11,7 @@ import napari_curvilinear as cl
 from napari_curvilinear.gui.files.reader import read_layers
 from tests.support.command import curvilinear
 from tests.support.gui import choose, press, wait
+from tests.support.images import DISC, disc_picture
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::napari_curvilinear.DoubtWarning"),
@@ -18,17 +19,6 @@ pytestmark = [
 ]
 
 SIZE = 0.5
-_Y, _X = np.indices((150, 150))
-DISC = np.hypot(_Y - 75, _X - 75) < 70
-
-
-def picture(shift=0):
-    """Dark lines that cross on a bright disc, with nothing around it."""
-    distance = np.min(
-        [abs(_X - 70 - 0.2 * _Y - shift), abs(_Y - 50), abs(_Y - 100 + shift)], axis=0
-    )
-    grain = np.random.default_rng(shift).normal(0, 3, DISC.shape)
-    return ((180 - 100 * np.exp(-(distance**2) / 6) + grain) * DISC).astype(np.uint8)
 
 
 class Image(NamedTuple):
@@ -38,10 +28,12 @@ class Image(NamedTuple):
 
 
 IMAGES = {
-    "gray": Image("YX", picture(), {}),
-    "color": Image("YXS", (picture()[..., None] * [0.9, 1, 0.4]).astype(np.uint8), {}),
-    "channels": Image("CYX", np.stack([picture(9), picture()]), {"channel": 1}),
-    "time": Image("TYX", np.stack([picture(9), picture(5), picture()]), {"frame": 2}),
+    "gray": Image("YX", disc_picture(), {}),
+    "color": Image("YXS", (disc_picture()[..., None] * [0.9, 1, 0.4]).astype(np.uint8), {}),
+    "channels": Image("CYX", np.stack([disc_picture(9), disc_picture()]), {"channel": 1}),
+    "time": Image(
+        "TYX", np.stack([disc_picture(9), disc_picture(5), disc_picture()]), {"frame": 2}
+    ),
 }
 CHAINS = {
     "vessels": [("enhance_vessels", {}), ("segment_vessels", {}), ("trace_network", {})],

@@ -51,6 +51,7 @@ def press(widget, text):
     buttons = widget.findChildren(QPushButton)
     (button,) = (b for b in buttons if b.text() == text and b.isVisibleTo(widget))
     assert button.isEnabled()
+    until(lambda: not button.size().isEmpty())  # One that was just unfolded is laid out later.
     QTest.mouseClick(button, _LEFT)
 
 

@@ -44,3 +44,16 @@ def vessel_picture(rows=(40, 90), seed=0):
     shade = 1 - 0.5 * np.exp(-(np.min(distances, axis=0) ** 2) / 6)
     grain = np.random.default_rng(seed).normal(0, 2, (130, 130, 3))
     return (shade[..., None] * [200, 120, 60] + grain).astype(np.uint8)
+
+
+_Y, _X = np.indices((150, 150))
+DISC = np.hypot(_Y - 75, _X - 75) < 70
+
+
+def disc_picture(shift=0):
+    """Dark lines that cross on a bright disc, with nothing around it."""
+    distance = np.min(
+        [abs(_X - 70 - 0.2 * _Y - shift), abs(_Y - 50), abs(_Y - 100 + shift)], axis=0
+    )
+    grain = np.random.default_rng(shift).normal(0, 3, DISC.shape)
+    return ((180 - 100 * np.exp(-(distance**2) / 6) + grain) * DISC).astype(np.uint8)
