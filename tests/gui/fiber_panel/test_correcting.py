@@ -295,3 +295,31 @@ def test_a_lasso_takes_the_lines_that_are_drawn_within_it(viewer, dock, perspect
         user.mouse.drag_over(*loop, loop[0], QPoint(1, 1))
         wait(user.widget)
         assert user.widget.model.overlay.selected.tolist() == [row]
+
+
+def test_after_vessel_enhancement_edits_follow_the_photograph(viewer, dock):
+    grain = np.random.default_rng(0).normal(0, 2, (80, 130))
+    photograph = np.uint8((200 - drawn(SEPARATE, 2) + grain)[..., None] * [0.5, 1, 0.3])
+    layer = viewer.add_image(photograph, name="eye")
+    vessels = dock("Vessel enhancement")
+    press(vessels, "Run")
+    wait(vessels)
+    vessels.jobs.live.value = False
+    mask = viewer.layers["eye vessel mask"]
+    mask.data = mask.data * (np.arange(80) < 45)[:, None]  # It misses the arch.
+    graph = dock("Fiber graph")
+    press(vessels, "Measure the network…")
+    wait(graph)
+    assert_allclose(graph.fibers.table["mean_intensity"], [100] * 3, atol=8)
+
+    viewer.layers.remove(mask.name)
+    graph.model.open_tab("Edit")
+    wait(graph)
+    press(graph, "Add")
+    for point in ARCH[0], ARCH[-1]:
+        Mouse(graph).click(layer, point)
+        wait(graph)
+    added = graph.fibers.table.iloc[-1]
+    assert graph.fibers.centerlines[-1][:, 0].min() == pytest.approx(56, abs=1.5)
+    assert added["mean_intensity"] == pytest.approx(100, abs=8)
+    assert added["diameter"] == pytest.approx(graph.fibers.table["diameter"][0], rel=0.15)
