@@ -57,6 +57,34 @@ def test_the_polarity_of_the_samples_and_of_one_short_line():
         assert cl.survey(bright).bright and not cl.survey(255 - bright).bright
 
 
+@pytest.mark.parametrize(("half_length", "radius"), [(0, 5), (5, 3)])
+@pytest.mark.parametrize("step", [22, 40])
+def test_the_gaps_between_short_objects_are_no_lines(half_length, radius, step):
+    off = np.ones((240, 240), bool)
+    for shift in range(-half_length, half_length + 1):
+        off[15::step, 15 + shift :: step] = False
+    mask = ndimage.distance_transform_edt(off) < radius
+    image = 100 * ndimage.gaussian_filter(mask * 1.0, 1) + FLAT.other_noise(mask.shape)
+    for bright in image, mask * np.uint8(255):
+        assert cl.survey(bright).bright and not cl.survey(255 - bright).bright
+
+
+@pytest.mark.parametrize("diameter", [4, 6])
+def test_the_voids_of_a_packing_are_no_fibers_but_dark_fibers_are(diameter):
+    options = {"shape": (48, 64, 64), "diameter": diameter, "blur": 0.8, "noise": 10}
+    packed = cl.fiber_phantom(orientation="continuous", volume_fraction=0.6, **options)
+    assert cl.survey(packed.image).bright
+    dark = cl.survey(255 - cl.fiber_phantom(**options).image)
+    assert not dark.bright and not dark.notes
+
+
+def test_a_mask_of_a_given_width_is_not_probed_if_its_higher_value_is_the_rarer(monkeypatch):
+    mask = np.uint8(FLAT.cover > 0.5) * 255
+    assert cl.trace_network(255 - mask, 5).settings["bright"] is False
+    monkeypatch.delattr("napari_curvilinear.analysis.look.probe")
+    assert cl.trace_network(mask, 5).settings["bright"] is True
+
+
 def test_the_range_spans_thin_and_wide_lines():
     image = FLAT.other_noise((300, 300)) / 60
     image[40:43] += 1
@@ -220,7 +248,7 @@ def rings():
 
 
 DOUBTS = {
-    "The clearest lines are dark": lambda: cl.trace_fibers(-FLAT.image, 5),
+    "The clearest lines are dark": lambda: cl.trace_fibers(-FLAT.image, 5, bright=True),
     "look about 5": lambda: cl.trace_fibers(FLAT.image, 25),
     "level of the noise": lambda: cl.trace_fibers(FLAT.clean + 8 * FLAT.noise, 5),
     "marked as structure": lambda: cl.trace_network(FLAT.cover < 0.5, 5),

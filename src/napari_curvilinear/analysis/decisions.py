@@ -11,6 +11,8 @@ _CONTRARY = 0.75
 """The share of the evidence that must speak against a given polarity for a warning."""
 _EVEN = 0.6
 """Below this share for the polarity that was found, the other is about as likely."""
+_DARK = 0.45
+"""Dark lines are taken below this share for bright ones, which are the commoner."""
 _FAR_OFF = 2.0
 """A given diameter is doubted if it is this factor beyond all the widths that were found."""
 _ANOTHER_SIZE = 1.8
@@ -26,9 +28,9 @@ def decide(look: Look, bright: bool | None, diameter: float | None) -> Survey:
     notes = []
     evidence = look.lines.bright_share
     is_telling = look.lines.are_more_than_chance
-    is_drawn = look.kind == "labels" or look.pixels.dtype == bool
+    is_drawn = look.is_drawn
     if bright is None:
-        bright = is_drawn or evidence >= 0.5
+        bright = is_drawn or evidence >= _DARK
         if not is_drawn and is_telling and 1 - _EVEN < evidence < _EVEN:
             notes.append(
                 f"Bright and dark lines are about equally clear; the {_shade(bright)} ones were "

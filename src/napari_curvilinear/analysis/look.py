@@ -31,8 +31,9 @@ class Hints(NamedTuple):
     kind: Kind | None = None
     specimen: bool = True
     """Whether to look for one."""
-    is_told: bool = False
-    """Whether width and polarity are both given. A mask, which has no noise, is then not probed."""
+    has_diameter: bool = False
+    has_polarity: bool = False
+    """With a width and a polarity, a mask is not probed: it has no noise."""
     wants_lines: bool = True
     """False if only the specimen is asked for."""
 
@@ -56,6 +57,8 @@ class Look:
 
     picture: Picture
     kind: Kind
+    is_drawn: bool
+    """Whether the values alone say that the structures are the higher ones."""
     find_specimen: _Outline
     """At once, except for a large lazy image with a surround: that is read the first time."""
     is_outlined: bool
@@ -88,6 +91,8 @@ def look_at(picture: Picture, hints: Hints, work: Work, *, quickly: bool = False
     is_large = is_lazy(channels[0])
     boxes = sample_boxes(channels[0], picture.spacing, None, work) if is_large else []
     kind = hints.kind or _kind(picture, boxes, work)
+    is_drawn = _is_drawn(picture, kind, boxes, work)
+    look = partial(Look, picture, kind, is_drawn)
     wanted = hints.specimen and kind == "gray"
     if wanted and is_large and mask is None:
         wanted = may_have_surround(channels[0], boxes, work)
@@ -96,17 +101,18 @@ def look_at(picture: Picture, hints: Hints, work: Work, *, quickly: bool = False
     specimen = outline(work) if is_outlined else None
     work.check()
 
-    is_known = hints.is_told and kind != "gray" and not picture.has_colors
+    is_told = hints.has_diameter and (hints.has_polarity or is_drawn)
+    is_known = is_told and kind != "gray" and not picture.has_colors
     if is_known or not (hints.wants_lines or (specimen and specimen.region)):
-        return Look(picture, kind, outline, True, None, Noise(0.0), Lines.joined([]), None)
+        return look(outline, True, None, Noise(0.0), Lines.joined([]), None)
     findings = probe(picture, kind, specimen, work)
     if mask is None and specimen and specimen.region and not findings.lines.are_more_than_chance:
         # What holds no line may be one: a single thick fiber, alone in the image.
         bare = probe(picture, kind, EVERYTHING, work)
         is_only_line = specimen.left_out == (SCALE_BAR,) and bare.lines.are_more_than_chance
         if is_only_line or _is_one_line(specimen.region, bare.lines, picture):
-            return Look(picture, kind, _Outline(lambda _: EVERYTHING), True, *bare)
-    return Look(picture, kind, outline, is_outlined, *findings)
+            return look(_Outline(lambda _: EVERYTHING), True, *bare)
+    return look(outline, is_outlined, *findings)
 
 
 def outline_only(picture: Picture, work: Work) -> Region | None:
@@ -148,6 +154,18 @@ def _kind(picture: Picture, boxes: list[Box], work: Work) -> Kind:
         if "gray" in kinds:
             return "gray"
     return "labels" if "labels" in kinds else "mask"
+
+
+def _is_drawn(picture: Picture, kind: Kind, boxes: list[Box], work: Work) -> bool:
+    """True of labels, of booleans, and of two values of which the higher is the rarer."""
+    pixels = picture.channels[0]
+    if kind == "labels" or pixels.dtype == bool:
+        return True
+    if kind == "gray" or picture.has_colors:
+        return False
+    parts = [read_box(pixels, box, share) for box, share in work.over(boxes)] or [pixels]
+    lowest = min(part.min() for part in parts)
+    return sum(2 * int(np.count_nonzero(part > lowest)) - part.size for part in parts) <= 0
 
 
 def _specimen(

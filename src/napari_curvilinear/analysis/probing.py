@@ -134,5 +134,6 @@ def _lines_in(
         return find_lines(pixels, sample.inside, sizes, known.noise, part, share)
 
     lines = Lines.joined(work.map(find, samples))
-    volume = sum(sample.pixels.size for sample in samples) * math.prod(sizes)
-    return lines._replace(lengths=lines.lengths / volume)
+    pixels = sum(s.pixels.size if s.inside is None else int(s.inside.sum()) for s in samples)
+    volume = max(pixels, 1) * math.prod(sizes)
+    return lines._replace(lengths=lines.lengths / volume, volumes=lines.volumes / volume)

@@ -165,9 +165,8 @@ class Tracer:
             cost = _BYTES_PER_PIXEL + BYTES_TO_FILL * keywords.get("hollow", False)
             bytes_per_pixel = cost / len(picture.channels)
             as_array(self._image, "image", bytes_per_pixel=bytes_per_pixel, finite=False)
-        has_polarity = keywords.get("bright") is not None or picture.channels[0].dtype == bool
-        is_told = keywords.get("diameter") is not None and (has_polarity or kind == "labels")
-        hints = Hints(keywords.get("mask"), kind, keywords.get("specimen", True), is_told)
+        given = (keywords.get(name) is not None for name in ("diameter", "bright"))
+        hints = Hints(keywords.get("mask"), kind, keywords.get("specimen", True), *given)
         asked = picture.given_spacing, hints
         if self._look is None or not self._answers(*asked):
             self._asked = self._subject = None
@@ -181,11 +180,11 @@ class Tracer:
         if self._asked is None or self._look is None:
             return False
         known_spacing, known = self._asked
-        is_probed = self._look.kind == "gray" or not known.is_told
+        is_probed = self._look.kind == "gray" or not known.has_diameter
         return (
             (known_spacing, known.kind, known.specimen) == (spacing, hints.kind, hints.specimen)
             and _same(known.mask, hints.mask)
-            and (is_probed or hints.is_told)
+            and (is_probed or (hints.has_diameter and hints.has_polarity >= known.has_polarity))
         )
 
     def _trace_subject(

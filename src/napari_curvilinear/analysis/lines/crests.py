@@ -1,12 +1,14 @@
 """A sample of the points at which a ridge response has a crest, and the image across them."""
 
+import functools
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ...fibers.sampling import across_directions, sample
+from ...fibers.sampling import across_directions, lifted, sample
 from .. import _kernels as kernels
 from ..statistics import NORMAL_MAD, deviation, median, thinned
 from .field import Field, orient, trial_directions
@@ -23,6 +25,8 @@ _STEADY = 0.35
 """A line also keeps this share of its crest's height, which a speck does not."""
 _RINGS = np.linspace(0, 1.5, 13)
 """The distances of a cross-section from its line, in diameters."""
+_BACKGROUND = 4
+"""The radius, in diameters, within which the background of a line is read."""
 _TWO_SIDED = 0.3
 """A line falls off to both sides, by at least this share of the steeper one. An edge does not."""
 
@@ -146,6 +150,10 @@ class CrestSections(NamedTuple):
     """Above the higher side; zero at an edge."""
     widths: np.ndarray
     """At half height."""
+    roundness: np.ndarray
+    """The least width over the greatest; 1 in a flat image."""
+    heights: np.ndarray
+    """Above the background, which is the lower third of all that lies around."""
 
 
 def cross_sections(image: Field, sign: float, crests: Crests) -> CrestSections:
@@ -175,4 +183,16 @@ def cross_sections(image: Field, sign: float, crests: Crests) -> CrestSections:
     # Uneven voxels go with more blur along z, and then the narrower directions are the truer ones.
     is_even = max(image.scale) < 1.5 * min(image.scale)
     widths = np.median(spans if is_even else spans[:, :2], axis=1)
-    return CrestSections(contrasts * is_line, widths)
+    roundness = spans[:, 0] / np.maximum(spans[:, -1], 1e-30) if is_even else np.ones(len(spans))
+
+    around = crests.points[:, None] + _BACKGROUND * image.diameter * _ball(ndim)
+    values = np.sort(sign * sample(image.volume, image.scale, around), axis=1)
+    heights = peaks - values[:, values.shape[1] // 3]
+    return CrestSections(contrasts * is_line, widths, roundness, heights)
+
+
+@functools.cache
+def _ball(ndim: int) -> np.ndarray:
+    """Some dozens of points that fill the unit disc or ball evenly."""
+    grid = np.array(list(itertools.product(np.linspace(-1, 1, 8 if ndim == 2 else 5), repeat=ndim)))
+    return lifted(grid[np.linalg.norm(grid, axis=1) < 1.05])

@@ -70,8 +70,7 @@ def gauge_of(
     search = find_crests(response, 1.0, inside, spread, _PROBES)
     noise, density = response_noise(response, inside, spread, [search], predicted, is_cut_off)
     crests = search.crests.clear_of(noise)
-    contrasts, _ = cross_sections(image, sign, crests)
-    lines = crests[contrasts > 0]
+    lines = crests[cross_sections(image, sign, crests).contrasts > 0]
     levels = capped(lines.levels, lines.lengths / response.diameter, lines.strengths > SURE * noise)
     return Gauge(noise, replace(lines, levels=levels), density)
 

@@ -30,6 +30,9 @@ _WIDE, _WIDEST = 1.3, 1.8
 """In diameters of its level. A wider section is only the top of something else."""
 _OUTWEIGHED, _SURE_RIVAL = 1.5, 3.0
 """A coarser level takes a crest if it is this much stronger there, and this far above its noise."""
+_PACKED, _VOIDS = 0.4, 0.25
+"""If bright lines fill this share of the specimen, dark ones may be the voids of their packing,
+and count by the second share."""
 _PROBES = 256
 """Crests to look at, for each level and polarity."""
 
@@ -43,11 +46,16 @@ class Lines(NamedTuple):
     contrasts: np.ndarray
     clarities: np.ndarray
     """The response over its noise."""
+    roundness: np.ndarray
+    prominences: np.ndarray
+    """The height above the background, over the contrast. A mere gap has none."""
+    volumes: np.ndarray
+    """That of the length of line, or its area in a flat image."""
 
     @classmethod
     def joined(cls, parts: Sequence["Lines"]) -> "Lines":
         """All of several."""
-        nothing = cls(np.empty(0, bool), *[np.empty(0)] * 4)
+        nothing = cls(np.empty(0, bool), *[np.empty(0)] * (len(cls._fields) - 1))
         return cls(*map(np.concatenate, zip(nothing, *parts, strict=True)))
 
     def where(self, chosen: np.ndarray) -> "Lines":
@@ -67,11 +75,17 @@ class Lines(NamedTuple):
     def bright_share(self) -> float:
         """The evidence for bright lines, as a share of that for both polarities.
 
-        The gaps between lines are lines too, but wider ones. The exponents were chosen on the
+        Gaps are lines too, but wider and less round ones. The exponents were chosen on the
         labelled images of the benchmark, on which those next to them do about as well.
         """
         evidence = self.lengths * self.contrasts / np.sqrt(self.widths) * self.sureness(2.5)
-        return float(evidence[self.bright].sum() / evidence.sum()) if evidence.any() else 0.5
+        evidence *= self.roundness**4
+        if (self.volumes * self.sureness(2.5))[self.bright].sum() > _PACKED:
+            evidence[~self.bright] *= _VOIDS
+        # A line at the level of the background is a gap, and speaks for what lies to its sides.
+        is_true = np.interp(self.prominences, [0.15, 0.65], [0, 1])
+        votes = np.where(self.bright, is_true, 1 - is_true)
+        return float(np.average(votes, weights=evidence)) if evidence.any() else 0.5
 
     @property
     def weights(self) -> np.ndarray:
@@ -200,14 +214,21 @@ def find_lines(
         for sign, search in zip(signs, searches, strict=True):
             crests = search.crests.clear_of(noise)
             crests = crests[_is_at_home(crests, sign, number, levels)]
-            contrasts, widths = _sections(crests, sign, level, levels[max(0, number - 1)])
-            widths = np.maximum(widths, min(spacing))
+            seen = _sections(crests, sign, level, levels[max(0, number - 1)])
+            contrasts, widths = seen.contrasts, np.maximum(seen.widths, min(spacing))
             ratios = widths / level.response.diameter
             # What is wide for its level must be long too, or it is a blob.
             own = (ratios <= _WIDEST) & (crests.are_unbroken | (ratios <= _WIDE))
-            clarities = crests.strengths / max(noise, 1e-30)
-            polarity = np.full(len(widths), sign > 0)
-            lines = Lines(polarity, crests.lengths, widths, contrasts, clarities)
+            lines = Lines(
+                bright=np.full(len(widths), sign > 0),
+                lengths=crests.lengths,
+                widths=widths,
+                contrasts=contrasts,
+                clarities=crests.strengths / max(noise, 1e-30),
+                roundness=seen.roundness,
+                prominences=seen.heights / np.maximum(contrasts, 1e-30),
+                volumes=crests.lengths * widths ** (image.ndim - 1),
+            )
             found.append(lines.where(own & (contrasts > 0)))
     lines = Lines.joined(found)
     for own in lines.bright, ~lines.bright:
