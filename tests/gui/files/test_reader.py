@@ -330,3 +330,14 @@ def test_every_reference_file_opens_in_napari_as_in_python(model, qtbot):
             shown = layer_scan(layers[0])
             assert (shown.axes, shown.unit) == (scan.axes.replace("C", ""), scan.unit), path
             assert shown.spacing == pytest.approx(scan.spacing), path
+
+
+def test_a_mask_on_a_file_without_a_voxel_size_is_not_disturbed(model, attach, tmp_path):
+    cl.write_image(np.eye(20, dtype=np.uint8), tmp_path / "a.png")
+    model.open(tmp_path / "a.png", plugin=PLUGIN)
+    model.add_labels(np.eye(20, dtype=np.uint8), name="mask")
+    source = attach("Fiber graph").source
+    source.choice.layer = model.layers["mask"]
+    revision = source.revision
+    model.add_points()
+    assert source.revision == revision  # Else each result would start another run.

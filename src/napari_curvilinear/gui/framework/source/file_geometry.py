@@ -163,7 +163,8 @@ def calibrate(viewer: ViewerModel) -> None:
             below = [each for each in images if each in resized or _is_bare(each)]
         else:
             continue
-        if len({tuple(each.scale[-2:]) for each in below}) == 1 and _known(below[0]):
+        is_one_size = len({tuple(each.scale[-2:]) for each in below}) == 1
+        if is_one_size and _known(below[0]) and not _is_bare(below[0]):
             _give_size(layer, below[0].scale, below[0].units)
 
 
