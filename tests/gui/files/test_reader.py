@@ -333,8 +333,8 @@ def test_every_reference_file_opens_in_napari_as_in_python(model, qtbot):
 
 
 def test_a_mask_on_a_file_without_a_voxel_size_is_not_disturbed(model, attach, tmp_path):
-    cl.write_image(np.eye(20, dtype=np.uint8), tmp_path / "a.png")
-    model.open(tmp_path / "a.png", plugin=PLUGIN)
+    cl.write_image(np.eye(20, dtype=np.uint8), tmp_path / "a.tif")
+    model.open(tmp_path / "a.tif", plugin=PLUGIN)
     model.add_labels(np.eye(20, dtype=np.uint8), name="mask")
     source = attach("Fiber graph").source
     source.choice.layer = model.layers["mask"]
