@@ -393,3 +393,13 @@ def test_a_version_1_journal_is_summarized_whole_and_keeps_its_corrections():
     assert "2 done, 0 done before, 1 kept" in output
     assert column("count", "trace/summary.csv") == [1, 2, 2]
     assert column("component", "trace/s2/components.csv") == [2, 3]
+
+
+@pytest.mark.parametrize("name", ["trace", "survey", "tophat"])
+def test_version_2_records_resume_and_keep_their_failures(name):
+    shutil.copytree(LAST_RELEASE.with_name("records2"), ".", dirs_exist_ok=True)
+    images = (f"scans/s{number}.tif" for number in range(3))
+    assert "0 done, 3 done before" in curvilinear("run", f"{name}.toml", *images, "--out", name)
+    assert column("file", f"{name}/failures.csv") == ["scans/bad.tif"]
+    if name != "tophat":
+        assert column("unit", f"{name}/summary.csv") == ["µm"] * 3
