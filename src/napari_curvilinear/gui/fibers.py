@@ -25,9 +25,9 @@ from .fiber_panel.tabs.recover import RecoveryOffer
 from .framework.base import OperatorWidget, Task
 from .framework.controls.parts import button, combo, offer, page
 from .framework.jobs import EXPECTED_ERRORS
-from .framework.results.keeper import PREVIEW
 from .framework.results.outputs import Outcome, Output
 from .framework.results.records import made_from
+from .framework.results.result_layers import PREVIEW
 from .framework.source.source import Source
 
 

@@ -5,7 +5,7 @@ from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import QApplication
 
 import napari_curvilinear as cl
-from napari_curvilinear.gui.framework.results.keeper import PINS
+from napari_curvilinear.gui.framework.results.result_layers import PINS
 from napari_curvilinear.gui.framework.versions import camera_of
 from tests.support.gui import Mouse, press, type_into, until, wait
 

@@ -25,9 +25,9 @@ from .jobs import EXPECTED_ERRORS, JobBar, RefusedJobError
 from .layers import visible_box
 from .lifetime import Listener, Panel
 from .opengl import guard_removals
-from .results.keeper import PREVIEW, Results
 from .results.outputs import Outcome
 from .results.records import hand_edits
+from .results.result_layers import PREVIEW, Results
 from .source.panel import SourcePanel
 from .source.region_panel import RegionPanel
 from .source.source import Source

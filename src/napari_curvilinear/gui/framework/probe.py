@@ -10,8 +10,8 @@ from .controls.parts import button, later, note
 from .jobs import EXPECTED_ERRORS, Runner
 from .lifetime import Listener
 from .picking import ClickTool, pick
-from .results.keeper import PINS
 from .results.outputs import Outcome, Output
+from .results.result_layers import PINS
 from .source.source import Source
 
 Inspection = Callable[[Source, list[np.ndarray]], Task]

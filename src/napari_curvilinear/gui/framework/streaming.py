@@ -19,8 +19,8 @@ from ...io.atomic import check_target
 from ...io.images.files import describe, load
 from .filtering import mask_output
 from .jobs import JobBar
-from .results.keeper import PREVIEW, Results
 from .results.outputs import Output, image_output
+from .results.result_layers import PREVIEW, Results
 from .source.source import Source
 
 

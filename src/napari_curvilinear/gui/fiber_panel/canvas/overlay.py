@@ -9,9 +9,9 @@ from napari.layers import Layer, Vectors
 from ....batch.fiber_files import Parts
 from ....fibers.fibers import Fibers
 from ...framework.layers import displayed_axes, find_layer, visible_box
-from ...framework.results.keeper import Results
 from ...framework.results.outputs import Output, polyline_segments
 from ...framework.results.records import record_of
+from ...framework.results.result_layers import Results
 from ...framework.source.source import Source
 from ...framework.versions import camera_of, canvas_size
 from ..result.result import PAIR, Result, disown, nodes_among, result_of, store
