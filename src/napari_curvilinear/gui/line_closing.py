@@ -28,7 +28,7 @@ class _Choices:
     bright: Annotated[bool, About("Whether the lines are brighter than their background.")] = True
     keep_ends: Annotated[
         bool,
-        About("CoherentFlow back afterward, so that gaps stay closed but free ends do not grow."),
+        About("Flow back afterward, so that gaps stay closed but free ends do not grow."),
     ] = False
 
 
