@@ -164,16 +164,15 @@ def _process(
         if stored.series > 1:
             known = replace(known, name=f"{known.name}, series {options.reading.get('series', 0)}")
     steps = [_with_mask(steps[: n + 1], scan, stored, options) for n in range(len(steps))]
-    running, writing = work.split(9, 1)
 
     result: Any
     if not _streams(scan, steps, limit, budget):
         # An operator that is not local knows its own needs best, and refuses beyond the limit.
         with contextlib.nullcontext() if limit is None else memory_limit(budget):
-            result = _in_memory(scan, steps, streaming.threads_within(scan, steps, budget, running))
+            result = _in_memory(scan, steps, streaming.threads_within(scan, steps, budget, work))
     elif traits.is_last:
         near = target if target.is_dir() else target.parent
-        result = streaming.stream_to_end(scan, steps, near, budget, running)
+        result = streaming.stream_to_end(scan, steps, near, budget, work)
     elif extension(target).endswith(".zarr"):
         streaming.stream(scan, steps, target, budget, work, overwrite=overwrite)
         return [target]
@@ -188,15 +187,13 @@ def _process(
         if not any(len(fibers) for _, fibers in result):
             warn_of([f"{source}: {result[0][1].note}"])
         if _is_fiber_file(target, options):
-            result = with_own_measures(result, known.measures, known.inputs, writing.part(0, 0))
-            return write_parts(result, target, writing, overwrite=overwrite, record=record)
-        return write_report(
-            result, target, writing, overwrite=overwrite, context=known, record=record
-        )
+            result = with_own_measures(result, known.measures, known.inputs, work)
+            return write_parts(result, target, work, overwrite=overwrite, record=record)
+        return write_report(result, target, work, overwrite=overwrite, context=known, record=record)
     if traits.gives is Gives.TABLE:
         write_table(result, target, overwrite=overwrite)
     else:
-        write_image(result, target, overwrite=overwrite, **writing.options)
+        write_image(result, target, overwrite=overwrite, **work.options)
     return [target]
 
 
@@ -205,5 +202,5 @@ def _in_memory(scan: Scan, steps: Sequence[Step], work: Work) -> Any:
         scan = steps[0].apply(scan, work)
         steps = steps[1:]
     if not steps[0].traits.samples:
-        scan = in_memory(scan, work.part(0, 0.1))
-    return run_chain(scan, steps, work.part(0.1, 1))
+        scan = in_memory(scan, work)
+    return run_chain(scan, steps, work)

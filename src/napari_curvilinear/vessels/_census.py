@@ -23,7 +23,7 @@ def sweep(task: Callable[[np.ndarray, Box], R], image: Any, work: Work) -> list[
         return run_blocks(
             lambda t: partial(_on_block, task, t.core), [image], chunk_tiles(image), work
         )
-    work.report(0.0)
+    work.check()
     return [task(image, whole(image.shape))]
 
 

@@ -13,8 +13,7 @@ THESIS_REACH = 64
 
 def thesis(image: np.ndarray, gray_level: float, work: Work) -> np.ndarray:
     """The enhancement of an image with bright vessels."""
-    denoising, filling, flattening, tracing = work.split(4, 1, 1, 4)
-    calm = bilateral_filter(image, 2.0, 3 * gray_level, **denoising.options)
-    closed = closing(calm, [1] * image.ndim, filling)
-    contrast = calm - np.minimum(opening(closed, [4] * image.ndim, flattening), calm)
-    return path_opening(contrast, 45, gap=1, directions="main", **tracing.options)
+    calm = bilateral_filter(image, 2.0, 3 * gray_level, **work.options)
+    closed = closing(calm, [1] * image.ndim, work)
+    contrast = calm - np.minimum(opening(closed, [4] * image.ndim, work), calm)
+    return path_opening(contrast, 45, gap=1, directions="main", **work.options)

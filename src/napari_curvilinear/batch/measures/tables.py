@@ -88,7 +88,7 @@ def with_own_measures(
     measured = []
     for (place, fibers), share in work.over(list(parts)):
         for name, read in inputs.channels.items():
-            share.report(0.0)
+            share.check()
             fibers = fibers.with_channel(name, read(place))
         needs_root = measures.wants_sholl and not (fibers.roots or measures.sholl_center)
         if measures.rooted or measures.root is not None or needs_root:
@@ -106,13 +106,11 @@ def measure(
     forgiving: bool = False,
 ) -> Measured:
     """Take the measures that are switched on, and those for which there are inputs."""
-    adding, tabulating = work.split(1, 3)
-    parts = with_own_measures(parts, measures, inputs, adding)
+    parts = with_own_measures(parts, measures, inputs, work)
     measured = Measured([], {})
-    for (place, fibers), share in tabulating.over(parts):
+    for (place, fibers), share in work.over(parts):
         doubts = []
         for (name, make), own in share.over(list(_makers(fibers, place, measures, inputs).items())):
-            own.report(0.0)
             try:
                 table = make(own)
             except (ValueError, MemoryError) as error:

@@ -121,11 +121,10 @@ class Recipe:
         known = context_of(image, [*self._steps[:-1], replace(last, measures=own)])
         if report is not None:
             check_report_folder(Path(report), overwrite=False)
-        tracing, measuring, writing = work.split(9, 0.5 * bool(own), report is not None)
-        result: Any = run_chain(image, self._steps, tracing)
-        result = with_own_measures(result, known.measures, known.inputs, measuring)
+        result: Any = run_chain(image, self._steps, work)
+        result = with_own_measures(result, known.measures, known.inputs, work)
         if report is not None:
-            write_report(result, report, writing, context=known)
+            write_report(result, report, work, context=known)
         return result[0][1] if len(result) == 1 else [fibers for _, fibers in result]
 
 

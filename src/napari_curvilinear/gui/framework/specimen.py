@@ -81,9 +81,8 @@ class Surveyor:
             scan = take(source.scan, dict(source.place))
             places = pieces(scan, slicewise=source.slicewise, colors=True)
             piece = take(scan, places[len(places) // 2])
-            surveying, outlining = work.split(1, 1)
-            found = survey(piece.data, **geometry(piece), **surveying.options)
-            return found, region_of(found, outlining) is not None
+            found = survey(piece.data, **geometry(piece), **work.options)
+            return found, region_of(found, work) is not None
 
         def done(result: tuple[Survey, bool]) -> None:
             self.found = result[0]

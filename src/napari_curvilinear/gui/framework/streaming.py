@@ -56,10 +56,8 @@ def start(
     memory = free_memory() / 2
 
     def trace(work: Work) -> list[Path]:
-        parts: Any = streaming.stream_to_end(
-            source.scan, chain, path.parent, memory, work.part(0, 0.9)
-        )
-        return write_report(parts, path, work.part(0.9, 1))
+        parts: Any = streaming.stream_to_end(source.scan, chain, path.parent, memory, work)
+        return write_report(parts, path, work)
 
     def traced(files: list[Path]) -> None:
         jobs.say(f"Wrote {', '.join(file.name for file in files)} in {path}.")

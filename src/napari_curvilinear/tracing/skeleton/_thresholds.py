@@ -174,8 +174,7 @@ def gauge_samples(
     spacing = settings.spacing
     gauges = []
     on_lines = []
-    placing, gauging = work.split(1, 9)
-    for box, share in gauging.over(sample_boxes(pixels, spacing, region, placing)):
+    for box, share in work.over(sample_boxes(pixels, spacing, region, work)):
         inside = None if region is None else region.mask(box)
         part = Subject(np.ascontiguousarray(pixels[box]), inside, box, noise)
         gauges.append(gauge_response(respond(part, settings, share), part, settings))

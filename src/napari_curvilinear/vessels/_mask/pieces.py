@@ -84,12 +84,11 @@ def _pieces_of(mask: np.ndarray, relief: Relief, work: Work) -> Pieces:
 
 def _between_pieces(mask: np.ndarray, radii: Sequence[float], work: Work) -> np.ndarray:
     """The pixels that have two different pieces within these radii."""
-    labeling, first, second = work.split(1, 1, 1)
-    labels = label(mask, labeling, corners=True)[0].astype(np.float32)
-    highest = dilate(labels, radii, first)
+    labels = label(mask, work, corners=True)[0].astype(np.float32)
+    highest = dilate(labels, radii, work)
     np.negative(labels, out=labels)
     labels[~mask] = -np.inf
-    lowest = dilate(labels, radii, second)
+    lowest = dilate(labels, radii, work)
     np.negative(lowest, out=lowest)
     return highest > lowest
 

@@ -50,13 +50,12 @@ def linked_cores(
     """The cores of the lines within the generous mask ``faint``, and the ways between them."""
     if not faint.any():
         return faint
-    finding, filling, linking = work.split(3, 1, 2)
     nearby = nearby_for(diameter, spacing)
     box = _box_around(faint, [math.ceil(nearby / size) for size in spacing])
-    cores, dips = find_cores(contrast[box], faint[box], floors, nearby, spacing, finding)
-    filling.report(0.0)
-    cores[dips] = ~are_in_open_parts(dips, are_open(cores, dips), filling)
-    link(cores, contrast[box], floors, nearby, spacing, linking)
+    cores, dips = find_cores(contrast[box], faint[box], floors, nearby, spacing, work)
+    work.check()
+    cores[dips] = ~are_in_open_parts(dips, are_open(cores, dips), work)
+    link(cores, contrast[box], floors, nearby, spacing, work)
     mask = np.zeros(faint.shape, bool)
     mask[box] = cores
     return mask
@@ -80,14 +79,13 @@ def find_cores(
     work: Work,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The cores, and the dips. These belong to them where they enclose one, or with the border."""
-    dilating, widening = work.split(2, 1)
-    peaks = dilate(contrast, [max(nearby / size, 1) for size in spacing], dilating)[faint]
+    peaks = dilate(contrast, [max(nearby / size, 1) for size in spacing], work)[faint]
     values = contrast[faint]
     cores = np.zeros(faint.shape, bool)
     cores[faint] = values >= _CORE * peaks - _ALLOWANCE * floors.noise
     shallow = np.zeros(faint.shape, bool)
     shallow[faint] = values >= _DIP * peaks
-    cores |= _wide_parts(shallow, _WIDE * nearby, spacing, widening)
+    cores |= _wide_parts(shallow, _WIDE * nearby, spacing, work)
     return cores, shallow & ~cores
 
 

@@ -53,7 +53,7 @@ def _bumps(
     shape = graph.mask.shape
     runs: Any = graph.mask
     if not isinstance(runs, RunMask):
-        runs = RunMask.of(runs, work.part(0, 0))
+        runs = RunMask.of(runs, work)
     skeleton = KDTree(graph.points)
 
     def batch(first: int, last: int) -> tuple[np.ndarray, ...]:

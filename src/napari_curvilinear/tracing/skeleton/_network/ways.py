@@ -72,16 +72,15 @@ def find_ways(
     cores: np.ndarray, contrast: np.ndarray, floors: Floors, steps: int, own: Box, work: Work
 ) -> Ways:
     """The ways that close no loop, among those whose halves meet in the box ``own``."""
-    labeling, listing, seeding, flooding = work.split(1, 1, 1, 5)
-    numbers = numbered_parts(cores, labeling)
+    numbers = numbered_parts(cores, work)
     passable = cores | (contrast >= floors.way)
     grid = Grid(cores.shape, 1)
     places = np.flatnonzero(grid.embed(passable, False))
-    listing.report(0.3)
+    work.check()
     pieces = np.zeros(len(places), np.int32)
     pieces[cores[passable]] = numbers
     values = contrast[passable]
-    listing.report(0.6)
+    work.check()
     is_own = grid.full(False, bool)
     grid.view(is_own)[own] = True
     pixels = np.zeros(len(places), kernels.PIXEL)
@@ -105,14 +104,14 @@ def find_ways(
         ranks = first + np.flatnonzero(is_outline)
         return pixels["turn"][ranks].astype(np.int64) << 32 | ranks
 
-    seeding.part(0, 0.5).ranges(begin, 0, len(places), _GRAIN)
-    keys = seeding.part(0.5, 1).ranges(outline, 0, len(places), _GRAIN)
+    work.ranges(begin, 0, len(places), _GRAIN)
+    keys = work.ranges(outline, 0, len(places), _GRAIN)
     seeds = np.sort(np.concatenate([np.empty(0, np.int64), *keys]))
     sets = np.arange(numbers.max(initial=0) + 1)
     heap = np.empty(len(places) - len(numbers), np.int64)
     meetings = np.empty((len(sets), 2), np.intp)
     flood = kernels.Flood(pixels, places, states, offsets, sets, seeds, heap, meetings)
-    meetings = _run(flood, kernels.Rules(float(floors.sure), _NO_VALLEY, steps), flooding)
+    meetings = _run(flood, kernels.Rules(float(floors.sure), _NO_VALLEY, steps), work)
     return Ways(passable, pieces, values, pixels["parent"], meetings, states[places[meetings]])
 
 
@@ -126,10 +125,8 @@ def _run(flood: kernels.Flood, rules: kernels.Rules, work: Work) -> np.ndarray:
     """The meetings of a flood."""
     most = len(flood.seeds) + len(flood.heap)
     seeded = waiting = met = 0
-    for taken in range(0, most, _GRAIN):
+    for _ in work.over(range(0, most, _GRAIN)):
         seeded, waiting, met = kernels.grow(flood, rules, seeded, waiting, met, _GRAIN)
-        work.report(taken / most)
-    work.report(1.0)
     return flood.meetings[:met]
 
 

@@ -49,14 +49,13 @@ class Filters(NamedTuple):
 
     def apply(self, piece: Piece, work: Work) -> Subject:
         """The box of a piece, with its contrast for pixels."""
-        reading, blurring, flattening, smoothing = work.split(1, 1, 6, 1)
-        subject = piece.subject(reading)
-        blurred = segmentation.blur_from(self.lowest, subject, self.settings, blurring)
-        contrast = segmentation.flatten(blurred, subject, self.settings, flattening)
+        subject = piece.subject(work)
+        blurred = segmentation.blur_from(self.lowest, subject, self.settings, work)
+        contrast = segmentation.flatten(blurred, subject, self.settings, work)
         if self.background is not None:
             contrast = segmentation.above_background(contrast, self.background, subject.inside)
         if self.further_sigma:
-            contrast = smooth(contrast, [self.further_sigma, 0, 0], smoothing)
+            contrast = smooth(contrast, [self.further_sigma, 0, 0], work)
         inside, trusted = (
             None if mask is None else mask[piece.inner]
             for mask in (subject.inside, subject.trusted)

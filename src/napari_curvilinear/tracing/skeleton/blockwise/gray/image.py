@@ -34,7 +34,7 @@ class Piece(NamedTuple):
 
     def subject(self, work: Work) -> Subject:
         """With the margin."""
-        return self.cleaning.apply(self.pixels.read(work.part(0, 0.5)), work.part(0.5, 1))
+        return self.cleaning.apply(self.pixels.read(work), work)
 
     def read(self, work: Work) -> np.ndarray:
         """The clean pixels of the box."""

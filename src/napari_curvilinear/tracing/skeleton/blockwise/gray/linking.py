@@ -28,18 +28,17 @@ def linked_cores(
     """What the function of this name gives in memory."""
     if not faint.any():
         return faint
-    coring, flooding, joining = work.split(8, 8, 1)
     nearby = nearby_for(contrast.filters.settings.diameter, spacing)
     bounds = widened(faint.bounds(), [math.ceil(nearby / size) for size in spacing], faint.shape)
-    cores = _cores(contrast, faint, floors, nearby, spacing, coring)
+    cores = _cores(contrast, faint, floors, nearby, spacing, work)
     steps = most_steps(nearby, spacing)
     found = contrast.run(
         partial(_ways_in_block, floors, steps, bounds),
-        flooding,
+        work,
         [steps + 2] * faint.ndim,
         lambda tile: cores.crop(tile.padded),
     )
-    return _linked(cores, found, largest_speck(nearby, spacing), joining)
+    return _linked(cores, found, largest_speck(nearby, spacing), work)
 
 
 class _Cores(NamedTuple):
@@ -61,16 +60,15 @@ def _cores(
     work: Work,
 ) -> RunMask:
     """The cores, with the dips that they enclose."""
-    finding, filling = work.split(9, 1)
     parts = contrast.run(
         partial(_cores_in_block, floors, nearby, spacing),
-        finding,
+        work,
         core_reach(nearby, spacing),
         lambda tile: faint.crop(tile.padded),
     )
     cores, closed, opened = zip(*parts, strict=True)
     dips = RunMask.joined([*closed, *opened], faint.shape)
-    is_open = dips.are_reached(np.concatenate(opened)[::2], dips.parts(filling, corners=False))
+    is_open = dips.are_reached(np.concatenate(opened)[::2], dips.parts(work, corners=False))
     return RunMask.joined([*cores, dips.select(~is_open).edges], faint.shape)
 
 
@@ -79,14 +77,13 @@ def _cores_in_block(
 ) -> _Cores:
     if not block.given.any():
         return _Cores()
-    filtering, finding, sorting = work.split(6, 3, 1)
-    contrast = block.contrast(filtering).pixels
-    cores, dips = find_cores(contrast, block.given.dense(), floors, nearby, spacing, finding)
+    contrast = block.contrast(work).pixels
+    cores, dips = find_cores(contrast, block.given.dense(), floors, nearby, spacing, work)
     inner = block.tile.inner
     is_open = are_open(cores, dips)[inner]
     cores, dips = cores[inner], dips[inner]
     opened = np.zeros_like(dips)
-    opened[dips] = are_in_open_parts(dips, is_open, sorting)
+    opened[dips] = are_in_open_parts(dips, is_open, work)
     closed = dips & ~opened
     opened[(slice(1, -1),) * dips.ndim] = False
     return _Cores(*(edges_of(m, block.tile.core, block.shape) for m in (cores, closed, opened)))
@@ -112,9 +109,8 @@ class _Found(NamedTuple):
 def _ways_in_block(floors: Floors, steps: int, bounds: Box, block: Block, work: Work) -> _Found:
     if not block.given.any():
         return _Found()
-    filtering, flooding = work.split(2, 1)
     tile = block.tile
-    subject = block.contrast(filtering)
+    subject = block.contrast(work)
     contrast = subject.pixels
     for axis, (side, bound) in enumerate(zip(tile.padded, bounds, strict=True)):
         places = np.arange(side.start, side.stop)
@@ -122,7 +118,7 @@ def _ways_in_block(floors: Floors, steps: int, bounds: Box, block: Block, work: 
     cores = block.given.dense()
     is_high = cores[tile.inner] & (contrast[tile.inner] >= floors.high)
     highs = edges_of(is_high, tile.core, block.shape)[::2].copy()
-    ways = find_ways(cores, contrast, floors, steps, tile.inner, flooding)
+    ways = find_ways(cores, contrast, floors, steps, tile.inner, work)
     if len(ways.meetings) == 0:
         return _Found(highs)
 

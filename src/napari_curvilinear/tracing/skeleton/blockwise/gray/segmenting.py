@@ -23,11 +23,10 @@ from .linking import linked_cores
 def segment_blocks(image: GrayImage, settings: Settings, work: Work) -> RunMask:
     """What `segment_network` gives for the image in memory."""
     thresholds.check_thresholds(settings)
-    ranging, counting, flooding, again, coring = work.split(1, 6, 6, 2, 16)
     cores = cores_of(image, settings)
-    lowest = min(run_tasks(_lowest, image.piece, cores, ranging))
+    lowest = min(run_tasks(_lowest, image.piece, cores, work))
     contrast = Contrast(image, Filters(settings, lowest), cores)
-    counted = _count(contrast, counting)
+    counted = _count(contrast, work)
     if counted.lowest == counted.highest:
         return RunMask.joined([], image.shape)
 
@@ -39,19 +38,19 @@ def segment_blocks(image: GrayImage, settings: Settings, work: Work) -> RunMask:
 
     if settings.low_threshold is not None:
         low, high = thresholds.two_thresholds(settings, measure)
-        return _flooded(contrast, [low], high, flooding)[0]
+        return _flooded(contrast, [low], high, work)[0]
     levels = measure()
     floors, faintest = thresholds.network_floors(levels, settings)
     above = contrast.changed(background=levels.background)
 
     # One pass serves for both masks, unless the lines prove drawn out along z.
     lows = [faintest, floors.sure] if image.ndim == 3 else [faintest]
-    faint, *sure = _flooded(above, lows, floors.high, flooding)
+    faint, *sure = _flooded(above, lows, floors.high, work)
     stretch = max(1.0, stretch_of(sure.pop(), settings.spacing)) if sure else 1.0
     if stretch > 1:
         above = above.changed(further_sigma=further_sigma(stretch, settings))
-        (faint,) = _flooded(above, [faintest], floors.high, again)
-    return linked_cores(above, faint, floors, squeezed(settings.spacing, stretch), coring)
+        (faint,) = _flooded(above, [faintest], floors.high, work)
+    return linked_cores(above, faint, floors, squeezed(settings.spacing, stretch), work)
 
 
 def _lowest(piece: Piece, work: Work) -> Any:
@@ -92,20 +91,19 @@ def _count_block(block: Block, work: Work) -> _Counted:
 
 def _flooded(contrast: Contrast, lows: Sequence[float], high: float, work: Work) -> list[RunMask]:
     """For each low threshold, the parts above it that reach the high one."""
-    reading, joining = work.split(9, 1)
-    parts = contrast.run(partial(_threshold_block, [*lows, high]), reading)
+    parts = contrast.run(partial(_threshold_block, [*lows, high]), work)
     seeds = np.concatenate([part.pop()[::2] for part in parts])
     masks = []
-    for _, share in joining.over(lows):
+    for _, share in work.over(lows):
         weak = RunMask.joined([part.pop(0) for part in parts], contrast.image.shape)
         masks.append(weak.select(weak.are_reached(seeds, weak.parts(share))))
     return masks
 
 
 def _threshold_block(levels: Sequence[float], block: Block, work: Work) -> list[np.ndarray]:
-    subject = block.contrast(work.part(0, 0.9))
+    subject = block.contrast(work)
     found = []
-    for level, _ in work.part(0.9, 1).over(levels):
+    for level, _ in work.over(levels):
         mask = subject.pixels >= np.float64(level)
         if subject.inside is not None:
             mask &= subject.inside
