@@ -13,7 +13,7 @@ from napari.utils.events import EventEmitter
 from ...core.axes import guess_axes, spatial
 from ...core.scan import Geometry, Scan, corrected, length
 from ...core.steps import Step
-from ...core.units import in_seconds
+from ...core.units import in_seconds, normal_unit
 from .versions import camera_of, canvas_size
 
 GEOMETRY = "geometry"
@@ -87,7 +87,7 @@ def layer_scan(layer: Layer, level: int = 0) -> Scan:
         corrected(scan, axes, spacing if is_resized else None),
         data=data,
         spacing=tuple(spacing),
-        unit=None if unit.dimensionless or str(unit) == "pixel" else f"{unit:~}",
+        unit=None if unit.dimensionless else normal_unit(f"{unit:~}"),
         geometry=geometry_in(matrix, axes, factors, layer.metadata.get(GEOMETRY)),
         time_step=in_seconds(sizes["T"], units["T"]) if "T" in axes else None,
         steps=tuple(step.entry for step in history(layer)),
