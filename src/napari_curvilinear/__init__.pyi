@@ -2,6 +2,7 @@ from .analysis.diameter import estimate_diameter as estimate_diameter
 from .analysis.findings import Survey as Survey
 from .analysis.missing import fill_missing as fill_missing
 from .analysis.survey import survey as survey
+from .batch.comparing import compare as compare
 from .batch.recipes.recipe import Recipe as Recipe
 from .batch.reports.saving import save_report as save_report
 from .core.doubts import DoubtWarning as DoubtWarning

@@ -3,16 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
-from tests.support.fiber_scoring import resample
+import napari_curvilinear as cl
 from tests.support.shared import read_shared, shared
 
 SPACING = (1.0, 0.33, 0.33)
 _TOLERANCE = 3
 """In voxels."""
+_ANY_SHAPE = (1024,) * 3
 
 
 class Topology(NamedTuple):
@@ -49,13 +50,12 @@ def agreement(centerlines, rows=None):
     """The share of the gold trace, by default OP_1's, near the lines, and the reverse."""
     if rows is None:
         rows = np.loadtxt(shared("data/volumes/OP_1.swc"))
-    gold, found = (
-        np.concatenate([resample(line, 0.25)[:-1] for line in lines])
-        for lines in (gold_edges(rows), centerlines)
+    found, gold = (
+        cl.Fibers(list(lines), pd.DataFrame(index=range(len(lines))), _ANY_SHAPE, (1, 1, 1))
+        for lines in (centerlines, gold_edges(rows))
     )
-    return tuple(
-        np.mean(KDTree(b).query(a)[0] <= _TOLERANCE) for a, b in [(gold, found), (found, gold)]
-    )
+    scores = cl.compare(found, gold, _TOLERANCE)
+    return scores["recall"], scores["precision"]
 
 
 def topology(links):

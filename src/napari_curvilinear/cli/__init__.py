@@ -9,6 +9,7 @@ from ..batch.errors import EXPECTED, one_line
 from ..core.steps import SELECT, operator_named, operator_names
 from ..core.traits import Gives
 from ..io.names import readable
+from ._compare import compare
 from ._compile import compile_ahead
 from ._demo import demo
 from ._operators import estimate_diameter_command, operator_command
@@ -66,5 +67,5 @@ def main() -> None:
     """
 
 
-for _command in (demo, run, summarize, compile_ahead, estimate_diameter_command()):
+for _command in (demo, run, summarize, compare, compile_ahead, estimate_diameter_command()):
     main.add_command(_command)

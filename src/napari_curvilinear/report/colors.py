@@ -20,6 +20,8 @@ _YES = (1.0, 0.6, 0.1)
 _UNKNOWN = (0.5, 0.5, 0.5)
 _OUTLYING = 1
 """The percent of the rows at either end that may not stretch a scale of colors."""
+AGREEMENT = {"matched": "#f0f0f0", "missed": "#ffa500", "added": "#20b0ff"}
+"""Of the lines of a comparison. They differ for the color-blind too."""
 
 
 class Legend(NamedTuple):

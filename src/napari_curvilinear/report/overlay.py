@@ -79,6 +79,12 @@ def view_of(fibers: Fibers, image: Any, labels: Any, work: Work) -> View:
     return View(planes, picture, labels)
 
 
+def whole_backdrop(fibers: Fibers, image: Any, work: Work) -> np.ndarray:
+    """The picture of a `View` in which all planes are projected."""
+    planes = range(fibers.shape[0]) if len(fibers.shape) == 3 else None
+    return _gray(_backdrop(fibers, image, planes, work))
+
+
 def _planes(fibers: Fibers) -> range:
     """As deep a slab as the lines leave readable, around the middle of their length."""
     depth = fibers.shape[0]

@@ -22,10 +22,11 @@ from ..core.display import Depth
 from ..core.pieces import pixels_of
 from ..core.scan import Scan, gray_axes
 from ..core.work import Work
+from ..fibers.comparison import Comparison
 from ..fibers.fibers import Fibers
 from ..operators.orientation.field import OrientationField
 from . import overlay
-from .colors import ANGLES, KEY_3D, Legend, field_colors, prominence
+from .colors import AGREEMENT, ANGLES, KEY_3D, Legend, field_colors, prominence
 from .glyphs import Glyphs
 from .projection import (
     LONGEST_SIDE,
@@ -112,14 +113,7 @@ def _fibers(
 ) -> None:
     if color_by is not None and color_by not in fibers.table:
         raise ValueError(f"color_by is {color_by!r}; the table has {', '.join(fibers.table)}")
-    original = fibers.original
-    if image is None and original is not None and not axes.images:
-        image = original if not quickly or is_quick(original.data) else None
-    if image is not None:
-        scan = _matching(image, fibers.shape)
-        channel = fibers.survey.get("channel")
-        is_traced = "S" in scan.axes and channel is not None and channel < scan.data.shape[-1]
-        image = scan.data[..., channel] if is_traced else scan.data
+    image = _image_under(fibers, axes, quickly, image)
     view = overlay.view_of(fibers, image, None, Work())
     box = [slice(0, n) for n in fibers.shape]
     extent = _extent(box, fibers.spacing)
@@ -137,6 +131,34 @@ def _fibers(
     if legend is not None:
         _color_bar(axes, legend, label)
     _label(axes, unit_for(fibers), words)
+
+
+@draw.register
+def _comparison(result: Comparison, axes: Axes, *, quickly: bool, image: Any = None) -> None:
+    found = result.found
+    image = _image_under(found, axes, quickly, image)
+    if image is not None or not axes.images:
+        picture = None if image is None else overlay.whole_backdrop(found, image, Work())
+        box = [slice(0, n) for n in found.shape]
+        overlay.draw_backdrop(axes, picture, _extent(box, found.spacing))
+    for name, color in AGREEMENT.items():
+        segments = (getattr(result, name) * found.spacing)[..., :-3:-1]
+        axes.add_collection(LineCollection(segments, colors=color, linewidths=1.2), autolim=False)
+    _add_to_key(axes, dict(AGREEMENT))
+    _label(axes, unit_for(found), [f"F1 {result['f1']:.2f}"])
+
+
+def _image_under(fibers: Fibers, axes: Axes, quickly: bool, image: Any) -> Any:
+    """The pixels to draw lines on: those given, or else their own unless the axes show some."""
+    original = fibers.original
+    if image is None and original is not None and not axes.images:
+        image = original if not quickly or is_quick(original.data) else None
+    if image is not None:
+        scan = _matching(image, fibers.shape)
+        channel = fibers.survey.get("channel")
+        is_traced = "S" in scan.axes and channel is not None and channel < scan.data.shape[-1]
+        image = scan.data[..., channel] if is_traced else scan.data
+    return image
 
 
 def _matching(image: Any, shape: tuple[int, ...]) -> Scan:

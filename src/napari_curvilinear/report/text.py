@@ -10,6 +10,7 @@ from ..core.blocks import is_lazy
 from ..core.doubts import sentences
 from ..core.scan import Scan
 from ..fibers.columns import key_figures
+from ..fibers.comparison import Comparison
 from ..fibers.fibers import Fibers
 from ..operators.orientation.field import OrientationField
 from .pages.wording import entry, number, shown
@@ -140,3 +141,25 @@ def _fibers(fibers: Fibers) -> Description:
         [fibers.note] * bool(fibers.note and fibers.note not in fibers.warnings),
         [*fibers.warnings, *[remark] * bool(remark)],
     )
+
+
+@describe.register
+def _comparison(result: Comparison) -> Description:
+    unit = unit_for(result.found)
+
+    def both(name: str, own: str) -> str:
+        ours, theirs = (number(result[prefix + name]) for prefix in ("", "reference_"))
+        return f" ({ours} for {theirs}{own})"
+
+    figures = {
+        "Precision": f"{result['precision']:.1%} of the lines are right",
+        "Recall": f"{result['recall']:.1%} of the reference found",
+        "F1": f"{result['f1']:.3f}",
+        "Dice": f"{result.get('dice', math.nan):.3f}",
+        "Length ratio": f"{result['length_ratio']:.2f}{both('length', f' {unit}')}",
+        "Diameter ratio": f"{result['diameter_ratio']:.2f}",
+        "Junction ratio": f"{result['junction_ratio']:.2f}{both('junctions', '')}",
+    }
+    known = {name: text for name, text in figures.items() if not text.startswith("nan")}
+    title = f"Agreement within {number(result['tolerance'])} {unit}"
+    return Description(title, known, [], list(result.warnings))

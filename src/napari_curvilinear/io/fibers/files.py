@@ -3,16 +3,20 @@
 import dataclasses
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.parameters import About, checked
+from ...core.units import factor
 from ...core.work import Progress, Work, Workers
 from ...fibers.fibers import Fibers
 from ..atomic import atomic
 from . import archive, imagej, swc, swc_reading, text, vtk
+from .swc_samples import header_of, unit_of
 
 WRITERS: dict[str, Callable[[Fibers, Path, Work], None]] = {
     ".fibers": archive.write,
@@ -124,3 +128,26 @@ def read_traces(
     if suffix in (".roi", ".zip"):
         return imagej.read(path, shape, spacing)
     raise ValueError(f"cannot read {path}: its name must end in .swc, .roi, .zip or .fibers")
+
+
+def read_traces_on(
+    path: Path,
+    shape: tuple[int, ...],
+    spacing: tuple[float, ...],
+    unit: str | None,
+    affine: np.ndarray | None,
+) -> Fibers:
+    """`read_traces` for an image with this voxel size and place, which only SWC needs to know."""
+    if path.suffix.lower() != ".swc":
+        return read_traces(path, shape=shape)
+    header = header_of(path)
+    scale = factor(unit, unit_of(header))
+    read = partial(read_traces, path, shape=shape, spacing=tuple(scale * size for size in spacing))
+    # Other programs count from the image's corner, and only some of them know its place.
+    if affine is None or "space" not in header:
+        try:
+            return read()
+        except ValueError:
+            if affine is None:
+                raise
+    return read(affine=np.vstack([scale * affine[:-1], affine[-1]]))

@@ -15,13 +15,11 @@ import napari_curvilinear
 from ....core.doubts import collected_doubts
 from ....core.scan import affine_of, length
 from ....core.steps import Step
-from ....core.units import factor
 from ....core.work import Work
 from ....fibers.fibers import Fibers
 from ....fibers.profiles import Profile
 from ....fibers.somata import as_points
-from ....io.fibers.files import read_traces
-from ....io.fibers.swc_samples import header_of, unit_of
+from ....io.fibers.files import read_traces, read_traces_on
 from ...framework.source.source import Source
 from ..result.origin import Origin, piece_of
 from ..result.result import result_of
@@ -70,18 +68,8 @@ def from_file(
             raise ValueError("ROIs count the layer's own pixels; use level 0, and do not resample")
         return [(place, read(spacing=tuple(steps)))]
 
-    header = header_of(path)
-    scale = factor(source.scan.unit, unit_of(header))
-    read = partial(read, spacing=tuple(scale * size for size in source.spacing))
-    # Other programs count from the image's corner, and only some of them know its place.
     affine = affine_of(placed_piece(source, place, where, geometry))
-    if affine is None or "space" not in header:
-        try:
-            return [(place, read())]
-        except ValueError:
-            if affine is None:
-                raise
-    return [(place, read(affine=np.vstack([scale * affine[:-1], affine[-1]])))]
+    return [(place, read_traces_on(path, _shape(source), source.spacing, source.scan.unit, affine))]
 
 
 def _on_grid(fibers: Fibers, source: Source, path: Path) -> Fibers:

@@ -21,6 +21,7 @@ from ..model import Model
 from ..result.origin import image_of, place_in_words
 from ..result.saving import stamp_of
 from ..table import Table, column_titles
+from .comparison import ComparisonFold
 from .controls import ALWAYS_TAKEN, KINDS, MeasureControls
 from .job import MeasureJob, Measurement, with_channel
 from .layers import PixelGrid
@@ -28,6 +29,7 @@ from .layers import PixelGrid
 MARKS = "measure marks"
 """The group of the layers that show the measure in view."""
 _DELAY = 100
+_TABLE_STRETCH = 1000
 """Milliseconds, so that a stroke of the brush is measured once."""
 
 
@@ -64,9 +66,10 @@ class MeasureTab(QObject):
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.table.setMinimumHeight(90)
         self.table.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
-        self.native = page(
-            self.controls.form, self.hint, self.doubts, self.plot, self.table, stretch=False
-        )
+        self.comparison = ComparisonFold(model, self._result)
+        parts = self.controls.form, self.hint, self.doubts, self.plot, self.table, self.comparison
+        self.native = page(*parts)
+        self.native.layout().setStretchFactor(self.table, _TABLE_STRETCH)
 
         self.controls.kind.changed.connect(self._outdated, max_args=0)
         self.controls.changed.connect(self._outdated)
@@ -80,7 +83,8 @@ class MeasureTab(QObject):
     @property
     def busy(self) -> bool:
         """Whether a measure is being taken, or about to be."""
-        return self._runner.busy or self._reading.busy or self._waiting.isActive()
+        runs = self._runner.busy or self._reading.busy or self.comparison.busy
+        return runs or self._waiting.isActive()
 
     @property
     def _name(self) -> str:
@@ -199,6 +203,7 @@ class MeasureTab(QObject):
         self._take.enabled = name == "intensity" or name not in ALWAYS_TAKEN
         self._drop.enabled = name in self.taken
         self._save.enabled = found is not None
+        self.table.setVisible(found is not None)
         kept = ", ".join(KINDS[each].title for each in self._for_report())
         shown = KINDS[name].hint if found is None or not kept else f"In the report: {kept}."
         if found is not None and found.marks and "z" in found.table:
