@@ -127,6 +127,7 @@ def _lines_of(fibers: Fibers, found: Fibers) -> _Lines:
     if fibers.pool is not None:
         raise ValueError("these fibers are of several images; compare those of one")
     scale = factor(fibers.unit, found.unit)
+    matrix: np.ndarray
     if _is_in_pixels(fibers) or _is_in_pixels(found):
         matrix, scale = np.eye(ndim + 1), min(found.spacing) / min(fibers.spacing)
     elif fibers.affine and found.affine and fibers.space == found.space:
