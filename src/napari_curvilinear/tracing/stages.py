@@ -23,7 +23,6 @@ class Stage:
     run: Callable[[Any, Subject, Settings, Work], Any]
     settings: tuple[str, ...] = ()
     """The settings that it is the first to read."""
-    cost: float = 1.0
 
 
 def run_stages(

@@ -113,10 +113,10 @@ def _chain(is_range: bool) -> list[Stage]:
     """The chain. Over a range of diameters the wide fibers are linked before the rest is traced."""
     linking = "kink_angle", "max_gap"
     return [
-        Stage("ridge response", _respond, ("diameter", "diameter_range", "bright", "hollow"), 2),
-        Stage("traces", _follow, ("threshold", *linking * is_range), 20 if is_range else 4),
-        Stage("linked traces", _link, linking, 3),
-        Stage("fibers", _measure, ("min_length",), 4),
+        Stage("ridge response", _respond, ("diameter", "diameter_range", "bright", "hollow")),
+        Stage("traces", _follow, ("threshold", *linking * is_range)),
+        Stage("linked traces", _link, linking),
+        Stage("fibers", _measure, ("min_length",)),
     ]
 
 

@@ -29,7 +29,7 @@ _PATH = 3.0
 
 def _like(values: np.ndarray, subject: Subject, work: Work) -> np.ndarray:
     """Rounded to 8 bits again if the noise hides that, since morphology is then much faster."""
-    work.report(1.0)
+    work.check()
     if subject.pixels.dtype == np.uint8 and subject.noise.deviation > 2:
         return np.rint(values, out=values).astype(np.uint8)
     return values
@@ -77,13 +77,12 @@ def keep_paths(contrast: np.ndarray, _: Subject, settings: Settings, work: Work)
 def segment(contrast: np.ndarray, subject: Subject, settings: Settings, work: Work) -> np.ndarray:
     """A hysteresis threshold."""
     thresholds.check_thresholds(settings)
-    gauging, flooding = work.split(1, 1)
     if contrast.min() == contrast.max():
         return np.zeros(contrast.shape, bool)
     low, high = thresholds.two_thresholds(
-        settings, lambda: _levels(contrast, subject, settings, gauging)
+        settings, lambda: _levels(contrast, subject, settings, work)
     )
-    return _flooded(contrast, low, high, subject, flooding)
+    return _flooded(contrast, low, high, subject, work)
 
 
 def segment_network(
@@ -92,22 +91,21 @@ def segment_network(
     """Each branch to about its own half height; or, with ``low_threshold``, down to that."""
     if settings.low_threshold is not None or contrast.min() == contrast.max():
         return segment(contrast, subject, settings, work)
-    gauging, probing, blurring, flooding, coring = work.split(2, 1, 1, 1, 3)
-    levels = _levels(contrast, subject, settings, gauging)
+    levels = _levels(contrast, subject, settings, work)
     floors, faintest = thresholds.network_floors(levels, settings)
     above = above_background(contrast, levels.background, subject.inside)
 
     stretch = 1.0
     if above.ndim == 3:
-        sure = _flooded(above, floors.sure, floors.high, subject, probing)
+        sure = _flooded(above, floors.sure, floors.high, subject, work)
         stretch = max(1, stretch_of(sure, settings.spacing))
         del sure
     if stretch > 1:
-        above = smooth(above, [further_sigma(stretch, settings), 0, 0], blurring)
+        above = smooth(above, [further_sigma(stretch, settings), 0, 0], work)
 
-    faint = _flooded(above, faintest, floors.high, subject, flooding)
+    faint = _flooded(above, faintest, floors.high, subject, work)
     spacing = squeezed(settings.spacing, stretch)
-    mask = linked_cores(above, faint, floors, settings.diameter, spacing, coring)
+    mask = linked_cores(above, faint, floors, settings.diameter, spacing, work)
     return mask if subject.inside is None else mask & subject.inside
 
 

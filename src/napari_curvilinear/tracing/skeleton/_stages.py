@@ -38,8 +38,8 @@ def _cluster(graph: SkeletonGraph, _: Subject, settings: Settings, work: Work) -
 
 
 THRESHOLDS = ("threshold", "low_threshold")
-READY_MASK = [Stage("mask", _take_mask, ("bright",), 0.1)]
-GRAPH = [Stage("skeleton", _thin, ("diameter",), 3), Stage("junction clusters", _cluster, (), 0.2)]
+READY_MASK = [Stage("mask", _take_mask, ("bright",))]
+GRAPH = [Stage("skeleton", _thin, ("diameter",)), Stage("junction clusters", _cluster)]
 
 
 def why_empty(graph: SkeletonGraph, subject: Subject, settings: Settings) -> str:

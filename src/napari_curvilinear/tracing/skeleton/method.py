@@ -48,39 +48,37 @@ def _measure_fibers(
 def fiber_stages(is_mask: bool) -> list[Stage]:
     """The thesis's chain, from a gray image or from a ready mask."""
     segmenting = [
-        Stage(
-            "bilateral filter", _segmentation.denoise, ("diameter", "smoothing", "range_sigma"), 2
-        ),
-        Stage("top-hat", _segmentation.flatten, ("bright", "tophat_radius"), 1),
-        Stage("path opening", _segmentation.keep_paths, ("path_length", "path_gap"), 5),
-        Stage("mask", _segmentation.segment, THRESHOLDS, 1),
+        Stage("bilateral filter", _segmentation.denoise, ("diameter", "smoothing", "range_sigma")),
+        Stage("top-hat", _segmentation.flatten, ("bright", "tophat_radius")),
+        Stage("path opening", _segmentation.keep_paths, ("path_length", "path_gap")),
+        Stage("mask", _segmentation.segment, THRESHOLDS),
     ]
     return [
         *(READY_MASK if is_mask else segmenting),
         *GRAPH,
-        Stage("without spurs", _prune, ("spur_length",), 0.5),
+        Stage("without spurs", _prune, ("spur_length",)),
         Stage("without ladders", partial(_untangle, _untangling.remove_ladders), ("kink_angle",)),
-        Stage("crossings", partial(_untangle, _untangling.contract_crossings), (), 0.5),
+        Stage("crossings", partial(_untangle, _untangling.contract_crossings)),
         Stage("paired branches", partial(_untangle, _untangling.pair_branches)),
         Stage("bridged contacts", partial(_untangle, _untangling.bridge_contacts)),
-        Stage("fibers", _measure_fibers, ("min_length",), 4),
+        Stage("fibers", _measure_fibers, ("min_length",)),
     ]
 
 
 def network_stages(is_mask: bool) -> list[Stage]:
     """The chain of a network, with a segmentation for uneven width and brightness."""
     segmenting = [
-        Stage("smoothed", _segmentation.blur, ("diameter", "smoothing"), 1),
-        Stage("top-hat", _segmentation.flatten, ("bright", "tophat_radius"), 4),
-        Stage("mask", _segmentation.segment_network, THRESHOLDS, 3),
+        Stage("smoothed", _segmentation.blur, ("diameter", "smoothing")),
+        Stage("top-hat", _segmentation.flatten, ("bright", "tophat_radius")),
+        Stage("mask", _segmentation.segment_network, THRESHOLDS),
     ]
     return [
         *(READY_MASK if is_mask else segmenting),
         *GRAPH,
-        Stage("without spurs", network.prune, ("spur_length",), 0.5),
-        Stage("bridged gaps", network.bridge, ("max_gap",), 0.3),
-        *([] if is_mask else [Stage("twigs", network.add_twigs, (), 0.3)]),
-        Stage("junctions", network.merge, (), 0.2),
-        Stage("opened loops", network.make_trees, ("tree",), 0.2),
-        Stage("branches", network.measure_branches, (), 3),
+        Stage("without spurs", network.prune, ("spur_length",)),
+        Stage("bridged gaps", network.bridge, ("max_gap",)),
+        *([] if is_mask else [Stage("twigs", network.add_twigs)]),
+        Stage("junctions", network.merge),
+        Stage("opened loops", network.make_trees, ("tree",)),
+        Stage("branches", network.measure_branches),
     ]

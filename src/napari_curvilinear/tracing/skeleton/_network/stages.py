@@ -89,17 +89,16 @@ def measure_branches(
     graph: SkeletonGraph, subject: Subject, settings: Settings, work: Work
 ) -> FiberGeometry:
     """A row for each branch, except those that only cross a round object."""
-    smoothing, measuring, slicing = work.split(2, 4, 1)
-    lines, widths = smooth_lines(graph, subject.pixels, smoothing, are_cores=True)
+    lines, widths = smooth_lines(graph, subject.pixels, work, are_cores=True)
     guesses = np.maximum(widths, _LEAST_GUESS * settings.diameter) if _is_gray(subject) else widths
     ends = graph.nodes.reshape(-1, 2)
     note = "" if lines else why_empty(graph, subject, settings)
     fibers = measure(
-        subject, lines, settings, measuring, nodes=_numbered(ends), widths=guesses, note=note
+        subject, lines, settings, work, nodes=_numbered(ends), widths=guesses, note=note
     )
 
     table = fibers.table
-    visible = visible_diameters(subject.pixels, graph.mask, settings, lines, widths, slicing)
+    visible = visible_diameters(subject.pixels, graph.mask, settings, lines, widths, work)
     is_cut = ~np.isnan(visible)
     diameters = np.where(is_cut, visible, table["diameter"])
 

@@ -66,7 +66,7 @@ def _network_of(
     subject = Subject(pixels, inside, whole(pixels.shape), noise)
     usual = network_stages(is_mask=pixels.dtype == bool)
     after_thinning = [stage.name for stage in usual].index("skeleton") + 1
-    thinning = Stage("skeleton", partial(_thin, filled.mask, chunks), cost=6)
+    thinning = Stage("skeleton", partial(_thin, filled.mask, chunks))
     return run_stages([thinning, *usual[after_thinning:]], subject, settings, work)
 
 
