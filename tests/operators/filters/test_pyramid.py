@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from napari_curvilinear.core.work import Work
 from napari_curvilinear.operators.filters import pyramid
+from napari_curvilinear.operators.filters._linear import smooth
 from tests.support.images import noise, seeds, shapes
 
 
@@ -32,3 +33,8 @@ def test_a_slope_comes_back_where_it_was():
     back = pyramid.enlarge(small, factors, slope.shape, Work(None, 1))
     assert small.shape == (12, 7, 6)
     assert_allclose(back[:, 1:-1, 1:-1], slope[:, 1:-1, 1:-1], atol=1e-4)
+
+
+def test_a_transposed_view_is_smoothed_like_its_copy():
+    view = np.random.default_rng(0).random((20, 30), np.float32).T
+    assert np.array_equal(smooth(view, [1, 2], Work()), smooth(view.copy(), [1, 2], Work()))

@@ -38,10 +38,10 @@ def smooth(
     ``sigmas`` are in pixels. ``out`` and ``scratch`` are arrays like ``image`` to work in;
     ``out`` may be the image itself.
     """
-    out = np.empty_like(image) if out is None else out
+    out = np.empty(image.shape, image.dtype) if out is None else out
     axes = [axis for axis in range(image.ndim - 1) if sigmas[axis] > 0 and image.shape[axis] > 1]
     if axes and scratch is None:
-        scratch = np.empty_like(image)
+        scratch = np.empty(image.shape, image.dtype)
     # Passes go back and forth between two arrays. Start so that the last one ends in ``out``.
     source = out.reshape(-1)
     target = source if scratch is None else scratch.reshape(-1)
@@ -74,7 +74,7 @@ def derivative(image: np.ndarray, axis: int, scale: float, work: Work) -> np.nda
     inner = math.prod(image.shape[axis + 1 :])
     if length == 1:
         return np.zeros_like(image)
-    out = np.empty_like(image)
+    out = np.empty(image.shape, image.dtype)
     row = length if inner == 1 else inner
     task = partial(kernels.differentiate, _writable(image), out.reshape(-1), length, inner, scale)
     work.ranges(task, 0, image.size // row, _GRAIN // row)
