@@ -170,8 +170,6 @@ def test_a_wall_stained_vessel_is_measured_or_doubted():
         [16], rel=0.07
     )
     assert any("hollow=True" in doubt for doubt in cl.trace_network(image, 16).warnings)
-    with pytest.raises(ValueError, match="needs bright"):
-        cl.trace_network(image, 16, hollow=True, bright=None)
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ from .._sections import read_sections
 from ..diameters import fit_diameters
 from ..hollow import run_method, solid_subject
 from ..settings import Settings
-from .following import automatic_threshold
+from .following import with_thresholds
 from .meshes import is_mesh
 from .method import RANGE_STAGES, STAGES
 from .scales import quantized, scales_of
@@ -121,10 +121,8 @@ def _shared_settings(look: Look, settings: Settings, work: Work) -> Settings:
         gauges.append(gauge_response(response, subject, finest))
         meshes.append(is_mesh(response, gauges[-1], finest))
     mostly_mesh = 2 * sum(meshes) >= len(meshes)
-    threshold = settings.threshold
-    if threshold is None:
-        threshold = automatic_threshold(Gauge.joined(gauges), "mesh" if mostly_mesh else "loose")
-    return replace(settings, threshold=threshold, is_mesh=mostly_mesh)
+    settings = replace(settings, is_mesh=mostly_mesh)
+    return with_thresholds(settings, Gauge.joined(gauges), "mesh" if mostly_mesh else "loose")
 
 
 def _blur(look: Look, settings: Settings, work: Work) -> float | None:

@@ -10,10 +10,11 @@ import numpy as np
 from ...analysis.lines.field import Field, orient, trial_directions
 from ...analysis.lines.gauge import Gauge
 from ...analysis.noise import Noise
+from ...analysis.statistics import deviation, median
 from ...analysis.subject import Subject
 from ...core.work import Work
 from ...fibers import polylines
-from ...fibers.sampling import as_volume, lifted
+from ...fibers.sampling import across_directions, as_volume, lifted, sample
 from .._response import gauge_response
 from ..settings import Settings
 from . import _kernels as kernels
@@ -28,8 +29,14 @@ _NOISE = 2.2
 """Nor is it below this many standard deviations of the noise."""
 _UNLIKELY = 2.7
 """In the same: no line that noise makes is this strong."""
+_FAINT_SHARE, _FAINT_NOISE = 0.02, 3.5
+"""The same two for a faint fiber, which must then stand out from the noise along itself."""
 _MANY, _MOST = 0.015, 0.65
 """Above this density of lines, the threshold is at most this share of their response."""
+_STEADY, _FEWEST_POINTS, _ENOUGH_POINTS = 4.0, 6, 12
+"""By so many standard deviations; and by more, if it has too few points to tell them well."""
+_ECHO, _ECHO_DISTANCES = 0.15, np.array([1.0, 1.5, 2.0])
+"""The ringing of a bright fiber has at most this share of its response, so many diameters away."""
 _ENCLOSED = 0.4
 """In a close packing, a fiber with neighbors all round has this share of the usual response."""
 _MESH_SHARE, _MESH_NOISE = 0.1, 0.55
@@ -98,17 +105,21 @@ def material_response(
     return MaterialResponse(response, gauge, "loose")
 
 
-def automatic_threshold(gauge: Gauge, material: Material) -> float:
-    """The least response of a fiber."""
-    if material == "mesh":
-        return max(
-            _MESH_NOISE * gauge.noise, _MESH_SHARE * (gauge.typical(gauge.lines.levels) or 0)
-        )
-    return _loose_threshold(gauge) * (_ENCLOSED if material == "packing" else 1)
-
-
-def _loose_threshold(gauge: Gauge) -> float:
+def with_thresholds(settings: Settings, gauge: Gauge, material: Material) -> Settings:
+    """The settings with the least response of a fiber, unless that is given."""
+    if settings.threshold is not None:
+        return settings
     typical = gauge.typical(gauge.lines.levels) or 0.0
+    if material == "mesh":
+        return replace(settings, threshold=max(_MESH_NOISE * gauge.noise, _MESH_SHARE * typical))
+    threshold = _loose_threshold(gauge, typical)
+    if material == "packing":
+        return replace(settings, threshold=_ENCLOSED * threshold)
+    faint = max(_FAINT_NOISE * gauge.noise, _FAINT_SHARE * typical)
+    return replace(settings, threshold=threshold, faint_threshold=faint if typical else None)
+
+
+def _loose_threshold(gauge: Gauge, typical: float) -> float:
     threshold = max(_NOISE * gauge.noise, _SHARE * typical)
     if gauge.density > _MANY and typical:  # So many lines are no noise, however faint they are.
         return min(threshold, _MOST * typical)
@@ -155,15 +166,19 @@ def _are_on_faces(field: Field, seeds: np.ndarray, directions: np.ndarray) -> np
     return np.any(is_outermost & (np.abs(directions) < GRAZING), axis=1)
 
 
-def _run_tracker(
-    field: Field, seeds: _Seeds, limits: kernels.Limits, wide: Sequence[WideFiber], work: Work
-) -> tuple[list[np.ndarray], float]:
-    """The traces from each seed in turn, and the share of their points that are flexible."""
+def _occupied(field: Field, wide: Sequence[WideFiber]) -> np.ndarray:
+    """The tracker's marks, with the place of the wide fibers taken."""
     marks = np.zeros(field.volume.shape, np.uint8)
     for line, width in wide:
         points = lifted(polylines.respace(line, width / 4))
         kernels.exclude(marks, field.scale, points, width / 2 + _RIM * field.diameter)
+    return marks
 
+
+def _run_tracker(
+    field: Field, seeds: _Seeds, limits: kernels.Limits, marks: np.ndarray, work: Work
+) -> tuple[list[np.ndarray], float]:
+    """The traces from each seed in turn, and the share of their points that are flexible."""
     lines: list[np.ndarray] = []
     out = np.empty((2**17, 4))
     done = 0
@@ -180,6 +195,19 @@ def _run_tracker(
     return lines, flexible / max(1, sum(map(len, lines)))
 
 
+def _is_fiber(trace: np.ndarray, field: Field) -> bool:
+    """Whether a faint trace stands out from the noise along it, and is no other's ringing."""
+    if len(trace) < _FEWEST_POINTS:
+        return False
+    values = sample(field.volume, field.scale, trace)
+    if median(values) * min(1, len(trace) / _ENOUGH_POINTS) < _STEADY * deviation(values):
+        return False
+    flat = trace[:, 1:] if len(field.volume) == 1 else trace
+    offsets = across_directions(polylines.tangents(flat))[:, :, None] * _ECHO_DISTANCES[:, None]
+    beside = sample(field.volume, field.scale, flat[:, None, None] + field.diameter * offsets)
+    return median(values) > _ECHO * median(beside.max(axis=(1, 2)))
+
+
 def follow_cores(
     usual: np.ndarray,
     subject: Subject,
@@ -193,19 +221,23 @@ def follow_cores(
     spacing = settings.spacing
     response, gauge, material = material_response(usual, subject, settings, work, is_finest)
     field = Field(*as_volume(response, spacing), settings.diameter)
-    threshold = settings.threshold
-    if threshold is None:
-        threshold = automatic_threshold(gauge, material)
-    threshold = max(threshold, _ROUNDING * float(response.max()), 1e-37)
-    starts = _seeds(field, threshold, work)
+    settings = with_thresholds(settings, gauge, material)
+    threshold = max(settings.threshold or 0, _ROUNDING * float(response.max()), 1e-37)
+    floor = min(threshold, settings.faint_threshold or threshold)
+    seeds = _seeds(field, floor, work)
+    strong = _Seeds(*(column[seeds.scores >= threshold] for column in seeds))
 
     faded = _FADED_IN_MESH if material == "mesh" else _FADED
     limits = kernels.Limits(float(threshold), faded, expects_bends=False)
-    lines, flexible_share = _run_tracker(field, starts, limits, wide, work)
+    marks = _occupied(field, wide)
+    lines, flexible_share = _run_tracker(field, strong, limits, marks, work)
     if flexible_share > _CRIMPED:
         # One bend alone may be a step into another fiber, but not among so many curved fibers.
-        limits = limits._replace(expects_bends=True)
-        lines, _ = _run_tracker(field, starts, limits, wide, work)
+        limits, marks = limits._replace(expects_bends=True), _occupied(field, wide)
+        lines, _ = _run_tracker(field, strong, limits, marks, work)
+    if floor < threshold:
+        faint, _ = _run_tracker(field, seeds, limits._replace(threshold=float(floor)), marks, work)
+        lines += [line for line in faint if _is_fiber(line, field)]
     work.check()
     lines = [line[:, 3 - response.ndim :] for line in lines]
     if material == "mesh":
