@@ -1,5 +1,6 @@
 """What an image editor adds to a picture: a scale bar, or the fill around a turn."""
 
+import imageio.v3 as iio
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -23,6 +24,18 @@ def test_a_scale_bar_and_its_caption_are_left_out(ink, as_given):
     assert not found.bright and "without a scale bar" in found.describe()
     assert found.diameter == pytest.approx(cl.survey(FAINT).diameter, rel=0.1)
     assert (~found.mask).sum() == (220 - 195 + 4) * (70 + 4)
+
+
+@pytest.mark.parametrize("quality", [75, 95])
+@pytest.mark.parametrize("ink", [(255, 255, 255), (0, 0, 0), (255, 255, 0)])
+def test_a_scale_bar_in_any_color_and_after_compression(ink, quality):
+    marked = np.dstack([FAINT] * 3)
+    marked[214:221, 210:280] = ink
+    saved = iio.imwrite("<bytes>", marked, extension=".jpg", quality=quality)
+    for picture in marked, iio.imread(saved):
+        found = cl.survey(picture)
+        assert not found.bright and not found.mask[214:221, 210:280].any()
+        assert found.mask.mean() > 0.95
 
 
 def test_sharp_lines_are_no_scale_bars():

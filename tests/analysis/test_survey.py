@@ -288,6 +288,90 @@ def test_rings_are_not_traced():
     assert_allclose(found.orientation_tensor, right.orientation_tensor, atol=0.02)
 
 
+def test_a_lattice_has_no_rings():
+    z, y, x = (abs(index % 24 - 12) for index in np.indices((48, 96, 96), sparse=True))
+    struts = (np.hypot(z, y) < 2.6) | (np.hypot(z, x) < 2.6) | (np.hypot(y, x) < 2.6)
+    image = ndimage.gaussian_filter(100.0 * struts, 0.8) + FLAT.other_noise(struts.shape)
+    assert cl.survey(image).notes == []
+
+
+@both
+@pytest.mark.parametrize("gain", [0.6, 1.5])
+def test_seams_are_not_traced(ndim, gain):
+    scene = scenes.scene(ndim)
+    image = scene.image.copy()
+    image[..., 40, :] *= gain
+    image[..., 70:72] *= gain
+    with pytest.warns(cl.DoubtWarning, match=r"seams.*rows: 1, columns: 2"):
+        found = cl.trace_fibers(image)
+    assert len(found) == scene.count
+    assert found.survey["diameter"] == pytest.approx(5, rel=0.1)
+
+
+def test_sharp_lines_from_edge_to_edge_are_no_seams_if_they_are_all_there_is():
+    image = FLAT.other_noise((120, 120))
+    image[20::40] += 100
+    assert len(cl.trace_fibers(image)) == 3
+
+
+@pytest.mark.parametrize(("shape", "height"), [((150, 500), 1000), ((24, 96, 96), 160)])
+def test_a_thin_specimen_is_found_in_much_air(shape, height):
+    coupon = cl.fiber_phantom(shape, diameter=5, volume_fraction=0.15, seed=1).image
+    image = FLAT.other_noise((height, *shape[1:]))
+    image[70 : 70 + len(coupon)] = coupon + 60.0
+    assert cl.survey(image).mask.sum() == pytest.approx(coupon.size, rel=0.1)
+
+
+@pytest.mark.parametrize("inner", ["nothing", "reflex", "lumen"])
+def test_a_thick_fiber_is_no_thin_specimen(inner):
+    radius = {"nothing": 0, "reflex": 3, "lumen": 20}[inner]
+    distances = np.abs(np.subtract(*np.indices((400, 400)))) / np.sqrt(2)
+    fiber = ndimage.gaussian_filter(100.0 * (distances < 25) - 40 * (distances < radius), 1)
+    assert cl.survey(fiber + FLAT.other_noise(fiber.shape)).mask is None
+
+
+def test_lines_in_a_second_color_are_named():
+    left = np.arange(360) < 150
+    colors = [FLAT.cover * left, FLAT.cover * ~left, 0 * FLAT.cover]
+    noise = FLAT.other_noise((360, 360, 3))
+    (note,) = cl.survey(180 * np.dstack(colors) + noise).notes
+    assert "Only the green channel" in note and "in the red one" in note
+    assert cl.survey(FLAT.cover[..., None] * [180, 120, 0] + noise).notes == []
+
+
+@pytest.mark.parametrize("name", ["retina", "info_bar", "air", "volume", "large"])
+def test_mirrored_and_transposed_copies_have_the_same_survey(name):
+    image = {
+        "retina": lambda: retina()[::3, 9::3, 1],
+        "info_bar": lambda: scenes.info_bar(FLAT),
+        "air": lambda: scenes.air(FLAT),
+        "volume": rings,
+        "large": lambda: np.tile(FLAT.clean, (3, 4)) + FLAT.other_noise((1080, 1440)),
+    }[name]()
+    first = cl.survey(image)
+    for change in np.flipud, lambda a: a[..., ::-1], lambda a: a.swapaxes(-1, -2):
+        found = cl.survey(change(image).copy())
+        assert (found.record(), found.notes) == (first.record(), first.notes)
+        assert_array_equal(found.mask, None if first.mask is None else change(first.mask))
+
+
+@both
+@pytest.mark.parametrize("in_blocks", [False, True])
+def test_dim_fibers_are_kept_beside_bright_ones(ndim, in_blocks):
+    image = np.zeros((17, 250, 110)[-ndim:])
+    for number in range(12):
+        rod_at = slice(6, 11), slice(12 + 20 * number, 17 + 20 * number), slice(15, 95)
+        image[rod_at[-ndim:]] = 12 if number % 4 == 1 else 100
+    image = ndimage.gaussian_filter(image, 0.8) + FLAT.other_noise(image.shape) / 4
+    found = cl.trace_fibers(da.from_array(image, 125) if in_blocks else image)
+    assert_allclose(found.table.length, [80] * 12, atol=3)
+
+
+def test_a_patch_of_strong_noise_holds_no_dim_fibers():
+    noise = FLAT.noise * np.where(FLAT.radius > 0.95, 1.5, 0.1)
+    assert len(cl.trace_fibers(FLAT.clean + noise)) == FLAT.count
+
+
 def test_a_survey_can_be_pickled_without_its_image():
     saved = pickle.dumps(cl.survey(scenes.padding(FLAT)))
     assert len(saved) < 2000 and pickle.loads(saved).mask.sum() == 360**2

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.jit import borrowing, kernel
+from .lines.field import Field, along, moved
 
 UNREACHED = 255
 
@@ -53,6 +54,47 @@ def _is_highest(volume: np.ndarray, sign: float, z: int, y: int, x: int, normal:
                 elif other > value or (earlier and other == value):
                     return False
     return True
+
+
+@kernel
+def find_summits(volume: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    """The positions of some flat indices, each moved to the top of a parabola along each axis."""
+    values = volume.reshape(-1)
+    places = np.empty((len(pixels), 3))
+    for i, pixel in enumerate(pixels):
+        stride = 1
+        for axis in range(2, -1, -1):
+            index = pixel // stride % volume.shape[axis]
+            here = np.float64(values[pixel])
+            before = values[pixel - stride * (index > 0)]
+            after = values[pixel + stride * (index + 1 < volume.shape[axis])]
+            bend = 2 * here - before - after
+            shift = (after - before) / (2 * bend) if bend * here > 0 else 0.0
+            places[i, axis] = index + min(max(shift, -0.5), 0.5)
+            stride *= volume.shape[axis]
+    return places
+
+
+@kernel
+def read_profiles(
+    field: Field,
+    points: np.ndarray,
+    directions: np.ndarray,
+    sides: np.ndarray,
+    radii: np.ndarray,
+    count: int,
+) -> np.ndarray:
+    """By point, side and radius: the mean over a diameter each way, in ``count`` steps each."""
+    out = np.empty((len(points), sides.shape[1], len(radii)))
+    for i in range(len(points)):
+        p = points[i, 0], points[i, 1], points[i, 2]
+        t = directions[i, 0], directions[i, 1], directions[i, 2]
+        for side in range(sides.shape[1]):
+            u = sides[i, side, 0], sides[i, side, 1], sides[i, side, 2]
+            for ring, radius in enumerate(radii):
+                q = moved(p, u, radius * field.diameter)
+                out[i, side, ring] = along(field, q, t, 1 / count, count)
+    return out
 
 
 @kernel

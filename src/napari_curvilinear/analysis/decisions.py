@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .findings import Survey
+from .findings import Survey, channel_name
 from .lines.scales import Lines
 from .look import Look
 from .statistics import quantile
@@ -16,7 +16,7 @@ _DARK = 0.45
 _FAR_OFF = 2.0
 """A given diameter is doubted if it is this factor beyond all the widths that were found."""
 _ANOTHER_SIZE = 1.8
-"""Lines this many times as wide as the range of all are fibers of another size."""
+"""Lines this many times as wide as the typical one are fibers of another size."""
 _FAINT = 2.2
 """Lines whose response is typically less than this many times its noise are at the noise level."""
 _SATURATED = 0.05
@@ -54,11 +54,7 @@ def decide(look: Look, bright: bool | None, diameter: float | None) -> Survey:
     if diameter is not None:
         widths = (min(diameter, *widths), max(diameter, *widths)) if widths else (diameter,) * 2
 
-    if look.rings is not None:
-        notes.append(
-            "The scan has ring artifacts. Their mean was subtracted, but what is left of them may "
-            "pass for fibers along z."
-        )
+    notes += _doubts_about_image(look)
     is_saturated = (look.noise.saturated if bright else look.noise.clipped) > _SATURATED
     if is_saturated and look.noise.deviation:
         notes.append("The structures are saturated, which makes them look wider than they are.")
@@ -101,7 +97,8 @@ def _width_range(lines: Lines, ndim: int) -> tuple[float, float]:
     """In 3D a few wide fibers can be half of the volume, and yet hardly a tenth of the area."""
     narrow, wide = lines.width_range
     by_volume = quantile(lines.widths, 0.9, lines.weights * lines.widths**2 * lines.contrasts)
-    return narrow, by_volume if ndim == 3 and by_volume > _ANOTHER_SIZE * wide else wide
+    is_another_size = ndim == 3 and by_volume > _ANOTHER_SIZE * lines.typical_width
+    return narrow, max(wide, by_volume) if is_another_size else wide
 
 
 def _shade(bright: bool) -> str:
@@ -119,6 +116,28 @@ def _doubts_about(lines: Lines, diameter: float | None) -> list[str]:
         notes.append(
             f"The diameter was given as {diameter:g}, but the lines look about "
             f"{lines.typical_width:.3g} wide. Check it and the spacing."
+        )
+    return notes
+
+
+def _doubts_about_image(look: Look) -> list[str]:
+    notes = []
+    if look.artifacts.rings is not None:
+        notes.append(
+            "The scan has ring artifacts. Their mean was subtracted, but what is left of them may "
+            "pass for fibers along z."
+        )
+    if look.artifacts.seams is not None:
+        rows, columns = map(np.count_nonzero, look.artifacts.seams)
+        notes.append(
+            f"Sharp, straight lines from edge to edge were taken for seams between tiles, and "
+            f"filled in from their sides (rows: {rows}, columns: {columns})."
+        )
+    if look.colors and look.colors.others:
+        others = " and the ".join(map(channel_name, look.colors.others))
+        notes.append(
+            f"Only the {channel_name(look.colors.channel)} channel was used, but there are other "
+            f"structures in the {others} one. Pass the channel that you mean, or the sum of all."
         )
     return notes
 

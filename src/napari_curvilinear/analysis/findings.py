@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_COLOR_NAMES = "red", "green", "blue"
+def channel_name(number: int) -> str:
+    """As a sentence names a channel of a color image."""
+    return ("red", "green", "blue")[number] if number < 3 else f"number {number}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,8 +97,7 @@ class Survey(Displayed):
             width = float(f"{self.diameter:.2g}")
             lines += f" about {width:g} {unit or self.unit or self._unit} wide"
         if self.channel is not None:
-            name = _COLOR_NAMES[self.channel] if self.channel < 3 else f"number {self.channel}"
-            lines += f", in the {name} channel"
+            lines += f", in the {channel_name(self.channel)} channel"
         opening = {
             "gray": lines[0].upper() + lines[1:],
             "mask": f"A mask, of {lines}",

@@ -6,22 +6,27 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from ..core.blocks import Box, is_lazy, read_all
+from ..core.blocks import Box, extent, is_lazy, read_all
 from ..core.checks import as_mask
 from ..core.region import Region
 from ..core.work import Work
 from ..operators.filters.kinds import Kind, kind_of
+from .artifacts import Artifacts
+from .colors import Colors
 from .lines.scales import Lines
 from .noise import Noise
 from .picture import Picture
-from .probing import probe
+from .probing import Findings, probe
 from .samples import read_box, sample_boxes
 from .specimen import EVERYTHING, Specimen, find_specimen, may_have_surround, specimen_of_region
 from .specimen.outline import SCALE_BAR
 
 _SMALL_BYTES = 2**26
 """A lazy image up to this size is read, and so surveyed exactly as in memory."""
+_NARROWER = 3
+"""A thin specimen is at least this many times as thick as its lines."""
 
 
 class Hints(NamedTuple):
@@ -63,11 +68,15 @@ class Look:
     """At once, except for a large lazy image with a surround: that is read the first time."""
     is_outlined: bool
     """False in that case."""
-    channel: int | None
+    colors: Colors | None
     noise: Noise
     lines: Lines
-    rings: np.ndarray | None
-    """What ring artifacts add to each slice."""
+    artifacts: Artifacts
+
+    @property
+    def channel(self) -> int | None:
+        """Of a color image, the one in use."""
+        return self.colors.channel if self.colors else None
 
     @property
     def pixels(self) -> Any:
@@ -104,7 +113,7 @@ def look_at(picture: Picture, hints: Hints, work: Work, *, quickly: bool = False
     is_told = hints.has_diameter and (hints.has_polarity or is_drawn)
     is_known = is_told and kind != "gray" and not picture.has_colors
     if is_known or not (hints.wants_lines or (specimen and specimen.region)):
-        return look(outline, True, None, Noise(0.0), Lines.joined([]), None)
+        return look(outline, True, *Findings())
     findings = probe(picture, kind, specimen, work)
     if mask is None and specimen and specimen.region and not findings.lines.are_more_than_chance:
         # What holds no line may be one: a single thick fiber, alone in the image.
@@ -174,12 +183,33 @@ def _specimen(
     if mask is not None:
         channels = picture.channels if kind == "gray" else []
         return specimen_of_region(channels, mask, picture.shape, work)
-    return find_specimen(picture.channels, work) if wanted else EVERYTHING
+    if not wanted:
+        return EVERYTHING
+    found = find_specimen(picture.channels, work, thin=True)
+    if found.is_thin and not _is_crossed_by_lines(found, picture, work):
+        return find_specimen(picture.channels, work)
+    return found
+
+
+def _is_crossed_by_lines(specimen: Specimen, picture: Picture, work: Work) -> bool:
+    """Whether a thin body holds narrow lines, and more than a thick fiber's one reflex."""
+    assert specimen.region is not None
+    box, cells = specimen.region.box, np.pad(specimen.region.cells, 1)
+    sizes = np.multiply(extent(box), picture.spacing) / specimen.region.cells.shape
+    surface = sum(np.count_nonzero(np.diff(cells, axis=a)) / size for a, size in enumerate(sizes))
+    thickness = 2 * np.count_nonzero(cells) / surface
+    lines = probe(picture, "gray", specimen, work).lines
+    lines = lines.where(lines.bright == (lines.bright_share >= 0.5))
+    crossed = lines.lengths @ lines.sureness(1.0) * thickness ** (cells.ndim - 1)
+    return bool(crossed > 1 and _NARROWER * lines.typical_width < thickness)
 
 
 def _is_one_line(region: Region, lines: Lines, picture: Picture) -> bool:
+    """Whether a region is one of some lines, or what lies to the sides of one."""
     if not lines.are_more_than_chance:
         return False
+    if ndimage.label(region.cells)[1] > 1:
+        return True
     sides = [(s.stop - s.start) * size for s, size in zip(region.box, picture.spacing, strict=True)]
     section = region.pixel_count * np.prod(picture.spacing) / max(sides)
     return bool(lines.width_range[1] > 0.5 * section ** (1 / (len(sides) - 1)))

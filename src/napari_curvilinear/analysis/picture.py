@@ -5,8 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.checks import Spacing, as_spacing, check_real
-from ..core.work import Work
-from ..operators.filters._linear import smooth
 
 _LEAST_PICTURE = 16
 """An array this long along its other axes, with a last axis of 3 or 4, is a color picture."""
@@ -89,19 +87,3 @@ def _ends_in_colors(shape: tuple[int, ...], spacing: Spacing) -> bool:
     if sizes.ndim == 1:  # A size for that axis says that it is space.
         return sizes.size < len(shape)
     return len(shape) == 4 or min(shape[:2]) >= _LEAST_PICTURE
-
-
-def best_channel(channels: list[np.ndarray], inside: np.ndarray | None, work: Work) -> int:
-    """The channel of a sample with the strongest fine lines, bright or dark.
-
-    Of three, green counts double: cameras sample it best, and red shows deeper layers.
-    """
-    strengths = []
-    for channel, share in work.over(channels):
-        fine = smooth(channel, [1.2] * channel.ndim, share)
-        coarse = smooth(channel, [2.4] * channel.ndim, share)
-        detail = np.abs(fine - coarse)
-        chosen = np.sort((detail if inside is None else detail[inside]).ravel()[::3])
-        top = 0.95 if channel.ndim == 2 else 0.995
-        strengths.append(chosen[int(top * len(chosen))] if len(chosen) else 0)
-    return int(np.argmax(np.multiply(strengths, [1, 2, 1] if len(channels) == 3 else 1)))

@@ -10,11 +10,13 @@ from ..core.memory import require_memory
 from ..core.region import Region
 from ..core.work import Work
 from ..operators.filters.kinds import Kind
+from .artifacts import Artifacts, find_artifacts
 from .cleaning import without_spikes
+from .colors import Colors, choose_channel
 from .lines.scales import Lines, find_lines
 from .noise import Noise, pixel_noise
-from .picture import Picture, best_channel
-from .rings import find_rings
+from .picture import Picture
+from .pose import canonical_pose
 from .samples import read_box, sample_boxes
 from .specimen import Specimen, find_specimen
 from .statistics import median
@@ -29,11 +31,10 @@ _ROOM = 6
 class Findings(NamedTuple):
     """What the samples say."""
 
-    channel: int | None
-    noise: Noise
-    lines: Lines
-    rings: np.ndarray | None
-    """What ring artifacts add to each slice."""
+    colors: Colors | None = None
+    noise: Noise = Noise(0.0)
+    lines: Lines = Lines.joined([])
+    artifacts: Artifacts = Artifacts()
 
 
 class _Sample(NamedTuple):
@@ -47,27 +48,57 @@ def probe(picture: Picture, kind: Kind, specimen: Specimen | None, work: Work) -
     """Probe a picture. If its specimen is not known yet, each sample is outlined on its own."""
     region = None if specimen is None else specimen.trusted or specimen.region
     middle = picture.channels[len(picture.channels) // 2]
+    pose = canonical_pose(middle if region is None or is_lazy(middle) else middle[region.box])
+    posed = picture._replace(
+        channels=[pose.array(channel) for channel in picture.channels],
+        spacing=pose.axes(picture.spacing),
+    )
+    found = _probe(posed, kind, pose.region(region, picture.shape), specimen is not None, work)
+    noise = found.noise._replace(blurs=pose.axes(found.noise.blurs))
+    return found._replace(noise=noise, artifacts=found.artifacts.posed(pose.inverse))
+
+
+def _probe(
+    picture: Picture, kind: Kind, region: Region | None, is_outlined: bool, work: Work
+) -> Findings:
+    middle = picture.channels[len(picture.channels) // 2]
     boxes = sample_boxes(middle, picture.spacing, region, work)
-    channel = _best_channel(picture, boxes[0], region, work) if picture.has_colors else None
-    image = picture.channels[channel or 0]
+    findings = Findings(_colors(picture, boxes[0], region, work) if picture.has_colors else None)
+    image = picture.channels[findings.colors.channel if findings.colors else 0]
 
     samples = [_sample(image, box, region, kind, share) for box, share in work.over(boxes)]
-    if specimen is None:
+    if not is_outlined:
         samples = [_outlined(sample) for sample in samples]
-    findings = Findings(channel, Noise(0.0), Lines.joined([]), None)
     if kind == "gray":
         noises = sorted(pixel_noise(sample.pixels, sample.inside) for sample in samples)
-        noise = noises[len(noises) // 2]
-        rings = None if is_lazy(image) else find_rings(image, region, noise.deviation)
-        findings = findings._replace(noise=noise, rings=rings)
+        findings = findings._replace(noise=noises[len(noises) // 2])
+    if not is_lazy(image):
+        artifacts = find_artifacts(image, region, findings.noise.deviation)
+        findings = findings._replace(artifacts=artifacts)
 
+    lines = _lines_at_any_scale(image, picture.spacing, region, samples, findings, kind, work)
+    if findings.artifacts.seams and not lines.are_more_than_chance:  # They are the lines, then.
+        findings = findings._replace(artifacts=findings.artifacts._replace(seams=None))
+        lines = _lines_at_any_scale(image, picture.spacing, region, samples, findings, kind, work)
+    return findings._replace(lines=lines)
+
+
+def _lines_at_any_scale(
+    image: Any,
+    spacing: tuple[float, ...],
+    region: Region | None,
+    samples: list[_Sample],
+    findings: Findings,
+    kind: Kind,
+    work: Work,
+) -> Lines:
     lines = findings.lines
     widest = 0.0
     for stride in _STRIDES:
         if stride > 1:
-            boxes = sample_boxes(image, picture.spacing, region, work, stride)
+            boxes = sample_boxes(image, spacing, region, work, stride)
             samples = [_sample(image, box, region, kind, work) for box in boxes]
-        sizes = np.multiply(picture.spacing, [side.step for side in boxes[0]])
+        sizes = np.multiply(spacing, [side.step for side in samples[0].box])
         found = _lines_in(samples, sizes.tolist(), findings, kind, work)
         if lines.are_more_than_chance:
             narrow, wide = lines.where(lines.widths <= widest), found.where(found.widths > widest)
@@ -76,17 +107,17 @@ def probe(picture: Picture, kind: Kind, specimen: Specimen | None, work: Work) -
             lines = found
         widest = np.sort(sizes * samples[0].pixels.shape)[-2] / _ROOM
         is_settled = lines.are_more_than_chance and lines.width_range[1] < 0.75 * widest
-        if is_settled or is_lazy(image) or _covers(boxes[0], region, image.shape):
+        if is_settled or is_lazy(image) or _covers(samples[0].box, region, image.shape):
             break
-    return findings._replace(lines=lines)
+    return lines
 
 
-def _best_channel(picture: Picture, box: Box, region: Region | None, work: Work) -> int:
+def _colors(picture: Picture, box: Box, region: Region | None, work: Work) -> Colors:
     colors = [
         _sample(channel, box, region, "gray", share)
         for channel, share in work.over(picture.channels)
     ]
-    return best_channel([color.pixels for color in colors], colors[0].inside, work)
+    return choose_channel([color.pixels for color in colors], colors[0].inside, work)
 
 
 def _covers(box: Box, region: Region | None, shape: tuple[int, ...]) -> bool:
@@ -125,11 +156,9 @@ def _lines_in(
     """Their lengths are per unit of volume, so that fine and coarse samples can be added up."""
 
     def find(sample: _Sample, share: Work) -> Lines:
-        pixels = sample.pixels
+        pixels = known.artifacts.within(sample.box).removed_from(sample.pixels)
         if kind == "gray":
             pixels, _ = without_spikes(pixels, known.noise.deviation, share)
-        if known.rings is not None:
-            pixels = pixels - known.rings[sample.box[1:]]
         part = 1 / len(samples)
         return find_lines(pixels, sample.inside, sizes, known.noise, part, share)
 

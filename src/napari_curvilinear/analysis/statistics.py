@@ -25,6 +25,12 @@ def thinned(array: np.ndarray, count: int, where: np.ndarray | None = None) -> n
     return values if where is None else values[where.reshape(-1)[::stride]]
 
 
+def symmetric_indices(length: int, count: int) -> np.ndarray:
+    """Up to ``count`` places from end to end of an axis, which a flip maps onto themselves."""
+    half = np.linspace(0, (length - 1) // 2, count // 2).astype(np.intp)
+    return np.union1d(half, length - 1 - half)
+
+
 def median(values: np.ndarray) -> float:
     """The median, and 0 of nothing. Sorting is quicker than partitioning, and far so on ties."""
     if values.size == 0:

@@ -9,11 +9,13 @@ from ..core.checks import as_array
 from ..core.region import Region
 from ..core.work import Work
 from ..operators.filters.kinds import kind_of
+from .artifacts import Artifacts
 from .cleaning import continued, without_spikes
-from .look import Look
+from .look import Hints, Look, look_at
 from .noise import Noise
+from .picture import Picture
 from .samples import read_box
-from .specimen import EVERYTHING, Specimen, find_specimen, specimen_of_mask
+from .specimen import EVERYTHING, Specimen, specimen_of_mask
 
 _MARGIN = 48
 """Pixels of real data that are kept around a mask, so that its edge is none of the image."""
@@ -23,7 +25,7 @@ class Subject(NamedTuple):
     """A box of an image, ready for filtering."""
 
     pixels: np.ndarray
-    """Of a gray image: without spikes and rings, and continued smoothly beyond the specimen."""
+    """Of a gray image: without spikes and artifacts, and continued smoothly beyond the specimen."""
     inside: np.ndarray | None
     """Where results count; None for everywhere."""
     box: Box
@@ -49,7 +51,7 @@ class Cleaning(NamedTuple):
     trusted: np.ndarray | None
     is_gray: bool
     noise: Noise
-    rings: np.ndarray | None
+    artifacts: Artifacts
 
     @classmethod
     def of(cls, look: Look, box: Box) -> "Cleaning":
@@ -66,9 +68,7 @@ class Cleaning(NamedTuple):
         if trusted is not None and pixels.dtype.kind == "f":
             trusted = trusted & np.isfinite(pixels)
             pixels = np.nan_to_num(pixels, posinf=0, neginf=0)
-        pixels, _ = without_spikes(pixels, self.noise.deviation, work)
-        if self.rings is not None:
-            pixels = pixels - self.rings
+        pixels, _ = without_spikes(self.artifacts.removed_from(pixels), self.noise.deviation, work)
         if trusted is not None and trusted.any():
             pixels = continued(pixels, trusted, work)
         return Subject(pixels, self.inside, self.box, self.noise, trusted)
@@ -80,19 +80,18 @@ class Cleaner(NamedTuple):
     specimen: Specimen
     is_gray: bool
     noise: Noise
-    rings: np.ndarray | None
+    artifacts: Artifacts
 
     @classmethod
     def of(cls, look: Look) -> "Cleaner":
         """This reads a large lazy image that has a surround."""
-        return cls(look.find_specimen(), look.kind == "gray", look.noise, look.rings)
+        return cls(look.find_specimen(), look.kind == "gray", look.noise, look.artifacts)
 
     def for_box(self, box: Box) -> Cleaning:
         """With the masks of that box."""
-        rings = None if self.rings is None else self.rings[box[1:]]
         inside = _partial_mask(self.specimen.region, box)
         trusted = _partial_mask(self.specimen.trusted, box)
-        return Cleaning(box, inside, trusted, self.is_gray, self.noise, rings)
+        return Cleaning(box, inside, trusted, self.is_gray, self.noise, self.artifacts.within(box))
 
 
 def _partial_mask(region: Region | None, box: Box) -> np.ndarray | None:
@@ -134,7 +133,9 @@ def continued_beyond(
     if mask is not None:
         specimen = specimen_of_mask(channels if is_gray else [], mask, work)
     elif is_gray:
-        specimen = find_specimen(channels, work)
+        shape, spacing = channels[0].shape, (1.0,) * channels[0].ndim
+        picture = Picture(channels, spacing, len(channels) > 1, None, spacing, shape)
+        specimen = look_at(picture, Hints(wants_lines=False), work).find_specimen()
     box = whole(channels[0].shape)
     trusted = _partial_mask(specimen.trusted, box)
     if trusted is not None:

@@ -25,7 +25,7 @@ _STEADY = 0.35
 """A line also keeps this share of its crest's height, which a speck does not."""
 _RINGS = np.linspace(0, 1.5, 13)
 """The distances of a cross-section from its line, in diameters."""
-_BACKGROUND = 4
+_BACKGROUND = {2: 4, 3: 6}
 """The radius, in diameters, within which the background of a line is read."""
 _TWO_SIDED = 0.3
 """A line falls off to both sides, by at least this share of the steeper one. An edge does not."""
@@ -92,7 +92,7 @@ def find_crests(
     picks, weights = _strong_ones_first(heights / floor, count)
 
     scale = np.array(field.scale)
-    points = _summits(volume, found[picks]) / scale
+    points = kernels.find_summits(volume, found[picks]) / scale
     directions = np.empty_like(points)
     levels = np.empty(len(points))
     orient(field, sign, points, trial_directions(ndim), directions, levels, 0, len(points))
@@ -105,28 +105,12 @@ def find_crests(
     differences = np.abs(ahead - behind)[:, 1:]
     noise = NORMAL_MAD * median(differences) / np.sqrt(2) if len(points) else np.inf
 
-    strengths = np.minimum(np.median(ahead, axis=1), np.median(behind, axis=1))
+    strengths = np.minimum(np.sort(ahead)[:, 1], np.sort(behind)[:, 1])
     least = np.maximum(_STEADY * heights[picks], 1e-3 * floor)
     are_unbroken = np.minimum(ahead, behind).min(axis=1) > least
     lengths = weights * every / scale[-ndim:].max()
     crests = Crests(points, directions, lengths, levels, strengths, are_unbroken)
     return Search(crests[strengths > least], noise)
-
-
-def _summits(volume: np.ndarray, pixels: np.ndarray) -> np.ndarray:
-    """The positions of some pixels, each moved to the top of a parabola along each axis."""
-    index = np.unravel_index(pixels, volume.shape)
-    places = np.stack(index, axis=1).astype(float)
-    here = volume[index].astype(float)
-    for axis, length in enumerate(volume.shape):
-        before, after = (
-            volume[(*index[:axis], np.clip(index[axis] + step, 0, length - 1), *index[axis + 1 :])]
-            for step in (-1, 1)
-        )
-        bend = 2 * here - before - after
-        shift = np.divide(after - before, 2 * bend, np.zeros(len(here)), where=bend * here > 0)
-        places[:, axis] += np.clip(shift, -0.5, 0.5)
-    return places
 
 
 def _strong_ones_first(heights: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -161,10 +145,8 @@ def cross_sections(image: Field, sign: float, crests: Crests) -> CrestSections:
     ndim = 2 if len(image.volume) == 1 else 3
     sides = np.zeros((len(crests.points), 2 if ndim == 2 else 8, 3))
     sides[..., -ndim:] = across_directions(crests.directions[:, -ndim:])
-    stations = np.linspace(-1, 1, 5 if ndim == 2 else 3)[:, None] * crests.directions[:, None]
-    offsets = sides[:, :, None, None] * _RINGS[:, None, None] + stations[:, None, None]
-    points = crests.points[:, None, None, None] + image.diameter * offsets
-    profiles = sign * sample(image.volume, image.scale, points).mean(axis=-1)  # crest, side, ring
+    lines = crests.points, crests.directions
+    profiles = sign * kernels.read_profiles(image, *lines, sides, _RINGS, 2 if ndim == 2 else 1)
 
     peaks = profiles[..., :2].max(axis=-1).mean(axis=1)
     drops = peaks[:, None] - profiles.min(axis=-1)
@@ -182,10 +164,10 @@ def cross_sections(image: Field, sign: float, crests: Crests) -> CrestSections:
     spans = np.sort(spans, axis=1)
     # Uneven voxels go with more blur along z, and then the narrower directions are the truer ones.
     is_even = max(image.scale) < 1.5 * min(image.scale)
-    widths = np.median(spans if is_even else spans[:, :2], axis=1)
+    widths = (spans[:, 1:3] if is_even and ndim == 3 else spans[:, :2]).mean(axis=1)
     roundness = spans[:, 0] / np.maximum(spans[:, -1], 1e-30) if is_even else np.ones(len(spans))
 
-    around = crests.points[:, None] + _BACKGROUND * image.diameter * _ball(ndim)
+    around = crests.points[:, None] + _BACKGROUND[ndim] * image.diameter * _ball(ndim)
     values = np.sort(sign * sample(image.volume, image.scale, around), axis=1)
     heights = peaks - values[:, values.shape[1] // 3]
     return CrestSections(contrasts * is_line, widths, roundness, heights)
@@ -194,5 +176,5 @@ def cross_sections(image: Field, sign: float, crests: Crests) -> CrestSections:
 @functools.cache
 def _ball(ndim: int) -> np.ndarray:
     """Some dozens of points that fill the unit disc or ball evenly."""
-    grid = np.array(list(itertools.product(np.linspace(-1, 1, 8 if ndim == 2 else 5), repeat=ndim)))
-    return lifted(grid[np.linalg.norm(grid, axis=1) < 1.05])
+    grid = np.array(list(itertools.product(np.linspace(-1, 1, 7 if ndim == 2 else 4), repeat=ndim)))
+    return lifted(grid[np.linalg.norm(grid, axis=1) < 1.15])

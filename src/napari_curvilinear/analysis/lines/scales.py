@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.work import Work
-from ...fibers.sampling import as_volume, lifted, sample
+from ...fibers.sampling import as_volume, lifted
 from ...operators.filters._linear import smooth
 from ...operators.filters.pyramid import shrink
+from .._kernels import read_profiles
 from ..noise import Noise
 from ..statistics import capped, quantile
 from .crests import CLEAR, SURE, Crests, CrestSections, cross_sections, find_crests, spread_of
@@ -23,7 +24,8 @@ _ROOM = 4
 """A level's diameter must fit this many times into the image."""
 _SHALLOW = 2.0
 """In a stack less deep than this many diameters, a line has no sides along z: it is seen flat."""
-_FEW = 5
+_BY_CHANCE, _FEW = 2.0, 5
+"""Noise seldom gives a line this clear, and never so many places on them."""
 _CLUTTER = 0.5
 """Lines count in full from this share of the main lines' contrast, and not at all below half."""
 _WIDE, _WIDEST = 1.3, 1.8
@@ -33,7 +35,7 @@ _OUTWEIGHED, _SURE_RIVAL = 1.5, 3.0
 _PACKED, _VOIDS = 0.4, 0.25
 """If bright lines fill this share of the specimen, dark ones may be the voids of their packing,
 and count by the second share."""
-_PROBES = 256
+_PROBES = {2: 640, 3: 256}
 """Crests to look at, for each level and polarity."""
 
 
@@ -69,7 +71,9 @@ class Lines(NamedTuple):
     @property
     def are_more_than_chance(self) -> bool:
         """Whether noise alone would hardly have given them."""
-        return bool(np.any(self.clarities > CLEAR + 1.2) or np.sum(self.clarities > 2) >= _FEW)
+        return bool(
+            np.any(self.clarities > CLEAR + 1.2) or np.sum(self.clarities > _BY_CHANCE) >= _FEW
+        )
 
     @property
     def bright_share(self) -> float:
@@ -78,6 +82,8 @@ class Lines(NamedTuple):
         Gaps are lines too, but wider and less round ones. The exponents were chosen on the
         labelled images of the benchmark, on which those next to them do about as well.
         """
+        if not np.any(self.clarities > _BY_CHANCE):
+            return 0.5
         evidence = self.lengths * self.contrasts / np.sqrt(self.widths) * self.sureness(2.5)
         evidence *= self.roundness**4
         if (self.volumes * self.sureness(2.5))[self.bright].sum() > _PACKED:
@@ -101,7 +107,8 @@ class Lines(NamedTuple):
     def typical_width(self) -> float:
         """A geometric mean without the outer tenths. A median would jump between two sizes."""
         order = np.argsort(self.widths, kind="stable")
-        shares = np.cumsum(self.weights[order]) / self.weights.sum()
+        weights = self.weights
+        shares = np.cumsum(weights[order]) / weights.sum()
         kept = np.diff(np.clip(shares, 0.1, 0.9), prepend=0.1)
         return float(np.exp(np.average(np.log(self.widths[order]), weights=kept)))
 
@@ -110,7 +117,8 @@ class Lines(NamedTuple):
         """The narrowest and the widest tenth end here: by number, and by area."""
         narrow = quantile(self.widths, 0.1, self.weights)
         wide = quantile(self.widths, 0.9, self.weights * self.widths * self.contrasts)
-        return min(narrow, self.typical_width), max(wide, self.typical_width)
+        typical = self.typical_width
+        return min(narrow, typical), max(wide, typical)
 
 
 class _Level(NamedTuple):
@@ -125,9 +133,10 @@ class _Level(NamedTuple):
 
 def _strength(level: _Level, home: _Level, sign: float, crests: Crests) -> np.ndarray:
     """The mean response of a level along the crests of their own."""
-    steps = home.response.diameter * np.linspace(-1, 1, 7)[:, None] * crests.directions[:, None]
-    points = crests.points[:, None] + steps + home.origin - level.origin
-    return sign * sample(level.response.volume, level.response.scale, points).mean(axis=1)
+    field = level.response._replace(diameter=home.response.diameter)
+    points = crests.points + home.origin - level.origin
+    axis = np.zeros((len(points), 1, 3)), np.zeros(1)
+    return sign * read_profiles(field, points, crests.directions, *axis, 3)[:, 0, 0]
 
 
 def _is_at_home(crests: Crests, sign: float, number: int, levels: Sequence[_Level]) -> np.ndarray:
@@ -198,7 +207,7 @@ def find_lines(
     work: Work,
 ) -> Lines:
     """Probe a float32 image for lines of both polarities, with a share of the probes."""
-    probes = round(_PROBES * max(share, 0.4))
+    probes = round(_PROBES[image.ndim] * max(share, 0.4))
     signs = 1.0, -1.0
     found = []
     levels = list(_levels(image, inside, spacing, Work(None, work.workers)))

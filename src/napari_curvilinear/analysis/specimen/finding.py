@@ -10,8 +10,9 @@ from ...core.blocks import Box, is_lazy, read_all, whole
 from ...core.region import Region
 from ...core.work import Work
 from ..noise import pixel_noise
+from ..pose import canonical_pose
 from ..samples import read_box
-from .outline import EVERYTHING, Specimen, outline_of, strides_for, trusted_part
+from .outline import EVERYTHING, THUMBNAIL_PIXELS, Specimen, outline_of, strides_for, trusted_part
 
 _CORNER = 12
 """The side of the patch by which a corner is judged, in pixels."""
@@ -37,12 +38,26 @@ def _thumbnail(channels: Sequence[Any], work: Work) -> np.ndarray:
     return _brightness([read_all(each[thinning], share) for each, share in work.over(channels)])
 
 
-def find_specimen(channels: Sequence[Any], work: Work) -> Specimen:
-    """Outline the specimen. A lazy image is read once, and outlined on every n-th pixel."""
-    if not is_lazy(channels[0]) and (len(channels) == 1 or channels[0].size < 2**26):
-        return outline_of(_brightness(channels))
+def find_specimen(channels: Sequence[Any], work: Work, *, thin: bool = False) -> Specimen:
+    """Outline the specimen. A lazy image is read once, and outlined on every n-th pixel.
+
+    ``thin`` admits a body that might as well be one thick fiber.
+    """
     shape = channels[0].shape
-    found = outline_of(_thumbnail(channels, work))
+    pose = canonical_pose(channels[len(channels) // 2])
+    found = _find_specimen([pose.array(channel) for channel in channels], thin, work)
+    region, trusted = (pose.inverse.region(part, pose.axes(shape)) for part in found[:2])
+    return found._replace(region=region, trusted=trusted)
+
+
+def _find_specimen(channels: Sequence[Any], thin: bool, work: Work) -> Specimen:
+    if not is_lazy(channels[0]) and channels[0].size <= THUMBNAIL_PIXELS[2]:
+        channels = [np.ascontiguousarray(channel) for channel in channels]
+    if not is_lazy(channels[0]) and (len(channels) == 1 or channels[0].size < 2**26):
+        return outline_of(_brightness(channels), channels, thin)
+    shape = channels[0].shape
+    thumbnail = _thumbnail(channels, work)
+    found = outline_of(thumbnail, [thumbnail], thin)
     if found.region is None or found.trusted is None:
         return EVERYTHING
     return found._replace(

@@ -109,18 +109,22 @@ def _without_copies(image: np.ndarray, axis: int) -> slice:
 
 
 def _beside_bar(image: np.ndarray) -> Box:
-    """Leave out rows at the bottom or the top that were drawn, and so have no noise."""
+    """Leave out rows or columns at the border that were drawn, and so have no noise."""
     box = [slice(0, n) for n in image.shape]
-    height, width = image.shape[-2:]
-    if height < 2 * LEAST_SIDE or width < 2 * LEAST_SIDE:
-        return tuple(box)
-    plane = image if image.ndim == 2 else image[len(image) // 2]
+    if min(image.shape[-2:]) >= 2 * LEAST_SIDE:
+        plane = image if image.ndim == 2 else image[len(image) // 2]
+        box[-2] = _rows_without_bars(plane)
+        box[-1] = _rows_without_bars(plane[box[-2]].T)
+    return tuple(box)
+
+
+def _rows_without_bars(plane: np.ndarray) -> slice:
+    height, width = plane.shape
     stride = 1 + width // 128
     steps = np.abs(plane[:, 1::stride].astype(np.float64) - plane[:, :-1:stride])
     # Compression leaves a trace of noise even on what was drawn.
     quiet = (steps <= 0.1 * median(steps[:: 1 + height // 64])).mean(axis=1)
-    box[-2] = slice(_bar_height(quiet), height - _bar_height(quiet[::-1]))
-    return tuple(box)
+    return slice(_bar_height(quiet), height - _bar_height(quiet[::-1]))
 
 
 def _bar_height(quiet: np.ndarray) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.blocks import Box, widened
+from ..statistics import median, thinned
 
 _RIM = 0.25
 """A bar lies within this share of the picture from its border."""
@@ -18,32 +19,42 @@ _GRAINY = 0.25
 """In a picture, more than this share of the pixels differ from their neighbor."""
 _CAPTION = 0.6
 """In lengths of the bar, how far to each side its caption may be."""
+_PURE = 0.2
+"""At least this share of a compressed bar keeps its pure value."""
 _FRINGE = 2
 """The pixels around ink that it may have blended into."""
 
 
-def scale_bars(image: np.ndarray) -> list[Box]:
+def scale_bars(image: np.ndarray, inside: np.ndarray | bool) -> list[Box]:
     """The boxes of the bars and their captions.
 
-    A bar is an exact rectangle of pure white or black near the border of a grainy picture. Nothing
-    that was imaged has edges so sharp and no noise.
+    A bar is an exact rectangle near the border of a grainy picture, at the end of its range.
+    Nothing that was imaged has edges so sharp and no noise.
     """
     boxes = []
-    for value in np.fmin.reduce(image, None), np.fmax.reduce(image, None):
-        ink = image == value
-        if not 2 * _SHORTEST <= np.count_nonzero(ink) <= _CLIPPED * image.size:
+    lowest, highest = np.fmin.reduce(image, None), np.fmax.reduce(image, None)
+    for value in lowest, highest:
+        pure = image == value
+        if not 2 * _SHORTEST <= np.count_nonzero(pure) <= _CLIPPED * image.size:
             continue
-        marks = _marks(ink)
-        if marks and _is_grainy(image, ink):
+        if np.count_nonzero(pure & inside) < 2 * _SHORTEST:
+            continue
+        # Compression leaves only some of the ink pure, and the rest near that.
+        level = (2 * float(value) + median(thinned(image, 2**12))) / 3
+        near = image >= level if value == highest else image <= level
+        marks = _marks(pure, pure) or _marks(near, pure)
+        if marks and _is_grainy(image, pure):
             boxes += marks
     return boxes if len(boxes) <= _MOST_BARS else []
 
 
-def _marks(ink: np.ndarray) -> list[Box]:
+def _marks(ink: np.ndarray, pure: np.ndarray) -> list[Box]:
     """Each bar with its caption. Beside others like it elsewhere, a rectangle is a line."""
     marks: list[Box] = []
     for bar in sorted(_slender_rectangles(ink), key=lambda box: -max(ink[box].shape)):
-        if any(_holds(mark, bar) for mark in marks):  # The stem of a letter.
+        is_letter = any(_holds(mark, bar) for mark in marks)
+        is_ink = pure[bar].all() or (pure[bar].mean() > _PURE and min(ink[bar].shape) > 2)
+        if is_letter or not is_ink:
             continue
         if not _is_at_rim(bar, ink.shape):
             return []

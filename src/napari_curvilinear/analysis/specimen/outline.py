@@ -43,6 +43,8 @@ class Specimen(NamedTuple):
     """The part whose pixels may be used: the region without its blurred rim. None for all."""
     left_out: tuple[str, ...] = ()
     """What surrounds it, in words."""
+    is_thin: bool = False
+    """Whether it is so thin for its image that it may be a fiber."""
 
 
 EVERYTHING = Specimen(None, None)
@@ -56,16 +58,18 @@ def strides_for(shape: Sequence[int]) -> list[int]:
     return strides.tolist()
 
 
-def outline_of(image: np.ndarray) -> Specimen:
-    """Find the specimen in a gray image that is in memory."""
+def outline_of(image: np.ndarray, channels: Sequence[np.ndarray], thin: bool) -> Specimen:
+    """Find the specimen in an image in memory, which is the sum of its channels."""
     work = Work()
     with np.errstate(invalid="ignore"):  # Infinity minus infinity is just another missing value.
-        specimen = _outline_of(image, work)
+        specimen = _outline_of(image, thin, work)
         if image.ndim != 2 or not 0 < image.size <= _LARGEST_PICTURE:
             return specimen
         if (frame := turned_frame(image)) is not None:
             specimen = _without(specimen, ~frame, _BLENDED, _TURNED)
-        for bar in scale_bars(image):
+        inside = specimen.trusted is None or specimen.trusted.mask(whole(image.shape))
+        bars = (scale_bars(channel, inside) for channel in channels)
+        for bar in next(filter(None, bars), []):
             specimen = _without(specimen, Region.of_box(bar).mask(whole(image.shape)), 0, SCALE_BAR)
         return specimen
 
@@ -80,16 +84,18 @@ def _without(specimen: Specimen, pixels: np.ndarray, rim: int, name: str) -> Spe
     if not trusted.any():
         return specimen
     words = tuple(dict.fromkeys([*specimen.left_out, name]))
-    return Specimen(Region.of_mask(region & ~pixels), Region.of_mask(trusted), words)
+    return Specimen(
+        Region.of_mask(region & ~pixels), Region.of_mask(trusted), words, specimen.is_thin
+    )
 
 
-def _outline_of(image: np.ndarray, work: Work) -> Specimen:
+def _outline_of(image: np.ndarray, thin: bool, work: Work) -> Specimen:
     box, left_out = without_margins(image)
     margin_count = len(left_out)
     boxed = Region.of_box(box) if left_out else None
     strides = strides_for(image[box].shape)
     thumbnail = image[box][tuple(slice(s // 2, None, s) for s in strides)]
-    surrounds = find_surrounds(overview_of(thumbnail))
+    surrounds = find_surrounds(overview_of(thumbnail, thin))
     inside = _finite_part(thumbnail)
     if not surrounds and inside is None:
         return Specimen(boxed, boxed, tuple(left_out))
@@ -109,10 +115,11 @@ def _outline_of(image: np.ndarray, work: Work) -> Specimen:
     if not _touches_a_cut(inside, box, image.shape):  # Then the margins were more of the surround.
         left_out = left_out[margin_count:]
     words = tuple(dict.fromkeys(left_out))
+    is_thin = any(surround.is_thin for surround in surrounds)
 
     if len(surrounds) == 1 and (inner := _as_box(inside, strides, image[box], surrounds[0])):
         region = Region.of_box(nested(box, inner))
-        return Specimen(region, region, words)
+        return Specimen(region, region, words, is_thin)
     nearness = smooth(inside.astype(np.float32), [_ROUNDING] * inside.ndim, work)
     edge, rim = _edge_and_rim(values, nearness)
     if all(surround.level is None for surround in surrounds):
@@ -120,7 +127,7 @@ def _outline_of(image: np.ndarray, work: Work) -> Specimen:
     region, trusted = (nearness > special.ndtr(depth / _ROUNDING) for depth in (edge, rim))
     if not trusted.any():
         return Specimen(boxed, boxed, ("its margins",))
-    return Specimen(_region(box, region), _region(box, trusted), words)
+    return Specimen(_region(box, region), _region(box, trusted), words, is_thin)
 
 
 def trusted_part(

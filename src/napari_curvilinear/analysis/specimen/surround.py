@@ -17,10 +17,10 @@ from .margins import LEAST_SIDE
 
 _CELLS = {2: 128, 3: 32}
 """Along each axis."""
-_LEAST_SHARE, _MOST_SHARE = 0.005, 0.93
+_LEAST_SHARE, _MOST_SHARE = 0.005, 0.96
 """Of the overview, that a surround covers."""
-_THICKNESS = 0.2
-"""A body is this share of the image thick, along each axis."""
+_THICKNESS, _THIN = 0.2, 0.03
+"""A body is this share of the image thick, along each axis; and a thin one, the second."""
 _STRAY = 0.04
 """The most that may stick out of a body, such as the notch of a fundus camera, for its size."""
 _APART = 0.85
@@ -50,6 +50,7 @@ class Overview(NamedTuple):
     """The share of equal neighbors, along the direction in which it is highest."""
     radii: list[int]
     """Half the least thickness of a body, in cells."""
+    thin_radii: list[int]
     grain: float
     """The least difference between two values that means something."""
 
@@ -63,10 +64,11 @@ class Surround(NamedTuple):
     """Its gray value; None if it is known by having no noise."""
     tolerance: float
     """Its edge lies at this distance from the level."""
+    is_thin: bool = False
 
 
-def overview_of(image: np.ndarray) -> Overview:
-    """Sample an image."""
+def overview_of(image: np.ndarray, thin: bool) -> Overview:
+    """Sample an image, in which a thin body may be looked for too."""
     indices = []
     for length in image.shape:
         count = min(_CELLS[image.ndim], max(1, length - 2))
@@ -86,12 +88,14 @@ def overview_of(image: np.ndarray) -> Overview:
         sameness = np.maximum(sameness, (patches[0] == patches[1]).mean((0, 1), np.float32))
     means = patches.mean(axis=own, dtype=np.float64)
 
-    radii = []
-    for count, length in zip(means.shape, image.shape, strict=True):
-        radii.append(max(1, round(max(_THICKNESS, LEAST_SIDE / length) * count / 2)))
+    def radii(share: float) -> list[int]:
+        pairs = zip(means.shape, image.shape, strict=True)
+        return [max(1, round(max(share, LEAST_SIDE / n) * count / 2)) for count, n in pairs]
+
     finite = means[np.isfinite(means)]
     span = median(np.abs(finite - finite.min(initial=np.inf)))
-    return Overview(means, sameness, radii, 1.0 if image.dtype.kind in "iu" else 1e-3 * span)
+    grain = 1.0 if image.dtype.kind in "iu" else 1e-3 * span
+    return Overview(means, sameness, radii(_THICKNESS), radii(_THIN if thin else _THICKNESS), grain)
 
 
 def _sameness(patches: np.ndarray) -> np.ndarray:
@@ -210,7 +214,9 @@ def _even_surrounds(view: Overview, domain: np.ndarray) -> Iterator[Surround]:
             shading = np.ptp(np.quantile(distances[body], [0.1, 0.5]))
             grain = median(np.abs(np.diff(distances))[body[..., 1:]])
             if lowest_step > max(_STEEP * shading, grain):
-                yield Surround(body, float(levels[number]), max(tolerance, lowest_step / 2))
+                edge = max(tolerance, lowest_step / 2)
+                is_thin = body_of(domain & ~outside, view.radii) is None
+                yield Surround(body, float(levels[number]), edge, is_thin)
 
 
 def _around(view: Overview, domain: np.ndarray, cell: int) -> tuple[float, float]:
@@ -246,7 +252,8 @@ def _body_within(
         return None
     if _is_one_of_the_voids(outside, rest & ~different, domain):
         return None
-    return body_of(rest, view.radii)
+    body = body_of(rest, view.radii)
+    return body_of(rest, view.thin_radii) if body is None else body
 
 
 def _is_one_of_the_voids(outside: np.ndarray, alike: np.ndarray, domain: np.ndarray) -> bool:
