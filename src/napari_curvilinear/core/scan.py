@@ -180,6 +180,10 @@ class Scan(Displayed):
         -------
         Scan
 
+        See Also
+        --------
+        read_image : Gives what the file says.
+
         Examples
         --------
         >>> Scan(np.zeros((3, 2, 20, 30)), "TCYX").select(channel=1, frame=0).axes

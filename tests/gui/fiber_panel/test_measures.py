@@ -170,7 +170,7 @@ def test_every_measure_of_a_volume_and_of_no_lines(model, attach):
     model.layers.remove(shapes.name)
     wait(widget)
     assert tab.found is None and "Choose a Labels or Shapes layer" in tab.doubts.text()
-    assert tab.background().inputs.regions is None
+    assert tab.report_context().inputs.regions is None
 
 
 def test_shapes_in_several_frames_hold_for_their_own(model, attach):

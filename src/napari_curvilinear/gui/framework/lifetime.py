@@ -10,6 +10,7 @@ viewer's thread. A panel that a script still holds is not touched, and can be do
 """
 
 import functools
+import weakref
 from collections import deque
 from collections.abc import Callable
 
@@ -71,6 +72,10 @@ class Panel(QWidget):
         self._dropped.append(self)
 
 
+def _ignore(reference: object) -> None:
+    pass
+
+
 class Listener:
     """Calls an action at napari's events, for as long as a Qt object exists.
 
@@ -80,6 +85,9 @@ class Listener:
     def __init__(self, owner: QObject, action: Callable[[], object], *emitters: EventEmitter):
         self._owner = owner
         self._action = action
+        # A panel that the collector has found waits for its disposal, and must hear nothing more.
+        # Since Python 3.15, only references with a callback are cleared by then, unlike napari's.
+        self._in_use = weakref.ref(self, _ignore)
         self._emitters: tuple[EventEmitter, ...] = ()
         self.follow(*emitters)
 
@@ -94,5 +102,5 @@ class Listener:
             emitter.connect(self._heard)
 
     def _heard(self, *_: object) -> None:
-        if isalive(self._owner):
+        if self._in_use() is not None and isalive(self._owner):
             self._action()
