@@ -50,8 +50,8 @@ class Keys(QObject):
             self._watch_canvas()
         elif kind in (QEvent.Type.FocusOut, QEvent.Type.WindowDeactivate, QEvent.Type.Hide):
             self._stop_peeking()
-        elif kind in _KEY_EVENTS and isinstance(event, QKeyEvent):
-            return self._take(event)
+        elif kind in _KEY_EVENTS:
+            return self._take(_as_key_event(event))
         return False
 
     def _take(self, event: QKeyEvent) -> bool:
@@ -119,3 +119,12 @@ class Keys(QObject):
             layer_id, opacity = self._opacities.popitem()
             if (layer := find_layer(self._widget.viewer, layer_id)) is not None:
                 layer.opacity = opacity
+
+
+def _as_key_event(event: QEvent) -> QKeyEvent:
+    """PyQt hands over the wrapper of the last mouse event if a key's has the same address."""
+    if isinstance(event, QKeyEvent):
+        return event
+    from qtpy import sip
+
+    return sip.cast(sip.cast(event, QEvent), QKeyEvent)
