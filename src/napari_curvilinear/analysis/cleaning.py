@@ -14,8 +14,8 @@ _SPIKE = 6.0
 """A spike stands out by this many standard deviations of the noise."""
 
 
-def without_spikes(image: np.ndarray, noise: float, work: Work) -> tuple[np.ndarray, int]:
-    """An image without its hot and dead pixels, and their number. With none, it is not copied."""
+def without_spikes(image: np.ndarray, noise: float, work: Work) -> np.ndarray:
+    """An image without its hot and dead pixels. With none, it is not copied."""
     volume, _ = as_volume(image, (1.0,) * image.ndim)
     rows = volume.size // volume.shape[2]
 
@@ -24,15 +24,15 @@ def without_spikes(image: np.ndarray, noise: float, work: Work) -> tuple[np.ndar
         return sum(share.ranges(task, 0, rows, 2**19 // volume.shape[2]))
 
     if sweep(np.empty((0, 0, 0), volume.dtype), work) == 0:
-        return image, 0
+        return image
     mended = volume.copy()
-    count = sweep(mended, work)
+    sweep(mended, work)
     if mended.dtype == image.dtype:
-        return mended.reshape(image.shape), count
+        return mended.reshape(image.shape)
     changed = (mended != volume).reshape(image.shape)
     result = image.copy()
     result[changed] = mended.reshape(image.shape)[changed]
-    return result, count
+    return result
 
 
 def continued(image: np.ndarray, trusted: np.ndarray, work: Work) -> np.ndarray:

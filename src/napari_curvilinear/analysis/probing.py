@@ -158,7 +158,7 @@ def _lines_in(
     def find(sample: _Sample, share: Work) -> Lines:
         pixels = known.artifacts.within(sample.box).removed_from(sample.pixels)
         if kind == "gray":
-            pixels, _ = without_spikes(pixels, known.noise.deviation, share)
+            pixels = without_spikes(pixels, known.noise.deviation, share)
         part = 1 / len(samples)
         return find_lines(pixels, sample.inside, sizes, known.noise, part, share)
 

@@ -15,7 +15,7 @@ from .look import Hints, Look, look_at
 from .noise import Noise
 from .picture import Picture
 from .samples import read_box
-from .specimen import EVERYTHING, Specimen, specimen_of_mask
+from .specimen import EVERYTHING, Specimen, specimen_of_region
 
 _MARGIN = 48
 """Pixels of real data that are kept around a mask, so that its edge is none of the image."""
@@ -68,7 +68,7 @@ class Cleaning(NamedTuple):
         if trusted is not None and pixels.dtype.kind == "f":
             trusted = trusted & np.isfinite(pixels)
             pixels = np.nan_to_num(pixels, posinf=0, neginf=0)
-        pixels, _ = without_spikes(self.artifacts.removed_from(pixels), self.noise.deviation, work)
+        pixels = without_spikes(self.artifacts.removed_from(pixels), self.noise.deviation, work)
         if trusted is not None and trusted.any():
             pixels = continued(pixels, trusted, work)
         return Subject(pixels, self.inside, self.box, self.noise, trusted)
@@ -127,12 +127,12 @@ def continued_beyond(
 ) -> tuple[list[np.ndarray], np.ndarray | None]:
     """For a filter: channels whose specimen has no edge, and where that is. A mask may say so."""
     specimen = EVERYTHING
-    is_gray = kind_of(channels[0]) == "gray"
+    gray = channels if kind_of(channels[0]) == "gray" else []
     if mask is not None and not mask.any():
         return channels, mask
     if mask is not None:
-        specimen = specimen_of_mask(channels if is_gray else [], mask, work)
-    elif is_gray:
+        specimen = specimen_of_region(gray, Region.of_mask(mask), mask.shape, work)
+    elif gray:
         shape, spacing = channels[0].shape, (1.0,) * channels[0].ndim
         picture = Picture(channels, spacing, len(channels) > 1, None, spacing, shape)
         specimen = look_at(picture, Hints(wants_lines=False), work).find_specimen()

@@ -5,7 +5,7 @@ what else lies around the specimen, and `outline` traces the edge between the tw
 all that for images of any size, in color or not.
 """
 
-from .finding import find_specimen, may_have_surround, specimen_of_mask, specimen_of_region
+from .finding import find_specimen, may_have_surround, specimen_of_region
 from .outline import EVERYTHING, Specimen
 
 __all__ = [
@@ -13,6 +13,5 @@ __all__ = [
     "Specimen",
     "find_specimen",
     "may_have_surround",
-    "specimen_of_mask",
     "specimen_of_region",
 ]

@@ -93,15 +93,10 @@ def may_have_surround(image: Any, samples: Sequence[Box], work: Work) -> bool:
     return False
 
 
-def specimen_of_mask(channels: Sequence[Any], mask: np.ndarray, work: Work) -> Specimen:
-    """The specimen that a user drew, on a gray image or, with no channels, on a mask."""
-    return specimen_of_region(channels, Region.of_mask(mask), mask.shape, work)
-
-
 def specimen_of_region(
     channels: Sequence[Any], region: Region, shape: tuple[int, ...], work: Work
 ) -> Specimen:
-    """The same from a region, which needs no array as large as the image."""
+    """The specimen that a user drew, on a gray image or, with no channels, on a mask."""
     if region == Region.of_box(whole(shape)):
         return EVERYTHING
     trusted = None
