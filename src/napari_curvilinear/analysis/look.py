@@ -201,7 +201,7 @@ def _is_crossed_by_lines(specimen: Specimen, picture: Picture, work: Work) -> bo
     lines = probe(picture, "gray", specimen, work).lines
     lines = lines.where(lines.bright == (lines.bright_share >= 0.5))
     crossed = lines.lengths @ lines.sureness(1.0) * thickness ** (cells.ndim - 1)
-    return bool(crossed > 1 and _NARROWER * lines.typical_width < thickness)
+    return bool(crossed > 1 / (cells.ndim - 1) and _NARROWER * lines.typical_width < thickness)
 
 
 def _is_one_line(region: Region, lines: Lines, picture: Picture) -> bool:
