@@ -166,7 +166,8 @@ def _rewritten_edges(mask: np.ndarray, grid: Any, values: dict[str, Any], work: 
     options = {name: values[name] for name in ("concave_size", "iterations")}
     edges = [np.empty((0, 2, 2))]
     for contour, share in work.over(digital_contours(mask, grid=grid)):
-        if (flowed := contour.flow(values["size"], **options, progress=share.report)) is not None:
+        flowed = contour.flow(values["size"], **options, progress=share.options["progress"])
+        if flowed is not None:
             points = flowed.points()
             edges.append(np.stack([points, np.roll(points, -1, axis=0)], axis=1))
     return np.concatenate(edges)
