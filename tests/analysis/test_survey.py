@@ -81,7 +81,7 @@ def test_the_voids_of_a_packing_are_no_fibers_but_dark_fibers_are(diameter):
 def test_a_mask_of_a_given_width_is_not_probed_if_its_higher_value_is_the_rarer(monkeypatch):
     mask = np.uint8(FLAT.cover > 0.5) * 255
     assert cl.trace_network(255 - mask, 5).settings["bright"] is False
-    monkeypatch.delattr("napari_curvilinear.analysis.look.probe")
+    monkeypatch.delattr("napari_curvilinear.analysis.pipeline.probe")
     assert cl.trace_network(mask, 5).settings["bright"] is True
 
 
@@ -394,11 +394,9 @@ def test_a_huge_lazy_image_is_surveyed_from_a_few_chunks():
 @both
 @pytest.mark.parametrize("disturb", [scenes.air, scenes.padding, scenes.hot_pixels, scenes.nan])
 def test_blocks_use_the_survey_too(ndim, disturb, monkeypatch):
-    from napari_curvilinear.analysis import look
-
     image = disturb(scenes.scene(ndim))
     right = cl.trace_fibers(image).summary
-    monkeypatch.setattr(look, "_SMALL_BYTES", 0)
+    monkeypatch.setattr("napari_curvilinear.analysis.pipeline._SMALL_BYTES", 0)
     found = cl.trace_fibers(da.from_array(image, 100)).summary
     for name in "count", "total_length", "volume_fraction":
         assert found[name] == pytest.approx(right[name], rel=0.03)

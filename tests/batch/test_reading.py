@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import napari_curvilinear as cl
-from napari_curvilinear.analysis import look
+from napari_curvilinear.analysis import pipeline
 from napari_curvilinear.batch import streaming
 from napari_curvilinear.core.scan import Scan
 from napari_curvilinear.core.steps import Step
@@ -57,7 +57,7 @@ def streamed(chain, memory, folder):
 
 @pytest.fixture(autouse=True)
 def every_image_is_large(monkeypatch):
-    monkeypatch.setattr(look, "_SMALL_BYTES", 0)
+    monkeypatch.setattr(pipeline, "_SMALL_BYTES", 0)
 
 
 @pytest.mark.parametrize("chain", CHAINS, ids="+".join)

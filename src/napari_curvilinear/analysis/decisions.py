@@ -1,10 +1,10 @@
-"""From a look at an image and the user's settings to what is decided, in numbers and in words."""
+"""From the analysis of an image and the settings to what is decided, in numbers and in words."""
 
 import numpy as np
 
 from .findings import Survey, channel_name
 from .lines.scales import Lines
-from .look import Look
+from .pipeline import Analysis
 from .statistics import quantile
 
 _CONTRARY = 0.75
@@ -23,57 +23,57 @@ _SATURATED = 0.05
 _MOSTLY, _LEAST_PIXELS = 0.5, 1000
 
 
-def decide(look: Look, bright: bool | None, diameter: float | None) -> Survey:
+def decide(analysis: Analysis, bright: bool | None, diameter: float | None) -> Survey:
     """Settle what was not given."""
     notes = []
-    evidence = look.lines.bright_share
-    is_telling = look.lines.are_more_than_chance
-    is_drawn = look.is_drawn
+    evidence = analysis.lines.bright_share
+    is_significant = analysis.lines.are_significant
+    is_drawn = analysis.is_drawn
     if bright is None:
         bright = is_drawn or evidence >= _DARK
-        if not is_drawn and is_telling and 1 - _EVEN < evidence < _EVEN:
+        if not is_drawn and is_significant and 1 - _EVEN < evidence < _EVEN:
             notes.append(
                 f"Bright and dark lines are about equally clear; the {_shade(bright)} ones were "
                 "taken. Set bright if that is wrong."
             )
-    elif not is_drawn and is_telling and (1 - evidence if bright else evidence) > _CONTRARY:
+    elif not is_drawn and is_significant and (1 - evidence if bright else evidence) > _CONTRARY:
         notes.append(
             f"The clearest lines are {_shade(not bright)}, but {_shade(bright)} ones were asked "
             f"for. If that is a slip, set bright={not bright}."
         )
 
-    lines = look.lines.where(look.lines.bright == bright)
-    found = lines.are_more_than_chance
-    widths = _width_range(lines, len(look.picture.spacing)) if found else None
+    lines = analysis.lines.where(analysis.lines.bright == bright)
+    found = lines.are_significant
+    widths = _width_range(lines, len(analysis.picture.spacing)) if found else None
     if found:
         notes += _doubts_about(lines, diameter)
     elif diameter is None:
         notes.append(f"No {_shade(bright)} line stands out from the noise, so no width is known.")
     if diameter is None and found:
-        diameter = max(lines.typical_width, min(look.picture.spacing))
+        diameter = max(lines.typical_width, min(analysis.picture.spacing))
     if diameter is not None:
         widths = (min(diameter, *widths), max(diameter, *widths)) if widths else (diameter,) * 2
 
-    notes += _doubts_about_image(look)
-    is_saturated = (look.noise.saturated if bright else look.noise.clipped) > _SATURATED
-    if is_saturated and look.noise.deviation:
+    notes += _doubts_about_image(analysis)
+    is_saturated = (analysis.noise.saturated if bright else analysis.noise.clipped) > _SATURATED
+    if is_saturated and analysis.noise.deviation:
         notes.append("The structures are saturated, which makes them look wider than they are.")
-    flat = look.picture.flat_axis
+    flat = analysis.picture.flat_axis
     return Survey(
-        kind=look.kind,
+        kind=analysis.kind,
         bright=bright,
-        noise=look.noise.deviation,
+        noise=analysis.noise.deviation,
         diameter=diameter,
         diameter_range=widths,
-        channel=look.channel,
+        channel=analysis.channel,
         notes=notes,
-        shape=look.picture.given_shape,
-        _array_shape=look.picture.array_shape,
-        background=_background(look),
-        _unit="px" if set(look.picture.spacing) == {1} else "units",
-        _region=look.region,
-        spacing=look.picture.given_spacing,
-        _pixels=look.pixels if flat is None else np.expand_dims(look.pixels, flat),
+        shape=analysis.picture.given_shape,
+        _array_shape=analysis.picture.array_shape,
+        background=_background(analysis),
+        _unit="px" if set(analysis.picture.spacing) == {1} else "units",
+        _region=analysis.region,
+        spacing=analysis.picture.given_spacing,
+        _pixels=analysis.pixels if flat is None else np.expand_dims(analysis.pixels, flat),
     )
 
 
@@ -107,7 +107,7 @@ def _shade(bright: bool) -> str:
 
 def _doubts_about(lines: Lines, diameter: float | None) -> list[str]:
     notes = []
-    if quantile(lines.clarities, 0.5, lines.weights) < _FAINT:
+    if quantile(lines.snrs, 0.5, lines.weights) < _FAINT:
         notes.append(
             "The structures are at the level of the noise, so some may be missed and some be noise."
         )
@@ -120,40 +120,40 @@ def _doubts_about(lines: Lines, diameter: float | None) -> list[str]:
     return notes
 
 
-def _doubts_about_image(look: Look) -> list[str]:
+def _doubts_about_image(analysis: Analysis) -> list[str]:
     notes = []
-    if look.artifacts.rings is not None:
+    if analysis.artifacts.rings is not None:
         notes.append(
             "The scan has ring artifacts. Their mean was subtracted, but what is left of them may "
             "pass for fibers along z."
         )
-    if look.artifacts.seams is not None:
-        rows, columns = map(np.count_nonzero, look.artifacts.seams)
+    if analysis.artifacts.seams is not None:
+        rows, columns = map(np.count_nonzero, analysis.artifacts.seams)
         notes.append(
             f"Sharp, straight lines from edge to edge were taken for seams between tiles, and "
             f"filled in from their sides (rows: {rows}, columns: {columns})."
         )
-    if look.colors and look.colors.others:
-        others = " and the ".join(map(channel_name, look.colors.others))
+    if analysis.colors and analysis.colors.others:
+        others = " and the ".join(map(channel_name, analysis.colors.others))
         notes.append(
-            f"Only the {channel_name(look.colors.channel)} channel was used, but there are other "
-            f"structures in the {others} one. Pass the channel that you mean, or the sum of all."
+            f"Only the {channel_name(analysis.colors.channel)} channel was used, but there are "
+            f"other structures in the {others} one. Pass the channel that you mean, or their sum."
         )
     return notes
 
 
-def _background(look: Look) -> list[str]:
+def _background(analysis: Analysis) -> list[str]:
     """Sentences on the noise and the specimen."""
     words = []
-    noise = look.noise
+    noise = analysis.noise
     if noise.deviation:
         traits = ["correlated" if noise.is_correlated else "white"]
         traits += ["clipped"] if noise.clipped else []
         words.append(f"Noise {noise.deviation:.3g}, {' and '.join(traits)}.")
-    if not look.is_outlined:
+    if not analysis.is_outlined:
         return [*words, "It may have a surround, which is outlined when the image is read."]
-    specimen = look.find_specimen()
+    specimen = analysis.find_specimen()
     if specimen.region is not None:
-        share = specimen.region.pixel_count / np.prod(look.picture.shape, dtype=float)
+        share = specimen.region.pixel_count / np.prod(analysis.picture.shape, dtype=float)
         words.append(f"Using {share:.0%} of the image, without {' and '.join(specimen.left_out)}.")
     return words

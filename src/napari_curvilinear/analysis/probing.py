@@ -28,7 +28,7 @@ _ROOM = 6
 """A sample shows well the lines that fit this many times into it."""
 
 
-class Findings(NamedTuple):
+class Estimates(NamedTuple):
     """What the samples say."""
 
     colors: Colors | None = None
@@ -44,7 +44,7 @@ class _Sample(NamedTuple):
     inside: np.ndarray | None
 
 
-def probe(picture: Picture, kind: Kind, specimen: Specimen | None, work: Work) -> Findings:
+def probe(picture: Picture, kind: Kind, specimen: Specimen | None, work: Work) -> Estimates:
     """Probe a picture. If its specimen is not known yet, each sample is outlined on its own."""
     region = None if specimen is None else specimen.trusted or specimen.region
     middle = picture.channels[len(picture.channels) // 2]
@@ -60,10 +60,10 @@ def probe(picture: Picture, kind: Kind, specimen: Specimen | None, work: Work) -
 
 def _probe(
     picture: Picture, kind: Kind, region: Region | None, is_outlined: bool, work: Work
-) -> Findings:
+) -> Estimates:
     middle = picture.channels[len(picture.channels) // 2]
     boxes = sample_boxes(middle, picture.spacing, region, work)
-    findings = Findings(_colors(picture, boxes[0], region, work) if picture.has_colors else None)
+    findings = Estimates(_colors(picture, boxes[0], region, work) if picture.has_colors else None)
     image = picture.channels[findings.colors.channel if findings.colors else 0]
 
     samples = [_sample(image, box, region, kind, share) for box, share in work.over(boxes)]
@@ -77,7 +77,7 @@ def _probe(
         findings = findings._replace(artifacts=artifacts)
 
     lines = _lines_at_any_scale(image, picture.spacing, region, samples, findings, kind, work)
-    if findings.artifacts.seams and not lines.are_more_than_chance:  # They are the lines, then.
+    if findings.artifacts.seams and not lines.are_significant:  # They are the lines, then.
         findings = findings._replace(artifacts=findings.artifacts._replace(seams=None))
         lines = _lines_at_any_scale(image, picture.spacing, region, samples, findings, kind, work)
     return findings._replace(lines=lines)
@@ -88,7 +88,7 @@ def _lines_at_any_scale(
     spacing: tuple[float, ...],
     region: Region | None,
     samples: list[_Sample],
-    findings: Findings,
+    findings: Estimates,
     kind: Kind,
     work: Work,
 ) -> Lines:
@@ -100,13 +100,13 @@ def _lines_at_any_scale(
             samples = [_sample(image, box, region, kind, work) for box in boxes]
         sizes = np.multiply(spacing, [side.step for side in samples[0].box])
         found = _lines_in(samples, sizes.tolist(), findings, kind, work)
-        if lines.are_more_than_chance:
+        if lines.are_significant:
             narrow, wide = lines.where(lines.widths <= widest), found.where(found.widths > widest)
             lines = Lines.joined([narrow, wide])
-        elif found.are_more_than_chance or stride == 1:
+        elif found.are_significant or stride == 1:
             lines = found
         widest = np.sort(sizes * samples[0].pixels.shape)[-2] / _ROOM
-        is_settled = lines.are_more_than_chance and lines.width_range[1] < 0.75 * widest
+        is_settled = lines.are_significant and lines.width_range[1] < 0.75 * widest
         if is_settled or is_lazy(image) or _covers(samples[0].box, region, image.shape):
             break
     return lines
@@ -151,7 +151,7 @@ def _outlined(sample: _Sample) -> _Sample:
 
 
 def _lines_in(
-    samples: list[_Sample], sizes: list[float], known: Findings, kind: Kind, work: Work
+    samples: list[_Sample], sizes: list[float], known: Estimates, kind: Kind, work: Work
 ) -> Lines:
     """Their lengths are per unit of volume, so that fine and coarse samples can be added up."""
 

@@ -62,8 +62,8 @@ def _row(found: Survey) -> dict[str, Any]:
 
 def specimen_in(piece: Scan, work: Work) -> Region:
     """The specimen of one image, as a survey finds it. That may be all of the image."""
-    from .look import outline_only
     from .picture import picture_of
+    from .pipeline import outline_only
 
     picture = picture_of(colors_last(piece), piece.spacing, None)
     everything = Region.of_box(whole(picture.given_shape))
@@ -111,9 +111,9 @@ def survey(
     (False, 6, 40000)
     """
     from .decisions import decide
-    from .look import Hints, look_at
     from .picture import picture_of
+    from .pipeline import Hints, analyze
 
     picture = picture_of(image, spacing, channel_axis)
-    look = look_at(picture, Hints(mask, kind, specimen), Work(progress, workers), quickly=True)
-    return decide(look, bright, diameter)
+    analysis = analyze(picture, Hints(mask, kind, specimen), Work(progress, workers), quickly=True)
+    return decide(analysis, bright, diameter)

@@ -13,7 +13,7 @@ from .survey import specimen_in
 
 def continued(scan: Scan, slicewise: bool, work: Work) -> Scan:
     """A scan in memory with its specimen, and with each image continued smoothly beyond that."""
-    from .subject import continued_beyond
+    from .roi import continued_beyond
 
     scan = in_memory(without_alpha(scan), work)
     images = Assembly(scan)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import ndimage
 
 from ..analysis.noise import Noise
-from ..analysis.subject import Subject
+from ..analysis.roi import Roi
 from ..core.work import Work
 from ..fibers.cross_sections.measuring import with_profiles
 from ..fibers.cross_sections.reading import LineImage
@@ -25,11 +25,9 @@ _LEAST_PAIRS = 1000
 """So many pairs of touching pixels tell labels from gray values."""
 
 
-def trace_apart(
-    stages: Sequence[Stage], subject: Subject, settings: Settings, work: Work
-) -> FiberGeometry:
+def trace_apart(stages: Sequence[Stage], roi: Roi, settings: Settings, work: Work) -> FiberGeometry:
     """Trace each label as a mask of its own. The table gains the column ``label``."""
-    image = subject.pixels if subject.inside is None else subject.pixels * subject.inside
+    image = roi.pixels if roi.inside is None else roi.pixels * roi.inside
     marked = image != 0
     labels, numbers = np.unique(image[marked], return_inverse=True)
     dense = np.zeros(image.shape, np.int32)
@@ -42,7 +40,7 @@ def trace_apart(
             slice(max(0, side.start - margin), side.stop + margin)
             for side, margin in zip(tight, margins, strict=True)
         )
-        alone = Subject(dense[box] == number + 1, None, box, Noise(0.0))
+        alone = Roi(dense[box] == number + 1, None, box, Noise(0.0))
         fibers = run_method(stages, alone, settings, share)
         return with_profiles(fibers, LineImage(alone.pixels, settings.bright), share), [
             side.start for side in box

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..analysis.subject import Subject
+from ..analysis.roi import Roi
 from ..core.work import Work
 from ..fibers import polylines
 from ..fibers.geometry import FiberGeometry
@@ -37,7 +37,7 @@ def long_enough(
 
 
 def measure(
-    subject: Subject,
+    roi: Roi,
     lines: Sequence[np.ndarray],
     settings: Settings,
     work: Work,
@@ -56,7 +56,7 @@ def measure(
     gives true diameters, and not widths at half height.
     """
     guesses = np.full(len(lines), settings.diameter) if widths is None else widths
-    seen = read_sections(subject, lines, guesses, settings, work, edges=without_edges)
+    seen = read_sections(roi, lines, guesses, settings, work, edges=without_edges)
     doubts = []
     if len(lines) and not settings.hollow and np.median(seen.solidity) < _HOLLOW:
         doubts.append(
@@ -81,18 +81,18 @@ def measure(
     diameters = seen.widths
     if fitted:
         diameters, unresolved = true_diameters(
-            subject, lines, seen.widths, seen.heights, settings, work
+            roi, lines, seen.widths, seen.heights, settings, work
         )
         doubts += unresolved
     work.check()
-    shape = subject.pixels.shape
+    shape = roi.pixels.shape
     fibers = tabulate(lines, shape, settings.spacing, diameters, seen.intensities, nodes, note)
     fibers.warnings.extend(doubts)
     return fibers
 
 
 def true_diameters(
-    subject: Subject,
+    roi: Roi,
     lines: Sequence[np.ndarray],
     widths: np.ndarray,
     heights: np.ndarray,
@@ -104,7 +104,7 @@ def true_diameters(
     if not known.any():
         return widths, []
     some = list(itertools.compress(lines, known))
-    fit = fit_diameters(subject, some, widths[known], heights[known], settings, work)
+    fit = fit_diameters(roi, some, widths[known], heights[known], settings, work)
     if not fit.is_resolved:
         return widths, [
             "The lines look no wider than the blur. Their diameters are widths at half height, "

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..analysis.lines.field import Field
-from ..analysis.lines.gauge import Gauge, gauge_of
+from ..analysis.lines.ridge_stats import RidgeStats, ridge_stats
 from ..analysis.noise import Noise
-from ..analysis.subject import Subject
+from ..analysis.roi import Roi
 from ..core.work import Work
 from ..fibers.sampling import as_volume
 from ..operators.filters._linear import smooth
@@ -69,22 +69,22 @@ def noise_gain(noise: Noise, settings: Settings) -> float:
     return gain_of(len(settings.spacing)) * noise.gain(*sigmas, settings.spacing)
 
 
-def gauge_response(response: np.ndarray, subject: Subject, settings: Settings) -> Gauge:
-    """The noise and the lines of a subject's ridge response."""
-    return gauge_of(
+def response_stats(response: np.ndarray, roi: Roi, settings: Settings) -> RidgeStats:
+    """The noise and the lines of an ROI's ridge response."""
+    return ridge_stats(
         Field(*as_volume(response, settings.spacing), settings.diameter),
-        Field(*as_volume(subject.pixels, settings.spacing), settings.diameter),
+        Field(*as_volume(roi.pixels, settings.spacing), settings.diameter),
         1.0 if settings.bright else -1.0,
-        subject.inside,
-        subject.noise.deviation * noise_gain(subject.noise, settings),
-        subject.noise.is_cut_off,
+        roi.inside,
+        roi.noise.deviation * noise_gain(roi.noise, settings),
+        roi.noise.is_cut_off,
     )
 
 
-def respond(subject: Subject, settings: Settings, work: Work) -> np.ndarray:
-    """The ridge response of a subject, which is zero outside it."""
+def respond(roi: Roi, settings: Settings, work: Work) -> np.ndarray:
+    """The ridge response of an ROI, which is zero outside it."""
     diameter, spacing = settings.diameter, settings.spacing
-    response = ridge_response(subject.pixels, diameter, spacing, settings.bright, work)
-    if subject.inside is not None:
-        response *= subject.inside
+    response = ridge_response(roi.pixels, diameter, spacing, settings.bright, work)
+    if roi.inside is not None:
+        response *= roi.inside
     return response

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.subject import Subject
+from ..analysis.roi import Roi
 from ..core.work import Work
 from ..fibers.line_set import LineSet
 from ..fibers.polylines import units
@@ -49,7 +49,7 @@ class LineSections(NamedTuple):
 
 
 def read_sections(
-    subject: Subject,
+    roi: Roi,
     lines: Sequence[np.ndarray],
     guesses: np.ndarray,
     settings: Settings,
@@ -59,9 +59,9 @@ def read_sections(
     narrowest: bool = False,
 ) -> LineSections:
     """Read across smooth physical lines of two or more points, given their rough widths."""
-    read = sampler(subject.pixels, settings.spacing)
+    read = sampler(roi.pixels, settings.spacing)
     sign = 1 if settings.bright else -1
-    is_mask = subject.pixels.dtype == bool
+    is_mask = roi.pixels.dtype == bool
 
     line_set = LineSet(lines, [1.0] * len(settings.spacing))
     intensities = line_set.sums(read(line_set.points)) / line_set.counts
@@ -91,7 +91,7 @@ def read_sections(
             heights=heights,
             solidity=(axis - floor) / np.maximum(heights, 1e-300),
             intensities=intensities[numbers],
-            are_edges=_are_edges(values, _end_within(rays, subject.pixels.shape, settings.spacing))
+            are_edges=_are_edges(values, _end_within(rays, roi.pixels.shape, settings.spacing))
             if edges
             else np.zeros(len(numbers), bool),
         )

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..analysis.lines.scales import Lines
-from ..analysis.subject import Subject
+from ..analysis.roi import Roi
 from ..core.work import Work
 from ..fibers.geometry import FiberGeometry
 from ..fibers.polylines import arc, respace
@@ -49,31 +49,29 @@ def tubes_around(lines: Lines, bright: bool, pixel: float) -> Lines:
 
 def run_method(
     stages: Sequence[Stage],
-    subject: Subject,
+    roi: Roi,
     settings: Settings,
     work: Work,
     cache: Cache | None = None,
 ) -> FiberGeometry:
     """`run_stages` up to the fibers. Hollow ones are filled before, and measured as they were."""
     if not settings.hollow:
-        return run_stages(stages, subject, settings, work, cache)
-    solid = solid_subject(subject, settings, work, cache)
+        return run_stages(stages, roi, settings, work, cache)
+    solid = solid_roi(roi, settings, work, cache)
     fibers = run_stages(stages, solid, settings, work, cache)
 
     lines = [line * settings.spacing for line in fibers.centerlines]
     widths = fibers.table["diameter"].to_numpy()
-    is_raised = _raises_bores(subject, settings)
+    is_raised = _raises_bores(roi, settings)
     if is_raised:  # Then these are the widths of the bores.
         widths = np.fmax(widths, settings.diameter)
-    seen = read_sections(
-        subject, lines, np.nan_to_num(widths, nan=settings.diameter), settings, work
-    )
+    seen = read_sections(roi, lines, np.nan_to_num(widths, nan=settings.diameter), settings, work)
     if is_raised:
         widths = seen.outer_widths
-    diameters, doubts = true_diameters(subject, lines, widths, seen.heights, settings, work)
+    diameters, doubts = true_diameters(roi, lines, widths, seen.heights, settings, work)
     if (
-        subject.pixels.ndim == 3
-        and _filled_share(subject, lines, diameters, settings) > _CLOSE
+        roi.pixels.ndim == 3
+        and _filled_share(roi, lines, diameters, settings) > _CLOSE
         and len(lines) > 1
     ):
         doubts.append(
@@ -81,61 +79,57 @@ def run_method(
             "that a face of the image cuts open are lost, so the volume fraction is rough."
         )
     if is_raised and lines:
-        shape = subject.pixels.shape
-        lines = _whole_lines(subject, lines, diameters, seen.heights, settings)
+        shape = roi.pixels.shape
+        lines = _whole_lines(roi, lines, diameters, seen.heights, settings)
         whole = tabulate(lines, shape, settings.spacing, diameters, seen.intensities)
         return dataclasses.replace(whole, warnings=[*fibers.warnings, *doubts])
     table = fibers.table.assign(diameter=diameters, mean_intensity=seen.intensities)
     return dataclasses.replace(fibers, table=table, warnings=[*fibers.warnings, *doubts])
 
 
-def _raises_bores(subject: Subject, settings: Settings) -> bool:
+def _raises_bores(roi: Roi, settings: Settings) -> bool:
     """Whether a bore is filled above its wall, which parts the cores of tubes that touch.
 
     Not in 2D, where a gap between tubes looks like a bore, nor where widths at half height matter.
     """
-    is_gray_volume = subject.pixels.ndim == 3 and subject.pixels.dtype != bool
+    is_gray_volume = roi.pixels.ndim == 3 and roi.pixels.dtype != bool
     return is_gray_volume and settings.method == "ridge" and settings.diameter_range is None
 
 
 def _filled_share(
-    subject: Subject, lines: list[np.ndarray], diameters: np.ndarray, settings: Settings
+    roi: Roi, lines: list[np.ndarray], diameters: np.ndarray, settings: Settings
 ) -> float:
     volumes = np.pi / 4 * diameters**2 * [arc(line)[-1] for line in lines]
-    pixels = subject.pixels.size if subject.inside is None else np.count_nonzero(subject.inside)
+    pixels = roi.pixels.size if roi.inside is None else np.count_nonzero(roi.inside)
     return float(np.nansum(volumes) / (pixels * np.prod(settings.spacing)))
 
 
 def _whole_lines(
-    subject: Subject,
+    roi: Roi,
     lines: list[np.ndarray],
     diameters: np.ndarray,
     heights: np.ndarray,
     settings: Settings,
 ) -> list[np.ndarray]:
-    read = sampler(subject.pixels, settings.spacing)
+    read = sampler(roi.pixels, settings.spacing)
     sign = 1 if settings.bright else -1
-    limits = (np.array(subject.pixels.shape) - 1) * settings.spacing
+    limits = (np.array(roi.pixels.shape) - 1) * settings.spacing
     return [
         respace(to_wall_ends(line, diameter, height, read, sign, limits), min(settings.spacing))
         for line, diameter, height in zip(lines, diameters, heights, strict=True)
     ]
 
 
-def solid_subject(
-    subject: Subject, settings: Settings, work: Work, cache: Cache | None = None
-) -> Subject:
-    """The subject as the methods see it."""
+def solid_roi(roi: Roi, settings: Settings, work: Work, cache: Cache | None = None) -> Roi:
+    """The ROI as the methods see it."""
     if not settings.hollow:
-        return subject
-    return subject._replace(
-        pixels=run_stages([Stage(FILLED, _fill)], subject, settings, work, cache)
-    )
+        return roi
+    return roi._replace(pixels=run_stages([Stage(FILLED, _fill)], roi, settings, work, cache))
 
 
-def _fill(_: object, subject: Subject, settings: Settings, work: Work) -> np.ndarray:
+def _fill(_: object, roi: Roi, settings: Settings, work: Work) -> np.ndarray:
     """The image with its bores as bright as their walls, or twice as high."""
-    image = subject.pixels
+    image = roi.pixels
     diameter = settings.diameter if settings.diameter_range is None else settings.diameter_range[1]
     spacing = np.array(settings.spacing)
     sign = 1 if settings.bright else -1
@@ -153,7 +147,7 @@ def _fill(_: object, subject: Subject, settings: Settings, work: Work) -> np.nda
             np.minimum(kept, closed, out=kept)
             closed = higher
     solid = lowest[-1]
-    if _raises_bores(subject, settings):
+    if _raises_bores(roi, settings):
         solid += solid - values
     solid *= sign
     return solid > 0.5 if image.dtype == bool else solid

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..analysis.findings import Survey
-from ..analysis.look import Hints, Look, look_at
 from ..analysis.picture import Picture, picture_of
-from ..analysis.subject import Subject, subject_of, working_box
+from ..analysis.pipeline import Analysis, Hints, analyze
+from ..analysis.roi import Roi, preprocess, working_box
 from ..core.blocks import is_lazy
 from ..core.checks import as_array
 from ..core.traits import InBlocks
@@ -64,8 +64,8 @@ class Tracer:
             self._image, self._sides = image
         self._keeps_stages = keep_stages
         self._asked: tuple[tuple[float, ...], Hints] | None = None
-        self._look: Look | None = None
-        self._subject: Subject | None = None
+        self._analysis: Analysis | None = None
+        self._roi: Roi | None = None
         self._sized: tuple[Any, tuple[Survey, Range | None]] | None = None
         self.stages: Cache = {}
         self.survey: Survey | None = None
@@ -84,51 +84,51 @@ class Tracer:
             reading = read_mask(picture.channels, sides, keywords, work)
             if reading is not None:
                 told = {**keywords, "kind": keywords.get("kind") or "mask"}
-        look = self._looked_at(told, is_blockwise, work)
+        analysis = self._analyzed(told, is_blockwise, work)
         if is_blockwise and method == "network" and reading is None:
-            require_gray(look, keywords, work)
+            require_gray(analysis, keywords, work)
         hollow = keywords.get("hollow", False)
         asked = keywords.get("bright"), keywords.get("diameter"), hollow, method == "ridge"
-        if self._sized is None or self._sized[0] != (look, asked):
-            self._sized = (look, asked), decide_sizes(look, *asked, work)
+        if self._sized is None or self._sized[0] != (analysis, asked):
+            self._sized = (analysis, asked), decide_sizes(analysis, *asked, work)
         found, span = self._sized[1]
         self.survey = found
-        settings = _settings(method, keywords, found, look.picture.spacing)
+        settings = _settings(method, keywords, found, analysis.picture.spacing)
         settings = _with_sizes(settings, span, hollow)
 
-        box = working_box(look.find_specimen(), look.picture.shape)
+        box = working_box(analysis.find_specimen(), analysis.picture.shape)
         corner = np.array([side.start for side in box], float)
-        pixels = picture.channels[look.channel or 0]
+        pixels = picture.channels[analysis.channel or 0]
         mask_pixels = None
         if reading is not None:
-            fibers, mask_pixels = trace_runs(reading, sides, look, settings, work)
+            fibers, mask_pixels = trace_runs(reading, sides, analysis, settings, work)
             if pixels.dtype != bool:
                 fibers = _with_values(fibers, reading.low, reading.high)
         elif is_blockwise and method == "network":
-            fibers = trace_gray(pixels, sides, look, settings, work)
+            fibers = trace_gray(pixels, sides, analysis, settings, work)
         elif is_blockwise:
-            fibers = trace_blocks(pixels, sides, look, settings, work)
+            fibers = trace_blocks(pixels, sides, analysis, settings, work)
             corner *= 0
         else:
-            if self._subject is None:
-                self._subject = subject_of(look, work)
-            fibers = self._trace_subject(self._subject, look, settings, work)
-            pixels = look.pixels
-            if look.kind != "gray":
-                mask_pixels = _set_pixels(self._subject, look.kind, settings.bright)
+            if self._roi is None:
+                self._roi = preprocess(analysis, work)
+            fibers = self._trace_roi(self._roi, analysis, settings, work)
+            pixels = analysis.pixels
+            if analysis.kind != "gray":
+                mask_pixels = _set_pixels(self._roi, analysis.kind, settings.bright)
 
         used = {name: value for name, value in keywords.items() if name != "mask"}
         used |= {"diameter": list(span) if span else settings.diameter, "bright": settings.bright}
-        used["spacing"] = list(look.picture.given_spacing)
+        used["spacing"] = list(analysis.picture.given_spacing)
         profiles = fibers.profiles
-        if corner.any() or look.picture.flat_axis is not None:
-            profiles = [Profile(_in_array(p.line + corner, look), p.values) for p in profiles]
+        if corner.any() or analysis.picture.flat_axis is not None:
+            profiles = [Profile(_in_array(p.line + corner, analysis), p.values) for p in profiles]
         fibers = dataclasses.replace(
             fibers,
             centerlines=[profile.line for profile in profiles],
             profiles=profiles,
             shape=found.shape,
-            spacing=look.picture.given_spacing,
+            spacing=analysis.picture.given_spacing,
             settings={"operator": operator, **used},
             warnings=[*found.notes, *fibers.warnings],
             survey=found.record(),
@@ -154,8 +154,8 @@ class Tracer:
             return picture.channels[0].chunksize
         return [side for axis, side in enumerate(self._sides) if axis != picture.flat_axis]
 
-    def _looked_at(self, keywords: Mapping[str, Any], is_blockwise: bool, work: Work) -> Look:
-        """The look at the image; a new one if the user says something else of it now."""
+    def _analyzed(self, keywords: Mapping[str, Any], is_blockwise: bool, work: Work) -> Analysis:
+        """The analysis of the image; a new one if the user says something else of it now."""
         kind = keywords.get("kind")
         has_threshold = any(keywords.get(n) is not None for n in ("threshold", "low_threshold"))
         picture = picture_of(self._image, keywords.get("spacing"), None)
@@ -168,55 +168,57 @@ class Tracer:
         given = (keywords.get(name) is not None for name in ("diameter", "bright"))
         hints = Hints(keywords.get("mask"), kind, keywords.get("specimen", True), *given)
         asked = picture.given_spacing, hints
-        if self._look is None or not self._answers(*asked):
-            self._asked = self._subject = None
+        if self._analysis is None or not self._answers(*asked):
+            self._asked = self._roi = None
             self.stages.clear()
-            self._look = look_at(picture, hints, work)
+            self._analysis = analyze(picture, hints, work)
             self._asked = asked
-        return self._look
+        return self._analysis
 
     def _answers(self, spacing: tuple[float, ...], hints: Hints) -> bool:
-        """Whether the last look will do for these hints."""
-        if self._asked is None or self._look is None:
+        """Whether the last analysis will do for these hints."""
+        if self._asked is None or self._analysis is None:
             return False
         known_spacing, known = self._asked
-        is_probed = self._look.kind == "gray" or not known.has_diameter
+        is_probed = self._analysis.kind == "gray" or not known.has_diameter
         return (
             (known_spacing, known.kind, known.specimen) == (spacing, hints.kind, hints.specimen)
             and _same(known.mask, hints.mask)
             and (is_probed or (hints.has_diameter and hints.has_polarity >= known.has_polarity))
         )
 
-    def _trace_subject(
-        self, subject: Subject, look: Look, settings: Settings, work: Work
+    def _trace_roi(
+        self, roi: Roi, analysis: Analysis, settings: Settings, work: Work
     ) -> FiberGeometry:
-        stages = stages_for(settings.method, look.kind != "gray", bool(settings.diameter_range))
+        stages = stages_for(settings.method, analysis.kind != "gray", bool(settings.diameter_range))
         cache = self.stages if self._keeps_stages else None
-        if look.kind == "gray":
-            return run_method(stages, subject, settings, work, cache)
-        as_mask = subject._replace(pixels=_as_mask(subject.pixels, look.kind))
-        if look.kind == "labels" and _has_several(subject.pixels):
-            _labels.require_labels(subject.pixels)
+        if analysis.kind == "gray":
+            return run_method(stages, roi, settings, work, cache)
+        as_mask = roi._replace(pixels=_as_mask(roi.pixels, analysis.kind))
+        if analysis.kind == "labels" and _has_several(roi.pixels):
+            _labels.require_labels(roi.pixels)
             if cache is not None:  # The stages that can be shown are those of all labels at once.
                 run_stages(stages[:-1], as_mask, settings, work, cache)
-            return _labels.trace_apart(stages, subject, settings, work)
+            return _labels.trace_apart(stages, roi, settings, work)
         fibers = run_method(stages, as_mask, settings, work, cache)
-        if subject.pixels.dtype == bool:
+        if roi.pixels.dtype == bool:
             return fibers
-        return _with_values(fibers, float(subject.pixels.min()), float(subject.pixels.max()))
+        return _with_values(fibers, float(roi.pixels.min()), float(roi.pixels.max()))
 
     def stage(self, name: str) -> np.ndarray | list[np.ndarray]:
         """A stage of the last run: an image, or lines in its pixel coordinates.
 
         A mask has no stages of segmentation, and stands in for them itself.
         """
-        look, subject = self._look, self._subject
-        assert look is not None and subject is not None
-        result = self.stages[name][1] if name in self.stages else subject.pixels
+        analysis, roi = self._analysis, self._roi
+        assert analysis is not None and roi is not None
+        result = self.stages[name][1] if name in self.stages else roi.pixels
         if isinstance(result, np.ndarray):
-            return subject.restored(result, look.picture.shape).reshape(look.picture.given_shape)
-        corner = [side.start for side in subject.box]
-        return [_in_array(line + corner, look) for line in result.centerlines]
+            return roi.restored(result, analysis.picture.shape).reshape(
+                analysis.picture.given_shape
+            )
+        corner = [side.start for side in roi.box]
+        return [_in_array(line + corner, analysis) for line in result.centerlines]
 
 
 def _with_values(fibers: FiberGeometry, low: float, high: float) -> FiberGeometry:
@@ -244,16 +246,16 @@ def _as_mask(pixels: np.ndarray, kind: str) -> np.ndarray:
     return pixels > lowest if lowest < pixels.max() else pixels != 0
 
 
-def _set_pixels(subject: Subject, kind: str, bright: bool) -> int:
+def _set_pixels(roi: Roi, kind: str, bright: bool) -> int:
     """How many pixels of a mask, or of labels, are the structure."""
-    mask = _as_mask(subject.pixels, kind)
+    mask = _as_mask(roi.pixels, kind)
     mask = mask if bright or kind == "labels" else ~mask
-    return int(np.count_nonzero(mask if subject.inside is None else mask & subject.inside))
+    return int(np.count_nonzero(mask if roi.inside is None else mask & roi.inside))
 
 
-def _in_array(line: np.ndarray, look: Look) -> np.ndarray:
+def _in_array(line: np.ndarray, analysis: Analysis) -> np.ndarray:
     """A line in the coordinates of the array that was given."""
-    axis = look.picture.flat_axis
+    axis = analysis.picture.flat_axis
     return line if axis is None else np.insert(line, axis, 0, axis=1)
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from ..analysis.decisions import decide
 from ..analysis.findings import Survey
 from ..analysis.lines.scales import Lines
-from ..analysis.look import Look
+from ..analysis.pipeline import Analysis
+from ..analysis.roi import Roi, preprocess_box
 from ..analysis.samples import sample_boxes
 from ..analysis.statistics import quantile
-from ..analysis.subject import Subject, subject_in
 from ..core.work import Work
 from ..fibers.geometry import with_table
 from ._response import respond
@@ -44,7 +44,7 @@ Range = tuple[float, float]
 
 
 def decide_sizes(
-    look: Look,
+    analysis: Analysis,
     bright: bool | None,
     diameter: float | Sequence[float] | None,
     hollow: bool,
@@ -58,47 +58,49 @@ def decide_sizes(
     if hollow:
         # A dark wall around a bright bore cannot be told from a bright fiber in a dark halo.
         bright = bright is not False
-        look = dataclasses.replace(
-            look, lines=tubes_around(look.lines, bright, min(look.picture.spacing))
+        analysis = dataclasses.replace(
+            analysis, lines=tubes_around(analysis.lines, bright, min(analysis.picture.spacing))
         )
     if isinstance(diameter, Sequence):
         if len(diameter) > 2 or diameter[0] > diameter[-1]:
             raise ValueError(f"diameter must be one number, or (low, high), not {tuple(diameter)}")
         low, high = diameter[0], diameter[-1]
-        return decide(look, bright, math.sqrt(low * high)), (low, high)
+        return decide(analysis, bright, math.sqrt(low * high)), (low, high)
 
-    found = decide(look, bright, diameter)
-    if diameter is not None or found.diameter is None or not is_ridge or look.kind == "labels":
+    found = decide(analysis, bright, diameter)
+    if diameter is not None or found.diameter is None or not is_ridge or analysis.kind == "labels":
         return found, None
-    spacing = look.picture.spacing
-    span = _suspected_range(look.lines.where(look.lines.bright == found.bright), len(spacing))
-    if span is None and (len(spacing) == 2 or look.kind != "gray"):
+    spacing = analysis.picture.spacing
+    span = _suspected_range(
+        analysis.lines.where(analysis.lines.bright == found.bright), len(spacing)
+    )
+    if span is None and (len(spacing) == 2 or analysis.kind != "gray"):
         return found, None
 
     # The survey takes fibers that touch for narrower than they are, and clusters for wide fibers.
     # So both are tried out, on one sample of the image.
-    box = sample_boxes(look.pixels, spacing, look.find_specimen().region, work)[0]
-    subject = subject_in(look, box, work)
+    box = sample_boxes(analysis.pixels, spacing, analysis.find_specimen().region, work)[0]
+    roi = preprocess_box(analysis, box, work)
     settings = Settings("ridge", found.diameter, spacing, found.bright, hollow=hollow)
     filled = 0.0
     if len(spacing) == 3:
-        settings, filled = _widened(subject, settings, work)
+        settings, filled = _widened(roi, settings, work)
     if settings.diameter > found.diameter:
         narrow, wide = found.diameter_range or (found.diameter,) * 2
         widths = narrow, max(wide, settings.diameter)
         found = dataclasses.replace(found, diameter=settings.diameter, diameter_range=widths)
-    if span is None or filled > _PACKED or _is_dense_mesh(subject, settings, work):
+    if span is None or filled > _PACKED or _is_dense_mesh(roi, settings, work):
         return found, None
-    return found, _verified(subject, dataclasses.replace(settings, diameter_range=span), work)
+    return found, _verified(roi, dataclasses.replace(settings, diameter_range=span), work)
 
 
-def _is_dense_mesh(subject: Subject, settings: Settings, work: Work) -> bool:
+def _is_dense_mesh(roi: Roi, settings: Settings, work: Work) -> bool:
     """What looks wide in a dense mesh is a bundle, or a brighter patch of it."""
     if len(settings.spacing) != 2 or settings.hollow:
         return False
     settings = quantized(settings)
-    response = respond(subject, settings, work)
-    return material_response(response, subject, settings, work).is_dense_mesh
+    response = respond(roi, settings, work)
+    return material_response(response, roi, settings, work).is_dense_mesh
 
 
 class _Trial(NamedTuple):
@@ -110,9 +112,9 @@ class _Trial(NamedTuple):
     """The volume fraction."""
 
 
-def _trial(subject: Subject, settings: Settings, work: Work) -> _Trial:
+def _trial(roi: Roi, settings: Settings, work: Work) -> _Trial:
     stages = STAGES if settings.diameter_range is None else RANGE_STAGES
-    table = with_table(run_method(stages, subject, settings, work)).table.dropna(subset="diameter")
+    table = with_table(run_method(stages, roi, settings, work)).table.dropna(subset="diameter")
     if table.empty:
         return _Trial(0.0, 0.0, 0.0)
     diameters, lengths, volumes = table[["diameter", "length", "volume_fraction"]].to_numpy().T
@@ -121,21 +123,21 @@ def _trial(subject: Subject, settings: Settings, work: Work) -> _Trial:
     return _Trial(narrow, volumes[is_wide].sum() / volumes.sum(), volumes.sum())
 
 
-def _widened(subject: Subject, settings: Settings, work: Work) -> tuple[Settings, float]:
+def _widened(roi: Roi, settings: Settings, work: Work) -> tuple[Settings, float]:
     """The settings with a diameter that is not below what it finds, and the volume fraction."""
     for _, share in work.over(range(_TRIALS)):
-        trial = _trial(subject, settings, share)
+        trial = _trial(roi, settings, share)
         if trial.narrow <= _TOO_NARROW * settings.diameter:
             break
         settings = dataclasses.replace(settings, diameter=trial.narrow)
     return settings, trial.filled
 
 
-def _verified(subject: Subject, settings: Settings, work: Work) -> Range | None:
+def _verified(roi: Roi, settings: Settings, work: Work) -> Range | None:
     """The range of the settings, if tracing over it does find both narrow and wide fibers."""
     assert settings.diameter_range is not None
     low, high = settings.diameter_range
-    trial = _trial(subject, settings, work)
+    trial = _trial(roi, settings, work)
     if trial.narrow > _TOO_NARROW * low:
         low = trial.narrow
     return (low, high) if trial.wide_share > _LEAST_TRACED and high > _WIDER * low else None

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ..analysis.roi import Preprocessing, Preprocessor
 from ..analysis.statistics import thinned
-from ..analysis.subject import Cleaner, Cleaning
 from ..core.blocks import Box, extent
 from ..core.work import Work
 from ..operators.filters._flat import dilate
@@ -34,7 +34,7 @@ _HALO = {2: 16.0, 3: 7.0}
 class Choices(NamedTuple):
     """What was given or found for one image."""
 
-    cleaner: Cleaner
+    preprocessor: Preprocessor
     box: Box
     """Beyond it the response is zero."""
     bright: bool
@@ -79,8 +79,8 @@ def response_in(
     blocks: list[np.ndarray], box: Box, choices: Choices, whole: Whole, work: Work
 ) -> np.ndarray:
     """From the pixels of a box: of the channel in use, and of red if that helps."""
-    cleaning, filtering, enlarging = work.split(2, 20, 1)
-    values, span, inside = gray_in(blocks, box, choices, whole, cleaning)
+    preprocessing, filtering, enlarging = work.split(2, 20, 1)
+    values, span, inside = gray_in(blocks, box, choices, whole, preprocessing)
     if choices.method == "thesis":
         level = 1 / (span if blocks[0].dtype == np.uint8 else 255)
         response = thesis(values if choices.bright else -values, level, filtering)
@@ -96,12 +96,12 @@ def response_in(
 
 def gray_in(blocks: list[np.ndarray], box: Box, choices: Choices, whole: Whole, work: Work) -> Gray:
     """The first stage of `response_in`."""
-    cleaning = _cleaning(box, choices, work.part(0, 0))
+    preprocessing = _cleaning(box, choices, work.part(0, 0))
     channels = []
     for block, share in work.over(blocks):
         # A repair that is rounded to whole numbers would leave steps that respond.
         pixels = block.astype(np.result_type(block.dtype, np.float32), copy=False)
-        channels.append(cleaning.apply(pixels, share).pixels)
+        channels.append(preprocessing.apply(pixels, share).pixels)
     values = channels[0] if len(channels) == 1 else channels[0] + _RED_SHARE * channels[1]
 
     lowest = whole.level("lowest", np.min, values.min())
@@ -109,18 +109,18 @@ def gray_in(blocks: list[np.ndarray], box: Box, choices: Choices, whole: Whole, 
     span = span or float(whole.level("highest", np.max, values.max()) - lowest) or 1
     values = values - lowest
     values /= span
-    return Gray(np.ascontiguousarray(values, np.float32), span, cleaning.inside)
+    return Gray(np.ascontiguousarray(values, np.float32), span, preprocessing.inside)
 
 
 def _high(values: np.ndarray) -> float:
     return float(np.sort(values)[int(0.99 * (len(values) - 1))])
 
 
-def _cleaning(box: Box, choices: Choices, work: Work) -> Cleaning:
+def _cleaning(box: Box, choices: Choices, work: Work) -> Preprocessing:
     """That of the survey, with a rim as wide as an image of such vessels may be blurred."""
-    cleaning = choices.cleaner.for_box(box)
+    preprocessing = choices.preprocessor.for_box(box)
     radii = [max(0, _RIM * choices.width / size - _KNOWN_RIM) for size in choices.spacing]
-    if cleaning.trusted is None or max(radii) < 1:
-        return cleaning
-    trusted = dilate((~cleaning.trusted).view(np.uint8), radii, work) == 0
-    return cleaning._replace(trusted=trusted) if trusted.any() else cleaning
+    if preprocessing.trusted is None or max(radii) < 1:
+        return preprocessing
+    trusted = dilate((~preprocessing.trusted).view(np.uint8), radii, work) == 0
+    return preprocessing._replace(trusted=trusted) if trusted.any() else preprocessing

@@ -42,7 +42,7 @@ def plan_enhancing(image: Any, keywords: dict[str, Any], work: Work) -> Plan:
     chunks = picture.channels[0].chunks
     lazy = [each if is_lazy(each) else da.from_array(each, name=False) for each in channels]
     sources = [channel.rechunk(chunks) for channel in lazy]
-    specimen = choices.cleaner.specimen
+    specimen = choices.preprocessor.specimen
     boxes = boxes_to_measure(choices.box, choices.halo, specimen.trusted or specimen.region)
 
     # The levels of the evidence can be pooled only once all boxes have one gray scale.
@@ -75,7 +75,7 @@ def _enhance_block(
     choices: Choices, whole: Whole, tile: Tile, blocks: list[np.ndarray], work: Work
 ) -> np.ndarray:
     core = overlap(tile.core, choices.box)
-    region = choices.cleaner.specimen.region
+    region = choices.preprocessor.specimen.region
     if 0 in extent(core) or (region is not None and not region.mask(core).any()):
         return np.zeros(extent(tile.core), choices.dtype)
     box = aligned(tile.padded, choices.units, choices.box)

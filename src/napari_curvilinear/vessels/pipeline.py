@@ -7,9 +7,9 @@ import numpy as np
 
 from ..analysis.decisions import decide
 from ..analysis.findings import Survey
-from ..analysis.look import Hints, look_at
 from ..analysis.picture import Picture, picture_of
-from ..analysis.subject import Cleaner, working_box
+from ..analysis.pipeline import Hints, analyze
+from ..analysis.roi import Preprocessor, working_box
 from ..core.blocks import extent
 from ..core.checks import Spacing, as_array, float_type
 from ..core.work import Work
@@ -68,24 +68,24 @@ def choose(picture: Picture, settings: Settings, work: Work) -> tuple[Choices, l
     """Survey a picture and settle what was not given. Also give the channels to be read."""
     if min(picture.shape) < 2:
         raise ValueError(f"image has shape {picture.given_shape}; it needs two axes longer than 1")
-    look = look_at(picture, Hints(settings.mask, None, settings.specimen), work)
-    found = decide(look, settings.bright, settings.diameter)
-    cleaner = Cleaner.of(look)
-    box = working_box(cleaner.specimen, picture.shape)
-    region = cleaner.specimen.region
+    analysis = analyze(picture, Hints(settings.mask, None, settings.specimen), work)
+    found = decide(analysis, settings.bright, settings.diameter)
+    preprocessor = Preprocessor.of(analysis)
+    box = working_box(preprocessor.specimen, picture.shape)
+    region = preprocessor.specimen.region
     has_rim = region is not None and not (region.is_box and region.box == box)
-    is_fundus = look.channel == 1 and len(picture.channels) == 3 and has_rim
-    channels = [look.pixels]
+    is_fundus = analysis.channel == 1 and len(picture.channels) == 3 and has_rim
+    channels = [analysis.pixels]
     if is_fundus and settings.method != "thesis":
-        channels.append(look.picture.channels[0])
+        channels.append(analysis.picture.channels[0])
     choices = Choices(
-        cleaner=cleaner,
+        preprocessor=preprocessor,
         box=box,
         bright=found.bright,
         width=settings.diameter or _main_width(found, picture.spacing),
         spacing=picture.spacing,
         method=settings.method,
-        dtype=float_type(look.pixels),
+        dtype=float_type(analysis.pixels),
     )
     return choices, channels, found
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import napari_curvilinear as cl
 from napari_curvilinear.analysis.noise import Noise
-from napari_curvilinear.analysis.subject import Subject
+from napari_curvilinear.analysis.roi import Roi
 from napari_curvilinear.core.blocks import whole
 from napari_curvilinear.core.work import Work
 from napari_curvilinear.fibers import geometry
@@ -26,7 +26,7 @@ def test_the_rings_of_a_mask_that_are_not_read_change_nothing(bright):
     guesses = np.random.default_rng(0).uniform(1, 9, len(lines))
     found, expected = (
         read_sections(
-            Subject(image, None, whole(mask.shape), Noise(0.0)),
+            Roi(image, None, whole(mask.shape), Noise(0.0)),
             lines,
             guesses,
             Settings("network", 4, (1, 1, 1), bright),

@@ -14,7 +14,7 @@ from scipy import ndimage
 from skimage.measure import euler_number
 
 import napari_curvilinear as cl
-from napari_curvilinear.analysis import look
+from napari_curvilinear.analysis import pipeline
 from napari_curvilinear.batch import streaming
 from napari_curvilinear.core.blocks import boxes
 from napari_curvilinear.core.checks import NotLocalError
@@ -166,7 +166,7 @@ def test_a_second_label_anywhere_is_refused(flat, place):
 
 
 def test_labels_that_the_samples_miss_are_not_taken_for_gray(monkeypatch):
-    monkeypatch.setattr(look, "_SMALL_BYTES", 0)
+    monkeypatch.setattr(pipeline, "_SMALL_BYTES", 0)
     labels = np.zeros((4000, 4000), np.uint8)
     labels[5:9, 5:50] = 1
     labels[15:19, 5:50] = 2

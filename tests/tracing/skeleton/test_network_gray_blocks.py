@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import napari_curvilinear as cl
-from napari_curvilinear.analysis import look
 from napari_curvilinear.core.blocks import whole
 from napari_curvilinear.core.work import Work
 from napari_curvilinear.fibers.measures.network import network_of
@@ -111,7 +110,7 @@ def test_a_volume_that_is_blurred_along_z():
 
 
 def test_a_specimen_that_is_found_and_a_survey_from_samples(image, monkeypatch):
-    monkeypatch.setattr(look, "_SMALL_BYTES", 0)
+    monkeypatch.setattr("napari_curvilinear.analysis.pipeline._SMALL_BYTES", 0)
     disc = np.hypot(*(np.indices((300, 400)) - [[[150]], [[210]]])) < 140
     scan = disc * (np.tile(image, (2, 2))[:300, :400] + np.uint16(60))
     expected, found = (cl.trace_network(each, 4) for each in (scan, da.from_array(scan, 100)))

@@ -16,7 +16,7 @@ from ..noise import Noise
 from ..statistics import capped, quantile
 from .crests import CLEAR, SURE, Crests, CrestSections, cross_sections, find_crests, spread_of
 from .field import Field
-from .gauge import response_noise
+from .ridge_stats import response_noise
 
 _FINEST = 2 * math.sqrt(2)
 """The diameter of the first level, in pixels. A level answers for a factor of two in width."""
@@ -46,7 +46,7 @@ class Lines(NamedTuple):
     lengths: np.ndarray
     widths: np.ndarray
     contrasts: np.ndarray
-    clarities: np.ndarray
+    snrs: np.ndarray
     """The response over its noise."""
     roundness: np.ndarray
     prominences: np.ndarray
@@ -64,16 +64,14 @@ class Lines(NamedTuple):
         """Some of them."""
         return Lines(*(column[chosen] for column in self))
 
-    def sureness(self, most: float) -> np.ndarray:
+    def confidence(self, most: float) -> np.ndarray:
         """From 0 at the level of chance, rising with the clarity for ``most`` deviations."""
-        return np.minimum(self.clarities - CLEAR, most) / most
+        return np.minimum(self.snrs - CLEAR, most) / most
 
     @property
-    def are_more_than_chance(self) -> bool:
+    def are_significant(self) -> bool:
         """Whether noise alone would hardly have given them."""
-        return bool(
-            np.any(self.clarities > CLEAR + 1.2) or np.sum(self.clarities > _BY_CHANCE) >= _FEW
-        )
+        return bool(np.any(self.snrs > CLEAR + 1.2) or np.sum(self.snrs > _BY_CHANCE) >= _FEW)
 
     @property
     def bright_share(self) -> float:
@@ -82,11 +80,11 @@ class Lines(NamedTuple):
         Gaps are lines too, but wider and less round ones. The exponents were chosen on the
         labelled images of the benchmark, on which those next to them do about as well.
         """
-        if not np.any(self.clarities > _BY_CHANCE):
+        if not np.any(self.snrs > _BY_CHANCE):
             return 0.5
-        evidence = self.lengths * self.contrasts / np.sqrt(self.widths) * self.sureness(2.5)
+        evidence = self.lengths * self.contrasts / np.sqrt(self.widths) * self.confidence(2.5)
         evidence *= self.roundness**4
-        if (self.volumes * self.sureness(2.5))[self.bright].sum() > _PACKED:
+        if (self.volumes * self.confidence(2.5))[self.bright].sum() > _PACKED:
             evidence[~self.bright] *= _VOIDS
         # A line at the level of the background is a gap, and speaks for what lies to its sides.
         is_true = np.interp(self.prominences, [0.15, 0.65], [0, 1])
@@ -99,7 +97,7 @@ class Lines(NamedTuple):
 
         Clutter far fainter than the main lines would not be traced, and does not count.
         """
-        weights = self.lengths / self.widths * self.sureness(0.5)
+        weights = self.lengths / self.widths * self.confidence(0.5)
         main = quantile(self.contrasts, 0.5, weights * self.contrasts**2)
         return weights * np.clip(2 * self.contrasts / (_CLUTTER * main) - 1, 0, 1)
 
@@ -139,7 +137,9 @@ def _strength(level: _Level, home: _Level, sign: float, crests: Crests) -> np.nd
     return sign * read_profiles(field, points, crests.directions, *axis, 3)[:, 0, 0]
 
 
-def _is_at_home(crests: Crests, sign: float, number: int, levels: Sequence[_Level]) -> np.ndarray:
+def _is_at_own_scale(
+    crests: Crests, sign: float, number: int, levels: Sequence[_Level]
+) -> np.ndarray:
     """Whether crests are lines of their own level, and not the look of a line of another.
 
     A line shows on the levels next to its own too, but weaker. The grain of a wide line, its
@@ -222,7 +222,7 @@ def find_lines(
         )
         for sign, search in zip(signs, searches, strict=True):
             crests = search.crests.clear_of(noise)
-            crests = crests[_is_at_home(crests, sign, number, levels)]
+            crests = crests[_is_at_own_scale(crests, sign, number, levels)]
             seen = _sections(crests, sign, level, levels[max(0, number - 1)])
             contrasts, widths = seen.contrasts, np.maximum(seen.widths, min(spacing))
             ratios = widths / level.response.diameter
@@ -233,7 +233,7 @@ def find_lines(
                 lengths=crests.lengths,
                 widths=widths,
                 contrasts=contrasts,
-                clarities=crests.strengths / max(noise, 1e-30),
+                snrs=crests.strengths / max(noise, 1e-30),
                 roundness=seen.roundness,
                 prominences=seen.heights / np.maximum(contrasts, 1e-30),
                 volumes=crests.lengths * widths ** (image.ndim - 1),
@@ -241,6 +241,6 @@ def find_lines(
             found.append(lines.where(own & (contrasts > 0)))
     lines = Lines.joined(found)
     for own in lines.bright, ~lines.bright:
-        spans = (lines.lengths / lines.widths * lines.sureness(0.5))[own]
-        lines.contrasts[own] = capped(lines.contrasts[own], spans, lines.clarities[own] > SURE)
+        spans = (lines.lengths / lines.widths * lines.confidence(0.5))[own]
+        lines.contrasts[own] = capped(lines.contrasts[own], spans, lines.snrs[own] > SURE)
     return lines

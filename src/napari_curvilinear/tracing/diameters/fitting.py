@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...analysis.roi import Roi
 from ...analysis.statistics import NORMAL_MAD
-from ...analysis.subject import Subject
 from ...core.work import Work
 from ...fibers.sampling import as_volume
 from ..settings import Settings
@@ -66,7 +66,7 @@ class Fit(NamedTuple):
 
 
 def fit_diameters(
-    subject: Subject,
+    roi: Roi,
     lines: Sequence[np.ndarray],
     widths: np.ndarray,
     heights: np.ndarray,
@@ -85,13 +85,13 @@ def fit_diameters(
         guesses = np.where(is_enclosed, free, guesses)
         heights = np.where(is_enclosed, np.maximum(heights, np.median(heights)), heights)
         stations = stations_of(lines, guesses, _reaches(guesses, pixel))
-    volume, _ = as_volume(subject.pixels, settings.spacing)
+    volume, _ = as_volume(roi.pixels, settings.spacing)
     bore = _FIRST_BORE if settings.hollow else 0.0
     model = kernels.Model(
         volume=volume,
         spacing=(pixel, *settings.spacing)[-3:],
         sign=1.0 if settings.bright else -1.0,
-        noise=float(subject.noise.deviation),
+        noise=float(roi.noise.deviation),
         reaches=_reaches(guesses, pixel),
         radii=guesses,
         heights=heights * (_HOLLOW_HEIGHT if settings.hollow else 1),

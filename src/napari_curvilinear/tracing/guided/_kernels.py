@@ -88,7 +88,7 @@ def cheapest_path(
         hz = headings[cell, 0]
         hy = headings[cell, 1]
         hx = headings[cell, 2]
-        sureness = (hz * hz + hy * hy + hx * hx) ** 0.5
+        confidence = (hz * hz + hy * hy + hx * hx) ** 0.5
         left_z = (last // (height * width) - cell // (height * width)) * sizes[0]
         left_y = (last // width % height - cell // width % height) * sizes[1]
         left_x = (last % width - cell % width) * sizes[2]
@@ -101,7 +101,7 @@ def cheapest_path(
             dy = moves.directions[move, 1]
             dx = moves.directions[move, 2]
             length = moves.lengths[move]
-            turn = sureness - (hz * dz + hy * dy + hx * dx)
+            turn = confidence - (hz * dz + hy * dy + hx * dx)
             cost = costs[cell] + length * (
                 1 + moves.dark_cost * dark**2 + moves.turn_cost * turn**2
             )

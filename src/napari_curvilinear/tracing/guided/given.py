@@ -24,8 +24,8 @@ from ...fibers.profiles import INTENSITY, Profile
 from ...fibers.table import NODES
 
 if TYPE_CHECKING:
-    from ...analysis.look import Look
     from ...analysis.picture import Picture
+    from ...analysis.pipeline import Analysis
     from ...fibers.cross_sections.reading import LineImage
 
 _BYTES_PER_PIXEL = 12
@@ -86,12 +86,12 @@ def measure_lines(
         spacing = lines.spacing
     picture = picture_of(image, spacing, None)
     fibers = _bare(lines, picture)
-    look = _look(picture, fibers, work)
+    analysis = _analysis(picture, fibers, work)
     if bright is None and len(fibers):  # The lines themselves say it best.
-        rough = diameter or decide(look, None, None).diameter
+        rough = diameter or decide(analysis, None, None).diameter
         sized = dataclasses.replace(geometry_of(fibers), settings={"diameter": rough})
-        bright = contrast_in(sized, look.pixels, work) >= 0
-    found = decide(look, bright, diameter)
+        bright = contrast_in(sized, analysis.pixels, work) >= 0
+    found = decide(analysis, bright, diameter)
     guess = found.diameter or _UNKNOWN_PIXELS * min(picture.spacing)
     settings = {"operator": "measure_lines", "diameter": guess, "bright": found.bright}
     settings["spacing"] = list(picture.given_spacing)
@@ -99,8 +99,8 @@ def measure_lines(
         fibers, settings=settings, survey=found.record(), region=found.region
     )
     if len(fibers):
-        shown = LineImage(look.pixels, found.bright)
-        diameters, doubts = _diameters(fibers, look, shown, guess, work)
+        shown = LineImage(analysis.pixels, found.bright)
+        diameters, doubts = _diameters(fibers, analysis, shown, guess, work)
         table = fibers.table.assign(diameter=diameters)
         read = with_profiles(dataclasses.replace(geometry_of(fibers), table=table), shown, work)
         intensities = [each.values[:, INTENSITY].mean() for each in read.profiles]
@@ -111,8 +111,8 @@ def measure_lines(
             width_factor=read.width_factor,
             warnings=doubts,
         )
-        if look.kind == "labels":
-            fibers = _in_own_labels(fibers, look, guess, work)
+        if analysis.kind == "labels":
+            fibers = _in_own_labels(fibers, analysis, guess, work)
     if fibers.roots:
         fibers = dataclasses.replace(fibers, table=fibers.table.assign(**tree_columns(fibers)))
     if not fibers.is_network and (doubt := too_small_for_mean(fibers.table)):
@@ -161,11 +161,11 @@ def _bare(lines: Any, picture: "Picture") -> Fibers:
     )
 
 
-def _in_own_labels(fibers: Fibers, look: "Look", guess: float, work: Work) -> Fibers:
+def _in_own_labels(fibers: Fibers, analysis: "Analysis", guess: float, work: Work) -> Fibers:
     """With the label and the widths of each line, which its neighbors have no part in."""
     from ...fibers.cross_sections.labels import measure_in_label
 
-    labels = look.pixels.reshape(fibers.shape)
+    labels = analysis.pixels.reshape(fibers.shape)
     found = [
         measure_in_label(fibers, each, guess, labels) for each, _ in work.over(fibers.profiles)
     ]
@@ -182,38 +182,40 @@ def _in_picture(line: np.ndarray, picture: "Picture") -> np.ndarray:
     return line if picture.flat_axis is None else np.delete(line, picture.flat_axis, axis=1)
 
 
-def _look(picture: "Picture", fibers: Fibers, work: Work) -> "Look":
-    """A look within the lines' own region or else the specimen, unless they lie outside that."""
-    from ...analysis.look import Hints, look_at
+def _analysis(picture: "Picture", fibers: Fibers, work: Work) -> "Analysis":
+    """An analysis in the lines' own region or else the specimen, unless they lie outside that."""
+    from ...analysis.pipeline import Hints, analyze
 
-    look = look_at(picture, Hints(fibers.region), work)
-    region = look.find_specimen().region
+    analysis = analyze(picture, Hints(fibers.region), work)
+    region = analysis.find_specimen().region
     if region is None or not len(fibers):
-        return look
+        return analysis
     points = _in_picture(np.concatenate(fibers.centerlines), picture)
     if region.holds(points).mean() >= _WITHIN:
-        return look
-    return look_at(picture, Hints(specimen=False), work)
+        return analysis
+    return analyze(picture, Hints(specimen=False), work)
 
 
 def _diameters(
-    fibers: Fibers, look: "Look", image: "LineImage", guess: float, work: Work
+    fibers: Fibers, analysis: "Analysis", image: "LineImage", guess: float, work: Work
 ) -> tuple[np.ndarray, list[str]]:
     """As tracing gives them: corrected for blur, or for a network the widths at half height."""
-    from ...analysis.subject import subject_of
+    from ...analysis.roi import preprocess
     from ...fibers.cross_sections.measuring import measure_profiles
     from .._measure import measure
     from ..settings import Settings
 
     guesses = np.full(len(fibers), guess)
     widths = measure_profiles(fibers, fibers.profiles, guesses, image, work).widths
-    subject = subject_of(look, work)
-    spacing = look.picture.spacing
-    corner = [side.start for side in subject.box]
-    lines = [(_in_picture(line, look.picture) - corner) * spacing for line in fibers.centerlines]
+    roi = preprocess(analysis, work)
+    spacing = analysis.picture.spacing
+    corner = [side.start for side in roi.box]
+    lines = [
+        (_in_picture(line, analysis.picture) - corner) * spacing for line in fibers.centerlines
+    ]
     settings = Settings("ridge", guess, spacing, image.bright)
     widths = np.where(widths > 0, widths, guess)
-    seen = measure(subject, lines, settings, work, widths=widths, fitted=not fibers.is_network)
+    seen = measure(roi, lines, settings, work, widths=widths, fitted=not fibers.is_network)
     diameters = seen.table["diameter"].to_numpy()
     doubts = seen.warnings
     if missing := np.count_nonzero(np.isnan(diameters)):

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...analysis.lines.gauge import Gauge
-from ...analysis.look import Look
+from ...analysis.lines.ridge_stats import RidgeStats
+from ...analysis.pipeline import Analysis
+from ...analysis.roi import Preprocessing, Roi, preprocess_box, working_box
 from ...analysis.samples import sample_boxes
-from ...analysis.subject import Cleaning, Subject, subject_in, working_box
 from ...core.blocks import Box, Tile, extent, overlap, tiles
 from ...core.plan import run_blocks
 from ...core.tiling import core_sides
@@ -21,10 +21,10 @@ from ...core.work import Work
 from ...fibers import polylines
 from ...fibers.geometry import FiberGeometry
 from .._measure import long_enough, tabulate
-from .._response import gauge_response, respond
+from .._response import respond, response_stats
 from .._sections import read_sections
 from ..diameters import fit_diameters
-from ..hollow import run_method, solid_subject
+from ..hollow import run_method, solid_roi
 from ..settings import Settings
 from .following import with_thresholds
 from .meshes import is_mesh
@@ -64,19 +64,23 @@ class _Found(NamedTuple):
 
 
 def trace_blocks(
-    image: Any, chunks: Sequence[int], look: Look, settings: Settings, work: Work
+    image: Any, chunks: Sequence[int], analysis: Analysis, settings: Settings, work: Work
 ) -> FiberGeometry:
     """The ridge method on blocks the size of ``chunks``, and of at least two halos."""
     spacing = settings.spacing
     halo = halo_for(scales_of(settings)[0].diameter, settings.max_gap, spacing)
     if settings.threshold is None or len(spacing) == 2:
-        settings = _shared_settings(look, settings, work)
-    settings = replace(settings, blur=_blur(look, settings, work))
+        settings = _shared_settings(analysis, settings, work)
+    settings = replace(settings, blur=_blur(analysis, settings, work))
     uncut = replace(settings, min_length=0)
     found = run_blocks(
-        lambda tile: partial(_trace_block, uncut, tile, Cleaning.of(look, tile.padded)),
+        lambda tile: partial(_trace_block, uncut, tile, Preprocessing.of(analysis, tile.padded)),
         [image],
-        [t for t in tiles(image.shape, core_sides(chunks, halo), halo) if _has_specimen(look, t)],
+        [
+            t
+            for t in tiles(image.shape, core_sides(chunks, halo), halo)
+            if _has_specimen(analysis, t)
+        ],
         work,
     )
     settings = scales_of(settings)[-1]
@@ -101,44 +105,46 @@ def _common_doubts(found: Sequence[_Found]) -> list[str]:
     return [doubt for doubt, length in support.items() if length > _COMMON * sum(lengths)]
 
 
-def _has_specimen(look: Look, tile: Tile) -> bool:
-    specimen = look.find_specimen()
-    if 0 in extent(overlap(tile.core, working_box(specimen, look.pixels.shape))):
+def _has_specimen(analysis: Analysis, tile: Tile) -> bool:
+    specimen = analysis.find_specimen()
+    if 0 in extent(overlap(tile.core, working_box(specimen, analysis.pixels.shape))):
         return False
     return specimen.region is None or specimen.region.meets(tile.padded)
 
 
-def _shared_settings(look: Look, settings: Settings, work: Work) -> Settings:
+def _shared_settings(analysis: Analysis, settings: Settings, work: Work) -> Settings:
     """One threshold and one kind of response for all blocks, from samples of the specimen."""
-    gauges = []
+    all_stats = []
     meshes = []
     finest = quantized(scales_of(settings)[-1])
-    boxes = sample_boxes(look.pixels, settings.spacing, look.find_specimen().region, work)
+    boxes = sample_boxes(analysis.pixels, settings.spacing, analysis.find_specimen().region, work)
     for box, share in work.over(boxes):
-        subject = subject_in(look, box, share)
-        subject = solid_subject(subject, settings, share)
-        response = respond(subject, finest, share)
-        gauges.append(gauge_response(response, subject, finest))
-        meshes.append(is_mesh(response, gauges[-1], finest))
+        roi = preprocess_box(analysis, box, share)
+        roi = solid_roi(roi, settings, share)
+        response = respond(roi, finest, share)
+        all_stats.append(response_stats(response, roi, finest))
+        meshes.append(is_mesh(response, all_stats[-1], finest))
     mostly_mesh = 2 * sum(meshes) >= len(meshes)
     settings = replace(settings, is_mesh=mostly_mesh)
-    return with_thresholds(settings, Gauge.joined(gauges), "mesh" if mostly_mesh else "loose")
+    return with_thresholds(
+        settings, RidgeStats.joined(all_stats), "mesh" if mostly_mesh else "loose"
+    )
 
 
-def _blur(look: Look, settings: Settings, work: Work) -> float | None:
+def _blur(analysis: Analysis, settings: Settings, work: Work) -> float | None:
     """One blur for all blocks, from a sample. A small block has too few fibers to tell it."""
-    specimen = look.find_specimen()
-    box = sample_boxes(look.pixels, settings.spacing, specimen.region, work)[0]
-    box = _grown(box, working_box(specimen, look.pixels.shape))
-    subject = subject_in(look, box, work)
-    fibers = _trace_subject(subject, settings, work)
+    specimen = analysis.find_specimen()
+    box = sample_boxes(analysis.pixels, settings.spacing, specimen.region, work)[0]
+    box = _grown(box, working_box(specimen, analysis.pixels.shape))
+    roi = preprocess_box(analysis, box, work)
+    fibers = _trace_roi(roi, settings, work)
     known = fibers.table["diameter"].dropna()
     if known.empty:
         return None
     lines = [fibers.centerlines[row] * settings.spacing for row in known.index]
     widths = known.to_numpy()
-    heights = read_sections(subject, lines, widths, settings, work).heights
-    return fit_diameters(subject, lines, widths, heights, settings, work).blur
+    heights = read_sections(roi, lines, widths, settings, work).heights
+    return fit_diameters(roi, lines, widths, heights, settings, work).blur
 
 
 def _grown(box: Box, bounds: Box) -> Box:
@@ -151,17 +157,21 @@ def _grown(box: Box, bounds: Box) -> Box:
     return box
 
 
-def _trace_subject(subject: Subject, settings: Settings, work: Work) -> FiberGeometry:
+def _trace_roi(roi: Roi, settings: Settings, work: Work) -> FiberGeometry:
     stages = STAGES if settings.diameter_range is None else RANGE_STAGES
-    return run_method(stages, subject, settings, work)
+    return run_method(stages, roi, settings, work)
 
 
 def _trace_block(
-    settings: Settings, tile: Tile, cleaning: Cleaning, blocks: list[np.ndarray], work: Work
+    settings: Settings,
+    tile: Tile,
+    preprocessing: Preprocessing,
+    blocks: list[np.ndarray],
+    work: Work,
 ) -> _Found:
     spacing = np.array(settings.spacing)
-    subject = cleaning.apply(blocks[0], work)
-    fibers = _trace_subject(subject, settings, work)
+    roi = preprocessing.apply(blocks[0], work)
+    fibers = _trace_roi(roi, settings, work)
     corner = np.array([side.start for side in tile.padded])
     low, high = np.array([(c.start - 0.5, c.stop - 0.5) for c in tile.core]).T * spacing
     parts = []

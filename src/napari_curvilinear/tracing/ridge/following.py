@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analysis.lines.field import Field, orient, trial_directions
-from ...analysis.lines.gauge import Gauge
+from ...analysis.lines.ridge_stats import RidgeStats
 from ...analysis.noise import Noise
+from ...analysis.roi import Roi
 from ...analysis.statistics import deviation, median
-from ...analysis.subject import Subject
 from ...core.work import Work
 from ...fibers import polylines
 from ...fibers.sampling import across_directions, as_volume, lifted, sample
-from .._response import gauge_response
+from .._response import response_stats
 from ..settings import Settings
 from . import _kernels as kernels
 from ._linking import Material, Response, link
@@ -78,53 +78,51 @@ class MaterialResponse(NamedTuple):
     """A response, made fit for the material."""
 
     response: np.ndarray
-    gauge: Gauge
+    stats: RidgeStats
     material: Material
 
     @property
     def is_dense_mesh(self) -> bool:
         """Whether it is a mesh whose lines hardly stand out from each other."""
-        typical = self.gauge.typical(self.gauge.lines.levels) or 0.0
-        return self.material == "mesh" and _NOISE * self.gauge.noise > _SHARE * typical
+        typical = self.stats.typical(self.stats.lines.levels) or 0.0
+        return self.material == "mesh" and _NOISE * self.stats.noise > _SHARE * typical
 
 
 def material_response(
-    response: np.ndarray, subject: Subject, settings: Settings, work: Work, is_finest: bool = True
+    response: np.ndarray, roi: Roi, settings: Settings, work: Work, is_finest: bool = True
 ) -> MaterialResponse:
     """Only the finest scale of a range can tell the material: to others narrow fibers are one."""
-    gauge = gauge_response(response, subject, settings)
-    if is_finest and is_packed_volume(gauge, settings):
-        response = packed_response(response, subject, settings, work)
+    stats = response_stats(response, roi, settings)
+    if is_finest and is_packed_volume(stats, settings):
+        response = packed_response(response, roi, settings, work)
         # Nothing predicts the noise of that response, and so many lines leave no room for any.
-        gauge = gauge_response(response, subject._replace(noise=Noise(0.0)), settings)
-        return MaterialResponse(response, gauge, "packing")
-    if is_finest and is_mesh(response, gauge, settings):
-        return MaterialResponse(
-            mesh_response(response, subject.inside, settings, work), gauge, "mesh"
-        )
-    return MaterialResponse(response, gauge, "loose")
+        stats = response_stats(response, roi._replace(noise=Noise(0.0)), settings)
+        return MaterialResponse(response, stats, "packing")
+    if is_finest and is_mesh(response, stats, settings):
+        return MaterialResponse(mesh_response(response, roi.inside, settings, work), stats, "mesh")
+    return MaterialResponse(response, stats, "loose")
 
 
-def with_thresholds(settings: Settings, gauge: Gauge, material: Material) -> Settings:
+def with_thresholds(settings: Settings, stats: RidgeStats, material: Material) -> Settings:
     """The settings with the least response of a fiber, unless that is given."""
     if settings.threshold is not None:
         return settings
-    typical = gauge.typical(gauge.lines.levels) or 0.0
+    typical = stats.typical(stats.lines.levels) or 0.0
     if material == "mesh":
-        return replace(settings, threshold=max(_MESH_NOISE * gauge.noise, _MESH_SHARE * typical))
-    threshold = _loose_threshold(gauge, typical)
+        return replace(settings, threshold=max(_MESH_NOISE * stats.noise, _MESH_SHARE * typical))
+    threshold = _loose_threshold(stats, typical)
     if material == "packing":
         return replace(settings, threshold=_ENCLOSED * threshold)
-    faint = max(_FAINT_NOISE * gauge.noise, _FAINT_SHARE * typical)
+    faint = max(_FAINT_NOISE * stats.noise, _FAINT_SHARE * typical)
     return replace(settings, threshold=threshold, faint_threshold=faint if typical else None)
 
 
-def _loose_threshold(gauge: Gauge, typical: float) -> float:
-    threshold = max(_NOISE * gauge.noise, _SHARE * typical)
-    if gauge.density > _MANY and typical:  # So many lines are no noise, however faint they are.
+def _loose_threshold(stats: RidgeStats, typical: float) -> float:
+    threshold = max(_NOISE * stats.noise, _SHARE * typical)
+    if stats.density > _MANY and typical:  # So many lines are no noise, however faint they are.
         return min(threshold, _MOST * typical)
     # Noise has faint lines of its own. They are all there is if none is much stronger.
-    return threshold if typical > _UNLIKELY * gauge.noise else _UNLIKELY * gauge.noise
+    return threshold if typical > _UNLIKELY * stats.noise else _UNLIKELY * stats.noise
 
 
 class _Seeds(NamedTuple):
@@ -210,7 +208,7 @@ def _is_fiber(trace: np.ndarray, field: Field) -> bool:
 
 def follow_cores(
     usual: np.ndarray,
-    subject: Subject,
+    roi: Roi,
     settings: Settings,
     wide: Sequence[WideFiber],
     work: Work,
@@ -219,9 +217,9 @@ def follow_cores(
 ) -> Traces:
     """Trace from the strongest seed down, outside the ``wide`` fibers."""
     spacing = settings.spacing
-    response, gauge, material = material_response(usual, subject, settings, work, is_finest)
+    response, stats, material = material_response(usual, roi, settings, work, is_finest)
     field = Field(*as_volume(response, spacing), settings.diameter)
-    settings = with_thresholds(settings, gauge, material)
+    settings = with_thresholds(settings, stats, material)
     threshold = max(settings.threshold or 0, _ROUNDING * float(response.max()), 1e-37)
     floor = min(threshold, settings.faint_threshold or threshold)
     seeds = _seeds(field, floor, work)
@@ -242,7 +240,7 @@ def follow_cores(
     lines = [line[:, 3 - response.ndim :] for line in lines]
     if material == "mesh":
         lines = without_specks(lines, Field(*as_volume(usual, spacing), settings.diameter))
-    image, _ = as_volume(subject.pixels, spacing)
+    image, _ = as_volume(roi.pixels, spacing)
     readable = Response(field.volume, image, settings.bright, field.scale, field.diameter, material)
     return Traces(lines, readable, spacing, wide)
 

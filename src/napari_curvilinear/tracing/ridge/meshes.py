@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...analysis.lines.field import Field
-from ...analysis.lines.gauge import Gauge
+from ...analysis.lines.ridge_stats import RidgeStats
 from ...core.work import Work
 from ...fibers.sampling import sample
 from ..settings import Settings
@@ -35,17 +35,17 @@ _SPECK_POINTS, _EVEN = 12, 0.75
 """A trace so short is a speck if its median usual response is below this share of the mean."""
 
 
-def is_mesh(response: np.ndarray, gauge: Gauge, settings: Settings) -> bool:
+def is_mesh(response: np.ndarray, stats: RidgeStats, settings: Settings) -> bool:
     """Whether what passes for the noise of a 2D response is itself made of lines."""
     if settings.is_mesh is not None:
         return settings.is_mesh
-    steadiness = gauge.typical(gauge.lines.strengths / gauge.lines.levels)
+    steadiness = stats.typical(stats.lines.strengths / stats.lines.levels)
     if response.ndim != 2 or steadiness is None:
         return False
     cell = _cell(settings)
     squares = _cell_means(np.square(response, dtype=np.float64), cell)
     levels = np.sqrt(ndimage.gaussian_filter(squares, _DETECTION_SIGMA))
-    is_faint = (levels > _AS_NOISE[0] * gauge.noise) & (levels < _AS_NOISE[1] * gauge.noise)
+    is_faint = (levels > _AS_NOISE[0] * stats.noise) & (levels < _AS_NOISE[1] * stats.noise)
     if not is_faint.any():
         return False
     # A direction that is the same everywhere may be that of the scanner's noise.

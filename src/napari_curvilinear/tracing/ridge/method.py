@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...analysis.subject import Subject
+from ...analysis.roi import Roi
 from ...core.work import Work
 from ...fibers import polylines
 from ...fibers.geometry import FiberGeometry
@@ -21,40 +21,40 @@ _RESOLVED_PIXELS = 4.5
 """Closely packed fibers of fewer pixels merge under the usual blur of most of a pixel."""
 
 
-def _respond(_: object, subject: Subject, settings: Settings, work: Work) -> np.ndarray:
-    return respond(subject, quantized(scales_of(settings)[-1]), work)
+def _respond(_: object, roi: Roi, settings: Settings, work: Work) -> np.ndarray:
+    return respond(roi, quantized(scales_of(settings)[-1]), work)
 
 
-def _follow(response: np.ndarray, subject: Subject, settings: Settings, work: Work) -> Traces:
+def _follow(response: np.ndarray, roi: Roi, settings: Settings, work: Work) -> Traces:
     scales = scales_of(settings)
     return follow_cores(
         response,
-        subject,
+        roi,
         quantized(scales[-1]),
-        wide_fibers(subject, response, scales, work),
+        wide_fibers(roi, response, scales, work),
         work,
     )
 
 
-def _link(traces: Traces, subject: Subject, settings: Settings, work: Work) -> Traces:
+def _link(traces: Traces, roi: Roi, settings: Settings, work: Work) -> Traces:
     if traces.response.material != "packing":
         return link_traces(traces, settings, work)
     linked = link_traces(traces, settings, work).lines
     lines = None
     if not traces.wide:  # The model of a packing has fibers of one size.
-        lines = complete_packing(linked, subject, quantized(scales_of(settings)[-1]), work)
+        lines = complete_packing(linked, roi, quantized(scales_of(settings)[-1]), work)
     if lines is None:
         lines = placed_at_faces(linked, traces.response)
     return replace(traces, lines=lines)
 
 
-def _within(line: np.ndarray, subject: Subject, settings: Settings) -> list[np.ndarray]:
+def _within(line: np.ndarray, roi: Roi, settings: Settings) -> list[np.ndarray]:
     """A line without the links that cross more than a diameter of what was not looked at."""
-    if subject.inside is None:
+    if roi.inside is None:
         return [line]
     even = polylines.respace(line, min(settings.spacing))
-    pixels = np.clip(np.rint(even / settings.spacing), 0, np.subtract(subject.inside.shape, 1))
-    is_left_out = ~subject.inside[tuple(pixels.astype(np.intp).T)]
+    pixels = np.clip(np.rint(even / settings.spacing), 0, np.subtract(roi.inside.shape, 1))
+    is_left_out = ~roi.inside[tuple(pixels.astype(np.intp).T)]
     for start, stop in polylines.runs(is_left_out):
         is_left_out[start:stop] = (stop - start) * min(settings.spacing) > settings.diameter
     if not is_left_out.any():
@@ -62,14 +62,14 @@ def _within(line: np.ndarray, subject: Subject, settings: Settings) -> list[np.n
     return [even[start:stop] for start, stop in polylines.runs(~is_left_out) if stop - start > 1]
 
 
-def _measure(traces: Traces, subject: Subject, settings: Settings, work: Work) -> FiberGeometry:
+def _measure(traces: Traces, roi: Roi, settings: Settings, work: Work) -> FiberGeometry:
     settings = scales_of(settings)[-1]
-    parts = [part for line in traces.lines for part in _within(line, subject, settings)]
+    parts = [part for line in traces.lines for part in _within(line, roi, settings)]
     lines, doubts = long_enough(parts, settings)
     wide = [
         fiber._replace(line=part)
         for fiber in traces.wide
-        for part in _within(fiber.line, subject, settings)
+        for part in _within(fiber.line, roi, settings)
         if polylines.arc(part)[-1] >= settings.least_length
     ]
     widths = np.array([fiber.width for fiber in wide] + [settings.diameter] * len(lines))
@@ -85,7 +85,7 @@ def _measure(traces: Traces, subject: Subject, settings: Settings, work: Work) -
         )
     is_packed = traces.response.material == "packing"
     fibers = measure(
-        subject,
+        roi,
         lines,
         settings,
         work,

@@ -9,15 +9,15 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from ...analysis.lines.gauge import Gauge
-from ...analysis.subject import Subject
+from ...analysis.lines.ridge_stats import RidgeStats
+from ...analysis.roi import Roi
 from ...core.work import Work
 from .._response import band_pass, gain_of
 from ..settings import Settings
 from . import _smoothing_kernels as kernels
 
 _PACKED = 0.55
-"""The gauge's density of lines, which is about 0.35 at 22% by volume and 0.8 at 60%."""
+"""The density of lines, which is about 0.35 at 22% by volume and 0.8 at 60%."""
 _FINE, _COARSE = 0.21, 0.28
 """In diameters, with the scanner's blur. Anything finer would hollow out the core of a fiber."""
 _USUAL_BLUR = 0.8
@@ -35,14 +35,12 @@ _ALIGNED, _MIXED = 0.25, 0.5
 smoothing shrinks to nothing, as it must where two plies meet."""
 
 
-def is_packed_volume(gauge: Gauge, settings: Settings) -> bool:
+def is_packed_volume(stats: RidgeStats, settings: Settings) -> bool:
     """Whether the fibers of a volume touch on all sides."""
-    return len(settings.spacing) == 3 and gauge.density > _PACKED
+    return len(settings.spacing) == 3 and stats.density > _PACKED
 
 
-def packed_response(
-    usual: np.ndarray, subject: Subject, settings: Settings, work: Work
-) -> np.ndarray:
+def packed_response(usual: np.ndarray, roi: Roi, settings: Settings, work: Work) -> np.ndarray:
     """A sharper response than the ``usual`` one, which gives the direction."""
     pixels = settings.diameter / np.array(settings.spacing)
     cell = tuple(max(1, round(_CELL * count)) for count in pixels.tolist())
@@ -54,11 +52,11 @@ def packed_response(
     fine = np.maximum(fine, _FINEST)
     coarse = np.maximum(coarse, _LEAST_RATIO * fine)
     gain = gain_of(3, _FINE, _COARSE)
-    sharp = band_pass(subject.pixels, fine, coarse, gain, settings.bright, work)
+    sharp = band_pass(roi.pixels, fine, coarse, gain, settings.bright, work)
     response = np.empty_like(sharp)
     work.ranges(partial(kernels.smooth_along, sharp, cell, steps, response), 0, len(sharp), 4)
-    if subject.inside is not None:
-        response *= subject.inside
+    if roi.inside is not None:
+        response *= roi.inside
     return response
 
 

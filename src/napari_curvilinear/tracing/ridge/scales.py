@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...analysis.subject import Subject
+from ...analysis.roi import Roi
 from ...core.work import Work
 from ...fibers import polylines
 from ...fibers.sampling import across_directions, as_volume, sample
@@ -57,7 +57,7 @@ def quantized(settings: Settings) -> Settings:
 
 
 def wide_fibers(
-    subject: Subject, finest: np.ndarray, scales: Sequence[Settings], work: Work
+    roi: Roi, finest: np.ndarray, scales: Sequence[Settings], work: Work
 ) -> list[WideFiber]:
     """The fibers of all scales but the last, whose response is ``finest``.
 
@@ -67,9 +67,7 @@ def wide_fibers(
     wide: list[WideFiber] = []
     finer_response, _ = as_volume(finest, scales[-1].spacing)
     for (scale, finer), share in work.over(list(itertools.pairwise(map(quantized, scales)))):
-        traces = follow_cores(
-            respond(subject, scale, share), subject, scale, wide, share, is_finest=False
-        )
+        traces = follow_cores(respond(roi, scale, share), roi, scale, wide, share, is_finest=False)
         # The traces of narrow fibers go first, or a wide one would be cut wherever they touch it.
         own = [
             line
@@ -80,7 +78,7 @@ def wide_fibers(
         lines = [polylines.respace(line, min(scale.spacing)) for line in lines]
         del traces
         guesses = np.full(len(lines), scale.diameter)
-        seen = read_sections(subject, lines, guesses, scale, share, edges=True, narrowest=True)
+        seen = read_sections(roi, lines, guesses, scale, share, edges=True, narrowest=True)
         lengths = np.array([polylines.arc(line)[-1] for line in lines])
         is_own = (
             (seen.narrowest > math.sqrt(scale.diameter * finer.diameter))

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...analysis.lines.gauge import Gauge
+from ...analysis.lines.ridge_stats import RidgeStats
 from ...analysis.noise import Noise
+from ...analysis.roi import Roi
 from ...analysis.samples import sample_boxes
 from ...analysis.statistics import NORMAL_MAD
-from ...analysis.subject import Subject
 from ...core.work import Work
 from ...fibers.sampling import sampler
 from ...operators.filters.threshold import two_classes
-from .._response import gauge_response, noise_gain, respond
+from .._response import noise_gain, respond, response_stats
 from ..settings import Settings
 from ._network.ways import Floors
 
@@ -135,14 +135,14 @@ def network_floors(levels: Levels, settings: Settings) -> tuple[Floors, float]:
 def levels_of(
     values: np.ndarray,
     highest: float,
-    gauged: tuple[Gauge, np.ndarray],
+    gauged: tuple[RidgeStats, np.ndarray],
     pixel_noise: Noise,
     settings: Settings,
 ) -> Levels:
-    """From the contrast at pixels all over the image, its maximum, and `gauge_samples`."""
-    gauge, on_lines = gauged
+    """From the contrast at pixels all over the image, its maximum, and `sampled_stats`."""
+    stats, on_lines = gauged
     values = values.astype(np.float64)
-    typical = gauge.typical(on_lines, _BRIGHT_LINES if settings.method == "network" else 0.5)
+    typical = stats.typical(on_lines, _BRIGHT_LINES if settings.method == "network" else 0.5)
     if typical is None:  # Whatever is there is no line of this width, so the histogram must do.
         background, _, typical = two_classes(np.append(values, [0, highest])[None], 0.5)
     else:
@@ -154,8 +154,8 @@ def levels_of(
     band = sigma_of(settings), radius_of(settings)
     ratio = pixel_noise.gain(*band, settings.spacing) / noise_gain(pixel_noise, settings)
     lower_sixth, middle = np.quantile(values, [0.16, 0.5]) if len(values) else (0, 0)
-    least = ratio * gauge.noise
-    open_share = max(0.0, 1 - gauge.density / _CROWDED)
+    least = ratio * stats.noise
+    open_share = max(0.0, 1 - stats.density / _CROWDED)
     most = least * (1 + open_share * (_COARSE_NOISE - 1))
     noise = float(np.clip(middle - lower_sixth, least, most))
     line = typical - background
@@ -164,19 +164,19 @@ def levels_of(
     return Levels(background, line, noise, NORMAL_MAD * float(quartile - median))
 
 
-def gauge_samples(
+def sampled_stats(
     contrast: Any, pixels: Any, region: Any, noise: Noise, settings: Settings, work: Work
-) -> tuple[Gauge, np.ndarray]:
-    """The gauge of some samples of a subject's pixels, and the contrast at each of its places.
+) -> tuple[RidgeStats, np.ndarray]:
+    """The statistics of some samples of an ROI's pixels, and the contrast at each of its places.
 
     Both images are only read in boxes, and the `Region` only for its box and its mask.
     """
     spacing = settings.spacing
-    gauges = []
+    all_stats = []
     on_lines = []
     for box, share in work.over(sample_boxes(pixels, spacing, region, work)):
         inside = None if region is None else region.mask(box)
-        part = Subject(np.ascontiguousarray(pixels[box]), inside, box, noise)
-        gauges.append(gauge_response(respond(part, settings, share), part, settings))
-        on_lines.append(sampler(contrast[box], spacing)(gauges[-1].lines.points))
-    return Gauge.joined(gauges), np.concatenate(on_lines)
+        part = Roi(np.ascontiguousarray(pixels[box]), inside, box, noise)
+        all_stats.append(response_stats(respond(part, settings, share), part, settings))
+        on_lines.append(sampler(contrast[box], spacing)(all_stats[-1].lines.points))
+    return RidgeStats.joined(all_stats), np.concatenate(on_lines)

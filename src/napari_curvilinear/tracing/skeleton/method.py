@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from ...analysis.subject import Subject
+from ...analysis.roi import Roi
 from ...core.work import Work
 from ...fibers.geometry import FiberGeometry
 from .._measure import long_enough, measure
@@ -17,14 +17,14 @@ from ._pruning import remove_spurs
 from ._stages import GRAPH, READY_MASK, THRESHOLDS, why_empty, with_doubts
 
 
-def _prune(graph: SkeletonGraph, _: Subject, settings: Settings, work: Work) -> SkeletonGraph:
+def _prune(graph: SkeletonGraph, _: Roi, settings: Settings, work: Work) -> SkeletonGraph:
     return remove_spurs(graph, settings.diameter, settings.spur_length, work)
 
 
 def _untangle(
     step: Callable[[SkeletonGraph, float, float, Work], SkeletonGraph],
     graph: SkeletonGraph,
-    _: Subject,
+    _: Roi,
     settings: Settings,
     work: Work,
 ) -> SkeletonGraph:
@@ -33,16 +33,16 @@ def _untangle(
 
 
 def _measure_fibers(
-    graph: SkeletonGraph, subject: Subject, settings: Settings, work: Work
+    graph: SkeletonGraph, roi: Roi, settings: Settings, work: Work
 ) -> FiberGeometry:
     least = settings.least_length
-    lines, _ = smooth_lines(graph.detached(), subject.pixels, work, least)
+    lines, _ = smooth_lines(graph.detached(), roi.pixels, work, least)
     lines, doubts = long_enough(lines, settings)
     note = f"All {len(graph)} lines are shorter than min_length, {least:g}."
-    note = note if len(graph) else why_empty(graph, subject, settings)
-    fibers = measure(subject, lines, settings, work, note=note)
+    note = note if len(graph) else why_empty(graph, roi, settings)
+    fibers = measure(roi, lines, settings, work, note=note)
     fibers.warnings.extend(doubts)
-    return with_doubts(fibers, graph, subject, settings)
+    return with_doubts(fibers, graph, roi, settings)
 
 
 def fiber_stages(is_mask: bool) -> list[Stage]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from ....analysis.subject import Subject
+from ....analysis.roi import Roi
 from ....core.work import Work
 from ....fibers import polylines
 from ...settings import Settings
@@ -33,7 +33,7 @@ _STAYING = 6
 
 
 def complete_packing(
-    lines: Sequence[np.ndarray], subject: Subject, settings: Settings, work: Work
+    lines: Sequence[np.ndarray], roi: Roi, settings: Settings, work: Work
 ) -> list[np.ndarray] | None:
     """All fibers of a packing, from the physical lines that were traced in it.
 
@@ -41,7 +41,7 @@ def complete_packing(
     """
     diameter = settings.diameter
     spacing = np.array(settings.spacing)
-    extent = (np.array(subject.pixels.shape) - 1) * spacing
+    extent = (np.array(roi.pixels.shape) - 1) * spacing
 
     coarse = [polylines.respace(line, diameter) for line in lines]
     are_clear = [_grazed_depths(line, extent) > _CLEAR * diameter for line in coarse]
@@ -53,11 +53,11 @@ def complete_packing(
     ]
     if len(clear) < _FEWEST:
         return None
-    cylinder = typical_cylinder(clear, subject, settings, work)
+    cylinder = typical_cylinder(clear, roi, settings, work)
     if cylinder is None:
         return None
     segments = [segments_of(line) for line in coarse]
-    residual = Residual(subject, settings, cylinder, np.concatenate(segments), work)
+    residual = Residual(roi, settings, cylinder, np.concatenate(segments), work)
 
     are_sound = np.array(
         [
@@ -67,7 +67,7 @@ def complete_packing(
     )
     sound = list(itertools.compress(coarse, are_sound))
     doubtful = np.concatenate([np.empty((0, 2, 3)), *itertools.compress(segments, ~are_sound)])
-    grower = _Grower(residual, DirectionField(clear), doubtful, subject, settings)
+    grower = _Grower(residual, DirectionField(clear), doubtful, roi, settings)
     grower.replace_placeholders(work)
     grower.refit()
     grower.add_unexplained(work)
@@ -121,7 +121,7 @@ class _Grower:
         residual: Residual,
         directions: DirectionField,
         placeholders: np.ndarray,
-        subject: Subject,
+        roi: Roi,
         settings: Settings,
     ) -> None:
         self.lines: list[np.ndarray] = []
@@ -132,7 +132,7 @@ class _Grower:
         self._are_left = np.ones(len(placeholders), bool)
         self._diameter = settings.diameter
         self._spacing = np.array(settings.spacing)
-        self._extent = (np.array(subject.pixels.shape) - 1) * self._spacing
+        self._extent = (np.array(roi.pixels.shape) - 1) * self._spacing
 
     def replace_placeholders(self, work: Work) -> None:
         """Grow a fiber from each placeholder that is left, the deepest first."""

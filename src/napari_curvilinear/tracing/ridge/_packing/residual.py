@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.linalg import solveh_banded
 
-from ....analysis.subject import Subject
+from ....analysis.roi import Roi
 from ....core.work import Work
 from ....fibers import polylines
 from ....operators.filters._linear import smooth
@@ -49,7 +49,7 @@ def segments_of(line: np.ndarray) -> np.ndarray:
 
 
 def typical_cylinder(
-    lines: Sequence[np.ndarray], subject: Subject, settings: Settings, work: Work
+    lines: Sequence[np.ndarray], roi: Roi, settings: Settings, work: Work
 ) -> Cylinder | None:
     """The typical fiber among some physical lines; None if it cannot be measured."""
     middle = np.median(np.concatenate(lines), axis=0)
@@ -57,10 +57,10 @@ def typical_cylinder(
     nearest = np.argsort(distances, kind="stable")[:_SAMPLE]
     some = [polylines.respace(lines[k], min(settings.spacing)) for k in nearest]
     guesses = np.full(len(some), settings.diameter)
-    height = np.median(read_sections(subject, some, guesses, settings, work).heights)
+    height = np.median(read_sections(roi, some, guesses, settings, work).heights)
     if height <= 0:
         return None
-    fit = fit_diameters(subject, some, guesses, np.full(len(some), height), settings, work)
+    fit = fit_diameters(roi, some, guesses, np.full(len(some), height), settings, work)
     if np.isnan(fit.diameters).all():
         return None
     radius = float(np.nanmedian(fit.diameters)) / 2
@@ -75,7 +75,7 @@ class Residual:
 
     def __init__(
         self,
-        subject: Subject,
+        roi: Roi,
         settings: Settings,
         cylinder: Cylinder,
         known: np.ndarray,
@@ -83,15 +83,15 @@ class Residual:
     ) -> None:
         self._cylinder = cylinder
         self._diameter = settings.diameter
-        self._inside = subject.inside
-        self.values = np.zeros(subject.pixels.shape, np.float32)
+        self._inside = roi.inside
+        self.values = np.zeros(roi.pixels.shape, np.float32)
         for batch, _ in work.over(np.array_split(known, 1 + len(known) // 4096)):
             self.subtract_fibers(batch)
 
         # The contrast is the factor between the details of the model and those of the image.
         self._subtract_mean(self.values)
         image = np.empty_like(self.values)
-        np.subtract(subject.pixels, subject.pixels.min(), image, dtype=np.float64)
+        np.subtract(roi.pixels, roi.pixels.min(), image, dtype=np.float64)
         self._subtract_mean(image)
         products = sum(float(np.vdot(a, b)) for a, b in zip(image, self.values, strict=True))
         squares = sum(float(np.vdot(plane, plane)) for plane in self.values)

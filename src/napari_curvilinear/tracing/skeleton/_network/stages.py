@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....analysis.subject import Subject
+from ....analysis.roi import Roi
 from ....core.work import Work
 from ....fibers.geometry import FiberGeometry
 from ....fibers.line_set import LineSet
@@ -31,74 +31,68 @@ _LEAST_GUESS = 0.5
 """In diameters. A way between two cores is one pixel wide in the mask, whatever it follows."""
 
 
-def prune(graph: SkeletonGraph, subject: Subject, settings: Settings, work: Work) -> SkeletonGraph:
+def prune(graph: SkeletonGraph, roi: Roi, settings: Settings, work: Work) -> SkeletonGraph:
     """Remove spurs and grains of noise, but not the ends of trunks."""
     # Whoever gives a threshold has said what is bright enough.
     is_automatic = settings.threshold is None and settings.low_threshold is None
-    evidence = _evidence(graph, subject, settings) if is_automatic and len(graph) else None
+    evidence = _evidence(graph, roi, settings) if is_automatic and len(graph) else None
     are_faint = None
     if evidence is not None:
-        are_faint = Grains(graph, evidence, settings.diameter, subject.inside).among
+        are_faint = Grains(graph, evidence, settings.diameter, roi.inside).among
     return remove_spurs(
         graph,
         settings.diameter,
         settings.spur_length,
         work,
         keep_trunks=True,
-        is_blurred=_is_blurred(graph, subject, settings),
+        is_blurred=_is_blurred(graph, roi, settings),
         are_faint=are_faint,
     )
 
 
-def bridge(graph: SkeletonGraph, subject: Subject, settings: Settings, _: Work) -> SkeletonGraph:
+def bridge(graph: SkeletonGraph, roi: Roi, settings: Settings, _: Work) -> SkeletonGraph:
     """Close gaps. A ready mask says itself what hangs together, unless ``max_gap`` is given."""
-    is_wanted = _is_gray(subject) if settings.max_gap is None else settings.max_gap > 0
+    is_wanted = _is_gray(roi) if settings.max_gap is None else settings.max_gap > 0
     if not is_wanted or len(graph) == 0:
         return graph
     ahead = settings.max_gap or _GAP_AHEAD * settings.diameter
     aside = settings.max_gap or _GAP_ASIDE * settings.diameter
-    bridger = Bridger(settings.diameter, _evidence(graph, subject, settings), subject.inside)
+    bridger = Bridger(settings.diameter, _evidence(graph, roi, settings), roi.inside)
     return bridger.tip_to_side(bridger.tip_to_tip(graph, ahead), aside)
 
 
-def add_twigs(
-    graph: SkeletonGraph, subject: Subject, settings: Settings, work: Work
-) -> SkeletonGraph:
+def add_twigs(graph: SkeletonGraph, roi: Roi, settings: Settings, work: Work) -> SkeletonGraph:
     """Add the short branches that blur along z hides from thinning."""
-    if not _is_blurred(graph, subject, settings):
+    if not _is_blurred(graph, roi, settings):
         return graph
     return with_twigs(graph, settings.diameter, settings.spur_length or 0, work)
 
 
-def merge(graph: SkeletonGraph, _: Subject, settings: Settings, work: Work) -> SkeletonGraph:
+def merge(graph: SkeletonGraph, _: Roi, settings: Settings, work: Work) -> SkeletonGraph:
     """Make one node of junctions that lie within each other."""
     return merge_junctions(graph, work)
 
 
-def make_trees(
-    graph: SkeletonGraph, subject: Subject, settings: Settings, work: Work
-) -> SkeletonGraph:
+def make_trees(graph: SkeletonGraph, roi: Roi, settings: Settings, work: Work) -> SkeletonGraph:
     """Open the loops, if asked to. Of a mere contact between branches, nothing remains."""
     if not settings.tree:
         return graph
-    opened = open_loops(graph, settings.diameter, _evidence(graph, subject, settings))
-    return prune(opened, subject, settings, work)
+    opened = open_loops(graph, settings.diameter, _evidence(graph, roi, settings))
+    return prune(opened, roi, settings, work)
 
 
 def measure_branches(
-    graph: SkeletonGraph, subject: Subject, settings: Settings, work: Work
+    graph: SkeletonGraph, roi: Roi, settings: Settings, work: Work
 ) -> FiberGeometry:
     """A row for each branch, except those that only cross a round object."""
-    lines, widths = smooth_lines(graph, subject.pixels, work, are_cores=True)
-    guesses = np.maximum(widths, _LEAST_GUESS * settings.diameter) if _is_gray(subject) else widths
+    lines, widths = smooth_lines(graph, roi.pixels, work, are_cores=True)
+    guesses = np.maximum(widths, _LEAST_GUESS * settings.diameter) if _is_gray(roi) else widths
     ends = graph.nodes.reshape(-1, 2)
-    note = "" if lines else why_empty(graph, subject, settings)
-    fibers = measure(
-        subject, lines, settings, work, nodes=_numbered(ends), widths=guesses, note=note
-    )
+    note = "" if lines else why_empty(graph, roi, settings)
+    fibers = measure(roi, lines, settings, work, nodes=_numbered(ends), widths=guesses, note=note)
 
     table = fibers.table
-    visible = visible_diameters(subject.pixels, graph.mask, settings, lines, widths, work)
+    visible = visible_diameters(roi.pixels, graph.mask, settings, lines, widths, work)
     is_cut = ~np.isnan(visible)
     diameters = np.where(is_cut, visible, table["diameter"])
 
@@ -112,19 +106,19 @@ def measure_branches(
         kept = ~is_round
         fibers = tabulate(
             list(itertools.compress(lines, kept)),
-            subject.pixels.shape,
+            roi.pixels.shape,
             settings.spacing,
             diameters[kept],
             table["mean_intensity"].to_numpy()[kept],
             _numbered(ends[kept]),
-            why_empty(graph, subject, settings),
+            why_empty(graph, roi, settings),
         )
     if count := np.count_nonzero(is_cut & ~is_round):
         fibers.warnings.append(
             f"{count} branches fill the whole depth of the volume. Their diameter is that of a "
             "circle as large as the section within it, so they may be wider."
         )
-    return with_doubts(fibers, graph, subject, settings)
+    return with_doubts(fibers, graph, roi, settings)
 
 
 def _numbered(ends: np.ndarray) -> np.ndarray:
@@ -132,16 +126,16 @@ def _numbered(ends: np.ndarray) -> np.ndarray:
     return np.unique(ends, return_inverse=True)[1].reshape(-1, 2) + 1
 
 
-def _is_gray(subject: Subject) -> bool:
-    return subject.pixels.dtype != bool
+def _is_gray(roi: Roi) -> bool:
+    return roi.pixels.dtype != bool
 
 
-def _is_blurred(graph: SkeletonGraph, subject: Subject, settings: Settings) -> bool:
+def _is_blurred(graph: SkeletonGraph, roi: Roi, settings: Settings) -> bool:
     """Whether lines are drawn out over several slices, and not just by the thickness of one."""
-    return _is_gray(subject) and graph.stretch > 1 and 2 * graph.spacing[0] <= settings.diameter
+    return _is_gray(roi) and graph.stretch > 1 and 2 * graph.spacing[0] <= settings.diameter
 
 
-def _evidence(graph: SkeletonGraph, subject: Subject, settings: Settings) -> Evidence | None:
-    if not _is_gray(subject):
+def _evidence(graph: SkeletonGraph, roi: Roi, settings: Settings) -> Evidence | None:
+    if not _is_gray(roi):
         return None
-    return Evidence(graph, subject.pixels, settings.bright, settings.diameter)
+    return Evidence(graph, roi.pixels, settings.bright, settings.diameter)

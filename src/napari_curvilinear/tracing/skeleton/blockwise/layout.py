@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ....analysis.look import Look
-from ....analysis.subject import working_box
+from ....analysis.pipeline import Analysis
+from ....analysis.roi import working_box
 from ....core.blocks import Box, Tile, boxes, extent, whole, widened
 from ....core.checks import NotLocalError
 from ....core.cluster import run_tasks
@@ -42,9 +42,9 @@ def cut_sides(box: Box, shape: Sequence[int]) -> np.ndarray:
 class Specimen:
     """Where results count, within the place in the image that is worked on."""
 
-    def __init__(self, look: Look) -> None:
-        found = look.find_specimen()
-        self.place = working_box(found, look.picture.shape)
+    def __init__(self, analysis: Analysis) -> None:
+        found = analysis.find_specimen()
+        self.place = working_box(found, analysis.picture.shape)
         self.box = whole(extent(self.place))
         self._region = region = found.region
         self.is_partial = not (region is None or (region.is_box and region.box == self.place))

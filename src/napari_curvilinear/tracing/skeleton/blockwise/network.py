@@ -5,9 +5,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ....analysis.look import Look
 from ....analysis.noise import Noise
-from ....analysis.subject import Subject
+from ....analysis.pipeline import Analysis
+from ....analysis.roi import Roi
 from ....core.blocks import extent, whole
 from ....core.memory import require_memory
 from ....core.work import Work
@@ -29,15 +29,15 @@ _BYTES_PER_POINT = 400
 
 
 def trace_runs(
-    reading: Reading, chunks: Sequence[int], look: Look, settings: Settings, work: Work
+    reading: Reading, chunks: Sequence[int], analysis: Analysis, settings: Settings, work: Work
 ) -> tuple[FiberGeometry, int]:
     """The network, from blocks of about the size of ``chunks``; and its mask's count of pixels.
 
-    As with a `Subject`, its lines count from the corner of the box that is worked on.
+    As with a `Roi`, its lines count from the corner of the box that is worked on.
     """
     if reading.is_blank:
         settings = replace(settings, bright=True)
-    specimen = Specimen(look)
+    specimen = Specimen(analysis)
     mask = reading.mask
     if extent(specimen.place) != mask.shape:
         mask = mask.crop(specimen.place)
@@ -47,31 +47,31 @@ def trace_runs(
 
 
 def trace_gray(
-    lazy: Any, chunks: Sequence[int], look: Look, settings: Settings, work: Work
+    lazy: Any, chunks: Sequence[int], analysis: Analysis, settings: Settings, work: Work
 ) -> FiberGeometry:
     """The network of a gray image, likewise."""
-    image = GrayImage(lazy, chunks, look, Specimen(look), work)
+    image = GrayImage(lazy, chunks, analysis, Specimen(analysis), work)
     mask = segment_blocks(image, settings, work)
     layout = Layout(mask.shape, chunks, halo_for(settings.diameter, settings.spacing))
     filled = fill_blocks(mask, image.specimen, layout, replace(settings, bright=True), work)
     del mask
-    return _network_of(filled, image, look.noise, chunks, settings, work)
+    return _network_of(filled, image, analysis.noise, chunks, settings, work)
 
 
 def _network_of(
     filled: Filled, pixels: Any, noise: Noise, chunks: Sequence[int], settings: Settings, work: Work
 ) -> FiberGeometry:
-    """From here on, stand-ins take the place of the arrays of the subject and of the graph."""
+    """From here on, stand-ins take the place of the arrays of the ROI and of the graph."""
     inside: Any = filled.inside
-    subject = Subject(pixels, inside, whole(pixels.shape), noise)
+    roi = Roi(pixels, inside, whole(pixels.shape), noise)
     usual = network_stages(is_mask=pixels.dtype == bool)
     after_thinning = [stage.name for stage in usual].index("skeleton") + 1
     thinning = Stage("skeleton", partial(_thin, filled.mask, chunks))
-    return run_stages([thinning, *usual[after_thinning:]], subject, settings, work)
+    return run_stages([thinning, *usual[after_thinning:]], roi, settings, work)
 
 
 def _thin(
-    mask: Any, chunks: Sequence[int], _: object, subject: Subject, settings: Settings, work: Work
+    mask: Any, chunks: Sequence[int], _: object, roi: Roi, settings: Settings, work: Work
 ) -> SkeletonGraph:
     stretch = stretch_of(mask, settings.spacing)
     spacing = squeezed(settings.spacing, stretch)

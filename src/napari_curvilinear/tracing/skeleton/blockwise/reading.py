@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....analysis.look import Look
+from ....analysis.pipeline import Analysis
 from ....analysis.samples import read_box, sample_boxes
 from ....core.blocks import Box, Unread, extent, is_lazy, tiles
 from ....core.checks import NotLocalError, as_array
@@ -75,15 +75,15 @@ def glance(image: Any, keywords: Mapping[str, Any]) -> Kind | None:
     return "gray"
 
 
-def require_gray(look: Look, keywords: Mapping[str, Any], work: Work) -> None:
+def require_gray(analysis: Analysis, keywords: Mapping[str, Any], work: Work) -> None:
     """Raise `NotLocalError` unless an image that `read_mask` has declined is known to be gray."""
-    if look.kind == "labels":
+    if analysis.kind == "labels":
         raise _several_labels()
-    is_gray = look.kind == "gray"
-    if is_gray and is_lazy(look.pixels) and glance(look.pixels, keywords) != "gray":
+    is_gray = analysis.kind == "gray"
+    if is_gray and is_lazy(analysis.pixels) and glance(analysis.pixels, keywords) != "gray":
         # To the survey a blank sample is gray, though it may lie between labels.
-        places = sample_boxes(look.pixels, look.picture.spacing, None, work)
-        samples = (read_box(look.pixels, box, share) for box, share in work.over(places))
+        places = sample_boxes(analysis.pixels, analysis.picture.spacing, None, work)
+        samples = (read_box(analysis.pixels, box, share) for box, share in work.over(places))
         is_gray = any(not _has_two_values(part) and kind_of(part) == "gray" for part in samples)
     if not is_gray:
         raise _refusal(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .....analysis.subject import Subject
+from .....analysis.roi import Roi
 from .....core.blocks import Box, Tile, boxes, widened
 from .....core.cluster import run_tasks
 from .....core.work import Work
@@ -47,20 +47,19 @@ class Filters(NamedTuple):
         reach[0] += math.ceil(_SIGMAS * self.further_sigma)
         return reach
 
-    def apply(self, piece: Piece, work: Work) -> Subject:
+    def apply(self, piece: Piece, work: Work) -> Roi:
         """The box of a piece, with its contrast for pixels."""
-        subject = piece.subject(work)
-        blurred = segmentation.blur_from(self.lowest, subject, self.settings, work)
-        contrast = segmentation.flatten(blurred, subject, self.settings, work)
+        roi = piece.roi(work)
+        blurred = segmentation.blur_from(self.lowest, roi, self.settings, work)
+        contrast = segmentation.flatten(blurred, roi, self.settings, work)
         if self.background is not None:
-            contrast = segmentation.above_background(contrast, self.background, subject.inside)
+            contrast = segmentation.above_background(contrast, self.background, roi.inside)
         if self.further_sigma:
             contrast = smooth(contrast, [self.further_sigma, 0, 0], work)
         inside, trusted = (
-            None if mask is None else mask[piece.inner]
-            for mask in (subject.inside, subject.trusted)
+            None if mask is None else mask[piece.inner] for mask in (roi.inside, roi.trusted)
         )
-        return subject._replace(pixels=contrast[piece.inner].copy(), inside=inside, trusted=trusted)
+        return roi._replace(pixels=contrast[piece.inner].copy(), inside=inside, trusted=trusted)
 
 
 def halo_for(settings: Settings) -> list[int]:
@@ -81,7 +80,7 @@ class Block(NamedTuple):
     given: Any
     """What else the pass needs for this tile."""
 
-    def contrast(self, work: Work) -> Subject:
+    def contrast(self, work: Work) -> Roi:
         """Of the tile with its halo."""
         return self.filters.apply(self.piece, work)
 

@@ -1,4 +1,4 @@
-"""The subject of a lazy gray image, which is cleaned wherever it is read."""
+"""The ROI of a lazy gray image, which is cleaned wherever it is read."""
 
 import itertools
 import math
@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .....analysis.look import Look
-from .....analysis.subject import Cleaning, Subject
+from .....analysis.pipeline import Analysis
+from .....analysis.roi import Preprocessing, Roi
 from .....core.blocks import Box, Tile, Unread, extent, widened
 from .....core.work import Work
 from .....fibers.cross_sections.reading import read_around
@@ -29,26 +29,31 @@ class Piece(NamedTuple):
     """A box of the image and a margin around it, ready to be sent to a worker."""
 
     pixels: Unread
-    cleaning: Cleaning
+    preprocessing: Preprocessing
     inner: Box
 
-    def subject(self, work: Work) -> Subject:
+    def roi(self, work: Work) -> Roi:
         """With the margin."""
-        return self.cleaning.apply(self.pixels.read(work), work)
+        return self.preprocessing.apply(self.pixels.read(work), work)
 
     def read(self, work: Work) -> np.ndarray:
         """The clean pixels of the box."""
-        return self.subject(work).pixels[self.inner]
+        return self.roi(work).pixels[self.inner]
 
 
 class GrayImage:
-    """Stands in for the pixels of a `Subject`: it is read in boxes and at points, but never whole.
+    """Stands in for the pixels of a `Roi`: it is read in boxes and at points, but never whole.
 
     Its methods take no work of their own. They use ``waiting``, which hears a cancel.
     """
 
     def __init__(
-        self, image: Any, chunks: Sequence[int], look: Look, specimen: Specimen, waiting: Work
+        self,
+        image: Any,
+        chunks: Sequence[int],
+        analysis: Analysis,
+        specimen: Specimen,
+        waiting: Work,
     ) -> None:
         self.specimen = specimen
         self.waiting = waiting
@@ -58,16 +63,16 @@ class GrayImage:
         self.ndim = len(self.shape)
         self.size = math.prod(self.shape)
         self.dtype = image.dtype
-        self.noise = look.noise
-        self._look = look
-        self._reach = _SPIKE_REACH if look.find_specimen().trusted is None else _EDGE_REACH
+        self.noise = analysis.noise
+        self._analysis = analysis
+        self._reach = _SPIKE_REACH if analysis.find_specimen().trusted is None else _EDGE_REACH
 
     def piece(self, box: Box, margins: Sequence[int] | None = None) -> Piece:
         """A box, which is clean out to some margins."""
         reach = [self._reach + margin for margin in margins or [0] * self.ndim]
         tile = Tile(box, widened(box, reach, self.shape))
-        cleaning = Cleaning.of(self._look, self.specimen.in_image(tile.padded))
-        return Piece(Unread(self.lazy[tile.padded]), cleaning, tile.inner)
+        preprocessing = Preprocessing.of(self._analysis, self.specimen.in_image(tile.padded))
+        return Piece(Unread(self.lazy[tile.padded]), preprocessing, tile.inner)
 
     def __getitem__(self, box: Box) -> np.ndarray:
         return stepping(lambda plain: self.piece(plain).read(self.waiting), box)

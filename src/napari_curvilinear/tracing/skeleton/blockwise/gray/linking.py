@@ -110,8 +110,8 @@ def _ways_in_block(floors: Floors, steps: int, bounds: Box, block: Block, work: 
     if not block.given.any():
         return _Found()
     tile = block.tile
-    subject = block.contrast(work)
-    contrast = subject.pixels
+    roi = block.contrast(work)
+    contrast = roi.pixels
     for axis, (side, bound) in enumerate(zip(tile.padded, bounds, strict=True)):
         places = np.arange(side.start, side.stop)
         np.moveaxis(contrast, axis, 0)[(places < bound.start) | (places >= bound.stop)] = -np.inf
@@ -125,8 +125,8 @@ def _ways_in_block(floors: Floors, steps: int, bounds: Box, block: Block, work: 
     ends, necks, pixels, owners = _followed(ways)
     local = np.flatnonzero(ways.passable)
     is_new = ways.pieces[pixels] == 0
-    if subject.inside is not None:
-        is_new &= subject.inside.ravel()[local[pixels]]
+    if roi.inside is not None:
+        is_new &= roi.inside.ravel()[local[pixels]]
 
     def in_image(ranks: np.ndarray) -> np.ndarray:
         places = zip(np.unravel_index(local[ranks], cores.shape), tile.padded, strict=True)

@@ -33,7 +33,7 @@ def segment_blocks(image: GrayImage, settings: Settings, work: Work) -> RunMask:
     def measure() -> thresholds.Levels:
         region = image.specimen if image.specimen.is_partial else None
         noise = image.noise
-        gauged = thresholds.gauge_samples(contrast, image, region, noise, settings, image.waiting)
+        gauged = thresholds.sampled_stats(contrast, image, region, noise, settings, image.waiting)
         return thresholds.levels_of(counted.values, counted.highest, gauged, noise, settings)
 
     if settings.low_threshold is not None:
@@ -81,12 +81,12 @@ def _count(contrast: Contrast, work: Work) -> _Counted:
 
 
 def _count_block(block: Block, work: Work) -> _Counted:
-    subject = block.contrast(work)
+    roi = block.contrast(work)
     places = tuple(block.given)
-    values = subject.pixels[places]
-    if subject.trusted is not None:
-        values = values[subject.trusted[places]]
-    return _Counted(values, subject.pixels.min(), subject.pixels.max())
+    values = roi.pixels[places]
+    if roi.trusted is not None:
+        values = values[roi.trusted[places]]
+    return _Counted(values, roi.pixels.min(), roi.pixels.max())
 
 
 def _flooded(contrast: Contrast, lows: Sequence[float], high: float, work: Work) -> list[RunMask]:
@@ -101,11 +101,11 @@ def _flooded(contrast: Contrast, lows: Sequence[float], high: float, work: Work)
 
 
 def _threshold_block(levels: Sequence[float], block: Block, work: Work) -> list[np.ndarray]:
-    subject = block.contrast(work)
+    roi = block.contrast(work)
     found = []
     for level, _ in work.over(levels):
-        mask = subject.pixels >= np.float64(level)
-        if subject.inside is not None:
-            mask &= subject.inside
+        mask = roi.pixels >= np.float64(level)
+        if roi.inside is not None:
+            mask &= roi.inside
         found.append(edges_of(mask, block.tile.core, block.shape))
     return found

@@ -1,4 +1,4 @@
-"""One look at an image: all that can be found out before any setting is known."""
+"""The analysis of an image: all that can be found out before any setting is known."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from .colors import Colors
 from .lines.scales import Lines
 from .noise import Noise
 from .picture import Picture
-from .probing import Findings, probe
+from .probing import Estimates, probe
 from .samples import read_box, sample_boxes
 from .specimen import EVERYTHING, Specimen, find_specimen, may_have_surround, specimen_of_region
 from .specimen.outline import SCALE_BAR
@@ -57,7 +57,7 @@ class _Outline:
 
 
 @dataclass(frozen=True, eq=False)
-class Look:
+class Analysis:
     """Coordinates are those of the picture's channels."""
 
     picture: Picture
@@ -90,7 +90,7 @@ class Look:
         return region if region is None or axis is None else region.with_axis(axis)
 
 
-def look_at(picture: Picture, hints: Hints, work: Work, *, quickly: bool = False) -> Look:
+def analyze(picture: Picture, hints: Hints, work: Work, *, quickly: bool = False) -> Analysis:
     """Survey a picture, from samples if it is large. ``quickly`` never reads all of a lazy one."""
     channels = [_in_memory_if_small(c, share) for c, share in work.over(picture.channels)]
     picture = picture._replace(channels=channels)
@@ -101,7 +101,7 @@ def look_at(picture: Picture, hints: Hints, work: Work, *, quickly: bool = False
     boxes = sample_boxes(channels[0], picture.spacing, None, work) if is_large else []
     kind = hints.kind or _kind(picture, boxes, work)
     is_drawn = _is_drawn(picture, kind, boxes, work)
-    look = partial(Look, picture, kind, is_drawn)
+    analysis = partial(Analysis, picture, kind, is_drawn)
     wanted = hints.specimen and kind == "gray"
     if wanted and is_large and mask is None:
         wanted = may_have_surround(channels[0], boxes, work)
@@ -113,20 +113,20 @@ def look_at(picture: Picture, hints: Hints, work: Work, *, quickly: bool = False
     is_told = hints.has_diameter and (hints.has_polarity or is_drawn)
     is_known = is_told and kind != "gray" and not picture.has_colors
     if is_known or not (hints.wants_lines or (specimen and specimen.region)):
-        return look(outline, True, *Findings())
+        return analysis(outline, True, *Estimates())
     findings = probe(picture, kind, specimen, work)
-    if mask is None and specimen and specimen.region and not findings.lines.are_more_than_chance:
+    if mask is None and specimen and specimen.region and not findings.lines.are_significant:
         # What holds no line may be one: a single thick fiber, alone in the image.
         bare = probe(picture, kind, EVERYTHING, work)
-        is_only_line = specimen.left_out == (SCALE_BAR,) and bare.lines.are_more_than_chance
+        is_only_line = specimen.left_out == (SCALE_BAR,) and bare.lines.are_significant
         if is_only_line or _is_one_line(specimen.region, bare.lines, picture):
-            return look(_Outline(lambda _: EVERYTHING), True, *bare)
-    return look(outline, is_outlined, *findings)
+            return analysis(_Outline(lambda _: EVERYTHING), True, *bare)
+    return analysis(outline, is_outlined, *findings)
 
 
 def outline_only(picture: Picture, work: Work) -> Region | None:
-    """The specimen that `look_at` finds. It looks for lines only to confirm an outline."""
-    return look_at(picture, Hints(wants_lines=False), work).region(work)
+    """The specimen that `analyze` finds. It looks for lines only to confirm an outline."""
+    return analyze(picture, Hints(wants_lines=False), work).region(work)
 
 
 def _in_memory_if_small(channel: Any, work: Work) -> Any:
@@ -200,13 +200,13 @@ def _is_crossed_by_lines(specimen: Specimen, picture: Picture, work: Work) -> bo
     thickness = 2 * np.count_nonzero(cells) / surface
     lines = probe(picture, "gray", specimen, work).lines
     lines = lines.where(lines.bright == (lines.bright_share >= 0.5))
-    crossed = lines.lengths @ lines.sureness(1.0) * thickness ** (cells.ndim - 1)
+    crossed = lines.lengths @ lines.confidence(1.0) * thickness ** (cells.ndim - 1)
     return bool(crossed > 1 / (cells.ndim - 1) and _NARROWER * lines.typical_width < thickness)
 
 
 def _is_one_line(region: Region, lines: Lines, picture: Picture) -> bool:
     """Whether a region is one of some lines, or what lies to the sides of one."""
-    if not lines.are_more_than_chance:
+    if not lines.are_significant:
         return False
     if ndimage.label(region.cells)[1] > 1:
         return True

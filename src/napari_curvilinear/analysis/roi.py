@@ -1,4 +1,4 @@
-"""The pixels that a pipeline works on: the specimen, rid of all that would mislead it."""
+"""The region of interest that a pipeline works on: the specimen, rid of what would mislead it."""
 
 from typing import NamedTuple
 
@@ -11,9 +11,9 @@ from ..core.work import Work
 from ..operators.filters.kinds import kind_of
 from .artifacts import Artifacts
 from .cleaning import continued, without_spikes
-from .look import Hints, Look, look_at
 from .noise import Noise
 from .picture import Picture
+from .pipeline import Analysis, Hints, analyze
 from .samples import read_box
 from .specimen import EVERYTHING, Specimen, specimen_of_region
 
@@ -21,7 +21,7 @@ _MARGIN = 48
 """Pixels of real data that are kept around a mask, so that its edge is none of the image."""
 
 
-class Subject(NamedTuple):
+class Roi(NamedTuple):
     """A box of an image, ready for filtering."""
 
     pixels: np.ndarray
@@ -43,8 +43,8 @@ class Subject(NamedTuple):
         return full
 
 
-class Cleaning(NamedTuple):
-    """What it takes to make the subject of one box. It is small enough to send to a cluster."""
+class Preprocessing(NamedTuple):
+    """What it takes to make the ROI of one box. It is small enough to send to a cluster."""
 
     box: Box
     inside: np.ndarray | None
@@ -54,28 +54,28 @@ class Cleaning(NamedTuple):
     artifacts: Artifacts
 
     @classmethod
-    def of(cls, look: Look, box: Box) -> "Cleaning":
-        """For a box of the image that was looked at."""
-        return Cleaner.of(look).for_box(box)
+    def of(cls, analysis: Analysis, box: Box) -> "Preprocessing":
+        """For a box of the image that was analyzed."""
+        return Preprocessor.of(analysis).for_box(box)
 
-    def apply(self, given: np.ndarray, work: Work) -> Subject:
-        """The subject of the box's pixels."""
+    def apply(self, given: np.ndarray, work: Work) -> Roi:
+        """The ROI of the box's pixels."""
         trusted = self.trusted
         # NaN beside a known gap belongs to that gap. Elsewhere it is the user's to decide on.
         pixels = as_array(given, "image", finite=trusted is None)
         if not self.is_gray:
-            return Subject(pixels, self.inside, self.box, Noise(0.0))
+            return Roi(pixels, self.inside, self.box, Noise(0.0))
         if trusted is not None and pixels.dtype.kind == "f":
             trusted = trusted & np.isfinite(pixels)
             pixels = np.nan_to_num(pixels, posinf=0, neginf=0)
         pixels = without_spikes(self.artifacts.removed_from(pixels), self.noise.deviation, work)
         if trusted is not None and trusted.any():
             pixels = continued(pixels, trusted, work)
-        return Subject(pixels, self.inside, self.box, self.noise, trusted)
+        return Roi(pixels, self.inside, self.box, self.noise, trusted)
 
 
-class Cleaner(NamedTuple):
-    """What a look found that is needed to clean any box."""
+class Preprocessor(NamedTuple):
+    """What an analysis found that is needed to clean any box."""
 
     specimen: Specimen
     is_gray: bool
@@ -83,15 +83,19 @@ class Cleaner(NamedTuple):
     artifacts: Artifacts
 
     @classmethod
-    def of(cls, look: Look) -> "Cleaner":
+    def of(cls, analysis: Analysis) -> "Preprocessor":
         """This reads a large lazy image that has a surround."""
-        return cls(look.find_specimen(), look.kind == "gray", look.noise, look.artifacts)
+        return cls(
+            analysis.find_specimen(), analysis.kind == "gray", analysis.noise, analysis.artifacts
+        )
 
-    def for_box(self, box: Box) -> Cleaning:
+    def for_box(self, box: Box) -> Preprocessing:
         """With the masks of that box."""
         inside = _partial_mask(self.specimen.region, box)
         trusted = _partial_mask(self.specimen.trusted, box)
-        return Cleaning(box, inside, trusted, self.is_gray, self.noise, self.artifacts.within(box))
+        return Preprocessing(
+            box, inside, trusted, self.is_gray, self.noise, self.artifacts.within(box)
+        )
 
 
 def _partial_mask(region: Region | None, box: Box) -> np.ndarray | None:
@@ -109,17 +113,17 @@ def working_box(specimen: Specimen, shape: tuple[int, ...]) -> Box:
     return widened(specimen.region.box, [margin] * len(shape), shape)
 
 
-def subject_of(look: Look, work: Work, channel: int | None = None) -> Subject:
+def preprocess(analysis: Analysis, work: Work, channel: int | None = None) -> Roi:
     """All of the specimen, in memory: of the channel in use, or of another."""
-    box = working_box(look.find_specimen(), look.picture.shape)
-    pixels = look.pixels if channel is None else look.picture.channels[channel]
+    box = working_box(analysis.find_specimen(), analysis.picture.shape)
+    pixels = analysis.pixels if channel is None else analysis.picture.channels[channel]
     pixels = pixels if extent(box) == pixels.shape else pixels[box]
-    return Cleaning.of(look, box).apply(read_all(pixels, work), work)
+    return Preprocessing.of(analysis, box).apply(read_all(pixels, work), work)
 
 
-def subject_in(look: Look, box: Box, work: Work) -> Subject:
+def preprocess_box(analysis: Analysis, box: Box, work: Work) -> Roi:
     """A sample of the channel in use."""
-    return Cleaning.of(look, box).apply(read_box(look.pixels, box, work), work)
+    return Preprocessing.of(analysis, box).apply(read_box(analysis.pixels, box, work), work)
 
 
 def continued_beyond(
@@ -135,7 +139,7 @@ def continued_beyond(
     elif gray:
         shape, spacing = channels[0].shape, (1.0,) * channels[0].ndim
         picture = Picture(channels, spacing, len(channels) > 1, None, spacing, shape)
-        specimen = look_at(picture, Hints(wants_lines=False), work).find_specimen()
+        specimen = analyze(picture, Hints(wants_lines=False), work).find_specimen()
     box = whole(channels[0].shape)
     trusted = _partial_mask(specimen.trusted, box)
     if trusted is not None:

@@ -29,7 +29,7 @@ _UNMISTAKABLE, _DOZEN = 6.0, 12
 """So many places on unbroken lines, so far above the deviation, are not the tips of noise."""
 
 
-class Gauge(NamedTuple):
+class RidgeStats(NamedTuple):
     """Of one response. Specks, blobs and edges count for nothing here, however bright."""
 
     noise: float
@@ -39,10 +39,12 @@ class Gauge(NamedTuple):
     """About the share of the image that unbroken lines cover. Noise gives next to none."""
 
     @classmethod
-    def joined(cls, gauges: Sequence["Gauge"]) -> "Gauge":
+    def joined(cls, all_stats: Sequence["RidgeStats"]) -> "RidgeStats":
         """Of several samples of one image."""
-        noise, density = np.median([(gauge.noise, gauge.density) for gauge in gauges], axis=0)
-        return cls(float(noise), Crests.joined([gauge.lines for gauge in gauges]), float(density))
+        noise, density = np.median([(stats.noise, stats.density) for stats in all_stats], axis=0)
+        return cls(
+            float(noise), Crests.joined([stats.lines for stats in all_stats]), float(density)
+        )
 
     def typical(self, values: np.ndarray, share: float = 0.5) -> float | None:
         """A quantile of some values, one for each place, over the strong lines; None without."""
@@ -57,14 +59,14 @@ class Gauge(NamedTuple):
         return quantile(values[strong], share, lines.lengths[strong])
 
 
-def gauge_of(
+def ridge_stats(
     response: Field,
     image: Field,
     sign: float,
     inside: np.ndarray | None,
     predicted: float,
     is_cut_off: bool,
-) -> Gauge:
+) -> RidgeStats:
     """Probe a response that is high on the lines of ``sign`` times an image."""
     spread = spread_of(response, inside)
     search = find_crests(response, 1.0, inside, spread, _PROBES)
@@ -72,7 +74,7 @@ def gauge_of(
     crests = search.crests.clear_of(noise)
     lines = crests[cross_sections(image, sign, crests).contrasts > 0]
     levels = capped(lines.levels, lines.lengths / response.diameter, lines.strengths > SURE * noise)
-    return Gauge(noise, replace(lines, levels=levels), density)
+    return RidgeStats(noise, replace(lines, levels=levels), density)
 
 
 def response_noise(
