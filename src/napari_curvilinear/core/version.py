@@ -1,3 +1,3 @@
 """The release, which the build reads from here and results record."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
