@@ -47,7 +47,8 @@ def cases(group):
         scan = _read(path)
         is_stack = "Z" in scan.axes
         spacing = scan.spacing if is_stack else None
-        found.append(Case(name, scan.data, is_stack, spacing, _read(truth).data > 0))
+        bright = is_stack or group in ("vessmap", "octa")
+        found.append(Case(name, scan.data, bright, spacing, _read(truth).data > 0))
     return found
 
 

@@ -1,0 +1,1 @@
+"""Trains the line detector on simulated scenes. See README.md in this folder."""
