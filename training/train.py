@@ -12,9 +12,9 @@ from torch.nn import functional
 from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from napari_curvilinear.core.work import Work
+from napari_curvilinear.detection.contrast import contrasts
 
 from .chance import SIDE
-from .contrast import contrasts
 from .drawing import CENTER, INSIDE, WIDE
 from .network import Network
 from .scenes import Scene, scene

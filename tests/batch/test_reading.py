@@ -1,5 +1,7 @@
 """How a large lazy image is read: a cancel is heard between its chunks, and few are read often."""
 
+from functools import partial
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -11,6 +13,8 @@ from napari_curvilinear.core.scan import Scan
 from napari_curvilinear.core.steps import Step
 from napari_curvilinear.core.traits import InBlocks
 from napari_curvilinear.core.work import Work
+from napari_curvilinear.detection import _network, chance
+from napari_curvilinear.tracing.skeleton.blockwise.gray import detecting
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_curvilinear.DoubtWarning")
 
@@ -58,6 +62,9 @@ def streamed(chain, memory, folder):
 @pytest.fixture(autouse=True)
 def every_image_is_large(monkeypatch):
     monkeypatch.setattr(pipeline, "_SMALL_BYTES", 0)
+    for module in chance, _network:  # Else the detector's halo would hold all of this image.
+        monkeypatch.setattr(module, "REACH", 16)
+    monkeypatch.setattr(detecting, "HALO", 8)
 
 
 @pytest.mark.parametrize("chain", CHAINS, ids="+".join)
@@ -67,7 +74,8 @@ def test_a_cancel_is_heard_between_any_two_chunks(chain, tmp_path):
     assert np.diff(source.fractions).min() > -1e-9
 
 
-@pytest.mark.parametrize("trace", [cl.trace_fibers, cl.trace_network])
+# With `smoothing` a network takes several passes, whose reads outweigh those of the survey.
+@pytest.mark.parametrize("trace", [cl.trace_fibers, partial(cl.trace_network, smoothing=1.25)])
 def test_a_halo_costs_only_the_chunks_that_it_reaches(trace):
     direct, rechunked = Counted(), Counted()
     found = trace(InBlocks(direct.lazy()[None], (1, 200, 200)), 5, workers=1)

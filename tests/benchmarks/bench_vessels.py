@@ -11,7 +11,7 @@ from skimage.morphology import skeletonize
 
 import napari_curvilinear as cl
 from napari_curvilinear.core.work import Work
-from napari_curvilinear.vessels._mask.rules import RULES
+from napari_curvilinear.vessels._mask.rules import RULE
 from napari_curvilinear.vessels._mask.threshold import vessel_mask
 from tests.benchmarks.harness import WORKERS, best, speedup, table
 from tests.support import drive, labelled
@@ -19,9 +19,9 @@ from tests.support.shared import shared
 
 TITLE = "Vessels"
 SIGMAS = (1, 2, 3, 4)
-FLAT_SETS = "drive", "stare", "chase", "dca1", "cracks"
+FLAT_SETS = "drive", "stare", "chase", "dca1", "cracks", "vessmap", "deepcrack", "octa"
 FACTORS = 0.75, 1, 1.33
-"""By which the constants of the threshold are varied."""
+"""By which the share of the threshold is varied."""
 
 
 def markdown(header, rows):
@@ -33,7 +33,7 @@ def is_for_tuning(group):
     count = len(labelled.cases(group))
     if group == "vesselnn":
         return np.ones(count, bool)
-    return np.arange(count) < len(drive.TUNING) if group == "drive" else np.arange(count) % 2 == 0
+    return np.arange(count) % 2 == 0
 
 
 @cache
@@ -92,19 +92,46 @@ def overlap_rows():
         ]
 
 
-def measure_rows():
-    def measured(mask, diameter):
-        summary = cl.trace_network(mask, diameter, workers=WORKERS).summary
-        return np.array([summary[key] for key in ("mean_diameter", "total_length", "count")])
+def measured(image, **settings):
+    """The total length, and one more than the junctions, so that a ratio is always defined."""
+    summary = cl.trace_network(image, workers=WORKERS, **settings).summary
+    return np.array([summary["total_length"], summary["junctions"] + 1])
 
-    for group in FLAT_SETS:
-        ours, theirs = [], []
-        for case, mask in zip(labelled.cases(group), masks(group), strict=True):
-            diameter = labelled.labelled_width(case)
-            ours.append(measured(mask, diameter))
-            theirs.append(measured(case.truth, diameter))
-        errors = np.nanmean(ours, axis=0) / np.nanmean(theirs, axis=0) - 1
-        yield [group, *(f"{error:+.0%}" for error in errors)]
+
+@cache
+def ratios(group):
+    """For each image, by the mask and by the gray image: both measures over the labels'."""
+    pairs = zip(labelled.cases(group), masks(group), strict=True)
+    return np.array(
+        [
+            [measured(mask), measured(case.image, bright=case.bright)] / measured(case.truth)
+            for case, mask in pairs
+        ]
+    )
+
+
+def measure_rows():
+    sets = {group: ratios(group) for group in FLAT_SETS}
+    sets["all but octa"] = np.concatenate([ratios(group) for group in FLAT_SETS[:-1]])
+    for name, found in sets.items():
+        lengths, junctions = found.T
+        columns = [
+            [f"{value - 1:+.0%}" for value in np.median(lengths, axis=1)],
+            [f"{value:.0%}" for value in np.mean(np.abs(lengths - 1) <= 0.2, axis=1)],
+            [f"{value:.2f}" for value in np.exp(np.median(np.abs(np.log(junctions)), axis=1))],
+        ]
+        yield [name, *(", ".join(column) for column in columns)]
+
+
+def steadiness_rows():
+    cases = [case for group in FLAT_SETS for case in labelled.cases(group)[:3]]
+    copies = [np.s_[:], np.s_[::-1], np.s_[:, ::-1], np.s_[1:, 2:], np.s_[3:, 5:]]
+    ranges = []
+    for case in cases:
+        images = [case.image.swapaxes(0, 1), *(case.image[copy] for copy in copies)]
+        found = [measured(image, bright=case.bright) for image in images]
+        ranges.append(np.ptp(found, axis=0) / np.mean(found, axis=0))
+    yield [str(len(cases)), *(f"{value:.1%}" for value in np.median(ranges, axis=0))]
 
 
 def dice_by_rule(group, rules):
@@ -119,29 +146,13 @@ def dice_by_rule(group, rules):
     )
 
 
-def varied(rule, names):
-    for factors in itertools.product(FACTORS, repeat=len(names)):
-        values = {name: f * getattr(rule, name) for name, f in zip(names, factors, strict=True)}
-        yield rule._replace(**values)
-
-
 def left_out_rows():
-    flat = list(varied(RULES[2], ["noise", "share", "edge"]))
-    deep = list(varied(RULES[3], ["share"]))
-    sets = [dice_by_rule(group, flat).mean(axis=0) for group in FLAT_SETS]
-    stacks = [f"vesselnn, {case.name}" for case in labelled.cases("vesselnn")]
-    for names, scores, rules, ours in [
-        (FLAT_SETS, np.array(sets), flat, RULES[2]),
-        (stacks, dice_by_rule("vesselnn", deep), deep, RULES[3]),
-    ]:
-        for row, name in enumerate(names):
-            chosen = np.delete(scores, row, axis=0).mean(axis=0).argmax()
-            yield [
-                name,
-                ", ".join(f"{value:.2g}" for value in rules[chosen][:3]),
-                f"{scores[row, chosen]:.3f}",
-                f"{scores[row, rules.index(ours)]:.3f}",
-            ]
+    rules = [RULE._replace(share=factor * RULE.share) for factor in FACTORS]
+    scores = dice_by_rule("vesselnn", rules)
+    for row, case in enumerate(labelled.cases("vesselnn")):
+        chosen = np.delete(scores, row, axis=0).mean(axis=0).argmax()
+        own = scores[row, [chosen, rules.index(RULE)]]
+        yield [case.name, f"{rules[chosen].share:.2g}", *(f"{value:.3f}" for value in own)]
 
 
 def response_rows():
@@ -163,14 +174,15 @@ def response_rows():
 
 
 def accuracy():
-    overlap = ["Set", "Dice", "Not tuned on", "Worst image", "clDice"]
+    overlap = ["Set", "Dice", "Unseen", "Worst image", "clDice"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cl.DoubtWarning)
         return [
             markdown([*overlap, "`sato`, best threshold", "`sato`, our mask"], overlap_rows()),
-            markdown(["Set", "Mean width", "Total length", "Branches"], measure_rows()),
+            markdown(["Set", "Total length", "Within 20%", "Junctions, factor"], measure_rows()),
+            markdown(["Images", "Range of length", "Range of junctions"], steadiness_rows()),
             markdown(
-                ["Left out", "Noise, share and edge chosen", "Dice with them", "With ours"],
+                ["Left out", "Share chosen", "Dice with it", "With ours"],
                 left_out_rows(),
             ),
             markdown(

@@ -19,6 +19,7 @@ import napari_curvilinear as cl
 from napari_curvilinear.analysis.statistics import thinned
 from napari_curvilinear.core import tiling
 from napari_curvilinear.core.work import Work
+from napari_curvilinear.detection import _network, chance
 from napari_curvilinear.vessels import _whole, blockwise
 from napari_curvilinear.vessels._census import Cells, sweep
 from napari_curvilinear.vessels._levels import SAMPLES, census_of
@@ -27,8 +28,8 @@ from tests.support.drive import dice
 from tests.support.images import noise
 from tests.support.tangles import vessel_scan
 
-PLANE, VOLUME = (420, 640), (30, 150, 170)
-CHUNKS = {PLANE: ((201, 219), (133, 250, 257)), VOLUME: ((30,), (71, 79), (53, 60, 57))}
+PLANE, VOLUME = (700, 1000), (30, 150, 170)
+CHUNKS = {PLANE: ((331, 369), (333, 340, 327)), VOLUME: ((30,), (71, 79), (53, 60, 57))}
 
 
 @pytest.fixture(autouse=True)
@@ -36,6 +37,9 @@ def small_blocks(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(blockwise, "Plan", partial(blockwise.Plan, halos_per_chunk=1))
     monkeypatch.setattr(tiling, "_SWEPT_PIXELS", 1)
+    monkeypatch.setattr(chance, "_BYTES_PER_PIXEL", 18)
+    monkeypatch.setattr(_network, "_BYTES_PER_PIXEL", 2)
+    monkeypatch.setitem(blockwise.SEGMENTING, 2, 18)
 
 
 @cache
@@ -65,12 +69,11 @@ def test_blocks_give_the_mask_that_memory_gives(shape):
     assert dice(found.compute(), mask) > 0.99
 
 
-@pytest.mark.parametrize("shape", CHUNKS, ids=["2D", "3D"])
-def test_levels_may_come_from_a_few_boxes(shape, monkeypatch):
-    monkeypatch.setattr(_whole, "_SAMPLE_PIXELS", {2: 2**14, 3: 2**17})
+def test_levels_may_come_from_a_few_boxes(monkeypatch):
+    monkeypatch.setattr(_whole, "_SAMPLE_PIXELS", {3: 2**17})
     monkeypatch.setattr(_whole, "_SAMPLE_HALOS", 1)
-    monkeypatch.setattr(_whole, "_SAMPLE_COUNT", {2: 8, 3: 4})
-    image, _, mask = scan(shape)
+    monkeypatch.setattr(_whole, "_SAMPLE_COUNT", {3: 4})
+    image, _, mask = scan(VOLUME)
     response = cl.enhance_vessels(lazy(image)).compute()
     assert dice(cl.segment_vessels(lazy(response)).compute(), mask) > 0.99
 
@@ -93,9 +96,9 @@ def test_colors_polarity_and_field_of_view_are_found_once(method):
 
 
 def test_wide_vessels_share_their_coarse_pixels_between_blocks():
-    image = vessel_scan((300, 1300), 0.1, radius=8)[0]
-    expected = cl.enhance_vessels(image, diameter=16)
-    found = cl.enhance_vessels(da.from_array(image, (300, 433)), diameter=16)
+    image = vessel_scan((300, 2000), 0.1, radius=13)[0]
+    expected = cl.enhance_vessels(image, diameter=26)
+    found = cl.enhance_vessels(da.from_array(image, (300, 667)), diameter=26)
     assert found.npartitions == 3
     assert np.abs(found.compute() - expected).mean() < 0.01 * expected.mean()
 

@@ -71,27 +71,6 @@ def test_a_short_dim_stretch_is_bridged_and_a_long_one_is_not():
     assert ndimage.label(mask[:100])[1] == 1 and ndimage.label(mask[100:])[1] == 2
 
 
-def test_a_faint_whisker_is_no_branch_but_a_long_one_a_strong_one_and_a_rung_are():
-    response = 0.01 * np.random.default_rng(0).random(SHAPE)
-    response[40:48] = response[62:70] = 1
-    response[70:84, 30:33] = response[70:150, 90:93] = response[48:62, 200:203] = 0.2
-    response[70:84, 150:153] = 1
-    mask = cl.segment_vessels(response)
-    assert not mask[74:, 25:38].any()
-    for kept in mask[70:145, 88:95], mask[70:84, 148:155], mask[48:62, 198:205]:
-        assert kept.any(axis=1).all()
-    assert mask[40:48].all() and mask[62:70].all()
-
-
-def test_a_shallow_slit_in_a_vessel_is_filled_and_a_deep_one_is_not():
-    response = 0.01 * np.random.default_rng(0).random(SHAPE)
-    response[40:52] = response[120:132] = 1
-    response[45:47, 60:160] = 0.3
-    response[125:127, 60:160] = 0.01
-    mask = cl.segment_vessels(response)
-    assert mask[40:52].all() and not mask[125:127, 62:158].any()
-
-
 def test_a_vessel_in_coarse_grain_has_no_beads_or_branches():
     grain = np.random.default_rng(0).exponential(0.4, SHAPE)
     mask = mask_of(pictured(bar(80, 6)) - grain, diameter=11, bright=True)
@@ -171,9 +150,10 @@ def test_a_mask_of_most_of_the_image_is_doubted():
 
 
 def test_a_higher_sensitivity_takes_in_a_fainter_vessel():
-    response = cl.enhance_vessels(pictured(bar(40, 6) + 0.1 * bar(120, 6), noise=0.01))
-    assert not cl.segment_vessels(response)[across(120) < 1].any()
-    assert cl.segment_vessels(response, sensitivity=3)[across(120) < 1].all()
+    response = cl.enhance_vessels(pictured(bar(40, 6) + 0.09 * (X / 240) * bar(120, 3)))
+    masks = [cl.segment_vessels(response, sensitivity=value) for value in (0.3, 1, 3)]
+    low, usual, high = (mask[across(120) < 1].mean() for mask in masks)
+    assert low < usual < high and not (masks[1] & ~masks[2]).any()
 
 
 def test_the_aorta_keeps_its_dim_end():

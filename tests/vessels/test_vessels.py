@@ -2,17 +2,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import ndimage
-from skimage.measure import euler_number, label
 
 import napari_curvilinear as cl
 from napari_curvilinear.core.work import Work
 from napari_curvilinear.vessels import _background
 from napari_curvilinear.vessels._lines import best_line_mean, line_directions
-from napari_curvilinear.vessels._mask.twigs import Marks, pruned
-from napari_curvilinear.vessels._paths import on_paths
-from napari_curvilinear.vessels._ridges import ridge_strength
 from napari_curvilinear.vessels._whole import Whole
-from tests.definitions.orientation import gaussian
 from tests.support import drive
 from tests.support.images import distance_to_line, noise
 
@@ -26,18 +21,6 @@ def fundus(scale=1):
     green = ndimage.gaussian_filter(light * (1 - 0.3 * vessels), 0.7 * scale)
     image = np.stack([1.1 * light, green, 0.3 * light], axis=-1)
     return np.uint8(image + 6 * noise(image.shape)), view, vessels
-
-
-def test_ridge_strength_follows_its_definition():
-    shape = 20, 21
-    image, spacing = noise(shape), (2.0, 0.8)
-    smooth = np.pad(gaussian(image, 1.5 / np.array(spacing), 3), 1, "edge")
-    hessian = np.array([np.gradient(g, *spacing) for g in np.gradient(smooth, *spacing)])
-    for i, size in enumerate(spacing):
-        hessian[i, i] = ndimage.correlate1d(smooth, [1, -2, 1], i) / size**2
-    inner = np.moveaxis(hessian, (0, 1), (-2, -1))[(slice(1, -1),) * len(shape)]
-    expected = np.maximum(np.linalg.eigvalsh(-(1.5**2) * inner)[..., 1], 0)
-    assert_allclose(ridge_strength(image, 1.5, spacing, Work()), expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("scale", [1, 4])
@@ -88,11 +71,9 @@ def test_retinas_that_were_not_used_for_tuning(method, least):
 
 
 @pytest.mark.parametrize(("shape", "spacing"), [((30, 41), (1, 1)), ((9, 14, 17), (2, 1, 1))])
-@pytest.mark.parametrize("both_ways", [False, True])
-def test_the_best_line_mean_follows_its_definition(shape, spacing, both_ways):
+def test_the_best_line_mean_follows_its_definition(shape, spacing):
     image, distances = np.float32(noise(shape)), np.arange(-4, 5)
     gauss = np.exp(-0.5 * (distances / 2) ** 2)
-    parts = [gauss * (1 + side * np.sign(distances)) for side in ([1, -1] if both_ways else [0])]
 
     def mean_along(direction, weights):
         line = np.zeros((9,) * len(shape))
@@ -100,34 +81,10 @@ def test_the_best_line_mean_follows_its_definition(shape, spacing, both_ways):
         np.add.at(line, tuple(4 + steps.T), weights / weights.sum())
         return ndimage.correlate(image, line, mode="mirror")
 
-    means = [[mean_along(way, part) for part in parts] for way in line_directions(len(shape))]
-    expected = np.maximum(np.min(means, axis=1).max(axis=0), 0)
-    found = best_line_mean(image, 2, spacing, Work(), both_ways=both_ways)
+    means = [mean_along(way, gauss) for way in line_directions(len(shape))]
+    expected = np.maximum(np.max(means, axis=0), 0)
+    found = best_line_mean(image, 2, spacing, Work())
     assert_allclose(found, expected, atol=1e-5)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_pruning_keeps_every_piece_and_loop_of_the_centerlines(seed):
-    field = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(80, 90)), 1.5)
-    mask = field > 0
-    nowhere = np.zeros_like(mask)
-    outlined = Marks(np.ones(mask.shape, np.float32), nowhere, mask)
-    assert np.array_equal(pruned(mask, outlined, 0, 9, Work()), mask)
-
-    faint = outlined._replace(is_outlined=nowhere)
-    lines = pruned(mask, faint, 9, 0, Work())
-    assert lines.sum() < pruned(mask, faint, 0, 0, Work()).sum()
-    assert label(lines).max() == label(mask).max()
-    assert euler_number(lines) == euler_number(mask)
-
-
-def test_a_short_faint_end_goes_and_a_long_one_and_a_faint_middle_stay():
-    line = np.zeros((5, 60), bool)
-    line[2] = True
-    is_outlined = np.zeros_like(line)
-    is_outlined[2, 5:20] = is_outlined[2, 24:40] = True
-    marks = Marks(np.ones(line.shape, np.float32), is_outlined, is_outlined)
-    assert np.flatnonzero(pruned(line, marks, 0, 10, Work())[2]).tolist() == list(range(5, 60))
 
 
 @pytest.mark.parametrize("spacing", [(1, 1, 1), (1.5, 1, 1)])
@@ -145,12 +102,3 @@ def test_the_background_of_a_volume_is_the_highest_opening_of_its_planes(spacing
     frame = _background.Frame(image.shape, spacing, no_wall)
     found = _background.without_vessels(image, 2.5, frame, Work())
     assert_allclose(found[1:-1, 1:-1, 1:-1], expected[1:-1, 1:-1, 1:-1], atol=1e-6)
-
-
-@pytest.mark.parametrize(("speck", "step"), [(0, 1 / 255), (1e4, 0)])
-def test_paths_on_bytes_lose_half_a_step_and_none_beside_a_speck(speck, step):
-    values = noise((60, 70)).astype(np.float32)
-    values[30, 30] = speck
-    expected = cl.path_opening(values, 9, directions="main")
-    found = on_paths(values.copy(), 9, Whole(), "noise", Work())
-    assert_allclose(np.sqrt(found), np.sqrt(expected), rtol=0, atol=0.501 * step)

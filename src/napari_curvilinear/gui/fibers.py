@@ -14,6 +14,7 @@ from ..fibers.fibers import Fibers
 from ..tracing.hollow import FILLED
 from ..tracing.operators import trace_fibers, trace_network
 from ..tracing.pipeline import Tracer, method_of, stages_for
+from ..tracing.settings import BY_HAND, is_detected
 from .fiber_panel.chooser import ResultChooser
 from .fiber_panel.job import Tracing
 from .fiber_panel.model import Model
@@ -122,7 +123,9 @@ class FiberGraph(OperatorWidget):
     def adapt(self, source: Source | None) -> None:
         offered = settings(self._operator)
         method = method_of(self._operator.__name__, {"method": self.settings["method"].value})
-        stages = stages_for(method, self._is_mask)
+        given = {name: self.settings[name].value for name in BY_HAND}
+        detects = source is not None and is_detected(method, len(source.space), given)
+        stages = stages_for(method, self._is_mask, is_detected=detects)
         used = {"diameter", "method", "kind", "hollow"}
         used |= {name for stage in stages for name in stage.settings}
         used -= {"bright"} if self._is_mask else set()

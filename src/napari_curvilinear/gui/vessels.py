@@ -24,7 +24,7 @@ _PREVIEW_HALO = 100
 class VesselEnhancement(OperatorWidget):
     """Enhances and segments vessels with no setting needed."""
 
-    intro = "Press Run. It finds the channel, polarity, field of view and vessel width itself."
+    intro = "Press Run. It finds the channel, polarity and field of view itself."
     surveys = True
     warms = "enhance_vessels", "segment_vessels", "trace_network"
     counts_pixels = False

@@ -47,13 +47,16 @@ def _widest(image: Any, keywords: dict[str, Any], spacing: Sequence[float], work
 
 
 def _network_blocks(image: Any, keywords: dict[str, Any]) -> Blocks:
-    from .settings import Settings
+    from .settings import Settings, is_detected
     from .skeleton.blockwise import layout
-    from .skeleton.blockwise.gray import contrast
+    from .skeleton.blockwise.gray import contrast, detecting
     from .skeleton.blockwise.reading import glance
 
     # If the middle does not tell, blocks are planned for a gray image, which needs more.
     is_mask = glance(image, keywords) == "mask"
+    if not is_mask and is_detected("network", len(keywords["spacing"]), keywords):
+        halo = detecting.halo_for(image.shape[:2], keywords["spacing"], keywords.get("diameter"))
+        return Blocks(lambda _: halo, detecting.BYTES_PER_PIXEL)
 
     def find_halo(work: Work) -> list[int]:
         spacing = keywords["spacing"]
@@ -246,8 +249,12 @@ def trace_network(
     a branch between two of the result's ``nodes``. The image may be a ready mask, or labels. Blur
     along z is measured and allowed for. For neurons, give ``tree=True``.
 
+    The lines of a gray plane are found by the detector of `enhance_vessels`, unless a threshold,
+    ``smoothing`` or ``tophat_radius`` is given.
+
     A Dask array, gray or a mask of two values, is segmented and thinned chunk by chunk, on the
-    distributed cluster if one is in use. It gives the network that it gives in memory.
+    distributed cluster if one is in use. It gives the network that it gives in memory, or on a
+    large gray plane very nearly.
 
     Returns
     -------
@@ -256,7 +263,7 @@ def trace_network(
     See Also
     --------
     trace_fibers : For separate fibers, and for what the two have in common.
-    enhance_vessels, segment_vessels : A better mask of faint vessels.
+    enhance_vessels, segment_vessels : The mask of a gray plane, and a better one of a volume.
 
     Examples
     --------

@@ -43,12 +43,15 @@ def method_of(operator: str, keywords: Mapping[str, Any]) -> Any:
     return "network" if operator == "trace_network" else keywords.get("method", "ridge")
 
 
-def stages_for(method: str, is_mask: bool, is_range: bool = False) -> list[Stage]:
+def stages_for(
+    method: str, is_mask: bool, is_range: bool = False, *, is_detected: bool = False
+) -> list[Stage]:
     """The chain of a method. The last stage gives a `FiberGeometry`."""
     if method == "ridge":
         return ridge.RANGE_STAGES if is_range else ridge.STAGES
-    chain = skeleton.network_stages if method == "network" else skeleton.fiber_stages
-    return chain(is_mask)
+    if method == "network":
+        return skeleton.network_stages(is_mask, is_detected)
+    return skeleton.fiber_stages(is_mask)
 
 
 class Tracer:
@@ -190,7 +193,8 @@ class Tracer:
     def _trace_roi(
         self, roi: Roi, analysis: Analysis, settings: Settings, work: Work
     ) -> FiberGeometry:
-        stages = stages_for(settings.method, analysis.kind != "gray", bool(settings.diameter_range))
+        is_mask, is_range = analysis.kind != "gray", bool(settings.diameter_range)
+        stages = stages_for(settings.method, is_mask, is_range, is_detected=settings.is_detected)
         cache = self.stages if self._keeps_stages else None
         if analysis.kind == "gray":
             return run_method(stages, roi, settings, work, cache)
@@ -279,6 +283,7 @@ def _settings(
         )
     optional = [field.name for field in dataclasses.fields(Settings) if field.default is None]
     given: dict[str, Any] = {name: keywords.get(name) for name in optional}
+    given["is_diameter_given"] = keywords.get("diameter") is not None
     return Settings(
         method, diameter, spacing, found.bright, tree=keywords.get("tree", False), **given
     )

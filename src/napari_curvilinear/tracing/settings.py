@@ -1,10 +1,18 @@
 """The settings of one tracing, once nothing is left to find out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 _LEAST_DIAMETERS = 3
 """The default of ``min_length``."""
+BY_HAND = ("threshold", "low_threshold", "smoothing", "tophat_radius")
+"""The settings of a network's threshold, which takes the detector's place if one is given."""
+
+
+def is_detected(method: str, ndim: int, keywords: Mapping[str, Any]) -> bool:
+    """Whether the detector finds the lines of a gray image with so many axes."""
+    return method == "network" and ndim == 2 and all(keywords.get(n) is None for n in BY_HAND)
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,7 @@ class Settings:
     path_gap: int | None = None
     tree: bool = False
     hollow: bool = False
+    is_diameter_given: bool = False
     diameter_range: tuple[float, float] | None = None
     """If the diameters differ, the least and the greatest. ``diameter`` then lies between them."""
     blur: float | None = None
@@ -36,6 +45,11 @@ class Settings:
     """Down to which steady lines are traced below the automatic threshold, likewise."""
     is_mesh: bool | None = None
     """Whether the lines of a 2D image form a mesh, likewise."""
+
+    @property
+    def is_detected(self) -> bool:
+        """Whether the detector finds the lines of a gray image."""
+        return is_detected(self.method, len(self.spacing), vars(self))
 
     @property
     def least_length(self) -> float:

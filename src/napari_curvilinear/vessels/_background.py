@@ -48,13 +48,10 @@ def without_vessels(image: np.ndarray, radius: float, frame: Frame, work: Work) 
     """
     radii = in_pixels(radius, frame.spacing)
     fitting, growing = work.split(8, 1)
-    if image.ndim == 2:
-        highest = _opened(image, radii, fitting).copy()
-    else:
-        highest = np.empty_like(image)
-        normals = _normals(frame.shape, radius, frame.spacing)
-        for normal, share in fitting.over(normals):
-            _open_planes(image, radii, normal, highest, share, is_first=normal == normals[0])
+    highest = np.empty_like(image)
+    normals = _normals(frame.shape, radius, frame.spacing)
+    for normal, share in fitting.over(normals):
+        _open_planes(image, radii, normal, highest, share, is_first=normal == normals[0])
 
     # A disc of pixels fits the wall of a bright body only to within a pixel, and the misfit would
     # be a ring of vessels around it. So unusually steep slopes are moved outward by that pixel.

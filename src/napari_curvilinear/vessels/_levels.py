@@ -9,7 +9,7 @@ import numpy as np
 from skimage.filters import threshold_otsu
 
 from ..analysis.statistics import NORMAL_MAD, thinned
-from ..core.blocks import Box, whole
+from ..core.blocks import Box
 from ..core.work import Work
 from ._census import Cells, Outline, sample_in, sweep
 
@@ -130,12 +130,6 @@ def background_of(values: np.ndarray) -> Background:
             break
         ordered = ordered[:kept]
     return Background(level, deviation)
-
-
-def ceiling_of(response: np.ndarray, floor: float) -> float:
-    """A value that vessels seldom exceed, whatever blobs and hot pixels do."""
-    _, peaks = _tiles_of(response.shape).peaks_in(response, whole(response.shape))
-    return _ceiling(peaks, floor)
 
 
 def _tiles_of(shape: Sequence[int]) -> Cells:

@@ -11,7 +11,6 @@ from ..core.grid import LANES
 from ..core.work import Work
 from . import _line_kernels as kernels
 
-_ANGLES = 12
 _REACH = 2.0
 """The Gaussian along a line is cut at this many sigmas."""
 _GRAIN = 2**15
@@ -19,37 +18,23 @@ _GRAIN = 2**15
 
 def line_directions(ndim: int) -> np.ndarray:
     """Unit vectors, of which none is the opposite of another."""
-    if ndim == 2:
-        angles = np.arange(_ANGLES) * np.pi / _ANGLES
-        return np.stack([np.sin(angles), np.cos(angles)], axis=1)
-    steps = np.array([step for step in itertools.product((-1, 0, 1), repeat=3) if step > (0, 0, 0)])
+    around = itertools.product((-1, 0, 1), repeat=ndim)
+    steps = np.array([step for step in around if step > (0,) * ndim])
     return steps / np.linalg.norm(steps, axis=1, keepdims=True)
 
 
 def best_line_mean(
-    image: np.ndarray,
-    sigma: float,
-    spacing: Sequence[float],
-    work: Work,
-    *,
-    both_ways: bool = False,
+    image: np.ndarray, sigma: float, spacing: Sequence[float], work: Work
 ) -> np.ndarray:
-    """The highest Gaussian mean along a line through each pixel, and at least zero; float32.
-
-    With ``both_ways`` a line has the lesser mean of its two halves. It then runs on neither past
-    the end of a vessel nor out of a bend.
-    """
+    """The highest Gaussian mean along a line through each pixel, and at least zero; float32."""
     count = min(math.ceil(_REACH * sigma / min(spacing)), max(image.shape))
-    distances = np.arange(0 if both_ways else -count, count + 1) * min(spacing)
+    distances = np.arange(-count, count + 1) * min(spacing)
     weights = np.exp(-0.5 * (distances / sigma) ** 2)
-    if both_ways:
-        weights[0] /= 2
     weights = (weights / weights.sum()).astype(np.float32)
     points = line_directions(image.ndim)[:, None] * distances[:, None] / np.array(spacing)
-    parts = [points, -points] if both_ways else [points]
-    steps = np.rint(np.stack(parts, axis=1)).astype(np.intp)
+    steps = np.rint(points).astype(np.intp)
 
-    margins = np.abs(steps).max(axis=(0, 1, 2))
+    margins = np.abs(steps).max(axis=(0, 1))
     # A spare row at the end lets the last vector of the last row be read whole.
     pads = np.stack([margins, margins], axis=1)
     pads[0, 1] += math.ceil(LANES / math.prod(np.add(image.shape, 2 * margins)[1:]))

@@ -1,4 +1,4 @@
-"""The enhancement of an image or of one block of it, once all is chosen."""
+"""The enhancement of a volume, or by the thesis, for an image or one block of it."""
 
 import math
 from typing import Literal, NamedTuple
@@ -9,6 +9,7 @@ from ..analysis.roi import Preprocessing, Preprocessor
 from ..analysis.statistics import thinned
 from ..core.blocks import Box, extent
 from ..core.work import Work
+from ..detection.chance import Detection
 from ..operators.filters._flat import dilate
 from ..operators.filters.pyramid import enlarge, factors_for, shrink
 from ._background import Frame
@@ -23,12 +24,10 @@ _WORKING_WIDTH = 7
 _RIM = 0.3
 _KNOWN_RIM = 2.0
 """The blur that goes with a width, in widths, and the pixels of it that the survey allows for."""
-_RED_SHARE = 0.2
-"""In a fundus photograph red shows the vessels too, faintly, and its noise is its own."""
 _TRACE = 1e-12
 """Added to the response, so that it is zero only outside the field of view."""
-_HALO = {2: 16.0, 3: 7.0}
-"""In widths. In 2D it holds the paths; in 3D, the radius of the widest vessel and the top-hat."""
+_HALO = 7.0
+"""In widths: the radius of the widest vessel, and the top-hat."""
 
 
 class Choices(NamedTuple):
@@ -42,6 +41,8 @@ class Choices(NamedTuple):
     spacing: tuple[float, ...]
     method: Literal["combined", "thesis"]
     dtype: np.dtype
+    detection: Detection | None
+    """If the detector gives the response, which then needs no width."""
 
     @property
     def factors(self) -> list[int]:
@@ -60,7 +61,7 @@ class Choices(NamedTuple):
     @property
     def halo(self) -> list[int]:
         """The pixels around a block that matter to it, and room to move its start to a unit."""
-        reaches = [_HALO[len(self.box)] * self.width / size for size in self.spacing]
+        reaches = [_HALO * self.width / size for size in self.spacing]
         if self.method == "thesis":
             reaches = [THESIS_REACH + _RIM * self.width / size for size in self.spacing]
         return [math.ceil(reach) + unit for reach, unit in zip(reaches, self.units, strict=True)]
@@ -76,13 +77,13 @@ class Gray(NamedTuple):
 
 
 def response_in(
-    blocks: list[np.ndarray], box: Box, choices: Choices, whole: Whole, work: Work
+    block: np.ndarray, box: Box, choices: Choices, whole: Whole, work: Work
 ) -> np.ndarray:
-    """From the pixels of a box: of the channel in use, and of red if that helps."""
+    """From the pixels of a box."""
     preprocessing, filtering, enlarging = work.split(2, 20, 1)
-    values, span, inside = gray_in(blocks, box, choices, whole, preprocessing)
+    values, span, inside = gray_in(block, box, choices, whole, preprocessing)
     if choices.method == "thesis":
-        level = 1 / (span if blocks[0].dtype == np.uint8 else 255)
+        level = 1 / (span if block.dtype == np.uint8 else 255)
         response = thesis(values if choices.bright else -values, level, filtering)
     else:
         values = shrink(values, choices.factors)
@@ -94,15 +95,12 @@ def response_in(
     return response.astype(choices.dtype, copy=False)
 
 
-def gray_in(blocks: list[np.ndarray], box: Box, choices: Choices, whole: Whole, work: Work) -> Gray:
+def gray_in(block: np.ndarray, box: Box, choices: Choices, whole: Whole, work: Work) -> Gray:
     """The first stage of `response_in`."""
     preprocessing = _cleaning(box, choices, work.part(0, 0))
-    channels = []
-    for block, share in work.over(blocks):
-        # A repair that is rounded to whole numbers would leave steps that respond.
-        pixels = block.astype(np.result_type(block.dtype, np.float32), copy=False)
-        channels.append(preprocessing.apply(pixels, share).pixels)
-    values = channels[0] if len(channels) == 1 else channels[0] + _RED_SHARE * channels[1]
+    # A repair that is rounded to whole numbers would leave steps that respond.
+    pixels = block.astype(np.result_type(block.dtype, np.float32), copy=False)
+    values = preprocessing.apply(pixels, work).pixels
 
     lowest = whole.level("lowest", np.min, values.min())
     span = whole.level("high", _high, thinned(values, SAMPLES)) - float(lowest)

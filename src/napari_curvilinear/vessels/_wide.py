@@ -1,7 +1,6 @@
 """Vessels too wide for the top-hat, told from shading by their walls and from blobs by length.
 
-Lengths are in widths of the main vessels. The constants were chosen on the VesselNN stacks, and
-checked to let next to nothing through on the retinas and angiograms.
+Lengths are in widths of the main vessels. The constants were chosen on the VesselNN stacks.
 """
 
 from collections.abc import Sequence
@@ -15,7 +14,7 @@ from ..operators.filters._flat import dilate
 from ..operators.filters._labels import label
 from ..operators.filters.pyramid import enlarge, factors_for, shrink
 from ._background import Frame, without_vessels
-from ._levels import BACKGROUND_SAMPLES, SAMPLES, background_of, census_of, levels_of
+from ._levels import BACKGROUND_SAMPLES, SAMPLES, background_of, census_of
 
 _CELL = 0.5
 """The side of the coarse pixels on which they are looked for."""
@@ -31,8 +30,6 @@ _STEEP = 0.4
 """Its typical wall climbs this share of its height within a coarse pixel to each side."""
 _ELONGATED = 2.0
 """It is this many times as long as wide, unless the border of a volume cuts it short."""
-_PROJECTED = 1.5
-"""In 2D it has this multiple of the contrast of the main vessels. Ribs and shadows have less."""
 
 
 def wide_contrast(
@@ -65,9 +62,6 @@ def wide_contrast(
     highest = dilate(heights, radii, choosing.part(0, 0.3))
     lowest = -dilate(-heights, radii, choosing.part(0.3, 0.6))
     least = _ABOVE_NOISE * noise
-    if background.ndim == 2:
-        strength = census.scale * levels_of(fine, census, choosing.part(0.6, 0.6)).strength
-        least = max(least, _PROJECTED * float(whole.level("strength", np.max, strength)))
     is_vessel = np.zeros(count + 1, bool)
     for number, box in enumerate(ndimage.find_objects(labels), 1):
         body = labels[box] == number
@@ -76,7 +70,7 @@ def wide_contrast(
         height = float(np.quantile(heights[box][body], 0.75))
         if height < least or not _has_walls(lowest[box][body], highest[box][body], height):
             continue
-        is_cut = background.ndim == 3 and _meets_border(box, labels.shape)
+        is_cut = _meets_border(box, labels.shape)
         is_vessel[number] = is_cut or _is_elongated(body & (heights[box] > height / 2), sizes)
     if not is_vessel.any():
         return None
@@ -88,10 +82,8 @@ def wide_contrast(
     np.subtract(image, wide, out=wide)
     wide *= enlarge(near.astype(np.float32), factors, background.shape, second)
     np.maximum(wide, 0, out=wide)
-    if background.ndim == 2:
-        return wide
 
-    # In a volume, a floor above the usual one is leaked dye or tissue, which has bumps of its own.
+    # A floor above the usual one is leaked dye or tissue, which has bumps of its own.
     # So a body counts only for its share in the whole rise.
     rise = enlarge(np.maximum(floor - usual_floor, 0), factors, background.shape, third)
     rise += wide

@@ -16,12 +16,14 @@ from ..core.doubts import warn_of
 from ..core.plan import Job, Plan, run_blocks
 from ..core.tiling import per_pixel
 from ..core.work import Work
+from ..detection.chance import Detection, is_chance
+from ..detection.mask import HALO, level_for, line_mask
+from ._census import sweep
 from ._costs import ENHANCING, SEGMENTING
+from ._mask.cells import cells_of, thresholded
 from ._mask.pieces import SURE
-from ._mask.plane import plane_mask, texture_cells, texture_of
-from ._mask.rules import RULES, Relief
+from ._mask.rules import RULE
 from ._mask.threshold import NO_VESSEL, Calibration, calibrate, thresholds_of
-from ._mask.volume import cells_of, volume_mask
 from ._response import Choices, gray_in, response_in
 from ._whole import Whole, boxes_to_measure
 from .pipeline import Settings, choose
@@ -31,31 +33,38 @@ _MASK_HALO = 2.0
 
 
 def plan_enhancing(image: Any, keywords: dict[str, Any], work: Work) -> Plan:
-    """Survey the image, and measure the levels of its evidence on samples."""
-    surveying, scaling, leveling = work.split(2, 1, 9)
+    """Survey the image, and measure on samples what else all blocks must agree on."""
     settings = Settings(**keywords)
     picture = picture_of(image, settings.spacing, settings.channel_axis)
-    choices, channels, found = choose(picture, settings, surveying)
+    choices, pixels, found = choose(picture, settings, work)
     warn_of(found.notes)
 
     # The survey has read a small image. The blocks need not read it again.
-    chunks = picture.channels[0].chunks
-    lazy = [each if is_lazy(each) else da.from_array(each, name=False) for each in channels]
-    sources = [channel.rechunk(chunks) for channel in lazy]
-    specimen = choices.preprocessor.specimen
-    boxes = boxes_to_measure(choices.box, choices.halo, specimen.trusted or specimen.region)
-
-    # The levels of the evidence can be pooled only once all boxes have one gray scale.
-    whole = Whole()
-    for stage, share in (gray_in, scaling), (response_in, leveling):
-        parts = _on_boxes(partial(_measure, stage, choices, whole), sources, boxes, share)
-        whole = whole.pooled(parts)
+    lazy = pixels if is_lazy(pixels) else da.from_array(pixels, name=False)
+    sources = [lazy.rechunk(picture.channels[0].chunks)]
+    if choices.detection is None:
+        respond = partial(_filtered, choices, _levels(choices, sources, work))
+        halo = choices.halo
+        cost = per_pixel(ENHANCING[len(picture.shape)] + 3 * image.dtype.itemsize)
+    else:
+        respond = partial(_detected, choices.detection, choices)
+        halo, cost = choices.detection.halo, choices.detection.cost
 
     def job_for(tile: Tile) -> Job[np.ndarray]:
-        return partial(_enhance_block, choices, whole, tile)
+        return partial(_enhance_block, choices, respond, tile)
 
-    each = ENHANCING[len(picture.shape)] + 3 * len(sources) * image.dtype.itemsize
-    return Plan(sources, choices.halo, per_pixel(each), job_for, picture.array_shape)
+    return Plan(sources, halo, cost, job_for, picture.array_shape)
+
+
+def _levels(choices: Choices, sources: list[Any], work: Work) -> Whole:
+    """Those of the evidence can be pooled only once all boxes have one gray scale."""
+    specimen = choices.preprocessor.specimen
+    boxes = boxes_to_measure(choices.box, choices.halo, specimen.trusted or specimen.region)
+    whole = Whole()
+    for stage in gray_in, response_in:
+        parts = _on_boxes(partial(_measure, stage, choices, whole), sources, boxes, work)
+        whole = whole.pooled(parts)
+    return whole
 
 
 def _on_boxes(task: Any, sources: list[Any], boxes: list[Box], work: Work) -> list[Whole]:
@@ -67,31 +76,53 @@ def _measure(
     stage: Any, choices: Choices, known: Whole, box: Box, blocks: list[np.ndarray], work: Work
 ) -> Whole:
     whole = known.copy()
-    stage(blocks, box, choices, whole, work)
+    stage(blocks[0], box, choices, whole, work)
     return whole
 
 
 def _enhance_block(
-    choices: Choices, whole: Whole, tile: Tile, blocks: list[np.ndarray], work: Work
+    choices: Choices, respond: Any, tile: Tile, blocks: list[np.ndarray], work: Work
 ) -> np.ndarray:
-    core = overlap(tile.core, choices.box)
-    region = choices.preprocessor.specimen.region
-    if 0 in extent(core) or (region is not None and not region.mask(core).any()):
-        return np.zeros(extent(tile.core), choices.dtype)
-    box = aligned(tile.padded, choices.units, choices.box)
-    blocks = [block[within(box, tile.padded)] for block in blocks]
-    response = response_in(blocks, box, choices, whole.copy(), work)
     result = np.zeros(extent(tile.core), choices.dtype)
-    result[within(core, tile.core)] = response[within(core, box)]
+    core, box = overlap(tile.core, choices.box), overlap(tile.padded, choices.box)
+    region = choices.preprocessor.specimen.region
+    if 0 not in extent(core) and (region is None or region.mask(core).any()):
+        block = blocks[0][within(box, tile.padded)]
+        result[within(core, tile.core)] = respond(Tile(core, box), block, work)
     return result
+
+
+def _filtered(
+    choices: Choices, whole: Whole, tile: Tile, block: np.ndarray, work: Work
+) -> np.ndarray:
+    box = aligned(tile.padded, choices.units, choices.box)
+    response = response_in(block[within(box, tile.padded)], box, choices, whole.copy(), work)
+    return response[within(tile.core, box)]
+
+
+def _detected(
+    detection: Detection, choices: Choices, tile: Tile, block: np.ndarray, work: Work
+) -> np.ndarray:
+    roi = choices.preprocessor.for_box(tile.padded).apply(block, work)
+    in_box = Tile(within(tile.core, choices.box), within(tile.padded, choices.box))
+    return detection.chance(roi, work, in_box)
 
 
 def plan_segmenting(image: Any, sensitivity: float, work: Work) -> Plan:
     """Measure all of the response, as is done in memory."""
-    measuring, leveling = work.split(2, 1)
     response = _as_plane_or_volume(image)
     shape = tuple(response.shape)
-    calibration = calibrate(response, measuring)
+    cost = per_pixel(SEGMENTING[len(shape)] + 2 * image.dtype.itemsize)
+    if len(shape) == 2:
+        kinds, marked, known = zip(
+            *sweep(partial(_count, sensitivity), response, work), strict=True
+        )
+        if all(kinds):
+            share = sum(marked) / max(1, sum(known))
+            warn_of(doubts_about_share(share, math.prod(shape)) if share else [NO_VESSEL])
+            job = partial(_mask_chance, sensitivity)
+            return Plan([response], [HALO] * 2, cost, partial(partial, job), tuple(image.shape))
+    calibration = calibrate(response, work)
     levels = calibration.levels
     sure = levels.background.level + SURE * levels.background.deviation / sensitivity
     if levels.strength <= 0 or calibration.highest <= sure:
@@ -99,31 +130,17 @@ def plan_segmenting(image: Any, sensitivity: float, work: Work) -> Plan:
         return Plan([response], [0] * len(shape), per_pixel(16), _nothing, tuple(image.shape))
     warn_of(doubts_about_share(calibration.main_share, math.prod(shape)))
 
-    rule = RULES[len(shape)]
-    is_flat = len(shape) == 2
-    cells = cells_of(calibration.reaches, shape)
-    units = texture_cells(calibration.reach, shape) if is_flat else cells.sides
-    reach = math.ceil((rule.faint_length + _MASK_HALO) * calibration.reach)
-    halo = [reach + unit for unit in units]
-    if is_flat:
-        boxes = boxes_to_measure(all_of(shape), halo, None)
-        parts = _on_boxes(partial(_measure_texture, calibration), [response], boxes, leveling)
-        whole = Whole().pooled(parts)
-    else:
-        thresholds = thresholds_of(response, calibration, rule, leveling)
+    units = cells_of(calibration.reaches, shape).sides
+    reach = math.ceil((RULE.faint_length + _MASK_HALO) * calibration.reach)
+    thresholds = thresholds_of(response, calibration, RULE, work)
 
     def job_for(tile: Tile) -> Job[np.ndarray]:
         box = aligned(tile.padded, units, all_of(shape))
-        if is_flat:
-            mask_of = partial(_plane_mask, whole, sensitivity)
-        else:
-            spans = zip(box, units, strict=True)
-            own = tuple(slice(s.start // unit, math.ceil(s.stop / unit)) for s, unit in spans)
-            mask_of = partial(_volume_mask, thresholds[own], sensitivity)
-        return partial(_segment_block, calibration, mask_of, tile, box)
+        spans = zip(box, units, strict=True)
+        own = tuple(slice(s.start // unit, math.ceil(s.stop / unit)) for s, unit in spans)
+        return partial(_segment_block, calibration, thresholds[own], sensitivity, tile, box)
 
-    each = SEGMENTING[len(shape)] + 2 * image.dtype.itemsize
-    return Plan([response], halo, per_pixel(each), job_for, tuple(image.shape))
+    return Plan([response], [reach + unit for unit in units], cost, job_for, tuple(image.shape))
 
 
 def _as_plane_or_volume(image: Any) -> Any:
@@ -138,34 +155,30 @@ def _as_plane_or_volume(image: Any) -> Any:
     return response
 
 
-def _measure_texture(
-    calibration: Calibration, box: Box, blocks: list[np.ndarray], work: Work
-) -> Whole:
-    whole = Whole()
-    texture_of(calibration.relief_of(blocks[0], box), whole, work)
-    return whole
+def _count(sensitivity: float, block: np.ndarray, _: Box) -> tuple[bool, int, int]:
+    """Whether a block is the detector's; its pixels in lines, and in the field of view."""
+    marked = np.count_nonzero(block > level_for(1.0, sensitivity))
+    return is_chance(block), int(marked), int(np.count_nonzero(block))
 
 
-def _plane_mask(whole: Whole, sensitivity: float, relief: Relief, work: Work) -> np.ndarray:
-    return plane_mask(relief, whole.copy(), RULES[2], sensitivity, work)
-
-
-def _volume_mask(
-    thresholds: np.ndarray, sensitivity: float, relief: Relief, work: Work
+def _mask_chance(
+    sensitivity: float, tile: Tile, blocks: list[np.ndarray], work: Work
 ) -> np.ndarray:
-    return volume_mask(relief, thresholds, RULES[3], sensitivity, work)
+    return np.ascontiguousarray(line_mask(blocks[0], sensitivity, work)[tile.inner])
 
 
 def _segment_block(
     calibration: Calibration,
-    mask_of: Any,
+    thresholds: np.ndarray,
+    sensitivity: float,
     tile: Tile,
     box: Box,
     blocks: list[np.ndarray],
     work: Work,
 ) -> np.ndarray:
     block = as_array(blocks[0][within(box, tile.padded)], "a block of the image")
-    mask = mask_of(calibration.relief_of(block, box), work)
+    relief = calibration.relief_of(block, box)
+    mask = thresholded(relief, thresholds, RULE, sensitivity, work)
     return np.ascontiguousarray(mask[within(tile.core, box)])
 
 

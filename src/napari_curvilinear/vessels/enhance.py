@@ -41,8 +41,8 @@ def enhance_vessels(
     diameter: Annotated[
         float | None,
         About(
-            "The width of the main vessels; those from a fifth of it to ten times it are found "
-            "too. None estimates it.",
+            "The width of the main vessels; those from a fifth of it to a few times it are found "
+            "too. With None, a plane's may be 1 to 100 pixels wide, and a volume's are estimated.",
             positive=True,
             usual=40,
             start=6.0,
@@ -52,8 +52,8 @@ def enhance_vessels(
     method: Annotated[
         Literal["combined", "thesis"],
         About(
-            "Combined adds the evidence of lines, ridges and paths. Thesis is Cokelaer's pipeline, "
-            "whose sizes are fixed for vessels up to 8 pixels wide.",
+            "Combined is the learned detector in 2D, and a top-hat with lines in 3D. Thesis is "
+            "Cokelaer's pipeline, whose sizes are fixed for vessels up to 8 pixels wide.",
             advanced=True,
         ),
     ] = "combined",
@@ -65,8 +65,9 @@ def enhance_vessels(
 ) -> np.ndarray:
     """Enhance the vessels of an image, with no setting needed.
 
-    The channel of a color image, the polarity, the field of view and the width of the vessels are
-    found from the image. There are no trained weights.
+    The channel of a color image, the polarity and the field of view are found from the image. In
+    2D a small network, trained on simulated scenes only, gives the chance that a pixel lies in a
+    line. In 3D the response is a contrast, at sizes that follow the width of the vessels.
 
     Returns
     -------
@@ -110,10 +111,12 @@ def segment_vessels(
 ) -> np.ndarray:
     """Threshold an enhanced vessel image automatically.
 
-    A vessel is followed until it fades into the noise of the response or is dwarfed by the other
-    vessels, and ends at a share of its own height. Small gaps are bridged, and short or faint
-    pieces are dropped, so noise alone gives nothing. The response of another filter serves too,
-    if it is high on vessels. Where most of it is not zero, zero is outside the field of view.
+    Of the detector's chance, it takes what is more likely a line than not, without the pieces that
+    are short and unsure. So noise alone gives nothing.
+
+    The response of a volume or of another filter serves too, if it is high on vessels. There a
+    vessel is followed until it fades into the noise or is dwarfed by others, and ends at a share of
+    its own height. Where most of a response is not zero, zero is outside the field of view.
 
     Returns
     -------

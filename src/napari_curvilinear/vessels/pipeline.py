@@ -13,15 +13,13 @@ from ..analysis.roi import Preprocessor, working_box
 from ..core.blocks import extent
 from ..core.checks import Spacing, as_array, float_type
 from ..core.work import Work
+from ..detection.chance import Detection
 from ._costs import ENHANCING
 from ._response import Choices, response_in
 from ._whole import Whole
 
 _LEAST_WIDTH = 5.5
 """An estimate below this many pixels would put the finest scales under a pixel."""
-_OVER_TYPICAL = 2.0
-_OVER_NARROW = 5.0
-"""In 2D the width sets the scale of the ridges, so one trunk or rib must not carry it off."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,6 @@ class Enhancement:
 
     response: np.ndarray
     survey: Survey
-    main_diameter: float
 
 
 def enhance(image: Any, settings: Settings, work: Work) -> Enhancement:
@@ -52,32 +49,33 @@ def enhance(image: Any, settings: Settings, work: Work) -> Enhancement:
     picture = picture_of(image, settings.spacing, settings.channel_axis)
     each = ENHANCING[len(picture.shape)] / len(picture.channels)
     as_array(image, "image", bytes_per_pixel=each, finite=False)
-    choices, channels, found = choose(picture, settings, surveying)
+    choices, pixels, found = choose(picture, settings, surveying)
     box = choices.box
-    blocks = [np.asarray(channel[box]) for channel in channels]
-    response = response_in(blocks, box, choices, Whole(), filtering)
+    block = np.asarray(pixels[box])
+    if choices.detection is None:
+        response = response_in(block, box, choices, Whole(), filtering)
+    else:
+        roi = choices.preprocessor.for_box(box).apply(block, work)
+        response = choices.detection.chance(roi, work).astype(choices.dtype, copy=False)
     if extent(box) != picture.shape:
         part = response
         response = np.zeros(picture.shape, part.dtype)
         response[box] = part
     work.report(1.0)
-    return Enhancement(response.reshape(picture.array_shape), found, choices.width)
+    return Enhancement(response.reshape(picture.array_shape), found)
 
 
-def choose(picture: Picture, settings: Settings, work: Work) -> tuple[Choices, list[Any], Survey]:
-    """Survey a picture and settle what was not given. Also give the channels to be read."""
+def choose(picture: Picture, settings: Settings, work: Work) -> tuple[Choices, Any, Survey]:
+    """Survey a picture and settle what was not given. Also give the channel to be read."""
     if min(picture.shape) < 2:
         raise ValueError(f"image has shape {picture.given_shape}; it needs two axes longer than 1")
     analysis = analyze(picture, Hints(settings.mask, None, settings.specimen), work)
     found = decide(analysis, settings.bright, settings.diameter)
     preprocessor = Preprocessor.of(analysis)
     box = working_box(preprocessor.specimen, picture.shape)
-    region = preprocessor.specimen.region
-    has_rim = region is not None and not (region.is_box and region.box == box)
-    is_fundus = analysis.channel == 1 and len(picture.channels) == 3 and has_rim
-    channels = [analysis.pixels]
-    if is_fundus and settings.method != "thesis":
-        channels.append(analysis.picture.channels[0])
+    detection = None
+    if len(box) == 2 and settings.method != "thesis":
+        detection = Detection.of(extent(box), found.bright, picture.spacing, settings.diameter)
     choices = Choices(
         preprocessor=preprocessor,
         box=box,
@@ -86,8 +84,9 @@ def choose(picture: Picture, settings: Settings, work: Work) -> tuple[Choices, l
         spacing=picture.spacing,
         method=settings.method,
         dtype=float_type(analysis.pixels),
+        detection=detection,
     )
-    return choices, channels, found
+    return choices, analysis.pixels, found
 
 
 def _main_width(found: Survey, spacing: tuple[float, ...]) -> float:
@@ -95,8 +94,4 @@ def _main_width(found: Survey, spacing: tuple[float, ...]) -> float:
     least = _LEAST_WIDTH * min(spacing)
     if found.diameter is None or found.diameter_range is None:
         return least
-    narrow, wide = found.diameter_range
-    width = (found.diameter + wide) / 2
-    if len(spacing) == 2:
-        width = min(width, _OVER_TYPICAL * found.diameter, _OVER_NARROW * narrow)
-    return max(least, width)
+    return max(least, (found.diameter + found.diameter_range[1]) / 2)

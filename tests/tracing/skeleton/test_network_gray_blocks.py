@@ -94,6 +94,13 @@ def test_a_color_picture_is_traced_in_its_best_channel(image):
     assert len(compare(colors, 100, 4)) > 30
 
 
+def test_a_plane_that_is_larger_than_the_detector_sees(image):
+    plane = np.tile(image, (1, 5))
+    expected, found = (cl.trace_network(each, 4) for each in (plane, da.from_array(plane, 500)))
+    assert len(found) == pytest.approx(len(expected), rel=0.02)
+    assert found.table["length"].sum() == pytest.approx(expected.table["length"].sum(), rel=0.005)
+
+
 def test_a_reflex_is_filled_unless_it_opens_blocks_away():
     lines = np.zeros((90, 500))
     lines[20:31, 5:495] = lines[60:71, 5:495] = 100
@@ -146,7 +153,7 @@ def test_the_command_streams_within_its_memory(image, tmp_path, monkeypatch):
     results = []
     for memory in "7MB", "1GB":
         target = tmp_path / f"{memory}.fibers"
-        words = tmp_path / "in.tif", target, "--diameter", 4, "--memory", memory
+        words = tmp_path / "in.tif", target, "--diameter", 4, "--smoothing", 1, "--memory", memory
         curvilinear("trace-network", *words)
         results.append(cl.read_fibers(target))
     assert_same(*results)

@@ -1,12 +1,14 @@
 """Connected components in slabs, so that all threads share them and a cancel is heard."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...core.work import Work
+from ._flat import dilate
 
 _SLAB_PIXELS = 2**22
 
@@ -38,6 +40,17 @@ def label(mask: np.ndarray, work: Work, *, corners: bool) -> tuple[np.ndarray, i
 
     work.map(rename, range(len(slabs)))
     return labels, count
+
+
+def between_pieces(mask: np.ndarray, radii: Sequence[float], work: Work) -> np.ndarray:
+    """The pixels that have two different pieces within these radii."""
+    labels = label(mask, work, corners=True)[0].astype(np.float32)
+    highest = dilate(labels, radii, work)
+    np.negative(labels, out=labels)
+    labels[~mask] = -np.inf
+    lowest = dilate(labels, radii, work)
+    np.negative(lowest, out=lowest)
+    return highest > lowest
 
 
 def _touching(upper: np.ndarray, lower: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.version import __version__
+from ...tracing.settings import is_detected
 from .data import ReportData
 from .wording import number, setting
 
@@ -139,6 +140,8 @@ def _network(data: ReportData) -> str:
     fibers = data.whole
     is_gray = fibers.survey.get("kind", "gray") == "gray"
     source = "The image was segmented by hysteresis, and the mask" if is_gray else "The mask"
+    if is_gray and is_detected("network", sum(n > 1 for n in fibers.shape), fibers.settings):
+        source = "Lines were found by a network trained on simulated images, and their mask"
     cut = " Each loop was cut where it is weakest." if fibers.settings.get("tree") else ""
     return f"{source} was thinned to a graph of branches{{}}.{cut}"
 

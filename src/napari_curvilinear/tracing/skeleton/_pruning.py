@@ -13,6 +13,8 @@ _SPUR = 3.0
 """In radii of its junction: a spur sticks out by less than the width of what it grows on."""
 _BLURRED_SPUR = 2.0
 """The same where blur has swollen the stem and evened its outline. Chosen on DIADEM axons."""
+_SPROUT, _SPROUT_PIXELS = 5.0, 10
+"""In its own radii and in pixels: what sticks out farther is no bump of an outline."""
 _THICK = 0.75
 """A stub that keeps this share of its junction's radius is no corner, whose radius falls to 0."""
 _CORNER = 1.5
@@ -47,6 +49,8 @@ def remove_spurs(
             )
             if keep_trunks:
                 short &= ~_are_trunks(graph, short & (free.sum(axis=1) == 1))
+            if keep_trunks and graph.mask.ndim == 2:
+                short &= ~_are_sprouts(graph, radii)
             if are_faint is not None:
                 short |= are_faint(graph)
         else:
@@ -64,6 +68,16 @@ def remove_spurs(
             break
         graph = graph.select(~drop).merged()
     return graph
+
+
+def _are_sprouts(graph: SkeletonGraph, radii: np.ndarray) -> np.ndarray:
+    """Which branches stick far out of their junction for their own width, however wide that is."""
+    if len(graph) == 0:
+        return np.zeros(0, bool)
+    out = graph.lengths - radii
+    middles = graph.arc[graph.tips].reshape(-1, 2) + out[:, None] * [0.5, -0.5]
+    own = np.interp(middles, graph.arc, graph.radii).min(axis=1)
+    return out > np.maximum(_SPROUT * own, _SPROUT_PIXELS * min(graph.spacing))
 
 
 def _pinholes(graph: SkeletonGraph, radii: np.ndarray) -> np.ndarray:

@@ -10,6 +10,8 @@ from ...analysis.statistics import thinned
 from ...core.blocks import whole
 from ...core.region import Region
 from ...core.work import Work
+from ...detection.chance import Detection
+from ...detection.mask import line_mask
 from ...operators.filters._linear import smooth
 from ...operators.filters.bilateral import bilateral_filter
 from ...operators.filters.threshold import hysteresis_threshold
@@ -81,6 +83,22 @@ def segment(contrast: np.ndarray, roi: Roi, settings: Settings, work: Work) -> n
         return np.zeros(contrast.shape, bool)
     low, high = thresholds.two_thresholds(settings, lambda: _levels(contrast, roi, settings, work))
     return _flooded(contrast, low, high, roi, work)
+
+
+def detection_for(shape: tuple[int, ...], settings: Settings) -> Detection:
+    """The same as `enhance_vessels` has."""
+    diameter = settings.diameter if settings.is_diameter_given else None
+    return Detection.of(shape, settings.bright, settings.spacing, diameter)
+
+
+def detect(_: object, roi: Roi, settings: Settings, work: Work) -> np.ndarray:
+    """The chance that a pixel of a plane lies in a line."""
+    return detection_for(roi.pixels.shape, settings).chance(roi, work)
+
+
+def mask_detected(chance: np.ndarray, _: Roi, settings: Settings, work: Work) -> np.ndarray:
+    """The mask that `segment_vessels` gives."""
+    return line_mask(chance, 1.0, work)
 
 
 def segment_network(contrast: np.ndarray, roi: Roi, settings: Settings, work: Work) -> np.ndarray:

@@ -7,7 +7,7 @@ from ...analysis.roi import Roi
 from ...core.work import Work
 from ...fibers.geometry import FiberGeometry
 from .._measure import long_enough, measure
-from ..settings import Settings
+from ..settings import BY_HAND, Settings
 from ..stages import Stage
 from . import _segmentation, _untangling
 from ._centerlines import smooth_lines
@@ -65,13 +65,19 @@ def fiber_stages(is_mask: bool) -> list[Stage]:
     ]
 
 
-def network_stages(is_mask: bool) -> list[Stage]:
+def network_stages(is_mask: bool, is_detected: bool = False) -> list[Stage]:
     """The chain of a network, with a segmentation for uneven width and brightness."""
     segmenting = [
         Stage("smoothed", _segmentation.blur, ("diameter", "smoothing")),
         Stage("top-hat", _segmentation.flatten, ("bright", "tophat_radius")),
         Stage("mask", _segmentation.segment_network, THRESHOLDS),
     ]
+    if is_detected:
+        reads = ("bright", "diameter", "is_diameter_given", *BY_HAND)
+        segmenting = [
+            Stage("detector", _segmentation.detect, reads),
+            Stage("mask", _segmentation.mask_detected),
+        ]
     return [
         *(READY_MASK if is_mask else segmenting),
         *GRAPH,

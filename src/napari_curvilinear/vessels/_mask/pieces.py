@@ -1,14 +1,12 @@
 """The connected pieces of a mask: bridges between them, and which of them are vessels."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ...core.work import Work
-from ...operators.filters._flat import dilate
-from ...operators.filters._labels import label
+from ...operators.filters._labels import between_pieces, label
 from .._lines import line_directions
 from .rules import Relief, Rule
 
@@ -40,7 +38,7 @@ def bridge_gaps(mask: np.ndarray, faint: np.ndarray, relief: Relief, work: Work)
 
     A bridge keeps to the crest, so it joins two ends and not two vessels side by side.
     """
-    gaps = faint & ~mask & _between_pieces(mask, (_GAP * relief.reaches).tolist(), work)
+    gaps = faint & ~mask & between_pieces(mask, (_GAP * relief.reaches).tolist(), work)
     mask[gaps] = _on_crests(relief.heights, gaps, _ACROSS * relief.reach)
 
 
@@ -80,17 +78,6 @@ def _pieces_of(mask: np.ndarray, relief: Relief, work: Work) -> Pieces:
         if side.stop < length:
             are_cut[faces[-1]] = True
     return Pieces(labels[mask] - 1, np.array(lengths, float), are_cut[1:])
-
-
-def _between_pieces(mask: np.ndarray, radii: Sequence[float], work: Work) -> np.ndarray:
-    """The pixels that have two different pieces within these radii."""
-    labels = label(mask, work, corners=True)[0].astype(np.float32)
-    highest = dilate(labels, radii, work)
-    np.negative(labels, out=labels)
-    labels[~mask] = -np.inf
-    lowest = dilate(labels, radii, work)
-    np.negative(lowest, out=lowest)
-    return highest > lowest
 
 
 def _on_crests(heights: np.ndarray, where: np.ndarray, distance: float) -> np.ndarray:

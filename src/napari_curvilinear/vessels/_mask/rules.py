@@ -13,7 +13,7 @@ from .._levels import ResponseLevels
 
 
 class Rule(NamedTuple):
-    """The constants that differ between a plane and a volume."""
+    """The constants of the threshold."""
 
     noise: float
     """A vessel has its full width until it fades to so many deviations of the background."""
@@ -28,10 +28,7 @@ class Rule(NamedTuple):
     """And one that barely passes the threshold, this long."""
 
 
-RULES = {
-    2: Rule(noise=2.75, share=0.52, edge=0.48, edge_radius=1.3, shortest=6, faint_length=30),
-    3: Rule(noise=3.5, share=0.12, edge=0.3, edge_radius=1.5, shortest=3, faint_length=12),
-}
+RULE = Rule(noise=3.5, share=0.12, edge=0.3, edge_radius=1.5, shortest=3, faint_length=12)
 
 
 class Relief(NamedTuple):

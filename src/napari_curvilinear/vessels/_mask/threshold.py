@@ -9,12 +9,12 @@ import numpy as np
 from ...core.blocks import Box, whole
 from ...core.memory import require_memory
 from ...core.work import Work
+from ...detection.chance import is_chance
+from ...detection.mask import line_mask
 from .._census import Outline, sweep
 from .._levels import ResponseLevels, census_of, levels_of
-from .._whole import Whole
-from .plane import plane_mask
-from .rules import RULES, Relief, Rule
-from .volume import cell_thresholds, cells_of, volume_mask
+from .cells import cell_thresholds, cells_of, thresholded
+from .rules import RULE, Relief, Rule
 
 NO_VESSEL = "No vessel stands out from the rest of the response, so the mask is empty."
 
@@ -60,24 +60,23 @@ class Calibration(NamedTuple):
 
 
 def vessel_mask(
-    image: np.ndarray, sensitivity: float, work: Work, rule: Rule | None = None
+    image: np.ndarray, sensitivity: float, work: Work, rule: Rule = RULE
 ) -> Segmentation:
     """See `segment_vessels`."""
     if image.ndim == 3 and 1 in image.shape:
         mask, inside = vessel_mask(image.squeeze(image.shape.index(1)), sensitivity, work, rule)
         inside = None if inside is None else inside.reshape(image.shape)
         return Segmentation(mask.reshape(image.shape), inside)
+    if is_chance(image):
+        return Segmentation(line_mask(image, sensitivity, work), image > 0)
     measuring, leveling, masking = work.split(1, 1, 6)
-    rule = rule or RULES[image.ndim]
     calibration = calibrate(image, measuring)
     relief = calibration.relief_of(image, whole(image.shape))
     if calibration.levels.strength <= 0:
         mask = np.zeros(image.shape, bool)
-    elif image.ndim == 2:
-        mask = plane_mask(relief, Whole(), rule, sensitivity, masking)
     else:
         thresholds = thresholds_of(image, calibration, rule, leveling)
-        mask = volume_mask(relief, thresholds, rule, sensitivity, masking)
+        mask = thresholded(relief, thresholds, rule, sensitivity, masking)
     work.report(1.0)
     return Segmentation(mask, relief.inside)
 
@@ -111,7 +110,7 @@ def _outline_above(level: float, block: np.ndarray, box: Box) -> Outline:
 
 
 def thresholds_of(response: Any, calibration: Calibration, rule: Rule, work: Work) -> np.ndarray:
-    """Those of the cells of a volume. A lazy one is read once more."""
+    """Those of the cells of a response. A lazy one is read once more."""
     reading, leveling = work.split(1, 1)
     cells = cells_of(calibration.reaches, calibration.shape)
     require_memory(_BYTES_PER_CELL * math.prod(cells.counts), "the map of thresholds")

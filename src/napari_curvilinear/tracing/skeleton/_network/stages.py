@@ -33,8 +33,9 @@ _LEAST_GUESS = 0.5
 
 def prune(graph: SkeletonGraph, roi: Roi, settings: Settings, work: Work) -> SkeletonGraph:
     """Remove spurs and grains of noise, but not the ends of trunks."""
-    # Whoever gives a threshold has said what is bright enough.
+    # Whoever gives a threshold has said what is bright enough, and so has the detector.
     is_automatic = settings.threshold is None and settings.low_threshold is None
+    is_automatic &= not settings.is_detected
     evidence = _evidence(graph, roi, settings) if is_automatic and len(graph) else None
     are_faint = None
     if evidence is not None:

@@ -1,4 +1,4 @@
-"""The mask of a volume, whose threshold follows the fading of the scan. Lengths are in reaches."""
+"""The mask of a filter's response, whose threshold follows its fading. Lengths are in reaches."""
 
 from collections.abc import Sequence
 
@@ -27,7 +27,7 @@ _GAP_SHARE = 0.75
 """A gap is bridged where the response keeps this share of the threshold."""
 
 
-def volume_mask(
+def thresholded(
     relief: Relief, thresholds: np.ndarray, rule: Rule, sensitivity: float, work: Work
 ) -> np.ndarray:
     """The vessels that rise above the noise and the haze, and are not dwarfed by others.

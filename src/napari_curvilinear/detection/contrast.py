@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_curvilinear.core.work import Work
-from napari_curvilinear.operators.filters.pyramid import enlarge, shrink
+from ..core.work import Work
+from ..operators.filters.pyramid import enlarge, shrink
 
 _NEAR, _FAR = (2, 3), (8, 7)
 """Means are taken on cells of so many pixels, and twice over so many of those."""

@@ -1,0 +1,27 @@
+"""Write a checkpoint's weights for the plugin: python -m training.export CHECKPOINT [FILE]."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import torch
+
+SHIPPED = Path(__file__).parents[1] / "src/napari_curvilinear/detection/lines.npz"
+
+
+def export(checkpoint: Path, file: Path = SHIPPED) -> None:
+    """As plain arrays. Tied weights are written out, and compress to little."""
+    weights = torch.load(checkpoint)["mean"]
+    np.savez_compressed(file, **{name: values.numpy() for name, values in weights.items()})
+
+
+def main() -> None:
+    """Run the command."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("checkpoint", type=Path)
+    parser.add_argument("file", type=Path, nargs="?", default=SHIPPED)
+    export(**vars(parser.parse_args()))
+
+
+if __name__ == "__main__":
+    main()
