@@ -149,18 +149,6 @@ class Work:
         """Report the end of the job, as the last chance to cancel before a file is replaced."""
         self._progress(1.0)
 
-    def report(self, fraction: float) -> None:
-        """Use `check` or `new_pass`."""
-        self.check()
-
-    def part(self, start: float, stop: float) -> "Work":
-        """Pass the work itself."""
-        return self
-
-    def split(self, *weights: float) -> list["Work"]:
-        """Pass the work itself."""
-        return [self] * len(weights)
-
     def rounds(self, count: int | None) -> Iterator["Work"]:
         """The work for each of ``count`` rounds; without a count, for as many as are taken."""
         while count is None:

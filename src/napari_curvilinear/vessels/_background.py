@@ -47,15 +47,14 @@ def without_vessels(image: np.ndarray, radius: float, frame: Frame, work: Work) 
     a tissue, and so take it for a vessel.
     """
     radii = in_pixels(radius, frame.spacing)
-    fitting, growing = work.split(8, 1)
     highest = np.empty_like(image)
     normals = _normals(frame.shape, radius, frame.spacing)
-    for normal, share in fitting.over(normals):
+    for normal, share in work.over(normals):
         _open_planes(image, radii, normal, highest, share, is_first=normal == normals[0])
 
     # A disc of pixels fits the wall of a bright body only to within a pixel, and the misfit would
     # be a ring of vessels around it. So unusually steep slopes are moved outward by that pixel.
-    climbs = dilate(highest, in_pixels(min(frame.spacing), frame.spacing), growing) - highest
+    climbs = dilate(highest, in_pixels(min(frame.spacing), frame.spacing), work) - highest
     usual = frame.whole.level(f"slope at {radius}", _upper_quartile, thinned(climbs, SAMPLES))
     climbs -= _WALL * usual
     highest += np.maximum(climbs, 0, out=climbs)

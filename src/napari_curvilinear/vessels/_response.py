@@ -80,16 +80,15 @@ def response_in(
     block: np.ndarray, box: Box, choices: Choices, whole: Whole, work: Work
 ) -> np.ndarray:
     """From the pixels of a box."""
-    preprocessing, filtering, enlarging = work.split(2, 20, 1)
-    values, span, inside = gray_in(block, box, choices, whole, preprocessing)
+    values, span, inside = gray_in(block, box, choices, whole, work)
     if choices.method == "thesis":
         level = 1 / (span if block.dtype == np.uint8 else 255)
-        response = thesis(values if choices.bright else -values, level, filtering)
+        response = thesis(values if choices.bright else -values, level, work)
     else:
         values = shrink(values, choices.factors)
-        response = combined(values, choices.bright, choices.width, choices.frame(whole), filtering)
+        response = combined(values, choices.bright, choices.width, choices.frame(whole), work)
         response += _TRACE
-        response = enlarge(response, choices.factors, extent(box), enlarging)
+        response = enlarge(response, choices.factors, extent(box), work)
     if inside is not None:
         response *= inside
     return response.astype(choices.dtype, copy=False)
@@ -97,7 +96,7 @@ def response_in(
 
 def gray_in(block: np.ndarray, box: Box, choices: Choices, whole: Whole, work: Work) -> Gray:
     """The first stage of `response_in`."""
-    preprocessing = _cleaning(box, choices, work.part(0, 0))
+    preprocessing = _cleaning(box, choices, work)
     # A repair that is rounded to whole numbers would leave steps that respond.
     pixels = block.astype(np.result_type(block.dtype, np.float32), copy=False)
     values = preprocessing.apply(pixels, work).pixels

@@ -41,26 +41,25 @@ def wide_contrast(
     work: Work,
 ) -> np.ndarray | None:
     """How far an image rises on the vessels that its top-hat ``fine`` missed; None without any."""
-    flattening, choosing, enlarging = work.split(4, 2, 2)
     factors = cell_factors(width, frame)
     cells = frame.shrunk(factors)
     sizes = np.array(cells.spacing)
     coarse = shrink(background, factors)
-    floor = without_vessels(coarse, _WIDEST * width, cells, flattening)
+    floor = without_vessels(coarse, _WIDEST * width, cells, work)
     heights = coarse - floor
 
     # Bodies that rise above the shading are the candidates.
     whole = frame.whole
     shading = whole.level("shading", background_of, thinned(heights, BACKGROUND_SAMPLES))
-    census = census_of(fine, choosing.part(0, 0))
+    census = census_of(fine, work)
     noise = whole.level("noise of the top-hat", background_of, census.values).deviation
     usual_floor = whole.level("floor", median, thinned(floor, SAMPLES))
     clear = shading.level + _CLEAR * max(shading.deviation, noise)
-    labels, count = label(heights > clear, choosing.part(0, 0), corners=False)
+    labels, count = label(heights > clear, work, corners=False)
 
     radii = (max(_CELL * width, sizes.min()) / sizes).tolist()
-    highest = dilate(heights, radii, choosing.part(0, 0.3))
-    lowest = -dilate(-heights, radii, choosing.part(0.3, 0.6))
+    highest = dilate(heights, radii, work)
+    lowest = -dilate(-heights, radii, work)
     least = _ABOVE_NOISE * noise
     is_vessel = np.zeros(count + 1, bool)
     for number, box in enumerate(ndimage.find_objects(labels), 1):
@@ -76,16 +75,15 @@ def wide_contrast(
         return None
 
     # The outline comes from the fine pixels, so the coarse one is drawn generously.
-    near = dilate(is_vessel[labels].view(np.uint8), [2 * r for r in radii], choosing.part(0.6, 1))
-    first, second, third = enlarging.split(1, 1, 1)
-    wide = enlarge(floor + shading.level, factors, background.shape, first)
+    near = dilate(is_vessel[labels].view(np.uint8), [2 * r for r in radii], work)
+    wide = enlarge(floor + shading.level, factors, background.shape, work)
     np.subtract(image, wide, out=wide)
-    wide *= enlarge(near.astype(np.float32), factors, background.shape, second)
+    wide *= enlarge(near.astype(np.float32), factors, background.shape, work)
     np.maximum(wide, 0, out=wide)
 
     # A floor above the usual one is leaked dye or tissue, which has bumps of its own.
     # So a body counts only for its share in the whole rise.
-    rise = enlarge(np.maximum(floor - usual_floor, 0), factors, background.shape, third)
+    rise = enlarge(np.maximum(floor - usual_floor, 0), factors, background.shape, work)
     rise += wide
     wide *= np.divide(wide, rise, out=rise, where=rise > 0)
     return wide

@@ -45,15 +45,14 @@ class Enhancement:
 
 def enhance(image: Any, settings: Settings, work: Work) -> Enhancement:
     """Run `enhance_vessels` on checked settings."""
-    surveying, filtering = work.split(3, 23)
     picture = picture_of(image, settings.spacing, settings.channel_axis)
     each = ENHANCING[len(picture.shape)] / len(picture.channels)
     as_array(image, "image", bytes_per_pixel=each, finite=False)
-    choices, pixels, found = choose(picture, settings, surveying)
+    choices, pixels, found = choose(picture, settings, work)
     box = choices.box
     block = np.asarray(pixels[box])
     if choices.detection is None:
-        response = response_in(block, box, choices, Whole(), filtering)
+        response = response_in(block, box, choices, Whole(), work)
     else:
         roi = choices.preprocessor.for_box(box).apply(block, work)
         response = choices.detection.chance(roi, work).astype(choices.dtype, copy=False)
@@ -61,7 +60,6 @@ def enhance(image: Any, settings: Settings, work: Work) -> Enhancement:
         part = response
         response = np.zeros(picture.shape, part.dtype)
         response[box] = part
-    work.report(1.0)
     return Enhancement(response.reshape(picture.array_shape), found)
 
 

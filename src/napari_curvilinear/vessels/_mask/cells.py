@@ -34,13 +34,12 @@ def thresholded(
 
     ``thresholds`` are those of the cells that the relief covers.
     """
-    enlarging, outlining, bridging, dropping = work.split(1, 1, 3, 1)
     heights = relief.heights
     sides = cells_of(relief.reaches, relief.shape).sides
-    threshold = enlarge(thresholds / sensitivity, sides, heights.shape, enlarging)
+    threshold = enlarge(thresholds / sensitivity, sides, heights.shape, work)
 
     # Each vessel ends at a share of its own height, so that the bright ones are not too wide.
-    edge = dilate(heights, (rule.edge_radius * relief.reaches).tolist(), outlining)
+    edge = dilate(heights, (rule.edge_radius * relief.reaches).tolist(), work)
     edge *= rule.edge
     mask = heights >= edge
     del edge
@@ -49,8 +48,8 @@ def thresholded(
         faint &= relief.inside
     mask &= faint & (heights > threshold)
 
-    bridge_gaps(mask, faint, relief, bridging)
-    drop_stray_pieces(mask, threshold, relief, rule, sensitivity, dropping)
+    bridge_gaps(mask, faint, relief, work)
+    drop_stray_pieces(mask, threshold, relief, rule, sensitivity, work)
     return mask
 
 
@@ -67,16 +66,15 @@ def cell_thresholds(
 
     ``peaks`` are the greatest heights in the cells, and ``reaches`` are in cells.
     """
-    spreading, summing, weighing = work.split(1, 1, 1)
-    strongest = dilate(peaks, (_NEIGHBORHOOD * reaches).tolist(), spreading)
+    strongest = dilate(peaks, (_NEIGHBORHOOD * reaches).tolist(), work)
     strongest = np.clip(strongest, _DIMMEST * levels.strength, levels.strength)
 
     # Leaked dye and the texture of tissue show in the cells between the vessels.
     cap = _HAZE_CAP * strongest
     weights = np.where(peaks < cap, np.float32(1), np.float32(_BUSY))
     sigmas = (_HAZE_SIGMA * reaches).tolist()
-    haze = smooth(weights * np.minimum(peaks, cap), sigmas, summing)
-    haze /= smooth(weights, sigmas, weighing)
+    haze = smooth(weights * np.minimum(peaks, cap), sigmas, work)
+    haze /= smooth(weights, sigmas, work)
 
     clutter = np.maximum(rule.noise * levels.background.deviation, _HAZE_WEIGHT * haze)
     return np.hypot(clutter, rule.share * strongest)

@@ -69,27 +69,24 @@ def vessel_mask(
         return Segmentation(mask.reshape(image.shape), inside)
     if is_chance(image):
         return Segmentation(line_mask(image, sensitivity, work), image > 0)
-    measuring, leveling, masking = work.split(1, 1, 6)
-    calibration = calibrate(image, measuring)
+    calibration = calibrate(image, work)
     relief = calibration.relief_of(image, whole(image.shape))
     if calibration.levels.strength <= 0:
         mask = np.zeros(image.shape, bool)
     else:
-        thresholds = thresholds_of(image, calibration, rule, leveling)
-        mask = thresholded(relief, thresholds, rule, sensitivity, masking)
-    work.report(1.0)
+        thresholds = thresholds_of(image, calibration, rule, work)
+        mask = thresholded(relief, thresholds, rule, sensitivity, work)
     return Segmentation(mask, relief.inside)
 
 
 def calibrate(response: Any, work: Work) -> Calibration:
     """Of an array or a lazy one, which is read two or three times."""
-    counting, leveling, outlining = work.split(4, 1, 3)
     shape = tuple(response.shape)
-    census = census_of(response, counting)
-    levels = levels_of(response, census, leveling)
+    census = census_of(response, work)
+    levels = levels_of(response, census, work)
 
     # The size of the main vessels sets all distances. None is measured along a coarse axis.
-    parts = sweep(partial(_outline_above, levels.split * census.scale), response, outlining)
+    parts = sweep(partial(_outline_above, levels.split * census.scale), response, work)
     main = Outline.joined(parts, shape)
     reach = min(1 + main.half_width, _LONGEST_REACH)
     is_fine = (main.half_widths >= _COARSE * np.median(main.half_widths)) | (len(shape) == 2)
@@ -111,9 +108,8 @@ def _outline_above(level: float, block: np.ndarray, box: Box) -> Outline:
 
 def thresholds_of(response: Any, calibration: Calibration, rule: Rule, work: Work) -> np.ndarray:
     """Those of the cells of a response. A lazy one is read once more."""
-    reading, leveling = work.split(1, 1)
     cells = cells_of(calibration.reaches, calibration.shape)
     require_memory(_BYTES_PER_CELL * math.prod(cells.counts), "the map of thresholds")
-    peaks = calibration.heights_of(cells.joined(sweep(cells.peaks_in, response, reading)))
+    peaks = calibration.heights_of(cells.joined(sweep(cells.peaks_in, response, work)))
     reaches = calibration.reaches / cells.sides
-    return cell_thresholds(peaks, reaches, calibration.levels, rule, leveling)
+    return cell_thresholds(peaks, reaches, calibration.levels, rule, work)
