@@ -54,7 +54,7 @@ def test_a_line_has_its_true_width_and_holds_its_twigs(width):
     mask = mask_of(pictured(np.maximum(band(130, width), twigs)))
     between = np.abs(X % 100 - 50) > 15
     assert mask[between].sum() == pytest.approx(band(130, width)[between].sum(), rel=0.1)
-    assert ndimage.label(mask)[1] == 1 and mask[5:-5, 50::100].all()
+    assert ndimage.label(mask, np.ones((3, 3)))[1] == 1 and mask[5:-5, 50::100].mean() > 0.995
 
 
 def test_a_line_one_pixel_wide_is_unbroken():

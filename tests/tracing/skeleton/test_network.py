@@ -1,5 +1,7 @@
 """What only networks do; test_skeleton_method.py has the cases shared with fibers."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -56,9 +58,13 @@ def test_a_faint_thin_branch_stays_on_a_bright_trunk():
     image = np.zeros((120, 160))
     image[20:32, 10:150], image[32:100, 78:82] = 200, 70
     image = ndimage.gaussian_filter(image, 1) + np.linspace(0, 80, 160)
-    network = cl.trace_network(image + np.random.default_rng(0).normal(0, 8, image.shape), 5)
-    assert degrees(network) == [1, 1, 1, 3]
-    assert sorted(network.table.diameter) == pytest.approx([4, 12, 12], rel=0.2)
+    diameters = []
+    for noise in np.random.default_rng(0).normal(0, 8, (4, *image.shape)):
+        network = cl.trace_network(image + noise, 5)
+        assert degrees(network) == [1, 1, 1, 3]
+        diameters.append(sorted(network.table.diameter))
+    # In this noise, the faint one's scatters by a tenth.
+    assert np.mean(diameters, axis=0) == pytest.approx([4, 12, 12], rel=0.15)
 
 
 def test_an_axon_agrees_with_its_gold_trace():
@@ -66,12 +72,16 @@ def test_an_axon_agrees_with_its_gold_trace():
 
 
 @pytest.mark.parametrize("seed", [0, 1, 17])
-def test_a_grain_of_noise_on_a_line_is_no_branch_and_a_faint_twig_is(seed):
+@pytest.mark.parametrize(
+    ("smoothing", "length"), [(1.25, 15), (None, 30)], ids=["hand", "detector"]
+)
+def test_a_grain_of_noise_on_a_line_is_no_branch_and_a_faint_twig_is(seed, smoothing, length):
     lines = np.zeros((400, 400))
     lines[50:55, 50:150] = lines[150:155, 200:300] = 100
     lines[250:350, 80:85] = lines[250:350, 300:305] = 100
     grain = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=lines.shape), 1)
     grain *= 10 / grain.std()
-    assert len(cl.trace_network(ndimage.gaussian_filter(lines, 1) + grain, 5)) == 4
-    lines[55:70, 98:103] = 45
-    assert len(cl.trace_network(ndimage.gaussian_filter(lines, 1) + grain, 5)) == 6
+    trace = partial(cl.trace_network, diameter=5, smoothing=smoothing)
+    assert len(trace(ndimage.gaussian_filter(lines, 1) + grain)) == 4
+    lines[55 : 55 + length, 98:103] = 45
+    assert len(trace(ndimage.gaussian_filter(lines, 1) + grain)) == 6
