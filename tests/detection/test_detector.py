@@ -99,6 +99,12 @@ def test_short_sprouts_on_a_wide_line_are_branches():
     assert (network.summary["junctions"], network.summary["loops"]) == (7, 0)
 
 
+def test_a_short_line_that_stands_alone_need_not_be_certain():
+    chance = np.full((100, 100), 1 / STEPS, np.float32)
+    chance[20:23, 10:40], chance[50:53, 10:50], chance[80:83, 10:20] = 15 / 16, 3 / 4, 3 / 4
+    assert_array_equal(cl.segment_vessels(chance), (chance > 0.5) & (np.arange(100) < 70)[:, None])
+
+
 def test_a_chance_is_known_in_any_float_type_and_in_part():
     chance = chance_of(pictured(band(130, 5)))
     assert is_chance(chance[:9, :9]) and not is_chance(ndimage.gaussian_filter(chance, 1))

@@ -9,33 +9,29 @@ from ..operators.filters._labels import between_pieces, label
 from .chance import STEPS
 
 HALO = 128
-"""A piece that is so long need not be certain anywhere. So nothing farther off decides on it."""
-_POSSIBLE, _SURE, _CERTAIN = 1 / 9, 9.0, 40.0
+"""Of a block. Only a hole or a piece that is longer may be judged otherwise than in memory."""
+_POSSIBLE, _SURE = 1 / 9, 9.0
 """Odds."""
 _SURE_PIXELS = 20
 """Fewer together are chance."""
 _RIM = 2
 """The edge of a sure line is unsure, and so wide."""
 _TWIG = 20
-"""The least length of an unsure side branch."""
+"""The least length of an unsure line."""
 _GAP = 5
 """Half the longest one that is bridged."""
 
 
 def line_mask(chance: np.ndarray, sensitivity: float, work: Work) -> np.ndarray:
     """Where a line is more likely than not, without the scraps, gaps and holes of mere doubt."""
-    possible, likely, sure, certain = (
-        chance > level_for(odds, sensitivity) for odds in (_POSSIBLE, 1.0, _SURE, _CERTAIN)
+    possible, likely, sure = (
+        chance > level_for(odds, sensitivity) for odds in (_POSSIBLE, 1.0, _SURE)
     )
     labels, _ = label(sure, work, corners=True)
     sure[sure] = (np.bincount(labels[sure]) >= _SURE_PIXELS)[labels[sure]]
     mask = likely & _grown(sure, _RIM, work)
     mask |= _long_or_linking(likely & ~mask, mask, work)
     mask |= _bridges(mask, possible, work)
-
-    labels, count = label(mask, work, corners=True)
-    is_certain = np.bincount(labels[certain], minlength=count + 1)[1:] >= _SURE_PIXELS
-    mask[mask] = (is_certain | (_lengths(labels) >= HALO))[labels[mask] - 1]
 
     labels, count = label(~mask, work, corners=False)
     is_open = np.zeros(count + 1, bool)
