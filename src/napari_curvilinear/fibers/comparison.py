@@ -10,6 +10,7 @@ from ..core.region import Region
 from ..core.units import factor
 from .fibers import Fibers
 from .line_set import LineSet
+from .polylines import between
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -154,12 +155,13 @@ def _usual_tolerance(reference: _Lines, found: _Lines, spacing: tuple[float, ...
 def _steps_of(lines: _Lines, spacing: tuple[float, ...], longest: float) -> _Steps:
     line_set = LineSet(lines.centerlines, spacing)
     indices, owners = line_set.subdivided(longest)
-    lows = indices.astype(np.intp)
-    points = line_set.points[lows] + (indices - lows)[:, None] * line_set.vectors[lows]
+    points = between(line_set.points, indices)
     starts = np.flatnonzero(owners[:-1] == owners[1:])
     ends = np.stack([points[starts], points[starts + 1]], axis=1)
     lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
-    return _Steps(ends / spacing, ends.mean(axis=1), lengths, lines.radii[lows[starts]])
+    return _Steps(
+        ends / spacing, ends.mean(axis=1), lengths, lines.radii[indices[starts].astype(np.intp)]
+    )
 
 
 def _inside(pixels: np.ndarray, regions: list[Region | None]) -> np.ndarray:
