@@ -105,6 +105,12 @@ def test_a_short_line_that_stands_alone_need_not_be_certain():
     assert_array_equal(cl.segment_vessels(chance), (chance > 0.5) & (np.arange(100) < 70)[:, None])
 
 
+def test_a_speck_beside_a_line_is_no_piece():
+    chance = np.full((60, 100), 1 / STEPS, np.float32)
+    chance[20:23, 10:90], chance[24, 50] = 63 / 64, 3 / 4
+    assert_array_equal(cl.segment_vessels(chance), chance > 0.9)
+
+
 def test_a_chance_is_known_in_any_float_type_and_in_part():
     chance = chance_of(pictured(band(130, 5)))
     assert is_chance(chance[:9, :9]) and not is_chance(ndimage.gaussian_filter(chance, 1))

@@ -33,6 +33,11 @@ def line_mask(chance: np.ndarray, sensitivity: float, work: Work) -> np.ndarray:
     mask |= _long_or_linking(likely & ~mask, mask, work)
     mask |= _bridges(mask, possible, work)
 
+    # The rim of a line leaves specks that do not touch it.
+    labels, count = label(mask, work, corners=True)
+    is_sure = np.bincount(labels[sure], minlength=count + 1)[1:] > 0
+    mask[mask] = (is_sure | (_lengths(labels) >= _TWIG))[labels[mask] - 1]
+
     labels, count = label(~mask, work, corners=False)
     is_open = np.zeros(count + 1, bool)
     is_open[labels[~possible]] = True
