@@ -17,6 +17,12 @@ _TITLES = {
     "p10_length": "10th percentile of length",
     "p50_length": "Median length",
     "p90_length": "90th percentile of length",
+    "mean_diameter": "Mean diameter of the rows",
+    "weighted_mean_diameter": "Mean diameter by length",
+    "sd_diameter": "Standard deviation of diameter",
+    "p10_diameter": "10th percentile of diameter",
+    "p50_diameter": "Median diameter",
+    "p90_diameter": "90th percentile of diameter",
     "corrected_mean_length_low": "Corrected mean length, at least (95%)",
     "corrected_mean_length_high": "Corrected mean length, at most (95%)",
     "corrected_p10_length": "Corrected 10th percentile of length",
@@ -76,8 +82,9 @@ def useful_columns(fibers: FiberGeometry) -> list[str]:
 def key_figures(fibers: FiberGeometry) -> list[str]:
     """The entries of the summary that matter for this kind of result."""
     share = ["volume_fraction", *["mask_fraction"] * (fibers.mask_pixels is not None)]
+    diameter = "weighted_mean_diameter"
     if is_network(fibers):
         counts = ["junctions", "tips", "components", "loops"]
-        return ["count", "total_length", "length_density", *share, "mean_diameter", *counts]
+        return ["count", "total_length", "length_density", *share, diameter, *counts]
     lengths = ["corrected_mean_length", "mean_length", "cut_by_border"]
-    return ["count", *share, *lengths, "mean_diameter", "alignment"]
+    return ["count", *share, *lengths, diameter, "alignment"]

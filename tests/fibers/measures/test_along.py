@@ -118,3 +118,12 @@ def test_radii_follow_their_line_and_its_unit():
     assert_allclose(
         dataclasses.replace(fibers, centerlines=[line[::2] + 1]).radii[0], radii[::2], atol=0.1
     )
+
+
+def test_diameters_by_length_do_not_depend_on_how_lines_are_cut():
+    fibers = drawn([[(5, 0), (5, 80)], [(20, 0), (20, 20)]], (30, 90), diameter=[10, 5])
+    for each in fibers, fibers.split(2, (20, 5)).split(2, (20, 10)):
+        names = "weighted_mean", "sd", "p10", "p50", "p90"
+        assert [each.summary[f"{name}_diameter"] for name in names] == pytest.approx(
+            [9, 2, 5, 10, 10]
+        )

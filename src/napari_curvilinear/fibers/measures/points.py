@@ -49,17 +49,21 @@ def point_table(fibers: FiberGeometry) -> "pd.DataFrame":
     return pd.DataFrame(columns)
 
 
+def measured_diameters(fibers: FiberGeometry) -> tuple[np.ndarray, np.ndarray]:
+    """The diameter at each point that has one, and the length that the point stands for."""
+    line_set = LineSet(fibers.centerlines, fibers.spacing)
+    diameters = 2 * point_radii(fibers, line_set)
+    known = np.isfinite(diameters)
+    return diameters[known], line_set.weights[known]
+
+
 def diameter_histogram(fibers: FiberGeometry, bins: int) -> "pd.DataFrame":
     """See `Fibers.diameter_histogram`."""
     import pandas as pd
 
-    line_set = LineSet(fibers.centerlines, fibers.spacing)
-    diameters = 2 * point_radii(fibers, line_set)
-    known = np.isfinite(diameters)
-    widest = diameters[known].max(initial=0) or min(fibers.spacing)
-    lengths, edges = np.histogram(
-        diameters[known], bins, (0, widest), weights=line_set.weights[known]
-    )
+    diameters, weights = measured_diameters(fibers)
+    widest = diameters.max(initial=0) or min(fibers.spacing)
+    lengths, edges = np.histogram(diameters, bins, (0, widest), weights=weights)
     middles = (edges[:-1] + edges[1:]) / 2
     return pd.DataFrame(
         {"diameter": middles, "low": edges[:-1], "high": edges[1:], "length": lengths}

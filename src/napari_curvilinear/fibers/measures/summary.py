@@ -12,6 +12,7 @@ from ..geometry import (
 )
 from . import lengths
 from .network import Network, is_network, mean_branch_angle, network_of
+from .points import measured_diameters
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,6 +43,7 @@ def summarize(fibers: FiberGeometry, least_length: float = 0.0) -> dict[str, flo
         "sd_length": float(each.std()),
         **{f"p{q}_length": float(each.quantile(q / 100)) for q in _PERCENTILES},
         "mean_diameter": float(table["diameter"].mean()),
+        **_diameters_by_length(fibers),
         **{name: float(tensor[index]) for name, index in tensor_columns(len(tensor)).items()},
         "region_size": size,
         **_corrected_lengths(fibers, least_length),
@@ -89,6 +91,18 @@ def length_remark(fibers: FiberGeometry) -> str:
     table = fibers.table
     unit = f" {fibers.unit}" if fibers.unit else ""
     return lengths.too_small_for_mean(table) or lengths.too_small_for_distribution(table, unit)
+
+
+def _diameters_by_length(fibers: FiberGeometry) -> dict[str, float]:
+    """Of the diameters at the points, so it does not matter how the lines were cut up."""
+    names = ["weighted_mean_diameter", "sd_diameter", *(f"p{q}_diameter" for q in _PERCENTILES)]
+    diameters, weights = measured_diameters(fibers)
+    if not weights.sum() > 0:
+        return dict.fromkeys(names, math.nan)
+    mean = np.average(diameters, weights=weights)
+    spread = np.sqrt(np.average((diameters - mean) ** 2, weights=weights))
+    marks = np.percentile(diameters, _PERCENTILES, weights=weights, method="inverted_cdf")
+    return dict(zip(names, map(float, [mean, spread, *marks]), strict=True))
 
 
 def _pieces(fibers: FiberGeometry, least_length: float = 0.0) -> lengths.Pieces:

@@ -130,7 +130,7 @@ def _describe(overlay: Overlay, fibers: Fibers) -> str:
     summary = fibers.summary
     names = key_figures(fibers)
     if overlay.is_preview:  # What was looked at is more than what is counted.
-        names = ["mean_length", "mean_diameter"]
+        names = ["mean_length", "weighted_mean_diameter"]
     ndim = len(fibers.window.axes)
     measure = "volume" if ndim == 3 else "area"
     if "volume_fraction" in names and summary["volume"] > 0:
