@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from ..core.atomic import atomic, check_target
 from ..core.axes import SPACE
 from ..core.blocks import read_all
 from ..core.checks import as_image, as_mask
@@ -18,7 +19,6 @@ from ..core.scan import Scan, in_memory, take
 from ..core.work import Progress, Work, Workers
 from ..fibers.comparison import Comparison, compared
 from ..fibers.fibers import Fibers
-from ..io.atomic import atomic, check_target
 from ..io.fibers.files import read_traces, read_traces_on
 from ..io.fibers.text import unit_name
 from ..io.images.files import is_image, read_image

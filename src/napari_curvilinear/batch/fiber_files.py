@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..core.atomic import atomic
 from ..core.axes import SPACE
 from ..core.places import joined, place_columns, place_tag
 from ..core.scan import Scan
 from ..core.work import Work
 from ..fibers import pooling
 from ..fibers.fibers import Fibers
-from ..io.atomic import atomic
 from ..io.fibers.files import WRITERS as FIBER_WRITERS
 from ..io.fibers.files import write_fibers
 from ..io.fibers.text import unit_name

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ..core.atomic import check_target
 from ..core.checks import NotLocalError
 from ..core.cluster import cluster
 from ..core.doubts import warn_of
@@ -16,7 +17,6 @@ from ..core.scan import Scan, gray_axes, in_memory, take
 from ..core.steps import Step
 from ..core.traits import Gives
 from ..core.work import Work
-from ..io.atomic import check_target
 from ..io.images.files import (
     Stored,
     check_image_target,

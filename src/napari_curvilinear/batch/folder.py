@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from ..core.atomic import scratch_folder
 from ..core.doubts import collected_doubts, warn_of
 from ..core.steps import Step
 from ..core.traits import Gives
 from ..core.work import Work
-from ..io.atomic import scratch_folder
 from ..io.images.files import image_stem
 from .errors import one_line
 from .files import FileOptions, process

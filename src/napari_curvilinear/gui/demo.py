@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..io.atomic import atomic
+from ..core.atomic import atomic
 from ..samples.images import retina
 
 if TYPE_CHECKING:

@@ -15,12 +15,12 @@ from ..batch.chain import keeping_labels, run_chain
 from ..batch.recipes import toml
 from ..batch.recipes.portable import Header, portable
 from ..batch.recipes.recipe import Recipe, recipe_of, steps_of
+from ..core.atomic import atomic
 from ..core.doubts import collected_doubts
 from ..core.scan import Scan
 from ..core.steps import Step, operator_named
 from ..core.traits import Gives
 from ..core.work import Work
-from ..io.atomic import atomic
 from ..io.images.files import peek
 from .fiber_panel.result.layers import outputs_of
 from .fiber_panel.result.origin import Origin

@@ -3,7 +3,7 @@
 import os
 from typing import TYPE_CHECKING, Any
 
-from .atomic import atomic
+from ..core.atomic import atomic
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...core.atomic import atomic
 from ...core.axes import Place
 from ...core.places import joined, paths_for
-from ...io.atomic import atomic
 from ...io.fibers.grids import write_grid
 
 if TYPE_CHECKING:

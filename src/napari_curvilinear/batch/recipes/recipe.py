@@ -8,13 +8,13 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from ...core.atomic import atomic
 from ...core.axes import array_axes
 from ...core.parameters import About, checked
 from ...core.scan import Scan
 from ...core.steps import Step
 from ...core.traits import Gives
 from ...core.work import Progress, Work, Workers
-from ...io.atomic import atomic
 from ..chain import run_chain
 from ..measures.context import context_of
 from ..measures.settings import OF_THE_LINES

@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from ...core.atomic import atomic, check_target
 from ...core.places import place_columns
 from ...core.work import Work
 from ...fibers.fibers import Fibers
-from ...io.atomic import atomic, check_target
 from ...io.fibers.grids import write_grid
 from ...io.fibers.text import unit_name
 from ...operators.orientation.statistics import tensor_entries

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...core.atomic import atomic
 from ...core.axes import Place
 from ...core.places import joined, place_columns
 from ...core.version import __version__
 from ...fibers.columns import key_figures
 from ...fibers.fibers import Fibers
-from ...io.atomic import atomic
 from ...io.fibers.files import read_fibers
 from ...io.fibers.text import unit_name
 from ...report.pages.data import ReportData, summary_row

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...core.atomic import atomic
 from ...core.doubts import collected_doubts, warn_of
 from ...core.work import Work
-from ...io.atomic import atomic
 from ...io.names import readable
 from ...io.tables import write_table
 from ..errors import EXPECTED, one_line

@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ...core.atomic import atomic, scratch_folder
 from ...core.axes import Place
 from ...core.scan import Scan, length, take
 from ...core.steps import Step
 from ...core.traits import InBlocks
 from ...core.work import Work
 from ...fibers.fibers import Fibers
-from ...io.atomic import atomic, scratch_folder
 from ...io.images.files import read_image, write_image
 from ..chain import in_memory, run_chain
 from .layouts import tracing_blocks

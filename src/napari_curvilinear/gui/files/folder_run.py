@@ -20,9 +20,9 @@ from ...batch.files import FileOptions
 from ...batch.folder import RunLog, run_folder
 from ...batch.inputs import find_images
 from ...batch.recipes.recipe import Recipe
+from ...core.atomic import atomic
 from ...core.doubts import collected_doubts
 from ...core.work import Work
-from ...io.atomic import atomic
 from ...io.names import readable
 from ..framework.controls.parts import Fold, button, note, row
 from ..framework.jobs import EXPECTED_ERRORS, Runner

@@ -10,12 +10,12 @@ from qtpy.QtWidgets import QFileDialog
 
 from ...batch import streaming
 from ...batch.reports.writing import write_report
+from ...core.atomic import check_target
 from ...core.memory import free_memory
 from ...core.scan import Scan
 from ...core.steps import Step
 from ...core.traits import Gives
 from ...core.work import Work
-from ...io.atomic import check_target
 from ...io.images.files import describe, load
 from .filtering import mask_output
 from .jobs import JobBar

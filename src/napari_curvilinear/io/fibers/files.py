@@ -10,11 +10,11 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...core.atomic import atomic
 from ...core.parameters import About, checked
 from ...core.units import factor
 from ...core.work import Progress, Work, Workers
 from ...fibers.fibers import Fibers
-from ..atomic import atomic
 from . import archive, imagej, swc, swc_reading, text, vtk
 from .swc_samples import header_of, unit_of
 

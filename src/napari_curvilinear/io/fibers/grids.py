@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...core.atomic import atomic
 from ...operators.orientation.statistics import tensor_columns
-from ..atomic import atomic
 from ..tables import write_table
 from .text import SOFTWARE, printable
 from .vtk import write_block, write_fields

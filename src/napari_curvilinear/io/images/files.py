@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from ...core.atomic import atomic, check_target
 from ...core.axes import array_axes, check_axes, spatial
 from ...core.blocks import is_lazy
 from ...core.checks import Spacing, as_spacing
@@ -18,7 +19,6 @@ from ...core.parameters import About, checked
 from ...core.scan import Scan
 from ...core.units import normal_unit
 from ...core.work import Progress, Work, Workers
-from ..atomic import atomic, check_target
 from ..names import readable
 from ._calibration import upright, with_valid_sizes
 from ._layout import as_noted
