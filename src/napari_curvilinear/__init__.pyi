@@ -8,6 +8,7 @@ from .batch.reports.saving import save_report as save_report
 from .core.doubts import DoubtWarning as DoubtWarning
 from .core.memory import memory_limit as memory_limit
 from .core.scan import Scan as Scan
+from .detection.detector import Detector as Detector
 from .fibers.fibers import Fibers as Fibers
 from .io.fibers.files import read_fibers as read_fibers
 from .io.fibers.files import read_traces as read_traces

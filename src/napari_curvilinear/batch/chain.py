@@ -25,6 +25,7 @@ def run_chain(scan: Scan, steps: Sequence[Step], work: Work, run: Runner = in_me
     """Apply steps. This gives a scan, the place and the fibers of each image, or a table."""
     if not steps:
         return scan
+    steps = [step.loaded for step in steps]
     last = steps[-1]
     filters = [keeping_labels(step, last) for step in steps[: len(steps) - last.traits.is_last]]
     # Steps in a row that keep to the specimen are cut to it only once.

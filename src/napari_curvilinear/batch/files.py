@@ -144,6 +144,7 @@ def _check_target(gives: Gives, target: Path, options: FileOptions) -> None:
 def _process(
     steps: Sequence[Step], source: Path, target: Path, options: FileOptions, work: Work
 ) -> list[Path]:
+    steps = [step.loaded for step in steps]
     traits = steps[-1].traits
     overwrite = options.overwrite
     _check_target(traits.gives, target, options)

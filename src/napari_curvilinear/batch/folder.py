@@ -68,7 +68,7 @@ def run_folder(
     all_series: bool = False,
 ) -> RunLog:
     """Give each image a result in ``folder``, unless it has one, and summarize the folder."""
-    steps = steps_of(recipe)
+    steps = [step.loaded for step in steps_of(recipe)]
     gives = steps[-1].traits.gives
     suffix = {Gives.FIBERS: "", Gives.TABLE: ".csv"}.get(gives, suffix)
     gathered = {Gives.FIBERS: GATHERED, Gives.TABLE: (FAILURES, SUMMARY)}.get(gives, (FAILURES,))

@@ -22,7 +22,7 @@ class _Value(click.ParamType):
             lists = ["", f"{one},{one},...", '"N,N;N,N"'][parameter.nesting]
             forms += [one] * (parameter.single and not forms) + [lists] * bool(lists)
         forms += ["none"] * (parameter.optional and parameter.default is not None)
-        self.name = "|".join(forms) or "TEXT"
+        self.name = "|".join(forms) or ("FILE" if parameter.about.load else "TEXT")
 
     def get_metavar(self, param: Any, ctx: Any) -> str:
         return self.name

@@ -39,6 +39,8 @@ class About:
     advanced: bool = False
     setting: bool = True
     """False for data and plumbing, which no control or flag sets."""
+    load: Callable[[Any], Any] | None = None
+    """Of a setting that may be a file's path: gives the object, which has a plain ``record``."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,9 @@ class Parameter:
     """1 if a list of values is allowed, 2 if a list of vectors is."""
 
     def check(self, value: Any) -> Any:
-        """Return ``value`` as plain Python data, or say what is wrong with it."""
+        """Return ``value`` as plain data, or as the object of its file, or say what is wrong."""
+        if self.about.load is not None and value is not None:
+            return self.about.load(value)
         if self.kind is None or (self.optional and value is None):
             return value
         if self.nesting and isinstance(value, list | tuple | range | np.ndarray):

@@ -75,9 +75,26 @@ class Step:
     @property
     def entry(self) -> dict[str, Any]:
         """The step as a recipe and a scan hold it: plain data, and so without any image."""
-        plain = {k: v for k, v in self.settings.items() if k in settings(self.function)}
+        plain = {k: v for k, v in self.plain.settings.items() if k in settings(self.function)}
         switched_on = {name: True for name in self.switches if getattr(self, name)}
         return {"operator": self.operator, **plain, **switched_on, **self.measures}
+
+    def with_files(self, change: Callable[[str, Any], Any]) -> "Step":
+        """With ``change(name, value)`` for each setting that stands for a file."""
+        files = [name for name, each in parameters(self.function).items() if each.about.load]
+        given = self.settings
+        changed = {name: change(name, given[name]) for name in files if given.get(name) is not None}
+        return replace(self, settings=given | changed)
+
+    @property
+    def loaded(self) -> "Step":
+        """With its files read, so that all of a run uses, and records, the same contents."""
+        return self.with_files(lambda name, value: parameters(self.function)[name].check(value))
+
+    @property
+    def plain(self) -> "Step":
+        """With the records of those files in their place."""
+        return self.with_files(lambda _, value: getattr(value, "record", value))
 
     @property
     def function(self) -> Any:

@@ -12,6 +12,7 @@ from ..core.work import Work
 from ..operators.filters._flat import dilate
 from ..operators.filters.pyramid import enlarge, factors_for, shrink
 from ._network import REACH, STRIDE, bytes_for, logits_of
+from .detector import Detector
 
 STEPS = 1024
 """A chance is a whole number of so many steps, and neither none nor all of them."""
@@ -31,13 +32,25 @@ class Detection(NamedTuple):
     bright: bool
     factors: list[int]
     """By which the image is shrunk."""
+    detector: Detector | None = None
+    """None is the built-in one."""
 
     @classmethod
     def of(
-        cls, shape: Sequence[int], bright: bool, spacing: Sequence[float], diameter: float | None
+        cls,
+        shape: Sequence[int],
+        bright: bool,
+        spacing: Sequence[float],
+        diameter: float | None,
+        detector: Detector | None = None,
     ) -> "Detection":
         """The diameter is one that the user gave, never an estimate."""
-        return cls(tuple(shape), bright, factors_for((diameter or 0) / _MAIN_WIDTH, spacing, shape))
+        return cls(
+            tuple(shape),
+            bright,
+            factors_for((diameter or 0) / _MAIN_WIDTH, spacing, shape),
+            detector,
+        )
 
     @property
     def halo(self) -> list[int]:

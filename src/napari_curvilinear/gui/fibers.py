@@ -129,7 +129,7 @@ class FiberGraph(OperatorWidget):
         used = {"diameter", "method", "kind", "hollow"}
         used |= {name for stage in stages for name in stage.settings}
         used -= {"bright"} if self._is_mask else set()
-        every = settings(trace_fibers) | settings(trace_network)
+        every = (settings(trace_fibers) | settings(trace_network)).keys() - {"detector"}
         self.settings.show(**{name: name in used and name in offered for name in every})
         earlier = [(stage.name, stage.name) for stage in stages[:-1]]
         if self.settings["hollow"].value:

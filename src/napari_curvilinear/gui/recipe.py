@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QPlainTextEdit, QSizePolic
 from ..batch.chain import keeping_labels, run_chain
 from ..batch.recipes import toml
 from ..batch.recipes.portable import Header, portable
-from ..batch.recipes.recipe import Recipe, recipe_of, steps_of
+from ..batch.recipes.recipe import Recipe, recipe_of, steps_of, toml_in
 from ..core.atomic import atomic
 from ..core.doubts import collected_doubts
 from ..core.scan import Scan
@@ -63,9 +63,9 @@ def _header_of(path: str | None) -> Header:
     return Header(axes, stored.spacing, stored.unit)
 
 
-def _write_text(text: str, path: Path) -> None:
+def _write(remarks: str, recipe: Recipe, path: Path) -> None:
     with atomic(path, overwrite=True) as draft:
-        draft.write_text(text, encoding="utf-8")
+        draft.write_text(remarks + toml_in(path.parent, recipe), encoding="utf-8")
 
 
 class RecipeWidget(OperatorWidget):
@@ -169,8 +169,8 @@ class RecipeWidget(OperatorWidget):
             self.jobs.say(f"Loaded {Path(chosen).name}. Press Run.")
 
     def _save(self) -> None:
-        text = self._with_remarks(self.recipe.to_toml())
-        self.save("Save the recipe", "recipe.toml", _FILES, partial(_write_text, text))
+        write = partial(_write, self._with_remarks(""), self.recipe)
+        self.save("Save the recipe", "recipe.toml", _FILES, write)
 
     def _original_file(self) -> str | None:
         """The file at the start of the chosen result's chain of sources."""

@@ -19,6 +19,7 @@ from ..core.operator import operator
 from ..core.parameters import About, checked, checked_like, parameters
 from ..core.traits import Blocks, Gives, Traits
 from ..core.work import Progress, Work, Workers
+from ..detection.detector import Taught
 from ..fibers.context import of_scan
 from ..fibers.fibers import Fibers
 
@@ -241,6 +242,7 @@ def trace_network(
             "tip to a branch; in a ready mask it bridges nothing."
         ),
     ] = None,
+    detector: Taught = None,
     **keywords: Any,
 ) -> Fibers:
     """Trace a branching network, such as vessels, and measure its branches.
@@ -272,7 +274,7 @@ def trace_network(
     >>> sorted(trace_network(mask).nodes.degree)
     [1, 1, 1, 3]
     """
-    own = {"diameter": diameter, "tree": tree, "max_gap": max_gap}
+    own = {"diameter": diameter, "tree": tree, "max_gap": max_gap, "detector": detector}
     return _trace("trace_network", image, keywords | own)
 
 

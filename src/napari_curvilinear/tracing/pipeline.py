@@ -14,6 +14,7 @@ from ..core.blocks import is_lazy
 from ..core.checks import as_array
 from ..core.traits import InBlocks
 from ..core.work import Work
+from ..detection.detector import check_use, polarity
 from ..fibers.cross_sections.measuring import with_profiles
 from ..fibers.cross_sections.reading import LineImage
 from ..fibers.fibers import Fibers, as_fibers
@@ -24,7 +25,7 @@ from . import _labels
 from .hollow import BYTES_TO_FILL, run_method
 from .ridge import method as ridge
 from .ridge.blockwise import trace_blocks
-from .settings import Settings
+from .settings import BY_HAND, Settings
 from .sizing import Range, decide_sizes
 from .skeleton import method as skeleton
 from .skeleton.blockwise.network import trace_gray, trace_runs
@@ -36,6 +37,7 @@ _UNKNOWN_PIXELS = 4
 """The diameter to try where the survey finds no line."""
 _CROWDED = 0.9
 """No fibers fill a larger share of their specimen."""
+_READY = "the image is a ready mask or labels, in which nothing is left to detect"
 
 
 def method_of(operator: str, keywords: Mapping[str, Any]) -> Any:
@@ -79,6 +81,9 @@ class Tracer:
         method = method_of(operator, keywords)
         is_blockwise = is_lazy(self._image) and method != "skeleton"
         picture = picture_of(self._image, keywords.get("spacing"), None)
+        if (detector := keywords.get("detector")) is not None:
+            check_use(detector, len(picture.shape), _instead_of_detector(keywords))
+            keywords = {**keywords, "bright": polarity(keywords.get("bright"), detector)}
         sides = self._sides_in(picture) if is_blockwise else ()
         reading = None
         told = keywords
@@ -88,6 +93,7 @@ class Tracer:
             if reading is not None:
                 told = {**keywords, "kind": keywords.get("kind") or "mask"}
         analysis = self._analyzed(told, is_blockwise, work)
+        check_use(detector, len(picture.shape), _READY * (analysis.kind != "gray"))
         if is_blockwise and method == "network" and reading is None:
             require_gray(analysis, keywords, work)
         hollow = keywords.get("hollow", False)
@@ -120,7 +126,8 @@ class Tracer:
             if analysis.kind != "gray":
                 mask_pixels = _set_pixels(self._roi, analysis.kind, settings.bright)
 
-        used = {name: value for name, value in keywords.items() if name != "mask"}
+        used = {name: value for name, value in keywords.items() if name not in ("mask", "detector")}
+        used |= {"detector": detector.record} if detector else {}
         used |= {"diameter": list(span) if span else settings.diameter, "bright": settings.bright}
         used["spacing"] = list(analysis.picture.given_spacing)
         profiles = fibers.profiles
@@ -223,6 +230,11 @@ class Tracer:
             )
         corner = [side.start for side in roi.box]
         return [_in_array(line + corner, analysis) for line in result.centerlines]
+
+
+def _instead_of_detector(keywords: Mapping[str, Any]) -> str:
+    given = [name for name in BY_HAND if keywords.get(name) is not None]
+    return f"{given[0]} asks for a threshold in its place; give only one of them" if given else ""
 
 
 def _with_values(fibers: FiberGeometry, low: float, high: float) -> FiberGeometry:

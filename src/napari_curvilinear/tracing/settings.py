@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from ..detection.detector import Detector
+
 _LEAST_DIAMETERS = 3
 """The default of ``min_length``."""
 BY_HAND = ("threshold", "low_threshold", "smoothing", "tophat_radius")
@@ -34,6 +36,7 @@ class Settings:
     tophat_radius: float | None = None
     path_length: float | None = None
     path_gap: int | None = None
+    detector: Detector | None = None
     tree: bool = False
     hollow: bool = False
     is_diameter_given: bool = False

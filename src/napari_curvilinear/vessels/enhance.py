@@ -14,6 +14,7 @@ from ..core.parameters import About, checked
 from ..core.plan import Plan
 from ..core.traits import Surveyed, Traits
 from ..core.work import Progress, Work, Workers
+from ..detection.detector import Taught, as_detector
 from ._costs import ENHANCING, SEGMENTING
 
 
@@ -57,6 +58,7 @@ def enhance_vessels(
             advanced=True,
         ),
     ] = "combined",
+    detector: Taught = None,
     specimen: FindSpecimen = True,
     spacing: Spacing = None,
     channel_axis: Colors = None,
@@ -78,6 +80,7 @@ def enhance_vessels(
     See Also
     --------
     segment_vessels : The mask of this response.
+    teach : A detector for your own kind of lines.
     survey : What is found out about the image, and the doubts.
     rorpo : Tubes by path openings alone.
 
@@ -90,7 +93,8 @@ def enhance_vessels(
     """
     from .pipeline import Settings, enhance
 
-    settings = Settings(mask, bright, diameter, method, specimen, spacing, channel_axis)
+    taught = None if detector is None else as_detector(detector)
+    settings = Settings(mask, bright, diameter, method, specimen, spacing, channel_axis, taught)
     found = enhance(image, settings, Work(progress, workers))
     warn_of(found.survey.notes)
     surveyed: Any = Surveyed(found.response, lambda: found.survey.mask, found.survey.record())

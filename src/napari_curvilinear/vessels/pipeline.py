@@ -14,6 +14,7 @@ from ..core.blocks import extent
 from ..core.checks import Spacing, as_array, float_type
 from ..core.work import Work
 from ..detection.chance import Detection
+from ..detection.detector import Detector, check_use, polarity
 from ._costs import ENHANCING
 from ._response import Choices, response_in
 from ._whole import Whole
@@ -33,6 +34,7 @@ class Settings:
     specimen: bool = True
     spacing: Spacing = None
     channel_axis: int | None = None
+    detector: Detector | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +69,19 @@ def choose(picture: Picture, settings: Settings, work: Work) -> tuple[Choices, A
     """Survey a picture and settle what was not given. Also give the channel to be read."""
     if min(picture.shape) < 2:
         raise ValueError(f"image has shape {picture.given_shape}; it needs two axes longer than 1")
+    detector = settings.detector
+    check_use(
+        detector, len(picture.shape), "the thesis's method has none" * (settings.method == "thesis")
+    )
     analysis = analyze(picture, Hints(settings.mask, None, settings.specimen), work)
-    found = decide(analysis, settings.bright, settings.diameter)
+    found = decide(analysis, polarity(settings.bright, detector), settings.diameter)
     preprocessor = Preprocessor.of(analysis)
     box = working_box(preprocessor.specimen, picture.shape)
     detection = None
     if len(box) == 2 and settings.method != "thesis":
-        detection = Detection.of(extent(box), found.bright, picture.spacing, settings.diameter)
+        detection = Detection.of(
+            extent(box), found.bright, picture.spacing, settings.diameter, detector
+        )
     choices = Choices(
         preprocessor=preprocessor,
         box=box,

@@ -1,7 +1,8 @@
 """A step as a recipe states it: a dict of its operator, its settings and its switches."""
 
 import difflib
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...core.lengths import checked_length, has_unit
@@ -63,6 +64,17 @@ def as_step(entry: dict[str, Any], *, last: bool) -> Step:
     return Step(name, values, measures=asked(measures), **switches)
 
 
+def path_of(name: str, value: Any) -> str:
+    """The file of a setting, from its path, its object or that object's record."""
+    record = getattr(value, "record", value)
+    path = record.get("file", record) if isinstance(record, Mapping) else record
+    if path is None:
+        raise ValueError(f"the {name} has no file for a recipe to name; save it first")
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"{name} must be the path of a file, not {value!r}")
+    return os.fspath(path)
+
+
 def _bare_step(entry: dict[str, Any]) -> Step:
     """The operator of an entry, without its settings."""
     if "operator" not in entry:
@@ -81,6 +93,8 @@ def _checked(parameter: Parameter, value: Any) -> Any:
     if parameter.optional and not takes_any_text and isinstance(value, str) and value == NONE:
         value = None
     try:
+        if parameter.about.load and value is not None:  # The file is read when the recipe runs.
+            return value if hasattr(value, "record") else path_of(parameter.name, value)
         if has_unit(parameter, value):
             return checked_length(parameter, value)
         return parameter.check(value)

@@ -14,10 +14,12 @@ from ...core.traits import Gives
 from ...io.images.files import describe
 from ..chain import keeping_labels
 from ..measures.settings import LABEL_FILES, OF_THE_LINES, label_file
+from .entries import path_of
 
 
 def to_python(steps: Sequence[Step], path: str) -> str:
     """A script: plain calls where they say the same, and else a `Recipe`."""
+    steps = [step.with_files(path_of) for step in steps]
     lines = ["import napari_curvilinear as cl", "", f"scan = cl.read_image({path!r}, lazy=False)"]
     if all(map(_is_plain, steps)) and (
         not steps[-1].traits.is_last or _sees_one_image(steps, path)

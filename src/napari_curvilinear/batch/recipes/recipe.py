@@ -21,7 +21,7 @@ from ..measures.settings import OF_THE_LINES
 from ..measures.tables import with_own_measures
 from ..reports.writing import check_report_folder, write_report
 from . import toml
-from .entries import as_step
+from .entries import as_step, path_of
 from .portable import portable
 from .python import to_python
 
@@ -60,13 +60,15 @@ class Recipe:
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Recipe":
-        """Load a TOML file."""
-        return recipe_of(toml.parse(toml.read_text(path), str(path)))
+        """Load a TOML file. The path of a detector counts from its folder."""
+        folder = Path(path).absolute().parent
+        steps = toml.parse(toml.read_text(path), str(path))
+        return recipe_of([step.with_files(lambda _, file: folder / file) for step in steps])
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Save as TOML."""
+        """Save as TOML. A detector in the same folder, or below, can then move with it."""
         with atomic(path, overwrite=overwrite) as draft:
-            draft.write_text(self.to_toml(), encoding="utf-8")
+            draft.write_text(toml_in(Path(path).parent, self), encoding="utf-8")
 
     @property
     def steps(self) -> list[dict[str, Any]]:
@@ -131,6 +133,17 @@ class Recipe:
 def recipe_of(steps: Sequence[Step]) -> Recipe:
     """The recipe of some steps."""
     return Recipe([step.entry for step in steps])
+
+
+def toml_in(folder: Path, recipe: Recipe) -> str:
+    """The text of a recipe's file in a folder."""
+    home = folder.absolute()
+
+    def seen_from_there(name: str, value: Any) -> str:
+        file = Path(path_of(name, value)).absolute()
+        return (file.relative_to(home) if file.is_relative_to(home) else file).as_posix()
+
+    return toml.to_toml([step.with_files(seen_from_there) for step in steps_of(recipe)])
 
 
 def steps_of(recipe: Recipe) -> list[Step]:

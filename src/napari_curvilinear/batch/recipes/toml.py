@@ -10,10 +10,10 @@ from typing import Any
 from ...core.parameters import settings
 from ...core.steps import Step
 from ...io.images.table import extension
-from .entries import NONE, BadKeyError, as_step, unknown
+from .entries import NONE, BadKeyError, as_step, path_of, unknown
 
-VERSION = 3
-"""Version 2 adds lengths with a unit and the further measures, and 3 a default voxel size."""
+VERSION = 4
+"""Version 2 adds lengths with a unit and further measures, 3 a default voxel size, 4 a detector."""
 
 _TOP_KEYS = "version", "steps"
 _STEP_HEADER = re.compile(r"""\s*\[\[\s*["']?steps["']?\s*\]\]""")
@@ -129,7 +129,7 @@ def to_toml(steps: Sequence[Step]) -> str:
     sections = tomlkit.aot()
     for step in steps:
         section = {}
-        for key, value in step.entry.items():
+        for key, value in step.with_files(path_of).entry.items():
             if value is not None:
                 section[key] = value
             elif settings(step.function)[key].default is not None:
@@ -140,6 +140,8 @@ def to_toml(steps: Sequence[Step]) -> str:
 
 def _version_of(step: Step) -> int:
     """The earliest version that can say it, so that earlier releases read what they can."""
+    if step.settings.get("detector") is not None:
+        return 4
     if step.settings.keys() & {"default_spacing", "default_unit"}:
         return 3
     return 2 if step.with_units or step.measures or step.within_specimen else 1

@@ -40,11 +40,12 @@ class Record:
         stamp: Stamp,
     ) -> "Record":
         """For a result whose files lie in ``folder``."""
-        entries = _plain([step.entry | step.settings for step in steps])
+        entries = _plain([step.entry | step.loaded.plain.settings for step in steps])
+        recipe = digest(list(map(_by_contents, entries)))
         others = _plain({k: v for k, v in reading.items() if v and k != "series"})
         labels = [Stamp.of(path, folder) for path in label_files(steps, image)]
         series = reading.get("series", 0)
-        return cls(readable(image), stamp, digest(entries), series, others, labels, entries)
+        return cls(readable(image), stamp, recipe, series, others, labels, entries)
 
     @classmethod
     def from_dict(cls, saved: Any) -> "Record | None":
@@ -79,6 +80,13 @@ def label_files(steps: Sequence[Step], image: Path) -> list[Path]:
     """The files that the measures of some steps read for one image."""
     measures = steps[-1].measures
     return [label_file(measures[name], image) for name in LABEL_FILES if name in measures]
+
+
+def _by_contents(entry: dict[str, Any]) -> dict[str, Any]:
+    """A taught detector counts by its numbers, wherever its file lies."""
+    others = dict(entry)
+    detector = others.pop("detector", None)
+    return others if detector is None else others | {"detector": detector["id"]}
 
 
 def _plain(value: Any) -> Any:

@@ -111,7 +111,7 @@ def methods_of(data: ReportData) -> Methods:
             "Fibers were traced by following the ridges of a difference of Gaussians, and linking "
             "pieces whose ends lie on a common circle."
         )
-    sentences += [*_sizes(data), *_edits(data), *data.remarks, *_measures(data)]
+    sentences += [*_teaching(data), *_sizes(data), *_edits(data), *data.remarks, *_measures(data)]
     return Methods(" ".join(sentences), list(dict.fromkeys(papers)))
 
 
@@ -120,7 +120,7 @@ def _paper_of(step: Mapping[str, Any]) -> Paper | None:
 
 
 def _bracketed(step: Mapping[str, Any]) -> str:
-    given = {name: value for name, value in step.items() if name != "operator"}
+    given = {name: value for name, value in step.items() if name not in ("operator", "detector")}
     words = [f"{name} = {setting(value)}" for name, value in given.items() if value is not None]
     return f" [{'; '.join(words)}]" if words else ""
 
@@ -144,6 +144,16 @@ def _network(data: ReportData) -> str:
         source = "Lines were found by a network trained on simulated images, and their mask"
     cut = " Each loop was cut where it is weakest." if fibers.settings.get("tree") else ""
     return f"{source} was thinned to a graph of branches{{}}.{cut}"
+
+
+def _teaching(data: ReportData) -> list[str]:
+    records = [step.get("detector") for step in (*data.steps, data.whole.settings)]
+    return [
+        "The detector of lines had been trained further on labels of "
+        f"{record.get('images')} image{'s' * (record.get('images') != 1)} ({setting(record)})."
+        for record in records
+        if isinstance(record, Mapping)
+    ]
 
 
 def _sizes(data: ReportData) -> list[str]:

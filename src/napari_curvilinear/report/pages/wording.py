@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable, Mapping
+from pathlib import PureWindowsPath
 from typing import Any, NamedTuple
 
 from ...fibers.columns import title_of, unit_of
@@ -82,6 +83,9 @@ def setting(value: Any) -> str:
         return "automatic"
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if isinstance(value, Mapping) and "id" in value:  # The record of a detector, from any system.
+        name = PureWindowsPath(value.get("file") or "").name
+        return f"{name}, checksum {value['id']}".removeprefix(", ")
     if isinstance(value, list | tuple):
         return ", ".join(map(setting, value))
     return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -88,7 +88,7 @@ def segment(contrast: np.ndarray, roi: Roi, settings: Settings, work: Work) -> n
 def detection_for(shape: tuple[int, ...], settings: Settings) -> Detection:
     """The same as `enhance_vessels` has."""
     diameter = settings.diameter if settings.is_diameter_given else None
-    return Detection.of(shape, settings.bright, settings.spacing, diameter)
+    return Detection.of(shape, settings.bright, settings.spacing, diameter, settings.detector)
 
 
 def detect(_: object, roi: Roi, settings: Settings, work: Work) -> np.ndarray:

@@ -73,7 +73,7 @@ def network_stages(is_mask: bool, is_detected: bool = False) -> list[Stage]:
         Stage("mask", _segmentation.segment_network, THRESHOLDS),
     ]
     if is_detected:
-        reads = ("bright", "diameter", "is_diameter_given", *BY_HAND)
+        reads = ("bright", "diameter", "is_diameter_given", "detector", *BY_HAND)
         segmenting = [
             Stage("detector", _segmentation.detect, reads),
             Stage("mask", _segmentation.mask_detected),

@@ -122,6 +122,8 @@ class Settings:
         available = settings(function)
         for name in available if names is None else names:
             parameter = available[name]
+            if parameter.about.load:  # A file has controls of its own.
+                continue
             default = parameter.about.start if parameter.default is REQUIRED else parameter.default
             control = _control(parameter, starts.get(name, default))
             form = self.advanced.form if parameter.about.advanced else self.form

@@ -26,7 +26,7 @@ def new_record(
         "name": name,
         "source": source.name,
         "source_id": None if parent is None else str(parent.unique_id),
-        "steps": [dataclasses.asdict(step) for step in steps],
+        "steps": [dataclasses.asdict(step.plain) for step in steps],
         "edited": list(source.edited),
         "survey": list(output.survey),
         "specimen": _specimen(output),
