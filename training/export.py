@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import torch
 
-SHIPPED = Path(__file__).parents[1] / "src/napari_curvilinear/detection/lines.npz"
+SHIPPED = Path(__file__).parents[1] / "src/napari_curvilinear/detection"
 
 
-def export(checkpoint: Path, file: Path = SHIPPED) -> None:
+def export(checkpoint: Path, file: Path | None = None) -> None:
     """As plain arrays. Tied weights are written out, and compress to little."""
     weights = torch.load(checkpoint)["mean"]
+    file = file or SHIPPED / ("tubes.npz" if "first.slope" in weights else "lines.npz")
     np.savez_compressed(file, **{name: values.numpy() for name, values in weights.items()})
 
 
@@ -19,7 +20,7 @@ def main() -> None:
     """Run the command."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checkpoint", type=Path)
-    parser.add_argument("file", type=Path, nargs="?", default=SHIPPED)
+    parser.add_argument("file", type=Path, nargs="?")
     export(**vars(parser.parse_args()))
 
 

@@ -1,5 +1,6 @@
-"""A small U-Net that gives the same answer for all eight mirrorings of an image."""
+"""A small U-Net that gives the same answer for a mirrored image."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -7,103 +8,112 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-WIDTHS = (16, 32, 48, 64, 64)
-"""The channels of each level. They are multiples of what one vector instruction takes."""
+from napari_curvilinear.detection.levels import Level, levels_of
+
+from .symmetry import orbits
+
+WIDTHS = {2: (16, 32, 48, 64, 64), 3: (8, 24, 48, 48)}
+"""The channels of each level, by the number of axes."""
+_FIRST_SIDE = {2: 5, 3: 3}
+_GAIN = {2: 1.5, 3: 0.4}
+"""Of the first weights. The more of them are tied, the more they add up."""
+_FLAT_LEVELS = 2
+"""On so many levels of a volume, the weights depend on the thickness of a slice."""
 
 
-def halved(planes: Tensor) -> Tensor:
+def _convolved(planes: Tensor, *weights: Tensor, **options) -> Tensor:
+    convolve = functional.conv2d if planes.ndim == 4 else functional.conv3d
+    return convolve(planes, *weights, **options)
+
+
+def _halved(planes: Tensor, factors: list[int]) -> Tensor:
     """Shrunk behind a binomial filter, so that a shift of the image changes little."""
-    taps = torch.tensor([1, 3, 3, 1], dtype=planes.dtype) / 8
-    count = int(planes.shape[1])
-    kernel = torch.outer(taps, taps).expand(count, 1, 4, 4).contiguous()
-    return functional.conv2d(planes, kernel, stride=2, padding=1, groups=count)
+    taps = [np.array([1, 3, 3, 1]) / 8 if factor == 2 else np.ones(1) for factor in factors]
+    kernel = torch.tensor(functools.reduce(np.multiply.outer, taps), dtype=planes.dtype)
+    count, padding = planes.shape[1], [factor - 1 for factor in factors]
+    kernel = kernel.expand(count, 1, *kernel.shape).contiguous()
+    return _convolved(planes, kernel, stride=factors, padding=padding, groups=count)
 
 
-class _Halving(torch.autograd.Function):
-    """`halved`. Its gradient is an interpolation, but for the border, and much faster as one."""
-
-    forward = staticmethod(lambda _, planes: halved(planes))
-    backward = staticmethod(lambda _, gradient: enlarged(gradient / 4, 2))
+def _doubled(planes: Tensor, factors: list[int]) -> Tensor:
+    mode = "bilinear" if len(factors) == 2 else "trilinear"
+    return functional.interpolate(planes, scale_factor=factors, mode=mode)
 
 
-def enlarged(planes: Tensor, factor: int) -> Tensor:
-    """By linear interpolation."""
-    return functional.interpolate(planes, scale_factor=factor, mode="bilinear")
+class _Resampling(torch.autograd.Function):
+    """Each is the gradient of the other, but for the border, and much faster than the true one."""
+
+    @staticmethod
+    def forward(context, planes: Tensor, factors: list[int], is_down: bool) -> Tensor:
+        context.way = factors, is_down
+        return (_halved if is_down else _doubled)(planes, factors)
+
+    @staticmethod
+    def backward(context, gradient: Tensor) -> tuple[Tensor, None, None]:
+        factors, is_down = context.way
+        cells = int(np.prod(factors))
+        if is_down:
+            return _doubled(gradient / cells, factors), None, None
+        return _halved(gradient, factors) * cells, None, None
+
+
+class Layer(nn.Module):
+    """A convolution on one level."""
+
+    def __init__(self, ndim: int, level: int, inputs: int, outputs: int, side: int = 3) -> None:
+        super().__init__()
+        self.level = level
+        shape = (outputs, inputs, *[side] * ndim)
+        deviation = (_GAIN[ndim] / np.prod(shape[1:])) ** 0.5
+        start = deviation * torch.randn(int(np.prod(shape)))[orbits(shape, ndim)]
+        self.weight = nn.Parameter(start.view(shape))
+        self.bias = nn.Parameter(torch.zeros(outputs))
+        has_slope = ndim == 3 and level < _FLAT_LEVELS and side > 1
+        self.slope = nn.Parameter(torch.zeros(shape)) if has_slope else None
+
+    def forward(self, planes: Tensor, levels: list[Level]) -> Tensor:
+        """With zeros beyond the border."""
+        weight = self.weight
+        if self.slope is not None:
+            weight = weight + levels[self.level].flatness * self.slope
+        return _convolved(planes, weight, self.bias, padding=weight.shape[-1] // 2)
 
 
 class Network(nn.Module):
     """From `contrasts` to two logits: of being in a line, and of being in a wide one."""
 
-    def __init__(self) -> None:
+    def __init__(self, ndim: int) -> None:
         super().__init__()
-        pairs = list(itertools.pairwise(WIDTHS))
-        self.first = nn.Conv2d(3, WIDTHS[0], 5, padding=2)
-        self.widen = nn.ModuleList(nn.Conv2d(a, b, 3, padding=1) for a, b in pairs)
-        self.down = nn.ModuleList(nn.Conv2d(b, b, 3, padding=1) for _, b in pairs)
-        self.narrow = nn.ModuleList(nn.Conv2d(b, a, 1) for a, b in pairs)
-        self.up = nn.ModuleList(nn.Conv2d(a, a, 3, padding=1) for a, _ in pairs)
-        self.last = nn.Conv2d(WIDTHS[0], 2, 1)
-        self._orbits = []
-        for layer in self.modules():
-            if isinstance(layer, nn.Conv2d):
-                self._start(layer)
-
-    def _start(self, layer: nn.Conv2d) -> None:
-        deviation = (1.5 / layer.weight[0].numel()) ** 0.5
-        for values, spread in ((layer.weight, deviation), (layer.bias, 0.0)):
-            orbits = _orbits(tuple(values.shape))
-            self._orbits.append((values, orbits, orbits.bincount().clamp(min=1)))
-            values.data = (spread * torch.randn(values.numel()))[orbits].view_as(values)
+        widths, layer = WIDTHS[ndim], functools.partial(Layer, ndim)
+        pairs = list(enumerate(itertools.pairwise(widths)))
+        self.first = layer(0, 3, widths[0], _FIRST_SIDE[ndim])
+        self.widen = nn.ModuleList(layer(n + 1, a, b) for n, (a, b) in pairs)
+        self.down = nn.ModuleList(layer(n + 1, b, b) for n, (_, b) in pairs)
+        self.narrow = nn.ModuleList(layer(n + 1, b, a, 1) for n, (a, b) in pairs)
+        self.up = nn.ModuleList(layer(n, a, a) for n, (a, _) in pairs)
+        self.last = layer(0, widths[0], 2, 1)
+        each = [torch.from_numpy(orbits(tuple(p.shape), ndim)) for p in self.parameters()]
+        self._orbits = [(firsts, firsts.bincount().clamp(min=1)) for firsts in each]
 
     def tie(self, gradients: bool = False) -> None:
         """Give their mean to the weights, or gradients, that a mirroring takes to each other."""
-        for weights, orbits, counts in self._orbits:
+        for weights, (firsts, counts) in zip(self.parameters(), self._orbits, strict=True):
             values = weights.grad if gradients else weights.data
-            sums = torch.zeros(len(counts)).index_add_(0, orbits, values.reshape(-1))
-            values.copy_((sums / counts)[orbits].view(values.shape))
+            sums = torch.zeros(len(counts)).index_add_(0, firsts, values.reshape(-1))
+            values.copy_((sums / counts)[firsts].view(values.shape))
 
-    def forward(self, planes: Tensor) -> Tensor:
-        """The sides must be multiples of 16."""
-        levels = [self.first(planes).relu_()]
-        for widen, down in zip(self.widen, self.down, strict=True):
-            levels.append(down(widen(_Halving.apply(levels[-1])).relu_()).relu_())
-        planes = levels.pop()
-        for narrow, up in zip(self.narrow[::-1], self.up[::-1], strict=True):
-            planes = up(levels.pop() + enlarged(narrow(planes), 2)).relu_()
-        return self.last(planes)
-
-
-def _mirrored(square: np.ndarray, way: int) -> np.ndarray:
-    """In one of eight ways, in the last two axes."""
-    return np.rot90(square[..., :: -1 if way >= 4 else 1], way, (-2, -1))
-
-
-def _channel_order(count: int, way: int) -> np.ndarray:
-    """How a mirroring moves channels: each is named by a pattern, and goes where that goes.
-
-    Eight channels are the directions of one feature. The last eight are four orientations, the two
-    axes and two that have no direction. The network's input and output have none either.
-    """
-    if count < 8:
-        return np.arange(count)
-    corner = np.arange(9).reshape(3, 3)
-    axis = np.array([[0, 1, 0], [0, 0, 0], [0, 1, 0]])
-    patterns = [corner] * (count // 8 - 1) + [corner**2 + corner[::-1, ::-1] ** 2, axis]
-    order: list[int] = []
-    for pattern in [*patterns, 0 * axis, 0 * axis]:
-        family = {_mirrored(pattern, n).tobytes(): _mirrored(pattern, n) for n in range(8)}
-        moved = [list(family).index(_mirrored(each, way).tobytes()) for each in family.values()]
-        order += [len(order) + place for place in moved]
-    return np.array(order)
-
-
-def _orbits(shape: tuple[int, ...]) -> Tensor:
-    """For each weight, the first of those that must equal it."""
-    places = np.arange(np.prod(shape)).reshape(shape)
-    copies = []
-    for way in range(8):
-        moved = np.empty_like(places)
-        orders = np.ix_(*(_channel_order(count, way) for count in shape[:2]))
-        moved[orders] = _mirrored(places, way) if len(shape) > 1 else places
-        copies.append(moved)
-    return torch.from_numpy(np.min(copies, 0).reshape(-1))
+    def forward(self, planes: Tensor, thickness: float) -> Tensor:
+        """The image must hold whole pixels of the coarsest level."""
+        levels = levels_of(planes.ndim - 2, thickness)
+        factors = [
+            np.floor_divide(b.sides, a.sides).tolist() for a, b in itertools.pairwise(levels)
+        ]
+        skips = [self.first(planes, levels).relu_()]
+        for widen, down, each in zip(self.widen, self.down, factors, strict=True):
+            planes = widen(_Resampling.apply(skips[-1], each, True), levels).relu_()
+            skips.append(down(planes, levels).relu_())
+        planes = skips.pop()
+        for narrow, up, each in zip(self.narrow[::-1], self.up[::-1], factors[::-1], strict=True):
+            planes = skips.pop() + _Resampling.apply(narrow(planes, levels), each, False)
+            planes = up(planes, levels).relu_()
+        return self.last(planes, levels)

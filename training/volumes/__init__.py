@@ -1,0 +1,1 @@
+"""Simulated volumes of bright tubes, with their truth."""
