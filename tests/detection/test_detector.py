@@ -32,6 +32,10 @@ def mask_of(image):
     return cl.segment_vessels(chance_of(image))
 
 
+def mask_from(chance):
+    return cl.segment_vessels(chance + 0.5 / STEPS)
+
+
 def test_the_weights_are_small():
     assert len(files("napari_curvilinear.detection").joinpath("lines.npz").read_bytes()) < 2e6
 
@@ -100,20 +104,21 @@ def test_short_sprouts_on_a_wide_line_are_branches():
 
 
 def test_a_short_line_that_stands_alone_need_not_be_certain():
-    chance = np.full((100, 100), 1 / STEPS, np.float32)
+    chance = np.full((100, 100), 0, np.float32)
     chance[20:23, 10:40], chance[50:53, 10:50], chance[80:83, 10:20] = 15 / 16, 3 / 4, 3 / 4
-    assert_array_equal(cl.segment_vessels(chance), (chance > 0.5) & (np.arange(100) < 70)[:, None])
+    assert_array_equal(mask_from(chance), (chance > 0.5) & (np.arange(100) < 70)[:, None])
 
 
 def test_a_speck_beside_a_line_is_no_piece():
-    chance = np.full((60, 100), 1 / STEPS, np.float32)
+    chance = np.full((60, 100), 0, np.float32)
     chance[20:23, 10:90], chance[24, 50] = 63 / 64, 3 / 4
-    assert_array_equal(cl.segment_vessels(chance), chance > 0.9)
+    assert_array_equal(mask_from(chance), chance > 0.9)
 
 
 def test_a_chance_is_known_in_any_float_type_and_in_part():
     chance = chance_of(pictured(band(130, 5)))
     assert is_chance(chance[:9, :9]) and not is_chance(ndimage.gaussian_filter(chance, 1))
+    assert not is_chance(np.arange(256).reshape(16, 16) / 256)
     assert_array_equal(cl.segment_vessels(np.float16(chance)), cl.segment_vessels(chance))
 
 

@@ -1,4 +1,4 @@
-"""The chance that a pixel of a plane lies in a line."""
+"""The chance that a pixel lies in a line."""
 
 import math
 from collections.abc import Sequence
@@ -11,18 +11,54 @@ from ..core.blocks import Box, Tile, whole, widened, within
 from ..core.work import Work
 from ..operators.filters._flat import dilate
 from ..operators.filters.pyramid import enlarge, factors_for, shrink
-from ._network import REACH, STRIDE, bytes_for, logits_of
+from ._network import Weights, bytes_for, logits_of, reach_of, weights
 from .detector import Detector
+from .levels import levels_of
 
 STEPS = 1024
-"""A chance is a whole number of so many steps, and neither none nor all of them."""
+"""A chance lies in the middle of one of so many steps, which tells it from other responses."""
 _COARSE = 4
 """Lines too wide for the network are found on a copy that is so many times smaller."""
 _COARSE_DOUBT = 2.0
 """Taken from the logits of that copy, in which shadows and bundles look more like lines."""
 _MAIN_WIDTH = 12
 """Main lines of a given width are shrunk while they stay so many pixels wide."""
+_THICKNESS = 0.7, 10.0
+"""The slices that the network knows."""
 _BYTES_PER_PIXEL = 40
+
+
+class View(NamedTuple):
+    """A copy of an image, as the network takes it."""
+
+    factors: list[int]
+    """By which it is shrunk."""
+    axes: list[int]
+    """In the network's order. The first runs across the slices."""
+    thickness: float
+
+    @classmethod
+    def of(cls, factors: list[int], spacing: Sequence[float]) -> "View":
+        """A volume's slices lie in the two axes whose voxels are most alike."""
+        if len(factors) == 2:
+            return cls(factors, [0, 1], 1.0)
+        sizes = np.log(np.multiply(spacing, factors))
+        first = int(np.argmax(np.abs(sizes - sizes.mean()).round(2)))
+        thickness = np.exp(1.5 * (sizes[first] - sizes.mean())).clip(*_THICKNESS)
+        return cls(factors, [first, *sorted({0, 1, 2} - {first})], round(float(thickness), 2))
+
+    def _in_image(self, lengths: Sequence[int]) -> list[int]:
+        return (np.take(lengths, np.argsort(self.axes)) * self.factors).tolist()
+
+    @property
+    def reach(self) -> list[int]:
+        """The pixels of the image around a block that matter to it."""
+        return self._in_image(reach_of(len(self.axes), self.thickness))
+
+    @property
+    def units(self) -> list[int]:
+        """The pixels of the image in one of the network's coarsest."""
+        return self._in_image(levels_of(len(self.axes), self.thickness)[-1].sides)
 
 
 class Detection(NamedTuple):
@@ -30,9 +66,9 @@ class Detection(NamedTuple):
 
     shape: tuple[int, ...]
     bright: bool
-    factors: list[int]
-    """By which the image is shrunk."""
-    detector: Detector | None = None
+    fine: View
+    coarse: View
+    detector: Detector | None
     """None is the built-in one."""
 
     @classmethod
@@ -45,21 +81,21 @@ class Detection(NamedTuple):
         detector: Detector | None = None,
     ) -> "Detection":
         """The diameter is one that the user gave, never an estimate."""
-        return cls(
-            tuple(shape),
-            bright,
-            factors_for((diameter or 0) / _MAIN_WIDTH, spacing, shape),
-            detector,
-        )
+        pixel = max((diameter or 0) / _MAIN_WIDTH, sorted(spacing)[-2])
+        fine = View.of(factors_for(pixel, spacing, shape), spacing)
+        factors = [_COARSE * factor for factor in fine.factors]
+        across = fine.axes[0]
+        factors[across] = fine.factors[across] * int(np.clip(_COARSE / fine.thickness, 1, _COARSE))
+        return cls(tuple(shape), bright, fine, View.of(factors, spacing), detector)
 
     @property
     def halo(self) -> list[int]:
         """The pixels around a block that matter to it."""
-        return [_COARSE * REACH * factor for factor in self.factors]
+        return self.coarse.reach
 
     def cost(self, shape: Sequence[int], core: Sequence[int]) -> float:
         """The bytes that a block needs."""
-        seen = np.minimum(shape, np.add(core, 2 * REACH)) // self.factors
+        seen = np.minimum(shape, np.add(core, np.multiply(2, self.fine.reach))) // self.fine.factors
         return _BYTES_PER_PIXEL * math.prod(shape) + bytes_for(seen.tolist())
 
     def chance(self, roi: Roi, work: Work, tile: Tile | None = None) -> np.ndarray:
@@ -69,40 +105,57 @@ class Detection(NamedTuple):
         values = roi.pixels.astype(np.result_type(roi.pixels, np.float32))
         values *= known if self.bright else -1 * known.view(np.int8)
 
-        near = widened(tile.inner, [REACH * factor for factor in self.factors], known.shape)
+        near = widened(tile.inner, self.fine.reach, known.shape)
         corner = np.array([side.start for side in tile.padded])
         start = corner + [side.start for side in near]
-        chance = self._found(values[near], known[near], start, 1, work)[within(tile.inner, near)]
-        wide = self._found(values, known, corner, _COARSE, work)[tile.inner]
+        chance = self._found(values[near], known[near], start, self.fine, work)
+        wide = self._found(values, known, corner, self.coarse, work)[tile.inner]
 
-        np.maximum(chance, wide, out=wide)
-        wide *= known[tile.inner]
-        steps = np.rint(STEPS * wide, out=wide)
-        chance = np.clip(steps, 1, STEPS - 1, out=steps) / STEPS
+        chance = np.maximum(chance[within(tile.inner, near)], wide)
+        chance *= known[tile.inner]
+        chance *= STEPS - 0.01
+        np.floor(chance, out=chance)
+        chance += 0.5
+        chance /= STEPS
         return chance if roi.inside is None else chance * roi.inside[tile.inner]
 
+    def _weights(self, view: View) -> Weights:
+        if self.detector is None:
+            return weights(len(self.shape))
+        return self.detector.coarse if view is self.coarse else self.detector.fine
+
     def _found(
-        self, values: np.ndarray, known: np.ndarray, start: np.ndarray, level: int, work: Work
+        self, values: np.ndarray, known: np.ndarray, start: np.ndarray, view: View, work: Work
     ) -> np.ndarray:
-        """The chance of any line, or on a smaller copy of a wide one. ``start`` is the corner."""
-        factors = [level * factor for factor in self.factors]
+        """The chance of any line, or on the coarse copy of a wide one. ``start`` is the corner."""
         # The coarse pixels are centered on the image, so a mirrored image has the same ones.
-        units = STRIDE * np.array(factors)
+        units = np.array(view.units)
         before = (start + np.negative(self.shape) % units // 2) % units
         margins = np.stack([before, -(before + values.shape) % units], axis=1)
         box: Box = tuple(map(slice, before, before + values.shape))
         values, known = np.pad(values, margins), np.pad(known, margins)
-        shares = shrink(known, factors)
-        means = shrink(values, factors) / np.maximum(shares, np.float32(1e-6))
-        logits, wide = logits_of(means, shares > 0.5, work)
-        if level > 1:  # One output tells which lines are wide, and the other where they end.
-            np.minimum(logits, dilate(wide, [1.5, 1.5], work) - _COARSE_DOUBT, out=logits)
-        return enlarge(0.5 + 0.5 * np.tanh(logits / 2), factors, known.shape, work)[box]
+        shape = known.shape
+        if max(view.factors) > 1:
+            shares = shrink(known, view.factors)
+            values = shrink(values, view.factors) / np.maximum(shares, np.float32(1e-6))
+            known = shares > 0.5
+        turned = values.transpose(view.axes), known.transpose(view.axes)
+        found = logits_of(*turned, view.thickness, self._weights(view), work)
+        logits, wide = (each.transpose(np.argsort(view.axes)) for each in found)
+        if view is self.coarse:  # One output tells which lines are wide, the other where they end.
+            wide = dilate(wide, [1.5] * wide.ndim, work)
+            np.minimum(logits, wide - _COARSE_DOUBT, out=logits)
+        logits /= 2
+        np.tanh(logits, out=logits)
+        logits += 1
+        logits /= 2
+        return enlarge(logits, view.factors, shape, work)[box]
 
 
 def is_chance(response: np.ndarray) -> bool:
-    """Whether a plane is the detector's, or a part of it. No other filter gives only such steps."""
-    if response.ndim != 2 or response.min() < 0 or response.max() >= 1:
+    """Whether a response is the detector's, or a part of it. No other has only such steps."""
+    if response.min() < 0 or response.max() >= 1:
         return False
-    steps = response * np.float32(STEPS)
-    return np.array_equal(steps, np.rint(steps))
+    halves = response * np.float32(2 * STEPS)
+    counts = halves.astype(np.int16)
+    return np.array_equal(halves, counts) and bool(((counts & 1 == 1) | (counts == 0)).all())

@@ -138,7 +138,7 @@ def _of_arrays(arrays: Mapping[str, np.ndarray]) -> Detector:
         return values
 
     fine, coarse = (
-        {name: layer(f"{prefix}.{name}", like) for name, like in weights().items()}
+        {name: layer(f"{prefix}.{name}", like) for name, like in weights(ndim).items()}
         for prefix in _PASSES
     )
     bright = {1: True, -1: False, 0: None}[int(arrays["polarity"])]
