@@ -85,6 +85,7 @@ def key_figures(fibers: FiberGeometry) -> list[str]:
     diameter = "weighted_mean_diameter"
     if is_network(fibers):
         counts = ["junctions", "tips", "components", "loops"]
+        counts += ["cells", "primary_neurites"] * bool(fibers.cell_bodies)
         return ["count", "total_length", "length_density", *share, diameter, *counts]
     lengths = ["corrected_mean_length", "mean_length", "cut_by_border"]
     return ["count", *share, *lengths, diameter, "alignment"]

@@ -140,7 +140,10 @@ def _lines_of(fibers: Fibers, found: Fibers) -> _Lines:
         return points @ matrix[:-1, :-1].T + matrix[:-1, -1]
 
     nodes = fibers.nodes
-    forks = nodes.loc[nodes["degree"] > 2, list("zyx"[-ndim:])].to_numpy(float) / fibers.spacing
+    forks = (
+        nodes.loc[(nodes["degree"] > 2) & (nodes["id"] >= 0), list("zyx"[-ndim:])].to_numpy(float)
+        / fibers.spacing
+    )
     radii = scale * np.concatenate([[], *fibers.radii])
     return _Lines(list(map(moved, fibers.centerlines)), radii, moved(forks))
 

@@ -12,11 +12,15 @@ from .fibers import Fibers, geometry_of, with_geometry
 def of_scan(fibers: Fibers, piece: Scan, work: Work) -> Fibers:
     """With the unit, the place, the steps, the doubts and the original of one image."""
     if piece.original is not None:
-        from .cross_sections.original import read_in_original
+        from .cells.finding import with_somata
+        from .cross_sections.original import line_image, read_in_original
 
         known = {"channel": piece.survey.get("channel")} if "S" not in piece.axes else {}
         lines = replace(geometry_of(fibers), survey=fibers.survey | known)
-        fibers = with_geometry(fibers, read_in_original(lines, colors_last(piece.original), work))
+        lines = read_in_original(lines, colors_last(piece.original), work)
+        if fibers.settings.get("operator") == "trace_network":  # Filters of lines drop bodies.
+            lines = with_somata(lines, line_image(lines, colors_last(piece.original), work), work)
+        fibers = with_geometry(fibers, lines)
     fibers = replace(
         fibers,
         unit=piece.unit,

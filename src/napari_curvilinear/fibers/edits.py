@@ -7,9 +7,10 @@ import numpy as np
 
 from . import polylines
 from .geometry import FiberGeometry, end_points, radii_of
-from .lookup import nearer_side, nearest_row, place_on
+from .lookup import nearer_side, nearest_row, place_on, soma_at
 from .profiles import CAUSE, DOUBT, INTENSITY, OWN_COLUMNS, WIDTH, Cause, Profile
 from .revision import Piece, Revision
+from .somata import soma_node
 from .table import NODES, confidences
 
 _SLIVER = 1e-3
@@ -23,12 +24,26 @@ def remove(fibers: FiberGeometry, rows: np.ndarray, merge: bool, image: Any) -> 
     revision = Revision(fibers)
     revision.drop(rows)
     result = revision.result()
-    for node in np.unique(fibers.table[NODES].to_numpy()[rows]) if merge else ():
-        owners, sides = np.nonzero(result.table[NODES].to_numpy() == node)
-        is_root = len(owners) and _is_root(result, owners[0], sides[0])
-        if len(owners) == 2 and owners[0] != owners[1] and not is_root:
-            result = _join_ends(result, owners.tolist(), sides.tolist(), image)
-    return result
+    return merged(result, fibers.table[NODES].to_numpy()[rows], image) if merge else result
+
+
+def merged(fibers: FiberGeometry, nodes: np.ndarray, image: Any) -> FiberGeometry:
+    """With one line of each two that alone meet at one of some nodes, unless that is a root."""
+    revision = Revision(fibers)
+    ends = fibers.table[NODES].to_numpy()
+    pieces: dict[int, Piece] = {}
+    heads = np.arange(len(fibers))
+    for node in np.unique(nodes[nodes >= 0]).tolist():
+        owners, sides = np.nonzero(ends == node)
+        rows = np.unique(heads[owners]).tolist()
+        if len(owners) == len(rows) == 2 and not _is_root(fibers, owners[0], sides[0]):
+            head, tail = (pieces.pop(row) if row in pieces else revision.take(row) for row in rows)
+            at_node = [head.nodes.index(node), tail.nodes.index(node)]
+            pieces[rows[0]] = _joined(head, tail, at_node, fibers.spacing)
+            heads[heads == rows[1]] = rows[0]
+    for piece in pieces.values():
+        revision.put(piece)
+    return revision.result(image) if pieces else fibers
 
 
 def _is_root(fibers: FiberGeometry, row: int, side: int) -> bool:
@@ -103,21 +118,17 @@ def join(
         sides = list(divmod(int(gaps.argmin()), 2))
     else:
         sides = [nearer_side(fibers, row, point) for row, point in zip(rows, near, strict=True)]
-    return _join_ends(fibers, rows, sides, image)
-
-
-def _join_ends(
-    fibers: FiberGeometry, rows: list[int], sides: list[int], image: Any
-) -> FiberGeometry:
     revision = Revision(fibers)
-    head = revision.take(rows[0])
-    tail = revision.take(rows[1])
+    revision.put(_joined(revision.take(rows[0]), revision.take(rows[1]), sides, fibers.spacing))
+    return revision.result(image)
+
+
+def _joined(head: Piece, tail: Piece, sides: list[int], spacing: tuple[float, ...]) -> Piece:
+    """One line of two, by an end of each. It runs as the first does."""
     tail = tail.reversed() if sides[1] else tail
     if sides[0]:
-        revision.put(_chained(head, tail, fibers.spacing))
-    else:
-        revision.put(_chained(head.reversed(), tail, fibers.spacing).reversed())
-    return revision.result(image)
+        return _chained(head, tail, spacing)
+    return _chained(head.reversed(), tail, spacing).reversed()
 
 
 def _close(fibers: FiberGeometry, row: int, image: Any) -> FiberGeometry:
@@ -198,6 +209,9 @@ def extend(
 def _attached(fibers: FiberGeometry, row: int, side: int, image: Any) -> FiberGeometry:
     """With one end made a junction with the line that it lies on, if it lies on one."""
     point = fibers.centerlines[row][-side]
+    soma = soma_at(fibers, point, _ATTACH_PIXELS * min(fibers.spacing))
+    if soma is not None and not fibers.cell_bodies[soma].stems:
+        return _from_soma(fibers, row, side, soma, image)
     other, index, distance = nearest_row(fibers, point, skip=row)
     if other < 0:
         return fibers
@@ -226,6 +240,23 @@ def _attached(fibers: FiberGeometry, row: int, side: int, image: Any) -> FiberGe
     joined = _chained(piece, Piece(junction, (node, node), None, 0), fibers.spacing)
     joined.profile.line[-1] = place
     revision.put(joined if side else joined.reversed())
+    return revision.result(image)
+
+
+def _from_soma(fibers: FiberGeometry, row: int, side: int, soma: int, image: Any) -> FiberGeometry:
+    """With a line that ends in a soma made one of its neurites."""
+    revision = Revision(fibers)
+    piece = revision.take(row)
+    piece = piece.reversed() if side else piece
+    body, line = fibers.cell_bodies[soma], piece.profile.line
+    is_outside = polylines.norms((line - body.center) * fibers.spacing) > body.radius(
+        fibers.spacing
+    )
+    if not is_outside[:-1].any():
+        raise ValueError(f"that line lies within the soma of cell {soma + 1}")
+    profile = piece.profile.part(int(is_outside.argmax()), len(line) - 1)
+    piece = piece._replace(profile=profile, nodes=(soma_node(soma), piece.nodes[1]))
+    revision.put(piece.reversed() if side else piece)
     return revision.result(image)
 
 

@@ -17,7 +17,7 @@ from . import edits, geometry, review
 from . import lookup as lookup
 from ._read_only import read_only
 from .geometry import FiberGeometry
-from .measures import boundaries, grid, network, points, pores, regions, summary, trees
+from .measures import boundaries, cells, grid, network, points, pores, regions, summary, trees
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,9 +57,9 @@ class Fibers(Displayed, FiberGeometry):
     region : Region or None
         The part of the image that was looked at, if not all. Densities are per region.
     roots : tuple of points
-        Those that `rooted` was given.
+        The centers of the somata, and the points that `rooted` was given.
     cell_bodies : tuple
-        The somata of an SWC file, which are kept for saving.
+        The shapes of the `somata`, which are kept for saving.
     channels : tuple of str
         The names of the images that `with_channel` read.
     affine, space
@@ -132,6 +132,11 @@ class Fibers(Displayed, FiberGeometry):
     def nodes(self) -> "pd.DataFrame":
         """The ends and junctions: id, physical position and the number of ends that meet there."""
         return network.node_table(geometry_of(self))
+
+    @property
+    def somata(self) -> "pd.DataFrame":
+        """A row a ``cell``: its soma's center and size, ``primary_neurites``, and its totals."""
+        return cells.soma_table(geometry_of(self))
 
     @checked
     def tensor_profile(
@@ -249,8 +254,8 @@ class Fibers(Displayed, FiberGeometry):
     def rooted(self, point: ArrayLike | None = None) -> "Fibers":
         """With the columns component, parent, depth, strahler and path_distance.
 
-        The root is the nearer end of the line nearest to ``point``. A component without a point
-        of its own starts at its thickest end; with None, all do.
+        The root is the soma nearest to ``point``, or the nearer end of the nearest line. A part
+        without a point of its own starts at its soma or its thickest end; with None, all do.
         """
         return self._edited(trees.rooted, None if point is None else self._point(point))
 
@@ -263,7 +268,10 @@ class Fibers(Displayed, FiberGeometry):
             About("From one radius to the next. None makes 30.", positive=True, unit="length"),
         ] = None,
     ) -> "pd.DataFrame":
-        """The ``crossings`` of the lines with spheres of each ``radius``, or in 2D circles."""
+        """The ``crossings`` of the lines with spheres of each ``radius``, or in 2D circles.
+
+        Without a center, only one of several cells counts: the longest, or that which was `rooted`.
+        """
         place = None if center is None else self._point(center, "center")
         return trees.sholl_table(geometry_of(self), place, step)
 
@@ -332,6 +340,38 @@ class Fibers(Displayed, FiberGeometry):
         row = lookup.row_of(self, id)
         more = lookup.as_line(line, self.shape)
         return self._edited(edits.extend, row, more, attach, self._image(image))
+
+    @checked
+    def mark_soma(
+        self,
+        point: Annotated[ArrayLike, About("Any point of the cell body.")],
+        diameter: Annotated[
+            float | None,
+            About("Of a ball around that point. None finds the outline.", positive=True),
+        ] = None,
+        *,
+        image: Annotated[ArrayLike | None, About("The image to find it in.")] = None,
+    ) -> "Fibers":
+        """With one more soma. The lines in it go, and those that reach it start at its outline."""
+        from .cells.finding import body_at
+        from .cells.marking import mark
+
+        place = self._point(point)
+        lookup.require_inside(place, self.shape, "point")
+        shown = None if diameter else self._image(image)
+        return self._edited(mark, body_at(geometry_of(self), place, diameter, shown))
+
+    def unmark_soma(self, cell: int) -> "Fibers":
+        """Without a cell's soma. Its neurites meet at its center; later cells move up."""
+        from .cells.marking import unmark
+
+        return self._edited(unmark, lookup.soma_of(self, cell))
+
+    def keep_cell(self, cell: int) -> "Fibers":
+        """Only one of the `somata`, and its neurites."""
+        from .cells.marking import keep_cell
+
+        return self._edited(keep_cell, lookup.soma_of(self, cell))
 
     def doubtful_places(self) -> "pd.DataFrame":
         """The places to review, worst first: ``id``, pixel coordinates, ``doubt``, ``reason``."""

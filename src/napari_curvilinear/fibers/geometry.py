@@ -116,6 +116,11 @@ def end_points(fibers: FiberGeometry) -> np.ndarray:
     return fibers.table[end_columns(ndim)].to_numpy(float).reshape(-1, 2, ndim)
 
 
+def centers_of(fibers: FiberGeometry) -> np.ndarray:
+    """(somata, ndim), in pixels."""
+    return np.reshape([soma.center for soma in fibers.cell_bodies], (-1, len(fibers.shape)))
+
+
 def radii(fibers: FiberGeometry) -> list[np.ndarray]:
     """For each line, the physical radius at its points."""
     diameters = fibers.table["diameter"].tolist()

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from . import polylines
-from .geometry import FiberGeometry, end_points
+from .geometry import FiberGeometry, centers_of, end_points
 
 SPARSE_PIXELS = 1.8
 """A longer step than the diagonal of a voxel is divided, to have a radius at each pixel."""
@@ -70,6 +70,23 @@ def row_of(fibers: FiberGeometry, wanted: Any) -> int:
     if np.ndim(wanted):
         raise TypeError(f"give one id, not {wanted!r}")
     return int(rows_of(fibers, wanted)[0])
+
+
+def soma_of(fibers: FiberGeometry, cell: Any) -> int:
+    """The index of the soma of a cell, which count from 1."""
+    if fibers.pool:
+        raise ValueError("these fibers are of several images; take the cells of one")
+    count = len(fibers.cell_bodies)
+    if np.ndim(cell) or cell not in range(1, count + 1):
+        raise ValueError(f"there is no cell {cell!r}; the table somata has {count}, counted from 1")
+    return int(cell) - 1
+
+
+def soma_at(fibers: FiberGeometry, point: np.ndarray, margin: float = 0.0) -> int | None:
+    """The index of the soma that holds a point, as a ball with a physical margin."""
+    radii = [soma.radius(fibers.spacing) + margin for soma in fibers.cell_bodies]
+    beyond = polylines.norms((centers_of(fibers) - point) * fibers.spacing) - radii
+    return int(beyond.argmin()) if beyond.min(initial=1) <= 0 else None
 
 
 def place_on(fibers: FiberGeometry, row: int, point: np.ndarray) -> tuple[float, float]:

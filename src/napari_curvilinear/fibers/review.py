@@ -59,6 +59,8 @@ def why_end(fibers: FiberGeometry, row: int, side: int) -> str:
     """See `Fibers.why_end`. What the geometry says now goes before what the image said then."""
     table = fibers.table
     node = table["end_node" if side else "start_node"].iloc[row]
+    if node < 0:
+        return f"It starts at the soma of cell {-node}."
     point = fibers.centerlines[row][-side] * fibers.spacing
     cause = Cause(int(fibers.profiles[row].values[-side, CAUSE]))
     if (

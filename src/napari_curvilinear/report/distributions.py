@@ -101,7 +101,7 @@ def draw_boundary(figure: Figure, table: "pd.DataFrame", unit: str) -> None:
 
 
 def draw_sholl(figure: Figure, table: "pd.DataFrame", unit: str) -> None:
-    """Crossings by radius; a curve for each image of a series."""
+    """Crossings by radius; a curve for each cell, and each image of a series."""
     axes = _labeled(figure.subplots(), f"distance from the center ({unit})", "crossings")
     radii = table["radius"].to_numpy(float)
     starts = np.flatnonzero(np.diff(radii) <= 0) + 1

@@ -11,6 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 from matplotlib.transforms import offset_copy
 
 from ..core.blocks import read_all
@@ -54,7 +55,9 @@ class View(NamedTuple):
             )
         elif self.planes is not None and len(self.planes) > 1:
             words.append("All planes are projected along z.")
-        if fibers.roots:
+        if fibers.cell_bodies:
+            words.append("A numbered circle of its size marks each soma.")
+        if _plain_roots(fibers):
             words.append("A star marks the root.")
         if fibers.region is not None:
             words.append("What is tinted blue was not looked at.")
@@ -263,13 +266,24 @@ def _draw_lines(
     axes.add_collection(collection)
 
 
+def _plain_roots(fibers: Fibers) -> list[tuple[float, ...]]:
+    centers = [tuple(soma.center) for soma in fibers.cell_bodies]
+    return [root for root in fibers.roots if root not in centers]
+
+
 def _draw_nodes(axes: Axes, fibers: Fibers, planes: range | None, width: float) -> None:
     if fibers.is_network:
         nodes = fibers.nodes
-        points = nodes.loc[nodes["degree"] > 2, list("zyx"[-len(fibers.shape) :])].to_numpy(float)
+        is_junction = (nodes["degree"] > 2) & (nodes["id"] >= 0)
+        points = nodes.loc[is_junction, list("zyx"[-len(fibers.shape) :])].to_numpy(float)
         y, x = points[_within(points / fibers.spacing, planes), -2:].T
         axes.plot(x, y, "wo", markersize=2.2 * width, markeredgewidth=0, rasterized=len(x) > 5000)
-    for root in fibers.roots:
+    for cell, soma in enumerate(fibers.cell_bodies, 1):
+        if _within(soma.center[None], planes)[0]:
+            y, x = (soma.center * fibers.spacing)[-2:]
+            axes.add_patch(Circle((x, y), soma.radius(fibers.spacing), fill=False, color="red"))
+            axes.text(x, y, str(cell), color="w", ha="center", va="center", path_effects=_OUTLINED)
+    for root in _plain_roots(fibers):
         y, x = np.multiply(root, fibers.spacing)[-2:]
         axes.plot(x, y, "w*", markersize=13, markeredgecolor="black", clip_on=False)
 

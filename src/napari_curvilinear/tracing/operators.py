@@ -251,6 +251,8 @@ def trace_network(
     a branch between two of the result's ``nodes``. The image may be a ready mask, or labels. Blur
     along z is measured and allowed for. For neurons, give ``tree=True``.
 
+    Cell bodies are found by themselves. Neurites start at their outlines; see `Fibers.somata`.
+
     The lines of a gray plane are found by the detector of `enhance_vessels`, unless a threshold,
     ``smoothing`` or ``tophat_radius`` is given.
 

@@ -15,9 +15,10 @@ from ..core.checks import as_array
 from ..core.traits import InBlocks
 from ..core.work import Work
 from ..detection.detector import check_use, polarity
+from ..fibers.cells.finding import with_somata
 from ..fibers.cross_sections.measuring import with_profiles
 from ..fibers.cross_sections.reading import LineImage
-from ..fibers.fibers import Fibers, as_fibers
+from ..fibers.fibers import Fibers, as_fibers, geometry_of, with_geometry
 from ..fibers.geometry import FiberGeometry
 from ..fibers.measures.lengths import too_small_for_mean
 from ..fibers.profiles import Profile
@@ -148,6 +149,9 @@ class Tracer:
         if "label" not in fibers.table:  # Each was measured apart from its neighbors.
             fibers = with_profiles(fibers, LineImage(pixels, settings.bright), work)
         fibers = as_fibers(fibers)
+        if operator == "trace_network":
+            shown = LineImage(pixels, settings.bright)
+            fibers = with_geometry(fibers, with_somata(geometry_of(fibers), shown, work))
         work.check()
         if operator != "trace_network" and (doubt := too_small_for_mean(fibers.table)):
             fibers.warnings.append(doubt)

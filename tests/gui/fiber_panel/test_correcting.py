@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from napari_curvilinear.gui.fiber_panel.tabs.closeup import CloseUp
 from napari_curvilinear.gui.framework.versions import camera_of
+from tests.support.cells import cell, photo
 from tests.support.gui import Mouse, choose, press, wait
 
 Key, Modifier = Qt.Key, Qt.KeyboardModifier
@@ -323,3 +324,31 @@ def test_after_vessel_enhancement_edits_follow_the_photograph(viewer, dock):
     assert graph.fibers.centerlines[-1][:, 0].min() == pytest.approx(56, abs=1.5)
     assert added["mean_intensity"] == pytest.approx(100, abs=8)
     assert added["diameter"] == pytest.approx(graph.fibers.table["diameter"][0], rel=0.15)
+
+
+@pytest.mark.parametrize("view", ["2D", "3D"])
+def test_somata_are_unmarked_marked_and_kept(viewer, dock, view, monkeypatch):
+    monkeypatch.setattr(CloseUp, "update", lambda _: None)
+    shape = (2 * DEPTH, 80, 130)[-2 if view == "2D" else 0 :]
+    left, right = [(DEPTH, 40, x)[-len(shape) :] for x in (32, 98)]
+    scene = sum(cell(shape, center, 8, [0, 2, 4], 28, width=1.6) for center in (left, right))
+    monkeypatch.setitem(globals(), "drawn", lambda *_: photo(scene.clip(0, 1), 0.6))
+    user = User(viewer, dock, [], view, find="branching_network", diameter=3 * SCALE)
+
+    def somata():
+        disks = user.widget.model.overlay.nodes.size > 10
+        assert disks.sum() == len(user.widget.fibers.somata)
+        return sorted((user.widget.fibers.somata["x"] / SCALE).round())
+
+    assert somata() == [32, 98]
+    user.press("Soma")
+    user.click((42, 30))
+    assert somata() == [98]
+    assert user.widget.fibers.summary["junctions"] == 1
+    user.click((42, 30))
+    assert somata() == [32, 98]
+    user.menu((40, 118), "Keep only this cell")
+    assert somata() == [98]
+    assert len(user.table) == 3
+    user.key(*UNDO)
+    assert somata() == [32, 98]

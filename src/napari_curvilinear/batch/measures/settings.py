@@ -29,13 +29,15 @@ class Measures:
     ] = None
     rooted: Annotated[
         bool,
-        About("Give parents, Strahler orders and path distances, from each part's thickest end."),
+        About("Give parents, Strahler orders and path distances, from each soma or thickest end."),
     ] = False
     root: Annotated[
         Sequence[float] | None,
         About("The same, from the end nearest to this pixel: y,x or z,y,x."),
     ] = None
-    sholl: Annotated[bool, About("Count Sholl crossings with spheres around the root.")] = False
+    sholl: Annotated[
+        bool, About("Count Sholl crossings with spheres around each soma, or the root.")
+    ] = False
     sholl_step: Annotated[
         float | None,
         About("Count Sholl crossings, this far apart.", positive=True, unit="length"),

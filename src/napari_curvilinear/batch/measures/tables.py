@@ -24,7 +24,7 @@ Reader = Callable[[Place], Any]
 
 TABLES = (
     *("points", "sholl", "components", "branch_angles", "pores"),
-    *("regions", "boundary", "tensor_grid"),
+    *("regions", "boundary", "tensor_grid", "somata"),
 )
 """The stem of each measure's file."""
 
@@ -136,7 +136,9 @@ def _makers(
     if measures.points:
         makers["points"] = lambda _: fibers.point_table()
     if measures.wants_sholl:
-        makers["sholl"] = lambda _: fibers.sholl(measures.sholl_center, measures.sholl_step)
+        makers["sholl"] = lambda _: _sholl(fibers, measures)
+    if fibers.cell_bodies:
+        makers["somata"] = lambda _: fibers.somata
     if measures.components:
         makers["components"] = lambda _: fibers.by_component()
     if measures.branch_angles:
@@ -150,6 +152,18 @@ def _makers(
     if (cell := measures.grid) is not None:
         makers["tensor_grid"] = lambda _: fibers.tensor_grid(cell)
     return makers
+
+
+def _sholl(fibers: Fibers, measures: Measures) -> "pd.DataFrame":
+    """Of several cells, each has its own rows, unless a center or a root is given."""
+    import pandas as pd
+
+    table = fibers.sholl(measures.sholl_center, measures.sholl_step)
+    cells = range(1, len(fibers.cell_bodies) + 1)
+    if len(cells) < 2 or measures.sholl_center is not None or measures.root is not None:
+        return table
+    each = {cell: fibers.keep_cell(cell).sholl(step=table["radius"].iloc[0]) for cell in cells}
+    return pd.concat(each, names=["cell"]).reset_index("cell").reset_index(drop=True)
 
 
 def _to_boundary(fibers: Fibers, labels: np.ndarray) -> "pd.DataFrame":

@@ -79,6 +79,8 @@ def _table_writers(measured: Measured, folder: Path, bins: int) -> dict[Path, Wr
     }
     if not any(fibers.is_network for _, fibers in parts):
         tables["length_distribution"] = Fibers.length_distribution
+    if (folder / "somata.csv").exists():  # Cells that are gone must not stay in it.
+        tables["somata"] = lambda fibers: fibers.somata
     writers = {folder / f"{name}.csv": table_writer(parts, make) for name, make in tables.items()}
     for name, table in measured.tables.items():
         writers[folder / f"{name}.csv"] = partial(write_with_unit, table, unit)

@@ -13,6 +13,7 @@ from ..geometry import (
 )
 from ..line_set import LineSet
 from ..polylines import degrees_between
+from ..somata import soma_node
 from ..table import NODES
 
 if TYPE_CHECKING:
@@ -43,7 +44,12 @@ class Network:
     @property
     def is_junction(self) -> np.ndarray:
         """For each node."""
-        return self.degrees >= _JUNCTION
+        return (self.degrees >= _JUNCTION) & (self.names >= 0)
+
+    @property
+    def is_tip(self) -> np.ndarray:
+        """For each node. Like a junction, it is not on the outline of a soma."""
+        return (self.degrees == 1) & (self.names >= 0)
 
     @cached_property
     def shortest_rows(self) -> np.ndarray:
@@ -141,7 +147,8 @@ def is_network(fibers: FiberGeometry) -> bool:
     """Whether the rows are branches, and not whole fibers."""
     if fibers.settings.get("operator") == "trace_network":
         return True
-    return bool(network_of(fibers).is_junction.any())
+    network = network_of(fibers)
+    return bool((network.is_junction | (network.names < 0)).any())
 
 
 def node_table(fibers: FiberGeometry) -> "pd.DataFrame":
@@ -154,7 +161,11 @@ def node_table(fibers: FiberGeometry) -> "pd.DataFrame":
         columns = fibers.table[[f"{side}_{name}" for name in ("node", *axes)]]
         sides.append(columns.set_axis(["id", *axes], axis=1))
     ends = pd.concat(sides).groupby("id")
-    return ends.mean().assign(degree=ends.size()).reset_index()
+    nodes = ends.mean().assign(degree=ends.size())
+    for index, soma in enumerate(fibers.cell_bodies):
+        if soma_node(index) in nodes.index:
+            nodes.loc[soma_node(index), axes] = soma.center * fibers.spacing
+    return nodes.reset_index()
 
 
 def component_table(fibers: FiberGeometry) -> "pd.DataFrame":
@@ -182,7 +193,7 @@ def component_table(fibers: FiberGeometry) -> "pd.DataFrame":
         "volume": over_rows("volume"),
         "surface": over_rows("surface"),
         "junctions": nodes_where(network.is_junction),
-        "tips": nodes_where(network.degrees == 1),
+        "tips": nodes_where(network.is_tip),
         "loops": network.loops,
         "longest_path": longest,
     }

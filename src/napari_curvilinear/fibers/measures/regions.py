@@ -10,7 +10,7 @@ from ...core.checks import as_array
 from ...core.pieces import pixels_of
 from ...core.region import Region
 from ...core.work import Work
-from ..geometry import FiberGeometry, select, with_lines, with_table
+from ..geometry import FiberGeometry, centers_of, select, with_lines, with_table
 from ..line_set import LineSet
 from ..profiles import INTENSITY, WIDTH
 from ..table import NODES
@@ -80,6 +80,7 @@ def region_table(fibers: FiberGeometry, labels: np.ndarray) -> "pd.DataFrame":
         # Where the region's border cuts a line, it has no tip.
         summary["tips"] -= cuts
         summary["cut_tips"] = max(summary["cut_tips"] - cuts, 0)
+        summary["cells"] = int(np.sum(labels_at(labels, centers_of(fibers)) == name))
         rows.append({"label": name, **summary})
     return pd.DataFrame(rows, columns=["label", *blank])
 

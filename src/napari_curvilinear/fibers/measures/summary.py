@@ -11,6 +11,7 @@ from ..geometry import (
     end_points,
 )
 from . import lengths
+from .cells import primary_neurites
 from .network import Network, is_network, mean_branch_angle, network_of
 from .points import measured_diameters
 
@@ -58,10 +59,12 @@ def summarize(fibers: FiberGeometry, least_length: float = 0.0) -> dict[str, flo
         else math.nan,
         "junctions": junctions,
         "junction_density": junctions / size,
-        "tips": int(np.count_nonzero(network.degrees == 1)),
+        "tips": int(network.is_tip.sum()),
         "cut_tips": _cut_tips(fibers, network),
         "components": network.component_count,
         "loops": int(network.loops.sum()),
+        "cells": len(fibers.cell_bodies),
+        "primary_neurites": primary_neurites(fibers, network),
         "mean_branch_angle": mean_branch_angle(fibers, network) if junctions else math.nan,
     }
     # With one and the same NaN, equal summaries compare as equal.
@@ -125,4 +128,4 @@ def _corrected_lengths(fibers: FiberGeometry, least_length: float) -> dict[str, 
 def _cut_tips(fibers: FiberGeometry, network: Network) -> int:
     radii = fibers.table["diameter"].to_numpy(float)[:, None] / 2
     is_cut = fibers.window.near_border(end_points(fibers), radii)
-    return int(np.count_nonzero(is_cut & (network.degrees[network.edges] == 1)))
+    return int(np.count_nonzero(is_cut & network.is_tip[network.edges]))

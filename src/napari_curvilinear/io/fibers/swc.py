@@ -8,14 +8,16 @@ from ...core.units import METERS, factor, normal_unit
 from ...core.work import Work
 from ...fibers.fibers import Fibers
 from ...fibers.measures.network import Network, network_of
-from ...fibers.measures.trees import Tree, main_root, nearest_nodes, root_nodes
+from ...fibers.measures.trees import NO_NODE, Tree, cells_of, main_root, root_nodes, soma_nodes
 from ...fibers.polylines import norms
 from ...fibers.profiles import SWC_TYPE
 from ...fibers.somata import Soma
-from .swc_samples import IMAGE_UNIT, SOMA
+from .swc_samples import IMAGE_UNIT, OUTLINED, SOMA
 from .text import SOFTWARE, printable, unit_name, xyz
 
 _CYCLES = "cycles broken, since SWC holds only trees: "
+_DENDRITE = 3
+"""The type of traced neurites. No image says which of them is the axon."""
 _SAME_PLACE = 1e-3
 """In pixels."""
 
@@ -89,21 +91,20 @@ def _units(fibers: Fibers) -> list[str]:
 
 
 def _roots(fibers: Fibers, network: Network) -> tuple[np.ndarray, dict[int, int]]:
-    """For each part the node of a soma, or its root, or a tip; and the number of each such soma."""
+    """For each part the nodes of its somata, or its root, or a tip; and the index of each soma."""
     if fibers.roots:
         roots = root_nodes(fibers, network)
     else:
-        roots = network.best_of_each(network.components, (network.degrees == 1).astype(int))
-    nodes, distances = nearest_nodes(fibers, network, [soma.center for soma in fibers.cell_bodies])
-    joined = np.flatnonzero(distances < _SAME_PLACE * min(fibers.spacing))
-    roots[network.components[nodes[joined]]] = nodes[joined]
-    joined = joined[np.isin(nodes[joined], roots)]
-    return roots, dict(zip(nodes[joined].tolist(), joined.tolist(), strict=True))
+        roots = network.best_of_each(network.components, network.is_tip.astype(int))
+    soma_at = {node: index for index, node in enumerate(soma_nodes(fibers, network).tolist())}
+    soma_at.pop(NO_NODE, None)
+    roots = roots[~np.isin(network.components[roots], network.components[list(soma_at)])]
+    return np.array([*soma_at, *roots], np.intp), soma_at
 
 
 def _row_types(fibers: Fibers) -> np.ndarray:
     if "swc_type" not in fibers.table:
-        return np.zeros(len(fibers))
+        return np.where(cells_of(fibers) < 0, 0, _DENDRITE)
     types = fibers.table["swc_type"].fillna(0).to_numpy()
     if types.dtype.kind not in "iuf" or np.any(types % 1):
         raise ValueError("the column swc_type must hold whole numbers, such as 2 for an axon")
@@ -133,9 +134,9 @@ def _add_trees(fibers: Fibers, rows: _Rows, firsts: list[int], work: Work) -> li
         types = np.nan_to_num(fibers.profiles[row].values[way, SWC_TYPE], nan=row_types[row])
         if near not in sample_of:
             sample_of[near] = rows.add_chain(line[:1], radii[:1], types[:1], -1)
-        start, offset = (
-            _stem(fibers.cell_bodies[soma_at[near]], line) if near in soma_at else (1, 0)
-        )
+        start, offset = int(network.names[near] >= 0 or near not in soma_at), 0
+        if start and near in soma_at:
+            start, offset = _stem(fibers.cell_bodies[soma_at[near]], line)
         last = sample_of[near] + offset
         if start < len(line):
             last = rows.add_chain(line[start:], radii[start:], types[start:], last)
@@ -149,4 +150,6 @@ def _add_trees(fibers: Fibers, rows: _Rows, firsts: list[int], work: Work) -> li
         for row, last, far in loose
     ]
     named = [f"root: sample {sample_of[main_root(fibers, network)]}"] if fibers.roots else []
+    if outlined := [sample_of[node] for node in soma_at if network.names[node] < 0]:
+        named.append(f"{OUTLINED}: {' '.join(map(str, outlined))}")
     return [*named, f"{_CYCLES}{len(cuts)}", *cuts]

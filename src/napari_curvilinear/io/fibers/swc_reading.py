@@ -15,7 +15,7 @@ from ...fibers.profiles import SWC_TYPE, WIDTH, Profile
 from ...fibers.somata import Soma, as_points
 from .foreign import axis_count, fibers_of
 from .limits import are_within, require_room
-from .swc_samples import SOMA, Samples, header_of, roots_of, samples_of, unit_of
+from .swc_samples import OUTLINED, SOMA, Samples, header_of, roots_of, samples_of, unit_of
 
 
 def read(
@@ -43,11 +43,18 @@ def read(
 
     firsts = np.cumsum(counts) - counts
     ends = rows[np.stack([firsts, firsts + counts - 1], axis=1)]
+    nodes = np.unique(ends, return_inverse=True)[1].reshape(-1, 2) + 1
+    outlined = {int(word) for word in header.get(OUTLINED, "").split() if word.isdecimal()}
+    is_outlined = is_soma & np.isin(samples.numbers, list(outlined))
+    from_outline = is_outlined[ends[:, 0]]
+    nodes[from_outline, 0] = -np.cumsum(is_soma)[ends[from_outline, 0]]
+    is_shortened = from_outline & (counts > 2)
+    rows, counts = np.delete(rows, firsts[is_shortened]), counts - is_shortened
+    firsts = np.cumsum(counts) - counts
     profile = Profile.unknown(in_pixels(samples.positions[rows]))
     rows[firsts] = rows[firsts + is_soma[rows[firsts]]]  # A soma says nothing of its neurites.
     profile.values[:, WIDTH] = 2 * np.where(samples.radii > 0, samples.radii, np.nan)[rows]
     profile.values[:, SWC_TYPE] = samples.types[rows]
-    nodes = np.unique(ends, return_inverse=True)[1].reshape(-1, 2) + 1
     fibers = fibers_of(path, profile, counts, nodes, shape, sizes)
     if affine is not None and fibers.affine is None:
         fibers = fibers.placed(affine, header.get("space", ""))
@@ -61,10 +68,19 @@ def read(
         positions=in_pixels(given.positions) + shift, radii=np.nan_to_num(given.radii) / sizes[-1]
     )
     somata = _somata(in_image, bodies)
-    roots = _roots(fibers, samples, ends[:, 0], is_soma, header.get("root", ""))
+    main = _roots(fibers, samples, ends[:, 0], is_soma, header.get("root", ""))
+    places = [
+        somata[-1 - nodes[row, 0]].center if from_outline[row] else fibers.centerlines[row][0]
+        for row in main
+    ]
     # A soma that no neurite is joined to is still their center.
     if len(somata) == 1 and not somata[0].stems:
-        roots = (*roots, tuple(somata[0].center.tolist()))
+        places.append(somata[0].center)
+    roots = as_points(np.array(places))
+    somata = tuple(
+        soma._replace(stems=(), stem_parents=()) if is_own else soma
+        for soma, is_own in zip(somata, is_outlined[is_soma], strict=True)
+    )
     whole = dataclasses.replace(geometry_of(fibers), roots=roots, cell_bodies=somata, unit=unit)
     return with_geometry(fibers, with_tree_columns(whole) if roots else whole)
 
@@ -97,8 +113,8 @@ def _in_pixels(
 
 def _roots(
     fibers: Fibers, samples: Samples, starts: np.ndarray, is_soma: np.ndarray, named: str
-) -> tuple[tuple[float, ...], ...]:
-    """The main one comes last: that which the header names, or a soma, or the longest tree's."""
+) -> np.ndarray:
+    """Rows that start at roots, the main one last: the header's, a soma, or the longest tree's."""
     # The first stretch of each tree starts at its root.
     roots, rows, trees = np.unique(
         roots_of(samples.parents)[starts], return_index=True, return_inverse=True
@@ -107,7 +123,7 @@ def _roots(
     order = np.lexsort((np.bincount(trees, fibers.table["length"]), is_soma[roots], is_named))
     if not fibers.is_network:  # Separate fibers start at an end only because the format says so.
         order = order[(is_named | is_soma[roots])[order]]
-    return tuple(tuple(fibers.centerlines[row][0].tolist()) for row in rows[order])
+    return rows[order]
 
 
 def _from_somata(samples: Samples) -> Samples:

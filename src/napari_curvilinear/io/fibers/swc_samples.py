@@ -18,6 +18,8 @@ SOMA = 1
 """The type of a sample of the cell body."""
 IMAGE_UNIT = "unit of the image"
 """Our own files are in micrometers, and have this line if their image is not."""
+OUTLINED = "somata whose neurites are measured from their outline"
+"""A line of our own files, with the numbers of those samples."""
 _BYTES_PER_SAMPLE = 750
 """At most, until it is a point of a result."""
 _COLUMNS = 7

@@ -57,6 +57,7 @@ def _summary_names(data: ReportData) -> list[str]:
         for name, value in data.summary.items()
         if not (math.isnan(value) or name.startswith(_SHOWN_ELSEWHERE))
         and (data.is_network or name not in _NETWORK_ONLY)
+        and (data.summary["cells"] or name not in ("cells", "primary_neurites"))
     ]
 
 
@@ -74,7 +75,7 @@ def _peaks(data: ReportData) -> Table:
 
 
 def _tables(data: ReportData, keys: list[str]) -> list[dict[str, Any]]:
-    """Those with a row for each image, region or component."""
+    """Those with a row for each image, region, cell or component."""
     places = list(data.parts[0][0]) if len(data.parts) > 1 else []
     found = []
 
@@ -100,6 +101,10 @@ def _tables(data: ReportData, keys: list[str]) -> list[dict[str, Any]]:
             regions.to_dict("records"),
             ["label", "region_size", *known],
         )
+    if "somata" in data.tables:
+        cells = data.tables["somata"]
+        names = [name for name in cells if name not in (*data.parts[0][0], "component")]
+        add("Each cell", "somata.csv", cells.to_dict("records"), names)
     if "components" in data.tables:
         parts = data.tables["components"].sort_values("total_length", ascending=False)
         names = [name for name in parts if name not in data.parts[0][0]]

@@ -15,6 +15,8 @@ from ....batch.fiber_files import Parts
 from ....core import work as _work
 from ....core.work import Work
 from ....fibers.fibers import Fibers
+from ....fibers.lookup import row_of, soma_at
+from ....fibers.measures.trees import cells_of
 from ....fibers.polylines import respace
 from ...framework.jobs import COMPILING, Runner
 from ...framework.source.source import Source
@@ -148,6 +150,26 @@ class Editor(QObject):
         edits = {end.part: lambda fibers, _: fibers.rooted(end.point)}
         self._edit("the root", message, edits, selects=False)
 
+    def toggle_soma(self, spot: Spot) -> None:
+        """Mark the body at a point as a soma, or take back its mark."""
+        overlay = self._model.overlay
+        if overlay is None:
+            return
+        if soma_at(overlay.scene.parts[spot.part][1], spot.point) is None:
+            message = "The soma is red. Measure > Cells has a row for each."
+            edits: dict[int, Edit] = {
+                spot.part: lambda f, image: f.mark_soma(spot.point, image=image)
+            }
+            self._edit("marking a soma", message, edits, selects=False)
+        else:
+            edits = {spot.part: lambda fibers, _: fibers.unmark_soma(_cell(fibers, spot))}
+            self._edit("unmarking a soma", "That is no soma now.", edits, selects=False)
+
+    def keep_cell(self, spot: Spot) -> None:
+        """Remove all but the cell whose soma or neurite is at a spot."""
+        edits = {spot.part: lambda fibers, _: fibers.keep_cell(_cell(fibers, spot))}
+        self._edit("keeping one cell", "Kept only this cell.", edits, selects=False)
+
     def accept(self, spot: Spot, then: Callable[[], None]) -> None:
         """Say that a doubtful place is right."""
         edits = {spot.part: lambda fibers, _: fibers.accept(_id(spot), spot.point)}
@@ -276,6 +298,20 @@ class Editor(QObject):
 def _id(spot: Spot) -> int:
     assert spot.id is not None
     return spot.id
+
+
+def cell_at(fibers: Fibers, spot: Spot) -> int | None:
+    """The number of the cell whose soma or neurite is there."""
+    index = soma_at(fibers, spot.point)
+    if index is None and spot.id is not None and fibers.cell_bodies:
+        index = int(cells_of(fibers)[row_of(fibers, spot.id)])
+    return None if index is None or index < 0 else index + 1
+
+
+def _cell(fibers: Fibers, spot: Spot) -> int:
+    if (cell := cell_at(fibers, spot)) is None:
+        raise ValueError("there is no cell there any more")
+    return cell
 
 
 def _path(fibers: Fibers, image: Any, start: Spot, end: Spot, diameter: float) -> np.ndarray:

@@ -9,6 +9,7 @@ from psygnal import Signal
 from qtpy.QtGui import QAction, QCursor
 from qtpy.QtWidgets import QMenu
 
+from ....fibers.lookup import soma_at
 from ...framework.picking import CLICK_SLOP, ClickTool
 from ...framework.versions import camera_of
 from ..canvas.lasso import Lasso
@@ -16,7 +17,7 @@ from ..canvas.overlay import NO_ROWS, Overlay
 from ..canvas.picker import Picker, Spot
 from ..model import Model
 from ..painter import Painter
-from .editor import Editor
+from .editor import Editor, cell_at
 
 
 class Tool(NamedTuple):
@@ -36,6 +37,7 @@ TOOLS = {
     "Extend": Tool("E", "Click the end that stops too soon.", "Now click where it should end."),
     "Add": Tool("A", "Click where a missed fiber starts.", "Now click where it ends."),
     "Root": Tool("R", "Click the end where the tree starts."),
+    "Soma": Tool("C", "Click a cell body to mark or unmark it. Right-click to keep only one cell."),
 }
 _LEFT = 1
 _RIGHT = 2
@@ -216,6 +218,8 @@ class Tools(ClickTool):
     def _target_of_tool(self, overlay: Overlay, picker: Picker) -> Spot | None:
         if self.tool == "Split":
             return picker.line()
+        if self.tool == "Soma":
+            return picker.point()
         if self.tool == "Add" or (self.tool == "Extend" and self.first_click is not None):
             return _point(overlay, picker)
         return picker.nearest_end(but=self.first_click)
@@ -229,6 +233,8 @@ class Tools(ClickTool):
             edits[self.tool](first_click, spot)
         elif self.tool == "Split":
             editor.split(spot)
+        elif self.tool == "Soma":
+            editor.toggle_soma(spot)
         else:
             editor.set_root(spot)
             self.reset()
@@ -275,6 +281,13 @@ class Tools(ClickTool):
             self._add_entry("Make this end the root", lambda: editor.set_root(end))
         if (point := _point(overlay, picker)) is not None:
             self._add_entry("Add a line from here to…", lambda: self.choose("Add", point))
+        if (place := spot or picker.point()) is not None:
+            fibers = overlay.scene.parts[place.part][1]
+            if cell_at(fibers, place) is not None:
+                self._add_entry("Keep only this cell", lambda: editor.keep_cell(place))
+            if overlay.scene.network:
+                verb = "Mark a" if soma_at(fibers, place.point) is None else "Unmark this"
+                self._add_entry(f"{verb} soma", lambda: editor.toggle_soma(place))
         self.menu.addSeparator()
         if model.focus.show != "everything":
             self._add_entry("Show everything", lambda: self._show("everything"))

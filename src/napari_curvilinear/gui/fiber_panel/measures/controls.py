@@ -34,6 +34,7 @@ KINDS = {
     "boundary": Kind("Boundary", "Each line's distance and angle to the nearest region's border."),
     "tensor_grid": Kind("Tensor grid", "The orientation tensor and volume fraction of each cell."),
     "sholl": Kind("Sholl analysis", "The crossings at each distance from a center."),
+    "somata": Kind("Cells", "The soma, the primary neurites and the totals of each cell."),
     "components": Kind("Components", "The totals and the longest path of each connected part."),
     "branch_angles": Kind("Branch angles", "The angle between each two branches at a junction."),
     "pores": Kind("Pores", "The largest circle or sphere in each space between the lines."),
@@ -48,7 +49,7 @@ KINDS = {
 }
 """By the stem of the table's file."""
 
-ALWAYS_TAKEN = "summary", "intensity", "diameters", "length_distribution"
+ALWAYS_TAKEN = "summary", "somata", "intensity", "diameters", "length_distribution"
 """Their tables are part of every report."""
 _SWITCHES = "points", "sholl", "components", "branch_angles", "pores"
 _EDITS = "data", "paint", "scale", "translate", "rotate", "shear", "affine"

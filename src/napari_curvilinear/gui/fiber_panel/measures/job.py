@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -111,6 +112,7 @@ def _intensities(fibers: Fibers) -> "pd.DataFrame":
 
 _OWN_TABLES: dict[str, Callable[[Fibers], "pd.DataFrame"]] = {
     "summary": _summary,
+    "somata": attrgetter("somata"),
     "intensity": _intensities,
     "diameters": Fibers.diameter_histogram,
     "length_distribution": Fibers.length_distribution,

@@ -80,10 +80,13 @@ def _rings(images: _Images, center: Sequence[float] | None, source: Source) -> l
     circle = np.stack([0 * turn, np.sin(turn), np.cos(turn)], axis=1)[:, -len(source.space) :]
     segments = []
     farthest = 0.0
-    for place, fibers, table in images:
-        if len(fibers):
+    for place, fibers, whole in images:
+        for cell, table in (
+            whole.groupby("cell") if "cell" in whole else [(0, whole)] * bool(fibers)
+        ):
+            middle = fibers.cell_bodies[cell - 1].center if cell else center or fibers.roots[-1]
             radii = table["radius"].to_numpy()[:: -(-len(table) // _MOST_RINGS)]
-            rings = radii[:, None, None] * circle / fibers.spacing + (center or fibers.roots[-1])
+            rings = radii[:, None, None] * circle / fibers.spacing + middle
             pairs = np.stack([rings[:, :-1], rings[:, 1:]], axis=2)
             is_within = np.all((pairs >= -0.5) & (pairs <= np.subtract(fibers.shape, 0.5)), (2, 3))
             segments.append(source.to_layer(pairs[is_within], place))

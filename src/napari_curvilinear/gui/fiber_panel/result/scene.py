@@ -47,6 +47,7 @@ _END_SIZE = 1.6
 _END_COLOR = (1.0, 1.0, 1.0)
 _JUNCTION_COLOR = (1.0, 0.85, 0.0)
 _ROOT_COLOR = (1.0, 0.1, 0.1)
+_SOMA_COLOR = (*_ROOT_COLOR, 0.35)
 ON_TOP = {"blending": "translucent_no_depth"}
 """In 3D the image would otherwise hide the lines that run inside its fibers."""
 
@@ -157,6 +158,8 @@ class Scene:
     def _find_nodes(self) -> Nodes:
         # Each part numbers its nodes from the start, so move the numbers of the parts apart.
         ids = self.fibers.table[["start_node", "end_node"]].to_numpy()
+        # The ends on the outline of a soma lie apart, so each is a point of its own.
+        ids = np.where(ids < 0, ids.max(initial=0) + np.cumsum(ids < 0).reshape(ids.shape), ids)
         ids = ids + self.part_of_row[:, None] * (ids.max(initial=0) + 1)
 
         # A node lies where the first row that names it has that end.
@@ -240,24 +243,32 @@ class Scene:
         return replace(output, is_redrawn=True)
 
     def node_output(self, keep: np.ndarray) -> Output:
-        """The nodes of some rows."""
+        """The nodes of some rows, and then the somata."""
         is_shown = np.zeros(len(self.nodes.degrees), bool)
         is_shown[self.nodes.of_rows[keep]] = True
         colors = np.where(self.nodes.degrees[:, None] > 2, _JUNCTION_COLOR, _END_COLOR)
+        at_soma = self.fibers.table[["start_node", "end_node"]].to_numpy() < 0
+        colors[self.nodes.of_rows[at_soma]] = _ROOT_COLOR
+        places, sizes = [], []
         for part, (_, fibers) in enumerate(self.parts):
-            for root in fibers.roots if len(fibers) else ():
+            centers = [tuple(soma.center) for soma in fibers.cell_bodies]
+            places += [self.to_layer(part, np.array(center)) for center in centers]
+            sizes += [2 * s.radius(fibers.spacing) / self.sizes[-1] for s in fibers.cell_bodies]
+            for root in set(fibers.roots) - set(centers) if len(fibers) else ():
                 offsets = self.nodes.positions - self.to_layer(part, np.array(root))
                 colors[np.linalg.norm(offsets, axis=1).argmin()] = _ROOT_COLOR
+        size = (_NODE_SIZE if self.network else _END_SIZE) * self.width
+        colors = np.pad(colors[is_shown], [(0, 0), (0, 1)], constant_values=1)
         style = {
-            "size": (_NODE_SIZE if self.network else _END_SIZE) * self.width,
-            "face_color": colors[is_shown],
+            "size": np.append(np.full(len(colors), size), sizes) if sizes else size,
+            "face_color": np.vstack([colors, *[_SOMA_COLOR] * len(sizes)]),
             "border_width": 0,
             **ON_TOP,
         }
         return Output(
             role="nodes",
             kind="points",
-            data=self.nodes.positions[is_shown],
+            data=np.vstack([self.nodes.positions[is_shown], *places]),
             title="nodes" if self.network else "fiber ends",
             style=style,
             steps=[self.step],

@@ -51,8 +51,8 @@ class EditTab:
 
         buttons = list(self._buttons.values())
         self._form = form = Form()
-        form.add(None, row(*buttons[:2], self.delete, buttons[-1]))
-        form.add(None, row(*buttons[2:-1]))
+        form.add(None, row(*buttons[:2], self.delete, *buttons[-2:]))
+        form.add(None, row(*buttons[2:-2]))
         form.add(None, self.hint)
         form.add(None, row(self.undo, self.redo, self.save))
         form.add(None, self.state)
