@@ -97,6 +97,7 @@ def ring(radius):
 OTHERS = {
     "junction": lambda: cell(SHAPE, MIDDLE, 0),
     "loop": lambda: ring(10),
+    "mesh": lambda: cell(SHAPE, MIDDLE, 20, width=2.5) & ~rod(SHAPE, (92, 92), (108, 108), 4),
     "bouton": lambda: cell(SHAPE, MIDDLE, 6.5, [0, np.pi]),
     "trunk": lambda: cell(SHAPE, MIDDLE, 0) | rod(SHAPE, (100, -50), (100, 250), 14),
     "wide crossing": lambda: cell(SHAPE, MIDDLE, 0, np.arange(4) * np.pi / 2, width=9),

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import edits, polylines
-from ..geometry import FiberGeometry, end_points
+from ..geometry import FiberGeometry, end_points, with_table
 from ..line_set import LineSet
 from ..lookup import least_distances
 from ..measures.network import Network, network_of
@@ -44,7 +44,11 @@ def with_body(fibers: FiberGeometry, body: Body) -> FiberGeometry:
                 revision.put(part)
     soma = Soma(as_points(center[None]), (body.radius / fibers.spacing[-1],), (-1,))
     cut = replace(revision.result(), cell_bodies=(*fibers.cell_bodies, soma))
-    return edits.remove(cut, _rim(cut, body, center, node), True, None)
+    is_near = np.zeros(len(cut), bool)
+    for row in _rows_near(cut, center, body.reach + body.radius):
+        is_near[row] = _beyond(cut, body, cut.centerlines[row]).max() < _RIM * body.radius
+    is_stem = _stems(network_of(cut), is_near, node)
+    return edits.remove(_narrowed(cut, is_stem), np.flatnonzero(is_near & ~is_stem), True, None)
 
 
 def in_pixels(fibers: FiberGeometry, place: np.ndarray) -> np.ndarray:
@@ -103,26 +107,34 @@ def _outside(revision: Revision, piece: Piece, body: Body, node: int) -> list[Pi
     return parts
 
 
-def _rim(fibers: FiberGeometry, body: Body, center: np.ndarray, node: int) -> np.ndarray:
-    """The rows that stay near a body, and are not the shortest way to one that leaves it."""
-    is_near = np.zeros(len(fibers), bool)
-    for row in _rows_near(fibers, center, body.reach + body.radius):
-        is_near[row] = _beyond(fibers, body, fibers.centerlines[row]).max() < _RIM * body.radius
-    network = network_of(fibers)
-    if is_near.any() and node in network.names:
-        before = network.distances_from(np.flatnonzero(network.names == node))[1]
-        arrivals = {}
-        for row in network.shortest_rows[is_near[network.shortest_rows]].tolist():
-            for near, far in network.edges[row], network.edges[row, ::-1]:
-                if before[far] == near:
-                    arrivals[far] = row
-        is_needed = network.names < 0
-        is_needed[network.edges[~is_near]] = True
-        for far in [far for far in arrivals if is_needed[far]]:
-            while far in arrivals:
-                is_near[arrivals.pop(far)] = False
-                far = before[far]
-    return np.flatnonzero(is_near)
+def _stems(network: Network, is_near: np.ndarray, node: int) -> np.ndarray:
+    """Which of the rows that stay near a soma are the shortest way to one that leaves it."""
+    is_stem = np.zeros_like(is_near)
+    if not is_near.any() or node not in network.names:
+        return is_stem
+    before = network.distances_from(np.flatnonzero(network.names == node))[1]
+    arrivals = {}
+    for row in network.shortest_rows[is_near[network.shortest_rows]].tolist():
+        for near, far in network.edges[row], network.edges[row, ::-1]:
+            if before[far] == near:
+                arrivals[far] = row
+    for far in np.intersect1d(list(arrivals), network.edges[~is_near]):
+        while far in arrivals:
+            is_stem[arrivals.pop(far)] = True
+            far = before[far]
+    return is_stem
+
+
+def _narrowed(fibers: FiberGeometry, is_stem: np.ndarray) -> FiberGeometry:
+    """So near a body, a line was read with its width. It is no wider than its branches together."""
+    if not is_stem.any():
+        return fibers
+    nodes = fibers.table[NODES].to_numpy()
+    diameters = fibers.table["diameter"].to_numpy(float, copy=True)
+    for row in np.flatnonzero(is_stem):
+        is_next = np.isin(nodes, nodes[row][nodes[row] >= 0]).any(axis=1) & ~is_stem
+        diameters[row] = min(diameters[row], np.nansum(diameters[is_next]) or np.inf)
+    return with_table(replace(fibers, table=fibers.table.assign(diameter=diameters)))
 
 
 def parted(fibers: FiberGeometry, as_trees: bool) -> FiberGeometry:

@@ -17,6 +17,8 @@ _CELLS = {2: 14, 3: 5}
 _ROUNDS, _FIT = 2, 0.75
 _NECK = 0.5
 """A part that is narrower than this share of the body's width is a neurite, or another cell."""
+_ROUND = 0.65
+"""The least share of a nucleus that the largest disk in it covers."""
 
 
 class Body(NamedTuple):
@@ -52,6 +54,8 @@ class Outlined(NamedTuple):
     """The width times the contrast of a line around its nucleus that holds as much light."""
     is_open: bool
     """Whether it leaves what was read at nearly its full width, as a trunk does."""
+    has_gaps: bool
+    """Whether the floor shows through it elsewhere than in one round nucleus, as in a tangle."""
 
 
 def outline(image: Image, blob: Blob, work: Work) -> Outlined | None:
@@ -101,6 +105,7 @@ def _outline(image: Image, blob: Blob, work: Work) -> Outlined | None:
     shell = values[(beyond > 0.3 * radius) & (beyond < 0.7 * radius)]
     low, high = np.percentile(values[is_around], [15, 65])
     halo = max(np.median(shell) - floor, 0) if shell.size else contrast
+    is_empty = coarse.values < floor + 0.15 * contrast
     nucleus = math.sqrt(1 - is_bright[inside].mean())
     return Outlined(
         Body(center, radius, reach, coarse._replace(values=beyond)),
@@ -110,6 +115,7 @@ def _outline(image: Image, blob: Blob, work: Work) -> Outlined | None:
         float(halo + high - low),
         float(values[inside].mean() - floor) * radius / (1 + nucleus),
         _is_open(inside),
+        _has_gaps(inside, inside & (values < floor + 0.4 * contrast), is_empty, sizes),
     )
 
 
@@ -121,6 +127,17 @@ def _nucleus(is_bright: np.ndarray, is_near: np.ndarray) -> np.ndarray:
     is_hole = np.bincount(holes.ravel(), is_near.ravel()) > np.bincount(holes.ravel()) / 3
     is_hole[holes[..., [0, -1], :]] = is_hole[holes[..., [0, -1]]] = False
     return is_hole[holes]
+
+
+def _has_gaps(inside: np.ndarray, dark: np.ndarray, empty: np.ndarray, sizes: np.ndarray) -> bool:
+    if dark.ndim == 3:
+        plane = dark.sum(axis=(1, 2)).argmax()
+        inside, dark, empty = inside[plane], dark[plane], empty[plane]
+    if dark.sum() < 0.02 * inside.sum() or not dark.any() or empty[dark].mean() < 0.5:
+        return False
+    dark = ndimage.binary_fill_holes(dark)
+    radius = ndimage.distance_transform_edt(dark, sizes[-2:]).max()
+    return bool(math.pi * radius**2 < _ROUND * dark.sum() * sizes[-2:].prod())
 
 
 def _is_open(inside: np.ndarray) -> bool:

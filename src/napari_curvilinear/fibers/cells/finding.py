@@ -25,10 +25,12 @@ _CELL = 1.4
 """In widths of a line, the cells in which the image is searched."""
 _PATIENCE = 5
 """The search ends once so many blobs in a row were no soma. The clearest come first."""
-_WIDER, _WIDER_ALONE = 3.0, 4.2
+_WIDER, _WIDER_ALONE = 3.0, 4.0
 """How much wider a soma is than the wide lines; and if like a bouton it has under three."""
 _LONGEST = 3.0
 """In its own widths."""
+_ABRUPT = 1.6
+"""How much wider than its thick neurites a ball is. A longer body may be where vessels merge."""
 _FAINTEST = 0.4
 """Of the contrast of the bright lines."""
 _UNREST = 0.25
@@ -118,12 +120,14 @@ def _is_taken(fibers: FiberGeometry, place: np.ndarray) -> bool:
 def _is_like_soma(found: Outlined, points: _Points, wide: float, bright: float) -> bool:
     body = found.body
     around = points.where(body.beyond(points.places) > body.radius / 2)
+    elongation = 2 * body.reach / found.width
     strengths = around.widths * (around.values - found.floor)
     return bool(
         len(strengths)
-        and not found.is_open
+        and not (found.is_open or found.has_gaps)
         and found.width > _WIDER * max(wide, np.median(around.widths))
-        and 2 * body.reach < _LONGEST * found.width
+        and elongation < _LONGEST
+        and found.width > _ABRUPT * elongation * np.percentile(around.widths, 90)
         and found.contrast > _FAINTEST * (bright - found.floor)
         and found.unrest < _UNREST * found.contrast
         and found.wall > _WALL * np.median(strengths)
