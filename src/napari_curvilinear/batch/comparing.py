@@ -15,7 +15,7 @@ from ..core.doubts import collected_doubts, warn_of
 from ..core.parameters import About, checked
 from ..core.pieces import as_specimen, only_piece
 from ..core.region import Region
-from ..core.scan import Scan, in_memory, take
+from ..core.scan import Scan, gray_shape, in_memory, take
 from ..core.work import Progress, Work, Workers
 from ..fibers.comparison import Comparison, compared
 from ..fibers.fibers import Fibers
@@ -92,7 +92,8 @@ def compare(
     is_of_fibers = any(map(_is_of_separate_fibers, (found, reference)))
     ours = _traced(found, is_of_fibers, work)
     if isinstance(reference, str | os.PathLike):
-        reference = _read(Path(reference), ours, in_pixels)
+        affine = None if ours.affine is None else np.array(ours.affine)
+        reference = read_reference(Path(reference), _grid_of(ours), affine, in_pixels=in_pixels)
     reference = _checked_mask(reference, "reference")
     if isinstance(reference, Scan):
         if reference.shape != ours.shape:
@@ -140,13 +141,13 @@ def _grid_of(fibers: Fibers) -> Scan:
     return Scan(np.broadcast_to(False, fibers.shape), axes, fibers.spacing, fibers.unit, geometry)
 
 
-def _read(path: Path, found: Fibers, in_pixels: bool) -> Any:
+def read_reference(path: Path, image: Scan, affine: np.ndarray | None, *, in_pixels: bool) -> Any:
+    """The labels or the `Fibers` of a file, on the pixels of an image with this place."""
     if is_image(path):
-        return read_labels(path, _grid_of(found), 0)[0].data
+        return read_labels(path, image, 0)[0].data
     if in_pixels:
-        return read_traces(path, shape=found.shape)
-    affine = None if found.affine is None else np.array(found.affine)
-    return read_traces_on(path, found.shape, found.spacing, found.unit, affine)
+        return read_traces(path, shape=gray_shape(image))
+    return read_traces_on(path, gray_shape(image), image.spacing, image.unit, affine)
 
 
 def _checked_mask(given: Any, name: str) -> Fibers | Scan:

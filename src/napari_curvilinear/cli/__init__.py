@@ -14,6 +14,7 @@ from ._compile import compile_ahead
 from ._demo import demo
 from ._operators import estimate_diameter_command, operator_command
 from ._run import run, summarize
+from ._teach import teach
 
 
 class _Main(click.Group):
@@ -67,5 +68,5 @@ def main() -> None:
     """
 
 
-for _command in (demo, run, summarize, compare, compile_ahead, estimate_diameter_command()):
+for _command in (demo, run, summarize, compare, teach, compile_ahead, estimate_diameter_command()):
     main.add_command(_command)

@@ -19,7 +19,7 @@ STEPS = 1024
 """A chance lies in the middle of one of so many steps, which tells it from other responses."""
 _COARSE = 4
 """Lines too wide for the network are found on a copy that is so many times smaller."""
-_COARSE_DOUBT = 2.0
+COARSE_DOUBT = 2.0
 """Taken from the logits of that copy, in which shadows and bundles look more like lines."""
 _MAIN_WIDTH = 12
 """Main lines of a given width are shrunk while they stay so many pixels wide."""
@@ -144,7 +144,7 @@ class Detection(NamedTuple):
         logits, wide = (each.transpose(np.argsort(view.axes)) for each in found)
         if view is self.coarse:  # One output tells which lines are wide, the other where they end.
             wide = dilate(wide, [1.5] * wide.ndim, work)
-            np.minimum(logits, wide - _COARSE_DOUBT, out=logits)
+            np.minimum(logits, wide - COARSE_DOUBT, out=logits)
         logits /= 2
         np.tanh(logits, out=logits)
         logits += 1

@@ -1,0 +1,118 @@
+"""Training a network further on crops of labelled images."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.blocks import Box
+from ..core.work import Work
+from ._descent import Descent
+from ._gradients import Tape, Taped
+from ._layers import Memory, Planes
+from ._network import Weights, forward
+from .levels import levels_of
+
+_SIDES = {2: (96, 256), 3: (32, 40, 40)}
+"""Of a crop. Long rows fill the vectors on the coarse levels too."""
+_CROPS = 2
+"""In a step, each on a thread."""
+_WARM_UP = 10
+_MISS = 2.0
+"""What a missed pixel costs beside a false one. In other images lines are less sure."""
+_DICE, _DICE_PIXELS = 0.3, 200
+_ANCHOR = 0.01
+"""What it costs to change the answer where nothing was checked."""
+
+
+class Lesson(NamedTuple):
+    """One image as a network sees it. All but `shown` have a plane for each output that counts."""
+
+    shown: np.ndarray
+    truth: np.ndarray
+    checked: np.ndarray
+    before: np.ndarray
+    """The chance that the network gave at first."""
+    thickness: float
+
+
+def trained(start: Weights, lessons: Sequence[Lesson], steps: int, work: Work) -> Weights:
+    """The same lessons always give the same weights."""
+    random = np.random.default_rng(0)
+    descent = Descent(start)
+    places = [_places(lesson) for lesson in lessons]
+    memories = [Memory() for _ in range(_CROPS)]
+    for step, share in work.over(range(steps)):
+        numbers = [(step * _CROPS + n) % len(lessons) for n in range(_CROPS)]
+        crops = [_crop(lessons[n], places[n], random) for n in numbers]
+        task = partial(_gradients, descent.weights)
+        found = share.map(task, list(zip(crops, memories, strict=True)))
+        total = {name: np.add.reduce([each[name] for each in found]) for name in found[0]}
+        descent.step(total, min((step + 1) / _WARM_UP, 1, 2 * (1 - step / steps)))
+    return descent.weights
+
+
+def _places(lesson: Lesson) -> list[np.ndarray]:
+    """The kinds of pixel that crops lie around, each as often as it is listed."""
+    checked, is_line = lesson.checked[0], lesson.truth[0] > 0.5
+    was_line = lesson.before.min(axis=0) > 0.5
+    lines, mistakes, anywhere, unchecked = (
+        np.flatnonzero(kind)
+        for kind in (
+            is_line & checked,
+            (is_line != was_line) & checked,
+            checked,
+            was_line & ~checked,
+        )
+    )
+    return [kind for kind in (lines, lines, mistakes, anywhere, unchecked) if len(kind)]
+
+
+def _crop(lesson: Lesson, places: list[np.ndarray], random: np.random.Generator) -> Lesson:
+    shape = np.array(lesson.shown.shape[1:])
+    units = levels_of(len(shape), lesson.thickness)[-1].sides
+    depth, *others = _SIDES[len(shape)]
+    wanted = [depth / max(lesson.thickness, 1), *others]
+    sides = np.minimum([u * math.ceil(n / u) for n, u in zip(wanted, units, strict=True)], shape)
+    kind = places[random.integers(len(places))]
+    pixel = np.unravel_index(random.choice(kind), tuple(shape))
+    corner = np.clip(
+        pixel - (sides * random.uniform(0.15, 0.85, len(shape))).astype(int), 0, shape - sides
+    )
+    box: Box = tuple(map(slice, corner, corner + sides))
+    shown, truth, checked, before = (planes[:, *box] for planes in lesson[:-1])
+    return Lesson(shown, truth, checked, before, lesson.thickness)
+
+
+def _gradients(weights: Weights, job: tuple[Lesson, Memory], work: Work) -> dict[str, np.ndarray]:
+    crop, memory = job
+    tape = Tape(weights, memory)
+    shown: Any = Taped(Planes.of(crop.shown, memory), tape, is_input=True)
+    logits: Any = forward(shown, crop.thickness, weights, work)
+    gradient = np.zeros(logits.pixels.shape, np.float32)
+    count = len(crop.truth)
+    gradient[:count] = _loss_gradient(chance_of(logits.pixels[:count]), crop)
+    return tape.backward(logits, gradient)
+
+
+def chance_of(logits: np.ndarray) -> np.ndarray:
+    """The logistic function."""
+    return 0.5 + 0.5 * np.tanh(logits / 2)
+
+
+def _loss_gradient(chance: np.ndarray, crop: Lesson) -> np.ndarray:
+    """By the logits, of cross entropy and Dice where checked, and elsewhere of the squared change.
+
+    That square costs little more once an answer has turned, so the labels can overrule it.
+    """
+    truth, checked = crop.truth, crop.checked
+    slope = chance * (1 - chance)
+    entropy = chance * (1 - truth) - _MISS * truth * (1 - chance)
+    total = np.sum(chance + truth, where=checked) + _DICE_PIXELS
+    overlap = 2 * np.sum(chance * truth, where=checked) + _DICE_PIXELS
+    dice = (overlap / total - 2 * truth) / total * slope
+    change = 4 * slope * (chance - crop.before) * crop.shown[-1]
+    pixels = chance[0].size
+    return np.where(checked, entropy / pixels + _DICE * dice, _ANCHOR * change / pixels)
