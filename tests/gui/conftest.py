@@ -17,6 +17,7 @@ def recovery_folder(tmp_path_factory, monkeypatch):
     """Unsaved edits go here, and not among the user's own."""
     folder = tmp_path_factory.mktemp("unsaved")
     monkeypatch.setenv("CURVILINEAR_RECOVERY", str(folder))
+    monkeypatch.setenv("CURVILINEAR_DETECTORS", str(tmp_path_factory.mktemp("detectors")))
     return folder
 
 

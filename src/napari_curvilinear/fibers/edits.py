@@ -185,7 +185,7 @@ def add(
     revision.put(Piece(profile, (nodes[0], nodes[not is_closed]), None, revision.new_id()))
     result = revision.result(image)
     for side in (0, 1) if attach and not is_closed else ():
-        result = _attached(result, len(fibers), side, image)
+        result = attached(result, len(fibers), side, image)
     return result
 
 
@@ -203,16 +203,18 @@ def extend(
     longer.profile.values[-1, CAUSE] = Cause.EDITED
     revision.put(longer if side else longer.reversed())
     result = revision.result(image)
-    return _attached(result, row, side, image) if attach else result
+    return attached(result, row, side, image) if attach else result
 
 
-def _attached(fibers: FiberGeometry, row: int, side: int, image: Any) -> FiberGeometry:
+def attached(fibers: FiberGeometry, row: int, side: int, image: Any) -> FiberGeometry:
     """With one end made a junction with the line that it lies on, if it lies on one."""
     point = fibers.centerlines[row][-side]
     soma = soma_at(fibers, point, _ATTACH_PIXELS * min(fibers.spacing))
     if soma is not None and not fibers.cell_bodies[soma].stems:
         return _from_soma(fibers, row, side, soma, image)
-    other, index, distance = nearest_row(fibers, point, skip=row)
+    nodes = fibers.table[NODES].to_numpy()
+    meeting = np.nonzero(nodes == nodes[row, side])[0].tolist()
+    other, index, distance = nearest_row(fibers, point, skip=meeting)
     if other < 0:
         return fibers
     reach = np.fmax(radii_of(fibers, other)[round(index)], _ATTACH_PIXELS * min(fibers.spacing))

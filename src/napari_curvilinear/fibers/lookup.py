@@ -1,5 +1,6 @@
 """The rows, points and lines that a caller means, checked."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -107,7 +108,7 @@ def least_distances(fibers: FiberGeometry, point: np.ndarray) -> np.ndarray:
 
 
 def nearest_row(
-    fibers: FiberGeometry, point: np.ndarray, skip: int = -1
+    fibers: FiberGeometry, point: np.ndarray, skip: Container[int] = ()
 ) -> tuple[int, float, float]:
     """The row of the line nearest to a point, and its `place_on`. The row is -1 without one."""
     bounds = least_distances(fibers, point)
@@ -116,6 +117,6 @@ def nearest_row(
         if bounds[row] > best[2]:
             break
         index, distance = place_on(fibers, row, point)
-        if distance < best[2] and row != skip:
+        if distance < best[2] and row not in skip:
             best = row, index, distance
     return best

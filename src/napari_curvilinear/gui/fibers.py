@@ -1,9 +1,10 @@
 """The fiber graph widget."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Any, Literal
 
-from napari.layers import Labels, Layer
+from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import QEvent
 
 from ..analysis.survey import survey
@@ -15,21 +16,26 @@ from ..tracing.hollow import FILLED
 from ..tracing.operators import trace_fibers, trace_network
 from ..tracing.pipeline import Tracer, method_of, stages_for
 from ..tracing.settings import BY_HAND, is_detected
+from .fiber_panel.canvas.overlay import Overlay
 from .fiber_panel.chooser import ResultChooser
 from .fiber_panel.job import Tracing
+from .fiber_panel.learning import truth_of
 from .fiber_panel.model import Model
 from .fiber_panel.panel import FiberPanel
 from .fiber_panel.result.result import Result
+from .fiber_panel.result.saving import stamp_of
 from .fiber_panel.result.view import View
 from .fiber_panel.tabs.imports import Imports
 from .fiber_panel.tabs.recover import RecoveryOffer
 from .framework.base import OperatorWidget, Task
 from .framework.controls.parts import button, combo, offer, page
-from .framework.jobs import EXPECTED_ERRORS
+from .framework.jobs import EXPECTED_ERRORS, reporting
+from .framework.layers import find_layer
 from .framework.results.outputs import Outcome, Output
-from .framework.results.records import made_from
+from .framework.results.records import made_from, record_of
 from .framework.results.result_layers import PREVIEW
 from .framework.source.source import Source
+from .framework.teaching import Corrected, Teaching
 
 
 @dataclass(frozen=True)
@@ -64,10 +70,14 @@ class FiberGraph(OperatorWidget):
             "Show stage", combo(), "Add a layer of one step, to see where a fiber got lost."
         )
         self.stage.changed.connect(self._stage_chosen)
+        self.teaching = Teaching(self, self._corrected)
+        self.teaching.chosen.connect(self._detector_chosen)
+        self.column.insertWidget(self.column.indexOf(self.settings.advanced), self.teaching)
         controls = [self.column.takeAt(0).widget() for _ in range(self.column.count())]
         trace_page = page(*controls)
         self.model = Model(self)
         self.panel = FiberPanel(self.model, trace_page)
+        self.panel.edit.native.layout().insertWidget(1, self.teaching.actions_form)
         self.chooser = ResultChooser(self.model)
         self.imports = Imports(self, self.chooser, self._bright)
         self.recovery = RecoveryOffer(self, self.chooser)
@@ -81,6 +91,10 @@ class FiberGraph(OperatorWidget):
         """The layer that was handed over as one mask, whichever labels are painted into it."""
         self._caches: dict[bool, dict[Any, Tracer]] = {}
         """For previews and for full runs."""
+        self._mended: Result | None = None
+        """While a run is started: the result whose corrections it is to keep."""
+        self._of_mask: Overlay | None = None
+        """That which was learned from, if it was traced in a mask of the source."""
 
     @property
     def fibers(self) -> Fibers | None:
@@ -120,12 +134,21 @@ class FiberGraph(OperatorWidget):
     def _operator(self) -> Any:
         return trace_network if self.settings["find"].value == "branching_network" else trace_fibers
 
+    @property
+    def _method(self) -> str:
+        return method_of(self._operator.__name__, {"method": self.settings["method"].value})
+
+    def _detects(self, source: Source) -> bool:
+        """Whether these settings would leave a gray image to the detector."""
+        given = {name: self.settings[name].value for name in BY_HAND}
+        return is_detected(self._method, len(source.space), given)
+
     def adapt(self, source: Source | None) -> None:
         offered = settings(self._operator)
-        method = method_of(self._operator.__name__, {"method": self.settings["method"].value})
-        given = {name: self.settings[name].value for name in BY_HAND}
-        detects = source is not None and is_detected(method, len(source.space), given)
-        stages = stages_for(method, self._is_mask, is_detected=detects)
+        detects = source is not None and self._detects(source)
+        self.teaching.setVisible(detects and not self._is_mask)
+        self.teaching.actions_form.setVisible(detects)
+        stages = stages_for(self._method, self._is_mask, is_detected=detects)
         used = {"diameter", "method", "kind", "hollow"}
         used |= {name for stage in stages for name in stage.settings}
         used -= {"bright"} if self._is_mask else set()
@@ -205,6 +228,50 @@ class FiberGraph(OperatorWidget):
 
         self.jobs.submit(task, done)
 
+    # Learning
+
+    def _result_to_keep(self, source: Source) -> Result | None:
+        """The network in view, if it lies on the pixels of a source."""
+        result = self._of_mask.result if self._of_mask else self._result_of_source()
+        if result is None or not result.scene.network or result.scene.source.box:
+            return None
+        own = result.scene.source
+        is_same = (own.original_place, own.spacing) == (source.original_place, source.spacing)
+        return result if is_same and own.space == source.space else None
+
+    def _corrected(self) -> Corrected:
+        if self._is_mask:
+            self._turn_to_image()
+        source = self.read()
+        if (result := self._result_to_keep(source)) is None:
+            raise ValueError(
+                "there is no network of this image to learn from; press Run, and mend it"
+            )
+        return Corrected(source, self.steps(source)[0], partial(truth_of, result))
+
+    def _turn_to_image(self) -> None:
+        """From a mask to the gray image that it was made of, in which alone a detector can look."""
+        overlay = self.model.overlay if self._result_of_source() else None
+        image = find_layer(self.viewer, record_of(self.source.require_layer()).get("source_id"))
+        if not isinstance(image, Image):
+            raise ValueError(
+                "these lines are of a mask; to teach the detector, trace its gray image"
+            )
+        self.source.choice.layer = image
+        self._of_mask = overlay
+
+    def _detector_chosen(self) -> None:
+        """Trace again, and keep the corrections."""
+        with reporting(self.fail):
+            result = None if self.source.layer is None else self._result_to_keep(self.read())
+            if result is None:
+                self.refresh()
+                return
+            is_mended = result.is_corrected or result.scene.fibers.table["edited"].any()
+            self._mended = result if is_mended else None
+            self.run()
+            self._mended = None
+
     # Running
 
     def halo(self, source: Source) -> int:
@@ -216,13 +283,15 @@ class FiberGraph(OperatorWidget):
         options["specimen"] = source.part is not None
         if options["kind"] is None and isinstance(self.source.layer, Labels) and not source.nonzero:
             options["kind"] = "labels"
+        if self.teaching.detector is not None and self._detects(source) and not self._is_mask:
+            options["detector"] = self.teaching.detector
         return [source.step(self._operator.__name__, **options)]
 
     def task(self, source: Source) -> Task:
         (step,) = self.steps(source)
         caches = self._caches.setdefault(bool(source.box), {})
         stage = self.stage.value or None
-        return Tracing(source, step, stage, self._view_for(source), caches)
+        return Tracing(source, step, stage, self._view_for(source), caches, self._mended)
 
     def _result_of_source(self) -> Result | None:
         """The result in view, if it is of the layer to be traced."""
@@ -248,7 +317,7 @@ class FiberGraph(OperatorWidget):
 
     def _finish(self, source: Source, outcome: Outcome, seconds: float) -> None:
         model = self.model
-        former = model.overlay if self._result_of_source() else None
+        former = self._of_mask or (model.overlay if self._result_of_source() else None)
         view = self._view_for(source)  # The filter may have changed during the run.
         super()._finish(source, outcome, seconds)
         if model.overlay is not None and model.overlay.result.view != view:
@@ -269,6 +338,13 @@ class FiberGraph(OperatorWidget):
         self.chooser.show(self.results.latest(self.source.layer, "lines", group))
         if not source.box:
             self._stages = stages
+        if self._of_mask is not None and (mask := self._of_mask.image) is not None:
+            mask.visible = False  # It shows what the former detector found.
+            self.model.open_tab("Edit")
+        self._of_mask = None
+        if (overlay := self.model.overlay) and overlay.result.past and (lines := overlay.lines):
+            stamp = stamp_of(overlay.scene, lines)
+            overlay.result.backup.follow(overlay.scene.parts, stamp, lines.name)
         self._show_stage(source, stages)
 
     def _show_stage(self, source: Source, stages: list[Output]) -> None:
@@ -296,6 +372,7 @@ class FiberGraph(OperatorWidget):
     def source_switched(self) -> None:
         self._stages = []
         self._caches = {}
+        self._of_mask = None
         self.chooser.source_switched()
         super().source_switched()
 

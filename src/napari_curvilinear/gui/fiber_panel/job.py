@@ -18,6 +18,7 @@ from ...tracing.pipeline import Tracer
 from ..framework.filtering import display_limits
 from ..framework.results.outputs import Outcome, Output, image_output
 from ..framework.source.source import Source
+from .learning import following, mended_like
 from .result.layers import outputs_of
 from .result.origin import Origin
 from .result.result import Result
@@ -47,6 +48,8 @@ class Tracing:
     view: View
     tracers: dict[Any, Tracer]
     """Those of the last such job, by `_fingerprint`."""
+    former: Result | None = None
+    """The result whose corrections are to stay."""
 
     def __call__(self, work: Work) -> Outcome:
         source = self.source
@@ -69,7 +72,10 @@ class Tracing:
             # A copy, since the layer may be painted on and back while the tracer is kept.
             tracer = self.tracers.get(key) or self.tracers.setdefault(key, Tracer(image.copy()))
             fibers = tracer.trace(step.operator, step.outlined(scan, place, share), share)
-            parts.append((place, step.traits.complete(fibers, piece, share)))
+            fibers = step.traits.complete(fibers, piece, share)
+            parts.append(
+                (place, mended_like(self.former, place, fibers) if self.former else fibers)
+            )
             if self.stage is not None:
                 found = tracer.stage(self.stage)
                 if isinstance(found, np.ndarray):
@@ -79,7 +85,8 @@ class Tracing:
         self._keep_only(used)
         scene = Scene(Origin.of(source), parts, self.step)
         stages = [] if self.stage is None else [self._stage_output(scene, images, lines)]
-        outputs = outputs_of(Result.of(scene, self.view, is_from_run=True))
+        result = Result.of(scene, self.view, is_from_run=True)
+        outputs = outputs_of(following(self.former, scene, self.view) if self.former else result)
         if source.box:
             outputs = outputs[: 1 + bool(len(outputs[1].data))]
         words = [scene.decisions, *scene.doubts]

@@ -108,6 +108,11 @@ class Source:
         return self.preparation, self.place, self.box, self.halo, self.factors.tolist(), self.part
 
     @property
+    def grid_key(self) -> str:
+        """Equal for two sources of one layer whose whole results lie on the same pixels."""
+        return repr((self.scan.shape, self.place, self.grid()[1].tolist()))
+
+    @property
     def preparation(self) -> list[Step]:
         """The steps from the layer's array to what the operator gets."""
         scan = self.scan
