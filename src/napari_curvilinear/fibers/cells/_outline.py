@@ -85,7 +85,7 @@ def _outline(image: Image, blob: Blob, work: Work) -> Outlined | None:
         return None
     contrast = float(np.median(heights[heights > top / 3]))
     is_bright = values > floor + contrast / 2
-    is_solid = is_bright | _nucleus(is_bright, is_near)
+    is_solid = is_bright | _nucleus(is_bright, radii)
     if not is_solid[is_near].any() or is_solid.all():
         return None
 
@@ -119,14 +119,21 @@ def _outline(image: Image, blob: Blob, work: Work) -> Outlined | None:
     )
 
 
-def _nucleus(is_bright: np.ndarray, is_near: np.ndarray) -> np.ndarray:
-    """The holes that lie mostly near. In a volume, those of each plane: a stack may cut a cell."""
+def _nucleus(is_bright: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """The hole that best fills the middle, and specks. Others are meshes between neurites.
+
+    A stack may cut a cell open, so it is enough that a hole is closed within its plane.
+    """
     in_plane = np.zeros((3,) * is_bright.ndim, bool)
     in_plane[(1,) * (is_bright.ndim - 2)] = ndimage.generate_binary_structure(2, 1)
     holes = ndimage.label(~is_bright, in_plane)[0]
-    is_hole = np.bincount(holes.ravel(), is_near.ravel()) > np.bincount(holes.ravel()) / 3
+    is_hole = np.bincount(holes.ravel(), radii.ravel() <= 1) > np.bincount(holes.ravel()) / 3
     is_hole[holes[..., [0, -1], :]] = is_hole[holes[..., [0, -1]]] = False
-    return is_hole[holes]
+    holes = ndimage.label(is_hole[holes])[0].ravel()
+    is_kept = np.bincount(holes) < 0.01 * np.count_nonzero(radii <= 1)
+    is_kept[np.bincount(holes, np.exp(-4 * radii.ravel() ** 2) * (holes > 0)).argmax()] = True
+    is_kept[0] = False
+    return is_kept[holes].reshape(is_bright.shape)
 
 
 def _has_gaps(inside: np.ndarray, dark: np.ndarray, empty: np.ndarray, sizes: np.ndarray) -> bool:

@@ -24,18 +24,18 @@ from .marking import as_cells
 _CELL = 1.4
 """In widths of a line, the cells in which the image is searched."""
 _PATIENCE = 5
-"""The search ends once so many blobs in a row were no soma. The clearest come first."""
+"""The search ends once so many blobs in a row were no soma, and two more for each that was."""
 _WIDER, _WIDER_ALONE = 3.0, 4.0
 """How much wider a soma is than the wide lines; and if like a bouton it has under three."""
 _LONGEST = 3.0
 """In its own widths."""
-_ABRUPT = 1.6
+_ABRUPT = 1.8
 """How much wider than its thick neurites a ball is. A longer body may be where vessels merge."""
 _FAINTEST = 0.4
 """Of the contrast of the bright lines."""
 _UNREST = 0.25
 """Of its own contrast. Stains, shadows and tangles stand out less clearly."""
-_WALL = 1.25
+_WALL = 1.2
 """In lines. With no more light than one, it is a loop and has no nucleus."""
 _CLICK_REACH = 80
 """In widths of a line, how far around a click the image is searched."""
@@ -108,7 +108,7 @@ def _tried(
             if _has_neurites(marked, found.width / wide):
                 fibers, failures = marked, 0
                 continue
-        if (failures := failures + 1) == _PATIENCE:
+        if (failures := failures + 1) == _PATIENCE + 2 * len(fibers.cell_bodies):
             break
     return fibers
 
