@@ -4,13 +4,12 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import napari_curvilinear as cl
-from napari_curvilinear.cli import main
 from tests.support.cells import REACH, cell, photo, rod
+from tests.support.command import curvilinear
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_curvilinear.DoubtWarning")
 
@@ -192,10 +191,7 @@ def test_swc_starts_at_the_soma(neuron, tmp_path):
 def test_a_command_reports_each_cell(two_cells, tmp_path):
     np.save(tmp_path / "cells.npy", two_cells)
     out = tmp_path / "out"
-    run = CliRunner().invoke(
-        main, ["trace-network", str(tmp_path / "cells.npy"), f"{out}/", "--sholl"]
-    )
-    assert run.exit_code == 0, run.output
+    curvilinear("trace-network", tmp_path / "cells.npy", f"{out}/", "--sholl")
     assert pd.read_csv(out / "somata.csv")["primary_neurites"].tolist() == [3, 3]
     assert pd.read_csv(out / "sholl.csv").groupby("cell")["crossings"].first().tolist() == [3, 3]
     assert pd.read_csv(out / "summary.csv")["cells"].tolist() == [2]

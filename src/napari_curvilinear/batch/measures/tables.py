@@ -155,14 +155,16 @@ def _makers(
 
 
 def _sholl(fibers: Fibers, measures: Measures) -> "pd.DataFrame":
-    """Of several cells, each has its own rows, unless a center or a root is given."""
+    """Each cell has its own rows, unless another center or root is given."""
     import pandas as pd
 
     table = fibers.sholl(measures.sholl_center, measures.sholl_step)
     cells = range(1, len(fibers.cell_bodies) + 1)
-    if len(cells) < 2 or measures.sholl_center is not None or measures.root is not None:
+    is_at_soma = set(fibers.roots[-1:]) <= {tuple(soma.center) for soma in fibers.cell_bodies}
+    if not (cells and is_at_soma) or measures.sholl_center is not None:
         return table
-    each = {cell: fibers.keep_cell(cell).sholl(step=table["radius"].iloc[0]) for cell in cells}
+    step = table["radius"].iloc[0]
+    each = {n: fibers.keep_cell(n).sholl(step=step) if len(cells) > 1 else table for n in cells}
     return pd.concat(each, names=["cell"]).reset_index("cell").reset_index(drop=True)
 
 

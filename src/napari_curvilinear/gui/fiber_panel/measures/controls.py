@@ -49,7 +49,7 @@ KINDS = {
 }
 """By the stem of the table's file."""
 
-ALWAYS_TAKEN = "summary", "somata", "intensity", "diameters", "length_distribution"
+ALWAYS_TAKEN = "summary", "intensity", "diameters", "length_distribution"
 """Their tables are part of every report."""
 _SWITCHES = "points", "sholl", "components", "branch_angles", "pores"
 _EDITS = "data", "paint", "scale", "translate", "rotate", "shear", "affine"

@@ -20,7 +20,7 @@ from ..result.origin import place_in_words
 
 _LINE = 42
 """The letters that fit across the panel."""
-_COUNTS = {"junctions", "tips", "components", "loops"}
+_COUNTS = {"cells", "primary_neurites", "junctions", "tips", "components", "loops"}
 _IN_FIRST_LINE = {"count", "volume_fraction", "cut_by_border"}
 
 
@@ -143,5 +143,5 @@ def _describe(overlay: Overlay, fibers: Fibers) -> str:
     figures = [" ".join(key_figure(x, summary, unit, ndim)) for x in known if x not in _COUNTS]
     # A line breaks between figures, unless one is too long for any.
     figures = [x.replace(" ", "\N{NO-BREAK SPACE}") if len(x) < _LINE else x for x in figures]
-    counts = ", ".join(counted(int(summary[name]), name) for name in known if name in _COUNTS)
+    counts = ", ".join(counted(int(summary[x]), x.replace("_", " ")) for x in known if x in _COUNTS)
     return f"{count}.\n" + " ".join(f"{text}." for text in [*figures, counts] if text)
