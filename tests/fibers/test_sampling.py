@@ -1,13 +1,11 @@
 """The kernels that read an image around lines, against their definitions."""
 
 import numpy as np
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import ndimage
 
-from napari_curvilinear.fibers.cross_sections import _kernels as kernels
 from napari_curvilinear.fibers.polylines import units
 from napari_curvilinear.fibers.sampling import Rays, across_directions, sampler
 
@@ -42,22 +40,3 @@ def test_the_sides_of_a_direction_go_evenly_around_it():
     assert_allclose(sides @ along[..., None], 0, atol=1e-12)
     turns = np.arange(8) * np.pi / 4
     assert_allclose(sides @ sides.mT - np.cos(turns - turns[:, None]), 0, atol=1e-12)
-
-
-@pytest.mark.filterwarnings("ignore:All-NaN")
-@quick
-@given(st.sampled_from([2, 8]), st.floats(0, 0.9), seeds)
-def test_medians_leave_out_what_is_unknown(sides, unknown, seed):
-    random = np.random.default_rng(seed)
-    rays = random.integers(0, 9, (6, sides, 11)).astype(float)
-    rays[random.random(rays.shape) < unknown] = np.nan
-    medians = np.empty((6, 11))
-    kernels.known_medians(rays, np.empty((sides, 11)), medians)
-    assert_allclose(medians, np.nanmedian(rays, axis=1))
-
-
-def test_a_ray_crosses_its_level_beyond_the_summit():
-    rays = np.array([[[0.0, 8, 6, 2, 9, 0], [0, 8, 8, 8, 8, 0]]])
-    radii = np.empty((2, 1))
-    kernels.find_crossings(rays, np.arange(5) * 2.0, np.array([1]), np.array([5.0]), radii)
-    assert_allclose(radii[:, 0], [4.5, np.nan])

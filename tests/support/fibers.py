@@ -16,7 +16,9 @@ def from_lines(corners, shape, spacing, *, unit=None, nodes=None, diameter=2.0):
     lines = [respace(np.array(line, float), min(spacing)) for line in corners]
     diameters, intensities = np.full(len(lines), diameter), 100.0 + np.arange(len(lines))
     nodes = None if nodes is None else np.array(nodes)
-    fibers = as_fibers(tabulate(lines, shape, spacing, diameters, intensities, nodes))
+    fibers = tabulate(lines, shape, spacing, diameters, nodes)
+    fibers.table["mean_intensity"] = intensities
+    fibers = as_fibers(fibers)
     operator = "trace_fibers" if nodes is None else "trace_network"
     settings = {"operator": operator, "diameter": diameter, "spacing": list(spacing)}
     return dataclasses.replace(fibers, unit=unit, settings=settings)

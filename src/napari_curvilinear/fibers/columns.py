@@ -5,6 +5,7 @@ from .measures.network import is_network
 
 _LENGTHS = {
     *("length", "end_to_end", "diameter", "radius", "distance", "position", "z", "y", "x"),
+    *("width", "thickness", "mean_width", "mean_thickness"),
     *("mesh_size", "longest_path", "corrected_mean_length_low", "corrected_mean_length_high"),
 }
 _LENGTH_ENDINGS = "_length", "_diameter", "_distance", "_z", "_y", "_x"
@@ -28,6 +29,7 @@ _TITLES = {
     "corrected_p10_length": "Corrected 10th percentile of length",
     "corrected_p50_length": "Corrected median length",
     "corrected_p90_length": "Corrected 90th percentile of length",
+    "explained": "Share of the foreground that is traced",
     "cut_tips": "Tips at the border",
     "mask_fraction": "Share that the mask covers",
     "strahler": "Strahler order",

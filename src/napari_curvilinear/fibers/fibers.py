@@ -17,7 +17,18 @@ from . import edits, geometry, review
 from . import lookup as lookup
 from ._read_only import read_only
 from .geometry import FiberGeometry
-from .measures import boundaries, cells, grid, network, points, pores, regions, summary, trees
+from .measures import (
+    boundaries,
+    cells,
+    explained,
+    grid,
+    network,
+    points,
+    pores,
+    regions,
+    summary,
+    trees,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -127,6 +138,13 @@ class Fibers(Displayed, FiberGeometry):
     def radii_of(self, row: int) -> np.ndarray:
         """The `radii` of one row."""
         return geometry.radii_of(geometry_of(self), row)
+
+    @property
+    def left_over(self) -> np.ndarray:
+        """(m, n): a sample of the pixels that stand out, and that no line accounts for."""
+        if self.foreground is None:
+            return np.empty((0, len(self.shape)), np.int64)
+        return self.foreground.pixels[explained.are_left_over(geometry_of(self))]
 
     @property
     def nodes(self) -> "pd.DataFrame":

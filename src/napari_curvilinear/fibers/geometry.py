@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.region import Region
 from ._matching import profiles_for, rows_for
+from .foreground import Foreground
 from .profiles import WIDTH, Profile
 from .somata import Soma
 from .table import derive_table, end_columns
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 IN_ORIGINAL = "in_original"
 """The key in a result's ``survey`` that says that its intensities are not the traced image's."""
+OPTICS = "optics"
+"""The key there of the image's blur and the like, by which edited lines are measured alike."""
 
 
 class Pool(NamedTuple):
@@ -54,7 +57,8 @@ class FiberGeometry:
     mask_pixels: int | None = field(default=None, repr=False)
     """If a mask was traced, how many of its pixels in the region are set."""
     width_factor: float = field(default=1.0, repr=False)
-    """The typical diameter over the width at half height, so that edited lines measure alike."""
+    """The typical diameter over the width at half height: how much blur was corrected for."""
+    foreground: Foreground | None = field(default=None, repr=False)
     last_id: int = field(default=0, repr=False)
     """No id up to this is given to a new line, though its row may be gone."""
     pool: Pool | None = field(default=None, repr=False)

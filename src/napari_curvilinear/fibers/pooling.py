@@ -31,6 +31,7 @@ def pooled(parts: Sequence[tuple[dict[str, int], Fibers]]) -> Fibers:
             whole,
             pool=Pool(tuple(columns), sum(fibers.window.size for fibers in results)),
             cell_bodies=tuple(soma for fibers in results for soma in fibers.cell_bodies),
+            foreground=None,
             mask_pixels=None if None in counts else sum(filter(None, counts)),
         )
     return with_geometry(model, whole)

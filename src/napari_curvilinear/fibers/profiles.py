@@ -9,13 +9,25 @@ import numpy as np
 from . import polylines
 from .line_set import LineSet, medians_by
 
-WIDTH, INTENSITY, DOUBT, CAUSE, SWC_TYPE = range(5)
+WIDTH, INTENSITY, DOUBT, CAUSE, SWC_TYPE, FLATNESS, BASIS = range(7)
 """The columns of a profile. The intensities of other channels follow them.
 
 The width is a multiple of the row's diameter, so the radii follow that when it changes. Likewise
 the type, such as axon or dendrite, is NaN unless it differs from the row's ``swc_type``.
+In a volume the width is that of the circle with the section's area, and the flatness is the long
+axis of the section over its short one.
 """
-OWN_COLUMNS = 5
+OWN_COLUMNS = 7
+
+
+class Basis(enum.IntEnum):
+    """What the width at a point rests on. Files hold the numbers."""
+
+    MEASURED = 0
+    ESTIMATED = 1
+    """No cross-section near it could be read, so it counts in no statistic of diameters."""
+    IN_TRUNK = 2
+    """Nor does this, and its volume and surface are the trunk's."""
 
 
 class Cause(enum.IntEnum):
@@ -67,7 +79,8 @@ class Profile:
     def unknown(cls, line: np.ndarray, channels: int = 0) -> "Profile":
         """For a line of even width that was never measured."""
         values = np.full((len(line), OWN_COLUMNS + channels), np.nan)
-        values[:, WIDTH] = 1
+        values[:, [WIDTH, FLATNESS]] = 1
+        values[:, BASIS] = Basis.MEASURED
         values[:, CAUSE] = Cause.UNKNOWN
         return cls(line, values)
 
@@ -88,7 +101,8 @@ class Profile:
         is_new = indices % 1 > 0
         values[is_new, DOUBT] *= 0
         values[is_new, CAUSE] = Cause.UNKNOWN
-        values[:, SWC_TYPE] = self.values[np.ceil(indices).astype(np.intp), SWC_TYPE]
+        for column in SWC_TYPE, BASIS:
+            values[:, column] = self.values[np.ceil(indices).astype(np.intp), column]
         return Profile(polylines.between(self.line, indices), values)
 
     def part(self, first: float, last: float) -> "Profile":
@@ -104,7 +118,7 @@ class Profile:
         new = polylines.arc(line)
         indices = np.interp(new / max(new[-1], 1e-300) * old[-1], old, np.arange(len(old)))
         values = polylines.between(self.values, indices)
-        discrete = [DOUBT, CAUSE, SWC_TYPE]
+        discrete = [DOUBT, CAUSE, SWC_TYPE, BASIS]
         values[:, discrete] = self.values[np.rint(indices).astype(int)][:, discrete]
         return Profile(line, values)
 
@@ -127,11 +141,18 @@ def stacked(profiles: Sequence[Profile], channels: int = 0) -> np.ndarray:
     return np.concatenate([nothing, *(profile.values for profile in profiles)])
 
 
-def factor_out(line_set: LineSet, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each line's median width and commonest type, or NaN. The values become relative to those."""
-    widths, types = values[:, WIDTH], values[:, SWC_TYPE]
+def factor_out_widths(line_set: LineSet, values: np.ndarray) -> np.ndarray:
+    """Each line's median width, or NaN. The widths become relative to that."""
+    widths = values[:, WIDTH]
     diameters = medians_by(line_set.owners, np.where(widths > 0, widths, np.nan))
     widths[:] = np.nan_to_num(widths / diameters[line_set.owners], nan=1)
+    return diameters
+
+
+def factor_out(line_set: LineSet, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each line's median width and commonest type, or NaN. The values become relative to those."""
+    diameters = factor_out_widths(line_set, values)
+    types = values[:, SWC_TYPE]
 
     # A step has the type of the point that it leads to.
     known = ~np.isnan(types)

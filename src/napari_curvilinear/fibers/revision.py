@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.work import Work
 from . import polylines
+from .foreground import NO_LINE, Foreground
 from .geometry import (
     IN_ORIGINAL,
     FiberGeometry,
@@ -15,6 +16,7 @@ from .geometry import (
     highest_id,
     with_lines,
 )
+from .junctions import mark_trunks
 from .line_set import LineSet
 from .lookup import least_distances
 from .measures.trees import rooted, with_tree_columns
@@ -26,8 +28,8 @@ if TYPE_CHECKING:
 
 _SAME_PLACE = 1e-3
 """In pixels."""
-_OFF = 1.4
-"""A width that is off from its guess by this factor was read too coarsely, and is read again."""
+_NEAR = 1.5
+"""In diameters, how far from a line other lines affect its cross-sections."""
 
 
 class Piece(NamedTuple):
@@ -74,6 +76,9 @@ class Revision:
     def take(self, row: int) -> Piece:
         """Leave out a row, and get its line to work on."""
         self._kept[row] = False
+        return self._piece(row)
+
+    def _piece(self, row: int) -> Piece:
         table = self._table
         profile = self.fibers.profiles[row]
         values = profile.values.copy()
@@ -97,6 +102,7 @@ class Revision:
         profiles = [*fibers.profiles]
         if self._pieces:
             added, new_rows = self._tabulated(image)
+            fibers = replace(fibers, foreground=self._foreground(added, new_rows))
             table = pd.concat([table, new_rows]) if len(table) else new_rows
 
             # A piece that keeps its id keeps its place, and new ones come last.
@@ -148,7 +154,7 @@ class Revision:
         elif image is not None:
             profiles = self._measured(profiles, image)
         line_set = LineSet([profile.line for profile in profiles], fibers.spacing)
-        values = stacked(profiles)
+        values = self._with_trunks(profiles)
         diameters, types = factor_out(line_set, values)
         profiles = list(map(Profile, [each.line for each in profiles], line_set.split(values)))
 
@@ -184,8 +190,8 @@ class Revision:
         measured = []
         labels = []
         for profile, guess in zip(profiles, self._guesses(profiles), strict=True):
-            label, values, width = measure_in_label(self.fibers, profile, guess, image)
-            values[:, WIDTH] *= width if width > 0 else guess
+            label, values = measure_in_label(self.fibers, profile, guess, image)
+            values[np.isnan(values[:, WIDTH]), WIDTH] = guess
             measured.append(Profile(profile.line, values))
             labels.append(label)
         return measured, labels
@@ -193,25 +199,43 @@ class Revision:
     def _measured(self, profiles: list[Profile], image: Any) -> list[Profile]:
         from .cross_sections.measuring import measure_profiles
 
-        fibers = self.fibers
         guesses = self._guesses(profiles)
-        others = self._neighbors(profiles, guesses.max())
-        for _ in range(2):
-            values, widths, evidence = measure_profiles(
-                fibers, profiles, guesses, image, Work(), others
-            )
-            widths = np.where(widths > 0, fibers.width_factor * widths, guesses)
-            if np.abs(np.log(widths / guesses)).max() < math.log(_OFF):
-                break
-            guesses = widths
-        values[:, WIDTH] *= widths[evidence.line_set.owners]
+        others = self._neighbors(profiles, _NEAR * guesses.max())
+        values, evidence, *_ = measure_profiles(
+            self.fibers, profiles, guesses, image, Work(), others
+        )
+        is_unseen = np.isnan(values[:, WIDTH])
+        values[is_unseen, WIDTH] = guesses[evidence.line_set.owners[is_unseen]]
         return list(map(Profile, [each.line for each in profiles], evidence.line_set.split(values)))
 
+    def _with_trunks(self, profiles: list[Profile]) -> np.ndarray:
+        """The values of the pieces, marked where they lie in a trunk."""
+        nodes = np.array([piece.nodes for piece in self._pieces])
+        all_nodes = self._table[NODES].to_numpy()
+        rows = np.flatnonzero(np.isin(all_nodes, nodes).any(axis=1) & self._kept)
+        together = [*profiles, *(self._piece(row).profile for row in rows.tolist())]
+        values = stacked(together)
+        line_set = LineSet([profile.line for profile in together], self.fibers.spacing)
+        mark_trunks(line_set, values, np.concatenate([nodes, all_nodes[rows]]))
+        return values[: line_set.counts[: len(profiles)].sum()]
+
+    def _foreground(self, added: list[Profile], rows: "pd.DataFrame") -> Foreground | None:
+        """With the pixels that the pieces account for."""
+        from .cross_sections.explaining import owners_of
+
+        if (sample := self.fibers.foreground) is None:
+            return None
+        is_free = ~np.isin(sample.ids, self._table["id"].to_numpy()[self._kept])
+        line_set = LineSet([profile.line for profile in added], self.fibers.spacing)
+        diameters = np.nan_to_num(rows["diameter"].to_numpy(float))
+        owners = owners_of(sample.pixels[is_free] * line_set.spacing, line_set, diameters)
+        ids = sample.ids.copy()
+        ids[is_free] = np.append(rows["id"], NO_LINE)[owners]
+        return Foreground(sample.pixels, ids)
+
     def _neighbors(self, profiles: list[Profile], reach: float) -> list[tuple[np.ndarray, float]]:
-        """The lines that may cross the pieces in a flat image, and their diameters."""
+        """The lines that may pass within a distance of the pieces, and their diameters."""
         fibers = self.fibers
-        if len(fibers.window.axes) > 2:
-            return []
         diameters = np.nan_to_num(self._table["diameter"].to_numpy(float), nan=reach)
         is_near = np.zeros(len(fibers), bool)
         for line in (profile.line for profile in profiles):

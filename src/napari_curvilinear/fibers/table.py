@@ -10,7 +10,18 @@ from ..operators.orientation import angles
 from ..operators.orientation.statistics import tensor_columns
 from .line_set import LineSet
 from .polylines import units
-from .profiles import CAUSE, DOUBT, OWN_COLUMNS, WIDTH, Cause, Profile, stacked
+from .profiles import (
+    BASIS,
+    CAUSE,
+    DOUBT,
+    FLATNESS,
+    OWN_COLUMNS,
+    WIDTH,
+    Basis,
+    Cause,
+    Profile,
+    stacked,
+)
 from .window import Window
 
 if TYPE_CHECKING:
@@ -54,12 +65,26 @@ def nodes_by_position(ends: np.ndarray) -> np.ndarray:
     return np.array(nodes, np.int64).reshape(-1, 2)
 
 
-def mean_sections(widths: np.ndarray, ndim: int) -> np.ndarray:
-    """Of the step after each point, the mean cross-section, if the width changes evenly."""
+def mean_sections(values: np.ndarray, ndim: int) -> np.ndarray:
+    """Of the step after each point, the line's own cross-section, if the width changes evenly."""
+    widths = values[:, WIDTH]
     following = np.roll(widths, -1)
+    is_own = values[:, BASIS] != Basis.IN_TRUNK
+    shares = 0.5 * is_own + 0.5 * np.roll(is_own, -1)
     if ndim == 2:
-        return (widths + following) / 2
-    return (widths**2 + widths * following + following**2) / 3
+        return shares * (widths + following) / 2
+    return shares * (widths**2 + widths * following + following**2) / 3
+
+
+def ellipse_axes(diameters: np.ndarray, flatness: np.ndarray) -> dict[str, np.ndarray]:
+    """Of ellipses with the areas of some circles."""
+    return {"width": diameters * np.sqrt(flatness), "thickness": diameters / np.sqrt(flatness)}
+
+
+def _perimeters(flatness: np.ndarray) -> np.ndarray:
+    """Of ellipses with the area of a circle of diameter 1, by Ramanujan's approximation."""
+    sums = 3 * (flatness + 1) - np.sqrt((3 * flatness + 1) * (flatness + 3))
+    return math.pi / 2 * sums / np.sqrt(flatness)
 
 
 def section_of(diameters: np.ndarray, ndim: int) -> np.ndarray:
@@ -125,9 +150,10 @@ def derive_table(
     diameters = column("diameter", np.full(count, np.nan))
     space = len(window.axes)
     rims = _rims(line_set, values, window)
-    sections = mean_sections(values[:, WIDTH], space)
+    sections = mean_sections(values, space)
     volumes = section_of(diameters, space) * (over_steps(sections) + rims)
-    mantles = math.pi * diameters * over_steps(mean_sections(values[:, WIDTH], 2))
+    mantles = diameters * over_steps(mean_sections(values, 2) * _perimeters(values[:, FLATNESS]))
+    axes = ellipse_axes(values[:, WIDTH], values[:, FLATNESS])
     is_cut = window.near_border(ends, diameters[:, None] / 2)
     inner = window.inner_shares(line_set.points, line_set.vectors, diameters[line_set.owners] / 2)
     nodes = given[NODES].to_numpy() if set(NODES) <= set(given) else nodes_by_position(ends)
@@ -152,6 +178,10 @@ def derive_table(
         "inner_length": over_steps(inner),
         "confidence": confidences(values[:, DOUBT], line_set.firsts),
         "edited": column("edited", np.zeros(count, bool)),
+        "mean_width": diameters * line_set.means(axes["width"]),
+        "mean_thickness": diameters
+        * line_set.means(axes["thickness"])
+        * (1 if space == 3 else np.nan),
     }
     for name, intensities in zip(channels, values[:, OWN_COLUMNS:].T, strict=True):
         # An edit has no other channel to read, and the mean of a part is not that of the line.

@@ -42,9 +42,8 @@ def trace_apart(stages: Sequence[Stage], roi: Roi, settings: Settings, work: Wor
         )
         alone = Roi(dense[box] == number + 1, None, box, Noise(0.0))
         fibers = run_method(stages, alone, settings, share)
-        return with_profiles(fibers, LineImage(alone.pixels, settings.bright), share), [
-            side.start for side in box
-        ]
+        own = LineImage(alone.pixels, bright=True, is_mask=True)
+        return with_profiles(fibers, own, share, explain=False), [side.start for side in box]
 
     boxes = ndimage.find_objects(dense) or [tuple(slice(0, 1) for _ in image.shape)]
     parts = work.map(lambda number, share: trace(number, boxes[number], share), range(len(boxes)))

@@ -18,8 +18,7 @@ from ..fibers.geometry import FiberGeometry
 from ..fibers.polylines import arc, respace
 from ..fibers.sampling import sampler
 from ..operators.filters._linear import smooth
-from ._measure import tabulate, true_diameters
-from ._sections import read_sections
+from ._measure import tabulate, true_sizes
 from ._walls import to_wall_ends
 from .settings import Settings
 from .stages import Cache, Stage, run_stages
@@ -62,13 +61,9 @@ def run_method(
 
     lines = [line * settings.spacing for line in fibers.centerlines]
     widths = fibers.table["diameter"].to_numpy()
-    is_raised = _raises_bores(roi, settings)
-    if is_raised:  # Then these are the widths of the bores.
-        widths = np.fmax(widths, settings.diameter)
-    seen = read_sections(roi, lines, np.nan_to_num(widths, nan=settings.diameter), settings, work)
-    if is_raised:
-        widths = seen.outer_widths
-    diameters, doubts = true_diameters(roi, lines, widths, seen.heights, settings, work)
+    diameters, heights = true_sizes(roi, lines, widths, settings, work)
+    diameters = np.where(diameters > 0, diameters, widths)
+    doubts = []
     if (
         roi.pixels.ndim == 3
         and _filled_share(roi, lines, diameters, settings) > _CLOSE
@@ -78,12 +73,11 @@ def run_method(
             "The hollow fibers lie close together. Their diameters may be 5% too large, and those "
             "that a face of the image cuts open are lost, so the volume fraction is rough."
         )
-    if is_raised and lines:
-        shape = roi.pixels.shape
-        lines = _whole_lines(roi, lines, diameters, seen.heights, settings)
-        whole = tabulate(lines, shape, settings.spacing, diameters, seen.intensities)
+    if _raises_bores(roi, settings) and lines:
+        lines = _whole_lines(roi, lines, diameters, heights, settings)
+        whole = tabulate(lines, roi.pixels.shape, settings.spacing, diameters)
         return dataclasses.replace(whole, warnings=[*fibers.warnings, *doubts])
-    table = fibers.table.assign(diameter=diameters, mean_intensity=seen.intensities)
+    table = fibers.table.assign(diameter=diameters)
     return dataclasses.replace(fibers, table=table, warnings=[*fibers.warnings, *doubts])
 
 

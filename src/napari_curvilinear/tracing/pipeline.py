@@ -20,6 +20,7 @@ from ..fibers.cross_sections.measuring import with_profiles
 from ..fibers.cross_sections.reading import LineImage
 from ..fibers.fibers import Fibers, as_fibers, geometry_of, with_geometry
 from ..fibers.geometry import FiberGeometry
+from ..fibers.measures.explained import too_little_explained
 from ..fibers.measures.lengths import too_small_for_mean
 from ..fibers.profiles import Profile
 from . import _labels
@@ -112,8 +113,6 @@ class Tracer:
         mask_pixels = None
         if reading is not None:
             fibers, mask_pixels = trace_runs(reading, sides, analysis, settings, work)
-            if pixels.dtype != bool:
-                fibers = _with_values(fibers, reading.low, reading.high)
         elif is_blockwise and method == "network":
             fibers = trace_gray(pixels, sides, analysis, settings, work)
         elif is_blockwise:
@@ -147,13 +146,16 @@ class Tracer:
             mask_pixels=mask_pixels,
         )
         if "label" not in fibers.table:  # Each was measured apart from its neighbors.
-            fibers = with_profiles(fibers, LineImage(pixels, settings.bright), work)
+            image = LineImage(pixels, settings.bright, analysis.kind != "gray")
+            fibers = with_profiles(fibers, image, work)
         fibers = as_fibers(fibers)
         if operator == "trace_network":
             shown = LineImage(pixels, settings.bright)
             fibers = with_geometry(fibers, with_somata(geometry_of(fibers), shown, work))
         work.check()
         if operator != "trace_network" and (doubt := too_small_for_mean(fibers.table)):
+            fibers.warnings.append(doubt)
+        if doubt := too_little_explained(fibers):
             fibers.warnings.append(doubt)
         if (filled := fibers.table["volume_fraction"].sum()) > _CROWDED:
             fibers.warnings.append(
@@ -215,10 +217,7 @@ class Tracer:
             if cache is not None:  # The stages that can be shown are those of all labels at once.
                 run_stages(stages[:-1], as_mask, settings, work, cache)
             return _labels.trace_apart(stages, roi, settings, work)
-        fibers = run_method(stages, as_mask, settings, work, cache)
-        if roi.pixels.dtype == bool:
-            return fibers
-        return _with_values(fibers, float(roi.pixels.min()), float(roi.pixels.max()))
+        return run_method(stages, as_mask, settings, work, cache)
 
     def stage(self, name: str) -> np.ndarray | list[np.ndarray]:
         """A stage of the last run: an image, or lines in its pixel coordinates.
@@ -239,15 +238,6 @@ class Tracer:
 def _instead_of_detector(keywords: Mapping[str, Any]) -> str:
     given = [name for name in BY_HAND if keywords.get(name) is not None]
     return f"{given[0]} asks for a threshold in its place; give only one of them" if given else ""
-
-
-def _with_values(fibers: FiberGeometry, low: float, high: float) -> FiberGeometry:
-    """The fibers of a mask with the intensity of its image, whichever its two values are."""
-    if (low, high) == (0, 1):
-        return fibers
-    table = fibers.table
-    intensities = low + (high - low) * table["mean_intensity"]
-    return dataclasses.replace(fibers, table=table.assign(mean_intensity=intensities))
 
 
 def _has_several(labels: np.ndarray) -> bool:

@@ -42,10 +42,8 @@ class Settings:
     is_diameter_given: bool = False
     diameter_range: tuple[float, float] | None = None
     """If the diameters differ, the least and the greatest. ``diameter`` then lies between them."""
-    blur: float | None = None
-    """The sigma of the image's blur in pixels, where blocks must agree on it."""
     faint_threshold: float | None = None
-    """Down to which steady lines are traced below the automatic threshold, likewise."""
+    """Down to which steady lines are traced below the automatic threshold, for all blocks."""
     is_mesh: bool | None = None
     """Whether the lines of a 2D image form a mesh, likewise."""
 

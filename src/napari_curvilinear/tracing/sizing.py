@@ -16,6 +16,7 @@ from ..analysis.samples import sample_boxes
 from ..analysis.statistics import quantile
 from ..core.work import Work
 from ..fibers.geometry import with_table
+from ._measure import true_sizes
 from ._response import respond
 from .hollow import run_method, tubes_around
 from .ridge.following import material_response
@@ -114,7 +115,11 @@ class _Trial(NamedTuple):
 
 def _trial(roi: Roi, settings: Settings, work: Work) -> _Trial:
     stages = STAGES if settings.diameter_range is None else RANGE_STAGES
-    table = with_table(run_method(stages, roi, settings, work)).table.dropna(subset="diameter")
+    fibers = run_method(stages, roi, settings, work)
+    lines = [line * settings.spacing for line in fibers.centerlines]
+    sizes = true_sizes(roi, lines, fibers.table["diameter"].to_numpy(), settings, work)[0]
+    fibers = dataclasses.replace(fibers, table=fibers.table.assign(diameter=sizes))
+    table = with_table(fibers).table.dropna(subset="diameter")
     if table.empty:
         return _Trial(0.0, 0.0, 0.0)
     diameters, lengths, volumes = table[["diameter", "length", "volume_fraction"]].to_numpy().T

@@ -119,6 +119,15 @@ def test_version_4_still_opens(written):
     assert samples[3:, 1].tolist() == [3] * 3 + [2] * 5 + [4] * 5
 
 
+def test_version_5_still_opens():
+    """Nor this one."""
+    fibers = cl.read_fibers(Path(__file__).parent / "data" / "version5.fibers")
+    assert fibers.table["volume"].tolist() == pytest.approx([152.49, 159.52, 30.21], abs=0.01)
+    assert fibers.table["mean_thickness"].tolist() == pytest.approx([3.09, 3.09, 1.91], abs=0.01)
+    assert fibers.summary["weighted_mean_diameter"] == pytest.approx(3.52, abs=0.01)
+    assert (fibers.summary["explained"], len(fibers.left_over)) == (pytest.approx(0.99, 0.001), 16)
+
+
 def rewrite(path, name, change):
     with zipfile.ZipFile(path) as archive:
         members = {each: archive.read(each) for each in archive.namelist()}

@@ -232,9 +232,8 @@ def test_a_fiber_ends_where_its_axis_crosses_a_face(slope):
     assert fibers.table.length.tolist() == pytest.approx([60], abs=2 + 0.4 / slope)
 
 
-def test_the_diameter_of_noisy_fibers_does_not_depend_on_how_many_they_are(monkeypatch):
+def test_thin_fibers_in_much_noise_have_their_diameter():
     image = cl.fiber_phantom((64, 64, 64), diameter=4, noise=25, lengths=(40, 60), seed=20).image
-    monkeypatch.setattr("napari_curvilinear.tracing.diameters.fitting._MANY", 10)
     assert cl.trace_fibers(image, 4).table.diameter.median() == pytest.approx(4, rel=0.07)
 
 

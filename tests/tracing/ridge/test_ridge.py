@@ -112,7 +112,7 @@ def test_a_loop_is_closed_and_the_summary_follows_from_the_table():
     fibers = cl.trace_fibers(image, 4)
     (loop,) = fibers.table.itertuples()
     assert loop.length == pytest.approx(2 * np.pi * 30, rel=0.015) and np.isnan(loop.tortuosity)
-    assert fibers.summary["volume_fraction"] == pytest.approx(loop.length * loop.diameter / 1e4)
+    assert fibers.summary["volume_fraction"] == pytest.approx(loop.length * loop.mean_width / 1e4)
     assert_allclose(fibers.orientation_tensor, np.eye(2) / 2, atol=0.01)
 
 

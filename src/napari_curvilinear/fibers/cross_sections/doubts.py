@@ -14,9 +14,10 @@ from ..polylines import degrees_between, norms, units
 from ..profiles import Cause
 from ..sampling import across_directions
 from ..window import Window
+from .edges import Sections
+from .outlines import NORMAL_MAD
 from .reading import values_at
-from .sections import PITCH, Stations, StationSections
-from .widths import NORMAL_MAD, middle_values, neighborhoods
+from .stations import PITCH, Stations, neighborhoods
 
 _NEGLIGIBLE = 0.05
 _AHEAD = np.linspace(0.75, 6, 22)
@@ -40,9 +41,8 @@ class Evidence(NamedTuple):
     line_set: LineSet
     diameters: np.ndarray
     stations: Stations
-    sections: StationSections
-    cores: np.ndarray
-    """For each station, the gray value that shows whether the line is there."""
+    """A `PITCH` apart."""
+    sections: Sections
 
 
 class _Doubt(NamedTuple):
@@ -58,6 +58,12 @@ def _ramp(values: np.ndarray, harmless: float, even: float) -> np.ndarray:
     return excess / (1 + excess)
 
 
+def _middle_values(rows: np.ndarray) -> np.ndarray:
+    """The median of each row of odd length. Sorting is quicker than partitioning."""
+    ordered = np.sort(rows, axis=1)
+    return np.where(np.isnan(ordered[:, -1]), np.nan, ordered[:, rows.shape[1] // 2])
+
+
 def doubts_of(
     image: Any, evidence: Evidence, window: Window, is_free: np.ndarray, bright: bool, work: Work
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -65,9 +71,9 @@ def doubts_of(
     line_set = evidence.line_set
     owners = evidence.stations.owners
     surroundings = neighborhoods(owners, _SURROUNDING)
-    floors = middle_values(evidence.sections.backgrounds[surroundings])
-    usual_cores = middle_values(evidence.cores[surroundings])
-    contrasts = evidence.cores - floors
+    floors = _middle_values(evidence.sections.backgrounds[surroundings])
+    usual_cores = _middle_values(evidence.sections.peaks[surroundings])
+    contrasts = evidence.sections.peaks - floors
     heights = np.maximum(np.nan_to_num(medians_by(owners, contrasts)), 1e-30)
 
     ends = np.stack([line_set.firsts, line_set.lasts], axis=1)
@@ -133,7 +139,7 @@ def _along_lines(
     """Gaps, kinks and doubled stretches, each against what is usual in this image."""
     line_set, diameters, stations, *_ = evidence
     owners, distances, *_ = stations
-    dips = (usual - evidence.cores[neighborhoods(owners, 1)] @ [0.25, 0.5, 0.25]) / heights
+    dips = (usual - evidence.sections.peaks[neighborhoods(owners, 1)] @ [0.25, 0.5, 0.25]) / heights
     scatter = max(NORMAL_MAD * np.median(np.nan_to_num(np.abs(dips))), _LEAST_DIP)
 
     reaches = _HEADING * diameters[owners]

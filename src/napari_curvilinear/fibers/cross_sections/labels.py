@@ -21,8 +21,7 @@ class InLabel(NamedTuple):
     label: int
     """The commonest along it; 0 if it lies on none."""
     values: np.ndarray
-    """Those of its profile."""
-    width: float
+    """Those of its profile, with physical widths."""
 
 
 def measure_in_label(fibers: FiberGeometry, profile: Profile, guess: float, labels: Any) -> InLabel:
@@ -37,9 +36,9 @@ def measure_in_label(fibers: FiberGeometry, profile: Profile, guess: float, labe
     under = near[tuple(np.clip(np.rint(line), 0, high - low).astype(np.intp).T)]
     names, counts = np.unique(under[under != 0], return_counts=True)
     label = int(names[counts.argmax()]) if len(names) else 0
-    own = LineImage((near == label) & (label != 0), bright=True)
+    own = LineImage((near == label) & (label != 0), bright=True, is_mask=True)
     found = measure_profiles(
         fibers, [Profile(line, profile.values)], np.array([guess]), own, Work()
     )
     found.values[:, INTENSITY] = label
-    return InLabel(label, found.values, float(found.widths[0]))
+    return InLabel(label, found.values)

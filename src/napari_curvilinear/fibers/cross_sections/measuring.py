@@ -7,29 +7,54 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.work import Work
-from ..geometry import FiberGeometry, with_table
-from ..line_set import LineSet, medians_by
-from ..profiles import CAUSE, DOUBT, INTENSITY, OWN_COLUMNS, WIDTH, Profile, stacked
+from ..geometry import OPTICS, FiberGeometry, with_table
+from ..junctions import mark_trunks
+from ..line_set import LineSet
+from ..profiles import (
+    BASIS,
+    CAUSE,
+    DOUBT,
+    FLATNESS,
+    INTENSITY,
+    OWN_COLUMNS,
+    WIDTH,
+    Basis,
+    Profile,
+    factor_out_widths,
+    stacked,
+)
 from ..table import NODES
 from ..window import Window
 from .doubts import Evidence, doubts_of
+from .edges import Lines, Sections, half_height_edges
+from .explaining import with_foreground
+from .optics import Optics
+from .outlines import Outlines, steady_outlines, within_image
 from .reading import LineImage, values_at
-from .sections import read_sections, stations_on
-from .widths import is_overlapped, steady_widths
+from .sizes import HOLLOW, Sizes, guessed, sized
+from .stations import Stations, all_stations
 
 _UNKNOWN_PIXELS = 4
 """The diameter to read with, where none is known."""
 _LEAST_PIXELS = 2
+_MEASURED = 2.5
+"""In diameters, how far along a line a cross-section speaks for it."""
+_BATCH = 2**16
+UNRESOLVED = (
+    "The lines look no wider than the blur. Their diameters are widths at half height, and may be "
+    "far too large."
+)
 
 
-class ProfileReadings(NamedTuple):
+class Readings(NamedTuple):
     """Lines with their widths and intensities."""
 
     values: np.ndarray
-    """Those of their profiles, for all points."""
-    widths: np.ndarray
-    """The median of each line, at half height."""
+    """Those of their profiles, for all points. Widths are physical; NaN if nothing stands out."""
     evidence: Evidence
+    optics: Optics
+    width_factor: float
+    warnings: list[str]
 
 
 def usual_diameter(fibers: FiberGeometry) -> float:
@@ -52,56 +77,162 @@ def plane_of(image: Any, window: Window) -> tuple[Any, Window]:
 def measure_profiles(
     fibers: FiberGeometry,
     profiles: Sequence[Profile],
-    diameters: np.ndarray,
+    guesses: np.ndarray,
     image: LineImage,
     work: Work,
     others: Sequence[tuple[np.ndarray, float]] = (),
-) -> ProfileReadings:
-    """Measure one or more lines for a result. ``others`` are lines nearby, and their diameters."""
+) -> Readings:
+    """Measure one or more lines for a result, from their rough diameters.
+
+    ``others`` are lines nearby, and their diameters. The optics are the result's, if it has any.
+    """
     axes = fibers.window.axes
     plane, window = plane_of(image.pixels, fibers.window)
-    is_flattened = len(axes) < len(fibers.shape)
-    lines = [profile.line[:, axes] if is_flattened else profile.line for profile in profiles]
-    line_set = LineSet(lines, window.spacing)
-    diameters = np.fmax(diameters, _LEAST_PIXELS * min(window.spacing))
-    stations = stations_on(line_set, diameters)
-    sections = read_sections(plane, line_set, stations, diameters, image.bright, work)
+    image = image._replace(pixels=plane)
+    paths = [*(profile.line for profile in profiles), *(line for line, _ in others)]
+    paths = [line[:, axes] for line in paths] if len(axes) < len(fibers.shape) else paths
+    line_set = LineSet(paths[: len(profiles)], window.spacing)
+    hollow = bool(fibers.settings.get("hollow"))
+    lines = guessed(
+        LineSet(paths, window.spacing) if others else line_set,
+        np.append(guesses, [diameter for _, diameter in others]),
+        image.is_mask,
+        hollow,
+    )
+    known = None if image.is_mask else fibers.survey.get(OPTICS)
+    if known:
+        lines = lines._replace(optics=Optics(**known))
+    lines, sizes = sized(image, lines, len(profiles), work, calibrate=not known)
+    diameters = np.maximum(lines.diameters[: len(profiles)], _LEAST_PIXELS * min(window.spacing))
+    stations = all_stations(line_set, diameters)
+    sections = half_height_edges(image, lines, stations, work)
 
-    widths = sections.widths
-    if len(axes) == 2:  # In a volume, most sides of a section are free even where lines touch.
-        physical = [(line[:, axes] * window.spacing, size) for line, size in others]
-        free = np.where(is_overlapped(stations, diameters, physical), np.nan, widths)
-        has_some = np.isfinite(medians_by(stations.owners, free))
-        widths = np.where(has_some[stations.owners], free, widths)
+    edges, are_filling = within_image(sections.edges, min(plane.shape * line_set.spacing))
+    outlines = _outlines(edges, stations, lines, image.is_mask, work)
     values = stacked(profiles)
-    medians, values[:, WIDTH] = steady_widths(line_set, stations, widths)
+    # A line that others hide all along has the width that it shows with them.
+    rough = np.where(np.isnan(sizes.widths), np.nan, lines.diameters)[: len(profiles)]
+    _spread(outlines, stations, line_set, rough, values)
     values[:, INTENSITY] = values_at(plane, window.spacing, line_set.points, work)
-    cores = sections.peaks if fibers.settings.get("hollow") else sections.cores
-    evidence = Evidence(line_set, diameters, stations, sections, cores)
-    return ProfileReadings(values, medians, evidence)
+
+    coarse = stations.ranks % stations.strides == 0
+    evidence = Evidence(
+        line_set, diameters, stations.where(coarse), Sections(*(each[coarse] for each in sections))
+    )
+    filling = np.bincount(stations.owners, are_filling) > np.bincount(stations.owners) / 2
+    warnings = _warnings(lines.optics, sizes, int(filling.sum()), image.is_mask, hollow)
+    factors = (lines.diameters / sizes.widths)[sizes.widths > 0]
+    factor = float(np.median(factors)) if len(factors) else 1.0
+    return Readings(values, evidence, lines.optics, factor, warnings)
 
 
-def with_profiles(fibers: FiberGeometry, image: LineImage, work: Work) -> FiberGeometry:
-    """Fibers with a radius, an intensity and a doubt at each point. Their diameters stay."""
+def _outlines(
+    edges: np.ndarray, stations: Stations, lines: Lines, is_mask: bool, work: Work
+) -> Outlines:
+    """`steady_outlines` of some whole lines at a time."""
+    bounds = np.searchsorted(stations.owners, stations.owners[::_BATCH])
+    bounds = np.unique([*bounds, len(edges)])
+
+    def batch(number: int, _: Work) -> Outlines:
+        rows = slice(*bounds[number : number + 2])
+        some = stations.where(rows)
+        some = some._replace(owners=some.owners - some.owners[0])
+        return steady_outlines(edges[rows], some, lines.line_set.spacing, lines.optics, is_mask)
+
+    parts = work.map(batch, range(len(bounds) - 1))
+    return Outlines(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _spread(
+    outlines: Outlines, stations: Stations, line_set: LineSet, rough: np.ndarray, values: np.ndarray
+) -> None:
+    """Fill in all points between the stations that were measured, and hold the values beyond."""
+    is_known = outlines.diameters > 0
+    owners, distances = stations.owners[is_known], stations.distances[is_known]
+    values[:, WIDTH], values[:, FLATNESS] = rough[line_set.owners], 1
+    values[:, BASIS] = Basis.ESTIMATED
+    if not is_known.any():
+        return
+    numbers = np.arange(len(line_set))
+    firsts, stops = (np.searchsorted(owners, numbers, side) for side in ("left", "right"))
+    points = np.flatnonzero((firsts < stops)[line_set.owners])
+    lines = line_set.owners[points]
+    places = np.interp(points, line_set.index_at(owners, distances), np.arange(len(owners)))
+    places = np.clip(places, firsts[lines], stops[lines] - 1)
+    for column, known in zip((WIDTH, FLATNESS), outlines, strict=True):
+        values[points, column] = np.interp(places, np.arange(len(owners)), known[is_known])
+    gaps = np.abs(line_set.distances[points] - distances[np.rint(places).astype(np.intp)])
+    reaches = _MEASURED * np.maximum(values[points, WIDTH], _LEAST_PIXELS * line_set.spacing.min())
+    values[points[gaps <= reaches], BASIS] = Basis.MEASURED
+
+
+def _warnings(optics: Optics, sizes: Sizes, filling: int, is_mask: bool, hollow: bool) -> list[str]:
+    is_known = sizes.widths > 0
+    warnings = []
+    if is_known.any() and not hollow and np.median(sizes.solidity[is_known]) < HOLLOW:
+        warnings.append(
+            "The lines look hollow: they are fainter on their axis than around it. If they are, "
+            "set hollow=True; without it they may be missed or doubled, and diameters are rough."
+        )
+    if is_known.any() and not is_mask and not optics.is_resolved:
+        warnings.append(UNRESOLVED)
+    if filling:
+        warnings.append(
+            f"{filling} lines fill the whole depth of the volume. Their diameter is that of a "
+            "circle as large as the section within it, so they may be wider."
+        )
+    return warnings
+
+
+def with_profiles(
+    fibers: FiberGeometry, image: LineImage, work: Work, *, explain: bool = True
+) -> FiberGeometry:
+    """Lines with rough diameters, measured. ``explain`` also samples the image's foreground."""
     if not len(fibers):
         return fibers
     table = fibers.table
-    diameters = table["diameter"].to_numpy(float)
-    guesses = np.nan_to_num(diameters, nan=usual_diameter(fibers))
-    values, widths, evidence = measure_profiles(fibers, fibers.profiles, guesses, image, work)
-
+    readings = read_anew(fibers, image, work)
+    values, evidence, *_ = readings
     _, nodes, degrees = np.unique(table[NODES], return_inverse=True, return_counts=True)
     is_free = degrees[nodes.reshape(-1, 2)] == 1
     plane, window = plane_of(image.pixels, fibers.window)
-    doubts = doubts_of(plane, evidence, window, is_free, image.bright, work)
-    values[:, DOUBT], values[:, CAUSE] = doubts
+    values[:, DOUBT], values[:, CAUSE] = doubts_of(
+        plane, evidence, window, is_free, image.bright, work
+    )
     work.check()
+    fibers = with_readings(fibers, readings)
+    return with_foreground(fibers, image, _levels(evidence.sections), work) if explain else fibers
 
-    factors = (diameters / widths)[np.isfinite(diameters) & (widths > 0)]
+
+def _levels(sections: Sections) -> tuple[float, float]:
+    """The usual background of the lines, and their height above it."""
+    levels = np.stack([sections.backgrounds, sections.peaks - sections.backgrounds], axis=1)
+    levels = levels[levels[:, 1] > 0]
+    background, height = np.median(levels, axis=0) if len(levels) else (np.nan, np.nan)
+    return background, height
+
+
+def read_anew(fibers: FiberGeometry, image: LineImage, work: Work) -> Readings:
+    """All of one or more lines, in an image whose optics are not known yet."""
+    guesses = np.nan_to_num(fibers.table["diameter"].to_numpy(float), nan=usual_diameter(fibers))
+    fibers = replace(fibers, survey=fibers.survey | {OPTICS: None})
+    return measure_profiles(fibers, fibers.profiles, guesses, image, work)
+
+
+def with_readings(fibers: FiberGeometry, readings: Readings) -> FiberGeometry:
+    """With the profiles, diameters and intensities of all its lines, and their optics."""
+    values, evidence, optics, factor, warnings = readings
+    line_set = evidence.line_set
+    mark_trunks(line_set, values, fibers.table[NODES].to_numpy())
+    diameters = factor_out_widths(line_set, values)
+    intensities = line_set.means(values[:, INTENSITY])
     return replace(
         fibers,
-        profiles=list(map(Profile, fibers.centerlines, evidence.line_set.split(values))),
-        width_factor=float(np.median(factors)) if len(factors) else 1.0,
+        table=fibers.table.assign(diameter=diameters, mean_intensity=intensities),
+        profiles=list(map(Profile, fibers.centerlines, line_set.split(values))),
+        survey=fibers.survey | ({} if optics == Optics() else {OPTICS: optics._asdict()}),
+        width_factor=factor,
+        warnings=list(dict.fromkeys([*fibers.warnings, *warnings])),
     )
 
 

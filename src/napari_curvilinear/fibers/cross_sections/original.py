@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 
 from ...core.work import Work
-from ..geometry import IN_ORIGINAL, FiberGeometry
-from ..line_set import LineSet
-from ..profiles import INTENSITY, Profile, stacked
+from ..geometry import IN_ORIGINAL, FiberGeometry, with_table
+from ..line_set import LineSet, medians_by
+from ..profiles import BASIS, FLATNESS, WIDTH, Basis, Profile, stacked
 from ..sampling import across_directions
-from .measuring import measure_profiles, plane_of, usual_diameter
+from .doubts import Evidence
+from .measuring import UNRESOLVED, plane_of, read_anew, usual_diameter, with_readings
 from .reading import LineImage, matching_image, values_at
+from .stations import neighborhoods
 
 _LINES, _PLACES = 12, 5
 """The contrast is read across the longest lines, at so many places on each."""
-_MEASURED_LINES = 50
+_ASTRAY = 3.0
+"""A diameter that differs by this factor from the traced one is of something else."""
 
 
 def _longest(fibers: FiberGeometry, count: int) -> tuple[list[Profile], np.ndarray]:
@@ -63,28 +66,38 @@ def line_image(fibers: FiberGeometry, image: Any, work: Work) -> LineImage:
     if fibers.survey.get(IN_ORIGINAL) or fibers.survey.get("kind") == "mask":
         contrast = contrast_in(fibers, image, work)
         bright = contrast > 0 if contrast else bright
-    return LineImage(image, bright)
+    return LineImage(image, bright, image.dtype == bool)
+
+
+def _stand_out(evidence: Evidence) -> np.ndarray:
+    """Whether each line is higher than the noise along it."""
+    owners = evidence.stations.owners
+    heights = evidence.sections.peaks - evidence.sections.backgrounds
+    bends = np.abs(heights[neighborhoods(owners, 1)] @ [1, -2, 1])
+    return medians_by(owners, heights) > medians_by(owners, bends)
 
 
 def read_in_original(fibers: FiberGeometry, original: Any, work: Work) -> FiberGeometry:
-    """With the intensities of the image before its filters, in which edits then measure too."""
+    """With the widths and intensities of the image before its filters. Edits measure there too."""
     survey = fibers.survey | {IN_ORIGINAL: True}
     if _has_colors(fibers, original):
         survey["channel"] = clearest_color(fibers, original, work)
     fibers = replace(fibers, survey=survey)
     if not len(fibers):
         return fibers
-    image = line_image(fibers, original, work)
-    line_set = LineSet(fibers.centerlines, fibers.spacing)
-    values = stacked(fibers.profiles)
-    values[:, INTENSITY] = values_at(image.pixels, fibers.spacing, line_set.points, work)
+    readings = read_anew(fibers, line_image(fibers, original, work), work)
 
-    some, diameters = _longest(fibers, _MEASURED_LINES)
-    widths = measure_profiles(fibers, some, diameters, image, work).widths
-    factors = diameters[widths > 0] / widths[widths > 0]
-    return replace(
-        fibers,
-        table=fibers.table.assign(mean_intensity=line_set.means(values[:, INTENSITY])),
-        profiles=list(map(Profile, fibers.centerlines, line_set.split(values))),
-        width_factor=float(np.median(factors)) if len(factors) else 1.0,
+    # A line that the original does not show keeps the widths that it was traced with.
+    line_set, values = readings.evidence.line_set, readings.values
+    diameters = fibers.table["diameter"].to_numpy(float)
+    changes = line_set.means(values[:, WIDTH]) / diameters
+    is_seen = _stand_out(readings.evidence) & (
+        line_set.sums(values[:, BASIS] == Basis.MEASURED) > 0
     )
+    is_kept = (~is_seen | (changes > _ASTRAY) | (changes < 1 / _ASTRAY))[line_set.owners]
+    traced = stacked(fibers.profiles)
+    traced[:, WIDTH] *= diameters[line_set.owners]
+    for column in WIDTH, FLATNESS, BASIS:
+        values[is_kept, column] = traced[is_kept, column]
+    warnings = [doubt for doubt in fibers.warnings if doubt != UNRESOLVED]
+    return with_table(with_readings(replace(fibers, warnings=warnings), readings))

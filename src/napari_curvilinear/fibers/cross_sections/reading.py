@@ -10,7 +10,7 @@ from ...core.checks import check_real
 from ...core.cluster import run_tasks
 from ...core.pieces import pixels_of
 from ...core.work import Work
-from ..sampling import ArraySampler, Sampler
+from ..sampling import ArraySampler, Sampler, lifted
 
 _TILE = {2: 1024, 3: 128}
 """The side in pixels, unless two chunks of the image are longer."""
@@ -23,6 +23,7 @@ class LineImage(NamedTuple):
 
     pixels: Any
     bright: bool
+    is_mask: bool = False
 
 
 def matching_image(image: Any, shape: tuple[int, ...]) -> Any:
@@ -36,8 +37,17 @@ def matching_image(image: Any, shape: tuple[int, ...]) -> Any:
     return image
 
 
-Reader = Callable[[Sampler, np.ndarray], np.ndarray]
-"""Gives a row of results for each row of items."""
+class Patch(ArraySampler):
+    """A tile of an image."""
+
+    @property
+    def for_kernels(self) -> tuple[np.ndarray, Any, Any]:
+        """The volume and the scale that `value_at` takes, and the corner with a z."""
+        return self._volume, self._scale, tuple(lifted(self._corner).tolist())
+
+
+Reader = Callable[..., np.ndarray]
+"""Gives a row of results for each row of items, from a `Patch`, the items and any extras."""
 
 
 class _Task(NamedTuple):
@@ -46,11 +56,13 @@ class _Task(NamedTuple):
     corner: np.ndarray
     spacing: tuple[float, ...]
     items: np.ndarray
+    extras: tuple[Any, ...]
 
 
 def _run(task: _Task, work: Work) -> np.ndarray:
     work.check()
-    return task.read(ArraySampler(task.pixels.read(work), task.spacing, task.corner), task.items)
+    patch = Patch(task.pixels.read(work), task.spacing, task.corner)
+    return task.read(patch, task.items, *task.extras)
 
 
 def read_around(
@@ -61,11 +73,13 @@ def read_around(
     read: Reader,
     work: Work,
     unread: Callable[[Box], Any] | None = None,
+    extras: Callable[[Box], tuple[Any, ...]] = lambda box: (),
 ) -> np.ndarray:
     """``read`` one or more items, which are rows that begin with a physical point.
 
     Each needs the image within its reach of that point. ``unread`` gives something like an
-    `Unread` for a box, if its pixels need more than reading.
+    `Unread` for a box, if its pixels need more than reading. ``extras`` gives what else the
+    reader needs in a box.
     """
     ndim = len(spacing)
     sides = np.full(ndim, _TILE[ndim])
@@ -88,7 +102,7 @@ def read_around(
         box = tuple(slice(int(a), int(b) + 1) for a, b in zip(low, high, strict=True))
         chosen = items.take(group, axis=0)
         part = Unread(image[box]) if unread is None else unread(box)
-        return _Task(read, part, low * spacing, tuple(spacing), chosen)
+        return _Task(read, part, low * spacing, tuple(spacing), chosen, extras(box))
 
     results = np.concatenate(run_tasks(_run, prepare, groups, work, here=not is_lazy(image)))
     results[order] = results.copy()

@@ -13,7 +13,7 @@ from ..geometry import (
 )
 from ..line_set import LineSet
 from ..polylines import units
-from ..profiles import WIDTH, stacked
+from ..profiles import stacked
 from ..table import mean_sections, section_of, summed_tensors
 from ..window import Window
 from .cutting import LONGEST_STEP, stretches_of
@@ -43,8 +43,7 @@ def grid_table(fibers: FiberGeometry, cell: Sequence[float]) -> "pd.DataFrame":
 
     space = len(fibers.window.axes)
     diameters = np.nan_to_num(fibers.table["diameter"].to_numpy(float))[line_set.owners]
-    widths = stacked(fibers.profiles)[:, WIDTH]
-    sections = section_of(diameters, space) * mean_sections(widths, space)
+    sections = section_of(diameters, space) * mean_sections(stacked(fibers.profiles), space)
     # A row's volume also has its part of the outermost pixels, beyond its ends.
     within = line_set.sums(line_set.steps * sections)
     sections *= (fibers.table["volume"].fillna(0).to_numpy() / np.maximum(within, 1e-300))[

@@ -11,6 +11,7 @@ from ..geometry import (
     FiberGeometry,
     end_points,
 )
+from ..junctions import JUNCTION, best_of_each
 from ..line_set import LineSet
 from ..polylines import degrees_between
 from ..somata import soma_node
@@ -19,10 +20,8 @@ from ..table import NODES
 if TYPE_CHECKING:
     import pandas as pd
 
-_JUNCTION = 3
-"""So many ends make one."""
 _NEAR, _FAR, _FAR_PIXELS = 1.0, 4.0, 10.0
-"""In diameters, the stretch that gives a branch's direction. Nearer, it bends into the junction."""
+"""In diameters from the trunk, the stretch that gives a branch's direction. Nearer, it bends."""
 
 
 class Network:
@@ -44,7 +43,7 @@ class Network:
     @property
     def is_junction(self) -> np.ndarray:
         """For each node."""
-        return (self.degrees >= _JUNCTION) & (self.names >= 0)
+        return (self.degrees >= JUNCTION) & (self.names >= 0)
 
     @property
     def is_tip(self) -> np.ndarray:
@@ -88,7 +87,7 @@ class Network:
 
     def component_names(self, ids: np.ndarray) -> np.ndarray:
         """Each part goes by the lowest id in it."""
-        return ids[self.best_of_each(self.row_components, -ids)]
+        return ids[best_of_each(self.row_components, -ids)]
 
     @property
     def loops(self) -> np.ndarray:
@@ -96,12 +95,6 @@ class Network:
         count = self.component_count
         nodes = np.bincount(self.components, minlength=count)
         return np.bincount(self.row_components, minlength=count) - nodes + 1
-
-    @staticmethod
-    def best_of_each(groups: np.ndarray, scores: np.ndarray) -> np.ndarray:
-        """The index of the highest score in each group, and of equal ones the first."""
-        order = np.lexsort((-scores, groups))
-        return order[np.unique(groups[order], return_index=True)[1]]
 
     def distances_from(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each node, the way from the nearest of some nodes: its length and its last node."""
@@ -125,7 +118,7 @@ class Network:
                 break
             candidates = np.flatnonzero(is_open)
             scores = (-lower if number % 2 else upper)[candidates]
-            sources = candidates[self.best_of_each(self.components[candidates], scores)]
+            sources = candidates[best_of_each(self.components[candidates], scores)]
             distances = self.distances_from(sources)[0]
             reached = np.flatnonzero(np.isfinite(distances))
             reach = np.zeros(len(longest))
@@ -209,8 +202,12 @@ def pair_angles(fibers: FiberGeometry, network: Network) -> tuple[np.ndarray, np
     line_set = LineSet([fibers.centerlines[row] for row in rows.tolist()], fibers.spacing)
     lengths = line_set.lengths[owners]
     diameters = np.nan_to_num(fibers.table["diameter"].to_numpy(float))[ends // 2]
-    near = np.minimum(_NEAR * diameters, lengths / 4)
-    far = np.minimum(np.maximum(_FAR * diameters, _FAR_PIXELS * min(fibers.spacing)), lengths)
+    trunks = np.zeros(len(network.names))
+    np.maximum.at(trunks, nodes[ends], diameters)
+    inside = trunks[nodes[ends]] - diameters
+    near = np.minimum(_NEAR * diameters, lengths / 4) + np.minimum(inside, lengths / 3)
+    far = inside + np.maximum(_FAR * diameters, _FAR_PIXELS * min(fibers.spacing))
+    far = np.minimum(far, lengths)
     is_last = ends % 2 == 1
     starts = np.where(is_last, lengths - near, near)
     headings = line_set.headings(owners, starts, np.where(is_last, lengths - far, far))
@@ -228,7 +225,7 @@ def pair_angles(fibers: FiberGeometry, network: Network) -> tuple[np.ndarray, np
 def mean_branch_angle(fibers: FiberGeometry, network: Network) -> float:
     """The mean over the junctions of the smallest angle at each."""
     pairs, angles = pair_angles(fibers, network)
-    return float(angles[network.best_of_each(network.edges.ravel()[pairs[:, 0]], -angles)].mean())
+    return float(angles[best_of_each(network.edges.ravel()[pairs[:, 0]], -angles)].mean())
 
 
 def angle_table(fibers: FiberGeometry, near_sides: np.ndarray | None) -> "pd.DataFrame":

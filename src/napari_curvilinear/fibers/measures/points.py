@@ -9,16 +9,11 @@ from ..geometry import (
 )
 from ..line_set import LineSet
 from ..polylines import units
-from ..profiles import INTENSITY, OWN_COLUMNS, WIDTH, stacked
+from ..profiles import BASIS, FLATNESS, INTENSITY, OWN_COLUMNS, WIDTH, Basis, stacked
+from ..table import ellipse_axes, section_of
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def point_radii(fibers: FiberGeometry, line_set: LineSet) -> np.ndarray:
-    """The radius at each point of all lines."""
-    diameters = fibers.table["diameter"].to_numpy(float)
-    return diameters[line_set.owners] / 2 * stacked(fibers.profiles)[:, WIDTH]
 
 
 def point_values(fibers: FiberGeometry, line_set: LineSet) -> dict[str, np.ndarray]:
@@ -26,11 +21,16 @@ def point_values(fibers: FiberGeometry, line_set: LineSet) -> dict[str, np.ndarr
     diameters = fibers.table["diameter"].to_numpy(float)
     values = stacked(fibers.profiles, len(fibers.channels))
     names = [f"intensity_{name}" for name in fibers.channels]
+    sizes = diameters[line_set.owners] * values[:, WIDTH]
+    sections = {}
+    if len(fibers.window.axes) == 3:
+        sections = {"area": section_of(sizes, 3), **ellipse_axes(sizes, values[:, FLATNESS])}
     return {
-        "radius": point_radii(fibers, line_set),
+        "radius": sizes / 2,
         "intensity": values[:, INTENSITY],
         **dict(zip(names, values[:, OWN_COLUMNS:].T, strict=True)),
         "curvature": line_set.curvatures(diameters),
+        **sections,
     }
 
 
@@ -50,10 +50,13 @@ def point_table(fibers: FiberGeometry) -> "pd.DataFrame":
 
 
 def measured_diameters(fibers: FiberGeometry) -> tuple[np.ndarray, np.ndarray]:
-    """The diameter at each point that has one, and the length that the point stands for."""
+    """The diameter at each point where it was measured, and the length that this stands for."""
     line_set = LineSet(fibers.centerlines, fibers.spacing)
-    diameters = 2 * point_radii(fibers, line_set)
+    values = stacked(fibers.profiles)
+    diameters = fibers.table["diameter"].to_numpy(float)[line_set.owners] * values[:, WIDTH]
     known = np.isfinite(diameters)
+    if (is_measured := known & (values[:, BASIS] == Basis.MEASURED)).any():
+        known = is_measured
     return diameters[known], line_set.weights[known]
 
 

@@ -15,6 +15,7 @@ from ..line_set import LineSet
 from ..profiles import INTENSITY, WIDTH
 from ..table import NODES
 from .cutting import Stretches, stretches_of
+from .explained import explained
 from .lengths import least_kept
 from .summary import summarize
 
@@ -81,6 +82,8 @@ def region_table(fibers: FiberGeometry, labels: np.ndarray) -> "pd.DataFrame":
         summary["tips"] -= cuts
         summary["cut_tips"] = max(summary["cut_tips"] - cuts, 0)
         summary["cells"] = int(np.sum(labels_at(labels, centers_of(fibers)) == name))
+        if sample := fibers.foreground:
+            summary["explained"] = explained(fibers, labels_at(labels, sample.pixels) == name)
         rows.append({"label": name, **summary})
     return pd.DataFrame(rows, columns=["label", *blank])
 

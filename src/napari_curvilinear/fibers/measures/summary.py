@@ -12,6 +12,7 @@ from ..geometry import (
 )
 from . import lengths
 from .cells import primary_neurites
+from .explained import explained
 from .network import Network, is_network, mean_branch_angle, network_of
 from .points import measured_diameters
 
@@ -66,6 +67,7 @@ def summarize(fibers: FiberGeometry, least_length: float = 0.0) -> dict[str, flo
         "cells": len(fibers.cell_bodies),
         "primary_neurites": primary_neurites(fibers, network),
         "mean_branch_angle": mean_branch_angle(fibers, network) if junctions else math.nan,
+        "explained": explained(fibers),
     }
     # With one and the same NaN, equal summaries compare as equal.
     return {name: math.nan if math.isnan(value) else value for name, value in summary.items()}

@@ -13,6 +13,7 @@ from ..geometry import (
     centers_of,
     end_points,
 )
+from ..junctions import best_of_each
 from ..line_set import LineSet
 from ..lookup import nearest_row
 from ..polylines import norms
@@ -49,7 +50,7 @@ def root_nodes(fibers: FiberGeometry, network: Network) -> np.ndarray:
     given = nearest_nodes(fibers, network, fibers.roots)[0]
     chosen = given[[root not in centers for root in fibers.roots]]
     is_open = ~np.isin(network.components, network.components[[*given, *somata]])
-    nodes = network.best_of_each(network.components, _thickness(fibers, network, is_open))
+    nodes = best_of_each(network.components, _thickness(fibers, network, is_open))
     for stronger in given, somata, chosen:
         nodes[network.components[stronger]] = stronger
     others = somata[np.isin(nodes[network.components[somata]], somata)]

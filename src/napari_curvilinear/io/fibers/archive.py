@@ -18,16 +18,31 @@ from ...core.region import Region
 from ...core.version import __version__
 from ...core.work import Work
 from ...fibers.fibers import Fibers
-from ...fibers.profiles import CAUSE, OWN_COLUMNS, SWC_TYPE, WIDTH, Cause, Profile, stacked
+from ...fibers.foreground import Foreground
+from ...fibers.profiles import (
+    BASIS,
+    CAUSE,
+    FLATNESS,
+    OWN_COLUMNS,
+    SWC_TYPE,
+    WIDTH,
+    Basis,
+    Cause,
+    Profile,
+    stacked,
+)
 from ...fibers.somata import Points, Soma, as_points
 from ...fibers.table import NODES, end_columns
 from ...operators.orientation.statistics import tensor_columns
 from . import limits
 
 FORMAT = "napari-curvilinear fibers"
-VERSION = 4
-"""Version 2 adds the warnings, the survey and the region, 3 the values at each point, and 4 the
-somata and SWC types. Keys and members that a reader does not know are passed over."""
+VERSION = 5
+"""Version 2 adds the warnings, the survey and the region, 3 the values at each point, 4 the somata
+and SWC types, and 5 the flatness and the basis of each point and the foreground. Keys and members
+that a reader does not know are passed over."""
+_OPTIONAL = {"types": SWC_TYPE, "flatness": FLATNESS, "basis": BASIS}
+"""The columns of profiles that are members of their own, unless they are as in an unknown one."""
 _NO_PROFILES = (
     "This file is from before radii were measured along the lines. Each line has one radius, and "
     "neither intensities along it nor a confidence; measure_lines gives them, from the image."
@@ -69,10 +84,14 @@ def write(fibers: Fibers, path: Path, work: Work) -> None:
     arrays = {
         "points": np.concatenate([np.empty((0, len(fibers.shape))), *fibers.centerlines]),
         "counts": np.array([len(line) for line in fibers.centerlines], np.int64),
-        "values": np.delete(values, SWC_TYPE, axis=1),
+        "values": np.delete(values, list(_OPTIONAL.values()), axis=1),
     }
-    if not np.isnan(values[:, SWC_TYPE]).all():
-        arrays["types"] = values[:, SWC_TYPE]
+    blank = np.broadcast_to(Profile.unknown(np.zeros(1)).values, (len(values), OWN_COLUMNS))
+    for name, number in _OPTIONAL.items():
+        if not np.array_equal(values[:, number], blank[:, number], equal_nan=True):
+            arrays[name] = values[:, number]
+    if fibers.foreground is not None:
+        arrays["foreground"] = np.column_stack([fibers.foreground.pixels, fibers.foreground.ids])
     region = None
     if fibers.region is not None:
         region = {
@@ -118,7 +137,7 @@ def write(fibers: Fibers, path: Path, work: Work) -> None:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1, default=_plain))
         for (name, array), _ in work.over(list(arrays.items())):
             entry = zipfile.ZipInfo(f"{name}.npy")
-            if name == "region":  # A mask shrinks a hundredfold, and measurements hardly at all.
+            if name in ("region", "foreground"):  # Measurements hardly shrink at all.
                 entry.compress_type = zipfile.ZIP_DEFLATED
             with archive.open(entry, "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
@@ -241,9 +260,10 @@ def _unpack(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fibers:
         region = _region(header["region"], array("region"), shape)
     warnings = [str(sentence) for sentence in header.get("warnings", [])]
     channels = tuple(map(str, header.get("channels", ())))
+    members = {name.removesuffix(".npy") for name in archive.namelist()}
     if header["version"] >= 3:
-        types = array("types") if "types.npy" in archive.namelist() else np.nan
-        profiles = _profiles(lines, array("values"), types, len(channels))
+        optional = {number: array(name) for name, number in _OPTIONAL.items() if name in members}
+        profiles = _profiles(lines, array("values"), optional, len(channels))
     else:
         profiles = []
         warnings += [_NO_PROFILES] * bool(lines)
@@ -266,6 +286,7 @@ def _unpack(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fibers:
         source=dict(header.get("source", {})),
         mask_pixels=None if mask_pixels is None else int(mask_pixels),
         width_factor=float(header.get("width_factor", 1)),
+        foreground=_foreground(array("foreground"), shape) if "foreground" in members else None,
         last_id=int(header.get("last_id", 0)),
     )
     return fibers.placed(header.get("affine"), header.get("space", ""))
@@ -302,17 +323,30 @@ def _soma(entry: dict[str, Any], ndim: int) -> Soma:
 
 
 def _profiles(
-    lines: list[np.ndarray], values: np.ndarray, types: Any, channels: int
+    lines: list[np.ndarray], values: np.ndarray, optional: dict[int, np.ndarray], channels: int
 ) -> list[Profile]:
     counts = [len(line) for line in lines]
-    if values.shape != (sum(counts), OWN_COLUMNS - 1 + channels) or values.dtype != np.float64:
+    if (
+        values.shape != (sum(counts), OWN_COLUMNS - len(_OPTIONAL) + channels)
+        or values.dtype != np.float64
+    ):
         raise ValueError("its values do not match its centerlines")
-    if not np.isin(values[:, CAUSE], list(Cause)).all():
+    whole = Profile.unknown(values, channels).values
+    whole[:, np.delete(np.arange(whole.shape[1]), list(_OPTIONAL.values()))] = values
+    for number, column in optional.items():
+        whole[:, number] = column
+    are_named = np.isin(whole[:, CAUSE], list(Cause)) & np.isin(whole[:, BASIS], list(Basis))
+    if not (are_named & (whole[:, FLATNESS] > 0)).all():
         raise ValueError("its values are out of range")
-    _require_within(values[:, WIDTH], limits.LARGEST, "widths")
-    _require_within(np.nan_to_num(types), _LARGEST_WHOLE, "types")
-    values = np.insert(values, SWC_TYPE, types, axis=1)
-    return list(map(Profile, lines, np.split(values, np.cumsum(counts, dtype=int))))
+    _require_within(whole[:, [WIDTH, FLATNESS]], limits.LARGEST, "widths")
+    _require_within(np.nan_to_num(whole[:, SWC_TYPE]), _LARGEST_WHOLE, "types")
+    return list(map(Profile, lines, np.split(whole, np.cumsum(counts, dtype=int))))
+
+
+def _foreground(rows: np.ndarray, shape: tuple[int, ...]) -> Foreground:
+    if rows.shape[1:] != (len(shape) + 1,) or rows.dtype != np.int64:
+        raise ValueError("its foreground does not match its shape")
+    return Foreground(rows[:, :-1], rows[:, -1])
 
 
 def _region(entry: dict[str, Any], bits: np.ndarray, shape: tuple[int, ...]) -> Region:

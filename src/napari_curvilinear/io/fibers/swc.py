@@ -7,6 +7,7 @@ import numpy as np
 from ...core.units import METERS, factor, normal_unit
 from ...core.work import Work
 from ...fibers.fibers import Fibers
+from ...fibers.junctions import best_of_each
 from ...fibers.measures.network import Network, network_of
 from ...fibers.measures.trees import NO_NODE, Tree, cells_of, main_root, root_nodes, soma_nodes
 from ...fibers.polylines import norms
@@ -95,7 +96,7 @@ def _roots(fibers: Fibers, network: Network) -> tuple[np.ndarray, dict[int, int]
     if fibers.roots:
         roots = root_nodes(fibers, network)
     else:
-        roots = network.best_of_each(network.components, network.is_tip.astype(int))
+        roots = best_of_each(network.components, network.is_tip.astype(int))
     soma_at = {node: index for index, node in enumerate(soma_nodes(fibers, network).tolist())}
     soma_at.pop(NO_NODE, None)
     roots = roots[~np.isin(network.components[roots], network.components[list(soma_at)])]

@@ -16,17 +16,18 @@ from ...core.parameters import About, checked
 from ...core.traits import Gives, Traits
 from ...core.work import Progress, Work, Workers
 from ...fibers.context import of_scan
-from ...fibers.fibers import Fibers, geometry_of
+from ...fibers.fibers import Fibers, geometry_of, with_geometry
+from ...fibers.geometry import with_table
+from ...fibers.line_set import LineSet
 from ...fibers.lookup import as_line
 from ...fibers.measures.lengths import too_small_for_mean
 from ...fibers.measures.trees import tree_columns
-from ...fibers.profiles import INTENSITY, Profile
+from ...fibers.profiles import Profile, factor_out_widths
 from ...fibers.table import NODES
 
 if TYPE_CHECKING:
     from ...analysis.picture import Picture
     from ...analysis.pipeline import Analysis
-    from ...fibers.cross_sections.reading import LineImage
 
 _BYTES_PER_PIXEL = 12
 _UNKNOWN_PIXELS = 4
@@ -99,20 +100,15 @@ def measure_lines(
         fibers, settings=settings, survey=found.record(), region=found.region
     )
     if len(fibers):
-        shown = LineImage(analysis.pixels, found.bright)
-        diameters, doubts = _diameters(fibers, analysis, shown, guess, work)
-        table = fibers.table.assign(diameter=diameters)
-        read = with_profiles(dataclasses.replace(geometry_of(fibers), table=table), shown, work)
-        intensities = [each.values[:, INTENSITY].mean() for each in read.profiles]
-        fibers = dataclasses.replace(
-            fibers,
-            table=table.assign(mean_intensity=intensities),
-            profiles=read.profiles,
-            width_factor=read.width_factor,
-            warnings=doubts,
-        )
+        shown = LineImage(analysis.pixels, found.bright, analysis.kind != "gray")
+        fibers = with_geometry(fibers, with_table(with_profiles(geometry_of(fibers), shown, work)))
         if analysis.kind == "labels":
             fibers = _in_own_labels(fibers, analysis, guess, work)
+        if missing := fibers.table["diameter"].isna().sum():
+            fibers.warnings.append(
+                f"Nothing stands out along {missing} of the {len(fibers)} lines, so they have no "
+                "diameter. Check that they lie on the image, and whether they are bright or dark."
+            )
     if fibers.roots:
         fibers = dataclasses.replace(fibers, table=fibers.table.assign(**tree_columns(fibers)))
     if not fibers.is_network and (doubt := too_small_for_mean(fibers.table)):
@@ -169,12 +165,16 @@ def _in_own_labels(fibers: Fibers, analysis: "Analysis", guess: float, work: Wor
     found = [
         measure_in_label(fibers, each, guess, labels) for each, _ in work.over(fibers.profiles)
     ]
-    names, values, widths = zip(*found, strict=True)
+    names = [each.label for each in found]
+    values = np.concatenate([each.values for each in found])
+    line_set = LineSet(fibers.centerlines, fibers.spacing)
+    widths = factor_out_widths(line_set, values)
     return dataclasses.replace(
         fibers,
-        table=fibers.table.assign(diameter=widths, label=names, mean_intensity=np.float64(names)),
-        profiles=list(map(Profile, fibers.centerlines, values)),
-        width_factor=1.0,
+        table=fibers.table.assign(
+            diameter=widths, label=names, mean_intensity=np.array(names, float)
+        ),
+        profiles=list(map(Profile, fibers.centerlines, line_set.split(values))),
     )
 
 
@@ -194,33 +194,3 @@ def _analysis(picture: "Picture", fibers: Fibers, work: Work) -> "Analysis":
     if region.holds(points).mean() >= _WITHIN:
         return analysis
     return analyze(picture, Hints(specimen=False), work)
-
-
-def _diameters(
-    fibers: Fibers, analysis: "Analysis", image: "LineImage", guess: float, work: Work
-) -> tuple[np.ndarray, list[str]]:
-    """As tracing gives them: corrected for blur, or for a network the widths at half height."""
-    from ...analysis.roi import preprocess
-    from ...fibers.cross_sections.measuring import measure_profiles
-    from .._measure import measure
-    from ..settings import Settings
-
-    guesses = np.full(len(fibers), guess)
-    widths = measure_profiles(fibers, fibers.profiles, guesses, image, work).widths
-    roi = preprocess(analysis, work)
-    spacing = analysis.picture.spacing
-    corner = [side.start for side in roi.box]
-    lines = [
-        (_in_picture(line, analysis.picture) - corner) * spacing for line in fibers.centerlines
-    ]
-    settings = Settings("ridge", guess, spacing, image.bright)
-    widths = np.where(widths > 0, widths, guess)
-    seen = measure(roi, lines, settings, work, widths=widths, fitted=not fibers.is_network)
-    diameters = seen.table["diameter"].to_numpy()
-    doubts = seen.warnings
-    if missing := np.count_nonzero(np.isnan(diameters)):
-        doubts.append(
-            f"Nothing stands out along {missing} of the {len(lines)} lines, so they have no "
-            "diameter. Check that they lie on the image, and whether it is bright or dark there."
-        )
-    return diameters, doubts

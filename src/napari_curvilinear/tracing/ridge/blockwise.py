@@ -14,7 +14,7 @@ from ...analysis.lines.ridge_stats import RidgeStats
 from ...analysis.pipeline import Analysis
 from ...analysis.roi import Preprocessing, Roi, preprocess_box, working_box
 from ...analysis.samples import sample_boxes
-from ...core.blocks import Box, Tile, extent, overlap, tiles
+from ...core.blocks import Tile, extent, overlap, tiles
 from ...core.plan import run_blocks
 from ...core.tiling import core_sides
 from ...core.work import Work
@@ -22,8 +22,6 @@ from ...fibers import polylines
 from ...fibers.geometry import FiberGeometry
 from .._measure import long_enough, tabulate
 from .._response import respond, response_stats
-from .._sections import read_sections
-from ..diameters import fit_diameters
 from ..hollow import run_method, solid_roi
 from ..settings import Settings
 from .following import with_thresholds
@@ -35,8 +33,6 @@ _HALO, _OVERLAP = 10.0, 2.0
 """In diameters: how far beyond its core a block is traced, and how much of that is kept."""
 _SAME = 0.4
 """Lines closer than this many diameters are one fiber, seen from two blocks."""
-_BLUR_PIXELS = 2**21
-"""So many tell the blur well enough for the diameters of thin fibers to be right to about 1%."""
 _COMMON = 1 / 3
 """A doubt of some blocks holds for the image if they have this share of all the length."""
 BYTES_PER_PIXEL = 28
@@ -55,7 +51,6 @@ class _Part:
     beyond: tuple[np.ndarray, np.ndarray]
     """How the block saw it go on, outward from its start and from its end."""
     diameter: float
-    intensity: float
 
 
 class _Found(NamedTuple):
@@ -71,7 +66,6 @@ def trace_blocks(
     halo = halo_for(scales_of(settings)[0].diameter, settings.max_gap, spacing)
     if settings.threshold is None or len(spacing) == 2:
         settings = _shared_settings(analysis, settings, work)
-    settings = replace(settings, blur=_blur(analysis, settings, work))
     uncut = replace(settings, min_length=0)
     found = run_blocks(
         lambda tile: partial(_trace_block, uncut, tile, Preprocessing.of(analysis, tile.padded)),
@@ -88,9 +82,9 @@ def trace_blocks(
     joined = _join([part for block in found for part in block.parts], settings.diameter, work)
     fibers = [fiber for fiber in joined if polylines.arc(fiber.line)[-1] >= least]
     lines = [polylines.respace(fiber.line, min(spacing)) for fiber in fibers]
-    diameters, intensities = np.reshape([(f.diameter, f.intensity) for f in fibers], (-1, 2)).T
+    diameters = np.array([fiber.diameter for fiber in fibers])
     note = f"No fiber of diameter {settings.diameter:g} and length {least:g} or more was found."
-    result = tabulate(lines, image.shape, spacing, diameters, intensities, note=note)
+    result = tabulate(lines, image.shape, spacing, diameters, note=note)
     result.warnings.extend(long_enough([fiber.line for fiber in joined], settings)[1])
     result.warnings.extend(_common_doubts(found))
     return result
@@ -131,32 +125,6 @@ def _shared_settings(analysis: Analysis, settings: Settings, work: Work) -> Sett
     )
 
 
-def _blur(analysis: Analysis, settings: Settings, work: Work) -> float | None:
-    """One blur for all blocks, from a sample. A small block has too few fibers to tell it."""
-    specimen = analysis.find_specimen()
-    box = sample_boxes(analysis.pixels, settings.spacing, specimen.region, work)[0]
-    box = _grown(box, working_box(specimen, analysis.pixels.shape))
-    roi = preprocess_box(analysis, box, work)
-    fibers = _trace_roi(roi, settings, work)
-    known = fibers.table["diameter"].dropna()
-    if known.empty:
-        return None
-    lines = [fibers.centerlines[row] * settings.spacing for row in known.index]
-    widths = known.to_numpy()
-    heights = read_sections(roi, lines, widths, settings, work).heights
-    return fit_diameters(roi, lines, widths, heights, settings, work).blur
-
-
-def _grown(box: Box, bounds: Box) -> Box:
-    """A box widened on all sides, within bounds, to about `_BLUR_PIXELS`."""
-    while math.prod(extent(box)) < _BLUR_PIXELS and extent(box) != extent(bounds):
-        box = tuple(
-            slice(max(side.start - 1, limit.start), min(side.stop + 1, limit.stop))
-            for side, limit in zip(box, bounds, strict=True)
-        )
-    return box
-
-
 def _trace_roi(roi: Roi, settings: Settings, work: Work) -> FiberGeometry:
     stages = STAGES if settings.diameter_range is None else RANGE_STAGES
     return run_method(stages, roi, settings, work)
@@ -181,7 +149,7 @@ def _trace_block(
         for start, stop in polylines.runs(outside <= _OVERLAP * settings.diameter):
             if stop - start > 1 and outside[start:stop].min() <= _SAME * settings.diameter:
                 beyond = points[:start][::-1], points[stop:]
-                parts.append(_Part(points[start:stop], beyond, row.diameter, row.mean_intensity))
+                parts.append(_Part(points[start:stop], beyond, row.diameter))
     return _Found(parts, fibers.warnings)
 
 
@@ -233,9 +201,8 @@ def _join(parts: list[_Part], diameter: float, work: Work) -> list[_Part]:
             # The next block may have missed a short end that this one saw.
             line = np.concatenate([line, unclaimed(beyond, line[-1])])[::-1]
         covered[np.concatenate(tree.query_ball_point(line, _SAME * diameter)).astype(int)] = True
-        values = np.ma.masked_invalid([(member.diameter, member.intensity) for member in members])
-        means = np.ma.filled(np.ma.average(values, 0, [len(m.line) for m in members]), np.nan)
-        fibers.append(_Part(line, (line[:0], line[:0]), *means))
+        width = np.average([m.diameter for m in members], 0, [len(m.line) for m in members])
+        fibers.append(_Part(line, (line[:0], line[:0]), float(width)))
     return fibers
 
 

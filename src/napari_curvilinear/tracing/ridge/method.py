@@ -1,5 +1,6 @@
 """The ridge method: follow cores from the strongest down, then cut and link where in doubt."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from ...analysis.roi import Roi
 from ...core.work import Work
 from ...fibers import polylines
+from ...fibers.cross_sections.sizes import rough_sizes
 from ...fibers.geometry import FiberGeometry
-from .._measure import long_enough, measure
+from .._measure import image_of, line_set_of, long_enough, tabulate, true_sizes
 from .._response import respond
 from ..settings import Settings
 from ..stages import Stage
@@ -83,19 +85,16 @@ def _measure(traces: Traces, roi: Roi, settings: Settings, work: Work) -> FiberG
             f"No {kind} line of diameter {settings.diameter:g} stands out from the noise. Check "
             "the diameter and whether the fibers are bright, or give a lower threshold."
         )
-    is_packed = traces.response.material == "packing"
-    fibers = measure(
-        roi,
-        lines,
-        settings,
-        work,
-        widths=widths,
-        note=note,
-        without_edges=not is_packed,  # There most fibers have a bright side.
-        fitted=not settings.hollow,
-    )
-    pixels = np.fmax(settings.diameter, fibers.table["diameter"].median()) / max(settings.spacing)
-    if is_packed and pixels < _RESOLVED_PIXELS:
+    if traces.response.material != "packing":  # There most fibers have a bright side.
+        are_edges = _are_edges(lines, widths, roi, settings, work)
+        if are_edges.any():
+            note = (
+                f"Lines that only follow the edge of something wider were left out "
+                f"({are_edges.sum()}). If that is a fiber, give a larger diameter."
+            )
+            doubts.append(note)
+            lines, widths = list(itertools.compress(lines, ~are_edges)), widths[~are_edges]
+    elif _is_too_fine(lines, widths, roi, settings, work):
         doubts.append(
             f"The fibers are closely packed and under {_RESOLVED_PIXELS:g} pixels across, so they "
             "are not resolved: neighbors merge, and the count and the volume fraction are too low."
@@ -105,8 +104,29 @@ def _measure(traces: Traces, roi: Roi, settings: Settings, work: Work) -> FiberG
             "The lines form a mesh, and were followed along its grain. Many are only stretches of "
             "fibers, so their count and lengths are not those of whole ones."
         )
-    fibers.warnings.extend(doubts)
-    return fibers
+    fibers = tabulate(lines, roi.pixels.shape, settings.spacing, widths, note=note)
+    return replace(fibers, warnings=doubts)
+
+
+def _are_edges(
+    lines: list[np.ndarray], widths: np.ndarray, roi: Roi, settings: Settings, work: Work
+) -> np.ndarray:
+    """Whether each only follows the edge of something wider, or crosses a lump."""
+    if not lines:
+        return np.zeros(0, bool)
+    line_set = line_set_of(lines, settings)
+    sizes = rough_sizes(image_of(roi, settings), line_set, widths, work)
+    return sizes.are_edges | (sizes.thicknesses > np.maximum(line_set.lengths, 2 * widths))
+
+
+def _is_too_fine(
+    lines: list[np.ndarray], widths: np.ndarray, roi: Roi, settings: Settings, work: Work
+) -> bool:
+    least = _RESOLVED_PIXELS * max(settings.spacing)
+    if settings.diameter >= least:
+        return False
+    diameters = true_sizes(roi, lines, widths, settings, work)[0]
+    return bool(np.sum(diameters < least) >= np.sum(diameters >= least))
 
 
 def _chain(is_range: bool) -> list[Stage]:

@@ -10,9 +10,10 @@ import numpy as np
 from ...analysis.roi import Roi
 from ...core.work import Work
 from ...fibers import polylines
+from ...fibers.cross_sections.sizes import rough_sizes
 from ...fibers.sampling import across_directions, as_volume, sample
+from .._measure import image_of, line_set_of
 from .._response import respond
-from .._sections import read_sections
 from ..settings import Settings
 from ._linking import Response
 from .following import WideFiber, follow_cores, link_traces
@@ -77,16 +78,18 @@ def wide_fibers(
         lines = link_traces(replace(traces, lines=own), scale, share).lines
         lines = [polylines.respace(line, min(scale.spacing)) for line in lines]
         del traces
+        if not lines:
+            continue
         guesses = np.full(len(lines), scale.diameter)
-        seen = read_sections(roi, lines, guesses, scale, share, edges=True, narrowest=True)
+        seen = rough_sizes(image_of(roi, scale), line_set_of(lines, scale), guesses, share)
         lengths = np.array([polylines.arc(line)[-1] for line in lines])
         is_own = (
-            (seen.narrowest > math.sqrt(scale.diameter * finer.diameter))
+            (seen.thicknesses > math.sqrt(scale.diameter * finer.diameter))
             & (lengths > _SHORTEST * seen.widths)
             & (seen.solidity > _SOLID)
             & ~seen.are_edges
         )
-        wide += [WideFiber(lines[k], float(seen.widths[k])) for k in np.flatnonzero(is_own)]
+        wide += itertools.compress(map(WideFiber, lines, seen.widths.tolist()), is_own)
     return wide
 
 

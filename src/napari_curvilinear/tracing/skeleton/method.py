@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from ...analysis.roi import Roi
 from ...core.work import Work
 from ...fibers.geometry import FiberGeometry
-from .._measure import long_enough, measure
+from .._measure import long_enough, tabulate
 from ..settings import BY_HAND, Settings
 from ..stages import Stage
 from . import _segmentation, _untangling
@@ -40,7 +42,8 @@ def _measure_fibers(
     lines, doubts = long_enough(lines, settings)
     note = f"All {len(graph)} lines are shorter than min_length, {least:g}."
     note = note if len(graph) else why_empty(graph, roi, settings)
-    fibers = measure(roi, lines, settings, work, note=note)
+    widths = np.full(len(lines), settings.diameter)
+    fibers = tabulate(lines, roi.pixels.shape, settings.spacing, widths, note=note)
     fibers.warnings.extend(doubts)
     return with_doubts(fibers, graph, roi, settings)
 

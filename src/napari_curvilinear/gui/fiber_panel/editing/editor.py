@@ -322,7 +322,7 @@ def _path(fibers: Fibers, image: Any, start: Spot, end: Spot, diameter: float) -
         return respace(np.array([start.point, end.point]), 1)
     from ....fibers.cross_sections.original import line_image
 
-    pixels, bright = line_image(fibers, image, Work())
+    pixels, bright, _ = line_image(fibers, image, Work())
     diameter = max(diameter, min(fibers.spacing))
     return napari_curvilinear.trace_between(
         pixels, start.point, end.point, diameter, spacing=fibers.spacing, bright=bright

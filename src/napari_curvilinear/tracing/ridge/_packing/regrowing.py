@@ -54,8 +54,6 @@ def complete_packing(
     if len(clear) < _FEWEST:
         return None
     cylinder = typical_cylinder(clear, roi, settings, work)
-    if cylinder is None:
-        return None
     segments = [segments_of(line) for line in coarse]
     residual = Residual(roi, settings, cylinder, np.concatenate(segments), work)
 

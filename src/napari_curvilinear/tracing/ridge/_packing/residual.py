@@ -9,19 +9,18 @@ from scipy.linalg import solveh_banded
 
 from ....analysis.roi import Roi
 from ....core.work import Work
-from ....fibers import polylines
+from ....fibers.cross_sections.optics import solid_profile
+from ....fibers.cross_sections.sizes import guessed, sized
 from ....operators.filters._linear import smooth
-from ..._sections import read_sections
-from ...diameters import fit_diameters
-from ...diameters.profiles import TAIL, solid_profile
+from ..._measure import image_of, line_set_of
 from ...settings import Settings
 from ..following import peaks_above
 from . import _kernels as kernels
 from ._kernels import ENERGY, MATCH, PULL, STIFFNESS, Cylinder
 
-_SAMPLE = 100
-"""So many neighboring fibers tell the diameter and the blur."""
-_RINGS = 64
+_SHARPER = 0.7
+"""Of the blur that cross-sections show, the rest is of interpolation and of rough lines."""
+_RINGS, _TAIL = 64, 3.5
 _CELL = 3
 """The background is taken as even over so many diameters."""
 _CORE = 0.25
@@ -50,22 +49,14 @@ def segments_of(line: np.ndarray) -> np.ndarray:
 
 def typical_cylinder(
     lines: Sequence[np.ndarray], roi: Roi, settings: Settings, work: Work
-) -> Cylinder | None:
-    """The typical fiber among some physical lines; None if it cannot be measured."""
-    middle = np.median(np.concatenate(lines), axis=0)
-    distances = [np.linalg.norm(line - middle, axis=1).min() for line in lines]
-    nearest = np.argsort(distances, kind="stable")[:_SAMPLE]
-    some = [polylines.respace(lines[k], min(settings.spacing)) for k in nearest]
-    guesses = np.full(len(some), settings.diameter)
-    height = np.median(read_sections(roi, some, guesses, settings, work).heights)
-    if height <= 0:
-        return None
-    fit = fit_diameters(roi, some, guesses, np.full(len(some), height), settings, work)
-    if np.isnan(fit.diameters).all():
-        return None
-    radius = float(np.nanmedian(fit.diameters)) / 2
-    blur = fit.blur * min(settings.spacing)
-    reach = radius + TAIL * blur
+) -> Cylinder:
+    """The typical fiber among some physical lines."""
+    image = image_of(roi, settings)
+    known = guessed(line_set_of(lines, settings), np.full(len(lines), settings.diameter), False)
+    known, _ = sized(image, known, len(lines), work, calibrate=True)
+    radius = float(np.median(known.diameters)) / 2
+    blur = _SHARPER * known.optics.blur * min(settings.spacing)
+    reach = radius + _TAIL * blur
     profile = solid_profile(3, np.linspace(0, reach, _RINGS), radius, blur)
     return Cylinder(profile, reach, np.array(settings.spacing, float))
 

@@ -9,7 +9,7 @@ from ....analysis.roi import Roi
 from ....core.work import Work
 from ....fibers.geometry import FiberGeometry
 from ....fibers.line_set import LineSet
-from ..._measure import measure, tabulate
+from ..._measure import tabulate
 from ...settings import Settings
 from .._centerlines import smooth_lines
 from .._graph import SkeletonGraph
@@ -20,7 +20,6 @@ from .evidence import Evidence
 from .gaps import Bridger
 from .grains import Grains
 from .loops import open_loops
-from .sections import visible_diameters
 from .twigs import with_twigs
 
 _GAP_AHEAD, _GAP_ASIDE = 2.0, 1.0
@@ -88,37 +87,19 @@ def measure_branches(
     """A row for each branch, except those that only cross a round object."""
     lines, widths = smooth_lines(graph, roi.pixels, work, are_cores=True)
     guesses = np.maximum(widths, _LEAST_GUESS * settings.diameter) if _is_gray(roi) else widths
-    ends = graph.nodes.reshape(-1, 2)
-    note = "" if lines else why_empty(graph, roi, settings)
-    fibers = measure(roi, lines, settings, work, nodes=_numbered(ends), widths=guesses, note=note)
-
-    table = fibers.table
-    visible = visible_diameters(roi.pixels, graph.mask, settings, lines, widths, work)
-    is_cut = ~np.isnan(visible)
-    diameters = np.where(is_cut, visible, table["diameter"])
-
-    widths = np.fmax(widths, diameters)
     is_alone = (graph.degrees == 1).reshape(-1, 2).all(axis=1)
-    is_round = is_alone & (LineSet(fibers.centerlines, fibers.spacing).lengths < _ROUND * widths)
+    is_round = is_alone & (LineSet(lines, [1.0] * roi.pixels.ndim).lengths < _ROUND * widths)
     is_round &= settings.spur_length is None
     graph = replace(graph, speck_widths=np.append(graph.speck_widths, widths[is_round]))
-
-    if is_cut.any() or is_round.any():
-        kept = ~is_round
-        fibers = tabulate(
-            list(itertools.compress(lines, kept)),
-            roi.pixels.shape,
-            settings.spacing,
-            diameters[kept],
-            table["mean_intensity"].to_numpy()[kept],
-            _numbered(ends[kept]),
-            why_empty(graph, roi, settings),
-        )
-    if count := np.count_nonzero(is_cut & ~is_round):
-        fibers.warnings.append(
-            f"{count} branches fill the whole depth of the volume. Their diameter is that of a "
-            "circle as large as the section within it, so they may be wider."
-        )
+    kept = ~is_round
+    fibers = tabulate(
+        list(itertools.compress(lines, kept)),
+        roi.pixels.shape,
+        settings.spacing,
+        guesses[kept],
+        _numbered(graph.nodes.reshape(-1, 2)[kept]),
+        "" if kept.any() else why_empty(graph, roi, settings),
+    )
     return with_doubts(fibers, graph, roi, settings)
 
 
