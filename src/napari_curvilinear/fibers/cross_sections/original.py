@@ -10,8 +10,7 @@ from ..geometry import IN_ORIGINAL, FiberGeometry, with_table
 from ..line_set import LineSet, medians_by
 from ..profiles import BASIS, FLATNESS, WIDTH, Basis, Profile, stacked
 from ..sampling import across_directions
-from .doubts import Evidence
-from .measuring import UNRESOLVED, plane_of, read_anew, usual_diameter, with_readings
+from .measuring import UNRESOLVED, Readings, plane_of, read_anew, usual_diameter, with_readings
 from .reading import LineImage, matching_image, values_at
 from .stations import neighborhoods
 
@@ -69,10 +68,11 @@ def line_image(fibers: FiberGeometry, image: Any, work: Work) -> LineImage:
     return LineImage(image, bright, image.dtype == bool)
 
 
-def _stand_out(evidence: Evidence) -> np.ndarray:
+def _stand_out(readings: Readings) -> np.ndarray:
     """Whether each line is higher than the noise along it."""
-    owners = evidence.stations.owners
-    heights = evidence.sections.peaks - evidence.sections.backgrounds
+    owners, sections = readings.evidence.stations.owners, readings.evidence.sections
+    # The highest of several rings stands out even in noise.
+    heights = (sections.peaks if readings.optics.bore else sections.cores) - sections.backgrounds
     bends = np.abs(heights[neighborhoods(owners, 1)] @ [1, -2, 1])
     return medians_by(owners, heights) > medians_by(owners, bends)
 
@@ -91,9 +91,7 @@ def read_in_original(fibers: FiberGeometry, original: Any, work: Work) -> FiberG
     line_set, values = readings.evidence.line_set, readings.values
     diameters = fibers.table["diameter"].to_numpy(float)
     changes = line_set.means(values[:, WIDTH]) / diameters
-    is_seen = _stand_out(readings.evidence) & (
-        line_set.sums(values[:, BASIS] == Basis.MEASURED) > 0
-    )
+    is_seen = _stand_out(readings) & (line_set.sums(values[:, BASIS] == Basis.MEASURED) > 0)
     is_kept = (~is_seen | (changes > _ASTRAY) | (changes < 1 / _ASTRAY))[line_set.owners]
     traced = stacked(fibers.profiles)
     traced[:, WIDTH] *= diameters[line_set.owners]

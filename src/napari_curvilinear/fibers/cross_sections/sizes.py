@@ -76,8 +76,14 @@ def _read(
     ranks = stations.ranks
     groups = np.full((len(lines.line_set), ranks.max() + 1), -1)
     groups[stations.owners, ranks] = np.arange(len(stations.owners))
-    columns = within_image(found.edges, depth)[0], heights, solidity
-    return Sizes(*(medians_of(column, groups) for column in columns))
+    # A line may be missing for half of its length.
+    usual = medians_of(heights, groups)
+    upper = medians_of(np.where(heights >= usual[stations.owners], heights, np.nan), groups)
+    usual = np.maximum(usual, upper / 2)
+    is_there = heights > usual[stations.owners] / 4
+    groups[groups >= 0] = np.where(is_there, np.arange(len(heights)), -1)
+    edges = within_image(found.edges, depth)[0]
+    return Sizes(medians_of(edges, groups), usual, medians_of(solidity, groups))
 
 
 def sized(

@@ -116,7 +116,7 @@ def _are_edges(
         return np.zeros(0, bool)
     line_set = line_set_of(lines, settings)
     sizes = rough_sizes(image_of(roi, settings), line_set, widths, work)
-    return sizes.are_edges | (sizes.thicknesses > np.maximum(line_set.lengths, 2 * widths))
+    return sizes.are_edges | (sizes.widths > np.maximum(line_set.lengths / 1.5, 2 * widths))
 
 
 def _is_too_fine(
