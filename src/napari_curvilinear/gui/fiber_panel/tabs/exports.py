@@ -32,6 +32,9 @@ _FORMATS = {
     ".vtk": "Lines, legacy VTK",
     ".graphml": "Graph",
     ".swc": "Trees",
+    ".stl": "Tubes, to print or simulate",
+    ".ply": "Tubes with ids and radii",
+    ".glb": "Tubes as glTF",
 }
 
 
@@ -87,7 +90,7 @@ class ExportTab:
             self.native, "Save", name, f"{_FORMATS[end]} (*{end})"
         )
         if chosen:
-            named = chosen.lower().endswith((*_FORMATS, ".tiff"))
+            named = chosen.lower().endswith((*_FORMATS, ".tiff", ".gltf"))
             path = Path(chosen if named else chosen + end)
             # The dialog asked about replacing the chosen name only.
             files = files_for(overlay.scene.parts, path)
