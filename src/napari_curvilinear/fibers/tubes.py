@@ -4,7 +4,7 @@ A tube is a row of rings between two poles. It is cut off square at a free end, 
 long as its line, and is domed where it meets another, so that no gap opens between them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -71,20 +71,35 @@ def merged(meshes: Sequence[Tubes]) -> Tubes:
 
 def tubes_of(fibers: FiberGeometry, detail: Detail = FINE, thinnest: float = 0) -> Tubes:
     """Of all lines and somata. No radius is under ``thinnest``."""
-    lines = line_tubes(fibers, np.arange(len(fibers)), detail, thinnest)
-    return merged([lines, bodies(fibers, detail)])
+    lines = _line_tubes(fibers, np.arange(len(fibers)), detail, thinnest)
+    return merged([lines, _bodies(fibers, detail)])
 
 
-def line_tubes(
+def revised(tubes: Tubes, former: FiberGeometry, fibers: FiberGeometry, detail: Detail) -> Tubes:
+    """`tubes_of` after an edit, from the ``tubes`` before it. Only what changed is made anew."""
+    rows = {key: row for row, key in enumerate(_shapes(fibers))}
+    successors = np.array([rows.pop(key, -1) for key in _shapes(former)], np.intp)
+    kept = tubes.part(np.append(successors >= 0, False)[tubes.rows]).renumbered(successors)
+    new = _line_tubes(fibers, np.array(list(rows.values()), np.intp), detail)
+    return merged([kept, new, _bodies(fibers, detail)])
+
+
+def _shapes(fibers: FiberGeometry) -> Iterator[tuple[int, ...]]:
+    """For each row, all that its tube follows from. An edit shares the profiles that it leaves."""
+    bits = fibers.table["diameter"].to_numpy(np.float64).view(np.int64)  # NaN equals itself so.
+    ends = _joined_ends(fibers).T.tolist()
+    return zip(map(id, fibers.profiles), bits.tolist(), *ends, strict=True)
+
+
+def _line_tubes(
     fibers: FiberGeometry, rows: np.ndarray, detail: Detail, thinnest: float = 0
 ) -> Tubes:
-    """Of some rows."""
     lines, radii = _lines_and_radii(fibers, rows)
-    tubes = swept(lines, np.maximum(radii, thinnest), joined_ends(fibers)[rows], detail)
+    tubes = swept(lines, np.maximum(radii, thinnest), _joined_ends(fibers)[rows], detail)
     return tubes.renumbered(rows)
 
 
-def bodies(fibers: FiberGeometry, detail: Detail) -> Tubes:
+def _bodies(fibers: FiberGeometry, detail: Detail) -> Tubes:
     """For each soma a ball of its size, and a cone to each neurite that starts at its outline."""
     nodes = fibers.table[["start_node", "end_node"]].to_numpy()
     lines, radii = [], []
@@ -104,7 +119,7 @@ def bodies(fibers: FiberGeometry, detail: Detail) -> Tubes:
     return tubes.renumbered(np.full(len(lines), SOMA))
 
 
-def joined_ends(fibers: FiberGeometry) -> np.ndarray:
+def _joined_ends(fibers: FiberGeometry) -> np.ndarray:
     """(rows, 2): whether the start and the end of each line meet another, or a soma."""
     nodes = fibers.table[["start_node", "end_node"]].to_numpy()
     _, numbers, degrees = np.unique(nodes, return_inverse=True, return_counts=True)
@@ -114,7 +129,7 @@ def joined_ends(fibers: FiberGeometry) -> np.ndarray:
 def detail_for(fibers: FiberGeometry, most_faces: float) -> Detail:
     """The finest that takes about so many triangles at most, or else the coarsest."""
     lines, radii = _lines_and_radii(fibers, np.arange(len(fibers)))
-    domes = joined_ends(fibers).sum()
+    domes = _joined_ends(fibers).sum()
     for detail in FINE, *_COARSER:
         rings = len(_needed(lines, radii, detail.tolerance)) + domes * (detail.sides // 4 - 1)
         if 2 * detail.sides * rings <= most_faces:

@@ -220,9 +220,13 @@ def draw_fibers(
     colors, legend = row_colors(fibers.table[column])
     _draw_lines(axes, fibers, planes, width, colors)
     _draw_nodes(axes, fibers, planes, width)
-    ndim = len(fibers.window.axes)
+    return legend, column_label(column, unit, len(fibers.window.axes))
+
+
+def column_label(column: str, unit: str, ndim: int) -> str:
+    """Such as "length (µm)"."""
     own = unit_of(column, unit, ndim)
-    return legend, title_of(column, ndim).lower() + f" ({own})" * bool(own)
+    return title_of(column, ndim).lower() + f" ({own})" * bool(own)
 
 
 def draw_legend(axes: Axes, legend: Legend, label: str, **placing: Any) -> None:
