@@ -42,7 +42,7 @@ def trimmed(pictures: Sequence[np.ndarray], paper: tuple[int, ...]) -> list[np.n
     """8-bit RGB pictures, all cut alike to what they show. The sides are even, as video needs."""
     used = np.zeros(pictures[0].shape[:2], bool)
     for picture in pictures:
-        used |= (picture != np.uint8(paper)).any(axis=2)
+        used |= (picture != np.array(paper, np.uint8)).any(axis=2)
     rows, columns = (np.flatnonzero(used.any(axis) | ~used.any()) for axis in (1, 0))
     box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     shape = np.array(used[box].shape)
