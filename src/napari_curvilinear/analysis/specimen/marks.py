@@ -28,21 +28,19 @@ _FRINGE = 2
 def scale_bars(image: np.ndarray, inside: np.ndarray | bool) -> list[Box]:
     """The boxes of the bars and their captions.
 
-    A bar is an exact rectangle near the border of a grainy picture, at the end of its range.
-    Nothing that was imaged has edges so sharp and no noise.
+    A bar is an exact rectangle, perhaps with ticks, near the border of a grainy picture, at the
+    end of its range. Nothing that was imaged has edges so sharp and no noise.
     """
     boxes = []
     lowest, highest = np.fmin.reduce(image, None), np.fmax.reduce(image, None)
     for value in lowest, highest:
-        pure = image == value
+        pure = (image == value) & inside
         if not 2 * _SHORTEST <= np.count_nonzero(pure) <= _CLIPPED * image.size:
-            continue
-        if np.count_nonzero(pure & inside) < 2 * _SHORTEST:
             continue
         # Compression leaves only some of the ink pure, and the rest near that.
         level = (2 * float(value) + median(thinned(image, 2**12))) / 3
         near = image >= level if value == highest else image <= level
-        marks = _marks(pure, pure) or _marks(near, pure)
+        marks = _marks(pure, pure) or _marks(near & inside, pure)
         if marks and _is_grainy(image, pure):
             boxes += marks
     return boxes if len(boxes) <= _MOST_BARS else []
@@ -74,10 +72,20 @@ def _slender_rectangles(ink: np.ndarray) -> list[Box]:
     found = []
     for piece in ndimage.find_objects(ndimage.label(squares)[0]):
         box = tuple(slice(side.start, side.stop + 1) for side in piece)
+        box = _without_ticks(box, ink)
         thickness, length = sorted(ink[box].shape)
         if length >= max(_SHORTEST, _SLENDER * thickness) and ink[box].all():
             found.append(box)
     return found
+
+
+def _without_ticks(box: Box, ink: np.ndarray) -> Box:
+    """Of the box of a bar with ticks, the part that is ink from end to end."""
+    across = int(np.argmin(ink[box].shape))
+    full = (box[across].start + np.flatnonzero(ink[box].all(axis=1 - across))).tolist()
+    if len(full) < 2 or ink[box].mean() > 0.5:
+        return box
+    return tuple(slice(full[0], full[-1] + 1) if axis == across else box[axis] for axis in (0, 1))
 
 
 def _is_at_rim(bar: Box, shape: tuple[int, ...]) -> bool:
