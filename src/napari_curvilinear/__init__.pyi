@@ -44,6 +44,7 @@ from .operators.paths.opening import path_opening as path_opening
 from .operators.paths.opening import path_responses as path_responses
 from .operators.paths.ranked import rorpo as rorpo
 from .operators.paths.selective import selective_path_opening as selective_path_opening
+from .samples.mats import fiber_mat as fiber_mat
 from .samples.phantoms import fiber_phantom as fiber_phantom
 from .tracing.guided import measure_lines as measure_lines
 from .tracing.guided import trace_between as trace_between

@@ -25,13 +25,11 @@ contributions:
     - command: napari-curvilinear.write_fibers
       display_name: traced fibers
       layer_types: ["vectors"]
-      filename_extensions: [".fibers", ".csv", ".swc", ".vtp", ".vtk", ".graphml", ".stl", ".ply",
-        ".glb"]
+      filename_extensions: [".fibers", ".csv", ".swc", ".vtp", ".vtk", ".graphml"]
     - command: napari-curvilinear.write_fibers_and_nodes
       display_name: traced fibers
       layer_types: ["vectors", "points"]
-      filename_extensions: [".fibers", ".csv", ".swc", ".vtp", ".vtk", ".graphml", ".stl", ".ply",
-        ".glb"]
+      filename_extensions: [".fibers", ".csv", ".swc", ".vtp", ".vtk", ".graphml"]
   commands:
     - id: napari-curvilinear.read_image
       title: Open an image
@@ -96,6 +94,9 @@ contributions:
     - id: napari-curvilinear.sample_fiber_phantom
       title: Fiber phantom sample
       python_name: napari_curvilinear.gui.files.samples:fiber_phantom
+    - id: napari-curvilinear.sample_fiber_mat
+      title: Fiber mat sample
+      python_name: napari_curvilinear.gui.files.samples:fiber_mat
   widgets:
     - command: napari-curvilinear.vessel_enhancement
       display_name: Vessel enhancement
@@ -151,3 +152,6 @@ contributions:
     - command: napari-curvilinear.sample_fiber_phantom
       key: fiber_phantom
       display_name: Fiber phantom with its truth (3D)
+    - command: napari-curvilinear.sample_fiber_mat
+      key: fiber_mat
+      display_name: Fiber mat (2D, simulated SEM)

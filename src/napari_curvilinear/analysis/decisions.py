@@ -61,6 +61,7 @@ def decide(analysis: Analysis, bright: bool | None, diameter: float | None) -> S
     flat = analysis.picture.flat_axis
     return Survey(
         kind=analysis.kind,
+        is_mat=analysis.material == "mat",
         bright=bright,
         noise=analysis.noise.deviation,
         diameter=diameter,

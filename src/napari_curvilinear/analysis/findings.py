@@ -44,6 +44,9 @@ class Survey(Displayed):
         A sentence for each doubt.
     unit : str or None
         The name of the unit of ``spacing``, if a `Scan` gave it.
+    is_mat : bool
+        Whether it shows fibers that hide each other, as an SEM does. Widths are then from edge to
+        edge.
 
     See Also
     --------
@@ -73,6 +76,7 @@ class Survey(Displayed):
     _pixels: Any
     """The channel in use, of that shape."""
     unit: str | None = None
+    is_mat: bool = False
 
     @property
     def region(self) -> Region | None:
@@ -92,14 +96,14 @@ class Survey(Displayed):
 
     def describe(self, unit: str | None = None) -> str:
         """What was decided, in words. ``unit`` names that of the spacing, if it has a name."""
-        lines = f"{'bright' if self.bright else 'dark'} lines"
+        lines = f"{'bright' if self.bright else 'dark'} {'fibers' if self.is_mat else 'lines'}"
         if self.diameter is not None:
             width = float(f"{self.diameter:.2g}")
             lines += f" about {width:g} {unit or self.unit or self._unit} wide"
         if self.channel is not None:
             lines += f", in the {channel_name(self.channel)} channel"
         opening = {
-            "gray": lines[0].upper() + lines[1:],
+            "gray": f"A mat of {lines}" if self.is_mat else lines[0].upper() + lines[1:],
             "mask": f"A mask, of {lines}",
             "labels": f"Labels, each traced apart, of {lines}",
         }

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -72,6 +72,8 @@ class Analysis:
     noise: Noise
     lines: Lines
     artifacts: Artifacts
+    material: Literal["mat", "tubes"] | None = None
+    """What `bands.mats.with_mat` found, whose fibers are then the lines."""
 
     @property
     def channel(self) -> int | None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.blocks import Box
 from ..core.region import Region
 from .statistics import median, symmetric_indices
 
@@ -41,10 +42,21 @@ class Pose(NamedTuple):
         """A region of an image of this shape."""
         if region is None:
             return None
-        box = list(region.box)
+        return Region(self.box(region.box, shape), np.ascontiguousarray(self.array(region.cells)))
+
+    def box(self, box: Box, shape: tuple[int, ...]) -> Box:
+        """The same pixels of an image of this shape. The box may skip some."""
+        sides = list(box)
         for axis in self.flips:
-            box[axis] = slice(shape[axis] - box[axis].stop, shape[axis] - box[axis].start)
-        return Region(self.axes(box), np.ascontiguousarray(self.array(region.cells)))
+            kept = range(shape[axis])[::-1][box[axis]]
+            sides[axis] = slice(kept[-1], kept[0] + 1, box[axis].step)
+        return self.axes(sides)
+
+    def points(self, points: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        """Places in a plane of this shape."""
+        is_flipped = [axis in self.flips for axis in (-2, -1)]
+        flipped = np.where(is_flipped, np.subtract(shape, 1) - points, points)
+        return flipped[..., ::-1] if self.swaps else flipped
 
 
 def canonical_pose(image: Any) -> Pose:

@@ -110,10 +110,12 @@ def survey(
     >>> found.bright, round(found.diameter), int(found.mask.sum())
     (False, 6, 40000)
     """
+    from .bands.mats import with_mat
     from .decisions import decide
     from .picture import picture_of
     from .pipeline import Hints, analyze
 
     picture = picture_of(image, spacing, channel_axis)
-    analysis = analyze(picture, Hints(mask, kind, specimen), Work(progress, workers), quickly=True)
-    return decide(analysis, bright, diameter)
+    work = Work(progress, workers)
+    analysis = analyze(picture, Hints(mask, kind, specimen), work, quickly=True)
+    return decide(with_mat(analysis, bright, work), bright, diameter)

@@ -1,6 +1,6 @@
 """The units and titles of the columns of tables and summaries, and which of them matter most."""
 
-from .geometry import FiberGeometry
+from .geometry import ENDLESS, FiberGeometry
 from .measures.network import is_network
 
 _LENGTHS = {
@@ -89,5 +89,7 @@ def key_figures(fibers: FiberGeometry) -> list[str]:
         counts = ["junctions", "tips", "components", "loops"]
         counts += ["cells", "primary_neurites"] * bool(fibers.cell_bodies)
         return ["count", "total_length", "length_density", *share, diameter, *counts]
+    if fibers.survey.get(ENDLESS):
+        return ["count", diameter, "sd_diameter", "p50_diameter", "alignment", "beads"]
     lengths = ["corrected_mean_length", "mean_length", "cut_by_border"]
     return ["count", *share, *lengths, diameter, "alignment"]

@@ -13,11 +13,12 @@ from ..core.parameters import About, checked
 from ..core.pieces import pixels_of
 from ..core.scan import Scan
 from ..core.work import Progress, Work, Workers
-from . import edits, geometry, review, tubes
+from . import edits, geometry, review
 from . import lookup as lookup
 from ._read_only import read_only
 from .geometry import FiberGeometry
 from .measures import (
+    beads,
     boundaries,
     cells,
     explained,
@@ -202,8 +203,13 @@ class Fibers(Displayed, FiberGeometry):
 
     @property
     def length_remark(self) -> str:
-        """A sentence if the window is too small for the mean or the distribution of lengths."""
+        """A sentence if the window shows too little for the mean or the distribution of lengths."""
         return summary.length_remark(geometry_of(self))
+
+    @property
+    def beads(self) -> "pd.DataFrame":
+        """A row for each bead of a mat: its fiber's ``id``, its place, diameter and length."""
+        return beads.bead_table(geometry_of(self))
 
     def point_table(self) -> "pd.DataFrame":
         """A row a point: its line's id, distance along it, place, radius, intensity, curvature."""
@@ -441,22 +447,6 @@ class Fibers(Displayed, FiberGeometry):
         from ._drawing import label_image
 
         return label_image(self, Work(progress, workers))
-
-    def tubes(self, color_by: str | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """A closed tube of its `radii` for each line, and a ball for each soma.
-
-        Returns
-        -------
-        vertices : (n, 3) ndarray
-            Physical z, y and x, as ``viewer.add_surface`` takes them. A plane lies at z = 0.
-        faces : (m, 3) ndarray of int
-        values : ndarray
-            For each vertex the id of its line, or the column ``color_by``; a soma has id 0 and
-            else NaN. "radius" gives the local radius, and "orientation" (n, 3) unit directions.
-        """
-        own = geometry_of(self)
-        mesh = tubes.tubes_of(own)
-        return mesh.vertices, mesh.faces, tubes.values_of(mesh, own, color_by)
 
     def plot(
         self, ax: "Axes | None" = None, *, image: Any = None, color_by: str | None = None

@@ -21,6 +21,8 @@ IN_ORIGINAL = "in_original"
 """The key in a result's ``survey`` that says that its intensities are not the traced image's."""
 OPTICS = "optics"
 """The key there of the image's blur and the like, by which edited lines are measured alike."""
+ENDLESS = "endless"
+"""The key there that says that the lines stop where they are hidden, and not at true ends."""
 
 
 class Pool(NamedTuple):
@@ -70,6 +72,11 @@ class FiberGeometry:
 
     def __len__(self) -> int:
         return len(self.centerlines)
+
+
+def is_mat(fibers: FiberGeometry) -> bool:
+    """Whether they hide each other, and are measured from edge to edge."""
+    return fibers.settings.get("method") == "edges" and not fibers.settings.get("hollow")
 
 
 def with_table(fibers: FiberGeometry) -> FiberGeometry:

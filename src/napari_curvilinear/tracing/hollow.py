@@ -13,6 +13,7 @@ import numpy as np
 
 from ..analysis.lines.scales import Lines
 from ..analysis.roi import Roi
+from ..analysis.statistics import quantile
 from ..core.work import Work
 from ..fibers.geometry import FiberGeometry
 from ..fibers.polylines import arc, respace
@@ -35,15 +36,32 @@ _OPEN = {2: 3, 3: 3}
 """At most so many of the 8 or 13 directions are nearer to an axis than that."""
 _CLOSE = 0.25
 """Tubes that fill more than this share of a volume mostly touch others."""
+_ROUNDER, _DEEP = 1.08, 0.6
+"""Bores have this many times the roundness of their walls, and this share of their contrast."""
 _WALL, _WALL_PIXELS = 0.2, 2.7
 """A first guess of how thick a wall looks: a share of the bore, or under blur so many pixels."""
+
+
+def may_be_bores(lines: Lines, bright: bool) -> bool:
+    """In a volume, whether the survey's lines of the other polarity are as round as bores."""
+    both = lines.where(lines.bright == bright), lines.where(lines.bright != bright)
+    if not all(each.are_significant for each in both):
+        return False
+    walls, bores = map(_roundness_and_contrast, both)
+    return bores[0] > _ROUNDER * walls[0] and bores[1] > _DEEP * walls[1]
+
+
+def _roundness_and_contrast(lines: Lines) -> list[float]:
+    weights = lines.lengths * lines.contrasts * lines.confidence(2.5)
+    return [quantile(column, 0.5, weights) for column in (lines.roundness, lines.contrasts)]
 
 
 def tubes_around(lines: Lines, bright: bool, pixel: float) -> Lines:
     """What a survey should go by: it sees the bores, as lines of the other polarity."""
     bores = lines.where(lines.bright != bright)
     walls = np.maximum(_WALL * bores.widths, _WALL_PIXELS * pixel)
-    return bores._replace(bright=~bores.bright, widths=bores.widths + 2 * walls)
+    widths = bores.widths + 2 * walls
+    return bores._replace(bright=~bores.bright, widths=widths, prominences=np.ones(len(widths)))
 
 
 def run_method(
@@ -54,7 +72,7 @@ def run_method(
     cache: Cache | None = None,
 ) -> FiberGeometry:
     """`run_stages` up to the fibers. Hollow ones are filled before, and measured as they were."""
-    if not settings.hollow:
+    if not settings.hollow or settings.method == "edges":
         return run_stages(stages, roi, settings, work, cache)
     solid = solid_roi(roi, settings, work, cache)
     fibers = run_stages(stages, solid, settings, work, cache)

@@ -77,15 +77,17 @@ def _blocks(image: Any, keywords: dict[str, Any]) -> Blocks:
     from .hollow import BYTES_TO_FILL
     from .ridge.blockwise import BYTES_PER_PIXEL, halo_for
 
-    if keywords.get("method", "ridge") != "ridge":
-        raise NotLocalError("thinning is not local; only the ridge method runs block by block")
+    if keywords.get("method") == "skeleton":
+        raise NotLocalError(
+            "thinning is not local; only the ridge and edges methods run block by block"
+        )
 
     def find_halo(work: Work) -> list[int]:
         spacing = keywords["spacing"]
         diameter = _widest(image, keywords, spacing, work)
         return halo_for(diameter, keywords.get("max_gap"), spacing)
 
-    return Blocks(find_halo, BYTES_PER_PIXEL + BYTES_TO_FILL * keywords.get("hollow", False))
+    return Blocks(find_halo, BYTES_PER_PIXEL + BYTES_TO_FILL * bool(keywords.get("hollow")))
 
 
 _TRACING = Traits(Gives.FIBERS, takes_colors=True, outline=specimen_in, complete=of_scan)
@@ -103,21 +105,23 @@ def trace_fibers(
         float | None, _length("Shorter fibers are dropped. None is 3 diameters.")
     ] = None,
     method: Annotated[
-        Literal["ridge", "skeleton"],
+        Literal["ridge", "edges", "skeleton"] | None,
         About(
-            "Ridge follows the core of each fiber, also where fibers touch. Skeleton segments "
-            "them whole and thins the mask, as in Cokelaer's thesis.",
+            "Ridge follows the core of each fiber, also where fibers touch. Edges follows both "
+            "edges of the fibers on top of a mat, as an SEM shows it. Skeleton segments fibers "
+            "whole and thins the mask, as in Cokelaer's thesis. None takes edges for a mat, and "
+            "else ridge.",
             advanced=True,
         ),
-    ] = "ridge",
+    ] = None,
     bright: Polarity = None,
     hollow: Annotated[
-        bool,
+        bool | None,
         About(
             "Whether only their walls show, which are bright unless that is denied. The diameter "
-            "is then the outer one."
+            "is then the outer one. None finds out, but not for a network."
         ),
-    ] = False,
+    ] = None,
     threshold: Annotated[
         float | None,
         About("The least contrast of a fiber, in gray values.", low=0, advanced=True),
@@ -135,7 +139,10 @@ def trace_fibers(
     ] = None,
     max_gap: Annotated[
         float | None,
-        _length("Ridge method: the longest dark break to bridge. None is one diameter."),
+        _length(
+            "The longest dark break to bridge, or in a mat the longest hidden stretch. None is one "
+            "diameter, or there 14. Not for the skeleton method."
+        ),
     ] = None,
     low_threshold: Annotated[
         float | None,
@@ -195,8 +202,11 @@ def trace_fibers(
 
     A `survey` comes first: it finds the specimen and whatever is not given, and tells a gray image
     from a mask or labels. Lengths are in the unit of ``spacing``, and all defaults among them
-    follow from the diameter. The ridge method traces a Dask array chunk by chunk, on the
-    distributed cluster if one is in use, and joins the fibers.
+    follow from the diameter. A Dask array is traced chunk by chunk, on the distributed cluster if
+    one is in use, and its fibers are joined.
+
+    In an SEM picture of a mat, the fibers on top are measured from edge to edge. Beads are counted
+    apart, and fibers that have no ends get no mean length.
 
     Returns
     -------

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.bands.mats import with_mat
 from ..analysis.findings import Survey
 from ..analysis.picture import Picture, picture_of
 from ..analysis.pipeline import Analysis, Hints, analyze
@@ -19,16 +20,17 @@ from ..fibers.cells.finding import with_somata
 from ..fibers.cross_sections.measuring import with_profiles
 from ..fibers.cross_sections.reading import LineImage
 from ..fibers.fibers import Fibers, as_fibers, geometry_of, with_geometry
-from ..fibers.geometry import FiberGeometry
+from ..fibers.geometry import ENDLESS, FiberGeometry
 from ..fibers.measures.explained import too_little_explained
 from ..fibers.measures.lengths import too_small_for_mean
 from ..fibers.profiles import Profile
 from . import _labels
 from .hollow import BYTES_TO_FILL, run_method
+from .mats import method as mats
 from .ridge import method as ridge
 from .ridge.blockwise import trace_blocks
 from .settings import BY_HAND, Settings
-from .sizing import Range, decide_sizes
+from .sizing import Range, Sizing, size_up
 from .skeleton import method as skeleton
 from .skeleton.blockwise.network import trace_gray, trace_runs
 from .skeleton.blockwise.reading import read_mask, require_gray
@@ -37,14 +39,16 @@ from .stages import Cache, Stage, run_stages
 _BYTES_PER_PIXEL = 24
 _UNKNOWN_PIXELS = 4
 """The diameter to try where the survey finds no line."""
+_DENSE = 0.2
+"""A network that fills more of a plane may be a mat."""
 _CROWDED = 0.9
 """No fibers fill a larger share of their specimen."""
 _READY = "the image is a ready mask or labels, in which nothing is left to detect"
 
 
 def method_of(operator: str, keywords: Mapping[str, Any]) -> Any:
-    """The method of `Settings` that a call of a tracing function means."""
-    return "network" if operator == "trace_network" else keywords.get("method", "ridge")
+    """The method of `Settings` that a call of a tracing function means, unless it finds a mat."""
+    return "network" if operator == "trace_network" else keywords.get("method") or "ridge"
 
 
 def stages_for(
@@ -53,6 +57,8 @@ def stages_for(
     """The chain of a method. The last stage gives a `FiberGeometry`."""
     if method == "ridge":
         return ridge.RANGE_STAGES if is_range else ridge.STAGES
+    if method == "edges":
+        return mats.STAGES
     if method == "network":
         return skeleton.network_stages(is_mask, is_detected)
     return skeleton.fiber_stages(is_mask)
@@ -73,7 +79,7 @@ class Tracer:
         self._asked: tuple[tuple[float, ...], Hints] | None = None
         self._analysis: Analysis | None = None
         self._roi: Roi | None = None
-        self._sized: tuple[Any, tuple[Survey, Range | None]] | None = None
+        self._sized: tuple[Any, Sizing] | None = None
         self.stages: Cache = {}
         self.survey: Survey | None = None
         """What the last run decided."""
@@ -98,11 +104,15 @@ class Tracer:
         check_use(detector, len(picture.shape), _READY * (analysis.kind != "gray"))
         if is_blockwise and method == "network" and reading is None:
             require_gray(analysis, keywords, work)
-        hollow = keywords.get("hollow", False)
-        asked = keywords.get("bright"), keywords.get("diameter"), hollow, method == "ridge"
+        asked = (
+            "network" if method == "network" else keywords.get("method"),
+            keywords.get("bright"),
+            keywords.get("diameter"),
+            keywords.get("hollow"),
+        )
         if self._sized is None or self._sized[0] != (analysis, asked):
-            self._sized = (analysis, asked), decide_sizes(analysis, *asked, work)
-        found, span = self._sized[1]
+            self._sized = (analysis, asked), size_up(analysis, *asked, work)
+        method, hollow, found, span = self._sized[1]
         self.survey = found
         settings = _settings(method, keywords, found, analysis.picture.spacing)
         settings = _with_sizes(settings, span, hollow)
@@ -116,7 +126,8 @@ class Tracer:
         elif is_blockwise and method == "network":
             fibers = trace_gray(pixels, sides, analysis, settings, work)
         elif is_blockwise:
-            fibers = trace_blocks(pixels, sides, analysis, settings, work)
+            trace = mats.trace_blocks if method == "edges" else trace_blocks
+            fibers = trace(pixels, sides, analysis, settings, work)
             corner *= 0
         else:
             if self._roi is None:
@@ -129,6 +140,7 @@ class Tracer:
         used = {name: value for name, value in keywords.items() if name not in ("mask", "detector")}
         used |= {"detector": detector.record} if detector else {}
         used |= {"diameter": list(span) if span else settings.diameter, "bright": settings.bright}
+        used |= {"hollow": hollow} | ({} if method == "network" else {"method": method})
         used["spacing"] = list(analysis.picture.given_spacing)
         profiles = fibers.profiles
         if corner.any() or analysis.picture.flat_axis is not None:
@@ -141,7 +153,7 @@ class Tracer:
             spacing=analysis.picture.given_spacing,
             settings={"operator": operator, **used},
             warnings=[*found.notes, *fibers.warnings],
-            survey=found.record(),
+            survey=found.record() | fibers.survey,
             region=found.region,
             mask_pixels=mask_pixels,
         )
@@ -153,15 +165,7 @@ class Tracer:
             shown = LineImage(pixels, settings.bright)
             fibers = with_geometry(fibers, with_somata(geometry_of(fibers), shown, work))
         work.check()
-        if operator != "trace_network" and (doubt := too_small_for_mean(fibers.table)):
-            fibers.warnings.append(doubt)
-        if doubt := too_little_explained(fibers):
-            fibers.warnings.append(doubt)
-        if (filled := fibers.table["volume_fraction"].sum()) > _CROWDED:
-            fibers.warnings.append(
-                f"The lines fill {filled:.0%} of the image by their diameters, which cannot be. "
-                "Check the diameter, and whether the structures are bright or dark."
-            )
+        fibers.warnings.extend(_doubts_about(fibers, analysis, settings, work))
         return fibers
 
     def _sides_in(self, picture: Picture) -> Sequence[int]:
@@ -178,7 +182,7 @@ class Tracer:
         if kind is None and has_threshold and picture.channels[0].dtype != bool:
             kind = "gray"
         if not is_blockwise:
-            cost = _BYTES_PER_PIXEL + BYTES_TO_FILL * keywords.get("hollow", False)
+            cost = _BYTES_PER_PIXEL + BYTES_TO_FILL * bool(keywords.get("hollow"))
             bytes_per_pixel = cost / len(picture.channels)
             as_array(self._image, "image", bytes_per_pixel=bytes_per_pixel, finite=False)
         given = (keywords.get(name) is not None for name in ("diameter", "bright"))
@@ -233,6 +237,27 @@ class Tracer:
             )
         corner = [side.start for side in roi.box]
         return [_in_array(line + corner, analysis) for line in result.centerlines]
+
+
+def _doubts_about(fibers: Fibers, analysis: Analysis, settings: Settings, work: Work) -> list[str]:
+    if fibers.survey.get(ENDLESS):
+        return []
+    doubts = []
+    filled = fibers.table["volume_fraction"].sum()
+    if settings.method != "network":
+        doubts.append(too_small_for_mean(fibers.table))
+    elif filled > _DENSE and with_mat(analysis, None, work).material == "mat":
+        doubts.append(
+            "This is a mat of fibers that hide each other, not a network: the junctions are "
+            "crossings, and the widths may be those of rims. Trace it as separate fibers."
+        )
+    doubts.append(too_little_explained(fibers))
+    if filled > _CROWDED:
+        doubts.append(
+            f"The lines fill {filled:.0%} of the image by their diameters, which cannot be. "
+            "Check the diameter, and whether the structures are bright or dark."
+        )
+    return list(filter(None, doubts))
 
 
 def _instead_of_detector(keywords: Mapping[str, Any]) -> str:

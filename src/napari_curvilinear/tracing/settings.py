@@ -21,7 +21,7 @@ def is_detected(method: str, ndim: int, keywords: Mapping[str, Any]) -> bool:
 class Settings:
     """See `trace_fibers`. Lengths are physical, and None is each setting's automatic value."""
 
-    method: Literal["ridge", "skeleton", "network"]
+    method: Literal["ridge", "edges", "skeleton", "network"]
     diameter: float
     spacing: tuple[float, ...]
     bright: bool = True

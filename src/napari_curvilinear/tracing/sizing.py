@@ -1,4 +1,4 @@
-"""The diameter, or the range of diameters, to trace with."""
+"""What to trace with: the method, whether fibers are hollow, and their diameter or its range."""
 
 import dataclasses
 import math
@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis.bands.mats import with_mat
 from ..analysis.decisions import decide
 from ..analysis.findings import Survey
 from ..analysis.lines.scales import Lines
@@ -15,10 +16,12 @@ from ..analysis.roi import Roi, preprocess_box
 from ..analysis.samples import sample_boxes
 from ..analysis.statistics import quantile
 from ..core.work import Work
+from ..fibers.cross_sections.sizes import HOLLOW, rough_sizes
 from ..fibers.geometry import with_table
-from ._measure import true_sizes
+from ..fibers.line_set import LineSet
+from ._measure import image_of, true_sizes
 from ._response import respond
-from .hollow import run_method, tubes_around
+from .hollow import may_be_bores, run_method, tubes_around
 from .ridge.following import material_response
 from .ridge.method import RANGE_STAGES, STAGES
 from .ridge.scales import quantized
@@ -37,6 +40,8 @@ _LEAST_TRACED = 0.06
 """The same for the fibers that a trial finds. Merged ridges of a fingerprint make 0.05."""
 _TOO_NARROW = 1.12
 """A diameter is raised if the fibers that it finds are wider by this factor."""
+_MOSTLY = 0.75
+"""The share of the length that is hollow, in a trial that proves the fibers to be so."""
 _TRIALS = 3
 _PACKED = 0.35
 """Above this volume fraction, fibers lie in clusters that cannot be told from wide ones."""
@@ -44,7 +49,59 @@ _PACKED = 0.35
 Range = tuple[float, float]
 
 
-def decide_sizes(
+class Sizing(NamedTuple):
+    """All that was left to be found out."""
+
+    method: str
+    hollow: bool
+    survey: Survey
+    span: Range | None
+
+
+def size_up(
+    analysis: Analysis,
+    method: str | None,
+    bright: bool | None,
+    diameter: float | Sequence[float] | None,
+    hollow: bool | None,
+    work: Work,
+) -> Sizing:
+    """Settle those that are None."""
+    if method == "edges" and (analysis.kind != "gray" or len(analysis.picture.shape) != 2):
+        raise ValueError("the edges method needs a gray 2D image; choose another method")
+    if method in (None, "edges"):
+        banded = with_mat(analysis, bright, work)
+        are_tubes = banded.material == "tubes"
+        if method or (banded.material and hollow in (None, are_tubes)):
+            hollow = are_tubes if hollow is None else hollow
+            return Sizing("edges", hollow, *_sizes(banded, bright, diameter, False, False, work))
+    method = method or "ridge"
+    if hollow is None and method != "network":
+        walls = decide(analysis, bright, None).bright
+        if hollow := _are_hollow(analysis, walls, work):
+            bright = walls
+    sizes = _sizes(analysis, bright, diameter, bool(hollow), method == "ridge", work)
+    return Sizing(method, bool(hollow), *sizes)
+
+
+def _are_hollow(analysis: Analysis, bright: bool, work: Work) -> bool:
+    """Whether the lines of a gray volume are the walls of tubes, by a trial on one sample."""
+    spacing = analysis.picture.spacing
+    if len(spacing) == 2 or analysis.kind != "gray" or not may_be_bores(analysis.lines, bright):
+        return False
+    box = sample_boxes(analysis.pixels, spacing, analysis.find_specimen().region, work)[0]
+    roi = preprocess_box(analysis, box, work)
+    diameter = tubes_around(analysis.lines, bright, min(spacing)).typical_width
+    settings = Settings("ridge", diameter, spacing, bright, hollow=True)
+    fibers = run_method(STAGES, roi, settings, work)
+    if not len(fibers):
+        return False
+    lines = LineSet(fibers.centerlines, spacing)
+    sizes = rough_sizes(image_of(roi, settings), lines, fibers.table["diameter"].to_numpy(), work)
+    return bool(lines.lengths[sizes.solidity < HOLLOW].sum() > _MOSTLY * lines.lengths.sum())
+
+
+def _sizes(
     analysis: Analysis,
     bright: bool | None,
     diameter: float | Sequence[float] | None,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.work import Work
-from ..geometry import OPTICS, FiberGeometry, with_table
+from ..geometry import OPTICS, FiberGeometry, is_mat, with_table
 from ..junctions import mark_trunks
 from ..line_set import LineSet
 from ..profiles import (
@@ -33,6 +33,7 @@ from .outlines import Outlines, steady_outlines, within_image
 from .reading import LineImage, values_at
 from .sizes import HOLLOW, Sizes, guessed, sized
 from .stations import Stations, all_stations
+from .steepest import steepest_edges
 
 _UNKNOWN_PIXELS = 4
 """The diameter to read with, where none is known."""
@@ -102,16 +103,18 @@ def measure_profiles(
     known = None if image.is_mask else fibers.survey.get(OPTICS)
     if known:
         lines = lines._replace(optics=Optics(**known))
-    lines, sizes = sized(image, lines, len(profiles), work, calibrate=not known)
+    # A line that others hide all along has the width that it shows with them, unless in a mat.
+    sizes, rough = None, np.full(len(profiles), np.nan)
+    if not is_mat(fibers):
+        lines, sizes = sized(image, lines, len(profiles), work, calibrate=not known)
+        rough = np.where(np.isnan(sizes.widths), np.nan, lines.diameters)[: len(profiles)]
     diameters = np.maximum(lines.diameters[: len(profiles)], _LEAST_PIXELS * min(window.spacing))
     stations = all_stations(line_set, diameters)
-    sections = half_height_edges(image, lines, stations, work)
+    sections = (half_height_edges if sizes else steepest_edges)(image, lines, stations, work)
 
     edges, are_filling = within_image(sections.edges, min(plane.shape * line_set.spacing))
     outlines = _outlines(edges, stations, lines, image.is_mask, work)
     values = stacked(profiles)
-    # A line that others hide all along has the width that it shows with them.
-    rough = np.where(np.isnan(sizes.widths), np.nan, lines.diameters)[: len(profiles)]
     _spread(outlines, stations, line_set, rough, values)
     values[:, INTENSITY] = values_at(plane, window.spacing, line_set.points, work)
 
@@ -119,6 +122,8 @@ def measure_profiles(
     evidence = Evidence(
         line_set, diameters, stations.where(coarse), Sections(*(each[coarse] for each in sections))
     )
+    if sizes is None:
+        return Readings(values, evidence, lines.optics, 1.0, [])
     filling = np.bincount(stations.owners, are_filling) > np.bincount(stations.owners) / 2
     warnings = _warnings(lines.optics, sizes, int(filling.sum()), image.is_mask, hollow)
     factors = (lines.diameters / sizes.widths)[sizes.widths > 0]
@@ -201,7 +206,9 @@ def with_profiles(
     )
     work.check()
     fibers = with_readings(fibers, readings)
-    return with_foreground(fibers, image, _levels(evidence.sections), work) if explain else fibers
+    if not explain or is_mat(fibers):  # A mat has no background to tell a foreground from.
+        return fibers
+    return with_foreground(fibers, image, _levels(evidence.sections), work)
 
 
 def _levels(sections: Sections) -> tuple[float, float]:

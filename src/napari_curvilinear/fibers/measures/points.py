@@ -11,6 +11,7 @@ from ..line_set import LineSet
 from ..polylines import units
 from ..profiles import BASIS, FLATNESS, INTENSITY, OWN_COLUMNS, WIDTH, Basis, stacked
 from ..table import ellipse_axes, section_of
+from .beads import are_on_beads
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,11 +51,11 @@ def point_table(fibers: FiberGeometry) -> "pd.DataFrame":
 
 
 def measured_diameters(fibers: FiberGeometry) -> tuple[np.ndarray, np.ndarray]:
-    """The diameter at each point where it was measured, and the length that this stands for."""
+    """The diameter at each point where it was measured, but for beads, and the length there."""
     line_set = LineSet(fibers.centerlines, fibers.spacing)
     values = stacked(fibers.profiles)
     diameters = fibers.table["diameter"].to_numpy(float)[line_set.owners] * values[:, WIDTH]
-    known = np.isfinite(diameters)
+    known = np.isfinite(diameters) & ~are_on_beads(fibers, line_set)
     if (is_measured := known & (values[:, BASIS] == Basis.MEASURED)).any():
         known = is_measured
     return diameters[known], line_set.weights[known]

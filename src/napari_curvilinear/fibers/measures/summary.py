@@ -7,10 +7,13 @@ import numpy as np
 
 from ...operators.orientation.statistics import tensor_columns, unit_trace
 from ..geometry import (
+    ENDLESS,
     FiberGeometry,
     end_points,
+    is_mat,
 )
 from . import lengths
+from .beads import bead_runs
 from .cells import primary_neurites
 from .explained import explained
 from .network import Network, is_network, mean_branch_angle, network_of
@@ -27,8 +30,8 @@ def summarize(fibers: FiberGeometry, least_length: float = 0.0) -> dict[str, flo
     table = fibers.table
     window = fibers.window
     size = float(fibers.pool.size if fibers.pool else window.size)
-    each = table["length"]
-    total = float(each.sum())
+    total = float(table["length"].sum())
+    each = table["length"][:0] if fibers.survey.get(ENDLESS) else table["length"]
     volume = float(table["volume"].sum())
     tensor = orientation_tensor(fibers)
     space = len(window.axes)
@@ -41,7 +44,7 @@ def summarize(fibers: FiberGeometry, least_length: float = 0.0) -> dict[str, flo
         "volume_fraction": volume / size if fibers.pool else float(table["volume_fraction"].sum()),
         "total_length": total,
         "mean_length": float(each.mean()),
-        "weighted_mean_length": float((each**2).sum()) / total if total else math.nan,
+        "weighted_mean_length": float((each**2).sum()) / total if each.any() else math.nan,
         "sd_length": float(each.std()),
         **{f"p{q}_length": float(each.quantile(q / 100)) for q in _PERCENTILES},
         "mean_diameter": float(table["diameter"].mean()),
@@ -67,6 +70,7 @@ def summarize(fibers: FiberGeometry, least_length: float = 0.0) -> dict[str, flo
         "cells": len(fibers.cell_bodies),
         "primary_neurites": primary_neurites(fibers, network),
         "mean_branch_angle": mean_branch_angle(fibers, network) if junctions else math.nan,
+        "beads": len(bead_runs(fibers)) if is_mat(fibers) else math.nan,
         "explained": explained(fibers),
     }
     # With one and the same NaN, equal summaries compare as equal.
@@ -93,6 +97,8 @@ def length_remark(fibers: FiberGeometry) -> str:
     """See `Fibers.length_remark`."""
     if is_network(fibers):
         return ""
+    if fibers.survey.get(ENDLESS):
+        return "The fibers have no ends in view, so no mean length is given."
     table = fibers.table
     unit = f" {fibers.unit}" if fibers.unit else ""
     return lengths.too_small_for_mean(table) or lengths.too_small_for_distribution(table, unit)
@@ -111,8 +117,10 @@ def _diameters_by_length(fibers: FiberGeometry) -> dict[str, float]:
 
 
 def _pieces(fibers: FiberGeometry, least_length: float = 0.0) -> lengths.Pieces:
-    """The branches of a network have no ends to count."""
-    return lengths.pieces_of(fibers.table[:0] if is_network(fibers) else fibers.table, least_length)
+    """The branches of a network have no ends to count, nor have the fibers of most mats."""
+    if is_network(fibers) or fibers.survey.get(ENDLESS):
+        return lengths.pieces_of(fibers.table[:0])
+    return lengths.pieces_of(fibers.table, least_length)
 
 
 def _corrected_lengths(fibers: FiberGeometry, least_length: float) -> dict[str, float]:

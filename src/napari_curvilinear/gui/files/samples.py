@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...samples import images, phantoms
+from ...samples import images, mats, phantoms
 from ..framework.results.outputs import line_output, polyline_segments
 
 LayerData = tuple[np.ndarray, dict[str, Any], str]
@@ -18,6 +18,11 @@ def retina() -> list[LayerData]:
 def broken_contours() -> list[LayerData]:
     """Bright curves with gaps."""
     return [(images.broken_contours(), {"name": "broken contours"}, "image")]
+
+
+def fiber_mat() -> list[LayerData]:
+    """A simulated SEM picture of electrospun fibers, with beads."""
+    return [(mats.fiber_mat(beads=3).image, {"name": "fiber mat"}, "image")]
 
 
 def fiber_phantom() -> list[LayerData]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.version import __version__
+from ...fibers.geometry import is_mat
 from ...tracing.settings import is_detected
 from .data import ReportData
 from .wording import number, setting
@@ -106,6 +107,11 @@ def methods_of(data: ReportData) -> Methods:
             "Fibers were traced by thinning a mask of them to a skeleton, and joining the "
             f"straightest branches at each junction{cite(_COKELAER)}."
         )
+    elif settings.get("method") == "edges" and settings.get("operator") == "trace_fibers":
+        sentences.append(
+            "Fibers were traced by following pairs of parallel edges, and linking pieces whose "
+            "ends lie on a common circle."
+        )
     elif settings.get("operator") == "trace_fibers":
         sentences.append(
             "Fibers were traced by following the ridges of a difference of Gaussians, and linking "
@@ -165,7 +171,11 @@ def _sizes(data: ReportData) -> list[str]:
         span = " to ".join(dict.fromkeys(number(float(f(diameters))) for f in (min, max)))
         sentences.append(f"The nominal diameter was {span} {data.unit}.")
     if data.whole.settings.get("hollow"):
-        sentences.append("Bores were filled first, so diameters are outer ones.")
+        sentences.append("The lines were taken to be hollow, so diameters are outer ones.")
+    if is_mat(data.whole):
+        sentences.append(
+            "Diameters are from edge to edge, where no other fiber hides the edges, without beads."
+        )
     if any(fibers.region is not None for _, fibers in data.parts):
         sentences.append("Only a part of the image was analyzed, and densities refer to that part.")
     return sentences

@@ -75,6 +75,7 @@ def measure_lines(
     >>> table[["length", "diameter"]].round().values.tolist()
     [[59.0, 5.0]]
     """
+    from ...analysis.bands.mats import with_mat
     from ...analysis.decisions import decide
     from ...analysis.picture import picture_of
     from ...fibers.cross_sections.measuring import with_profiles
@@ -87,7 +88,7 @@ def measure_lines(
         spacing = lines.spacing
     picture = picture_of(image, spacing, None)
     fibers = _bare(lines, picture)
-    analysis = _analysis(picture, fibers, work)
+    analysis = with_mat(_analysis(picture, fibers, work), bright, work)
     if bright is None and len(fibers):  # The lines themselves say it best.
         rough = diameter or decide(analysis, None, None).diameter
         sized = dataclasses.replace(geometry_of(fibers), settings={"diameter": rough})
@@ -95,6 +96,7 @@ def measure_lines(
     found = decide(analysis, bright, diameter)
     guess = found.diameter or _UNKNOWN_PIXELS * min(picture.spacing)
     settings = {"operator": "measure_lines", "diameter": guess, "bright": found.bright}
+    settings |= {"method": "edges"} if found.is_mat else {}
     settings["spacing"] = list(picture.given_spacing)
     fibers = dataclasses.replace(
         fibers, settings=settings, survey=found.record(), region=found.region

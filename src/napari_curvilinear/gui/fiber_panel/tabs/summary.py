@@ -20,7 +20,7 @@ from ..result.origin import place_in_words
 
 _LINE = 42
 """The letters that fit across the panel."""
-_COUNTS = {"cells", "primary_neurites", "junctions", "tips", "components", "loops"}
+_COUNTS = {"cells", "primary_neurites", "junctions", "tips", "components", "loops", "beads"}
 _IN_FIRST_LINE = {"count", "volume_fraction", "cut_by_border"}
 
 
