@@ -99,6 +99,7 @@ def widgets():
 
     def trace(widget):
         widget.settings.update({"diameter": 6})
+        widget.panel.view.settings["color"].value = "orientation"
         widget.run()
 
     def review(widget):

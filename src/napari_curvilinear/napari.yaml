@@ -25,11 +25,13 @@ contributions:
     - command: napari-curvilinear.write_fibers
       display_name: traced fibers
       layer_types: ["vectors"]
-      filename_extensions: [".fibers", ".csv", ".swc", ".vtp", ".vtk", ".graphml"]
+      filename_extensions: [".fibers", ".csv", ".swc", ".vtp", ".vtk", ".graphml", ".stl", ".ply",
+        ".glb"]
     - command: napari-curvilinear.write_fibers_and_nodes
       display_name: traced fibers
       layer_types: ["vectors", "points"]
-      filename_extensions: [".fibers", ".csv", ".swc", ".vtp", ".vtk", ".graphml"]
+      filename_extensions: [".fibers", ".csv", ".swc", ".vtp", ".vtk", ".graphml", ".stl", ".ply",
+        ".glb"]
   commands:
     - id: napari-curvilinear.read_image
       title: Open an image

@@ -6,12 +6,13 @@ import imageio.v3 as iio
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import napari_curvilinear as cl
 from napari_curvilinear.batch.fiber_files import write_parts
 from napari_curvilinear.batch.reports.writing import write_report
 from napari_curvilinear.core.work import Work
-from napari_curvilinear.report.fibers import pole_density
+from napari_curvilinear.report.fibers import draw_pole_figure, pole_density, specimen_axis
 from tests.support.fibers import from_lines, looped_network, random_rods, two_rods
 
 
@@ -24,7 +25,7 @@ def test_report_lists_its_files_and_its_summary_follows_from_its_table(tmp_path)
     assert summary["unit"][0] == "µm"
     assert profile.groupby("axis")["length"].agg(["sum", "size"]).values.tolist() == [[20, 4]] * 3
     assert len(cl.read_fibers(folder / "traced.fibers")) == 2
-    assert [iio.imread(file).std() > 0 for file in folder.glob("*.png")] == [True] * 9
+    assert [iio.imread(file).std() > 0 for file in folder.glob("*.png")] == [True] * 10
 
 
 def test_frames_share_tables_and_have_files_of_their_own(tmp_path):
@@ -74,6 +75,31 @@ def test_the_manual_explains_every_column(tmp_path):
     files = write_report([({"T": 0}, two_rods())], tmp_path, Work())
     columns = {name for file in files[:3] for name in pd.read_csv(file)}
     assert {name for name in columns if f"`{name}`" not in manual} == set()
+
+
+def rods_along(*directions):
+    return from_lines([[(20, 20, 20), np.add(20, d)] for d in directions], (40,) * 3, (1.0,) * 3)
+
+
+def test_a_pole_figure_starts_on_the_axis_of_a_sheet_or_a_bundle():
+    for fibers, axis in [
+        (rods_along((9, 1, 0), (0, 0, 8), (6, 0, 6), (6, 0, -6)), (0, 1, 0)),
+        (rods_along((0, 1, 9), (1, 0, 9)), (0, 0, 1)),
+        (rods_along((-6, 0, 8)), (-0.6, 0, 0.8)),
+        (random_rods(900, (30,) * 3, 6), (1, 0, 0)),
+    ]:
+        np.testing.assert_allclose(specimen_axis(fibers), axis, atol=1e-9)
+
+
+@pytest.mark.parametrize("axis", [(0, 1, 0), (0, 0, 2), (1, -1, 0.5)])
+def test_about_any_axis_lines_lie_where_their_direction_is_written(axis):
+    assert np.nanargmax(pole_density(rods_along(4 * np.array(axis)), axis)) == 41 * 41 // 2
+    for number, direction in enumerate(9 * np.eye(3)):
+        figure = Figure()
+        draw_pole_figure(figure, rods_along(direction), axis)
+        density = figure.axes[0].images[0].get_array()
+        x, y = np.clip(figure.axes[0].texts[number].get_position(), -0.99, 0.99)
+        assert density[int((y + 1) * 20.5), int((x + 1) * 20.5)] > 0.8 * density.max()
 
 
 def test_pole_density():

@@ -13,7 +13,7 @@ from ..core.parameters import About, checked
 from ..core.pieces import pixels_of
 from ..core.scan import Scan
 from ..core.work import Progress, Work, Workers
-from . import edits, geometry, review
+from . import edits, geometry, review, tubes
 from . import lookup as lookup
 from ._read_only import read_only
 from .geometry import FiberGeometry
@@ -447,6 +447,22 @@ class Fibers(Displayed, FiberGeometry):
         from ._drawing import label_image
 
         return label_image(self, Work(progress, workers))
+
+    def tubes(self, color_by: str | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A closed tube of its `radii` for each line, and a ball for each soma.
+
+        Returns
+        -------
+        vertices : (n, 3) ndarray
+            Physical z, y and x, as ``viewer.add_surface`` takes them. A plane lies at z = 0.
+        faces : (m, 3) ndarray of int
+        values : ndarray
+            For each vertex the id of its line, or the column ``color_by``; a soma has id 0 and
+            else NaN. "radius" gives the local radius, and "orientation" (n, 3) unit directions.
+        """
+        own = geometry_of(self)
+        mesh = tubes.tubes_of(own)
+        return mesh.vertices, mesh.faces, tubes.values_of(mesh, own, color_by)
 
     def plot(
         self, ax: "Axes | None" = None, *, image: Any = None, color_by: str | None = None

@@ -48,7 +48,6 @@ def _show_fibers(viewer: "Viewer") -> None:
     viewer.open_sample(_PLUGIN, "fiber_phantom")
     viewer.dims.ndisplay = 3
     graph = bring_up(viewer, FiberGraph, "Fiber graph")
-    viewer.layers[-1].opacity = 0.5
     graph.run()
 
 

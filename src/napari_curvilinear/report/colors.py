@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 
 from ..core.work import Work
+from ..fibers.tubes import SOMA, Tubes
 from ..operators.orientation.angles import azimuth
 from ..operators.orientation.field import OrientationField
 
@@ -18,6 +19,7 @@ _NAMES = {"id", "label", "component", "parent", "start_node", "end_node"}
 _NO = (0.25, 0.55, 1.0)
 _YES = (1.0, 0.6, 0.1)
 _UNKNOWN = (0.5, 0.5, 0.5)
+_SOMA = (0.85, 0.75, 0.7)
 _OUTLYING = 1
 """The percent of the rows at either end that may not stretch a scale of colors."""
 AGREEMENT = {"matched": "#f0f0f0", "missed": "#ffa500", "added": "#20b0ff"}
@@ -45,6 +47,20 @@ def direction_colors(direction: np.ndarray) -> np.ndarray:
     z, y, x = np.abs(np.moveaxis(direction, -1, 0))
     peak = np.maximum(np.maximum(x, y), np.maximum(z, 1e-9))
     return np.stack([x / peak, y / peak, z / peak], axis=-1)
+
+
+def pale_direction_colors(direction: np.ndarray) -> np.ndarray:
+    """`direction_colors` for what is shaded, where pure blue would be nearly black."""
+    return 0.25 + 0.75 * direction_colors(direction)
+
+
+def tube_colors(tubes: Tubes, of_rows: np.ndarray | None) -> np.ndarray:
+    """RGB for each vertex: the color of its row or, without those, of its direction."""
+    if of_rows is not None:
+        return np.vstack([of_rows, _SOMA], dtype=np.float32).take(tubes.rows, axis=0)
+    colors = pale_direction_colors(tubes.directions)
+    colors[tubes.rows == SOMA] = _SOMA
+    return colors
 
 
 def prominence(field: OrientationField) -> np.ndarray:

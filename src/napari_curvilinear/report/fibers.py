@@ -1,16 +1,18 @@
 """Plots of traced fibers, and their colors."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from ..fibers.fibers import Fibers
-from ..fibers.polylines import segments
+from ..fibers.polylines import segments, units
 from ..operators.orientation import angles, statistics
 from ..operators.orientation.peaks import binned_directions, peak_table
 from .colors import angle_colors, length_colors
 from .orientation import draw_histogram
+from .overlay import OUTLINED
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +21,9 @@ _AXIS_COLORS = {"x": "#e8554e", "y": "#3fae49", "z": "#4c8df6"}
 _ANGLE_BINS = 36
 _POLE_CELLS = 41
 _POLE_BLUR = np.radians(7)
+_LEAST_ORDER = 0.1
+"""The step between eigenvalues of the orientation tensor from which a specimen has an axis."""
+_NEARLY = np.cos(np.radians(15))
 
 
 def _directions(fibers: Fibers) -> tuple[np.ndarray, np.ndarray]:
@@ -69,15 +74,51 @@ def draw_angles(figure: Figure, fibers: Fibers) -> None:
         axes.set_xticks(range(-90, 91, 45))
 
 
-def pole_density(fibers: Fibers) -> np.ndarray:
+def specimen_axis(fibers: Fibers) -> np.ndarray:
+    """That about which the directions are most nearly symmetric, as a unit vector in z, y and x.
+
+    It is the normal of a sheet or of layers, and the direction of a bundle. It is an axis of the
+    image if one is close, and z for directions at random.
+    """
+    values, vectors = np.linalg.eigh(fibers.orientation_tensor)
+    steps = np.diff(values)
+    if steps.max() < _LEAST_ORDER:
+        return np.eye(3)[0]
+    axis = vectors[:, 2 * steps.argmax()]
+    nearest = np.abs(axis).argmax()
+    return np.eye(3)[nearest] if abs(axis[nearest]) > _NEARLY else axis * np.sign(axis[nearest])
+
+
+def as_axis(axis: ArrayLike) -> np.ndarray:
+    """A direction in z, y and x as a unit vector."""
+    vector = np.asarray(axis, float)
+    if vector.shape != (3,) or not np.isfinite(vector).all() or not vector.any():
+        raise ValueError("the axis must be three numbers, z, y and x, that are not all 0")
+    return units(vector / np.abs(vector).max())
+
+
+def _pole_frame(axis: ArrayLike) -> np.ndarray:
+    """Rows for the center, down and right. Right is nearest to x or, about x, to z."""
+    center = as_axis(axis)
+    right = np.eye(3)[0 if np.abs(center).argmax() == 2 else 2]
+    right = units(right - (right @ center) * center)
+    return np.array([center, np.cross(right, center), right])
+
+
+def _on_disc(directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Unit vectors in a `_pole_frame`, turned to its side, and Lambert's projection of them."""
+    directions = directions * np.where(directions[:, :1] < -1e-9, -1, 1)
+    return directions, directions[:, 1:] / np.sqrt(1 + directions[:, :1].clip(0))
+
+
+def pole_density(fibers: Fibers, axis: ArrayLike = (1, 0, 0)) -> np.ndarray:
     """Length by direction on an equal-area disc, in multiples of what random directions give.
 
-    z is the center, and y and x run along the rows and columns. Outside the disc it is NaN.
+    ``axis`` is the center. About z, y and x run along the rows and columns. Outside it is NaN.
     """
     directions, lengths = _directions(fibers)
     # Gather the steps by cell of the disc, so that the blur has few directions to compare.
-    directions *= np.where(directions[:, :1] < 0, -1, 1)
-    flat = directions[:, 1:] / np.sqrt(1 + directions[:, :1])
+    directions, flat = _on_disc(directions @ _pole_frame(axis).T)
     edges = np.linspace(-1 - 1e-9, 1 + 1e-9, _POLE_CELLS + 1)
     bins = (np.searchsorted(edges, flat) - 1) @ [_POLE_CELLS, 1]
     sums = np.stack([np.bincount(bins, lengths * part) for part in directions.T], axis=1)
@@ -98,15 +139,16 @@ def pole_density(fibers: Fibers) -> np.ndarray:
     return np.where(inside, density, np.nan).reshape(_POLE_CELLS, _POLE_CELLS)
 
 
-def draw_pole_figure(figure: Figure, fibers: Fibers) -> None:
-    """Directions as seen along z; in 2D, a rose of them."""
+def draw_pole_figure(figure: Figure, fibers: Fibers, axis: ArrayLike | None = None) -> None:
+    """Directions as seen along an axis, by default the specimen's; in 2D, a rose of them."""
     from matplotlib.patches import Circle
 
     if len(fibers.shape) == 2:
         _draw_rose(figure, fibers)
         return
+    axis = specimen_axis(fibers) if axis is None else as_axis(axis)
+    density = pole_density(fibers, axis)
     axes = figure.subplots()
-    density = pole_density(fibers)
     top = max(1, np.nanmax(density))
     picture = axes.imshow(
         density, "magma", extent=(-1, 1, 1, -1), vmin=0, vmax=top, interpolation="bilinear"
@@ -115,10 +157,18 @@ def draw_pole_figure(figure: Figure, fibers: Fibers) -> None:
     for elevation in np.radians([0, 30, 60]):
         radius = np.sqrt(1 - np.sin(elevation))
         axes.add_patch(Circle((0, 0), radius, fill=False, color="gray", linewidth=0.5))
-    axes.text(0, 0, "z", ha="center", va="center", color="cyan")
-    axes.text(1.04, 0, "x", va="center")
-    axes.text(0, 1.04, "y", ha="center", va="top")
-    axes.set(xlim=(-1.02, 1.12), ylim=(1.14, -1.02))
+    names = [
+        f"\N{MINUS SIGN}{n}" if part < -1e-9 else n for n, part in zip("zyx", axis, strict=True)
+    ]
+    for name, place in zip(names, _on_disc(_pole_frame(axis).T)[1], strict=True):
+        is_on_rim = place @ place > 0.9
+        y, x = 1.09 * units(place) if is_on_rim else place
+        style: dict[str, Any] = {} if is_on_rim else {"color": "cyan", "path_effects": OUTLINED}
+        axes.text(x, y, name, ha="center", va="center", **style)
+    along = "z, y, x = " + ", ".join(f"{part:z.2f}" for part in axis)
+    along = along if np.count_nonzero(axis) > 1 else "zyx"[np.abs(axis).argmax()]
+    axes.set_title(f"seen along {along}", fontsize="medium")
+    axes.set(xlim=(-1.16, 1.16), ylim=(1.16, -1.16))
     axes.set_axis_off()
     figure.colorbar(picture, label="times as common as at random", shrink=0.8)
 

@@ -29,7 +29,7 @@ _BRIGHTEST = 0.75
 """The picture is dimmed, so that lines of any color stand out on it."""
 _MOST_VECTOR_POINTS = 100_000
 _MOST_NUMBERED = 60
-_OUTLINED = [patheffects.withStroke(linewidth=2.5, foreground="black")]
+OUTLINED = [patheffects.withStroke(linewidth=2.5, foreground="black")]
 
 
 class View(NamedTuple):
@@ -220,9 +220,13 @@ def draw_fibers(
     colors, legend = row_colors(fibers.table[column])
     _draw_lines(axes, fibers, planes, width, colors)
     _draw_nodes(axes, fibers, planes, width)
-    ndim = len(fibers.window.axes)
+    return legend, column_label(column, unit, len(fibers.window.axes))
+
+
+def column_label(column: str, unit: str, ndim: int) -> str:
+    """Such as "length (µm)"."""
     own = unit_of(column, unit, ndim)
-    return legend, title_of(column, ndim).lower() + f" ({own})" * bool(own)
+    return title_of(column, ndim).lower() + f" ({own})" * bool(own)
 
 
 def draw_legend(axes: Axes, legend: Legend, label: str, **placing: Any) -> None:
@@ -282,7 +286,7 @@ def _draw_nodes(axes: Axes, fibers: Fibers, planes: range | None, width: float) 
         if _within(soma.center[None], planes)[0]:
             y, x = (soma.center * fibers.spacing)[-2:]
             axes.add_patch(Circle((x, y), soma.radius(fibers.spacing), fill=False, color="red"))
-            axes.text(x, y, str(cell), color="w", ha="center", va="center", path_effects=_OUTLINED)
+            axes.text(x, y, str(cell), color="w", ha="center", va="center", path_effects=OUTLINED)
     for root in _plain_roots(fibers):
         y, x = np.multiply(root, fibers.spacing)[-2:]
         axes.plot(x, y, "w*", markersize=13, markeredgecolor="black", clip_on=False)
@@ -304,7 +308,7 @@ def _draw_regions(
         pixels = np.argwhere(labels == name)
         middle = pixels[((pixels - pixels.mean(axis=0)) ** 2).sum(axis=1).argmin()]
         y, x = (middle + 0.5) / labels.shape * (bottom - top, right - left) + (top, left)
-        axes.text(x, y, str(name), color="yellow", ha="center", va="center", path_effects=_OUTLINED)
+        axes.text(x, y, str(name), color="yellow", ha="center", va="center", path_effects=OUTLINED)
 
 
 def bar_length(width: float) -> float:

@@ -315,6 +315,16 @@ def test_every_tab_and_plot_fits_a_small_screen(viewer, dock, image):
         assert any(axes.has_data() for axes in plots.canvas.figure.axes)
     choose(plots.axis, "x")
     assert plots.canvas.figure.axes[0].get_xlabel() == "x (µm)"
+    plots.settings["plot"].value = "pole_figure"
+    assert plots.pole.native.isVisible() == (image is tubes)
+    if image is tubes:
+        choose(plots.pole, "other")
+        for typed, title in ("0 3 0", "seen along y"), ("0 0 0", "seen along y"), ("3 0 4", "0.80"):
+            plots.vector.value = typed
+            QTest.keyClick(plots.vector.native, Qt.Key.Key_Return)
+            assert plots.canvas.figure.axes[0].get_title().endswith(title)
+            assert ("three numbers" in wait(widget)) == (typed == "0 0 0")
+        fits()
 
 
 def test_exports_follow_the_filter_and_are_listed(widget, model, tmp_path, monkeypatch):

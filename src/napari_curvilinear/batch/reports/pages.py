@@ -10,11 +10,13 @@ from ...core.pieces import pixels_of
 from ...core.places import place_tag
 from ...core.work import Work
 from ...fibers.fibers import Fibers
+from ...report.keyed import keyed_size
 from ...report.overlay import View, draw_overlay, overlay_size, thumbnail, view_of
 from ...report.pages import index
 from ...report.pages.data import ReportData, place_name
 from ...report.pages.figures import Plot, drawn, plots_of
 from ...report.pages.report import report_page
+from ...report.solid import draw_solid, solid_of
 from ..measures.tables import Inputs
 
 _MOST_OVERLAYS = 4
@@ -37,6 +39,9 @@ def page_files(
         view = _view(fibers, places[number], inputs, share)
         overlays.append(drawn(_overlay(data, number, places[number], view)))
         thumbnails.append(thumbnail(fibers, view))
+    middle = int(spread[len(spread) // 2])
+    if data.ndim == 3 and len(data.parts[middle][1]):
+        overlays.insert(0, drawn(_tubes(data, middle)))
     plots = [drawn(plot) for plot, _ in work.over(plots_of(data, bins))]
 
     files: dict[str, bytes] = {}
@@ -53,6 +58,15 @@ def _view(fibers: Fibers, place: Place, inputs: Inputs, work: Work) -> View:
     image = pixels_of(fibers.original) if inputs.image is None else inputs.image(place)
     outlined = inputs.regions or inputs.boundary
     return view_of(fibers, image, None if outlined is None else outlined(place), work)
+
+
+def _tubes(data: ReportData, number: int) -> Plot:
+    columns, fibers = data.parts[number]
+    solid = solid_of(fibers, data.unit)
+    caption = "All lines as tubes of their measured radii, in the outline of the image."
+    if len(data.parts) > 1:
+        caption = f"{place_name(columns).capitalize()}. {caption}"
+    return Plot("tubes", caption, partial(draw_solid, solid=solid), keyed_size(solid.picture))
 
 
 def _overlay(data: ReportData, number: int, place: Place, view: View) -> Plot:

@@ -72,6 +72,7 @@ class Model(QObject):
         overlay = None if lines is None else Overlay(self.widget.viewer, self.widget.results, lines)
         if former is not None and overlay is not None and former.lines_id == overlay.lines_id:
             overlay.wants_marks |= former.wants_marks
+            overlay.surface = former.surface  # Until the new one is made, which keeps its layer.
         elif overlay is not None:
             self.widget.results.clear(None, MARKS)
         self.overlay = overlay

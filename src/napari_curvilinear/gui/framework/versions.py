@@ -5,6 +5,8 @@ import re
 import napari
 import numpy as np
 from napari.components import Camera, ViewerModel
+from napari.layers import Layer
+from napari.utils.theme import get_theme
 
 _OLDEST = (0, 6)
 
@@ -27,6 +29,19 @@ def unwrapped(viewer: ViewerModel) -> ViewerModel:
 def camera_of(viewer: ViewerModel) -> Camera:
     """The camera, which moved in napari 0.9."""
     return viewer.scene.camera if hasattr(viewer, "scene") else viewer.camera
+
+
+def paper_of(viewer: ViewerModel) -> tuple[int, ...]:
+    """The 8-bit RGB of the empty canvas, which could not differ from the theme's before 0.9."""
+    if hasattr(viewer, "canvas"):
+        return tuple(round(255 * float(part)) for part in viewer.canvas.background_color[:3])
+    return get_theme(viewer.theme).canvas.as_rgb_tuple()[:3]
+
+
+def world_per_unit(viewer: ViewerModel, layer: Layer) -> float:
+    """The length on the camera's scale of a layer's unit. Newer releases convert between layers."""
+    units = getattr(viewer.layers.extent, "units", None)
+    return 1 if units is None else float((1 * layer.units[-1]).to(units[-1]).magnitude)
 
 
 def canvas_size(viewer: ViewerModel) -> np.ndarray:

@@ -15,7 +15,7 @@ from ...core.parameters import About, checked
 from ...core.units import factor
 from ...core.work import Progress, Work, Workers
 from ...fibers.fibers import Fibers
-from . import archive, imagej, swc, swc_reading, text, vtk
+from . import archive, imagej, meshes, swc, swc_reading, text, vtk
 from .swc_samples import header_of, unit_of
 
 WRITERS: dict[str, Callable[[Fibers, Path, Work], None]] = {
@@ -27,6 +27,7 @@ WRITERS: dict[str, Callable[[Fibers, Path, Work], None]] = {
     ".swc": swc.write,
     ".vtp": vtk.write_xml,
     ".vtk": vtk.write_legacy,
+    **dict.fromkeys(meshes.ENDINGS, meshes.write),
 }
 
 
@@ -35,7 +36,7 @@ def write_fibers(
     fibers: Annotated[Fibers, About("What was traced.", setting=False)],
     path: Annotated[
         str | os.PathLike[str],
-        About("Ends in .fibers, .csv, .tif, .graphml, .swc, .vtp or .vtk.", setting=False),
+        About(f"Ends in one of {', '.join(WRITERS)}.", setting=False),
     ],
     *,
     overwrite: Annotated[bool, About("Whether to replace a file of that name.")] = False,
@@ -45,8 +46,8 @@ def write_fibers(
     """Write fibers in the format that the extension names: the whole file, or nothing.
 
     A .fibers file keeps everything, for `read_fibers` and napari. A .csv holds the table and a
-    .tif the label image. The others hold the centerlines in the unit of ``spacing``; but SWC
-    is in micrometers if that unit is known.
+    .tif the label image. STL, PLY and glTF hold the `Fibers.tubes`, and the others the centerlines,
+    in the unit of ``spacing``; but SWC is in micrometers if that unit is known.
     """
     if not isinstance(fibers, Fibers):
         raise TypeError(

@@ -116,7 +116,8 @@ def _measures(data: ReportData) -> list[Plot]:
 def _angles(data: ReportData, bins: int) -> list[Plot]:
     fibers = data.whole
     is_volume = len(fibers.shape) == 3
-    poles = "Directions as seen along z, at equal area." if is_volume else "Directions as a rose."
+    poles = "Directions about the specimen's own axis, at equal area."
+    poles = poles if is_volume else "Directions as a rose."
     found = [
         Plot(
             "angles", "Directions, weighted by length.", partial(plots.draw_angles, fibers=fibers)

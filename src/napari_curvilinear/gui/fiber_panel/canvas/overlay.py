@@ -51,6 +51,9 @@ class Overlay:
         self._reach: float | None = None
         """If only the selection's neighbors are shown, how far off they may be; physical."""
         self._has_drawn_marks = False
+        self.surface: Output | None = None
+        """The tubes, which follow the lines a moment later."""
+        self._has_drawn_tubes = self._are_tubes_deleted = False
         self.has_stale_nodes = False
         self._length = 1.0
         self._near: tuple[object, Output] | None = None
@@ -115,8 +118,32 @@ class Overlay:
     def marks(self) -> list[Layer]:
         """The layers that are there only while a widget shows the result."""
         lines = self.lines
-        found = [self._results.latest(lines, x, MARKS) for x in ("near", "selection") if lines]
+        roles = "near", "tubes", "selection"
+        found = [self._results.latest(lines, role, MARKS) for role in roles if lines]
         return [layer for layer in found if layer is not None]
+
+    @property
+    def tubes(self) -> Layer | None:
+        """The layer of the tubes, if it is there."""
+        lines = self.lines
+        return None if lines is None else self._results.latest(lines, "tubes", MARKS)
+
+    @property
+    def shows_tubes(self) -> bool:
+        """Whether they stand in for the lines."""
+        return (tubes := self.tubes) is not None and tubes.visible
+
+    @property
+    def wants_tubes(self) -> bool:
+        """Whether a volume is seen in 3D, and the user has not deleted its tubes since."""
+        lines = self.lines
+        if lines is None or not lines.visible or self._are_tubes_deleted:
+            return False
+        return sorted(displayed_axes(self.viewer, lines)) == self.scene.space and self._is_in_3d
+
+    @property
+    def _is_in_3d(self) -> bool:
+        return len(self.scene.space) == self.viewer.dims.ndisplay == 3
 
     def change(self, result: Result, selected: np.ndarray | None = None) -> None:
         """Make another state that of the layer, and draw it."""
@@ -149,6 +176,8 @@ class Overlay:
         drawn = self._results.redraw(lines, self.coloring.lines(self.shown))
         if drawn is not lines:  # That holds data of the user's own now.
             disown(lines)
+            self._results.clear(lines, MARKS)
+            self._has_drawn_tubes = False
             self.lines_id = str(drawn.unique_id)
             self.result = store(self.result, drawn, self.nodes)
 
@@ -189,6 +218,10 @@ class Overlay:
         """
         scene = self.scene
         lines = self.lines
+        self._are_tubes_deleted |= self._has_drawn_tubes and self.tubes is None
+        self._are_tubes_deleted &= self._is_in_3d
+        surface = self.surface if self.wants_tubes else None
+        self._has_drawn_tubes = surface is not None
         if lines is None or not lines.visible:
             self._results.clear(None, MARKS)
             return
@@ -196,6 +229,7 @@ class Overlay:
         across = [axis for axis in hidden if axis in scene.space]
         self._shorten(bool(across))
         outputs = [self._near_output(hidden, point)] if across else []
+        outputs += [] if surface is None else [surface]
         marks = self._marks_output(lines, across, point)
         if self._has_drawn_marks and self._results.latest(lines, "selection", MARKS) is None:
             self.wants_marks = False  # The user has deleted the layer.
@@ -203,7 +237,12 @@ class Overlay:
         self._has_drawn_marks = self.wants_marks
         if self.wants_marks:
             outputs.append(marks)
+        former = self.tubes
         self._results.show(lines, scene.source, outputs, MARKS)
+        tubes = self.tubes
+        if tubes is not None and (former is None or former.unique_id != tubes.unique_id):
+            layers = self.viewer.layers  # All that marks them must be drawn later.
+            layers.move(layers.index(tubes.name), layers.index(lines.name))
 
     def _near_output(self, hidden: list[int], point: np.ndarray) -> Output:
         state = self._drawn, hidden, point[hidden].tolist()
@@ -260,6 +299,7 @@ class Overlay:
             self.draw(in_full=True)
             self.draw_nodes()
         self._shorten(False)
+        self._has_drawn_tubes = False
 
     # The camera
 

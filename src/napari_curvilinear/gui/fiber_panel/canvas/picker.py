@@ -87,7 +87,7 @@ class Picker:
         return Spot(int(scene.part_of_row[row]), point, int(scene.ids[row]), is_end)
 
     def line(self) -> Spot | None:
-        """The point of the line under the mouse; in 3D, of the one closest to the line of sight."""
+        """The point of the line under the mouse; in 3D, of the tube that is seen there."""
         segments = self._in_view(self._overlay.segments())
         world = self._in_world(segments.ends)
         ends = self._from_mouse(world)
@@ -96,13 +96,31 @@ class Picker:
         squares = np.maximum(np.einsum("ij,ij->i", vectors, vectors), 1e-300)
         along = np.clip(-np.einsum("ij,ij->i", starts, vectors) / squares, 0, 1)[:, None]
         distances = np.linalg.norm(starts + along * vectors, axis=1)
+        nearest = world[:, 0] + along * (world[:, 1] - world[:, 0])
         if self._slab is not None:
-            distances[~self._slab.holds(world[:, 0] + along * (world[:, 1] - world[:, 0]))] = np.inf
-        if distances.min(initial=np.inf) > self._reach(_LINE_REACH):
+            distances[~self._slab.holds(nearest)] = np.inf
+        front = self._front_tube(distances, nearest, segments.owners)
+        if front is not None:
+            distances[segments.owners != front] = np.inf
+        elif distances.min(initial=np.inf) > self._reach(_LINE_REACH):
             return None
         hit = self._topmost(distances, segments.owners)
         position = segments.ends[hit, 0] + along[hit] * segments.vectors[hit]
         return self._on_row(int(segments.owners[hit]), position)
+
+    def _front_tube(
+        self, distances: np.ndarray, points: np.ndarray, rows: np.ndarray
+    ) -> int | None:
+        """The row whose tube the line of sight enters first. The selection's mark is before all."""
+        if self._sight is None or not self._overlay.shows_tubes:
+            return None
+        scene = self._scene
+        radii = scene.fibers.table["diameter"].to_numpy()[rows] / 2 / scene.sizes[-1] * self._pixel
+        hits = np.flatnonzero(distances <= radii)
+        depths = points[hits] @ self._sight - np.sqrt(radii[hits] ** 2 - distances[hits] ** 2)
+        is_marked = distances[hits] <= scene.width * self._pixel
+        depths[is_marked & np.isin(rows[hits], self._overlay.selected)] = -np.inf
+        return int(rows[hits[depths.argmin()]]) if len(hits) else None
 
     def _topmost(self, distances: np.ndarray, rows: np.ndarray) -> int:
         """Of lines that cross under the mouse, the selection is drawn on top, and then the last."""

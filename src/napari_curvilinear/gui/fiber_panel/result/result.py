@@ -88,6 +88,7 @@ def result_of(layer: Layer | None) -> Result | None:
     if layer is None or not isinstance(result, Result):
         return None
     if result.layer_id not in (None, str(layer.unique_id)):  # The user duplicated the layer.
+        layer.opacity = layer.opacity or 1  # Its original may have given way to tubes.
         backup = Backup(saved=result.backup.saved)
         result = dataclasses.replace(
             result, backup=backup, pair=uuid.uuid4().hex, is_from_run=False

@@ -5,16 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ....report.colors import ANGLES, Legend, direction_colors, is_numeric, row_colors
+from ....fibers.tubes import ORIENTATION, Tubes
+from ....report.colors import ANGLES, Legend, direction_colors, is_numeric, row_colors, tube_colors
 from ...framework.results.outputs import Output
 from .scene import Scene
 from .segments import Segments
 
 if TYPE_CHECKING:
     import pandas as pd
-
-ORIENTATION = "orientation"
-"""The one coloring that is no column: it changes along a line."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +88,10 @@ class Coloring:
         if self._rows is None:
             return direction_colors(segments.vectors[:, self._scene.space] * self._scene.sizes)
         return self._rows.take(segments.owners, axis=0)
+
+    def of_tubes(self, tubes: Tubes) -> np.ndarray:
+        """RGB for each vertex of tubes of the scene's rows."""
+        return tube_colors(tubes, self._rows)
 
     def lines(self, keep: np.ndarray) -> Output:
         """The layer of the lines of some rows."""

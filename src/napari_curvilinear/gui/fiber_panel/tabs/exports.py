@@ -22,6 +22,7 @@ from ..measures.tab import MeasureTab
 from ..model import Model
 from ..result.origin import place_in_words
 from ..result.saving import save, stamp_of, stamped
+from .pictures import FIGURES, MOVIES, Writing, figure_writing, movie_writing
 from .plots import PlotsTab
 
 _FORMATS = {
@@ -32,6 +33,9 @@ _FORMATS = {
     ".vtk": "Lines, legacy VTK",
     ".graphml": "Graph",
     ".swc": "Trees",
+    ".stl": "Tubes, to print or simulate",
+    ".ply": "Tubes with ids and radii",
+    ".glb": "Tubes as glTF",
 }
 
 
@@ -52,6 +56,9 @@ class ExportTab:
         self._form.add(
             None, button("Save report…", "Choose where to make the folder.", self._save_report)
         )
+        tip = "The view at the resolution of print, with a scale bar and a color key."
+        self._movie = button("Save movie…", "One turn of the 3D view.", self._save_movie)
+        self._form.add(None, row(button("Save figure…", tip, self._save_figure), self._movie))
         self._hint = note()
         self.written = QPlainTextEdit()
         self.written.setReadOnly(True)
@@ -63,6 +70,7 @@ class ExportTab:
         overlay = self._model.overlay
         is_preview = overlay is not None and overlay.is_preview
         self._form.setEnabled(not is_preview)
+        self._movie.native.setVisible(overlay is not None and len(overlay.scene.space) == 3)
         self._hint.setText(
             "This is a preview of a part. Press Run before saving."
             if is_preview
@@ -87,7 +95,7 @@ class ExportTab:
             self.native, "Save", name, f"{_FORMATS[end]} (*{end})"
         )
         if chosen:
-            named = chosen.lower().endswith((*_FORMATS, ".tiff"))
+            named = chosen.lower().endswith((*_FORMATS, ".tiff", ".gltf"))
             path = Path(chosen if named else chosen + end)
             # The dialog asked about replacing the chosen name only.
             files = files_for(overlay.scene.parts, path)
@@ -98,6 +106,38 @@ class ExportTab:
             asked = bool(taken) or files == [Path(chosen)]
             stamp = stamp_of(overlay.scene, lines)
             self._write(partial(save, overlay.result, stamp, path, whole=whole, overwrite=asked))
+
+    def _save_figure(self) -> None:
+        self._save_view(FIGURES, figure_writing)
+
+    def _save_movie(self) -> None:
+        if self._model.widget.viewer.dims.ndisplay == 3:
+            self._save_view(MOVIES, movie_writing)
+        else:
+            self._fail(ValueError("a movie turns the 3D view; switch to that first"))
+
+    def _save_view(self, formats: dict[str, str], take: Callable[..., Writing | None]) -> None:
+        overlay = self._model.overlay
+        if overlay is None or overlay.lines is None or self._refuses():
+            return
+        filters = {f"{text} (*{end})": end for end, text in formats.items()}
+        # Without its ending, which the chosen filter gives.
+        name = f"{_file_name(overlay)}_view"
+        chosen, kind = QFileDialog.getSaveFileName(self.native, "Save", name, ";;".join(filters))
+        if not chosen:
+            return
+        if Path(chosen).suffix.lower() == ".mp4" and formats is MOVIES and ".mp4" not in MOVIES:
+            self._fail(
+                ValueError("MP4 needs the package imageio-ffmpeg; install it, or save a GIF")
+            )
+            return
+        named = chosen.lower().replace(".tiff", ".tif").endswith(tuple(formats))
+        path = Path(chosen if named else chosen + filters.get(kind, next(iter(formats))))
+        may_write = named or not path.exists() or self._may_replace([path])
+        if may_write and (writing := take(overlay, path, self.native)) is not None:
+            self._write(writing)
+        else:
+            self._jobs.say("Nothing was saved.")
 
     def _may_replace(self, files: list[Path]) -> bool:
         others = f" and {len(files) - 1} more" * (len(files) > 1)
@@ -137,7 +177,7 @@ class ExportTab:
 
         self._write(write)
 
-    def _write(self, write: Callable[[Work], list[Path]]) -> None:
+    def _write(self, write: Writing) -> None:
         def job(work: Work) -> tuple[list[Path], list[Path]]:
             files = write(work)
             traced = [file for file in files if file.suffix == ".fibers"]
@@ -151,10 +191,13 @@ class ExportTab:
             self._jobs.say(saved + " The summary follows." * bool(gathered))
             self.saved.emit()
 
+        if not self._refuses():
+            self._jobs.submit(job, done)
+
+    def _refuses(self) -> bool:
         if self._jobs.busy:
             self._fail(ValueError("nothing was saved: wait for the running job, or cancel it"))
-        else:
-            self._jobs.submit(job, done)
+        return self._jobs.busy
 
 
 def _file_name(overlay: Overlay) -> str:

@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QWidget
 
 from ....core.parameters import About
 from ....fibers.columns import useful_columns
+from ....fibers.tubes import ORIENTATION
 from ....report.colors import KEY_3D, Legend, is_numeric
 from ...framework.controls.parts import Form, combo, note, offer, page, parse_numbers, row, timer
 from ...framework.controls.settings import Settings
@@ -23,7 +24,7 @@ from ..canvas.focus import Focus
 from ..job import labels_output
 from ..model import Model
 from ..result.scene import Scene
-from ..result.view import ORIENTATION, Limit, View
+from ..result.view import Limit, View
 from ..table import cell_text, column_titles
 
 _MOST_LIMITS = 6
@@ -41,7 +42,7 @@ class _View:
         Literal["id", "orientation"],
         About(f"Any column, or the local orientation: in 3D, {KEY_3D}. Gray is not known."),
     ] = "id"
-    labels: Annotated[bool, About("Also show each as a tube of its diameter, with its id.")] = False
+    labels: Annotated[bool, About("Add a label image of the ids, to measure or paint in.")] = False
     shortest: Annotated[
         float | None, _limit("Leave shorter ones out of the view, the figures and the exports.")
     ] = None

@@ -24,8 +24,9 @@ class Output:
 
     role: str
     kind: str
-    """``"image"``, ``"labels"``, ``"vectors"`` or ``"points"``."""
-    data: np.ndarray
+    """``"image"``, ``"labels"``, ``"vectors"``, ``"points"`` or ``"surface"``."""
+    data: Any
+    """An array; of a surface, its vertices and its faces."""
     title: str = ""
     """What follows the source's name in the layer's; the role by default."""
     style: dict[str, Any] = field(default_factory=dict)

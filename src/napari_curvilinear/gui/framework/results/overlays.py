@@ -14,7 +14,7 @@ from napari.layers import Layer
 
 from .outputs import Output
 
-PER_ITEM = ("edge_color", "face_color", "features", "size")
+PER_ITEM = ("edge_color", "face_color", "features", "size", "vertex_colors")
 """Attributes that napari loses or misaligns when ``data`` is replaced."""
 
 _MANY = 500
@@ -43,7 +43,11 @@ def with_spare(output: Output, size: int | None = None) -> Output:
 
 
 def set_items(layer: Layer, output: Output) -> None:
-    """Give a Vectors or Points layer the data of an output, with their colors and sizes."""
+    """Give a layer of lines, points or triangles the data of an output, with colors and sizes."""
+    if output.kind == "surface":
+        with _drawn_once(layer):
+            layer.data, layer.vertex_colors = output.data, output.style["vertex_colors"]
+        return
     was_forced_to_hide = layer.data.shape == (0, 2, 2)
     size = len(layer.data)
     if _has_many_segments(output) and len(output.data) <= size <= _MOST_SPARE * len(output.data):

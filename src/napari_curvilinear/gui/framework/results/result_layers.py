@@ -287,7 +287,7 @@ def _fits(old: Output, new: Output) -> bool:
     return (
         old.kind == new.kind
         and not (old.coarser or new.coarser)
-        and old.data.ndim == new.data.ndim
+        and (new.kind == "surface" or old.data.ndim == new.data.ndim)
         and old.style.get("rgb") == new.style.get("rgb")
     )
 
@@ -319,7 +319,7 @@ def _update(
     retitled = new.title != old.title
     needs_name = record["name"] != record_of(layer).get("name")
     layer.metadata[RECORD] = record  # First, so that whoever hears of the data finds it unedited.
-    if new.kind in ("vectors", "points"):
+    if new.kind in ("vectors", "points", "surface"):
         if new is not old:
             set_items(layer, new)
         note_data(layer)
