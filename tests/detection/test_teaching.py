@@ -7,6 +7,7 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import pytest
+from distributed import Client
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
@@ -166,10 +167,33 @@ def test_a_detector_that_would_not_be_used_is_refused(taught, function, image, s
         function(image, detector=taught, **settings)
 
 
-def test_blocks_use_it_too(taught):
+def test_the_blocks_of_a_cluster_use_it_without_its_file(taught, file):
     lazy = da.from_array(OTHER.image, 64)
-    assert_array_equal(mask_of(lazy, taught), mask_of(OTHER.image, taught))
-    assert cl.trace_network(lazy, detector=taught).summary["junctions"] == 0
+    with Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None):
+        assert cl.trace_network(lazy, detector=file).summary["junctions"] == 0
+        chance = cl.enhance_vessels(lazy, detector=file)
+        file.unlink()
+        assert_array_equal(chance, cl.enhance_vessels(OTHER.image, detector=taught))
+
+
+def test_it_learns_in_a_volume_with_thick_slices(monkeypatch):
+    shorten_teaching(monkeypatch, 15)
+    z, y, _ = np.indices((8, 40, 24))
+    thin, thick = (np.hypot(2 * z - 8, y - row) < radius for row, radius in [(9, 2), (27, 4.5)])
+    random = np.random.default_rng(0)
+    first, other = (
+        cl.Scan(1.0 * (thin | thick) + 0.1 * random.normal(size=z.shape), "ZYX", (2, 1, 1))
+        for _ in range(2)
+    )
+    assert mask_of(other).data[thick].mean() > 0.8
+    detector = cl.teach(first, thin)
+    mask = mask_of(other, detector).data
+    assert mask[thick].mean() < 0.05 and mask[thin].mean() > 0.8
+    assert len(cl.trace_network(other, detector=detector)) == 1
+    with pytest.raises(ValueError, match="taught on volumes"):
+        cl.enhance_vessels(OTHER.image, detector=detector)
+    with pytest.raises(ValueError, match="planes and volumes"):
+        cl.teach([first, FIRST.image], [thin, FIRST.vessels])
 
 
 def test_its_file_gives_it_back(taught, file):
@@ -265,7 +289,9 @@ def test_commands_teach_and_use_it_and_a_folder_run_knows_it_by_its_numbers(
     }.items():
         cl.write_image(pixels, f"{name}.tif")
     curvilinear("teach", "new.detector", "--example", "a.tif", "truth.tif")
-    curvilinear("enhance-vessels", "b.tif", "b.zarr", "--detector", "new.detector")
+    curvilinear(
+        "enhance-vessels", "b.tif", "b.zarr", "--detector", "new.detector", "--memory", "1GB"
+    )
     assert has_learned(cl.segment_vessels(np.asarray(cl.read_image("b.zarr"))))
 
     def run_folder(detector):

@@ -94,7 +94,9 @@ class Step:
     @property
     def plain(self) -> "Step":
         """With the records of those files in their place."""
-        return self.with_files(lambda _, value: getattr(value, "record", value))
+        return replace(
+            self, settings={k: getattr(v, "record", v) for k, v in self.settings.items()}
+        )
 
     @property
     def function(self) -> Any:

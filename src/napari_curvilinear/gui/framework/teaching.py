@@ -89,7 +89,7 @@ class Teaching(Form):
             "I checked",
             self.checked,
             "Where the result is right now. If you have checked a whole part, mark it in a Shapes "
-            "or Labels layer and choose that: it teaches more.",
+            "or Labels layer and choose that: it teaches more. A shape counts in every plane.",
         )
         learn = button(
             "Learn from my corrections",
