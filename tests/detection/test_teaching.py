@@ -69,10 +69,7 @@ def test_a_taught_detector_gives_the_same_for_each_mirroring(taught):
 
 def test_only_the_region_counts_and_what_it_lacks_is_not_forgotten(monkeypatch):
     shorten_teaching(monkeypatch, 70)
-    region = np.zeros(FIRST.image.shape, bool)
-    for rows in np.s_[:10], np.s_[30:38], np.s_[58:66], np.s_[86:]:
-        region[rows, COLUMNS[0] - 10 : COLUMNS[0] + 10] = True
-    assert not FIRST.vessels[region].any()
+    region = (abs(np.arange(128) - COLUMNS[0]) < 10) & ~ndimage.binary_dilation(FIRST.vessels)
     detector = cl.teach(FIRST.image, FIRST.vessels, regions=region)
     assert has_learned(mask_of(OTHER.image, detector))
     shorten_teaching(monkeypatch, 2)
@@ -169,7 +166,8 @@ def test_a_detector_that_would_not_be_used_is_refused(taught, function, image, s
 
 def test_the_blocks_of_a_cluster_use_it_without_its_file(taught, file):
     lazy = da.from_array(OTHER.image, 64)
-    with Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None):
+    here = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with Client(processes=False, n_workers=1, **here):
         assert cl.trace_network(lazy, detector=file).summary["junctions"] == 0
         chance = cl.enhance_vessels(lazy, detector=file)
         file.unlink()

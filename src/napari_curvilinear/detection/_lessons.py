@@ -23,8 +23,10 @@ _WARM_UP = 10
 _MISS = 2.0
 """What a missed pixel costs beside a false one. In other images lines are less sure."""
 _DICE, _DICE_PIXELS = 0.3, 200
-_ANCHOR = 0.01
-"""What it costs to change the answer where nothing was checked."""
+_KEEP, _KEEP_LINES = 0.02, 0.5
+"""What it costs to change an answer that was not checked, and at most to lose such a line."""
+_GIVEN_UP = 0.25
+"""Below this chance such a line is held ever less, since it looks like those that were erased."""
 
 
 class Lesson(NamedTuple):
@@ -43,15 +45,26 @@ def trained(start: Weights, lessons: Sequence[Lesson], steps: int, work: Work) -
     random = np.random.default_rng(0)
     descent = Descent(start)
     places = [_places(lesson) for lesson in lessons]
+    keep = _KEEP_LINES * _erased_share(lessons)
     memories = [Memory() for _ in range(_CROPS)]
     for step, share in work.over(range(steps)):
         numbers = [(step * _CROPS + n) % len(lessons) for n in range(_CROPS)]
         crops = [_crop(lessons[n], places[n], random) for n in numbers]
-        task = partial(_gradients, descent.weights)
+        task = partial(_gradients, descent.weights, keep)
         found = share.map(task, list(zip(crops, memories, strict=True)))
         total = {name: np.add.reduce([each[name] for each in found]) for name in found[0]}
         descent.step(total, min((step + 1) / _WARM_UP, 1, 2 * (1 - step / steps)))
     return descent.weights
+
+
+def _erased_share(lessons: Sequence[Lesson]) -> float:
+    """Of the checked lines. Labels that only erase do not say which lines are to stay."""
+    erased = lines = 0
+    for lesson in lessons:
+        checked, is_line = lesson.checked[0], lesson.truth[0] > 0.5
+        erased += np.count_nonzero(checked & ~is_line & (lesson.before.min(axis=0) > 0.5))
+        lines += np.count_nonzero(checked & is_line)
+    return (erased / max(1, erased + lines)) ** 2
 
 
 def _places(lesson: Lesson) -> list[np.ndarray]:
@@ -86,14 +99,16 @@ def _crop(lesson: Lesson, places: list[np.ndarray], random: np.random.Generator)
     return Lesson(shown, truth, checked, before, lesson.thickness)
 
 
-def _gradients(weights: Weights, job: tuple[Lesson, Memory], work: Work) -> dict[str, np.ndarray]:
+def _gradients(
+    weights: Weights, keep: float, job: tuple[Lesson, Memory], work: Work
+) -> dict[str, np.ndarray]:
     crop, memory = job
     tape = Tape(weights, memory)
     shown: Any = Taped(Planes.of(crop.shown, memory), tape, is_input=True)
     logits: Any = forward(shown, crop.thickness, weights, work)
     gradient = np.zeros(logits.pixels.shape, np.float32)
     count = len(crop.truth)
-    gradient[:count] = _loss_gradient(chance_of(logits.pixels[:count]), crop)
+    gradient[:count] = _loss_gradient(chance_of(logits.pixels[:count]), crop, keep)
     return tape.backward(logits, gradient)
 
 
@@ -102,17 +117,14 @@ def chance_of(logits: np.ndarray) -> np.ndarray:
     return 0.5 + 0.5 * np.tanh(logits / 2)
 
 
-def _loss_gradient(chance: np.ndarray, crop: Lesson) -> np.ndarray:
-    """By the logits, of cross entropy and Dice where checked, and elsewhere of the squared change.
-
-    That square costs little more once an answer has turned, so the labels can overrule it.
-    """
+def _loss_gradient(chance: np.ndarray, crop: Lesson, keep: float) -> np.ndarray:
+    """By the logits, of cross entropy and Dice where checked, and elsewhere of any change."""
     truth, checked = crop.truth, crop.checked
-    slope = chance * (1 - chance)
     entropy = chance * (1 - truth) - _MISS * truth * (1 - chance)
     total = np.sum(chance + truth, where=checked) + _DICE_PIXELS
     overlap = 2 * np.sum(chance * truth, where=checked) + _DICE_PIXELS
-    dice = (overlap / total - 2 * truth) / total * slope
-    change = 4 * slope * (chance - crop.before) * crop.shown[-1]
+    dice = (overlap / total - 2 * truth) / total * chance * (1 - chance)
+    held = (_KEEP + keep) * np.minimum(1, chance / _GIVEN_UP)
+    change = (_KEEP + (held - _KEEP) * crop.before) * (chance - crop.before) * crop.shown[-1]
     pixels = chance[0].size
-    return np.where(checked, entropy / pixels + _DICE * dice, _ANCHOR * change / pixels)
+    return np.where(checked, entropy / pixels + _DICE * dice, change / pixels)
