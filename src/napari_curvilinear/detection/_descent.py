@@ -6,7 +6,7 @@ from ._network import Weights
 
 _RATE = 0.004
 _MOMENTUM, _MEMORY = 0.9, 0.99
-_PULL = 0.035
+_PULL = 0.015
 """The share of its way from the start that a weight gives up in a step. It keeps what the network
 knew, where the examples do not speak against that."""
 _NEWTON_SCHULZ = 3.4445, -4.775, 2.0315
