@@ -214,11 +214,16 @@ def follow_cores(
     work: Work,
     *,
     is_finest: bool = True,
+    core: float | None = None,
 ) -> Traces:
-    """Trace from the strongest seed down, outside the ``wide`` fibers."""
+    """Trace from the strongest seed down, outside the ``wide`` fibers.
+
+    For ribbons, ``core`` is the diameter that the tracker goes by. A stiff one would drift off
+    their broad ridge.
+    """
     spacing = settings.spacing
     response, stats, material = material_response(usual, roi, settings, work, is_finest)
-    field = Field(*as_volume(response, spacing), settings.diameter)
+    field = Field(*as_volume(response, spacing), core or settings.diameter)
     settings = with_thresholds(settings, stats, material)
     threshold = max(settings.threshold or 0, _ROUNDING * float(response.max()), 1e-37)
     floor = min(threshold, settings.faint_threshold or threshold)
@@ -226,10 +231,10 @@ def follow_cores(
     strong = _Seeds(*(column[seeds.scores >= threshold] for column in seeds))
 
     faded = _FADED_IN_MESH if material == "mesh" else _FADED
-    limits = kernels.Limits(float(threshold), faded, expects_bends=False)
+    limits = kernels.Limits(float(threshold), faded, expects_bends=core is not None)
     marks = _occupied(field, wide)
     lines, flexible_share = _run_tracker(field, strong, limits, marks, work)
-    if flexible_share > _CRIMPED:
+    if flexible_share > _CRIMPED and not limits.expects_bends:
         # One bend alone may be a step into another fiber, but not among so many curved fibers.
         limits, marks = limits._replace(expects_bends=True), _occupied(field, wide)
         lines, _ = _run_tracker(field, strong, limits, marks, work)

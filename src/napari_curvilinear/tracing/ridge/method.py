@@ -17,6 +17,7 @@ from ..stages import Stage
 from ._linking import placed_at_faces
 from ._packing import complete_packing
 from .following import Traces, follow_cores, link_traces
+from .ribbons import as_ribbons
 from .scales import quantized, scales_of, wide_fibers
 
 _RESOLVED_PIXELS = 4.5
@@ -29,13 +30,9 @@ def _respond(_: object, roi: Roi, settings: Settings, work: Work) -> np.ndarray:
 
 def _follow(response: np.ndarray, roi: Roi, settings: Settings, work: Work) -> Traces:
     scales = scales_of(settings)
-    return follow_cores(
-        response,
-        roi,
-        quantized(scales[-1]),
-        wide_fibers(roi, response, scales, work),
-        work,
-    )
+    finest = quantized(scales[-1])
+    traces = follow_cores(response, roi, finest, wide_fibers(roi, response, scales, work), work)
+    return as_ribbons(traces, roi, finest, work)
 
 
 def _link(traces: Traces, roi: Roi, settings: Settings, work: Work) -> Traces:
