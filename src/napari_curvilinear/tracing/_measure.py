@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.roi import Roi
+from ..core.region import Region
 from ..core.work import Work
 from ..fibers import polylines
 from ..fibers.cross_sections.reading import LineImage
@@ -14,23 +15,39 @@ from ..fibers.cross_sections.sizes import guessed, sized
 from ..fibers.geometry import FiberGeometry
 from ..fibers.line_set import LineSet
 from ..fibers.profiles import unknown_profiles
+from ._rim import meet_rim
 from .settings import Settings
 
 _MUCH = 0.2
 
 
 def long_enough(
-    lines: Sequence[np.ndarray], settings: Settings
-) -> tuple[list[np.ndarray], list[str]]:
-    """The lines that reach the least length, and a doubt if by default much else does not."""
+    lines: Sequence[np.ndarray], settings: Settings, trusted: Region | None, shape: tuple[int, ...]
+) -> tuple[np.ndarray, list[str]]:
+    """Which lines reach the least length, and a doubt if by default much else does not.
+
+    By default a piece that leaves the ``trusted`` pixels, at a specimen's rim, may be shorter.
+    """
     lengths = np.array([polylines.arc(line)[-1] for line in lines])
     kept = lengths >= settings.least_length
+    if settings.min_length is None and trusted is not None and len(lines):
+        meets = meet_rim(line_set_of(lines, settings), trusted, shape)[0]
+        kept |= meets.reshape(-1, 2).any(axis=1) & (lengths >= settings.diameter)
     doubts = []
     if settings.min_length is None and kept.any() and lengths[~kept].sum() > _MUCH * lengths.sum():
         doubts.append(
             f"{np.sum(~kept)} lines, with {lengths[~kept].sum() / lengths.sum():.0%} of all "
             f"length, were dropped as shorter than min_length, {settings.least_length:.3g}."
         )
+    return kept, doubts
+
+
+def without_short(
+    lines: Sequence[np.ndarray], roi: Roi, settings: Settings
+) -> tuple[list[np.ndarray], list[str]]:
+    """The lines of an ROI that are `long_enough`, and that doubt."""
+    trusted = Region.of_mask(roi.trusted) if roi.trusted is not None and roi.trusted.any() else None
+    kept, doubts = long_enough(lines, settings, trusted, roi.pixels.shape)
     return list(itertools.compress(lines, kept)), doubts
 
 

@@ -20,11 +20,12 @@ from ..fibers.cells.finding import with_somata
 from ..fibers.cross_sections.measuring import with_profiles
 from ..fibers.cross_sections.reading import LineImage
 from ..fibers.fibers import Fibers, as_fibers, geometry_of, with_geometry
-from ..fibers.geometry import ENDLESS, FiberGeometry
+from ..fibers.geometry import ENDLESS, FiberGeometry, with_lines
 from ..fibers.measures.explained import too_little_explained
 from ..fibers.measures.lengths import too_small_for_mean
 from ..fibers.profiles import Profile
 from . import _labels
+from ._rim import to_rim
 from .hollow import BYTES_TO_FILL, run_method
 from .mats import method as mats
 from .ridge import method as ridge
@@ -142,9 +143,7 @@ class Tracer:
         used |= {"diameter": list(span) if span else settings.diameter, "bright": settings.bright}
         used |= {"hollow": hollow} | ({} if method == "network" else {"method": method})
         used["spacing"] = list(analysis.picture.given_spacing)
-        profiles = fibers.profiles
-        if corner.any() or analysis.picture.flat_axis is not None:
-            profiles = [Profile(_in_array(p.line + corner, analysis), p.values) for p in profiles]
+        profiles = _in_place(fibers, corner, analysis)
         fibers = dataclasses.replace(
             fibers,
             centerlines=[profile.line for profile in profiles],
@@ -286,6 +285,18 @@ def _set_pixels(roi: Roi, kind: str, bright: bool) -> int:
     mask = _as_mask(roi.pixels, kind)
     mask = mask if bright or kind == "labels" else ~mask
     return int(np.count_nonzero(mask if roi.inside is None else mask & roi.inside))
+
+
+def _in_place(fibers: FiberGeometry, corner: np.ndarray, analysis: Analysis) -> list[Profile]:
+    """The lines of a box in the array that was given, and out to the specimen's rim."""
+    if corner.any():
+        fibers = with_lines(fibers, [Profile(p.line + corner, p.values) for p in fibers.profiles])
+    if analysis.kind == "gray":
+        fibers = dataclasses.replace(fibers, shape=analysis.picture.shape)
+        fibers = to_rim(fibers, analysis.find_specimen())
+    if analysis.picture.flat_axis is None:
+        return fibers.profiles
+    return [Profile(_in_array(p.line, analysis), p.values) for p in fibers.profiles]
 
 
 def _in_array(line: np.ndarray, analysis: Analysis) -> np.ndarray:

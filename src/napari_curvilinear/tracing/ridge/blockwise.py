@@ -1,5 +1,6 @@
 """Tracing a lazy image block by block, and joining the fibers across blocks."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -80,12 +81,14 @@ def trace_blocks(
     settings = scales_of(settings)[-1]
     least = settings.least_length
     joined = _join([part for block in found for part in block.parts], settings.diameter, work)
-    fibers = [fiber for fiber in joined if polylines.arc(fiber.line)[-1] >= least]
+    trusted = analysis.find_specimen().trusted
+    kept, doubts = long_enough([fiber.line for fiber in joined], settings, trusted, image.shape)
+    fibers = list(itertools.compress(joined, kept))
     lines = [polylines.respace(fiber.line, min(spacing)) for fiber in fibers]
     diameters = np.array([fiber.diameter for fiber in fibers])
     note = f"No fiber of diameter {settings.diameter:g} and length {least:g} or more was found."
     result = tabulate(lines, image.shape, spacing, diameters, note=note)
-    result.warnings.extend(long_enough([fiber.line for fiber in joined], settings)[1])
+    result.warnings.extend(doubts)
     result.warnings.extend(_common_doubts(found))
     return result
 

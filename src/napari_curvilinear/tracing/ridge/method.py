@@ -10,7 +10,7 @@ from ...core.work import Work
 from ...fibers import polylines
 from ...fibers.cross_sections.sizes import rough_sizes
 from ...fibers.geometry import FiberGeometry
-from .._measure import image_of, line_set_of, long_enough, tabulate, true_sizes
+from .._measure import image_of, line_set_of, tabulate, true_sizes, without_short
 from .._response import respond
 from ..settings import Settings
 from ..stages import Stage
@@ -64,7 +64,7 @@ def _within(line: np.ndarray, roi: Roi, settings: Settings) -> list[np.ndarray]:
 def _measure(traces: Traces, roi: Roi, settings: Settings, work: Work) -> FiberGeometry:
     settings = scales_of(settings)[-1]
     parts = [part for line in traces.lines for part in _within(line, roi, settings)]
-    lines, doubts = long_enough(parts, settings)
+    lines, doubts = without_short(parts, roi, settings)
     wide = [
         fiber._replace(line=part)
         for fiber in traces.wide

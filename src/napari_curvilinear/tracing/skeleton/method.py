@@ -8,7 +8,7 @@ import numpy as np
 from ...analysis.roi import Roi
 from ...core.work import Work
 from ...fibers.geometry import FiberGeometry
-from .._measure import long_enough, tabulate
+from .._measure import tabulate, without_short
 from ..settings import BY_HAND, Settings
 from ..stages import Stage
 from . import _segmentation, _untangling
@@ -38,8 +38,9 @@ def _measure_fibers(
     graph: SkeletonGraph, roi: Roi, settings: Settings, work: Work
 ) -> FiberGeometry:
     least = settings.least_length
-    lines, _ = smooth_lines(graph.detached(), roi.pixels, work, least)
-    lines, doubts = long_enough(lines, settings)
+    shortest = least if roi.trusted is None else min(least, settings.diameter)
+    lines, _ = smooth_lines(graph.detached(), roi.pixels, work, shortest)
+    lines, doubts = without_short(lines, roi, settings)
     note = f"All {len(graph)} lines are shorter than min_length, {least:g}."
     note = note if len(graph) else why_empty(graph, roi, settings)
     widths = np.full(len(lines), settings.diameter)
