@@ -201,3 +201,28 @@ def test_a_table_is_saved_where_the_layer_lies_by_then(model, attach, monkeypatc
     table = pd.read_csv(tmp_path / "a.csv")
     assert len(table) > 100
     np.testing.assert_allclose(table[["world_y", "world_x"]], table[["y", "x"]] + [10, -30])
+
+
+def test_what_is_left_over_is_shown_if_it_is_much_or_asked_for(model, attach):
+    image = np.zeros((120, 160))
+    image[20:25, 10:150] = 100
+    image[60:100, 60:100] = 100 * (np.indices((40, 40)) % 30 < 10).all(axis=0)
+    model.add_image(image, name="image")
+    widget = attach("Fiber graph")
+    press(widget, "Run")
+    wait(widget)
+    assert "image left over" not in model.layers
+    widget.panel.view.settings["left_over"].value = "always"
+    wait(widget)
+    dots = model.layers["image left over"].data.astype(int)
+    assert len(dots) > 20 and image[tuple(dots.T)].all() and dots[:, 0].min() >= 60
+    widget.panel.view.settings["left_over"].value = "if_much"
+    wait(widget)
+    assert "image left over" not in model.layers
+
+    model.layers["image"].data = np.maximum(
+        image, np.roll(image * (np.arange(120) > 50)[:, None], 70, 1)
+    )
+    press(widget, "Run")
+    wait(widget)
+    assert "image left over" in model.layers

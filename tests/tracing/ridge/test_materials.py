@@ -10,6 +10,7 @@ import napari_curvilinear as cl
 from napari_curvilinear.fibers.polylines import arc
 from tests.support.curves import along_face, curve, drawn
 from tests.support.fiber_scoring import score, score_inside
+from tests.support.masks import rod
 from tests.support.shared import read_shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_curvilinear.DoubtWarning")
@@ -249,3 +250,31 @@ def test_a_fiber_that_the_border_half_hides_keeps_a_likely_diameter(axis, drawn_
     *inner, outer = cl.measure_lines(image, lines, 10, bright=True).table.diameter
     assert inner == pytest.approx([9] * 12, rel=0.05)
     assert outer == pytest.approx(9 + 2 * (axis - drawn_at), rel=0.25)
+
+
+@pytest.mark.parametrize("diameter", [None, 4, 6])
+def test_a_ribbon_is_one_fiber(diameter):
+    z, y, x = np.indices((44, 60, 90))
+    mask = np.zeros(z.shape, bool)
+    for depth, row in (10, 16), (20, 42), (32, 22):
+        mask |= np.hypot((z - depth) / 2.2, (y - row - 5 * np.sin(x / 16 + depth)) / 6.6) < 1
+    image = ndimage.gaussian_filter(100.0 * mask, 0.8)
+    fibers = cl.trace_fibers(image + np.random.default_rng(0).normal(50, 6, z.shape), diameter)
+    assert_allclose(fibers.table["length"], [91] * 3, rtol=0.03)
+    assert fibers.summary["volume_fraction"] == pytest.approx(mask.mean(), rel=0.05)
+
+
+def test_fibers_fill_a_specimen_out_to_its_rim():
+    _, y, x = np.indices((40, 100, 100)) - np.array([0, 49.5, 49.5])[:, None, None, None]
+    radii = np.hypot(y, x)
+    mask = np.zeros(y.shape, bool)
+    for number, turn in enumerate(np.linspace(0, 2 * np.pi, 16, endpoint=False)):
+        way = np.array([0, np.sin(turn), np.cos(turn)])
+        middle = [10 + 20 * (number % 2), 49.5, 49.5] + (50 + 3 * (number % 4)) * way
+        mask |= rod(y.shape, way, 50, 5, through=middle)
+    image = ndimage.gaussian_filter((100 + 80.0 * mask) * (radii < 46), 0.8)
+    fibers = cl.trace_fibers(image + np.random.default_rng(0).normal(0, 6, y.shape), 5)
+    shell = (radii > 36) & (radii < 46)
+    assert len(fibers) == 16 and fibers.table["cut_by_border"].all()
+    found = fibers.by_region(shell)["volume_fraction"][0]
+    assert found == pytest.approx(mask[shell].mean(), rel=0.08)

@@ -22,7 +22,7 @@ from .learning import following, mended_like
 from .result.layers import outputs_of
 from .result.origin import Origin
 from .result.result import Result
-from .result.scene import Scene, decimated
+from .result.scene import ON_TOP, Scene, decimated
 from .result.view import View
 
 _CACHED_PIXELS = 2**25
@@ -126,3 +126,16 @@ def labels_output(scene: Scene, parts: Parts, work: Work) -> Output:
     for (place, fibers), share in work.over(parts):
         labels.put(place, fibers.labels(**share.options))
     return image_output(source, labels.scan, "labels", [scene.step], kind="labels", overlay=True)
+
+
+def left_over_output(scene: Scene) -> Output:
+    """Dots on the sample of the foreground that no line of a scene accounts for."""
+    source = scene.source
+    points = [source.to_layer(fibers.left_over, place) for place, fibers in scene.parts]
+    style = {
+        "size": max(scene.diameter / scene.sizes[-1] / 2, 2),
+        "face_color": "#ff9f1c",
+        "border_width": 0,
+        **ON_TOP,
+    }
+    return Output("left over", "points", np.concatenate(points), style=style, overlay=True)

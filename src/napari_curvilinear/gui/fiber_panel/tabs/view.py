@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QWidget
 
 from ....core.parameters import About
 from ....fibers.columns import useful_columns
+from ....fibers.measures.explained import too_little_explained
 from ....fibers.tubes import ORIENTATION
 from ....report.colors import KEY_3D, Legend, is_numeric
 from ...framework.controls.parts import Form, combo, note, offer, page, parse_numbers, row, timer
@@ -21,7 +22,7 @@ from ...framework.controls.settings import Settings
 from ...framework.jobs import Runner, reporting
 from ...framework.results.outputs import Output
 from ..canvas.focus import Focus
-from ..job import labels_output
+from ..job import labels_output, left_over_output
 from ..model import Model
 from ..result.scene import Scene
 from ..result.view import Limit, View
@@ -43,6 +44,10 @@ class _View:
         About(f"Any column, or the local orientation: in 3D, {KEY_3D}. Gray is not known."),
     ] = "id"
     labels: Annotated[bool, About("Add a label image of the ids, to measure or paint in.")] = False
+    left_over: Annotated[
+        Literal["if_much", "always", "never"],
+        About("Dots on what stands out in the image, and that no line accounts for."),
+    ] = "if_much"
     shortest: Annotated[
         float | None, _limit("Leave shorter ones out of the view, the figures and the exports.")
     ] = None
@@ -154,7 +159,11 @@ class ViewTab(QObject):
         self.settings = Settings()
         self.settings.add(_View, ["color"], labels={"color": "Color by"})
         self.legend = self.settings.form.add("", _LegendBar())
-        self.settings.add(_View, ["labels"], labels={"labels": "Labels layer"})
+        self.settings.add(
+            _View,
+            ["labels", "left_over"],
+            labels={"labels": "Labels layer", "left_over": "Show left over"},
+        )
         self.settings.form.add(None, _caption("Filter: for the figures and the exports too"))
         self.settings.add(_View, ["shortest", "longest"])
         self._limit_form = Form()
@@ -173,6 +182,7 @@ class ViewTab(QObject):
         model.switched.connect(self._forget)
         model.changed.connect(self._show_view)
         model.settled.connect(self._show_legend_and_labels)
+        model.settled.connect(self._show_left_over)
         model.focus_changed.connect(self._show_focus)
         model.widget.closed.connect(self._stop)
         self._show_focus()
@@ -272,6 +282,22 @@ class ViewTab(QObject):
             self.labeling.submit(partial(labels_output, scene, overlay.parts), done)
         else:
             results.clear(parent, "labels")
+
+    def _show_left_over(self) -> None:
+        overlay = self._model.overlay
+        if overlay is None or self._widget.is_closed:
+            return
+        if (parent := overlay.image or overlay.lines) is None:
+            return
+        when = self.settings["left_over"].value
+        parts = overlay.scene.parts
+        if when == "always" or (
+            when == "if_much" and any(too_little_explained(f) for _, f in parts)
+        ):
+            outputs = [left_over_output(overlay.scene)]
+            self._widget.results.show(parent, overlay.scene.source, outputs, "left over")
+        else:
+            self._widget.results.clear(parent, "left over")
 
     def _focus_chosen(self) -> None:
         with reporting(self._widget.fail):
