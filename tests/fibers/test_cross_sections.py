@@ -190,3 +190,13 @@ def test_a_low_share_is_a_warning():
     fibers = cl.trace_fibers(scanned(image), 4, min_length=150)
     assert fibers.summary["explained"] < 0.5
     assert any("account for only" in doubt for doubt in fibers.warnings)
+
+
+def test_blur_along_z_does_not_widen_the_lines_of_a_stack():
+    phantom = cl.fiber_phantom(
+        (40, 90, 90), volume_fraction=0.02, lengths=(30, 38), blur=0, noise=0
+    )
+    image = ndimage.gaussian_filter(phantom.image.astype(float), (3.5, 0.8, 0.8))
+    image += np.random.default_rng(0).normal(0, 1, image.shape)
+    fibers = cl.measure_lines(image, phantom.centerlines, 6)
+    assert fibers.summary["weighted_mean_diameter"] == pytest.approx(6, rel=0.1)

@@ -227,7 +227,7 @@ class Revision:
             return None
         is_free = ~np.isin(sample.ids, self._table["id"].to_numpy()[self._kept])
         line_set = LineSet([profile.line for profile in added], self.fibers.spacing)
-        diameters = np.nan_to_num(rows["diameter"].to_numpy(float))
+        diameters = np.nan_to_num(rows["mean_width"].to_numpy(float))
         owners = owners_of(sample.pixels[is_free] * line_set.spacing, line_set, diameters)
         ids = sample.ids.copy()
         ids[is_free] = np.append(rows["id"], NO_LINE)[owners]

@@ -10,8 +10,9 @@ from scipy import ndimage
 from ...core.blocks import extent
 from ...core.work import Work
 from ..foreground import NO_LINE, Foreground
-from ..geometry import FiberGeometry
+from ..geometry import OPTICS, FiberGeometry
 from ..line_set import LineSet, medians_by
+from ..profiles import FLATNESS, stacked
 from ..sampling import Sampler, lifted, sampler
 from ..window import Window
 from . import _kernels as kernels
@@ -24,6 +25,8 @@ _FEWEST, _MOST = 2**13, 2**17
 """The pixels that are looked at, to find so many."""
 _CELLS = 150
 """The parts of an image that each have a background. The median of a few hides wide objects."""
+_DRAWN_OUT = 3.0
+"""The flatness that blur along z is taken to add."""
 _CLEAR = 3.5
 """In deviations of the background."""
 _MARGIN, _MARGIN_PIXELS = 1.4, 3.0
@@ -38,7 +41,10 @@ def with_foreground(
     ``levels`` are the usual background of the lines, and their height above it.
     """
     line_set = LineSet(fibers.centerlines, fibers.spacing)
-    diameters = np.nan_to_num(fibers.table["diameter"].to_numpy(float))
+    flatness = line_set.means(stacked(fibers.profiles)[:, FLATNESS])
+    if fibers.survey.get(OPTICS, {}).get("is_drawn_out"):
+        flatness *= _DRAWN_OUT
+    diameters = np.nan_to_num(fibers.table["diameter"].to_numpy(float) * np.sqrt(flatness))
     image = image._replace(pixels=image.pixels.reshape(fibers.shape))
     pixels, owners = _foreground(image, fibers.window, line_set, diameters, levels, work)
     ids = fibers.table["id"] if "id" in fibers.table else np.arange(1, len(fibers) + 1)

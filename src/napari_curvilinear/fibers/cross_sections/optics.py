@@ -30,6 +30,8 @@ class Optics(NamedTuple):
     """Whether the typical line is wide enough for its diameter to be told from the blur."""
     contrast: float = 0.0
     """If close neighbors hide the background, that of the typical line."""
+    is_drawn_out: bool = False
+    """Whether sections are long along z whichever way their lines run, which is blur."""
 
 
 def solid_profile(ndim: int, distance: Any, radius: Any, blur: Any) -> np.ndarray:

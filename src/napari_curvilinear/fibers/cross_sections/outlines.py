@@ -95,6 +95,14 @@ def ovalities(sides: np.ndarray) -> np.ndarray:
     return ovals * (1 / np.maximum(np.abs(ovals) / _FLATTEST, 1))
 
 
+def along_z(ovals: np.ndarray, stations: Stations) -> tuple[np.ndarray, np.ndarray]:
+    """How much of the `ovalities` of a volume lies along z, and that direction in their form."""
+    normals = stations.normals
+    way = (normals[:, 0] + 1j * np.cross(stations.headings, normals)[:, 0]) ** 2
+    way = way / np.maximum(np.abs(way), 0.1)  # A line along z has no such direction.
+    return (ovals * way.conj()).real, way
+
+
 def steady_outlines(
     edges: np.ndarray, stations: Stations, spacing: np.ndarray, optics: Optics, is_mask: bool
 ) -> Outlines:
@@ -127,8 +135,14 @@ def steady_outlines(
     sides = unblurred(usual * (steady / smooth)[:, None], stations, spacing, optics, is_mask)
     ovals = ovalities(sides)
     wider = neighborhoods(owners, 1, 2 * _AROUND * stations.strides)
-    ovals = np.abs(np.where(np.isnan(ovals[wider]), ovals[:, None], ovals[wider]) @ [0.3, 0.4, 0.3])
-    return Outlines(2 * mean_radii(sides), (1 + ovals) / (1 - ovals))
+    ovals = np.where(np.isnan(ovals[wider]), ovals[:, None], ovals[wider]) @ [0.3, 0.4, 0.3]
+    diameters = 2 * mean_radii(sides)
+    if optics.is_drawn_out:
+        amounts, way = along_z(ovals, stations)
+        amounts = amounts.clip(0)
+        diameters *= np.sqrt((1 - amounts) / (1 + amounts))
+        ovals -= amounts * way
+    return Outlines(diameters, (1 + np.abs(ovals)) / (1 - np.abs(ovals)))
 
 
 def _relative_sizes(ratios: np.ndarray) -> np.ndarray:

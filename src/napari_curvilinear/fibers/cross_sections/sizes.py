@@ -9,7 +9,7 @@ from ..line_set import LineSet
 from .calibration import calibrated, sample_of
 from .edges import Lines, half_height_edges
 from .optics import Optics, is_resolved
-from .outlines import completed, mean_radii, medians_of, ovalities, unblurred, within_image
+from .outlines import along_z, completed, mean_radii, medians_of, ovalities, unblurred, within_image
 from .reading import LineImage
 from .stations import Stations, few_stations
 
@@ -17,6 +17,8 @@ HOLLOW = 0.6
 """Lines are hollow if their axis has less than this share of the height of their cross-section."""
 _SOLID = 0.75
 _FIRST_BLUR, _FIRST_BORE = 1.0, 0.6
+_MANY, _DRAWN_OUT = 5, 0.08
+"""Blur has drawn sections out if, of so many lines, most have this ovality along z."""
 _LIKE = 0.1
 """A diameter within this share of its guess, and of four sigmas, differs more likely by noise."""
 _OFF = 1.4
@@ -114,6 +116,10 @@ def sized(
     lines = Lines(lines.line_set, diameters, sizes.heights, sizes.solidity < _SOLID, lines.optics)
     if calibrate and is_known.any():
         lines = _recalibrated(image, lines, sample_of(stations), sizes, work)
+        if len(spacing) == 3 and len(firsts.owners) >= _MANY:
+            amounts = along_z(ovalities(sides[is_known]), firsts)[0]
+            is_drawn_out = bool(np.quantile(amounts, 0.3) > _DRAWN_OUT)
+            lines = lines._replace(optics=lines.optics._replace(is_drawn_out=is_drawn_out))
     return lines, sizes
 
 
