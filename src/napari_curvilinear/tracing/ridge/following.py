@@ -35,6 +35,9 @@ _MANY, _MOST = 0.015, 0.65
 """Above this density of lines, the threshold is at most this share of their response."""
 _STEADY, _FEWEST_POINTS, _ENOUGH_POINTS = 4.0, 6, 12
 """By so many standard deviations; and by more, if it has too few points to tell them well."""
+_WEAK, _SURE = 0.6, 9.0
+"""Under this share of the typical response, a trace must have so many deviations of noise, times
+the root of its length in diameters. Texture makes short lines just above the threshold."""
 _ECHO, _ECHO_DISTANCES = 0.15, np.array([1.0, 1.5, 2.0])
 """The ringing of a bright fiber has at most this share of its response, so many diameters away."""
 _ENCLOSED = 0.4
@@ -206,6 +209,12 @@ def _is_fiber(trace: np.ndarray, field: Field) -> bool:
     return median(values) > _ECHO * median(beside.max(axis=(1, 2)))
 
 
+def _is_texture(trace: np.ndarray, field: Field, noise: float, weak: float) -> bool:
+    """Whether a trace is much weaker than the typical line, and too short to be sure of even so."""
+    strength = median(sample(field.volume, field.scale, trace))
+    return strength < weak and strength * (kernels.STEP * len(trace)) ** 0.5 < _SURE * noise
+
+
 def follow_cores(
     usual: np.ndarray,
     roi: Roi,
@@ -238,6 +247,9 @@ def follow_cores(
         # One bend alone may be a step into another fiber, but not among so many curved fibers.
         limits, marks = limits._replace(expects_bends=True), _occupied(field, wide)
         lines, _ = _run_tracker(field, strong, limits, marks, work)
+    if settings.faint_threshold is not None:  # The threshold is automatic, and the lines loose.
+        weak = _WEAK * (stats.typical(stats.lines.levels) or 0.0)
+        lines = [line for line in lines if not _is_texture(line, field, stats.noise, weak)]
     if floor < threshold:
         faint, _ = _run_tracker(field, seeds, limits._replace(threshold=float(floor)), marks, work)
         lines += [line for line in faint if _is_fiber(line, field)]
