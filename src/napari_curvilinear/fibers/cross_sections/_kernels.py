@@ -357,11 +357,12 @@ def _summit(
     for value in some:
         core += value * 2 / 3 / len(some)
     peak, summit = core, 0.0
-    if stations[i, HOLLOW]:
+    if stations[i, HOLLOW] and not core > scene.background:
         for share in _WALLS:
             _ring(scene, stations, i, share * radius, near, contrast, ring)
             value = _median(ring)
-            value = ring[0] if len(ring) == 2 else value  # A wall is on both sides.
+            if len(ring) == 2 and scene.bore == 0:  # One side alone may be a neighbor.
+                value = ring[0]
             if value > peak:
                 peak, summit = value, share * radius
     return core, peak, summit
@@ -406,7 +407,7 @@ def _edge(scene: Scene, near: np.ndarray, center: Any, way: Any, search: Any) ->
 
 @borrowing
 def _read_section(
-    scene: Scene, stations: np.ndarray, i: int, near: np.ndarray, scratch: Any, out: np.ndarray
+    scene: Scene, stations: np.ndarray, i: int, near: Any, is_hidden: bool, scratch: Any, out: Any
 ) -> None:
     probes, ring = scratch
     radius, usual = stations[i, SIZE], stations[i, HEIGHT]
@@ -419,6 +420,8 @@ def _read_section(
         if peak - core < _FAINT * (peak - floor):
             peak, summit = core, 0.0
         out[CORE_VALUE], out[PEAK], out[FLOOR] = core, peak, floor
+        if is_hidden:
+            return
         if not peak - floor > _CLEAR * usual and math.isnan(scene.background):
             # Nothing stands out, or the line is so much wider that it hides the background.
             _ring(scene, stations, i, (REACH - 1) * stations[i, SIZE], near[:0], 0.0, ring)
@@ -461,10 +464,7 @@ def read_sections(scene: Scene, stations: np.ndarray, probes: int, out: np.ndarr
         if i == last:
             last, count = _gather(scene, stations, i, widest, listed)
         found = _find_neighbors(scene, stations, i, listed[:count], near)
-        _read_section(scene, stations, i, near[: max(found, 0)], scratch, out[i])
-        if found < 0:
-            for side in range(len(scene.turns)):
-                out[i, EDGES + side] = np.nan
+        _read_section(scene, stations, i, near[: max(found, 0)], found < 0, scratch, out[i])
 
 
 @kernel

@@ -22,7 +22,9 @@ _MOST_CHANGE = 2.0
 _LEAST_BORE = 0.1
 _THINNEST_WALL = 1.8
 """In sigmas of blur. Thinner walls all look the same, like this one under a little less blur."""
-_STEPS, _LONGEST_STEP, _NUDGE, _TOLERANCE = 10, 0.3, 0.02, 0.01
+_STEPS, _LONGEST_STEP, _NUDGE, _TOLERANCE = 10, 0.3, 0.02, 0.015
+_ROUGH = 0.05
+"""The tolerance while the lines are known only roughly."""
 _OVAL = 0.2
 """A lower ovality may be noise, and a model that follows the noise looks too sharp."""
 _CROWDED = 0.35
@@ -47,8 +49,9 @@ def calibrated(
     lows = np.log([1 / _MOST_CHANGE, _LEAST_BLUR, _THINNEST_WALL])[: len(state)]
     state = np.clip(state, lows, highs)
     longest, last = _LONGEST_STEP, np.zeros(len(state))
-    for _ in work.over(range(_STEPS)):
-        sample.reweigh(sample.residuals(state))
+    for number, _ in work.over(range(_STEPS)):
+        if number % 2 == 0:
+            sample.reweigh(sample.residuals(state))
         residuals = sample.residuals(state)
         nudged = [sample.residuals(state + nudge) for nudge in _NUDGE * np.eye(len(state))]
         slopes = np.array([(residuals - each).ravel() / _NUDGE for each in nudged])
@@ -59,7 +62,7 @@ def calibrated(
         longest /= 2 if step @ last < 0 else 1  # Steps that swing to and fro are too long.
         moved = np.clip(state + step * longest / max(np.abs(step).max(), longest), lows, highs)
         state, last = moved, moved - state
-        if np.abs(last).max() < _TOLERANCE:
+        if np.abs(last).max() < (_ROUGH if ovals is None else _TOLERANCE):
             break
     optics, factor = sample.optics(state), math.exp(state[0])
     own, others = np.median(sample.covers, axis=1)

@@ -128,7 +128,7 @@ def _read_all(image: LineImage, lines: Lines, stations: Stations, work: Work) ->
     sizes = _read(image, lines, stations, work)
     for alone in False, True:
         changes = np.abs(np.log(sizes.widths / lines.diameters))
-        is_off = np.isnan(changes) if alone else ~(changes < np.log(_OFF))
+        is_off = np.isnan(changes) if alone else changes > np.log(_OFF)
         if is_off[stations.owners].any():
             lines = lines._replace(diameters=np.where(changes > 0, sizes.widths, lines.diameters))
             again = _read(image, lines, stations.where(is_off[stations.owners]), work, alone=alone)

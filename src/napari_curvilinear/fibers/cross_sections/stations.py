@@ -78,7 +78,8 @@ def few_stations(line_set: LineSet, diameters: np.ndarray) -> Stations:
     """Enough to tell the size of each line."""
     spans = line_set.lengths - 2 * np.minimum(diameters, line_set.lengths / 5)
     most = np.clip(SAMPLE[len(line_set.spacing)] // len(line_set), *_FEW)
-    counts = np.clip(spans / (PITCH * diameters) + 1, 3, most).astype(np.intp)
+    pitches = diameters * (PITCH if most > _FEW[0] else 2 * PITCH)
+    counts = np.clip(spans / pitches + 1, 3, most).astype(np.intp)
     return _stations(line_set, counts, spans / (counts - 1), np.ones_like(counts), diameters)
 
 
