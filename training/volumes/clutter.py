@@ -3,7 +3,7 @@
 import numpy as np
 
 from .drawing import Optics, shown
-from .space import Space, soft
+from .space import Space, gaussian, soft
 from .tubes import Habit, balls, through
 
 
@@ -30,8 +30,30 @@ def bodies(space: Space, optics: Optics, smallest: float = 0.5, largest: float =
 def patches(space: Space) -> np.ndarray:
     """Leaks and stains of any outline."""
     chance = space.chance
-    values = space.texture(chance.scale(5, 14)) + 0.3 * space.texture(chance.scale(1, 3))
-    return soft(values - chance.uniform(0, 1.5), chance.scale(0.15, 0.9))
+    fringe = chance.scale(0.1, 0.6) * space.texture(chance.scale(0.8, 3))
+    values = space.texture(chance.scale(5, 14)) + fringe
+    return soft(values - chance.uniform(-0.5, 1.5), chance.scale(0.1, 0.9))
+
+
+def flare(space: Space, image: np.ndarray) -> np.ndarray:
+    """The light that a lens with aberrations sheds on the slices to one side, often askew."""
+    chance, thickness = space.chance, space.thickness
+    kept = float(np.exp(-thickness / chance.scale(4, 18)))
+    spread, tilts = chance.scale(0.25, 0.8) * thickness**0.5, chance.normal(0, 0.2, 2) * thickness
+    rows, columns = (gaussian(a + t, a, spread) for a, t in zip(space.axes[1:], tilts, strict=True))
+    shed, light = space.zeros(), space.zeros()[0]
+    for z in range(len(image))[:: chance.sign()]:
+        shed[z] = light
+        light = rows @ (kept * light + (1 - kept) * image[z]) @ columns.T
+    return shed
+
+
+def scan_lines(space: Space) -> np.ndarray:
+    """Noise that a scanner has drawn out along its rows."""
+    rows, columns = space.axes[1:]
+    values = gaussian(rows, rows, space.chance.scale(0.2, 0.7)) @ space.white()
+    values = values @ gaussian(columns, columns, space.chance.scale(1.5, 7))
+    return values / values.std()
 
 
 def step(space: Space) -> np.ndarray:

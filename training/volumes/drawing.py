@@ -40,7 +40,7 @@ def truth_of(space: Space, tubes: np.ndarray, optics: Optics) -> np.ndarray:
     truth = np.zeros((3, *space.shape), np.float32)
     even = tubes.copy()
     even[..., HEIGHT] = 1
-    least = max(0.85, 0.8 * optics.lateral), 0.55 * max(space.thickness, optics.axial)
+    least = max(0.85, 0.8 * optics.lateral), 0.58 * max(space.thickness, optics.axial)
     _draw(even, space.thickness, optics.oval, *least, truth)
     truth[CENTER] = 0
     _mark_centers(tubes[..., :RADIUS] / space.spacing, truth[CENTER])

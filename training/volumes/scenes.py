@@ -74,17 +74,20 @@ def neurites(space: Space) -> Picture:
         scatter=chance.uniform(0.1, 0.7),
         taper=chance.uniform(0, 0.3),
         bouton=chance.uniform(0, 1.3),
+        puncta=chance.uniform(0.2, 0.9) * chance.odds(0.5),
     )
     radii = (max(0.6, widest * chance.scale(0.3, 1)), widest)
     pitch, length = chance.scale(10, 90), chance.scale(6, 30)
     tubes = tree(space, int(chance.scale(1, 5)), radii, pitch, length, habit)
-    optics = _optics(space, chance.scale(0.6, 1.7), chance.scale(1.5, 4.5))
+    lateral = chance.scale(0.6, 1.6)
+    optics = _optics(space, lateral, chance.scale(1.5, 9 / max(lateral, 1)))
     image, truth = _pictured(space, tubes, optics)
     image += _some(
         space,
         (0.35, _bodies(optics, 0.4, 1.5), 0.1, 2),
         (0.15, _bodies(optics, 1.5, 12), 0.3, 4),
     )
+    image += _some(space, *[(0.4, partial(clutter.flare, image=image), 0.15, 0.9)] * 3)
     image += space.blur(image, chance.scale(2, 5), chance.scale(5, 14)) * chance.uniform(0, 0.9)
     noise = chance.scale(0.03, 0.45)
     image += _some(
@@ -106,7 +109,7 @@ def _vessels(space: Space, radius: float, habit: Habit) -> np.ndarray:
     count = count_for(space, chance.scale(0.002, 0.05), radius, 2 * space.size.max())
     length = chance.scale(15, 50) + 4 * radius
     bed = tree(space, count, (0.8 * radius, radius), length * chance.scale(0.7, 3), length, habit)
-    if chance.odds(0.6):
+    if chance.odds(0.7):
         return bed
     widest = chance.scale(1.3 * radius, 15)
     calm = habit._replace(bend=habit.bend / 2, beads=habit.beads / 2, flicker=habit.flicker / 2)
@@ -126,7 +129,7 @@ def tissue(space: Space) -> Picture:
     )
     radius = chance.scale(0.9, 6)
     hollow = chance.uniform(0.3, 0.95) * chance.odds(0.2 * (radius > 2))
-    optics = _optics(space, chance.scale(0.5, 1.8), chance.scale(1, 4), hollow)
+    optics = _optics(space, chance.scale(0.5, 1.8), chance.scale(1, 5), hollow)
     image, truth = _pictured(space, _vessels(space, radius, habit), optics)
     if chance.odds(0.5):
         image *= np.exp(space.texture(chance.scale(0.7, 2.5)) * chance.uniform(0.05, 0.35))
@@ -135,7 +138,7 @@ def tissue(space: Space) -> Picture:
     ground = chance.scale(0.02, 0.6) + _some(
         space,
         (0.7, clutter.mottle, 0.01, 0.03 + 0.3 * noise),
-        (0.3, clutter.patches, 0.1, 0.9),
+        (0.4, clutter.patches, 0.1, 0.9),
         (0.3, _bodies(optics, 0.6, 7), 0.15, 1.5),
         (0.1, clutter.step, 0.2, 2),
         (0.08, clutter.sheet, 0.2, 1.5),
@@ -146,10 +149,40 @@ def tissue(space: Space) -> Picture:
     )
     light -= (space.grid[0] - float(space.size[0]) / 2) * chance.scale(0.001, 0.025) * chance.sign()
     image = _photons(space, image * np.exp(light), noise)
+    image += _some(space, (0.25, clutter.scan_lines, 0.02, 0.15))
     if chance.odds(0.3):
         ground = np.median(image[::2, ::3, ::3])
         image = image.clip(ground * chance.uniform(0, 1.3), ground + chance.scale(0.5, 2))
     return image, truth
+
+
+def trunks(space: Space) -> Picture:
+    """Wide vessels as the coarse copy of a stack shows them: sharp, calm, and often cut by it."""
+    chance = space.chance
+    radius = chance.scale(3, 15)
+    habit = Habit(chance.scale(0.05, 0.4), 10, 0.05, chance.uniform(0, 0.25), 0.35, 0.3)
+    tubes = tree(space, chance.integers(1, 3), (radius / 4, radius), 10 * radius, 50, habit)
+    if chance.odds(0.6):  # They lie on a surface.
+        tubes[..., 0] = space.places(1)[0, 0] + (tubes[..., 0] - space.size[0] / 2) * 0.15
+    hollow = chance.uniform(0.1, 0.6) * chance.odds(0.3)
+    optics = Optics(chance.scale(0.3, 0.8), 0.4 * space.thickness, hollow, (chance.scale(1, 3), 1))
+    fine = _vessels(space, chance.scale(0.5, 1.2), Habit(0.8, 4, 0.1, 0.3, 0.4))
+    fine = fine[fine[:, 0, RADIUS] < 2] if chance.odds(0.6) else NONE
+    fine[..., HEIGHT] *= chance.scale(0.4, 1.5)
+    image = shown(space, np.concatenate([tubes, fine]), optics)
+    truth = truth_of(space, np.concatenate([tubes, fine]), optics)
+    ground = _some(
+        space,
+        (0.8, clutter.mottle, 0.01, 0.1),
+        (0.45, clutter.patches, 0.1, 1),
+        (0.2, _bodies(optics, 1, 12), 0.2, 1.5),
+        (0.15, clutter.step, 0.2, 1.2),
+    )
+    image += ground * (1 - truth[INSIDE]) + chance.scale(0.02, 0.5)
+    blood = np.cumsum(truth[INSIDE], axis=0) * (space.thickness / radius)
+    light = chance.uniform(0, 0.6) * clutter.shading(space) - chance.scale(0.03, 1.2) * blood
+    image *= np.exp(light + chance.scale(0.01, 0.12) * _noise(space, 2))
+    return image + space.white() * chance.scale(0.005, 0.08), truth
 
 
 def angiogram(space: Space) -> Picture:
@@ -258,15 +291,23 @@ def empty(space: Space) -> Picture:
     return image, np.zeros((3, *space.shape), np.float32)
 
 
-KINDS = {neurites: 0.29, tissue: 0.25, angiogram: 0.13, tomogram: 0.1, phantom: 0.16, empty: 0.07}
+KINDS = {
+    neurites: 0.27,
+    tissue: 0.23,
+    trunks: 0.11,
+    angiogram: 0.11,
+    tomogram: 0.08,
+    phantom: 0.14,
+    empty: 0.06,
+}
 
 
 def _field_of_view(space: Space) -> np.ndarray:
     chance = space.chance
     known = np.zeros(space.shape, bool)
     margins = chance.integers(0, np.divide(space.shape, 4) + 1, (2, 3)) * chance.odds(0.2)
-    if chance.odds(0.05):
-        margins[:, 0] = (space.shape[0] - chance.integers(2, 6)) // 2
+    if chance.odds(0.12):
+        margins[:, 0] = (space.shape[0] - chance.integers(2, min(space.shape[0], 16))) // 2
     known[tuple(map(slice, margins[0], space.shape - margins[1]))] = True
     return known & (space.ramp() < 12) if chance.odds(0.08) else known
 

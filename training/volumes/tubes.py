@@ -27,6 +27,8 @@ class Habit(NamedTuple):
     taper: float = 0.0
     bouton: float = 0.0
     """By which share a tip swells."""
+    puncta: float = 0.0
+    """A flicker from one pixel to the next."""
 
 
 def grow(
@@ -62,6 +64,7 @@ def grow(
     widths *= 1 - habit.taper * np.minimum(arc / lengths[:, None], 1)[..., None]
     widths *= 1 + habit.bouton * chance.random((count, 1, 1)) * np.exp(-((left / 3) ** 2))
     logarithms = habit.flicker * wiggles(chance.scale(1.2, 8), 1)
+    logarithms += habit.puncta * wiggles(chance.scale(0.7, 2), 1)
     logarithms += chance.normal(0, habit.scatter, (count, 1, 1)).clip(-2.3, 2.3)
     ends = np.concatenate([points, np.maximum(widths, THINNEST), np.exp(logarithms)], axis=-1)
     return np.stack([ends[:, :-1], ends[:, 1:]], axis=2)[left[:, :-1, 0] > 0]

@@ -50,18 +50,18 @@ def level_for(odds: float, sensitivity: float) -> float:
 
 
 def _grown(mask: np.ndarray, radius: float, work: Work) -> np.ndarray:
-    return dilate(mask.view(np.uint8), [radius] * 2, work) > 0
+    return dilate(mask.view(np.uint8), [radius] * mask.ndim, work) > 0
 
 
 def _lengths(labels: np.ndarray) -> np.ndarray:
     """The diagonal of the box of each piece."""
     sides = [[side.stop - side.start for side in box] for box in ndimage.find_objects(labels)]
-    return np.hypot(*np.reshape(sides, (-1, 2)).T)
+    return np.linalg.norm(np.reshape(sides, (-1, labels.ndim)), axis=1)
 
 
 def _bridges(mask: np.ndarray, possible: np.ndarray, work: Work) -> np.ndarray:
     """Gaps between two pieces, but not the long ones between two lines side by side."""
-    gaps = possible & ~mask & between_pieces(mask, [_GAP] * 2, work)
+    gaps = possible & ~mask & between_pieces(mask, [_GAP] * mask.ndim, work)
     labels, _ = label(gaps, work, corners=True)
     gaps[gaps] = (_lengths(labels) < _TWIG)[labels[gaps] - 1]
     return gaps
