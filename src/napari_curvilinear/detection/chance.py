@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.roi import Roi
-from ..core.blocks import Box, Tile, whole, widened, within
+from ..core.blocks import Box, Tile, extent, whole, widened, within
+from ..core.memory import require_memory
 from ..core.work import Work
 from ..operators.filters._flat import dilate
 from ..operators.filters.pyramid import enlarge, factors_for, shrink
@@ -21,6 +22,8 @@ _COARSE = 4
 """Lines too wide for the network are found on a copy that is so many times smaller."""
 COARSE_DOUBT = 2.0
 """Taken from the logits of that copy, in which shadows and bundles look more like lines."""
+_COARSE_REACH = {2: 1, 3: 2 / 3}
+"""The share of its reach that it is given around a block."""
 _MAIN_WIDTH = 12
 """Main lines of a given width are shrunk while they stay so many pixels wide."""
 _THICKNESS = 0.7, 10.0
@@ -91,16 +94,17 @@ class Detection(NamedTuple):
     @property
     def halo(self) -> list[int]:
         """The pixels around a block that matter to it."""
-        return self.coarse.reach
+        return [math.ceil(_COARSE_REACH[len(self.shape)] * side) for side in self.coarse.reach]
 
     def cost(self, shape: Sequence[int], core: Sequence[int]) -> float:
         """The bytes that a block needs."""
         seen = np.minimum(shape, np.add(core, np.multiply(2, self.fine.reach))) // self.fine.factors
         return _BYTES_PER_PIXEL * math.prod(shape) + bytes_for(seen.tolist())
 
-    def chance(self, roi: Roi, work: Work, tile: Tile | None = None) -> np.ndarray:
-        """Float32, and zero outside the specimen. Of an ROI that is a tile, in its core."""
+    def response(self, roi: Roi, work: Work, tile: Tile | None = None) -> np.ndarray:
+        """The chance as float32, zero outside the specimen. Of an ROI that is a tile, its core."""
         tile = tile or Tile(whole(self.shape), whole(self.shape))
+        require_memory(self.cost(roi.pixels.shape, extent(tile.core)), "the detector")
         known = np.ones(roi.pixels.shape, bool) if roi.trusted is None else roi.trusted
         values = roi.pixels.astype(np.result_type(roi.pixels, np.float32))
         values *= known if self.bright else -1 * known.view(np.int8)

@@ -8,7 +8,7 @@ from ..operators.filters._flat import dilate
 from ..operators.filters._labels import between_pieces, label
 from .chance import STEPS
 
-HALO = 128
+HALO = {2: 128, 3: 22}
 """Of a block. Only a hole or a piece that is longer may be judged otherwise than in memory."""
 _POSSIBLE, _SURE = 1 / 9, 9.0
 """Odds."""

@@ -8,13 +8,13 @@ from ..detection.detector import Detector
 
 _LEAST_DIAMETERS = 3
 """The default of ``min_length``."""
-BY_HAND = ("threshold", "low_threshold", "smoothing", "tophat_radius")
-"""The settings of a network's threshold, which takes the detector's place if one is given."""
+THRESHOLDS = ("threshold", "low_threshold")
+"""If one is given, they take the detector's place in a network."""
 
 
-def is_detected(method: str, ndim: int, keywords: Mapping[str, Any]) -> bool:
-    """Whether the detector finds the lines of a gray image with so many axes."""
-    return method == "network" and ndim == 2 and all(keywords.get(n) is None for n in BY_HAND)
+def is_detected(method: str, keywords: Mapping[str, Any]) -> bool:
+    """Whether the detector finds the lines of a gray image."""
+    return method == "network" and all(keywords.get(name) is None for name in THRESHOLDS)
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Settings:
     @property
     def is_detected(self) -> bool:
         """Whether the detector finds the lines of a gray image."""
-        return is_detected(self.method, len(self.spacing), vars(self))
+        return is_detected(self.method, vars(self))
 
     @property
     def least_length(self) -> float:

@@ -13,27 +13,25 @@ from ..core.blocks import Box, Tile, aligned, extent, is_lazy, overlap, within
 from ..core.blocks import whole as all_of
 from ..core.checks import as_array, check_real
 from ..core.doubts import warn_of
-from ..core.plan import Job, Plan, run_blocks
+from ..core.plan import Job, Plan
 from ..core.tiling import per_pixel
 from ..core.work import Work
-from ..detection.chance import Detection, is_chance
+from ..detection.chance import is_chance
 from ..detection.mask import HALO, level_for, line_mask
-from ._census import sweep
-from ._costs import ENHANCING, SEGMENTING
+from ._costs import SEGMENTING
 from ._mask.cells import cells_of, thresholded
+from ._mask.census import sweep
 from ._mask.pieces import SURE
 from ._mask.rules import RULE
 from ._mask.threshold import NO_VESSEL, Calibration, calibrate, thresholds_of
-from ._response import Choices, gray_in, response_in
-from ._whole import Whole, boxes_to_measure
-from .pipeline import Settings, choose
+from .pipeline import Choices, Settings, choose
 
 _MASK_HALO = 2.0
 """In reaches, beyond the length that the faintest piece must have: its edge and its bridges."""
 
 
 def plan_enhancing(image: Any, keywords: dict[str, Any], work: Work) -> Plan:
-    """Survey the image, and measure on samples what else all blocks must agree on."""
+    """Survey the image."""
     settings = Settings(**keywords)
     picture = picture_of(image, settings.spacing, settings.channel_axis)
     choices, pixels, found = choose(picture, settings, work)
@@ -42,70 +40,21 @@ def plan_enhancing(image: Any, keywords: dict[str, Any], work: Work) -> Plan:
     # The survey has read a small image. The blocks need not read it again.
     lazy = pixels if is_lazy(pixels) else da.from_array(pixels, name=False)
     sources = [lazy.rechunk(picture.channels[0].chunks)]
-    if choices.detection is None:
-        respond = partial(_filtered, choices, _levels(choices, sources, work))
-        halo = choices.halo
-        cost = per_pixel(ENHANCING[len(picture.shape)] + 3 * image.dtype.itemsize)
-    else:
-        respond = partial(_detected, choices.detection, choices)
-        halo, cost = choices.detection.halo, choices.detection.cost
-
-    def job_for(tile: Tile) -> Job[np.ndarray]:
-        return partial(_enhance_block, choices, respond, tile)
-
-    return Plan(sources, halo, cost, job_for, picture.array_shape)
-
-
-def _levels(choices: Choices, sources: list[Any], work: Work) -> Whole:
-    """Those of the evidence can be pooled only once all boxes have one gray scale."""
-    specimen = choices.preprocessor.specimen
-    boxes = boxes_to_measure(choices.box, choices.halo, specimen.trusted or specimen.region)
-    whole = Whole()
-    for stage in gray_in, response_in:
-        parts = _on_boxes(partial(_measure, stage, choices, whole), sources, boxes, work)
-        whole = whole.pooled(parts)
-    return whole
-
-
-def _on_boxes(task: Any, sources: list[Any], boxes: list[Box], work: Work) -> list[Whole]:
-    tiles = [Tile(box, box) for box in boxes]
-    return run_blocks(lambda tile: partial(task, tile.core), sources, tiles, work)
-
-
-def _measure(
-    stage: Any, choices: Choices, known: Whole, box: Box, blocks: list[np.ndarray], work: Work
-) -> Whole:
-    whole = known.copy()
-    stage(blocks[0], box, choices, whole, work)
-    return whole
+    job = partial(_enhance_block, choices)
+    halo, cost = choices.method.halo, choices.method.cost
+    return Plan(sources, halo, cost, partial(partial, job), picture.array_shape)
 
 
 def _enhance_block(
-    choices: Choices, respond: Any, tile: Tile, blocks: list[np.ndarray], work: Work
+    choices: Choices, tile: Tile, blocks: list[np.ndarray], work: Work
 ) -> np.ndarray:
     result = np.zeros(extent(tile.core), choices.dtype)
     core, box = overlap(tile.core, choices.box), overlap(tile.padded, choices.box)
     region = choices.preprocessor.specimen.region
     if 0 not in extent(core) and (region is None or region.mask(core).any()):
         block = blocks[0][within(box, tile.padded)]
-        result[within(core, tile.core)] = respond(Tile(core, box), block, work)
+        result[within(core, tile.core)] = choices.response(Tile(core, box), block, work)
     return result
-
-
-def _filtered(
-    choices: Choices, whole: Whole, tile: Tile, block: np.ndarray, work: Work
-) -> np.ndarray:
-    box = aligned(tile.padded, choices.units, choices.box)
-    response = response_in(block[within(box, tile.padded)], box, choices, whole.copy(), work)
-    return response[within(tile.core, box)]
-
-
-def _detected(
-    detection: Detection, choices: Choices, tile: Tile, block: np.ndarray, work: Work
-) -> np.ndarray:
-    roi = choices.preprocessor.for_box(tile.padded).apply(block, work)
-    in_box = Tile(within(tile.core, choices.box), within(tile.padded, choices.box))
-    return detection.chance(roi, work, in_box)
 
 
 def plan_segmenting(image: Any, sensitivity: float, work: Work) -> Plan:
@@ -113,15 +62,12 @@ def plan_segmenting(image: Any, sensitivity: float, work: Work) -> Plan:
     response = _as_plane_or_volume(image)
     shape = tuple(response.shape)
     cost = per_pixel(SEGMENTING[len(shape)] + 2 * image.dtype.itemsize)
-    if len(shape) == 2:
-        kinds, marked, known = zip(
-            *sweep(partial(_count, sensitivity), response, work), strict=True
-        )
-        if all(kinds):
-            share = sum(marked) / max(1, sum(known))
-            warn_of(doubts_about_share(share, math.prod(shape)) if share else [NO_VESSEL])
-            job = partial(_mask_chance, sensitivity)
-            return Plan([response], [HALO] * 2, cost, partial(partial, job), tuple(image.shape))
+    kinds, marked, known = zip(*sweep(partial(_count, sensitivity), response, work), strict=True)
+    if all(kinds):
+        share = sum(marked) / max(1, sum(known))
+        warn_of(doubts_about_share(share, math.prod(shape)) if share else [NO_VESSEL])
+        job, halo = partial(_mask_chance, sensitivity), [HALO[len(shape)]] * len(shape)
+        return Plan([response], halo, cost, partial(partial, job), tuple(image.shape))
     calibration = calibrate(response, work)
     levels = calibration.levels
     sure = levels.background.level + SURE * levels.background.deviation / sensitivity

@@ -43,7 +43,7 @@ def enhance_vessels(
         float | None,
         About(
             "The width of the main vessels; those from a fifth of it to a few times it are found "
-            "too. With None, a plane's may be 1 to 100 pixels wide, and a volume's are estimated.",
+            "too. With None, they may be 1 to 100 pixels wide.",
             positive=True,
             usual=40,
             start=6.0,
@@ -53,8 +53,8 @@ def enhance_vessels(
     method: Annotated[
         Literal["combined", "thesis"],
         About(
-            "Combined is the learned detector in 2D, and a top-hat with lines in 3D. Thesis is "
-            "Cokelaer's pipeline, whose sizes are fixed for vessels up to 8 pixels wide.",
+            "Combined is the learned detector. Thesis is Cokelaer's pipeline, whose sizes are "
+            "fixed for vessels up to 8 pixels wide.",
             advanced=True,
         ),
     ] = "combined",
@@ -67,9 +67,8 @@ def enhance_vessels(
 ) -> np.ndarray:
     """Enhance the vessels of an image, with no setting needed.
 
-    The channel of a color image, the polarity and the field of view are found from the image. In
-    2D a small network, trained on simulated scenes only, gives the chance that a pixel lies in a
-    line. In 3D the response is a contrast, at sizes that follow the width of the vessels.
+    The channel of a color image, the polarity and the field of view are found from the image. A
+    small network, trained on simulated scenes only, gives the chance that a pixel lies in a line.
 
     Returns
     -------
@@ -118,7 +117,7 @@ def segment_vessels(
     Of the detector's chance, it takes what is more likely a line than not, without the pieces that
     are short and unsure. So noise alone gives nothing.
 
-    The response of a volume or of another filter serves too, if it is high on vessels. There a
+    The response of another filter serves too, if it is high on vessels. There a
     vessel is followed until it fades into the noise or is dwarfed by others, and ends at a share of
     its own height. Where most of a response is not zero, zero is outside the field of view.
 

@@ -1,7 +1,7 @@
 """From any vessel image to its enhancement, with what was decided on the way."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -10,17 +10,13 @@ from ..analysis.findings import Survey
 from ..analysis.picture import Picture, picture_of
 from ..analysis.pipeline import Hints, analyze
 from ..analysis.roi import Preprocessor, working_box
-from ..core.blocks import extent
+from ..core.blocks import Box, Tile, extent, within
 from ..core.checks import Spacing, as_array, float_type
 from ..core.work import Work
 from ..detection.chance import Detection
 from ..detection.detector import Detector, check_use, polarity
 from ._costs import ENHANCING
-from ._response import Choices, response_in
-from ._whole import Whole
-
-_LEAST_WIDTH = 5.5
-"""An estimate below this many pixels would put the finest scales under a pixel."""
+from ._thesis import Thesis
 
 
 @dataclass(frozen=True)
@@ -45,6 +41,22 @@ class Enhancement:
     survey: Survey
 
 
+class Choices(NamedTuple):
+    """What was given or found for one image. It is the same for all of its blocks."""
+
+    preprocessor: Preprocessor
+    box: Box
+    """Beyond it the response is zero."""
+    method: Detection | Thesis
+    dtype: np.dtype
+
+    def response(self, tile: Tile, block: np.ndarray, work: Work) -> np.ndarray:
+        """In the core of a tile that lies within the box, from the tile's pixels."""
+        roi = self.preprocessor.for_box(tile.padded).apply(block, work)
+        in_box = Tile(within(tile.core, self.box), within(tile.padded, self.box))
+        return self.method.response(roi, work, in_box).astype(self.dtype, copy=False)
+
+
 def enhance(image: Any, settings: Settings, work: Work) -> Enhancement:
     """Run `enhance_vessels` on checked settings."""
     picture = picture_of(image, settings.spacing, settings.channel_axis)
@@ -52,12 +64,7 @@ def enhance(image: Any, settings: Settings, work: Work) -> Enhancement:
     as_array(image, "image", bytes_per_pixel=each, finite=False)
     choices, pixels, found = choose(picture, settings, work)
     box = choices.box
-    block = np.asarray(pixels[box])
-    if choices.detection is None:
-        response = response_in(block, box, choices, Whole(), work)
-    else:
-        roi = choices.preprocessor.for_box(box).apply(block, work)
-        response = choices.detection.chance(roi, work).astype(choices.dtype, copy=False)
+    response = choices.response(Tile(box, box), np.asarray(pixels[box]), work)
     if extent(box) != picture.shape:
         part = response
         response = np.zeros(picture.shape, part.dtype)
@@ -69,35 +76,15 @@ def choose(picture: Picture, settings: Settings, work: Work) -> tuple[Choices, A
     """Survey a picture and settle what was not given. Also give the channel to be read."""
     if min(picture.shape) < 2:
         raise ValueError(f"image has shape {picture.given_shape}; it needs two axes longer than 1")
-    detector = settings.detector
-    check_use(
-        detector, len(picture.shape), "the thesis's method has none" * (settings.method == "thesis")
-    )
+    detector, is_thesis = settings.detector, settings.method == "thesis"
+    check_use(detector, len(picture.shape), "the thesis's method has none" * is_thesis)
     analysis = analyze(picture, Hints(settings.mask, None, settings.specimen), work)
     found = decide(analysis, polarity(settings.bright, detector), settings.diameter)
     preprocessor = Preprocessor.of(analysis)
     box = working_box(preprocessor.specimen, picture.shape)
-    detection = None
-    if len(box) == 2 and settings.method != "thesis":
-        detection = Detection.of(
-            extent(box), found.bright, picture.spacing, settings.diameter, detector
-        )
-    choices = Choices(
-        preprocessor=preprocessor,
-        box=box,
-        bright=found.bright,
-        width=settings.diameter or _main_width(found, picture.spacing),
-        spacing=picture.spacing,
-        method=settings.method,
-        dtype=float_type(analysis.pixels),
-        detection=detection,
+    method = (
+        Thesis.of(analysis, found.bright, work)
+        if is_thesis
+        else Detection.of(extent(box), found.bright, picture.spacing, settings.diameter, detector)
     )
-    return choices, analysis.pixels, found
-
-
-def _main_width(found: Survey, spacing: tuple[float, ...]) -> float:
-    """The main vessels are wider than the typical one, since the fine ones are so many."""
-    least = _LEAST_WIDTH * min(spacing)
-    if found.diameter is None or found.diameter_range is None:
-        return least
-    return max(least, (found.diameter + found.diameter_range[1]) / 2)
+    return Choices(preprocessor, box, method, float_type(analysis.pixels)), analysis.pixels, found

@@ -8,8 +8,8 @@ from ...core.work import Work
 from ...operators.filters._flat import dilate
 from ...operators.filters._linear import smooth
 from ...operators.filters.pyramid import enlarge
-from .._census import Cells
-from .._levels import ResponseLevels
+from .census import Cells
+from .levels import ResponseLevels
 from .pieces import bridge_gaps, drop_stray_pieces
 from .rules import Relief, Rule
 

@@ -1,5 +1,6 @@
 """The connected pieces of a mask: bridges between them, and which of them are vessels."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,6 @@ from scipy import ndimage
 
 from ...core.work import Work
 from ...operators.filters._labels import between_pieces, label
-from .._lines import line_directions
 from .rules import Relief, Rule
 
 _GAP = 1.2
@@ -88,7 +88,9 @@ def _on_crests(heights: np.ndarray, where: np.ndarray, distance: float) -> np.nd
     points = np.argwhere(where)
     half = heights[where] / 2
     is_crest = np.zeros(len(points), bool)
-    for step in np.rint(distance * line_directions(heights.ndim)).astype(np.intp):
+    around = itertools.product((-1, 0, 1), repeat=heights.ndim)
+    for direction in (each for each in around if each > (0,) * heights.ndim):
+        step = np.rint(np.multiply(direction, distance / np.linalg.norm(direction))).astype(np.intp)
         sides = [np.clip(points + sign * step, 0, np.array(heights.shape) - 1) for sign in (1, -1)]
         is_crest |= np.maximum(*(heights[tuple(side.T)] for side in sides)) < half
     return is_crest

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.blocks import Box
-from .._levels import ResponseLevels
+from .levels import ResponseLevels
 
 
 class Rule(NamedTuple):

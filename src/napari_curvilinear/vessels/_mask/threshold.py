@@ -11,9 +11,9 @@ from ...core.memory import require_memory
 from ...core.work import Work
 from ...detection.chance import is_chance
 from ...detection.mask import line_mask
-from .._census import Outline, sweep
-from .._levels import ResponseLevels, census_of, levels_of
 from .cells import cell_thresholds, cells_of, thresholded
+from .census import Outline, sweep
+from .levels import ResponseLevels, census_of, levels_of
 from .rules import RULE, Relief, Rule
 
 NO_VESSEL = "No vessel stands out from the rest of the response, so the mask is empty."

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from skimage.filters import threshold_otsu
 
-from ..analysis.statistics import NORMAL_MAD, thinned
-from ..core.blocks import Box
-from ..core.work import Work
-from ._census import Cells, Outline, sample_in, sweep
+from ...analysis.statistics import NORMAL_MAD, thinned
+from ...core.blocks import Box
+from ...core.work import Work
+from .census import Cells, Outline, sample_in, sweep
 
 SAMPLES = 2**16
 BACKGROUND_SAMPLES = 2**14

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..analysis.statistics import stride_for
-from ..core.blocks import Box, is_lazy, whole
-from ..core.checks import as_array
-from ..core.plan import run_blocks
-from ..core.tiling import chunk_tiles
-from ..core.work import Work
+from ...analysis.statistics import stride_for
+from ...core.blocks import Box, is_lazy, whole
+from ...core.checks import as_array
+from ...core.plan import run_blocks
+from ...core.tiling import chunk_tiles
+from ...core.work import Work
 
 R = TypeVar("R")
 
