@@ -14,11 +14,13 @@ from . import batches
 from .drawing import CENTER, INSIDE, WIDE
 from .network import Network
 
-STEPS = {2: 37_000, 3: 50_000}
+STEPS = {2: 37_000, 3: 56_000}
 _RATE = 0.008
-_CENTER_WEIGHT = {2: 0.3, 3: 1.5}
-_ENTROPY_WEIGHT = {2: 1.0, 3: 2.5}
+_CENTER_WEIGHT = {2: 0.3, 3: 1.0}
+_ENTROPY_WEIGHT = {2: 1.0, 3: 1.8}
 """Tubes fill less of a volume than lines do of a plane, and their centers less of them."""
+_MISS_COST = {2: 1.0, 3: 2.5}
+"""Of a pixel in a line, over one beside it. A tube between two thick slices must not fall apart."""
 
 
 def loss_of(logits: Tensor, known: Tensor, truth: Tensor) -> Tensor:
@@ -30,8 +32,9 @@ def loss_of(logits: Tensor, known: Tensor, truth: Tensor) -> Tensor:
     found = logits[:, 0].sigmoid() * known
     dice = (2 * (found * inside).sum(1) + 60) / ((found + inside).sum(1) + 60)
     weights = known + _CENTER_WEIGHT[ndim] * center
-    errors = entropy(logits[:, 0], torch.maximum(inside, center.sign()), weights)
-    errors += 0.4 * entropy(logits[:, 1], wide, known)
+    cost = torch.tensor(_MISS_COST[ndim])
+    errors = entropy(logits[:, 0], torch.maximum(inside, center.sign()), weights, pos_weight=cost)
+    errors += 0.4 * entropy(logits[:, 1], wide, known, pos_weight=cost)
     return _ENTROPY_WEIGHT[ndim] * errors + 0.3 * (1 - dice.mean())
 
 

@@ -20,9 +20,9 @@ from napari_curvilinear.analysis.statistics import thinned
 from napari_curvilinear.core import tiling
 from napari_curvilinear.core.work import Work
 from napari_curvilinear.detection import _network, chance
-from napari_curvilinear.vessels import _whole, blockwise
-from napari_curvilinear.vessels._census import Cells, sweep
-from napari_curvilinear.vessels._levels import SAMPLES, census_of
+from napari_curvilinear.vessels import blockwise
+from napari_curvilinear.vessels._mask.census import Cells, sweep
+from napari_curvilinear.vessels._mask.levels import SAMPLES, census_of
 from tests.support.command import curvilinear
 from tests.support.drive import dice
 from tests.support.images import noise
@@ -67,15 +67,6 @@ def test_blocks_give_the_mask_that_memory_gives(shape):
     found = cl.segment_vessels(lazy(values))
     assert found.dtype == bool and found.npartitions >= 4
     assert dice(found.compute(), mask) > 0.99
-
-
-def test_levels_may_come_from_a_few_boxes(monkeypatch):
-    monkeypatch.setattr(_whole, "_SAMPLE_PIXELS", {3: 2**17})
-    monkeypatch.setattr(_whole, "_SAMPLE_HALOS", 1)
-    monkeypatch.setattr(_whole, "_SAMPLE_COUNT", {3: 4})
-    image, _, mask = scan(VOLUME)
-    response = cl.enhance_vessels(lazy(image)).compute()
-    assert dice(cl.segment_vessels(lazy(response)).compute(), mask) > 0.99
 
 
 def in_a_disc():

@@ -4,10 +4,6 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import napari_curvilinear as cl
-from napari_curvilinear.core.work import Work
-from napari_curvilinear.vessels import _background
-from napari_curvilinear.vessels._lines import best_line_mean, line_directions
-from napari_curvilinear.vessels._whole import Whole
 from tests.support import drive
 from tests.support.images import distance_to_line, noise
 
@@ -68,37 +64,3 @@ def test_retinas_that_were_not_used_for_tuning(method, least):
     cases = [drive.load(number) for number in drive.HELD_OUT]
     found = [drive.scores(cl.enhance_vessels(c[0], method=method), *c[1:]) for c in cases]
     assert np.mean(found, axis=0)[1] > least
-
-
-@pytest.mark.parametrize(("shape", "spacing"), [((30, 41), (1, 1)), ((9, 14, 17), (2, 1, 1))])
-def test_the_best_line_mean_follows_its_definition(shape, spacing):
-    image, distances = np.float32(noise(shape)), np.arange(-4, 5)
-    gauss = np.exp(-0.5 * (distances / 2) ** 2)
-
-    def mean_along(direction, weights):
-        line = np.zeros((9,) * len(shape))
-        steps = np.rint(distances[:, None] * direction / spacing).astype(int)
-        np.add.at(line, tuple(4 + steps.T), weights / weights.sum())
-        return ndimage.correlate(image, line, mode="mirror")
-
-    means = [mean_along(way, gauss) for way in line_directions(len(shape))]
-    expected = np.maximum(np.max(means, axis=0), 0)
-    found = best_line_mean(image, 2, spacing, Work())
-    assert_allclose(found, expected, atol=1e-5)
-
-
-@pytest.mark.parametrize("spacing", [(1, 1, 1), (1.5, 1, 1)])
-def test_the_background_of_a_volume_is_the_highest_opening_of_its_planes(spacing, monkeypatch):
-    monkeypatch.setattr(_background, "_SLAB_PIXELS", 600)
-    image = noise((13, 14, 15)).astype(np.float32)
-    offsets = np.moveaxis(np.indices((7, 7, 7)) - 3, 0, -1) * spacing
-    padded = np.pad(image, 6, "reflect", reflect_type="odd")
-    expected = np.full_like(image, -np.inf)
-    for normal in range(3):
-        disc = (np.linalg.norm(offsets, axis=-1) <= 2.5) & (offsets[..., normal] == 0)
-        opened = ndimage.grey_opening(padded, footprint=disc)[6:-6, 6:-6, 6:-6]
-        expected = np.maximum(expected, opened)
-    no_wall = Whole({"slope at 2.5": np.inf})
-    frame = _background.Frame(image.shape, spacing, no_wall)
-    found = _background.without_vessels(image, 2.5, frame, Work())
-    assert_allclose(found[1:-1, 1:-1, 1:-1], expected[1:-1, 1:-1, 1:-1], atol=1e-6)

@@ -42,6 +42,7 @@ def truth_of(space: Space, tubes: np.ndarray, optics: Optics) -> np.ndarray:
     even[..., HEIGHT] = 1
     least = max(0.85, 0.8 * optics.lateral), 0.58 * max(space.thickness, optics.axial)
     _draw(even, space.thickness, optics.oval, *least, truth)
+    truth = (truth > 0.52).astype(np.float32)
     truth[CENTER] = 0
     _mark_centers(tubes[..., :RADIUS] / space.spacing, truth[CENTER])
     return truth

@@ -178,7 +178,7 @@ def trunks(space: Space) -> Picture:
         (0.2, _bodies(optics, 1, 12), 0.2, 1.5),
         (0.15, clutter.step, 0.2, 1.2),
     )
-    image += ground * (1 - truth[INSIDE]) + chance.scale(0.02, 0.5)
+    image += ground * (1 - space.blur(truth[INSIDE], *optics[:2])) + chance.scale(0.02, 0.5)
     blood = np.cumsum(truth[INSIDE], axis=0) * (space.thickness / radius)
     light = chance.uniform(0, 0.6) * clutter.shading(space) - chance.scale(0.03, 1.2) * blood
     image *= np.exp(light + chance.scale(0.01, 0.12) * _noise(space, 2))
@@ -231,7 +231,7 @@ def tomogram(space: Space) -> Picture:
         (0.2, lambda s: -clutter.bodies(s, optics, 1, 14), 0.3, 2),
         (0.12, clutter.step, 0.3, 2),
     )
-    image += others * (1 - truth[INSIDE])
+    image += others * (1 - space.blur(truth[INSIDE], *optics[:2]))
     image -= space.blur(image, chance.scale(1.2, 3)) * (chance.uniform(0, 0.6) * chance.odds(0.4))
     image += _some(space, (0.4, clutter.shading, 0.03, 0.4), (0.25, clutter.rings, 0.02, 0.25))
     return image + _noise(space, 1.1) * chance.scale(0.03, 0.55), truth
@@ -258,7 +258,7 @@ def phantom(space: Space) -> Picture:
     optics = _optics(space, 0, 0, hollow)._replace(lateral=lateral, axial=float(axial))
     image, truth = _pictured(space, tubes, optics)
     if chance.odds(0.35) and not hollow and not scatter:
-        truth[INSIDE] = truth_of(space, tubes, optics._replace(lateral=0, axial=0))[INSIDE] > 0.5
+        truth[INSIDE] = truth_of(space, tubes, optics._replace(lateral=0, axial=0))[INSIDE]
         image = space.blur(truth[INSIDE], *optics[:2])
         image /= image.max() + 1e-6
     image += _some(

@@ -20,8 +20,8 @@ STEPS = 1024
 """A chance lies in the middle of one of so many steps, which tells it from other responses."""
 _COARSE = 4
 """Lines too wide for the network are found on a copy that is so many times smaller."""
-COARSE_DOUBT = 2.0
-"""Taken from the logits of that copy, in which shadows and bundles look more like lines."""
+COARSE_DOUBT = {2: 2.0, 3: 0.0}
+"""Taken from the logits of that copy. In a plane, its shadows and bundles look more like lines."""
 _COARSE_REACH = {2: 1, 3: 2 / 3}
 """The share of its reach that it is given around a block."""
 _MAIN_WIDTH = 12
@@ -148,7 +148,7 @@ class Detection(NamedTuple):
         logits, wide = (each.transpose(np.argsort(view.axes)) for each in found)
         if view is self.coarse:  # One output tells which lines are wide, the other where they end.
             wide = dilate(wide, [1.5] * wide.ndim, work)
-            np.minimum(logits, wide - COARSE_DOUBT, out=logits)
+            np.minimum(logits, wide - COARSE_DOUBT[wide.ndim], out=logits)
         logits /= 2
         np.tanh(logits, out=logits)
         logits += 1
