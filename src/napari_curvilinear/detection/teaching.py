@@ -154,7 +154,7 @@ def _has_mistakes(lessons: Sequence[Lesson], work: Work) -> bool:
     mistakes = lines = 0.0
     for lesson in lessons:
         (truth, wide), checked = lesson.truth, lesson.checked[0]
-        is_wide = lesson.before[1] > chance_of(np.array(COARSE_DOUBT))
+        is_wide = lesson.before[1] > chance_of(np.array(COARSE_DOUBT[truth.ndim]))
         found = (lesson.before[0] > 0.5) & _grown(is_wide, 1.5, work)
         mistakes += np.count_nonzero(checked & np.where(found, truth < 0.25, wide > 0))
         lines += truth[checked].sum()

@@ -3,13 +3,8 @@
 import dask.array as da
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from scipy import ndimage
 
 import napari_curvilinear as cl
-from napari_curvilinear.core.blocks import whole
-from napari_curvilinear.core.work import Work
 from napari_curvilinear.fibers.measures.network import network_of
 from napari_curvilinear.tracing import pipeline
 from tests.support.command import curvilinear
@@ -31,7 +26,12 @@ def test_chunks_and_workers_change_nothing(image, chunks, workers):
 
 @pytest.mark.parametrize(
     "keywords",
-    [{"tree": True}, {"threshold": 30}, {"low_threshold": 25, "smoothing": 2, "tophat_radius": 9}, {"smoothing": 0.7, "tophat_radius": 9}],
+    [
+        {"tree": True},
+        {"threshold": 30},
+        {"low_threshold": 25, "smoothing": 2, "tophat_radius": 9},
+        {"smoothing": 0.7, "tophat_radius": 9},
+    ],
     ids=["tree", "threshold", "hysteresis", "filters"],
 )
 def test_settings_work_as_in_memory(image, keywords):
