@@ -35,6 +35,15 @@ def patches(space: Space) -> np.ndarray:
     return soft(values - chance.uniform(-0.5, 1.5), chance.scale(0.1, 0.9))
 
 
+def leak(space: Space, image: np.ndarray) -> np.ndarray:
+    """Dye that has seeped out of the brightest vessels, in ragged clouds."""
+    chance = space.chance
+    near = space.blur(image, chance.scale(3, 9))
+    values = 3 * near / (near.max() + 1e-6) + 0.7 * space.texture(chance.scale(4, 10))
+    values += chance.scale(0.2, 0.7) * space.texture(chance.scale(0.7, 2))
+    return soft(values - chance.uniform(1, 2.3), chance.scale(0.15, 0.8))
+
+
 def flare(space: Space, image: np.ndarray) -> np.ndarray:
     """The light that a lens with aberrations sheds on the slices to one side, often askew."""
     chance, thickness = space.chance, space.thickness
@@ -62,7 +71,9 @@ def step(space: Space) -> np.ndarray:
 
 
 def sheet(space: Space) -> np.ndarray:
-    """A membrane, a bone or a bright slice."""
+    """A membrane, a bone or a bright slice. In a shallow stack it could as well be a tube."""
+    if space.depth * space.thickness < 12:
+        return space.zeros()
     half, edge = space.chance.scale(0.5, 4), space.chance.scale(0.5, 2)
     return soft(half - abs(space.ramp()), edge) * np.exp(0.15 * space.texture(5))
 

@@ -22,6 +22,8 @@ class Optics(NamedTuple):
     """The depth of a lumen, as a share of the contrast. Below zero the middle is brighter."""
     oval: tuple[float, float] = (1.0, 1.0)
     """By which sections are flattened across the slices and across the rows."""
+    least_depth: float = 0.58
+    """The least radius of the truth across the slices, in slices or in sigmas of the blur."""
 
 
 def shown(space: Space, tubes: np.ndarray, optics: Optics) -> np.ndarray:
@@ -40,7 +42,7 @@ def truth_of(space: Space, tubes: np.ndarray, optics: Optics) -> np.ndarray:
     truth = np.zeros((3, *space.shape), np.float32)
     even = tubes.copy()
     even[..., HEIGHT] = 1
-    least = max(0.85, 0.8 * optics.lateral), 0.58 * max(space.thickness, optics.axial)
+    least = max(0.85, 0.8 * optics.lateral), optics.least_depth * max(space.thickness, optics.axial)
     _draw(even, space.thickness, optics.oval, *least, truth)
     truth = (truth > 0.52).astype(np.float32)
     truth[CENTER] = 0

@@ -11,7 +11,7 @@ from ..scenes import Picture, Scene
 from . import clutter
 from .drawing import Optics, shown, truth_of
 from .space import Space
-from .tubes import HEIGHT, NONE, RADIUS, Habit, count_for, fibers, figures, through, tree
+from .tubes import HEIGHT, NONE, RADIUS, Habit, bundle, count_for, fibers, figures, through, tree
 
 
 def _noise(space: Space, coarsest: float = 0.9) -> np.ndarray:
@@ -130,6 +130,7 @@ def tissue(space: Space) -> Picture:
     radius = chance.scale(0.9, 6)
     hollow = chance.uniform(0.3, 0.95) * chance.odds(0.2 * (radius > 2))
     optics = _optics(space, chance.scale(0.5, 1.8), chance.scale(1, 5), hollow)
+    optics = optics._replace(least_depth=0.85)
     image, truth = _pictured(space, _vessels(space, radius, habit), optics)
     if chance.odds(0.5):
         image *= np.exp(space.texture(chance.scale(0.7, 2.5)) * chance.uniform(0.05, 0.35))
@@ -137,8 +138,9 @@ def tissue(space: Space) -> Picture:
     noise = chance.scale(0.03, 0.45)
     ground = chance.scale(0.02, 0.6) + _some(
         space,
-        (0.7, clutter.mottle, 0.01, 0.03 + 0.3 * noise),
+        (0.8, clutter.mottle, 0.015, 0.08 + 0.3 * noise),
         (0.4, clutter.patches, 0.1, 0.9),
+        (0.2, partial(clutter.leak, image=image), 0.15, 0.8),
         (0.3, _bodies(optics, 0.6, 7), 0.15, 1.5),
         (0.1, clutter.step, 0.2, 2),
         (0.08, clutter.sheet, 0.2, 1.5),
@@ -168,6 +170,8 @@ def trunks(space: Space) -> Picture:
     optics = Optics(chance.scale(0.3, 0.8), 0.4 * space.thickness, hollow, (chance.scale(1, 3), 1))
     fine = _vessels(space, chance.scale(0.5, 1.2), Habit(0.8, 4, 0.1, 0.3, 0.4))
     fine = fine[fine[:, 0, RADIUS] < 2] if chance.odds(0.6) else NONE
+    if chance.odds(0.25):
+        fine = np.concatenate([fine, bundle(space, chance.scale(0.45, 1.5), habit)])
     fine[..., HEIGHT] *= chance.scale(0.4, 1.5)
     image = shown(space, np.concatenate([tubes, fine]), optics)
     truth = truth_of(space, np.concatenate([tubes, fine]), optics)
@@ -175,6 +179,7 @@ def trunks(space: Space) -> Picture:
         space,
         (0.8, clutter.mottle, 0.01, 0.1),
         (0.45, clutter.patches, 0.1, 1),
+        (0.3, partial(clutter.leak, image=image), 0.2, 0.9),
         (0.2, _bodies(optics, 1, 12), 0.2, 1.5),
         (0.15, clutter.step, 0.2, 1.2),
     )
@@ -199,7 +204,7 @@ def angiogram(space: Space) -> Picture:
     image, truth = _pictured(space, tubes, optics)
     organs = _some(
         space,
-        (0.8, clutter.mottle, 0.02, 0.12),
+        (0.9, clutter.mottle, 0.025, 0.16),
         (0.5, clutter.patches, 0.08, 0.7),
         (0.3, clutter.step, 0.1, 2),
         (0.2, clutter.sheet, 0.15, 2),
@@ -243,7 +248,9 @@ def phantom(space: Space) -> Picture:
     radius, kind = chance.scale(0.8, 8), chance.random()
     scatter = chance.uniform(0, 1.3) * chance.odds(0.35)
     habit = Habit(chance.uniform(0, 0.6) * chance.odds(0.5), 10, scatter=scatter)
-    if kind < 0.4:
+    if kind < 0.12:
+        tubes = bundle(space, min(radius, chance.scale(0.5, 3)), habit)
+    elif kind < 0.45:
         tubes = figures(space, radius)
     elif kind < 0.6:
         tubes = through(space, chance.integers(1, 6), radius, habit, 0.4)
@@ -281,7 +288,8 @@ def empty(space: Space) -> Picture:
     image += _some(
         space,
         (0.3, clutter.shading, 0.3, 20),
-        (0.2, clutter.mottle, 0.3, 4),
+        (0.35, clutter.mottle, 0.3, 12),
+        (0.2, clutter.patches, 1, 20),
         (0.4, _bodies(optics, 0.4, 16), 2, 60),
         (0.15, clutter.step, 2, 40),
         (0.15, clutter.sheet, 2, 40),
@@ -302,12 +310,14 @@ KINDS = {
 }
 
 
-def _field_of_view(space: Space) -> np.ndarray:
+def _field_of_view(space: Space, truth: np.ndarray) -> np.ndarray:
     chance = space.chance
     known = np.zeros(space.shape, bool)
     margins = chance.integers(0, np.divide(space.shape, 4) + 1, (2, 3)) * chance.odds(0.2)
-    if chance.odds(0.12):
-        margins[:, 0] = (space.shape[0] - chance.integers(2, min(space.shape[0], 16))) // 2
+    if space.depth < space.shape[0]:  # Whoever takes few slices takes those with the tubes.
+        first = truth[CENTER].sum((1, 2)).argmax() - chance.integers(space.depth)
+        first = np.clip(first, 0, space.shape[0] - space.depth)
+        margins[:, 0] = first, space.shape[0] - space.depth - first
     known[tuple(map(slice, margins[0], space.shape - margins[1]))] = True
     return known & (space.ramp() < 12) if chance.odds(0.08) else known
 
@@ -324,4 +334,4 @@ def scene(shape: tuple[int, ...], thickness: float, *seed: int) -> Scene:
     image /= np.ptp(image) + 1e-9
     if chance.odds(0.35):
         image = np.round(image * (levels := chance.scale(30, 255))) / levels
-    return Scene(image.astype(np.float32, copy=False), _field_of_view(space), truth)
+    return Scene(image.astype(np.float32, copy=False), _field_of_view(space, truth), truth)

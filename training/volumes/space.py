@@ -26,9 +26,10 @@ def soft(distance: np.ndarray, width: float) -> np.ndarray:
 
 
 class Space:
-    """A box of voxels whose slices are so many pixels apart."""
+    """A box of voxels whose slices are so many pixels apart. Only ``depth`` of them are shown."""
 
     def __init__(self, chance: Chance, shape: tuple[int, ...], thickness: float) -> None:
+        self.depth = int(chance.scale(2, min(shape[0], 16))) if chance.odds(0.16) else shape[0]
         self.chance, self.shape, self.thickness = chance, shape, thickness
         self.spacing = np.array([thickness, 1, 1])
         self.size = self.spacing * shape

@@ -134,6 +134,19 @@ def fibers(space: Space, radius: float, cover: float, habit: Habit) -> np.ndarra
     return grow(space, space.places(count, 4), directions, lengths, radii, habit, centered=True)
 
 
+def bundle(space: Space, radius: float, habit: Habit) -> np.ndarray:
+    """A few tubes side by side, which are not one wide one."""
+    chance = space.chance
+    first = through(space, 1, radius, habit._replace(bend=habit.bend / 3, beads=0), 0)
+    along = first[-1, 1, :3] - first[0, 0, :3]
+    aside = np.cross(along, np.eye(3)[0] if chance.odds(0.5) else space.directions(1)[0])
+    axes = np.array([aside, np.cross(along, aside)])
+    axes *= (radius * chance.uniform(2.3, 5) + 0.5) / np.linalg.norm(axes, axis=1, keepdims=True)
+    cells = np.indices((chance.integers(2, 5), chance.choice([1, 1, 2, 3]))).reshape(2, -1).T
+    moves = np.pad((cells + chance.normal(0, 0.08, cells.shape)) @ axes, [(0, 0), (0, 2)])
+    return np.concatenate([first + move for move in moves])
+
+
 def figures(space: Space, radius: float) -> np.ndarray:
     """What people draw and make: bars along axes and diagonals, lattices and rings."""
     chance, found = space.chance, []

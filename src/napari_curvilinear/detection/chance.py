@@ -15,6 +15,7 @@ from ..operators.filters.pyramid import enlarge, factors_for, shrink
 from ._network import Weights, bytes_for, logits_of, reach_of, weights
 from .detector import Detector
 from .levels import levels_of
+from .solid import is_solid
 
 STEPS = 1024
 """A chance lies in the middle of one of so many steps, which tells it from other responses."""
@@ -24,6 +25,9 @@ COARSE_DOUBT = {2: 2.0, 3: 0.0}
 """Taken from the logits of that copy. In a plane, its shadows and bundles look more like lines."""
 _COARSE_REACH = {2: 1, 3: 2 / 3}
 """The share of its reach that it is given around a block."""
+_UNLIKELY = 4.0
+_RIM = 3.5
+"""A logit below minus that hardly counts. The edge of a solid body lies so far from its core."""
 _MAIN_WIDTH = 12
 """Main lines of a given width are shrunk while they stay so many pixels wide."""
 _THICKNESS = 0.7, 10.0
@@ -138,7 +142,7 @@ class Detection(NamedTuple):
         margins = np.stack([before, -(before + values.shape) % units], axis=1)
         box: Box = tuple(map(slice, before, before + values.shape))
         values, known = np.pad(values, margins), np.pad(known, margins)
-        shape = known.shape
+        shape, given = known.shape, (values, known)
         if max(view.factors) > 1:
             shares = shrink(known, view.factors)
             values = shrink(values, view.factors) / np.maximum(shares, np.float32(1e-6))
@@ -147,13 +151,23 @@ class Detection(NamedTuple):
         found = logits_of(*turned, view.thickness, self._weights(view), work)
         logits, wide = (each.transpose(np.argsort(view.axes)) for each in found)
         if view is self.coarse:  # One output tells which lines are wide, the other where they end.
-            wide = dilate(wide, [1.5] * wide.ndim, work)
+            solid = self._within_solids(wide, *given, work) if wide.max() > -_UNLIKELY else wide
+            wide = np.minimum(dilate(wide, [1.5] * wide.ndim, work), solid)
             np.minimum(logits, wide - COARSE_DOUBT[wide.ndim], out=logits)
         logits /= 2
         np.tanh(logits, out=logits)
         logits += 1
         logits /= 2
         return enlarge(logits, view.factors, shape, work)[box]
+
+    def _within_solids(
+        self, wide: np.ndarray, values: np.ndarray, known: np.ndarray, work: Work
+    ) -> np.ndarray:
+        """The highest logit of a wide line nearby, where the image is solid."""
+        factors, axes, _ = self.coarse
+        solid = is_solid(values.transpose(axes), known.transpose(axes), np.take(factors, axes))
+        cores = np.where(solid.transpose(np.argsort(axes)), wide, np.float32(-2 * _UNLIKELY))
+        return dilate(cores, [_RIM] * wide.ndim, work)
 
 
 def is_chance(response: np.ndarray) -> bool:
