@@ -17,6 +17,7 @@ WIDTHS = {2: (16, 32, 48, 64, 64), 3: (8, 24, 48, 48)}
 _FIRST_SIDE = {2: 5, 3: 3}
 _GAIN = {2: 1.5, 3: 0.4}
 """Of the first weights. The more of them are tied, the more they add up."""
+_DEAD = 0.02
 _FLAT_LEVELS = 2
 """On so many levels of a volume, the weights depend on the thickness of a slice."""
 
@@ -57,6 +58,12 @@ class _Resampling(torch.autograd.Function):
         return _halved(gradient, factors) * cells, None, None
 
 
+def _random_weights(shape: tuple[int, ...]) -> Tensor:
+    ndim = len(shape) - 2
+    deviation = (_GAIN[ndim] / np.prod(shape[1:])) ** 0.5
+    return deviation * torch.randn(int(np.prod(shape)))[orbits(shape, ndim)].view(shape)
+
+
 class Layer(nn.Module):
     """A convolution on one level."""
 
@@ -64,9 +71,7 @@ class Layer(nn.Module):
         super().__init__()
         self.level = level
         shape = (outputs, inputs, *[side] * ndim)
-        deviation = (_GAIN[ndim] / np.prod(shape[1:])) ** 0.5
-        start = deviation * torch.randn(int(np.prod(shape)))[orbits(shape, ndim)]
-        self.weight = nn.Parameter(start.view(shape))
+        self.weight = nn.Parameter(_random_weights(shape))
         self.bias = nn.Parameter(torch.zeros(outputs))
         has_slope = ndim == 3 and level < _FLAT_LEVELS and side > 1
         self.slope = nn.Parameter(torch.zeros(shape)) if has_slope else None
@@ -101,6 +106,13 @@ class Network(nn.Module):
             values = weights.grad if gradients else weights.data
             sums = torch.zeros(len(counts)).index_add_(0, firsts, values.reshape(-1))
             values.copy_((sums / counts)[firsts].view(values.shape))
+
+    def revive(self) -> None:
+        """Start anew the channels that never fire, and whose weights have therefore decayed."""
+        for layer in (*self.widen, *self.down, *self.up):
+            is_dead = layer.weight.flatten(1).abs().amax(1) < _DEAD
+            layer.weight.data[is_dead] = _random_weights(tuple(layer.weight.shape))[is_dead]
+            layer.bias.data[is_dead] = 0.1
 
     def forward(self, planes: Tensor, thickness: float) -> Tensor:
         """The image must hold whole pixels of the coarsest level."""

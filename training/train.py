@@ -14,8 +14,10 @@ from . import batches
 from .drawing import CENTER, INSIDE, WIDE
 from .network import Network
 
-STEPS = {2: 37_000, 3: 56_000}
-_RATE = 0.008
+STEPS = {2: 37_000, 3: 66_000}
+_RATE = {2: 0.008, 3: 0.005}
+_REVIVAL = 4250
+"""Steps between two calls of `Network.revive`."""
 _CENTER_WEIGHT = {2: 0.3, 3: 1.0}
 _ENTROPY_WEIGHT = {2: 1.0, 3: 1.8}
 """Tubes fill less of a volume than lines do of a plane, and their centers less of them."""
@@ -42,7 +44,7 @@ class Muon(torch.optim.Optimizer):
     """Momentum whose matrix is made orthogonal (Jordan et al. 2024). It keeps weights tied."""
 
     def __init__(self, kernels: list[Tensor]) -> None:
-        super().__init__(kernels, {"lr": _RATE})
+        super().__init__(kernels, {"lr": 0.0})
 
     @torch.no_grad()
     def step(self) -> None:
@@ -76,7 +78,7 @@ def train(ndim: int, checkpoint: Path, steps: int) -> None:
     source = (batches.planes if ndim == 2 else batches.volumes)(done)
     losses = []
     for step in range(done, steps):
-        rate = _RATE * min((step + 1) / 50, 1, 0.02 + 2 * (1 - step / steps))
+        rate = _RATE[ndim] * min((step + 1) / 50, 1, 0.02 + 2 * (1 - step / steps))
         muon.param_groups[0]["lr"], adam.param_groups[0]["lr"] = rate, rate / 2
         losses.append(_descend(network, next(source)))
         muon.step()
@@ -84,6 +86,8 @@ def train(ndim: int, checkpoint: Path, steps: int) -> None:
         network.tie()
         follow = get_ema_multi_avg_fn(min(step / (step + 10), 0.995))
         follow(list(mean.parameters()), list(network.parameters()), None)
+        if ndim == 3 and step % _REVIVAL == 0 and step < 0.8 * steps:
+            network.revive()
         if (step + 1) % 500 == 0 or step + 1 == steps:
             state = {name: part.state_dict() for name, part in parts.items()}
             torch.save({"step": step + 1, **state}, checkpoint.with_suffix(".new"))

@@ -22,8 +22,8 @@ class Optics(NamedTuple):
     """The depth of a lumen, as a share of the contrast. Below zero the middle is brighter."""
     oval: tuple[float, float] = (1.0, 1.0)
     """By which sections are flattened across the slices and across the rows."""
-    least_depth: float = 0.58
-    """The least radius of the truth across the slices, in slices or in sigmas of the blur."""
+    is_soft: bool = False
+    """Whether no tube is marked narrower than the blur at half its height, or than two slices."""
 
 
 def shown(space: Space, tubes: np.ndarray, optics: Optics) -> np.ndarray:
@@ -42,7 +42,8 @@ def truth_of(space: Space, tubes: np.ndarray, optics: Optics) -> np.ndarray:
     truth = np.zeros((3, *space.shape), np.float32)
     even = tubes.copy()
     even[..., HEIGHT] = 1
-    least = max(0.85, 0.8 * optics.lateral), optics.least_depth * max(space.thickness, optics.axial)
+    across, deep = (1.4, 1.1) if optics.is_soft else (0.8, 0.58)
+    least = max(0.85, across * optics.lateral), deep * max(space.thickness, optics.axial)
     _draw(even, space.thickness, optics.oval, *least, truth)
     truth = (truth > 0.52).astype(np.float32)
     truth[CENTER] = 0

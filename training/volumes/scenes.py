@@ -81,6 +81,7 @@ def neurites(space: Space) -> Picture:
     tubes = tree(space, int(chance.scale(1, 5)), radii, pitch, length, habit)
     lateral = chance.scale(0.6, 1.6)
     optics = _optics(space, lateral, chance.scale(1.5, 9 / max(lateral, 1)))
+    optics = optics._replace(is_soft=space.thickness > 4)
     image, truth = _pictured(space, tubes, optics)
     image += _some(
         space,
@@ -130,7 +131,7 @@ def tissue(space: Space) -> Picture:
     radius = chance.scale(0.9, 6)
     hollow = chance.uniform(0.3, 0.95) * chance.odds(0.2 * (radius > 2))
     optics = _optics(space, chance.scale(0.5, 1.8), chance.scale(1, 5), hollow)
-    optics = optics._replace(least_depth=0.85)
+    optics = optics._replace(is_soft=True)
     image, truth = _pictured(space, _vessels(space, radius, habit), optics)
     if chance.odds(0.5):
         image *= np.exp(space.texture(chance.scale(0.7, 2.5)) * chance.uniform(0.05, 0.35))
@@ -151,7 +152,7 @@ def tissue(space: Space) -> Picture:
     )
     light -= (space.grid[0] - float(space.size[0]) / 2) * chance.scale(0.001, 0.025) * chance.sign()
     image = _photons(space, image * np.exp(light), noise)
-    image += _some(space, (0.25, clutter.scan_lines, 0.02, 0.15))
+    image += _some(space, (0.4, clutter.scan_lines, 0.03, 0.25))
     if chance.odds(0.3):
         ground = np.median(image[::2, ::3, ::3])
         image = image.clip(ground * chance.uniform(0, 1.3), ground + chance.scale(0.5, 2))
@@ -201,7 +202,7 @@ def angiogram(space: Space) -> Picture:
     lateral = chance.scale(0.45, 1.4)
     stretch = space.thickness ** chance.random()
     optics = _optics(space, lateral, stretch, -chance.uniform(0, 1) * chance.odds(0.4))
-    image, truth = _pictured(space, tubes, optics)
+    image, truth = _pictured(space, tubes, optics._replace(is_soft=space.thickness > 4))
     organs = _some(
         space,
         (0.9, clutter.mottle, 0.025, 0.16),
@@ -295,17 +296,18 @@ def empty(space: Space) -> Picture:
         (0.15, clutter.sheet, 2, 40),
         (0.15, clutter.dark_tubes, 2, 20),
         (0.1, clutter.rings, 0.3, 3),
+        (0.2, clutter.scan_lines, 0.5, 5),
     )
     return image, np.zeros((3, *space.shape), np.float32)
 
 
 KINDS = {
-    neurites: 0.27,
-    tissue: 0.23,
-    trunks: 0.11,
+    neurites: 0.22,
+    tissue: 0.26,
+    trunks: 0.1,
     angiogram: 0.11,
     tomogram: 0.08,
-    phantom: 0.14,
+    phantom: 0.17,
     empty: 0.06,
 }
 

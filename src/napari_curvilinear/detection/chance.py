@@ -21,8 +21,8 @@ STEPS = 1024
 """A chance lies in the middle of one of so many steps, which tells it from other responses."""
 _COARSE = 4
 """Lines too wide for the network are found on a copy that is so many times smaller."""
-COARSE_DOUBT = {2: 2.0, 3: 0.0}
-"""Taken from the logits of that copy. In a plane, its shadows and bundles look more like lines."""
+COARSE_DOUBT = {2: 2.0, 3: 1.0}
+"""Taken from the logits of that copy. Shadows and leaks look more like lines there."""
 _COARSE_REACH = {2: 1, 3: 2 / 3}
 """The share of its reach that it is given around a block."""
 _UNLIKELY = 4.0
