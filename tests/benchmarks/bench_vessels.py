@@ -1,4 +1,3 @@
-import itertools
 import tracemalloc
 import warnings
 from functools import cache, partial, reduce
@@ -10,18 +9,14 @@ from skimage import filters
 from skimage.morphology import skeletonize
 
 import napari_curvilinear as cl
-from napari_curvilinear.core.work import Work
-from napari_curvilinear.vessels._mask.rules import RULE
-from napari_curvilinear.vessels._mask.threshold import vessel_mask
 from tests.benchmarks.harness import WORKERS, best, speedup, table
 from tests.support import drive, labelled
+from tests.support.images import tubes_pictured
 from tests.support.shared import shared
 
 TITLE = "Vessels"
 SIGMAS = (1, 2, 3, 4)
 FLAT_SETS = "drive", "stare", "chase", "dca1", "cracks", "vessmap", "deepcrack", "octa"
-FACTORS = 0.75, 1, 1.33
-"""By which the share of the threshold is varied."""
 
 
 def markdown(header, rows):
@@ -134,25 +129,14 @@ def steadiness_rows():
     yield [str(len(cases)), *(f"{value:.1%}" for value in np.median(ranges, axis=0))]
 
 
-def dice_by_rule(group, rules):
-    """A row for each image that was used for tuning, and a column for each rule."""
-    pairs = zip(labelled.cases(group), responses(group), strict=True)
-    work = Work(None, WORKERS)
-    return np.array(
-        [
-            [drive.dice(vessel_mask(response, 1, work, rule).mask, case.truth) for rule in rules]
-            for case, response in itertools.compress(pairs, is_for_tuning(group))
-        ]
-    )
-
-
-def left_out_rows():
-    rules = [RULE._replace(share=factor * RULE.share) for factor in FACTORS]
-    scores = dice_by_rule("vesselnn", rules)
-    for row, case in enumerate(labelled.cases("vesselnn")):
-        chosen = np.delete(scores, row, axis=0).mean(axis=0).argmax()
-        own = scores[row, [chosen, rules.index(RULE)]]
-        yield [case.name, f"{rules[chosen].share:.2g}", *(f"{value:.3f}" for value in own)]
+def phantom_rows():
+    for spacing in (1, 1), (1, 1, 1), (3, 1, 1):
+        found = []
+        for radius in 2, 3, 5, 10:
+            image, truth = tubes_pictured(radius, spacing)
+            response = cl.enhance_vessels(image, spacing=spacing, workers=WORKERS)
+            found.append(cl.segment_vessels(response).sum() / truth.sum())
+        yield [" × ".join(map(str, spacing)), *(f"{ratio:.2f}" for ratio in found)]
 
 
 def response_rows():
@@ -181,10 +165,7 @@ def accuracy():
             markdown([*overlap, "`sato`, best threshold", "`sato`, our mask"], overlap_rows()),
             markdown(["Set", "Total length", "Within 20%", "Junctions, factor"], measure_rows()),
             markdown(["Images", "Range of length", "Range of junctions"], steadiness_rows()),
-            markdown(
-                ["Left out", "Share chosen", "Dice with it", "With ours"],
-                left_out_rows(),
-            ),
+            markdown(["Pixels", "Radius 2", "3", "5", "10"], phantom_rows()),
             markdown(
                 ["Response on DRIVE", "Accuracy", "Dice", "ROC area", "Dice of our mask"],
                 response_rows(),

@@ -37,7 +37,8 @@ def mask_from(chance):
 
 
 def test_the_weights_are_small():
-    assert len(files("napari_curvilinear.detection").joinpath("lines.npz").read_bytes()) < 2e6
+    folder = files("napari_curvilinear.detection")
+    assert sum(len((folder / name).read_bytes()) for name in ("lines.npz", "tubes.npz")) < 2e6
 
 
 @pytest.mark.parametrize("turn", [np.flipud, np.fliplr, np.transpose])

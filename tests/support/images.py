@@ -2,6 +2,7 @@
 
 import numpy as np
 from hypothesis import strategies as st
+from scipy import ndimage
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -57,3 +58,14 @@ def disc_picture(shift=0):
     )
     grain = np.random.default_rng(shift).normal(0, 3, DISC.shape)
     return ((180 - 100 * np.exp(-(distance**2) / 6) + grain) * DISC).astype(np.uint8)
+
+
+def tubes_pictured(radius, spacing, side=96):
+    """An image of three slanted tubes that are blurred by a pixel, and their true mask."""
+    shape = [round(side / size) for size in spacing]
+    truth = np.zeros(shape, bool)
+    for share, direction in (0.2, (1, 1, 9)), (0.5, (-2, 1, 7)), (0.8, (0, 1, 8)):
+        through = np.multiply(shape, [0.5, share, 0.5][-len(shape) :])
+        truth |= distance_to_line(shape, direction[-len(shape) :], spacing, through)[0] < radius
+    blurred = ndimage.gaussian_filter(truth * 1.0, np.divide(1, spacing))
+    return blurred + np.random.default_rng(0).normal(0.2, 0.1, shape), truth

@@ -28,8 +28,8 @@ from tests.support.drive import dice
 from tests.support.images import noise
 from tests.support.tangles import vessel_scan
 
-PLANE, VOLUME = (700, 1000), (30, 150, 170)
-CHUNKS = {PLANE: ((331, 369), (333, 340, 327)), VOLUME: ((30,), (71, 79), (53, 60, 57))}
+PLANE, VOLUME = (700, 1000), (30, 200, 210)
+CHUNKS = {PLANE: ((331, 369), (333, 340, 327)), VOLUME: ((30,), (97, 103), (67, 73, 70))}
 
 
 @pytest.fixture(autouse=True)

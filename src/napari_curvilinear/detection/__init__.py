@@ -1,1 +1,1 @@
-"""The learned detector of lines in a plane, and the mask of what it finds."""
+"""The learned detector of lines, and the mask of what it finds."""

@@ -1,6 +1,7 @@
 """The layers of a convolutional network, with two or three axes and zeros beyond the border."""
 
 import math
+import threading
 import weakref
 from collections.abc import Sequence
 from functools import cache, partial
@@ -24,12 +25,13 @@ class Memory:
 
     def __init__(self) -> None:
         self._free: list[np.ndarray] = []
+        self._lock = threading.Lock()
 
     def array(self, size: int) -> np.ndarray:
         """Flat, float32, and not set."""
-        self._free.sort(key=len)
-        fitting = [n for n, buffer in enumerate(self._free) if size <= len(buffer) <= 3 * size]
-        buffer = self._free.pop(fitting[0]) if fitting else np.empty(size, np.float32)
+        with self._lock:  # Others only append, and a finalizer must not wait.
+            fitting = [(len(b), n) for n, b in enumerate(self._free) if size <= len(b) <= 3 * size]
+            buffer = self._free.pop(min(fitting)[1]) if fitting else np.empty(size, np.float32)
         array = np.frombuffer(buffer.data, np.float32, size)  # Its views keep it alive.
         weakref.finalize(array, self._free.append, buffer)
         return array

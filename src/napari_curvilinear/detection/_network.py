@@ -21,6 +21,7 @@ _REACH = {2: 5, 3: 3}
 _NO_LINE = -20.0
 _TILE = {2: 1216**2, 3: 2**23}
 """The most pixels that are run at once, with their halo."""
+_SHOWN_AT_ONCE = 4
 _BYTES_PER_PIXEL = 200
 
 
@@ -49,14 +50,26 @@ def logits_of(
     The image holds whole pixels of the coarsest level.
     """
     logits, memory = np.full((2, *image.shape), _NO_LINE, np.float32), Memory()
-    for tile, share in work.over(_tiles(image.shape, thickness)):
+
+    def show(tile: Tile, work: Work) -> Planes | None:
         values, is_known = image[tile.padded], known[tile.padded]
-        sample = values[is_known]
-        if sample.size and (span := np.ptp(sample)):
-            # Float32 keeps most digits around zero.
-            shown = contrasts((values - sample.mean()) / span, is_known, share, thickness)
-            found = forward(Planes.of(shown, memory), thickness, weights, share)
-            logits[:, *tile.core] = found.pixels[:, *tile.inner]
+        sample = values if is_known.all() else values[is_known]
+        if not (sample.size and (span := np.ptp(sample))):
+            return None
+        # Float32 keeps most digits around zero.
+        return Planes.of(
+            contrasts((values - sample.mean()) / span, is_known, work, thickness), memory
+        )
+
+    # The contrasts of a tile take one thread, and its layers all of them.
+    tiles, count = _tiles(image.shape, thickness), min(work.workers, _SHOWN_AT_ONCE)
+    for first, share in work.over(range(0, len(tiles), count)):
+        some = tiles[first : first + count]
+        for tile, shown in zip(some, share.map(show, some), strict=True):
+            if shown is not None:
+                logits[:, *tile.core] = forward(shown, thickness, weights, share).pixels[
+                    :, *tile.inner
+                ]
     return logits
 
 
