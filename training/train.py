@@ -21,7 +21,7 @@ _REVIVAL = 4250
 _CENTER_WEIGHT = {2: 0.3, 3: 1.0}
 _ENTROPY_WEIGHT = {2: 1.0, 3: 1.8}
 """Tubes fill less of a volume than lines do of a plane, and their centers less of them."""
-_MISS_COST = {2: 1.0, 3: 2.5}
+_MISS_COST = {2: 1.0, 3: 3.3}
 """Of a pixel in a line, over one beside it. A tube between two thick slices must not fall apart."""
 
 

@@ -85,5 +85,5 @@ def test_thick_slices_may_lie_along_any_axis():
 def test_tiles_change_little(monkeypatch):
     image = tubes_pictured(3, (1, 1, 1))[0]
     whole = mask_of(image)
-    monkeypatch.setitem(_network._TILE, 3, 85**3)
+    monkeypatch.setitem(_network._TILE, 3, 80**3)
     assert dice(mask_of(image), whole) > 0.99

@@ -228,6 +228,8 @@ def tomogram(space: Space) -> Picture:
     radius = chance.scale(0.9, 7)
     habit = Habit(chance.scale(0.005, 0.6), 12, 0, chance.uniform(0, 0.08), chance.scale(0.02, 0.3))
     tubes = fibers(space, radius, chance.scale(0.004, 0.3), habit)
+    if chance.odds(0.3):
+        tubes = bundle(space, min(radius, chance.scale(1, 4)), habit)
     hollow = chance.uniform(0.3, 1) * chance.odds(0.12 * (radius > 2.5))
     optics = _optics(space, chance.scale(0.4, 1.2), space.thickness ** chance.random(), hollow)
     image, truth = _pictured(space, tubes, optics)
@@ -249,8 +251,8 @@ def phantom(space: Space) -> Picture:
     radius, kind = chance.scale(0.8, 8), chance.random()
     scatter = chance.uniform(0, 1.3) * chance.odds(0.35)
     habit = Habit(chance.uniform(0, 0.6) * chance.odds(0.5), 10, scatter=scatter)
-    if kind < 0.12:
-        tubes = bundle(space, min(radius, chance.scale(0.5, 3)), habit)
+    if kind < 0.18:
+        tubes = bundle(space, min(radius, chance.scale(0.8, 3)), habit)
     elif kind < 0.45:
         tubes = figures(space, radius)
     elif kind < 0.6:
@@ -296,7 +298,7 @@ def empty(space: Space) -> Picture:
         (0.15, clutter.sheet, 2, 40),
         (0.15, clutter.dark_tubes, 2, 20),
         (0.1, clutter.rings, 0.3, 3),
-        (0.2, clutter.scan_lines, 0.5, 5),
+        (0.12, clutter.scan_lines, 0.5, 3),
     )
     return image, np.zeros((3, *space.shape), np.float32)
 

@@ -137,13 +137,18 @@ def fibers(space: Space, radius: float, cover: float, habit: Habit) -> np.ndarra
 def bundle(space: Space, radius: float, habit: Habit) -> np.ndarray:
     """A few tubes side by side, which are not one wide one."""
     chance = space.chance
-    first = through(space, 1, radius, habit._replace(bend=habit.bend / 3, beads=0), 0)
+    direction = np.eye(3)[chance.integers(3)] + chance.scale(0.02, 3) * space.directions(1)
+    calm, length = habit._replace(bend=habit.bend / 3, beads=0), 2 * space.size.max(keepdims=True)
+    start, direction = space.places(1) * 0.6, direction / np.linalg.norm(direction)
+    first = grow(space, start, direction, length, np.array([radius]), calm, centered=True)
     along = first[-1, 1, :3] - first[0, 0, :3]
     aside = np.cross(along, np.eye(3)[0] if chance.odds(0.5) else space.directions(1)[0])
     axes = np.array([aside, np.cross(along, aside)])
     axes *= (radius * chance.uniform(2.3, 5) + 0.5) / np.linalg.norm(axes, axis=1, keepdims=True)
-    cells = np.indices((chance.integers(2, 5), chance.choice([1, 1, 2, 3]))).reshape(2, -1).T
-    moves = np.pad((cells + chance.normal(0, 0.08, cells.shape)) @ axes, [(0, 0), (0, 2)])
+    cells = np.indices((chance.integers(2, 7), chance.choice([1, 1, 2, 3, 5]))).reshape(2, -1).T
+    moves = np.pad(
+        (cells + chance.normal(0, chance.uniform(0, 0.15), cells.shape)) @ axes, [(0, 0), (0, 2)]
+    )
     return np.concatenate([first + move for move in moves])
 
 

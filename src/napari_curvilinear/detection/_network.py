@@ -16,10 +16,10 @@ from .levels import Level, levels_of
 Weights = Mapping[str, np.ndarray]
 """By the names that training/network.py gives them."""
 _FILES = {2: "lines.npz", 3: "tubes.npz"}
-_REACH = {2: 5, 3: 3}
+_REACH = {2: 5, 3: 2}
 """What lies more of the coarsest pixels away hardly changes a logit."""
 _NO_LINE = -20.0
-_TILE = {2: 1216**2, 3: 2**23}
+_TILE = {2: 1216**2, 3: 6 * 2**20}
 """The most pixels that are run at once, with their halo."""
 _SHOWN_AT_ONCE = 4
 _BYTES_PER_PIXEL = 200

@@ -23,8 +23,6 @@ _COARSE = 4
 """Lines too wide for the network are found on a copy that is so many times smaller."""
 COARSE_DOUBT = {2: 2.0, 3: 1.0}
 """Taken from the logits of that copy. Shadows and leaks look more like lines there."""
-_COARSE_REACH = {2: 1, 3: 2 / 3}
-"""The share of its reach that it is given around a block."""
 _UNLIKELY = 4.0
 _RIM = 3.5
 """A logit below minus that hardly counts. The edge of a solid body lies so far from its core."""
@@ -98,7 +96,7 @@ class Detection(NamedTuple):
     @property
     def halo(self) -> list[int]:
         """The pixels around a block that matter to it."""
-        return [math.ceil(_COARSE_REACH[len(self.shape)] * side) for side in self.coarse.reach]
+        return self.coarse.reach
 
     def cost(self, shape: Sequence[int], core: Sequence[int]) -> float:
         """The bytes that a block needs."""

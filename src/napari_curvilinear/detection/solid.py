@@ -8,7 +8,7 @@ from scipy import ndimage
 from ..operators.filters.pyramid import shrink
 
 _ROUGH = 0.25
-"""Within a solid body, the deviation that noise does not explain is less than this of its height."""
+"""Within a solid body, the deviation that noise does not explain is under this of its height."""
 _AROUND = 29
 """In coarse pixels, the side of a square that holds some ground beside any wide line."""
 
