@@ -35,6 +35,17 @@ def patches(space: Space) -> np.ndarray:
     return soft(values - chance.uniform(-0.5, 1.5), chance.scale(0.1, 0.9))
 
 
+def lobes(space: Space) -> np.ndarray:
+    """Bowel, fat and muscle, with dark seams between them."""
+    chance, total = space.chance, space.zeros()
+    for _ in range(chance.integers(1, 3)):
+        sigma = chance.scale(2, 7)
+        values = space.texture(sigma, sigma * chance.scale(1, 2.5)) - chance.uniform(0, 1)
+        seam = np.exp(-((values * (sigma / chance.scale(0.7, 1.6))) ** 2))
+        total += chance.normal(0, 0.6) * soft(values, 0.3) - chance.uniform(0.3, 1) * seam
+    return total
+
+
 def leak(space: Space, image: np.ndarray) -> np.ndarray:
     """Dye that has seeped out of the brightest vessels, in ragged clouds."""
     chance = space.chance

@@ -144,6 +144,7 @@ def tissue(space: Space) -> Picture:
         (0.2, partial(clutter.leak, image=image), 0.15, 0.8),
         (0.3, _bodies(optics, 0.6, 7), 0.15, 1.5),
         (0.1, clutter.step, 0.2, 2),
+        (0.15, clutter.lobes, 0.05, 0.3),
         (0.08, clutter.sheet, 0.2, 1.5),
     )
     image += ground * (1 - chance.uniform(0, 1) * space.blur(truth[INSIDE], *optics[:2]))
@@ -207,6 +208,7 @@ def angiogram(space: Space) -> Picture:
         space,
         (0.9, clutter.mottle, 0.025, 0.16),
         (0.5, clutter.patches, 0.08, 0.7),
+        (0.5, clutter.lobes, 0.08, 0.5),
         (0.3, clutter.step, 0.1, 2),
         (0.2, clutter.sheet, 0.15, 2),
         (0.15, _bodies(optics, 2, 16), 0.2, 1.5),
@@ -293,6 +295,7 @@ def empty(space: Space) -> Picture:
         (0.3, clutter.shading, 0.3, 20),
         (0.35, clutter.mottle, 0.3, 12),
         (0.2, clutter.patches, 1, 20),
+        (0.3, clutter.lobes, 1, 8),
         (0.4, _bodies(optics, 0.4, 16), 2, 60),
         (0.15, clutter.step, 2, 40),
         (0.15, clutter.sheet, 2, 40),
@@ -306,11 +309,11 @@ def empty(space: Space) -> Picture:
 KINDS = {
     neurites: 0.22,
     tissue: 0.26,
-    trunks: 0.1,
+    trunks: 0.08,
     angiogram: 0.11,
     tomogram: 0.08,
     phantom: 0.17,
-    empty: 0.06,
+    empty: 0.08,
 }
 
 

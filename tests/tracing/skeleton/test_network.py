@@ -72,7 +72,7 @@ def test_an_axon_agrees_with_its_gold_trace():
 
 
 @pytest.mark.parametrize("seed", [0, 1, 17])
-@pytest.mark.parametrize(("threshold", "length"), [(50, 15), (None, 30)], ids=["hand", "detector"])
+@pytest.mark.parametrize(("threshold", "length"), [(60, 15), (None, 30)], ids=["hand", "detector"])
 def test_a_grain_of_noise_on_a_line_is_no_branch_and_a_faint_twig_is(seed, threshold, length):
     lines = np.zeros((400, 400))
     lines[50:55, 50:150] = lines[150:155, 200:300] = 100
