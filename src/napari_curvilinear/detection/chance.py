@@ -163,7 +163,7 @@ class Detection(NamedTuple):
     ) -> np.ndarray:
         """The highest logit of a wide line nearby, where the image is solid."""
         factors, axes, _ = self.coarse
-        solid = is_solid(values.transpose(axes), known.transpose(axes), np.take(factors, axes))
+        solid = is_solid(values.transpose(axes), known.transpose(axes), [factors[n] for n in axes])
         cores = np.where(solid.transpose(np.argsort(axes)), wide, np.float32(-2 * _UNLIKELY))
         return dilate(cores, [_RIM] * wide.ndim, work)
 
