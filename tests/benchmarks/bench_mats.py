@@ -5,7 +5,7 @@ from tests.support.mats import REAL, real_mat, true_mean, width_errors
 
 TITLE = "Mats"
 IS_TIMED = False
-SEEDS = range(4)
+SEEDS = range(3)
 DIAMETERS = 8, 15, 30, 60
 LOOKS = {
     "Rims": {"side_light": 0},

@@ -69,7 +69,6 @@ def fiber_mat(
         raise ValueError(f"shape must have 2 axes, not {len(shape)}")
     require_memory(100 * np.prod(shape, dtype=float), f"a mat of shape {tuple(shape)}")
     rng = np.random.default_rng(seed)
-    pixels = np.indices(shape, np.float32).transpose(1, 2, 0)
     light = polylines.units(rng.normal(size=2))
 
     # From the top down, each fiber shows where those before it let it.
@@ -80,17 +79,20 @@ def fiber_mat(
         has_bead = len(lines) < beads
         margin = 0.2 * has_bead
         middle = rng.uniform(margin, 1 - margin, 2) * np.subtract(shape, 1)
-        line, across, along, normal = _arc(middle, pixels, rng)
+        line, across, along, normal = _arc(middle, shape, rng)
         size = diameter * np.exp(spread * rng.normal())
+        near = np.abs(across) < (_BEAD_WIDTH + has_bead) * size
+        across, along = across[near], along[near]
         bulge = has_bead * (_BEAD_WIDTH - 1) * np.exp(-((along / (_BEAD_LENGTH * size)) ** 2))
         radius = size / 2 * (1 + bulge)
         beyond = np.abs(across) - radius
         share = np.clip(0.5 - beyond, 0, 1)
         side = np.clip(across / radius, -1, 1)
         shading = 1 + rims * side**4 + side_light * (normal @ light) * side
-        signal += share * clear * lit * (_TOPMOST + depth * (_DEEPEST - _TOPMOST)) * shading
-        clear *= 1 - share
-        lit *= 1 - _SHADOW * np.exp(-np.maximum(beyond, 0) / (size / 2))
+        shading *= _TOPMOST + depth * (_DEEPEST - _TOPMOST)
+        signal[near] += share * clear[near] * lit[near] * shading
+        clear[near] *= 1 - share
+        lit[near] *= 1 - _SHADOW * np.exp(-np.maximum(beyond, 0) / (size / 2))
         lines.append(line)
         diameters.append(size)
 
@@ -108,17 +110,19 @@ def fiber_mat(
 
 
 def _arc(
-    middle: np.ndarray, pixels: np.ndarray, rng: "np.random.Generator"
+    middle: np.ndarray, shape: Sequence[int], rng: "np.random.Generator"
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """A random arc through a point: its line, each pixel's place across and along, its normal."""
-    last = pixels[-1, -1]
+    last = np.subtract(shape, 1)
     reach = float(np.hypot(*last))
     normal = polylines.units(rng.normal(size=2))
     tangent = np.array([-normal[1], normal[0]])
-    bend = np.clip(rng.normal(0, _BEND), -1, 1) / reach
+    bend = float(np.clip(rng.normal(0, _BEND), -1, 1)) / reach
 
-    u, v = (pixels - middle) @ tangent, (pixels - middle) @ normal
-    across = (2 * v - bend * (u * u + v * v)) / (1 + np.hypot(bend * u, 1 - bend * v))
+    y, x = (np.arange(size) - at for size, at in zip(shape, middle, strict=True))
+    u, v = (np.add.outer(y * a, x * b, dtype=np.float32) for a, b in (tangent, normal))
+    twice = 2 * v - bend * (u * u + v * v)
+    across = twice / (1 + np.sqrt(np.maximum(1 - bend * twice, 0)))
     turns = bend * np.arange(-round(reach), round(reach) + 1)[:, None]
     line = middle + (np.sin(turns) * tangent + (1 - np.cos(turns)) * normal) / bend
     is_inside = ((line >= 0) & (line <= last)).all(axis=1)

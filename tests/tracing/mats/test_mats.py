@@ -232,3 +232,8 @@ def test_the_best_path_is_the_best_of_all():
 def test_real_mats(name):
     image, places = real_mat(name)
     assert np.mean(np.abs(width_errors(cl.trace_fibers(image), places)) < 0.15) >= 0.75
+
+
+def test_two_fibers_side_by_side_are_not_one_wide_one():
+    mat = made((396, 396), diameter=8, spread=0.15, cover=0.75, rims=0, side_light=0.5)
+    assert cl.trace_fibers(mat.image).table.diameter.max() < 20

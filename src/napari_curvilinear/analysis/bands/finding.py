@@ -41,8 +41,10 @@ _SLOPING = 0.35
 _GROOVES, _CLUTTER = 0.06, 0.015
 """As shares of its height, how far a smooth fiber's middle departs from a parabola: in the mean
 section, and in single ones."""
+_THROUGH = 0.03
+"""And how much its axis changes over three stations."""
 _NOISE = 0.6
-"""The share of the noise's deviation that is left in such a departure."""
+"""The share of the noise's deviation that is left in a departure from a parabola."""
 _ROUGHER = 2.0
 """Where fibers are rough, one may be this many times as rough as most."""
 _CHANCE = 4.0
@@ -201,10 +203,11 @@ def _roughness(level: Level, sign: int, stations: np.ndarray, owners: np.ndarray
     bumps = sections[:, : len(_MIDDLE)] @ _BUMPS
     grooves = np.abs(middles @ _BUMPS).max(axis=1)
     clutter = medians_by(owners, bumps.std(axis=1)) - _NOISE * level.noise
-    roughness = np.maximum(grooves / _GROOVES, clutter / _CLUTTER) / np.where(
-        is_fiber, heights.mean(axis=0), 1
-    )
-    return np.where(is_fiber, roughness, np.inf)
+    # What lies below shows through the gap between two fibers, but not through one.
+    axis = sections[:, len(_MIDDLE) // 2]
+    changes = medians_by(owners, np.abs(axis - np.roll(axis, 3))) - level.noise
+    roughness = np.max([grooves / _GROOVES, clutter / _CLUTTER, changes / _THROUGH], axis=0)
+    return np.where(is_fiber, roughness / np.where(is_fiber, heights.mean(axis=0), 1), np.inf)
 
 
 def _ranked(tracks: list[tuple[Band, float]]) -> list[Band]:
@@ -223,4 +226,4 @@ def _evidence(track: Band) -> tuple[float, float]:
     radius = np.sort(radii)[len(radii) // 2]
     steadiness = np.exp(-((np.log(radii / radius) / 0.25) ** 2))
     lengths = track.step * steadiness
-    return (radius * np.abs(strengths)) ** 0.25 @ lengths, lengths.sum() / (2 * radius)
+    return np.abs(strengths) ** 0.25 @ lengths, lengths.sum() / (2 * radius)
