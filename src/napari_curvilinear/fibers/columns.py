@@ -90,6 +90,6 @@ def key_figures(fibers: FiberGeometry) -> list[str]:
         counts += ["cells", "primary_neurites"] * bool(fibers.cell_bodies)
         return ["count", "total_length", "length_density", *share, diameter, *counts]
     if fibers.survey.get(ENDLESS):
-        return ["count", diameter, "sd_diameter", "p50_diameter", "alignment", "beads"]
+        return ["count", diameter, "p50_diameter", "alignment", "sd_diameter", "beads"]
     lengths = ["corrected_mean_length", "mean_length", "cut_by_border"]
     return ["count", *share, *lengths, diameter, "alignment"]
