@@ -32,12 +32,14 @@ class Batch(NamedTuple):
 
     shown: np.ndarray
     truth: np.ndarray
+    miss_costs: list[float]
     thickness: float = 1.0
 
 
 def _batch(each: list[scenes.Scene], thickness: float = 1.0) -> Batch:
-    shown = [contrasts(image, known, Work(None, 1), thickness) for image, known, _ in each]
-    return Batch(np.stack(shown), np.stack([s.truth for s in each], dtype=np.float32), thickness)
+    shown = [contrasts(image, known, Work(None, 1), thickness) for image, known, *_ in each]
+    truth = np.stack([scene.truth for scene in each], dtype=np.float32)
+    return Batch(np.stack(shown), truth, [scene.miss_cost for scene in each], thickness)
 
 
 def planes(first: int) -> Iterator[Batch]:
@@ -50,7 +52,8 @@ def planes(first: int) -> Iterator[Batch]:
         crops = []
         for number in chance.choice(len(pool), many, replace=False):
             y, x = chance.integers(0, SIDE - side + 1, 2)
-            crops.append(scenes.Scene(*(a[..., y : y + side, x : x + side] for a in pool[number])))
+            box = np.s_[..., y : y + side, x : x + side]
+            crops.append(scenes.Scene(*(array[box] for array in pool[number][:3])))
         yield _batch(crops)
 
 

@@ -21,6 +21,8 @@ class Scene(NamedTuple):
     image: np.ndarray
     known: np.ndarray
     truth: np.ndarray
+    miss_cost: float = 1.0
+    """Of a pixel in a line, over one beside it."""
 
 
 def _noise(chance: Chance, coarsest: float = 1.0) -> np.ndarray:

@@ -21,11 +21,9 @@ _REVIVAL = 4250
 _CENTER_WEIGHT = {2: 0.3, 3: 1.0}
 _ENTROPY_WEIGHT = {2: 1.0, 3: 1.8}
 """Tubes fill less of a volume than lines do of a plane, and their centers less of them."""
-_MISS_COST = {2: 1.0, 3: 3.3}
-"""Of a pixel in a line, over one beside it. A tube between two thick slices must not fall apart."""
 
 
-def loss_of(logits: Tensor, known: Tensor, truth: Tensor) -> Tensor:
+def loss_of(logits: Tensor, known: Tensor, truth: Tensor, miss_costs: list[float]) -> Tensor:
     """Cross entropy and Dice, with more weight on the centerline, so that a break costs."""
     ndim = known.ndim - 1
     known, logits, truth = known.flatten(1), logits.flatten(2), truth.flatten(2)
@@ -34,7 +32,7 @@ def loss_of(logits: Tensor, known: Tensor, truth: Tensor) -> Tensor:
     found = logits[:, 0].sigmoid() * known
     dice = (2 * (found * inside).sum(1) + 60) / ((found + inside).sum(1) + 60)
     weights = known + _CENTER_WEIGHT[ndim] * center
-    cost = torch.tensor(_MISS_COST[ndim])
+    cost = torch.tensor(miss_costs)[:, None]
     errors = entropy(logits[:, 0], torch.maximum(inside, center.sign()), weights, pos_weight=cost)
     errors += 0.4 * entropy(logits[:, 1], wide, known, pos_weight=cost)
     return _ENTROPY_WEIGHT[ndim] * errors + 0.3 * (1 - dice.mean())
@@ -103,7 +101,7 @@ def _descend(network: Network, batch: batches.Batch) -> float:
     planes = shown.movedim(1, -1).contiguous().movedim(-1, 1)
     with torch.autocast("cpu", torch.bfloat16):
         logits = network(planes, batch.thickness)
-    loss = loss_of(logits.float().contiguous(), shown[:, 2], truth)
+    loss = loss_of(logits.float().contiguous(), shown[:, 2], truth, batch.miss_costs)
     network.zero_grad()
     loss.backward()
     network.tie(gradients=True)

@@ -58,8 +58,8 @@ def leak(space: Space, image: np.ndarray) -> np.ndarray:
 def flare(space: Space, image: np.ndarray) -> np.ndarray:
     """The light that a lens with aberrations sheds on the slices to one side, often askew."""
     chance, thickness = space.chance, space.thickness
-    kept = float(np.exp(-thickness / chance.scale(4, 18)))
-    spread, tilts = chance.scale(0.25, 0.8) * thickness**0.5, chance.normal(0, 0.2, 2) * thickness
+    kept = float(np.exp(-thickness / chance.scale(5, 35)))
+    spread, tilts = chance.scale(0.15, 0.7) * thickness**0.5, chance.normal(0, 0.2, 2) * thickness
     rows, columns = (gaussian(a + t, a, spread) for a, t in zip(space.axes[1:], tilts, strict=True))
     shed, light = space.zeros(), space.zeros()[0]
     for z in range(len(image))[:: chance.sign()]:

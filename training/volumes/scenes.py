@@ -65,7 +65,7 @@ def _photons(space: Space, image: np.ndarray, noise: float) -> np.ndarray:
 def neurites(space: Space) -> Picture:
     """Fine, beaded trees in the dark, drawn out along z, and often clipped at both ends."""
     chance = space.chance
-    widest = chance.scale(0.7, 3.5)
+    widest = chance.scale(0.7, 4.5)
     habit = Habit(
         bend=chance.scale(0.15, 0.9),
         stretch=chance.scale(2, 8),
@@ -88,11 +88,16 @@ def neurites(space: Space) -> Picture:
         (0.35, _bodies(optics, 0.4, 1.5), 0.1, 2),
         (0.15, _bodies(optics, 1.5, 12), 0.3, 4),
     )
-    image += _some(space, *[(0.4, partial(clutter.flare, image=image), 0.15, 0.9)] * 3)
-    image += space.blur(image, chance.scale(2, 5), chance.scale(5, 14)) * chance.uniform(0, 0.9)
-    noise = chance.scale(0.03, 0.45)
     image += _some(
-        space, (0.5, clutter.mottle, 0.05 * noise, 0.5 * noise), (0.3, clutter.shading, 0.01, 0.2)
+        space, *[(0.7, partial(clutter.flare, image=image), 0.2, 1.3)] * (4 * chance.odds(0.65))
+    )
+    image += space.blur(image, chance.scale(2, 5), chance.scale(5, 14)) * chance.uniform(0, 0.9)
+    noise = chance.scale(0.02, 0.4)
+    image += _some(
+        space,
+        (0.3, clutter.patches, 0.1 * noise, 2 * noise),
+        (0.5, clutter.mottle, 0.05 * noise, 0.5 * noise),
+        (0.3, clutter.shading, 0.01, 0.2),
     )
     image = _photons(space, image + chance.scale(0.005, 0.5), noise)
     if chance.odds(0.55):
@@ -100,7 +105,7 @@ def neurites(space: Space) -> Picture:
         black = ground[0] + min(np.ptp(ground) * chance.scale(0.5, 6), 0.3) + chance.uniform(0, 0.1)
         image = np.maximum(image - np.float32(black), 0)
     if chance.odds(0.5):
-        image = np.minimum(image, max(chance.scale(0.5, 3), 2 * np.median(image[::2, ::3, ::3])))
+        image = np.minimum(image, max(chance.scale(0.3, 3), 2 * np.median(image[::2, ::3, ::3])))
     return image, truth
 
 
@@ -307,14 +312,17 @@ def empty(space: Space) -> Picture:
 
 
 KINDS = {
-    neurites: 0.22,
-    tissue: 0.26,
+    neurites: 0.27,
+    tissue: 0.23,
     trunks: 0.08,
     angiogram: 0.11,
     tomogram: 0.08,
-    phantom: 0.17,
+    phantom: 0.15,
     empty: 0.08,
 }
+_MISS_COSTS = {neurites: 1.2, angiogram: 1.7, empty: 1.0}
+_MISS_COST = 3.3
+"""A tube between two thick slices must not fall apart. A fine tree must not grow false twigs."""
 
 
 def _field_of_view(space: Space, truth: np.ndarray) -> np.ndarray:
@@ -341,4 +349,5 @@ def scene(shape: tuple[int, ...], thickness: float, *seed: int) -> Scene:
     image /= np.ptp(image) + 1e-9
     if chance.odds(0.35):
         image = np.round(image * (levels := chance.scale(30, 255))) / levels
-    return Scene(image.astype(np.float32, copy=False), _field_of_view(space, truth), truth)
+    cost = _MISS_COST if thickness > 4 else _MISS_COSTS.get(kind, _MISS_COST)
+    return Scene(image.astype(np.float32, copy=False), _field_of_view(space, truth), truth, cost)

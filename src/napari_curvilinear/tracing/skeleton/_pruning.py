@@ -10,8 +10,6 @@ from ._graph import SkeletonGraph, unit
 
 _SPUR = 3.0
 """In radii of its junction: a spur sticks out by less than the width of what it grows on."""
-_BLURRED_SPUR = 2.0
-"""The same where blur along z has swollen the stem and evened its outline."""
 _SPROUT, _SPROUT_PIXELS = 5.0, 10
 """In its own radii and in pixels: what sticks out farther is no bump of an outline."""
 _THICK = 0.75
@@ -40,9 +38,7 @@ def remove_spurs(
         radii = graph.radii[graph.tips].reshape(-1, 2).max(axis=1)
         free = (graph.degrees == 1).reshape(-1, 2)
         if spur_length is None:
-            short = graph.lengths < np.maximum(
-                (_BLURRED_SPUR if graph.stretch > 1 else _SPUR) * radii, diameter
-            )
+            short = graph.lengths < np.maximum(_SPUR * radii, diameter)
             if keep_trunks:
                 short &= ~_are_trunks(graph, short & (free.sum(axis=1) == 1))
                 short &= ~_are_sprouts(graph, radii)
