@@ -1,6 +1,7 @@
 """A picture as a figure or a movie, with a scale bar and a color key below it."""
 
 import math
+import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -118,7 +119,7 @@ def write_figure(pictures: Sequence[np.ndarray], key: Key, path: Path, work: Wor
 
 
 def write_movie(pictures: Sequence[np.ndarray], key: Key, path: Path, work: Work) -> None:
-    """As MP4, or as a GIF or WebP that repeats."""
+    """As MP4 by the ffmpeg program, or as a GIF or WebP that repeats."""
     from PIL import Image
 
     pictures = trimmed(pictures, key.paper)
@@ -127,11 +128,19 @@ def write_movie(pictures: Sequence[np.ndarray], key: Key, path: Path, work: Work
     strip = np.asarray(canvas.buffer_rgba())[len(pictures[0]) :, :, :3]
     frames = (np.vstack([picture, strip]) for picture, _ in work.over(pictures))
     if path.suffix.lower() == ".mp4":
-        import imageio
-
-        imageio.mimwrite(path, list(frames), fps=_FRAMES_PER_SECOND, quality=8, macro_block_size=2)
+        _write_mp4(np.array(list(frames)), path)
     else:
         first, *others = map(Image.fromarray, frames)
         first.save(
             path, append_images=others, duration=1000 // _FRAMES_PER_SECOND, loop=0, quality=90
         )
+
+
+def _write_mp4(frames: np.ndarray, path: Path) -> None:
+    frames = frames[:, : frames.shape[1] // 2 * 2, : frames.shape[2] // 2 * 2]  # As players need.
+    size = f"{frames.shape[2]}x{frames.shape[1]}"
+    given = f"-f rawvideo -pix_fmt rgb24 -s {size} -r {_FRAMES_PER_SECOND} -i -"
+    command = f"ffmpeg -y -loglevel error {given} -pix_fmt yuv420p -crf 18 -f mp4".split()
+    done = subprocess.run([*command, f"file:{path}"], input=frames.tobytes(), capture_output=True)
+    if done.returncode:
+        raise OSError(f"ffmpeg wrote no movie: {done.stderr.decode(errors='replace').strip()}")

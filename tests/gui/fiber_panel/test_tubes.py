@@ -1,5 +1,8 @@
 """A volume as tubes, and the figures and movies of the view."""
 
+import shutil
+import subprocess
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -185,9 +188,12 @@ def test_a_movie_turns_once(viewer, dock, start, monkeypatch, tmp_path):
     widget.panel.view.settings.update({"shortest": 35})
     wait(widget)
     angles = camera_of(viewer).angles
-    for name in "a.gif", "a.mp4":
+    for name in ["a.gif", "a.mp4"] if shutil.which("ffmpeg") else ["a.gif"]:
         assert save(widget, monkeypatch, "Save movie…", tmp_path / name) == f"Saved {name}."
-        frames = np.array(imageio.mimread(tmp_path / name))[..., :3].astype(int)
+        if name == "a.mp4":
+            subprocess.run(["ffmpeg", "-y", "-i", name, "a.gif"], cwd=tmp_path, check=True)
+            (tmp_path / name).unlink()
+        frames = np.array(imageio.mimread(tmp_path / "a.gif"))[..., :3].astype(int)
         widths = (np.ptp(frames, axis=3) > 40).any(axis=1).sum(axis=1)
         assert_allclose(widths / widths[0], [1, 6 / 40, 1, 6 / 40], atol=0.03)
     assert_allclose(camera_of(viewer).angles, angles)
@@ -197,4 +203,4 @@ def test_a_movie_turns_once(viewer, dock, start, monkeypatch, tmp_path):
     assert_allclose(camera_of(viewer).angles, angles)
     viewer.dims.ndisplay = 2
     assert "3D view" in save(widget, monkeypatch, "Save movie…", tmp_path / "b.gif")
-    assert len(list(tmp_path.iterdir())) == 2
+    assert len(list(tmp_path.iterdir())) == 1

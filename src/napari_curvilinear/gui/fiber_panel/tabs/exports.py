@@ -127,9 +127,7 @@ class ExportTab:
         if not chosen:
             return
         if Path(chosen).suffix.lower() == ".mp4" and formats is MOVIES and ".mp4" not in MOVIES:
-            self._fail(
-                ValueError("MP4 needs the package imageio-ffmpeg; install it, or save a GIF")
-            )
+            self._fail(ValueError("MP4 needs the program ffmpeg; install it, or save a GIF"))
             return
         named = chosen.lower().replace(".tiff", ".tif").endswith(tuple(formats))
         path = Path(chosen if named else chosen + filters.get(kind, next(iter(formats))))

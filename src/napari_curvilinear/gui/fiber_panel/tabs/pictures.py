@@ -1,8 +1,8 @@
 """Save figure and Save movie."""
 
+import shutil
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..canvas.overlay import Overlay
 Writing = Callable[[Work], list[Path]]
 
 FIGURES = {".png": "PNG", ".tif": "TIFF", ".pdf": "PDF", ".svg": "SVG"}
-MOVIES = {".mp4": "MP4"} if find_spec("imageio_ffmpeg") else {}
+MOVIES = {".mp4": "MP4"} if shutil.which("ffmpeg") else {}
 MOVIES |= {".gif": "GIF", ".webp": "WebP"}
 
 
