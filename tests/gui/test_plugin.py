@@ -59,7 +59,8 @@ def test_what_was_just_made_is_not_left_under_another_result(model, attach):
     paths.probe.pin((20, 20))
     wait(paths)
     ours = ["a robust paths", "a best path", "a path pins"]
-    for widget, names in [(paths, ours), (flow, ["a curvature flow"]), (paths, ours)]:
+    flowed = ["a curvature flow", "a curvature flow residue"]
+    for widget, names in [(paths, ours), (flow, flowed), (paths, ours)]:
         widget.run()
         wait(widget)
         assert top(len(names)) == names
@@ -108,6 +109,7 @@ shape = 128, 60, 128
 viewer.add_image(random.random(shape, np.float32))
 viewer.dims.ndisplay = 3
 widget = dock("Tensor field viewer")
+widget.settings.set_quietly({"glyphs": "lines"})
 widget.run()
 wait(widget)
 QTest.qWait(300)

@@ -6,9 +6,10 @@ from importlib.resources import files
 
 import numpy as np
 from npe2 import PluginManifest
-from qtpy.QtCore import QPoint, Qt
+from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
+from qtpy.QtGui import QMouseEvent
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication, QOpenGLWidget, QPushButton
+from qtpy.QtWidgets import QApplication, QOpenGLWidget, QPushButton, QScrollArea
 
 from napari_curvilinear.gui.framework.base import OperatorWidget
 from napari_curvilinear.gui.framework.versions import camera_of
@@ -88,6 +89,21 @@ def close_panel(widget):
     widget.parent().title.close_button.click()
 
 
+def hover(widget, point):
+    """Move the mouse with no button down. QTest would leave that to the window system."""
+    none = Qt.MouseButton.NoButton
+    places = QPointF(point), QPointF(widget.mapToGlobal(point))
+    QApplication.sendEvent(widget, QMouseEvent(QEvent.Type.MouseMove, *places, none, none, _PLAIN))
+
+
+def fits(widget):
+    """Whether a docked panel needs no scrolling on a screen of 1366 by 768."""
+    widget.window().resize(1366, 740)
+    QTest.qWait(100)
+    scroll = widget.findChild(QScrollArea)
+    return widget.window().height() <= 740 and scroll.verticalScrollBar().maximum() == 0
+
+
 class Mouse:
     """Real mouse events on the canvas, aimed at pixels of a layer."""
 
@@ -112,6 +128,10 @@ class Mouse:
         modifier = Qt.KeyboardModifier.ShiftModifier if shift else _PLAIN
         button = Qt.MouseButton.RightButton if right else _LEFT
         QTest.mouseClick(self.canvas, button, modifier, self.at(layer, pixel))
+
+    def hover(self, layer, pixel):
+        QTest.qWait(25)  # The canvas drops moves that come in quick succession.
+        hover(self.canvas, self.at(layer, pixel))
 
     def drag(self, layer, *pixels):
         """From the first pixel through the others."""

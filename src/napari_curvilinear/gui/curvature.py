@@ -32,6 +32,7 @@ _REWRITTEN = "rewritten contours"
 _BEFORE = "#ff8c1a"
 _AFTER = "#00ffff"
 _STRAIGHT, _CONVEX, _CONCAVE = np.array([(0.9, 0.9, 0.55), (1.0, 0.0, 0.0), (0.0, 0.35, 1.0)])
+_CHANGED = "Gray: what the flow kept. Magenta: what it removed, bright or dark."
 _KEYS = {
     "level_lines": "Orange: level lines before the flow. Cyan: after it.",
     "curvature": "Level lines after the flow. Red: a bright bump. Blue: a dent. Pale yellow: "
@@ -75,7 +76,7 @@ class CurvatureFlow(OperatorWidget):
         details = [("bright and dark", "both"), ("bright only", "bright"), ("dark only", "dark")]
         offer(self.settings["details"], details, "both")
         self.settings.add(_Choices, labels={"overlay": "Draw", "level": "At level (%)"})
-        self.settings.add(Residue)
+        self.settings.add(Residue, residue=True)
         self.key = self.settings.form.add(None, note())
 
     def source_switched(self) -> None:
@@ -89,7 +90,8 @@ class CurvatureFlow(OperatorWidget):
         flat = source is None or len(source.space) == 2
         overlay = self._overlay(source)
         self.settings.show(overlay=flat, level=overlay != "nothing")
-        self.key.setText(_KEYS.get(overlay, ""))
+        keys = [_CHANGED * self.settings["residue"].value, _KEYS.get(overlay, "")]
+        self.key.setText(" ".join(keys).strip())
         self.settings.form.set_row(self.key, shown=bool(self.key.text()))
         grid = self.settings["grid"]
         directions = self.settings["directions"]

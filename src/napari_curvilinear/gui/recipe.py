@@ -106,7 +106,8 @@ class RecipeWidget(OperatorWidget):
         self.jobs.live.value = False
         self.jobs.live.hide()
         if results := [layer for layer in self.viewer.layers if _has_recipe(layer)]:
-            self.made.layer = results[-1]
+            selected = [layer for layer in results if layer in self.viewer.layers.selection]
+            self.made.layer = (selected or results)[-1]
 
     @property
     def recipe(self) -> Recipe:

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QSlider
 import napari_curvilinear as cl
 from napari_curvilinear.gui import curvature
 from napari_curvilinear.gui.framework.versions import camera_of
-from tests.support.gui import choose, press, type_into, wait
+from tests.support.gui import choose, fits, press, type_into, wait
 from tests.support.images import noise
 
 
@@ -50,6 +50,19 @@ def test_the_slider_goes_through_the_sizes_and_computes_each_once(viewer, dock, 
     assert len(viewer.layers) == 3
 
 
+def test_it_starts_on_what_it_kept_and_what_it_removed(viewer, dock, ring):
+    viewer.add_image(ring, name="ring")
+    widget = dock("Curvature flow")
+    press(widget, "Run")
+    wait(widget)
+    _, kept, removed = viewer.layers
+    assert kept.data[[35, 5], [17, 70]].tolist() == [200, 20]
+    assert removed.data[[35, 5], [17, 70]].tolist() == [0, 180]
+    assert removed.visible and removed.contrast_limits[1] <= 180
+    assert viewer.layers.selection.active.name == kept.name
+    assert "Magenta" in widget.key.text() and fits(widget)
+
+
 def test_each_setting_gives_the_numbers_of_the_function(model, attach):
     image = noise((30, 40), levels=256)
     model.add_image(image)
@@ -66,7 +79,7 @@ def test_each_setting_gives_the_numbers_of_the_function(model, attach):
         control, options[name] = widget.settings[name], value
         (type_into if hasattr(control, "field") else choose)(control, text)
         wait(widget)
-        assert_array_equal(model.layers[-1].data, cl.curvature_flow(image, **options))
+        assert_array_equal(model.layers[1].data, cl.curvature_flow(image, **options))
     choose(widget.settings["grid"], "square, 4")
     assert "⚠" not in wait(widget)
     type_into(widget.settings["size"], "0")
@@ -126,7 +139,7 @@ def test_a_hexagonal_preview_keeps_the_rows_of_the_whole(model, attach, row):
     camera_of(model).zoom, camera_of(model).center = 20, (row, 50)
     choose(widget.settings["grid"], "hexagonal")
     assert wait(widget).startswith("Preview")
-    preview = model.layers[-1]
+    preview = model.layers[1]
     (top, left), (height, width) = preview.translate.astype(int), preview.data.shape
     whole = cl.curvature_flow(image, 3, grid="hexagonal")
     assert_array_equal(preview.data, whole[top : top + height, left : left + width])

@@ -30,7 +30,7 @@ def test_the_widget_python_and_the_command_line_agree(model, attach, tmp_path, m
     flow.source.choice.layer = model.layers["photo robust paths residue"]
     press(flow, "Run")
     wait(flow)
-    made = model.layers[-1]
+    made = model.layers[-2]  # Under what the flow removed.
 
     widget = attach("Recipe")
     assert widget.made.layer.name == made.name

@@ -15,8 +15,10 @@ from ...core.work import Work
 from .results.outputs import Output, image_output
 from .source.source import Source
 
-_RESIDUE = Colormap([(1, 0, 1, 0), (1, 0, 1, 1)], name="residue")
-"""From clear to magenta, which shows on a bright image as on a dark one."""
+_RESIDUE = Colormap(
+    [(1, 0, 1, 0), (1, 0, 1, 0.04), (1, 0, 1, 1)], name="residue", controls=[0, 0.25, 1]
+)
+"""From clear to magenta, which shows on a bright image as on a dark one. Noise stays clear."""
 _MASK = DirectLabelColormap(color_dict={None: "transparent", 1: "cyan"})
 
 
@@ -94,5 +96,9 @@ def filter_outputs(
         recorded = [*steps[:-1], replace(steps[-1], residue=True)]
         style = {"colormap": _RESIDUE, "blending": "translucent_no_depth", "opacity": 0.8}
         style["title"] = f"{title} residue"
-        outputs.append(image_output(source, residue(before, after), "residue", recorded, **style))
+        changed = residue(before, after)
+        if (stretched := steady_limits(changed)) is not None:
+            style["contrast_limits"] = stretched
+        drawn = image_output(source, changed, "residue", recorded, **style)
+        outputs.append(replace(drawn, is_aside=True))
     return outputs

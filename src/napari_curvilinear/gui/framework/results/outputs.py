@@ -43,6 +43,8 @@ class Output:
     """What the layer holds beside its record."""
     coarser: Sequence[Any] = ()
     """The further levels of a result on disk, which make its layer a multiscale one."""
+    is_aside: bool = False
+    """Whether it leaves another layer selected, as overlays do, for the next widget to open on."""
     is_redrawn: bool = False
     """Whether these are lines that change at every click, so that their layer keeps spare room."""
 
@@ -110,6 +112,14 @@ def line_output(role: str, segments: np.ndarray, colors: Any, width: float, **mo
     style = {"edge_color": colors, "edge_width": width, "vector_style": "line", "opacity": 1.0}
     output = Output(role, "vectors", vectors, style=style, overlay=True)
     return dataclasses.replace(output, **more)
+
+
+def cross_segments(point: np.ndarray, size: float) -> np.ndarray:
+    """The arms of an × around a point, which they leave free."""
+    arms = np.eye(len(point))
+    arms[-2:, -2:] = [[0.7, 0.7], [0.7, -0.7]]
+    arms = size * np.concatenate([arms, -arms])
+    return point + np.stack([0.3 * arms, arms], axis=1)
 
 
 def polyline_segments(lines: Sequence[np.ndarray]) -> np.ndarray:

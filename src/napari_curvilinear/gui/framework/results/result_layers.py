@@ -250,7 +250,7 @@ class Results:
             note_data(layer)
         selected = self._viewer.layers.selection.active
         self._viewer.add_layer(layer)
-        if output.overlay:
+        if output.overlay or output.is_aside:
             self._viewer.layers.selection.active = parent if selected is None else selected
         return layer
 
