@@ -3,6 +3,7 @@
 Each measurement runs in a new process, under xvfb-run where there is no display.
 """
 
+import itertools
 import json
 import os
 import subprocess
@@ -81,6 +82,30 @@ def clicks(*shape):
     return np.median(updates), np.median(paints)
 
 
+def following(size):
+    """Updates a second while the mouse keeps moving, and the CPU seconds of each, unpainted."""
+    from qtpy.QtCore import QEventLoop, QTimer
+
+    from tests.support.gui import Mouse, hover, wait
+
+    _viewer, layer, widget = _open("Neighborhood inspector", _waves((size, size)))
+    mouse, loop, timer, updates = Mouse(widget), QEventLoop(), QTimer(), []
+    wait(widget)
+    mouse.hover(layer, (size / 2, size / 2))
+    wait(widget)
+    mouse.canvas.setUpdatesEnabled(False)
+    turns = np.linspace(0, 2 * np.pi, 300)
+    circle = size * (0.5 + 0.3 * np.column_stack([np.sin(turns), np.cos(turns)]))
+    points = itertools.cycle([mouse.at(layer, pixel) for pixel in circle])
+    widget.probe.reported.connect(updates.append)
+    timer.timeout.connect(lambda: hover(mouse.canvas, next(points)))
+    timer.start(8)  # As a usual mouse reports.
+    QTimer.singleShot(5000, loop.quit)
+    start, used = time.perf_counter(), time.process_time()
+    loop.exec()
+    return len(updates) / (time.perf_counter() - start), (time.process_time() - used) / len(updates)
+
+
 def first_run():
     """Seconds that the first run takes beyond a later one, and the event loop's longest stall."""
     from qtpy.QtCore import QTimer
@@ -127,6 +152,8 @@ def rows():
         update, paint = _measure(f"clicks{shape}")
         yield Row(f"Click to neighborhood layers, {name}", duration(update))
         yield Row(f"Painting them, {name} (software rendering under Xvfb)", duration(paint))
+    rate, _ = _measure("following(2048)")
+    yield Row("The inspector follows the mouse, 2048², painting aside", f"{rate:.0f} a second")
     with tempfile.TemporaryDirectory() as cache:
         compiling, stall = _measure("first_run()", NUMBA_CACHE_DIR=cache)
     yield Row("First-ever compile, co-circular filter and survey", duration(compiling))

@@ -1,24 +1,27 @@
 """The neighborhood inspector."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from napari.utils import Colormap
 
+from ..analysis.findings import Survey
 from ..core.pieces import geometry, pieces
 from ..core.scan import take
 from ..core.steps import Step
 from ..core.work import Work
 from ..operators.graph.cocircular import build_graph, cocircular_filter, graph_reach, window_radius
+from ..operators.graph.verdicts import Window, widest_gap, window_of
 from ..operators.orientation import angles
-from ..report import window
+from ._inset import Inset
 from .cocircular import LABELS, first_values
 from .framework.base import OperatorWidget, Task
 from .framework.controls.parts import button
 from .framework.layers import history
 from .framework.probe import Probe
-from .framework.results.outputs import Outcome, Output, line_output
+from .framework.results.outputs import Outcome, Output, cross_segments, line_output
 from .framework.results.records import made_from
 from .framework.source.source import Source
 
@@ -26,14 +29,15 @@ _SETTINGS = [
     *("operation", "target", "steps", "sigma", "radius", "tolerance", "weighted"),
     *("cone", "cone_rule", "derivative_sigma"),
 ]
+_FOLDED = "operation", "target", "weighted"
+_GREEN = Colormap([(0.3, 1, 0.3, 0), (0.3, 1, 0.3, 1)], name="neighbors")
 _COLORS = Colormap(
     [(0, 0, 0, 0), (0.1, 0.2, 1, 1), (0, 0.8, 1, 1), (0.3, 1, 0.3, 1)],
     name="path weight",
     controls=[0, 1 / 255, 0.6, 1],
 )
-_WHITE = (1.0, 1.0, 1.0)
-_YELLOW = (1.0, 0.9, 0.0)
-_RED = (1.0, 0.1, 0.1)
+_FIRST_STEPS = {2: 10, 3: 6}
+"""Enough for a neighborhood to be seen following its line."""
 _UNBOUNDED_STEPS = 100
 """How far the inspector looks when steps is empty."""
 
@@ -44,27 +48,34 @@ class _Finding:
 
     pixels: np.ndarray
     weights: np.ndarray
-    drawings: list[tuple[np.ndarray, tuple[float, ...]]]
+    cross: np.ndarray
+    """The segments that mark the weakest neighbor; of no length if that changes nothing."""
     text: str
+    window: Window
+    values: np.ndarray
+    """Those of the window."""
 
 
 class NeighborhoodInspector(OperatorWidget):
     """Shows the pixels that a co-circular filter compares with a clicked one."""
 
-    intro = (
-        "Click a pixel to see the neighbors that the co-circular filter compares it with. "
-        "Drag its dot to move it; Shift-click to pin more."
-    )
+    intro = "Point at a line to see its co-circular neighbors. Click to pin; Shift-click adds pins."
 
     def build(self) -> None:
-        self.settings.add(cocircular_filter, _SETTINGS, labels=LABELS)
-        self.probe = Probe(self, self._inspection, self.jobs, "pins")
-        self.jobs.live.hide()
+        self.settings.add(cocircular_filter, _SETTINGS, labels=LABELS, folded=_FOLDED)
+        self.regions.hide()  # A pixel's neighbors are the same in any region.
+        self.inset = Inset()
+        for part in self.inset, self.inset.key, self.inset.caption:
+            self.column.addWidget(part)
+        self.probe = Probe(self, self._inspection, self.jobs, "pins", follows_mouse=True)
+        self.probe.reported.connect(self._magnify)
+        self.jobs.live.text = "Follow the mouse"
+        self.jobs.live.tooltip = "While there is no pin, inspect the pixel under the mouse."
         self.jobs.run_button.hide()
         self._matching = button(
             "Match filter", "Take the settings of the latest filter result.", self._match
         )
-        self.jobs.buttons.insertWidget(0, self._matching.native)
+        self.jobs.buttons.insertWidget(1, self._matching.native)
 
     def run(self) -> None:
         self.probe.update()
@@ -73,8 +84,12 @@ class NeighborhoodInspector(OperatorWidget):
         self.probe.update()
 
     def adapt(self, source: Source | None) -> None:
-        self.settings.suggest(first_values(source, self.survey.found))
+        if not self.settings.edited:
+            self.settings.suggest(_first_values(source, self.survey.found))
         self.settings.show(tolerance=not self.settings["weighted"].value)
+
+    def _magnify(self, finding: _Finding | None) -> None:
+        self.inset.show_window(*((finding.window, finding.values) if finding else (None, None)))
 
     def _match(self) -> None:
         parent = self.source.layer
@@ -97,17 +112,28 @@ class NeighborhoodInspector(OperatorWidget):
 
         def inspect(work: Work) -> Outcome:
             findings = [_inspect(source, pin, options, share) for pin, share in work.over(pins)]
-            legend = (
-                "Green to blue: path weight, from 0 to -1."
-                if options["weighted"]
-                else "Green: the neighbors."
-            )
-            texts = [finding.text for finding in findings]
-            legend += " White: one step's window. Yellow: the turns it allows."
-            texts.insert(1, legend)
-            return Outcome(_outputs(source, findings, step), "\n\n".join(texts))
+            text = "\n\n".join(finding.text for finding in findings)
+            if options["weighted"]:
+                text += " Green to blue: path weight, from 0 to -1."
+            return Outcome(_outputs(source, findings, step), text, findings[0])
 
         return inspect
+
+
+def _first_values(source: Source | None, found: Survey | None) -> dict[str, Any]:
+    """Those of the filter, with more steps, and with neighbors for a line in any direction."""
+    values = first_values(source, found)
+    if source is None:
+        return values
+    ndim = len(source.space)
+    radius = max(values["radius"] or 0, window_radius(None, ndim))
+    gap = 1.1 * widest_gap(radius, source.spacing)  # A tenth more, as directions are measured.
+    return values | {
+        "steps": _FIRST_STEPS[ndim],
+        "radius": radius,
+        "tolerance": min(max(values["tolerance"], math.ceil(2 * gap)), 90),
+        "cone": max(values["cone"], math.ceil(gap)),
+    }
 
 
 def _inspect(source: Source, pin: np.ndarray, options: dict[str, Any], work: Work) -> _Finding:
@@ -116,7 +142,7 @@ def _inspect(source: Source, pin: np.ndarray, options: dict[str, Any], work: Wor
     place = pieces(scan, slicewise=source.slicewise, colors=True)[0]
     piece = take(scan, place)
     image = np.asarray(piece.data)
-    graph, anisotropy, directions = build_graph(image, options | geometry(piece), work)
+    graph, anisotropy, directions = built = build_graph(image, options | geometry(piece), work)
     pixel = np.minimum(local.to_loaded(pin), np.array(graph.shape) - 1)
     pixels, weights = graph.neighborhood(pixel, options["steps"], **work.options)
     # Beyond a cost of the whole value range, a neighbor cannot change any filter.
@@ -151,8 +177,7 @@ def _inspect(source: Source, pin: np.ndarray, options: dict[str, Any], work: Wor
     limit = f"{sign * offers.min():{digits}}"
     words = {1: ("weaker", "lower"), -1: ("brighter", "raise")}[sign]
     verdict = (
-        f"Its {name} is {own:{digits}}. The filter may {words[1]} that, but not past {limit}, "
-        "which the neighbor at the red × has."
+        f"The filter may {words[1]} its {name}, {own:{digits}}, at most to {limit} (red ×)."
         if may_change
         else f"None is {words[0]}, so the filter keeps this pixel as it is."
     )
@@ -160,19 +185,15 @@ def _inspect(source: Source, pin: np.ndarray, options: dict[str, Any], work: Wor
         f"Pixel ({where}): {angle}, anisotropy {anisotropy[tuple(pixel)]:.2f}, "
         f"{len(pixels) - 1:,} neighbors. {verdict}"
     )
-    radius = window_radius(options["radius"], len(pixel))
-    drawings = [
-        (window.window(pixel, radius), _WHITE),
-        (window.cone(pixel, direction, options["cone"], radius, source.spacing), _YELLOW),
-    ]
-    if may_change:
-        drawings.append((window.marker(weakest, 4, diagonal=True), _RED))
-    placed = [(local.to_layer(segments, place), color) for segments, color in drawings]
-    return _Finding(local.to_layer(pixels, place), weights, list(placed), text)
+    size = (6 if len(pixel) == 2 else 3) * may_change
+    cross = local.to_layer(cross_segments(weakest, size), place)
+    window = window_of(built, pixel, options, source.spacing, work)
+    gray = image[window.box].reshape(*window.verdicts.shape, -1).mean(axis=-1, dtype=float)
+    return _Finding(local.to_layer(pixels, place), weights, cross, text, window, gray)
 
 
 def _outputs(source: Source, findings: list[_Finding], made_by: Step) -> list[Output]:
-    """One image over the box around all neighborhoods, and one layer of lines."""
+    """One image over the box around all neighborhoods, and one layer of crosses."""
     positions = np.concatenate([finding.pixels for finding in findings])
     weights = np.concatenate([finding.weights for finding in findings])
     step = source.grid()[1]
@@ -180,16 +201,16 @@ def _outputs(source: Source, findings: list[_Finding], made_by: Step) -> list[Ou
     pixels = np.round((positions - origin) / step).astype(int)
     image = np.zeros(pixels.max(axis=0) + 1, np.uint8)
     np.maximum.at(image, tuple(pixels.T), (255 + 253 * weights).astype(np.uint8))
-    opacity = 0.6 if len(source.space) == 2 else 0.9
-    style = {"colormap": _COLORS, "contrast_limits": (0, 255), "opacity": opacity, "rgb": False}
+    opacity = 0.7
+    colors = _COLORS if made_by.settings["weighted"] else _GREEN
+    style = {"colormap": colors, "contrast_limits": (0, 255), "opacity": opacity, "rgb": False}
     steps = [made_by]
     area = Output("neighborhood", "image", image, "", style, origin, step, steps, overlay=True)
 
-    drawings = [drawing for finding in findings for drawing in finding.drawings]
-    segments = np.concatenate([segments for segments, _ in drawings])
-    colors = np.array([color for segments, color in drawings for _ in segments], float)
-    width = (0.8 if len(source.space) == 2 else 0.4) * step[-1]
-    lines = line_output("window", segments, colors, width, steps=steps)
+    segments = np.concatenate([finding.cross for finding in findings])
+    lines = line_output(
+        "weakest", segments, "red", (1.2 if len(source.space) == 2 else 0.6) * step[-1], steps=steps
+    )
     for output in (area, lines):  # Else the volume hides what lies inside it.
         output.style["blending"] = "translucent_no_depth"
     return [area, lines]

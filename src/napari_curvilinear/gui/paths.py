@@ -20,14 +20,13 @@ from ..operators.paths.directions import resolve
 from ..operators.paths.opening import path_opening, path_reach
 from ..operators.paths.ranked import rorpo
 from ..operators.paths.selective import selective_path_opening
-from ..report import window
 from .framework.base import OperatorWidget, Task
 from .framework.controls.parts import offer
 from .framework.filtering import Flatten, Residue, display_limits, filter_outputs, map_pieces
 from .framework.jobs import Runner
 from .framework.layers import level_data
 from .framework.probe import Probe
-from .framework.results.outputs import Outcome, line_output, polyline_segments
+from .framework.results.outputs import Outcome, cross_segments, line_output, polyline_segments
 from .framework.source.layer_choice import LayerChoice
 from .framework.source.panel import is_input
 from .framework.source.source import Source
@@ -179,15 +178,16 @@ class PathFilter(OperatorWidget):
     def _explanation(self, source: Source, pins: list[np.ndarray]) -> Task:
         steps = self.steps(source)
         halo = self.halo(source)
+        lines_width = width_of(source, self.survey.found) if self.survey.found else 0
+        width = max(1.2, lines_width / 5) * source.grid()[1][-1]
 
         def trace(work: Work) -> Outcome:
             found = [_trace(source, pin, steps, halo, share) for pin, share in work.over(pins)]
             segments, colors, texts = zip(*found, strict=True)
-            width = (1.2 if len(source.space) == 2 else 0.6) * source.grid()[1][-1]
             lines = np.concatenate(segments), np.concatenate(colors)
-            return Outcome(
-                [line_output("best path", *lines, width, steps=steps)], "\n\n".join(texts)
-            )
+            drawn = line_output("best path", *lines, width, steps=steps)
+            drawn.style["blending"] = "translucent_no_depth"  # Else a volume hides it.
+            return Outcome([drawn], "\n\n".join(texts))
 
         return trace
 
@@ -263,12 +263,17 @@ def _trace(
     if last.operator in ("rorpo", "selective_path_opening"):
         text += " This is the path opening that the variant starts from."
 
-    drawings = [(polyline_segments([path.astype(float)]), _GREEN)]
-    drawings += [(window.marker(point, 1.2), _RED) for point in path[found.bridged]]
+    # Each pixel has the half of the step before it and of that after, in its own color.
+    smooth = path.astype(float)
+    smooth[1:-1] = (path[:-2] + 2 * path[1:-1] + path[2:]) / 4  # Stairs would fray a wide line.
+    points = np.repeat(smooth, 2, axis=0)
+    halves = polyline_segments([np.vstack([path[:1], (points[:-1] + points[1:]) / 2, path[-1:]])])
+    is_bridged = np.repeat(found.bridged, 2)
+    drawings = [(halves[~is_bridged], _GREEN), (halves[is_bridged], _RED)]
     weakest = path[image[tuple(path.T)] == found.value]
     if found.value != own and len(weakest):
         nearest = weakest[np.abs(weakest - pixel).sum(axis=1).argmin()]
-        drawings.append((window.marker(nearest, 4, diagonal=True), _YELLOW))
+        drawings.append((cross_segments(nearest, 6), _YELLOW))
     segments = local.to_layer(np.concatenate([lines for lines, _ in drawings]), place)
     colors = np.array([color for lines, color in drawings for _ in lines]).reshape(-1, 3)
     return segments, colors, text

@@ -19,7 +19,7 @@ from napari_curvilinear.gui.framework.versions import camera_of
 from tests.support.gui import WIDGETS, choose, press, stripes, type_into, until, wait
 
 SETTINGS = {
-    "Tensor field viewer": {"map": "anisotropy"},
+    "Tensor field viewer": {"map": "anisotropy", "glyphs": "lines"},
     "Geodesic filter": {"bright": True},
     "Fiber graph": {"bright": True},
 }
@@ -377,7 +377,7 @@ def test_rerun_updates_layers_in_place(widget):
 
 
 def test_preview_equals_the_full_result_in_view(name, widget):
-    if not visible(widget, widget.jobs.live):
+    if not (visible(widget, widget.jobs.live) and has_run_button(widget)):
         pytest.skip("it has no preview")
     if name == "Vessel enhancement":
         pytest.skip("its automatic choices come from all that it sees")

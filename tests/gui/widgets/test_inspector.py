@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QApplication
 import napari_curvilinear as cl
 from napari_curvilinear.gui.framework.results.result_layers import PINS
 from napari_curvilinear.gui.framework.versions import camera_of
-from tests.support.gui import Mouse, press, type_into, until, wait
+from tests.support.gui import Mouse, fits, hover, press, type_into, until, wait
 
 NAME = "Neighborhood inspector"
 
@@ -102,11 +102,66 @@ def test_neighborhood_is_that_of_the_whole_graph(model, attach, weighted):
     type_into(widget.settings["steps"], "3")
     wait(widget)
 
-    graph = cl.cocircularity_graph(image, weighted=weighted, weight_scale=1.0)
+    graph = cl.cocircularity_graph(
+        image, **widget.settings.of(cl.cocircularity_graph), weight_scale=1.0
+    )
     pixels, weights = graph.neighborhood((80, 70), 3)
     expected = {tuple(p): 255 + 253 * w for p, w in zip(pixels, weights, strict=True) if w > -1}
     assert shown(widget) == pytest.approx(expected, abs=1.01)
     assert f"{len(expected) - 1:,} neighbors" in widget.probe.readout.text()
+
+
+def test_it_follows_the_mouse_until_a_click_and_the_inset_says_why(viewer, dock):
+    layer = viewer.add_image(np.cos(np.indices((96, 200))[0] / 2))
+    widget = dock(NAME)
+    mouse = Mouse(widget)
+    wait(widget)
+    for pixel in (25, 60), (50, 100):
+        mouse.hover(layer, pixel)
+        assert pins(widget) == []
+        assert f"Pixel {pixel}" in widget.probe.readout.text()
+    rows, columns = np.ptp(list(shown(widget)), axis=0)
+    assert columns > 100 and rows < columns / 5
+
+    mouse.click(layer, (50, 100))
+    mouse.hover(layer, (25, 60))
+    assert pins(widget) == [[50, 100]] and "Pixel (50, 100)" in widget.probe.readout.text()
+    assert fits(widget)
+    centers = widget.inset.centers().round().astype(int)
+    for offset, words in [
+        ((0, 5), "(+0, +5) is accepted"),
+        ((1, 4), "misses the common circle by 28.1° (the limit is 9°)"),
+        ((-3, 3), "45.0° off the direction (the cone allows 30°)"),
+    ]:
+        y, x = centers[tuple(np.add(offset, len(centers) // 2))].tolist()
+        hover(widget.inset, QPoint(x, y))
+        assert words in widget.inset.caption.text() and fits(widget)
+
+    press(widget, "Clear pins")
+    widget.jobs.live.value = False
+    mouse.hover(layer, (30, 60))
+    wait(widget)
+    assert len(viewer.layers) == 1 and not widget.inset.isVisible()
+
+
+@pytest.mark.parametrize("spacing", [(1, 1, 1), (3, 1, 1)])
+def test_a_straight_fiber_starts_with_neighbors_in_every_direction(model, attach, spacing):
+    shape = np.array([39, 39, 39]) // spacing
+    points = (np.moveaxis(np.indices(shape), 0, -1) - shape // 2) * spacing
+
+    def fiber(direction):
+        along = points @ direction / np.linalg.norm(direction)
+        return np.exp((along**2 - (points**2).sum(axis=-1)) / 8).astype(np.float32)
+
+    model.add_image(fiber([1, 2, 3]), scale=spacing)
+    widget = attach(NAME)
+    wait(widget)
+    options = widget.settings.of(cl.cocircularity_graph)
+    for direction in np.random.default_rng(0).normal(size=(60, 3)):
+        graph = cl.cocircularity_graph(fiber(direction), spacing=spacing, **options)
+        reached = graph.neighborhood(shape // 2).coordinates
+        along = points[tuple(reached.T)] @ direction
+        assert along.min() < 0 < along.max()
 
 
 def test_pins_follow_the_frame(model, attach):

@@ -89,16 +89,22 @@ class ClickTool(QObject):
         self._clicked = clicked
         self._markers = markers
         self._dragged = dragged
-        self._callback = _press_callback(weakref.ref(self))
+        self.hovered: Callable[[Any], None] | None = None
+        """Hears the moves of the mouse with no button down."""
+        self._on_press = _press_callback(weakref.ref(self))
+        self._on_move = _move_callback(weakref.ref(self))
         widget.installEventFilter(self)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() in (QEvent.Type.Show, QEvent.Type.Hide):
-            callbacks = self._viewer.mouse_drag_callbacks
-            if self._callback in callbacks:
-                callbacks.remove(self._callback)
-            if event.type() == QEvent.Type.Show:
-                callbacks.append(self._callback)
+            for callbacks, ours in (
+                (self._viewer.mouse_drag_callbacks, self._on_press),
+                (self._viewer.mouse_move_callbacks, self._on_move),
+            ):
+                if ours in callbacks:
+                    callbacks.remove(ours)
+                if event.type() == QEvent.Type.Show:
+                    callbacks.append(ours)
         return False
 
     def _grabbed(self, layer: Layer, event: Any) -> int | None:
@@ -145,3 +151,15 @@ def _press_callback(reference: "weakref.ref[ClickTool]") -> Callable[..., Iterat
             yield from tool.follow(event)
 
     return on_press
+
+
+def _move_callback(reference: "weakref.ref[ClickTool]") -> Callable[..., None]:
+    """The same, for moves with no button down."""
+
+    def on_move(viewer: ViewerModel, event: Any) -> None:
+        tool = reference()
+        is_free = not event.is_dragging
+        if is_free and tool and tool.hovered and isalive(tool) and in_front(tool.parent()):
+            tool.hovered(event)
+
+    return on_move

@@ -116,9 +116,13 @@ class Settings:
         names: Iterable[str] | None = None,
         *,
         labels: dict[str, str] | None = None,
+        folded: Iterable[str] = (),
         **starts: Any,
     ) -> None:
-        """Add controls for a function's settings; ``starts`` replace its defaults."""
+        """Add controls for a function's settings; ``starts`` replace its defaults.
+
+        The ``folded`` ones go with the advanced ones.
+        """
         available = settings(function)
         for name in available if names is None else names:
             parameter = available[name]
@@ -126,7 +130,7 @@ class Settings:
                 continue
             default = parameter.about.start if parameter.default is REQUIRED else parameter.default
             control = _control(parameter, starts.get(name, default))
-            form = self.advanced.form if parameter.about.advanced else self.form
+            form = self.advanced.form if parameter.about.advanced or name in folded else self.form
             label = (wording.LABELS | (labels or {})).get(name, name.replace("_", " ").capitalize())
             self._rows[name] = control, form, parameter, label
             tooltip = wording.tooltip(name, label, parameter.about.help)
