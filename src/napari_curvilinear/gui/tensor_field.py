@@ -1,19 +1,21 @@
 """The tensor field viewer."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
-from napari.layers import Labels
+from qtpy.QtWidgets import QMenu, QPushButton, QSizePolicy
 
 from ..analysis.findings import Survey
 from ..batch.measures.grids import write_grids
+from ..core.checks import Bright
 from ..core.parameters import About
 from ..core.pieces import Assembly, pieces
-from ..core.places import place_columns
-from ..core.scan import affine_of, length, take
+from ..core.places import joined, place_columns
+from ..core.scan import Scan, affine_of, length, take
 from ..core.steps import Step
 from ..core.work import Work
 from ..io.fibers.world import placed_table
@@ -21,18 +23,25 @@ from ..io.tables import write_table
 from ..operators.orientation import angles, statistics
 from ..operators.orientation.cells import Cells, cell_sides, usual_cell
 from ..operators.orientation.field import OrientationField, field_reach, orientation_field
+from ..operators.orientation.labels import label_table
 from ..operators.orientation.peaks import binned_directions, describe_peaks, peak_table
 from ..operators.orientation.statistics import OrientationHistogram
+from ..operators.orientation.streamlines import sheaf, streamlines
 from ..operators.orientation.sums import cell_sums, field_sums
-from ..report.colors import field_colors
+from ..report.colors import background_radius, field_colors, prominence, structure_brightness
+from ..report.ellipsoids import Mesh, ellipsoids, sites
 from ..report.glyphs import Glyphs, crosses
 from ..report.orientation import draw_histogram
 from .fiber_panel.result.saving import placed_piece, placement_of
+from .fiber_panel.table import Table, column_titles
 from .framework.base import OperatorWidget, Task
-from .framework.controls.parts import button, note, page, row
+from .framework.controls.parts import note, page
 from .framework.controls.plot import Plot
+from .framework.jobs import Runner
 from .framework.layers import GEOMETRY
-from .framework.results.outputs import Outcome, Output, image_output, line_output
+from .framework.probe import Probe
+from .framework.results.outputs import Outcome, Output, image_output, line_output, polyline_segments
+from .framework.source.regions import read_labels
 from .framework.source.source import Marked, Source
 from .framework.specimen import width_of
 
@@ -40,6 +49,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_SEGMENTS = 1_000_000
+_REACH = {2: 400, 3: 64}
+"""Pixels that a streamline goes to either side."""
+_TABLES = {
+    "histogram": "Histogram",
+    "peaks": "Peaks",
+    "tensors": "Alignment and tensors",
+    "labels": "Each label",
+    "grid": "Field on the grid",
+    "cells": "Tensor of each cell",
+}
 _GRID_FORMATS = "CSV (*.csv);;VTK (*.vtk)"
 _PARTIAL = "The plot is of the part in view only. Press Run for the direction and the tensor."
 
@@ -51,17 +70,19 @@ class _View:
     map: Annotated[
         Literal["orientation", "anisotropy", "energy", "none"],
         About(
-            "Orientation is a color, brighter where it is clearer. Anisotropy is 1 on a clean "
-            "line and 0 on a blob. Energy is the strength of the edges."
+            "Orientation colors the image by direction. Anisotropy is 1 on a clean line and 0 on "
+            "a blob. Energy is the strength of the edges."
         ),
     ] = "orientation"
+    bright: Bright = True
     glyphs: Annotated[
-        Literal["lines", "ellipses", "cells", "none"],
+        Literal["none", "ellipsoids", "lines", "cells"],
         About(
-            "Lines run along the structure; an ellipse (2D) is rounder where it is less clear. "
-            "Cells shows the axes of the orientation tensor of each cell."
+            "Ellipsoids lie on the structures, and are rounder where the direction is less clear; "
+            "those of a volume show in the 3D view. Lines lie on a grid. Cells shows the axes of "
+            "the orientation tensor of each cell."
         ),
-    ] = "lines"
+    ] = "none"
     grid: Annotated[int, About("Distance between glyphs.", low=1, usual=50, unit="px")] = 12
     cell: Annotated[
         float | Sequence[float] | None,
@@ -70,11 +91,12 @@ class _View:
             "axis. None gives about ten along the image.",
             positive=True,
             unit="length",
+            advanced=True,
         ),
     ] = None
     faintest: Annotated[
         float,
-        About("Draw no glyph where the color map is darker than this.", 0, 1, advanced=True),
+        About("Draw no glyph where the structure is fainter than this.", 0, 1, advanced=True),
     ] = 0.25
 
 
@@ -88,6 +110,8 @@ class _Measures:
     """The field at the points of the glyphs."""
     cells: list[tuple[dict[str, int], "pd.DataFrame"]]
     """The tensor grid of each image, after its place."""
+    labels: "pd.DataFrame | None"
+    """A row for each label of each image, if the region is a Labels layer."""
     source: Source
     regional: bool
 
@@ -105,35 +129,51 @@ class _Measures:
 class TensorFieldViewer(OperatorWidget):
     """Maps, glyphs and statistics of the orientation field."""
 
-    intro = "Shows which way the structures run. Press Run; a larger width smooths more."
+    intro = "Shows which way the structures run. Press Run; click for streamlines."
     counts_pixels = False
 
     def build(self) -> None:
         self.settings.add(orientation_field, labels={"sigma": "Line width"})
-        self.settings.add(_View)
+        self.settings.add(_View, folded=["bright"])
         self.settings.add(OrientationField.histogram)
         self.region = self.regions.choice
-        self.plot = Plot(self.viewer)
+        self.plot = Plot(self.viewer, 145)
         self.readout = note()
-        tables = {
-            "histogram": "Save the share in each bin.",
-            "peaks": "Save the direction, spread and share of each peak.",
-            "tensors": "Save the alignment, and the tensors of second and fourth order.",
-            "grid": "Save the field at each grid point.",
-        }
-        histogram, peaks, tensors, grid = (
-            button(f"{name.capitalize()} CSV…", tooltip, partial(self._export, name))
-            for name, tooltip in tables.items()
-        )
-        cells = button("Cells…", "Save the tensor of each cell, as CSV or VTK.", self._export_cells)
-        self.exports = [row(histogram, peaks), row(tensors, grid, cells)]
-        self._report = page(self.plot, self.readout, *(each.native for each in self.exports))
+        self.table = Table()
+        self.exports = QPushButton("Save table")
+        self.exports.setMenu(QMenu(self.exports))
+        for name, title in _TABLES.items():
+            self.exports.menu().addAction(f"{title}…").setData(name)
+        self.exports.menu().triggered.connect(self._export)
+        self.jobs.buttons.insertWidget(1, self.exports)
+        self._report = page(self.plot, self.readout, stretch=False)
+        self._report.layout().setContentsMargins(0, 0, 0, 0)
+        self.table.setMinimumHeight(90)
+        self.table.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
         self.column.addWidget(self._report)
+        self.column.addWidget(self.table, 100)
+        self._tracing = Runner(self, self.fail)
+        self.probe = Probe(self, self._streamlines, self._tracing, "seeds")
+        self.settings.changed.connect(self.probe.update)
+        self.source.changed.connect(self.probe.update)
+
+    @property
+    def busy(self) -> bool:
+        return super().busy or self._tracing.busy
+
+    def stop(self) -> None:
+        super().stop()
+        self._tracing.cancel()
+
+    def adapt(self, source: Source | None) -> None:
+        self.settings.show(grid=self.settings["glyphs"].value in ("ellipsoids", "lines"))
 
     def source_switched(self) -> None:
         self.measures: _Measures | None = None
         self._cache: list[tuple[Any, OrientationField]] = []
         self._report.hide()
+        self.table.hide()
+        self.exports.setEnabled(False)
         super().source_switched()
 
     def starting_values(self, source: Source, found: Survey) -> dict[str, Any]:
@@ -141,7 +181,9 @@ class TensorFieldViewer(OperatorWidget):
         return {"sigma": width, "grid": max(_View.grid, round(3 * width))}
 
     def halo(self, source: Source) -> int:
-        return field_reach(**self.settings.of(orientation_field), spacing=source.spacing)
+        options = self.settings.of(orientation_field)
+        opening = 2 * background_radius(options["sigma"], source.spacing) / min(source.spacing)
+        return max(field_reach(**options, spacing=source.spacing), math.ceil(opening))
 
     def steps(self, source: Source) -> list[Step]:
         shown = self.settings["map"].value
@@ -153,15 +195,18 @@ class TensorFieldViewer(OperatorWidget):
     def task(self, source: Source) -> Task:
         step = source.step("orientation_field", **self.settings.of(orientation_field))
         view = _View(**self.settings.of(_View))
-        if view.glyphs == "ellipses" and len(source.space) == 3:
-            raise ValueError("ellipses are 2D; choose lines, or set Volume to slice by slice")
         counting = self.settings.of(OrientationField.histogram)
         # A marked region only limits the statistics, so that the field need not be computed again.
         region = source.part.marked if source.part else None
         source = source if region is None else replace(source, part=None)
         key = self.source.revision, source.key, step
-        painted = isinstance(self.region.layer, Labels)
-        return _Survey(source, step, view, counting, region, painted, self._cache, key)
+        labels = read_labels(self.region.layer, self.source.require_layer())
+        channel = self.survey.found.channel if self.survey.found else None
+        return _Survey(source, step, view, counting, region, labels, channel, self._cache, key)
+
+    def _streamlines(self, source: Source, pins: list[np.ndarray]) -> Task:
+        step = source.step("orientation_field", **self.settings.of(orientation_field))
+        return partial(_follow, source, pins, step, self.halo(source))
 
     def present(self, source: Source, outcome: Outcome) -> None:
         self.measures = measures = outcome.details
@@ -171,11 +216,23 @@ class TensorFieldViewer(OperatorWidget):
         )
         scope = "in the region" if measures.regional else "overall"
         self.readout.setText(_PARTIAL if source.box else _describe(measures, scope))
-        for buttons in self.exports:
-            buttons.enabled = not source.box
+        self.exports.setEnabled(not source.box)
+        labels = None if source.box else measures.labels
+        for action in self.exports.menu().actions():
+            action.setVisible(action.data() != "labels" or labels is not None)
+        has_several = labels is not None and len(labels) > 1
+        self.table.setVisible(has_several)
+        self.readout.setHidden(has_several)  # There is no room for both.
+        if labels is not None:
+            titles = column_titles(labels.columns.drop("unit"), source.unit, len(source.space))
+            self.table.list_rows(labels, titles, np.arange(len(labels)))
 
-    def _export(self, name: str) -> None:
+    def _export(self, action: Any) -> None:
         assert self.measures is not None
+        name = action.data()
+        if name == "cells":
+            self._export_cells()
+            return
         table = (
             self.measures.histogram.table if name == "histogram" else getattr(self.measures, name)
         )
@@ -196,6 +253,28 @@ class TensorFieldViewer(OperatorWidget):
             grids.append((place, placed_table(table, affine, source.spacing)))
         write = partial(write_grids, grids, unit=source.unit)
         self.save("Save the tensor grid", "tensor_grid.csv", _GRID_FORMATS, write)
+
+
+def _follow(source: Source, pins: list[np.ndarray], step: Step, halo: int, work: Work) -> Outcome:
+    """A sheaf of streamlines from each pin, in the field of its surroundings."""
+    reach = _REACH[len(source.space)]
+    width = max(step.settings["sigma"], min(source.spacing))
+    lines, shades = [], []
+    for pin, share in work.over(pins):
+        local = source.around(pin, reach + halo)
+        scan = local.load(share)
+        place = pieces(scan, slicewise=source.slicewise, colors=True)[0]
+        field = step.call(scan, place, share)
+        pixel = np.minimum(local.to_loaded(pin), np.array(field.anisotropy.shape) - 1)
+        found = streamlines(field, sheaf(field, pixel, 0.7 * width), reach, share)
+        lines += [local.to_layer(line, place) for line in found]
+        shades += [1.0] + [0.7] * (len(found) - 1)
+    colors = np.repeat(shades, [len(line) - 1 for line in lines])[:, None] * np.ones(3)
+    thickness = max(0.5, width / min(source.spacing) / 5) * source.grid()[1][-1]
+    drawn = line_output("streamlines", polyline_segments(lines), colors, thickness, steps=[step])
+    drawn.style["blending"] = "translucent_no_depth"  # Else a volume hides them.
+    hint = "Drag the dot; Shift-click adds." if len(lines[0]) > 1 else "No structure leads on."
+    return Outcome([drawn], hint)
 
 
 def _corner(source: Source) -> np.ndarray:
@@ -232,8 +311,10 @@ class _Survey:
     view: _View
     counting: dict[str, Any]
     region: Marked | None
-    painted: bool
-    """Whether the region is labels, which may mark the structures and so give their volume."""
+    labels: Marked | None
+    """Those of the region, which may mark the structures and so give their volume."""
+    channel: int | None
+    """The color that shows the structures best."""
     cache: list[tuple[Any, OrientationField]]
     key: Any
 
@@ -245,7 +326,9 @@ class _Survey:
         scan = source.load(work)
         maps = Assembly(scan)
         drawings = []
+        meshes = []
         tables = []
+        by_label = []
         grids = []
         sums = []
         weight = self.counting["weight"]
@@ -262,25 +345,36 @@ class _Survey:
                 self.cache.clear()
                 field = self.step.call(scan, place, share)
                 self.cache[:] = [((self.key, place), field)]
-            if view.map != "none":
-                colored = view.map == "orientation"
-                maps.put(place, field_colors(field, share) if colored else getattr(field, view.map))
+            if view.map == "orientation" or view.glyphs == "ellipsoids":
+                brightness = self._brightness(field, take(scan, place), share)
+            if view.map == "orientation":
+                maps.put(place, field_colors(field, share, brightness))
+            elif view.map != "none":
+                maps.put(place, getattr(field, view.map))
             mask = self._core(field.anisotropy.shape)
             if (inside := source.inside(take(scan, place))) is not None:
                 mask &= inside
             corner = _corner(source)
             glyphs = Glyphs.sample(field, view.grid, corner).inside(mask)
-            if view.glyphs in ("lines", "ellipses"):
-                segments, colors = getattr(glyphs, view.glyphs)(view.faintest)
+            if view.glyphs == "ellipsoids":
+                is_clear = mask & (prominence(field) >= view.faintest)
+                points = sites(brightness * is_clear, view.faintest, field.spacing, view.grid)
+                meshes.append((place, ellipsoids(field, points, 0.95 * glyphs.pitch)))
+            elif view.glyphs == "lines":
+                segments, colors = glyphs.lines(view.faintest)
                 drawings.append((source.to_layer(segments, place), colors))
             tables.append(self._table(glyphs, place))
-            if self.region is not None:
+            if self.labels is not None:
+                labels = self.labels(source, place, mask.shape)
+                mask &= labels != 0
+                by_label.append((place, label_table(field, labels, mask, weight, share)))
+            elif self.region is not None:
                 mask &= self.region(source, place, mask.shape)
             sums.append(field_sums(field, mask, weight, summands, share))
 
             cells = Cells(mask.shape, field.spacing, self._cell, tuple(corner.tolist()))
             in_cells = cell_sums(field, mask, weight, cells, share)
-            grids.append((place, cells.table(in_cells, has_mask=self.painted)))
+            grids.append((place, cells.table(in_cells, has_mask=self.labels is not None)))
             if view.glyphs == "cells":
                 segments, colors = crosses(
                     grids[-1][1], cells.size, cells.spacing, corner + mask.shape
@@ -290,6 +384,8 @@ class _Survey:
         outputs = [] if view.map == "none" else [self._map(maps)]
         if drawings:
             outputs.append(self._glyphs(drawings))
+        if any(len(mesh.faces) for _, mesh in meshes):
+            outputs.append(self._surface(meshes))
         totals, directions, second, fourth = (
             np.sum(parts, axis=0) for parts in zip(*sums, strict=True)
         )
@@ -300,6 +396,7 @@ class _Survey:
             tensor4=statistics.unit_fourth(fourth),
             grid=pd.concat(tables, ignore_index=True),
             cells=grids,
+            labels=joined(by_label).assign(unit=source.unit) if by_label else None,
             source=source,
             regional=bool(self.region) or source.inside(scan) is not None,
         )
@@ -312,6 +409,35 @@ class _Survey:
         usual = usual_cell(shape, source.scan.spacing[-len(shape) :])
         return cell_sides(self.view.cell or usual, len(shape))
 
+    def _brightness(self, field: OrientationField, piece: Scan, work: Work) -> np.ndarray:
+        gray = np.asarray(piece.data)
+        if "S" in piece.axes:
+            gray = gray[..., :3].mean(axis=-1) if self.channel is None else gray[..., self.channel]
+        return structure_brightness(
+            field, gray, self.step.settings["sigma"], self.view.bright, work
+        )
+
+    def _surface(self, meshes: list[tuple[dict[str, int], Mesh]]) -> Output:
+        source = self.source
+        origin, step = source.grid()
+        # napari shades wrongly unless the scale is the same along all axes. That of the coarsest
+        # leaves the sliders their steps.
+        step[source.space_axes] *= max(source.spacing) / np.array(source.spacing)
+        vertices, faces, count = [], [], 0
+        for place, mesh in meshes:
+            vertices.append(
+                (source.to_layer(mesh.vertices / source.spacing, place) - origin) / step
+            )
+            faces.append(mesh.faces + count)
+            count += len(mesh.vertices)
+        style = {
+            "vertex_colors": np.concatenate([mesh.colors for _, mesh in meshes]),
+            "shading": "smooth" if len(source.space) == 3 else "none",
+        }
+        data = np.concatenate(vertices), np.concatenate(faces)
+        steps = [self.step]
+        return Output("ellipsoids", "surface", data, "", style, origin, step, steps, overlay=True)
+
     def _glyphs(self, drawings: list[tuple[np.ndarray, np.ndarray]]) -> Output:
         view = self.view
         segments, colors = (np.concatenate(part) for part in zip(*drawings, strict=True))
@@ -320,7 +446,6 @@ class _Survey:
             raise ValueError(f"{setting} gives {len(segments):,} lines; make it wider")
         widths = {
             "lines": view.grid / 10,
-            "ellipses": view.grid / 18,
             "cells": min(self._cell) / self.source.spacing[-1] / 18,
         }
         width = widths[view.glyphs] * self.source.factors[-1]
@@ -342,8 +467,13 @@ class _Survey:
         name = self.view.map
         source = self.source
         if name == "orientation":
-            style: dict[str, Any] = {"overlay": True, "opacity": 0.7}
-            return image_output(source, maps.scan, "map", [self.step], title=name, **style)
+            style: dict[str, Any] = {"overlay": True, "blending": "translucent_no_depth"}
+            scan = maps.scan
+            if len(source.space) == 3:  # What is nearer is brighter, which gives depth.
+                style |= {"rendering": "attenuated_mip", "attenuation": 0.15}
+                np.maximum(scan.data, 1, out=scan.data)  # The source would show through pure black.
+            style["gamma"] = 1.0 if len(source.space) == 3 else 0.8
+            return image_output(source, scan, "map", [self.step], title=name, **style)
         steps = [source.step("orientation_map", measure=name, **self.step.settings)]
         return image_output(
             source, maps.scan, "map", steps, title=name, colormap="magma", opacity=1

@@ -7,6 +7,7 @@ from matplotlib import colormaps
 
 from ..core.work import Work
 from ..fibers.tubes import SOMA, Tubes
+from ..operators.filters.tophat import tophat
 from ..operators.orientation.angles import azimuth
 from ..operators.orientation.field import OrientationField
 
@@ -20,6 +21,8 @@ _NO = (0.25, 0.55, 1.0)
 _YES = (1.0, 0.6, 0.1)
 _UNKNOWN = (0.5, 0.5, 0.5)
 _SOMA = (0.85, 0.75, 0.7)
+_WHITE = 0.95
+"""The share of a field's strength that lies on pixels darker than white."""
 _OUTLYING = 1
 """The percent of the rows at either end that may not stretch a scale of colors."""
 AGREEMENT = {"matched": "#f0f0f0", "missed": "#ffa500", "added": "#20b0ff"}
@@ -71,14 +74,41 @@ def prominence(field: OrientationField) -> np.ndarray:
     return np.minimum(contrast / (top or 1), 1)
 
 
-def field_colors(field: OrientationField, work: Work) -> np.ndarray:
-    """An 8-bit RGB picture of a field: color for direction, brightness for `prominence`."""
-    brightness = 255 * prominence(field)
+def structure_brightness(
+    field: OrientationField, gray: np.ndarray, width: float, bright: bool, work: Work
+) -> np.ndarray:
+    """The structures of the field's image, of about this width, from 0 for none to about 1.
+
+    White is set where the field is strong, so that it does not matter how sparse they are.
+    """
+    radius = background_radius(width, field.spacing)
+    hat = tophat(gray, radius, bright=bright, spacing=field.spacing, **work.options)
+    some = np.unravel_index(np.arange(0, hat.size, hat.size // 200_000 * 2 + 1), hat.shape)
+    sample, values = hat[some].astype(float), field.eigenvalues[some].astype(float)
+    order = sample.argsort()
+    weights = np.cumsum((values[:, 1] - values[:, 0])[order])
+    black = np.median(sample)
+    white = sample[order[np.searchsorted(weights, _WHITE * weights[-1])]]
+    white = white if white > black else float(hat.max())
+    return np.maximum((hat - np.float32(black)) / np.float32(white - black or 1), 0, dtype="f4")
+
+
+def background_radius(width: float, spacing: tuple[float, ...]) -> float:
+    """That of the ball which `structure_brightness` takes to fit into no structure."""
+    return 2.5 * max(width, *spacing)
+
+
+def field_colors(
+    field: OrientationField, work: Work, brightness: np.ndarray | None = None
+) -> np.ndarray:
+    """An 8-bit RGB picture: color for direction, at a brightness, by default `prominence`."""
+    colors_of = direction_colors if brightness is None else pale_direction_colors
+    brightness = 255 * (prominence(field) if brightness is None else np.minimum(brightness, 1))
     picture = np.empty((*brightness.shape, 3), np.uint8)
 
     def paint(first: int, last: int) -> None:
         slab = slice(first, last)
-        picture[slab] = direction_colors(field.direction[slab]) * brightness[slab, ..., None]
+        picture[slab] = colors_of(field.direction[slab]) * brightness[slab, ..., None]
 
     work.ranges(paint, 0, len(picture), 2**16 // brightness[0].size)
     return picture

@@ -1,4 +1,4 @@
-"""Lines, ellipses and crosses that depict orientation on a grid."""
+"""Lines and crosses that depict orientation on a grid."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,6 @@ from .colors import direction_colors, prominence
 if TYPE_CHECKING:
     import pandas as pd
 
-_ELLIPSE_SIDES = 16
 _SHORTEST_ARM = 0.02
 """An axis with less of a tensor than this is not drawn."""
 
@@ -74,18 +73,6 @@ class Glyphs:
         half = self.direction[shown] * length / (2 * self.spacing)
         segments = np.stack([self.points[shown] - half, self.points[shown] + half], axis=1)
         return segments, direction_colors(self.direction[shown])
-
-    def ellipses(self, least: float) -> tuple[np.ndarray, np.ndarray]:
-        """Like `lines`, for the sides of each 2D tensor's ellipse, all equally long."""
-        shown = self.prominence >= least
-        along = self.direction[shown, None]
-        anisotropy = self.anisotropy[shown, None, None]
-        across = along[..., ::-1] * [-1, 1] * np.sqrt((1 - anisotropy) / (1 + anisotropy))
-        turn = np.linspace(0, 2 * np.pi, _ELLIPSE_SIDES + 1)[:, None]
-        outline = 0.45 * self.pitch * (along * np.cos(turn) + across * np.sin(turn)) / self.spacing
-        outline = outline + self.points[shown, None]
-        segments = np.stack([outline[:, :-1], outline[:, 1:]], axis=2).reshape(-1, 2, 2)
-        return segments, direction_colors(self.direction[shown]).repeat(_ELLIPSE_SIDES, axis=0)
 
     def table(self) -> "pd.DataFrame":
         """One row per point, at physical positions counted from the first pixel."""

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from ...core.checks import as_mask
 from ...core.work import Work
-from .cells import Cells
 from .statistics import tensor_columns
 
 _SLAB_PIXELS = 2**16
@@ -27,6 +26,14 @@ class Eigensystem(Protocol):
     def direction(self) -> np.ndarray: ...
     @property
     def anisotropy(self) -> np.ndarray: ...
+
+
+class Partition(Protocol):
+    """Gives each pixel to one of some cells, as `Cells` does."""
+
+    @property
+    def count(self) -> int: ...
+    def numbers(self, rows: slice) -> np.ndarray: ...
 
 
 class _Slab(NamedTuple):
@@ -75,7 +82,7 @@ def field_sums(
 
 
 def cell_sums(
-    field: Eigensystem, mask: ArrayLike | None, weight: str, cells: Cells, work: Work
+    field: Eigensystem, mask: ArrayLike | None, weight: str, cells: Partition, work: Work
 ) -> np.ndarray:
     """For each cell: its pixels, those in the mask, and the entries of its summed tensor."""
     region = as_mask(mask, field.anisotropy.shape)

@@ -55,9 +55,16 @@ def read_region(region: Layer | None, parent: Layer) -> Marked | None:
     if region is None:
         return None
     if isinstance(region, Labels):
-        return _painted(level_data(region, 0), pixel_mapping(parent, region))
+        return _painted(level_data(region, 0), pixel_mapping(parent, region), numbered=False)
     outlines = outlines_of(region, pixel_mapping(region, parent))
     return _drawn(list(outlines.values())) if outlines else None
+
+
+def read_labels(region: Layer | None, parent: Layer) -> Marked | None:
+    """As `read_region`, with the label of each pixel for a mask; None for any other layer."""
+    if not isinstance(region, Labels):
+        return None
+    return _painted(level_data(region, 0), pixel_mapping(parent, region), numbered=True)
 
 
 def _drawn(outlines: list[np.ndarray]) -> Marked:
@@ -68,13 +75,15 @@ def _drawn(outlines: list[np.ndarray]) -> Marked:
     return mask
 
 
-def _painted(labels: Any, to_labels: Callable[[np.ndarray], np.ndarray]) -> Marked:
+def _painted(
+    labels: Any, to_labels: Callable[[np.ndarray], np.ndarray], *, numbered: bool
+) -> Marked:
     def mask(source: Source, place: dict[str, int], shape: tuple[int, ...]) -> np.ndarray:
         from scipy.ndimage import affine_transform
 
         corners = np.vstack([np.zeros(len(shape)), np.eye(len(shape))])
         mapped = to_labels(source.to_layer(corners, place))
-        painted = read_all(labels != 0, Work()).view(np.uint8)
+        painted = read_all(labels if numbered else (labels != 0).view(np.uint8), Work())
 
         # SciPy wants as many axes in as out, so give leading ones of length 1 to whichever has
         # fewer. Labels of a plane then select the same area in every plane of a volume.
@@ -90,6 +99,6 @@ def _painted(labels: Any, to_labels: Callable[[np.ndarray], np.ndarray]) -> Mark
             order=0,
             mode="grid-constant",
         )
-        return inside.reshape(shape).astype(bool)
+        return inside.reshape(shape) if numbered else inside.reshape(shape).astype(bool)
 
     return mask
