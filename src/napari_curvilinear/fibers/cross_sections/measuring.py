@@ -9,7 +9,7 @@ import numpy as np
 from ...core.work import Work
 from ..geometry import OPTICS, FiberGeometry, is_mat, with_table
 from ..junctions import mark_trunks
-from ..line_set import LineSet
+from ..line_set import LineSet, medians_by
 from ..profiles import (
     BASIS,
     CAUSE,
@@ -123,6 +123,10 @@ def measure_profiles(
         line_set, diameters, stations.where(coarse), Sections(*(each[coarse] for each in sections))
     )
     if sizes is None:
+        # The last sections before a fiber is hidden are the least sure, so they are not held.
+        is_hidden = values[:, BASIS] == Basis.ESTIMATED
+        usual = medians_by(line_set.owners, np.where(is_hidden, np.nan, values[:, WIDTH]))
+        values[is_hidden, WIDTH] = usual[line_set.owners[is_hidden]]
         return Readings(values, evidence, lines.optics, 1.0, [])
     filling = np.bincount(stations.owners, are_filling) > np.bincount(stations.owners) / 2
     warnings = _warnings(lines.optics, sizes, int(filling.sum()), image.is_mask, hollow)

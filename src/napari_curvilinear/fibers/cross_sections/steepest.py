@@ -27,7 +27,7 @@ _APART = 9
 _SHIFTS = np.array([0, 1, -1, 2, -2, 3, -3, 5, -5])
 """The steps by which a line that was drawn may lie off its fiber's axis."""
 _DOUBT = 0.6
-"""A radius so many octaves from the rough one is half as likely."""
+"""A radius so many octaves from the rough one is half as likely. A shift counts twice."""
 _CHANGE = 0.06
 """A step of the radius costs as much as clear edges gain along so many diameters."""
 _PULL = 0.1
@@ -100,7 +100,8 @@ def _followed(falls: np.ndarray, distances: np.ndarray) -> tuple[np.ndarray, np.
     numbers = np.arange(len(_RADII))
     pairs = np.clip(numbers + _SHIFTS[:, None, None] * [[1], [-1]], 0, numbers[-1])
     both = np.minimum(falls[:, 0, pairs[:, 0]], falls[:, 1, pairs[:, 1]]).clip(0)
-    likely = both.mean(axis=0) / (1 + np.log2(_RADII) ** 2 / _DOUBT**2)
+    octaves = np.hypot(np.log2(_RADII), 2 * _SHIFTS[:, None] / _PER_OCTAVE)
+    likely = both.mean(axis=0) / (1 + (octaves / _DOUBT) ** 2)
     shift, own = np.unravel_index(likely.argmax(), likely.shape)
     shares = both[:, shift] / max(np.quantile(both[:, shift, own], 0.8), 1e-300)
 
