@@ -175,7 +175,7 @@ def test_the_blocks_of_a_cluster_use_it_without_its_file(taught, file):
 
 
 def test_it_learns_in_a_volume_with_thick_slices(monkeypatch):
-    shorten_teaching(monkeypatch, 15)
+    shorten_teaching(monkeypatch, 50)
     z, y, _ = np.indices((8, 40, 24))
     thin, thick = (np.hypot(2 * z - 8, y - row) < radius for row, radius in [(9, 2), (27, 4.5)])
     random = np.random.default_rng(0)

@@ -63,3 +63,11 @@ def test_a_split_stays_and_no_correction_changes_nothing():
     split = before.split(1, (40, 30))
     assert sorted(carried(before, split, traced).nodes["degree"]) == [1] * 6 + [4]
     assert not carried(before, before, traced).table["edited"].any()
+
+
+def test_a_mended_neurite_still_starts_from_its_soma():
+    before, traced = (network(TRUNK, TWIG).mark_soma((40, 20), 6) for _ in range(2))
+    mended = before.remove(id_at(before, (70, 60)), merge=True)
+    found = carried(before, mended, traced)
+    assert_alike(found, mended)
+    assert found.summary["primary_neurites"] == mended.summary["primary_neurites"] > 0

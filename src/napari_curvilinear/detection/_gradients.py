@@ -94,7 +94,8 @@ class Taped:
         return out
 
 
-def _factors(fine: Sequence[int], coarse: Sequence[int]) -> np.ndarray:
+@functools.lru_cache(16)
+def _factors(fine: tuple[int, ...], coarse: tuple[int, ...]) -> np.ndarray:
     """At each fine pixel, its weights in halving over those in doubling."""
     along = [
         np.ones(n) if n == other else np.r_[0.375, [0.5] * (n - 2), 0.375]

@@ -20,6 +20,8 @@ _SIDES = {2: (96, 256), 3: (32, 40, 40)}
 _CROPS = 2
 """In a step, each on a thread."""
 _WARM_UP = 10
+_SHARES, _UNMENDED, _TRIAL_CROPS = (0.7, 0.85), 0.2, 12
+"""The shares of the change that are tried, the share of its gain that may be lost, and on what."""
 _MISS = 2.0
 """What a missed pixel costs beside a false one. In other images lines are less sure."""
 _DICE, _DICE_PIXELS = 0.3, 200
@@ -54,12 +56,36 @@ def trained(start: Weights, lessons: Sequence[Lesson], steps: int, work: Work) -
         found = share.map(task, list(zip(crops, memories, strict=True)))
         total = {name: np.add.reduce([each[name] for each in found]) for name in found[0]}
         descent.step(total, min((step + 1) / _WARM_UP, 1, 2 * (1 - step / steps)))
-    return descent.weights
+    numbers = [n % len(lessons) for n in range(_TRIAL_CROPS)]
+    crops = [_crop(lessons[n], places[n], random) for n in numbers]
+    return _least_change(start, descent.weights, crops, work)
+
+
+def _least_change(start: Weights, fitted: Weights, crops: list[Lesson], work: Work) -> Weights:
+    """Weights between the two that mend nearly as much. The rest fits the examples' quirks."""
+
+    def mistakes(weights: Weights) -> float:
+        return sum(work.map(partial(_mistakes, weights), crops))
+
+    least = mistakes(fitted)
+    allowed = least + _UNMENDED * (mistakes(start) - least)
+    for share in _SHARES:
+        between = {name: first + share * (fitted[name] - first) for name, first in start.items()}
+        if mistakes(between) <= allowed:
+            return between
+    return fitted
+
+
+def _mistakes(weights: Weights, crop: Lesson, work: Work) -> float:
+    logits = forward(Planes.of(crop.shown), crop.thickness, weights, work).pixels[: len(crop.truth)]
+    return float(
+        np.sum(np.where(logits > 0, 1 - crop.truth, _MISS * crop.truth), where=crop.checked)
+    )
 
 
 def _erased_share(lessons: Sequence[Lesson]) -> float:
     """Of the checked lines. Labels that only erase do not say which lines are to stay."""
-    erased = lines = 0
+    erased = lines = 0.0
     for lesson in lessons:
         checked, is_line = lesson.checked[0], lesson.truth[0] > 0.5
         erased += np.count_nonzero(checked & ~is_line & (lesson.before.min(axis=0) > 0.5))

@@ -22,11 +22,9 @@ from .chance import COARSE_DOUBT, Detection, View
 from .contrast import contrasts
 from .detector import Detector, check_use, polarity
 
-_STEPS = {2: 100, 3: 100}
-_MORE_STEPS, _MOST_IMAGES = 15, 20
+_STEPS = {2: 75, 3: 100}
+_MORE_STEPS, _MOST_IMAGES = 20, 15
 """For each image, up to so many."""
-_KEPT = 0.75
-"""The share of the weights' change that is kept. The rest fits only the examples' own quirks."""
 _COARSE_STEPS = 60
 _COARSE_MISTAKES = 0.02
 """As a share of the labelled lines. With fewer, the coarse network stays as it is."""
@@ -109,8 +107,7 @@ def taught(examples: Sequence[Example], start: Detector | None, work: Work) -> D
     if not lessons:
         raise ValueError("the region is too small to learn from at this diameter")
     steps = _STEPS[ndim] + _MORE_STEPS * min(len(examples), _MOST_IMAGES)
-    fitted = trained(fine, lessons, steps, work)
-    fine = {name: first + _KEPT * (fitted[name] - first) for name, first in fine.items()}
+    fine = trained(fine, lessons, steps, work)
 
     polarities: set[bool | None] = {example.detection.bright for example in examples}
     polarities |= set() if start is None else {start.bright}

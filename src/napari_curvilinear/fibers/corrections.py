@@ -12,8 +12,10 @@ from scipy.spatial import KDTree
 from . import polylines
 from .edits import attached, merged
 from .geometry import FiberGeometry, radii_of
+from .lookup import soma_at
 from .profiles import OWN_COLUMNS, Profile
 from .revision import Piece, Revision
+from .somata import soma_node
 from .table import NODES
 
 _LEAST_REACH = 2.0
@@ -131,7 +133,7 @@ def _make_room(revision: Revision, corrections: Corrections) -> list[int]:
 
 
 def _put_mended(revision: Revision, mended: FiberGeometry) -> list[int]:
-    """Put in the edited lines. This gives their nodes at which other lines, or somata, met them."""
+    """Put in the edited lines. This gives their nodes at which other lines met them."""
     rows = _edited_rows(mended)
     others = set(np.delete(mended.table[NODES].to_numpy(), rows, 0).ravel().tolist())
     numbers: dict[int, int] = defaultdict(revision.new_node)
@@ -139,8 +141,14 @@ def _put_mended(revision: Revision, mended: FiberGeometry) -> list[int]:
     loose: list[int] = []
     for row in rows:
         drawn, nodes, *_ = source.take(row)
-        start, end = (numbers[node] if node >= 0 else revision.new_node() for node in nodes)
-        loose += itertools.compress((start, end), (node < 0 or node in others for node in nodes))
+        start, end = (numbers[n] if n >= 0 else _on_soma(revision, mended, n) for n in nodes)
+        loose += itertools.compress((start, end), (n >= 0 and n in others for n in nodes))
         profile = Profile(drawn.line, drawn.values[:, :OWN_COLUMNS])
         revision.put(Piece(profile, (start, end), None, revision.new_id()))
     return loose
+
+
+def _on_soma(revision: Revision, mended: FiberGeometry, node: int) -> int:
+    """The node in the new tracing of the soma that a line started from."""
+    soma = soma_at(revision.fibers, mended.cell_bodies[soma_node(node)].center)
+    return revision.new_node() if soma is None else soma_node(soma)
