@@ -22,7 +22,7 @@ def broken_contours() -> list[LayerData]:
 
 def fiber_mat() -> list[LayerData]:
     """A simulated SEM picture of electrospun fibers, with beads."""
-    return [(mats.fiber_mat(beads=3).image, {"name": "fiber mat"}, "image")]
+    return [(mats.fiber_mat(beads=3, seed=1).image, {"name": "fiber mat"}, "image")]
 
 
 def fiber_phantom() -> list[LayerData]:
