@@ -92,10 +92,9 @@ def widgets():
         viewer.close()
 
     def inspect(widget):
-        for pixel in (334, 565), (300, 640), (430, 630):
-            widget.probe.pin(pixel, add=True)
+        widget.probe.pin((340, 608))
         camera = widget.viewer.scene.camera
-        camera.center, camera.zoom = (390, 570), 4 * camera.zoom
+        camera.center, camera.zoom = (350, 600), 3 * camera.zoom
 
     def trace(widget):
         widget.settings.update({"diameter": 6})

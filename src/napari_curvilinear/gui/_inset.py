@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from qtpy.QtCore import QEvent, QLineF, QPointF, QRectF, Qt
+from qtpy.QtCore import QEvent, QLineF, QPointF, QRectF
 from qtpy.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen
 from qtpy.QtWidgets import QLabel, QWidget
 
@@ -13,10 +13,10 @@ from .framework.controls.parts import note
 _KINDS = {
     Verdict.ACCEPTED: ("#35e65a", "accepted"),
     Verdict.OFF_CIRCLE: ("#ff5ad2", "off circle"),
-    Verdict.OFF_CONE: ("#8fa3bf", "off cone"),
+    Verdict.OFF_CONE: ("#8594aa", "off cone"),
     Verdict.FLAT: ("#808080", "flat"),
 }
-_HEIGHT, _GAP = 186, 3
+_HEIGHT, _GAP = 160, 3
 _BRIGHTEST = 130
 """The gray of the brightest pixel, on which the strokes still show."""
 _HINT = "One step, magnified. Point at it to see why."
@@ -132,10 +132,15 @@ class Inset(QWidget):
         halves = 0.42 * pixel.min() * window.directions[..., -2:]
         strokes = np.concatenate([(centers - halves)[..., ::-1], (centers + halves)[..., ::-1]], -1)
         for kind, (color, _) in _KINDS.items():
-            painter.setPen(_pen(color, 2 if kind < Verdict.OFF_CONE else 0.8))
-            for stroke in strokes[window.verdicts == kind].tolist():
-                painter.drawLine(QLineF(*stroke))
-        painter.setPen(_pen("white", 1.3))
+            # Qt is several times quicker with pens of one pixel, so bold strokes are two of those.
+            lines = strokes[window.verdicts == kind]
+            if kind < Verdict.OFF_CONE:
+                aside = 0.45 * np.tile(window.directions[window.verdicts == kind, -2:] * (1, -1), 2)
+                lines = np.vstack([lines - aside, lines + aside])
+            painter.setPen(QColor(color))
+            for line in lines.tolist():
+                painter.drawLine(QLineF(*line))
+        painter.setPen(QPen(QColor("white"), 1.3))
         for cell in {window.center, self._cell or window.center}:
             painter.drawEllipse(QPointF(*centers[cell][::-1]), *(0.6 * pixel[::-1]))
         if self._cell not in (None, window.center) and centers.ndim == 3:
@@ -145,9 +150,3 @@ class Inset(QWidget):
                 for piece in np.hstack([points[:-1], points[1:]]).tolist():
                     painter.drawLine(QLineF(*piece))
         painter.end()
-
-
-def _pen(color: str, width: float) -> QPen:
-    pen = QPen(QColor(color), width)
-    pen.setCapStyle(Qt.PenCapStyle.RoundCap)
-    return pen

@@ -201,7 +201,7 @@ def _outputs(source: Source, findings: list[_Finding], made_by: Step) -> list[Ou
     pixels = np.round((positions - origin) / step).astype(int)
     image = np.zeros(pixels.max(axis=0) + 1, np.uint8)
     np.maximum.at(image, tuple(pixels.T), (255 + 253 * weights).astype(np.uint8))
-    opacity = 0.7
+    opacity = 0.55 if len(source.space) == 2 else 0.8
     colors = _COLORS if made_by.settings["weighted"] else _GREEN
     style = {"colormap": colors, "contrast_limits": (0, 255), "opacity": opacity, "rgb": False}
     steps = [made_by]

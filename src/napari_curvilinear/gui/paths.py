@@ -45,7 +45,7 @@ _VARIANTS = {
 _WIDTHS = {2: 10, 3: 6}
 """The length to start with, in widths. The faces of a volume cut more lines short."""
 _GREEN = (0.2, 1.0, 0.2)
-_RED = (1.0, 0.1, 0.1)
+_BLUE = (0.1, 0.3, 1.0)
 _YELLOW = (1.0, 0.9, 0.0)
 
 
@@ -245,7 +245,7 @@ def _trace(
     where = ", ".join(f"{coordinate:.0f}" for coordinate in pin)
     subject = "the top-hat" if before else "the image"
     survives = f"{found.survives}{' or more' * (found.survives >= local.halo)}"
-    text = f"Pixel ({where}) is {own:.4g} in {subject}. "
+    text = f"Pixel ({where}) is {own:.5g} in {subject}. "
     if before and own == found.value == 0:
         text += (
             "It does not stand out from its background, so no path can keep it. If it should, "
@@ -256,10 +256,10 @@ def _trace(
     else:
         text += (
             f"It keeps that up to length {survives}. At length {paths.length} it becomes "
-            f"{found.value:.4g}, the weakest value (yellow ×) on its best path (green)."
+            f"{found.value:.5g}, the weakest value (yellow ×) on its best path (green)."
         )
     if found.bridged.any():
-        text += f" Red: {found.bridged.sum()} bridged pixels."
+        text += f" Blue: {found.bridged.sum()} bridged pixels."
     if last.operator in ("rorpo", "selective_path_opening"):
         text += " This is the path opening that the variant starts from."
 
@@ -269,7 +269,7 @@ def _trace(
     points = np.repeat(smooth, 2, axis=0)
     halves = polyline_segments([np.vstack([path[:1], (points[:-1] + points[1:]) / 2, path[-1:]])])
     is_bridged = np.repeat(found.bridged, 2)
-    drawings = [(halves[~is_bridged], _GREEN), (halves[is_bridged], _RED)]
+    drawings = [(halves[~is_bridged], _GREEN), (halves[is_bridged], _BLUE)]
     weakest = path[image[tuple(path.T)] == found.value]
     if found.value != own and len(weakest):
         nearest = weakest[np.abs(weakest - pixel).sum(axis=1).argmin()]

@@ -24,7 +24,7 @@ from ..operators.orientation import angles, statistics
 from ..operators.orientation.cells import Cells, cell_sides, usual_cell
 from ..operators.orientation.field import OrientationField, field_reach, orientation_field
 from ..operators.orientation.labels import label_table
-from ..operators.orientation.peaks import binned_directions, describe_peaks, peak_table
+from ..operators.orientation.peaks import binned_directions, peak_table
 from ..operators.orientation.statistics import OrientationHistogram
 from ..operators.orientation.streamlines import sheaf, streamlines
 from ..operators.orientation.sums import cell_sums, field_sums
@@ -148,7 +148,7 @@ class TensorFieldViewer(OperatorWidget):
         self.jobs.buttons.insertWidget(1, self.exports)
         self._report = page(self.plot, self.readout, stretch=False)
         self._report.layout().setContentsMargins(0, 0, 0, 0)
-        self.table.setMinimumHeight(90)
+        self.table.setMinimumHeight(70)
         self.table.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
         self.column.addWidget(self._report)
         self.column.addWidget(self.table, 100)
@@ -220,12 +220,15 @@ class TensorFieldViewer(OperatorWidget):
         labels = None if source.box else measures.labels
         for action in self.exports.menu().actions():
             action.setVisible(action.data() != "labels" or labels is not None)
-        has_several = labels is not None and len(labels) > 1
-        self.table.setVisible(has_several)
-        self.readout.setHidden(has_several)  # There is no room for both.
-        if labels is not None:
-            titles = column_titles(labels.columns.drop("unit"), source.unit, len(source.space))
-            self.table.list_rows(labels, titles, np.arange(len(labels)))
+        if labels is not None and len(labels) > 1:
+            listed = labels.drop(columns="unit")
+            titles = column_titles(listed, source.unit, len(source.space))
+        else:
+            listed = measures.peaks.filter(regex="^(?!direction)").round(2)
+            listed.insert(0, "peak", 1 + np.arange(len(listed)))
+            titles = {name: name.capitalize() for name in listed}  # With units they would not fit.
+        self.table.setVisible(len(listed) > 0 and not source.box)
+        self.table.list_rows(listed, titles, np.arange(len(listed)))
 
     def _export(self, action: Any) -> None:
         assert self.measures is not None
@@ -292,11 +295,9 @@ def _describe(measures: _Measures, scope: str) -> str:
         angle = f"azimuth {angle}, elevation {angles.elevation(direction):.1f}°"
     names = ["zz", "yy", "xx"][-len(tensor) :]
     diagonal = ", ".join(f"{name} {v:.2f}" for name, v in zip(names, np.diag(tensor), strict=True))
-    peaks = describe_peaks(measures.peaks)
     lines = [
         f"Mean direction {scope}: {angle}. Alignment {statistics.alignment_index(tensor):.2f}.",
-        *(f"Peak {number}: {peak}." for number, peak in enumerate(peaks, 1)),
-        *([] if peaks else ["No direction stands out."]),
+        *([] if len(measures.peaks) else ["No direction stands out."]),
         f"Orientation tensor: {diagonal}.",
     ]
     return "\n".join(lines)

@@ -23,6 +23,8 @@ _UNKNOWN = (0.5, 0.5, 0.5)
 _SOMA = (0.85, 0.75, 0.7)
 _WHITE = 0.95
 """The share of a field's strength that lies on pixels darker than white."""
+_MOST_NOISE = 0.15
+"""The share of the way to white that may be left black, so that noise shows no colors."""
 _OUTLYING = 1
 """The percent of the rows at either end that may not stretch a scale of colors."""
 AGREEMENT = {"matched": "#f0f0f0", "missed": "#ffa500", "added": "#20b0ff"}
@@ -90,6 +92,8 @@ def structure_brightness(
     black = np.median(sample)
     white = sample[order[np.searchsorted(weights, _WHITE * weights[-1])]]
     white = white if white > black else float(hat.max())
+    noise = black - np.percentile(sample, 16)
+    black += min(1.5 * noise, _MOST_NOISE * (white - black))
     return np.maximum((hat - np.float32(black)) / np.float32(white - black or 1), 0, dtype="f4")
 
 

@@ -26,8 +26,8 @@ def test_a_click_shows_the_path_its_gap_and_the_length_it_survives(viewer, dock,
     assert "up to length 70" in widget.probe.readout.text()
     assert "1 bridged" in widget.probe.readout.text()
     drawn = viewer.layers["lines best path"]
-    red = drawn.data[drawn.edge_color[:, 1] < 0.5]
-    assert np.abs(red[:, 0] + red[:, 1] / 2 - (20, 44)).max() <= 1
+    blue = drawn.data[drawn.edge_color[:, 1] < 0.5]
+    assert np.abs(blue[:, 0] + blue[:, 1] / 2 - (20, 44)).max() <= 1
     # The gap is a stretch of the path in another color, and no mark on top of it.
     lengths = np.linalg.norm(drawn.data[:, 1], axis=1)
     assert lengths[drawn.edge_color[:, 1] < 0.5].sum() == pytest.approx(1)

@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -232,7 +230,7 @@ def test_peaks_tensors_and_cells_are_those_of_python(model, attach, monkeypatch,
     type_into(widget.settings["cell"], "30")
     wait(widget)
     field = cl.orientation_field(halves(), 1.5, spacing=0.5)
-    peaks = re.findall(r"Peak \d: (\S+)°", widget.readout.text())
+    peaks = [widget.table.model().index(row, 1).data() for row in range(2)]
     assert sorted(map(float, peaks)) == pytest.approx([-60, 30], abs=0.5)
 
     # The long arms of the crosses run along the stripes of their half.

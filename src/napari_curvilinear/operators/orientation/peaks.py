@@ -55,18 +55,6 @@ def peak_table(sums: np.ndarray) -> "pd.DataFrame":
     return pd.DataFrame(columns)
 
 
-def describe_peaks(peaks: "pd.DataFrame") -> list[str]:
-    """Each row of a `peak_table` in words."""
-    phrases = []
-    for peak in peaks.to_dict("records"):
-        if "angle" in peak:
-            where = f"{peak['angle']:z.1f}°"
-        else:
-            where = f"azimuth {peak['azimuth']:z.1f}°, elevation {peak['elevation']:z.1f}°"
-        phrases.append(f"{where}, spread {peak['spread']:.1f}°, share {peak['share']:.0%}")
-    return phrases
-
-
 def _peaks(sums: np.ndarray) -> list[list[float]]:
     """For each peak the components of its direction, its spread in degrees, and its share."""
     weights = np.linalg.norm(sums, axis=1)
