@@ -18,8 +18,8 @@ from ..following import peaks_above
 from . import _kernels as kernels
 from ._kernels import ENERGY, MATCH, PULL, STIFFNESS, Cylinder
 
-_SHARPER = 0.7
-"""Of the blur that cross-sections show, the rest is of interpolation and of rough lines."""
+_NARROWER, _SHARPER = 0.95, 0.7
+"""Of what cross-sections show. Interpolation and lines that are still rough add the rest."""
 _RINGS, _TAIL = 64, 3.5
 _CELL = 3
 """The background is taken as even over so many diameters."""
@@ -54,7 +54,7 @@ def typical_cylinder(
     image = image_of(roi, settings)
     known = guessed(line_set_of(lines, settings), np.full(len(lines), settings.diameter), False)
     known, _ = sized(image, known, len(lines), work, calibrate=True)
-    radius = float(np.median(known.diameters)) / 2
+    radius = _NARROWER * float(np.median(known.diameters)) / 2
     blur = _SHARPER * known.optics.blur * min(settings.spacing)
     reach = radius + _TAIL * blur
     profile = solid_profile(3, np.linspace(0, reach, _RINGS), radius, blur)

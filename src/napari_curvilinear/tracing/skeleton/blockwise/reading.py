@@ -22,11 +22,9 @@ _GLANCE = 32
 
 
 class Reading(NamedTuple):
-    """A mask, and the two values that stand for it in the image."""
+    """An image that proved to be a mask."""
 
     mask: RunMask
-    low: float
-    high: float
     is_blank: bool
     """Whether the image is all 0 and was not called a mask. Then it has no dark lines either."""
 
@@ -135,7 +133,7 @@ def _read_two_values(
         for tile, part in zip(places, parts, strict=True)
     ]
     mask = RunMask.joined(edges, image.shape)
-    return Reading(mask, float(low), float(high), low == high and kind is None)
+    return Reading(mask, low == high and kind is None)
 
 
 def _read(
