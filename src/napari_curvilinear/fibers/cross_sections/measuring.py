@@ -204,6 +204,7 @@ def with_profiles(
     values, evidence, *_ = readings
     _, nodes, degrees = np.unique(table[NODES], return_inverse=True, return_counts=True)
     is_free = degrees[nodes.reshape(-1, 2)] == 1
+    _unmeasure_stubs(fibers, evidence.line_set, values, is_free.sum(axis=1) == 1)
     plane, window = plane_of(image.pixels, fibers.window)
     values[:, DOUBT], values[:, CAUSE] = doubts_of(
         plane, evidence, window, is_free, image.bright, work
@@ -213,6 +214,17 @@ def with_profiles(
     if not explain or is_mat(fibers):  # A mat has no background to tell a foreground from.
         return fibers
     return with_foreground(fibers, image, _levels(evidence.sections), work)
+
+
+def _unmeasure_stubs(
+    fibers: FiberGeometry, line_set: LineSet, values: np.ndarray, are_twigs: np.ndarray
+) -> None:
+    """A twig that reads wider than it is long was read along its stem. It keeps its rough width."""
+    rough = fibers.table["diameter"].to_numpy(float)
+    are_stubs = line_set.means(values[:, WIDTH]) > np.maximum(line_set.lengths, 2 * rough)
+    points = (are_stubs & are_twigs)[line_set.owners]
+    values[points, WIDTH] = rough[line_set.owners[points]]
+    values[points, FLATNESS], values[points, BASIS] = 1, Basis.ESTIMATED
 
 
 def _levels(sections: Sections) -> tuple[float, float]:
