@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 
+import imageio.v3 as iio
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -180,8 +181,6 @@ def test_a_figure_has_a_true_scale_bar(ndisplay, theme, viewer, dock, start, mon
 
 
 def test_a_movie_turns_once(viewer, dock, start, monkeypatch, tmp_path):
-    import imageio
-
     monkeypatch.setattr(camera, "MOVIE_FRAMES", 4)
     monkeypatch.setattr(camera, "MOVIE_PIXELS", 400)
     widget = start(viewer, dock)
@@ -190,10 +189,11 @@ def test_a_movie_turns_once(viewer, dock, start, monkeypatch, tmp_path):
     angles = camera_of(viewer).angles
     for name in ["a.gif", "a.mp4"] if shutil.which("ffmpeg") else ["a.gif"]:
         assert save(widget, monkeypatch, "Save movie…", tmp_path / name) == f"Saved {name}."
+        path = tmp_path / name
         if name == "a.mp4":
-            subprocess.run(["ffmpeg", "-y", "-i", name, "a.gif"], cwd=tmp_path, check=True)
-            (tmp_path / name).unlink()
-        frames = np.array(imageio.mimread(tmp_path / "a.gif"))[..., :3].astype(int)
+            subprocess.run(["ffmpeg", "-i", path, "-f", "apng", tmp_path / "a.png"], check=True)
+            path = (tmp_path / "a.png").replace(path)
+        frames = np.array(iio.imread(path.read_bytes(), index=...))[..., :3].astype(int)
         widths = (np.ptp(frames, axis=3) > 40).any(axis=1).sum(axis=1)
         assert_allclose(widths / widths[0], [1, 6 / 40, 1, 6 / 40], atol=0.03)
     assert_allclose(camera_of(viewer).angles, angles)
@@ -203,4 +203,4 @@ def test_a_movie_turns_once(viewer, dock, start, monkeypatch, tmp_path):
     assert_allclose(camera_of(viewer).angles, angles)
     viewer.dims.ndisplay = 2
     assert "3D view" in save(widget, monkeypatch, "Save movie…", tmp_path / "b.gif")
-    assert len(list(tmp_path.iterdir())) == 1
+    assert {path.stem for path in tmp_path.iterdir()} == {"a"}
