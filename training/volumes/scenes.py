@@ -82,6 +82,8 @@ def neurites(space: Space) -> Picture:
     lateral = chance.scale(0.6, 1.6)
     optics = _optics(space, lateral, chance.scale(1.5, 9 / max(lateral, 1)))
     optics = optics._replace(is_soft=space.thickness > 4)
+    if chance.odds(0.45):  # Upright ribbons, which must not be taken for two lines.
+        optics = optics._replace(oval=(chance.scale(0.22, 0.8), 1.0))
     image, truth = _pictured(space, tubes, optics)
     image += _some(
         space,
@@ -320,7 +322,7 @@ KINDS = {
     phantom: 0.15,
     empty: 0.08,
 }
-_MISS_COSTS = {neurites: 1.2, angiogram: 1.7, empty: 1.0}
+_MISS_COSTS = {neurites: 1.7, angiogram: 1.7, empty: 1.0}
 _MISS_COST = 3.3
 """A tube between two thick slices must not fall apart. A fine tree must not grow false twigs."""
 
