@@ -30,7 +30,7 @@ from .hollow import BYTES_TO_FILL, run_method
 from .mats import method as mats
 from .ridge import method as ridge
 from .ridge.blockwise import trace_blocks
-from .settings import THRESHOLDS, Settings
+from .settings import BY_HAND, Settings
 from .sizing import Range, Sizing, size_up
 from .skeleton import method as skeleton
 from .skeleton.blockwise.network import trace_gray, trace_runs
@@ -260,7 +260,7 @@ def _doubts_about(fibers: Fibers, analysis: Analysis, settings: Settings, work: 
 
 
 def _instead_of_detector(keywords: Mapping[str, Any]) -> str:
-    given = [name for name in THRESHOLDS if keywords.get(name) is not None]
+    given = [name for name in BY_HAND if keywords.get(name) is not None]
     return f"{given[0]} asks for a threshold in its place; give only one of them" if given else ""
 
 

@@ -8,13 +8,17 @@ from ..detection.detector import Detector
 
 _LEAST_DIAMETERS = 3
 """The default of ``min_length``."""
-THRESHOLDS = ("threshold", "low_threshold")
-"""If one is given, they take the detector's place in a network."""
+BY_HAND = ("threshold", "low_threshold", "smoothing", "tophat_radius")
+"""The settings of a network's threshold, which takes the detector's place if one is given."""
 
 
-def is_detected(method: str, keywords: Mapping[str, Any]) -> bool:
-    """Whether the detector finds the lines of a gray image."""
-    return method == "network" and all(keywords.get(name) is None for name in THRESHOLDS)
+def is_detected(method: str, ndim: int, keywords: Mapping[str, Any]) -> bool:
+    """Whether the detector finds the lines of a gray image with so many axes.
+
+    In a volume only a taught one does: the built-in one gives neurites false twigs and loops.
+    """
+    is_fit = ndim == 2 or keywords.get("detector") is not None
+    return method == "network" and is_fit and all(keywords.get(n) is None for n in BY_HAND)
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ class Settings:
     @property
     def is_detected(self) -> bool:
         """Whether the detector finds the lines of a gray image."""
-        return is_detected(self.method, vars(self))
+        return is_detected(self.method, len(self.spacing), vars(self))
 
     @property
     def least_length(self) -> float:

@@ -161,6 +161,14 @@ class RunMask:
         return (np.arange(len(lengths)) % 2 == 1).repeat(lengths).reshape(self.shape)
 
 
+def numbered_parts(mask: np.ndarray, work: Work, *, corners: bool = True) -> np.ndarray:
+    """For each set pixel of an array, the number of its connected part, from 1."""
+    runs = RunMask.of(mask, work)
+    parts = runs.parts(work, corners=corners)
+    numbers = np.cumsum(parts == np.arange(len(parts)), dtype=np.int32)[parts]
+    return numbers.repeat(runs.edges[1::2] - runs.edges[::2])
+
+
 def edges_of(part: np.ndarray, box: Box, shape: tuple[int, ...]) -> np.ndarray:
     """What the boolean array ``part``, which fills a box, adds to a `RunMask` of some shape."""
     changes = np.flatnonzero(np.diff(part, prepend=False, append=False))

@@ -37,6 +37,7 @@ def _cluster(graph: SkeletonGraph, _: Roi, settings: Settings, work: Work) -> Sk
     return merge_clusters(graph)
 
 
+THRESHOLDS = ("threshold", "low_threshold")
 READY_MASK = [Stage("mask", _take_mask, ("bright",))]
 GRAPH = [Stage("skeleton", _thin, ("diameter",)), Stage("junction clusters", _cluster)]
 

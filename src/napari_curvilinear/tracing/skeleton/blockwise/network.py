@@ -18,10 +18,11 @@ from .._graph import SkeletonGraph, build_graph
 from .._stretch import squeezed, stretch_of
 from ..method import network_stages
 from .filling import Filled, fill_blocks
-from .image import GrayImage
+from .gray.detecting import detect_blocks
+from .gray.image import GrayImage
+from .gray.segmenting import segment_blocks
 from .layout import Layout, Specimen, halo_for
 from .reading import Reading
-from .segmenting import segment_blocks
 from .thinning import thin_blocks
 
 _BYTES_PER_POINT = 400
@@ -51,7 +52,7 @@ def trace_gray(
 ) -> FiberGeometry:
     """The network of a gray image, likewise."""
     image = GrayImage(lazy, chunks, analysis, Specimen(analysis), work)
-    mask = segment_blocks(image, settings, work)
+    mask = (detect_blocks if settings.is_detected else segment_blocks)(image, settings, work)
     layout = Layout(mask.shape, chunks, halo_for(settings.diameter, settings.spacing))
     filled = fill_blocks(mask, image.specimen, layout, replace(settings, bright=True), work)
     del mask
