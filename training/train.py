@@ -14,7 +14,7 @@ from . import batches
 from .drawing import CENTER, INSIDE, WIDE
 from .network import Network
 
-STEPS = {2: 37_000, 3: 70_000}
+STEPS = {2: 37_000, 3: 75_000}
 _RATE = {2: 0.008, 3: 0.005}
 _REVIVAL = 4250
 """Steps between two calls of `Network.revive`."""

@@ -13,7 +13,7 @@ from napari_curvilinear.core.scan import Scan
 from napari_curvilinear.core.steps import Step
 from napari_curvilinear.core.traits import InBlocks
 from napari_curvilinear.core.work import Work
-from napari_curvilinear.detection import _network, chance
+from napari_curvilinear.detection import _network
 from napari_curvilinear.tracing.skeleton.blockwise.gray import detecting
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_curvilinear.DoubtWarning")
@@ -62,9 +62,8 @@ def streamed(chain, memory, folder):
 @pytest.fixture(autouse=True)
 def every_image_is_large(monkeypatch):
     monkeypatch.setattr(pipeline, "_SMALL_BYTES", 0)
-    for module in chance, _network:  # Else the detector's halo would hold all of this image.
-        monkeypatch.setattr(module, "REACH", 16)
-    monkeypatch.setattr(detecting, "HALO", 8)
+    monkeypatch.setitem(_network._REACH, 2, 1)  # Else the halo would hold all of this image.
+    monkeypatch.setattr(detecting, "HALO", {2: 8})
 
 
 @pytest.mark.parametrize("chain", CHAINS, ids="+".join)

@@ -42,5 +42,5 @@ def test_each_layers_gradient_is_the_slope_of_the_loss(shape, thickness):
 
     for name in gradients:
         norm = np.linalg.norm(gradients[name])
-        slope = (loss(name, 2e-4 / norm) - loss(name, -2e-4 / norm)) / 4e-4
+        slope = (loss(name, 1e-4 / norm) - loss(name, -1e-4 / norm)) / 2e-4
         assert slope == pytest.approx(norm, rel=0.02), name

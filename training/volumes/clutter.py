@@ -12,6 +12,15 @@ def shading(space: Space) -> np.ndarray:
     return space.texture(space.chance.scale(12, 40))
 
 
+def vignette(space: Space) -> np.ndarray:
+    """Light that falls off around an axis, and is no wide tube."""
+    chance = space.chance
+    middles, power = chance.normal(0.5, 0.12, 3) * space.size, chance.uniform(0.8, 1.6)
+    axes = [1, 2] if chance.odds(0.7) else chance.permutation(3)[: chance.integers(1, 4)]
+    square = sum((space.grid[n] - float(middles[n])) ** 2 for n in axes) / chance.scale(9, 30) ** 2
+    return space.zeros() - square**power
+
+
 def mottle(space: Space) -> np.ndarray:
     """Tissue, at several scales."""
     sigma, stretch = space.chance.scale(0.9, 3), space.chance.scale(1, 2.5)

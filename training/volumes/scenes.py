@@ -191,6 +191,7 @@ def trunks(space: Space) -> Picture:
         (0.3, partial(clutter.leak, image=image), 0.2, 0.9),
         (0.2, _bodies(optics, 1, 12), 0.2, 1.5),
         (0.15, clutter.step, 0.2, 1.2),
+        (0.25, clutter.vignette, 0.02, 0.2),
     )
     image += ground * (1 - space.blur(truth[INSIDE], *optics[:2])) + chance.scale(0.02, 0.5)
     blood = np.cumsum(truth[INSIDE], axis=0) * (space.thickness / radius)
@@ -215,7 +216,7 @@ def angiogram(space: Space) -> Picture:
         space,
         (0.9, clutter.mottle, 0.025, 0.16),
         (0.5, clutter.patches, 0.08, 0.7),
-        (0.5, clutter.lobes, 0.08, 0.5),
+        (0.7, clutter.lobes, 0.08, 0.5),
         (0.3, clutter.step, 0.1, 2),
         (0.2, clutter.sheet, 0.15, 2),
         (0.15, _bodies(optics, 2, 16), 0.2, 1.5),
@@ -250,7 +251,12 @@ def tomogram(space: Space) -> Picture:
     )
     image += others * (1 - space.blur(truth[INSIDE], *optics[:2]))
     image -= space.blur(image, chance.scale(1.2, 3)) * (chance.uniform(0, 0.6) * chance.odds(0.4))
-    image += _some(space, (0.4, clutter.shading, 0.03, 0.4), (0.25, clutter.rings, 0.02, 0.25))
+    image += _some(
+        space,
+        (0.4, clutter.shading, 0.03, 0.4),
+        (0.25, clutter.vignette, 0.05, 1),
+        (0.25, clutter.rings, 0.02, 0.25),
+    )
     return image + _noise(space, 1.1) * chance.scale(0.03, 0.55), truth
 
 
@@ -286,6 +292,7 @@ def phantom(space: Space) -> Picture:
         (0.08, clutter.step, 0.3, 2),
         (0.06, clutter.sheet, 0.3, 2),
         (0.2, clutter.shading, 0.05, 0.8),
+        (0.2, clutter.vignette, 0.05, 1.5),
     )
     return image + _noise(space, 1.5) * (chance.scale(0.01, 0.6) * chance.odds(0.8)), truth
 
@@ -300,12 +307,13 @@ def empty(space: Space) -> Picture:
     image += _some(
         space,
         (0.3, clutter.shading, 0.3, 20),
+        (0.45, clutter.vignette, 1, 40),
         (0.35, clutter.mottle, 0.3, 12),
         (0.2, clutter.patches, 1, 20),
         (0.3, clutter.lobes, 1, 8),
         (0.4, _bodies(optics, 0.4, 16), 2, 60),
-        (0.15, clutter.step, 2, 40),
-        (0.15, clutter.sheet, 2, 40),
+        (0.25, clutter.step, 2, 40),
+        (0.25, clutter.sheet, 2, 40),
         (0.15, clutter.dark_tubes, 2, 20),
         (0.1, clutter.rings, 0.3, 3),
         (0.12, clutter.scan_lines, 0.5, 3),
@@ -314,15 +322,15 @@ def empty(space: Space) -> Picture:
 
 
 KINDS = {
-    neurites: 0.27,
+    neurites: 0.17,
     tissue: 0.23,
     trunks: 0.08,
-    angiogram: 0.11,
+    angiogram: 0.14,
     tomogram: 0.08,
     phantom: 0.15,
-    empty: 0.08,
+    empty: 0.15,
 }
-_MISS_COSTS = {neurites: 1.7, angiogram: 1.7, empty: 1.0}
+_MISS_COSTS = {neurites: 1.7, angiogram: 1.3, empty: 1.0}
 _MISS_COST = 3.3
 """A tube between two thick slices must not fall apart. A fine tree must not grow false twigs."""
 

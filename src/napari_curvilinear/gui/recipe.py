@@ -34,13 +34,23 @@ from .framework.jobs import EXPECTED_ERRORS
 from .framework.layers import emitters_of, find_layer, history
 from .framework.lifetime import Listener
 from .framework.results.outputs import Outcome, image_output
-from .framework.results.records import hand_edits, record_of
+from .framework.results.records import hand_edits, made_from, record_of
 from .framework.source.layer_choice import LayerChoice
 from .framework.source.source import Source
 
 _FILES = "Recipes (*.toml)"
 _EDITED = "# Edited by hand, which these steps do not repeat: "
 """Starts a comment, in TOML and in Python alike."""
+
+
+def _furthest(results: list[Layer], selected: Layer | None) -> Layer:
+    """The selected result, or the last that further steps made of it."""
+    if selected is None or selected not in results:
+        return results[-1]
+    for layer in results:
+        if made_from(layer, selected) and len(history(layer)) > len(history(selected)):
+            selected = layer
+    return selected
 
 
 def _has_recipe(layer: Layer) -> bool:
@@ -106,8 +116,7 @@ class RecipeWidget(OperatorWidget):
         self.jobs.live.value = False
         self.jobs.live.hide()
         if results := [layer for layer in self.viewer.layers if _has_recipe(layer)]:
-            selected = [layer for layer in results if layer in self.viewer.layers.selection]
-            self.made.layer = (selected or results)[-1]
+            self.made.layer = _furthest(results, self.viewer.layers.selection.active)
 
     @property
     def recipe(self) -> Recipe:

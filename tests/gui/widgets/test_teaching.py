@@ -17,7 +17,7 @@ LEARN = "Learn from my corrections"
 
 @pytest.fixture(autouse=True)
 def _quickly(monkeypatch):
-    shorten_teaching(monkeypatch, 30)
+    shorten_teaching(monkeypatch, 50)
 
 
 def pressed(widget, text):
