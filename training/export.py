@@ -7,12 +7,16 @@ import numpy as np
 import torch
 
 SHIPPED = Path(__file__).parents[1] / "src/napari_curvilinear/detection"
+_TUBE_LEAN = 0.2
+"""Added to the logit of a volume. Without it, drawn tubes come out a little thin."""
 
 
 def export(checkpoint: Path, file: Path | None = None) -> None:
     """As plain arrays. Tied weights are written out, and compress to little."""
     weights = torch.load(checkpoint)["mean"]
-    file = file or SHIPPED / ("tubes.npz" if "first.slope" in weights else "lines.npz")
+    is_volume = "first.slope" in weights
+    weights["last.bias"][0] += _TUBE_LEAN * is_volume
+    file = file or SHIPPED / ("tubes.npz" if is_volume else "lines.npz")
     np.savez_compressed(file, **{name: values.numpy() for name, values in weights.items()})
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ..analysis.roi import Roi
 from ..core.blocks import Box, Tile, extent, whole, widened, within
@@ -164,6 +165,9 @@ class Detection(NamedTuple):
         """The highest logit of a wide line nearby, where the image is solid."""
         factors, axes, _ = self.coarse
         solid = is_solid(values.transpose(axes), known.transpose(axes), [factors[n] for n in axes])
+        if wide.ndim == 3 and factors[axes[0]] > 1:  # Thin slices show that a sheet is not thick.
+            seen = np.where(shrink(known, factors) > 0.5, wide, np.float32(np.inf))
+            wide = np.minimum(wide, ndimage.minimum_filter1d(seen, 3, axes[0]))
         cores = np.where(solid.transpose(np.argsort(axes)), wide, np.float32(-2 * _UNLIKELY))
         return dilate(cores, [_RIM] * wide.ndim, work)
 
