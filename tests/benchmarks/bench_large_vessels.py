@@ -10,7 +10,7 @@ from tests.benchmarks.harness import WORKERS, Row, duration, isolated
 from tests.support.tangles import vessel_scan
 
 TITLE = "Vessels larger than memory"
-PART, COPIES, MACHINES = 256, 4, 64
+PART, COPIES, MACHINES = 256, 2, 64
 STEPS = [{"operator": name} for name in ("enhance_vessels", "segment_vessels", "trace_network")]
 
 TIMING = """
