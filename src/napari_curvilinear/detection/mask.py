@@ -29,7 +29,7 @@ def line_mask(chance: np.ndarray, sensitivity: float, work: Work) -> np.ndarray:
     )
     labels, _ = label(sure, work, corners=True)
     sure[sure] = (np.bincount(labels[sure]) >= _SURE_PIXELS)[labels[sure]]
-    mask = likely & _grown(sure, _RIM, work)
+    mask = likely & grown(sure, _RIM, work)
     mask |= _long_or_linking(likely & ~mask, mask, work)
     mask |= _bridges(mask, possible, work)
 
@@ -49,8 +49,10 @@ def level_for(odds: float, sensitivity: float) -> float:
     return max(odds / (odds + sensitivity * sensitivity), 1 / STEPS)
 
 
-def _grown(mask: np.ndarray, radius: float, work: Work) -> np.ndarray:
-    return dilate(mask.view(np.uint8), [radius] * mask.ndim, work) > 0
+def grown(mask: np.ndarray, radius: float, work: Work, thickness: float = 1.0) -> np.ndarray:
+    """By a radius in pixels. The first axis has slices that are so many pixels thick."""
+    radii = [radius / thickness, *[radius] * (mask.ndim - 1)]
+    return dilate(np.ascontiguousarray(mask).view(np.uint8), radii, work) > 0
 
 
 def _lengths(labels: np.ndarray) -> np.ndarray:
@@ -70,7 +72,7 @@ def _bridges(mask: np.ndarray, possible: np.ndarray, work: Work) -> np.ndarray:
 def _long_or_linking(unsure: np.ndarray, sure: np.ndarray, work: Work) -> np.ndarray:
     """The unsure pieces that are long, or touch sure lines in two places."""
     labels, count = label(unsure, work, corners=True)
-    touching = unsure & _grown(sure, 1.5, work)
+    touching = unsure & grown(sure, 1.5, work)
     places, _ = label(touching, work, corners=True)
     _, firsts = np.unique(places[touching], return_index=True)
     contacts = np.bincount(labels[touching][firsts], minlength=count + 1)[1:]

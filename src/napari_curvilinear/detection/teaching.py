@@ -14,13 +14,13 @@ from ..core.blocks import extent, overlap, widened
 from ..core.memory import require_memory
 from ..core.region import Region
 from ..core.work import Work
-from ..operators.filters._flat import dilate
 from ..operators.filters.pyramid import shrink
 from ._lessons import Lesson, chance_of, trained
 from ._network import Weights, logits_of, weights
 from .chance import COARSE_DOUBT, Detection, View
 from .contrast import contrasts
 from .detector import Detector, check_use, polarity
+from .mask import grown
 
 _STEPS = {2: 75, 3: 100}
 _MORE_STEPS, _MOST_IMAGES = 20, 15
@@ -77,18 +77,13 @@ def _are_bright(
     pixels: np.ndarray, lines: np.ndarray, ground: np.ndarray, work: Work
 ) -> bool | None:
     """By the labelled lines and the ground beside them; None if these do not tell."""
-    beside = ground & _grown(lines, _BESIDE, work)
+    beside = ground & grown(lines, _BESIDE, work)
     if not beside.any():
         return None
     values = pixels.astype(float)
     values -= ndimage.uniform_filter(values, 8 * _BESIDE + 1)
     contrast = values[lines].mean() - values[beside].mean()
     return bool(contrast > 0) if abs(contrast) > values[lines | beside].std() / 2 else None
-
-
-def _grown(mask: np.ndarray, radius: float, work: Work, thickness: float = 1.0) -> np.ndarray:
-    radii = [radius / thickness, *[radius] * (mask.ndim - 1)]
-    return dilate(np.ascontiguousarray(mask).view(np.uint8), radii, work) > 0
 
 
 def taught(examples: Sequence[Example], start: Detector | None, work: Work) -> Detector:
@@ -138,9 +133,9 @@ def _coarse_lesson(example: Example, start: Weights, work: Work) -> Lesson:
     """Its second output learns the wide lines and the ground. Thin lines may be either."""
     lesson = _lesson(example, example.detection.coarse, start, 2, work)
     (truth,), (checked,), thickness = lesson.truth, lesson.checked, lesson.thickness
-    cores = ~_grown(truth < 0.5, _WIDE, work, thickness)
-    wide = _grown(cores, _WIDE, work, thickness)
-    is_clear = wide | ~_grown(truth > 0.5, 1.5, work, thickness)
+    cores = ~grown(truth < 0.5, _WIDE, work, thickness)
+    wide = grown(cores, _WIDE, work, thickness)
+    is_clear = wide | ~grown(truth > 0.5, 1.5, work, thickness)
     return lesson._replace(
         truth=np.stack([truth, wide]), checked=np.stack([checked, checked & is_clear])
     )
@@ -152,7 +147,7 @@ def _has_mistakes(lessons: Sequence[Lesson], work: Work) -> bool:
     for lesson in lessons:
         (truth, wide), checked = lesson.truth, lesson.checked[0]
         is_wide = lesson.before[1] > chance_of(np.array(COARSE_DOUBT[truth.ndim]))
-        found = (lesson.before[0] > 0.5) & _grown(is_wide, 1.5, work)
+        found = (lesson.before[0] > 0.5) & grown(is_wide, 1.5, work)
         mistakes += np.count_nonzero(checked & np.where(found, truth < 0.25, wide > 0))
         lines += truth[checked].sum()
     return mistakes > _COARSE_MISTAKES * lines

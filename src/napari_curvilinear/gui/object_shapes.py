@@ -21,7 +21,6 @@ from ..operators.filters.kinds import kind_of
 from ..operators.geodesic.objects import GeodesicObjects, geodesic_map, geodesic_objects
 from .framework.base import OperatorWidget, Task
 from .framework.controls.parts import button
-from .framework.jobs import Runner
 from .framework.probe import Probe
 from .framework.results.outputs import Outcome, image_output, line_output, polyline_segments
 from .framework.source.source import Source
@@ -64,16 +63,7 @@ class ObjectShapes(OperatorWidget):
         self.measured: _Measured | None = None
         self._export = button("Table CSV…", "Save a row for each object.", self._save)
         self.column.addWidget(self._export.native)
-        self._picking = Runner(self, self.fail)
-        self.probe = Probe(self, self._explanation, self._picking, "object pins")
-
-    @property
-    def busy(self) -> bool:
-        return super().busy or self._picking.busy
-
-    def stop(self) -> None:
-        super().stop()
-        self._picking.cancel()
+        self.probe = Probe(self, self._explanation, self.side_runner(), "object pins")
 
     def source_switched(self) -> None:
         self.measured = None

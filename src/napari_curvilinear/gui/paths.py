@@ -23,7 +23,6 @@ from ..operators.paths.selective import selective_path_opening
 from .framework.base import OperatorWidget, Task
 from .framework.controls.parts import offer
 from .framework.filtering import Flatten, Residue, display_limits, filter_outputs, map_pieces
-from .framework.jobs import Runner
 from .framework.layers import level_data
 from .framework.probe import Probe
 from .framework.results.outputs import Outcome, cross_segments, line_output, polyline_segments
@@ -87,18 +86,9 @@ class PathFilter(OperatorWidget):
         add(tophat, ["radius"], labels={"radius": "Widest radius"})
         add(path_opening, ["directions"])
         add(Residue)
-        self._tracing = Runner(self, self.fail)
-        self.probe = Probe(self, self._explanation, self._tracing, "path pins")
+        self.probe = Probe(self, self._explanation, self.side_runner(), "path pins")
         self.settings.changed.connect(self.probe.update)
         self.source.changed.connect(self.probe.update)
-
-    @property
-    def busy(self) -> bool:
-        return super().busy or self._tracing.busy
-
-    def stop(self) -> None:
-        super().stop()
-        self._tracing.cancel()
 
     def starting_values(self, source: Source, found: Survey) -> dict[str, Any]:
         longest = round(_WIDTHS[len(source.space)] * width_of(source, found))

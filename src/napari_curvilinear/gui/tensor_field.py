@@ -37,7 +37,6 @@ from .fiber_panel.table import Table, column_titles
 from .framework.base import OperatorWidget, Task
 from .framework.controls.parts import note, page
 from .framework.controls.plot import Plot
-from .framework.jobs import Runner
 from .framework.layers import GEOMETRY
 from .framework.probe import Probe
 from .framework.results.outputs import Outcome, Output, image_output, line_output, polyline_segments
@@ -152,18 +151,9 @@ class TensorFieldViewer(OperatorWidget):
         self.table.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
         self.column.addWidget(self._report)
         self.column.addWidget(self.table, 100)
-        self._tracing = Runner(self, self.fail)
-        self.probe = Probe(self, self._streamlines, self._tracing, "seeds")
+        self.probe = Probe(self, self._streamlines, self.side_runner(), "seeds")
         self.settings.changed.connect(self.probe.update)
         self.source.changed.connect(self.probe.update)
-
-    @property
-    def busy(self) -> bool:
-        return super().busy or self._tracing.busy
-
-    def stop(self) -> None:
-        super().stop()
-        self._tracing.cancel()
 
     def adapt(self, source: Source | None) -> None:
         self.settings.show(grid=self.settings["glyphs"].value in ("ellipsoids", "lines"))

@@ -21,7 +21,7 @@ from . import streaming
 from .controls.parts import button, later, note, timer
 from .controls.settings import Settings
 from .docks import join_tabs
-from .jobs import EXPECTED_ERRORS, JobBar, RefusedJobError
+from .jobs import EXPECTED_ERRORS, JobBar, RefusedJobError, Runner
 from .layers import visible_box
 from .lifetime import Listener, Panel
 from .opengl import guard_removals
@@ -69,6 +69,7 @@ class OperatorWidget(Panel):
         self.results = Results(napari_viewer)
         self.settings = Settings()
         self.jobs = JobBar(self, self.fail)
+        self._side_runners: list[Runner] = []
         self.source = SourcePanel(
             napari_viewer, mixes_channels=self.mixes_channels, counts_pixels=self.counts_pixels
         )
@@ -181,7 +182,13 @@ class OperatorWidget(Panel):
     @property
     def busy(self) -> bool:
         """Whether a job is running or about to."""
-        return self.jobs.busy or self._throttle.isActive() or self.survey.runner.busy
+        runners = self.survey.runner, *self._side_runners
+        return self.jobs.busy or self._throttle.isActive() or any(each.busy for each in runners)
+
+    def side_runner(self) -> Runner:
+        """For jobs beside the widget's own, such as the answer to a click. They stop with it."""
+        self._side_runners.append(Runner(self, self.fail))
+        return self._side_runners[-1]
 
     @property
     def is_closed(self) -> bool:
@@ -334,6 +341,8 @@ class OperatorWidget(Panel):
         self._withdraw_offers()
         if self.jobs.busy:
             self.jobs.cancel()
+        for runner in self._side_runners:
+            runner.cancel()
             self.jobs.say("Stopped.")
 
     def source_switched(self) -> None:

@@ -59,12 +59,10 @@ class Calibration(NamedTuple):
         return Relief(heights, inside, self.levels, self.reach, self.reaches, box, self.shape)
 
 
-def vessel_mask(
-    image: np.ndarray, sensitivity: float, work: Work, rule: Rule = RULE
-) -> Segmentation:
+def vessel_mask(image: np.ndarray, sensitivity: float, work: Work) -> Segmentation:
     """See `segment_vessels`."""
     if image.ndim == 3 and 1 in image.shape:
-        mask, inside = vessel_mask(image.squeeze(image.shape.index(1)), sensitivity, work, rule)
+        mask, inside = vessel_mask(image.squeeze(image.shape.index(1)), sensitivity, work)
         inside = None if inside is None else inside.reshape(image.shape)
         return Segmentation(mask.reshape(image.shape), inside)
     if is_chance(image):
@@ -74,8 +72,8 @@ def vessel_mask(
     if calibration.levels.strength <= 0:
         mask = np.zeros(image.shape, bool)
     else:
-        thresholds = thresholds_of(image, calibration, rule, work)
-        mask = thresholded(relief, thresholds, rule, sensitivity, work)
+        thresholds = thresholds_of(image, calibration, RULE, work)
+        mask = thresholded(relief, thresholds, RULE, sensitivity, work)
     return Segmentation(mask, relief.inside)
 
 
