@@ -12,6 +12,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QOpenGLWidget, QPushButton, QScrollArea
 
 from napari_curvilinear.gui.framework.base import OperatorWidget
+from napari_curvilinear.gui.framework.controls.parts import Fold
 from napari_curvilinear.gui.framework.versions import camera_of
 
 PLUGIN = "napari-curvilinear"
@@ -52,6 +53,9 @@ def press(widget, text):
     buttons = widget.findChildren(QPushButton)
     (button,) = (b for b in buttons if b.text() == text and b.isVisibleTo(widget))
     assert button.isEnabled()
+    for fold in widget.findChildren(Fold):
+        if fold.form.isAncestorOf(button):
+            fold.expand(animate=False)
     until(lambda: not button.size().isEmpty())  # One that was just unfolded is laid out later.
     QTest.mouseClick(button, _LEFT)
 

@@ -28,7 +28,7 @@ from .fiber_panel.result.view import View
 from .fiber_panel.tabs.imports import Imports
 from .fiber_panel.tabs.recover import RecoveryOffer
 from .framework.base import OperatorWidget, Task
-from .framework.controls.parts import button, combo, offer, page
+from .framework.controls.parts import Fold, Form, button, combo, offer
 from .framework.jobs import EXPECTED_ERRORS, reporting
 from .framework.layers import find_layer
 from .framework.results.outputs import Outcome, Output
@@ -52,14 +52,15 @@ class _Choices:
 class FiberGraph(OperatorWidget):
     """Traces fibers or a network, and ties their lines to a table, plots and exports."""
 
-    intro = "Press Run, then click a line to see or mend it."
+    intro = "Say what to find, and press Run."
     surveys = True
     warms = "trace_fibers", "trace_network"
     counts_pixels = False
     least_width = 360
 
     def build(self) -> None:
-        self.settings.add(_Choices)
+        first = Form()
+        self.settings.add(_Choices, form=first)
         self.settings.add(trace_fibers, labels={"kind": "Kind of values"})
         own = [name for name in settings(trace_network) if name not in settings(trace_fibers)]
         self.settings.add(trace_network, own, labels={"tree": "Cut loops"})
@@ -72,17 +73,18 @@ class FiberGraph(OperatorWidget):
         self.stage.changed.connect(self._stage_chosen)
         self.teaching = Teaching(self, self._corrected)
         self.teaching.chosen.connect(self._detector_chosen)
-        self.column.insertWidget(self.column.indexOf(self.settings.advanced), self.teaching)
-        controls = [self.column.takeAt(0).widget() for _ in range(self.column.count())]
-        trace_page = page(*controls)
         self.model = Model(self)
-        self.panel = FiberPanel(self.model, trace_page)
+        self.model.switched.connect(self._show_hint)
+        self.folded = Fold("Settings")
+        self.panel = FiberPanel(self.model, [self.hint, self.source, first, self.folded])
         self.panel.edit.native.layout().insertWidget(1, self.teaching.actions_form)
         self.chooser = ResultChooser(self.model)
         self.imports = Imports(self, self.chooser, self._bright)
         self.recovery = RecoveryOffer(self, self.chooser)
-        trace_page.layout().insertWidget(len(controls), self.imports)
-        trace_page.layout().insertWidget(0, self.recovery)
+        parts = self.settings.form, self.teaching, self.regions, self.settings.advanced
+        for part in *parts, self.imports:
+            self.folded.form.add(None, part)
+        self.column.addWidget(self.recovery)
         self.column.addWidget(self.panel.tabs, 1000)
         self.column.addWidget(self.panel.summary.native)
         self._stages: list[Output] = []
@@ -104,6 +106,10 @@ class FiberGraph(OperatorWidget):
     @property
     def busy(self) -> bool:
         return super().busy or self.panel.busy or self.chooser.busy
+
+    def _show_hint(self) -> None:
+        has_lines = self.model.overlay is not None
+        self.hint.setText("Click a line to see it in the table." if has_lines else self.intro)
 
     def stop(self) -> None:
         super().stop()
@@ -308,7 +314,8 @@ class FiberGraph(OperatorWidget):
         result = self._result_of_source()
         if result is not None and result.scene.source.spacing == source.spacing:
             return result.view
-        return View(color=self.panel.view.settings["color"].value)
+        overlay = self.model.overlay
+        return View(color=None if overlay is None else overlay.result.view.color)
 
     def refresh(self, delay: int = 20) -> None:
         result = self._result_of_source()

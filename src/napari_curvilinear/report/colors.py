@@ -124,8 +124,8 @@ def id_colors(ids: np.ndarray) -> np.ndarray:
 
 
 def length_colors(lengths: np.ndarray, longest: float) -> np.ndarray:
-    """RGB from 0 to 1: blue for short to red for ``longest``, without the darkest ends."""
-    return colormaps["turbo"](0.1 + 0.8 * lengths / (longest or 1))[:, :3]
+    """RGB from 0 to 1: blue for short to amber for ``longest``. Red would not show on tissue."""
+    return colormaps["turbo"](0.12 + 0.56 * lengths / (longest or 1))[:, :3]
 
 
 ANGLES = Legend(angle_colors(np.linspace(-90, 90, 13)), -90, 90)

@@ -97,7 +97,7 @@ class User:
         """The table, the summary and the layers all show lines of these lengths in pixels."""
         assert_allclose(sorted(self.table["length"] / SCALE), sorted(lengths), atol=5)
         assert self.widget.panel.table.model().rowCount() == len(lengths)
-        assert self.widget.panel.summary.figures.text().startswith(f"{len(lengths)} ")
+        assert self.widget.panel.summary.count.text().startswith(f"{len(lengths)} ")
         vectors = self.widget.model.lines.data[:, 1]
         total = np.linalg.norm(vectors, axis=1).sum() * SCALE
         assert total == pytest.approx(self.table["length"].sum(), rel=0.02)
@@ -168,7 +168,9 @@ def test_every_edit_and_back(viewer, dock, view, monkeypatch):
     assert user.has(113)
     user.menu((64, 60), "Add a line")
     user.click((20, 60))
-    assert user.has(50, 60, 45) and "1 junction, 3 tips" in user.widget.panel.summary.figures.text()
+    summary = user.widget.panel.summary
+    assert user.has(50, 60, 45)
+    assert (summary.figures.shown["Junctions"], summary.others.shown["Tips"]) == ("1", "3")
     user.press("Root")
     user.click((20, 118))
     first = user.table[user.table["parent"] < 0]

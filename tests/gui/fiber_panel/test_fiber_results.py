@@ -60,7 +60,7 @@ def delete_first(widget):
 
 def says(widget):
     wait(widget)
-    return widget.panel.summary.heading.text(), widget.panel.summary.figures.text().split(",")[0]
+    return widget.panel.summary.heading.text(), widget.panel.summary.count.text()
 
 
 def select(widget, name):
@@ -132,7 +132,7 @@ def test_the_numbers_follow_the_channel(model, attach):
     assert says(widget) == ("a, channel 0, frame 1", "2 fibers")
     model.dims.set_point(1, 1)
     assert says(widget)[0] == "a, channel 1, frame 1" and widget.fibers is None
-    assert widget.panel.summary.figures.text().startswith("Not traced")
+    assert widget.panel.summary.count.text().startswith("Not traced")
     model.dims.set_point(1, 0)
     assert says(widget)[1] == "2 fibers" and widget.model.tab == "Table"
     model.dims.set_point(1, 1)
@@ -177,7 +177,7 @@ def test_any_column_filters_and_colors(model, attach):
     run(widget)
     everything, view = widget.fibers.table, widget.panel.view
     header = widget.panel.table.model().titles
-    assert header[:4] == ["Id", "Length\n(px)", "Diameter\n(px)", "Confidence"]
+    assert header[:4] == ["Id", "Length\n(px)", "Diameter\n(px)", "Azimuth\n(°)"]
 
     choose(view.settings["color"], "mean intensity")
     wait(widget)

@@ -56,6 +56,7 @@ def test_drawing_regions_and_clicking_a_center(viewer, dock):
     widget = dock(NAME)
     tab = traced(widget, "2.5")
     mouse = Mouse(widget)
+    choose(tab.controls.kind, "Each region")
     press(widget, "Draw")
     wait(widget)
     assert "draw one" in tab.doubts.text()

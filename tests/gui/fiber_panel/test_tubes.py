@@ -184,7 +184,7 @@ def test_a_movie_turns_once(viewer, dock, start, monkeypatch, tmp_path):
     monkeypatch.setattr(camera, "MOVIE_FRAMES", 4)
     monkeypatch.setattr(camera, "MOVIE_PIXELS", 400)
     widget = start(viewer, dock)
-    widget.panel.view.settings.update({"shortest": 35})
+    widget.panel.view.settings.update({"color": "id", "shortest": 35})
     wait(widget)
     angles = camera_of(viewer).angles
     for name in ["a.gif", "a.mp4"] if shutil.which("ffmpeg") else ["a.gif"]:

@@ -8,12 +8,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QFileDialog, QMessageBox, QScrollArea
+from qtpy.QtWidgets import QAbstractButton, QComboBox, QFileDialog, QMessageBox, QScrollArea
 
 import napari_curvilinear as cl
+from napari_curvilinear.gui.fiber_panel.measures.controls import PLOTS
 from napari_curvilinear.gui.fiber_panel.result import scene
 from napari_curvilinear.gui.fiber_panel.result.saving import reopened
 from napari_curvilinear.gui.files.fiber_reader import get_reader
+from napari_curvilinear.gui.framework.docks import in_front
 from napari_curvilinear.gui.framework.versions import camera_of
 from napari_curvilinear.tracing.ridge import method as ridge_method
 from tests.support.fibers import looped_network, two_rods
@@ -62,6 +64,11 @@ def names(viewer):
     return [layer.name for layer in viewer.layers]
 
 
+def tabs(widget):
+    bar = widget.panel.tabs.tabBar()
+    return [bar.tabText(n) for n in range(bar.count()) if bar.isVisible() and bar.isTabVisible(n)]
+
+
 def drawn_length(layer):
     return np.linalg.norm(layer.data[:, 1], axis=1).sum()
 
@@ -77,7 +84,7 @@ def selected(widget):
 
 def click_row(widget, row):
     table = widget.panel.table
-    widget.panel.tabs.setCurrentWidget(table)
+    widget.model.open_tab("Table")
     place = table.visualRect(table.model().index(row, 0)).center()
     QTest.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=place)
     wait(widget)
@@ -90,9 +97,29 @@ def test_same_numbers_as_python(widget, model):
     lines, ends = model.layers["image fibers"], model.layers["image fiber ends"]
     assert drawn_length(lines) == pytest.approx(expected.table["length"].sum(), 1e-3)
     assert_allclose(ends.data, expected.nodes[["y", "x"]])
-    assert widget.panel.summary.figures.text().startswith("4 fibers")
+    assert widget.panel.summary.count.text().startswith("4 fibers")
     step = lines.metadata["curvilinear"]["steps"][-1]
     assert (step["operator"], step["settings"]["diameter"]) == ("trace_fibers", 5)
+
+
+def test_the_first_screen_has_little_and_the_rest_comes_with_a_result(model, attach):
+    model.add_image(bars())
+    widget = attach(NAME)
+    wait(widget)
+    controls = [x for kind in (QAbstractButton, QComboBox) for x in widget.findChildren(kind)]
+    assert not tabs(widget) and sum(map(in_front, controls)) == 6
+    run(widget)
+    assert tabs(widget) == ["Trace", "Edit", "Table", "Measure", "Export"]
+    assert len(widget.panel.summary.figures.shown) == 4 and "Run" not in widget.hint.text()
+    table = widget.panel.table
+    assert table.model().columnCount() == 4
+    table.all_columns.click()
+    assert table.model().columnCount() == len(widget.fibers.table.columns)
+
+    assert widget.panel.view.settings["color"].value == "orientation"
+    choose(widget.settings["find"], "branching")
+    wait(widget)
+    assert widget.panel.view.settings["color"].value == "diameter"
 
 
 def test_polarity_and_estimate(model, attach):
@@ -111,7 +138,6 @@ def test_nothing_found_says_why_and_later_colors_are_right(model, attach):
     assert "No bright line" in run(widget)
     press(widget, "Estimate")
     assert wait(widget).startswith("⚠ no bright fiber")
-    choose(widget.panel.view.settings["color"], "orientation")
     for image in (bars()[:, :105], bars()):
         layer.data = image
         run(widget)
@@ -132,13 +158,13 @@ def test_filter_acts_on_layers_table_and_summary(widget, model):
     assert drawn_length(model.layers["image fibers"]) == pytest.approx(104, abs=2)
     assert len(model.layers["image fiber ends"].data) == 4
     assert_array_equal(model.layers["image labels"].data, widget.fibers.labels())
-    assert widget.panel.summary.figures.text().startswith("2 of 4 fibers")
+    assert widget.panel.summary.count.text().startswith("2 of 4 fibers")
     type_into(view["shortest"], "many")
     assert wait(widget).startswith("⚠ shortest must be a number")
     type_into(view["shortest"], "500")
     view["labels"].value = False
     wait(widget)
-    assert "Widen" in widget.panel.summary.figures.text() and "image labels" not in names(model)
+    assert "Widen" in widget.panel.summary.count.text() and "image labels" not in names(model)
 
 
 def test_a_changed_setting_redoes_only_what_follows(model, attach, monkeypatch):
@@ -185,7 +211,7 @@ def test_trace_mask(widget, model, kind):
     assert "⚠" not in wait(widget)
     pd.testing.assert_frame_equal(widget.fibers.table, cl.trace_network(mask, 5).table)
     assert (model.layers["mask nodes"].face_color[:, 2] == 0).sum() == 2
-    assert "7 branches" in widget.panel.summary.figures.text()
+    assert "7 branches" in widget.panel.summary.count.text()
     with pytest.raises(ValueError, match="not an image or labels"):
         widget.trace_mask(model.layers["mask nodes"])
 
@@ -305,17 +331,17 @@ def test_every_tab_and_plot_fits_a_small_screen(viewer, dock, image):
                 assert area.verticalScrollBar().maximum() == 0
 
     assert widget.panel.tabs.tabBar().sizeHint().width() <= widget.panel.tabs.width()
-    for tab in "Trace", "Edit", "View", "Table", "Measure", "Export", "Plots":
+    for tab in "Trace", "Edit", "Table", "Export", "Measure":
         widget.model.open_tab(tab)
         fits()
-    plots = widget.panel.plots
-    for kind in plots.settings["plot"].choices:
-        plots.settings["plot"].value = kind
+    plots, kinds = widget.panel.plots, widget.panel.measures.controls.kind
+    for kind in PLOTS:
+        kinds.value = kind
         fits()
         assert any(axes.has_data() for axes in plots.canvas.figure.axes)
     choose(plots.axis, "x")
     assert plots.canvas.figure.axes[0].get_xlabel() == "x (µm)"
-    plots.settings["plot"].value = "pole_figure"
+    kinds.value = "pole_figure"
     assert plots.pole.native.isVisible() == (image is tubes)
     if image is tubes:
         choose(plots.pole, "other")
@@ -361,8 +387,8 @@ def test_a_preview_cannot_be_saved_and_gives_way_to_the_whole(widget, model):
     camera_of(model).center, camera_of(model).zoom = (55, 30), 40
     type_into(widget.settings["min_length"], "20")
     assert "review" in wait(widget)
-    assert widget.panel.summary.figures.text().startswith("1 fiber in view")
-    assert not widget.panel.exports.format.native.isEnabled()
+    assert widget.panel.summary.count.text().startswith("1 fiber in view")
+    assert tabs(widget) == ["Trace", "Table"]
     widget.jobs.live.value = False
     wait(widget)
     assert len(widget.fibers) == 4 and len(model.layers) == 3
@@ -393,7 +419,7 @@ def test_a_file_reopens_with_overlay_and_table(viewer, dock, tmp_path):
     cl.write_fibers(dataclasses.replace(looped_network(), unit="no such"), tmp_path / "net.fibers")
     viewer.open(tmp_path / "net.fibers", plugin=PLUGIN)
     wait(widget)
-    assert widget.panel.summary.figures.text().startswith("5 branches")
+    assert widget.panel.summary.count.text().startswith("5 branches")
 
 
 def test_reader_declines_and_explains(tmp_path, model):

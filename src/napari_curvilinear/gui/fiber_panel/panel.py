@@ -1,8 +1,12 @@
 """The parts of the fiber graph, put together around one model."""
 
+from collections.abc import Callable
+
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QTabWidget, QWidget
 
+from ..framework.controls.parts import page
+from .canvas.overlay import Overlay
 from .editing.editor import Editor
 from .editing.keys import Keys
 from .editing.review import Review
@@ -20,14 +24,22 @@ from .tabs.view import ViewTab
 _LEAST_HEIGHT = 220
 
 
-class FiberPanel:
-    """`tabs`, of which all but the first are off without a result, and the `summary` below."""
+def _always(overlay: Overlay) -> bool:
+    return True
 
-    def __init__(self, model: Model, trace_page: QWidget) -> None:
+
+def _is_whole(overlay: Overlay) -> bool:
+    return not overlay.is_preview
+
+
+class FiberPanel:
+    """`tabs`, each there only while it applies to the result in view, and the `summary` below."""
+
+    def __init__(self, model: Model, controls: list[QWidget]) -> None:
         self._model = model
         # First, so that a part hears of its tab when that is in front.
         model.tab_changed.connect(self._open_tab)
-        model.switched.connect(self._enable_tabs)
+        model.changed.connect(self._show_tabs)
 
         self.summary = Summary(model)
         self.view = ViewTab(model)
@@ -36,28 +48,25 @@ class FiberPanel:
         self.editor = Editor(model)
         self.tools = Tools(model, self.painter, self.editor)
         self.review = Review(model, self.editor, self.tools)
-        self.plots = PlotsTab(model)
         self.measures = MeasureTab(model, self.editor)
+        self.plots = PlotsTab(model, self.measures.controls.kind)
+        self.measures.native.layout().insertWidget(1, self.plots.native)
         self.exports = ExportTab(model, self.plots, self.measures)
         self.edit = EditTab(model, self.editor, self.tools, self.review, self.exports)
         self.keys = Keys(model, self.editor, self.tools, self.review)
         self.table.installEventFilter(self.keys)
 
-        self._pages = {
-            "Trace": _scrolling(trace_page),
-            "Edit": _scrolling(self.edit.native),
-            "View": _scrolling(self.view.native),
-            "Table": self.table,
-            "Plots": _scrolling(self.plots.native),
-            "Measure": _scrolling(self.measures.native),
-            "Export": _scrolling(self.exports.native),
-        }
         self.tabs = QTabWidget()
-        self.tabs.setStyleSheet("QTabBar::tab { padding: 3px 3px; min-width: 0; }")
+        self.tabs.setStyleSheet("QTabBar::tab { padding: 3px 7px; min-width: 0; }")
         self.tabs.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
         self.tabs.setMinimumHeight(_LEAST_HEIGHT)
-        for title, page in self._pages.items():
-            self.tabs.addTab(page, title)
+        self._pages: dict[str, tuple[QWidget, Callable[[Overlay], bool]]] = {}
+        view, table = self.view, self.table
+        self.add_page("Trace", page(*controls, view.native, self.summary.details), _always)
+        self.add_page("Edit", self.edit.native)
+        self.add_page("Table", page(view.filter, table.all_columns, table, stretch=False), _always)
+        self.add_page("Measure", self.measures.native)
+        self.add_page("Export", self.exports.native)
         self.tabs.currentChanged.connect(self._tab_clicked)
         model.show(None)
 
@@ -67,22 +76,37 @@ class FiberPanel:
         parts = self._model, self.painter, self.view, self.editor, self.edit.closeup, self.measures
         return any(part.busy for part in parts)
 
+    def add_page(
+        self, title: str, content: QWidget, applies: Callable[[Overlay], bool] = _is_whole
+    ) -> None:
+        """Add a tab, which shows while there is a result to which it ``applies``."""
+        self._pages[title] = _scrolling(content), applies
+        self.tabs.addTab(self._pages[title][0], title)
+        self._show_tabs()
+
     def _tab_clicked(self, index: int) -> None:
-        self._model.open_tab(list(self._pages)[index])
+        self._model.open_tab(self.tabs.tabText(index))
 
     def _open_tab(self) -> None:
-        self.tabs.setCurrentWidget(self._pages[self._model.tab])
+        self.tabs.setCurrentWidget(self._pages[self._model.tab][0])
 
-    def _enable_tabs(self) -> None:
-        for index in range(1, self.tabs.count()):
-            self.tabs.setTabEnabled(index, self._model.overlay is not None)
+    def _show_tabs(self) -> None:
+        overlay = self._model.overlay
+        for index, (title, (_, applies)) in enumerate(self._pages.items()):
+            is_shown = index == 0 or (overlay is not None and applies(overlay))
+            if title == self._model.tab and not is_shown:
+                self._model.open_tab("Trace")
+            if is_shown != self.tabs.isTabVisible(index):
+                self.tabs.setTabVisible(index, is_shown)
+        self.tabs.tabBar().setVisible(overlay is not None)
 
 
-def _scrolling(page: QWidget) -> QScrollArea:
+def _scrolling(content: QWidget) -> QScrollArea:
     """Each tab scrolls by itself, so that the tabs' titles and the summary stay in view."""
     area = QScrollArea()
     area.setWidgetResizable(True)
     area.setFrameShape(QFrame.Shape.NoFrame)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-    area.setWidget(page)
+    content.setMinimumWidth(1)  # Else a scroll bar would cover its edge.
+    area.setWidget(content)
     return area

@@ -6,16 +6,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from psygnal import Signal
 from qtpy.QtCore import QAbstractTableModel, QItemSelection, QItemSelectionModel, QModelIndex, Qt
-from qtpy.QtWidgets import QAbstractItemView, QTableView
+from qtpy.QtWidgets import QAbstractItemView, QCheckBox, QTableView
 
 from ...fibers.columns import title_of, unit_of, useful_columns
 from ...fibers.polylines import runs
+from .canvas.overlay import Overlay
 from .model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _ROOT = QModelIndex()
+_FIRST_COLUMNS = "frame", "channel", "slice", "id", "length", "diameter"
 _MARGINS = 18
 """Screen pixels beside a title, with the arrow of the sorting."""
 
@@ -165,15 +167,35 @@ class FiberTable(Table):
         super().__init__()
         self._shared = model
         self.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
+        self.all_columns = QCheckBox("All columns")
+        self.all_columns.toggled.connect(self._list)
+        self._own_columns: set[str] = set()
+        """Those that the result had when it came into view."""
+        model.switched.connect(self._note_columns)
         model.changed.connect(self._list)
         model.selection_changed.connect(self._follow_selection)
         self.chosen.connect(self._rows_chosen)
 
-    def _list(self) -> None:
+    def _note_columns(self) -> None:
+        overlay = self._shared.overlay
+        self._own_columns = set() if overlay is None else set(overlay.scene.fibers.table)
+
+    def _columns(self, overlay: Overlay) -> list[str]:
+        """The few that matter, and those that the user has added, colors by or filters by."""
+        names = useful_columns(overlay.scene.fibers)
+        if self.all_columns.isChecked():
+            return names
+        wanted = {*_FIRST_COLUMNS, *set(names) - self._own_columns, overlay.coloring.by}
+        wanted |= {"tortuosity"} if overlay.scene.network else {"azimuth", "elevation"}
+        wanted -= {"elevation"} if len(overlay.scene.fibers.window.axes) == 2 else set()
+        wanted |= {limit.column for limit in overlay.result.view.limits}
+        return [name for name in names if name in wanted]
+
+    def _list(self, *_: object) -> None:
         if (overlay := self._shared.overlay) is not None:
             fibers = overlay.scene.fibers
             ndim = len(fibers.window.axes)
-            titles = column_titles(useful_columns(fibers), overlay.scene.source.unit, ndim, "\n")
+            titles = column_titles(self._columns(overlay), overlay.scene.source.unit, ndim, "\n")
             self.list_rows(fibers.table, titles, np.flatnonzero(overlay.keep))
             self.select(overlay.selected)
 
@@ -181,7 +203,7 @@ class FiberTable(Table):
         """By their titles. Qt's own fit reads many cells, and leaves room for few columns."""
         metrics = self.horizontalHeader().fontMetrics()
         for section, title in enumerate(self._model.titles):
-            texts = [*title.split("\n"), "0000"]
+            texts = [*title.split("\n"), "00000"]
             self.setColumnWidth(section, max(map(metrics.horizontalAdvance, texts)) + _MARGINS)
 
     def _follow_selection(self) -> None:

@@ -98,7 +98,8 @@ class OperatorWidget(Panel):
         self.column = QVBoxLayout(content)
         self.column.setContentsMargins(0, 0, 4, 0)
         settings = self.settings
-        for part in note(self.intro), self.source, self.regions, settings.form, settings.advanced:
+        self.hint = note(self.intro)
+        for part in self.hint, self.source, self.regions, settings.form, settings.advanced:
             self.column.addWidget(part)
         self.build()
         if not self.settings.has_advanced:

@@ -21,6 +21,7 @@ from .controls.parts import note
 COMPILING = "Compiling for this computer. This takes a few seconds, the first time only…"
 EXPECTED_ERRORS = (ValueError, TypeError, MemoryError, OSError)
 
+_INVITING = "QPushButton:enabled { background-color: #2b6fe0; color: white; }"
 _PATIENCE = 0.25
 """Seconds that a preview may go on once a newer one waits, so a dragged slider shows frames."""
 
@@ -200,6 +201,11 @@ class JobBar(Runner):
         self.buttons = QHBoxLayout()
         for control in (self.live, self.run_button, self.cancel_button):
             self.buttons.addWidget(control.native)
+        self.run_button.native.setStyleSheet(_INVITING)
+        for part in self._progress, self.cancel_button.native:  # So that Run keeps its place.
+            policy = part.sizePolicy()
+            policy.setRetainSizeWhenHidden(True)
+            part.setSizePolicy(policy)
         self.panel = QWidget()
         layout = QVBoxLayout(self.panel)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -217,7 +223,8 @@ class JobBar(Runner):
         self.say("Canceled.")
 
     def _show_progress(self, fraction: float | None) -> None:
-        self.cancel_button.enabled = fraction is not None
+        self.cancel_button.native.setVisible(fraction is not None)
+        self._progress.setVisible(fraction is not None)
         self._progress.setValue(round(100 * (fraction or 0)))
         if fraction:
             self.say(COMPILING if work.compilations else f"Working… {fraction:.0%}")

@@ -46,7 +46,7 @@ def key_of(overlay: Overlay, picture: np.ndarray) -> Key:
     world = canvas_size(viewer)[1] / camera.zoom / picture.shape[1]
     pixel = world / world_per_unit(viewer, lines) / overlay.pixel_size(lines) * scene.sizes[-1]
     unit = scene.source.unit
-    legend, by = overlay.coloring.legend, overlay.result.view.color
+    legend, by = overlay.coloring.legend, overlay.coloring.by
     label = "" if legend is None else column_label(by, unit, len(scene.fibers.window.axes))
     if by == ORIENTATION:
         label = "direction" if legend is None else "angle from horizontal (°)"

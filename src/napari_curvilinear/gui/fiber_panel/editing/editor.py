@@ -239,7 +239,7 @@ class Editor(QObject):
             edited = result.after(label, result.scene.changed(parts))
             rows = edited.scene.new_rows
             is_hidden = not edited.view.keep(edited.scene)[rows].all()
-            remark = " The filter in the View tab hides some of the outcome." * is_hidden
+            remark = " The filter in the Table tab hides some of the outcome." * is_hidden
             return _Edited(edited, message + remark, rows if selects else NO_ROWS)
 
         self._submit(edit, then)

@@ -84,6 +84,9 @@ class Tools(ClickTool):
         overlay = model.overlay
         if overlay is None or (lines := overlay.lines) is None:
             return
+        if overlay.is_preview:
+            self._say("This is a preview of a part. Press Run before editing.")
+            return
         model.open_tab("Edit")
         selection = self._viewer.layers.selection
         if selection.active is not None and selection.active.mode != "pan_zoom":

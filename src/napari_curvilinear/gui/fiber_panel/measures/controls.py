@@ -28,9 +28,17 @@ class Kind(NamedTuple):
     hint: str
 
 
+PLOTS = {
+    "lengths": Kind("Lengths", "Lines that the border cuts are hatched."),
+    "angles": Kind("Angles", "The share of the length in each direction."),
+    "pole_figure": Kind("Pole figure", "1 is what random directions give."),
+    "tensor_profile": Kind("Tensor profile", "How much of the length runs along each axis."),
+}
+"""They need no job."""
+
 KINDS = {
     "regions": Kind("Each region", "The summary within each label or shape, of the clipped lines."),
-    "summary": Kind("Each frame", "The summary of each frame, channel or slice."),
+    "summary": Kind("Summary", "All figures, for each frame, channel or slice."),
     "boundary": Kind("Boundary", "Each line's distance and angle to the nearest region's border."),
     "tensor_grid": Kind("Tensor grid", "The orientation tensor and volume fraction of each cell."),
     "sholl": Kind("Sholl analysis", "The crossings at each distance from a center."),
@@ -75,7 +83,9 @@ class MeasureControls:
         self._viewer = viewer
         self.settings = Settings()
         self.form = form = self.settings.form
-        self.kind = form.add("Measure", combo([(kind.title, name) for name, kind in KINDS.items()]))
+        kinds = [(kind.title, name) for name, kind in (PLOTS | KINDS).items()]
+        self.kind = form.add("Measure", combo(kinds))
+        self.kind.native.setMaxVisibleItems(len(kinds))
         self.layers = {
             "regions": LayerChoice(viewer, is_region, "choose a layer…"),
             "boundary": LayerChoice(viewer, is_region, "choose a layer…"),

@@ -22,15 +22,15 @@ from ..result.origin import image_of, place_in_words
 from ..result.saving import stamp_of
 from ..table import Table, column_titles
 from .comparison import ComparisonFold
-from .controls import ALWAYS_TAKEN, KINDS, MeasureControls
+from .controls import ALWAYS_TAKEN, KINDS, PLOTS, MeasureControls
 from .job import MeasureJob, Measurement, with_channel
 from .layers import PixelGrid
 
 MARKS = "measure marks"
 """The group of the layers that show the measure in view."""
 _DELAY = 100
-_TABLE_STRETCH = 1000
 """Milliseconds, so that a stroke of the brush is measured once."""
+_TABLE_STRETCH = 1000
 
 
 class MeasureTab(QObject):
@@ -58,7 +58,7 @@ class MeasureTab(QObject):
             "Drop", "Remove its marks, and leave it out of the report.", self._drop_it
         )
         self._save = button("Save…", "Save its table.", self._save_it)
-        self.controls.form.add(None, row(self._take, self._drop, self._save))
+        self._buttons = self.controls.form.add(None, row(self._take, self._drop, self._save))
         self.hint = note()
         self.doubts = caution()
         self.plot = Plot(widget.viewer, 120)
@@ -71,7 +71,7 @@ class MeasureTab(QObject):
         self.native = page(*parts)
         self.native.layout().setStretchFactor(self.table, _TABLE_STRETCH)
 
-        self.controls.kind.changed.connect(self._outdated, max_args=0)
+        self.controls.kind.changed.connect(self._kind_chosen, max_args=0)
         self.controls.changed.connect(self._outdated)
         self.controls.layer_wanted.connect(self._draw)
         self.table.chosen.connect(self._go_to)
@@ -155,6 +155,10 @@ class MeasureTab(QObject):
         self._is_due = True
         self._waiting.start(_DELAY)
 
+    def _kind_chosen(self) -> None:
+        self._outdated()
+        self._present(None)
+
     def _tab_changed(self) -> None:
         if self._is_due:
             self._waiting.start(0)
@@ -200,12 +204,15 @@ class MeasureTab(QObject):
 
         self.found = found
         name = self._name
+        self.controls.form.set_row(self._buttons, shown=name in KINDS)
         self._take.enabled = name == "intensity" or name not in ALWAYS_TAKEN
         self._drop.enabled = name in self.taken
         self._save.enabled = found is not None
         self.table.setVisible(found is not None)
         kept = ", ".join(KINDS[each].title for each in self._for_report())
-        shown = KINDS[name].hint if found is None or not kept else f"In the report: {kept}."
+        shown = (
+            (PLOTS | KINDS)[name].hint if found is None or not kept else f"In the report: {kept}."
+        )
         if found is not None and found.marks and "z" in found.table:
             shown += " To see the marks, click a row or turn to 3D."
         self.hint.setText(shown)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ....fibers.geometry import ENDLESS
 from ....fibers.tubes import ORIENTATION, Tubes
 from ....report.colors import ANGLES, Legend, direction_colors, is_numeric, row_colors, tube_colors
 from ...framework.results.outputs import Output
@@ -43,7 +44,8 @@ class Limit:
 class View:
     """The filter and the colors of a result."""
 
-    color: str = "id"
+    color: str | None = None
+    """None leaves that to `Coloring`."""
     shortest: float | None = None
     longest: float | None = None
     limits: tuple[Limit, ...] = ()
@@ -71,15 +73,18 @@ class View:
 
 
 class Coloring:
-    """The colors of a scene by a column or by `ORIENTATION`; by id if it has no such column."""
+    """The colors of a scene by a column or by `ORIENTATION`; else by what says most of it."""
 
-    def __init__(self, scene: Scene, by: str) -> None:
+    def __init__(self, scene: Scene, by: str | None) -> None:
         self._scene = scene
         self._rows: np.ndarray | None = None
         self.legend: Legend | None = None
         table = scene.fibers.table
-        if by != ORIENTATION:
-            self._rows, self.legend = row_colors(table[by if by in table else "id"])
+        has_widths = scene.network or scene.fibers.survey.get(ENDLESS)
+        usual = "diameter" if has_widths and table["diameter"].notna().any() else ORIENTATION
+        self.by = by if by is not None and by in (ORIENTATION, *table) else usual
+        if self.by != ORIENTATION:
+            self._rows, self.legend = row_colors(table[self.by])
         elif len(scene.space) == 2:
             self.legend = ANGLES
 

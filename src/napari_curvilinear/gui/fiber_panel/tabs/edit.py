@@ -72,11 +72,9 @@ class EditTab:
         if overlay is None or model.tab != "Edit":
             return
         result = overlay.result
-        self._form.setEnabled(not overlay.is_preview)
         for name, control in self._buttons.items():
             control.native.setChecked(name == self._tools.tool)
-        preview = "This is a preview of a part. Press Run before editing."
-        self.hint.setText(preview if overlay.is_preview else self._tools.hint)
+        self.hint.setText(self._tools.hint)
         self.delete.enabled = len(overlay.selected) > 0
         self.undo.enabled = bool(result.past)
         self.redo.enabled = bool(result.future)
@@ -90,7 +88,7 @@ class EditTab:
         if overlay.source is None and overlay.scene.parts[0][1].original is None:
             troubles.append(
                 "Without their image, new lines are straight and nothing is measured. Open it, "
-                "or measure this layer on one under Trace > Import traces."
+                "or measure this layer on one under Settings > Import traces."
             )
         self.trouble.setText("\n".join(f"⚠ {trouble}" for trouble in troubles))
         self._form.set_row(self.trouble, shown=bool(troubles))

@@ -59,24 +59,19 @@ class ExportTab:
         tip = "The view at the resolution of print, with a scale bar and a color key."
         self._movie = button("Save movie…", "One turn of the 3D view.", self._save_movie)
         self._form.add(None, row(button("Save figure…", tip, self._save_figure), self._movie))
-        self._hint = note()
+        hint = note(
+            "Saves the rows of the table, in physical coordinates. A report is a new folder with a "
+            "page for any browser, its tables and plots, and a .fibers file."
+        )
         self.written = QPlainTextEdit()
         self.written.setReadOnly(True)
-        self.written.setPlaceholderText("The files written are listed here.")
-        self.native = page(self._hint, self._form, self.written, stretch=False)
+        self.written.hide()
+        self.native = page(hint, self._form, self.written)
         model.switched.connect(self._adapt)
 
     def _adapt(self) -> None:
         overlay = self._model.overlay
-        is_preview = overlay is not None and overlay.is_preview
-        self._form.setEnabled(not is_preview)
         self._movie.native.setVisible(overlay is not None and len(overlay.scene.space) == 3)
-        self._hint.setText(
-            "This is a preview of a part. Press Run before saving."
-            if is_preview
-            else "Saves the rows of the table, in physical coordinates. A report is a new folder "
-            "with a page for any browser, its tables and plots, and a .fibers file."
-        )
 
     def save_whole(self) -> None:
         """Save every line as .fibers, whatever the filter."""
@@ -183,6 +178,7 @@ class ExportTab:
 
         def done(written: tuple[list[Path], list[Path]]) -> None:
             files, gathered = written
+            self.written.show()
             self.written.appendPlainText(f"In {files[0].parent}:")
             self.written.appendPlainText("\n".join(f"  {file.name}" for file in files))
             saved = f"Saved {len(files)} files." if files[1:] else f"Saved {files[0].name}."

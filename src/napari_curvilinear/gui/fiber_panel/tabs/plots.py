@@ -1,43 +1,31 @@
-"""The Plots tab."""
+"""The plots of the Measure tab."""
 
-from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
-from magicgui.widgets import LineEdit
+from magicgui.widgets import ComboBox, LineEdit
 from qtpy.QtCore import QObject
 
-from ....core.parameters import About
 from ....fibers.fibers import Fibers
 from ....report import fibers as plots
 from ...framework.controls.parts import combo, offer, page, parse_numbers, row
 from ...framework.controls.plot import Plot
 from ...framework.controls.settings import Settings
 from ...framework.jobs import reporting
+from ..measures.controls import PLOTS
 from ..model import Model
-
-
-@dataclass(frozen=True)
-class _Choice:
-    plot: Annotated[
-        Literal["lengths", "angles", "pole_figure", "tensor_profile"],
-        About(
-            "Angles and the pole figure count length, not fibers. The tensor profile shows how "
-            "much of the length runs along each axis, slab by slab."
-        ),
-    ] = "lengths"
 
 
 class PlotsTab(QObject):
     """One plot at a time, drawn only while it can be seen."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, kind: ComboBox) -> None:
         super().__init__(model)
+        self._kind = kind
         self._model = model
         self.settings = Settings()
-        self.canvas = Plot(model.widget.viewer, 250)
-        self.settings.add(_Choice)
+        self.canvas = Plot(model.widget.viewer, 240)
         self.axis = self.settings.form.add("Along", combo(), "The axis to cut into slabs.")
         self.pole = combo([("the specimen's own axis", ""), *((n, n) for n in (*"zyx", "other"))])
         self.vector = LineEdit(value="1 1 0", tooltip="The z, y and x of any direction.")
@@ -46,7 +34,8 @@ class PlotsTab(QObject):
         self._pole_row = self.settings.form.add("About", row(self.pole, self.vector), tip)
         self.settings.add(Fibers.tensor_profile, ["bins"], labels={"bins": "Slabs"})
         self.native = page(self.settings.form, self.canvas)
-        controls = self.settings.changed, self.axis.changed, self.pole.changed
+        self.native.layout().setContentsMargins(0, 0, 0, 0)
+        controls = kind.changed, self.settings.changed, self.axis.changed, self.pole.changed
         for signal in *controls, model.settled, model.tab_changed:
             signal.connect(self._draw, max_args=0)
 
@@ -56,7 +45,8 @@ class PlotsTab(QObject):
         self._draw()
 
     def _draw(self) -> None:
-        kind = self.settings["plot"].value
+        kind = self._kind.value
+        self.native.setVisible(kind in PLOTS)
         self.settings.form.set_row(self.axis, shown=kind == "tensor_profile")
         self.settings.show(bins=kind == "tensor_profile")
         overlay = self._model.overlay
@@ -64,7 +54,7 @@ class PlotsTab(QObject):
         has_pole = is_volume and kind == "pole_figure"
         self.settings.form.set_row(self._pole_row, shown=has_pole)
         self.vector.native.setVisible(self.pole.value == "other")
-        if overlay is None or self._model.tab != "Plots":
+        if overlay is None or self._model.tab != "Measure" or kind not in PLOTS:
             return
         scene = overlay.scene
         axes = [("zyx"[axis], axis) for axis in range(-len(scene.space), 0)]

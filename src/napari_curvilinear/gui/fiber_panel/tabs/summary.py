@@ -1,84 +1,98 @@
 """What stands below every tab: whose result it is, its key figures, and the doubts about it."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
 from ....core.axes import SPACE
 from ....core.places import place_columns
 from ....core.scan import length
 from ....fibers.columns import key_figures
-from ....fibers.fibers import Fibers
 from ....report.text import counted, key_figure
-from ...framework.controls.parts import caution, listed, note, page
+from ...framework.controls.parts import Fold, caution, listed, note, page
 from ...framework.layers import layer_scan
 from ..canvas.overlay import Overlay
 from ..model import Model
 from ..result.origin import place_in_words
 
-_LINE = 42
-"""The letters that fit across the panel."""
-_COUNTS = {"cells", "primary_neurites", "junctions", "tips", "components", "loops", "beads"}
-_IN_FIRST_LINE = {"count", "volume_fraction", "cut_by_border"}
+_MOST_FIGURES = 4
+"""Besides the count."""
+_LESSER = {"length_density", "tips", "components", "loops", "cut_by_border", "p50_diameter"}
+_BETTER = {"volume_fraction": "mask_fraction", "mean_length": "corrected_mean_length"}
+"""A figure gives way to another that says the same better."""
 
 
-class _Words(NamedTuple):
-    heading: str = ""
-    figures: str = ""
-    decisions: str = ""
-    doubts: Sequence[str] = ()
-    urgent: Sequence[str] = ()
+class Figures(QWidget):
+    """Titles, with their values beside them."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.shown: dict[str, str] = {}
+        self._titles, self._values = QLabel(), QLabel()
+        layout = QGridLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setColumnStretch(1, 1)
+        for column, label in enumerate([self._titles, self._values]):
+            label.setTextFormat(Qt.TextFormat.PlainText)
+            label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+            label.setMinimumWidth(1)
+            layout.addWidget(label, 0, column)
+
+    def list(self, figures: dict[str, str]) -> None:
+        """Show these, or hide if there are none."""
+        self.shown = figures
+        self._titles.setText("\n".join(figures))
+        self._values.setText("\n".join(figures.values()))
+        self.setVisible(bool(figures))
 
 
 class Summary:
-    """The figures are those of the rows that pass the filter."""
+    """The figures are those of the rows that pass the filter. `details` has the lesser ones."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
         self.heading = note()
-        self.heading.setStyleSheet("font-weight: bold")
-        self.figures = note()
-        self.figures.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.decisions = note()
+        self.count = note()
+        self.count.setStyleSheet("font-weight: bold")
+        self.figures = Figures()
         self.doubts = caution()
-        self.native = page(self.heading, self.figures, self.decisions, self.doubts)
+        self.native = page(self.heading, self.count, self.figures, self.doubts)
         self.native.layout().setSpacing(2)
+        self.details = Fold("Details")
+        self.others = self.details.form.add(None, Figures())
+        self.decisions = self.details.form.add(None, note())
         model.settled.connect(self._describe)
-        model.tab_changed.connect(self._show)
-        self._words = _Words()
-        self._show()
+        model.tab_changed.connect(self._show_doubts)
+        self._doubts: tuple[list[str], list[str]] = [], []
+        """Those for every tab, and those for the first, which alone has room for them."""
+        self._describe()
 
     def _describe(self) -> None:
         overlay = self._model.overlay
-        self._words = _Words(*self._model.placeholder) if overlay is None else _words_for(overlay)
-        self._show()
-
-    def _show(self) -> None:
-        heading, figures, decisions, doubts, urgent = self._words
-        if self._model.tab != "Trace":  # Only that has room for the survey's words.
-            decisions = ""
-            doubts = [f"{counted(len(doubts), 'warnings')}: see the Trace tab."] * bool(doubts)
-        texts = {
-            self.heading: heading,
-            self.figures: figures,
-            self.decisions: decisions,
-            self.doubts: listed([*urgent, *doubts]),
-        }
-        for label, text in texts.items():
-            label.setText(text)
-            label.setVisible(bool(text))
+        main, others = ({}, {}) if overlay is None else _figures(overlay)
+        if overlay is None:
+            heading, count = self._model.placeholder
+            self._doubts = [], []
+        else:
+            heading, count = _heading(overlay), _count(overlay)
+            fibers = overlay.fibers
+            remark = "" if overlay.is_preview or not len(fibers) else fibers.length_remark
+            self._doubts = _stale_size(overlay), [*overlay.scene.doubts, *[remark] * bool(remark)]
+        self.heading.setText(heading)
+        self.count.setText(count)
+        self.figures.list(main)
+        self.others.list(others)
+        self.decisions.setText("" if overlay is None else overlay.scene.decisions)
+        self.details.setVisible(overlay is not None)
         self.native.setVisible(bool(heading))
+        self._show_doubts()
 
-
-def _words_for(overlay: Overlay) -> _Words:
-    scene = overlay.scene
-    fibers = overlay.fibers
-    remark = "" if overlay.is_preview or not len(fibers) else fibers.length_remark
-    doubts = [*scene.doubts, *[remark] * bool(remark)]
-    figures = _describe(overlay, fibers)
-    return _Words(_heading(overlay), figures, scene.decisions, doubts, _stale_size(overlay))
+    def _show_doubts(self) -> None:
+        urgent, doubts = self._doubts
+        if doubts and self._model.tab != "Trace":
+            doubts = [f"{counted(len(doubts), 'warnings')}: see the Trace tab."]
+        self.doubts.setText(listed([*urgent, *doubts]))
+        self.doubts.setVisible(bool(urgent or doubts))
 
 
 def _heading(overlay: Overlay) -> str:
@@ -118,30 +132,29 @@ def _stale_size(overlay: Overlay) -> list[str]:
     ]
 
 
-def _describe(overlay: Overlay, fibers: Fibers) -> str:
+def _count(overlay: Overlay) -> str:
     scene = overlay.scene
-    among = len(fibers) if overlay.is_preview else len(scene.fibers)
-    count = f"{len(fibers):,} of " * (len(fibers) < among) + counted(among, scene.noun)
+    shown = len(overlay.fibers)
+    among = shown if overlay.is_preview else len(scene.fibers)
+    count = f"{shown:,} of " * (shown < among) + counted(among, scene.noun)
     count += " in view" * overlay.is_preview
     count += f" in {len(scene.parts):,} images" * (len(scene.parts) > 1)
-    if not len(fibers):
-        return f"{count}." + " Widen the filter in the View tab to see more." * (among > 0)
+    return count + ". Widen the filter in the Table tab to see more." * (among > shown == 0)
 
+
+def _figures(overlay: Overlay) -> tuple[dict[str, str], dict[str, str]]:
+    """The few that matter most, and the others."""
+    fibers = overlay.fibers
+    if not len(fibers):
+        return {}, {}
     summary = fibers.summary
     names = key_figures(fibers)
     if overlay.is_preview:  # What was looked at is more than what is counted.
         names = ["mean_length", "weighted_mean_diameter"]
-    ndim = len(fibers.window.axes)
-    measure = "volume" if ndim == 3 else "area"
-    if "volume_fraction" in names and summary["volume"] > 0:
-        whose = "region's " * (fibers.region is not None)
-        count += f", {summary['volume_fraction']:.1%} of the {whose}{measure}"
-    if "cut_by_border" in names and summary["cut_by_border"]:
-        count += f"; {summary['cut_by_border']:,} cut by the border"
-    known = [name for name in names if name not in _IN_FIRST_LINE and np.isfinite(summary[name])]
-    unit = scene.source.unit
-    figures = [" ".join(key_figure(x, summary, unit, ndim)) for x in known if x not in _COUNTS]
-    # A line breaks between figures, unless one is too long for any.
-    figures = [x.replace(" ", "\N{NO-BREAK SPACE}") if len(x) < _LINE else x for x in figures]
-    counts = ", ".join(counted(int(summary[x]), x.replace("_", " ")) for x in known if x in _COUNTS)
-    return f"{count}.\n" + " ".join(f"{text}." for text in [*figures, counts] if text)
+    known = [name for name in names if name != "count" and np.isfinite(summary[name])]
+    main = [name for name in known if name not in _LESSER and _BETTER.get(name) not in known]
+    main = main[:_MOST_FIGURES]
+    others = [name for name in known if name not in main]
+    measured = summary, overlay.scene.source.unit, len(fibers.window.axes)
+    first, second = (dict(key_figure(x, *measured) for x in each) for each in (main, others))
+    return first, second

@@ -1,4 +1,4 @@
-"""The View tab: colors, the filter, and ways to see into a dense volume."""
+"""The colors of the lines, the filter, and ways to see into a dense volume."""
 
 import math
 from dataclasses import asdict, dataclass, replace
@@ -17,7 +17,7 @@ from ....fibers.columns import useful_columns
 from ....fibers.measures.explained import too_little_explained
 from ....fibers.tubes import ORIENTATION
 from ....report.colors import KEY_3D, Legend, is_numeric
-from ...framework.controls.parts import Form, combo, note, offer, page, parse_numbers, row, timer
+from ...framework.controls.parts import Fold, combo, offer, page, parse_numbers, row, timer
 from ...framework.controls.settings import Settings
 from ...framework.jobs import Runner, reporting
 from ...framework.results.outputs import Output
@@ -159,20 +159,19 @@ class ViewTab(QObject):
         self.settings = Settings()
         self.settings.add(_View, ["color"], labels={"color": "Color by"})
         self.legend = self.settings.form.add("", _LegendBar())
-        self.settings.add(
-            _View,
-            ["labels", "left_over"],
-            labels={"labels": "Labels layer", "left_over": "Show left over"},
-        )
-        self.settings.form.add(None, _caption("Filter: for the figures and the exports too"))
-        self.settings.add(_View, ["shortest", "longest"])
-        self._limit_form = Form()
-        self.limits = [self._limit_form.add(None, LimitRow()) for _ in range(_MOST_LIMITS)]
+        more = self.settings.advanced
+        more.set_title("Display")
+        names = {"labels": "Labels layer", "left_over": "Show left over"}
+        self.settings.add(_View, names, labels=names, form=more.form)
         self.focus = Settings()
-        self.focus.form.add(None, _caption("See into a crowd: for the eye only"))
         names = {"position": "Position (%)", "thickness": "Thickness (%)", "reach": "Reach (diam.)"}
-        self.focus.add(Focus, labels=names)
-        self.native = page(self.settings.form, self._limit_form, self.focus.form)
+        self.focus.add(Focus, labels=names, form=more.form)
+        self.native = page(self.settings.form, more)
+        self.native.layout().setContentsMargins(0, 8, 0, 0)
+        self.filter = Fold("Filter")
+        self.filter.setToolTip("For the view, the figures and the exports too.")
+        self.settings.add(_View, ["shortest", "longest"], form=self.filter.form)
+        self.limits = [self.filter.form.add(None, LimitRow()) for _ in range(_MOST_LIMITS)]
         self._shown: tuple[View, dict[str, str]] | None = None
         """What the controls say, and the titles of the columns that they offer."""
         self.settings.changed.connect(self._filter_soon)
@@ -202,6 +201,7 @@ class ViewTab(QObject):
 
     def _show_view(self) -> None:
         """Set the controls, unless the view came from them."""
+        self.native.setVisible(self._model.overlay is not None)
         if (overlay := self._model.overlay) is None:
             return
         scene = overlay.scene
@@ -209,12 +209,13 @@ class ViewTab(QObject):
         view = overlay.result.view
         ndim = len(scene.fibers.window.axes)
         titles = column_titles(useful_columns(scene.fibers), source.unit, ndim)
+        self.filter.set_title(": ".join(filter(None, ["Filter", view.in_words()])))
         if (view, titles) == self._shown:
             return
         self._shown = view, titles
         colors = [("id", "id"), (ORIENTATION, ORIENTATION)]
         colors += [(t[:1].lower() + t[1:], name) for name, t in titles.items() if name != "id"]
-        offer(self.settings["color"], colors, view.color)
+        offer(self.settings["color"], colors, overlay.coloring.by)
         self.settings.set_pixel_size(min(source.spacing), source.unit)
         with self.settings.changed.blocked():
             for name, value in ("shortest", view.shortest), ("longest", view.longest):
@@ -241,13 +242,15 @@ class ViewTab(QObject):
             self._filtering.start(20)
 
     def _filter(self) -> None:
-        if self._model.lines is None:
+        if (overlay := self._model.overlay) is None or overlay.lines is None:
             return
         self._model.catch_up()
         with reporting(self._widget.fail):
             limits = tuple(filter(None, (limit.read() for limit in self.limits)))
             values = (self.settings[name].value for name in ("color", "shortest", "longest"))
             color, shortest, longest = values
+            if color == overlay.coloring.by:
+                color = overlay.result.view.color
             self._set_view(View(color, shortest, longest, limits))
 
     def _set_view(self, view: View) -> None:
@@ -261,7 +264,7 @@ class ViewTab(QObject):
         """Those in use, and one more."""
         unused = [limit for limit in self.limits if not limit.column.value]
         for limit in self.limits:
-            self._limit_form.set_row(limit, shown=limit not in unused[1:])
+            self.filter.form.set_row(limit, shown=limit not in unused[1:])
 
     def _show_legend_and_labels(self) -> None:
         self.labeling.cancel()
@@ -315,9 +318,3 @@ class ViewTab(QObject):
         is_slab = focus.show == "a_slab"
         self.focus.show(across=is_slab, position=is_slab, thickness=is_slab)
         self.focus.show(reach=focus.show == "neighbors")
-
-
-def _caption(text: str) -> QLabel:
-    label = note(text)
-    label.setStyleSheet("font-weight: bold; padding-top: 6px")
-    return label

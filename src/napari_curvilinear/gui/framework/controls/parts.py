@@ -27,12 +27,9 @@ def caution() -> QLabel:
     return label
 
 
-def listed(doubts: Sequence[str], most: int = 3) -> str:
-    """Doubts as lines that leave room for the rest of a panel."""
-    lines = [f"⚠ {doubt}" for doubt in doubts[:most]]
-    if len(doubts) > most:
-        lines.append(f"⚠ And {len(doubts) - most} more, which a saved report lists.")
-    return "\n".join(lines)
+def listed(doubts: Sequence[str]) -> str:
+    """Doubts, a line each."""
+    return "\n".join(f"⚠ {doubt}" for doubt in doubts)
 
 
 def timer(owner: QObject, action: Callable[[], object]) -> QTimer:

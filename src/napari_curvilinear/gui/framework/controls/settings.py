@@ -117,11 +117,12 @@ class Settings:
         *,
         labels: dict[str, str] | None = None,
         folded: Iterable[str] = (),
+        form: Form | None = None,
         **starts: Any,
     ) -> None:
         """Add controls for a function's settings; ``starts`` replace its defaults.
 
-        The ``folded`` ones go with the advanced ones.
+        The ``folded`` ones go with the advanced ones, unless all go into another ``form``.
         """
         available = settings(function)
         for name in available if names is None else names:
@@ -130,11 +131,12 @@ class Settings:
                 continue
             default = parameter.about.start if parameter.default is REQUIRED else parameter.default
             control = _control(parameter, starts.get(name, default))
-            form = self.advanced.form if parameter.about.advanced or name in folded else self.form
+            is_folded = parameter.about.advanced or name in folded
+            own = form or (self.advanced.form if is_folded else self.form)
             label = (wording.LABELS | (labels or {})).get(name, name.replace("_", " ").capitalize())
-            self._rows[name] = control, form, parameter, label
+            self._rows[name] = control, own, parameter, label
             tooltip = wording.tooltip(name, label, parameter.about.help)
-            form.add(self._label(name, "px"), control, tooltip)
+            own.add(self._label(name, "px"), control, tooltip)
             control.changed.connect(self._changed)
 
     @property
