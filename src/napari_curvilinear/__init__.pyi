@@ -45,12 +45,15 @@ from .operators.paths.opening import path_responses as path_responses
 from .operators.paths.ranked import rorpo as rorpo
 from .operators.paths.selective import selective_path_opening as selective_path_opening
 from .samples.mats import fiber_mat as fiber_mat
+from .samples.movies import filament_movie as filament_movie
 from .samples.phantoms import fiber_phantom as fiber_phantom
 from .tracing.guided import measure_lines as measure_lines
 from .tracing.guided import trace_between as trace_between
 from .tracing.operators import trace_fibers as trace_fibers
 from .tracing.operators import trace_network as trace_network
 from .tracing.skeleton.thinning import thin as thin
+from .tracking.tracks import Tracks as Tracks
+from .tracking.tracks import track as track
 from .vessels.enhance import enhance_vessels as enhance_vessels
 from .vessels.enhance import segment_vessels as segment_vessels
 

@@ -99,6 +99,9 @@ contributions:
     - id: napari-curvilinear.sample_fiber_mat
       title: Fiber mat sample
       python_name: napari_curvilinear.gui.files.samples:fiber_mat
+    - id: napari-curvilinear.sample_filament_movie
+      title: Filament movie sample
+      python_name: napari_curvilinear.gui.files.samples:filament_movie
   widgets:
     - command: napari-curvilinear.vessel_enhancement
       display_name: Vessel enhancement
@@ -157,3 +160,6 @@ contributions:
     - command: napari-curvilinear.sample_fiber_mat
       key: fiber_mat
       display_name: Fiber mat (2D, simulated SEM)
+    - command: napari-curvilinear.sample_filament_movie
+      key: filament_movie
+      display_name: Filament movie (2D and time)

@@ -93,7 +93,7 @@ def test_windows_editors_change_nothing(encoding, newline, tmp_path):
         ('operator = "tophat"', 'operater = "tophat"', "no operator, but 'operater'"),
         ('operator = "tophat"', 'operator = "write_image"', "unknown operator"),
         ('operator = "tophat"', 'operator = "trace_fibers"', "must be the last step"),
-        ("version = 1", "version = 5", "upgrade napari-curvilinear"),
+        ("version = 1", "version = 6", "upgrade napari-curvilinear"),
         ("version = 1", "verison = 1", "did you mean 'version'"),
     ],
 )

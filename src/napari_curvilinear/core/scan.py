@@ -72,6 +72,8 @@ class Scan(Displayed):
         coordinates.
     time_step : float or None
         The seconds between the frames of the T axis; None if that is not known.
+    times : tuple of float
+        The second of each frame, if the steps are uneven or the scan is a part of a movie.
     series_count : int
         How many images its file holds, for the ``series`` of `read_image`.
     specimen : array of bool, or None
@@ -107,6 +109,7 @@ class Scan(Displayed):
     time_step: float | None = None
     series_count: int = 1
     _: KW_ONLY
+    times: tuple[float, ...] = field(default=(), repr=False)
     specimen: Any = field(default=None, repr=False)
     original: "Scan | None" = field(default=None, repr=False)
     steps: tuple[dict[str, Any], ...] = field(default=(), repr=False)
@@ -249,6 +252,15 @@ def gray_shape(scan: Scan) -> tuple[int, ...]:
     return tuple(length(scan, letter) for letter in gray_axes(scan))
 
 
+def frame_times(scan: Scan) -> tuple[float, ...]:
+    """The second of each frame; empty if that is not known."""
+    count = length(scan, "T")
+    if len(scan.times) == count and (count == 1 or not scan.time_step):
+        return tuple(scan.times)
+    step = scan.time_step if "T" in scan.axes else None
+    return tuple((step * np.arange(count)).tolist()) if step else ()
+
+
 def unit_name(scan: Scan) -> str:
     """The unit of the spacing, for display."""
     return scan.unit or ("px" if set(scan.spacing) == {1} else "units")
@@ -278,10 +290,14 @@ def take(scan: Scan, places: Mapping[str, int | slice]) -> Scan:
 
     axes = "".join(a for a in scan.axes if isinstance(places.get(a, slice(None)), slice))
     sizes = dict(zip(spatial(scan.axes), scan.spacing, strict=True))
+    times = frame_times(scan) if "T" in places else scan.times
+    if times and "T" in places:
+        times = tuple(np.ravel(times[places["T"]]).tolist())
     return replace(
         scan,
         data=scan.data[index(scan.axes)],
         axes=axes,
+        times=times,
         spacing=tuple(sizes[letter] for letter in spatial(axes)),
         geometry=_shifted(scan, places),
         specimen=None if scan.specimen is None else scan.specimen[index(gray_axes(scan))],

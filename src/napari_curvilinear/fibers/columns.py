@@ -8,7 +8,7 @@ _LENGTHS = {
     *("width", "thickness", "mean_width", "mean_thickness"),
     *("mesh_size", "longest_path", "corrected_mean_length_low", "corrected_mean_length_high"),
 }
-_LENGTH_ENDINGS = "_length", "_diameter", "_distance", "_z", "_y", "_x"
+_LENGTH_ENDINGS = "_length", "_diameter", "_distance", "_advance", "_z", "_y", "_x"
 _ANGLES = {"azimuth", "elevation", "angle", "mean_branch_angle"}
 _POWERS = {1: "", 2: "²", 3: "³"}
 _TITLES = {
@@ -38,7 +38,7 @@ _TITLES = {
 _FLAT_TITLES = {"volume": "Area", "volume_fraction": "Area fraction", "surface": "Outline"}
 
 
-def unit_of(name: str, unit: str, ndim: int) -> str:
+def unit_of(name: str, unit: str, ndim: int, time_unit: str = "s") -> str:
     """The unit of a column in an image of 2 or 3 dimensions; empty for a plain number."""
     powers = {
         "volume": ndim,
@@ -52,6 +52,10 @@ def unit_of(name: str, unit: str, ndim: int) -> str:
     }
     if name in _ANGLES:
         return "°"
+    if name == "time":
+        return time_unit
+    if name.endswith(("_speed", "_speed_error", "growth_rate")):
+        return f"{unit}/{time_unit}"
     is_length = name in _LENGTHS or (name.endswith(_LENGTH_ENDINGS) and "intensity" not in name)
     power = powers.get(name, int(is_length))
     if power == 0:

@@ -4,9 +4,12 @@ from dataclasses import replace
 
 from ..core.doubts import sentences
 from ..core.pieces import colors_last
-from ..core.scan import Scan, affine_of, with_unit
+from ..core.scan import Scan, affine_of, frame_times, with_unit
 from ..core.work import Work
 from .fibers import Fibers, geometry_of, with_geometry
+
+TIME = "time"
+"""The key in a result's ``source`` of its frame's time in seconds, if that is known."""
 
 
 def of_scan(fibers: Fibers, piece: Scan, work: Work) -> Fibers:
@@ -21,12 +24,13 @@ def of_scan(fibers: Fibers, piece: Scan, work: Work) -> Fibers:
         if fibers.settings.get("operator") == "trace_network":  # Filters of lines drop bodies.
             lines = with_somata(lines, line_image(lines, colors_last(piece.original), work), work)
         fibers = with_geometry(fibers, lines)
+    times = frame_times(piece)
     fibers = replace(
         fibers,
         unit=piece.unit,
         survey=with_unit(fibers.survey, piece),
         warnings=sentences(piece.doubts, fibers.warnings),
-        source=fibers.source | {"steps": list(piece.steps)},
+        source=fibers.source | {"steps": list(piece.steps)} | ({TIME: times[0]} if times else {}),
         original=piece.original or piece,
     )
     return fibers if piece.geometry is None else placed_like(fibers, piece)

@@ -1,7 +1,9 @@
 """The results of several images as one, for figures over a whole series."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from statistics import fmean
 
 from .fibers import Fibers, geometry_of, with_geometry
 from .geometry import Pool, with_lines
@@ -35,3 +37,16 @@ def pooled(parts: Sequence[tuple[dict[str, int], Fibers]]) -> Fibers:
             mask_pixels=None if None in counts else sum(filter(None, counts)),
         )
     return with_geometry(model, whole)
+
+
+def mean_summary(summaries: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    """The mean of each figure over the images that have it.
+
+    It has no intervals: the images of a series show the same lines, and are no separate samples.
+    """
+    means = {}
+    for name, first in summaries[0].items():
+        known = [each[name] for each in summaries if not math.isnan(each[name])]
+        mean = fmean(known) if known and not name.endswith(("_low", "_high")) else math.nan
+        means[name] = int(mean) if isinstance(first, int) and mean.is_integer() else mean
+    return means

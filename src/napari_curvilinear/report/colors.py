@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 KEY_3D = "x red, y green, z blue"
-_NAMES = {"id", "label", "component", "parent", "start_node", "end_node"}
+_NAMES = {"id", "track", "label", "component", "parent", "start_node", "end_node"}
 """Columns whose numbers only tell things apart."""
 _NO = (0.25, 0.55, 1.0)
 _YES = (1.0, 0.6, 0.1)

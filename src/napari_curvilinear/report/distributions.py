@@ -43,9 +43,9 @@ def draw_length_distribution(figure: Figure, fibers: Fibers, unit: str) -> None:
     lengths = table["length"].to_numpy()
     share, low, high = 100 * table[["share", "low", "high"]].to_numpy().T
     axes.step([0, *lengths], [0, *share], where="post", color=_BLUE, label="corrected")
-    axes.fill_between(
-        lengths, low, high, step="post", color=_BLUE, alpha=0.3, linewidth=0, label="95% interval"
-    )
+    if fibers.pool is None:  # The images of a series show the same fibers again.
+        band: dict[str, Any] = {"color": _BLUE, "alpha": 0.3, "linewidth": 0}
+        axes.fill_between(lengths, low, high, step="post", label="95% interval", **band)
     axes.set(xlim=(0, None), ylim=(0, 102))
     figure.legend(loc="outside upper center", ncols=3, frameon=False, columnspacing=1)
 
@@ -60,16 +60,21 @@ def draw_diameters(figure: Figure, fibers: Fibers, unit: str) -> None:
 
 
 def draw_counts(
-    figure: Figure, values: np.ndarray, across: str, counted: str, highest: float | None = None
+    figure: Figure,
+    values: np.ndarray,
+    across: str,
+    counted: str,
+    highest: float | None = None,
+    lowest: float = 0,
 ) -> None:
-    """A histogram from 0 to ``highest``, or to the greatest value."""
+    """A histogram from ``lowest`` to ``highest``, or to the greatest value."""
     values = values[np.isfinite(values)]
     bins = 18 if highest else int(np.clip(2 * len(values) ** 0.5, 10, 40))
     highest = highest or values.max(initial=0) or 1
-    counts, edges = np.histogram(values, bins, (0, highest))
+    counts, edges = np.histogram(values, bins, (lowest, highest))
     axes = _labeled(figure.subplots(), across, counted)
     axes.stairs(counts, edges, fill=True, color=_BLUE)
-    axes.set(xlim=(0, highest), ylim=(0, 1.1 * max(counts.max(), 1)))
+    axes.set(xlim=(lowest, highest), ylim=(0, 1.1 * max(counts.max(), 1)))
     axes.locator_params(axis="y", integer=True)
 
 

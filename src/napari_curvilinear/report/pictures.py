@@ -25,6 +25,7 @@ from ..core.work import Work
 from ..fibers.comparison import Comparison
 from ..fibers.fibers import Fibers
 from ..operators.orientation.field import OrientationField
+from ..tracking.tracks import Tracks
 from . import overlay
 from .colors import AGREEMENT, ANGLES, KEY_3D, Legend, field_colors, prominence
 from .glyphs import Glyphs
@@ -41,6 +42,7 @@ from .projection import (
     value_range,
 )
 from .text import unit_for
+from .tracks import draw_over_time, label_of
 
 _CHANNEL_COLORS = "lime", "magenta", "deepskyblue", "orange", "red", "white"
 _SPECIMEN_COLOR = "gold"
@@ -67,6 +69,13 @@ def _scan(scan: Scan, axes: Axes, *, quickly: bool, z: Depth = None, **options: 
         inside, _ = extremes(slab_of(scan.specimen, gray_axes(scan), seen.box), Work())
         _outline(axes, inside.max(axis=2) > 0, extent)
     _label(axes, unit_for(scan), seen.words)
+
+
+@draw.register
+def _tracks(tracks: Tracks, axes: Axes, *, quickly: bool, column: str = "length") -> None:
+    first = tracks.frames[0]
+    label = label_of(column, unit_for(first), len(first.window.axes), tracks.time_unit)
+    draw_over_time(axes, tracks.table, column, label, tracks.time_unit)
 
 
 @draw.register

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping
 from functools import singledispatch
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..analysis.findings import Survey
 from ..core.blocks import is_lazy
 from ..core.doubts import sentences
@@ -13,6 +15,7 @@ from ..fibers.columns import key_figures
 from ..fibers.comparison import Comparison
 from ..fibers.fibers import Fibers
 from ..operators.orientation.field import OrientationField
+from ..tracking.tracks import Tracks
 from .pages.wording import entry, number, shown
 
 _MOST_PEAKS = 3
@@ -125,6 +128,9 @@ def _field(field: OrientationField) -> Description:
 
 @describe.register
 def _fibers(fibers: Fibers) -> Description:
+    if fibers.pool is not None:
+        rows = f"{counted(len(fibers), 'rows')}, by {' and '.join(fibers.pool.columns)}"
+        return Description(f"Fibers of a series: {rows}", _pixel_size(fibers), [], fibers.warnings)
     try:
         summary = fibers.summary
     except (KeyError, ValueError) as error:  # The user has broken the table in place.
@@ -141,6 +147,24 @@ def _fibers(fibers: Fibers) -> Description:
         [fibers.note] * bool(fibers.note and fibers.note not in fibers.warnings),
         [*fibers.warnings, *[remark] * bool(remark)],
     )
+
+
+@describe.register
+def _tracks(tracks: Tracks) -> Description:
+    unit = unit_for(tracks.frames[0])
+    counts = [len(fibers) for fibers in tracks.frames]
+    speeds = tracks.by_track()[["start_speed", "end_speed"]].to_numpy(float).ravel()
+    figures = {
+        "Lines in a frame": " to ".join(map(number, sorted({min(counts), max(counts)}))),
+        "Greatest drift": f"{number(np.linalg.norm(tracks.drift, axis=1).max())} {unit}",
+    }
+    for title, own in ("Growing", speeds[speeds > 0]), ("Shrinking", speeds[speeds < 0]):
+        if len(own):
+            median = f"{number(abs(np.median(own)))} {unit}/{tracks.time_unit}"
+            figures[f"{title} ends"] = f"{len(own):,}, median {median}"
+    remarks = ["The time step is not known, so speeds are per frame."] * (tracks.time_unit != "s")
+    title = f"{counted(len(tracks), 'tracks')} in {len(counts):,} frames"
+    return Description(title, figures, remarks, list(tracks.warnings))
 
 
 @describe.register

@@ -20,6 +20,7 @@ from ..chain import run_chain
 from ..masks import read_labels
 from .settings import LABEL_FILES, Measures, label_file
 from .tables import Inputs, Reader, ReportContext
+from .tracks import time_axis
 
 BY_PLANE = "Each plane was traced as a 2D image."
 
@@ -35,6 +36,11 @@ def context_of(
     """
     original = _Original(scan, steps)
     measures = original.in_numbers(steps[-1].measures)
+    if measures.wants_tracks and original.frame_count < 2:
+        raise ValueError(
+            f"tracking needs several frames, and the image (axes {original.scan.axes}) gives one; "
+            "if its planes are time points, correct its axes, as to TYX"
+        )
     labels = {}
     for name in LABEL_FILES:
         if (pattern := getattr(measures, name)) is not None:
@@ -66,6 +72,11 @@ class _Original:
         ]
         is_flat = steps[-1].slicewise or length(scan, "Z") == 1
         self._space = "YX" if is_flat else SPACE
+
+    @property
+    def frame_count(self) -> int:
+        """Of those that are traced."""
+        return length(self.scan, time_axis(self.scan.axes) or "T") if self._frame is None else 1
 
     @property
     def _sizes(self) -> dict[str, float]:

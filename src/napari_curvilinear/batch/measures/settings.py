@@ -12,6 +12,8 @@ LABEL_FILES = "regions", "boundary"
 """The settings that name a file."""
 OF_THE_LINES = "intensity", "rooted", "root"
 """The settings that add to the fibers themselves. All others give tables, and need a report."""
+OF_TIME = "track", "time_step", "track_distance", "still_stage"
+"""The settings that need several frames. Any of them asks for tracks."""
 
 _NAMED = "{name} stands for the image's name without its ending, and {folder} for its folder."
 
@@ -67,6 +69,30 @@ class Measures:
             unit="length",
         ),
     ] = None
+    track: Annotated[
+        bool, About("Follow the lines from frame to frame, and write the speeds of their ends.")
+    ] = False
+    time_step: Annotated[
+        float | None,
+        About(
+            "Track with so many seconds between frames, in place of the file's.",
+            positive=True,
+            usual=60,
+            start=1.0,
+        ),
+    ] = None
+    track_distance: Annotated[
+        float | None,
+        About(
+            "Track lines that move up to so far sideways between frames, in place of 4 diameters.",
+            positive=True,
+            usual=100,
+            unit="length",
+        ),
+    ] = None
+    still_stage: Annotated[
+        bool, About("Track without taking off the shift that all lines share.")
+    ] = False
 
     def __post_init__(self) -> None:
         for name, parameter in settings(Measures).items():
@@ -81,6 +107,11 @@ class Measures:
     def wants_sholl(self) -> bool:
         """A step or a center alone asks for it too."""
         return self.sholl or self.sholl_step is not None or self.sholl_center is not None
+
+    @property
+    def wants_tracks(self) -> bool:
+        """Likewise."""
+        return bool(self.chosen.keys() & set(OF_TIME))
 
 
 def asked(values: Mapping[str, Any]) -> dict[str, Any]:

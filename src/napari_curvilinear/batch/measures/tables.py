@@ -15,6 +15,7 @@ from ...core.work import Work
 from ...fibers.fibers import Fibers
 from ...io.fibers.world import with_world
 from .settings import Measures
+from .tracks import TRACK_TABLES, Movie, movies_of, track_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +26,7 @@ Reader = Callable[[Place], Any]
 TABLES = (
     *("points", "sholl", "components", "branch_angles", "pores"),
     *("regions", "boundary", "tensor_grid", "somata"),
+    *TRACK_TABLES,
 )
 """The stem of each measure's file."""
 
@@ -65,11 +67,13 @@ class Measured(NamedTuple):
     parts: list[tuple[Place, Fibers]]
     each: dict[str, list[tuple[Place, "pd.DataFrame"]]]
     """By the stem of its file, a measure's table for each image."""
+    movies: Sequence[Movie] = ()
 
     @property
     def tables(self) -> dict[str, "pd.DataFrame"]:
         """Each measure over all images."""
-        return {name: joined(tables) for name, tables in self.each.items()}
+        own = {name: joined(tables) for name, tables in self.each.items()}
+        return own | track_tables(self.movies)
 
     def in_world(self) -> "Measured":
         """As the tables are saved: with columns in the world, where the image has a place."""
@@ -78,7 +82,7 @@ class Measured(NamedTuple):
             name: [(place, with_world(fibers[place_tag(place)], own)) for place, own in tables]
             for name, tables in self.each.items()
         }
-        return Measured(self.parts, each)
+        return self._replace(each=each)
 
 
 def with_own_measures(
@@ -125,7 +129,14 @@ def measure(
             warn_of(doubts)
             fibers = dataclasses.replace(fibers, warnings=[*fibers.warnings, *doubts])
         measured.parts.append((place, fibers))
-    return measured
+    try:
+        movies = movies_of(parts, measures, work) if measures.wants_tracks else []
+    except (ValueError, MemoryError) as error:
+        if not forgiving:
+            raise
+        warn_of([f"The table tracks.csv could not be made: {error}."])
+        movies = []
+    return measured._replace(movies=movies)
 
 
 def _makers(

@@ -10,10 +10,11 @@ from typing import Any
 from ...core.parameters import settings
 from ...core.steps import Step
 from ...io.images.table import extension
+from ..measures.settings import OF_TIME
 from .entries import NONE, BadKeyError, as_step, path_of, unknown
 
-VERSION = 4
-"""Version 2 adds lengths with a unit and further measures, 3 a default voxel size, 4 a detector."""
+VERSION = 5
+"""Version 2 adds units and further measures, 3 a default voxel size, 4 a detector, 5 tracks."""
 
 _TOP_KEYS = "version", "steps"
 _STEP_HEADER = re.compile(r"""\s*\[\[\s*["']?steps["']?\s*\]\]""")
@@ -140,6 +141,8 @@ def to_toml(steps: Sequence[Step]) -> str:
 
 def _version_of(step: Step) -> int:
     """The earliest version that can say it, so that earlier releases read what they can."""
+    if step.measures.keys() & set(OF_TIME):
+        return 5
     if step.settings.get("detector") is not None:
         return 4
     if step.settings.keys() & {"default_spacing", "default_unit"}:

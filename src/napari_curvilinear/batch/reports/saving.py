@@ -9,13 +9,13 @@ from ...core.parameters import About, checked_like
 from ...core.pieces import pixels_of
 from ...core.work import Progress, Work, Workers
 from ...fibers.fibers import Fibers
-from ..measures.settings import Measures
+from ..measures.settings import OF_TIME, Measures
 from ..measures.tables import Inputs, Reader, ReportContext
 from ..results.summary import follow_report
 from .writing import write_report
 
 
-@checked_like(Measures, without=("intensity",))
+@checked_like(Measures, without=("intensity", *OF_TIME))
 def save_report(
     fibers: Annotated[Fibers, About("A result of tracing, edited or not.", setting=False)],
     folder: Annotated[

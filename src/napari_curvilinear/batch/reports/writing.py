@@ -114,6 +114,7 @@ def _prepared(
         tables=measured.tables,
         measures=context.measures.chosen,
         remarks=context.remarks,
+        tracks=[movie.tracks for movie in measured.movies],
     )
     summary = summary_table(measured.parts)
     traced = fiber_writers(measured.parts, folder / TRACED, record=record)

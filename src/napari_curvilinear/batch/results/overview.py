@@ -103,6 +103,7 @@ def overview_of(
         "unit": data.unit,
         "ndim": data.ndim,
         "images": len(data.parts),
+        "per": data.per,
         "figures": {name: data.summary[name] for name in key_figures(data.whole)},
         "warnings": data.warnings,
     }

@@ -9,7 +9,7 @@ from ...core.work import Work
 from ..errors import EXPECTED, one_line
 from ..fiber_files import Parts
 from ..measures.context import context_of
-from ..measures.settings import LABEL_FILES, OF_THE_LINES, Measures, asked
+from ..measures.settings import LABEL_FILES, OF_THE_LINES, OF_TIME, Measures, asked
 from ..measures.tables import TABLES, ReportContext
 from ..recipes.recipe import Recipe, steps_of
 from ..reports.writing import rewrite_report
@@ -76,6 +76,8 @@ def _without_image(result: SavedResult) -> ReportContext:
     switches: dict[str, Any] = {name: value for name, value in asked(last).items() if value is True}
     if last.keys() & {"sholl_step", "sholl_center"}:
         switches.pop("sholl", None)
+    if last.keys() & {"time_step", "track_distance"}:
+        switches = {name: True for name in switches if name not in OF_TIME}
     return ReportContext(Path(result.record.file).name, measures=Measures(**switches))
 
 

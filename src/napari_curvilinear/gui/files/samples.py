@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...samples import images, mats, phantoms
+from ...samples import images, mats, movies, phantoms
 from ..framework.results.outputs import line_output, polyline_segments
 
 LayerData = tuple[np.ndarray, dict[str, Any], str]
@@ -23,6 +23,13 @@ def broken_contours() -> list[LayerData]:
 def fiber_mat() -> list[LayerData]:
     """A simulated SEM picture of electrospun fibers, with beads."""
     return [(mats.fiber_mat(beads=3, seed=1).image, {"name": "fiber mat"}, "image")]
+
+
+def filament_movie() -> list[LayerData]:
+    """Simulated filaments that grow, shrink and cross, a frame a second."""
+    movie = movies.filament_movie((12, 224, 224), count=12, seed=3).scan
+    axes = {"axis_labels": ("t", "y", "x"), "units": ("s", "pixel", "pixel")}
+    return [(movie.data, {"name": "filament movie", **axes}, "image")]
 
 
 def fiber_phantom() -> list[LayerData]:

@@ -84,8 +84,9 @@ def timed(stored: Stored, seconds: Sequence[float | None] | np.ndarray) -> Store
     gaps = np.diff(stamps)
     if np.abs(stamps - line).max() <= _JITTER * step:
         return replace(stored, time_step=float(step))
+    times = tuple((stamps - stamps[0]).tolist())
     note = f"Its frames are {gaps.min():.4g} to {gaps.max():.4g} s apart, so it has no time step."
-    return with_note(replace(stored, time_step=None), note)
+    return with_note(replace(stored, time_step=None, times=times), note)
 
 
 def as_scanned(stored: Stored) -> Stored:

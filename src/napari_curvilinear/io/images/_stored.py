@@ -52,6 +52,8 @@ class Stored:
     """The axes and shape in the file, where they have been reordered or cropped."""
     time_step: float | None = None
     """In seconds."""
+    times: tuple[float, ...] = ()
+    """Of each frame, if the steps are uneven."""
     info_bar: int = 0
     """The rows of text below the picture, which the shape leaves out."""
     notes: tuple[str, ...] = ()

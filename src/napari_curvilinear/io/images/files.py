@@ -188,6 +188,7 @@ def load(stored: Stored, path: Path, lazy: bool | None, work: Work) -> Scan:
         stored.unit,
         stored.geometry,
         time_step=float(f"{stored.time_step:.7g}") if timed else None,
+        times=stored.times if "T" in stored.axes else (),
         series_count=stored.series,
         doubts=tuple(remarks(stored)),
     )

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from ...core.version import __version__
 from ...fibers.fibers import Fibers
-from ...fibers.pooling import pooled
+from ...fibers.pooling import mean_summary, pooled
+from ...tracking.tracks import Tracks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +29,19 @@ class ReportData:
     """The settings of the further measures."""
     remarks: Sequence[str] = ()
     """Sentences on what the settings do not tell, such as a filter by length."""
+    tracks: Sequence[Tracks] = ()
+    """Of each channel or slice, if they were asked for."""
+
+    @property
+    def per(self) -> str:
+        """What the images of a series are, such as "frame"."""
+        names = [n for n in self.parts[0][0] if len({place[n] for place, _ in self.parts}) > 1]
+        return names[0] if len(names) == 1 else "image"
+
+    @property
+    def time_unit(self) -> str:
+        """Of the tracks."""
+        return self.tracks[0].time_unit if self.tracks else "s"
 
     @property
     def steps(self) -> list[dict[str, Any]]:
@@ -41,14 +55,12 @@ class ReportData:
 
     @cached_property
     def summary(self) -> dict[str, float]:
-        """Over all images."""
-        return self.whole.summary
+        """Of a series, the mean over its images."""
+        return self.summaries[0] if len(self.parts) == 1 else mean_summary(self.summaries)
 
     @cached_property
     def summaries(self) -> list[dict[str, float]]:
         """Of each image."""
-        if len(self.parts) == 1:
-            return [self.summary]
         return [fibers.summary for _, fibers in self.parts]
 
     @cached_property
@@ -72,6 +84,7 @@ class ReportData:
             warning if len(places) == len(self.parts) else f"{warning} ({_listed(places)})"
             for warning, places in holders.items()
         ]
+        sentences += dict.fromkeys(doubt for each in self.tracks for doubt in each.warnings)
         remark = self.whole.length_remark
         return sentences + [remark] * (bool(remark) and remark not in holders)
 

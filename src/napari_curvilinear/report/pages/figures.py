@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from ...fibers.columns import key_figures, title_of, unit_of
-from .. import distributions
+from .. import distributions, tracks
 from .. import fibers as plots
 from .data import ReportData, place_name
 
@@ -55,7 +55,7 @@ def drawn(plot: Plot) -> Drawn:
 
 def plots_of(data: ReportData, bins: int) -> list[Plot]:
     """In the order of the page. ``bins`` is the number of slabs in a profile."""
-    return [*_series(data), *_sizes(data), *_measures(data), *_angles(data, bins)]
+    return [*_series(data), *_tracks(data), *_sizes(data), *_measures(data), *_angles(data, bins)]
 
 
 def _series(data: ReportData) -> list[Plot]:
@@ -72,6 +72,23 @@ def _series(data: ReportData) -> list[Plot]:
     table = places.join(pd.DataFrame(data.summaries))
     draw = partial(distributions.draw_series, table=table, along=along, labels=labels)
     return [Plot("series", f"Key figures by {along}.", draw)]
+
+
+def _tracks(data: ReportData) -> list[Plot]:
+    if not data.tracks:
+        return []
+
+    def lengths(figure: Figure) -> None:
+        label = tracks.label_of("length", data.unit, data.ndim, data.time_unit)
+        table = data.tables["tracks"]
+        tracks.draw_over_time(figure.subplots(), table, "length", label, data.time_unit)
+
+    units: dict[str, Any] = {"unit": data.unit, "time_unit": data.time_unit}
+    speeds = partial(tracks.draw_speeds, table=data.tables["track_summary"], **units)
+    return [
+        Plot("tracks", "The length of each track over time.", lengths),
+        Plot("track_summary", "The speeds of the ends of all tracks.", speeds),
+    ]
 
 
 def _sizes(data: ReportData) -> list[Plot]:

@@ -25,6 +25,8 @@ class Row(NamedTuple):
     images: int
     figures: Mapping[str, float]
     warnings: Sequence[str]
+    per: str = ""
+    """What the images are, whose mean the figures are."""
 
     @property
     def has_page(self) -> bool:

@@ -70,6 +70,9 @@ _MEASURES = {
     "regions": "For the figures of each region, lines were clipped at its border.",
     "boundary": "Angles to a boundary were taken where each line comes closest to it.",
     "tensor_grid": "The tensor and the volume fraction were also taken in the cells of a grid.",
+    "tracks": "Lines were linked from frame to frame by an optimal assignment on their overlap. "
+    "The speed of an end is the Theil-Sen slope of its advance along the line, over the frames in "
+    "which it was clear of the border and of other lines.",
 }
 
 
@@ -207,4 +210,6 @@ def _measures(data: ReportData) -> list[str]:
     for name, sentence in _MEASURES.items():
         if name in data.tables:
             sentences.append(sentence.format(sphere=sphere, spheres=f"{sphere}s"))
+    if data.tracks and not data.measures.get("still_stage"):
+        sentences.append("Drift was taken to be the shift across the lines that they all shared.")
     return sentences

@@ -10,7 +10,7 @@ from .data import ReportData, place_name, survey_in_words
 from .figures import Drawn
 from .methods import methods_of
 from .rendering import render
-from .wording import Entry, Table, entry, setting, table_of
+from .wording import Entry, Table, entry, setting, shown, table_of
 
 _MOST_ROWS = 100
 _NETWORK_ONLY = {
@@ -30,6 +30,7 @@ def report_page(
         name=data.name,
         kind="Network" if data.is_network else "Fibers",
         images=len(data.parts),
+        per=data.per,
         warnings=data.warnings,
         remarks=data.remarks,
         key_figures=[_entry(data, name) for name in keys],
@@ -47,7 +48,13 @@ def report_page(
 
 
 def _entry(data: ReportData, name: str) -> Entry:
-    return entry(name, data.summary, data.unit, data.ndim)
+    """Of a series, the mean with the range."""
+    found = entry(name, data.summary, data.unit, data.ndim)
+    known = [each[name] for each in data.summaries if not math.isnan(each[name])]
+    if len(data.parts) == 1 or not known:
+        return found
+    low, high = shown(name, min(known)), shown(name, max(known))
+    return found._replace(detail=f"per {data.per}" + f", {low} to {high}" * (low != high))
 
 
 def _summary_names(data: ReportData) -> list[str]:
@@ -86,12 +93,17 @@ def _tables(data: ReportData, keys: list[str]) -> list[dict[str, Any]]:
         names: list[str],
         most: int = _MOST_ROWS,
     ) -> None:
-        table = table_of(rows[:most], [*places, *names], data.unit, data.ndim)
+        names = [*(name for name in places if rows and name in rows[0]), *names]
+        table = table_of(rows[:most], names, data.unit, data.ndim, data.time_unit)
         found.append({"title": title, "file": file, "table": table, "count": len(rows)})
 
     if places:
         pairs = zip(data.parts, data.summaries, strict=True)
-        add("Each image", "summary.csv", [place | row for (place, _), row in pairs], keys)
+        add(f"Each {data.per}", "summary.csv", [place | row for (place, _), row in pairs], keys)
+    if "track_summary" in data.tables:
+        tracks = data.tables["track_summary"]
+        names = [name for name in tracks if name not in (*places, "time_unit")]
+        add("Each track", "track_summary.csv", tracks.to_dict("records"), names)
     if "regions" in data.tables:
         regions = data.tables["regions"]
         known = [name for name in keys if regions[name].notna().any()]

@@ -43,11 +43,11 @@ def number(value: Any) -> str:
     return f"{value:#.3g}"
 
 
-def shown_unit(name: str, unit: str, ndim: int) -> str:
+def shown_unit(name: str, unit: str, ndim: int, time_unit: str = "s") -> str:
     """The unit in which `shown` gives a column."""
     if name in _PERCENT:
         return "%"
-    return "°" if name == "spread" else unit_of(name, unit, ndim)
+    return "°" if name == "spread" else unit_of(name, unit, ndim, time_unit)
 
 
 def shown(name: str, value: Any) -> str:
@@ -57,9 +57,9 @@ def shown(name: str, value: Any) -> str:
     return number(100.0 * value if name in _PERCENT and value is not None else value)
 
 
-def heading(name: str, unit: str, ndim: int) -> Entry:
+def heading(name: str, unit: str, ndim: int, time_unit: str = "s") -> Entry:
     """The title and the unit of a column."""
-    return Entry(title_of(name, ndim), "", shown_unit(name, unit, ndim))
+    return Entry(title_of(name, ndim), "", shown_unit(name, unit, ndim, time_unit))
 
 
 def entry(name: str, summary: Mapping[str, Any], unit: str, ndim: int) -> Entry:
@@ -71,9 +71,11 @@ def entry(name: str, summary: Mapping[str, Any], unit: str, ndim: int) -> Entry:
     return heading(name, unit, ndim)._replace(value=shown(name, summary[name]), detail=detail)
 
 
-def table_of(rows: Iterable[Mapping[str, Any]], names: list[str], unit: str, ndim: int) -> Table:
+def table_of(
+    rows: Iterable[Mapping[str, Any]], names: list[str], unit: str, ndim: int, time_unit: str = "s"
+) -> Table:
     """Some columns of some rows."""
-    headings = [heading(name, unit, ndim) for name in names]
+    headings = [heading(name, unit, ndim, time_unit) for name in names]
     return Table(headings, [[shown(name, row.get(name)) for name in names] for row in rows])
 
 
