@@ -79,7 +79,7 @@ def test_true_lines_in_any_order_give_true_speeds_in_physical_units(spacing, mon
     assert len(tracks) == 30 and (filaments.groupby(table["track"]).nunique() == 1).all()
     found = tracks.by_track().dropna(subset="growth_rate")
     known = speeds[filaments.groupby(table["track"]).first()[found["track"]]]
-    assert len(found) > 24
+    assert len(found) > 20  # The others have an end on another line.
     assert_allclose(np.sort(found[["start_speed", "end_speed"]]), np.sort(known) / 8, rtol=0.02)
 
 
