@@ -50,3 +50,4 @@ def pytest_collection_modifyitems(config, items):
 def without_plots(monkeypatch):
     """Reports get only their overlay, which spares a test that looks at no plot a second each."""
     monkeypatch.setattr("napari_curvilinear.batch.reports.pages.plots_of", lambda *_: [])
+    monkeypatch.setattr("napari_curvilinear.batch.study.page._picture", lambda *_: b"")

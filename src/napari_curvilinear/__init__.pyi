@@ -5,6 +5,7 @@ from .analysis.survey import survey as survey
 from .batch.comparing import compare as compare
 from .batch.recipes.recipe import Recipe as Recipe
 from .batch.reports.saving import save_report as save_report
+from .batch.study.study import Study as Study
 from .batch.teaching import teach as teach
 from .core.doubts import DoubtWarning as DoubtWarning
 from .core.memory import memory_limit as memory_limit

@@ -45,10 +45,10 @@ def test_the_pixels_of_a_header_are_no_image_of_their_own():
 
 
 @pytest.mark.filterwarnings("default")
-def test_stacks_beside_files_are_run_or_named():
+def test_stacks_beside_files_are_volumes_or_groups():
     stack("in/volume")
     cl.write_image(IMAGE, "in/a.tif")
-    assert "such as volume" in run("in", "--out", "flat")
+    assert "6 done" in run("in", "--out", "flat")
     assert "2 done" in run("in", "--out", "in/out", "--stacks")
     assert cl.read_image("in/out/volume.tif").data.shape == (5, 20, 21)
     assert "0 done, 2 done before" in run("in", "--out", "in/out", "--stacks")

@@ -266,9 +266,9 @@ def test_the_fibers_files_alone_give_the_summary_and_resume():
             file.unlink()
     Path("out/s1").rename("out/treated")
     assert "0 done, 2 done before" in run(TRACE)
-    pd.testing.assert_frame_equal(
-        pd.read_csv("out/summary.csv"), before.assign(result=["s0", "treated"])
-    )
+    names = ["s0", "treated"]
+    after = pd.read_csv("out/summary.csv")
+    pd.testing.assert_frame_equal(after, before.assign(result=names, subject=names))
 
 
 def test_one_image_with_another_setting_keeps_the_others_and_is_told_apart():
@@ -297,7 +297,7 @@ def test_the_summary_has_the_unit_and_the_warnings_of_the_page():
 
 def run_other(step, *images):
     """Another run into the same folder, as of a job array."""
-    paths = [Path(image) for image in images]
+    paths = {Path(image): () for image in images}
     folder.run_folder(cl.Recipe([step]), paths, Path("out"), ".tif", FileOptions(), Work(), len)
 
 

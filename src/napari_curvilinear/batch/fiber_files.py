@@ -21,7 +21,7 @@ from ..io.fibers.world import with_world
 from ..io.images.files import write_image
 from ..io.images.table import WRITERS, extension
 from ..io.tables import write_table
-from .results.edits import write_as_traced
+from .results.edits import exclusion_in, is_traced, traced_files, with_exclusion, write_as_traced
 from .results.record import Record
 
 if TYPE_CHECKING:
@@ -79,6 +79,9 @@ def is_fiber_file(path: Path) -> bool:
 def fiber_writers(parts: Parts, path: Path, record: Record | None = None) -> dict[Path, Writer]:
     if path.suffix.lower() == ".csv":
         return {path: table_writer(parts, fiber_rows)}
+    if is_traced(path) and (former := traced_files(path.parent)):
+        reason = exclusion_in(former)  # It is of the image, whichever lines that has.
+        parts = [(place, with_exclusion(fibers, reason)) for place, fibers in parts]
     writers: dict[Path, Writer] = {}
     ending = extension(path) if extension(path) in WRITERS else path.suffix
     stem = path.name[: len(path.name) - len(ending)]

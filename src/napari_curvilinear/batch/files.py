@@ -52,6 +52,10 @@ class FileOptions:
     overwrite: bool = False
     always_report: bool = False
     """Whether tracing writes a report folder, even under a name such as that of a fiber file."""
+    figures: bool = True
+    """Whether a report gets its plots, which take longer than tracing a small image."""
+    folders: Sequence[str] = ()
+    """For the `Record`."""
 
 
 def _streams(scan: Scan, steps: Sequence[Step], limit: float | None, budget: float) -> bool:
@@ -158,10 +162,10 @@ def _process(
     needs_z = any(not (step.selects or step.slicewise) for step in steps)
     scan, stored = open_input(source, steps[0], options.reading, needs_z=needs_z)
     if traits.gives is Gives.FIBERS:
-        known = context_of(scan, steps, source, stored.info_bar)
+        known = replace(context_of(scan, steps, source, stored.info_bar), figures=options.figures)
         home = target.parent if _is_fiber_file(target, options) else target
         stamp = Stamp.of(source, home, stored.members)
-        record = Record.of(steps, source, options.reading, home, stamp)
+        record = Record.of(steps, source, options.reading, home, stamp, options.folders)
         if stored.series > 1:
             known = replace(known, name=f"{known.name}, series {options.reading.get('series', 0)}")
     steps = [_with_mask(steps[: n + 1], scan, stored, options) for n in range(len(steps))]

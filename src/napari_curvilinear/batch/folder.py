@@ -2,6 +2,8 @@
 
 import contextlib
 import itertools
+import os
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,9 +14,10 @@ from ..core.steps import Step
 from ..core.traits import Gives
 from ..core.work import Work
 from ..io.images.files import image_stem
+from ..io.names import readable
 from .errors import one_line
 from .files import FileOptions, process
-from .inputs import Input, list_inputs, warn_of_mixed_units
+from .inputs import Images, Input, list_inputs, warn_of_mixed_units
 from .recipes.recipe import Recipe, steps_of
 from .results.edits import EARLIER, keep_copy
 from .results.failures import Failure, forget_failure, note_failure
@@ -58,7 +61,7 @@ class RunLog:
 
 def run_folder(
     recipe: Recipe,
-    images: Sequence[Path],
+    images: Images,
     folder: Path,
     suffix: str,
     options: FileOptions,
@@ -88,9 +91,10 @@ def run_folder(
         suffix,
         replace(options, always_report=True),  # Its name is the image's, whatever that is.
         tell,
-        Matcher([result for result in counted if result.suffix == suffix], images),
+        Matcher([result for result in counted if result.suffix == suffix], list(images)),
         taken={name.casefold() for name in (*_RESERVED, *(r.path.name for r in results))},
         inputs={_identity(image) for image in images if image.exists()},
+        stems=Counter(image_stem(image).casefold() for image in images),
     )
     try:
         for job, share in work.over(jobs):
@@ -104,17 +108,26 @@ def run_folder(
 
 
 def _without_outputs_and_labels(
-    images: Sequence[Path], results: Sequence[SavedResult], steps: Sequence[Step]
-) -> list[Path]:
+    images: Images, results: Sequence[SavedResult], steps: Sequence[Step]
+) -> Images:
     others = {result.path.resolve() for result in results}
     for image in images:
         others |= {path.resolve() for path in label_files(steps, image)} - {image.resolve()}
-    return [image for image in images if image.resolve() not in others]
+    return {image: way for image, way in images.items() if image.resolve() not in others}
 
 
 def _identity(path: Path) -> tuple[int, int]:
     status = path.stat()
     return status.st_dev, status.st_ino
+
+
+def _folders(job: Input, known: SavedResult | None) -> list[str]:
+    """An image stays in its group when a run names only it, or a folder further in."""
+    way = list(map(readable, job.folders))
+    former = known.record.folders if known and known.image == job.path.resolve() else []
+    if former and former[len(former) - len(way) :] == way:
+        return former
+    return way or [readable(Path(os.path.abspath(job.path)).parent.name)]
 
 
 @dataclass
@@ -129,6 +142,7 @@ class _Run:
     taken: set[str]
     """The names that are not for a new result, in lower case."""
     inputs: set[tuple[int, int]]
+    stems: Counter[str]
     log: RunLog = field(default_factory=RunLog)
 
     def attempt(self, job: Input, work: Work) -> None:
@@ -158,6 +172,8 @@ class _Run:
     def _name_for(self, job: Input) -> tuple[Path, SavedResult | None]:
         """The image's stem, with a number if that is taken. Another run may have just made it."""
         stem = image_stem(job.path) + f"_series{job.series}" * job.names_series
+        if self.stems[image_stem(job.path).casefold()] > 1:
+            stem = "_".join([*job.folders, stem])
         numbered = (f"{stem}-{number}" for number in itertools.count(2))
         names = (each + self.suffix for each in itertools.chain([stem], numbered))
         while True:
@@ -169,10 +185,10 @@ class _Run:
             if result and (result.image, result.record.series) == (job.path.resolve(), job.series):
                 return target, result
 
-    def _record(self, job: Input, target: Path, known: Stamp | None = None) -> Record:
+    def _record(self, job: Input, target: Path, known: SavedResult | None = None) -> Record:
         folder = target.parent if self.suffix else target
-        stamp = (known.renewed if known else Stamp.of)(job.path, folder, job.members)
-        return Record.of(self.steps, job.path, job.reading, folder, stamp)
+        stamp = (known.record.image.renewed if known else Stamp.of)(job.path, folder, job.members)
+        return Record.of(self.steps, job.path, job.reading, folder, stamp, _folders(job, known))
 
     def _make_new(self, job: Input, target: Path, work: Work) -> bool:
         """False if another run took the name meanwhile."""
@@ -200,7 +216,7 @@ class _Run:
 
     def _bring_up_to_date(self, job: Input, result: SavedResult, work: Work) -> None:
         target = result.path
-        wanted = self._record(job, target, result.record.image)
+        wanted = self._record(job, target, result)
         is_same = result.record.gives_same_as(wanted) and not result.error
         if not result.exists:
             self._make(job, target, wanted, work, overwrite=target.exists())
@@ -222,7 +238,8 @@ class _Run:
     def _keep(self, job: Input, result: SavedResult, wanted: Record, work: Work) -> None:
         is_same_image = result.record.image.has_contents_of(wanted.image)
         if is_same_image:
-            record = replace(result.record, file=wanted.file, image=wanted.image)
+            moved = {name: getattr(wanted, name) for name in ("file", "image", "folders")}
+            record = replace(result.record, **moved)
             up_to_date(replace(result, record=record), work).save_record()
         self.log.kept.append(job.path)
         other = "by another recipe" if is_same_image else "from the image as it was before"
@@ -247,6 +264,7 @@ class _Run:
         if self.suffix and not overwrite:
             SavedResult(target, record).save_record()
         options = replace(self.options, reading=job.reading, overwrite=overwrite)
+        options = replace(options, folders=record.folders)
         files = process(self.steps, job.path, target, options, work)
         if self.suffix:
             table = target.read_text("utf-8-sig") if self.suffix == ".csv" else None

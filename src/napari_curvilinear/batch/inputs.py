@@ -1,13 +1,14 @@
 """Which images some files and folders hold, and what a user should hear about them."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..core.doubts import warn_of
 from ..core.lengths import has_unit
 from ..core.parameters import settings
 from ..core.steps import Step
@@ -24,6 +25,9 @@ _LITTER = ("thumbs.db", "desktop.ini", "dicomdir", JOURNAL, RECORDS, *GATHERED)
 """What systems and our own runs leave in folders. Nobody takes these for images."""
 _MOST_NAMES = 5
 
+Images = Mapping[Path, Sequence[str]]
+"""Each with the subfolders that lead to it from the folder that was named."""
+
 
 @dataclass(frozen=True)
 class Input:
@@ -38,6 +42,8 @@ class Input:
     members: tuple[Path, ...] = ()
     """Its files, if it has several."""
     readable: bool = True
+    folders: Sequence[str] = ()
+    """See `Images`."""
 
     @property
     def series(self) -> int:
@@ -45,39 +51,34 @@ class Input:
         return self.reading.get("series", 0)
 
 
-def find_images(inputs: Sequence[Path], *, stacks: bool) -> list[Path]:
-    """The images among files and folders. With ``stacks`` a folder of slices is one image."""
-    unique = {image.resolve(): image for path in inputs for image in _expand(path, stacks)}
-    if odd := [image for image in unique.values() if readable(image) != str(image)]:
-        warnings.warn(
-            f"names that are not UTF-8 stand in tables with escapes, as {readable(odd[0])}",
-            stacklevel=2,
-        )
-    return list(unique.values())
+def find_images(inputs: Sequence[Path], *, stacks: bool) -> Images:
+    """Those among files, folders and subfolders. With ``stacks`` a folder of slices is one."""
+    found: dict[Path, Sequence[str]] = {}
+    for path in inputs:
+        is_folder = path.is_dir() and not is_one_image(path)
+        found |= (is_folder and _within(path, (), stacks)) or {path: ()}  # Reading will say why.
+    unique = {image.resolve(): image for image in found}.values()
+    if odd := [image for image in unique if readable(image) != str(image)]:
+        warn_of([f"names that are not UTF-8 stand in tables with escapes, as {readable(odd[0])}"])
+    return {image: found[image] for image in unique}
 
 
-def _expand(path: Path, stacks: bool) -> list[Path]:
-    if not path.is_dir() or is_one_image(path):
-        return [path]
-    entries = sorted((p for p in path.iterdir() if not _is_accessory(p)), key=natural_key)
+def _within(folder: Path, way: Sequence[str], stacks: bool) -> dict[Path, Sequence[str]]:
+    entries = sorted((p for p in folder.iterdir() if not _is_accessory(p)), key=natural_key)
     known = {entry: is_image(entry) for entry in entries}
-    found = [entry for entry in entries if known[entry]]
-    if stacks and not any(image.is_dir() for image in found):
-        return [path]
-    if unknown := [entry.name for entry in entries if entry.is_file() and not known[entry]]:
+    if stacks and any(known.values()) and not any(known[e] and e.is_dir() for e in entries):
+        return {folder: way}
+    found = {}
+    for entry in entries:
+        if known[entry] and (stacks or is_one_image(entry)):
+            found[entry] = way
+        elif entry.is_dir() and not any(map(entry.samefile, [folder, *folder.absolute().parents])):
+            found |= _within(entry, (*way, entry.name), stacks)
+    unknown = [entry.name for entry in entries if entry.is_file() and not known[entry]]
+    if unknown and (found or not way):
         names = ", ".join(unknown[:_MOST_NAMES]) + ", ..." * (len(unknown) > _MOST_NAMES)
-        warnings.warn(
-            f"passed over {len(unknown)} in {path} of no known image type: {names}", stacklevel=2
-        )
-    if stacks:
-        return found
-    if folders := [image for image in found if not is_one_image(image)]:
-        warnings.warn(
-            f"{len(folders)} of the folders in {path}, such as {folders[0].name}, hold images but "
-            "are left out; name them too, or pass --stacks if each is a volume",
-            stacklevel=2,
-        )
-    return [image for image in found if is_one_image(image)] or [path]  # Reading will say why.
+        warn_of([f"passed over {len(unknown)} in {folder} of no known image type: {names}"])
+    return found
 
 
 def _is_accessory(path: Path) -> bool:
@@ -93,17 +94,17 @@ def _is_accessory(path: Path) -> bool:
     return any(path.with_suffix(s).exists() for h in headers for s in (h, h.upper()))
 
 
-def list_inputs(paths: Sequence[Path], reading: dict[str, Any], *, all_series: bool) -> list[Input]:
+def list_inputs(images: Images, reading: dict[str, Any], *, all_series: bool) -> list[Input]:
     """Each image once, though it be spread over several of the files, by their headers."""
     inputs = []
     covered: set[Path] = set()
-    for path in paths:
+    for path, folders in images.items():
         if path.resolve() in covered:
             continue
         try:
             stored = describe(path, **reading)
-        except (OSError, ValueError):
-            inputs.append(Input(path, reading, readable=False))  # Its run will say why.
+        except (OSError, ValueError):  # Its run will say why.
+            inputs.append(Input(path, reading, readable=False, folders=folders))
             continue
         covered.update(member.resolve() for member in stored.members)
         if all_series and stored.series > 1:
@@ -111,7 +112,8 @@ def list_inputs(paths: Sequence[Path], reading: dict[str, Any], *, all_series: b
         else:
             choices = [reading]
         names_series = len(choices) > 1 or bool(reading.get("series"))
-        inputs += [Input(path, each, names_series, stored.unit, stored.members) for each in choices]
+        known = names_series, stored.unit, stored.members
+        inputs += [Input(path, each, *known, folders=folders) for each in choices]
     return inputs
 
 

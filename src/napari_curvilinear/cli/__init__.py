@@ -14,6 +14,7 @@ from ._compile import compile_ahead
 from ._demo import demo
 from ._operators import estimate_diameter_command, operator_command
 from ._run import run, summarize
+from ._study import study
 from ._teach import teach
 
 
@@ -68,5 +69,6 @@ def main() -> None:
     """
 
 
-for _command in (demo, run, summarize, compare, teach, compile_ahead, estimate_diameter_command()):
+for _command in demo, run, summarize, study, compare, teach, compile_ahead:
     main.add_command(_command)
+main.add_command(estimate_diameter_command())

@@ -1,5 +1,6 @@
 """``curvilinear run`` and ``curvilinear summarize``."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,12 @@ from ._running import file_options, plain_warnings, reading_flags, running, runn
     "--stacks", is_flag=True, help="Take a folder of slices as one volume, not as many images."
 )
 @click.option("--all-series", is_flag=True, help="Run on every image of a file that holds several.")
+@click.option(
+    "--no-figures",
+    is_flag=True,
+    help="Draw no plots for each image, which take longer than tracing a small one; "
+    "'summarize --figures' draws them later.",
+)
 def run(
     recipe: Path,
     inputs: tuple[Path, ...],
@@ -35,19 +42,21 @@ def run(
     suffix: str | None,
     stacks: bool,
     all_series: bool,
+    no_figures: bool,
     **given: Any,
 ) -> None:
-    """Run a recipe on image files, or on all those in some folders.
+    """Run a recipe on image files, or on all those in some folders and their subfolders.
 
     A bad file is listed in failures.csv, and the others go on. Run the same command again to
     resume after an interruption. Tables and fiber summaries are gathered in summary.csv, and
-    index.html shows each traced image. A result that was corrected by hand is never replaced.
+    index.html shows each traced image, and compares the subfolders as groups. A result that was
+    corrected by hand is never replaced.
     """
     from ..batch.folder import run_folder
     from ..batch.inputs import find_images
     from ..batch.recipes.recipe import Recipe
 
-    options = file_options(given)
+    options = replace(file_options(given), figures=not no_figures)
     if all_series and "series" in options.reading:
         raise click.UsageError("Give --series or --all-series, not both.")
     with plain_warnings():
@@ -69,7 +78,8 @@ run.params += [*reading_flags(), *running_flags()]
 
 @click.command()
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
-def summarize(folder: Path) -> None:
+@click.option("--figures", is_flag=True, help="Draw the plots of each report that has none.")
+def summarize(folder: Path, figures: bool) -> None:
     """Bring summary.csv and index.html up to date with the results in a folder.
 
     A report whose traced.fibers was corrected gets its tables, plots and page anew. Nothing is
@@ -78,5 +88,5 @@ def summarize(folder: Path) -> None:
     from ..batch.results.summary import summarize_folder
 
     with running("summarize", {}) as work:
-        files = summarize_folder(folder, work)
+        files = summarize_folder(folder, work, figures=figures)
     say("\n".join(f"Wrote {file}" for file in files))

@@ -38,8 +38,8 @@ _TITLES = {
 _FLAT_TITLES = {"volume": "Area", "volume_fraction": "Area fraction", "surface": "Outline"}
 
 
-def unit_of(name: str, unit: str, ndim: int, time_unit: str = "s") -> str:
-    """The unit of a column in an image of 2 or 3 dimensions; empty for a plain number."""
+def power_of(name: str, ndim: int) -> int:
+    """That of the unit of length in the unit of a column."""
     powers = {
         "volume": ndim,
         "region_size": ndim,
@@ -50,14 +50,19 @@ def unit_of(name: str, unit: str, ndim: int, time_unit: str = "s") -> str:
         "curvature": -1,
         "mean_curvature": -1,
     }
+    is_length = name in _LENGTHS or (name.endswith(_LENGTH_ENDINGS) and "intensity" not in name)
+    return powers.get(name, int(is_length))
+
+
+def unit_of(name: str, unit: str, ndim: int, time_unit: str = "s") -> str:
+    """The unit of a column in an image of 2 or 3 dimensions; empty for a plain number."""
     if name in _ANGLES:
         return "°"
     if name == "time":
         return time_unit
     if name.endswith(("_speed", "_speed_error", "growth_rate")):
         return f"{unit}/{time_unit}"
-    is_length = name in _LENGTHS or (name.endswith(_LENGTH_ENDINGS) and "intensity" not in name)
-    power = powers.get(name, int(is_length))
+    power = power_of(name, ndim)
     if power == 0:
         return ""
     return "1/" * (power < 0) + unit + _POWERS[abs(power)]

@@ -150,12 +150,12 @@ def _within(points: np.ndarray, planes: range | None) -> np.ndarray:
     return (points[:, 0] >= planes.start - 0.5) & (points[:, 0] <= planes.stop - 0.5)
 
 
-def thumbnail(fibers: Fibers, view: View) -> bytes:
+def thumbnail(fibers: Fibers, view: View, side: int = _THUMBNAIL_SIDE) -> bytes:
     """A small JPEG. It is drawn anew, since the lines of a shrunken overlay would vanish."""
     from PIL import Image, ImageDraw
 
     sides = np.multiply(fibers.shape, fibers.spacing)[-2:]
-    sizes = np.ceil(2 * _THUMBNAIL_SIDE * sides / sides.max()).astype(int)
+    sizes = np.ceil(2 * side * sides / sides.max()).astype(int)
     gray = np.zeros((1, 1)) if view.picture is None else _BRIGHTEST * 255 * view.picture
     picture = Image.fromarray(gray.astype(np.uint8)).resize((sizes[1], sizes[0])).convert("RGB")
     pen = ImageDraw.Draw(picture)

@@ -22,7 +22,7 @@ def test_lines_are_clipped_at_the_borders_of_regions():
     labels[:, 40:] = 3_000_000_000
     labels[20:, :5] = 2
     table = fibers.by_region(labels).set_index("label")
-    assert list(table) == list(fibers.summary)
+    assert list(table) == [*fibers.summary, "mean_intensity"]
     assert table["count"].to_dict() == {2: 0, 7: 1, 3_000_000_000: 2}
     assert table["total_length"].tolist() == pytest.approx([0, 5, 7.75 + 10], abs=1e-4)
     assert table["region_size"].tolist() == [12.5, 75, 150]

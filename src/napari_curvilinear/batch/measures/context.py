@@ -46,7 +46,8 @@ def context_of(
         if (pattern := getattr(measures, name)) is not None:
             frames = read_labels(label_file(pattern, source), original.scan, info_bar)
             labels[name] = partial(original.labels, frames)
-    channels = {f"channel{n}": original.channel_reader(n) for n in measures.intensity or ()}
+    every = range(original.channels) if measures.regions and original.channels > 1 else ()
+    channels = {f"channel{n}": original.channel_reader(n) for n in measures.intensity or every}
     return ReportContext(
         name="" if source is None else readable(source.absolute().name),
         remarks=[BY_PLANE] if steps[-1].slicewise else [],
@@ -70,6 +71,7 @@ class _Original:
         self._resampling = [
             replace(step, settings={"nearest": False}) for step in steps if step.traits.makes_cubes
         ]
+        self.channels = max(length(self.scan, letter) for letter in COLOR)
         is_flat = steps[-1].slicewise or length(scan, "Z") == 1
         self._space = "YX" if is_flat else SPACE
 
@@ -128,10 +130,10 @@ class _Original:
 
     def channel_reader(self, number: int) -> Reader:
         """One channel, resampled if the traced one was."""
-        count = max(length(self.scan, letter) for letter in COLOR)
-        if number >= count:
+        if number >= self.channels:
             raise ValueError(
-                f"intensity names channel {number}, but the image has {count}, counted from 0"
+                f"intensity names channel {number}, but the image has {self.channels}, counted "
+                "from 0"
             )
         channel = self.scan.select(channel=number, frame=self._frame)
 

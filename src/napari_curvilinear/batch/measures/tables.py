@@ -30,6 +30,9 @@ TABLES = (
 )
 """The stem of each measure's file."""
 
+SHOLL = "sholl"
+"""The key in `Fibers.source` of the center and the step, so that a study can count again."""
+
 _WHY_EMPTY = {
     "regions": "The labels mark no region of the image.",
     "boundary": "The labels have no boundary within the image.",
@@ -59,6 +62,8 @@ class ReportContext:
     inputs: Inputs = field(default_factory=Inputs)
     forgiving: bool = False
     """Whether a table that cannot be made is only a warning, as an error would lose the lines."""
+    figures: bool = True
+    """Whether to draw the plots of a report that has none yet."""
 
 
 class Measured(NamedTuple):
@@ -128,6 +133,9 @@ def measure(
         if doubts:
             warn_of(doubts)
             fibers = dataclasses.replace(fibers, warnings=[*fibers.warnings, *doubts])
+        if measures.wants_sholl:
+            rings = {"center": measures.sholl_center, "step": measures.sholl_step}
+            fibers = dataclasses.replace(fibers, source=fibers.source | {SHOLL: rings})
         measured.parts.append((place, fibers))
     try:
         movies = movies_of(parts, measures, work) if measures.wants_tracks else []
@@ -147,7 +155,7 @@ def _makers(
     if measures.points:
         makers["points"] = lambda _: fibers.point_table()
     if measures.wants_sholl:
-        makers["sholl"] = lambda _: _sholl(fibers, measures)
+        makers["sholl"] = lambda _: sholl_rows(fibers, measures.sholl_center, measures.sholl_step)
     if fibers.cell_bodies:
         makers["somata"] = lambda _: fibers.somata
     if measures.components:
@@ -165,14 +173,14 @@ def _makers(
     return makers
 
 
-def _sholl(fibers: Fibers, measures: Measures) -> "pd.DataFrame":
+def sholl_rows(fibers: Fibers, center: Any = None, step: float | None = None) -> "pd.DataFrame":
     """Each cell has its own rows, unless another center or root is given."""
     import pandas as pd
 
-    table = fibers.sholl(measures.sholl_center, measures.sholl_step)
+    table = fibers.sholl(center, step)
     cells = range(1, len(fibers.cell_bodies) + 1)
     is_at_soma = set(fibers.roots[-1:]) <= {tuple(soma.center) for soma in fibers.cell_bodies}
-    if not (cells and is_at_soma) or measures.sholl_center is not None:
+    if not (cells and is_at_soma) or center is not None:
         return table
     step = table["radius"].iloc[0]
     each = {n: fibers.keep_cell(n).sholl(step=step) if len(cells) > 1 else table for n in cells}

@@ -1,5 +1,6 @@
 """Chains of operators that can be saved and run again."""
 
+import itertools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -144,6 +145,20 @@ def toml_in(folder: Path, recipe: Recipe) -> str:
         return (file.relative_to(home) if file.is_relative_to(home) else file).as_posix()
 
     return toml.to_toml([step.with_files(seen_from_there) for step in steps_of(recipe)])
+
+
+def file_beside(folder: Path, recipe: Recipe) -> Path:
+    """The first name among the results that is free, or already holds this recipe."""
+    names = itertools.chain(["recipe.toml"], (f"recipe-{n}.toml" for n in itertools.count(2)))
+    text = toml_in(folder, recipe)
+    paths = (folder / name for name in names)
+    return next(p for p in paths if not p.exists() or p.read_text("utf-8", "replace") == text)
+
+
+def keep_beside(folder: Path, recipe: Recipe) -> None:
+    """Save a recipe with its results, so that the command can repeat the run."""
+    if not (path := file_beside(folder, recipe)).exists():
+        recipe.write(path)
 
 
 def steps_of(recipe: Recipe) -> list[Step]:

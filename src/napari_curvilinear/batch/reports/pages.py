@@ -20,6 +20,7 @@ from ...report.solid import draw_solid, solid_of
 from ..measures.tables import Inputs
 
 _MOST_OVERLAYS = 4
+_SKETCH_SIDE = 480
 
 
 def page_files(
@@ -52,6 +53,17 @@ def page_files(
         index.THUMBNAIL: thumbnails[len(thumbnails) // 2],
         index.PAGE: page,
     }
+
+
+def quick_page_files(
+    data: ReportData, places: Sequence[Place], inputs: Inputs, others: Sequence[str], work: Work
+) -> dict[str, bytes]:
+    """The same with no plots, and with a plain picture of the middle image."""
+    middle = len(places) // 2
+    fibers = data.parts[middle][1]
+    view = _view(fibers, places[middle], inputs, work)
+    page = report_page(data, [], [], others, sketch=thumbnail(fibers, view, _SKETCH_SIDE))
+    return {index.THUMBNAIL: thumbnail(fibers, view), index.PAGE: page}
 
 
 def _view(fibers: Fibers, place: Place, inputs: Inputs, work: Work) -> View:

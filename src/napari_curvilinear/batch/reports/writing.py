@@ -66,6 +66,11 @@ def check_report_folder(folder: Path, overwrite: bool) -> None:
         check_target(path, overwrite)
 
 
+def has_figures(folder: Path) -> bool:
+    """Whether a report's plots were drawn."""
+    return any(folder.glob("*.svg")) or any(folder.glob("*.png"))
+
+
 def _table_writers(measured: Measured, folder: Path, bins: int) -> dict[Path, Writer]:
     from ...report.fibers import orientation_peaks
 
@@ -104,7 +109,7 @@ class _Report(NamedTuple):
 def _prepared(
     parts: Parts, folder: Path, context: ReportContext, bins: int, record: Record | None, work: Work
 ) -> _Report:
-    from .pages import page_files
+    from .pages import page_files, quick_page_files
 
     measured = measure(parts, context.measures, context.inputs, work, forgiving=context.forgiving)
     data = ReportData(
@@ -116,7 +121,7 @@ def _prepared(
         remarks=context.remarks,
         tracks=[movie.tracks for movie in measured.movies],
     )
-    summary = summary_table(measured.parts)
+    summary = summary_table(data)
     traced = fiber_writers(measured.parts, folder / TRACED, record=record)
     writers: dict[Path, Writer] = {
         folder / "fibers.csv": table_writer(measured.parts, fiber_rows),
@@ -126,7 +131,11 @@ def _prepared(
     }
     places = [place for place, _ in parts]
     others = [path.name for path in writers]
-    for name, file in page_files(data, places, context.inputs, others, bins, work).items():
+    if context.figures or has_figures(folder):  # Else those would be of other lines.
+        files = page_files(data, places, context.inputs, others, bins, work)
+    else:
+        files = quick_page_files(data, places, context.inputs, others, work)
+    for name, file in files.items():
         writers[folder / name] = partial(_write_bytes, file)
     return _Report(data, summary, writers, list(traced))
 

@@ -1,15 +1,19 @@
 """Whether a .fibers file holds work done by hand, which no rerun may lose."""
 
+import contextlib
 import dataclasses
 import itertools
 import re
 import shutil
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 
+from ...core.atomic import atomic
 from ...core.axes import Place
 from ...core.work import Work
 from ...fibers.fibers import Fibers
+from ...io.fibers.archive import read_source
 from ...io.fibers.files import read_fibers, write_fibers
 from ...io.images.table import natural_key
 from .record import Record
@@ -18,8 +22,8 @@ TRACED = "traced.fibers"
 EARLIER = "earlier"
 """The folder for what a rerun would otherwise have destroyed."""
 
-_RECORD = "run"
-"""The key in `Fibers.source`."""
+_RECORD, _EXCLUDED = "run", "excluded"
+"""Keys in `Fibers.source`."""
 _AS_TRACED = b"as traced"
 """The archive's comment. Whatever saves the file again drops it, so any edit shows."""
 _LETTERS = {"frame": "T", "channel": "C", "slice": "Z"}
@@ -27,10 +31,14 @@ _TAG = rf"_({'|'.join(_LETTERS)}|[a-u])(\d+)"
 _NAME = re.compile(rf"traced({_TAG})*\.fibers")
 
 
+def is_traced(path: Path) -> bool:
+    """Whether a name is that of a report's .fibers file."""
+    return bool(_NAME.fullmatch(path.name))
+
+
 def traced_files(folder: Path) -> list[Path]:
     """The .fibers files of a report, one for each of its images."""
-    files = (file for file in folder.glob("traced*.fibers") if _NAME.fullmatch(file.name))
-    return sorted(files, key=natural_key)
+    return sorted(filter(is_traced, folder.glob("traced*.fibers")), key=natural_key)
 
 
 def place_of(file: Path) -> Place:
@@ -42,9 +50,37 @@ def place_of(file: Path) -> Place:
 def write_as_traced(fibers: Fibers, record: Record, path: Path, work: Work) -> None:
     """Write fibers that come straight from an image file, to a draft."""
     source = fibers.source | {_RECORD: dataclasses.replace(record, steps=[]).as_dict()}
-    write_fibers(dataclasses.replace(fibers, source=source), path, **work.options)
-    with zipfile.ZipFile(path, "a") as archive:
-        archive.comment = _AS_TRACED
+    _write(dataclasses.replace(fibers, source=source), path, work, as_traced=True)
+
+
+def _write(fibers: Fibers, path: Path, work: Work, *, as_traced: bool) -> None:
+    write_fibers(fibers, path, **work.options)
+    if as_traced:
+        with zipfile.ZipFile(path, "a") as archive:
+            archive.comment = _AS_TRACED
+
+
+def rewrite(file: Path, fibers: Fibers, work: Work, *, as_traced: bool) -> None:
+    """Replace a file, whole or not at all."""
+    with atomic(file, overwrite=True) as draft:
+        _write(fibers, draft, work, as_traced=as_traced)
+
+
+def exclusion_in(files: Sequence[Path]) -> str:
+    """Why the image of some files is left out of its study; empty if it is not."""
+    for file in files:
+        with contextlib.suppress(OSError, ValueError):  # A damaged file may be replaced.
+            if reason := read_source(file).get(_EXCLUDED):
+                return str(reason)
+    return ""
+
+
+def with_exclusion(fibers: Fibers, reason: str) -> Fibers:
+    """Without a reason, they count in their study."""
+    if fibers.source.get(_EXCLUDED, "") == reason:
+        return fibers
+    others = {key: value for key, value in fibers.source.items() if key != _EXCLUDED}
+    return dataclasses.replace(fibers, source=others | ({_EXCLUDED: reason} if reason else {}))
 
 
 def record_of(fibers: Fibers) -> Record | None:

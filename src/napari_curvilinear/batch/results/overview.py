@@ -5,21 +5,21 @@ They only spare reading those files, and count only as long as the files have th
 
 import dataclasses
 import json
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...core.atomic import atomic
 from ...core.axes import Place
-from ...core.places import joined, place_columns
+from ...core.places import place_columns
 from ...core.version import __version__
 from ...fibers.columns import key_figures
 from ...fibers.fibers import Fibers
 from ...io.fibers.files import read_fibers
 from ...io.fibers.text import unit_name
 from ...report.pages.data import ReportData, summary_row
-from .edits import is_edited, place_of, record_of, traced_files
+from ..study.extract import extract_of
+from .edits import exclusion_in, is_edited, place_of, record_of, traced_files
 from .record import Record, digest
 from .stamps import checksum_of
 
@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 OVERVIEW = "overview.json"
-_VERSION = 2
+_VERSION = 3
+"""Version 3 adds what a study needs."""
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,14 @@ class Overview:
     """The summary of each image, as CSV."""
     index_row: dict[str, Any]
     software_version: str = __version__
+    excluded: str = ""
+    """The reason, if it is."""
+    for_study: dict[str, Any] | None = None
 
     def save(self, folder: Path) -> None:
         """Only once the report's other files agree with it."""
-        document = {"version": _VERSION, **dataclasses.asdict(self)}
+        document = {"version": _VERSION, **vars(self)}
+        document["record"] = self.record and self.record.as_dict()
         write_json(document, folder / OVERVIEW)
 
 
@@ -62,7 +67,7 @@ def saved_overview(folder: Path) -> Overview | None:
     """None if it is missing, damaged or of another version."""
     try:
         saved = json.loads((folder / OVERVIEW).read_bytes())
-        if saved.pop("version") == _VERSION:
+        if saved.pop("version") in (2, _VERSION):
             return Overview(**saved | {"record": Record.from_dict(saved["record"])})
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         pass
@@ -77,13 +82,15 @@ def read_parts(folder: Path) -> list[tuple[Place, Fibers]]:
     return parts
 
 
-def summary_table(parts: Sequence[tuple[Place, Fibers]]) -> "pd.DataFrame":
+def summary_table(data: ReportData) -> "pd.DataFrame":
     """A row for each image."""
     import pandas as pd
 
-    unit = unit_name(parts[0][1])
-    rows = [(place, pd.DataFrame([summary_row(fibers, unit)])) for place, fibers in parts]
-    return joined(rows).assign(unit=unit)
+    pairs = zip(data.parts, data.summaries, strict=True)
+    rows = [place | summary_row(fibers, own, data.unit) for (place, fibers), own in pairs]
+    table = pd.DataFrame(rows)
+    table.insert(table.columns.get_loc("mean_intensity"), "unit", data.unit)
+    return table
 
 
 def overview_of(
@@ -109,8 +116,16 @@ def overview_of(
     }
     checksums = {file.name: checksum_of(file) for file in files}
     edited = any(map(is_edited, files))
+    record = record or own
     return Overview(
-        checksums, edited, record or own, own_digest, table.to_csv(index=False), index_row
+        checksums=checksums,
+        edited=edited,
+        record=record,
+        own_record=own_digest,
+        table=table.to_csv(index=False),
+        index_row=index_row,
+        excluded=exclusion_in(files),
+        for_study=extract_of(data, record.steps if record else []),
     )
 
 
@@ -118,9 +133,9 @@ def current_overview(folder: Path, saved: Overview | None) -> tuple[Overview, bo
     """That of the .fibers files as they are, and whether the report's other files lag behind."""
     checksums = {file.name: checksum_of(file) for file in traced_files(folder)}
     is_same = saved is not None and saved.checksums == checksums
-    if saved is not None and is_same and saved.software_version == __version__:
+    if saved is not None and is_same and saved.for_study and saved.software_version == __version__:
         return saved, False
     parts = read_parts(folder)
     data = ReportData([(place_columns(at), each) for at, each in parts], unit_name(parts[0][1]))
-    overview = overview_of(folder, data, summary_table(parts))
+    overview = overview_of(folder, data, summary_table(data))
     return overview, overview.edited if saved is None else not is_same

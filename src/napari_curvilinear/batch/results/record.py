@@ -29,6 +29,8 @@ class Record:
     labels: list[Stamp] = field(default_factory=list)
     steps: list[dict[str, Any]] = field(default_factory=list)
     """As in a recipe. A .fibers file leaves them out."""
+    folders: list[str] = field(default_factory=list)
+    """Those around the image that say its group and its subject, the outermost first."""
 
     @classmethod
     def of(
@@ -38,6 +40,7 @@ class Record:
         reading: Mapping[str, Any],
         folder: Path,
         stamp: Stamp,
+        folders: Sequence[str] = (),
     ) -> "Record":
         """For a result whose files lie in ``folder``."""
         entries = _plain([step.entry | step.loaded.plain.settings for step in steps])
@@ -45,7 +48,7 @@ class Record:
         others = _plain({k: v for k, v in reading.items() if v and k != "series"})
         labels = [Stamp.of(path, folder) for path in label_files(steps, image)]
         series = reading.get("series", 0)
-        return cls(readable(image), stamp, recipe, series, others, labels, entries)
+        return cls(readable(image), stamp, recipe, series, others, labels, entries, [*folders])
 
     @classmethod
     def from_dict(cls, saved: Any) -> "Record | None":
@@ -60,8 +63,8 @@ class Record:
             return None
 
     def as_dict(self) -> dict[str, Any]:
-        """As plain data."""
-        return dataclasses.asdict(self)
+        """As plain data. One that was saved without folders keeps its `digest`."""
+        return {k: v for k, v in dataclasses.asdict(self).items() if v or k != "folders"}
 
     def gives_same_as(self, other: "Record") -> bool:
         """Whether running one would only repeat the other."""

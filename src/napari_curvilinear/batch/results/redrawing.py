@@ -12,7 +12,7 @@ from ..measures.context import context_of
 from ..measures.settings import LABEL_FILES, OF_THE_LINES, OF_TIME, Measures, asked
 from ..measures.tables import TABLES, ReportContext
 from ..recipes.recipe import Recipe, steps_of
-from ..reports.writing import rewrite_report
+from ..reports.writing import has_figures, rewrite_report
 from .edits import EARLIER, keep_copy
 from .originals import open_image, unfiltered, with_original
 from .overview import read_parts
@@ -20,12 +20,15 @@ from .record import Record
 from .saved import SavedResult
 
 
-def up_to_date(result: SavedResult, work: Work) -> SavedResult:
-    """The result, with its report redrawn if that is stale. Its .fibers files are only read."""
-    if not result.is_stale:
+def up_to_date(result: SavedResult, work: Work, *, figures: bool = False) -> SavedResult:
+    """The result, with its report redrawn if that is stale, or lacks ``figures`` that are wanted.
+
+    Its .fibers files are only read.
+    """
+    if not (result.is_stale or (figures and result.overview and not has_figures(result.path))):
         return result
     try:
-        _redraw(result, work)
+        _redraw(result, figures, work)
     except EXPECTED as error:
         work.check()  # If that was a cancel, it comes again.
         warn_of([f"The tables in {result.path} still lack its corrections: {one_line(error)}"])
@@ -35,7 +38,7 @@ def up_to_date(result: SavedResult, work: Work) -> SavedResult:
     return result
 
 
-def _redraw(result: SavedResult, work: Work) -> None:
+def _redraw(result: SavedResult, figures: bool, work: Work) -> None:
     folder = result.path
     steps = {"steps": result.record.steps[:-1]}  # A file of an earlier release lacks them.
     parts: Parts = [(at, replace(f, source=steps | f.source)) for at, f in read_parts(folder)]
@@ -45,9 +48,8 @@ def _redraw(result: SavedResult, work: Work) -> None:
         warn_of([f"The report in {folder} is drawn without its image: {one_line(error)}"])
         context = _without_image(result)
     inputs = replace(context.inputs, channels={})
-    context = replace(
-        context, measures=_of_the_tables(context.measures), inputs=inputs, forgiving=True
-    )
+    measures = _of_the_tables(context.measures)
+    context = replace(context, measures=measures, inputs=inputs, forgiving=True, figures=figures)
     _put_away_old_tables(folder, rewrite_report(parts, folder, context, work))
 
 

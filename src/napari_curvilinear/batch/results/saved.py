@@ -6,6 +6,7 @@ A report's .fibers files hold its record. An image or a table cannot, so theirs 
 
 import json
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,8 @@ from .stamps import Stamp, relative
 RECORDS = "curvilinear-run"
 JOURNAL = "curvilinear-run.json"
 """Version 1 of the records: one file for all. It is only read."""
-VERSION = 2
+VERSION = 3
+"""Version 3 adds the folders around an image."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class SavedResult:
         """That which holds its files, and from which its record finds the image."""
         return self.path if self.is_report else self.path.parent
 
-    @property
+    @cached_property
     def image(self) -> Path:
         """Where its image was last seen."""
         return self.record.image.found_from(self.folder)
@@ -98,13 +100,18 @@ def record_file(output: Path) -> Path:
 
 
 def saved_results(folder: Path) -> list[SavedResult]:
-    """All that have a record, by name. It changes no file."""
+    """All that have a record, by the folders and the names of their images. It changes no file."""
     journal = _journal(folder)
     names = {*journal, *(file.stem for file in (folder / RECORDS).glob("*.json"))}
     names |= {path.name for path in folder.iterdir() if path.is_dir()}
     paths = sorted((folder / name for name in names), key=natural_key)
     found = (saved_result(path, journal.get(path.name)) for path in paths)
-    return [result for result in found if result is not None]
+    return sorted(filter(None, found), key=_by_image)
+
+
+def _by_image(result: SavedResult) -> tuple[Any, ...]:
+    *folders, name = (natural_key(Path(p)) for p in (*result.record.folders, result.record.file))
+    return folders, name
 
 
 def saved_result(path: Path, entry: dict[str, Any] | None = None) -> SavedResult | None:
@@ -177,7 +184,7 @@ def _document(path: Path) -> dict[str, Any] | None:
         document = dict(json.loads(path.read_bytes()))
     except (OSError, ValueError, TypeError):
         return None
-    if document.get("version") != VERSION:
+    if document.get("version") not in (2, VERSION):
         raise ValueError(f"{path} is from a later release; upgrade, or use a new folder")
     return document
 

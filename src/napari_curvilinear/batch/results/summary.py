@@ -1,20 +1,18 @@
 """summary.csv, failures.csv and index.html, derived from the results in a folder."""
 
-import io
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ...core.atomic import atomic
 from ...core.doubts import collected_doubts, warn_of
 from ...core.work import Work
-from ...io.names import readable
 from ...io.tables import write_table
 from ..errors import EXPECTED, one_line
+from ..study.choices import Choices
+from ..study.cohort import Cohort
 from .edits import TRACED, traced_files
 from .failures import Failure, failures_in
-from .record import Record
-from .redrawing import recipe_in, up_to_date
+from .redrawing import up_to_date
 from .saved import (
     RECORDS,
     SavedResult,
@@ -23,9 +21,6 @@ from .saved import (
     saved_result,
     saved_results,
 )
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 SUMMARY = "summary.csv"
 FAILURES = "failures.csv"
@@ -47,29 +42,35 @@ def check_own(folder: Path, names: Sequence[str], cure: str) -> None:
 
 
 def summarize(
-    folder: Path, names: Sequence[str], work: Work | None, failed: Sequence[Failure] = ()
+    folder: Path,
+    names: Sequence[str],
+    work: Work | None,
+    failed: Sequence[Failure] = (),
+    *,
+    figures: bool = False,
 ) -> list[Path]:
     """Write those of the three files that are named and have contents, and return them.
 
-    Given ``work``, each corrected report is first brought up to date. ``failed`` are listed though
-    their images be missing.
+    Given ``work``, each corrected report is first brought up to date, and with ``figures`` each
+    gets its plots. ``failed`` are listed though their images be missing.
     """
     (folder / RECORDS).mkdir(exist_ok=True)
     for _ in range(_MOST_ROUNDS):
         before = _state(folder)
         results = one_for_each_image(saved_results(folder))
         if work is not None:
-            results = [up_to_date(result, share) for result, share in work.over(results)]
+            results = [up_to_date(r, share, figures=figures) for r, share in work.over(results)]
         unreadable = [Failure(r.record.file, r.record.series, r.error) for r in results if r.error]
         failures = [*dict.fromkeys([*failures_in(folder), *failed, *unreadable])]
-        written = _write(folder, names, [r for r in results if r.table is not None], failures)
+        results = [result for result in results if result.table is not None]
+        written = _write(folder, names, results, failures, work)
         # Else another run has added a result, and we may have replaced a summary that had it.
         if _state(folder) == before:
             break
     return written
 
 
-def summarize_folder(folder: Path, work: Work) -> list[Path]:
+def summarize_folder(folder: Path, work: Work, *, figures: bool = False) -> list[Path]:
     """`summarize` whatever results a folder holds."""
     with collected_doubts():  # The summary tells them.
         results = [result for result in saved_results(folder) if result.table is not None]
@@ -77,7 +78,7 @@ def summarize_folder(folder: Path, work: Work) -> list[Path]:
         raise ValueError(f"{folder} holds no reports or tables that a command or a run has made")
     names = GATHERED if any(result.is_report for result in results) else (FAILURES, SUMMARY)
     check_own(folder, names, "move it away")
-    return summarize(folder, names, work)
+    return summarize(folder, names, work, figures=figures)
 
 
 def follow_report(path: Path, work: Work) -> list[Path]:
@@ -108,13 +109,32 @@ def _state(folder: Path) -> set[tuple[Path, int]]:
     return state
 
 
+def _cohort(folder: Path, results: list[SavedResult]) -> tuple[Cohort, str]:
+    """With what is wrong with its sheet, which is no reason to go without a summary."""
+    try:
+        choices = Choices.saved_in(folder).renewed(folder)
+        cohort = Cohort(results, choices)
+    except EXPECTED as error:
+        doubt = f"The groups are not known: {one_line(error)}."
+        warn_of([doubt])
+        return Cohort(results, None), doubt
+    choices.save(folder)
+    return cohort, ""
+
+
 def _write(
-    folder: Path, names: Sequence[str], results: list[SavedResult], failures: list[Failure]
+    folder: Path,
+    names: Sequence[str],
+    results: list[SavedResult],
+    failures: list[Failure],
+    work: Work | None,
 ) -> list[Path]:
     import pandas as pd
 
+    cohort, doubt = _cohort(folder, results) if results and SUMMARY in names else (None, "")
+    summary = pd.DataFrame() if cohort is None else cohort.table
     written = []
-    for name, table in (SUMMARY, _summary_table(results)), (FAILURES, pd.DataFrame(failures)):
+    for name, table in (SUMMARY, summary), (FAILURES, pd.DataFrame(failures)):
         if name in names and len(table):
             without = [] if table["series"].any() else ["series"]
             write_table(table.drop(columns=without), folder / name, overwrite=True)
@@ -122,45 +142,9 @@ def _write(
         elif name in names:
             (folder / name).unlink(missing_ok=True)
     if INDEX in names:
+        from ..study.page import index_of
+
         with atomic(folder / INDEX, overwrite=True) as draft:
-            draft.write_bytes(_index(folder, results, failures))
+            draft.write_bytes(index_of(folder, cohort, failures, doubt, work))
         written.append(folder / INDEX)
     return written
-
-
-def _index(folder: Path, results: list[SavedResult], failures: list[Failure]) -> bytes:
-    from ...report.pages.index import Row, index_page
-
-    def title(image: Record | Failure) -> str:
-        return image.file + f", series {image.series}" * bool(image.series)
-
-    rows = []
-    recipes = {}
-    for result in results:
-        if (overview := result.overview) is not None:
-            record = result.record
-            rows.append(
-                Row(
-                    title(record), result.path, record.recipe, overview.edited, **overview.index_row
-                )
-            )
-            if record.steps:
-                recipes[record.recipe] = record
-    texts = {name: recipe_in(record).to_toml() for name, record in recipes.items()}
-    failed = [(title(failure), failure.error) for failure in failures]
-    return index_page(readable(folder.resolve().name), rows, failed, texts)
-
-
-def _summary_table(results: list[SavedResult]) -> "pd.DataFrame":
-    import pandas as pd
-
-    tables = []
-    for result in results:
-        record = result.record
-        rows = pd.read_csv(io.StringIO(result.table))
-        about = {"result": readable(result.path.name), "recipe": record.recipe}
-        if result.is_report:
-            rows["edited"] = result.is_edited
-        first = pd.DataFrame({"file": record.file, "series": record.series}, rows.index)
-        tables.append(pd.concat([first, rows.assign(**about)], axis=1))
-    return pd.concat(tables) if tables else pd.DataFrame()

@@ -61,13 +61,25 @@ def _regions(labels: np.ndarray, looked_at: Region | None) -> Iterator[tuple[int
             yield name, Region.of_box(box) if mask.all() else Region(box, mask)
 
 
+def intensities(fibers: FiberGeometry) -> dict[str, float]:
+    """The mean along all lines, in the image that was traced and in each other channel."""
+    lengths = fibers.table["length"].to_numpy()
+    means = {}
+    for name in "mean_intensity", *(f"mean_intensity_{each}" for each in fibers.channels):
+        values = fibers.table[name].to_numpy(float)
+        known = np.isfinite(values) & (lengths > 0)
+        means[name] = np.average(values[known], weights=lengths[known]) if known.any() else np.nan
+    return means
+
+
 def region_table(fibers: FiberGeometry, labels: np.ndarray) -> "pd.DataFrame":
     """See `Fibers.by_region`."""
     import pandas as pd
 
     found = stretches_of(fibers.centerlines, labels.ndim, lambda at: labels_at(labels, at))
     least = least_kept(fibers.table)
-    blank = dict.fromkeys(summarize(select(fibers, np.zeros(len(fibers), bool))), np.nan)
+    none = select(fibers, np.zeros(len(fibers), bool))
+    blank = dict.fromkeys(summarize(none) | intensities(none), np.nan)
     offsets = LineSet(fibers.centerlines, fibers.spacing).firsts[found.owners]
     found = found._replace(firsts=found.firsts - offsets, lasts=found.lasts - offsets)
     rows = []
@@ -84,7 +96,7 @@ def region_table(fibers: FiberGeometry, labels: np.ndarray) -> "pd.DataFrame":
         summary["cells"] = int(np.sum(labels_at(labels, centers_of(fibers)) == name))
         if sample := fibers.foreground:
             summary["explained"] = explained(fibers, labels_at(labels, sample.pixels) == name)
-        rows.append({"label": name, **summary})
+        rows.append({"label": name, **summary, **intensities(clipped)})
     return pd.DataFrame(rows, columns=["label", *blank])
 
 

@@ -164,6 +164,14 @@ def read(path: Path) -> Fibers:
     )
 
 
+def read_source(path: Path) -> dict[str, Any]:
+    """`Fibers.source` alone."""
+    with path.open("rb") as file, _open(file, path) as archive:
+        _check_sizes(archive, path)
+        with _damage_named(path):
+            return dict(json.loads(archive.read(_HEADER)).get("source", {}))
+
+
 @contextmanager
 def _damage_named(path: Path) -> Iterator[None]:
     try:

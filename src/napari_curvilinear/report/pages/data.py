@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...core.version import __version__
 from ...fibers.fibers import Fibers
+from ...fibers.measures.regions import intensities
 from ...fibers.pooling import mean_summary, pooled
 from ...tracking.tracks import Tracks
 
@@ -98,12 +99,14 @@ def survey_in_words(fibers: Fibers, unit: str) -> str:
     return fibers.survey.get("description", "").replace(" units ", f" {unit} ")
 
 
-def summary_row(fibers: Fibers, unit: str) -> dict[str, Any]:
+def summary_row(fibers: Fibers, summary: Mapping[str, float], unit: str) -> dict[str, Any]:
     """The summary of one image, with what its page says in words."""
-    return fibers.summary | {
+    return {
+        **summary,
         "survey": survey_in_words(fibers, unit),
         "warnings": " ".join(_warnings_of(fibers, fibers.length_remark)),
         "software_version": __version__,
+        **intensities(fibers),
     }
 
 

@@ -39,18 +39,30 @@ class Drawn(NamedTuple):
     svg: bytes
 
 
-def drawn(plot: Plot) -> Drawn:
-    """Lay a figure out once, and save it in both formats."""
+def _laid_out(plot: Plot) -> Figure:
     layout = ConstrainedLayoutEngine(w_pad=_MARGIN, h_pad=_MARGIN)
     figure = Figure(plot.size, dpi=_DPI, layout=layout)
     plot.draw(figure)
     layout.execute(figure)
     figure.set_layout_engine(None)
-    png = io.BytesIO()
-    svg = io.BytesIO()
-    figure.savefig(png, format="png", dpi=_DPI)
-    figure.savefig(svg, format="svg", dpi=_DPI, metadata={"Date": None})
-    return Drawn(plot.name, plot.caption, png.getvalue(), svg.getvalue())
+    return figure
+
+
+def _saved(figure: Figure, kind: str) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format=kind, dpi=_DPI, metadata={"Date": None})
+    return file.getvalue()
+
+
+def drawn(plot: Plot) -> Drawn:
+    """Lay a figure out once, and save it in both formats."""
+    figure = _laid_out(plot)
+    return Drawn(plot.name, plot.caption, _saved(figure, "png"), _saved(figure, "svg"))
+
+
+def svg_of(plot: Plot) -> bytes:
+    """The same in one format."""
+    return _saved(_laid_out(plot), "svg")
 
 
 def plots_of(data: ReportData, bins: int) -> list[Plot]:

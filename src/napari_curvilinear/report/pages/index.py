@@ -19,7 +19,11 @@ class Row(NamedTuple):
     source: str
     folder: Path
     recipe: str
+    group: str
+    subject: str
     edited: bool
+    reason: str
+    """Why it is excluded, if it is."""
     unit: str
     ndim: int
     images: int
@@ -46,8 +50,24 @@ class Row(NamedTuple):
         return shown(name, value), unit
 
 
+class Panel(NamedTuple):
+    """A plot of the groups."""
+
+    name: str
+    title: str
+    svg: bytes
+    sentences: Sequence[str]
+
+
 def index_page(
-    name: str, rows: Sequence[Row], failures: Sequence[tuple[str, str]], recipes: Mapping[str, str]
+    name: str,
+    rows: Sequence[Row],
+    failures: Sequence[tuple[str, str]],
+    recipes: Mapping[str, str],
+    *,
+    warnings: Sequence[str] = (),
+    panels: Sequence[Panel] = (),
+    curves: Sequence[Panel] = (),
 ) -> bytes:
     """The HTML. ``failures`` are inputs with their reasons, and ``recipes`` texts by name."""
     figures = list(dict.fromkeys(figure for row in rows for figure in row.figures))
@@ -67,4 +87,10 @@ def index_page(
         failures=failures,
         has_several_recipes=len({row.recipe for row in rows}) > 1,
         recipes=recipes,
+        has_groups=len({row.group for row in rows}) > 1,
+        has_subjects=len({row.subject for row in rows}) < len(rows),
+        excluded=[(label(row), row.reason) for row in rows if row.reason],
+        warnings=warnings,
+        panels=panels,
+        curves=curves,
     )

@@ -21,9 +21,16 @@ _SHOWN_ELSEWHERE = "tensor_", "corrected_mean_length_"
 
 
 def report_page(
-    data: ReportData, overlays: Sequence[Drawn], plots: Sequence[Drawn], files: Sequence[str]
+    data: ReportData,
+    overlays: Sequence[Drawn],
+    plots: Sequence[Drawn],
+    files: Sequence[str],
+    sketch: bytes = b"",
 ) -> bytes:
-    """The HTML, with its pictures inside. ``files`` names the others of the report."""
+    """The HTML, with its pictures inside. ``files`` names the others of the report.
+
+    A ``sketch`` is a JPEG that stands in for figures that were not drawn.
+    """
     keys = key_figures(data.whole)
     return render(
         "report.html",
@@ -40,6 +47,7 @@ def report_page(
         tables=_tables(data, keys),
         overlays=overlays,
         plots=plots,
+        sketch=sketch,
         survey=_survey(data),
         settings=_settings(data),
         methods=methods_of(data),

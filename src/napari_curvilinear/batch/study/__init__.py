@@ -1,0 +1,1 @@
+"""The results of a run as groups: their table, their review and their comparison."""
