@@ -8,6 +8,7 @@ import pytest
 
 import napari_curvilinear as cl
 from tests.support.command import curvilinear
+from tests.support.study import TRACE, write_images
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,7 +31,13 @@ def files(tmp_path, monkeypatch):
 
 
 @every_page
-def test_examples_run(page, files):
+def test_examples_run(page, files, request):
+    if page.name == "study.md":
+        request.getfixturevalue("without_plots")
+        write_images("study", control=[1, 2], treated=[3, 4, 5])
+        Path("study/treated/bars5.tif").rename("study/treated/7.tif")
+        cl.Recipe([TRACE]).write("tracing.toml")
+        curvilinear("run", "tracing.toml", "study", "--out", "results", "--no-figures")
     scope = {}
     for code in blocks(page, "python"):
         exec(compile(code, str(page), "exec"), scope)

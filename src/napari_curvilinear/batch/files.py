@@ -35,6 +35,7 @@ from .measures.settings import OF_THE_LINES
 from .measures.tables import with_own_measures
 from .reports.writing import check_report_folder, write_report
 from .results.edits import check_unedited
+from .results.overview import saved_overview
 from .results.record import Record
 from .results.stamps import Stamp
 
@@ -145,6 +146,12 @@ def _check_target(gives: Gives, target: Path, options: FileOptions) -> None:
         check_report_folder(target, overwrite)
 
 
+def _former_folders(report: Path, image: Stamp) -> Sequence[str]:
+    """An image that is traced anew on its own stays in the group that a run gave it."""
+    former = (overview := saved_overview(report)) and overview.record
+    return former.folders if former and former.image.path == image.path else ()
+
+
 def _process(
     steps: Sequence[Step], source: Path, target: Path, options: FileOptions, work: Work
 ) -> list[Path]:
@@ -165,7 +172,8 @@ def _process(
         known = replace(context_of(scan, steps, source, stored.info_bar), figures=options.figures)
         home = target.parent if _is_fiber_file(target, options) else target
         stamp = Stamp.of(source, home, stored.members)
-        record = Record.of(steps, source, options.reading, home, stamp, options.folders)
+        folders = options.folders or _former_folders(target, stamp)
+        record = Record.of(steps, source, options.reading, home, stamp, folders)
         if stored.series > 1:
             known = replace(known, name=f"{known.name}, series {options.reading.get('series', 0)}")
     steps = [_with_mask(steps[: n + 1], scan, stored, options) for n in range(len(steps))]

@@ -21,20 +21,20 @@ def assert_as_scipy(row, result):
 
 
 def test_other_subjects_get_welchs_test_without_the_missing_ones():
-    row = compared(dict(p=1, q=2, r=4, s=NAN), dict(t=7, u=3, v=9, w=15))
+    row = compared({"p": 1, "q": 2, "r": 4, "s": NAN}, {"t": 7, "u": 3, "v": 9, "w": 15})
     assert_as_scipy(row, stats.ttest_ind([7, 3, 9, 15], [1, 2, 4], equal_var=False))
     assert row["effect"] == pytest.approx(8.5 - 7 / 3) and "1 missing value." in row["note"]
     assert (row["test"], row["n_reference"], row["n"]) == ("Welch's t-test", 3, 4)
 
 
 def test_subjects_are_paired_by_name_and_half_a_pair_is_left_out():
-    row = compared(dict(p=1, q=2, r=4, s=50), dict(r=5, p=3, q=2.5, s=NAN))
+    row = compared({"p": 1, "q": 2, "r": 4, "s": 50}, {"r": 5, "p": 3, "q": 2.5, "s": NAN})
     assert_as_scipy(row, stats.ttest_rel([3, 2.5, 5], [1, 2, 4]))
     assert row["effect"] == pytest.approx(3.5 / 3) and "1 subject with" in row["note"]
 
 
 def test_one_shared_subject_does_not_cost_all_the_others():
-    row = compared(dict(p=1, q=2, r=4, s=50), dict(t=7, u=3, v=9, s=60))
+    row = compared({"p": 1, "q": 2, "r": 4, "s": 50}, {"t": 7, "u": 3, "v": 9, "s": 60})
     assert_as_scipy(row, stats.ttest_ind([7, 3, 9], [1, 2, 4], equal_var=False))
     assert "in both groups" in row["note"]
 
@@ -42,11 +42,11 @@ def test_one_shared_subject_does_not_cost_all_the_others():
 @pytest.mark.parametrize(
     ("first", "second", "effect", "words"),
     [
-        (dict(p=1), dict(q=2, r=4), 2, "two subjects"),
-        (dict(p=1), dict(p=2), 1, "two subjects"),
-        ({}, dict(q=2, r=4), NAN, "two subjects"),
-        (dict(p=1, q=1), dict(r=3, s=3), 2, "nothing varies"),
-        (dict(p=0.1, q=0.7), dict(p=0.3, q=0.9), 0.2, "nothing varies"),
+        ({"p": 1}, {"q": 2, "r": 4}, 2, "two subjects"),
+        ({"p": 1}, {"p": 2}, 1, "two subjects"),
+        ({}, {"q": 2, "r": 4}, NAN, "two subjects"),
+        ({"p": 1, "q": 1}, {"r": 3, "s": 3}, 2, "nothing varies"),
+        ({"p": 0.1, "q": 0.7}, {"p": 0.3, "q": 0.9}, 0.2, "nothing varies"),
     ],
 )
 def test_what_cannot_be_tested_has_its_effect_and_no_p(first, second, effect, words):
@@ -56,7 +56,7 @@ def test_what_cannot_be_tested_has_its_effect_and_no_p(first, second, effect, wo
 
 
 def test_one_constant_group_is_tested_without_a_warning():
-    row = compared(dict(p=3, q=3), dict(r=4, s=6, t=9))
+    row = compared({"p": 3, "q": 3}, {"r": 4, "s": 6, "t": 9})
     assert_as_scipy(row, stats.ttest_1samp([1, 3, 6], 0))
 
 

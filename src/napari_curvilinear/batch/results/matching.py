@@ -15,11 +15,12 @@ class Matcher:
         """``images`` are all those of the run. Their results are no other's."""
         own = {image.resolve() for image in images}
         self._by_path = {(result.image, result.record.series): result for result in results}
-        self._others: dict[tuple[int, int], list[SavedResult]] = defaultdict(list)
+        self._others: dict[tuple[int, int, str | None], list[SavedResult]] = defaultdict(list)
         self._gone = set()
         for (image, series), result in self._by_path.items():
             if image not in own:
-                self._others[result.record.image.size, series].append(result)
+                stamp = result.record.image
+                self._others[stamp.size, series, stamp.checksum].append(result)
                 if not image.exists():
                     self._gone.add(result.path)
 
@@ -29,11 +30,13 @@ class Matcher:
 
     def by_contents(self, image: Path, series: int, stamp: Stamp) -> SavedResult | None:
         """The result of a file that was moved, copied or renamed to that place."""
-        others = self._others[stamp.size, series]
+        image = image.resolve()
+        alike = [self._others[stamp.size, series, checksum] for checksum in (stamp.checksum, None)]
         for fits in self._is_copy, self._is_renamed, self._is_likely_moved:
-            if found := next((each for each in others if fits(each, image.resolve(), stamp)), None):
-                others.remove(found)
-                return found
+            for others in alike:
+                if found := next((each for each in others if fits(each, image, stamp)), None):
+                    others.remove(found)
+                    return found
         return None
 
     def _is_copy(self, result: SavedResult, image: Path, stamp: Stamp) -> bool:

@@ -74,7 +74,7 @@ class Cohort:
     def groups(self) -> list[str]:
         """In the order of the sheet, or else by name."""
         names = sorted(set(self._table["group"]) - {""}, key=lambda name: natural_key(Path(name)))
-        listed = dict.fromkeys(row.get("group") for row in self._choices.rows)
+        listed = dict.fromkeys(row.get("group", "") for row in self._choices.rows)
         return [name for name in dict.fromkeys([*listed, *names]) if name in names]
 
     @property

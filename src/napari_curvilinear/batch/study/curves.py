@@ -23,7 +23,7 @@ def on_common_places(name: str, curves: Sequence[np.ndarray]) -> tuple[np.ndarra
     if name == "sholl":
         step = max(places[0] for places, _ in curves)
         radii = step * np.arange(1, round(end / step) + 1)
-        return radii, np.array([np.interp(radii, *curve, right=0) for curve in curves])
+        return radii, np.array([np.interp(radii, x, y, right=0) for x, y in curves])
     edges = ANGLE_EDGES if name in ("orientation", "elevation") else np.linspace(0, end, _BINS + 1)
-    shares = [np.interp(edges, *curve, left=0) for curve in curves]
+    shares = [np.interp(edges, x, y, left=0) for x, y in curves]
     return (edges[:-1] + edges[1:]) / 2, np.diff(shares)

@@ -34,7 +34,9 @@ def index_of(
     work: Work | None,
 ) -> bytes:
     """Without ``work``, as after an interruption, or with a faulty sheet, it compares nothing."""
-    rows, recipes, panels, curves = [], {}, [], []
+    rows, recipes = [], {}
+    panels: list[Panel] = []
+    curves: list[Panel] = []
     warnings = [sheet_error] * bool(sheet_error)
     if cohort is not None:
         review = cohort.review().set_index("result").to_dict("index")
@@ -42,9 +44,8 @@ def index_of(
             if (overview := result.overview) is not None:
                 record = result.record
                 about = {key: review[name][key] for key in ("group", "subject", "edited", "reason")}
-                own = _title(record), result.path, record.recipe
-                doubts = {"warnings": review[name]["why"]}
-                rows.append(Row(*own, **about, **overview.index_row | doubts))
+                about |= overview.index_row | {"warnings": review[name]["why"]}
+                rows.append(Row(_title(record), result.path, record.recipe, **about))
                 if record.steps:
                     recipes[record.recipe] = record
         count = len(cohort.groups)

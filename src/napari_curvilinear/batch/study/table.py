@@ -97,7 +97,8 @@ def _figures(results: Sequence[SavedResult]) -> "pd.DataFrame":
     """Tables with the same headings are parsed as one, which is a hundred times as fast."""
     import pandas as pd
 
-    bodies, numbers = defaultdict(list), defaultdict(list)
+    bodies = defaultdict(list)
+    numbers: dict[str, list[int]] = defaultdict(list)
     for number, result in enumerate(results):
         headings, _, body = (result.table or "").partition("\n")
         bodies[headings].append(body)
