@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import tifffile
 from numpy.testing import assert_allclose
 
 import napari_curvilinear as cl
@@ -53,6 +54,22 @@ def test_each_channel_is_tracked_apart_and_per_frame_without_a_time_step(movie, 
     )
     assert set(found["time_unit"]) == {"frame"} and len(forward) > 3
     assert_allclose(forward, -backward[::-1], atol=0.2)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"imagej": True, "metadata": {"axes": "TYX", "finterval": 2, "tunit": "minutes"}},
+        {"ome": True, "metadata": {"axes": "TYX", "TimeIncrement": 2, "TimeIncrementUnit": "min"}},
+    ],
+)
+def test_speeds_are_in_the_time_unit_of_the_file(movie, options, tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", movie.scan.data, **options)
+    frames = cl.Recipe([{"operator": "trace_fibers"}]).run(cl.read_image(tmp_path / "a.tif"))
+    tracks, by_second = cl.track(frames), cl.track(frames, 120)
+    assert (tracks.time_unit, by_second.time_unit) == ("min", "s") and "px/min" in repr(tracks)
+    assert_allclose(tracks.times, [0, 2, 4, 6])
+    assert_allclose(tracks.table["end_speed"], 60 * by_second.table["end_speed"])
 
 
 def test_one_frame_is_refused_before_it_is_traced(tmp_path):

@@ -74,6 +74,8 @@ class Scan(Displayed):
         The seconds between the frames of the T axis; None if that is not known.
     times : tuple of float
         The second of each frame, if the steps are uneven or the scan is a part of a movie.
+    time_unit : str
+        That in which its file states time, such as "min". Speeds are given in it.
     series_count : int
         How many images its file holds, for the ``series`` of `read_image`.
     specimen : array of bool, or None
@@ -110,6 +112,7 @@ class Scan(Displayed):
     series_count: int = 1
     _: KW_ONLY
     times: tuple[float, ...] = field(default=(), repr=False)
+    time_unit: str = "s"
     specimen: Any = field(default=None, repr=False)
     original: "Scan | None" = field(default=None, repr=False)
     steps: tuple[dict[str, Any], ...] = field(default=(), repr=False)

@@ -33,6 +33,7 @@ _SECONDS = {
     **dict.fromkeys(["h", "hr", "hour"], 3600.0),
     **dict.fromkeys(["d", "day"], 86400.0),
 }
+_TIME_SYMBOLS = {_SECONDS[name.casefold()]: name for name in ("ns", "µs", "ms", "min", "h", "d")}
 
 
 def in_seconds(duration: object, unit: object) -> float | None:
@@ -40,6 +41,11 @@ def in_seconds(duration: object, unit: object) -> float | None:
     key = (normal_unit(unit) or "").casefold()
     size = _SECONDS.get(key, _SECONDS.get(key.removesuffix("s")))
     return float(str(duration)) * size if size and duration else None
+
+
+def time_symbol(unit: object) -> str:
+    """That of a unit of time, such as min for "minutes"; s for one that is not known."""
+    return _TIME_SYMBOLS.get(in_seconds(1, unit) or 1, "s")
 
 
 def normal_unit(name: object) -> str | None:

@@ -8,8 +8,8 @@ from ..core.scan import Scan, affine_of, frame_times, with_unit
 from ..core.work import Work
 from .fibers import Fibers, geometry_of, with_geometry
 
-TIME = "time"
-"""The key in a result's ``source`` of its frame's time in seconds, if that is known."""
+TIME, TIME_UNIT = "time", "time_unit"
+"""The keys in a result's ``source`` of its frame's second, and of the unit that its file uses."""
 
 
 def of_scan(fibers: Fibers, piece: Scan, work: Work) -> Fibers:
@@ -25,12 +25,13 @@ def of_scan(fibers: Fibers, piece: Scan, work: Work) -> Fibers:
             lines = with_somata(lines, line_image(lines, colors_last(piece.original), work), work)
         fibers = with_geometry(fibers, lines)
     times = frame_times(piece)
+    when = {TIME: times[0], TIME_UNIT: piece.time_unit} if times else {}
     fibers = replace(
         fibers,
         unit=piece.unit,
         survey=with_unit(fibers.survey, piece),
         warnings=sentences(piece.doubts, fibers.warnings),
-        source=fibers.source | {"steps": list(piece.steps)} | ({TIME: times[0]} if times else {}),
+        source=fibers.source | {"steps": list(piece.steps)} | when,
         original=piece.original or piece,
     )
     return fibers if piece.geometry is None else placed_like(fibers, piece)

@@ -162,7 +162,7 @@ def _tracks(tracks: Tracks) -> Description:
         if len(own):
             median = f"{number(abs(np.median(own)))} {unit}/{tracks.time_unit}"
             figures[f"{title} ends"] = f"{len(own):,}, median {median}"
-    remarks = ["The time step is not known, so speeds are per frame."] * (tracks.time_unit != "s")
+    remarks = ["No time step is known, so speeds are per frame."] * (tracks.time_unit == "frame")
     title = f"{counted(len(tracks), 'tracks')} in {len(counts):,} frames"
     return Description(title, figures, remarks, list(tracks.warnings))
 

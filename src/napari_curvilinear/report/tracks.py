@@ -66,5 +66,5 @@ def draw_kymograph(axes: Axes, kymograph: Kymograph, unit: str, time_unit: str) 
     image, distances, times = kymograph
     axes.pcolormesh(distances, times, image, cmap="gray", shading="nearest", rasterized=True)
     axes.invert_yaxis()
-    axes.set_xlabel(f"Distance from start to end ({unit})", parse_math=False)
+    axes.set_xlabel(f"Kymograph, from start to end ({unit})", parse_math=False)
     axes.set_ylabel(f"Time ({time_unit})")

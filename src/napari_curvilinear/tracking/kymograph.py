@@ -1,6 +1,6 @@
 """The image along one track, frame below frame."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence, Sized
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -63,14 +63,14 @@ def kymograph(
     return Kymograph(picture, polylines.arc(course), times)
 
 
-def _images(frames: Sequence[Fibers], images: Any) -> Sequence[Any]:
+def _images(frames: Sequence[Fibers], images: Any) -> Iterable[Any]:
     if isinstance(images, Scan):
         images = [take(images, {"T": frame}) for frame in range(length(images, "T"))]
     if images is None:
         images = [fibers.original for fibers in frames]
         if any(image is None for image in images):
             raise ValueError("these fibers do not know their images; give one for each frame")
-    if len(images) != len(frames):
+    if isinstance(images, Sized) and len(images) != len(frames):
         raise ValueError(f"images has {len(images)} frames, and the tracks {len(frames)}")
     return images
 

@@ -9,8 +9,9 @@ import numpy as np
 from ..core.display import Displayed, notebook
 from ..core.doubts import warn_of
 from ..core.parameters import About, checked
+from ..core.units import in_seconds, time_symbol
 from ..core.work import Progress, Work, Workers
-from ..fibers.context import TIME
+from ..fibers.context import TIME, TIME_UNIT
 from ..fibers.fibers import Fibers, geometry_of
 from ..fibers.line_set import LineSet
 from ..fibers.polylines import norms
@@ -58,7 +59,7 @@ class Tracks(Displayed):
     times : ndarray
         Of each frame.
     time_unit : str
-        "s", or "frame" if the time step is not known.
+        The file's, such as "min"; "s" for times that you give; "frame" if none is known.
     drift : (frames, n) ndarray
         How far each frame has shifted since the first, in physical units.
     warnings : list of str
@@ -214,7 +215,9 @@ def _times(
         if times is not None:
             raise ValueError("give time_step or times, not both")
         return numbers * time_step, "s"
+    unit = "s"
     if times is None:
+        unit = time_symbol(frames[0].source.get(TIME_UNIT))
         times = [fibers.source.get(TIME, np.nan) for fibers in frames]
         if np.isnan(times).any() or np.ptp(times) == 0:  # Each file's first frame is at 0.
             return numbers, "frame"
@@ -227,7 +230,7 @@ def _times(
             f"frame {late[0] + 1} is at {times[late[0] + 1]:g} s, and the one before it at "
             f"{times[late[0]]:g} s; give the frames of one channel in order, or a time_step"
         )
-    return np.array(times, float), "s"
+    return np.divide(times, in_seconds(1, unit) or 1), unit
 
 
 def _width(frames: Sequence[Fibers]) -> float:

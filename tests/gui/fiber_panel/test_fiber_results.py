@@ -431,7 +431,7 @@ def test_unsaved_edits_can_be_recovered(model, attach, recovery_folder, tmp_path
     widget = attach(NAME)
     wait(widget)
     press(widget, "Recover")
-    assert says(widget) == ("a, 2 frames", "4 fibers in 2 images")
+    assert says(widget) == ("a, 2 frames", "1 fiber in frame 0")
     pd.testing.assert_frame_equal(widget.fibers.table, table)
     assert widget.model.image.unique_id == image.unique_id
     assert not widget.recovery.isVisible() and any(recovery_folder.iterdir())

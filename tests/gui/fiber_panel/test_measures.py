@@ -227,3 +227,25 @@ def test_what_is_left_over_is_shown_if_it_is_much_or_asked_for(model, attach):
     press(widget, "Run")
     wait(widget)
     assert "image left over" in model.layers
+
+
+def test_a_region_has_every_channel_and_a_line_its_intensities(model, attach):
+    model.add_image(np.full((90, 120), 7.0), name="actin")
+    model.add_image(np.zeros((5, 5)), name="other")
+    labels = model.add_labels(np.ones((90, 120), int))
+    model.layers.selection.active = model.add_image(bars(), name="tubulin")
+    widget = attach(NAME)
+    tab = traced(widget)
+    table = take(widget, "regions", labels).filter(like="intensity_").iloc[0]
+    along = {"mean_intensity_actin": 7, "mean_intensity_tubulin": 100}
+    assert table.to_dict() == pytest.approx(along, rel=0.03)
+
+    tab.controls.layers["intensity"].layer = model.layers["actin"]
+    take(widget, "intensity")
+    widget.model.open_tab("Edit")
+    widget.model.select(np.array([0]))
+    wait(widget)
+    (axes,) = (
+        a for a in widget.panel.edit.closeup.plot.figure.axes if a.get_ylabel() == "intensity"
+    )
+    assert [np.median(line.get_ydata()) for line in axes.lines] == pytest.approx([100, 7])

@@ -71,7 +71,8 @@ def test_time_stamps_give_the_time_step(tmp_path, name):
     assert cl.read_image(tmp_path / name).time_step == pytest.approx(2.5)
     STAMPED[name](tmp_path / name, [7, 8, 68])
     with pytest.warns(UserWarning, match="frames are 1 to 60 s apart"):
-        assert cl.read_image(tmp_path / name).time_step is None
+        uneven = cl.read_image(tmp_path / name)
+    assert uneven.time_step is None and uneven.times == pytest.approx((0, 1, 61))
 
 
 def test_lsm_positions_are_series_and_thumbnails_are_not(tmp_path):

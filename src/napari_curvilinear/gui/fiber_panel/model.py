@@ -1,6 +1,7 @@
 """What the parts of the fiber graph share: the result in view, its selection, and the open tab."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from napari.layers import Layer
@@ -43,6 +44,8 @@ class Model(QObject):
         self.placeholder = "", ""
         """The heading and the text to show while there is none."""
         self.focus = Focus()
+        self.tracking: dict[str, Any] = {}
+        """If the result is tracked, the `Measures` that ask for that."""
         self.tab = self.tab_before = "Trace"
         """The open tab, and that which was open when the last result went."""
         self._settling = timer(self, self._settle)

@@ -19,6 +19,7 @@ from .tabs.edit import EditTab
 from .tabs.exports import ExportTab
 from .tabs.plots import PlotsTab
 from .tabs.summary import Summary
+from .tabs.tracks import TITLE, TrackTab, is_movie
 from .tabs.view import ViewTab
 
 _LEAST_HEIGHT = 220
@@ -53,6 +54,7 @@ class FiberPanel:
         self.measures.native.layout().insertWidget(1, self.plots.native)
         self.exports = ExportTab(model, self.plots, self.measures)
         self.edit = EditTab(model, self.editor, self.tools, self.review, self.exports)
+        self.tracks = TrackTab(model)
         self.keys = Keys(model, self.editor, self.tools, self.review)
         self.table.installEventFilter(self.keys)
 
@@ -66,6 +68,7 @@ class FiberPanel:
         self.add_page("Edit", self.edit.native)
         self.add_page("Table", page(view.filter, table.all_columns, table, stretch=False), _always)
         self.add_page("Measure", self.measures.native)
+        self.add_page(TITLE, self.tracks.native, is_movie)
         self.add_page("Export", self.exports.native)
         self.tabs.currentChanged.connect(self._tab_clicked)
         model.show(None)
@@ -74,7 +77,7 @@ class FiberPanel:
     def busy(self) -> bool:
         """Whether some layer or figure is about to change."""
         parts = self._model, self.painter, self.view, self.editor, self.edit.closeup, self.measures
-        return any(part.busy for part in parts)
+        return any(part.busy for part in (*parts, self.tracks, self.summary))
 
     def add_page(
         self, title: str, content: QWidget, applies: Callable[[Overlay], bool] = _is_whole

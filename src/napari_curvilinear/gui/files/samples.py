@@ -27,7 +27,7 @@ def fiber_mat() -> list[LayerData]:
 
 def filament_movie() -> list[LayerData]:
     """Simulated filaments that grow, shrink and cross, a frame a second."""
-    movie = movies.filament_movie((12, 224, 224), count=12, seed=3).scan
+    movie = movies.filament_movie((12, 256, 256), count=16, seed=3).scan
     axes = {"axis_labels": ("t", "y", "x"), "units": ("s", "pixel", "pixel")}
     return [(movie.data, {"name": "filament movie", **axes}, "image")]
 

@@ -13,7 +13,7 @@ from napari.utils.events import EventEmitter
 from ...core.axes import guess_axes, spatial
 from ...core.scan import Geometry, Scan, corrected, length
 from ...core.steps import Step
-from ...core.units import in_seconds, normal_unit
+from ...core.units import in_seconds, normal_unit, time_symbol
 from .versions import camera_of, canvas_size
 
 GEOMETRY = "geometry"
@@ -82,6 +82,8 @@ def layer_scan(layer: Layer, level: int = 0) -> Scan:
     scan = layer.metadata.get(SCAN)
     if not (isinstance(scan, Scan) and scan.shape == data.shape):
         scan = Scan(data, axes, doubts=scan.doubts if isinstance(scan, Scan) else ())
+    # Our reader shows time in seconds, so only another unit is the layer's own choice.
+    time_unit = time_symbol(units.get("T"))
     is_resized = axes != scan.axes or not np.allclose(spacing, scan.spacing)
     return replace(
         corrected(scan, axes, spacing if is_resized else None),
@@ -90,6 +92,7 @@ def layer_scan(layer: Layer, level: int = 0) -> Scan:
         unit=None if unit.dimensionless else normal_unit(f"{unit:~}"),
         geometry=geometry_in(matrix, axes, factors, layer.metadata.get(GEOMETRY)),
         time_step=in_seconds(sizes["T"], units["T"]) if "T" in axes else None,
+        time_unit=scan.time_unit if time_unit == "s" else time_unit,
         steps=tuple(step.entry for step in history(layer)),
     )
 

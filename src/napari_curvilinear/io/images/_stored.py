@@ -54,6 +54,8 @@ class Stored:
     """In seconds."""
     times: tuple[float, ...] = ()
     """Of each frame, if the steps are uneven."""
+    time_unit: object = "s"
+    """That which the file uses, under any name."""
     info_bar: int = 0
     """The rows of text below the picture, which the shape leaves out."""
     notes: tuple[str, ...] = ()

@@ -17,7 +17,7 @@ from ...core.doubts import Doubt
 from ...core.memory import TooLargeError, free_memory
 from ...core.parameters import About, checked
 from ...core.scan import Scan
-from ...core.units import normal_unit
+from ...core.units import normal_unit, time_symbol
 from ...core.work import Progress, Work, Workers
 from ..names import readable
 from ._calibration import upright, with_valid_sizes
@@ -189,6 +189,7 @@ def load(stored: Stored, path: Path, lazy: bool | None, work: Work) -> Scan:
         stored.geometry,
         time_step=float(f"{stored.time_step:.7g}") if timed else None,
         times=stored.times if "T" in stored.axes else (),
+        time_unit=time_symbol(stored.time_unit),
         series_count=stored.series,
         doubts=tuple(remarks(stored)),
     )

@@ -114,7 +114,8 @@ def _tables(data: ReportData, keys: list[str]) -> list[dict[str, Any]]:
         add("Each track", "track_summary.csv", tracks.to_dict("records"), names)
     if "regions" in data.tables:
         regions = data.tables["regions"]
-        known = [name for name in keys if regions[name].notna().any()]
+        names = [*keys, *(name for name in regions if "intensity_" in name)]
+        known = [name for name in names if regions[name].notna().any()]
         add(
             "Each region",
             "regions.csv",

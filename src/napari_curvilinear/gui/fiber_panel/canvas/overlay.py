@@ -200,6 +200,14 @@ class Overlay:
         hidden = [axis for axis in range(lines.ndim) if axis not in shown]
         return hidden, np.array(lines.world_to_data(self.viewer.dims.point))
 
+    @property
+    def part_in_view(self) -> int:
+        """Which frame, channel or slice the sliders are at; the first if they are at none."""
+        lines = self.lines
+        if lines is None or len(self.scene.parts) == 1:
+            return 0
+        return next(iter(self.scene.parts_at(self.sliders(lines)[1])), 0)
+
     def segments(self) -> Segments:
         """Those of the rows that are drawn."""
         return self.scene.segments.of_rows(self.shown)

@@ -264,7 +264,7 @@ class Editor(QObject):
         self, overlay: Overlay, before: Result, then: Callable[[], None] | None, done: _Edited
     ) -> None:
         now = result_of(overlay.lines)
-        if now is None or now.scene is not before.scene:
+        if now is None or now.scene.parts is not before.scene.parts:
             self._queue.clear()
             self._jobs.say("the lines were replaced before the edit was done", problem=True)
             return

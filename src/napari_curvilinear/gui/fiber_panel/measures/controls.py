@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Layer, Points
+from napari.layers import Image, Labels, Layer, Points
 from psygnal import Signal
 
 from ....batch.measures.settings import Measures
@@ -14,8 +14,9 @@ from ....batch.measures.tables import Inputs
 from ....operators.orientation.cells import usual_cell
 from ...framework.controls.parts import button, combo, offer, row
 from ...framework.controls.settings import Settings
-from ...framework.layers import emitters_of, is_overlay, placement
+from ...framework.layers import emitters_of, is_overlay, level_data, placement
 from ...framework.lifetime import Listener
+from ...framework.results.records import record_of
 from ...framework.source.layer_choice import LayerChoice
 from ...framework.source.regions import is_region
 from .layers import PixelGrid, channel_count, channel_reader, label_reader, last_point
@@ -69,6 +70,23 @@ def _is_center(layer: Layer) -> bool:
 
 def _is_channel(layer: Layer) -> bool:
     return isinstance(layer, Image) and not is_overlay(layer)
+
+
+def _is_channel_of(layer: Layer, traced: Layer) -> bool:
+    """Whether a layer is an image of the traced one's shape, and no result of ours."""
+    if not (_is_channel(layer) and isinstance(traced, Image | Labels)):
+        return False
+    shapes = {level_data(each, 0).shape[: each.ndim] for each in (layer, traced)}
+    return len(shapes) == 1 and record_of(layer).get("source_id") is None
+
+
+def _channel_name(layer: Layer, number: int, grid: PixelGrid) -> str:
+    """A word that any file format takes."""
+    name = re.sub(r"\W+", "_", layer.name).strip("_") or "image"
+    if channel_count(layer) == 1:
+        return name
+    is_own = layer.unique_id == grid.parent.unique_id
+    return f"channel{number}" if is_own else f"{name}_channel{number}"
 
 
 class MeasureControls:
@@ -179,15 +197,20 @@ class MeasureControls:
                 raise ValueError("choose a Labels or Shapes layer as the regions, or press Draw")
             values[name] = layer.name
             readers[name] = label_reader(layer, grid)
+        if "regions" in names:
+            channels = {
+                _channel_name(layer, number, grid): channel_reader(layer, number, grid)
+                for layer in self._viewer.layers
+                if _is_channel_of(layer, grid.parent)
+                for number in range(channel_count(layer))
+            }
+            readers["channels"] = channels if len(channels) > 1 else {}
         return Measures(**values), Inputs(**readers)
 
     def read_channel(self, grid: PixelGrid) -> tuple[str, Inputs]:
-        """The name of the chosen channel, as a word that any file format takes, and its pixels."""
+        """The name of the chosen channel, and its pixels."""
         if (layer := self.layers["intensity"].layer) is None:
             raise ValueError("choose the image whose intensity to read")
         number = self.channel.value
-        name = re.sub(r"\W+", "_", layer.name).strip("_") or "image"
-        if channel_count(layer) > 1:
-            is_own = layer.unique_id == grid.parent.unique_id
-            name = f"channel{number}" if is_own else f"{name}_channel{number}"
+        name = _channel_name(layer, number, grid)
         return name, Inputs(channels={name: channel_reader(layer, number, grid)})

@@ -83,6 +83,7 @@ class MeasureJob:
         place, fibers = self.parts[0]
         is_summary = self.name in ("summary", "regions")
         first = [*place_columns(place), "label", *key_figures(fibers)] if is_summary else []
+        first += [name for name in table if is_summary and "intensity" in name]
         if self.name == "somata":
             first = [*place_columns(place), "cell", "primary_neurites", "total_length"]
         listed = [name for name in dict.fromkeys([*first, *table]) if name in table]

@@ -277,6 +277,7 @@ class MeasureTab(QObject):
         overlay, grid = self._result()
         source = grid.source
         measures, inputs = self.controls.read(self._for_report(), grid)
+        measures = replace(measures, **self._model.tracking)
         if self._model.image is not None:
             inputs = replace(inputs, image=partial(image_of, source, work=Work()))
         remarks = [BY_PLANE] if source.slicewise else []

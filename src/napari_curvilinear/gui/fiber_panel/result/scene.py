@@ -113,6 +113,8 @@ class Scene:
         self.nodes = self._find_nodes()
         self.new_rows = np.empty(0, np.intp)
         """Those that the scene before an edit did not have."""
+        self.tracks: np.ndarray | None = None
+        """The track of each row, if they were tracked. An edit leaves NaN, until they are again."""
 
     def _tabulate(self, parts: Parts) -> None:
         self.parts = parts
@@ -146,6 +148,14 @@ class Scene:
         added = Segments(added.ends, new_rows[added.owners])
         scene.segments = Segments.merged(kept[kept.owners >= 0], added)
         scene.nodes = scene._find_nodes()
+        if self.tracks is not None:
+            scene.tracks = np.append(self.tracks, np.nan)[self.rows_of(scene)]
+        return scene
+
+    def with_tracks(self, tracks: np.ndarray) -> "Scene":
+        """The same lines, with the track of each."""
+        scene = copy.copy(self)
+        scene.tracks = tracks
         return scene
 
     def rows_of(self, other: "Scene") -> np.ndarray:

@@ -15,6 +15,8 @@ from .segments import Segments
 if TYPE_CHECKING:
     import pandas as pd
 
+TRACK = "track"
+
 
 @dataclass(frozen=True)
 class Limit:
@@ -82,6 +84,8 @@ class Coloring:
         table = scene.fibers.table
         has_widths = scene.network or scene.fibers.survey.get(ENDLESS)
         usual = "diameter" if has_widths and table["diameter"].notna().any() else ORIENTATION
+        if scene.tracks is not None:
+            table, usual = table.assign(**{TRACK: scene.tracks}), TRACK
         self.by = by if by is not None and by in (ORIENTATION, *table) else usual
         if self.by != ORIENTATION:
             self._rows, self.legend = row_colors(table[self.by])

@@ -1,20 +1,24 @@
 """What stands below every tab: whose result it is, its key figures, and the doubts about it."""
 
 import numpy as np
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QObject, Qt
 from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
 from ....core.axes import SPACE
 from ....core.places import place_columns
 from ....core.scan import length
 from ....fibers.columns import key_figures
+from ....fibers.fibers import Fibers
 from ....report.text import counted, key_figure
-from ...framework.controls.parts import Fold, caution, listed, note, page
+from ...framework.controls.parts import Fold, caution, listed, note, page, timer
 from ...framework.layers import layer_scan
+from ...framework.lifetime import Listener
 from ..canvas.overlay import Overlay
 from ..model import Model
 from ..result.origin import place_in_words
 
+_DELAY = 60
+"""Milliseconds that it lags behind a slider."""
 _MOST_FIGURES = 4
 """Besides the count."""
 _LESSER = {"length_density", "tips", "components", "loops", "cut_by_border", "p50_diameter"}
@@ -46,10 +50,11 @@ class Figures(QWidget):
         self.setVisible(bool(figures))
 
 
-class Summary:
-    """The figures are those of the rows that pass the filter. `details` has the lesser ones."""
+class Summary(QObject):
+    """The figures of the frame in view, of the rows that pass the filter. `details` has more."""
 
     def __init__(self, model: Model) -> None:
+        super().__init__(model)
         self._model = model
         self.heading = note()
         self.count = note()
@@ -65,17 +70,31 @@ class Summary:
         model.tab_changed.connect(self._show_doubts)
         self._doubts: tuple[list[str], list[str]] = [], []
         """Those for every tab, and those for the first, which alone has room for them."""
+        self._waiting = timer(self, self._describe)
+        self._slider_listener = Listener(self, self._slid, model.widget.viewer.dims.events.point)
         self._describe()
+
+    @property
+    def busy(self) -> bool:
+        """Whether it is about to turn to another frame."""
+        return self._waiting.isActive()
+
+    def _slid(self) -> None:
+        overlay = self._model.overlay
+        if overlay is not None and len(overlay.scene.parts) > 1 and not self.busy:
+            self._waiting.start(_DELAY)
 
     def _describe(self) -> None:
         overlay = self._model.overlay
-        main, others = ({}, {}) if overlay is None else _figures(overlay)
+        main: dict[str, str] = {}
+        others: dict[str, str] = {}
         if overlay is None:
             heading, count = self._model.placeholder
             self._doubts = [], []
         else:
-            heading, count = _heading(overlay), _count(overlay)
-            fibers = overlay.fibers
+            fibers = _in_view(overlay)
+            heading, count = _heading(overlay), _count(overlay, len(fibers))
+            main, others = _figures(overlay, fibers)
             remark = "" if overlay.is_preview or not len(fibers) else fibers.length_remark
             self._doubts = _stale_size(overlay), [*overlay.scene.doubts, *[remark] * bool(remark)]
         self.heading.setText(heading)
@@ -132,19 +151,27 @@ def _stale_size(overlay: Overlay) -> list[str]:
     ]
 
 
-def _count(overlay: Overlay) -> str:
+def _in_view(overlay: Overlay) -> Fibers:
+    """The images of a series show the same lines again, so they are not added up."""
+    scene, part = overlay.scene, overlay.part_in_view
+    if len(scene.parts) == 1:
+        return overlay.fibers
+    fibers, keep = scene.parts[part][1], overlay.keep[scene.part_of_row == part]
+    return fibers if keep.all() else fibers.select(keep)
+
+
+def _count(overlay: Overlay, shown: int) -> str:
     scene = overlay.scene
-    shown = len(overlay.fibers)
-    among = shown if overlay.is_preview else len(scene.fibers)
+    place, fibers = scene.parts[overlay.part_in_view]
+    among = shown if overlay.is_preview else len(fibers)
     count = f"{shown:,} of " * (shown < among) + counted(among, scene.noun)
     count += " in view" * overlay.is_preview
-    count += f" in {len(scene.parts):,} images" * (len(scene.parts) > 1)
+    count += f" in {', '.join(place_in_words(place))}" * (len(scene.parts) > 1)
     return count + ". Widen the filter in the Table tab to see more." * (among > shown == 0)
 
 
-def _figures(overlay: Overlay) -> tuple[dict[str, str], dict[str, str]]:
+def _figures(overlay: Overlay, fibers: Fibers) -> tuple[dict[str, str], dict[str, str]]:
     """The few that matter most, and the others."""
-    fibers = overlay.fibers
     if not len(fibers):
         return {}, {}
     summary = fibers.summary

@@ -25,7 +25,7 @@ from ..canvas.focus import Focus
 from ..job import labels_output, left_over_output
 from ..model import Model
 from ..result.scene import Scene
-from ..result.view import Limit, View
+from ..result.view import TRACK, Limit, View
 from ..table import cell_text, column_titles
 
 _MOST_LIMITS = 6
@@ -172,7 +172,7 @@ class ViewTab(QObject):
         self.filter.setToolTip("For the view, the figures and the exports too.")
         self.settings.add(_View, ["shortest", "longest"], form=self.filter.form)
         self.limits = [self.filter.form.add(None, LimitRow()) for _ in range(_MOST_LIMITS)]
-        self._shown: tuple[View, dict[str, str]] | None = None
+        self._shown: tuple[View, list[tuple[str, str]]] | None = None
         """What the controls say, and the titles of the columns that they offer."""
         self.settings.changed.connect(self._filter_soon)
         for limit in self.limits:
@@ -210,11 +210,12 @@ class ViewTab(QObject):
         ndim = len(scene.fibers.window.axes)
         titles = column_titles(useful_columns(scene.fibers), source.unit, ndim)
         self.filter.set_title(": ".join(filter(None, ["Filter", view.in_words()])))
-        if (view, titles) == self._shown:
+        own = [TRACK] * (scene.tracks is not None) + ["id", ORIENTATION]
+        colors = [(name, name) for name in own]
+        colors += [(t[:1].lower() + t[1:], name) for name, t in titles.items() if name not in own]
+        if (view, colors) == self._shown:
             return
-        self._shown = view, titles
-        colors = [("id", "id"), (ORIENTATION, ORIENTATION)]
-        colors += [(t[:1].lower() + t[1:], name) for name, t in titles.items() if name != "id"]
+        self._shown = view, colors
         offer(self.settings["color"], colors, overlay.coloring.by)
         self.settings.set_pixel_size(min(source.spacing), source.unit)
         with self.settings.changed.blocked():

@@ -134,6 +134,7 @@ def describe(path: Path, series: int, level: int) -> Stored:
         unit=unit,
         geometry=_geometry(corner, attributes.get(_GEOMETRY), is_finest=level == 0),
         time_step=in_seconds(sizes.get("T"), units.get("T")),
+        time_unit=units.get("T"),
         name=folder.relative_to(path).as_posix().strip(".") or str(pyramid.get("name") or ""),
         series=len(images),
         levels=len(pyramid["datasets"]),

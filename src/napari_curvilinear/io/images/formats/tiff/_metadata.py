@@ -57,6 +57,7 @@ def _ome(stored: Stored, image: Any) -> Stored:
         stored,
         given,
         time_step=in_seconds(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s")),
+        time_unit=pixels.get("TimeIncrementUnit"),
         channels=tuple(each.get("Name", "") for each in pixels.iterfind("{*}Channel")),
         name=image.get("Name", ""),
     )
@@ -89,4 +90,6 @@ def with_metadata(stored: Stored, file: Any, page: Any, ome_image: Any) -> Store
         return _lsm(stored, file.lsm_metadata)
     imagej = file.imagej_metadata or {}
     time_step = in_seconds(imagej.get("finterval"), imagej.get("tunit", "s"))
-    return _with_sizes(stored, _tag_sizes(page, imagej), time_step=time_step)
+    return _with_sizes(
+        stored, _tag_sizes(page, imagej), time_step=time_step, time_unit=imagej.get("tunit")
+    )
