@@ -108,7 +108,7 @@ def test_a_series_says_which_images_a_warning_is_of():
     assert data.warnings == ["All.", "One. (frame 1)"]
     text = Page(report_page(data, [], [], []).decode()).text
     assert "diameter differs by image" in text and "2.00 to 3.00 µm" in text
-    assert "Count 2 per frame" in text and "Each frame" in text
+    assert "Count 2 mean of 2 frames" in text and "Each frame" in text
 
 
 def test_the_methods_tell_filters_and_edits_and_cite_each_paper_once():

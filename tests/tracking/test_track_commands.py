@@ -34,7 +34,7 @@ def test_a_run_tracks_summarizes_by_frame_and_follows_an_edit(movie, tmp_path):
     assert set(found["time_unit"]) == {"s"} and len(pd.read_csv(report / "drift.csv")) == 4
 
     page = (report / "report.html").read_text("utf-8")
-    assert "<dd><b>6</b>  <small>per frame</small>" in page and "95%:" not in page
+    assert "<dd><b>6</b>  <small>mean of 4 frames</small>" in page and "95%:" not in page
     assert "Each track" in page and "px/s" in page
     assert "mean of 4 frames" in (tmp_path / "out" / "index.html").read_text("utf-8")
 

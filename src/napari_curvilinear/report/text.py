@@ -153,7 +153,10 @@ def _fibers(fibers: Fibers) -> Description:
 def _tracks(tracks: Tracks) -> Description:
     unit = unit_for(tracks.frames[0])
     counts = [len(fibers) for fibers in tracks.frames]
-    speeds = tracks.by_track()[["start_speed", "end_speed"]].to_numpy(float).ravel()
+    table = tracks.by_track()
+    speeds = np.append(table["start_speed"], table["end_speed"])
+    errors = np.append(table["start_speed_error"], table["end_speed_error"])
+    speeds = speeds[np.abs(speeds) > 2 * np.nan_to_num(errors)]  # The others may stand still.
     figures = {
         "Lines in a frame": " to ".join(map(number, sorted({min(counts), max(counts)}))),
         "Greatest drift": f"{number(np.linalg.norm(tracks.drift, axis=1).max())} {unit}",

@@ -62,7 +62,8 @@ def _entry(data: ReportData, name: str) -> Entry:
     if len(data.parts) == 1 or not known:
         return found
     low, high = shown(name, min(known)), shown(name, max(known))
-    return found._replace(detail=f"per {data.per}" + f", {low} to {high}" * (low != high))
+    spread = f": {low} to {high}" * (low != high)
+    return found._replace(detail=f"mean of {len(known)} {data.per}{'s' * (len(known) > 1)}{spread}")
 
 
 def _summary_names(data: ReportData) -> list[str]:
