@@ -22,7 +22,7 @@ _MOST_CHANGE = 2.0
 _LEAST_BORE = 0.1
 _THINNEST_WALL = 1.8
 """In sigmas of blur. Thinner walls all look the same, like this one under a little less blur."""
-_STEPS, _LONGEST_STEP, _NUDGE, _TOLERANCE = 10, 0.3, 0.02, 0.015
+_STEPS, _LONGEST_STEP, _NUDGE, _TOLERANCE = 10, 0.3, 0.02, 0.005
 _ROUGH = 0.05
 """The tolerance while the lines are known only roughly."""
 _OVAL = 0.2

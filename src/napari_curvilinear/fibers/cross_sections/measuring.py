@@ -28,6 +28,7 @@ from ..window import Window
 from .doubts import Evidence, doubts_of
 from .edges import Lines, Sections, half_height_edges
 from .explaining import with_foreground
+from .material import size_factors
 from .optics import Optics
 from .outlines import Outlines, steady_outlines, within_image
 from .reading import LineImage, values_at
@@ -128,6 +129,10 @@ def measure_profiles(
         usual = medians_by(line_set.owners, np.where(is_hidden, np.nan, values[:, WIDTH]))
         values[is_hidden, WIDTH] = usual[line_set.owners[is_hidden]]
         return Readings(values, evidence, lines.optics, 1.0, [])
+    factors = size_factors(
+        evidence.sections, evidence.stations.owners, lines.optics, line_set.spacing
+    )
+    values[:, WIDTH] *= factors[line_set.owners]
     filling = np.bincount(stations.owners, are_filling) > np.bincount(stations.owners) / 2
     warnings = _warnings(lines.optics, sizes, int(filling.sum()), image.is_mask, hollow)
     factors = (lines.diameters / sizes.widths)[sizes.widths > 0]

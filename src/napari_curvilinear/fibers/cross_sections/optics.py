@@ -51,8 +51,8 @@ def profile_table(ndim: int) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=8)
-def _half_heights(ndim: int, bore: float) -> tuple[np.ndarray, np.ndarray]:
-    """In sigmas, the edges at half height of some lines, and their radii over those."""
+def _half_heights(ndim: int, bore: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """In sigmas, the edges at half height of some lines; their radii over those; their peaks."""
     radii = np.geomspace(UNRESOLVED, 40, 32)[:, None]
 
     def profile(distances: np.ndarray) -> np.ndarray:
@@ -65,12 +65,20 @@ def _half_heights(ndim: int, bore: float) -> tuple[np.ndarray, np.ndarray]:
         peaks = profile(radii * np.linspace(0, 1, 24)).max(axis=1)
     rising = np.maximum.accumulate(profile(distances), axis=1)
     edges = np.array(list(map(np.interp, peaks / 2, rising, distances)))
-    return edges, radii[:, 0] / edges
+    return edges, radii[:, 0] / edges, peaks
 
 
 def true_radii(edges: np.ndarray, sigmas: np.ndarray | float, ndim: int, bore: float) -> np.ndarray:
     """For edges at half height. Lines that are not resolved shrink as the last that are."""
-    return edges * np.interp(edges / sigmas, *_half_heights(ndim, bore))
+    return edges * np.interp(edges / sigmas, *_half_heights(ndim, bore)[:2])
+
+
+def unblurred_sizes(
+    edges: np.ndarray, sigma: float, ndim: int, bore: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """`true_radii`, and the share of their contrast that blur leaves to such lines."""
+    known, _, peaks = _half_heights(ndim, bore)
+    return true_radii(edges, sigma, ndim, bore), np.interp(edges / sigma, known, peaks)
 
 
 def is_resolved(edge: float, sigma: float, ndim: int) -> bool:

@@ -19,8 +19,6 @@ _SOLID = 0.75
 _FIRST_BLUR, _FIRST_BORE = 1.0, 0.6
 _MANY, _DRAWN_OUT = 5, 0.08
 """Blur has drawn sections out if, of so many lines, most have this ovality along z."""
-_LIKE = 0.1
-"""A diameter within this share of its guess, and of four sigmas, differs more likely by noise."""
 _OFF = 1.4
 """A diameter that is off from its guess by this factor was read too coarsely, and is read again."""
 
@@ -108,11 +106,6 @@ def sized(
         firsts = stations.where(stations.ranks == 0)
         sides[is_known] = unblurred(sides[is_known], firsts, spacing, lines.optics, image.is_mask)
     diameters = np.where(is_known, 2 * mean_radii(sides), lines.diameters)
-    if calibrate and is_known.any():
-        expected = lines.diameters * np.median((diameters / lines.diameters)[is_known])
-        likeness = _LIKE * np.minimum(expected, 4 * lines.optics.blur * min(spacing))
-        is_like = np.abs(diameters - expected) < likeness
-        diameters = np.where(is_like, expected, diameters)
     lines = Lines(lines.line_set, diameters, sizes.heights, sizes.solidity < _SOLID, lines.optics)
     if calibrate and is_known.any():
         lines = _recalibrated(image, lines, sample_of(stations), sizes, work)
