@@ -49,6 +49,7 @@ def test_the_simulator_repeats_itself_and_draws_what_it_says():
     "options",
     [
         {"diameter": 8},
+        {"diameter": 8, "rims": 1.0},
         {"diameter": 30, "rims": 1.0, "shape": (480, 480)},
         {"diameter": 60, "shape": (700, 700)},
         {"rims": 0, "side_light": 0.5},
@@ -231,7 +232,20 @@ def test_the_best_path_is_the_best_of_all():
 @pytest.mark.parametrize("name", REAL)
 def test_real_mats(name):
     image, places = real_mat(name)
-    assert np.mean(np.abs(width_errors(cl.trace_fibers(image), places)) < 0.15) >= 0.75
+    fibers = cl.trace_fibers(image)
+    assert np.mean(np.abs(width_errors(fibers, places)) < 0.15) >= 0.75
+    assert fibers.summary["beads"] == (3 if name == "electrospun_20k" else 0)
+
+
+def test_the_beads_of_a_real_mat():
+    beads = cl.trace_fibers(real_mat("electrospun_20k")[0]).beads.sort_values("y")
+    assert_allclose(beads[["y", "x"]], [(172, 505), (483, 170), (615, 250)], atol=20)
+
+
+def test_a_bead_is_found_where_its_fiber_is_lost_beyond_it():
+    mat = made((767, 767), diameter=30, spread=0.15, cover=0.75, beads=4, seed=2)
+    beads = cl.trace_fibers(mat.image).beads
+    assert_allclose(beads.diameter.max(), 3 * mat.diameters[-1], rtol=0.1)
 
 
 def test_two_fibers_side_by_side_are_not_one_wide_one():

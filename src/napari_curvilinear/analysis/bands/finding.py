@@ -36,7 +36,7 @@ _EVEN = (6, 10), (0.55, 0.33)
 A rim does not, and is narrow."""
 _ALIKE = 0.7
 """A line as narrow as the blur has edges so alike in slope. A rim is less steep inward."""
-_SLOPING = 0.35
+_SLOPING = 0.27
 """Beyond a fiber's edge the image falls by less than this share of what it does at the edge."""
 _GROOVES, _CLUTTER = 0.06, 0.015
 """As shares of its height, how far a smooth fiber's middle departs from a parabola: in the mean
@@ -226,4 +226,6 @@ def _evidence(track: Band) -> tuple[float, float]:
     radius = np.sort(radii)[len(radii) // 2]
     steadiness = np.exp(-((np.log(radii / radius) / 0.25) ** 2))
     lengths = track.step * steadiness
-    return np.abs(strengths) ** 0.25 @ lengths, lengths.sum() / (2 * radius)
+    # A fiber goes before its own rim, which is as narrow as the blur.
+    evidence = np.abs(strengths) ** 0.25 @ lengths * min(2 * radius, _WIDTHS[0])
+    return evidence, lengths.sum() / (2 * radius)

@@ -1,7 +1,7 @@
 """The edges of the fibers of a mat: where the image falls most steeply, and on both sides at once.
 
 Such a fiber has no background, and rims or shading leave it no half height. Its edges are first
-followed along it in steps of 6%, so that a bead is told from a fiber that crosses, and then placed.
+followed along it in steps of 6%, past the fibers that cross, and then placed.
 """
 
 from functools import partial
@@ -11,10 +11,10 @@ from scipy import ndimage
 
 from ...core.jit import kernel
 from ...core.work import Work
-from .. import polylines
 from ..sampling import Rays, Sampler, across_directions
 from .edges import Lines, Sections
 from .reading import LineImage, read_around
+from .spindles import bead_radii
 from .stations import Stations
 
 _PER_OCTAVE = 12
@@ -34,12 +34,10 @@ _PULL = 0.1
 """And each octave from the line's usual radius costs this share of the gain."""
 _CLEAR = 0.35
 """Edges are hidden where one is less steep than this share of what is usual on the line."""
-_OUTLINED = 0.65
-"""A bulge shows this share of its outline. Less is pieced together from fibers that cross."""
 _NEAR = np.linspace(-1, 1, 25)
-_RIM_SHIFT, _FAINT_RIM = 0.25, 0.03
-"""A blurred rim moves the steepest place out by about so many pixels, once it has this share of the
-fiber's height. That is 6% of a diameter of 8."""
+_RIM_SHIFT = 5.2
+"""In pixels, a blurred rim moves the steepest place out by this over the radius, times the root of
+its share of the fiber's height. That is up to 12% of a diameter of 8."""
 
 
 def steepest_edges(image: LineImage, lines: Lines, stations: Stations, work: Work) -> Sections:
@@ -74,8 +72,11 @@ def steepest_edges(image: LineImage, lines: Lines, stations: Stations, work: Wor
     edges = np.where(is_clear[:, None], rough + spans * _peak_places(falls), np.nan)
 
     means = np.add.reduceat(inner.mean(axis=1) * is_clear[:, None], [0, *bounds])
-    rims = (means.max(axis=1) - means[:, 0]) / np.maximum(np.ptp(means, axis=1), 1e-300)
-    edges -= pixel * _RIM_SHIFT * np.minimum(rims / _FAINT_RIM, 1)[owners, None]
+    rims = means[:, _RADII < 1.3].max(axis=1) - means[:, 0]
+    rims /= np.maximum(np.ptp(means, axis=1), 1e-300)
+    edges -= _RIM_SHIFT * np.sqrt(rims[owners, None]) * pixel**2 / np.maximum(rough, 3 * pixel)
+    beads = bead_radii(image, lines.line_set, diameters, stations, work)[:, None]
+    edges = np.where(np.isnan(beads), edges, beads)
     cores = inner[..., 0].mean(axis=1)
     return Sections(edges, cores, cores, sections[..., -1].min(axis=1))
 
@@ -108,12 +109,11 @@ def _followed(falls: np.ndarray, distances: np.ndarray) -> tuple[np.ndarray, np.
     aside = np.abs(numbers - own)
     step = max(np.ptp(distances) / len(distances), 1e-3)
     gains = step * (np.tanh(1.5 * shares) - _PULL * aside / _PER_OCTAVE)
+    gains[:, own + _PER_OCTAVE // 2 :] = -np.inf  # That would be a bead, or fibers that cross.
     gains[[0, -1]] -= _CHANGE * aside
     path = np.empty(len(gains), np.intp)
     _best_path(gains, _CHANGE, path)
     is_clear = shares[np.arange(len(path)), path] > _CLEAR
-    for start, stop in polylines.runs(path > own + _PER_OCTAVE // 3):
-        is_clear[start:stop] &= is_clear[start:stop].mean() > _OUTLINED
     return pairs[shift].T[path], is_clear
 
 

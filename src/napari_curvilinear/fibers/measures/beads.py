@@ -26,8 +26,9 @@ def bead_runs(fibers: FiberGeometry) -> list[tuple[int, slice]]:
         return []
     usual = np.average(table["diameter"], weights=table["length"])
     found = []
-    for row, (own, along) in enumerate(zip(fibers.table["diameter"], radii(fibers), strict=True)):
-        for start, stop in polylines.runs(2 * along > _NECK * own):
+    for row, along in enumerate(radii(fibers)):
+        own = 2 * np.quantile(along, 0.25)  # A bead may take up most of a short line.
+        for start, stop in polylines.runs(2 * along > _NECK * max(own, usual)):
             width = 2 * along[start:stop].max()
             length = polylines.arc(fibers.centerlines[row][start:stop] * fibers.spacing)[-1]
             if width > _WIDER * max(own, usual) and length < _LONGEST * width:

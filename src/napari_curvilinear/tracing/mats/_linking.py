@@ -8,8 +8,11 @@ from scipy.spatial import KDTree
 
 from ...core.work import Work
 from ...fibers import polylines
-from ...fibers.cross_sections.reading import values_at
+from ...fibers.cross_sections.reading import LineImage, values_at
+from ...fibers.cross_sections.spindles import bead_radii
+from ...fibers.cross_sections.stations import all_stations
 from ...fibers.line_set import LineSet
+from .._measure import line_set_of
 from ..settings import Settings
 
 _GAP = {False: 14.0, True: 3.0}
@@ -24,6 +27,8 @@ _ASIDE, _DRIFT = 0.35, 0.04
 """Two ends may miss a common circle by this share of their width, and that of their distance."""
 _UNLIKE = 1.4
 """And their widths may differ by this factor."""
+_BEAD_REACH = 9
+"""In widths, how far beyond an end a bead is looked for."""
 _STIFFNESS = 0.8
 """In widths, the length over which a centerline is smoothed."""
 
@@ -128,6 +133,24 @@ def centerline(fiber: Stretch, pixel: float) -> np.ndarray:
     places = np.linspace(0, along[-1], 2 + round(along[-1]))
     curve = [make_smoothing_spline(along, axis, lam=stiffness)(places) for axis in points.T]
     return polylines.respace(np.column_stack(curve), pixel)
+
+
+def through_beads(
+    lines: list[np.ndarray], fibers: list[Stretch], image: Any, settings: Settings, work: Work
+) -> list[np.ndarray]:
+    """The lines of some fibers, drawn on through a bead that they stop at."""
+    ends = ends_of(fibers, image, settings, work)
+    ends = ends._replace(widths=np.repeat([np.median(fiber.widths) for fiber in fibers], 2))
+    onward = np.multiply.outer([0, _BEAD_REACH], ends.widths[:, None] * ends.headings) + ends.points
+    probes = line_set_of(list(onward.swapaxes(0, 1)), settings)
+    stations = all_stations(probes, ends.widths)
+    shown = LineImage(image, settings.bright)
+    beads = stations.where(bead_radii(shown, probes, ends.widths, stations, work) > 0)
+    lines = list(lines)
+    for end, tip in dict(zip(beads.owners.tolist(), beads.centers, strict=True)).items():
+        parts = (lines[end // 2], [tip]) if end % 2 else ([tip], lines[end // 2])
+        lines[end // 2] = polylines.respace(np.concatenate(parts), min(settings.spacing))
+    return lines
 
 
 def have_ends(fibers: list[Stretch], image: Any, settings: Settings, work: Work) -> bool:

@@ -21,7 +21,7 @@ from ...fibers.geometry import ENDLESS, FiberGeometry
 from .._measure import tabulate
 from ..settings import Settings
 from ..stages import Stage
-from ._linking import Stretch, centerline, have_ends, linked
+from ._linking import Stretch, centerline, have_ends, linked, through_beads
 
 _HALO = 10.0
 """In diameters."""
@@ -85,6 +85,8 @@ def _tabulate(stretches: Stretches, image: Any, settings: Settings, work: Work) 
         and len(fiber.points) >= 5
     ]
     lines = [centerline(fiber, min(settings.spacing)) for fiber, _ in work.over(fibers)]
+    if fibers and not settings.hollow:
+        lines = through_beads(lines, fibers, image, settings, work)
     widths = np.array([np.median(fiber.widths) for fiber in fibers])
     note = f"No fiber shows both of its edges over min_length, {least:g}."
     result = tabulate(lines, image.shape, settings.spacing, widths, note=note)
