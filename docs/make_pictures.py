@@ -83,7 +83,7 @@ def widgets():
         _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, title)
         settle(widget)
         if ndisplay == 3:
-            viewer.scene.camera.angles = (15, -25, 10)
+            viewer.scene.camera.set_view_direction((-1, 0.25, -0.3), (0, -1, 0))
         viewer.fit_to_view()
         act(widget)
         settle(widget)
@@ -96,10 +96,11 @@ def widgets():
         camera = widget.viewer.scene.camera
         camera.center, camera.zoom = (350, 600), 3 * camera.zoom
 
-    def trace(widget):
-        widget.settings.update({"diameter": 6})
-        widget.panel.view.settings["color"].value = "orientation"
+    def trace_network(widget):
+        widget.settings.set_quietly({"find": "branching_network"})
         widget.run()
+        widget.viewer.layers[0].visible = False
+        widget.viewer.scene.camera.zoom *= 1.3
 
     def review(widget):
         viewer = widget.viewer
@@ -115,7 +116,8 @@ def widgets():
     shoot("widget-vessels", "retina", "Vessel enhancement")
     shoot("widget-orientation", "retina", "Tensor field viewer")
     shoot("widget-inspector", "retina", "Neighborhood inspector", inspect)
-    shoot("widget-fibers", "fiber_phantom", "Fiber graph", trace, ndisplay=3)
+    shoot("widget-fibers", "fiber_phantom", "Fiber graph", ndisplay=3)
+    shoot("widget-tree", "vessel_tree", "Fiber graph", trace_network, ndisplay=3)
     shoot("widget-correcting", "broken_contours", "Fiber graph", review)
 
 

@@ -1,5 +1,6 @@
 import imageio.v3 as iio
 import napari
+import numpy as np
 import pytest
 from click.testing import CliRunner
 from npe2 import PluginManager
@@ -7,6 +8,7 @@ from npe2 import PluginManager
 from napari_curvilinear.cli import main
 from napari_curvilinear.gui import demo
 from napari_curvilinear.gui.framework.docks import in_front
+from napari_curvilinear.samples.vessels import vessel_tree
 from tests.support.gui import MANIFEST, panels, until
 
 
@@ -47,11 +49,22 @@ def opened(make_napari_viewer, monkeypatch):
     return opened
 
 
-def test_it_opens_on_the_network_of_the_retina_with_the_inspector_a_tab_away(opened):
+def test_it_opens_on_the_network_of_the_retina(opened):
     viewer, graph = opened()
     assert graph.fibers.summary["junctions"] > 50 and not graph.fibers.warnings
     assert sum(layer.visible for layer in viewer.layers) == 3
-    assert any("inspector" in name for name in viewer.window.dock_widgets)
+    assert graph.panel.summary.decisions.text().startswith("Dark lines")
+    assert "Run" not in graph.hint.text()
+
+
+def test_the_tree_is_traced_as_it_was_drawn(opened):
+    _, graph = opened("tree")
+    summary, branches = graph.fibers.summary, vessel_tree().branches
+    length = sum(np.linalg.norm(np.diff(b[:, :3], axis=0), axis=1).sum() for b in branches)
+    assert summary["total_length"] == pytest.approx(length, rel=0.08)
+    assert summary["count"] == pytest.approx(len(branches), rel=0.08)
+    assert summary["components"] == 1 and not graph.fibers.warnings
+    assert graph.model.overlay.shows_tubes
 
 
 def test_fibers_in_3d(opened):

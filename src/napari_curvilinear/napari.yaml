@@ -102,6 +102,9 @@ contributions:
     - id: napari-curvilinear.sample_filament_movie
       title: Filament movie sample
       python_name: napari_curvilinear.gui.files.samples:filament_movie
+    - id: napari-curvilinear.sample_vessel_tree
+      title: Vessel tree sample
+      python_name: napari_curvilinear.gui.files.samples:vessel_tree
   widgets:
     - command: napari-curvilinear.vessel_enhancement
       display_name: Vessel enhancement
@@ -163,3 +166,6 @@ contributions:
     - command: napari-curvilinear.sample_filament_movie
       key: filament_movie
       display_name: Filament movie (2D and time)
+    - command: napari-curvilinear.sample_vessel_tree
+      key: vessel_tree
+      display_name: Vessel tree (3D, simulated angiogram)

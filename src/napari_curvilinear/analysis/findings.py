@@ -55,7 +55,7 @@ class Survey(Displayed):
     Examples
     --------
     >>> print(survey(np.pad(np.ones((5, 60), bool), 20)).describe())
-    A mask, of bright lines about 5 px wide.
+    A mask, of lines about 5 px wide.
     """
 
     kind: Literal["gray", "mask", "labels"]
@@ -96,7 +96,9 @@ class Survey(Displayed):
 
     def describe(self, unit: str | None = None) -> str:
         """What was decided, in words. ``unit`` names that of the spacing, if it has a name."""
-        lines = f"{'bright' if self.bright else 'dark'} {'fibers' if self.is_mat else 'lines'}"
+        lines = "fibers" if self.is_mat else "lines"
+        if self.kind == "gray" or not self.bright:  # A mask of dark vessels is bright itself.
+            lines = f"{'bright' if self.bright else 'dark'} {lines}"
         if self.diameter is not None:
             width = float(f"{self.diameter:.2g}")
             lines += f" about {width:g} {unit or self.unit or self._unit} wide"

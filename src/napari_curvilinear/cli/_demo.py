@@ -8,7 +8,7 @@ import click
 @click.command()
 @click.argument(
     "scene",
-    type=click.Choice(["vessels", "fibers", "inspector"]),
+    type=click.Choice(["vessels", "tree", "fibers", "inspector"]),
     default="vessels",
     required=False,
 )
@@ -20,7 +20,7 @@ import click
     help="The folder for the pictures when there is no display.",
 )
 def demo(scene: str, out: Path) -> None:
-    """Open napari on a result: a retina's vessels, fibers in 3D, or the inspector."""
+    """Open napari on a result: a retina's vessels, a tree or fibers in 3D, or the inspector."""
     from ..gui import _display
     from ..gui import demo as first_look
 

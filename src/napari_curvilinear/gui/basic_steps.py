@@ -43,7 +43,8 @@ class _Choices:
 class BasicSteps(OperatorWidget):
     """Top-hat, bilateral filter, hysteresis and thinning."""
 
-    intro = "Choose a step and press Run. To add another, choose its result as the Layer."
+    intro = "Choose a step and press Run."
+    next_step = "To add another step, choose this result as the Layer."
     mixes_channels = False
     counts_pixels = False
 

@@ -1,5 +1,6 @@
 """The co-circular filter widget."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..core.pieces import geometry
 from ..core.steps import Step
 from ..core.work import Work
 from ..operators.graph.cocircular import build_graph, cocircular_filter, filter_reach, window_radius
+from ..operators.graph.verdicts import widest_gap
 from .framework.base import OperatorWidget, Task
 from .framework.controls.parts import button, combo
 from .framework.controls.plot import Plot
@@ -28,22 +30,13 @@ PRESETS: dict[str, dict[str, Any]] = {
     "Edge completion, bright lines": {"operation": "closing", "sigma": 4.0, "steps": 1},
     "Edge completion, dark lines": {"operation": "opening", "sigma": 4.0, "steps": 1},
     "Regularization": {"operation": "alternating", "steps": 3},
-    "Fibers in a volume": {"sigma": 2.0, "tolerance": 20.0},
 }
-"""A start, the paper's uses and one for 3D: departures from the defaults, lengths in pixels.
+"""A start, and the paper's uses: departures from the defaults, lengths in pixels."""
 
-A 3D window is small, so it offers few directions: at the 2D tolerance most voxels have no neighbor.
-"""
-
+_FIRST = "Clean the lines"
 _CUSTOM = "Custom"
 _PLOTTED_STEPS, _MOST_PLOTTED_STEPS = 10, 30
 LABELS = {"operation": "Do", "sigma": "Line width", "radius": "Longest step"}
-
-
-def first_preset(source: Source | None) -> str:
-    """The preset to start with."""
-    volume = source is not None and len(source.space) == 3
-    return "Fibers in a volume" if volume else "Clean the lines"
 
 
 def preset_values(name: str) -> dict[str, Any]:
@@ -51,26 +44,36 @@ def preset_values(name: str) -> dict[str, Any]:
     return {key: each.default for key, each in settings(cocircular_filter).items()} | PRESETS[name]
 
 
-def first_values(source: Source | None, found: Survey | None) -> dict[str, Any]:
-    """The first preset, fitted to the survey."""
-    values = preset_values(first_preset(source))
-    if source is None or found is None:
+def first_values(
+    source: Source | None, found: Survey | None, preset: str = _FIRST
+) -> dict[str, Any]:
+    """A preset, with neighbors for a line in any direction. The first is fitted to the survey."""
+    values = preset_values(preset)
+    if source is None:
         return values
-    width = width_of(source, found)
+    is_flat = len(source.space) == 2
     usual = window_radius(None, len(source.space))
-    if len(source.space) == 2:
-        radius = min(max(round(2 * width), usual), 2 * usual)
-    else:  # Lines lie closer together in a volume, and its windows are dear.
-        width /= 2
-        radius = min(max(round(width), 2), usual)
-    values |= {"sigma": width, "radius": None if radius == usual else radius, "steps": 1}
-    return values | {"operation": "opening" if found.bright else "closing"}
+    radius = usual if is_flat else 1  # A longer step in a volume would leave a thin, winding line.
+    if found is not None and preset == _FIRST:
+        width = width_of(source, found)
+        radius = min(max(round(2 * width if is_flat else width / 4), radius), 2 * radius)
+        values["sigma"] = width if is_flat else width / 2  # Lines lie closer together in a volume.
+        values["operation"] = "opening" if found.bright else "closing"
+    values["radius"] = None if radius == usual else radius
+    return values | {name: max(values[name], x) for name, x in least_angles(radius, source).items()}
+
+
+def least_angles(radius: int, source: Source) -> dict[str, int]:
+    """The tolerance and the cone that leave no straight line without neighbors."""
+    gap = 1.1 * widest_gap(radius, source.spacing)  # A tenth more, as directions are measured.
+    return {"tolerance": min(math.ceil(2 * gap), 90), "cone": math.ceil(gap)}
 
 
 class CocircularFilter(OperatorWidget):
     """Morphology along the image's own orientation."""
 
     intro = "Filters along lines and curves, not across them. Press Run, or choose a preset."
+    next_step = "Filters along lines and curves, not across them. Try another preset."
     warms = ("cocircular_filter",)
 
     def build(self) -> None:
@@ -94,8 +97,7 @@ class CocircularFilter(OperatorWidget):
     def _apply_preset(self, name: str) -> None:
         if name != _CUSTOM:
             source = None if self.source.layer is None else self.source.read()
-            is_first = name == first_preset(source)
-            values = first_values(source, self.survey.found) if is_first else preset_values(name)
+            values = first_values(source, self.survey.found, name)
             self.settings.update(values, in_pixels=True)
             self._name_preset(name)
 
@@ -114,7 +116,7 @@ class CocircularFilter(OperatorWidget):
     def adapt(self, source: Source | None) -> None:
         if not self.settings.edited:
             self.settings.suggest(first_values(source, self.survey.found))
-            self._name_preset(first_preset(source))
+            self._name_preset(_FIRST)
         weighted = self.settings["weighted"].value
         self.settings.show(
             tolerance=not weighted,

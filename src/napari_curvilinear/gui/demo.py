@@ -1,6 +1,7 @@
 """First looks, or their pictures where no window can open."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ..core.atomic import atomic
 from ..samples.images import retina
+from ..samples.vessels import vessel_tree
 
 if TYPE_CHECKING:
     from napari.viewer import Viewer
@@ -15,39 +17,21 @@ if TYPE_CHECKING:
 _PLUGIN = "napari-curvilinear"
 _PINS = [(340, 608), (560, 620)]
 """A vessel, then the background."""
-_INSPECTED = {"steps": 6}
-"""Enough for a neighborhood to be seen following its vessel."""
+_OBLIQUE = (-1, 0.25, -0.3), (0, -1, 0)
+"""Where the camera looks, and what is up."""
 
 
-def _show_vessels(viewer: "Viewer") -> None:
-    """The retina's vessels, then their network. The inspector is a tab away."""
+def _trace(viewer: "Viewer", sample: str, find: str) -> None:
     from .fibers import FiberGraph
     from .framework.docks import bring_up
-    from .inspector import NeighborhoodInspector
-    from .vessels import VesselEnhancement
+    from .framework.versions import camera_of
 
-    viewer.open_sample(_PLUGIN, "retina")
-    bring_up(viewer, NeighborhoodInspector, "Neighborhood inspector")
-    bring_up(viewer, FiberGraph, "Fiber graph")
-    vessels = bring_up(viewer, VesselEnhancement, "Vessel enhancement")
-
-    def measure() -> None:
-        vessels.finished.disconnect(measure)
-        vessels.measure_network()
-        for layer in list(viewer.layers)[1:]:  # The lines are to be seen on the image itself.
-            layer.visible = False
-
-    vessels.finished.connect(measure)
-    vessels.run()
-
-
-def _show_fibers(viewer: "Viewer") -> None:
-    from .fibers import FiberGraph
-    from .framework.docks import bring_up
-
-    viewer.open_sample(_PLUGIN, "fiber_phantom")
-    viewer.dims.ndisplay = 3
+    viewer.open_sample(_PLUGIN, sample)
+    if viewer.dims.ndim == 3:
+        viewer.dims.ndisplay = 3
+        camera_of(viewer).set_view_direction(*_OBLIQUE)
     graph = bring_up(viewer, FiberGraph, "Fiber graph")
+    graph.settings.set_quietly({"find": find})
     graph.run()
 
 
@@ -60,7 +44,6 @@ def _show_inspector(viewer: "Viewer") -> None:
 
     def pin() -> None:
         inspector.surveyed.disconnect(pin)
-        inspector.settings.update(_INSPECTED)
         for pixel in _PINS[::-1]:
             inspector.probe.pin(pixel, add=True)
 
@@ -68,8 +51,9 @@ def _show_inspector(viewer: "Viewer") -> None:
 
 
 SCENES: dict[str, Callable[["Viewer"], None]] = {
-    "vessels": _show_vessels,
-    "fibers": _show_fibers,
+    "vessels": partial(_trace, sample="retina", find="branching_network"),
+    "tree": partial(_trace, sample="vessel_tree", find="branching_network"),
+    "fibers": partial(_trace, sample="fiber_phantom", find="separate_fibers"),
     "inspector": _show_inspector,
 }
 
@@ -107,15 +91,16 @@ def _pictures(scene: str) -> dict[str, np.ndarray]:
         volume = cl.fiber_phantom().image
         labels = cl.trace_fibers(volume).labels()
         return {"slice.png": volume[len(volume) // 2], "fibers.png": labels[len(volume) // 2]}
+    if scene == "tree":
+        volume = vessel_tree().image
+        return {"tree.png": volume.max(0), "branches.png": cl.trace_network(volume).labels().max(0)}
     image = retina()
     if scene == "inspector":
-        graph = cl.cocircularity_graph(image, channel_axis=-1)
-        reached = [graph.neighborhood(pin, _INSPECTED["steps"]).coordinates for pin in _PINS]
+        graph = cl.cocircularity_graph(image, sigma=10, radius=14, tolerance=5, channel_axis=-1)
+        reached = [graph.neighborhood(pin, 8).coordinates for pin in _PINS]
         return {"retina.png": image, "neighborhoods.png": _marked(image, np.concatenate(reached))}
-    response = cl.enhance_vessels(image)
-    lines = cl.trace_network(cl.segment_vessels(response)).centerlines
-    network = _marked(image, np.concatenate(lines))
-    return {"retina.png": image, "vessels.png": response, "network.png": network}
+    lines = cl.trace_network(image).centerlines
+    return {"retina.png": image, "network.png": _marked(image, np.concatenate(lines))}
 
 
 def save_pictures(folder: Path, scene: str = "vessels") -> list[Path]:

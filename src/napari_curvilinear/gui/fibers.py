@@ -22,7 +22,8 @@ from .fiber_panel.job import Tracing
 from .fiber_panel.learning import truth_of
 from .fiber_panel.model import Model
 from .fiber_panel.panel import FiberPanel
-from .fiber_panel.result.result import Result
+from .fiber_panel.result.origin import place_in_words
+from .fiber_panel.result.result import Result, nodes_among
 from .fiber_panel.result.saving import stamp_of
 from .fiber_panel.result.view import View
 from .fiber_panel.tabs.imports import Imports
@@ -53,6 +54,7 @@ class FiberGraph(OperatorWidget):
     """Traces fibers or a network, and ties their lines to a table, plots and exports."""
 
     intro = "Say what to find, and press Run."
+    next_step = "Click a line to see it in the table."
     surveys = True
     warms = "trace_fibers", "trace_network"
     counts_pixels = False
@@ -108,8 +110,7 @@ class FiberGraph(OperatorWidget):
         return super().busy or self.panel.busy or self.chooser.busy
 
     def _show_hint(self) -> None:
-        has_lines = self.model.overlay is not None
-        self.hint.setText("Click a line to see it in the table." if has_lines else self.intro)
+        self.hint.setText(self.intro if self.model.overlay is None else self.next_step)
 
     def stop(self) -> None:
         super().stop()
@@ -328,18 +329,42 @@ class FiberGraph(OperatorWidget):
         model = self.model
         former = self._of_mask or (model.overlay if self._result_of_source() else None)
         view = self._view_for(source)  # The filter may have changed during the run.
+        if not source.box:
+            outcome = self._beside_others(source, outcome)
         super()._finish(source, outcome, seconds)
         if model.overlay is not None and model.overlay.result.view != view:
             model.set_view(view)
 
         # Two sets of lines on the same fibers cannot be told apart.
-        if former is None or former.result.is_replaceable or source.box:
+        if former is None or source.box or (lines := former.lines) is None:
             return
-        if former.scene.source.place == source.place and (lines := former.lines) is not None:
+        is_kept = model.overlay is not None and model.overlay.lines_id != former.lines_id
+        any_color = {"S": 0}
+        if is_kept and former.scene.source.place | any_color == source.place | any_color:
             for layer in filter(None, (lines, former.nodes)):
                 layer.visible = False
-            kept = f"Your own lines are kept in {lines.name}, which is now hidden."
+            kept = f"The former lines are kept in {lines.name}, which is now hidden."
             self.jobs.say(f"{outcome.message} Done in {seconds:.2f} s. {kept}".strip())
+
+    def _beside_others(self, source: Source, outcome: Outcome) -> Outcome:
+        """Keep the results of other channels and frames, and name this one for its own."""
+        image = self.source.require_layer()
+        own: list[Layer | None] = []
+        differing: dict[str, int] = {}
+        for lines, result in self.chooser.results():
+            other = result.scene.source
+            if made_from(lines, image) and not other.box:
+                apart = {a: n for a, n in source.place.items() if other.place.get(a, n) != n}
+                differing |= apart
+                if not apart and result.is_from_run:
+                    own = own or [lines, nodes_among(list(self.viewer.layers), result)]
+        if not differing:
+            return outcome
+        for role, layer in zip(("lines", "nodes"), own or [None, None], strict=True):
+            self.results.turn_to(image, role, layer)
+        where = " ".join(place_in_words(differing))
+        named = [replace(each, title=f"{where} {each.title}") for each in outcome.outputs]
+        return replace(outcome, outputs=named)
 
     def present(self, source: Source, outcome: Outcome) -> None:
         stages = outcome.details

@@ -1,6 +1,5 @@
 """The neighborhood inspector."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,30 +12,29 @@ from ..core.scan import take
 from ..core.steps import Step
 from ..core.work import Work
 from ..operators.graph.cocircular import build_graph, cocircular_filter, graph_reach, window_radius
-from ..operators.graph.verdicts import Window, widest_gap, window_of
+from ..operators.graph.verdicts import Window, window_of
 from ..operators.orientation import angles
 from ._inset import Inset
-from .cocircular import LABELS, first_values
+from .cocircular import LABELS, first_values, least_angles
 from .framework.base import OperatorWidget, Task
 from .framework.controls.parts import button
-from .framework.layers import history
+from .framework.layers import history, lineage
 from .framework.probe import Probe
 from .framework.results.outputs import Outcome, Output, cross_segments, line_output
-from .framework.results.records import made_from
 from .framework.source.source import Source
 
 _SETTINGS = [
     *("operation", "target", "steps", "sigma", "radius", "tolerance", "weighted"),
     *("cone", "cone_rule", "derivative_sigma"),
 ]
-_FOLDED = "operation", "target", "weighted"
+_FOLDED = "operation", "target", "weighted", "radius"
 _GREEN = Colormap([(0.3, 1, 0.3, 0), (0.3, 1, 0.3, 1)], name="neighbors")
 _COLORS = Colormap(
     [(0, 0, 0, 0), (0.1, 0.2, 1, 1), (0, 0.8, 1, 1), (0.3, 1, 0.3, 1)],
     name="path weight",
     controls=[0, 1 / 255, 0.6, 1],
 )
-_FIRST_STEPS = {2: 10, 3: 6}
+_FIRST_STEPS = {2: 8, 3: 5}
 """Enough for a neighborhood to be seen following its line."""
 _UNBOUNDED_STEPS = 100
 """How far the inspector looks when steps is empty."""
@@ -92,11 +90,15 @@ class NeighborhoodInspector(OperatorWidget):
         self.inset.show_window(*((finding.window, finding.values) if finding else (None, None)))
 
     def _match(self) -> None:
-        parent = self.source.layer
+        """If the layer is itself the filter's result, this turns to its source."""
         for layer in reversed(list(self.viewer.layers)):
             steps = history(layer)
-            ours = steps and parent is not None and made_from(layer, parent)
-            if ours and steps[-1].operator == "cocircular_filter":
+            pair = list(lineage(self.viewer, layer))[:2]
+            ours = len(pair) == 2 and self.source.choice.box.value in [
+                str(x.unique_id) for x in pair
+            ]
+            if ours and steps and steps[-1].operator == "cocircular_filter":
+                self.source.choice.layer = pair[1]
                 self.settings.update(steps[-1].in_numbers(self.source.read().scan))
                 self.jobs.say(f"Took the settings of {layer.name}.")
                 return
@@ -121,19 +123,14 @@ class NeighborhoodInspector(OperatorWidget):
 
 
 def _first_values(source: Source | None, found: Survey | None) -> dict[str, Any]:
-    """Those of the filter, with more steps, and with neighbors for a line in any direction."""
+    """Those of the filter, with more and longer steps, which stray no more than they must."""
     values = first_values(source, found)
     if source is None:
         return values
     ndim = len(source.space)
     radius = max(values["radius"] or 0, window_radius(None, ndim))
-    gap = 1.1 * widest_gap(radius, source.spacing)  # A tenth more, as directions are measured.
-    return values | {
-        "steps": _FIRST_STEPS[ndim],
-        "radius": radius,
-        "tolerance": min(max(values["tolerance"], math.ceil(2 * gap)), 90),
-        "cone": max(values["cone"], math.ceil(gap)),
-    }
+    tolerance = least_angles(radius, source)["tolerance"]
+    return values | {"steps": _FIRST_STEPS[ndim], "radius": radius, "tolerance": tolerance}
 
 
 def _inspect(source: Source, pin: np.ndarray, options: dict[str, Any], work: Work) -> _Finding:

@@ -19,6 +19,7 @@ from ..core.work import Work
 from ..io.tables import write_table
 from ..operators.filters.kinds import kind_of
 from ..operators.geodesic.objects import GeodesicObjects, geodesic_map, geodesic_objects
+from ..report.pages.wording import number
 from .framework.base import OperatorWidget, Task
 from .framework.controls.parts import button
 from .framework.probe import Probe
@@ -53,7 +54,8 @@ class _Measured:
 class ObjectShapes(OperatorWidget):
     """A map and a table of length, elongation and tortuosity, and the geodesic of each object."""
 
-    intro = "Measures each object of a mask or of labels. Press Run, then click an object."
+    intro = "Measures each object of a mask or of labels. Press Run."
+    next_step = "Click an object to see its values."
     mixes_channels = False
     counts_pixels = False
 
@@ -118,13 +120,13 @@ def _measure(source: Source, mapping: Step, is_labels: bool, work: Work) -> Outc
     attribute = mapping.settings["attribute"]
     highest = float(maps.scan.data.max()) or 1.0
     style: dict[str, Any] = {"title": f"{attribute} map", "contrast_limits": (0, highest)}
-    style["colormap"] = _COLORS
+    # In 3D it covers the mask, and no object has a rim of lower values.
+    style |= {"colormap": _COLORS, "blending": "translucent_no_depth", "interpolation3d": "nearest"}
     output = image_output(source, maps.scan, "map", [*before, mapping], **style)
     values = measured.table[attribute]
     unit = f" {source.unit}" * (attribute == "diameter")
-    message = (
-        f"{len(values):,} objects, from {values.min():.3g} (blue) to {highest:.3g}{unit} (red)."
-    )
+    span = f"from {number(values.min())} (blue) to {number(highest)}{unit} (red)"
+    message = f"{len(values):,} objects, {span}."
     sentences = [message if len(values) else "There is no object.", *doubts]
     if is_gray:
         sentences.append("The layer is no mask, so the one of Vessel enhancement was used.")

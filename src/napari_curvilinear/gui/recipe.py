@@ -31,11 +31,12 @@ from .files.folder_run import FolderRun
 from .framework.base import OperatorWidget, Task
 from .framework.controls.parts import button, later, note, row
 from .framework.jobs import EXPECTED_ERRORS
-from .framework.layers import emitters_of, find_layer, history
+from .framework.layers import emitters_of, find_layer, history, lineage
 from .framework.lifetime import Listener
 from .framework.results.outputs import Outcome, image_output
 from .framework.results.records import hand_edits, made_from, record_of
 from .framework.source.layer_choice import LayerChoice
+from .framework.source.panel import is_input
 from .framework.source.source import Source
 
 _FILES = "Recipes (*.toml)"
@@ -115,6 +116,9 @@ class RecipeWidget(OperatorWidget):
         self.closed.connect(self.folder_run.stop)
         self.jobs.live.value = False
         self.jobs.live.hide()
+        for layer in filter(is_input, lineage(self.viewer, self.source.layer)):
+            with self.source.switched.blocked():  # A recipe starts from the original.
+                self.source.choice.layer = layer
         if results := [layer for layer in self.viewer.layers if _has_recipe(layer)]:
             self.made.layer = _furthest(results, self.viewer.layers.selection.active)
 
@@ -184,14 +188,8 @@ class RecipeWidget(OperatorWidget):
 
     def _original_file(self) -> str | None:
         """The file at the start of the chosen result's chain of sources."""
-        layer = self.made.layer or self.source.layer
-        seen = set()
-        while layer is not None and layer.unique_id not in seen:
-            if layer.source.path:
-                return layer.source.path
-            seen.add(layer.unique_id)
-            layer = find_layer(self.viewer, record_of(layer).get("source_id"))
-        return None
+        layers = lineage(self.viewer, self.made.layer or self.source.layer)
+        return next((layer.source.path for layer in layers if layer.source.path), None)
 
     def _copy(self) -> None:
         path = self._original_file()

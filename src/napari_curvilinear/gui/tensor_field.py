@@ -128,7 +128,8 @@ class _Measures:
 class TensorFieldViewer(OperatorWidget):
     """Maps, glyphs and statistics of the orientation field."""
 
-    intro = "Shows which way the structures run. Press Run; click for streamlines."
+    intro = "Shows which way the structures run. Press Run."
+    next_step = "Click a structure for its streamline."
     counts_pixels = False
 
     def build(self) -> None:
@@ -139,6 +140,7 @@ class TensorFieldViewer(OperatorWidget):
         self.plot = Plot(self.viewer, 145)
         self.readout = note()
         self.table = Table()
+        self.table.setStyleSheet("QHeaderView::section { padding: 2px 0 }")
         self.exports = QPushButton("Save table")
         self.exports.setMenu(QMenu(self.exports))
         for name, title in _TABLES.items():

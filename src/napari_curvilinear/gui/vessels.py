@@ -29,10 +29,8 @@ _PREVIEW_HALO = 100
 class VesselEnhancement(OperatorWidget):
     """Enhances and segments vessels with no setting needed."""
 
-    intro = (
-        "Press Run. It finds the channel, polarity and field of view itself. Where the mask is "
-        "wrong, paint on it, and let the detector learn."
-    )
+    intro = "Press Run. It finds the channel, the polarity and the field of view itself."
+    next_step = "Where the mask is wrong, paint on it, and let the detector learn."
     surveys = True
     warms = "enhance_vessels", "segment_vessels", "trace_network"
     counts_pixels = False
@@ -43,7 +41,7 @@ class VesselEnhancement(OperatorWidget):
         self.settings.show(specimen=False)  # The region says that.
         self.teaching = Teaching(self, self._corrected)
         self.teaching.chosen.connect(self._detector_chosen)
-        self.column.addWidget(self.teaching)
+        self.settings.advanced.form.add(None, self.teaching)
         self.column.addWidget(self.teaching.actions_form)
         self.doubts = caution()
         self.column.addWidget(self.doubts)
@@ -57,9 +55,10 @@ class VesselEnhancement(OperatorWidget):
         self._kept: dict[Any, Painting] = {}
 
     def adapt(self, source: Source | None) -> None:
-        for form in self.teaching, self.teaching.actions_form:
-            form.setVisible(self.settings["method"].value != "thesis")
-        self._handover.enabled = self._mask() is not None
+        detects = self.settings["method"].value != "thesis"
+        self.teaching.setVisible(detects)
+        self.teaching.actions_form.setVisible(detects and bool(source and self._masks(source)))
+        self._handover.native.setVisible(self._mask() is not None)
 
     def present(self, source: Source, outcome: Outcome) -> None:
         self.doubts.setText(listed(outcome.details))

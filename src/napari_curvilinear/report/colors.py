@@ -25,7 +25,7 @@ _WHITE = 0.95
 """The share of a field's strength that lies on pixels darker than white."""
 _MOST_NOISE = 0.15
 """The share of the way to white that may be left black, so that noise shows no colors."""
-_OUTLYING = 1
+_OUTLYING = 3
 """The percent of the rows at either end that may not stretch a scale of colors."""
 AGREEMENT = {"matched": "#f0f0f0", "missed": "#ffa500", "added": "#20b0ff"}
 """Of the lines of a comparison. They differ for the color-blind too."""

@@ -160,7 +160,7 @@ def test_every_edit_and_back(viewer, dock, view, monkeypatch):
     user.layer.data = drawn(TREE, user.ndim)
     user.widget.settings.update({"find": "branching_network"})
     user.widget.run()
-    assert "Your own lines are kept in image fibers" in wait(user.widget)
+    assert "The former lines are kept in image fibers" in wait(user.widget)
     assert user.has(50, 60, 45)
     user.key(Key.Key_Escape)
     user.click((50, 60))
@@ -202,7 +202,7 @@ def test_selecting_reviewing_and_whose_keys_they_are(viewer, dock):
     for key, number in (Key.Key_N, 0), (Key.Key_N, 1), (Key.Key_P, 0):
         user.key(key)
         seen = user.layer.world_to_data(camera_of(viewer).center[-2:])
-        assert widget.panel.edit.doubt.text().startswith(f"{number + 1} of {len(places)}: ")
+        assert widget.panel.edit.doubt.text().startswith(f"{number + 1} of the worst ")
         as_bad = places[places["doubt"] == places["doubt"][number]]
         assert np.abs(as_bad[["y", "x"]] - seen).max(axis=1).min() < 1
     user.key(Key.Key_Return)

@@ -143,6 +143,18 @@ def test_the_numbers_follow_the_channel(model, attach):
     assert model.dims.point[:2] == (1, 0)
 
 
+def test_each_channel_keeps_its_result_and_replaces_only_that(model, attach):
+    model.add_image(np.stack([bars(1), bars(2)]), name="a", axis_labels=("c", "y", "x"))
+    widget = attach(NAME)
+    for channel in 0, 1, 0, 1, 1:
+        model.dims.set_point(0, channel)
+        wait(widget)
+        run(widget)
+    results = {x.name: len(x.metadata["fibers"]) for x in model.layers if "fibers" in x.metadata}
+    assert results == {"a channel 0 fibers": 1, "a channel 1 fibers": 2}
+    assert len(model.layers) == 5 and all(layer.visible for layer in model.layers)
+
+
 def test_a_renamed_layer_is_edited_in_place_and_its_duplicate_is_not(widget, model):
     model.layers["a fibers"].name = "mine"
     data, state, kind = model.layers["mine"].as_layer_data_tuple()

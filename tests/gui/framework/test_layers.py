@@ -2,6 +2,7 @@
 
 import json
 import threading
+from functools import partial
 
 import dask.array as da
 import numpy as np
@@ -46,7 +47,9 @@ def widget(name, attach):
     widget = attach(name)
     widget.jobs.live.value = False
     give_recipe(name, widget)
-    widget.settings.update(SETTINGS.get(name, {}))  # Once set, they follow no survey.
+    pin = partial(widget.settings.update, SETTINGS.get(name, {}))  # Then they follow no survey.
+    pin()
+    widget.source.switched.connect(pin, max_args=0)
     return widget
 
 

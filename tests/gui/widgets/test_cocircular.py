@@ -24,16 +24,24 @@ def test_presets_give_the_numbers_of_python_at_any_pixel_size(model, attach):
     assert widget.preset.value == "Custom"
 
 
-def test_first_preset_suits_the_layer_until_a_setting_is_changed(model, attach):
-    flat, volume = model.add_image(IMAGE), model.add_image(np.zeros((9, 9, 9)))
+@pytest.mark.parametrize("spacing", [(1, 1, 1), (2, 1, 1)])
+def test_at_the_start_a_speck_goes_from_a_fiber_in_any_direction(model, attach, spacing):
+    shape = np.array([30, 30, 30]) // spacing
+    points = (np.moveaxis(np.indices(shape), 0, -1) - shape // 2) * spacing
+
+    def fiber(direction):
+        along = points @ direction / np.linalg.norm(direction)
+        return np.exp((along**2 - (points**2).sum(axis=-1)) / 8).astype(np.float32)
+
+    model.add_image(fiber([1, 2, 3]), scale=spacing)
     widget = attach(NAME)
-    assert (widget.preset.value, widget.settings["sigma"].value) == ("Fibers in a volume", 2)
-    widget.source.choice.layer = flat
-    assert (widget.preset.value, widget.settings["sigma"].value) == ("Clean the lines", 5)
-    assert len(model.layers) == 2
-    type_into(widget.settings["sigma"], "3")
-    widget.source.choice.layer = volume
-    assert widget.settings["sigma"].value == 3
+    wait(widget)
+    options = widget.settings.of(cl.cocircular_filter)
+    middle = tuple(shape // 2)
+    for direction in np.random.default_rng(0).normal(size=(30, 3)):
+        image = fiber(direction)
+        image[middle] = 1.3
+        assert 0.7 < cl.cocircular_filter(image, spacing=spacing, **options)[middle] <= 1
 
 
 @pytest.mark.parametrize("text", ["", "-1", "1,5", "wide", "nan"])

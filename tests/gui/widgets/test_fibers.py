@@ -294,6 +294,21 @@ def test_clicks_and_rows_in_2d(viewer, dock):
     assert len(table.rows) == 0 and len(viewer.layers["image selection"].data) == 0
 
 
+def test_rows_and_clicks_hit_beside_a_layer_in_another_unit(viewer, dock):
+    viewer.add_image(np.zeros((2, 2, 2)), scale=(1000,) * 3, units="nm")
+    layer = viewer.add_image(tubes(), name="image", units="µm")
+    widget = dock(NAME)
+    run(widget)
+    flat = int(widget.fibers.table["end_y"].argmin())
+    click_row(widget, flat)
+    assert viewer.dims.point[0] == pytest.approx(8000)
+    assert len(viewer.layers["image fibers in this slice"].data)
+    widget.model.select()
+    Mouse(widget).click(layer, (8000, 12000, 30000))  # It takes the layer's unit for the camera's.
+    wait(widget)
+    assert widget.panel.table.rows.tolist() == [flat]
+
+
 def test_clicks_in_a_slice_and_along_the_ray(viewer, dock):
     layer = viewer.add_image(tubes(), name="image", scale=(2, 2, 2), rotate=25)
     widget = dock(NAME)

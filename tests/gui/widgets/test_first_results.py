@@ -51,7 +51,9 @@ def test_a_filter_starts_on_the_specimen_and_its_recipe_repeats_that(name, model
         ("Geodesic filter", "diameter"),
     ],
 )
-def test_sizes_follow_the_width_until_the_user_sets_one(name, setting, model, attach):
+def test_sizes_follow_each_image_and_what_the_user_set_stays_with_its_own(
+    name, setting, model, attach
+):
     narrow, wide = (model.add_image(ndimage.zoom(stripes((64, 64)), z, order=1)) for z in (1, 3))
     widget = attach(name)
     values = []
@@ -62,9 +64,28 @@ def test_sizes_follow_the_width_until_the_user_sets_one(name, setting, model, at
     assert values[1] / values[0] == pytest.approx(3, rel=0.2)
     widget.jobs.live.value = False
     type_into(widget.settings[setting], "7")
-    widget.source.choice.layer = narrow
-    wait(widget)
-    assert widget.settings[setting].value == 7
+    for layer, expected in (narrow, values[0]), (wide, 7):
+        widget.source.choice.layer = layer
+        wait(widget)
+        assert widget.settings[setting].value == expected
+
+
+def test_a_widget_opens_on_the_selected_layer_and_forgets_the_last_diameter(model, attach):
+    raw = model.add_image(stripes(), scale=(0.5, 0.5))
+    steps = attach("Basic steps")
+    steps.run()
+    wait(steps)
+    filtered = model.layers.selection.active
+    assert attach("Recipe").source.layer.name == raw.name != filtered.name
+    graph = attach("Fiber graph")
+    assert graph.source.layer.name == filtered.name
+    type_into(graph.settings["diameter"], "3")
+    wait(graph)
+    model.layers.selection.active = model.layers[graph.model.lines.name]
+    assert attach("Path filter").source.layer.name == filtered.name
+    for layer, expected in (model.add_image(stripes()), None), (filtered, 3):
+        graph.source.choice.layer = layer
+        assert graph.settings["diameter"].value == expected
 
 
 def test_a_region_that_the_user_chose_stays(model, attach):

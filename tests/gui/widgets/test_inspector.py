@@ -130,7 +130,7 @@ def test_it_follows_the_mouse_until_a_click_and_the_inset_says_why(viewer, dock)
     centers = widget.inset.centers().round().astype(int)
     for offset, words in [
         ((0, 5), "(+0, +5) is accepted"),
-        ((1, 4), "misses the common circle by 28.1° (the limit is 9°)"),
+        ((1, 4), "misses the common circle by 28.1° (the limit is 5°)"),
         ((-3, 3), "45.0° off the direction (the cone allows 30°)"),
     ]:
         y, x = centers[tuple(np.add(offset, len(centers) // 2))].tolist()

@@ -39,7 +39,7 @@ def has_learned(truth, mask):
 def test_painting_teaches_for_the_rest_and_for_the_next_image(viewer, dock, tmp_path, monkeypatch):
     viewer.add_image(FIRST.image, name="first")
     widget = dock("Vessel enhancement")
-    assert "press Run" in pressed(widget, LEARN)
+    assert not widget.teaching.actions_form.isVisible()
     pressed(widget, "Run")
     assert "no corrections" in pressed(widget, LEARN)
 

@@ -9,7 +9,7 @@ from qtpy.QtCore import QObject
 
 from ...core.scan import length
 from ..framework.controls.parts import timer
-from ..framework.layers import find_layer
+from ..framework.layers import find_layer, to_pixel, to_world
 from ..framework.lifetime import Listener
 from ..framework.results.records import amend_record, made_from, record_of
 from .model import Model
@@ -170,7 +170,7 @@ class ResultChooser(QObject):
         source = result.scene.source
         if source.box or not source.place:
             return {}
-        pixel = source.from_layer(np.array(lines.world_to_data(self._viewer.dims.point)))
+        pixel = source.from_layer(to_pixel(self._viewer, lines))
         return {
             letter: int(np.clip(index, 0, length(source.scan, letter) - 1))
             for letter, index in zip(source.axes, pixel, strict=True)
@@ -189,7 +189,7 @@ class ResultChooser(QObject):
         source = result.scene.source
         dims = self._viewer.dims
         position = source.to_layer(np.zeros(len(source.space)), {})
-        world = lines.data_to_world(position)
+        world = to_world(self._viewer, lines, position)
         for axis, letter in enumerate(source.axes):
             if letter in source.place:
                 dims.set_point(axis + dims.ndim - lines.ndim, world[axis])

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...samples import images, mats, movies, phantoms
+from ...samples import images, mats, movies, phantoms, vessels
 from ..framework.results.outputs import line_output, polyline_segments
 
 LayerData = tuple[np.ndarray, dict[str, Any], str]
@@ -30,6 +30,12 @@ def filament_movie() -> list[LayerData]:
     movie = movies.filament_movie((12, 256, 256), count=16, seed=3).scan
     axes = {"axis_labels": ("t", "y", "x"), "units": ("s", "pixel", "pixel")}
     return [(movie.data, {"name": "filament movie", **axes}, "image")]
+
+
+def vessel_tree() -> list[LayerData]:
+    """A simulated angiogram in 3D."""
+    keywords = {"name": "vessel tree", "axis_labels": ("z", "y", "x")}
+    return [(vessels.vessel_tree().image, keywords, "image")]
 
 
 def fiber_phantom() -> list[LayerData]:

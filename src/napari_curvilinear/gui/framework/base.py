@@ -43,6 +43,8 @@ class OperatorWidget(Panel):
 
     intro: ClassVar[str]
     """One or two sentences that tell a newcomer what to do."""
+    next_step: ClassVar[str] = ""
+    """What takes their place once there is a result, if they would be out of date."""
     mixes_channels: ClassVar[bool] = True
     """Whether the widget can use all colors of an RGB image at once."""
     counts_pixels: ClassVar[bool] = True
@@ -266,6 +268,7 @@ class OperatorWidget(Panel):
             spared = self.results.clear(None, PREVIEW)
             spared += self.results.show(layer, source, outcome.outputs)
             ending = f"Done in {seconds:.2f} s."
+        self.hint.setText(self.next_step or self.intro)
         self.present(source, outcome)
         self.results.uncover(layer)
         if spared:
@@ -353,6 +356,9 @@ class OperatorWidget(Panel):
         self._previewed = None
         # This may run while napari is removing a layer, which is no time to remove another.
         later(self, self._drop_preview)
+        if self.source.layer is not None:
+            self.settings.turn_to(self.source.layer.unique_id)
+            self.hint.setText(self.intro)
         self._adapt()
         if self.source.layer is not None and not self._closed:
             self.warm_up.plan(self.source.read())
@@ -395,7 +401,7 @@ class OperatorWidget(Panel):
     def _take_up_survey(
         self, source: Source, was_edited: bool, bright: Any, found: Survey, has_surround: bool
     ) -> None:
-        """Settings that the user has tuned stay as they are from one image to the next."""
+        """Settings that the user has tuned for this image stay as they are."""
         self.regions.suggest(has_surround)
         if not was_edited and self.settings.value_or_none("bright") == bright:
             self.settings.set_quietly({"bright": found.bright})

@@ -75,7 +75,8 @@ def steady_limits(before: Scan) -> tuple[float, float] | None:
 def mask_output(source: Source, mask: Scan, role: str, steps: Sequence[Step], title: str) -> Output:
     """Booleans as a Labels layer, through which the image shows."""
     labels = replace(mask, data=mask.data.view(np.uint8))
-    style: dict[str, Any] = {"kind": "labels", "colormap": _MASK, "opacity": 0.4}
+    style: dict[str, Any] = {"kind": "labels", "colormap": _MASK, "opacity": 0.55}
+    style["iso_gradient_mode"] = "smooth"
     return image_output(source, labels, role, steps, title=title, **style)
 
 

@@ -1,7 +1,7 @@
 """What a napari layer says of its data: axes, voxel size, position and history."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -14,7 +14,7 @@ from ...core.axes import guess_axes, spatial
 from ...core.scan import Geometry, Scan, corrected, length
 from ...core.steps import Step
 from ...core.units import in_seconds, normal_unit, time_symbol
-from .versions import camera_of, canvas_size
+from .versions import camera_of, canvas_size, world_units
 
 GEOMETRY = "geometry"
 """The key in ``layer.metadata`` for the origin and orientation of a medical volume."""
@@ -147,9 +147,38 @@ def placement(layer: Layer, origin: np.ndarray, step: np.ndarray) -> dict[str, A
     }
 
 
+def in_units(point: Any, own: Sequence[Any], wanted: Sequence[Any]) -> np.ndarray:
+    """A point in other units, along those of its last axes where they can be converted."""
+    point = np.array(point, float)
+    for axis in range(-min(len(point), len(own), len(wanted)), 0):
+        if own[axis] != wanted[axis] and own[axis].is_compatible_with(wanted[axis]):
+            point[axis] *= (1 * own[axis]).to(wanted[axis]).magnitude
+    return point
+
+
+def to_world(viewer: ViewerModel, layer: Layer, pixel: Any) -> np.ndarray:
+    """Where a pixel is for the camera and the sliders. A layer knows only its own units."""
+    return in_units(layer.data_to_world(pixel), layer.units, world_units(viewer))
+
+
+def to_pixel(viewer: ViewerModel, layer: Layer, world: Any = None) -> np.ndarray:
+    """The inverse of `to_world`; by default, of the place of the sliders."""
+    world = viewer.dims.point if world is None else world
+    return np.array(layer.world_to_data(in_units(world, world_units(viewer), layer.units)))
+
+
 def history(layer: Layer) -> list[Step]:
     """The steps that made a layer; none for an original."""
     return [Step(**step) for step in layer.metadata.get(RECORD, {}).get("steps", [])]
+
+
+def lineage(viewer: ViewerModel, layer: Layer | None) -> Iterator[Layer]:
+    """A layer, that which it was made of, and so on back as far as they are in the viewer."""
+    seen = set()
+    while layer is not None and layer.unique_id not in seen:
+        yield layer
+        seen.add(layer.unique_id)
+        layer = find_layer(viewer, layer.metadata.get(RECORD, {}).get("source_id"))
 
 
 def is_overlay(layer: Layer) -> bool:
@@ -168,10 +197,10 @@ def staying_in_view(viewer: ViewerModel, layer: Layer) -> Iterator[None]:
     """Keep the slice, and fit the layers to the canvas, if the size of this one changes."""
     dims = viewer.dims
     scale = tuple(layer.scale)
-    pixel = layer.world_to_data(dims.point)
+    pixel = to_pixel(viewer, layer)
     yield
     if tuple(layer.scale) != scale:
-        dims.point = (*dims.point[: dims.ndim - layer.ndim], *layer.data_to_world(pixel))
+        dims.point = (*dims.point[: dims.ndim - layer.ndim], *to_world(viewer, layer, pixel))
         viewer.fit_to_view()
 
 
@@ -185,5 +214,5 @@ def visible_box(viewer: ViewerModel, layer: Layer) -> np.ndarray:
     signs = np.stack(np.meshgrid(*[[-1, 1]] * len(shown)), -1).reshape(-1, len(shown))
     corners = np.tile(np.array(viewer.dims.point, float), (len(signs), 1))
     corners[:, shown] = np.array(camera.center)[-len(shown) :] + signs * half
-    pixels = np.array([layer.world_to_data(corner) for corner in corners])
+    pixels = np.array([to_pixel(viewer, layer, corner) for corner in corners])
     return np.array([pixels.min(axis=0), pixels.max(axis=0)])

@@ -13,8 +13,8 @@ from qtpy.QtCore import QEvent, QObject
 from ...core.blocks import Unread
 from .base import OperatorWidget
 from .docks import in_front
-from .layers import displayed_axes, level_data, level_factors
-from .versions import camera_of
+from .layers import displayed_axes, in_units, level_data, level_factors, to_pixel, to_world
+from .versions import camera_of, world_units
 
 CLICK_SLOP = 4
 """Screen pixels that the mouse may move during a click."""
@@ -25,7 +25,7 @@ _GRAB_DISTANCE = 10
 def ray(viewer: ViewerModel, layer: Layer, event: Any) -> np.ndarray | None:
     """Where the line of sight under the mouse enters and leaves a layer shown in 3D."""
     shown = displayed_axes(viewer, layer)
-    position = np.array(event.position)
+    position = in_units(event.position, world_units(viewer), layer.units)
     direction = np.array(event.view_direction)
     near, far = layer.get_ray_intersections(position, direction, shown)
     return None if near is None or far is None else np.array([near, far])
@@ -42,7 +42,7 @@ def pick(
     ``allowed`` says for positions along that line whether they are in view.
     """
     if len(displayed_axes(viewer, layer)) < 3:
-        pixel = np.floor(np.array(layer.world_to_data(event.position)) + 0.5)
+        pixel = np.floor(to_pixel(viewer, layer, event.position) + 0.5)
         return (
             pixel if np.all((pixel >= 0) & (pixel < layer.level_shapes[0][: layer.ndim])) else None
         )
@@ -112,7 +112,7 @@ class ClickTool(QObject):
             return None
         mouse = np.array(event.position)[-layer.ndim :]
         for number, marker in enumerate(self._markers()):
-            distance = np.linalg.norm(np.array(layer.data_to_world(marker)) - mouse)
+            distance = np.linalg.norm(to_world(self._viewer, layer, marker) - mouse)
             if distance * camera_of(self._viewer).zoom <= _GRAB_DISTANCE:
                 return number
         return None

@@ -1,11 +1,11 @@
 """What differs between the releases of napari that the widgets work in."""
 
 import re
+from typing import Any
 
 import napari
 import numpy as np
 from napari.components import Camera, ViewerModel
-from napari.layers import Layer
 from napari.utils.theme import get_theme
 
 _OLDEST = (0, 6)
@@ -38,10 +38,9 @@ def paper_of(viewer: ViewerModel) -> tuple[int, ...]:
     return get_theme(viewer.theme).canvas.as_rgb_tuple()[:3]
 
 
-def world_per_unit(viewer: ViewerModel, layer: Layer) -> float:
-    """The length on the camera's scale of a layer's unit. Newer releases convert between layers."""
-    units = getattr(viewer.layers.extent, "units", None)
-    return 1 if units is None else float((1 * layer.units[-1]).to(units[-1]).magnitude)
+def world_units(viewer: ViewerModel) -> tuple[Any, ...]:
+    """Those of the camera and the sliders, to which newer releases convert all layers; or none."""
+    return getattr(viewer.layers.extent, "units", None) or ()
 
 
 def canvas_size(viewer: ViewerModel) -> np.ndarray:

@@ -8,7 +8,7 @@ from PIL import Image
 from ....fibers.tubes import ORIENTATION
 from ....report.keyed import Key
 from ....report.overlay import column_label
-from ...framework.versions import camera_of, canvas_size, paper_of, world_per_unit
+from ...framework.versions import camera_of, canvas_size, paper_of
 from .overlay import Overlay
 
 FIGURE_PIXELS = 3600
@@ -44,7 +44,7 @@ def key_of(overlay: Overlay, picture: np.ndarray) -> Key:
     assert lines is not None
     camera = camera_of(viewer)
     world = canvas_size(viewer)[1] / camera.zoom / picture.shape[1]
-    pixel = world / world_per_unit(viewer, lines) / overlay.pixel_size(lines) * scene.sizes[-1]
+    pixel = world / overlay.pixel_size(lines) * scene.sizes[-1]
     unit = scene.source.unit
     legend, by = overlay.coloring.legend, overlay.coloring.by
     label = "" if legend is None else column_label(by, unit, len(scene.fibers.window.axes))

@@ -8,7 +8,7 @@ from napari.layers import Layer, Vectors
 
 from ....batch.fiber_files import Parts
 from ....fibers.fibers import Fibers
-from ...framework.layers import displayed_axes, find_layer, visible_box
+from ...framework.layers import displayed_axes, find_layer, to_pixel, to_world, visible_box
 from ...framework.results.outputs import Output, polyline_segments
 from ...framework.results.records import record_of
 from ...framework.results.result_layers import Results
@@ -198,7 +198,7 @@ class Overlay:
         """The layer's axes that are off the screen, and where the sliders are."""
         shown = displayed_axes(self.viewer, lines)
         hidden = [axis for axis in range(lines.ndim) if axis not in shown]
-        return hidden, np.array(lines.world_to_data(self.viewer.dims.point))
+        return hidden, to_pixel(self.viewer, lines)
 
     @property
     def part_in_view(self) -> int:
@@ -298,7 +298,7 @@ class Overlay:
     def pixel_size(self, lines: Layer) -> float:
         """The width of a pixel of the layer in the world."""
         step = np.eye(lines.ndim)[self.scene.space[-1]]
-        ends = lines.data_to_world(step), lines.data_to_world(0 * step)
+        ends = to_world(self.viewer, lines, step), to_world(self.viewer, lines, 0 * step)
         return float(np.linalg.norm(np.subtract(*ends)))
 
     def release(self) -> None:
@@ -320,7 +320,7 @@ class Overlay:
         source = self.scene.source
         sizes = np.array(source.scan.data.shape[: lines.ndim]) * source.factors
         corners = np.indices((2,) * lines.ndim).reshape(lines.ndim, -1).T * sizes - 0.5
-        world = np.array([lines.data_to_world(corner) for corner in corners])[:, displayed]
+        world = np.array([to_world(self.viewer, lines, corner) for corner in corners])[:, displayed]
         return np.array([world.min(axis=0), world.max(axis=0)])
 
     def middle_of(self, row: int) -> np.ndarray:
@@ -338,7 +338,7 @@ class Overlay:
         if lines is None:
             return np.empty(0)
         world = np.array(viewer.dims.point, float)
-        world[-lines.ndim :] = lines.data_to_world(np.round(position))
+        world[-lines.ndim :] = to_world(self.viewer, lines, np.round(position))
         for axis in viewer.dims.not_displayed:
             viewer.dims.set_point(axis, world[axis])
         displayed = world[list(viewer.dims.displayed)]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari.layers import Layer
 
-from ...framework.layers import displayed_axes
+from ...framework.layers import displayed_axes, to_pixel, to_world
 from ...framework.picking import pick
 from ...framework.versions import camera_of
 from ..result.segments import Segments
@@ -39,8 +39,8 @@ class Picker:
         self._zoom = camera_of(overlay.viewer).zoom
         self._shown = displayed_axes(overlay.viewer, lines)
         self._hidden, self._sliders = overlay.sliders(lines)
-        self._offset = np.array(lines.data_to_world(np.zeros(lines.ndim)))
-        steps = np.array([lines.data_to_world(step) for step in np.eye(lines.ndim)])
+        self._offset = to_world(overlay.viewer, lines, np.zeros(lines.ndim))
+        steps = np.array([to_world(overlay.viewer, lines, step) for step in np.eye(lines.ndim)])
         self._matrix = steps - self._offset
         self._mouse = self._displayed(event.position)
         self._sight = None
@@ -164,7 +164,7 @@ class Picker:
         image = self._overlay.image
         position: np.ndarray | None
         if self._sight is None:
-            position = np.array((image or self._lines).world_to_data(self._event.position))
+            position = to_pixel(self._overlay.viewer, image or self._lines, self._event.position)
             position[self._hidden] = np.round(position[self._hidden])
         elif image is None:
             return None

@@ -20,6 +20,7 @@ from ....fibers.fibers import Fibers
 from ....fibers.profiles import Profile
 from ....fibers.somata import as_points
 from ....io.fibers.files import read_traces, read_traces_on
+from ...framework.layers import to_pixel, to_world
 from ...framework.source.source import Source
 from ..result.origin import Origin, piece_of
 from ..result.result import result_of
@@ -150,8 +151,8 @@ def _mapping(viewer: ViewerModel, layer: Layer, image: Layer) -> Callable[[Any],
     mapped = []
     for corner in np.vstack([np.zeros(layer.ndim), np.eye(layer.ndim)]):
         world = np.array(viewer.dims.point, float)
-        world[-layer.ndim :] = layer.data_to_world(corner)
-        mapped.append(np.array(image.world_to_data(world)))
+        world[-layer.ndim :] = to_world(viewer, layer, corner)
+        mapped.append(to_pixel(viewer, image, world))
     steps = np.array(mapped[1:]) - mapped[0]
     return lambda positions: (mapped[0] + np.asarray(positions, float) @ steps).round(9)
 

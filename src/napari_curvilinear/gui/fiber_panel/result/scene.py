@@ -36,13 +36,15 @@ _MOST_SEGMENTS = 30_000
 """Beyond this many, straight segments grow longer, so that the viewer stays quick."""
 _USUAL_DIAMETER = 4
 """In pixels, for fibers from a file that names no diameter."""
-_LINES_PER_DIAMETER = 5
-"""A line is this much thinner than its fiber, so that the fiber shows on both sides."""
+_LINE_SHARES = 0.2, 0.6
+"""Of a fiber's width, the least and most that its line takes. The fiber shows on both sides."""
+_LINES_PER_IMAGE = 330
+"""A line is about two screen pixels wide when the whole image is in view."""
 _THINNEST_LINE = 0.7
 """In pixels."""
-_NODE_SIZE = 3
+_NODE_SIZE = 1.8
 """Of a network's nodes, in line widths."""
-_END_SIZE = 1.6
+_END_SIZE = 1.1
 """Of the ends of separate fibers, in line widths."""
 _END_COLOR = (1.0, 1.0, 1.0)
 _JUNCTION_COLOR = (1.0, 0.85, 0.0)
@@ -98,7 +100,10 @@ class Scene:
         pixel = min(source.spacing)
         self.diameter = _usual_diameter(self.fibers, step) or _USUAL_DIAMETER * pixel
         """Of the fibers; physical."""
-        physical_width = max(self.diameter / _LINES_PER_DIAMETER, _THINNEST_LINE * pixel)
+        first = parts[0][1]
+        seen_whole = max(np.multiply(first.shape, first.spacing)) / _LINES_PER_IMAGE
+        physical_width = np.clip(seen_whole, *np.multiply(_LINE_SHARES, self.diameter))
+        physical_width = max(float(physical_width), _THINNEST_LINE * pixel)
         self.width = physical_width / self.sizes[-1]
         """Of the lines, in pixels of the layer."""
 

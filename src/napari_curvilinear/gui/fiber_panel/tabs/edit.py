@@ -16,6 +16,8 @@ from ..model import Model
 from .closeup import CloseUp
 from .exports import ExportTab
 
+_WORST = 20
+"""Doubts only rank places, and most beyond the first few are harmless."""
 _CHECKED = "QPushButton:checked { background-color: #2b6fe0; color: white; }"
 
 
@@ -102,15 +104,17 @@ class EditTab:
         self.forward.enabled = bool(places)
         self.back.enabled = bool(places) and review.current is not None
         self.accept.enabled = place is not None
-        left = counted(len(places), "doubtful places")
+        worst = min(len(places), _WORST)
         if place is not None:
-            text = f"{places.index(place) + 1:,} of {len(places):,}: {place.reason}"
+            rank = places.index(place) + 1
+            text = f"{rank} of the worst {worst}" if rank <= worst else "A lesser doubt"
+            text += f": {place.reason}"
         elif not places:
             text = "No doubtful places."
         elif review.current is None:
-            text = f"{left} to look at, worst first. Hold H to see the bare image."
+            text = f"Look at the {counted(worst, 'worst places')}. Hold H to see the bare image."
         else:
-            text = f"That is settled. {left} left."
+            text = "That is settled."
         self.doubt.setText(text)
 
 

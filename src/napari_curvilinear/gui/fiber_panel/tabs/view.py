@@ -16,7 +16,7 @@ from ....core.parameters import About
 from ....fibers.columns import useful_columns
 from ....fibers.measures.explained import too_little_explained
 from ....fibers.tubes import ORIENTATION
-from ....report.colors import KEY_3D, Legend, is_numeric
+from ....report.colors import KEY_3D, is_numeric
 from ...framework.controls.parts import Fold, combo, offer, page, parse_numbers, row, timer
 from ...framework.controls.settings import Settings
 from ...framework.jobs import Runner, reporting
@@ -25,7 +25,7 @@ from ..canvas.focus import Focus
 from ..job import labels_output, left_over_output
 from ..model import Model
 from ..result.scene import Scene
-from ..result.view import TRACK, Limit, View
+from ..result.view import TRACK, Coloring, Limit, View
 from ..table import cell_text, column_titles
 
 _MOST_LIMITS = 6
@@ -72,8 +72,11 @@ class _LegendBar(QWidget):
         for part in self.low, self._bar, self.high:
             layout.addWidget(part, int(part is self._bar))
 
-    def describe(self, legend: Legend | None) -> None:
-        self.setVisible(legend is not None)
+    def describe(self, coloring: Coloring) -> None:
+        legend = coloring.legend
+        self.low.setText(KEY_3D * (coloring.by == ORIENTATION))
+        for part in self._bar, self.high:
+            part.setVisible(legend is not None)
         if legend is not None:
             self.low.setText(cell_text(legend.low))
             self.high.setText(cell_text(legend.high))
@@ -272,7 +275,7 @@ class ViewTab(QObject):
         overlay = self._model.overlay
         if overlay is None:
             return
-        self.legend.describe(overlay.coloring.legend)
+        self.legend.describe(overlay.coloring)
         scene = overlay.scene
         results = self._widget.results
 

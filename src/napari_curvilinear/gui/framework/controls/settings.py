@@ -53,6 +53,17 @@ class Number:
         self._show(value)
         self.changed.emit()
 
+    @property
+    def state(self) -> tuple[str, int, float]:
+        """All that it shows, valid or not."""
+        return self.field.value, self.slider.value, self.factor
+
+    @state.setter
+    def state(self, state: tuple[str, int, float]) -> None:
+        with self.slider.changed.blocked():
+            self.field.value, self.slider.value, self.factor = state
+        self._shown = self.field.value
+
     def rescale(self, factor: float) -> None:
         """Keep the same length in pixels when the pixel size changes."""
         ratio = factor / self.factor
@@ -98,6 +109,10 @@ def _control(parameter: Parameter, value: Any) -> Any:
     return CheckBox(value=value) if parameter.kind is bool else Number(parameter, value)
 
 
+def _state(control: Any) -> Any:
+    return control.state if isinstance(control, Number) else control.value
+
+
 class Settings:
     """The controls of a widget, by parameter name: the main ones, and advanced ones folded."""
 
@@ -108,7 +123,12 @@ class Settings:
         self.advanced = Fold("Advanced")
         self._rows: dict[str, tuple[Any, Form, Parameter, str]] = {}
         self.edited = False
-        """Whether the user has changed any setting."""
+        """Whether the user has changed any setting, for this image."""
+        self._automatic: list[str] = []
+        """The settings that start without a value."""
+        self._image: object = None
+        self._tuned: dict[object, dict[str, Any]] = {}
+        """What the user had set for earlier images."""
 
     def add(
         self,
@@ -134,6 +154,7 @@ class Settings:
             is_folded = parameter.about.advanced or name in folded
             own = form or (self.advanced.form if is_folded else self.form)
             label = (wording.LABELS | (labels or {})).get(name, name.replace("_", " ").capitalize())
+            self._automatic += [name] * (starts.get(name, default) is None)
             self._rows[name] = control, own, parameter, label
             tooltip = wording.tooltip(name, label, parameter.about.help)
             own.add(self._label(name, "px"), control, tooltip)
@@ -187,6 +208,19 @@ class Settings:
         edited = self.edited
         self._set(values, in_pixels=True)
         self.edited = edited
+
+    def turn_to(self, image: object) -> None:
+        """Start afresh on another image, or as the user left it."""
+        former, self._image = self._image, image
+        if former in (None, image):
+            return
+        if self.edited:
+            self._tuned[former] = {name: _state(self[name]) for name in self._rows}
+        self.set_quietly(dict.fromkeys(self._automatic))
+        with self.changed.blocked():
+            for name, state in self._tuned.get(image, {}).items():
+                setattr(self[name], "state" if isinstance(self[name], Number) else "value", state)
+        self.edited = image in self._tuned
 
     def show(self, **shown: bool) -> None:
         """Show only the controls that matter at present."""

@@ -102,6 +102,8 @@ def image_output(
             data = data.astype(np.float32)  # napari shows no other type of RGB.
         limits = (0, 255) if rgb and data.dtype == np.uint8 else (low, high + (high == low))
         style = {"rgb": rgb, "contrast_limits": limits, **style}
+        if "Z" in result.axes and not overlay and style.get("colormap", "gray") == "gray":
+            style.setdefault("rendering", "attenuated_mip")  # What is nearer is brighter.
     metadata = {} if overlay else scan_metadata(result, source.axes)
     return Output(role, kind, data, title, style, origin, step, steps, overlay, metadata=metadata)
 

@@ -159,6 +159,16 @@ class Results:
         else:
             self._given_up.insert(0, entry)
 
+    def turn_to(self, parent: Layer, role: str, layer: Layer | None) -> None:
+        """Let the next result of a role replace this earlier one, or none, and keep the latest."""
+        key = _Key(str(parent.unique_id), "", role)
+        if key in self._entries:
+            self._given_up.append(self._entries.pop(key))
+        for number, entry in enumerate(self._given_up):
+            if layer is not None and entry.layer_id == str(layer.unique_id):
+                self._entries[key] = self._given_up.pop(number)
+                return
+
     def redraw(self, layer: Layer, output: Output) -> Layer:
         """Show other lines or points in a layer, whatever it is called and wherever it lies.
 

@@ -7,7 +7,7 @@ from napari.layers import Layer
 from psygnal import Signal
 
 from ..controls.parts import combo, offer
-from ..layers import RECORD, find_layer
+from ..layers import find_layer, lineage
 from ..lifetime import Listener
 
 
@@ -51,6 +51,12 @@ class LayerChoice:
     def layer(self, layer: Layer) -> None:
         self.box.value = str(layer.unique_id)
 
+    def _selected(self, layers: list[Layer]) -> Layer:
+        """The selected one, or that which it was made of; else the topmost that can be seen."""
+        wanted = [*lineage(self._viewer, self._viewer.layers.selection.active)]
+        wanted += [layer for layer in layers if layer.visible] + layers
+        return next(layer for layer in wanted if self._accepts(layer))
+
     def refresh(self, *_: object) -> None:
         """Follow the layer list, keeping the choice while its layer exists."""
         layers = [layer for layer in reversed(list(self._viewer.layers)) if self._accepts(layer)]
@@ -59,10 +65,7 @@ class LayerChoice:
         if self._nothing is not None:
             choices = [(self._nothing, ""), *((text, text) for text in self._others), *choices]
         elif layers and wanted not in dict(choices).values():
-            active = self._viewer.layers.selection.active
-            originals = [x for x in layers if "source" not in x.metadata.get(RECORD, {})] or layers
-            ids = [str(layer.unique_id) for layer in originals]
-            wanted = str(active.unique_id) if active and str(active.unique_id) in ids else ids[0]
+            wanted = str(self._selected(layers).unique_id)
         offer(self.box, choices, wanted)
         if self.box.value != self._chosen:
             self._chosen = self.box.value

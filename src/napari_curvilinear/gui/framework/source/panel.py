@@ -19,6 +19,7 @@ from ..layers import (
     layer_scan,
     level_factors,
     staying_in_view,
+    to_pixel,
 )
 from ..lifetime import Listener
 from .file_geometry import calibrate, file_remarks, without_info_bar
@@ -85,7 +86,7 @@ class SourcePanel(Form):
         form.add("Voxel size", row(self.spacing, self.unit), "Along z, y and x; sets the layer's.")
         self.level = form.add("Level", combo(), "The resolution to work at; 0 is the finest.")
         self.uneven = self.add(
-            None, note("Voxels are not cubes, and settings in px count voxels." * counts_pixels)
+            None, note("Settings in px count these uneven voxels." * counts_pixels)
         )
         self.resample = self.add(
             None,
@@ -129,7 +130,7 @@ class SourcePanel(Form):
         level = self.level.value or 0
         scan = without_info_bar(layer_scan(layer, level), layer)
         factors = level_factors(layer, level)
-        shown = layer.world_to_data(self._viewer.dims.point)
+        shown = to_pixel(self._viewer, layer)
         place = {}
         for letter, position, factor in zip(scan.axes, shown, factors, strict=False):
             if letter not in SPACE + COLOR and not self.frames.value:

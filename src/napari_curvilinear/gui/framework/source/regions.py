@@ -10,7 +10,7 @@ from napari.layers import Labels, Layer, Shapes
 from ....core.blocks import read_all
 from ....core.scan import Geometry
 from ....core.work import Work
-from ..layers import GEOMETRY, is_overlay, level_data
+from ..layers import GEOMETRY, in_units, is_overlay, level_data
 from .shapes import covered, outlines_of
 from .source import Marked, Source
 
@@ -40,7 +40,9 @@ def _through_patient(points: list[np.ndarray], source: Layer, target: Layer) -> 
 def pixel_mapping(source: Layer, target: Layer) -> Callable[[np.ndarray], np.ndarray]:
     """The affine map from the pixels of one layer to those of another."""
     corners = np.vstack([np.zeros(source.ndim), np.eye(source.ndim)])
-    worlds = [np.array(source.data_to_world(corner)) for corner in corners]
+    worlds = [
+        in_units(source.data_to_world(corner), source.units, target.units) for corner in corners
+    ]
     worlds = _through_patient(worlds, source, target)
     pad = max(0, target.ndim - source.ndim)
     mapped = np.array([target.world_to_data(np.pad(world, (pad, 0))) for world in worlds])
