@@ -87,6 +87,9 @@ contributions:
     - id: napari-curvilinear.recipe
       title: Recipe
       python_name: napari_curvilinear.gui.recipe:RecipeWidget
+    - id: napari-curvilinear.study
+      title: Study
+      python_name: napari_curvilinear.gui.study:StudyWidget
     - id: napari-curvilinear.sample_retina
       title: Retina sample
       python_name: napari_curvilinear.gui.files.samples:retina
@@ -130,6 +133,8 @@ contributions:
       display_name: Object shapes
     - command: napari-curvilinear.recipe
       display_name: Recipe
+    - command: napari-curvilinear.study
+      display_name: Study
   menus:
     napari/file/io_utilities:
       - command: napari-curvilinear.open_with_voxel_size
@@ -140,6 +145,7 @@ contributions:
     napari/layers/measure:
       - command: napari-curvilinear.fiber_graph
       - command: napari-curvilinear.object_shapes
+      - command: napari-curvilinear.study
     napari/layers/visualize:
       - command: napari-curvilinear.tensor_field_viewer
       - command: napari-curvilinear.neighborhood_inspector

@@ -9,7 +9,7 @@ from qtpy.compat import isalive
 from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
-from tests.support.gui import MANIFEST, PLUGIN, WIDGETS
+from tests.support.gui import ALL_WIDGETS, MANIFEST, PLUGIN
 
 
 @pytest.fixture(autouse=True)
@@ -57,7 +57,7 @@ def attach(model):
     widgets = []
 
     def attach(name):
-        (command,) = (c for c in MANIFEST.contributions.commands if c.id == WIDGETS[name])
+        (command,) = (c for c in MANIFEST.contributions.commands if c.id == ALL_WIDGETS[name])
         widgets.append(import_python_name(command.python_name)(model))
         widgets[-1].show()
         return widgets[-1]

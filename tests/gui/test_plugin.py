@@ -10,7 +10,7 @@ import pytest
 from npe2.cli import app
 from typer.testing import CliRunner
 
-from tests.support.gui import MANIFEST, MANIFEST_PATH, PLUGIN, WIDGETS, Mouse, wait
+from tests.support.gui import ALL_WIDGETS, MANIFEST, MANIFEST_PATH, PLUGIN, WIDGETS, Mouse, wait
 
 
 def test_manifest_is_valid():
@@ -22,7 +22,7 @@ def test_manifest_is_valid():
 def test_every_widget_is_in_a_layers_menu():
     menus = MANIFEST.contributions.menus
     listed = {i.command for key in menus if key.startswith("napari/layers/") for i in menus[key]}
-    assert set(WIDGETS.values()) <= listed
+    assert set(ALL_WIDGETS.values()) <= listed
 
 
 def test_samples_open(viewer):

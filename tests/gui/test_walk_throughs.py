@@ -12,8 +12,9 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 import napari_curvilinear as cl
 from napari_curvilinear.gui.fibers import FiberGraph
 from napari_curvilinear.gui.recipe import RecipeWidget
+from napari_curvilinear.gui.study import StudyWidget
 from napari_curvilinear.gui.vessels import VesselEnhancement
-from tests.support.gui import PLUGIN, Mouse, choose, open_from_menu, panels, press, until, wait
+from tests.support.gui import PLUGIN, Mouse, choose, open_from_menu, panels, press, wait
 from tests.support.images import vessel_picture
 from tests.support.pages import Page
 
@@ -124,15 +125,14 @@ def test_vessel_density_in_a_folder_of_color_pictures(user):
 
     recipe = user.open("Recipe", RecipeWidget)
     assert "spacing" not in recipe.editor.toPlainText()
-    recipe.folder_run.expand(animate=False)
-    wait(recipe)
-    user.press(recipe, "Folder…", "eyes")
-    user.press(recipe, "Output folder…", "out")
+    user.press(recipe, "Run on many files…")
+    (study,) = recipe.window().findChildren(StudyWidget)
+    user.press(study, "Folder…", "eyes")
+    user.press(study, "Choose…", "out")
 
     def start():
-        user.press(recipe, "Start")
-        until(lambda: not recipe.folder_run.runner.busy)
-        return recipe.folder_run.status.text()
+        user.press(study, "Start")
+        return study.running.status.text()
 
     assert start() == "3 done, 0 done before, 0 failed."
     summary = pd.read_csv("out/summary.csv")
@@ -166,7 +166,8 @@ def test_vessel_density_in_a_folder_of_color_pictures(user):
 
     recipe.parent().raise_()
     recipe.editor.setPlainText(recipe.editor.toPlainText().replace("tree = false", "tree = true"))
-    recipe.folder_run.overwrite.native.click()
+    user.press(recipe, "Run on many files…")
+    study.running.overwrite.native.click()
     assert start() == "2 done, 0 done before, 1 kept as corrected by hand, 0 failed."
     assert pd.read_csv("out/summary.csv").total_length[1] == mended.total_length[1]
 

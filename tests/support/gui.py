@@ -18,7 +18,9 @@ from napari_curvilinear.gui.framework.versions import camera_of
 PLUGIN = "napari-curvilinear"
 MANIFEST_PATH = files("napari_curvilinear") / "napari.yaml"
 MANIFEST = PluginManifest.from_file(MANIFEST_PATH)
-WIDGETS = {widget.display_name: widget.command for widget in MANIFEST.contributions.widgets}
+ALL_WIDGETS = {widget.display_name: widget.command for widget in MANIFEST.contributions.widgets}
+WIDGETS = {name: command for name, command in ALL_WIDGETS.items() if name != "Study"}
+"""Those that work on a layer."""
 _LEFT, _PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 
 
@@ -45,7 +47,7 @@ def wait(widget):
     """Wait for a widget's jobs, and return its status line."""
     until(lambda: not widget.busy)
     QApplication.processEvents()
-    return widget.jobs.status.text()
+    return getattr(widget, "jobs", widget).status.text()
 
 
 def press(widget, text):

@@ -13,65 +13,39 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QPlainTextEdit, QSizePolic
 
 from ..batch.chain import keeping_labels, run_chain
 from ..batch.recipes import toml
-from ..batch.recipes.portable import Header, portable
 from ..batch.recipes.recipe import Recipe, recipe_of, steps_of, toml_in
 from ..core.atomic import atomic
 from ..core.doubts import collected_doubts
 from ..core.scan import Scan
-from ..core.steps import Step, operator_named
+from ..core.steps import Step
 from ..core.traits import Gives
 from ..core.work import Work
-from ..io.images.files import peek
 from .fiber_panel.result.layers import outputs_of
 from .fiber_panel.result.origin import Origin
 from .fiber_panel.result.result import Result
 from .fiber_panel.result.scene import Scene
 from .fiber_panel.result.view import View
-from .files.folder_run import FolderRun
+from .files.recipes import RECIPE_FILES, has_recipe, latest_result, original_file, recipe_of_layer
 from .framework.base import OperatorWidget, Task
 from .framework.controls.parts import button, later, note, row
+from .framework.docks import bring_up
 from .framework.jobs import EXPECTED_ERRORS
-from .framework.layers import emitters_of, find_layer, history, lineage
+from .framework.layers import emitters_of, find_layer, lineage
 from .framework.lifetime import Listener
 from .framework.results.outputs import Outcome, image_output
-from .framework.results.records import hand_edits, made_from, record_of
+from .framework.results.records import hand_edits
 from .framework.source.layer_choice import LayerChoice
 from .framework.source.panel import is_input
 from .framework.source.source import Source
+from .study import StudyWidget
 
-_FILES = "Recipes (*.toml)"
 _EDITED = "# Edited by hand, which these steps do not repeat: "
 """Starts a comment, in TOML and in Python alike."""
-
-
-def _furthest(results: list[Layer], selected: Layer | None) -> Layer:
-    """The selected result, or the last that further steps made of it."""
-    if selected is None or selected not in results:
-        return results[-1]
-    for layer in results:
-        if made_from(layer, selected) and len(history(layer)) > len(history(selected)):
-            selected = layer
-    return selected
-
-
-def _has_recipe(layer: Layer) -> bool:
-    steps = history(layer)
-    replayable = all(operator_named(step.operator) for step in steps)
-    return replayable and any(not s.selects for s in steps) and not record_of(layer).get("partial")
 
 
 def _remarks(text: str) -> str:
     """The lines of a recipe's text that tell of edits by hand."""
     return "".join(f"{line}\n" for line in text.splitlines() if line.startswith(_EDITED))
-
-
-def _header_of(path: str | None) -> Header:
-    """What a file states. Axes that are guessed from its shape may be guessed wrong in the next."""
-    stored = None if path is None else peek(path)
-    if stored is None:
-        return Header("YX")
-    axes = stored.axes if stored.named or stored.axes == "YXS" else "YX"
-    return Header(axes, stored.spacing, stored.unit)
 
 
 def _write(remarks: str, recipe: Recipe, path: Path) -> None:
@@ -86,7 +60,7 @@ class RecipeWidget(OperatorWidget):
     starts_from_survey = False
 
     def build(self) -> None:
-        self.made = LayerChoice(self.viewer, _has_recipe, "choose a result…")
+        self.made = LayerChoice(self.viewer, has_recipe, "choose a result…")
         self.made.changed.connect(self._take)
         add = self.settings.form.add
         add("Steps of", self.made, "A result layer whose recipe to show.")
@@ -110,17 +84,17 @@ class RecipeWidget(OperatorWidget):
             ),
         )
         self.column.addWidget(self._buttons.native)
-        self.folder_run = FolderRun(lambda: self.recipe)
-        self.column.addWidget(self.folder_run)
-        self.editor.textChanged.connect(self.folder_run.describe)
-        self.closed.connect(self.folder_run.stop)
+        self._many = button(
+            "Run on many files…", "Take it to the Study widget.", partial(self._try, self._hand_on)
+        )
+        self.column.addWidget(self._many.native)
         self.jobs.live.value = False
         self.jobs.live.hide()
         for layer in filter(is_input, lineage(self.viewer, self.source.layer)):
             with self.source.switched.blocked():  # A recipe starts from the original.
                 self.source.choice.layer = layer
-        if results := [layer for layer in self.viewer.layers if _has_recipe(layer)]:
-            self.made.layer = _furthest(results, self.viewer.layers.selection.active)
+        if (layer := latest_result(self.viewer)) is not None:
+            self.made.layer = layer
 
     @property
     def recipe(self) -> Recipe:
@@ -140,8 +114,7 @@ class RecipeWidget(OperatorWidget):
             self._try(partial(self._show_steps_of, layer))
 
     def _show_steps_of(self, layer: Layer) -> None:
-        steps = portable(history(layer), _header_of(self._original_file()))
-        self._show(recipe_of(steps).to_toml(), layer)
+        self._show(recipe_of_layer(self.viewer, layer).to_toml(), layer)
 
     def _show(self, text: str, layer: Layer | None) -> None:
         """Put a recipe in the editor: that of a layer, or of a file."""
@@ -177,22 +150,23 @@ class RecipeWidget(OperatorWidget):
         return _remarks(self.editor.toPlainText()) + text
 
     def _load(self) -> None:
-        chosen, _ = QFileDialog.getOpenFileName(self, "Load a recipe", "", _FILES)
+        chosen, _ = QFileDialog.getOpenFileName(self, "Load a recipe", "", RECIPE_FILES)
         if chosen:
             self._show(_remarks(toml.read_text(chosen)) + Recipe.read(chosen).to_toml(), None)
             self.jobs.say(f"Loaded {Path(chosen).name}. Press Run.")
 
     def _save(self) -> None:
         write = partial(_write, self._with_remarks(""), self.recipe)
-        self.save("Save the recipe", "recipe.toml", _FILES, write)
+        self.save("Save the recipe", "recipe.toml", RECIPE_FILES, write)
 
-    def _original_file(self) -> str | None:
-        """The file at the start of the chosen result's chain of sources."""
-        layers = lineage(self.viewer, self.made.layer or self.source.layer)
-        return next((layer.source.path for layer in layers if layer.source.path), None)
+    def _hand_on(self) -> None:
+        recipe = self.recipe
+        study = bring_up(self.viewer, StudyWidget, "Study")
+        study.running.use(recipe)
+        study.tabs.setCurrentIndex(0)
 
     def _copy(self) -> None:
-        path = self._original_file()
+        path = original_file(self.viewer, self.made.layer or self.source.layer)
         script = self.recipe.to_python(path or "image.tif")
         QApplication.clipboard().setText(self._with_remarks(script))
         self.jobs.say("Copied." if path else "Copied. Put in the name of your image file.")

@@ -17,6 +17,7 @@ from ...io.fibers.archive import read_source
 from ...io.fibers.files import read_fibers, write_fibers
 from ...io.images.table import natural_key
 from .record import Record
+from .stamps import checksum_of
 
 TRACED = "traced.fibers"
 EARLIER = "earlier"
@@ -73,6 +74,15 @@ def exclusion_in(files: Sequence[Path]) -> str:
             if reason := read_source(file).get(_EXCLUDED):
                 return str(reason)
     return ""
+
+
+def save_correction(file: Path, fibers: Fibers, checksum: str, *, as_traced: bool) -> str:
+    """Replace a report's file that had a checksum when it was read, and give the new one."""
+    if file.exists() and checksum_of(file) != checksum and is_edited(file):
+        keep_copy(file)  # It was corrected elsewhere meanwhile.
+    fibers = with_exclusion(fibers, exclusion_in(traced_files(file.parent)))
+    rewrite(file, fibers, Work(), as_traced=as_traced)
+    return checksum_of(file)
 
 
 def with_exclusion(fibers: Fibers, reason: str) -> Fibers:

@@ -26,6 +26,8 @@ def up_to_date(result: SavedResult, work: Work, *, figures: bool = False) -> Sav
     Its .fibers files are only read.
     """
     if not (result.is_stale or (figures and result.overview and not has_figures(result.path))):
+        if result.overview and not result.is_recorded:
+            result.save_record()  # That spares reading its files next time.
         return result
     try:
         _redraw(result, figures, work)

@@ -238,6 +238,11 @@ def results_of(cohort: Cohort) -> dict[str, SavedResult]:
     return dict(zip(names, cohort._results, strict=True))
 
 
+def ndim_of(cohort: Cohort) -> int:
+    """Of the space in which its lines run."""
+    return cohort._ndim
+
+
 def choices_of(cohort: Cohort) -> Choices:
     """Those that it was made with."""
     return cohort._choices

@@ -16,7 +16,7 @@ from ...report.pages.index import Panel, Row, index_page
 from ..results.failures import Failure
 from ..results.record import Record
 from ..results.redrawing import recipe_in
-from .cohort import Cohort, choices_of, results_of
+from .cohort import Cohort, choices_of, ndim_of, results_of
 
 _MOST_GROUPS = 12
 _SIZE = 4.2, 3.2
@@ -71,13 +71,12 @@ def _panels(cohort: Cohort, rows: Sequence[Row], work: Work) -> tuple[list[Panel
     choices = choices_of(cohort)
     reference = choices.reference if choices.reference in cohort.groups else None
     wanted = dict.fromkeys([*choices.figures, *(name for row in rows for name in row.figures)])
-    ndim = max((row.ndim for row in rows), default=3)
     figures = cohort.figures
     panels, curves = [], []
     for name, _ in work.over([name for name in wanted if name in figures]):
         with collected_doubts():  # The page tells them once.
             words = in_words(cohort.compare(name, reference=reference))
-        panels.append(Panel(name, title_of(name, ndim), _picture(cohort, name), words))
+        panels.append(Panel(name, title_of(name, ndim_of(cohort)), _picture(cohort, name), words))
     for name, _ in work.over(cohort.curves):
         try:
             curves.append(Panel(name, CURVE_TITLES[name], _picture(cohort, name), []))

@@ -94,15 +94,14 @@ class Study(Cohort):
     def save(self, *figures: str, reference: str | None = None) -> list[Path]:
         """Write summary.csv and index.html, and return them. Later runs keep to the same sheet.
 
-        From now on the index compares these ``figures`` too, and all against the ``reference``.
+        From now on the index leads with these ``figures``, and compares with that ``reference``.
         """
         for figure in figures:
             self.subjects(figure)
         if reference is not None and reference not in self.groups:
             raise ValueError(f"there is no group {reference!r}; there are {some_of(self.groups)}")
-        choices = self._choices
-        shown = [*dict.fromkeys([*figures, *choices.figures])]
-        self._choices = replace(choices, figures=shown, reference=reference or choices.reference)
+        if figures or reference is not None:
+            self._choices = replace(self._choices, figures=[*figures], reference=reference)
         self._choices.save(self._folder)
         return summarize_folder(self._folder, Work())
 

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QTabWidget, QWidget
+from qtpy.QtWidgets import QSizePolicy, QTabWidget, QWidget
 
-from ..framework.controls.parts import page
+from ..framework.controls.parts import page, scrolling
 from .canvas.overlay import Overlay
 from .editing.editor import Editor
 from .editing.keys import Keys
@@ -83,7 +82,7 @@ class FiberPanel:
         self, title: str, content: QWidget, applies: Callable[[Overlay], bool] = _is_whole
     ) -> None:
         """Add a tab, which shows while there is a result to which it ``applies``."""
-        self._pages[title] = _scrolling(content), applies
+        self._pages[title] = scrolling(content), applies
         self.tabs.addTab(self._pages[title][0], title)
         self._show_tabs()
 
@@ -102,14 +101,3 @@ class FiberPanel:
             if is_shown != self.tabs.isTabVisible(index):
                 self.tabs.setTabVisible(index, is_shown)
         self.tabs.tabBar().setVisible(overlay is not None)
-
-
-def _scrolling(content: QWidget) -> QScrollArea:
-    """Each tab scrolls by itself, so that the tabs' titles and the summary stay in view."""
-    area = QScrollArea()
-    area.setWidgetResizable(True)
-    area.setFrameShape(QFrame.Shape.NoFrame)
-    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-    content.setMinimumWidth(1)  # Else a scroll bar would cover its edge.
-    area.setWidget(content)
-    return area

@@ -79,16 +79,16 @@ def _layers(levels: list[Scan], name: str, stored: Stored) -> list[LayerData]:
         levels = [replace(scan, axes=scan.axes.replace("S", letter)) for scan in levels]
     count = length(levels[0], "C")
     if "C" not in levels[0].axes or (count > len(_COLORS) and levels[0].axes[-1] != "C"):
-        return [_layer(levels, name, stored)]
+        return [layer_of(levels, name, stored)]
     layers = []
     for number in range(count):
         label = "".join(stored.channels[number : number + 1]) or f"channel {number}"
         style = {"colormap": _COLORS[number % len(_COLORS)], "blending": "additive"}
         parts = [take(scan, {"C": number}) for scan in levels]
         if count > 1:
-            layer = _layer(parts, f"{name} {label}", stored, **style)
+            layer = layer_of(parts, f"{name} {label}", stored, **style)
         else:
-            layer = _layer(parts, name, stored)
+            layer = layer_of(parts, name, stored)
         # So that a recipe made from this layer can run on the file.
         choice = {"axes": levels[0].axes, "spacing": list(levels[0].spacing), "channel": number}
         layer[1]["metadata"][RECORD] = {"steps": [asdict(Step.selecting(**choice))]}
@@ -96,7 +96,8 @@ def _layers(levels: list[Scan], name: str, stored: Stored) -> list[LayerData]:
     return layers
 
 
-def _layer(levels: list[Scan], name: str, stored: Stored, **style: Any) -> LayerData:
+def layer_of(levels: list[Scan], name: str, stored: Stored, **style: Any) -> LayerData:
+    """One layer of all axes of an image."""
     scan = levels[0]
     axes = scan.axes.replace("S", "")
     sizes = steps_of(axes, scan.spacing, scan.time_step)

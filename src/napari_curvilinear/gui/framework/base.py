@@ -428,7 +428,7 @@ class OperatorWidget(Panel):
             guard_removals(self, self.viewer)
             if not self._placed:  # Only once, so that the user's own arrangement lasts.
                 self._placed = True
-                later(self, lambda: join_tabs(self, OperatorWidget))
+                later(self, lambda: join_tabs(self, Panel))
         elif kind == QEvent.Type.Close or (kind == QEvent.Type.ParentChange and not self.parent()):
             self._closed = True
             self.stop()

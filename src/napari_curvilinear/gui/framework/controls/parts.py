@@ -2,12 +2,22 @@
 
 import re
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, PushButton
-from qtpy.QtCore import QEvent, QObject, Qt, QTimer
-from qtpy.QtGui import QIcon, QPixmap
-from qtpy.QtWidgets import QComboBox, QFormLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer, QUrl
+from qtpy.QtGui import QDesktopServices, QIcon, QPixmap
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFormLayout,
+    QFrame,
+    QLabel,
+    QScrollArea,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
 from superqt import QCollapsible
 
 
@@ -45,6 +55,11 @@ def later(owner: QObject, action: Callable[[], object]) -> None:
     single = timer(owner, action)
     single.timeout.connect(single.deleteLater)
     single.start(0)
+
+
+def open_outside(path: Path) -> None:
+    """Show a page or a folder with the system's own program."""
+    QDesktopServices.openUrl(QUrl.fromLocalFile(str(path.resolve())))
 
 
 class WheelGuard(QObject):
@@ -110,6 +125,17 @@ def page(*parts: QWidget, stretch: bool = True) -> QWidget:
         layout.addWidget(part, int(part is parts[-1] and not stretch))
     layout.addStretch(int(stretch))
     return widget
+
+
+def scrolling(content: QWidget) -> QScrollArea:
+    """Each tab scrolls by itself, so that the tabs' titles and the summary stay in view."""
+    area = QScrollArea()
+    area.setWidgetResizable(True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    content.setMinimumWidth(1)  # Else a scroll bar would cover its edge.
+    area.setWidget(content)
+    return area
 
 
 def parse_numbers(text: str, name: str) -> list[float]:
