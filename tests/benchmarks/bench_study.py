@@ -65,9 +65,12 @@ def study():
     files = list(Path("results").glob("*/traced.fibers"))
     reading = seconds(lambda: [cl.read_fibers(file) for file in files])
     ours = min(seconds(lambda: cl.Study("results").compare("length_density")) for _ in range(3))
-    return speedup("Open and compare 1,000 images", ours, "`read_fibers` of each", reading)
+    yield speedup("Open and compare 1,000 images", ours, "`read_fibers` of each", reading)
+    files += Path("results").glob("*/overview.json")
+    reading = seconds(lambda: [file.read_bytes() for file in files])
+    yield speedup("The same", ours, "the bytes alone", reading)
 
 
 def rows():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        yield from (figures(), growth(), study())
+        yield from (figures(), growth(), *study())

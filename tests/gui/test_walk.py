@@ -68,5 +68,43 @@ viewer.close()
 """
 
 
+STUDY = """
+import napari, os, pathlib, qtpy, sys
+from napari_curvilinear.gui.study import StudyWidget
+from tests.support.gui import close_panel, open_from_menu
+from tests.support.study import run, write_images
+from tests.support.walk import Walk, drive
+
+def study():
+    return viewer.window.main_menu.parent().findChild(StudyWidget)
+
+def steps(walk):
+    open_from_menu(viewer, "Study")
+    study().model.open(pathlib.Path("out"))
+    for tab in 2, 1:
+        study().tabs.setCurrentIndex(tab)
+        while study().busy:
+            yield
+    assert len(viewer.layers) == 3
+    close_panel(study())
+    yield
+    walk.collect_on_a_thread()
+    viewer.layers.clear()
+    yield from walk.finish()
+    print("survived under", qtpy.API_NAME)
+
+os.chdir(sys.argv[1])
+write_images("in", a=[1, 2])
+run()
+viewer = napari.Viewer()
+drive(steps(Walk(viewer, 0)))
+viewer.close()
+"""
+
+
+def test_close_a_study_that_shows_an_image(binding, tmp_path):
+    assert last_line(binding, "-c", STUDY, str(tmp_path)) == f"survived under {binding}"
+
+
 def test_run_close_the_panel_and_delete_the_layers(binding):
     assert last_line(binding, "-c", RUN_CLOSE_DELETE) == f"survived under {binding}"

@@ -1,8 +1,11 @@
 """The study widget: run on many images, review them, and compare their groups."""
 
+import weakref
+from collections.abc import Callable
 from pathlib import Path
 
 from napari.viewer import Viewer
+from qtpy.compat import isalive
 from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QFileDialog, QTabWidget, QVBoxLayout
 
@@ -30,6 +33,7 @@ class StudyWidget(Panel):
         require_napari()
         self.viewer = napari_viewer
         self._placed = False
+        self._graph: Callable[[], FiberGraph | None] = lambda: None
         self.model = model = StudyModel(self)
         self._form = Form()
         self._form.add("Results", button("Choose…", _INTRO, self._choose))
@@ -73,6 +77,8 @@ class StudyWidget(Panel):
         self.overview.setText("\n".join([readable(folder.name), *lines]))
         if self.tabs.currentIndex() == 1:
             self.review.begin()
+        if (graph := self._graph()) is not None and isalive(graph):
+            graph.panel.edit.update()  # Its edits are saved now.
 
     def _tab_opened(self, index: int) -> None:
         if index == 1:
@@ -83,6 +89,7 @@ class StudyWidget(Panel):
         graph = bring_up(self.viewer, FiberGraph, "Fiber graph")
         if shown.image is not None and shown.image in self.viewer.layers:
             graph.source.choice.layer = shown.image
+        self._graph = weakref.ref(graph)
         graph.chooser.show(shown.lines)
         graph.model.open_tab("Edit")
 

@@ -235,6 +235,12 @@ def test_teaching_runs_the_rest_again_and_keeps_every_correction(empty):
     )
     assert cl.Study("out").groups == ["a", "b"]
 
+    also = Path("out/z/traced.fibers")
+    cl.write_fibers(cl.read_fibers(also).remove([2]), also, overwrite=True)
+    Path("out").rename("moved")
+    assert "2 corrected, 1 excluded" in curvilinear("study", "moved", "--teach")
+    assert cl.read_fibers("moved/y/traced.fibers").settings["detector"]["id"] != detector.id
+
 
 @no_plots
 def test_outliers_come_first_and_what_is_settled_last(project):
@@ -245,6 +251,16 @@ def test_outliers_come_first_and_what_is_settled_last(project):
     assert first.result == "wide" and "for its group" in first.why[0]
     study.exclude("wide", "another specimen")
     assert study.review().result.iloc[-1] == "wide"
+
+
+@no_plots
+def test_version_3_records_keep_their_groups_their_sheet_and_their_exclusion(empty):
+    shutil.copytree(Path(__file__).parents[1] / "data" / "records3", ".", dirs_exist_ok=True)
+    for name in "survey", "trace":
+        assert "0 done, 2 done before" in curvilinear("run", f"{name}.toml", "scans", "--out", name)
+    assert cl.Study("survey").groups == ["a", "b"]
+    table = cl.Study("trace").table[["group", "subject", "reason"]]
+    assert table.to_numpy().tolist() == [["a", "first", ""], ["b", "second", "torn"]]
 
 
 # Groups that differ in more than their specimens

@@ -113,6 +113,7 @@ def test_two_groups_a_correction_an_exclusion_and_a_restart(
     wait(graph)
     press(graph, "Delete")
     until(lambda item=item: item.text(2) == "corrected")
+    assert graph.panel.edit.state.text() == "No unsaved edits."
     study.parent().raise_()
     item = look_at(study, "bars6.tif")
     press(study, "Exclude")

@@ -112,13 +112,15 @@ def _state(folder: Path) -> set[tuple[Path, int]]:
 def _cohort(folder: Path, results: list[SavedResult]) -> tuple[Cohort, str]:
     """With what is wrong with its sheet, which is no reason to go without a summary."""
     try:
-        choices = Choices.saved_in(folder).renewed(folder)
+        saved = Choices.saved_in(folder)
+        choices = saved.renewed(folder)
         cohort = Cohort(results, choices)
     except EXPECTED as error:
         doubt = f"The groups are not known: {one_line(error)}."
         warn_of([doubt])
         return Cohort(results, None), doubt
-    choices.save(folder)
+    if choices != saved:
+        choices.save(folder)
     return cohort, ""
 
 

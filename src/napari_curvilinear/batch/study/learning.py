@@ -4,9 +4,9 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
-from ...core.doubts import collected_doubts
+from ...core.doubts import collected_doubts, warn_of
 from ...core.parameters import parameters
 from ...core.scan import in_memory, take
 from ...core.work import Work
@@ -67,12 +67,12 @@ def taught_on(results: Sequence[SavedResult], folder: Path, work: Work) -> Detec
     return Detector.read(path)
 
 
-def _start(record: dict[str, str] | None, folder: Path) -> Path | None:
-    """The file of a recipe's detector. One in the folder has moved with it."""
-    if record is None:
+def _start(file: str | None, folder: Path) -> Path | None:
+    """The file of a recipe's detector. One that was taught here has moved with the folder."""
+    if file is None:
         return None
-    here = folder / f"taught-{record['id']}.detector"
-    return here if here.exists() else Path(record["file"])
+    here = folder / PureWindowsPath(file).name
+    return here if here.match("taught-*") and here.exists() else Path(file)
 
 
 def run_again(
@@ -89,6 +89,8 @@ def run_again(
         record = result.record
         if result.is_edited:
             log.kept.append(result.image)
+        elif any("mask" in step for step in record.steps):
+            warn_of([f"{record.file} is not traced again, as no recipe can repeat its mask."])
         elif result.overview:
             reading = record.reading | ({"series": record.series} if record.series else {})
             alike[record.recipe, json.dumps(reading)].append(result)

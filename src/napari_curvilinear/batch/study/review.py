@@ -20,7 +20,7 @@ _OUTLYING = 3.5
 """In robust standard deviations."""
 _LEAST_SPREAD = 0.05
 """Of the median. A few images may agree far better by chance."""
-_NOTABLE = 0.25
+_NOTABLE = 0.5
 _SAME_SIZE = 0.01
 
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import unicodedata
 import zipfile
 from collections.abc import Sequence
@@ -13,11 +14,13 @@ Row = dict[str, str]
 """The ``file``, and as far as the sheet has them the ``series``, ``group`` and ``subject``."""
 
 _HEADINGS = {
-    "file": ("file", "filename", "image", "imagename", "imagefile", "path", "name"),
+    "file": ("file", "image", "imagefile", "filepath", "path", "name"),
     "series": ("series",),
     "group": ("group", "condition", "treatment", "genotype"),
     "subject": ("subject", "animal", "mouse", "patient", "donor", "specimen", "sample"),
 }
+_ENDING = re.compile("(?<=.)(s|ids?|names?|number|no|nr)$")
+"""As in "Animal ID" or "File name"."""
 _MOST_BYTES = 50_000_000
 _MOST_TITLE_ROWS = 20
 
@@ -78,10 +81,9 @@ def _text(cell: Any) -> str:
 
 def _columns(headings: Sequence[str], path: Path) -> dict[str, int]:
     words = ["".join(filter(str.isalpha, each.casefold())) for each in headings]
-    words = [word.removesuffix("s").removesuffix("id") for word in words]
+    words = [word if word == "series" else _ENDING.sub("", word) for word in words]
     columns = {}
     for role, names in _HEADINGS.items():
-        names = tuple(name.removesuffix("s") for name in names)
         found = [words.index(name) for name in names if name in words]
         if len(found) > 1 and role != "file" and role not in words and "file" in columns:
             both = " and ".join(headings[number] for number in found)

@@ -68,12 +68,12 @@ class Study(Cohort):
         self._warnings[:0] = doubts
 
     def __repr__(self) -> str:
-        counted = self._counted
-        lines = [
-            f"{name}: {counted.index[counted['group'] == name].nunique()} images of "
-            f"{counted['subject'][counted['group'] == name].nunique()} subjects"
-            for name in self.groups
-        ]
+        lines = []
+        for name in self.groups:
+            subjects = self._counted["subject"][self._counted["group"] == name]
+            images, count = subjects.index.nunique(), subjects.nunique()
+            shared = f" of {count} subject{'s' * (count > 1)}" * (count < images)
+            lines.append(f"{name}: {images} image{'s' * (images != 1)}{shared}")
         each = self._table.groupby(level=0).first()
         corrected = sum(result.is_edited for result in self._results)
         return "\n".join([*lines, f"{corrected} corrected, {each['excluded'].sum()} excluded"])

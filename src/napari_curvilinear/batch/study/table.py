@@ -94,7 +94,7 @@ def _about(result: SavedResult, member: Row) -> dict[str, Any]:
 
 
 def _figures(results: Sequence[SavedResult]) -> "pd.DataFrame":
-    """Tables with the same headings are parsed as one, which is a hundred times as fast."""
+    """Tables with the same headings are parsed as one, which is far faster."""
     import pandas as pd
 
     bodies = defaultdict(list)
