@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -21,7 +22,8 @@ CURVE_TITLES = {
     "elevation": "Distribution of elevation",
 }
 _COLORS = "#4c8df6", "#f08a24", "#2aa876", "#d6569b", "#9b7be0", "#b5a300", "#39b5d0", "#e8554e"
-_MOST_UPRIGHT_LETTERS = 28
+_LETTERS, _MOST_UPRIGHT = 14, 3
+"""In a line of a label, and the labels that fit side by side if they are long."""
 
 
 def _each(table: "pd.DataFrame", groups: Sequence[str]) -> Iterator[tuple[str, "pd.DataFrame"]]:
@@ -42,7 +44,7 @@ def draw_dots(
     for (place, (label, rows)), color in zip(
         enumerate(_each(subjects.dropna(), groups)), itertools.cycle(_COLORS)
     ):
-        labels.append(f"{label}\nn = {len(rows)}")
+        labels.append(f"{textwrap.fill(label, _LETTERS)}\nn = {len(rows)}")
         values = rows["value"].to_numpy() * (100 if unit == "%" else 1)
         # By the golden ratio, dots of similar values lie apart.
         places = place + 0.4 * ((values.argsort().argsort() * 0.618 + 0.5) % 1 - 0.5)
@@ -54,7 +56,8 @@ def draw_dots(
         if len(values):
             axes.plot([place - 0.3, place + 0.3], [values.mean()] * 2, color=color, linewidth=2)
         before = dots
-    is_crowded = sum(len(label.partition("\n")[0]) for label in labels) > _MOST_UPRIGHT_LETTERS
+    widest = max((len(line) for label in labels for line in label.splitlines()), default=0)
+    is_crowded = widest * len(labels) > _LETTERS * _MOST_UPRIGHT
     axes.set_xticks(range(len(labels)), labels, parse_math=False, rotation=90 * is_crowded)
     axes.set_xlim(-0.6, len(labels) - 0.4)
     axes.set_ylabel(title + f" ({unit})" * bool(unit), parse_math=False)
