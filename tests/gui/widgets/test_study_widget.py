@@ -212,7 +212,7 @@ def panel(attach, answer):
     return widget
 
 
-def test_a_run_lists_its_failures_and_shows_its_command(panel):
+def test_a_run_lists_its_failures_and_shows_its_command_and_follows_others(panel):
     assert "no recipe yet" in finish(panel, "Start")
     Path("my images/bars2.tif").write_text("not an image")
     panel.running.use(cl.Recipe([TRACE]))
@@ -220,6 +220,8 @@ def test_a_run_lists_its_failures_and_shows_its_command(panel):
     assert "Failed" in panel.running.log.toPlainText()
     _, *words = shlex.split(panel.running.command.text())
     assert "0 done, 2 done before, 1 failed" in curvilinear(*words, code=1)
+    curvilinear("study", "out", "--exclude", "bars1", "torn")
+    until(lambda: "1 excluded" in panel.overview.text())
 
 
 def test_a_stopped_run_resumes_and_a_stop_is_no_failure(panel, monkeypatch):
