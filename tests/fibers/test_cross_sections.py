@@ -200,3 +200,10 @@ def test_blur_along_z_does_not_widen_the_lines_of_a_stack():
     image += np.random.default_rng(0).normal(0, 1, image.shape)
     fibers = cl.measure_lines(image, phantom.centerlines, 6)
     assert fibers.summary["weighted_mean_diameter"] == pytest.approx(6, rel=0.1)
+
+
+def test_thin_fibers_of_one_material_scatter_little_in_noise():
+    truth = cl.fiber_phantom((80, 80, 80), diameter=3, volume_fraction=0.1, noise=10, blur=0.8)
+    diameters = cl.trace_fibers(truth.image, 3).table.diameter
+    assert diameters.median() == pytest.approx(3, rel=0.03)
+    assert (diameters.quantile(0.84) - diameters.quantile(0.16)) / 2 < 0.037 * 3

@@ -36,7 +36,7 @@ _OPEN = {2: 3, 3: 3}
 """At most so many of the 8 or 13 directions are nearer to an axis than that."""
 _CLOSE = 0.25
 """Tubes that fill more than this share of a volume mostly touch others."""
-_ROUNDER, _DEEP = 1.08, 0.6
+_ROUNDER, _DEEP = 1.25, 0.35
 """Bores have this many times the roundness of their walls, and this share of their contrast."""
 _WALL, _WALL_PIXELS = 0.2, 2.7
 """A first guess of how thick a wall looks: a share of the bore, or under blur so many pixels."""
@@ -44,11 +44,17 @@ _WALL, _WALL_PIXELS = 0.2, 2.7
 
 def may_be_bores(lines: Lines, bright: bool) -> bool:
     """In a volume, whether the survey's lines of the other polarity are as round as bores."""
-    both = lines.where(lines.bright == bright), lines.where(lines.bright != bright)
+    both = lines.where(lines.bright == bright), _bores(lines, bright)
     if not all(each.are_significant for each in both):
         return False
     walls, bores = map(_roundness_and_contrast, both)
     return bores[0] > _ROUNDER * walls[0] and bores[1] > _DEEP * walls[1]
+
+
+def _bores(lines: Lines, bright: bool) -> Lines:
+    """The shadows beside the walls are lines of the other polarity too, but flat ones."""
+    others = lines.where(lines.bright != bright)
+    return others._replace(lengths=others.lengths * others.roundness**8)
 
 
 def _roundness_and_contrast(lines: Lines) -> list[float]:
@@ -58,7 +64,7 @@ def _roundness_and_contrast(lines: Lines) -> list[float]:
 
 def tubes_around(lines: Lines, bright: bool, pixel: float) -> Lines:
     """What a survey should go by: it sees the bores, as lines of the other polarity."""
-    bores = lines.where(lines.bright != bright)
+    bores = _bores(lines, bright)
     walls = np.maximum(_WALL * bores.widths, _WALL_PIXELS * pixel)
     widths = bores.widths + 2 * walls
     return bores._replace(bright=~bores.bright, widths=widths, prominences=np.ones(len(widths)))

@@ -120,7 +120,7 @@ def trace_fibers(
         bool | None,
         About(
             "Whether only their walls show, which are bright unless that is denied. The diameter "
-            "is then the outer one. None finds out, but not for a network."
+            "is then the outer one. None finds out, but not for a lazy or a flat network."
         ),
     ] = None,
     threshold: Annotated[

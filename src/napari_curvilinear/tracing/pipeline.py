@@ -109,7 +109,7 @@ class Tracer:
             "network" if method == "network" else keywords.get("method"),
             keywords.get("bright"),
             keywords.get("diameter"),
-            keywords.get("hollow"),
+            False if is_blockwise and method == "network" else keywords.get("hollow"),
         )
         if self._sized is None or self._sized[0] != (analysis, asked):
             self._sized = (analysis, asked), size_up(analysis, *asked, work)

@@ -76,7 +76,7 @@ def size_up(
             hollow = are_tubes if hollow is None else hollow
             return Sizing("edges", hollow, *_sizes(banded, bright, diameter, False, False, work))
     method = method or "ridge"
-    if hollow is None and method != "network":
+    if hollow is None:
         walls = decide(analysis, bright, None).bright
         if hollow := _are_hollow(analysis, walls, work):
             bright = walls
@@ -85,9 +85,9 @@ def size_up(
 
 
 def _are_hollow(analysis: Analysis, bright: bool, work: Work) -> bool:
-    """Whether the lines of a gray volume are the walls of tubes, by a trial on one sample."""
+    """Whether the lines of a volume are the walls of tubes, by a trial on one sample."""
     spacing = analysis.picture.spacing
-    if len(spacing) == 2 or analysis.kind != "gray" or not may_be_bores(analysis.lines, bright):
+    if len(spacing) == 2 or analysis.kind == "labels" or not may_be_bores(analysis.lines, bright):
         return False
     box = sample_boxes(analysis.pixels, spacing, analysis.find_specimen().region, work)[0]
     roi = preprocess_box(analysis, box, work)

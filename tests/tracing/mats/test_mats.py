@@ -220,6 +220,20 @@ def test_hollow_fibers_are_recognized(shape, diameter, wall):
     assert not cl.trace_fibers(truth.image, hollow=False).settings["hollow"]
 
 
+@pytest.mark.parametrize("trace", [cl.trace_fibers, cl.trace_network])
+@pytest.mark.parametrize(("is_mask", "radius"), [(False, 7.5), (True, 5)])
+def test_tubes_are_recognized_in_masks_and_networks(trace, is_mask, radius):
+    z, y, _ = np.indices((70, 102, 80))
+    radii = np.hypot(z % 35 - 16.7, y % 34 - 16.2)
+    image = (radii > radius - 2) & (radii <= radius)
+    if not is_mask:
+        image = ndimage.gaussian_filter(100.0 * image, 1)
+        image += np.random.default_rng(0).normal(50, 5, image.shape)
+    fibers = trace(image)
+    assert fibers.settings["hollow"]
+    assert_allclose(fibers.table.diameter, [2 * radius] * 6, rtol=0.07)
+
+
 def test_the_best_path_is_the_best_of_all():
     gains = np.random.default_rng(0).random((5, 4))
     paths = np.indices([4] * 5).reshape(5, -1).T

@@ -96,15 +96,15 @@ def test_lines_no_wider_than_the_blur_keep_their_width_with_a_doubt():
     assert any("no wider than the blur" in doubt for doubt in fibers.warnings)
 
 
-def test_a_hollow_vessel_that_is_not_said_to_be_gets_its_outer_width_and_a_doubt():
+def test_a_hollow_vessel_that_is_said_to_be_solid_gets_its_outer_width_and_a_doubt():
     z, y, _ = np.indices((32, 32, 70))
     radius = np.hypot(z - 16, y - 16)
     wall = ndimage.gaussian_filter(100.0 * ((radius <= 8) & (radius > 6)), 1)
     image = wall + np.random.default_rng(0).normal(50, 5, wall.shape)
     with pytest.warns(cl.DoubtWarning, match="look hollow"):
-        assert cl.trace_network(image, 16).table["diameter"].tolist() == pytest.approx(
-            [16], abs=1.5
-        )
+        assert cl.trace_network(image, 16, hollow=False).table[
+            "diameter"
+        ].tolist() == pytest.approx([16], abs=1.5)
 
 
 def test_a_laminate_is_taken_apart():
@@ -162,15 +162,12 @@ def test_hollow_fibers_that_touch_are_told_apart_with_a_doubt():
     assert any("close together" in doubt for doubt in fibers.warnings)
 
 
-def test_a_wall_stained_vessel_is_measured_or_doubted():
+def test_a_wall_stained_vessel_is_measured_without_being_told():
     z, y, _ = np.indices((40, 40, 80))
     radius = np.hypot(z - 20, y - 20.3)
     wall = ndimage.gaussian_filter(100.0 * ((radius > 6) & (radius <= 8)), 1)
     image = wall + np.random.default_rng(0).normal(50, 5, wall.shape)
-    assert cl.trace_network(image, 16, hollow=True).table.diameter.tolist() == pytest.approx(
-        [16], rel=0.07
-    )
-    assert any("hollow=True" in doubt for doubt in cl.trace_network(image, 16).warnings)
+    assert cl.trace_network(image, 16).table.diameter.tolist() == pytest.approx([16], rel=0.07)
 
 
 @pytest.mark.parametrize(
