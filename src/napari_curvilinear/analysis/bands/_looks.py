@@ -7,7 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...fibers import polylines
-from ...fibers.sampling import Sampler, sampler
+from ...fibers.cross_sections.stations import neighborhoods
+from ...fibers.sampling import sampler
 from ..statistics import median, quantile
 from ._kernels import STRENGTH
 from .finding import Band, Edges
@@ -37,31 +38,49 @@ def weight_of(bands: list[Band]) -> float:
     return sum(b.step * np.abs(b.stations[:, STRENGTH]) @ b.widths**0.25 for b in bands)
 
 
-def usual_looks(edges: Edges, bands: list[Band], bright: bool, share: float = 0.5) -> Looks:
-    """A quantile over one or more bands, in which wide ones count somewhat more."""
-    read = sampler(edges.image, (1.0, 1.0))
+def usual_looks(edges: Edges, bands: list[Band], bright: bool, *shares: float) -> list[Looks]:
+    """Quantiles over one or more bands, in which wide ones count somewhat more."""
     widths, lengths = sizes_of(bands)
-    looks = np.transpose([_looks(band.seen, read, bright) for band in bands])
-    return Looks(*(quantile(each, share, lengths * np.sqrt(widths)) for each in looks))
+    looks = _looks([band.seen.stations for band in bands], edges.image, bright)
+    return [
+        Looks(*(quantile(x, share, lengths * np.sqrt(widths)) for x in looks)) for share in shares
+    ]
 
 
-def _looks(band: Band, read: Sampler, bright: bool) -> Looks:
-    radii = band.widths[:, None] / 2
+def _looks(bands: list[np.ndarray], image: np.ndarray, bright: bool) -> list[np.ndarray]:
+    """The `Looks` of each, from their stations."""
+    counts = np.array(list(map(len, bands)))
+    owners, firsts = np.arange(len(bands)).repeat(counts), np.cumsum(counts) - counts
+
+    def means(values: np.ndarray) -> np.ndarray:
+        return (np.add.reduceat(values, firsts).T / counts).T
+
+    def ranked(values: np.ndarray, share: float) -> np.ndarray:
+        each = values[0].size
+        order = np.lexsort((values.ravel(), owners.repeat(each)))
+        return values.ravel()[order][each * firsts + (share * each * counts).astype(np.intp)]
+
+    joined = Band(np.concatenate(bands), 0)
+    radii = joined.widths[:, None] / 2
     outer = np.hstack([radii - 0.5, radii + 0.5, 1.1 * radii + [1.5, 2.5, 3.5]])
-    sections = read(band.across(np.hstack([radii * _ACROSS, outer, -outer])))
-    sections *= 1 if bright else -1
-    section = sections[:, : len(_ACROSS)].mean(axis=0)
-    sides = sections[:, len(_ACROSS) :].reshape(len(sections), 2, -1)
-    below = ndimage.uniform_filter1d(sides[..., 2:], 9, axis=0).min(axis=2)
-    height = max(section.max() - below.mean(), 1e-30)
-    chance = np.diff(sections[:, len(_ACROSS) // 2]).std() / math.sqrt(len(sections))
-    shading = section.max() - section[np.abs(_ACROSS) < 0.25].mean() - chance
-    tilts = np.sort(np.ptp(below, axis=1))
-    return Looks(
-        2 * radii.mean() * (sides[..., 0] - sides[..., 1]).mean() / height,
-        1 - shading / max(section.max() - np.sort(below, None)[below.size // 5], 1e-30),
-        (shading + tilts[int(0.7 * len(tilts))]) / height,
+    sections = sampler(image, (1.0, 1.0))(
+        joined.across(np.hstack([radii * _ACROSS, outer, -outer]))
     )
+    sections *= 1 if bright else -1
+    section = means(sections[:, : len(_ACROSS)])
+    sides = sections[:, len(_ACROSS) :].reshape(len(sections), 2, -1)
+    around = neighborhoods(owners, 4)
+    below = sides[around, :, 2:].mean(axis=1).min(axis=2)
+    top = section.max(axis=1)
+    height = np.maximum(top - means(below).mean(axis=1), 1e-30)
+    axis = sections[:, len(_ACROSS) // 2]
+    chance = np.sqrt(means((axis - axis[around[:, 5]]) ** 2) / counts)
+    shading = top - section[:, np.abs(_ACROSS) < 0.25].mean(axis=1) - chance
+    return [
+        means(joined.widths) * means(sides[..., 0] - sides[..., 1]).mean(axis=1) / height,
+        1 - shading / np.maximum(top - ranked(below, 0.2), 1e-30),
+        (shading + ranked(np.ptp(below, axis=1), 0.7)) / height,
+    ]
 
 
 def explained(edges: Edges, bands: list[Band]) -> float:

@@ -85,6 +85,16 @@ class Band(NamedTuple):
         return self.points[:, None] + offsets[..., None] * normals[:, None]
 
 
+class _Track(NamedTuple):
+    """A band that may yet lose its pixels to a surer one."""
+
+    band: Band
+    is_astray: np.ndarray
+    roughness: float
+    evidence: float
+    slenderness: float
+
+
 class Level(NamedTuple):
     """The edges of an image on coarser pixels."""
 
@@ -135,10 +145,12 @@ def find_bands(edges: Edges, bright: bool, work: Work, narrowest: int = 2) -> li
     tracks = _ranked([track for some in found for track in some])
     claims = np.zeros(edges.image.shape, np.uint32)
     bands = []
-    for (track, step), _ in work.over(tracks):
+    for ((track, step), is_astray, *_), _ in work.over(tracks):
         free = np.empty(len(track), bool)
         kernels.are_free(claims, track, free)
-        for start, stop in polylines.runs(free & ~_are_astray(track)):
+        if np.count_nonzero(free) < _FEWEST:
+            continue
+        for start, stop in polylines.runs(free & ~is_astray):
             seen = start + np.flatnonzero(track[start:stop, STRENGTH])
             if len(seen) >= max(_FEWEST, 3 * track[start, RADIUS] / step):
                 bands.append(Band(track[seen[0] : seen[-1] + 1], step))
@@ -146,16 +158,16 @@ def find_bands(edges: Edges, bright: bool, work: Work, narrowest: int = 2) -> li
     return bands
 
 
-def _are_astray(track: np.ndarray) -> np.ndarray:
+def _are_astray(stations: np.ndarray) -> np.ndarray:
     """The stations of gaps over which a track turns, as it does along the flank of a bead."""
-    flags = track[:, STRENGTH] == 0
-    for start, stop in polylines.runs(flags):
-        flags[start:stop] = np.ptp(track[start:stop, ANGLE]) > _ASTRAY
-    return flags
+    is_gap = stations[:, STRENGTH] == 0
+    firsts = np.flatnonzero(np.diff(is_gap, prepend=~is_gap[0]))
+    highs, lows = (each.reduceat(stations[:, ANGLE], firsts) for each in (np.maximum, np.minimum))
+    return is_gap & (highs - lows > _ASTRAY).repeat(np.diff(firsts, append=len(is_gap)))
 
 
-def _tracks(level: Level, sign: int, narrowest: int) -> list[tuple[Band, float]]:
-    """All that one level shows, in the pixels of the image, with their `_roughness`."""
+def _tracks(level: Level, sign: int, narrowest: int) -> list[_Track]:
+    """All that one level shows, in the pixels of the image."""
     field = level.gradients if sign > 0 else -level.gradients
     room = field.size // 8 + 8 * sum(field.shape)
     seeds, stations, stops = np.empty((room, 5)), np.empty((room, 5)), np.empty(room, np.intp)
@@ -170,10 +182,13 @@ def _tracks(level: Level, sign: int, narrowest: int) -> list[tuple[Band, float]]
     roughness = _roughness(level, sign, stations[clear], np.searchsorted(stops, clear, "right"))
     stations[:, [Y, X, RADIUS]] *= level.size
     stations[:, [Y, X]] += (level.size - 1) / 2
-    tracks = np.split(stations, stops)
+    step, is_astray = STEP * level.size, _are_astray(stations)
+    seen = np.flatnonzero(stations[:, STRENGTH])
+    scores = roughness, *_evidence(stations[seen], np.searchsorted(stops, seen, "right"), step)
     return [
-        (Band(tracks[n], STEP * level.size), roughness[n])
-        for n in np.flatnonzero(roughness < np.inf)
+        _Track(Band(stations[start:stop], step), is_astray[start:stop], *score)
+        for start, stop, *score in zip([0, *stops[:-1]], stops, *scores, strict=True)
+        if score[0] < np.inf
     ]
 
 
@@ -210,22 +225,21 @@ def _roughness(level: Level, sign: int, stations: np.ndarray, owners: np.ndarray
     return np.where(is_fiber, roughness / np.where(is_fiber, heights.mean(axis=0), 1), np.inf)
 
 
-def _ranked(tracks: list[tuple[Band, float]]) -> list[Band]:
+def _ranked(tracks: list[_Track]) -> list[_Track]:
     """The surest first, less bundles and thickets: they are rougher than fibers, and shorter."""
     if not tracks:
         return []
-    evidence, slenderness, roughness = np.transpose([(*_evidence(t), rough) for t, rough in tracks])
+    roughness, evidence, slenderness = np.transpose([track[2:] for track in tracks])
     usual = quantile(roughness, 0.5, evidence * slenderness)
     limits = max(1.0, _ROUGHER * usual) * np.maximum(slenderness / _CHANCE, 1)
-    return [tracks[n][0] for n in np.argsort(-evidence, kind="stable") if roughness[n] < limits[n]]
+    return [tracks[n] for n in np.argsort(-evidence, kind="stable") if roughness[n] < limits[n]]
 
 
-def _evidence(track: Band) -> tuple[float, float]:
-    """Mainly the length along which it keeps its width, as a wedge does not; and that in widths."""
-    radii, strengths = track.seen.stations[:, RADIUS:].T
-    radius = np.sort(radii)[len(radii) // 2]
-    steadiness = np.exp(-((np.log(radii / radius) / 0.25) ** 2))
-    lengths = track.step * steadiness
+def _evidence(seen: np.ndarray, owners: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """Mainly the length along which each track keeps its width, unlike a wedge; and in widths."""
+    radii, strengths = seen[:, RADIUS:].T
+    widths = 2 * medians_by(owners, radii)
+    lengths = step * np.exp(-((np.log(2 * radii / widths[owners]) / 0.25) ** 2))
+    evidence = np.bincount(owners, np.abs(strengths) ** 0.25 * lengths)
     # A fiber goes before its own rim, which is as narrow as the blur.
-    evidence = np.abs(strengths) ** 0.25 @ lengths * min(2 * radius, _WIDTHS[0])
-    return evidence, lengths.sum() / (2 * radius)
+    return evidence * np.minimum(widths, _WIDTHS[0]), np.bincount(owners, lengths) / widths

@@ -93,7 +93,9 @@ def _starts_with_ridges(sample: np.ndarray, noise: Noise, bright: bool, work: Wo
     middle = tuple(slice(max(0, n - _GLANCE) // 2, (n + _GLANCE) // 2) for n in sample.shape)
     edges = edges_of(sample[middle], None, noise, work)
     bands = _slender(find_bands(edges, bright, work, _NARROWEST))
-    return len(bands) >= _ENOUGH and usual_looks(edges, bands, bright, 0.8).misfit < _MISFIT / 1.5
+    return (
+        len(bands) >= _ENOUGH and usual_looks(edges, bands, bright, 0.8)[0].misfit < _MISFIT / 1.5
+    )
 
 
 def _material(
@@ -102,7 +104,7 @@ def _material(
     """What the wide bands of a specimen of so many pixels are, unless ridges will do for them."""
     widths, lengths = sizes_of(bands)
     cover = widths @ lengths / area
-    if cover <= _SPARSEST or (looks := usual_looks(edges, bands, bright)).misfit < _MISFIT:
+    if cover <= _SPARSEST or (looks := usual_looks(edges, bands, bright, 0.5)[0]).misfit < _MISFIT:
         return None
 
     def gaps() -> float:
@@ -121,7 +123,7 @@ def _material(
         return None
     # Narrow lines side by side pass for a wide one, until they get their own turn.
     every = _slender(find_bands(edges, bright, work)) or bands
-    looks, least = (usual_looks(edges, every, bright, share) for share in (0.5, 0.15))
+    looks, least = usual_looks(edges, every, bright, 0.5, 0.15)
     most = _PARALLEL if least.misfit > _MISFIT else 1
     return "mat" if looks.sharpness > _SHARP and looks.misfit > _MISFIT and gaps() < most else None
 

@@ -58,17 +58,17 @@ class Outlined(NamedTuple):
     """Whether the floor shows through it elsewhere than in one round nucleus, as in a tangle."""
 
 
-def outline(image: Image, blob: Blob, work: Work) -> Outlined | None:
-    """The body at a blob, if there is any. One that does not fit the blob is read again."""
+def outline(image: Image, blob: Blob, unrest: float, work: Work) -> Outlined | None:
+    """The body at a blob, unless it has that share of unrest. It is read again at its own size."""
     for _ in range(_ROUNDS):
-        found = _outline(image, blob, work)
+        found = _outline(image, blob, 2 * unrest, work)
         if found is None or _FIT < found.body.radius / blob.radius < 1 / _FIT:
             break
         blob = blob._replace(center=found.body.center, radius=found.body.radius)
-    return found
+    return found if found and found.unrest < unrest * found.contrast else None
 
 
-def _outline(image: Image, blob: Blob, work: Work) -> Outlined | None:
+def _outline(image: Image, blob: Blob, most_spread: float, work: Work) -> Outlined | None:
     ndim = len(image.spacing)
     box = box_around(image, blob.center, _REACH * blob.radius)
     coarse = coarse_part(image, box, blob.radius / _CELLS[ndim], work)
@@ -84,6 +84,9 @@ def _outline(image: Image, blob: Blob, work: Work) -> Outlined | None:
     if (top := np.percentile(heights, 80)) <= 0:
         return None
     contrast = float(np.median(heights[heights > top / 3]))
+    low, high = np.percentile(values[is_around], [15, 65])
+    if high - low > most_spread * contrast:
+        return None
     is_bright = values > floor + contrast / 2
     is_solid = is_bright | _nucleus(is_bright, radii)
     if not is_solid[is_near].any() or is_solid.all():
@@ -103,7 +106,6 @@ def _outline(image: Image, blob: Blob, work: Work) -> Outlined | None:
     beyond = from_core - neck - sizes.min() / 4
     reach = float(norms(places[inside] - center).max() + sizes.max() / 2)
     shell = values[(beyond > 0.3 * radius) & (beyond < 0.7 * radius)]
-    low, high = np.percentile(values[is_around], [15, 65])
     halo = max(np.median(shell) - floor, 0) if shell.size else contrast
     is_empty = coarse.values < floor + 0.15 * contrast
     nucleus = math.sqrt(1 - is_bright[inside].mean())

@@ -100,7 +100,7 @@ def _tried(
         near = points.where(np.array(tree.query_ball_point(blob.center, 4 * blob.radius), int))
         if blob.radius < wide or not len(near.places) or _is_taken(fibers, blob.center):
             continue
-        found = outline(image, blob, work)
+        found = outline(image, blob, _UNREST, work)
         if found and _is_taken(fibers, found.body.center):
             continue
         if found and _is_like_soma(found, near, wide, bright):
@@ -129,7 +129,6 @@ def _is_like_soma(found: Outlined, points: _Points, wide: float, bright: float) 
         and elongation < _LONGEST
         and found.width > _ABRUPT * elongation * np.percentile(around.widths, 90)
         and found.contrast > _FAINTEST * (bright - found.floor)
-        and found.unrest < _UNREST * found.contrast
         and found.wall > _WALL * np.median(strengths)
     )
 
@@ -163,8 +162,8 @@ def _clearest(fibers: FiberGeometry, place: np.ndarray, shown: Any) -> Body | No
     coarse = coarse_part(image, box_around(image, place, _CLICK_REACH * width), width / 2, work)
     blobs = blobs_in(coarse, 0, work)
     for blob in [blob for blob in blobs if norms(blob.center - place) < 2 * blob.radius]:
-        found = outline(image, blob, work)
-        is_body = found and found.unrest < found.contrast and found.body.reach < 2 * found.width
+        found = outline(image, blob, 1.0, work)
+        is_body = found and found.body.reach < 2 * found.width
         if found and is_body and found.body.beyond(place[None])[0] < width:
             return found.body
     return None

@@ -170,7 +170,7 @@ class _Others:
 
         self._stations = evidence.stations
         self._diameters = evidence.diameters
-        self._tree = KDTree(evidence.stations.centers)
+        self._tree = KDTree(evidence.stations.centers, balanced_tree=False)
         self._work = work
 
     def nearest(self, points: np.ndarray, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -95,7 +95,8 @@ def sized(
     stations = stations.where(stations.owners < count)
     calibrate &= not image.is_mask
     if calibrate:
-        optics, factor = calibrated(image, lines, sample_of(stations), work)
+        some = sample_of(stations)
+        optics, factor = calibrated(image, lines, some.where(some.ranks % 2 == 1), work)
         lines = lines._replace(optics=optics, diameters=factor * lines.diameters)
     sizes = _read_all(image, lines, stations, work)
 
