@@ -206,4 +206,4 @@ def test_thin_fibers_of_one_material_scatter_little_in_noise():
     truth = cl.fiber_phantom((80, 80, 80), diameter=3, volume_fraction=0.1, noise=10, blur=0.8)
     diameters = cl.trace_fibers(truth.image, 3).table.diameter
     assert diameters.median() == pytest.approx(3, rel=0.03)
-    assert (diameters.quantile(0.84) - diameters.quantile(0.16)) / 2 < 0.037 * 3
+    assert diameters.std() < 0.04 * 3
