@@ -21,8 +21,7 @@ from ..detection.mask import HALO, level_for, line_mask
 from ._costs import SEGMENTING
 from ._mask.cells import cells_of, thresholded
 from ._mask.census import sweep
-from ._mask.pieces import SURE
-from ._mask.rules import RULE
+from ._mask.pieces import FAINT_LENGTH, SURE
 from ._mask.threshold import NO_VESSEL, Calibration, calibrate, thresholds_of
 from .pipeline import Choices, Settings, choose
 
@@ -77,8 +76,8 @@ def plan_segmenting(image: Any, sensitivity: float, work: Work) -> Plan:
     warn_of(doubts_about_share(calibration.main_share, math.prod(shape)))
 
     units = cells_of(calibration.reaches, shape).sides
-    reach = math.ceil((RULE.faint_length + _MASK_HALO) * calibration.reach)
-    thresholds = thresholds_of(response, calibration, RULE, work)
+    reach = math.ceil((FAINT_LENGTH + _MASK_HALO) * calibration.reach)
+    thresholds = thresholds_of(response, calibration, work)
 
     def job_for(tile: Tile) -> Job[np.ndarray]:
         box = aligned(tile.padded, units, all_of(shape))
@@ -124,7 +123,7 @@ def _segment_block(
 ) -> np.ndarray:
     block = as_array(blocks[0][within(box, tile.padded)], "a block of the image")
     relief = calibration.relief_of(block, box)
-    mask = thresholded(relief, thresholds, RULE, sensitivity, work)
+    mask = thresholded(relief, thresholds, sensitivity, work)
     return np.ascontiguousarray(mask[within(tile.core, box)])
 
 

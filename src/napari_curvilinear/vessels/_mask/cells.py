@@ -11,8 +11,12 @@ from ...operators.filters.pyramid import enlarge
 from .census import Cells
 from .levels import ResponseLevels
 from .pieces import bridge_gaps, drop_stray_pieces
-from .rules import Relief, Rule
+from .relief import Relief
 
+_NOISE, _SHARE = 3.5, 0.12
+"""A vessel ends at so many deviations of the background, or this share of the strongest nearby."""
+_EDGE, _EDGE_RADIUS = 0.3, 1.5
+"""Its edge is at this share of the highest response within this radius."""
 _NEIGHBORHOOD = 25.0
 _DIMMEST = 0.4
 """No neighborhood counts as dimmer than this share of the main vessels' strength."""
@@ -28,7 +32,7 @@ _GAP_SHARE = 0.75
 
 
 def thresholded(
-    relief: Relief, thresholds: np.ndarray, rule: Rule, sensitivity: float, work: Work
+    relief: Relief, thresholds: np.ndarray, sensitivity: float, work: Work
 ) -> np.ndarray:
     """The vessels that rise above the noise and the haze, and are not dwarfed by others.
 
@@ -39,8 +43,8 @@ def thresholded(
     threshold = enlarge(thresholds / sensitivity, sides, heights.shape, work)
 
     # Each vessel ends at a share of its own height, so that the bright ones are not too wide.
-    edge = dilate(heights, (rule.edge_radius * relief.reaches).tolist(), work)
-    edge *= rule.edge
+    edge = dilate(heights, (_EDGE_RADIUS * relief.reaches).tolist(), work)
+    edge *= _EDGE
     mask = heights >= edge
     del edge
     faint = heights > _GAP_SHARE * threshold
@@ -49,7 +53,7 @@ def thresholded(
     mask &= faint & (heights > threshold)
 
     bridge_gaps(mask, faint, relief, work)
-    drop_stray_pieces(mask, threshold, relief, rule, sensitivity, work)
+    drop_stray_pieces(mask, threshold, relief, sensitivity, work)
     return mask
 
 
@@ -60,7 +64,7 @@ def cells_of(reaches: np.ndarray, shape: Sequence[int]) -> Cells:
 
 
 def cell_thresholds(
-    peaks: np.ndarray, reaches: np.ndarray, levels: ResponseLevels, rule: Rule, work: Work
+    peaks: np.ndarray, reaches: np.ndarray, levels: ResponseLevels, work: Work
 ) -> np.ndarray:
     """A scan fades with depth or away from a coil, so each neighborhood has its own threshold.
 
@@ -76,5 +80,5 @@ def cell_thresholds(
     haze = smooth(weights * np.minimum(peaks, cap), sigmas, work)
     haze /= smooth(weights, sigmas, work)
 
-    clutter = np.maximum(rule.noise * levels.background.deviation, _HAZE_WEIGHT * haze)
-    return np.hypot(clutter, rule.share * strongest)
+    clutter = np.maximum(_NOISE * levels.background.deviation, _HAZE_WEIGHT * haze)
+    return np.hypot(clutter, _SHARE * strongest)

@@ -8,13 +8,15 @@ from scipy import ndimage
 
 from ...core.work import Work
 from ...operators.filters._labels import between_pieces, label
-from .rules import Relief, Rule
+from .relief import Relief
 
 _GAP = 1.2
 _ACROSS = 1.5
 """In reaches: half the longest gap, and how far to each side a crest is compared."""
 _ROUND = {2: 0.5, 3: 0.35}
 """A piece that fills this share of a square or cube of its length is a blob."""
+_SHORTEST, FAINT_LENGTH = 3, 12
+"""The least length of a strong piece, and of one that barely passes the threshold."""
 SURE = 6.0
 """Each piece has a square reach of pixels so many deviations high, which noise does not."""
 
@@ -43,12 +45,7 @@ def bridge_gaps(mask: np.ndarray, faint: np.ndarray, relief: Relief, work: Work)
 
 
 def drop_stray_pieces(
-    mask: np.ndarray,
-    threshold: np.ndarray,
-    relief: Relief,
-    rule: Rule,
-    sensitivity: float,
-    work: Work,
+    mask: np.ndarray, threshold: np.ndarray, relief: Relief, sensitivity: float, work: Work
 ) -> None:
     """Take from the mask the pieces that noise and texture leave: low, short or round ones."""
     pieces = _pieces_of(mask, relief, work)
@@ -58,7 +55,7 @@ def drop_stray_pieces(
 
     sizes = pieces.sums(np.ones_like(own))
     excess = np.maximum(pieces.sums(own / threshold[mask]) / sizes, 1)
-    needed = relief.reach * np.maximum(rule.shortest, rule.faint_length / excess**2)
+    needed = relief.reach * np.maximum(_SHORTEST, FAINT_LENGTH / excess**2)
     is_long = (pieces.lengths >= needed) & (sizes < _ROUND[mask.ndim] * pieces.lengths**mask.ndim)
     is_long |= pieces.lengths >= max(relief.shape) / 2
 

@@ -14,7 +14,7 @@ from ...detection.mask import line_mask
 from .cells import cell_thresholds, cells_of, thresholded
 from .census import Outline, sweep
 from .levels import ResponseLevels, census_of, levels_of
-from .rules import RULE, Relief, Rule
+from .relief import Relief
 
 NO_VESSEL = "No vessel stands out from the rest of the response, so the mask is empty."
 
@@ -72,8 +72,8 @@ def vessel_mask(image: np.ndarray, sensitivity: float, work: Work) -> Segmentati
     if calibration.levels.strength <= 0:
         mask = np.zeros(image.shape, bool)
     else:
-        thresholds = thresholds_of(image, calibration, RULE, work)
-        mask = thresholded(relief, thresholds, RULE, sensitivity, work)
+        thresholds = thresholds_of(image, calibration, work)
+        mask = thresholded(relief, thresholds, sensitivity, work)
     return Segmentation(mask, relief.inside)
 
 
@@ -104,10 +104,10 @@ def _outline_above(level: float, block: np.ndarray, box: Box) -> Outline:
     return Outline.of(block > level)
 
 
-def thresholds_of(response: Any, calibration: Calibration, rule: Rule, work: Work) -> np.ndarray:
+def thresholds_of(response: Any, calibration: Calibration, work: Work) -> np.ndarray:
     """Those of the cells of a response. A lazy one is read once more."""
     cells = cells_of(calibration.reaches, calibration.shape)
     require_memory(_BYTES_PER_CELL * math.prod(cells.counts), "the map of thresholds")
     peaks = calibration.heights_of(cells.joined(sweep(cells.peaks_in, response, work)))
     reaches = calibration.reaches / cells.sides
-    return cell_thresholds(peaks, reaches, calibration.levels, rule, work)
+    return cell_thresholds(peaks, reaches, calibration.levels, work)
