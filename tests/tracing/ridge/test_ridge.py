@@ -149,6 +149,11 @@ def test_noise_alone_is_no_fiber(shape):
     assert len(cl.trace_fibers(np.random.default_rng(1).normal(size=shape), 4)) == 0
 
 
+def test_sparse_lines_near_the_noise_are_found_in_every_frame():
+    frames = np.asarray(cl.filament_movie(seed=3, noise=20).scan)[:6]
+    assert [len(cl.trace_fibers(frame)) for frame in frames] == pytest.approx([30] * 6, abs=4)
+
+
 @pytest.mark.parametrize(
     ("change", "options"),
     [

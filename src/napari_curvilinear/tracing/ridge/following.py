@@ -31,8 +31,11 @@ _UNLIKELY = 2.7
 """In the same: no line that noise makes is this strong."""
 _FAINT_SHARE, _FAINT_NOISE = 0.02, 3.5
 """The same two for a faint fiber, which must then stand out from the noise along itself."""
-_MANY, _MOST = 0.015, 0.65
-"""Above this density of lines, the threshold is at most this share of their response."""
+_MANY, _MOST = {2: 0.005, 3: 0.015}, 0.65
+"""Above this density of lines, the threshold is at most this share of their response.
+
+Noise alone reaches a density of 0.0015 in a plane, and 0.011 in a volume.
+"""
 _STEADY, _FEWEST_POINTS, _ENOUGH_POINTS = 4.0, 6, 12
 """By so many standard deviations; and by more, if it has too few points to tell them well."""
 _WEAK, _SURE = 0.6, 9.0
@@ -113,16 +116,18 @@ def with_thresholds(settings: Settings, stats: RidgeStats, material: Material) -
     typical = stats.typical(stats.lines.levels) or 0.0
     if material == "mesh":
         return replace(settings, threshold=max(_MESH_NOISE * stats.noise, _MESH_SHARE * typical))
-    threshold = _loose_threshold(stats, typical)
+    threshold = _loose_threshold(stats, typical, len(settings.spacing))
     if material == "packing":
         return replace(settings, threshold=_ENCLOSED * threshold)
     faint = max(_FAINT_NOISE * stats.noise, _FAINT_SHARE * typical)
     return replace(settings, threshold=threshold, faint_threshold=faint if typical else None)
 
 
-def _loose_threshold(stats: RidgeStats, typical: float) -> float:
+def _loose_threshold(stats: RidgeStats, typical: float, ndim: int) -> float:
     threshold = max(_NOISE * stats.noise, _SHARE * typical)
-    if stats.density > _MANY and typical:  # So many lines are no noise, however faint they are.
+    if (
+        stats.density > _MANY[ndim] and typical
+    ):  # So many lines are no noise, however faint they are.
         return min(threshold, _MOST * typical)
     # Noise has faint lines of its own. They are all there is if none is much stronger.
     return threshold if typical > _UNLIKELY * stats.noise else _UNLIKELY * stats.noise
