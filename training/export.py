@@ -7,8 +7,8 @@ import numpy as np
 import torch
 
 SHIPPED = Path(__file__).parents[1] / "src/napari_curvilinear/detection"
-_TUBE_LEAN = 0.2
-"""Added to the logit of a volume. Without it, drawn tubes come out a little thin."""
+_TUBE_LEAN = 0.6
+"""Added to the logit of a volume. Without it, tubes come out thin, and beaded ones break."""
 
 
 def export(checkpoint: Path, file: Path | None = None) -> None:

@@ -217,7 +217,7 @@ def test_what_the_values_mean_can_be_given():
     image = np.zeros((60, 80), np.uint8)
     image[10:15, 10:70], image[40:45, 10:70] = 100, 5
     counts = [len(cl.trace_network(image, 5, kind=kind)) for kind in (None, "mask")]
-    counts.append(len(cl.trace_network(image, 5, kind="gray", smoothing=1.25)))
+    counts.append(len(cl.trace_network(image, 5, kind="gray", threshold=50)))
     assert cl.survey(image).kind == "labels" and counts == [2, 2, 1]
     assert cl.survey(ndimage.gaussian_filter(image, 1)).kind == "gray"
 

@@ -13,8 +13,7 @@ from napari_curvilinear.core.scan import Scan
 from napari_curvilinear.core.steps import Step
 from napari_curvilinear.core.traits import InBlocks
 from napari_curvilinear.core.work import Work
-from napari_curvilinear.detection import _network
-from napari_curvilinear.tracing.skeleton.blockwise.gray import detecting
+from napari_curvilinear.detection import _network, mask
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_curvilinear.DoubtWarning")
 
@@ -63,7 +62,7 @@ def streamed(chain, memory, folder):
 def every_image_is_large(monkeypatch):
     monkeypatch.setattr(pipeline, "_SMALL_BYTES", 0)
     monkeypatch.setitem(_network._REACH, 2, 1)  # Else the halo would hold all of this image.
-    monkeypatch.setattr(detecting, "HALO", {2: 8})
+    monkeypatch.setitem(mask.HALO, 2, 8)
 
 
 @pytest.mark.parametrize("chain", CHAINS, ids="+".join)
@@ -73,8 +72,8 @@ def test_a_cancel_is_heard_between_any_two_chunks(chain, tmp_path):
     assert np.diff(source.fractions).min() > -1e-9
 
 
-# With `smoothing` a network takes several passes, whose reads outweigh those of the survey.
-@pytest.mark.parametrize("trace", [cl.trace_fibers, partial(cl.trace_network, smoothing=1.25)])
+# With a threshold a network needs only a narrow halo.
+@pytest.mark.parametrize("trace", [cl.trace_fibers, partial(cl.trace_network, threshold=40)])
 def test_a_halo_costs_only_the_chunks_that_it_reaches(trace):
     direct, rechunked = Counted(), Counted()
     found = trace(InBlocks(direct.lazy()[None], (1, 200, 200)), 5, workers=1)

@@ -133,7 +133,7 @@ def phantom_rows():
     for spacing in (1, 1), (1, 1, 1), (3, 1, 1):
         found = []
         for radius in 2, 3, 5, 10:
-            image, truth = tubes_pictured(radius, spacing)
+            image, truth = tubes_pictured(radius, spacing, 96 if len(spacing) == 3 else 192)
             response = cl.enhance_vessels(image, spacing=spacing, workers=WORKERS)
             found.append(cl.segment_vessels(response).sum() / truth.sum())
         yield [" × ".join(map(str, spacing)), *(f"{ratio:.2f}" for ratio in found)]

@@ -62,6 +62,7 @@ def decide(analysis: Analysis, bright: bool | None, diameter: float | None) -> S
     return Survey(
         kind=analysis.kind,
         is_mat=analysis.material == "mat",
+        stretch=lines.stretch,
         bright=bright,
         noise=analysis.noise.deviation,
         diameter=diameter,

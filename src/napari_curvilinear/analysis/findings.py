@@ -47,6 +47,8 @@ class Survey(Displayed):
     is_mat : bool
         Whether it shows fibers that hide each other, as an SEM does. Widths are then from edge to
         edge.
+    stretch : float
+        In a volume, how many times taller than wide the blur along z makes the lines look.
 
     See Also
     --------
@@ -77,6 +79,7 @@ class Survey(Displayed):
     """The channel in use, of that shape."""
     unit: str | None = None
     is_mat: bool = False
+    stretch: float = 1.0
 
     @property
     def region(self) -> Region | None:

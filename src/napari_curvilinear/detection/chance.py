@@ -84,9 +84,11 @@ class Detection(NamedTuple):
         bright: bool,
         spacing: Sequence[float],
         diameter: float | None,
+        stretch: float,
         detector: Detector | None = None,
     ) -> "Detection":
         """The diameter is one that the user gave, never an estimate."""
+        spacing = _as_it_looks(spacing, stretch)
         pixel = max((diameter or 0) / _MAIN_WIDTH, sorted(spacing)[-2])
         fine = View.of(factors_for(pixel, spacing, shape), spacing)
         factors = [_COARSE * factor for factor in fine.factors]
@@ -170,6 +172,18 @@ class Detection(NamedTuple):
             wide = np.minimum(wide, ndimage.minimum_filter1d(seen, 3, axes[0]))
         cores = np.where(solid.transpose(np.argsort(axes)), wide, np.float32(-2 * _UNLIKELY))
         return dilate(cores, [_RIM] * wide.ndim, work)
+
+
+def _as_it_looks(spacing: Sequence[float], stretch: float) -> Sequence[float]:
+    """Where the blur along z makes lines as many slices high as pixels wide, voxels are cubes.
+
+    The network knows a lesser blur, so the slices count in full as soon as lines look flat.
+    """
+    if stretch == 1:
+        return spacing
+    side = min(spacing[1:])
+    flatness = max(spacing[0] / side / stretch, 1)
+    return min(spacing[0], side * flatness**2), *spacing[1:]
 
 
 def is_chance(response: np.ndarray) -> bool:

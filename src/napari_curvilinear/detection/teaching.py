@@ -1,6 +1,7 @@
 """From labelled images to a detector: what its fine and its coarse network learn from each."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,10 +55,13 @@ def example_of(
     analysis = analyze(picture, Hints(given["mask"]), work)
     truth, checked = truth.reshape(picture.shape), checked.reshape(picture.shape)
     box = working_box(analysis.find_specimen(), picture.shape)
-    detection = Detection.of(extent(box), True, picture.spacing, given["diameter"])
+    detection_for = partial(
+        Detection.of, extent(box), spacing=picture.spacing, diameter=given["diameter"]
+    )
     if not checked[box].any():
         raise ValueError(_NOWHERE)
-    box = overlap(box, widened(Region.of_mask(checked).box, detection.halo, picture.shape))
+    halo = detection_for(bright=True, stretch=1.0).halo
+    box = overlap(box, widened(Region.of_mask(checked).box, halo, picture.shape))
     require_memory(_BYTES_PER_PIXEL * truth[box].size, "teaching on this region")
     roi = preprocess_box(analysis, box, work)
     known = np.ones(roi.pixels.shape, bool) if roi.trusted is None else roi.trusted
@@ -69,8 +73,9 @@ def example_of(
     bright = given["bright"]
     if bright is None:
         bright = _are_bright(roi.pixels, truth & checked, ~truth & checked, work)
-    bright = decide(analysis, polarity(bright, given["detector"]), None).bright
-    return Example(roi.pixels, known, truth, checked, detection._replace(bright=bright))
+    found = decide(analysis, polarity(bright, given["detector"]), None)
+    detection = detection_for(bright=found.bright, stretch=found.stretch)
+    return Example(roi.pixels, known, truth, checked, detection)
 
 
 def _are_bright(

@@ -15,7 +15,7 @@ from ..fibers.fibers import Fibers
 from ..tracing.hollow import FILLED
 from ..tracing.operators import trace_fibers, trace_network
 from ..tracing.pipeline import Tracer, method_of, stages_for
-from ..tracing.settings import BY_HAND, is_detected
+from ..tracing.settings import THRESHOLDS, is_detected
 from .fiber_panel.canvas.overlay import Overlay
 from .fiber_panel.chooser import ResultChooser
 from .fiber_panel.job import Tracing
@@ -145,18 +145,16 @@ class FiberGraph(OperatorWidget):
     def _method(self) -> str:
         return method_of(self._operator.__name__, {"method": self.settings["method"].value})
 
-    def _detects(self, source: Source, *, if_taught: bool = True) -> bool:
-        """Whether these settings would leave a gray image to a detector."""
-        given = {name: self.settings[name].value for name in BY_HAND}
-        given["detector"] = if_taught or self.teaching.detector
-        return is_detected(self._method, len(source.space), given)
+    def _detects(self) -> bool:
+        """Whether these settings would leave a gray image to the detector."""
+        given = {name: self.settings[name].value for name in THRESHOLDS}
+        return is_detected(self._method, given)
 
     def adapt(self, source: Source | None) -> None:
         offered = settings(self._operator)
-        detects = source is not None and self._detects(source)
+        detects = source is not None and self._detects()
         self.teaching.setVisible(detects and not self._is_mask)
         self.teaching.actions_form.setVisible(detects)
-        detects = source is not None and self._detects(source, if_taught=False)
         stages = stages_for(self._method, self._is_mask, is_detected=detects)
         used = {"diameter", "method", "kind", "hollow"}
         used |= {name for stage in stages for name in stage.settings}
@@ -292,7 +290,7 @@ class FiberGraph(OperatorWidget):
         options["specimen"] = source.part is not None
         if options["kind"] is None and isinstance(self.source.layer, Labels) and not source.nonzero:
             options["kind"] = "labels"
-        if self.teaching.detector is not None and self._detects(source) and not self._is_mask:
+        if self.teaching.detector is not None and self._detects() and not self._is_mask:
             options["detector"] = self.teaching.detector
         return [source.step(self._operator.__name__, **options)]
 

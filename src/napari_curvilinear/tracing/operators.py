@@ -48,17 +48,13 @@ def _widest(image: Any, keywords: dict[str, Any], spacing: Sequence[float], work
 
 
 def _network_blocks(image: Any, keywords: dict[str, Any]) -> Blocks:
-    from .settings import Settings, is_detected
-    from .skeleton.blockwise import layout
-    from .skeleton.blockwise.gray import contrast, detecting
+    from .settings import THRESHOLDS, Settings, is_detected
+    from .skeleton.blockwise import layout, segmenting
     from .skeleton.blockwise.reading import glance
 
     # If the middle does not tell, blocks are planned for a gray image, which needs more.
     is_mask = glance(image, keywords) == "mask"
-    if not is_mask and is_detected("network", len(keywords["spacing"]), keywords):
-        shape = image.shape[: len(keywords["spacing"])]
-        halo = detecting.halo_for(shape, keywords["spacing"], keywords.get("diameter"))
-        return Blocks(lambda _: halo, detecting.BYTES_PER_PIXEL)
+    is_learned = not is_mask and is_detected("network", keywords)
 
     def find_halo(work: Work) -> list[int]:
         spacing = keywords["spacing"]
@@ -66,12 +62,14 @@ def _network_blocks(image: Any, keywords: dict[str, Any]) -> Blocks:
             diameter = _widest(image, keywords | {"kind": "mask"}, spacing, work)
             return layout.halo_for(diameter, spacing)
         given: dict[str, Any] = {
-            name: keywords.get(name) for name in ("smoothing", "tophat_radius")
+            name: keywords.get(name) for name in ("smoothing", "tophat_radius", *THRESHOLDS)
         }
-        diameter = _widest(image, keywords, spacing, work)
-        return contrast.halo_for(Settings("network", diameter, spacing, **given))
+        given["is_diameter_given"] = is_given = keywords.get("diameter") is not None
+        diameter = _widest(image, keywords, spacing, work) if is_given or not is_learned else 1
+        settings = Settings("network", diameter, spacing, **given)
+        return segmenting.halo_for(image.shape[: len(spacing)], settings)
 
-    return Blocks(find_halo, layout.BYTES_PER_PIXEL)
+    return Blocks(find_halo, (segmenting if is_learned else layout).BYTES_PER_PIXEL)
 
 
 def _blocks(image: Any, keywords: dict[str, Any]) -> Blocks:
@@ -264,13 +262,12 @@ def trace_network(
 
     Cell bodies are found by themselves. Neurites start at their outlines; see `Fibers.somata`.
 
-    The lines of a gray plane are found by the detector of `enhance_vessels`, unless a threshold,
-    ``smoothing`` or ``tophat_radius`` is given. Those of a volume are found by thresholds,
-    unless a ``detector`` is given.
+    The lines of a gray image are found by the detector of `enhance_vessels`, unless a threshold is
+    given. ``smoothing`` and ``tophat_radius`` filter the image before either.
 
     A Dask array, gray or a mask of two values, is segmented and thinned chunk by chunk, on the
     distributed cluster if one is in use. It gives the network that it gives in memory, or on a
-    large gray plane very nearly.
+    large gray image very nearly.
 
     Returns
     -------
@@ -279,7 +276,7 @@ def trace_network(
     See Also
     --------
     trace_fibers : For separate fibers, and for what the two have in common.
-    enhance_vessels, segment_vessels : The mask of a gray plane, and a better one of a volume.
+    enhance_vessels, segment_vessels : The mask of a gray image.
 
     Examples
     --------

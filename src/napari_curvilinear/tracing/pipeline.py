@@ -30,7 +30,7 @@ from .hollow import BYTES_TO_FILL, run_method
 from .mats import method as mats
 from .ridge import method as ridge
 from .ridge.blockwise import trace_blocks
-from .settings import BY_HAND, Settings
+from .settings import THRESHOLDS, Settings
 from .sizing import Range, Sizing, size_up
 from .skeleton import method as skeleton
 from .skeleton.blockwise.network import trace_gray, trace_runs
@@ -101,7 +101,7 @@ class Tracer:
             reading = read_mask(picture.channels, sides, keywords, work)
             if reading is not None:
                 told = {**keywords, "kind": keywords.get("kind") or "mask"}
-        analysis = self._analyzed(told, is_blockwise, work)
+        analysis = self._analyzed(method, told, is_blockwise, work)
         check_use(detector, len(picture.shape), _READY * (analysis.kind != "gray"))
         if is_blockwise and method == "network" and reading is None:
             require_gray(analysis, keywords, work)
@@ -173,7 +173,9 @@ class Tracer:
             return picture.channels[0].chunksize
         return [side for axis, side in enumerate(self._sides) if axis != picture.flat_axis]
 
-    def _analyzed(self, keywords: Mapping[str, Any], is_blockwise: bool, work: Work) -> Analysis:
+    def _analyzed(
+        self, method: str, keywords: Mapping[str, Any], is_blockwise: bool, work: Work
+    ) -> Analysis:
         """The analysis of the image; a new one if the user says something else of it now."""
         kind = keywords.get("kind")
         has_threshold = any(keywords.get(n) is not None for n in ("threshold", "low_threshold"))
@@ -184,7 +186,8 @@ class Tracer:
             cost = _BYTES_PER_PIXEL + BYTES_TO_FILL * bool(keywords.get("hollow"))
             bytes_per_pixel = cost / len(picture.channels)
             as_array(self._image, "image", bytes_per_pixel=bytes_per_pixel, finite=False)
-        given = (keywords.get(name) is not None for name in ("diameter", "bright"))
+        needs_stretch = method == "network" and len(picture.shape) == 3
+        given = (keywords.get(n) is not None and not needs_stretch for n in ("diameter", "bright"))
         hints = Hints(keywords.get("mask"), kind, keywords.get("specimen", True), *given)
         asked = picture.given_spacing, hints
         if self._analysis is None or not self._answers(*asked):
@@ -260,7 +263,7 @@ def _doubts_about(fibers: Fibers, analysis: Analysis, settings: Settings, work: 
 
 
 def _instead_of_detector(keywords: Mapping[str, Any]) -> str:
-    given = [name for name in BY_HAND if keywords.get(name) is not None]
+    given = [name for name in THRESHOLDS if keywords.get(name) is not None]
     return f"{given[0]} asks for a threshold in its place; give only one of them" if given else ""
 
 
@@ -326,6 +329,7 @@ def _settings(
     optional = [field.name for field in dataclasses.fields(Settings) if field.default is None]
     given: dict[str, Any] = {name: keywords.get(name) for name in optional}
     given["is_diameter_given"] = keywords.get("diameter") is not None
+    given["stretch"] = found.stretch
     return Settings(
         method, diameter, spacing, found.bright, tree=keywords.get("tree", False), **given
     )

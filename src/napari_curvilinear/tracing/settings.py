@@ -8,17 +8,13 @@ from ..detection.detector import Detector
 
 _LEAST_DIAMETERS = 3
 """The default of ``min_length``."""
-BY_HAND = ("threshold", "low_threshold", "smoothing", "tophat_radius")
-"""The settings of a network's threshold, which takes the detector's place if one is given."""
+THRESHOLDS = ("threshold", "low_threshold")
+"""If one is given, they take the detector's place in a network."""
 
 
-def is_detected(method: str, ndim: int, keywords: Mapping[str, Any]) -> bool:
-    """Whether the detector finds the lines of a gray image with so many axes.
-
-    In a volume only a taught one does: the built-in one gives neurites false twigs and loops.
-    """
-    is_fit = ndim == 2 or keywords.get("detector") is not None
-    return method == "network" and is_fit and all(keywords.get(n) is None for n in BY_HAND)
+def is_detected(method: str, keywords: Mapping[str, Any]) -> bool:
+    """Whether the detector finds the lines of a gray image."""
+    return method == "network" and all(keywords.get(name) is None for name in THRESHOLDS)
 
 
 @dataclass(frozen=True)
@@ -44,6 +40,8 @@ class Settings:
     tree: bool = False
     hollow: bool = False
     is_diameter_given: bool = False
+    stretch: float = 1.0
+    """Of the survey."""
     diameter_range: tuple[float, float] | None = None
     """If the diameters differ, the least and the greatest. ``diameter`` then lies between them."""
     faint_threshold: float | None = None
@@ -54,7 +52,17 @@ class Settings:
     @property
     def is_detected(self) -> bool:
         """Whether the detector finds the lines of a gray image."""
-        return is_detected(self.method, len(self.spacing), vars(self))
+        return is_detected(self.method, vars(self))
+
+    def squeezed(self, depth: int) -> tuple[float, ...]:
+        """The spacing in which the lines of a stack with so many slices are round.
+
+        The skeleton of an upright ribbon would wander up and down, and grow spurs to both edges.
+        """
+        first, *others = self.spacing
+        if self.method != "network" or len(others) == 1:
+            return self.spacing
+        return (max(first / self.stretch, self.diameter / depth), *others)
 
     @property
     def least_length(self) -> float:

@@ -85,6 +85,8 @@ def choose(picture: Picture, settings: Settings, work: Work) -> tuple[Choices, A
     method = (
         Thesis.of(analysis, found.bright, work)
         if is_thesis
-        else Detection.of(extent(box), found.bright, picture.spacing, settings.diameter, detector)
+        else Detection.of(
+            extent(box), found.bright, picture.spacing, settings.diameter, found.stretch, detector
+        )
     )
     return Choices(preprocessor, box, method, float_type(analysis.pixels)), analysis.pixels, found

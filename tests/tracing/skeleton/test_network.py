@@ -72,16 +72,14 @@ def test_an_axon_agrees_with_its_gold_trace():
 
 
 @pytest.mark.parametrize("seed", [0, 1, 17])
-@pytest.mark.parametrize(
-    ("smoothing", "length"), [(1.25, 15), (None, 30)], ids=["hand", "detector"]
-)
-def test_a_grain_of_noise_on_a_line_is_no_branch_and_a_faint_twig_is(seed, smoothing, length):
+@pytest.mark.parametrize(("threshold", "length"), [(60, 15), (None, 30)], ids=["hand", "detector"])
+def test_a_grain_of_noise_on_a_line_is_no_branch_and_a_faint_twig_is(seed, threshold, length):
     lines = np.zeros((400, 400))
     lines[50:55, 50:150] = lines[150:155, 200:300] = 100
     lines[250:350, 80:85] = lines[250:350, 300:305] = 100
     grain = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=lines.shape), 1)
     grain *= 10 / grain.std()
-    trace = partial(cl.trace_network, diameter=5, smoothing=smoothing)
+    trace = partial(cl.trace_network, diameter=5, threshold=threshold)
     assert len(trace(ndimage.gaussian_filter(lines, 1) + grain)) == 4
     lines[55 : 55 + length, 98:103] = 45
     assert len(trace(ndimage.gaussian_filter(lines, 1) + grain)) == 6

@@ -21,7 +21,7 @@ from napari_curvilinear.core.checks import NotLocalError
 from napari_curvilinear.core.steps import Step
 from napari_curvilinear.core.work import Work
 from napari_curvilinear.fibers.sampling import sampler
-from napari_curvilinear.tracing.skeleton._runs import RunMask, edges_of, numbered_parts
+from napari_curvilinear.tracing.skeleton._runs import RunMask, edges_of
 from napari_curvilinear.tracing.skeleton.blockwise import layout
 from napari_curvilinear.tracing.skeleton.blockwise.thinning import _euler_part
 from tests.support.command import curvilinear
@@ -46,14 +46,12 @@ def test_runs_and_boxes_read_as_their_array(shape, share, seed):
     runs = RunMask.joined(parts[::-1], shape)
     assert_array_equal(runs.dense(), mask)
     assert_array_equal(runs[tuple(np.indices(shape))], mask)
-    assert_array_equal(runs.set_pixels(np.arange(np.count_nonzero(runs))), np.flatnonzero(mask))
     for box in boxes(shape, [4] * len(shape)):
         assert_array_equal(runs.crop(box).dense(), mask[box])
     parts = [_euler_part(mask, box) for box in boxes(shape, [3] * len(shape))]
     assert sum(parts) == euler_number(mask)
     for corners in True, False:
         labels = ndimage.label(mask, np.ones((3,) * len(shape)) if corners else None)[0]
-        assert_array_equal(numbered_parts(mask, Work(), corners=corners), labels[mask])
         numbers = np.unique(runs.parts(Work(), corners=corners), return_inverse=True)[1]
         assert_array_equal(numbers + 1, labels.ravel()[runs.edges[::2]])
     spacing = random.uniform(0.5, 2, len(shape))

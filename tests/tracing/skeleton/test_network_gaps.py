@@ -124,12 +124,12 @@ def test_blur_along_z_makes_no_spurs(blur):
 
 def test_a_twig_half_hidden_by_blur_is_found():
     image = np.zeros((40, 50, 120))
-    image[20, 20, 10:110] = image[20, 20:29, 60] = 1
+    image[20, 20, 10:110] = image[20, 20:32, 60] = 1
     image = ndimage.gaussian_filter(image, (4.5, 1.5, 1.5))
     network = cl.trace_network(np.minimum(400 * image / image.max(), 255), 4)
     assert topology_of(network) == (3, 1, 0)
     tip = network.nodes.sort_values("y").iloc[-1]
-    assert (tip.z, tip.y, tip.x) == pytest.approx((20, 28.5, 60), abs=1.5)
+    assert (tip.z, tip.y, tip.x) == pytest.approx((20, 31.5, 60), abs=1.5)
 
 
 def texture(shape, grain):

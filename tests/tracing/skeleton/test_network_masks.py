@@ -5,7 +5,6 @@ import pytest
 from scipy import ndimage
 
 import napari_curvilinear as cl
-from napari_curvilinear.tracing.skeleton._stretch import stretch_of
 from tests.support.axon import topology_of
 from tests.support.masks import rod
 
@@ -73,11 +72,15 @@ def test_a_stack_shallower_than_its_vessel_has_the_volume_that_it_shows(depth, g
 @pytest.mark.parametrize("step", [1, 2])
 def test_a_round_tube_is_not_taken_for_blurred(direction, step):
     spacing = (step, 1, 1)
-    assert stretch_of(rod((60 // step, 60, 60), direction, 55, 8, spacing), spacing) == 1
+    assert (
+        cl.survey(rod((60 // step, 60, 60), direction, 55, 8, spacing), spacing=spacing).stretch
+        == 1
+    )
 
 
 def test_the_stretch_of_a_ribbon():
-    assert stretch_of(rod((30, 60, 60), (0, 1, 2), 55, 8), (3, 1, 1)) == pytest.approx(3, rel=0.15)
+    ribbon = rod((30, 60, 60), (0, 1, 2), 55, 8)
+    assert cl.survey(ribbon, spacing=(3, 1, 1)).stretch == pytest.approx(3, rel=0.15)
 
 
 def test_node_numbers_have_no_hole_where_a_blob_was_dropped():

@@ -62,7 +62,7 @@ def with_mat(analysis: Analysis, bright: bool | None, work: Work) -> Analysis:
                 ones = np.ones(len(bands))
                 # `Lines` counts in widths, which would favor what is left of the rims.
                 columns = lengths * widths, widths, ones, np.inf * ones, ones, ones, 0 * ones
-                lines = Lines(ones == polarity, *columns)
+                lines = Lines(ones == polarity, *columns, stretches=np.nan * ones)
                 return dataclasses.replace(analysis, lines=lines, material=material)
     return analysis
 

@@ -29,6 +29,10 @@ _BACKGROUND = {2: 4, 3: 6}
 """The radius, in diameters, within which the background of a line is read."""
 _TWO_SIDED = 0.3
 """A line falls off to both sides, by at least this share of the steeper one. An edge does not."""
+_TALLER = 3.0
+"""Along z a section reaches so many times farther."""
+_LYING = 0.5
+"""The sine of the steepest line whose height is measured."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +142,8 @@ class CrestSections(NamedTuple):
     """The least width over the greatest; 1 in a flat image."""
     heights: np.ndarray
     """Above the background, which is the lower third of all that lies around."""
+    stretches: np.ndarray
+    """The extent along z over that within a slice. NaN if a line is steep, or cut by the stack."""
 
 
 def cross_sections(image: Field, sign: float, crests: Crests) -> CrestSections:
@@ -155,13 +161,8 @@ def cross_sections(image: Field, sign: float, crests: Crests) -> CrestSections:
     contrasts = ordered[:, 0] if ndim == 2 else ordered[:, 2]
     is_line = contrasts > _TWO_SIDED * ordered[:, -1]
 
-    halves = (peaks[:, None] - drops / 2)[..., None]
-    outer = 1 + np.argmax(profiles[..., 1:] < halves, axis=-1, keepdims=True)
-    above = np.take_along_axis(profiles, outer - 1, -1)
-    below = np.take_along_axis(profiles, outer, -1)
-    rings = (outer - 1 + np.clip((above - halves) / np.maximum(above - below, 1e-30), 0, 1))[..., 0]
-    spans = np.add(*np.split(rings, 2, axis=1)) * _RINGS[1] * image.diameter
-    spans = np.sort(spans, axis=1)
+    spans = np.add(*np.split(_reaches(profiles, peaks[:, None] - drops / 2), 2, axis=1))
+    spans = np.sort(spans * image.diameter, axis=1)
     # Uneven voxels go with more blur along z, and then the narrower directions are the truer ones.
     is_even = max(image.scale) < 1.5 * min(image.scale)
     widths = (spans[:, 1:3] if is_even and ndim == 3 else spans[:, :2]).mean(axis=1)
@@ -170,7 +171,39 @@ def cross_sections(image: Field, sign: float, crests: Crests) -> CrestSections:
     around = crests.points[:, None] + _BACKGROUND[ndim] * image.diameter * _ball(ndim)
     values = np.sort(sign * sample(image.volume, image.scale, around), axis=1)
     heights = peaks - values[:, values.shape[1] // 3]
-    return CrestSections(contrasts * is_line, widths, roundness, heights)
+    stretches = _stretches(image, sign, crests, peaks - contrasts / 2)
+    return CrestSections(contrasts * is_line, widths, roundness, heights, stretches)
+
+
+def _reaches(profiles: np.ndarray, halves: np.ndarray) -> np.ndarray:
+    """In diameters, how far each side lasts above its half height."""
+    halves = halves[..., None]
+    outer = 1 + np.argmax(profiles[..., 1:] < halves, axis=-1, keepdims=True)
+    above = np.take_along_axis(profiles, outer - 1, -1)
+    below = np.take_along_axis(profiles, outer, -1)
+    shares = np.clip((above - halves) / np.maximum(above - below, 1e-30), 0, 1)
+    return (outer - 1 + shares)[..., 0] * _RINGS[1]
+
+
+def _stretches(image: Field, sign: float, crests: Crests, halves: np.ndarray) -> np.ndarray:
+    """The crest of a tall line may lie at its top, so its width is read again halfway down."""
+    rise, ahead, aside = crests.directions.T
+    if len(image.volume) == 1:
+        return np.full(len(rise), np.nan)
+
+    def reaches(points: np.ndarray, way: np.ndarray) -> np.ndarray:
+        sides = np.stack([way, -way], axis=1)
+        profiles = sign * kernels.read_profiles(image, points, crests.directions, sides, _RINGS, 1)
+        has_edge = profiles.min(axis=-1) < halves[:, None]
+        return np.where(has_edge, _reaches(profiles, halves[:, None]), np.nan).T
+
+    level = np.maximum(np.hypot(ahead, aside), 1e-9)
+    upward = np.tile([_TALLER, 0.0, 0.0], (len(rise), 1))
+    above, below = reaches(crests.points, upward)
+    middles = crests.points + upward * image.diameter * np.nan_to_num(above - below)[:, None] / 2
+    widths = reaches(middles, np.stack([0 * rise, aside / level, -ahead / level], axis=1)).sum(0)
+    ratios = _TALLER * level * (above + below) / np.maximum(widths, 1e-9)
+    return np.where(np.abs(rise) < _LYING, ratios, np.nan)
 
 
 @functools.cache

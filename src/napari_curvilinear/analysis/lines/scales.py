@@ -35,6 +35,8 @@ _OUTWEIGHED, _SURE_RIVAL = 1.5, 3.0
 _PACKED, _VOIDS = 0.4, 0.25
 """If bright lines fill this share of the specimen, dark ones may be the voids of their packing,
 and count by the second share."""
+_ROUND = 1.5
+"""Up to this ratio of height to width a line is round: the steps of pixels explain as much."""
 _PROBES = {2: 640, 3: 256}
 """Crests to look at, for each level and polarity."""
 
@@ -53,6 +55,8 @@ class Lines(NamedTuple):
     """The height above the background, over the contrast. A mere gap has none."""
     volumes: np.ndarray
     """That of the length of line, or its area in a flat image."""
+    stretches: np.ndarray
+    """Height over width, where a line lies in the slices of a volume; else NaN."""
 
     @classmethod
     def joined(cls, parts: Sequence["Lines"]) -> "Lines":
@@ -109,6 +113,15 @@ class Lines(NamedTuple):
         shares = np.cumsum(weights[order]) / weights.sum()
         kept = np.diff(np.clip(shares, 0.1, 0.9), prepend=0.1)
         return float(np.exp(np.average(np.log(self.widths[order]), weights=kept)))
+
+    @property
+    def stretch(self) -> float:
+        """How much taller than wide they look, as a microscope blurs far more along z."""
+        known = ~np.isnan(self.stretches)
+        if not self.where(known).are_significant:
+            return 1.0
+        ratio = quantile(self.stretches[known], 0.5, self.weights[known])
+        return ratio if ratio > _ROUND else 1.0
 
     @property
     def width_range(self) -> tuple[float, float]:
@@ -237,6 +250,7 @@ def find_lines(
                 roundness=seen.roundness,
                 prominences=seen.heights / np.maximum(contrasts, 1e-30),
                 volumes=crests.lengths * widths ** (image.ndim - 1),
+                stretches=seen.stretches,
             )
             found.append(lines.where(own & (contrasts > 0)))
     lines = Lines.joined(found)

@@ -149,7 +149,7 @@ def _network(data: ReportData) -> str:
     fibers = data.whole
     is_gray = fibers.survey.get("kind", "gray") == "gray"
     source = "The image was segmented by hysteresis, and the mask" if is_gray else "The mask"
-    if is_gray and is_detected("network", sum(n > 1 for n in fibers.shape), fibers.settings):
+    if is_gray and is_detected("network", fibers.settings):
         source = "Lines were found by a network trained on simulated images, and their mask"
     cut = " Each loop was cut where it is weakest." if fibers.settings.get("tree") else ""
     return f"{source} was thinned to a graph of branches{{}}.{cut}"

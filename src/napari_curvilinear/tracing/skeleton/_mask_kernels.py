@@ -60,22 +60,3 @@ def fill_holes(
                     is_closed = False
         for i in range(size):
             state[hole[i]] = OBJECT if is_closed else OPEN
-
-
-@kernel
-def cast_rays(
-    mask: np.ndarray, starts: np.ndarray, directions: np.ndarray, reach: int, counts: np.ndarray
-) -> None:
-    """Count the steps that stay in a volume's mask, from each start in each direction."""
-    for i in range(len(starts)):
-        for j in range(len(directions)):
-            count = 0
-            while count < reach:
-                z = round(starts[i, 0] + (count + 1) * directions[j, 0])
-                y = round(starts[i, 1] + (count + 1) * directions[j, 1])
-                x = round(starts[i, 2] + (count + 1) * directions[j, 2])
-                depth, height, width = mask.shape
-                if not (0 <= z < depth and 0 <= y < height and 0 <= x < width and mask[z, y, x]):
-                    break
-                count += 1
-            counts[i, j] = count

@@ -1,7 +1,6 @@
 """Removal of what the outline of a mask adds to its skeleton: spurs, specks and tight loops."""
 
 import dataclasses
-from collections.abc import Callable
 
 import numpy as np
 
@@ -11,8 +10,6 @@ from ._graph import SkeletonGraph, unit
 
 _SPUR = 3.0
 """In radii of its junction: a spur sticks out by less than the width of what it grows on."""
-_BLURRED_SPUR = 2.0
-"""The same where blur has swollen the stem and evened its outline. Chosen on DIADEM axons."""
 _SPROUT, _SPROUT_PIXELS = 5.0, 10
 """In its own radii and in pixels: what sticks out farther is no bump of an outline."""
 _THICK = 0.75
@@ -29,14 +26,11 @@ def remove_spurs(
     work: Work,
     *,
     keep_trunks: bool = False,
-    is_blurred: bool = False,
-    are_faint: Callable[[SkeletonGraph], np.ndarray] | None = None,
 ) -> SkeletonGraph:
     """Remove short side branches, specks and the loops around pinholes.
 
     Where a branch forks into spurs the longest stays, so repeating this shortens nothing. With
     ``keep_trunks``, the end of a trunk is no spur, however soon after a side branch it comes.
-    ``are_faint`` marks further spurs, unless ``spur_length`` is given.
     """
     if spur_length == 0:
         return graph
@@ -44,15 +38,10 @@ def remove_spurs(
         radii = graph.radii[graph.tips].reshape(-1, 2).max(axis=1)
         free = (graph.degrees == 1).reshape(-1, 2)
         if spur_length is None:
-            short = graph.lengths < np.maximum(
-                (_BLURRED_SPUR if is_blurred else _SPUR) * radii, diameter
-            )
+            short = graph.lengths < np.maximum(_SPUR * radii, diameter)
             if keep_trunks:
                 short &= ~_are_trunks(graph, short & (free.sum(axis=1) == 1))
-            if keep_trunks and graph.mask.ndim == 2:
                 short &= ~_are_sprouts(graph, radii)
-            if are_faint is not None:
-                short |= are_faint(graph)
         else:
             short = graph.physical_lengths < spur_length
         drop = _pinholes(graph, radii)

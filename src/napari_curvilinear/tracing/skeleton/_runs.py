@@ -80,12 +80,6 @@ class RunMask:
         """The number of set pixels."""
         return int((self.edges[1::2] - self.edges[::2]).sum())
 
-    def set_pixels(self, ranks: np.ndarray) -> np.ndarray:
-        """``np.flatnonzero(mask)[ranks]``."""
-        totals = np.cumsum(self.edges[1::2] - self.edges[::2])
-        runs = np.searchsorted(totals, ranks, "right")
-        return self.edges[1::2][runs] - (totals[runs] - ranks)
-
     def parts(self, work: Work, *, corners: bool = True) -> np.ndarray:
         """For each run, the first run of its connected part. Without ``corners``, faces connect."""
         depth, height, width = (1, *self.shape)[-3:]
@@ -127,19 +121,6 @@ class RunMask:
         """What interpolates the mask at physical points."""
         return _RunSampler(self._rows, spacing)
 
-    def cast_rays(self, starts: np.ndarray, directions: np.ndarray, reach: int) -> np.ndarray:
-        """By start and direction, the steps that stay in the mask, up to ``reach``."""
-        counts = np.zeros((len(starts), len(directions)), np.intp)
-        going = np.argwhere(counts == 0)
-        for step in range(1, reach + 1):
-            pixels = np.rint(starts[going[:, 0]] + step * directions[going[:, 1]]).astype(np.intp)
-            is_within = ((pixels >= 0) & (pixels < self.shape)).all(axis=1)
-            going = going[is_within][self[tuple(pixels[is_within].T)]]
-            if len(going) == 0:
-                break
-            counts[tuple(going.T)] = step
-        return counts
-
     def crop(self, box: Box) -> "RunMask":
         """A box of the mask."""
         width = extent(box)[-1]
@@ -159,14 +140,6 @@ class RunMask:
         """The mask as an array."""
         lengths = np.diff(self.edges, prepend=0, append=self.size)
         return (np.arange(len(lengths)) % 2 == 1).repeat(lengths).reshape(self.shape)
-
-
-def numbered_parts(mask: np.ndarray, work: Work, *, corners: bool = True) -> np.ndarray:
-    """For each set pixel of an array, the number of its connected part, from 1."""
-    runs = RunMask.of(mask, work)
-    parts = runs.parts(work, corners=corners)
-    numbers = np.cumsum(parts == np.arange(len(parts)), dtype=np.int32)[parts]
-    return numbers.repeat(runs.edges[1::2] - runs.edges[::2])
 
 
 def edges_of(part: np.ndarray, box: Box, shape: tuple[int, ...]) -> np.ndarray:

@@ -12,7 +12,6 @@ from ..settings import Settings
 from ..stages import Stage
 from ._graph import SkeletonGraph, build_graph, merge_clusters
 from ._holes import without_pinholes
-from ._stretch import squeezed, stretch_of
 from .thinning import skeleton
 
 _OBJECT, _OBJECT_PIXELS = 0.6, 4.5
@@ -27,8 +26,8 @@ def _take_mask(_: object, roi: Roi, settings: Settings, work: Work) -> np.ndarra
 def _thin(mask: np.ndarray, _: Roi, settings: Settings, work: Work) -> SkeletonGraph:
     is_network = settings.method == "network"
     mask = without_pinholes(mask, settings.diameter, settings.spacing, tiny_only=not is_network)
-    stretch = stretch_of(mask, settings.spacing) if is_network else 1.0
-    spacing = squeezed(settings.spacing, stretch)
+    spacing = settings.squeezed(len(mask))
+    stretch = settings.spacing[0] / spacing[0]
     pixels, radii = skeleton(mask, spacing, work)
     return replace(build_graph(mask, pixels, radii, spacing, work), stretch=stretch)
 
@@ -37,7 +36,6 @@ def _cluster(graph: SkeletonGraph, _: Roi, settings: Settings, work: Work) -> Sk
     return merge_clusters(graph)
 
 
-THRESHOLDS = ("threshold", "low_threshold")
 READY_MASK = [Stage("mask", _take_mask, ("bright",))]
 GRAPH = [Stage("skeleton", _thin, ("diameter",)), Stage("junction clusters", _cluster)]
 

@@ -9,14 +9,14 @@ from ...analysis.roi import Roi
 from ...core.work import Work
 from ...fibers.geometry import FiberGeometry
 from .._measure import tabulate, without_short
-from ..settings import BY_HAND, Settings
+from ..settings import THRESHOLDS, Settings
 from ..stages import Stage
 from . import _segmentation, _untangling
 from ._centerlines import smooth_lines
 from ._graph import SkeletonGraph
 from ._network import stages as network
 from ._pruning import remove_spurs
-from ._stages import GRAPH, READY_MASK, THRESHOLDS, why_empty, with_doubts
+from ._stages import GRAPH, READY_MASK, why_empty, with_doubts
 
 
 def _prune(graph: SkeletonGraph, _: Roi, settings: Settings, work: Work) -> SkeletonGraph:
@@ -70,14 +70,15 @@ def fiber_stages(is_mask: bool) -> list[Stage]:
 
 
 def network_stages(is_mask: bool, is_detected: bool = False) -> list[Stage]:
-    """The chain of a network, with a segmentation for uneven width and brightness."""
+    """The chain of a network, from the detector, from given thresholds or from a ready mask."""
     segmenting = [
         Stage("smoothed", _segmentation.blur, ("diameter", "smoothing")),
         Stage("top-hat", _segmentation.flatten, ("bright", "tophat_radius")),
-        Stage("mask", _segmentation.segment_network, THRESHOLDS),
+        Stage("mask", _segmentation.segment, THRESHOLDS),
     ]
     if is_detected:
-        reads = ("bright", "diameter", "is_diameter_given", "detector", *BY_HAND)
+        filters = "smoothing", "tophat_radius"
+        reads = ("bright", "diameter", "is_diameter_given", "detector", *filters)
         segmenting = [
             Stage("detector", _segmentation.detect, reads),
             Stage("mask", _segmentation.mask_detected),
@@ -87,7 +88,6 @@ def network_stages(is_mask: bool, is_detected: bool = False) -> list[Stage]:
         *GRAPH,
         Stage("without spurs", network.prune, ("spur_length",)),
         Stage("bridged gaps", network.bridge, ("max_gap",)),
-        *([] if is_mask else [Stage("twigs", network.add_twigs)]),
         Stage("junctions", network.merge),
         Stage("opened loops", network.make_trees, ("tree",)),
         Stage("branches", network.measure_branches),

@@ -18,9 +18,7 @@ from .._stages import why_empty, with_doubts
 from .._untangling import merge_junctions
 from .evidence import Evidence
 from .gaps import Bridger
-from .grains import Grains
 from .loops import open_loops
-from .twigs import with_twigs
 
 _GAP_AHEAD, _GAP_ASIDE = 2.0, 1.0
 """In diameters, the longest dark gap: between two tips in line, and from a tip to a branch."""
@@ -31,23 +29,8 @@ _LEAST_GUESS = 0.5
 
 
 def prune(graph: SkeletonGraph, roi: Roi, settings: Settings, work: Work) -> SkeletonGraph:
-    """Remove spurs and grains of noise, but not the ends of trunks."""
-    # Whoever gives a threshold has said what is bright enough, and so has the detector.
-    is_automatic = settings.threshold is None and settings.low_threshold is None
-    is_automatic &= not settings.is_detected
-    evidence = _evidence(graph, roi, settings) if is_automatic and len(graph) else None
-    are_faint = None
-    if evidence is not None:
-        are_faint = Grains(graph, evidence, settings.diameter, roi.inside).among
-    return remove_spurs(
-        graph,
-        settings.diameter,
-        settings.spur_length,
-        work,
-        keep_trunks=True,
-        is_blurred=_is_blurred(graph, roi, settings),
-        are_faint=are_faint,
-    )
+    """Remove spurs, but not the ends of trunks."""
+    return remove_spurs(graph, settings.diameter, settings.spur_length, work, keep_trunks=True)
 
 
 def bridge(graph: SkeletonGraph, roi: Roi, settings: Settings, _: Work) -> SkeletonGraph:
@@ -59,13 +42,6 @@ def bridge(graph: SkeletonGraph, roi: Roi, settings: Settings, _: Work) -> Skele
     aside = settings.max_gap or _GAP_ASIDE * settings.diameter
     bridger = Bridger(settings.diameter, _evidence(graph, roi, settings), roi.inside)
     return bridger.tip_to_side(bridger.tip_to_tip(graph, ahead), aside)
-
-
-def add_twigs(graph: SkeletonGraph, roi: Roi, settings: Settings, work: Work) -> SkeletonGraph:
-    """Add the short branches that blur along z hides from thinning."""
-    if not _is_blurred(graph, roi, settings):
-        return graph
-    return with_twigs(graph, settings.diameter, settings.spur_length or 0, work)
 
 
 def merge(graph: SkeletonGraph, _: Roi, settings: Settings, work: Work) -> SkeletonGraph:
@@ -110,11 +86,6 @@ def _numbered(ends: np.ndarray) -> np.ndarray:
 
 def _is_gray(roi: Roi) -> bool:
     return roi.pixels.dtype != bool
-
-
-def _is_blurred(graph: SkeletonGraph, roi: Roi, settings: Settings) -> bool:
-    """Whether lines are drawn out over several slices, and not just by the thickness of one."""
-    return _is_gray(roi) and graph.stretch > 1 and 2 * graph.spacing[0] <= settings.diameter
 
 
 def _evidence(graph: SkeletonGraph, roi: Roi, settings: Settings) -> Evidence | None:

@@ -15,14 +15,12 @@ from ....fibers.geometry import FiberGeometry
 from ...settings import Settings
 from ...stages import Stage, run_stages
 from .._graph import SkeletonGraph, build_graph
-from .._stretch import squeezed, stretch_of
 from ..method import network_stages
 from .filling import Filled, fill_blocks
-from .gray.detecting import detect_blocks
-from .gray.image import GrayImage
-from .gray.segmenting import segment_blocks
+from .image import GrayImage
 from .layout import Layout, Specimen, halo_for
 from .reading import Reading
+from .segmenting import segment_blocks
 from .thinning import thin_blocks
 
 _BYTES_PER_POINT = 400
@@ -52,7 +50,7 @@ def trace_gray(
 ) -> FiberGeometry:
     """The network of a gray image, likewise."""
     image = GrayImage(lazy, chunks, analysis, Specimen(analysis), work)
-    mask = (detect_blocks if settings.is_detected else segment_blocks)(image, settings, work)
+    mask = segment_blocks(image, settings, work)
     layout = Layout(mask.shape, chunks, halo_for(settings.diameter, settings.spacing))
     filled = fill_blocks(mask, image.specimen, layout, replace(settings, bright=True), work)
     del mask
@@ -74,8 +72,8 @@ def _network_of(
 def _thin(
     mask: Any, chunks: Sequence[int], _: object, roi: Roi, settings: Settings, work: Work
 ) -> SkeletonGraph:
-    stretch = stretch_of(mask, settings.spacing)
-    spacing = squeezed(settings.spacing, stretch)
+    spacing = settings.squeezed(mask.shape[0])
+    stretch = settings.spacing[0] / spacing[0]
     layout = Layout(mask.shape, chunks, halo_for(settings.diameter, spacing))
     pixels, radii = thin_blocks(mask, layout, spacing, work)
     require_memory(_BYTES_PER_POINT * len(pixels), f"a skeleton of {len(pixels):,} pixels")

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .....analysis.pipeline import Analysis
-from .....analysis.roi import Preprocessing, Roi
-from .....core.blocks import Box, Tile, Unread, extent, widened
-from .....core.work import Work
-from .....fibers.cross_sections.reading import read_around
-from .....fibers.sampling import Rays, Sampler
-from ..layout import Specimen
+from ....analysis.pipeline import Analysis
+from ....analysis.roi import Preprocessing, Roi
+from ....core.blocks import Box, Tile, Unread, extent, widened
+from ....core.work import Work
+from ....fibers.cross_sections.reading import read_around
+from ....fibers.sampling import Rays, Sampler
+from .layout import Specimen
 
 R = TypeVar("R")
 
@@ -74,18 +74,9 @@ class GrayImage:
         preprocessing = Preprocessing.of(self._analysis, self.specimen.in_image(tile.padded))
         return Piece(Unread(self.lazy[tile.padded]), preprocessing, tile.inner)
 
-    def __getitem__(self, box: Box) -> np.ndarray:
-        return stepping(lambda plain: self.piece(plain).read(self.waiting), box)
-
     def sampler(self, spacing: Sequence[float]) -> Sampler:
         """What interpolates the image at physical points."""
         return _LazySampler(self, spacing)
-
-
-def stepping(read: Callable[[Box], np.ndarray], box: Box) -> np.ndarray:
-    """A box that may have steps, from a function that reads plain ones."""
-    pixels = read(tuple(slice(side.start, side.stop) for side in box))
-    return pixels[tuple(slice(None, None, side.step) for side in box)]
 
 
 class _LazySampler(Sampler):
