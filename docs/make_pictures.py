@@ -100,7 +100,7 @@ def widgets():
         widget.settings.set_quietly({"find": "branching_network"})
         widget.run()
         widget.viewer.layers[0].visible = False
-        widget.viewer.scene.camera.zoom *= 1.3
+        widget.viewer.scene.camera.zoom *= 1.22
 
     def review(widget):
         viewer = widget.viewer

@@ -140,7 +140,7 @@ class TensorFieldViewer(OperatorWidget):
         self.plot = Plot(self.viewer, 145)
         self.readout = note()
         self.table = Table()
-        self.table.setStyleSheet("QHeaderView::section { padding: 2px 0 }")
+        self.table.horizontalHeader().setSortIndicatorShown(False)  # Its room would not fit.
         self.exports = QPushButton("Save table")
         self.exports.setMenu(QMenu(self.exports))
         for name, title in _TABLES.items():

@@ -2,7 +2,6 @@
 
 import json
 import threading
-from functools import partial
 
 import dask.array as da
 import numpy as np
@@ -47,9 +46,8 @@ def widget(name, attach):
     widget = attach(name)
     widget.jobs.live.value = False
     give_recipe(name, widget)
-    pin = partial(widget.settings.update, SETTINGS.get(name, {}))  # Then they follow no survey.
-    pin()
-    widget.source.switched.connect(pin, max_args=0)
+    widget.settings.update(SETTINGS.get(name, {}))  # Once set, they follow no survey.
+    widget.settings.turn_to = lambda _: None  # The layers that are compared share their settings.
     return widget
 
 

@@ -117,8 +117,12 @@ def test_the_first_screen_has_little_and_the_rest_comes_with_a_result(model, att
     assert table.model().columnCount() == len(widget.fibers.table.columns)
 
     assert widget.panel.view.settings["color"].value == "orientation"
+    kinds = widget.panel.measures.controls.kind.native
+    angles = kinds.findText("Branch angles")
+    assert kinds.view().isRowHidden(angles)
     choose(widget.settings["find"], "branching")
     wait(widget)
+    assert not kinds.view().isRowHidden(angles)
     assert widget.panel.view.settings["color"].value == "diameter"
 
 

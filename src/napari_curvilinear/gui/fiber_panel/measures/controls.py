@@ -11,6 +11,7 @@ from psygnal import Signal
 
 from ....batch.measures.settings import Measures
 from ....batch.measures.tables import Inputs
+from ....fibers.fibers import Fibers
 from ....operators.orientation.cells import usual_cell
 from ...framework.controls.parts import button, combo, offer, row
 from ...framework.controls.settings import Settings
@@ -138,6 +139,14 @@ class MeasureControls:
         return row(
             self.layers[name].box, button(text, tooltip, lambda: self.layer_wanted.emit(name))
         )
+
+    def suit(self, fibers: Fibers) -> None:
+        """List only the measures that say something of a result."""
+        is_network = fibers.is_network
+        applies = {"branch_angles": is_network, "components": is_network}
+        applies |= {"somata": bool(fibers.cell_bodies), "length_distribution": not is_network}
+        for number, name in enumerate(self.kind.choices):
+            self.kind.native.view().setRowHidden(number, not applies.get(name, True))
 
     def _announce(self) -> None:
         self.changed.emit()

@@ -173,6 +173,7 @@ class MeasureTab(QObject):
         name = self._name
         if (overlay := self._model.overlay) is not None:
             source = overlay.scene.source
+            self.controls.suit(overlay.scene.parts[0][1])
             self.controls.settings.set_pixel_size(min(source.spacing), source.unit)
         self._is_due = self._model.tab != "Measure"
         if self._is_due or overlay is None or not (name in self.taken or name in ALWAYS_TAKEN):
