@@ -11,7 +11,7 @@ from tests.support.command import curvilinear
 from tests.support.study import TRACE, write_images
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -27,7 +27,7 @@ def files(tmp_path, monkeypatch):
     (tmp_path / "scans").mkdir()
     for name in "in.tif", "scan.tif", "scan.zarr", "scans/a.tif":
         cl.write_image(image, name)
-    (tmp_path / "recipe.toml").write_text(blocks(ROOT / "docs/command-line.md", "toml")[0])
+    (tmp_path / "recipe.toml").write_text(blocks(ROOT / "docs/guide/command-line.md", "toml")[0])
 
 
 @every_page
@@ -57,5 +57,5 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_api_page_lists_every_public_name():
-    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text("utf-8")))
+    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/guide/python.md").read_text("utf-8")))
     assert set(cl.__all__) <= listed

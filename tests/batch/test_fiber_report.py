@@ -70,7 +70,7 @@ def test_other_files_stay_and_a_failure_changes_nothing(tmp_path):
 
 @pytest.mark.usefixtures("without_plots")
 def test_the_manual_explains_every_column(tmp_path):
-    pages = (Path(__file__).parents[2] / "docs").glob("*.md")
+    pages = (Path(__file__).parents[2] / "docs").rglob("*.md")
     manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     files = write_report([({"T": 0}, two_rods())], tmp_path, Work())
     columns = {name for file in files[:3] for name in pd.read_csv(file)}
