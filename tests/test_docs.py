@@ -37,7 +37,7 @@ def test_examples_run(page, files, request):
         write_images("study", control=[1, 2], treated=[3, 4, 5])
         Path("study/treated/bars5.tif").rename("study/treated/7.tif")
         cl.Recipe([TRACE]).write("tracing.toml")
-        curvilinear("run", "tracing.toml", "study", "--out", "results", "--no-figures")
+        curvilinear("run", "tracing.toml", "study", "--out", "results")
     scope = {}
     for code in blocks(page, "python"):
         exec(compile(code, str(page), "exec"), scope)

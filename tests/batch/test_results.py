@@ -146,7 +146,7 @@ def test_the_redrawn_overlay_shows_the_channel_and_the_pixels_that_were_traced()
     cl.write_image(channels, "a.tif", axes="CYX", spacing=(1, 0.5), unit="µm")
     steps = [{"operator": "select", "channel": 1}, {"operator": "resample"}, TRACE]
     cl.Recipe(steps).write("r.toml")
-    curvilinear("run", "r.toml", "a.tif", "--out", "out")
+    curvilinear("run", "r.toml", "a.tif", "--out", "out", "--figures")
     picture = Path("out/a/overlay.png")
     before = picture.read_bytes()
     picture.unlink()

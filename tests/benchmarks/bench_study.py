@@ -44,8 +44,8 @@ def run(step, folder, out, *flags):
 def figures():
     few = images("few", 20) + "/a"
     run(TRACE, few + "/0.tif", "warm")
-    quick, full = run(TRACE, few, "quick", "--no-figures") / 10, run(TRACE, few, "full") / 10
-    return speedup("An image of 128² in a run, with `--no-figures`", quick, "with figures", full)
+    quick, full = run(TRACE, few, "quick") / 10, run(TRACE, few, "full", "--figures") / 10
+    return speedup("An image of 128² in a run", quick, "with `--figures`", full)
 
 
 def growth():
@@ -61,7 +61,7 @@ def growth():
 
 
 def study():
-    run(TRACE, images("study", 1000), "results", "--no-figures")
+    run(TRACE, images("study", 1000), "results")
     files = list(Path("results").glob("*/traced.fibers"))
     reading = seconds(lambda: [cl.read_fibers(file) for file in files])
     ours = min(seconds(lambda: cl.Study("results").compare("length_density")) for _ in range(3))

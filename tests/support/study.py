@@ -28,4 +28,4 @@ def write_images(folder, **groups):
 def run(*words, step=TRACE, code=0):
     cl.Recipe([step]).write("r.toml", overwrite=True)
     words = words or ["in"]
-    return curvilinear("run", "r.toml", *words, "--out", "out", "--no-figures", code=code)
+    return curvilinear("run", "r.toml", *words, "--out", "out", code=code)

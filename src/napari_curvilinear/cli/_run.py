@@ -30,9 +30,9 @@ from ._running import file_options, plain_warnings, reading_flags, running, runn
 )
 @click.option("--all-series", is_flag=True, help="Run on every image of a file that holds several.")
 @click.option(
-    "--no-figures",
+    "--figures",
     is_flag=True,
-    help="Draw no plots for each image, which take longer than tracing a small one; "
+    help="Also draw each image's plots, which takes longer than tracing a small one; "
     "'summarize --figures' draws them later.",
 )
 def run(
@@ -42,7 +42,7 @@ def run(
     suffix: str | None,
     stacks: bool,
     all_series: bool,
-    no_figures: bool,
+    figures: bool,
     **given: Any,
 ) -> None:
     """Run a recipe on image files, or on all those in some folders and their subfolders.
@@ -56,7 +56,7 @@ def run(
     from ..batch.inputs import find_images
     from ..batch.recipes.recipe import Recipe
 
-    options = replace(file_options(given), figures=not no_figures)
+    options = replace(file_options(given), figures=figures)
     if all_series and "series" in options.reading:
         raise click.UsageError("Give --series or --all-series, not both.")
     with plain_warnings():

@@ -365,7 +365,7 @@ def test_a_region_has_the_intensity_of_every_channel(empty):
             {"operator": "trace_fibers", "regions": "labels.tif"},
         ]
     ).write("r.toml")
-    curvilinear("run", "r.toml", "a.tif", "--out", "out", "--no-figures")
+    curvilinear("run", "r.toml", "a.tif", "--out", "out")
     regions = pd.read_csv("out/a/regions.csv")
     assert regions.mean_intensity_channel1.tolist() == pytest.approx([50, 100], rel=0.05)
     assert regions.mean_intensity_channel0.tolist() == pytest.approx([200, 200], rel=0.05)

@@ -52,7 +52,7 @@ class _Run:
     @property
     def command(self) -> str:
         paths = [file_beside(self.folder, self.recipe), *self.inputs]
-        words = ["curvilinear", "run", *map(str, paths), "--out", str(self.folder), "--no-figures"]
+        words = ["curvilinear", "run", *map(str, paths), "--out", str(self.folder)]
         words += ["--stacks"] * self.stacks + ["--overwrite"] * self.overwrite
         return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
