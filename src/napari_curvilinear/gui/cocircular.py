@@ -34,6 +34,8 @@ PRESETS: dict[str, dict[str, Any]] = {
 """A start, and the paper's uses: departures from the defaults, lengths in pixels."""
 
 _FIRST = "Clean the lines"
+_UNEVEN, _CAUTIOUS_TOLERANCE = 1.5, 20.0
+"""Between slices so far apart, a tolerance that serves all directions would erode thin lines."""
 _CUSTOM = "Custom"
 _PLOTTED_STEPS, _MOST_PLOTTED_STEPS = 10, 30
 LABELS = {"operation": "Do", "sigma": "Line width", "radius": "Longest step"}
@@ -60,6 +62,8 @@ def first_values(
         values["sigma"] = width if is_flat else width / 2  # Lines lie closer together in a volume.
         values["operation"] = "opening" if found.bright else "closing"
     values["radius"] = None if radius == usual else radius
+    if max(source.spacing) > _UNEVEN * min(source.spacing) and not is_flat:
+        return values | {"tolerance": _CAUTIOUS_TOLERANCE}
     return values | {name: max(values[name], x) for name, x in least_angles(radius, source).items()}
 
 

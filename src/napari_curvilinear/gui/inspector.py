@@ -129,8 +129,9 @@ def _first_values(source: Source | None, found: Survey | None) -> dict[str, Any]
         return values
     ndim = len(source.space)
     radius = max(values["radius"] or 0, window_radius(None, ndim))
-    tolerance = least_angles(radius, source)["tolerance"]
-    return values | {"steps": _FIRST_STEPS[ndim], "radius": radius, "tolerance": tolerance}
+    least = least_angles(radius, source)
+    least["cone"] = max(least["cone"], values["cone"])
+    return values | least | {"steps": _FIRST_STEPS[ndim], "radius": radius}
 
 
 def _inspect(source: Source, pin: np.ndarray, options: dict[str, Any], work: Work) -> _Finding:

@@ -24,9 +24,9 @@ def test_presets_give_the_numbers_of_python_at_any_pixel_size(model, attach):
     assert widget.preset.value == "Custom"
 
 
-@pytest.mark.parametrize("spacing", [(1, 1, 1), (2, 1, 1)])
+@pytest.mark.parametrize("spacing", [(1, 1, 1), (1.4, 1, 1)])
 def test_at_the_start_a_speck_goes_from_a_fiber_in_any_direction(model, attach, spacing):
-    shape = np.array([30, 30, 30]) // spacing
+    shape = np.array([24, 30, 30])
     points = (np.moveaxis(np.indices(shape), 0, -1) - shape // 2) * spacing
 
     def fiber(direction):
