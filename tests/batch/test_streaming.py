@@ -146,7 +146,10 @@ def test_an_interrupted_run_leaves_nothing_that_looks_finished(volume, tmp_path,
     assert process.returncode != 0
     assert all(name.startswith(".") and name.endswith(".partial") for name in left)
     if how == signal.SIGTERM:
-        assert not left and "interrupted" in errors
+        assert "interrupted" in errors and len(left) == ("run the same again" in errors)
+    curvilinear(*OPENING)
+    assert_array_equal(cl.read_image("out.zarr").data, cl.path_opening(volume, 9, gap=1))
+    assert len(list(tmp_path.iterdir())) == 2 + (how == signal.SIGKILL)  # The empty draft.
 
 
 @pytest.mark.filterwarnings("default")
@@ -181,7 +184,7 @@ def test_an_operator_that_is_not_local_keeps_to_the_limit():
 
 def test_no_block_is_written_where_the_store_is_not_seen(volume, tmp_path, monkeypatch):
     def run_tasks(*arguments, original=stores.run_tasks):
-        shutil.rmtree(next(tmp_path.glob(".*.partial")))
+        shutil.rmtree(next(tmp_path.glob(".*-*.partial")))
         return original(*arguments)
 
     monkeypatch.setattr(stores, "run_tasks", run_tasks)

@@ -1,9 +1,11 @@
 """Steps run from one file to another, in memory or block by block."""
 
 import contextlib
+import json
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from ..core.pieces import as_specimen
 from ..core.scan import Scan, gray_axes, in_memory, take
 from ..core.steps import Step
 from ..core.traits import Gives
+from ..core.version import __version__
 from ..core.work import Work
 from ..io.images.files import (
     Stored,
@@ -152,6 +155,24 @@ def _former_folders(report: Path, image: Stamp) -> Sequence[str]:
     return former.folders if former and former.image.path == image.path else ()
 
 
+def _request(
+    steps: Sequence[Step],
+    source: Path,
+    stored: Stored,
+    target: Path,
+    options: FileOptions,
+    work: Work,
+) -> streaming.Request:
+    """A run in blocks resumes only one that had all of this alike."""
+    home = target.parent
+    files = [value for step in steps for value in step.settings.values() if isinstance(value, Path)]
+    masks = [Stamp.of(path, home, describe(path).members) for path in files]
+    record = Record.of(steps, source, options.reading, home, Stamp.of(source, home, stored.members))
+    layout = options.memory, work.workers
+    key = __version__, record.image, masks, record.steps, options.reading, layout
+    return streaming.Request(target.name, json.dumps(key, default=repr, sort_keys=True))
+
+
 def _process(
     steps: Sequence[Step], source: Path, target: Path, options: FileOptions, work: Work
 ) -> list[Path]:
@@ -176,6 +197,7 @@ def _process(
         record = Record.of(steps, source, options.reading, home, stamp, folders)
         if stored.series > 1:
             known = replace(known, name=f"{known.name}, series {options.reading.get('series', 0)}")
+    request = partial(_request, steps, source, stored, target, options, work)
     steps = [_with_mask(steps[: n + 1], scan, stored, options) for n in range(len(steps))]
 
     result: Any
@@ -185,9 +207,9 @@ def _process(
             result = _in_memory(scan, steps, streaming.threads_within(scan, steps, budget, work))
     elif traits.is_last:
         near = target if target.is_dir() else target.parent
-        result = streaming.stream_to_end(scan, steps, near, budget, work)
+        result = streaming.stream_to_end(scan, steps, near, budget, work, request())
     elif extension(target).endswith(".zarr"):
-        streaming.stream(scan, steps, target, budget, work, overwrite=overwrite)
+        streaming.stream(scan, steps, target, budget, work, overwrite=overwrite, request=request())
         return [target]
     else:
         other = "allow more memory" if cluster() is None else "run it without a cluster"

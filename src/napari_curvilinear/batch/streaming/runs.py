@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...core.atomic import atomic, scratch_folder
+from ...core.atomic import atomic
 from ...core.axes import Place
+from ...core.doubts import Doubt, warn_of
 from ...core.scan import Scan, length, take
 from ...core.steps import Step
 from ...core.traits import InBlocks
@@ -16,7 +17,8 @@ from ...fibers.fibers import Fibers
 from ...io.images.files import read_image, write_image
 from ..chain import in_memory, run_chain
 from .layouts import tracing_blocks
-from .needs import as_lazy_scan, blocks_of, check_streamable
+from .needs import as_lazy_scan, blocks_of, check_streamable, result_of
+from .resuming import IMAGE, Request, finished_steps, note_finished, steps_folder
 from .stores import store_step
 
 _PYRAMID_BYTES = 1e8
@@ -24,25 +26,47 @@ _PYRAMID_BYTES = 1e8
 
 
 class _OnDisk:
-    """Runs the steps of a chain through numbered stores in a folder."""
+    """Runs the steps of a chain through numbered stores in a folder, from where it was left."""
 
-    def __init__(self, folder: Path, memory: float) -> None:
+    def __init__(self, folder: Path, memory: float, work: Work) -> None:
         self._folder = folder
         self._memory = memory
-        self.stores: list[Path] = []
+        self._finished = finished_steps(folder, work.limited(1))
+        self._doubts: list[list[Doubt]] = []
+        """Of each step so far."""
+
+    @property
+    def store(self) -> Path:
+        """That of the latest step."""
+        return self._folder / str(len(self._doubts) - 1) / IMAGE
 
     def __call__(self, step: Step, scan: Scan, work: Work) -> Any:
         if step.selects or step.traits.samples:
             return in_memory(step, scan, work)  # These read little or nothing.
+        number = len(self._doubts)
+        if number < len(self._finished):
+            return self._as_finished(step, step.prepared(scan), work)
+        if number > len(self._finished):
+            note_finished(self._folder, self._doubts)
+        if number > 1:  # However long the chain, the disk holds two stores.
+            shutil.rmtree(self._folder / str(number - 2), ignore_errors=True)
         if step.traits.is_last:
             scan = step.prepared(scan)
             places = work.over(step.places(scan))
             return [(place, self._trace(step, scan, place, share)) for place, share in places]
-        self.stores.append(self._folder / f"{len(self.stores)}.zarr")
-        result = store_step(scan, step, self.stores[-1], self._memory, work)
-        if len(self.stores) > 1:  # However long the chain, the disk holds two stores.
-            shutil.rmtree(self.stores[-2])
+        result = store_step(scan, step, self._folder / str(number), self._memory, work)
+        self._doubts.append([Doubt.of(doubt) for doubt in result.doubts[len(scan.doubts) :]])
         return result
+
+    def _as_finished(self, step: Step, scan: Scan, work: Work) -> Scan:
+        """Only the last of the finished steps has its pixels, and no other's are read."""
+        doubts = self._finished[len(self._doubts)]
+        self._doubts.append(doubts)
+        warn_of(doubts)
+        result = result_of(step, scan)
+        if len(self._doubts) == len(self._finished):
+            result = replace(result, data=read_image(self.store, lazy=True).data)
+        return step.recorded(scan, result, doubts, work)
 
     def _trace(self, step: Step, scan: Scan, place: Place, work: Work) -> Fibers:
         piece = take(scan, place)
@@ -57,25 +81,42 @@ class _OnDisk:
 
 
 def stream(
-    scan: Scan, steps: Sequence[Step], path: Path, memory: float, work: Work, *, overwrite: bool
+    scan: Scan,
+    steps: Sequence[Step],
+    path: Path,
+    memory: float,
+    work: Work,
+    *,
+    overwrite: bool,
+    request: Request | None = None,
 ) -> Scan:
     """Write the result of local steps to OME-Zarr. It appears under its name only when whole."""
     from ...io.images.formats.ome_zarr import add_pyramid
 
     check_streamable(scan, steps)
-    with atomic(path.absolute(), overwrite=overwrite) as draft, scratch_folder(draft) as folder:
-        on_disk = _OnDisk(folder, memory)
+    with (
+        atomic(path.absolute(), overwrite=overwrite) as draft,
+        steps_folder(path.absolute().parent, request) as folder,
+    ):
+        on_disk = _OnDisk(folder, memory, work)
         result = run_chain(as_lazy_scan(scan), steps, work, on_disk)
         if steps[-1].selects:
             write_image(result, draft, **work.options)
         else:
-            add_pyramid(on_disk.stores[-1], work.limited(memory / _PYRAMID_BYTES))
-            on_disk.stores[-1].rename(draft)
+            add_pyramid(on_disk.store, work.limited(memory / _PYRAMID_BYTES))
+            on_disk.store.rename(draft)
     return replace(result, data=read_image(path, lazy=True).data)
 
 
-def stream_to_end(scan: Scan, steps: Sequence[Step], near: Path, memory: float, work: Work) -> Any:
+def stream_to_end(
+    scan: Scan,
+    steps: Sequence[Step],
+    near: Path,
+    memory: float,
+    work: Work,
+    request: Request | None = None,
+) -> Any:
     """`run_chain` for steps that end in fibers or a table. Images between are kept ``near``."""
     check_streamable(scan, steps)
-    with scratch_folder(near.absolute() / "results") as folder:
-        return run_chain(as_lazy_scan(scan), steps, work, _OnDisk(folder, memory))
+    with steps_folder(near.absolute(), request) as folder:
+        return run_chain(as_lazy_scan(scan), steps, work, _OnDisk(folder, memory, work))

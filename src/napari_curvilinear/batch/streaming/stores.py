@@ -1,7 +1,10 @@
 """One step, run block by block into an OME-Zarr store."""
 
+import contextlib
 import dataclasses
 import itertools
+import shutil
+import zlib
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -23,6 +26,7 @@ from ...io.images.files import read_image
 from ...io.images.table import is_store
 from .layouts import quickest
 from .needs import job_of, result_of
+from .resuming import IMAGE, Mark, intact
 
 _CHOOSING_BYTES = 2e8
 """About what a thread holds while it measures an image for a plan."""
@@ -35,7 +39,10 @@ _Place = dict[str, Any]
 
 
 def store_step(scan: Scan, step: Step, folder: Path, memory: float, work: Work) -> Scan:
-    """Write the result of a step that runs block by block as OME-Zarr, and give it back lazily."""
+    """Write the result of a step that runs block by block as OME-Zarr, and give it back lazily.
+
+    Blocks that the same step has left in the folder are kept.
+    """
     scan = step.prepared(scan)
     result = result_of(step, scan)
     places = step.places(scan)
@@ -65,12 +72,12 @@ def store_step(scan: Scan, step: Step, folder: Path, memory: float, work: Work) 
                 plan = plan_call(step.function, step.traits.planning, piece.data, keywords)
             within = partial(equal_cuts, plan.shape, plan.halo, plan.cost, unit=unit)
             store.fill([place], [plan], *quickest(within, memory, share))
-    result = dataclasses.replace(result, data=read_image(folder, lazy=True).data)
+    result = dataclasses.replace(result, data=read_image(folder / IMAGE, lazy=True).data)
     return step.recorded(scan, result, doubts, work)
 
 
 class _Store:
-    """A new OME-Zarr image, which jobs write to from wherever they run."""
+    """An OME-Zarr image, which jobs write to and mark their blocks in, wherever they run."""
 
     def __init__(
         self, folder: Path, like: Scan, space: str, chunks: Sequence[int], residue: bool
@@ -78,28 +85,70 @@ class _Store:
         from ...io.images.formats.ome_zarr import create_ome_zarr
 
         sides = dict(zip(space, chunks, strict=True))
-        self._array = create_ome_zarr(folder, like, [sides.get(a, 1) for a in like.axes])
-        self._folder, self._axes, self._space, self._residue = folder, like.axes, space, residue
+        self._folder = folder / IMAGE
+        self._marks = folder / "-".join(map(str, ["marks", *chunks]))
+        # Of a former run, only the finest chunks stay, and only if they have these sides.
+        former = folder / "chunks"
+        if self._marks.is_dir():
+            with contextlib.suppress(OSError):
+                (self._folder / "0" / "c").rename(former)
+            shutil.rmtree(self._folder, ignore_errors=True)
+        else:
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir()
+            self._marks.mkdir()
+        self._array = create_ome_zarr(self._folder, like, [sides.get(a, 1) for a in like.axes])
+        if former.is_dir():
+            for cut_short in former.rglob("*.partial"):
+                cut_short.unlink()
+            former.rename(self._folder / "0" / "c")
+        self._axes, self._space, self._residue = like.axes, space, residue
+        self._dtype = like.data.dtype.newbyteorder("=")
 
     def fill(
         self, places: Sequence[_Place], plans: Sequence[Plan], cuts: Sequence[Cuts], work: Work
     ) -> None:
         """Run the plan of each place, in blocks that are alike for all."""
         shared = [[plan.shared(share)] if plan.shared else [] for plan, share in work.over(plans)]
+        edges = [along.edges for along in cuts]
+        layout = str(zlib.crc32(repr(edges).encode()))
+        marks = self._marks / "-".join(map(str, ["at", *places[0].values()]))
+
+        def box_of(number: int, tile: Tile) -> dict[str, slice]:
+            box = dict(zip(self._space + "S", plans[number].in_result(tile.core), strict=False))
+            return box | {letter: slice(at, at + 1) for letter, at in places[number].items()}
 
         def block(item: tuple[int, Tile]) -> Block[None]:
             number, tile = item
             plan = plans[number]
-            box = dict(zip(self._space + "S", plan.in_result(tile.core), strict=False))
-            box |= {letter: slice(at, at + 1) for letter, at in places[number].items()}
-            job = partial(self._run, plan.job_for(tile), shared[number], tile.inner, box)
-            return Block.of(job, plan.sources, tile)
+            own = plan.job_for(tile), shared[number], tile.inner, box_of(number, tile)
+            return Block.of(partial(self._run, marks, layout, *own), plan.sources, tile)
 
-        tiles = tiles_between([along.edges for along in cuts], plans[0].halo)
-        run_tasks(Block.run, block, list(itertools.product(range(len(plans)), tiles)), work)
+        done = {self._corner(mark.box) for mark in self._kept(marks, layout, work)}
+        items = itertools.product(range(len(plans)), tiles_between(edges, plans[0].halo))
+        left = [at for at in items if self._corner(self._in_order(box_of(*at))) not in done]
+        run_tasks(Block.run, block, left, work)
+
+    def _in_order(self, box: dict[str, slice]) -> Box:
+        return tuple(box[letter] for letter in self._axes)
+
+    @staticmethod
+    def _corner(box: Box) -> tuple[int, ...]:
+        return tuple(side.start for side in box)
+
+    def _kept(self, folder: Path, layout: str, work: Work) -> list[Mark]:
+        """The marks of whole blocks that meet where these do. All others are removed."""
+        folder.mkdir(exist_ok=True)
+        found = {file: Mark.read(file.name) for file in folder.glob("[!.]*")}
+        kept = intact(self._folder, [m for m in found.values() if m.layout == layout], work)
+        for file in found.keys() - {folder / mark.name for mark in kept}:
+            file.unlink()
+        return kept
 
     def _run(
         self,
+        marks: Path,
+        layout: str,
         job: Job[np.ndarray],
         shared: list[Any],
         inner: Box,
@@ -112,7 +161,9 @@ class _Store:
             result = change(blocks[0][inner], result)
         order = [list(box).index(letter) for letter in self._axes]
         result = result.reshape(extent(tuple(box.values()))).transpose(order)
-        self._write(result, [box[letter].start for letter in self._axes], work)
+        result = np.ascontiguousarray(result, self._dtype)
+        self._write(result, self._corner(self._in_order(box)), work)
+        (marks / Mark(layout, self._in_order(box), zlib.crc32(result.data)).name).touch()
 
     def _write(self, result: np.ndarray, corner: Sequence[int], work: Work) -> None:
         """A layer of chunks at a time, so that a cancel is heard between them."""
