@@ -27,6 +27,8 @@ def line_mask(chance: np.ndarray, sensitivity: float, work: Work) -> np.ndarray:
     possible, likely, sure = (
         chance > level_for(odds, sensitivity) for odds in (_POSSIBLE, 1.0, _SURE)
     )
+    if not (likely.any() or possible.all()):  # Most blocks of a sparse scan end here.
+        return likely
     labels, _ = label(sure, work, corners=True)
     sure[sure] = (np.bincount(labels[sure]) >= _SURE_PIXELS)[labels[sure]]
     mask = likely & grown(sure, _RIM, work)

@@ -1,5 +1,6 @@
 """The enhancement and the mask of a lazy image: all is chosen once, and blocks do the rest."""
 
+import contextlib
 import math
 from functools import partial
 from typing import Any
@@ -61,8 +62,8 @@ def plan_segmenting(image: Any, sensitivity: float, work: Work) -> Plan:
     response = _as_plane_or_volume(image)
     shape = tuple(response.shape)
     cost = per_pixel(SEGMENTING[len(shape)] + 2 * image.dtype.itemsize)
-    kinds, marked, known = zip(*sweep(partial(_count, sensitivity), response, work), strict=True)
-    if all(kinds):
+    with contextlib.suppress(_OtherResponseError):
+        marked, known = zip(*sweep(partial(_count, sensitivity), response, work), strict=True)
         share = sum(marked) / max(1, sum(known))
         warn_of(doubts_about_share(share, math.prod(shape)) if share else [NO_VESSEL])
         job, halo = partial(_mask_chance, sensitivity), [HALO[len(shape)]] * len(shape)
@@ -100,10 +101,16 @@ def _as_plane_or_volume(image: Any) -> Any:
     return response
 
 
-def _count(sensitivity: float, block: np.ndarray, _: Box) -> tuple[bool, int, int]:
-    """Whether a block is the detector's; its pixels in lines, and in the field of view."""
+class _OtherResponseError(Exception):
+    """It ends a sweep at the first block that is not the detector's."""
+
+
+def _count(sensitivity: float, block: np.ndarray, _: Box) -> tuple[int, int]:
+    """The pixels of a block in lines, and in the field of view."""
+    if not is_chance(block):
+        raise _OtherResponseError
     marked = np.count_nonzero(block > level_for(1.0, sensitivity))
-    return is_chance(block), int(marked), int(np.count_nonzero(block))
+    return int(marked), int(np.count_nonzero(block))
 
 
 def _mask_chance(
