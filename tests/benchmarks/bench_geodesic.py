@@ -26,3 +26,13 @@ def rows():
                 f"1 unit = {duration(unit)}",
                 f"{ours / unit:.2f} units",
             )
+    phantom = partial(cl.fiber_phantom, diameter=4, volume_fraction=0.1)
+    mirrored = np.pad(phantom((300, 300)).image, (0, 300), "symmetric")
+    for name, data in {"": phantom((600, 600)).image, ", mirrored twice": mirrored}.items():
+        ours = best(partial(cl.geodesic_filter, data, "elongation", 10, workers=WORKERS), 2)
+        yield Row(
+            f"Fiber phantom of 600²{name}, elongation",
+            f"{duration(ours)}, {1e6 * ours / data.size:.2f} µs a pixel",
+            f"1 unit = {duration(unit)}",
+            f"{ours / unit:.2f} units",
+        )

@@ -123,6 +123,28 @@ def test_earlier_thresholds_do_not_change_later_ones():
         assert_array_equal(result, cl.geodesic_filter(image, *criterion))
 
 
+@pytest.mark.parametrize(
+    ("shape", "attribute", "thresholds"),
+    [
+        ((70, 80), "elongation", (9, 4, 2)),
+        ((70, 80), "diameter", (170, 130, 90)),
+        ((14, 15, 16), "elongation", (9, 5, 3)),
+    ],
+)
+def test_bounds_lie_above_the_lengths_and_change_no_result(shape, attribute, thresholds):
+    image = noise(shape, levels=60)
+    bounded, exact = (component_attributes(image, True, None, Work()) for _ in range(2))
+    exact._measure(np.arange(len(exact._lengths)) > 0, Work(), np.zeros_like)
+    for threshold in thresholds:
+        results = (
+            each.filtered(attribute, threshold, "direct", Work()) for each in (bounded, exact)
+        )
+        assert_array_equal(*results)
+        is_bound = bounded._chords < 0
+        assert is_bound.any() or threshold != thresholds[0]
+        assert np.all(bounded._lengths[is_bound] >= exact._lengths[is_bound])
+
+
 def test_256_levels_are_exact():
     ramp = np.full((300, 300), 255, np.uint8)
     ramp[0, :256] = np.arange(256)
@@ -184,8 +206,8 @@ def test_distances_brought_up_to_date_equal_those_found_afresh(shape):
     chained, afresh = (component_attributes(image, True, None, Work()) for _ in range(2))
     nodes = np.arange(len(chained._lengths))
     large = (chained._tree.areas > 20) & (nodes > 0)
-    chained._measure(large, Work(None, 1))
+    chained._measure(large, Work(None, 1), np.zeros_like)
     for node in nodes[large]:
-        afresh._measure(nodes == node, Work(None, 1))
+        afresh._measure(nodes == node, Work(None, 1), np.zeros_like)
     assert_array_equal(chained._lengths, afresh._lengths)
     assert_array_equal(chained._chords, afresh._chords)

@@ -1,6 +1,8 @@
 """The geodesic attributes of the nodes of a component tree, measured only when needed."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -70,7 +72,11 @@ class ComponentAttributes:
             possible = self._attribute(attribute, longest, 1.0, areas[part]) >= threshold
             undecided[part] = possible & ~passes[part]
             wanted[self._representing(part.start + np.flatnonzero(undecided[part]))] = True
-        self._measure(wanted & np.isnan(self._lengths), work)
+        for part in parts(1, len(areas), work):
+            is_short = self._lengths[part] < self._needed(attribute, threshold, areas[part])
+            is_bound = self._chords[part] == kernels.BOUNDED
+            wanted[part] &= np.isnan(self._lengths[part]) | (is_bound & ~is_short)
+        self._measure(wanted, work, partial(self._needed, attribute, threshold))
 
         for part in parts(1, len(areas), work):
             nodes = part.start + np.flatnonzero(undecided[part])
@@ -92,7 +98,17 @@ class ComponentAttributes:
             return np.maximum(1.0, lengths / np.maximum(1.0, chords))
         return lengths
 
-    def _measure(self, wanted: np.ndarray, work: Work) -> None:
+    def _needed(self, name: str, threshold: float, areas: np.ndarray) -> np.ndarray:
+        """Components with these areas fail if they are shorter."""
+        if name == "elongation":
+            lengths = (2 * self._ndim / math.pi * threshold * areas) ** (1 / self._ndim)
+        else:
+            lengths = np.full(len(areas), threshold if name == "diameter" else 0.0)
+        return lengths * (1 - _ROUNDING)
+
+    def _measure(
+        self, wanted: np.ndarray, work: Work, needed: Callable[[np.ndarray], np.ndarray]
+    ) -> None:
         if not wanted.any():
             return
         tree = self._tree
@@ -121,7 +137,8 @@ class ComponentAttributes:
         def task(thread: int, status: np.ndarray) -> None:
             share = nodes[thread::threads].copy()
             scratch = kernels.new_scratch(grid.size, components.row, room)
-            kernels.measure(share, components, scratch, self._lengths, self._chords, status)
+            given = share, needed(tree.areas[share]), components, scratch
+            kernels.measure(*given, self._lengths, self._chords, status)
 
         watch(task, int(tree.areas.sum(where=wanted)), work, threads)
 

@@ -3,6 +3,9 @@
 Nearly all the time would go into large components that differ from the one inside them by a few
 pixels, and have the same ends. So along a chain of the `ComponentTree`, what is known of one node
 is brought up to date for the next: its outline, and the distances from its last two sources.
+
+Most of those are far too short for their area, and a bound shows that. No way is longer than twice
+the reach from a central pixel, and pixels that join add at most twice their depth.
 """
 
 from typing import NamedTuple
@@ -18,6 +21,10 @@ _START_OVER = 2**61
 _SOURCE, _START, _STOP, _ORIGIN, _GREATEST = range(5)
 """Of a map: the pixel that it starts from, the run of pixels that it covers, and its range."""
 _LEFT, _RIGHT = range(2)
+BOUNDED = -1.0
+"""The chord of a node whose length is only a bound from above."""
+_SLACK = 1.25
+"""The bound of a compact component is about so many times its length."""
 
 
 class Components(NamedTuple):
@@ -176,6 +183,25 @@ def _reach(
     return greatest - label[_ORIGIN], found
 
 
+@borrowing
+def _innermost(outline: Outline, start: int, stop: int, components: Components) -> int:
+    """The pixel of a run that is nearest to its barycenter."""
+    least, found = UNREACHED, start
+    for place in range(start, stop):
+        score = 0
+        for axis in range(3):
+            position = components.points[place, axis]
+            score += position * ((stop - start) * position - 2 * outline.sums[axis])
+        if score < least:
+            least, found = score, place
+    return components.pixels[found]
+
+
+@borrowing
+def _forget_maps(scratch: Scratch) -> None:
+    scratch.labels[0, _STOP] = scratch.labels[1, _STOP] = 0
+
+
 @inline
 def _squared_distance(a: int, b: int, plane: int, row: int) -> int:
     z = a // plane - b // plane
@@ -197,6 +223,7 @@ def _add_once(items: np.ndarray, count: int, item: int) -> int:
 @kernel
 def measure(
     nodes: np.ndarray,
+    needed: np.ndarray,
     components: Components,
     scratch: Scratch,
     lengths: np.ndarray,
@@ -205,19 +232,41 @@ def measure(
 ) -> None:
     """Write the diameter of each node, and the shortest straight line between ends that far apart.
 
-    The nodes of a chain must follow one another, the smallest first.
+    The nodes of a chain must follow one another, the smallest first. One that is shorter than its
+    entry in ``needed`` may get a bound below that in place of its diameter.
     """
     sources = scratch.sources
     corner = components.corner
-    start = stop = row_count = 0
-    for node in nodes:
+    start = stop = row_count = length = center = radius = 0
+    slack = _SLACK
+    for number, node in enumerate(nodes):
         area = components.areas[node]
         if components.starts[node] + area != stop:  # A new chain begins.
             start = stop = components.starts[node] + area
             _clear(scratch.outline, row_count)
-            row_count = 0
+            row_count = length = radius = 0
+            slack = _SLACK
         row_count = _widen(scratch.outline, row_count, components, stop - area, start)
         start = stop - area
+        status[DONE] += area
+
+        bound = 0
+        if radius or 0 < slack * length < needed[number] * UNIT:
+            if not radius:
+                center = _innermost(scratch.outline, start, stop, components)
+                _forget_maps(scratch)
+            reach, _ = _reach(center, 0, start, stop, components, scratch, status)
+            if status[STOP]:
+                return
+            bound = 2 * (radius + reach)
+            if bound < needed[number] * UNIT:
+                if not radius:  # From now on, the map gives the depth beyond this component.
+                    radius = reach
+                    for pixel in components.pixels[start:stop]:
+                        scratch.maps[0, pixel] = scratch.labels[0, _ORIGIN]
+                lengths[node], chords[node] = bound / UNIT, BOUNDED
+                continue
+            _forget_maps(scratch)
 
         # The sources are the outermost pixels, and then the ends that are found from those.
         outermost = count = _outermost(scratch.outline, row_count, area, components, sources)
@@ -245,4 +294,6 @@ def measure(
             index += 1
         chords[node] = np.sqrt(chord)
         lengths[node] = length / UNIT
-        status[DONE] += area
+        if bound and not radius:
+            slack = bound / length
+        radius = 0
