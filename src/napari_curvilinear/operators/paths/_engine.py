@@ -36,10 +36,10 @@ from .directions import Vector
 
 _CACHE_BYTES = 2**19
 """A working space this small costs nothing, and with longer bands there is less to skim."""
-_STRIP_BYTES = 6_000, 160_000, 1_600_000
+_STRIP_BYTES = 7_000, 160_000, 1_600_000
 """Four arrays of a strip fit in the first, second and third cache."""
-_STRIP_HALOS = 6
-"""A strip is at least this many halos long, or copying the halos would take much of its time."""
+_STRIP_HALOS = 3, 6, 6
+"""In each, a strip is at least this many halos long, or copying them would cost what it saves."""
 _WINDOW_PLANES = 3
 """The fewest planes in a window of `_sweep_axis`."""
 _BATCH_BYTES = 2**29
@@ -229,11 +229,10 @@ def _layout(frame: Frame, core: Core, states: int, length: int, itemsize: int) -
 
 def _strip_size(halo: int, itemsize: int) -> int:
     """The pixels that go through all layers together, in the nearest cache that has the room."""
-    least = _STRIP_HALOS * halo
-    for size in _STRIP_BYTES:
-        if size >= least * itemsize:
+    for size, halos in zip(_STRIP_BYTES, _STRIP_HALOS, strict=False):
+        if size >= halos * halo * itemsize:
             return round_up(size // itemsize)
-    return least
+    return _STRIP_HALOS[-1] * halo
 
 
 def _sweep(
