@@ -26,13 +26,12 @@ def find_crests(volume: np.ndarray, sign: float, floor: float, every: int, out: 
             for x in range(0 if whole_row else middle, width, 1 if whole_row else every):
                 if sign * volume[z, y, x] <= floor or count == len(out):
                     continue
-                if (
-                    (in_z_plane and _is_highest(volume, sign, z, y, x, 0))
-                    or (in_y_plane and _is_highest(volume, sign, z, y, x, 1))
-                    or (x % every == middle and _is_highest(volume, sign, z, y, x, 2))
-                ):
-                    out[count] = (z * height + y) * width + x
-                    count += 1
+                in_planes = in_z_plane, in_y_plane, x % every == middle
+                for normal in range(3):
+                    if in_planes[normal] and _is_highest(volume, sign, z, y, x, normal):
+                        out[count] = (z * height + y) * width + x
+                        count += 1
+                        break
     return count
 
 
@@ -54,25 +53,6 @@ def _is_highest(volume: np.ndarray, sign: float, z: int, y: int, x: int, normal:
                 elif other > value or (earlier and other == value):
                     return False
     return True
-
-
-@kernel
-def find_summits(volume: np.ndarray, pixels: np.ndarray) -> np.ndarray:
-    """The positions of some flat indices, each moved to the top of a parabola along each axis."""
-    values = volume.reshape(-1)
-    places = np.empty((len(pixels), 3))
-    for i, pixel in enumerate(pixels):
-        stride = 1
-        for axis in range(2, -1, -1):
-            index = pixel // stride % volume.shape[axis]
-            here = np.float64(values[pixel])
-            before = values[pixel - stride * (index > 0)]
-            after = values[pixel + stride * (index + 1 < volume.shape[axis])]
-            bend = 2 * here - before - after
-            shift = (after - before) / (2 * bend) if bend * here > 0 else 0.0
-            places[i, axis] = index + min(max(shift, -0.5), 0.5)
-            stride *= volume.shape[axis]
-    return places
 
 
 @kernel

@@ -9,15 +9,17 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.types import unliteral
 
 from . import work
+from ._compiler import HelperCompiler, KernelCompiler
 from .cache import SourceCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Entry points that nothing calls are a quarter of the time to compile.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_HELPER_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+_SIMD = f"{__package__}.simd"
 
 
 def kernel(function: F) -> F:
@@ -26,7 +28,7 @@ def kernel(function: F) -> F:
     Kernels are serial on purpose: napari runs a numba-parallel kernel of its own, and under
     numba's workqueue layer a second one aborts the process.
     """
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS, pipeline_class=KernelCompiler)(function)
     with contextlib.suppress(RuntimeError, OSError):  # Then it is compiled in every process.
         dispatcher._cache = SourceCache(function)
     _announce_compiling(dispatcher)
@@ -35,7 +37,7 @@ def kernel(function: F) -> F:
 
 def inline(function: F) -> F:
     """Mark a small helper that is compiled into the kernels that call it. Python cannot."""
-    return cast(F, numba.njit(**_HELPER_OPTIONS)(function))
+    return _helper(function)
 
 
 def borrowing(function: F) -> F:
@@ -43,7 +45,19 @@ def borrowing(function: F) -> F:
 
     It skips numba's reference counting, two atomic operations per array and call.
     """
-    return cast(F, numba.njit(**_HELPER_OPTIONS, _nrt=False)(function))
+    return _helper(function, _nrt=False)
+
+
+def _helper(function: F, **options: Any) -> F:
+    """Compiled once for each type of its arguments; numba would do so for each constant too."""
+    if any(getattr(each, "__module__", "") == _SIMD for each in function.__globals__.values()):
+        # Loops over vectors run up to a quarter faster if each helper is first optimized alone.
+        options |= {"forceinline": True, "no_cpython_wrapper": True}
+        return cast(F, numba.njit(**_OPTIONS, **options, pipeline_class=KernelCompiler)(function))
+    dispatcher = numba.njit(**_OPTIONS, **options, pipeline_class=HelperCompiler)(function)
+    typed = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: typed([*map(unliteral, args)], kws)
+    return cast(F, dispatcher)
 
 
 def _announce_compiling(dispatcher: Any) -> None:

@@ -25,15 +25,6 @@ _STEADY = 3
 _SECTORS = 32
 
 
-@kernel
-def differentiate(image: np.ndarray, field: np.ndarray) -> None:
-    """Central differences along y and x, except on the border."""
-    for i in range(1, image.shape[0] - 1):
-        for j in range(1, image.shape[1] - 1):
-            field[i, j, 0] = (image[i + 1, j] - image[i - 1, j]) / 2
-            field[i, j, 1] = (image[i, j + 1] - image[i, j - 1]) / 2
-
-
 @borrowing
 def _gradient_at(field: np.ndarray, y: float, x: float) -> tuple[float, float]:
     if not (0 <= y < field.shape[0] - 1 and 0 <= x < field.shape[1] - 1):
@@ -179,26 +170,32 @@ def follow_pairs(
     falls = np.empty((2, 5))
     half = np.empty((field.shape[0] + field.shape[1], 5))
     tracks = count = 0
-    for seed in seeds:
+    for number in range(len(seeds)):
+        seed = seeds[number]
         known = passed[int(seed[Y] + 0.5), int(seed[X] + 0.5)]
         if abs(known - seed[RADIUS]) < 0.5 + 0.1 * known and known > 0:
             continue
         if count + 2 * len(half) >= len(stations):
             break
         first = count
-        for k in range(_follow(field, floor, seed, -1, falls, half) - 1, -1, -1):
-            for column in range(5):
-                stations[count, column] = half[k, column]
-            count += 1
-        for column in range(5):
-            stations[count, column] = seed[column]
-        count += 1 + _follow(field, floor, seed, 1, falls, stations[count + 1 :][: len(half)])
+        for way in (-1, 1):  # One call, so that it is compiled once.
+            found = _follow(field, floor, seed, way, falls, half)
+            for k in range(found):
+                for column in range(5):
+                    stations[count + k, column] = half[k if way > 0 else found - 1 - k, column]
+            count += found
+            if way < 0:
+                for column in range(5):
+                    stations[count, column] = seed[column]
+                count += 1
         seen = 0
         for station in stations[first:count]:
             i, j = int(station[Y] + 0.5), int(station[X] + 0.5)
             if station[STRENGTH] != 0:
                 seen += 1
-                passed[max(i - 1, 0) : i + 2, max(j - 1, 0) : j + 2] = station[RADIUS]
+                for y in range(max(i - 1, 0), min(i + 2, passed.shape[0])):
+                    for x in range(max(j - 1, 0), min(j + 2, passed.shape[1])):
+                        passed[y, x] = station[RADIUS]
         if seen >= fewest:
             stops[tracks] = count
             tracks += 1
@@ -238,7 +235,9 @@ def claim(claims: np.ndarray, track: np.ndarray, step: float) -> None:
         bits = 0
         for turn in range(-2, 3):
             bits |= 1 << (_sector(station[ANGLE]) + turn) % _SECTORS
-        for along in np.arange(-step / 2, step / 2, 0.7):
-            for across in np.arange(-station[RADIUS], station[RADIUS], 0.7):
-                i, j = _pixel(claims, station, across, along)
+        for along in range(math.ceil(step / 0.7)):
+            for across in range(math.ceil(2 * station[RADIUS] / 0.7)):
+                i, j = _pixel(
+                    claims, station, 0.7 * across - station[RADIUS], 0.7 * along - step / 2
+                )
                 claims[i, j] |= bits

@@ -122,7 +122,9 @@ def edges_of(pixels: np.ndarray, inside: np.ndarray | None, noise: Noise, work: 
     blur = max(noise.blurs, default=0.0)
     while min(image.shape) >= 4 * _WIDTHS[0]:
         gradients = np.zeros((*image.shape, 2), np.float32)
-        kernels.differentiate(smooth(image, [_SIGMA] * 2, work), gradients)
+        soft = smooth(image, [_SIGMA] * 2, work)
+        gradients[1:-1, 1:-1, 0] = (soft[2:, 1:-1] - soft[:-2, 1:-1]) / 2
+        gradients[1:-1, 1:-1, 1] = (soft[1:-1, 2:] - soft[1:-1, :-2]) / 2
         if inside is not None:
             gradients[~inside] = 0
         # White noise under a Gaussian of variance v has slopes of 1 / (8 pi v^2) its variance.

@@ -96,7 +96,7 @@ def find_crests(
     picks, weights = _strong_ones_first(heights / floor, count)
 
     scale = np.array(field.scale)
-    points = kernels.find_summits(volume, found[picks]) / scale
+    points = _summits(volume, found[picks]) / scale
     directions = np.empty_like(points)
     levels = np.empty(len(points))
     orient(field, sign, points, trial_directions(ndim), directions, levels, 0, len(points))
@@ -115,6 +115,19 @@ def find_crests(
     lengths = weights * every / scale[-ndim:].max()
     crests = Crests(points, directions, lengths, levels, strengths, are_unbroken)
     return Search(crests[strengths > least], noise)
+
+
+def _summits(volume: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    """The positions of some flat indices, each moved to the top of a parabola along each axis."""
+    values, strides = volume.reshape(-1), np.array([volume[0].size, volume.shape[2], 1])
+    flat = pixels[:, None]
+    places = flat // strides % volume.shape
+    here = values[flat].astype(float)
+    before = values[flat - strides * (places > 0)]
+    after = values[flat + strides * (places + 1 < volume.shape)]
+    bends = 2 * here - before - after
+    shifts = np.divide(after - before, 2 * bends, np.zeros(places.shape), where=bends * here > 0)
+    return places + shifts.clip(-0.5, 0.5)
 
 
 def _strong_ones_first(heights: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

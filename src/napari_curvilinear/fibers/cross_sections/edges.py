@@ -13,7 +13,7 @@ import numpy as np
 from ...core.blocks import Box
 from ...core.work import Work
 from ..line_set import LineSet
-from ..sampling import lifted
+from ..sampling import as_volume, lifted
 from . import _kernels as kernels
 from .optics import Optics, profile_table
 from .reading import LineImage, Patch, read_around
@@ -73,7 +73,8 @@ def scene_of(image: LineImage, lines: Lines) -> kernels.Scene:
     spacing = lines.line_set.spacing
     sizes = np.array([spacing.min(), *spacing][-3:])
     return kernels.Scene(
-        volume=np.zeros((1, 1, 1), np.float32),
+        # Of the type of its tiles, for which the kernels are compiled anyway.
+        volume=as_volume(np.zeros((1, 1), image.pixels.dtype), spacing)[0],
         scale=(1.0, 1.0, 1.0),
         corner=(0.0, 0.0, 0.0),
         limits=tuple(((np.array([1, *image.pixels.shape][-3:]) - 0.5) * sizes).tolist()),

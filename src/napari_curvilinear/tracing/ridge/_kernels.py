@@ -186,17 +186,21 @@ def _follow_both_ways(
     start: int,
 ) -> tuple[int, float]:
     """Write a whole trace from ``out[start]`` on; return the next row and the summed response."""
-    back = moved((0.0, 0.0, 0.0), t, -1.0)
-    middle = _follow(field, marks, p, back, level, limits, bend, out[:-1], start)
-    if middle - start > 2 * _BEHIND:  # If it has come full circle, the other way is closed.
-        _mark_trace(field, marks, out[middle - _BEHIND : middle], _TENTATIVE)
-    for k in range((middle - start) // 2):
-        for c in range(4):
-            a, b = start + k, middle - 1 - k
-            out[a, c], out[b, c] = out[b, c], out[a, c]
-    out[middle, 0], out[middle, 1], out[middle, 2] = p
-    out[middle, 3] = level
-    end = _follow(field, marks, p, t, level, limits, bend, out, middle + 1)
+    end = start
+    for sign in (-1.0, 1.0):  # One call, so that it is compiled once.
+        way, room = moved((0.0, 0.0, 0.0), t, sign), out[: len(out) - (sign < 0)]
+        end = _follow(field, marks, p, way, level, limits, bend, room, end)
+        if sign > 0:
+            break
+        if end - start > 2 * _BEHIND:  # If it has come full circle, the other way is closed.
+            _mark_trace(field, marks, out[end - _BEHIND : end], _TENTATIVE)
+        for k in range((end - start) // 2):
+            for c in range(4):
+                a, b = start + k, end - 1 - k
+                out[a, c], out[b, c] = out[b, c], out[a, c]
+        out[end, 0], out[end, 1], out[end, 2] = p
+        out[end, 3] = level
+        end += 1
     total = 0.0
     for row in range(start, end):
         total += out[row, 3]
