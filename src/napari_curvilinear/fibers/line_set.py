@@ -14,7 +14,14 @@ _BEND_DIAMETERS, _BEND_PIXELS = 1.5, 4.0
 class LineSet:
     """Lines that are given in pixels, end to end in physical coordinates."""
 
-    def __init__(self, lines: Sequence[np.ndarray], spacing: Sequence[float]) -> None:
+    def __init__(
+        self,
+        lines: Sequence[np.ndarray],
+        spacing: Sequence[float],
+        labels: np.ndarray | None = None,
+    ) -> None:
+        self.labels = labels
+        """For each line, a number from 0. It is then measured as if only its like were there."""
         self.spacing = np.array(spacing, float)
         self.points = np.concatenate([np.empty((0, len(spacing))), *lines]) * self.spacing
         self.counts = np.array([len(line) for line in lines], np.intp)
@@ -68,6 +75,12 @@ class LineSet:
         weights = np.where(np.isnan(values), 0, self.weights)
         totals = self.sums(weights)
         return self.sums(weights * np.nan_to_num(values)) / np.where(totals > 0, totals, np.nan)
+
+    def usual(self, values: np.ndarray, owners: np.ndarray) -> np.ndarray:
+        """For each line, the median of some values: of all, or of those on lines of its label."""
+        if self.labels is None:
+            return np.full(len(self), np.median(values))
+        return medians_by(self.labels[owners], values)[self.labels]
 
     def split(self, values: np.ndarray) -> list[np.ndarray]:
         """A value of all points, as an array for each line."""

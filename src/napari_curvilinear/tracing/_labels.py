@@ -1,7 +1,6 @@
 """Tracing a label image, each label apart from those that it touches."""
 
 import dataclasses
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,8 +12,10 @@ from ..analysis.roi import Roi
 from ..core.work import Work
 from ..fibers.cross_sections.measuring import with_profiles
 from ..fibers.cross_sections.reading import LineImage
-from ..fibers.geometry import FiberGeometry
+from ..fibers.geometry import FiberGeometry, with_lines
+from ..fibers.measures.regions import labels_at
 from ..fibers.profiles import INTENSITY, Profile
+from ..fibers.table import NODES
 from .hollow import run_method
 from .settings import Settings
 from .stages import Stage
@@ -26,51 +27,96 @@ _LEAST_PAIRS = 1000
 
 
 def trace_apart(stages: Sequence[Stage], roi: Roi, settings: Settings, work: Work) -> FiberGeometry:
-    """Trace each label as a mask of its own. The table gains the column ``label``."""
+    """Trace each label as a mask of its own. The table gains the column ``label``.
+
+    Thinning looks only nearby, so labels that lie well apart share a mask. The ridge method and
+    the filling of bores judge an image as a whole, and see one label at a time.
+    """
     image = roi.pixels if roi.inside is None else roi.pixels * roi.inside
     marked = image != 0
     labels, numbers = np.unique(image[marked], return_inverse=True)
     dense = np.zeros(image.shape, np.int32)
     dense[marked] = numbers + 1
     settings = dataclasses.replace(settings, bright=True)
-    margins = [math.ceil(_MARGIN * settings.diameter / size) for size in settings.spacing]
+    margins = np.ceil(_MARGIN * settings.diameter / np.array(settings.spacing)).astype(np.intp)
+    found = ndimage.find_objects(dense) or [[slice(0, 1)] * image.ndim]
+    boxes = np.array([[(side.start, side.stop) for side in box] for box in found]).swapaxes(1, 2)
 
-    def trace(number: int, tight: Sequence[slice], share: Work) -> tuple[FiberGeometry, list[int]]:
-        box = tuple(
-            slice(max(0, side.start - margin), side.stop + margin)
-            for side, margin in zip(tight, margins, strict=True)
-        )
-        alone = Roi(dense[box] == number + 1, None, box, Noise(0.0))
-        fibers = run_method(stages, alone, settings, share)
-        own = LineImage(alone.pixels, bright=True, is_mask=True)
-        return with_profiles(fibers, own, share, explain=False), [side.start for side in box]
+    def trace(group: np.ndarray, share: Work) -> FiberGeometry:
+        return _trace_group(stages, dense, group, boxes[group], margins, settings, share)
 
-    boxes = ndimage.find_objects(dense) or [tuple(slice(0, 1) for _ in image.shape)]
-    parts = work.map(lambda number, share: trace(number, boxes[number], share), range(len(boxes)))
-    profiles = []
-    tables = []
-    nodes = 0
-    for label, (fibers, corner) in zip(labels if len(labels) else [0], parts, strict=True):
-        for profile in fibers.profiles:
-            profile.values[:, INTENSITY] = label
-            profiles.append(Profile(profile.line + corner, profile.values))
-        table = fibers.table.assign(label=label, mean_intensity=float(label))
-        table[["start_node", "end_node"]] += nodes
-        nodes = int(table[["start_node", "end_node"]].to_numpy().max(initial=nodes))
-        tables.append(table)
+    if settings.method == "ridge" or settings.hollow:
+        parts = work.map(trace, list(np.arange(len(boxes))[:, None]))
+    else:
+        gaps = margins + np.ceil((settings.max_gap or 0) / np.array(settings.spacing))
+        parts = [trace(group, share) for group, share in work.over(_groups(boxes, gaps))]
+
+    table = pd.concat([part.table for part in parts], ignore_index=True)
+    order = np.argsort(table["label"].to_numpy(), kind="stable")
+    table = table.iloc[order].reset_index(drop=True)
+    owners, nodes = table["label"].to_numpy(), table[NODES].to_numpy()
+    nodes = owners[:, None] * (nodes.max(initial=0) + 1) + nodes
+    table[NODES] = np.unique(nodes, return_inverse=True)[1].reshape(-1, 2) + 1
+    table = table.assign(label=labels[owners], mean_intensity=labels[owners].astype(float))
+    profiles = [profile for part in parts for profile in part.profiles]
+    profiles = [profiles[row] for row in order.tolist()]
+    for profile, label in zip(profiles, labels[owners], strict=True):
+        profile.values[:, INTENSITY] = label
 
     doubts = []
-    if missing := [label for label, (part, _) in zip(labels, parts, strict=False) if not len(part)]:
+    if len(missing := np.delete(labels, owners)):
         doubts.append(
             f"{len(missing)} of the {len(labels)} labels, such as {missing[0]}, are too small or "
             "too round to have a row."
         )
     lines = [profile.line for profile in profiles]
     note = "".join(doubts) or ("" if lines else "There are no labels.")
-    table = pd.concat(tables, ignore_index=True)
     return FiberGeometry(
         lines, table, image.shape, settings.spacing, note=note, warnings=doubts, profiles=profiles
     )
+
+
+def _groups(boxes: np.ndarray, gaps: np.ndarray) -> list[np.ndarray]:
+    """The numbers of (start, stop) boxes, in few groups within which all are a gap apart."""
+    groups = []
+    left = np.argsort(boxes[:, 0, 0], kind="stable")
+    while len(left):
+        starts, stops = boxes[left, 0], boxes[left, 1] + gaps
+        is_taken = np.ones(len(left), bool)
+        for i, last in enumerate(np.searchsorted(starts[:, 0], stops[:, 0]).tolist()):
+            if is_taken[i]:
+                near = slice(i + 1, last)
+                is_taken[near] &= ((starts[near] >= stops[i]) | (stops[near] <= starts[i])).any(1)
+        groups.append(left[is_taken])
+        left = left[~is_taken]
+    return groups
+
+
+def _trace_group(
+    stages: Sequence[Stage],
+    dense: np.ndarray,
+    group: np.ndarray,
+    boxes: np.ndarray,
+    margins: np.ndarray,
+    settings: Settings,
+    work: Work,
+) -> FiberGeometry:
+    """Some labels as one mask. Its column ``label`` counts from 0."""
+    corner = np.maximum(boxes[:, 0].min(axis=0) - margins, 0)
+    box = tuple(map(slice, corner.tolist(), (boxes[:, 1].max(axis=0) + margins).tolist()))
+    mask = np.zeros(dense[box].shape, bool)
+    # A line may stray from its label, as into a hole, but not half of the way to the next.
+    owners = np.full(mask.shape, group[0], np.int32)
+    for number, (start, stop) in zip(group.tolist(), boxes - corner, strict=True):
+        own = tuple(map(slice, np.maximum(start - margins // 2, 0), stop + margins // 2))
+        mask[own], owners[own] = dense[box][own] == number + 1, number
+    fibers = run_method(stages, Roi(mask, None, box, Noise(0.0)), settings, work)
+    middles = np.reshape([line[len(line) // 2] for line in fibers.centerlines], (-1, mask.ndim))
+    numbers = labels_at(owners, middles)
+    image = LineImage(mask, bright=True, is_mask=True)
+    fibers = with_profiles(fibers, image, work, np.unique(numbers, return_inverse=True)[1])
+    profiles = [Profile(each.line + corner, each.values) for each in fibers.profiles]
+    return with_lines(fibers, profiles, table=fibers.table.assign(label=numbers))
 
 
 def require_labels(image: np.ndarray) -> None:

@@ -97,7 +97,7 @@ def doubts_of(
         *_along_lines(evidence, others, usual_cores, heights[owners]),
         _Doubt(at_tips, going_on, Cause.GOES_ON),
         _Doubt(at_tips, _meeting(others, tips), Cause.MEETS_LINE),
-        _Doubt(at_tips, _facing(tips), Cause.FACES_END),
+        _Doubt(at_tips, _facing(tips, line_set.labels), Cause.FACES_END),
         _grazing(evidence, is_free & is_cut, window),
     ]
     # Doubts at one place add up, and the worst of them names the cause.
@@ -121,14 +121,15 @@ def _of_whole_lines(evidence: Evidence, heights: np.ndarray, is_tip: np.ndarray)
     line_set = evidence.line_set
     lines = np.flatnonzero(line_set.counts > 2)
     middles = _inner_points(line_set, lines, line_set.lengths[lines] / 2)
-    usual = np.median(heights[evidence.stations.owners])
+    usual = line_set.usual(heights[evidence.stations.owners], evidence.stations.owners)
     # A line that is short only between junctions or borders is as sure as they are.
     lengths = np.maximum(line_set.lengths, 1e-300)
     stubbiness = _ramp(evidence.diameters / lengths, 1 / 8, 1 / 3)
-    shortness = 0.5 * _ramp(np.median(lengths[line_set.owners]) / lengths, 1.3, 3)
+    typical = line_set.usual(lengths[line_set.owners], line_set.owners)
+    shortness = 0.5 * _ramp(typical / lengths, 1.3, 3)
     shortness = np.maximum(stubbiness, shortness) * np.sqrt(is_tip.mean(axis=1))
     return [
-        _Doubt(middles, _ramp(1 - heights[lines] / usual, 0.15, 0.45), Cause.FAINT),
+        _Doubt(middles, _ramp(1 - (heights / usual)[lines], 0.15, 0.45), Cause.FAINT),
         _Doubt(middles, shortness[lines], Cause.SHORT),
     ]
 
@@ -140,19 +141,19 @@ def _along_lines(
     line_set, diameters, stations, *_ = evidence
     owners, distances, *_ = stations
     dips = (usual - evidence.sections.peaks[neighborhoods(owners, 1)] @ [0.25, 0.5, 0.25]) / heights
-    scatter = max(NORMAL_MAD * np.median(np.nan_to_num(np.abs(dips))), _LEAST_DIP)
+    scatter = (NORMAL_MAD * line_set.usual(np.nan_to_num(np.abs(dips)), owners)).clip(_LEAST_DIP)
 
     reaches = _HEADING * diameters[owners]
     before = line_set.headings(owners, distances - reaches, distances)
     turns = degrees_between(before, line_set.headings(owners, distances, distances + reaches))
-    usual_turn = max(np.median(turns), _LEAST_TURN)
+    usual_turn = line_set.usual(turns, owners).clip(_LEAST_TURN)
 
     points = _inner_points(line_set, owners, distances)
     around = neighborhoods(owners, round(_HEADING / PITCH))
     found = []
     for cause, amounts in (
-        (Cause.GAP, _ramp(dips / scatter, 2.5, 5)),
-        (Cause.KINK, _ramp(turns / usual_turn, 3, 8)),
+        (Cause.GAP, _ramp(dips / scatter[owners], 2.5, 5)),
+        (Cause.KINK, _ramp(turns / usual_turn[owners], 3, 8)),
         (Cause.DOUBLE, _doubling(stations, others)),
     ):
         # One place for each stretch: its worst, and of equal ones the first.
@@ -261,7 +262,7 @@ def _meeting(others: _Others, tips: _Tips) -> np.ndarray:
     return _ramp(2 - np.minimum(apart, 2), 0.5, 1.4) * (0.4 if tips.points.shape[1] == 2 else 1)
 
 
-def _facing(tips: _Tips) -> np.ndarray:
+def _facing(tips: _Tips, labels: np.ndarray | None) -> np.ndarray:
     from scipy.spatial import KDTree
 
     if len(tips.ends) < 2:
@@ -275,4 +276,6 @@ def _facing(tips: _Tips) -> np.ndarray:
     turns = degrees_between(tips.headings[:, None], -tips.headings[found])
     misfits = (gaps / sizes / _FACING_REACH) ** 2 + aside**2 + (turns / _FACING_ANGLE) ** 2
     is_other = tips.ends[found] // 2 != tips.ends[:, None] // 2
+    if labels is not None:
+        is_other &= labels[tips.ends[found] // 2] == labels[tips.ends[:, None] // 2]
     return 0.95 * np.exp(-np.where(is_other, misfits, np.inf).min(axis=1))

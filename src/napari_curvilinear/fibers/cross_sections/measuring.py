@@ -83,6 +83,7 @@ def measure_profiles(
     image: LineImage,
     work: Work,
     others: Sequence[tuple[np.ndarray, float]] = (),
+    labels: np.ndarray | None = None,
 ) -> Readings:
     """Measure one or more lines for a result, from their rough diameters.
 
@@ -93,7 +94,7 @@ def measure_profiles(
     image = image._replace(pixels=plane)
     paths = [*(profile.line for profile in profiles), *(line for line, _ in others)]
     paths = [line[:, axes] for line in paths] if len(axes) < len(fibers.shape) else paths
-    line_set = LineSet(paths[: len(profiles)], window.spacing)
+    line_set = LineSet(paths[: len(profiles)], window.spacing, labels)
     hollow = bool(fibers.settings.get("hollow"))
     lines = guessed(
         LineSet(paths, window.spacing) if others else line_set,
@@ -199,13 +200,13 @@ def _warnings(optics: Optics, sizes: Sizes, filling: int, is_mask: bool, hollow:
 
 
 def with_profiles(
-    fibers: FiberGeometry, image: LineImage, work: Work, *, explain: bool = True
+    fibers: FiberGeometry, image: LineImage, work: Work, labels: np.ndarray | None = None
 ) -> FiberGeometry:
-    """Lines with rough diameters, measured. ``explain`` also samples the image's foreground."""
+    """Lines with rough diameters, measured, and the foreground. See `LineSet` for ``labels``."""
     if not len(fibers):
         return fibers
     table = fibers.table
-    readings = read_anew(fibers, image, work)
+    readings = read_anew(fibers, image, work, labels)
     values, evidence, *_ = readings
     _, nodes, degrees = np.unique(table[NODES], return_inverse=True, return_counts=True)
     is_free = degrees[nodes.reshape(-1, 2)] == 1
@@ -216,7 +217,8 @@ def with_profiles(
     )
     work.check()
     fibers = with_readings(fibers, readings)
-    if not explain or is_mat(fibers):  # A mat has no background to tell a foreground from.
+    # A mat has no background to tell a foreground from, and some labels are not the whole image.
+    if is_mat(fibers) or labels is not None:
         return fibers
     return with_foreground(fibers, image, _levels(evidence.sections), work)
 
@@ -240,11 +242,13 @@ def _levels(sections: Sections) -> tuple[float, float]:
     return background, height
 
 
-def read_anew(fibers: FiberGeometry, image: LineImage, work: Work) -> Readings:
+def read_anew(
+    fibers: FiberGeometry, image: LineImage, work: Work, labels: np.ndarray | None = None
+) -> Readings:
     """All of one or more lines, in an image whose optics are not known yet."""
     guesses = np.nan_to_num(fibers.table["diameter"].to_numpy(float), nan=usual_diameter(fibers))
     fibers = replace(fibers, survey=fibers.survey | {OPTICS: None})
-    return measure_profiles(fibers, fibers.profiles, guesses, image, work)
+    return measure_profiles(fibers, fibers.profiles, guesses, image, work, labels=labels)
 
 
 def with_readings(fibers: FiberGeometry, readings: Readings) -> FiberGeometry:

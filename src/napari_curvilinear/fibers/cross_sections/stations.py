@@ -77,8 +77,10 @@ def all_stations(line_set: LineSet, diameters: np.ndarray) -> Stations:
 def few_stations(line_set: LineSet, diameters: np.ndarray) -> Stations:
     """Enough to tell the size of each line."""
     spans = line_set.lengths - 2 * np.minimum(diameters, line_set.lengths / 5)
-    most = np.clip(SAMPLE[len(line_set.spacing)] // len(line_set), *_FEW)
-    pitches = diameters * (PITCH if most > _FEW[0] else 2 * PITCH)
+    labels = line_set.labels
+    peers = len(line_set) if labels is None else np.bincount(labels)[labels]
+    most = np.clip(SAMPLE[len(line_set.spacing)] // peers, *_FEW)
+    pitches = diameters * np.where(most > _FEW[0], PITCH, 2 * PITCH)
     counts = np.clip(spans / pitches + 1, 3, most).astype(np.intp)
     return _stations(line_set, counts, spans / (counts - 1), np.ones_like(counts), diameters)
 
