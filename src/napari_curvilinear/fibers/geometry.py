@@ -11,7 +11,7 @@ from ._matching import profiles_for, rows_for
 from .foreground import Foreground
 from .profiles import WIDTH, Profile
 from .somata import Soma
-from .table import derive_table, end_columns
+from .table import columns_of, derive_table, end_columns
 from .window import Window
 
 if TYPE_CHECKING:
@@ -124,7 +124,7 @@ def highest_id(fibers: FiberGeometry) -> int:
 def end_points(fibers: FiberGeometry) -> np.ndarray:
     """(rows, 2, ndim): the physical start and end of each line."""
     ndim = len(fibers.shape)
-    return fibers.table[end_columns(ndim)].to_numpy(float).reshape(-1, 2, ndim)
+    return columns_of(fibers.table, end_columns(ndim)).astype(float).reshape(-1, 2, ndim)
 
 
 def centers_of(fibers: FiberGeometry) -> np.ndarray:

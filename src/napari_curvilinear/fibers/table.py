@@ -1,7 +1,7 @@
 """The table of a set of centerlines. Every column that geometry decides is derived here."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -38,6 +38,11 @@ _MOST_UNREAD = 0.1
 def end_columns(ndim: int) -> list[str]:
     """The names of the coordinates of the start, then of the end."""
     return [f"{side}_{axis}" for side in ("start", "end") for axis in "zyx"[-ndim:]]
+
+
+def columns_of(table: "pd.DataFrame | Mapping[str, np.ndarray]", names: list[str]) -> np.ndarray:
+    """(rows, names). pandas takes several times as long to select them at once."""
+    return np.stack([np.asarray(table[name]) for name in names], axis=1)
 
 
 def summed_tensors(vectors: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
@@ -127,6 +132,20 @@ def derive_table(
     """
     import pandas as pd
 
+    columns = derive_columns(profiles, given, window, channels)
+    # A whole table keeps the order that its owner gave it.
+    order = given.columns if columns.keys() <= set(given) else dict.fromkeys([*columns, *given])
+    whole = {name: columns[name] if name in columns else given[name] for name in order}
+    return pd.DataFrame(whole, index=given.index)
+
+
+def derive_columns(
+    profiles: Sequence[Profile],
+    given: "pd.DataFrame | Mapping[str, np.ndarray]",
+    window: Window,
+    channels: Sequence[str],
+) -> dict[str, np.ndarray]:
+    """Those of `derive_table` that every table has."""
     ndim = len(window.shape)
     count = len(profiles)
     line_set = LineSet([profile.line for profile in profiles], window.spacing)
@@ -139,7 +158,7 @@ def derive_table(
     spans = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
 
     def column(name: str, default: np.ndarray) -> np.ndarray:
-        return given[name].to_numpy() if name in given else default
+        return np.asarray(given[name]) if name in given else default
 
     def over_steps(factors: np.ndarray) -> np.ndarray:
         """Each line's length, with a factor for each of its steps."""
@@ -156,7 +175,7 @@ def derive_table(
     axes = ellipse_axes(values[:, WIDTH], values[:, FLATNESS])
     is_cut = window.near_border(ends, diameters[:, None] / 2)
     inner = window.inner_shares(line_set.points, line_set.vectors, diameters[line_set.owners] / 2)
-    nodes = given[NODES].to_numpy() if set(NODES) <= set(given) else nodes_by_position(ends)
+    nodes = columns_of(given, NODES) if set(NODES) <= set(given) else nodes_by_position(ends)
     columns = {
         "id": column("id", np.arange(1, count + 1)),
         "length": lengths,
@@ -187,8 +206,4 @@ def derive_table(
         # An edit has no other channel to read, and the mean of a part is not that of the line.
         is_known = ~(line_set.means(np.isnan(intensities)) > _MOST_UNREAD)
         columns[f"mean_intensity_{name}"] = np.where(is_known, line_set.means(intensities), np.nan)
-
-    # A whole table keeps the order that its owner gave it.
-    order = given.columns if columns.keys() <= set(given) else dict.fromkeys([*columns, *given])
-    whole = {name: columns[name] if name in columns else given[name] for name in order}
-    return pd.DataFrame(whole, index=given.index)
+    return columns

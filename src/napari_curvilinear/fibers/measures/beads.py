@@ -21,8 +21,10 @@ _LONGEST = 8.0
 
 def bead_runs(fibers: FiberGeometry) -> list[tuple[int, slice]]:
     """The row of each bead, and its points in that row's line."""
+    if not is_mat(fibers):
+        return []
     table = fibers.table.dropna(subset="diameter")
-    if not is_mat(fibers) or not table["length"].sum() > 0:
+    if not table["length"].sum() > 0:
         return []
     usual = np.average(table["diameter"], weights=table["length"])
     found = []

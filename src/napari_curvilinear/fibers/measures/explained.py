@@ -25,9 +25,13 @@ def are_left_over(fibers: FiberGeometry) -> np.ndarray:
     return is_left
 
 
-def explained(fibers: FiberGeometry, among: np.ndarray | slice = slice(None)) -> float:
-    """The share of those pixels, or of some of them, that are accounted for."""
-    is_left = are_left_over(fibers)[among]
+def explained(fibers: FiberGeometry) -> float:
+    """The share of those pixels that are accounted for."""
+    return share_explained(are_left_over(fibers))
+
+
+def share_explained(is_left: np.ndarray) -> float:
+    """That share among some of `are_left_over`."""
     return 1 - float(is_left.mean()) if len(is_left) >= _FEWEST else math.nan
 
 

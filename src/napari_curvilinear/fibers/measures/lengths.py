@@ -47,11 +47,11 @@ def least_kept(table: "pd.DataFrame") -> float:
 
     The shortest row tells, unless an edit made it: the tracer's short pieces are missing still.
     """
-    lengths = table["length"]
+    lengths = table["length"].to_numpy()
     traced = lengths[~table["edited"].to_numpy(bool)]
     if len(traced) == 0:
         return float(lengths.min()) if len(lengths) else 0.0
-    return float(min(traced.min(), lengths.quantile(_MOST_LEFT_OUT)))
+    return float(min(traced.min(), np.quantile(lengths, _MOST_LEFT_OUT)))
 
 
 def pieces_of(table: "pd.DataFrame", least: float = 0.0) -> Pieces:

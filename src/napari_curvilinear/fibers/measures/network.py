@@ -15,7 +15,7 @@ from ..junctions import JUNCTION, best_of_each
 from ..line_set import LineSet
 from ..polylines import degrees_between
 from ..somata import soma_node
-from ..table import NODES
+from ..table import NODES, columns_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +28,7 @@ class Network:
     """Nodes count from 0, and each row of the table is an edge."""
 
     def __init__(self, table: "pd.DataFrame", places: Sequence[str] = ()) -> None:
-        nodes = table[NODES].to_numpy(np.int64)
+        nodes = columns_of(table, NODES).astype(np.int64)
         keys = nodes
         if places and len(table):  # Pooled images number their nodes alike.
             images = table.groupby(list(places)).ngroup().to_numpy()

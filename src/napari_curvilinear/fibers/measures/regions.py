@@ -1,6 +1,7 @@
 """Fibers within the regions of a label image."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,12 +11,12 @@ from ...core.checks import as_array
 from ...core.pieces import pixels_of
 from ...core.region import Region
 from ...core.work import Work
-from ..geometry import FiberGeometry, centers_of, select, with_lines, with_table
+from ..geometry import FiberGeometry, centers_of, select, with_lines
 from ..line_set import LineSet
 from ..profiles import INTENSITY, WIDTH
-from ..table import NODES
+from ..table import NODES, columns_of, derive_columns
 from .cutting import Stretches, stretches_of
-from .explained import explained
+from .explained import are_left_over, share_explained
 from .lengths import least_kept
 from .summary import summarize
 
@@ -82,40 +83,57 @@ def region_table(fibers: FiberGeometry, labels: np.ndarray) -> "pd.DataFrame":
     blank = dict.fromkeys(summarize(none) | intensities(none), np.nan)
     offsets = LineSet(fibers.centerlines, fibers.spacing).firsts[found.owners]
     found = found._replace(firsts=found.firsts - offsets, lasts=found.lasts - offsets)
+    given = {name: fibers.table[name].to_numpy() for name in ("diameter", *NODES)}
+    members = pd.Series(found.parts).groupby(found.parts).indices
+    of_cells = labels_at(labels, centers_of(fibers))
+    sample = fibers.foreground
+    of_sample = labels_at(labels, sample.pixels) if sample else None
+    is_left = are_left_over(fibers)
     rows = []
     for name, region in _regions(labels, fibers.region):
         if region is None:
             rows.append({"label": name, **blank, "count": 0, "region_size": 0.0})
             continue
-        own = Stretches(*(column[found.parts == name] for column in found))
-        clipped, cuts = _clipped(fibers, own, region)
+        own = Stretches(*(column[members.get(name, [])] for column in found))
+        clipped, cuts = _clipped(fibers, given, own, region)
         summary = summarize(clipped, least)
         # Where the region's border cuts a line, it has no tip.
         summary["tips"] -= cuts
         summary["cut_tips"] = max(summary["cut_tips"] - cuts, 0)
-        summary["cells"] = int(np.sum(labels_at(labels, centers_of(fibers)) == name))
-        if sample := fibers.foreground:
-            summary["explained"] = explained(fibers, labels_at(labels, sample.pixels) == name)
+        summary["cells"] = int(np.sum(of_cells == name))
+        if sample:
+            summary["explained"] = share_explained(is_left[of_sample == name])
         rows.append({"label": name, **summary, **intensities(clipped)})
     return pd.DataFrame(rows, columns=["label", *blank])
 
 
-def _clipped(fibers: FiberGeometry, found: Stretches, region: Region) -> tuple[FiberGeometry, int]:
-    """Some stretches as a result of their own, and how many of their ends are cuts."""
+def _clipped(
+    fibers: FiberGeometry, given: dict[str, np.ndarray], found: Stretches, region: Region
+) -> tuple[FiberGeometry, int]:
+    """Some stretches as a result to summarize, and how many of their ends are cuts."""
+    import pandas as pd
+
     whole = [fibers.profiles[owner] for owner in found.owners.tolist()]
     profiles = list(map(lambda each, a, b: each.part(a, b), whole, found.firsts, found.lasts))
-    table = fibers.table[["diameter", *NODES]].iloc[found.owners].reset_index(drop=True)
+    table = {name: column[found.owners] for name, column in given.items()}
     last_indices = np.array([len(profile.line) - 1 for profile in whole])
     is_cut = np.stack([found.firsts > 1e-5, found.lasts < last_indices - 1e-5], axis=1)
-    nodes = table[NODES].to_numpy(copy=True)
+    nodes = columns_of(table, NODES)
     nodes[is_cut] = nodes.max(initial=0) + 1 + np.arange(is_cut.sum())
-    table[NODES] = nodes
+    table |= zip(NODES, nodes.T, strict=True)
 
     # The diameter is that of the stretch, and the radii stay as they are.
     scales = np.array([np.median(profile.values[:, WIDTH]) for profile in profiles])
     for profile, scale in zip(profiles, scales, strict=True):
         profile.values[:, WIDTH] /= scale
-    table["diameter"] *= scales
-    table["mean_intensity"] = [profile.values[:, INTENSITY].mean() for profile in profiles]
-    clipped = with_lines(fibers, profiles, table=table, region=region, mask_pixels=None)
-    return with_table(clipped), int(is_cut.sum())
+    table["diameter"] = table["diameter"] * scales
+    table["mean_intensity"] = np.array([each.values[:, INTENSITY].mean() for each in profiles])
+    columns = derive_columns(
+        profiles, table, replace(fibers.window, region=region), fibers.channels
+    )
+    # As one block of floats, it is made in a tenth of the time.
+    rows = pd.DataFrame(np.array([*columns.values()], float).T, columns=[*columns], copy=False)
+    clipped = with_lines(
+        fibers, profiles, table=rows, region=region, mask_pixels=None, foreground=None
+    )
+    return clipped, int(is_cut.sum())

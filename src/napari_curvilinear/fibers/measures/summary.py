@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _PERCENTILES = 10, 50, 90
+_SUMMED = ["length", "volume", "surface", "volume_fraction", "cut_by_border"]
 
 
 def summarize(fibers: FiberGeometry, least_length: float = 0.0) -> dict[str, float]:
@@ -30,9 +31,10 @@ def summarize(fibers: FiberGeometry, least_length: float = 0.0) -> dict[str, flo
     table = fibers.table
     window = fibers.window
     size = float(fibers.pool.size if fibers.pool else window.size)
-    total = float(table["length"].sum())
-    each = table["length"][:0] if fibers.survey.get(ENDLESS) else table["length"]
-    volume = float(table["volume"].sum())
+    each, volumes, surfaces, fractions, cuts = (table[name].to_numpy(float) for name in _SUMMED)
+    total, volume = float(np.nansum(each)), float(np.nansum(volumes))
+    diameters = table["diameter"].to_numpy(float)
+    diameters = diameters[~np.isnan(diameters)]
     tensor = orientation_tensor(fibers)
     space = len(window.axes)
     network = network_of(fibers)
@@ -40,20 +42,17 @@ def summarize(fibers: FiberGeometry, least_length: float = 0.0) -> dict[str, flo
     covered = math.nan if fibers.mask_pixels is None else fibers.mask_pixels * window.pixel_size
     summary = {
         "count": len(table),
-        "cut_by_border": int(table["cut_by_border"].sum()),
-        "volume_fraction": volume / size if fibers.pool else float(table["volume_fraction"].sum()),
+        "cut_by_border": int(cuts.sum()),
+        "volume_fraction": volume / size if fibers.pool else float(np.nansum(fractions)),
         "total_length": total,
-        "mean_length": float(each.mean()),
-        "weighted_mean_length": float((each**2).sum()) / total if each.any() else math.nan,
-        "sd_length": float(each.std()),
-        **{f"p{q}_length": float(each.quantile(q / 100)) for q in _PERCENTILES},
-        "mean_diameter": float(table["diameter"].mean()),
+        **_plain_lengths(each[:0] if fibers.survey.get(ENDLESS) else each),
+        "mean_diameter": float(diameters.mean()) if len(diameters) else math.nan,
         **_diameters_by_length(fibers),
         **{name: float(tensor[index]) for name, index in tensor_columns(len(tensor)).items()},
         "region_size": size,
         **_corrected_lengths(fibers, least_length),
         "volume": volume,
-        "surface": float(table["surface"].sum()),
+        "surface": float(np.nansum(surfaces)),
         "mask_fraction": covered / size,
         "length_density": total / size,
         # A square or cubic lattice of this pitch has as much length.
@@ -80,9 +79,9 @@ def summarize(fibers: FiberGeometry, least_length: float = 0.0) -> dict[str, flo
 def orientation_tensor(fibers: FiberGeometry) -> np.ndarray:
     """See `Fibers.orientation_tensor`."""
     ndim = len(fibers.shape)
-    tensor = np.zeros((ndim, ndim))
+    tensor, each = np.zeros((ndim, ndim)), fibers.table["length"].to_numpy()
     for name, (i, j) in tensor_columns(ndim).items():
-        tensor[i, j] = tensor[j, i] = (fibers.table[name] * fibers.table["length"]).sum()
+        tensor[i, j] = tensor[j, i] = np.nansum(fibers.table[name].to_numpy() * each)
     return unit_trace(tensor)
 
 
@@ -104,6 +103,17 @@ def length_remark(fibers: FiberGeometry) -> str:
     return lengths.too_small_for_mean(table) or lengths.too_small_for_distribution(table, unit)
 
 
+def _plain_lengths(each: np.ndarray) -> dict[str, float]:
+    some = each if len(each) else np.full(1, math.nan)
+    marks = np.percentile(some, _PERCENTILES).tolist()
+    return {
+        "mean_length": float(some.mean()),
+        "weighted_mean_length": float((each**2).sum() / each.sum()) if each.any() else math.nan,
+        "sd_length": float(each.std(ddof=1)) if len(each) > 1 else math.nan,
+        **{f"p{q}_length": mark for q, mark in zip(_PERCENTILES, marks, strict=True)},
+    }
+
+
 def _diameters_by_length(fibers: FiberGeometry) -> dict[str, float]:
     """Of the diameters at the points, so it does not matter how the lines were cut up."""
     names = ["weighted_mean_diameter", "sd_diameter", *(f"p{q}_diameter" for q in _PERCENTILES)]
@@ -119,7 +129,7 @@ def _diameters_by_length(fibers: FiberGeometry) -> dict[str, float]:
 def _pieces(fibers: FiberGeometry, least_length: float = 0.0) -> lengths.Pieces:
     """The branches of a network have no ends to count, nor have the fibers of most mats."""
     if is_network(fibers) or fibers.survey.get(ENDLESS):
-        return lengths.pieces_of(fibers.table[:0])
+        return lengths.Pieces(np.empty(0), np.empty(0, np.intp), 0.0)
     return lengths.pieces_of(fibers.table, least_length)
 
 
