@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 SHIPPED = Path(__file__).parents[1] / "src/napari_curvilinear/detection"
-_TUBE_LEAN = 0.6
+_TUBE_LEAN = 0.4
 """Added to the logit of a volume. Without it, tubes come out thin, and beaded ones break."""
 
 
