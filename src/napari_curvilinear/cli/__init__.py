@@ -14,6 +14,7 @@ from ._compile import compile_ahead
 from ._demo import demo
 from ._operators import estimate_diameter_command, operator_command
 from ._run import run, summarize
+from ._sample import sample
 from ._study import study
 from ._teach import teach
 
@@ -69,6 +70,6 @@ def main() -> None:
     """
 
 
-for _command in demo, run, summarize, study, compare, teach, compile_ahead:
+for _command in demo, sample, run, summarize, study, compare, teach, compile_ahead:
     main.add_command(_command)
 main.add_command(estimate_diameter_command())

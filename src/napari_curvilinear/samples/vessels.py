@@ -46,7 +46,7 @@ def vessel_tree(seed: int = 0) -> VesselTree:
     for branch in branches:
         branch[:, :3] += np.sin(branch[:, :3] @ waves.T) @ swings
         for point in branch:
-            _add_ball(cover, point[:3], point[3])
+            add_ball(cover, point[:3], point[3])
     image = _BACKGROUND + _CONTRAST * gaussian_filter(cover, _BLUR)
     image += _NOISE * rng.standard_normal(_SHAPE, np.float32)
     return VesselTree(np.clip(np.rint(image), 0, 255).astype(np.uint8), branches)
@@ -79,7 +79,7 @@ def _grow(
             yield from _grow(branch[-1], heading, part, rng)
 
 
-def _add_ball(cover: np.ndarray, center: np.ndarray, radius: float) -> None:
+def add_ball(cover: np.ndarray, center: np.ndarray, radius: float) -> None:
     low = np.clip(center - radius - 1, 0, cover.shape).astype(int)
     high = np.clip(center + radius + 2, 0, cover.shape).astype(int)
     box = tuple(map(slice, low, high))
