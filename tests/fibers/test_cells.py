@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import napari_curvilinear as cl
+from napari_curvilinear.samples.tutorials import study
 from tests.support.cells import REACH, cell, photo, rod
 from tests.support.command import curvilinear
 
@@ -113,6 +114,10 @@ def test_other_wide_places_are_no_somata(other):
     assert len(fibers)
     assert fibers.somata.empty
     assert not fibers.roots
+
+
+def test_a_mesh_of_capillaries_with_a_thick_wall_is_no_soma():
+    assert cl.trace_network(study()["study/control/control4.tif"]).somata.empty
 
 
 def test_the_soma_is_the_root_and_sholls_center(neuron):

@@ -122,6 +122,8 @@ def _is_like_soma(found: Outlined, points: _Points, wide: float, bright: float) 
     around = points.where(body.beyond(points.places) > body.radius / 2)
     elongation = 2 * body.reach / found.width
     strengths = around.widths * (around.values - found.floor)
+    # Among many meshes, some have a wall of the stronger lines.
+    is_ring = found.wall < found.contrast * found.width / 3
     return bool(
         len(strengths)
         and not (found.is_open or found.has_gaps)
@@ -129,7 +131,7 @@ def _is_like_soma(found: Outlined, points: _Points, wide: float, bright: float) 
         and elongation < _LONGEST
         and found.width > _ABRUPT * elongation * np.percentile(around.widths, 90)
         and found.contrast > _FAINTEST * (bright - found.floor)
-        and found.wall > _WALL * np.median(strengths)
+        and found.wall > _WALL * np.percentile(strengths, 90 if is_ring else 50)
     )
 
 
