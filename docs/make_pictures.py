@@ -1,6 +1,8 @@
 """Make the pictures of the manual from the bundled samples.
 
-xvfb-run -a -s "-screen 0 1400x800x24" python docs/make_pictures.py [operators] [widgets]
+xvfb-run -a -s "-screen 0 1400x800x24" python docs/make_pictures.py [PART ...]
+
+The parts are operators, guide, widgets and tutorials. The last follows each tutorial by mouse.
 """
 
 import os
@@ -18,8 +20,9 @@ from scipy.ndimage import gaussian_filter
 import napari_curvilinear as cl
 from napari_curvilinear.report.colors import angle_colors, prominence
 from napari_curvilinear.samples.images import broken_contours, retina
+from napari_curvilinear.samples.tutorials import study
 
-FOLDER = Path(__file__).parent / "pictures"
+FOLDER = Path(__file__).absolute().parent / "pictures"
 PLUGIN = "napari-curvilinear"
 
 
@@ -36,6 +39,10 @@ def before_and_after(name, before, after, lines=()):
     axes.autoscale(False)
     for line in lines:
         axes.plot(line[:, 1], line[:, 0], linewidth=1.5)
+    save_figure(figure, name)
+
+
+def save_figure(figure, name):
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     save(np.asarray(canvas.buffer_rgba()), name)
@@ -61,9 +68,22 @@ def operators():
     before_and_after("line-closing", contours, cl.coherent_dilation(contours, 5))
     before_and_after("curvature", specks, cl.curvature_flow(specks, 1))
     before_and_after("fibers", rods, rods, cl.trace_fibers(rods, 4).centerlines)
-    before_and_after(
-        "networks", eye, eye, cl.trace_network(cl.segment_vessels(response), 10).centerlines
-    )
+
+
+def guide():
+    figure = Figure((4.5, 4), dpi=90, layout="constrained")
+    disc = cl.fiber_phantom((200, 200), diameter=5, cylinder=True).image
+    cl.survey(disc).plot(figure.add_subplot())
+    save_figure(figure, "survey")
+
+    first, second = list(study().values())[4:6]
+    traced = cl.trace_network(first)
+    detector = cl.teach(first, traced.select(traced.table.diameter > 3.5))
+    figure = Figure((9, 4), dpi=90, layout="constrained")
+    for axes, each in zip(figure.subplots(1, 2), [None, detector], strict=True):
+        cl.trace_network(second, detector=each).plot(axes, color_by="id")
+        axes.set_title("Taught on another image" if each else "Built-in")
+    save_figure(figure, "teaching")
 
 
 def widgets():
@@ -113,6 +133,19 @@ def widgets():
         settle(widget)
         widget.panel.review.forward()
 
+    def pin_path(widget):
+        widget.run()
+        settle(widget)
+        widget.probe.pin((66, 15))
+
+    def pin_object(widget):
+        widget.run()
+        settle(widget)
+        widget.probe.pin(np.unravel_index(np.argmax(broken_contours()[:128]), (128, 256)))
+
+    shoot("widget-paths", "broken_contours", "Path filter", pin_path)
+    shoot("widget-objects", "broken_contours", "Object shapes", pin_object)
+    shoot("widget-curvature", "broken_contours", "Curvature flow")
     shoot("widget-vessels", "retina", "Vessel enhancement")
     shoot("widget-orientation", "retina", "Tensor field viewer")
     shoot("widget-inspector", "retina", "Neighborhood inspector", inspect)
@@ -121,7 +154,17 @@ def widgets():
     shoot("widget-correcting", "broken_contours", "Fiber graph", review)
 
 
+def tutorials():
+    sys.path.append(str(FOLDER.parents[1]))  # They share their mouse with the tests.
+    from follow_tutorials import TUTORIALS, follow
+
+    for tutorial in TUTORIALS:
+        follow(tutorial, save)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as os.environ["CURVILINEAR_RECOVERY"]:  # Not the user's own.
-        for part in sys.argv[1:] or ["operators", "widgets"]:
-            {"operators": operators, "widgets": widgets}[part]()
+        os.environ["CURVILINEAR_DETECTORS"] = os.environ["CURVILINEAR_RECOVERY"]
+        parts = {part.__name__: part for part in (operators, guide, widgets, tutorials)}
+        for name in sys.argv[1:] or parts:
+            parts[name]()

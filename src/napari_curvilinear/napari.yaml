@@ -1,6 +1,7 @@
 name: napari-curvilinear
 display_name: Curvilinear
-categories: ["Image Processing", "Measurement", "Visualization"]
+visibility: public
+categories: ["Annotation", "IO", "Image Processing", "Measurement", "Segmentation", "Visualization"]
 contributions:
   readers:
     - command: napari-curvilinear.read_fibers

@@ -1,72 +1,28 @@
-"""The manual's three walk-throughs, from a dropped file through the menus to a saved number."""
+"""The ways of the tutorials, from a dropped file through the menus to a saved number."""
 
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from qtpy.QtCore import Qt
-from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication, QFileDialog
 
 import napari_curvilinear as cl
 from napari_curvilinear.gui.fibers import FiberGraph
 from napari_curvilinear.gui.recipe import RecipeWidget
 from napari_curvilinear.gui.study import StudyWidget
 from napari_curvilinear.gui.vessels import VesselEnhancement
-from tests.support.gui import PLUGIN, Mouse, choose, open_from_menu, panels, press, wait
+from tests.support.gui import choose
 from tests.support.images import vessel_picture
 from tests.support.pages import Page
+from tests.support.user import User
 
 pytestmark = pytest.mark.usefixtures("without_plots")
-
-
-class User:
-    def __init__(self, viewer, monkeypatch):
-        self.viewer = viewer
-        self._monkeypatch = monkeypatch
-
-    def drop(self, path):
-        reader = "napari" if path.endswith(".png") else PLUGIN
-        return self.viewer.open(str(Path(path).absolute()), plugin=reader)[0]
-
-    def panel(self, kind):
-        QApplication.processEvents()
-        (widget,) = (each for each in panels(self.viewer) if type(each) is kind)
-        wait(widget)
-        self.viewer.fit_to_view()
-        return widget
-
-    def open(self, name, kind):
-        open_from_menu(self.viewer, name)
-        return self.panel(kind)
-
-    def press(self, widget, text, answer=""):
-        """``answer`` is what the user then chooses in a file dialog; None is what it offers."""
-        path = answer is not None and str(Path(answer).absolute())
-        self._monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: path)
-        self._monkeypatch.setattr(
-            QFileDialog, "getSaveFileName", lambda *given: (path or given[2], "")
-        )
-        press(widget, text)
-        return wait(widget)
-
-    def tab(self, widget, name):
-        tabs = widget.panel.tabs.tabBar()
-        (index,) = (n for n in range(tabs.count()) if tabs.tabText(n) == name)
-        QTest.mouseClick(tabs, Qt.MouseButton.LeftButton, pos=tabs.tabRect(index).center())
-        wait(widget)
-
-    def click(self, widget, layer, *pixels):
-        for pixel in pixels:
-            Mouse(widget).click(layer, pixel)
-            wait(widget)
 
 
 @pytest.fixture
 def user(viewer, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return User(viewer, monkeypatch)
+    return User(viewer)
 
 
 def tubes(shape, segments, radius=2.5):
