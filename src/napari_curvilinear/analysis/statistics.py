@@ -52,12 +52,12 @@ def quantile(values: np.ndarray, share: float, weights: np.ndarray) -> float:
 
 
 def strong_class(strengths: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Which of some positive values are in the upper class of Otsu's split.
+    """Which of some values are in the upper class of Otsu's split.
 
     The split is made on their roots, which keeps a few very strong ones from being the class.
     """
     order = np.argsort(strengths, kind="stable")
-    roots = np.sqrt(strengths[order])
+    roots = np.sqrt(np.maximum(strengths[order], 0))
     if len(roots) < 2 or roots[-1] - roots[0] <= 1e-6 * roots[-1]:
         return np.ones(len(strengths), bool)
     shares = weights[order] / weights.sum()

@@ -45,12 +45,13 @@ def place_table(fibers: FiberGeometry) -> "pd.DataFrame":
     values = stacked(profiles)
     points = np.flatnonzero(values[:, DOUBT] > _WORTH_A_LOOK)
     points = points[np.argsort(-values[points, DOUBT], kind="stable")]
+    causes = values[points, CAUSE].astype(int).tolist()
     keys = [*(fibers.pool.columns if fibers.pool else ()), "id"]
     columns = {
         **{name: fibers.table[name].to_numpy()[rows[line_set.owners[points]]] for name in keys},
         **dict(zip("zyx"[-len(fibers.shape) :], line_set.points[points].T, strict=True)),
         "doubt": values[points, DOUBT],
-        "reason": [SENTENCES[Cause(cause)] for cause in values[points, CAUSE].astype(int).tolist()],
+        "reason": pd.Series([SENTENCES[Cause(cause)] for cause in causes], dtype=str),
     }
     return pd.DataFrame(columns)
 

@@ -181,3 +181,14 @@ def test_branches_that_meet_again_are_no_siblings():
     table = drawn(lines, (100, 120)).rooted((50, 5)).branch_angles()
     forks = table[table["siblings"]]
     assert {*forks[["id", "other_id"]].iloc[0]} == {2, 3} and forks["x"].tolist() == [30]
+
+
+def test_a_faint_line_is_doubted_only_among_lines_that_are_alike():
+    def doubted(levels):
+        image = np.random.default_rng(0).normal(0, 3, (20 * len(levels) + 10, 150))
+        for number, level in enumerate(levels):
+            image[20 * number + 13 : 20 * number + 18] += level
+        return cl.trace_network(image).doubtful_places().reason.str.contains("fainter").sum()
+
+    assert doubted([40, *[160] * 8]) == 1
+    assert doubted(np.geomspace(40, 320, 9)) == 0

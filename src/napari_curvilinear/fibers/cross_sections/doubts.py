@@ -74,7 +74,9 @@ def doubts_of(
     floors = _middle_values(evidence.sections.backgrounds[surroundings])
     usual_cores = _middle_values(evidence.sections.peaks[surroundings])
     contrasts = evidence.sections.peaks - floors
-    heights = np.maximum(np.nan_to_num(medians_by(owners, contrasts)), 1e-30)
+    own_heights = np.maximum(np.nan_to_num(medians_by(owners, contrasts)), 1e-30)
+    # The noise is no less along a faint line, so its gaps and ends are judged as any other's.
+    heights = np.maximum(own_heights, line_set.usual(own_heights[owners], owners))
 
     ends = np.stack([line_set.firsts, line_set.lasts], axis=1)
     is_cut = window.near_border(line_set.points[ends], evidence.diameters[:, None] / 2)
@@ -93,7 +95,7 @@ def doubts_of(
     others = _Others(evidence, work)
     going_on = _going_on(others, tips, ahead.mean(axis=2), beyond, window)
     found = [
-        *_of_whole_lines(evidence, heights, is_free & ~is_cut),
+        *_of_whole_lines(evidence, own_heights, is_free & ~is_cut),
         *_along_lines(evidence, others, usual_cores, heights[owners]),
         _Doubt(at_tips, going_on, Cause.GOES_ON),
         _Doubt(at_tips, _meeting(others, tips), Cause.MEETS_LINE),
@@ -121,7 +123,9 @@ def _of_whole_lines(evidence: Evidence, heights: np.ndarray, is_tip: np.ndarray)
     line_set = evidence.line_set
     lines = np.flatnonzero(line_set.counts > 2)
     middles = _inner_points(line_set, lines, line_set.lengths[lines] / 2)
-    usual = line_set.usual(heights[evidence.stations.owners], evidence.stations.owners)
+    owners = evidence.stations.owners
+    dimming = np.log(line_set.usual(heights[owners], owners) / heights)
+    scatter = (NORMAL_MAD * line_set.usual(np.abs(dimming)[owners], owners)).clip(_LEAST_DIP)
     # A line that is short only between junctions or borders is as sure as they are.
     lengths = np.maximum(line_set.lengths, 1e-300)
     stubbiness = _ramp(evidence.diameters / lengths, 1 / 8, 1 / 3)
@@ -129,7 +133,7 @@ def _of_whole_lines(evidence: Evidence, heights: np.ndarray, is_tip: np.ndarray)
     shortness = 0.5 * _ramp(typical / lengths, 1.3, 3)
     shortness = np.maximum(stubbiness, shortness) * np.sqrt(is_tip.mean(axis=1))
     return [
-        _Doubt(middles, _ramp(1 - (heights / usual)[lines], 0.15, 0.45), Cause.FAINT),
+        _Doubt(middles, _ramp((dimming / scatter)[lines], 2.5, 10), Cause.FAINT),
         _Doubt(middles, shortness[lines], Cause.SHORT),
     ]
 
