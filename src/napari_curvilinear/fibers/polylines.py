@@ -15,14 +15,17 @@ def arc(line: np.ndarray) -> np.ndarray:
 
 def at(line: np.ndarray, distances: np.ndarray) -> np.ndarray:
     """The points at some distances along the line."""
-    along = arc(line)
+    return _at(line, arc(line), distances)
+
+
+def _at(line: np.ndarray, along: np.ndarray, distances: np.ndarray) -> np.ndarray:
     return np.stack([np.interp(distances, along, column) for column in line.T], axis=1)
 
 
 def respace(line: np.ndarray, step: float) -> np.ndarray:
     """The same line with equal steps of about ``step``, and at least two points."""
-    total = arc(line)[-1]
-    return at(line, np.linspace(0, total, max(2, round(total / step) + 1)))
+    along = arc(line)
+    return _at(line, along, np.linspace(0, along[-1], max(2, round(along[-1] / step) + 1)))
 
 
 def smooth(line: np.ndarray, sigma: float) -> np.ndarray:
@@ -30,19 +33,25 @@ def smooth(line: np.ndarray, sigma: float) -> np.ndarray:
 
     Summed pixel steps are up to 8% too long, so lengths are measured on a smoothed line.
     """
+    return smooth_all([line], sigma)[0]
+
+
+def smooth_all(lines: Sequence[np.ndarray], sigma: float) -> list[np.ndarray]:
+    """`smooth` of one or more lines."""
     from .smoothing import Lines, smoothed
 
     if 3 * sigma < 1:  # No neighbor is within reach.
-        return line
-    alone = Lines(np.ascontiguousarray(line, np.float64), np.array([len(line)], np.intp))
-    return smoothed(alone, np.full((1, line.shape[1]), float(sigma))).points
+        return list(lines)
+    points = np.ascontiguousarray(np.concatenate(lines), np.float64)
+    joined = Lines(points, np.array([len(line) for line in lines], np.intp))
+    return smoothed(joined, np.full((len(lines), points.shape[1]), float(sigma))).each()
 
 
 def runs(flags: np.ndarray) -> list[list[int]]:
     """The start and stop of each run of true values."""
     padded = np.zeros(len(flags) + 2, bool)
     padded[1:-1] = flags
-    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2).tolist()
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2).tolist()
 
 
 def tangents(line: np.ndarray) -> np.ndarray:

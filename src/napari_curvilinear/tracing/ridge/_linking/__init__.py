@@ -27,6 +27,8 @@ from .response import Material, Response
 
 __all__ = ["Material", "Response", "link", "placed_at_faces"]
 
+_BATCH = 256
+
 
 def link(
     traces: Sequence[np.ndarray], response: Response, kink: float | None, max_gap: float, work: Work
@@ -44,7 +46,8 @@ def link(
         return []
     linked = list(chains(pieces, pair(pieces, response, max_gap)))
     work.check()
-    lines = [finish(chain, response) for chain, _ in work.over(linked)]
+    parts = work.ranges(lambda a, b: finish(linked[a:b], response), 0, len(linked), _BATCH)
+    lines = [line for part in parts for line in part]
     if response.material != "packing":
         lines = placed_at_faces(lines, response)
     has_crossings = is_flat and response.material == "loose"

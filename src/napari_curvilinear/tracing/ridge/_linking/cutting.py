@@ -1,5 +1,6 @@
 """Cutting traces wherever they may have passed from one fiber into another."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -58,7 +59,7 @@ def cut(
 ) -> Iterator[Piece]:
     """Remove the points at which traces meet, or turn by more than ``kink`` degrees."""
     clearances = _clearances(traces, diameter)
-    turns = [_turns(trace) for trace, _ in work.over(traces)]
+    turns = _turns(traces)
     # The zero keeps the median defined when no trace is long enough to have a turn.
     usual_turn = np.median(np.concatenate([[0], *turns]))
     common_limit = float(np.clip(_KINK_FACTOR * usual_turn, _LEAST_KINK, _MOST_KINK))
@@ -86,13 +87,13 @@ def _clearances(traces: Sequence[np.ndarray], diameter: float) -> list[np.ndarra
     return np.split(clearance, np.cumsum(counts)[:-1])
 
 
-def _turns(trace: np.ndarray) -> np.ndarray:
-    """The change of direction at each point but the first and last `ARM`, in radians."""
-    line = polylines.smooth(trace, _TURN_SMOOTHING)
-    middle = line[ARM:-ARM]
-    arriving = middle - line[: len(middle)]
-    leaving = line[2 * ARM :] - middle
-    return angles(arriving, leaving)
+def _turns(traces: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The change of direction at each point but the first and last `ARM` of each, in radians."""
+    points = np.concatenate(polylines.smooth_all(traces, _TURN_SMOOTHING))
+    middle = points[ARM:-ARM]
+    turns = angles(middle - points[: len(middle)], points[2 * ARM :] - middle)
+    bounds = itertools.pairwise([0, *itertools.accumulate(map(len, traces))])
+    return [turns[start : max(start, stop - 2 * ARM)] for start, stop in bounds]
 
 
 def _own_limit(turns: np.ndarray, common_limit: float) -> float:

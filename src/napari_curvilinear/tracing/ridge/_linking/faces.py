@@ -43,7 +43,7 @@ def _placed_at_faces(line: np.ndarray, response: Response) -> list[np.ndarray]:
     ndim = line.shape[1]
     diameter = response.diameter
     extent = response.extent[-ndim:]
-    if line.min() > _NEAR * diameter and (extent - line).min() > _NEAR * diameter:
+    if np.count_nonzero(np.minimum(line, extent - line) <= _NEAR * diameter) < ARM:
         return [line]
     line = line.copy()
     outside = np.zeros(len(line), bool)

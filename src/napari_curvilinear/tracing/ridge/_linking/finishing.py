@@ -1,11 +1,13 @@
 """From a chain of pieces to one smooth line that ends where its fiber does."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ....fibers import polylines
-from .geometry import ARM, TINY, bridge, leading
+from .geometry import ARM, TINY, bridge
 from .pairing import Chain
-from .response import Response
+from .response import LineLevels, Response
 
 _POINTS_PER_DIAMETER = 2
 """Bridges get points as far apart as the tracker's."""
@@ -33,19 +35,22 @@ _STUB = 1.0
 """An end goes on past a dip in the response if that gains more than this many diameters."""
 
 
-def finish(chain: Chain, response: Response) -> np.ndarray:
-    """The centerline of a chain. That of a closed loop ends on its first point."""
+def finish(chains: Sequence[Chain], response: Response) -> list[np.ndarray]:
+    """The centerline of each chain. That of a closed loop ends on its first point."""
     step = response.diameter / _POINTS_PER_DIAMETER
-    line = _joined(chain.parts, step, closed=chain.lost is None)
-    if chain.lost is None:
-        # The middle one of three laps is smoothed without a seam.
-        laps = polylines.smooth(np.tile(line, (3, 1)), _SMOOTHING)
-        return laps[len(line) : 2 * len(line) + 1]
-    line = polylines.smooth(line, _SMOOTHING)
-    # Each end has its turn as the start, and the second reversal undoes the first.
-    for lost in chain.lost:
-        line = _place_start(line, lost, response)[::-1]
-    return line
+    lines = [_joined(chain.parts, step, closed=chain.lost is None) for chain in chains]
+    lost = {number: chain.lost for number, chain in enumerate(chains) if chain.lost is not None}
+    if lost:
+        placed = polylines.smooth_all([lines[number] for number in lost], _SMOOTHING)
+        # Each end has its turn as the start, and the second reversal undoes the first.
+        for counts in np.transpose([*lost.values()]):
+            placed = [line[::-1] for line in _place_starts(placed, counts, response)]
+    return [placed.pop(0) if n in lost else _smooth_loop(line) for n, line in enumerate(lines)]
+
+
+def _smooth_loop(line: np.ndarray) -> np.ndarray:
+    """The middle one of three laps is smoothed without a seam."""
+    return polylines.smooth(np.tile(line, (3, 1)), _SMOOTHING)[len(line) : 2 * len(line) + 1]
 
 
 def _joined(parts: list[np.ndarray], step: float, closed: bool) -> np.ndarray:
@@ -71,43 +76,46 @@ def _outward(line: np.ndarray) -> np.ndarray:
     return chord / max(float(np.linalg.norm(chord)), TINY)
 
 
-def _place_start(line: np.ndarray, lost: int, response: Response) -> np.ndarray:
-    """Move the first point along the line to where the response falls to half, or to the border.
+def _place_starts(
+    lines: list[np.ndarray], lost: np.ndarray, response: Response
+) -> list[np.ndarray]:
+    """Move each first point along its line to where the response falls to half, or to the border.
 
     ``lost`` is the number of points that cutting took from before it.
     """
     # Step back from the tip, but leave a line to take a direction from.
-    body = line[min(_TIP_POINTS, (len(line) - 2) // 2) :]
-    stepped_back = np.linalg.norm(body[0] - line[0]) / response.diameter
+    bodies = [line[min(_TIP_POINTS, (len(line) - 2) // 2) :] for line in lines]
+    starts = np.array([body[0] for body in bodies])
+    stepped_back = polylines.norms(starts - [line[0] for line in lines]) / response.diameter
 
     # Probe straight ahead. The end itself lies among the near probes, and a stub beyond them.
-    regained = min(lost, _MOST_REGAINED) / _POINTS_PER_DIAMETER
-    near = round(_PROBES_PER_DIAMETER * (stepped_back + _OVERSHOOT + regained))
-    beyond = _STUB_REACH * _PROBES_PER_DIAMETER if lost > 0 else 0
-    distances = np.arange(near + beyond) * response.diameter / _PROBES_PER_DIAMETER
-    outward = _outward(body)
-    ray = response.confined(body[0] + distances[:, None] * outward, outward)
-    inside = response.holds(ray)
-    usual = response.usual(body[:_USUAL_POINTS])
+    regained = np.minimum(lost, _MOST_REGAINED) / _POINTS_PER_DIAMETER
+    near = np.rint(_PROBES_PER_DIAMETER * (stepped_back + _OVERSHOOT + regained)).astype(np.intp)
+    lasts = near + _STUB_REACH * _PROBES_PER_DIAMETER * (lost > 0) - 1
+    ranks = np.arange(lasts.max() + 2)  # Each ray stays at its last probe, once or more.
+    distances = np.minimum(ranks, lasts[:, None]) * response.diameter / _PROBES_PER_DIAMETER
+    outward = polylines.units(starts - [body[min(ARM, len(body) - 1)] for body in bodies])[:, None]
+    rays = response.confined(starts[:, None] + distances[..., None] * outward, outward)
+    inside = response.holds(rays) & (ranks <= lasts[:, None])
+    usual = response.usual([body[:_USUAL_POINTS] for body in bodies])
     level = _FADING_LEVEL if response.material == "mesh" else _END_LEVEL
-    lit = inside & (response.at(ray) / usual.response >= level)
-    kept = min(near, leading(lit))
+    lit = inside & (response.at(rays) / usual.response >= level)
+    kept = np.minimum(near, lit.argmin(axis=1))
 
     # An end that was cut at a crossing may go on as a stub too short to have been traced. The
     # response dips beside the crossed fiber, so a dip counts as the end only if little follows it.
-    if lost > 0:
-        passable = inside & (response.presence(ray, usual) >= _PASSABLE)
-        reached = np.flatnonzero(lit[: leading(passable)])
-        if len(reached) > 0:
-            gains_enough = reached[-1] > kept + _STUB * _PROBES_PER_DIAMETER
-            # What is still lit at the last probe is no stub, but another fiber.
-            ends_in_reach = reached[-1] < len(ray) - 1
-            if gains_enough and ends_in_reach:
-                kept = reached[-1] + 1
+    cut = np.flatnonzero(lost > 0)
+    presence = response.presence(rays[cut], LineLevels(*(column[cut] for column in usual)))
+    passable = np.logical_and.accumulate(inside[cut] & (presence >= _PASSABLE), axis=1)
+    reached = (ranks * (lit[cut] & passable)).max(axis=1)
+    # What is still lit at the last probe is no stub, but another fiber.
+    is_stub = (reached > kept[cut] + _STUB * _PROBES_PER_DIAMETER) & (reached < lasts[cut])
+    kept[cut[is_stub]] = reached[is_stub] + 1
 
-    # The first probe is the body's own first point.
-    if kept <= 1:
-        return body
-    # The ray may bend along a face, so it gets points as the rest has.
+    # The first probe is the body's own first point. A ray may bend along a face, so it gets points
+    # as the rest has.
     every = _PROBES_PER_DIAMETER // _POINTS_PER_DIAMETER
-    return np.concatenate([ray[kept - 1 : min(kept - 2, every // 2) : -every], body])
+    return [
+        np.concatenate([ray[n - 1 : min(n - 2, every // 2) : -every], body]) if n > 1 else body
+        for ray, n, body in zip(rays, kept.tolist(), bodies, strict=True)
+    ]

@@ -106,7 +106,7 @@ def _describe_ends(pieces: Sequence[Piece], response: Response) -> _Ends:
         outward=chords / np.maximum(np.linalg.norm(chords, axis=1, keepdims=True), TINY),
         kinks=np.repeat([piece.kink for piece in pieces], 2),
         bends=np.ravel([piece.bends for piece in pieces]),
-        usual=np.repeat([response.usual(piece.points) for piece in pieces], 2, axis=0),
+        usual=np.hstack(response.usual([piece.points for piece in pieces])).repeat(2, axis=0),
     )
 
 

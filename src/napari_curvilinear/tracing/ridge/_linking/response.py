@@ -1,12 +1,13 @@
 """What the image says about a place where a fiber might pass."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ....analysis.statistics import median
+from ....fibers.line_set import LineSet, medians_by
 from ....fibers.sampling import sample
 from .geometry import GRAZING, TINY
 
@@ -20,11 +21,11 @@ _ROUNDING = 1e-9
 class LineLevels(NamedTuple):
     """The medians along a line, against which its continuation is judged.
 
-    Each is a number, or a column with one for each row of points.
+    Each is a column, with one for each row of points.
     """
 
-    response: Any
-    brightness: Any
+    response: np.ndarray
+    brightness: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +52,17 @@ class Response:
             values = -values
         return uniform_filter1d(values, _AVERAGED_POINTS, mode="nearest")
 
-    def usual(self, line: np.ndarray) -> LineLevels:
-        """The response and the brightness that are usual along a line."""
-        return LineLevels(max(median(self.at(line)), TINY), median(self.brightness(line)))
+    def usual(self, lines: Sequence[np.ndarray]) -> LineLevels:
+        """The response and the brightness that are usual along each line."""
+        line_set = LineSet(lines, [1.0] * lines[0].shape[1])
+        points, owners = line_set.points, line_set.owners
+        values = sample(self.image, self.scale, points) * (1 if self.bright else -1)
+        around = (
+            np.arange(len(points)) + np.arange(_AVERAGED_POINTS)[:, None] - _AVERAGED_POINTS // 2
+        )
+        averaged = values[around.clip(line_set.firsts[owners], line_set.lasts[owners])].mean(axis=0)
+        response = medians_by(owners, self.at(points)).clip(TINY)
+        return LineLevels(response[:, None], medians_by(owners, averaged)[:, None])
 
     def presence(self, points: np.ndarray, usual: LineLevels) -> np.ndarray:
         """About 1 where a fiber with these usual levels could pass, and 0 on the background.
@@ -72,7 +81,7 @@ class Response:
 
     def confined(self, points: np.ndarray, direction: np.ndarray) -> np.ndarray:
         """Points on a ray, which slides along the faces that it only grazes."""
-        within = np.clip(points, 0, self.extent[-len(direction) :])
+        within = np.clip(points, 0, self.extent[-direction.shape[-1] :])
         return np.where(np.abs(direction) < GRAZING, within, points)
 
     def holds(self, points: np.ndarray) -> np.ndarray:
