@@ -131,7 +131,7 @@ def test_a_recipe_goes_on_after_its_finished_steps(blocks, monkeypatch, is_damag
     write(cl.fiber_phantom(SHAPE, diameter=4, volume_fraction=0.05).image)
     steps = [{"operator": "path_opening", "length": n} for n in (3, 5)]
     cl.Recipe([*steps, {"operator": "trace_fibers", "diameter": 4}]).write("r.toml")
-    words = "run", "r.toml", "in.zarr", "--memory", "16MB", "--no-figures", "--out"
+    words = "run", "r.toml", "in.zarr", "--memory", "16MB", "--out"
     total = blocks.of(*words, "whole")
 
     def interrupt(*_):

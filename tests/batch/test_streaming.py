@@ -113,6 +113,15 @@ def test_many_threads_give_way_to_a_job_that_fits_on_few():
     assert_array_equal(cl.read_image("out.tif").data, cl.path_opening(image, 45))
 
 
+def test_a_small_image_needs_no_dask():
+    cl.write_image(noise((200, 200), levels=256), "in.tif")
+    script = f"import sys; sys.modules['dask'] = None; {COMMAND[-1]}"
+    subprocess.run(
+        [*COMMAND[:-1], script, "tophat", "in.tif", "out.tif", "--radius", "3"], check=True
+    )
+    assert_array_equal(cl.read_image("out.tif").data, cl.tophat(cl.read_image("in.tif").data, 3))
+
+
 def test_the_flag_outranks_what_the_system_says_is_free(monkeypatch):
     monkeypatch.setattr(memory, "granted_memory", lambda _: 1e6)
     cl.write_image(noise((2048, 2048), levels=2), "in.tif")

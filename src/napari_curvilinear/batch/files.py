@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.atomic import check_target
+from ..core.blocks import is_lazy
 from ..core.checks import NotLocalError
 from ..core.cluster import cluster
 from ..core.doubts import warn_of
@@ -44,6 +46,8 @@ from .results.stamps import Stamp
 
 _PROGRAM_BYTES = 400e6
 """What Python, the libraries and the compiler take of a memory limit."""
+_AMPLE_BYTES = 4096
+"""With so many for each pixel, a job needs no plan and no Dask, whose import takes a second."""
 
 
 @dataclass(frozen=True)
@@ -82,11 +86,19 @@ def _streams(scan: Scan, steps: Sequence[Step], limit: float | None, budget: flo
 
 
 def open_input(
-    source: Path, selection: Step, reading: dict[str, Any], *, needs_z: bool = True
+    source: Path,
+    selection: Step,
+    reading: dict[str, Any],
+    *,
+    needs_z: bool = True,
+    small: float = 0,
 ) -> tuple[Scan, Stored]:
-    """A lazy scan and its header. Warns of the doubts that a first `selection` leaves."""
+    """A scan and its header. Warns of the doubts that a first `selection` leaves.
+
+    The scan is lazy unless it has at most ``small`` pixels.
+    """
     stored = describe(source, **reading)
-    scan = load(stored, source.absolute(), True, Work())
+    scan = load(stored, source.absolute(), math.prod(stored.shape) > small, Work())
     if stored.series > 1 and "series" not in reading:
         doubt = (
             f"It holds {stored.series} series, and only the first is used; choose one with "
@@ -188,7 +200,8 @@ def _process(
     limit = options.memory
     budget = 0.7 * free_memory() if limit is None else max(limit - _PROGRAM_BYTES, limit / 4)
     needs_z = any(not (step.selects or step.slicewise) for step in steps)
-    scan, stored = open_input(source, steps[0], options.reading, needs_z=needs_z)
+    small = budget / _AMPLE_BYTES if cluster() is None else 0
+    scan, stored = open_input(source, steps[0], options.reading, needs_z=needs_z, small=small)
     if traits.gives is Gives.FIBERS:
         known = replace(context_of(scan, steps, source, stored.info_bar), figures=options.figures)
         home = target.parent if _is_fiber_file(target, options) else target
@@ -201,10 +214,12 @@ def _process(
     steps = [_with_mask(steps[: n + 1], scan, stored, options) for n in range(len(steps))]
 
     result: Any
-    if not _streams(scan, steps, limit, budget):
+    is_large = is_lazy(scan.data)
+    if not (is_large and _streams(scan, steps, limit, budget)):
         # An operator that is not local knows its own needs best, and refuses beyond the limit.
         with contextlib.nullcontext() if limit is None else memory_limit(budget):
-            result = _in_memory(scan, steps, streaming.threads_within(scan, steps, budget, work))
+            threads = streaming.threads_within(scan, steps, budget, work) if is_large else work
+            result = _in_memory(scan, steps, threads)
     elif traits.is_last:
         near = target if target.is_dir() else target.parent
         result = streaming.stream_to_end(scan, steps, near, budget, work, request())
