@@ -131,12 +131,13 @@ def first_run():
     return seconds[0] - seconds[1], np.diff(ticks).max()
 
 
-def _measure(call, **environment):
+def in_viewer(call, module="bench_viewer", **environment):
+    """The result of a call in a new process that has a display."""
     from napari_curvilinear.gui._display import has_display
 
     script = (
-        "import json, os; from tests.benchmarks import bench_viewer; "
-        f"print(json.dumps(bench_viewer.{call}), flush=True); os._exit(0)"
+        f"import json, os; from tests.benchmarks import {module}; "
+        f"print(json.dumps({module}.{call}), flush=True); os._exit(0)"
     )
     command = [sys.executable, "-c", script]
     if not has_display():
@@ -149,12 +150,12 @@ def _measure(call, **environment):
 
 def rows():
     for name, shape in [("2048²", (2048,) * 2), ("256³", (256,) * 3)]:
-        update, paint = _measure(f"clicks{shape}")
+        update, paint = in_viewer(f"clicks{shape}")
         yield Row(f"Click to neighborhood layers, {name}", duration(update))
         yield Row(f"Painting them, {name} (software rendering under Xvfb)", duration(paint))
-    rate, _ = _measure("following(2048)")
+    rate, _ = in_viewer("following(2048)")
     yield Row("The inspector follows the mouse, 2048², painting aside", f"{rate:.0f} a second")
     with tempfile.TemporaryDirectory() as cache:
-        compiling, stall = _measure("first_run()", NUMBA_CACHE_DIR=cache)
+        compiling, stall = in_viewer("first_run()", NUMBA_CACHE_DIR=cache)
     yield Row("First-ever compile, co-circular filter and survey", duration(compiling))
     yield Row("Longest stall of the viewer meanwhile", duration(stall))
