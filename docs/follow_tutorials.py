@@ -15,7 +15,7 @@ from qtpy.QtTest import QTest
 from napari_curvilinear.gui.fibers import FiberGraph
 from napari_curvilinear.gui.study import StudyWidget
 from tests.support.command import COMMAND
-from tests.support.gui import choose, open_from_menu, panels, type_into, until, wait
+from tests.support.gui import Mouse, choose, open_from_menu, panels, type_into, until, wait
 from tests.support.user import User
 
 
@@ -28,6 +28,7 @@ def ct(user, shoot):
     user.press(graph, "Next doubt")
     shoot("ct-review")
     user.press(graph, "Looks right")
+    QTest.keyClick(Mouse(graph).canvas, Qt.Key.Key_Escape)
     user.tab(graph, "Measure")
     choose(graph.panel.measures.controls.kind, "Corrected lengths")
     user.viewer.dims.ndisplay = 3

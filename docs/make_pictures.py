@@ -136,7 +136,9 @@ def widgets():
     def pin_path(widget):
         widget.run()
         settle(widget)
-        widget.probe.pin((66, 15))
+        widget.probe.pin((200, 15))
+        camera = widget.viewer.scene.camera
+        camera.center, camera.zoom = (190, 60), 2 * camera.zoom
 
     def pin_object(widget):
         widget.run()
