@@ -32,6 +32,8 @@ extensions = [
 ]
 myst_heading_anchors = 3
 default_role = "py:obj"
+autosummary_filename_map = {f"{cl.__name__}.Survey": f"{cl.__name__}.Survey-class"}
+"""Some file systems would take its page for that of survey."""
 autodoc_typehints = "none"
 napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
