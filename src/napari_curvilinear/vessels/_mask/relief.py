@@ -1,7 +1,7 @@
 """Another filter's response, as its mask is made from it.
 
 Lengths are in reaches: a pixel more than half the width of the main vessels, as the response
-itself shows it. See docs/vessels.md for the images that the constants were tuned on.
+itself shows it.
 """
 
 from typing import NamedTuple
