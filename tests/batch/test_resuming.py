@@ -8,6 +8,8 @@ from numpy.testing import assert_array_equal
 import napari_curvilinear as cl
 from napari_curvilinear.batch import files
 from napari_curvilinear.batch.streaming import resuming, runs, stores
+from napari_curvilinear.tracing.mats import method as mats
+from napari_curvilinear.tracing.ridge import blockwise as ridge
 from tests.support.command import curvilinear
 from tests.support.images import noise
 
@@ -23,16 +25,17 @@ def opening(length=9, memory="4MB"):
 class Blocks:
     """Counts the blocks that are computed, and can interrupt after some."""
 
-    def __init__(self, monkeypatch):
+    def __init__(self, monkeypatch, owner=stores._Store, name="_run"):
         self.count, self.limit = 0, None
+        original = getattr(owner, name)
 
-        def run(*arguments, original=stores._Store._run):
+        def run(*arguments):
             if self.count == self.limit:
                 raise KeyboardInterrupt
             self.count += 1
-            original(*arguments)
+            return original(*arguments)
 
-        monkeypatch.setattr(stores._Store, "_run", run)
+        monkeypatch.setattr(owner, name, run)
 
     def of(self, *words):
         self.count, self.limit = 0, None
@@ -144,6 +147,26 @@ def test_a_recipe_goes_on_after_its_finished_steps(blocks, monkeypatch, is_damag
         next(Path("out").glob(".*.partial/1/image.zarr/0/c/*/*")).unlink()
     assert (0 < blocks.of(*words, "out") <= total) == is_damaged
     assert Path("out/in/fibers.csv").read_text() == Path("whole/in/fibers.csv").read_text()
+
+
+@pytest.mark.filterwarnings("default")
+@pytest.mark.usefixtures("blocks")
+@pytest.mark.parametrize("method", ["ridge", "edges"])
+def test_fibers_are_traced_only_in_the_blocks_that_are_left(monkeypatch, method):
+    if method == "ridge":
+        write(cl.fiber_phantom(SHAPE, diameter=8, volume_fraction=0.05).image)
+        blocks = Blocks(monkeypatch, ridge, "_trace_block")
+    else:
+        write(cl.fiber_mat(SHAPE, diameter=8).image)
+        blocks = Blocks(monkeypatch, mats, "_block")
+    flags = "--method", method, "--diameter", 8, "--memory", "30MB", "--workers", 1
+    total = blocks.of("trace-fibers", "in.zarr", "whole.csv", *flags)
+    words = "trace-fibers", "in.zarr", "out.csv", *flags
+    blocks.interrupt(3, *words)
+    damaged = next(Path().glob(".*.partial/0/marks/*/*"))
+    damaged.write_bytes(damaged.read_bytes()[:-1])
+    assert blocks.of(*words) == total - 2
+    assert Path("out.csv").read_text() == Path("whole.csv").read_text()
 
 
 def test_the_doubts_of_a_finished_step_stay(blocks, monkeypatch):

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.atomic import atomic, scratch_folder
+from ...core.axes import Place
 from ...core.blocks import Box, Unread
 from ...core.doubts import Doubt
 from ...core.work import Work
@@ -71,8 +72,13 @@ def intact(image: Path, marks: Sequence[Mark], work: Work) -> list[Mark]:
     return [mark for mark, holds in zip(marks, work.map(is_intact, marks), strict=True) if holds]
 
 
+def place_name(place: Place) -> str:
+    """That of the folder for one image's marks."""
+    return "-".join(map(str, ["at", *place.values()]))
+
+
 def marks_of(step: Path) -> list[Path]:
-    """The files of the marks in the folder of a step."""
+    """The files in the folder of a step that each stand for a finished block."""
     return sorted(step.glob("marks*/*/[!.]*"))
 
 

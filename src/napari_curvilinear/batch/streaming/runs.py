@@ -9,6 +9,7 @@ from typing import Any
 from ...core.atomic import atomic
 from ...core.axes import Place
 from ...core.doubts import Doubt, warn_of
+from ...core.keeping import keeping_in
 from ...core.scan import Scan, length, take
 from ...core.steps import Step
 from ...core.traits import InBlocks
@@ -18,7 +19,7 @@ from ...io.images.files import read_image, write_image
 from ..chain import in_memory, run_chain
 from .layouts import tracing_blocks
 from .needs import as_lazy_scan, blocks_of, check_streamable, result_of
-from .resuming import IMAGE, Request, finished_steps, note_finished, steps_folder
+from .resuming import IMAGE, Request, finished_steps, note_finished, place_name, steps_folder
 from .stores import store_step
 
 _PYRAMID_BYTES = 1e8
@@ -46,7 +47,8 @@ class _OnDisk:
         number = len(self._doubts)
         if number < len(self._finished):
             return self._as_finished(step, step.prepared(scan), work)
-        if number > len(self._finished):
+        if number > len(self._finished):  # What a former run left is of another store.
+            shutil.rmtree(self._folder / str(number), ignore_errors=True)
             note_finished(self._folder, self._doubts)
         if number > 1:  # However long the chain, the disk holds two stores.
             shutil.rmtree(self._folder / str(number - 2), ignore_errors=True)
@@ -76,7 +78,10 @@ class _OnDisk:
         each = bytes_per_pixel + 2 * image.itemsize * length(piece, "S")
         shape = image.shape[: len(piece.spacing)]
         sides, work = tracing_blocks(shape, find_halo(work), each, self._memory, work)
-        fibers = step.function(InBlocks(image, sides), **keywords, **work.options)
+        blocks = self._folder / str(len(self._doubts)) / "marks" / place_name(place)
+        blocks.mkdir(parents=True, exist_ok=True)
+        with keeping_in(blocks):
+            fibers = step.function(InBlocks(image, sides), **keywords, **work.options)
         return step.traits.complete(fibers, piece, work)
 
 

@@ -26,7 +26,7 @@ from ...io.images.files import read_image
 from ...io.images.table import is_store
 from .layouts import quickest
 from .needs import job_of, result_of
-from .resuming import IMAGE, Mark, intact
+from .resuming import IMAGE, Mark, intact, place_name
 
 _CHOOSING_BYTES = 2e8
 """About what a thread holds while it measures an image for a plan."""
@@ -112,7 +112,7 @@ class _Store:
         shared = [[plan.shared(share)] if plan.shared else [] for plan, share in work.over(plans)]
         edges = [along.edges for along in cuts]
         layout = str(zlib.crc32(repr(edges).encode()))
-        marks = self._marks / "-".join(map(str, ["at", *places[0].values()]))
+        marks = self._marks / place_name(places[0])
 
         def box_of(number: int, tile: Tile) -> dict[str, slice]:
             box = dict(zip(self._space + "S", plans[number].in_result(tile.core), strict=False))

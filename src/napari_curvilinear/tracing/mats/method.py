@@ -13,7 +13,8 @@ from ...analysis.pipeline import Analysis
 from ...analysis.pose import canonical_pose
 from ...analysis.roi import Preprocessing, Roi
 from ...core.blocks import Tile, tiles
-from ...core.plan import run_blocks
+from ...core.keeping import kept
+from ...core.plan import Job, run_blocks
 from ...core.tiling import core_sides
 from ...core.work import Work
 from ...fibers import polylines
@@ -116,8 +117,12 @@ def trace_blocks(
 ) -> FiberGeometry:
     """Blocks of a lazy image give the stretches in their cores, which are then linked as ever."""
     halo = [math.ceil(_HALO * settings.diameter / size) for size in settings.spacing]
+
+    def job_for(tile: Tile) -> Job[list[Stretch]]:
+        return partial(_block, settings, tile, Preprocessing.of(analysis, tile.padded))
+
     found = run_blocks(
-        lambda tile: partial(_block, settings, tile, Preprocessing.of(analysis, tile.padded)),
+        kept(job_for, settings, Stretch),
         [image],
         list(tiles(image.shape, core_sides(chunks, halo), halo)),
         work,

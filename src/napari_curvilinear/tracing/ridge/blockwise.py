@@ -16,7 +16,8 @@ from ...analysis.pipeline import Analysis
 from ...analysis.roi import Preprocessing, Roi, preprocess_box, working_box
 from ...analysis.samples import sample_boxes
 from ...core.blocks import Tile, extent, overlap, tiles
-from ...core.plan import run_blocks
+from ...core.keeping import kept
+from ...core.plan import Job, run_blocks
 from ...core.tiling import core_sides
 from ...core.work import Work
 from ...fibers import polylines
@@ -68,8 +69,12 @@ def trace_blocks(
     if settings.threshold is None or len(spacing) == 2:
         settings = _shared_settings(analysis, settings, work)
     uncut = replace(settings, min_length=0)
+
+    def job_for(tile: Tile) -> Job[_Found]:
+        return partial(_trace_block, uncut, tile, Preprocessing.of(analysis, tile.padded))
+
     found = run_blocks(
-        lambda tile: partial(_trace_block, uncut, tile, Preprocessing.of(analysis, tile.padded)),
+        kept(job_for, uncut, _Found, _Part),
         [image],
         [
             t
@@ -82,8 +87,8 @@ def trace_blocks(
     least = settings.least_length
     joined = _join([part for block in found for part in block.parts], settings.diameter, work)
     trusted = analysis.find_specimen().trusted
-    kept, doubts = long_enough([fiber.line for fiber in joined], settings, trusted, image.shape)
-    fibers = list(itertools.compress(joined, kept))
+    stays, doubts = long_enough([fiber.line for fiber in joined], settings, trusted, image.shape)
+    fibers = list(itertools.compress(joined, stays))
     lines = [polylines.respace(fiber.line, min(spacing)) for fiber in fibers]
     diameters = np.array([fiber.diameter for fiber in fibers])
     note = f"No fiber of diameter {settings.diameter:g} and length {least:g} or more was found."
