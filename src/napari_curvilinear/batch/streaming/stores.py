@@ -71,9 +71,15 @@ def store_step(scan: Scan, step: Step, folder: Path, memory: float, work: Work) 
             with noted_doubts(doubts, place):
                 plan = plan_call(step.function, step.traits.planning, piece.data, keywords)
             within = partial(equal_cuts, plan.shape, plan.halo, plan.cost, unit=unit)
-            store.fill([place], [plan], *quickest(within, memory, share))
+            cuts, at_once = quickest(within, memory, share)
+            # The cost of such a block is the same on any threads, so none need stay idle.
+            store.fill([place], [plan], cuts, at_once, share.workers // at_once.workers)
     result = dataclasses.replace(result, data=read_image(folder / IMAGE, lazy=True).data)
     return step.recorded(scan, result, doubts, work)
+
+
+def _run_on(threads: int, block: Block[None], work: Work) -> None:
+    block.run(Work(work.options["progress"], threads * work.workers))
 
 
 class _Store:
@@ -106,9 +112,14 @@ class _Store:
         self._dtype = like.data.dtype.newbyteorder("=")
 
     def fill(
-        self, places: Sequence[_Place], plans: Sequence[Plan], cuts: Sequence[Cuts], work: Work
+        self,
+        places: Sequence[_Place],
+        plans: Sequence[Plan],
+        cuts: Sequence[Cuts],
+        work: Work,
+        threads: int = 1,
     ) -> None:
-        """Run the plan of each place, in blocks that are alike for all."""
+        """Run each place's plan, in blocks that are alike for all, each on some ``threads``."""
         shared = [[plan.shared(share)] if plan.shared else [] for plan, share in work.over(plans)]
         edges = [along.edges for along in cuts]
         layout = str(zlib.crc32(repr(edges).encode()))
@@ -127,7 +138,7 @@ class _Store:
         done = {self._corner(mark.box) for mark in self._kept(marks, layout, work)}
         items = itertools.product(range(len(plans)), tiles_between(edges, plans[0].halo))
         left = [at for at in items if self._corner(self._in_order(box_of(*at))) not in done]
-        run_tasks(Block.run, block, left, work)
+        run_tasks(partial(_run_on, threads), block, left, work)
 
     def _in_order(self, box: dict[str, slice]) -> Box:
         return tuple(box[letter] for letter in self._axes)
