@@ -113,6 +113,18 @@ def test_many_threads_give_way_to_a_job_that_fits_on_few():
     assert_array_equal(cl.read_image("out.tif").data, cl.path_opening(image, 45))
 
 
+def test_a_job_that_its_operator_refuses_runs_in_blocks(monkeypatch):
+    def refuse(*_):
+        raise memory.TooLargeError("it needs about 1 TB")
+
+    monkeypatch.setattr("napari_curvilinear.batch.files._in_memory", refuse)
+    cl.write_image(noise((90, 90), levels=256), "in.tif")
+    assert "needs about" in curvilinear("path-opening", "in.tif", "out.tif", *OPENING[3:], code=1)
+    curvilinear("path-opening", "in.tif", *OPENING[2:])
+    expected = cl.path_opening(cl.read_image("in.tif").data, 9, gap=1)
+    assert_array_equal(cl.read_image("out.zarr").data, expected)
+
+
 def test_a_small_image_needs_no_dask():
     cl.write_image(noise((200, 200), levels=256), "in.tif")
     script = f"import sys; sys.modules['dask'] = None; {COMMAND[-1]}"

@@ -85,6 +85,14 @@ def _streams(scan: Scan, steps: Sequence[Step], limit: float | None, budget: flo
     return True
 
 
+def _is_streamable(scan: Scan, steps: Sequence[Step]) -> bool:
+    try:
+        streaming.check_streamable(scan, steps)
+    except NotLocalError:
+        return False
+    return True
+
+
 def open_input(
     source: Path,
     selection: Step,
@@ -213,20 +221,25 @@ def _process(
     request = partial(_request, steps, source, stored, target, options, work)
     steps = [_with_mask(steps[: n + 1], scan, stored, options) for n in range(len(steps))]
 
-    result: Any
+    result: Any = None
     is_large = is_lazy(scan.data)
+    is_zarr = extension(target).endswith(".zarr")
     if not (is_large and _streams(scan, steps, limit, budget)):
-        # An operator that is not local knows its own needs best, and refuses beyond the limit.
-        with contextlib.nullcontext() if limit is None else memory_limit(budget):
-            threads = streaming.threads_within(scan, steps, budget, work) if is_large else work
-            result = _in_memory(scan, steps, threads)
-    elif traits.is_last:
+        threads = streaming.threads_within(scan, steps, budget, work) if is_large else work
+        # An operator knows its own needs best, and refuses beyond the limit.
+        try:
+            with contextlib.nullcontext() if limit is None else memory_limit(budget):
+                result = _in_memory(scan, steps, threads)
+        except TooLargeError:
+            if not ((is_zarr or traits.is_last) and _is_streamable(scan, steps)):
+                raise
+    if result is None and traits.is_last:
         near = target if target.is_dir() else target.parent
         result = streaming.stream_to_end(scan, steps, near, budget, work, request())
-    elif extension(target).endswith(".zarr"):
+    elif result is None and is_zarr:
         streaming.stream(scan, steps, target, budget, work, overwrite=overwrite, request=request())
         return [target]
-    else:
+    elif result is None:
         other = "allow more memory" if cluster() is None else "run it without a cluster"
         raise ValueError(
             f"{source} must run block by block, which writes OME-Zarr; end the output's name in "
