@@ -46,3 +46,10 @@ def test_boxes_of_a_lattice_need_few_groups():
     groups = _groups(np.stack([starts, starts + 10], axis=1), np.array([5, 5]))
     assert [len(group) for group in groups] == [100] * 4
     assert sorted(np.concatenate(groups)) == list(range(400))
+
+
+def test_clumps_far_apart_share_no_mask():
+    starts = np.array([[0, 0], [0, 20], [0, 10], [5000, 5000], [5000, 5020]])
+    groups = _groups(np.stack([starts, starts + 10], axis=1), np.array([5, 5]))
+    assert max(np.ptp(starts[group], axis=0).max() for group in groups) == 20
+    assert sorted(np.concatenate(groups)) == list(range(5))

@@ -22,6 +22,8 @@ from .stages import Stage
 
 _MARGIN = 3.0
 """The diameters of background around a label that its filters and its cross-sections need."""
+_CALL_PIXELS = 2**17
+"""Tracing so many more pixels takes less time than tracing one more mask."""
 _LEAST_PAIRS = 1000
 """So many pairs of touching pixels tell labels from gray values."""
 
@@ -87,9 +89,19 @@ def _groups(boxes: np.ndarray, gaps: np.ndarray) -> list[np.ndarray]:
             if is_taken[i]:
                 near = slice(i + 1, last)
                 is_taken[near] &= ((starts[near] >= stops[i]) | (stops[near] <= starts[i])).any(1)
-        groups.append(left[is_taken])
+        groups += _compact(left[is_taken], boxes, gaps)
         left = left[~is_taken]
     return groups
+
+
+def _compact(group: np.ndarray, boxes: np.ndarray, gaps: np.ndarray) -> list[np.ndarray]:
+    """A group, in parts if the empty pixels between its boxes would cost more than those save."""
+    starts, stops = boxes[group, 0], boxes[group, 1] + 2 * gaps
+    sides = stops.max(axis=0) - starts.min(axis=0)
+    if sides.prod() <= np.sum((stops - starts).prod(axis=1) + _CALL_PIXELS):
+        return [group]
+    halves = np.array_split(group[np.argsort(starts[:, sides.argmax()], kind="stable")], 2)
+    return [part for half in halves for part in _compact(half, boxes, gaps)]
 
 
 def _trace_group(

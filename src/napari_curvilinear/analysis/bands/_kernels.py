@@ -193,8 +193,8 @@ def follow_pairs(
             i, j = int(station[Y] + 0.5), int(station[X] + 0.5)
             if station[STRENGTH] != 0:
                 seen += 1
-                for y in range(max(i - 1, 0), min(i + 2, passed.shape[0])):
-                    for x in range(max(j - 1, 0), min(j + 2, passed.shape[1])):
+                for y in range(max(i - 1, 0), min(i + 2, field.shape[0])):
+                    for x in range(max(j - 1, 0), min(j + 2, field.shape[1])):
                         passed[y, x] = station[RADIUS]
         if seen >= fewest:
             stops[tracks] = count

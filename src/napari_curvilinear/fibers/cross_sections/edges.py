@@ -74,7 +74,7 @@ def scene_of(image: LineImage, lines: Lines) -> kernels.Scene:
     sizes = np.array([spacing.min(), *spacing][-3:])
     return kernels.Scene(
         # Of the type of its tiles, for which the kernels are compiled anyway.
-        volume=as_volume(np.zeros((1, 1), image.pixels.dtype), spacing)[0],
+        volume=as_volume(np.zeros((1, 1), image.pixels.dtype), ())[0],
         scale=(1.0, 1.0, 1.0),
         corner=(0.0, 0.0, 0.0),
         limits=tuple(((np.array([1, *image.pixels.shape][-3:]) - 0.5) * sizes).tolist()),
