@@ -3,15 +3,19 @@
 import subprocess
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
+
+import diplib as dip
 
 import napari_curvilinear as cl
 from tests.benchmarks.bench_viewer import in_viewer
-from tests.benchmarks.harness import duration
+from tests.benchmarks.harness import best, duration
 from tests.support.command import COMMAND
+from tests.support.shared import drive_green
 
 TITLE = "Through each interface"
-SHAPES = {"360 × 420": (360, 420), "90 × 150 × 170": (90, 150, 170)}
+SHAPES = {"360 × 420": (360, 420), "120 × 190 × 210": (120, 190, 210)}
 FEATURES = {
     "Vessel enhancement": ("Vessel enhancement", {}),
     "Fibers": ("Fiber graph", {}),
@@ -77,12 +81,16 @@ def measure(shape, *names):
 
 
 def lines():
+    unit = best(partial(dip.PathOpening, drive_green(), length=45))
     yield "| Feature | Input | Python | Command | Widget |"
     yield "| --- " * 5 + "|"
     times = [in_viewer(f"measure{(s, *FEATURES)}", "bench_interfaces") for s in SHAPES.values()]
     for feature, *rows in zip(FEATURES, *times, strict=True):
         for size, row in zip(SHAPES, rows, strict=True):
-            yield "| " + " | ".join([feature, size, *map(duration, row)]) + " |"
+            cells = [f"{duration(seconds)} ({seconds / unit:.2f})" for seconds in row]
+            yield "| " + " | ".join([feature, size, *cells]) + " |"
+    yield ""
+    yield f"In brackets, units of {duration(unit)}: DIPlib's path opening of a DRIVE image."
 
 
 def text():

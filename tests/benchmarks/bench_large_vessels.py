@@ -1,12 +1,15 @@
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import dask.array as da
+import diplib as dip
 import numpy as np
 import pandas as pd
 
 import napari_curvilinear as cl
-from tests.benchmarks.harness import WORKERS, Row, duration, isolated
+from tests.benchmarks.harness import WORKERS, Row, best, duration, isolated
+from tests.support.shared import drive_green
 from tests.support.tangles import vessel_scan
 
 TITLE = "Vessels larger than memory"
@@ -40,6 +43,7 @@ def mirrored(part, copies):
 
 
 def rows(copies=COPIES):
+    unit = best(partial(dip.PathOpening, drive_green(), length=45))
     part = vessel_scan((PART,) * 3, 0.02, radius=3)[0]
     small = cl.trace_network(cl.segment_vessels(cl.enhance_vessels(part))).summary
     with tempfile.TemporaryDirectory() as name:
@@ -57,7 +61,12 @@ def rows(copies=COPIES):
         summary = pd.read_csv(folder / "out" / "summary.csv").iloc[0]
 
     side = PART * copies
-    yield Row(f"{side}³ uint8 Zarr to a report, `--memory 4GB`", duration(seconds))
+    yield Row(
+        f"{side}³ uint8 Zarr to a report, `--memory 4GB`",
+        duration(seconds),
+        f"1 unit = {duration(unit)}",
+        f"{seconds / unit:.0f} units",
+    )
     yield Row("… of which in blocks, which a cluster shares", duration(shared))
     yield Row("… peak memory of the process", f"{peak / 1e9:.2f} GB")
     length = summary["total_length"] / (copies**3 * small["total_length"])

@@ -1,12 +1,16 @@
+import os
+import tempfile
+
 import diplib as dip
 import numpy as np
 import structure_tensor
 
 import napari_curvilinear as cl
-from tests.benchmarks.harness import WORKERS, Row, best, duration, isolated, speedup
+from tests.benchmarks.harness import WORKERS, Row, best, duration, isolated, machine, speedup
 from tests.support.shared import drive_green
 
 TITLE = "Orientation and co-circular filters"
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2"}
 
 
 def rows():
@@ -28,6 +32,13 @@ def rows():
         f"image = drive_green(); cl.cocircular_filter(image[:20, :20], **{options})"
     )
     extra = isolated(setup, f"cl.cocircular_filter(image, **{options})")[1]
+    if "AVX-512" in machine():
+        with tempfile.TemporaryDirectory() as cache:
+            env = os.environ | AVX2 | {"NUMBA_CACHE_DIR": cache}
+            job = f"cl.cocircular_filter(image, **{options})"
+            ours = min(isolated(f"{setup}; {job}", job, env=env)[0] for _ in range(4))
+        peer = f"1 unit = {duration(unit)}"
+        yield Row("… weighted, compiled for AVX2", duration(ours), peer, f"{ours / unit:.2f} units")
     yield Row("Memory that the weighted job adds", f"{extra / 1e6:.0f} MB")
 
     volume = np.random.default_rng(0).random((256,) * 3, np.float32)
