@@ -41,6 +41,8 @@ _UNKNOWN_PIXELS = 4
 _LEAST_PIXELS = 2
 _MEASURED = 2.5
 """In diameters, how far along a line a cross-section speaks for it."""
+_GRAZING_PIXELS = 3
+"""A line so near the border may be a sliver of one whose axis is outside."""
 _BATCH = 2**16
 UNRESOLVED = (
     "The lines look no wider than the blur. Their diameters are widths at half height, and may be "
@@ -134,6 +136,8 @@ def measure_profiles(
         evidence.sections, evidence.stations.owners, lines.optics, line_set.spacing
     )
     values[:, WIDTH] *= factors[line_set.owners]
+    margins = np.full(len(values), _GRAZING_PIXELS * min(window.spacing))
+    values[window.near_border(line_set.points, margins), BASIS] = Basis.ESTIMATED
     filling = np.bincount(stations.owners, are_filling) > np.bincount(stations.owners) / 2
     warnings = _warnings(lines.optics, sizes, int(filling.sum()), image.is_mask, hollow)
     factors = (lines.diameters / sizes.widths)[sizes.widths > 0]
