@@ -52,6 +52,7 @@ def array_bytes():
 def test_no_block_waits_for_the_garbage_collector(name, tmp_path):
     image = vessel_scan((64, 64, 512), 0.02, radius=2)[0]
     scan = cl.Scan(image, "ZYX")
-    job = partial(streaming.stream_to_end, scan, CHAINS[name], tmp_path, 1.5e8, Work())
+    memory = 2.5e8 if name == "gray network" else 1.5e8
+    job = partial(streaming.stream_to_end, scan, CHAINS[name], tmp_path, memory, Work())
     job()  # Compiling leaves cycles too.
     assert bytes_in_cycles(job) < image.size
