@@ -104,7 +104,7 @@ def filament_movie(
 
 
 def _filament(
-    frames: int, sides: Sequence[int], speeds: np.ndarray, rng: np.random.Generator
+    frames: int, sides: Sequence[int], speeds: np.ndarray, rng: "np.random.Generator"
 ) -> np.ndarray:
     """(frames, points, n): a stretch of a circle, which lies flat in a flat volume."""
     ahead, aside = rng.normal(size=(2, len(sides))) * sides
