@@ -40,7 +40,7 @@ class _Main(click.Group):
             click.echo(error.format_message())
             sys.exit(2)
         except click.Abort:
-            message, code = "interrupted; no unfinished output was left", 130
+            message, code = "interrupted; no output is half written", 130
         except click.UsageError as error:
             where = error.ctx.command_path if error.ctx else "curvilinear"
             message, code = f"{error.format_message()} See '{where} --help'.", 2
