@@ -178,7 +178,7 @@ class Tracer:
     ) -> Analysis:
         """The analysis of the image; a new one if the user says something else of it now."""
         kind = keywords.get("kind")
-        has_threshold = any(keywords.get(n) is not None for n in ("threshold", "low_threshold"))
+        has_threshold = any(keywords.get(name) is not None for name in THRESHOLDS)
         picture = picture_of(self._image, keywords.get("spacing"), None)
         if kind is None and has_threshold and picture.channels[0].dtype != bool:
             kind = "gray"

@@ -21,6 +21,7 @@ from .table import members_of, table_of
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _PLACES = "series", "frame", "channel", "slice", "time"
 _ABOUT = "file", "result", "group", "subject", "edited", "excluded", "reason"
@@ -230,6 +231,11 @@ class Cohort:
     def _parts(self, number: int) -> list[dict[str, Any]]:
         overview = self._results[number].overview
         return overview.for_study["curves"] if overview and overview.for_study else []
+
+
+def draw_on(cohort: Cohort, name: str, figure: "Figure") -> None:
+    """`Cohort.plot`, on a whole figure."""
+    cohort.plot(name, figure.subplots())
 
 
 def results_of(cohort: Cohort) -> dict[str, SavedResult]:

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 from ...core.doubts import collected_doubts
 from ...core.work import Work
 from ...fibers.columns import title_of
@@ -16,7 +14,7 @@ from ...report.pages.index import Panel, Row, index_page
 from ..results.failures import Failure
 from ..results.record import Record
 from ..results.redrawing import recipe_in
-from .cohort import Cohort, choices_of, ndim_of, results_of
+from .cohort import Cohort, choices_of, draw_on, ndim_of, results_of
 
 _MOST_GROUPS = 12
 _SIZE = 4.2, 3.2
@@ -86,8 +84,4 @@ def _panels(cohort: Cohort, rows: Sequence[Row], work: Work) -> tuple[list[Panel
 
 
 def _picture(cohort: Cohort, name: str) -> bytes:
-    return svg_of(Plot(name, "", partial(_draw, cohort, name), _SIZE))
-
-
-def _draw(cohort: Cohort, name: str, figure: Figure) -> None:
-    cohort.plot(name, figure.subplots())
+    return svg_of(Plot(name, "", partial(draw_on, cohort, name), _SIZE))

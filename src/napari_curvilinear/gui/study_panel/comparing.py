@@ -4,13 +4,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from matplotlib.figure import Figure
 from napari.components import ViewerModel
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
 from ...batch.results.summary import INDEX
-from ...batch.study.cohort import choices_of, ndim_of
+from ...batch.study.cohort import choices_of, draw_on, ndim_of
 from ...batch.study.study import Study
 from ...core.atomic import atomic
 from ...core.doubts import collected_doubts
@@ -104,7 +103,7 @@ class CompareTab:
             self.plot.show_figure(None)
             return
         try:
-            self.plot.show_figure(partial(_draw, study, name))
+            self.plot.show_figure(partial(draw_on, study, name))
             if name in study.curves:
                 self.words.setText("The mean over subjects, in a band of one standard error.")
                 return
@@ -140,10 +139,6 @@ class CompareTab:
             self._runner.submit(write, open_outside)
 
 
-def _draw(study: Study, name: str, figure: Figure) -> None:
-    study.plot(name, figure.subplots())
-
-
 def _keep_sheet(folder: Path, sheet: Path | None) -> None:
     """One that does not fit the images is refused."""
     with collected_doubts():
@@ -153,7 +148,7 @@ def _keep_sheet(folder: Path, sheet: Path | None) -> None:
 def _write(study: Study, name: str, reference: str | None, path: Path, work: Work) -> None:
     ending = path.suffix.lower()
     if ending in (".svg", ".png"):
-        picture = drawn(Drawing(name, "", partial(_draw, study, name)))
+        picture = drawn(Drawing(name, "", partial(draw_on, study, name)))
         with atomic(path, overwrite=True) as draft:
             draft.write_bytes(picture.svg if ending == ".svg" else picture.png)
     elif name in study.curves:
